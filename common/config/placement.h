@@ -1,0 +1,18 @@
+/* Which node holds a key. Keys here are users' keys, without the byte that names their space. */
+#pragma once
+
+#include "common/config/settings.h"
+#include "common/util/buffer.h"
+
+#define PLACEMENT_SLOTS 16384
+
+/* Redis Cluster's: CRC16 of the key, or of its {tag} if it has one, modulo the number of slots. */
+unsigned placement_slot(struct slice key);
+
+/* The keyspace with the longest prefix of `key`, or NULL. */
+const struct keyspace *placement_keyspace(const struct settings *settings, struct slice key);
+
+node_id placement_locate(const struct settings *settings, struct slice key);
+
+/* Appends one printable line. Settings with the same line place every key alike. */
+void placement_describe(const struct settings *settings, struct buffer *out);

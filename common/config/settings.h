@@ -1,0 +1,37 @@
+/* The part of the configuration that the cores obey: plain values, the same on every node. */
+#pragma once
+
+#include "common/protocol/ids.h"
+#include "common/util/clock.h"
+#include "common/util/slice.h"
+
+enum arbiter_kind {
+    ARBITER_FILE,
+    ARBITER_ETCD,
+    ARBITER_PEERS,
+};
+
+enum ok_rule {
+    OK_RULE_PIPELINED,
+    OK_RULE_PAPER,
+};
+
+struct keyspace {
+    const char *name;
+    struct slice prefix;
+    bool pinned;
+    node_id node; /* if pinned */
+    bool refuses_bare_writes;
+};
+
+struct settings {
+    unsigned node_count;
+    enum arbiter_kind arbiter;
+    enum ok_rule ok_rule;
+    micros failure_timeout;
+    micros idle_timeout;
+    size_t checkpoint_bytes; /* a checkpoint starts after this much log */
+    struct slice password;   /* empty if there is none */
+    const struct keyspace *keyspaces;
+    size_t keyspace_count;
+};

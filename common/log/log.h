@@ -1,0 +1,60 @@
+/* The stable log: a series of preallocated segments of checksummed records.
+ *
+ * Appending only fills a buffer. A flush then writes all that has gathered, in three steps, of
+ * which only the middle one touches the disk and may run on another thread. One flush runs at a
+ * time, and what is appended meanwhile joins the next: that is the group commit. */
+#pragma once
+
+#include "common/log/disk.h"
+#include "common/util/problem.h"
+
+/* Records are numbered from 1, without gaps. */
+typedef uint64_t log_index;
+
+struct log;
+
+struct log_options {
+    struct disk *disk;
+    size_t segment_bytes;
+    uint64_t salt;          /* random; keeps users' bytes from passing for the log's own framing */
+    log_index checkpointed; /* records up to here are not replayed */
+
+    /* Gets each later record, in order. If it returns false, so does log_open. */
+    bool (*replay)(void *context, struct slice record, struct problem *problem);
+    void *context;
+};
+
+/* Replays the log, or starts one in an empty folder. A torn tail is cut off, and whatever was
+ * replayed is durable on return. Returns NULL, with the file and offset, for damage before the
+ * tail or for missing records; nothing on the disk has then changed. */
+struct log *log_open(const struct log_options *options, struct problem *problem);
+
+/* Frees the log, and writes nothing. A flush that has begun must not be running. */
+void log_close(struct log *log);
+
+/* Copies `record`, and returns its index. */
+log_index log_append(struct log *log, struct slice record);
+
+/* Lets a later flush remove the segments that hold nothing after `checkpointed`. */
+void log_release(struct log *log, log_index checkpointed);
+
+/* Has the next flush vouch for the one before it, even if nothing is appended, so that damage to
+ * the last records is not mistaken for a torn tail. For when the log falls idle, or closes. */
+void log_seal(struct log *log);
+
+/* Starts a flush. False if one is under way, or there is nothing to do. */
+bool log_flush_begin(struct log *log);
+
+/* Does the I/O. Only log_append, log_release, log_seal and log_stats may run beside it. */
+void log_flush_run(struct log *log);
+
+/* Gives the index up to which the log is durable. After a failure the log must not be used. */
+bool log_flush_end(struct log *log, log_index *durable, struct problem *problem);
+
+struct log_stats {
+    uint64_t flushes;
+    uint64_t disk_bytes; /* in all segments */
+    bool cut_torn_tail;  /* when it was opened */
+};
+
+struct log_stats log_stats(const struct log *log);

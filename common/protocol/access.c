@@ -1,0 +1,68 @@
+#include "common/protocol/access.h"
+
+#include "common/util/buffer.h"
+
+enum {
+    ITEM_HEADER = 4
+};
+
+node_set access_route(struct access_list accesses)
+{
+    node_set route = 0;
+    for (size_t i = 0; i < accesses.count; i++)
+        route |= node_set_of(accesses.items[i].node);
+    return route;
+}
+
+struct access_list access_at(struct access_list accesses, node_id node)
+{
+    struct access_list here = {0};
+    for (size_t i = 0; i < accesses.count; i++) {
+        if (accesses.items[i].node == node && here.count++ == 0)
+            here.items = &accesses.items[i];
+    }
+    return here;
+}
+
+struct write_set access_writes_at(struct write_set writes, node_id node)
+{
+    struct write_set here = {.wipe = writes.wipe};
+    for (size_t i = 0; i < writes.count; i++) {
+        if (writes.items[i].node == node && here.count++ == 0)
+            here.items = &writes.items[i];
+    }
+    return here;
+}
+
+struct access_list access_copy(struct access_list accesses, struct arena *arena)
+{
+    struct access *items = arena_copy(arena, accesses.items, accesses.count * sizeof *items);
+    for (size_t i = 0; i < accesses.count; i++) {
+        items[i].key = arena_copy_slice(arena, items[i].key);
+        items[i].value = arena_copy_slice(arena, items[i].value);
+    }
+    return (struct access_list){items, accesses.count};
+}
+
+void access_add_item(struct buffer *list, struct slice item)
+{
+    unsigned char header[ITEM_HEADER];
+    for (size_t i = 0; i < ITEM_HEADER; i++)
+        header[i] = (unsigned char)(item.size >> (8 * i));
+    buffer_append(list, header, sizeof header);
+    buffer_append_slice(list, item);
+}
+
+bool access_next_item(struct slice *list, struct slice *item)
+{
+    if (list->size < ITEM_HEADER)
+        return false;
+    size_t size = 0;
+    for (size_t i = 0; i < ITEM_HEADER; i++)
+        size |= (size_t)(unsigned char)list->data[i] << (8 * i);
+    if (size > list->size - ITEM_HEADER)
+        return false;
+    *item = (struct slice){list->data + ITEM_HEADER, size};
+    *list = slice_skip(*list, ITEM_HEADER + size);
+    return true;
+}

@@ -1,0 +1,196 @@
+/* Everything that nodes and the coordinator say to each other.
+ *
+ * A link delivers messages in order, and loses some only by breaking. A link to a coordinator
+ * belongs to one epoch, so its messages do not repeat the epoch. */
+#pragma once
+
+#include "common/protocol/access.h"
+#include "common/protocol/view.h"
+
+/* Agreed when a link opens. */
+#define MESSAGE_VERSION 1
+
+enum message_type {
+    /* Between nodes. */
+    MESSAGE_HEARTBEAT,
+    MESSAGE_VIEW,   /* the sender knows a newer view than the receiver */
+    MESSAGE_VISIT,  /* a transaction migrates to the receiver */
+    MESSAGE_FOUND,  /* to the owner: what an interactive visit read */
+    MESSAGE_FINISH, /* the transaction has reached its last statement */
+    MESSAGE_READY,  /* to the owner: the finished part is as safe as its mode demands */
+    MESSAGE_FAILED, /* to the owner: the sender gave up on the transaction */
+
+    /* To the coordinator. */
+    MESSAGE_OK,
+    MESSAGE_KILL,
+    MESSAGE_WOUND,  /* the answer to [down]: every transaction that the sender wounds */
+    MESSAGE_REPORT, /* the answer to [elected], sent after the Kill and OK sets */
+    MESSAGE_ACK,    /* also a member's heartbeat */
+
+    /* From the coordinator. */
+    MESSAGE_ELECTED,
+    MESSAGE_DOWN,
+    MESSAGE_NEW_COOR,
+    MESSAGE_BATCH, /* [commit] and [abort] */
+    MESSAGE_STABLE,
+    MESSAGE_PULSE, /* the coordinator's heartbeat */
+
+    MESSAGE_TYPES,
+};
+
+struct heartbeat {
+    uint64_t cluster;
+    uint64_t epoch;     /* of the newest view that the sender knows */
+    uint64_t directory; /* the id of its data directory */
+    bool eligible;      /* it is fit to be a member */
+    bool up;            /* [up]: it has finished recovery */
+    bool accepts_loss;  /* an operator has confirmed that it lost data */
+
+    /* For finding a fork. */
+    uint64_t stable_epoch; /* of the sender's stable mark */
+    uint64_t shared_epoch; /* the last in the sender's history that had the receiver as a member */
+};
+
+struct visit {
+    txn_id txn;
+    uint64_t age;         /* lower is older; a rerun keeps it */
+    struct slice program; /* run by the last node of the route; empty if interactive */
+    struct access_list accesses;
+};
+
+struct found {
+    txn_id txn;
+    struct access_list accesses;
+};
+
+enum finish_mode {
+    FINISH_PREPARE, /* writes across nodes: log, and be ready once that is on disk */
+    FINISH_ALONE,   /* writes, and touches no other node: commit here, and be ready then */
+    FINISH_READ,    /* writes nowhere: be ready once the fathers have committed */
+    FINISH_DISCARD, /* roll back, and say nothing */
+    FINISH_MODES,
+};
+
+struct finish {
+    txn_id txn;
+    uint8_t mode;
+    node_set participants; /* with the owner */
+    struct write_set writes;
+};
+
+struct ready {
+    txn_id txn;
+    uint8_t mode;
+    struct txn_list before; /* this node's share of Before(T) */
+    struct slice reply;     /* from the node that ran the program */
+};
+
+/* Why a transaction ended without success. Each is the first word of an error reply. */
+enum cause {
+    CAUSE_RETRY,
+    CAUSE_NODEDOWN,
+    CAUSE_UNKNOWN,
+    CAUSE_LIMIT,
+    CAUSES,
+};
+
+struct failed {
+    txn_id txn;
+    uint8_t cause;
+    struct slice why; /* one printable line */
+};
+
+struct ok {
+    txn_id txn;
+    node_set participants;
+    struct txn_list before;
+};
+
+struct decision {
+    txn_id txn;
+    bool commit;
+    node_set unaware; /* for a commit: the participants that may not have stored the outcome */
+};
+
+struct decision_list {
+    struct decision *items;
+    size_t count;
+};
+
+/* All that a node holds of the Commit and Abort sets, Last-commit included. */
+struct history {
+    struct position last; /* the newest batch */
+    struct decision_list decisions;
+    uint64_t member_until[MAX_NODES]; /* for each node, the last epoch that had it as a member */
+};
+
+struct report {
+    bool recovering; /* it restarted or was left out, so it counts as having been down */
+    txn_id low_water;
+    struct history history;
+};
+
+struct ack {
+    struct position stored;  /* the newest batch on the sender's disk */
+    struct position settled; /* it will never again ask about a decision up to here */
+    txn_id low_water;        /* all of its own transactions below this have ended */
+};
+
+struct down {
+    node_set nodes;
+    txn_id low_water[MAX_NODES];
+};
+
+struct marks {
+    struct position stable;  /* every member has stored the batches up to here */
+    struct position settled; /* and has settled those up to here */
+};
+
+struct batch {
+    struct position position;
+    struct decision_list decisions;
+};
+
+struct pulse {
+    node_set silent; /* members that the coordinator does not hear */
+    txn_id low_water[MAX_NODES];
+};
+
+/* The members of the union that hold a number for each node are large. Set `type` and one member,
+ * rather than zero the whole, where that matters. */
+struct message {
+    uint8_t type;
+    union {
+        struct heartbeat heartbeat;
+        struct view view; /* VIEW, ELECTED */
+        struct visit visit;
+        struct found found;
+        struct finish finish;
+        struct ready ready;
+        struct failed failed;
+        struct ok ok;
+        txn_id kill;
+        struct txn_list wound;
+        struct report report;
+        struct ack ack;
+        struct down down;
+        struct history new_coor; /* what the epoch inherits; `last` is its batch 0 */
+        struct batch batch;
+        struct marks stable;
+        struct pulse pulse;
+    };
+};
+
+void message_encode(const struct message *message, struct buffer *out);
+
+/* Takes one message off the front of `input`, under the terms of codec_read. */
+bool message_decode(struct message *message, struct slice *input, struct codec_reader *reader);
+
+/* "new-coor", "ok", ... */
+const char *message_type_name(enum message_type type);
+
+/* For the log records that store these. */
+void message_write_set_fields(struct codec *codec, struct write_set *writes);
+void message_history_fields(struct codec *codec, struct history *history);
+void message_batch_fields(struct codec *codec, struct batch *batch);
+void message_marks_fields(struct codec *codec, struct marks *marks);

@@ -1,0 +1,98 @@
+/* How a core shows its workings, and how the simulator breaks it on purpose. */
+#pragma once
+
+#include "common/protocol/ids.h"
+
+/* Rare branches, counted by the simulator to show that its faults reach them. */
+#define PROBES(X)                                                                                  \
+    X(CASCADE, "a descendant was rolled back with its father")                                     \
+    X(RERUN, "an owner ran a transaction again, unseen")                                           \
+    X(OK_WAITED, "an OK waited at the coordinator for its Before")                                 \
+    X(OK_AFTER_ABORT, "an OK came for an aborted transaction")                                     \
+    X(WOUND_AFTER_COMMIT, "a wound or kill came for a committed transaction")                      \
+    X(WOUND_ON_DOWN, "a transaction in In-Out was wounded")                                        \
+    X(LATE_VISIT, "a visit came for a transaction that had ended")                                 \
+    X(ORPHAN, "a part outlived its owner's low-water mark")                                        \
+    X(OLD_EPOCH, "a message of an older epoch was refused")                                        \
+    X(LAST_COMMIT_KEPT, "a takeover kept a commit that was not known to be stable")                \
+    X(LAST_COMMIT_DROPPED, "a takeover dropped a partly broadcast commit")                         \
+    X(COMMIT_LINGERED, "a Commit entry stayed for a participant that was down")                    \
+    X(IN_DOUBT_RECOVERED, "a restart found a transaction in doubt")                                \
+    X(IN_DOUBT_READ, "a visit waited for a key in doubt")                                          \
+    X(SWAP_LOST, "another node won the epoch")                                                     \
+    X(SWAP_READ_BACK, "a swap whose answer was lost had won")                                      \
+    X(LEFT_OUT, "a running node found itself outside the view")                                    \
+    X(CUT_OFF, "a node gave up waiting for decisions")                                             \
+    X(OUTCOME_UNKNOWN, "a client was told UNKNOWN")                                                \
+    X(CHECKPOINT_UNDECIDED, "a checkpoint carried undecided transactions")                         \
+    X(LOCK_WOUND, "an older transaction wounded a lock holder")
+
+/* Deliberate bugs. Production builds do not contain them. */
+#define MUTANTS(X)                                                                                 \
+    X(REPLY_BEFORE_STABLE, "reply-before-stable")                                                  \
+    X(OK_BEFORE_FLUSH, "ok-before-flush")                                                          \
+    X(ACK_BEFORE_FLUSH, "ack-before-flush")                                                        \
+    X(IGNORE_BEFORE, "ignore-before")                                                              \
+    X(NO_CASCADE, "no-cascade")                                                                    \
+    X(NO_WOUND_ON_DOWN, "no-wound-on-down")                                                        \
+    X(ACCEPT_OLD_EPOCH, "accept-old-epoch")                                                        \
+    X(DIRTY_READ, "dirty-read")                                                                    \
+    X(FORGET_DOWN_PARTICIPANT, "forget-down-participant")                                          \
+    X(JOINER_PROPOSES, "joiner-proposes")                                                          \
+    X(CHECKPOINT_DROPS_UNDECIDED, "checkpoint-drops-undecided")                                    \
+    X(NO_READ_LOCKS, "no-read-locks")
+
+#define PROBE_ENUM(name, text) PROBE_##name,
+enum probe {
+    PROBES(PROBE_ENUM) PROBE_COUNT
+};
+
+#define MUTANT_ENUM(name, text) MUTANT_##name,
+enum mutant {
+    MUTANT_NONE,
+    MUTANTS(MUTANT_ENUM) MUTANT_COUNT
+};
+
+/* Any function may be NULL, and none may call back into the core. */
+struct observer {
+    void *context;
+
+    /* One line for an operator. */
+    void (*notice)(void *context, const char *line);
+
+    /* A remark on what the core is doing with the event in hand. */
+    void (*trace)(void *context, const char *remark);
+
+    void (*probe)(void *context, enum probe probe);
+
+    /* A node committed or rolled back writes of `txn`. Replaying the log repeats these. */
+    void (*outcome)(void *context, txn_id txn, bool committed);
+
+    enum mutant mutant;
+};
+
+#ifdef TROTH_MUTANTS
+#define MUTATED(observer, name) ((observer)->mutant == MUTANT_##name)
+#else
+#define MUTATED(observer, name) ((void)(observer), false)
+#endif
+
+__attribute__((format(printf, 2, 3))) void observer_notice(const struct observer *observer,
+                                                           const char *format, ...);
+__attribute__((format(printf, 2, 3))) void observer_trace(const struct observer *observer,
+                                                          const char *format, ...);
+
+/* Works out its arguments only if someone is listening. */
+#define TRACE(observer, ...) ((observer)->trace ? observer_trace(observer, __VA_ARGS__) : (void)0)
+
+static inline void observer_probe(const struct observer *observer, enum probe probe)
+{
+    if (observer->probe)
+        observer->probe(observer->context, probe);
+}
+
+static inline void observer_outcome(const struct observer *observer, txn_id txn, bool committed)
+{
+    if (observer->outcome)
+        observer->outcome(observer->context, txn, committed);
+}

@@ -1,0 +1,32 @@
+/* A view: who coordinates in an epoch, and whose acknowledgement makes a decision stable.
+ * Views change only by a compare-and-swap on the arbiter. */
+#pragma once
+
+#include "common/protocol/codec.h"
+#include "common/util/problem.h"
+
+#define VIEW_VERSION 1
+
+struct view {
+    uint64_t cluster; /* a random id that the first view picks; 0 before it */
+    uint64_t epoch;
+    node_id coordinator;  /* the node that proposed the view, and runs its coordinator */
+    uint64_t incarnation; /* of that node, when it proposed */
+    node_set members;
+
+    /* For each member, the epoch since which it has been one. Until it has stored a [new-coor]
+     * at least that new, it may lack stable decisions, and must not propose a view. */
+    uint64_t since[MAX_NODES];
+
+    /* For each node that has ever joined, the random id of its data directory. */
+    uint64_t directory[MAX_NODES];
+};
+
+/* Epoch 0, which no arbiter stores: every node is a member, and nobody coordinates yet. */
+struct view view_initial(unsigned node_count);
+
+void view_fields(struct codec *codec, struct view *view);
+
+/* The form that an arbiter stores, which starts with VIEW_VERSION. */
+void view_encode(const struct view *view, struct buffer *out);
+bool view_decode(struct view *view, struct slice bytes, struct problem *problem);

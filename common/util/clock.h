@@ -1,0 +1,20 @@
+/* Time as the cores see it: a number that the host hands in. */
+#pragma once
+
+#include <stdint.h>
+
+typedef uint64_t micros;
+
+#define MILLISECOND ((micros)1000)
+#define SECOND (1000 * MILLISECOND)
+#define NEVER UINT64_MAX
+
+struct instant {
+    micros steady; /* never goes back; for timeouts */
+    micros wall;   /* since 1970, and may jump; for ages and the expiry of tokens */
+};
+
+static inline micros clock_earlier(micros a, micros b)
+{
+    return a < b ? a : b;
+}

@@ -1,0 +1,20 @@
+/* Hashes for maps. */
+#pragma once
+
+#include <stdint.h>
+
+#include "common/util/slice.h"
+
+/* A secret that keeps clients from choosing keys that collide. */
+struct hash_key {
+    unsigned char bytes[16];
+};
+
+uint64_t hash_bytes(const struct hash_key *key, struct slice bytes);
+
+/* One to one, so two numbers are equal exactly when their hashes are. */
+static inline uint64_t hash_number(uint64_t number)
+{
+    number *= UINT64_C(0x9e3779b97f4a7c15);
+    return number ^ (number >> 32);
+}

@@ -1,0 +1,1 @@
+coordinator_core_sources = files()

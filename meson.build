@@ -1,0 +1,23 @@
+project(
+  'troth', 'c',
+  version: '0.1.0',
+  meson_version: '>= 1.0',
+  # Assertions stay on in every build.
+  default_options: ['c_std=c17', 'warning_level=2', 'buildtype=debugoptimized', 'b_ndebug=false'],
+)
+
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DTROTH_VERSION="@0@"'.format(meson.project_version()),
+  '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla',
+  language: 'c',
+)
+
+root = include_directories('.')
+msgpack = dependency('msgpack')
+sodium = dependency('libsodium')
+
+subdir('common')
+subdir('coordinator')
+subdir('node')
+subdir('tests')

@@ -1,0 +1,22 @@
+/* A node's client connections. The node_client_* events of node/node.h are implemented here. */
+#pragma once
+
+#include "node/node.h"
+
+struct clients;
+
+struct clients *clients_create(struct node *node, const struct node_options *options);
+
+/* Frees the sessions, without touching their transactions or calling the host. */
+void clients_destroy(struct clients *clients);
+
+/* Lets each session that has input or an answer go as far as it can. False if none had. */
+bool clients_run(struct clients *clients);
+
+/* Rolls back idle transactions, and hands each session's replies to the host in one write.
+ * Returns the steady time at which it next has something to do. */
+micros clients_end_turn(struct clients *clients);
+
+/* What sessions need from the node, besides node_status and the owner's role. */
+struct clients *node_clients(struct node *node);
+struct instant node_now(const struct node *node);

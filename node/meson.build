@@ -1,0 +1,8 @@
+# The simulator compiles these again, with the mutants.
+node_core_sources = files(
+  'store/token.c',
+)
+node_core = declare_dependency(
+  link_with: static_library('node', node_core_sources, dependencies: common),
+  dependencies: common,
+)

@@ -1,0 +1,31 @@
+/* The base: a node's committed data as of its last checkpoint. LMDB in production.
+ *
+ * The core reads a snapshot that does not move while a checkpoint is written. The host moves it
+ * forward just before it reports that the checkpoint is done. Slices last until then. */
+#pragma once
+
+#include "common/log/log.h"
+#include "common/protocol/access.h"
+
+/* Told of one stored key. Returns whether to go on. */
+typedef bool base_visitor(void *context, struct slice key, struct slice value);
+
+struct base {
+    bool (*get)(struct base *base, struct slice key, struct slice *value);
+
+    /* Visits the stored keys from `first` on, in the order of slice_compare. The visitor may call
+     * `get`. The key that it is given lasts only for the call. */
+    void (*walk)(struct base *base, struct slice first, base_visitor *visit, void *context);
+};
+
+/* What the next base differs by. It is written whole or not at all, and does not change while it
+ * is being written. */
+struct checkpoint {
+    log_index index; /* it covers the log up to here, all of which is durable */
+
+    /* The node's other state as of `index`. A restart gives it back to node_restore. */
+    struct slice state;
+
+    /* In key order. A wipe removes the keys of SPACE_DATA only. A deleted key may be absent. */
+    struct write_set writes;
+};

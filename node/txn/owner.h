@@ -1,0 +1,42 @@
+/* The owner's role: seeing a client's transaction through to its end. */
+#pragma once
+
+#include "common/protocol/message.h"
+
+struct node;
+struct txn;
+
+struct txn_answer {
+    bool failed;
+    enum cause cause;         /* if failed */
+    struct slice why;         /* if failed: one printable line, without the cause's word */
+    struct slice reply;       /* after owner_run */
+    struct access_list found; /* after owner_visit */
+};
+
+/* Gets the one answer to each request below, perhaps before the request returns. It must not call
+ * the owner, and must copy what it keeps. A failure ends the transaction; between the requests of
+ * an interactive one it can come unasked. After a failure nothing more may be requested. */
+typedef void txn_listener(void *context, const struct txn_answer *answer);
+
+/* Runs a transaction that is known in advance, again and again if it falls to a cascade or a
+ * deadlock, so that it never fails with CAUSE_RETRY. The node that holds the last of `accesses`
+ * passes them and `program` to program_run. Neither may be empty; both are copied. */
+struct txn *owner_run(struct node *node, struct slice program, struct access_list accesses,
+                      txn_listener *listener, void *context);
+
+/* Opens an interactive transaction; there is no answer. `age` is 0, or that of an earlier try. */
+struct txn *owner_begin(struct node *node, uint64_t age, txn_listener *listener, void *context);
+
+uint64_t owner_age(const struct txn *txn);
+
+/* Locks and reads. What it finds is provisional. `accesses` is not empty, and is copied. */
+void owner_visit(struct node *node, struct txn *txn, struct access_list accesses);
+
+/* The last statement. Success means that `writes` are durable, and that all the transaction read
+ * is committed. With no writes, it thus makes a provisional answer final. */
+void owner_commit(struct node *node, struct txn *txn, struct write_set writes);
+
+/* Gives up the handle, as the caller must for every transaction, ended or not. An interactive one
+ * that has not reached its last statement is rolled back; any other goes on unheard. */
+void owner_release(struct node *node, struct txn *txn);

@@ -1,0 +1,4 @@
+criterion = dependency('criterion', required: false)
+if criterion.found()
+  subdir('unit')
+endif

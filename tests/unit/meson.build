@@ -1,0 +1,13 @@
+# One program for each suite: its source is NAME_test.c, and the value lists what it links.
+unit_suites = {
+  'util': [common],
+}
+
+foreach name, links : unit_suites
+  test(
+    name,
+    executable(name.underscorify() + '_test', name + '_test.c', dependencies: links + [criterion]),
+    suite: 'unit',
+    timeout: 300,
+  )
+endforeach
