@@ -1,0 +1,49 @@
+"""Fixtures that give a test real clusters, show their logs if it fails, and clean up."""
+
+import pytest
+
+from harness import Cluster
+
+LOG_LINES = 60
+CLUSTERS = pytest.StashKey[list]()
+
+# A busy machine must not pass for a failed node. Tests of silence set a shorter timeout.
+PATIENT = {"failure-timeout": "20s"}
+
+
+@pytest.fixture
+def make_cluster(request):
+    """Takes the arguments of Cluster, and starts the nodes unless `start` is false."""
+    clusters = request.node.stash.setdefault(CLUSTERS, [])
+
+    def make(nodes=3, *, start=True, settings=None, **options):
+        cluster = Cluster(nodes, settings=PATIENT | (settings or {}), **options)
+        request.addfinalizer(cluster.close)
+        clusters.append(cluster)
+        if start:
+            cluster.start()
+        return cluster
+
+    return make
+
+
+@pytest.fixture
+def cluster(make_cluster):
+    """Three nodes that are up."""
+    return make_cluster()
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = (yield).get_result()
+    if call.when == "teardown":
+        return
+    clusters = item.stash.get(CLUSTERS, [])
+    crashes = [crash for cluster in clusters for crash in cluster.crashes()]
+    if crashes and report.passed:
+        report.outcome = "failed"
+        report.longrepr = "\n".join(crashes)
+    if report.failed:
+        for node in (node for cluster in clusters for node in cluster):
+            tail = node.log().splitlines()[-LOG_LINES:]
+            report.sections.append((f"log of {node.name}", "\n".join(tail)))

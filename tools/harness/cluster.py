@@ -1,0 +1,252 @@
+"""A cluster of real troth-node processes in a directory of its own."""
+
+import configparser
+import itertools
+import os
+import re
+import signal
+import subprocess
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from .ports import PortBlock
+from .process import Process, program, suspend
+from .resp import Connection
+from .waiting import DEADLINE, wait_until
+
+CRASH_REPORT = re.compile(r"^.*(?:Sanitizer|runtime error:|Assertion .* failed).*$", re.MULTILINE)
+CRASH_SIGNALS = (signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGSEGV)
+
+
+class Node:
+    """One node of a cluster, through all its restarts."""
+
+    def __init__(self, cluster: "Cluster", name: str, address: str) -> None:
+        host, _, port = address.rpartition(":")
+        self.name = name
+        self.host = host
+        self.port = int(port)
+        self.config = cluster.config
+        self.data = cluster.directory / name
+        self.log_file = cluster.directory / f"{name}.log"
+        self.wrapper: Sequence[str] = ()  # a command that execs the node, such as prlimit
+        self.runs: list[Process] = []
+        self.paused = False
+        self._cluster = cluster
+
+    @property
+    def process(self) -> Process:
+        """The latest run."""
+        return self.runs[-1]
+
+    @property
+    def alive(self) -> bool:
+        return bool(self.runs) and self.process.status() is None
+
+    def launch(self, *flags: str) -> Process:
+        """Starts the process, and waits for nothing."""
+        assert not self.alive, f"{self.name} is already running"
+        command = [program("troth-node"), "--config", str(self.config), "--name", self.name]
+        self.runs.append(Process([*self.wrapper, *command, *flags], self.log_file))
+        self.paused = False
+        return self.process
+
+    def kill(self) -> None:
+        self.process.signal(signal.SIGKILL)
+        self.process.wait()
+
+    def terminate(self) -> int:
+        """Sends SIGTERM, and returns the exit status."""
+        self.process.signal(signal.SIGTERM)
+        return self.process.wait()
+
+    def pause(self) -> None:
+        """Stops the node's process, but not a coordinator that it runs."""
+        suspend(self.process.pid)
+        self.paused = True
+
+    def resume(self) -> None:
+        self.process.signal(signal.SIGCONT)
+        self.paused = False
+
+    def log(self) -> str:
+        """The output of all its runs, and of their coordinators."""
+        return self.log_file.read_text(errors="replace") if self.runs else ""
+
+    def connect(self, timeout: float = DEADLINE) -> Connection:
+        connection = Connection(self.host, self.port, timeout)
+        if self._cluster.password is not None:
+            connection.call("AUTH", self._cluster.password)
+        return connection
+
+    def info(self) -> dict[str, str]:
+        """The Troth section of INFO, without the "troth_" before each name."""
+        with self.connect() as connection:
+            text = connection.call("INFO").decode()
+        return dict(re.findall(r"^troth_(\w+):(.*?)\r?$", text, re.MULTILINE))
+
+    def number(self, field: str) -> int:
+        return int(self.info()[field])
+
+    def wait_listening(self) -> dict[str, str]:
+        """Returns the node's `info` once it answers. Fails at once if it has exited."""
+        def answer() -> dict[str, str] | None:
+            if not self.alive:
+                raise RuntimeError(f"{self.name} exited with status {self.process.status()}:\n"
+                                   + self.process.output())
+            try:
+                return self.info()
+            except ConnectionError:
+                return None
+
+        return wait_until(answer, f"{self.name} to listen")
+
+
+class Cluster:
+    """Runs `troth init`; `start` then starts the nodes. `close` leaves no process behind.
+
+    `settings` are keys of [cluster], and `init` more arguments for `troth init`. Without a
+    `directory`, the files are temporary.
+    """
+
+    def __init__(self, nodes: int = 3, *, settings: Mapping[str, str] | None = None,
+                 init: Sequence[str] = (), password: str | None = None,
+                 directory: Path | None = None) -> None:
+        with ExitStack() as stack:
+            self.directory = directory or Path(
+                stack.enter_context(tempfile.TemporaryDirectory(prefix="troth-")))
+            self.config = self.directory / "troth.conf"
+            self.password = password
+            self.ports = stack.enter_context(PortBlock())
+            self._init(nodes, init)
+            self.configure("cluster", settings or {})
+            if password is not None:
+                (self.directory / "password").touch(0o600)
+                (self.directory / "password").write_text(password + "\n")
+                self.configure("cluster", {"password-file": "password"})
+            sections = self._read_config()
+            self.nodes = [Node(self, f"n{i}", sections[f"node n{i}"]["client"])
+                          for i in range(1, nodes + 1)]
+            self._cleanup = stack.pop_all()
+
+    def __getitem__(self, name: str) -> Node:
+        return {node.name: node for node in self.nodes}[name]
+
+    def __iter__(self) -> Iterator[Node]:
+        return iter(self.nodes)
+
+    @property
+    def running(self) -> list[Node]:
+        return [node for node in self if node.alive and not node.paused]
+
+    def configure(self, section: str, keys: Mapping[str, str | None]) -> None:
+        """Sets keys in troth.conf, for nodes that start later. None removes a key."""
+        sections = self._read_config()
+        if section not in sections:
+            sections.add_section(section)
+        for key, value in keys.items():
+            if value is None:
+                sections.remove_option(section, key)
+            else:
+                sections[section][key] = value
+        with self.config.open("w") as file:
+            sections.write(file)
+
+    def start(self, *names: str) -> None:
+        """Starts these nodes, or all that are down, and waits until all that run are up."""
+        for node in self._named(names) or [node for node in self if not node.alive]:
+            node.launch()
+        self.wait_up()
+
+    def kill(self) -> None:
+        """Sends SIGKILL to every node and coordinator, as nearly at once as it can."""
+        for node in self:
+            if node.alive:
+                os.killpg(node.process.pid, signal.SIGKILL)
+        for node in self:
+            if node.runs:
+                node.process.wait()
+
+    def wait_up(self, *names: str) -> None:
+        """Waits until these nodes, or all that run, are up in one view that has no others."""
+        members = self._named(names) or self.running
+        wanted = {node.name for node in members}
+        seen: dict[str, tuple[str, str, str]] = {}
+
+        def agreed() -> bool:
+            for node in members:
+                info = node.wait_listening()
+                seen[node.name] = info["state"], info["epoch"], info["members"]
+            (state, _, listed), *others = set(seen.values())
+            return not others and state == "up" and set(listed.split(",")) == wanted
+
+        try:
+            wait_until(agreed, f"a view of {', '.join(sorted(wanted))}")
+        except TimeoutError as error:
+            raise TimeoutError(f"{error}; (state, epoch, members) are {seen}") from None
+
+    def coordinator(self) -> Node:
+        """The node that runs the coordinator, according to the first running node."""
+        return self[self.running[0].info()["coordinator"]]
+
+    def coordinator_pid(self) -> int:
+        pid = self.coordinator().number("coordinator_pid")
+        assert pid > 0, "no coordinator is running"
+        return pid
+
+    def connect(self, name: str | None = None) -> Connection:
+        """A connection to this node, or to the first that runs. `close` closes it too."""
+        node = self[name] if name else self.running[0]
+        return self._cleanup.enter_context(node.connect())
+
+    def keys_on(self, name: str, count: int, prefix: str = "key:") -> list[str]:
+        """The first `count` of prefix0, prefix1, ... that live on this node."""
+        owner = self[name].name
+        with self.running[0].connect() as connection:
+            keys = (f"{prefix}{i}" for i in range(1000 * len(self.nodes) * count))
+            found = list(itertools.islice(
+                (key for key in keys if connection.call("LOCATE", key) in (owner, owner.encode())),
+                count))
+        assert len(found) == count, f"too few keys with the prefix {prefix!r} live on {name}"
+        return found
+
+    def key_on(self, name: str, prefix: str = "key:") -> str:
+        return self.keys_on(name, 1, prefix)[0]
+
+    def crashes(self) -> list[str]:
+        """Sanitizer reports, failed assertions and fatal signals, in any run so far."""
+        reports = [f"{node.name}: {line}" for node in self
+                   for line in CRASH_REPORT.findall(node.log())]
+        return reports + [f"{node.name}: ended by {number.name}" for node in self
+                          for run in node.runs for number in CRASH_SIGNALS
+                          if run.status() == -number]
+
+    def close(self) -> None:
+        with self._cleanup:
+            for node in self:
+                for run in node.runs:
+                    run.close()
+
+    def __enter__(self) -> "Cluster":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _init(self, nodes: int, arguments: Sequence[str]) -> None:
+        result = subprocess.run(
+            [program("troth"), "init", str(self.directory), "--nodes", str(nodes),
+             "--port", str(self.ports.first), *arguments],
+            capture_output=True, text=True, timeout=DEADLINE)
+        if result.returncode != 0:
+            raise RuntimeError(f"troth init failed: {result.stderr}")
+
+    def _read_config(self) -> configparser.ConfigParser:
+        sections = configparser.ConfigParser(interpolation=None, inline_comment_prefixes=[";"])
+        sections.read_string(self.config.read_text())
+        return sections
+
+    def _named(self, names: Sequence[str]) -> list[Node]:
+        return [self[name] for name in names]
