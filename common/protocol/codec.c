@@ -2,8 +2,16 @@
 
 #include <assert.h>
 
+/* The first bytes of msgpack's forms. */
 enum {
+    FIXED_MAP = 0x80,
+    FIXED_STRING = 0xa0,
+    ARRAY_16 = 0xdc,
     ARRAY_32 = 0xdd,
+    MAP_32 = 0xdf,
+};
+
+enum {
     ARRAY_HEADER = 5,
     ZONE_BYTES = 8192,
 };
@@ -15,8 +23,8 @@ struct codec {
     uint32_t written;
 
     msgpack_zone *zone;
-    const msgpack_object *next;
-    size_t left;
+    struct slice input;
+    size_t left; /* fields */
     bool malformed;
 };
 
@@ -41,20 +49,21 @@ void codec_write(struct buffer *out, codec_fields *fields, const void *unit)
         out->data[start + i] = (char)(codec.written >> (8 * (ARRAY_HEADER - 1 - i)));
 }
 
-/* msgpack-c allocates for the length that an array claims, before it has seen the items. */
-static bool header_is_plausible(struct slice input)
+/* Takes the array header. Lists are allocated by the count of fields, so it must be plausible. */
+static bool read_header(struct codec *codec)
 {
-    if (input.size < ARRAY_HEADER || (unsigned char)input.data[0] != ARRAY_32)
+    if (codec->input.size < ARRAY_HEADER || (unsigned char)codec->input.data[0] != ARRAY_32)
         return false;
-    size_t claimed = 0;
     for (size_t i = 1; i < ARRAY_HEADER; i++)
-        claimed = claimed << 8 | (unsigned char)input.data[i];
-    return claimed <= input.size - ARRAY_HEADER;
+        codec->left = codec->left << 8 | (unsigned char)codec->input.data[i];
+    codec->input = slice_skip(codec->input, ARRAY_HEADER);
+    return codec->left <= codec->input.size;
 }
 
 bool codec_read(struct codec_reader *reader, struct slice *input, codec_fields *fields, void *unit)
 {
-    if (!header_is_plausible(*input))
+    struct codec codec = {.reading = true, .input = *input};
+    if (!read_header(&codec))
         return false;
     if (reader->zone)
         msgpack_zone_clear(reader->zone);
@@ -62,19 +71,9 @@ bool codec_read(struct codec_reader *reader, struct slice *input, codec_fields *
         reader->zone = msgpack_zone_new(ZONE_BYTES);
     assert(reader->zone);
 
-    msgpack_object array;
-    size_t used = 0;
-    if (msgpack_unpack(input->data, input->size, &used, reader->zone, &array) <= 0)
-        return false;
-    *input = slice_skip(*input, used);
-
-    struct codec codec = {
-        .reading = true,
-        .zone = reader->zone,
-        .next = array.via.array.ptr,
-        .left = array.via.array.size,
-    };
+    codec.zone = reader->zone;
     fields(&codec, unit);
+    *input = codec.input;
     return !codec.malformed && codec.left == 0;
 }
 
@@ -85,15 +84,30 @@ void codec_reader_free(struct codec_reader *reader)
     reader->zone = NULL;
 }
 
+/* msgpack-c allocates for the length that an array or a map claims, before it has seen the items.
+ * No field is one, so those are refused by their first byte. */
+static bool starts_with_scalar(struct slice input)
+{
+    if (input.size == 0)
+        return false;
+    unsigned char first = (unsigned char)input.data[0];
+    return !(first >= FIXED_MAP && first < FIXED_STRING) && !(first >= ARRAY_16 && first <= MAP_32);
+}
+
 /* The next field. After a mismatch every field reads as zero, so descriptions need no checks. */
 static msgpack_object_union take(struct codec *codec, msgpack_object_type type)
 {
-    if (codec->malformed || codec->left == 0 || codec->next->type != type) {
+    msgpack_object field;
+    size_t used = 0;
+    if (codec->malformed || codec->left == 0 || !starts_with_scalar(codec->input) ||
+        msgpack_unpack(codec->input.data, codec->input.size, &used, codec->zone, &field) <= 0 ||
+        field.type != type) {
         codec->malformed = true;
         return (msgpack_object_union){.bin = {0}};
     }
+    codec->input = slice_skip(codec->input, used);
     codec->left--;
-    return codec->next++->via;
+    return field.via;
 }
 
 static msgpack_packer *put(struct codec *codec)
