@@ -2,3 +2,4 @@ criterion = dependency('criterion', required: false)
 if criterion.found()
   subdir('unit')
 endif
+subdir('fuzz')

@@ -1,5 +1,7 @@
 # One program for each suite: its source is NAME_test.c, and the value lists what it links.
 unit_suites = {
+  'message': [common],
+  'placement': [common],
   'util': [common],
 }
 

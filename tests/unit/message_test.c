@@ -1,0 +1,181 @@
+#include <criterion/criterion.h>
+
+#include "common/protocol/message.h"
+#include "common/util/memory.h"
+
+#define TEXT(literal)                                                                              \
+    {                                                                                              \
+        literal, sizeof(literal) - 1                                                               \
+    }
+
+static txn_id fathers[] = {1, UINT64_MAX};
+static struct decision decisions[] = {{7, true, 5}, {8, false, 0}};
+static struct write writes[] = {
+    {.key = TEXT("ka"), .value = TEXT("1\0002")},
+    {.key = TEXT("kb"), .deleted = true},
+};
+static struct access accesses[] = {
+    {.node = 63, .flags = ACCESS_WATCH, .key = TEXT("ka"), .present = true, .stamp = 9},
+    {.kind = ACCESS_SCAN, .key = TEXT("*"), .cursor = 300, .effort = 10, .value = TEXT("found")},
+};
+
+/* Not const: encoding stores the address of each list back where it found it. */
+static struct message samples[MESSAGE_TYPES] = {
+    {MESSAGE_HEARTBEAT, .heartbeat = {.cluster = UINT64_MAX, .epoch = 2, .up = true}},
+    {MESSAGE_VIEW, .view = {.epoch = 3, .coordinator = 63, .members = 5, .since = {1, 0, 3}}},
+    {MESSAGE_VISIT, .visit = {7, 1000, TEXT("program"), {accesses, COUNT_OF(accesses)}}},
+    {MESSAGE_FOUND, .found = {7, {accesses, COUNT_OF(accesses)}}},
+    {MESSAGE_FINISH, .finish = {7, FINISH_ALONE, 3, {true, writes, COUNT_OF(writes)}}},
+    {MESSAGE_READY, .ready = {7, FINISH_READ, {fathers, COUNT_OF(fathers)}, TEXT("+OK\r\n")}},
+    {MESSAGE_FAILED, .failed = {7, CAUSE_LIMIT, TEXT("too large")}},
+    {MESSAGE_OK, .ok = {7, 6, {fathers, COUNT_OF(fathers)}}},
+    {MESSAGE_KILL, .kill = 7},
+    {MESSAGE_WOUND, .wound = {fathers, COUNT_OF(fathers)}},
+    {MESSAGE_REPORT, .report = {true, 4, {{1, 2}, {decisions, COUNT_OF(decisions)}, {[63] = 1}}}},
+    {MESSAGE_ACK, .ack = {{2, 9}, {2, 8}, 70000}},
+    {MESSAGE_ELECTED, .view = {.cluster = 99, .epoch = 4, .directory = {11, 12}}},
+    {MESSAGE_DOWN, .down = {4, {[2] = 17}}},
+    {MESSAGE_NEW_COOR, .new_coor = {{4, 0}, {decisions, COUNT_OF(decisions)}, {4, 4, 3}}},
+    {MESSAGE_BATCH, .batch = {{4, 1}, {decisions, COUNT_OF(decisions)}}},
+    {MESSAGE_STABLE, .stable = {{4, 1}, {4, 0}}},
+    {MESSAGE_PULSE, .pulse = {2, {5, 6, 7}}},
+};
+
+static struct buffer bytes;
+static struct codec_reader reader;
+
+static void release(void)
+{
+    buffer_free(&bytes);
+    codec_reader_free(&reader);
+}
+
+TestSuite(message, .fini = release);
+TestSuite(view, .fini = release);
+
+static bool decodes(struct slice input)
+{
+    struct message message;
+    return message_decode(&message, &input, &reader);
+}
+
+static struct message round_trip(enum message_type type)
+{
+    buffer_clear(&bytes);
+    message_encode(&samples[type], &bytes);
+    struct slice input = buffer_slice(&bytes);
+    struct message message;
+    cr_assert(message_decode(&message, &input, &reader));
+    return message;
+}
+
+Test(message, a_stream_of_every_type_decodes_to_the_same_messages)
+{
+    for (size_t type = 0; type < MESSAGE_TYPES; type++)
+        message_encode(&samples[type], &bytes);
+
+    struct slice input = buffer_slice(&bytes);
+    struct buffer again = {0};
+    for (size_t type = 0; type < MESSAGE_TYPES; type++) {
+        struct message message;
+        cr_assert(message_decode(&message, &input, &reader), "%s", message_type_name(type));
+        cr_assert_eq(message.type, type);
+        message_encode(&message, &again);
+    }
+    cr_expect_eq(input.size, 0);
+    cr_expect(slice_equal(buffer_slice(&again), buffer_slice(&bytes)));
+    buffer_free(&again);
+}
+
+Test(message, accesses_keep_their_questions_and_answers)
+{
+    struct visit visit = round_trip(MESSAGE_VISIT).visit;
+    cr_assert(visit.txn == 7 && visit.age == 1000 && visit.accesses.count == 2);
+    cr_expect(slice_equal(visit.program, SLICE("program")));
+
+    const struct access *key = &visit.accesses.items[0];
+    const struct access *scan = &visit.accesses.items[1];
+    cr_expect(key->node == 63 && key->present && key->stamp == 9);
+    cr_expect(scan->kind == ACCESS_SCAN && scan->cursor == 300 && scan->effort == 10);
+    cr_expect(slice_equal(scan->value, SLICE("found")));
+}
+
+Test(message, writes_keep_binary_values_and_deletions)
+{
+    struct write_set set = round_trip(MESSAGE_FINISH).finish.writes;
+    cr_assert(set.wipe && set.count == 2);
+    cr_expect(slice_equal(set.items[0].value, writes[0].value) && !set.items[0].deleted);
+    cr_expect(slice_equal(set.items[1].key, SLICE("kb")) && set.items[1].deleted);
+}
+
+Test(message, a_history_keeps_its_decisions_and_the_number_of_the_last_node)
+{
+    struct history history = round_trip(MESSAGE_REPORT).report.history;
+    cr_assert_eq(history.decisions.count, 2);
+    cr_expect(history.decisions.items[0].commit && history.decisions.items[0].unaware == 5);
+    cr_expect(history.decisions.items[1].txn == 8 && !history.decisions.items[1].commit);
+    cr_expect(history.member_until[0] == 0 && history.member_until[63] == 1);
+}
+
+Test(message, every_truncation_is_refused)
+{
+    for (size_t type = 0; type < MESSAGE_TYPES; type++) {
+        round_trip(type);
+        for (size_t size = 0; size < bytes.size; size++)
+            cr_assert_not(decodes((struct slice){bytes.data, size}), "%s cut to %zu bytes",
+                          message_type_name(type), size);
+    }
+}
+
+Test(message, a_unit_of_the_wrong_shape_is_refused)
+{
+    cr_assert(decodes(SLICE("\xdd\0\0\0\x02\x08\x07")), "kill 7");
+    cr_expect_not(decodes(SLICE("\xdd\0\0\0\x02\x7f\x07")), "unknown type");
+    cr_expect_not(decodes(SLICE("\xdd\0\0\0\x02\x08\xc3")), "a boolean for a number");
+    cr_expect_not(decodes(SLICE("\xdd\0\0\0\x03\x08\x07\x07")), "a field too many");
+    cr_expect_not(decodes(SLICE("\xdd\0\0\0\x01\x08\x07")), "a field too few");
+}
+
+/* The address sanitizer turns an attempt to allocate this much into a failure. */
+Test(message, a_huge_claimed_length_is_refused_before_anything_is_allocated)
+{
+    cr_expect_not(decodes(SLICE("\xdd\xff\xff\xff\xff\x08\x07")), "the unit");
+    cr_expect_not(decodes(SLICE("\xdd\0\0\0\x02\x09\xce\xff\xff\xff\xff")), "a list");
+    cr_expect_not(decodes(SLICE("\xdd\0\0\0\x02\x08\xdd\xff\xff\xff\xff")), "a nested array");
+    cr_expect_not(decodes(SLICE("\xdd\0\0\0\x02\x08\xdf\xff\xff\xff\xff")), "a nested map");
+}
+
+Test(view, the_stored_form_keeps_every_field)
+{
+    const struct view view = {99, 3, 2, 7, 5, {1, 0, 3}, {[63] = UINT64_MAX}};
+    view_encode(&view, &bytes);
+
+    struct view copy;
+    struct problem problem;
+    cr_assert(view_decode(&copy, buffer_slice(&bytes), &problem));
+    cr_expect(copy.cluster == 99 && copy.epoch == 3 && copy.coordinator == 2);
+    cr_expect(copy.incarnation == 7 && copy.members == 5);
+    cr_expect_arr_eq(copy.since, view.since, sizeof view.since);
+    cr_expect_arr_eq(copy.directory, view.directory, sizeof view.directory);
+}
+
+Test(view, an_unknown_version_is_refused_by_name_whatever_follows_it)
+{
+    struct view view;
+    struct problem problem;
+    cr_assert_not(view_decode(&view, SLICE("\xdd\0\0\0\x02\x63\xc3"), &problem));
+    cr_expect_not_null(strstr(problem.text, "format version 99"), "%s", problem.text);
+}
+
+Test(view, missing_or_extra_bytes_are_refused)
+{
+    struct view view = view_initial(3);
+    struct problem problem;
+    view_encode(&view, &bytes);
+    for (size_t size = 0; size < bytes.size; size++)
+        cr_assert_not(view_decode(&view, (struct slice){bytes.data, size}, &problem));
+
+    buffer_append(&bytes, "", 1);
+    cr_assert_not(view_decode(&view, buffer_slice(&bytes), &problem));
+    cr_expect_str_eq(problem.text, "the view is malformed");
+}
