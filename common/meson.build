@@ -27,3 +27,22 @@ common = declare_dependency(
   include_directories: root,
   dependencies: [msgpack, sodium],
 )
+
+# Users' text files, troth.conf and cluster.key.
+inih = dependency('inih')
+config = declare_dependency(
+  link_with: static_library(
+    'config',
+    files(
+      'config/address.c',
+      'config/cluster_key.c',
+      'config/config.c',
+      'config/config_keys.c',
+      'config/ini_file.c',
+      'config/quantity.c',
+      'config/text_file.c',
+    ),
+    dependencies: [common, inih],
+  ),
+  dependencies: [common, inih],
+)

@@ -2,6 +2,7 @@
 unit_suites = {
   'message': [common],
   'placement': [common],
+  'config': [config],
   'util': [common],
 }
 

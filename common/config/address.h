@@ -1,0 +1,26 @@
+/* Where a listener is: a host's name or number, and a port. */
+#pragma once
+
+#include <stdint.h>
+
+#include "common/util/problem.h"
+#include "common/util/slice.h"
+
+#define ADDRESS_HOST_BYTES 256
+
+struct address {
+    char host[ADDRESS_HOST_BYTES]; /* in lower case; IPv6 without its brackets */
+    uint16_t port;
+};
+
+/* "host:port", "[::1]:port", or a port alone, which means 127.0.0.1. */
+bool address_parse(struct address *address, struct slice text, struct problem *problem);
+
+bool address_equal(const struct address *a, const struct address *b);
+
+struct address_name {
+    char text[ADDRESS_HOST_BYTES + sizeof "[]:65535"];
+};
+
+/* The form that address_parse reads. */
+struct address_name address_name(const struct address *address);

@@ -1,0 +1,264 @@
+#include "common/config/config.h"
+
+#include "common/config/config_keys.h"
+#include "common/config/ini_file.h"
+#include "common/config/quantity.h"
+#include "common/config/text_file.h"
+
+enum {
+    MAX_FILE_BYTES = 1024 * 1024,
+    MAX_PASSWORD_FILE_BYTES = 4096,
+    MAX_KEYSPACES = 256,
+};
+
+/* A line number of 0 means that the thing has not been seen. */
+struct reader {
+    const char *path;
+    struct config_target target;
+    struct keyspace *keyspaces;
+
+    bool in_section;
+    enum config_section section;
+    unsigned key_lines[CONFIG_KEYS_MAX]; /* in the section in hand */
+
+    unsigned cluster_line;
+    unsigned node_lines[MAX_NODES];
+    unsigned keyspace_lines[MAX_KEYSPACES];
+};
+
+static bool note_heading(const struct ini_entry *entry, unsigned *line, struct problem *problem)
+{
+    if (*line)
+        return problem_set(problem, "section %s is already on line %u",
+                           slice_quote(entry->section).text, *line);
+    *line = entry->line;
+    return true;
+}
+
+static bool open_node(struct reader *reader, const struct ini_entry *entry, struct slice name,
+                      struct problem *problem)
+{
+    struct config *config = reader->target.config;
+    node_id node = 0;
+    if (!quantity_node(name, &node))
+        return problem_set(problem, "%s is not a node's name, n1 to n%d", slice_quote(name).text,
+                           MAX_NODES);
+    if (node >= config->settings.node_count)
+        config->settings.node_count = node + 1U;
+    reader->section = CONFIG_NODE;
+    reader->target.node = &config->nodes[node];
+    reader->target.node->data_dir =
+        config_keys_path(&reader->target, slice_of(node_set_name(node_set_of(node)).text));
+    return note_heading(entry, &reader->node_lines[node], problem);
+}
+
+static bool open_keyspace(struct reader *reader, const struct ini_entry *entry, struct slice name,
+                          struct problem *problem)
+{
+    struct config *config = reader->target.config;
+    if (name.size == 0)
+        return problem_set(problem, "a keyspace needs a name, as in [keyspace parts]");
+    size_t place = 0;
+    while (place < config->settings.keyspace_count &&
+           !quantity_is_word(name, reader->keyspaces[place].name))
+        place++;
+    if (place == MAX_KEYSPACES)
+        return problem_set(problem, "more keyspaces than the limit of %d", MAX_KEYSPACES);
+    if (!note_heading(entry, &reader->keyspace_lines[place], problem))
+        return false;
+    config->settings.keyspace_count++;
+    reader->section = CONFIG_KEYSPACE;
+    reader->target.keyspace = &reader->keyspaces[place];
+    reader->target.keyspace->name = config_keys_text(config, name);
+    return true;
+}
+
+static bool open_section(struct reader *reader, const struct ini_entry *entry,
+                         struct problem *problem)
+{
+    struct slice kind = {entry->section.data, 0};
+    while (kind.size < entry->section.size && !strchr(" \t", kind.data[kind.size]))
+        kind.size++;
+    struct slice name = text_file_trim(slice_skip(entry->section, kind.size));
+
+    reader->in_section = true;
+    memset(reader->key_lines, 0, sizeof reader->key_lines);
+    if (quantity_is_word(entry->section, "cluster")) {
+        reader->section = CONFIG_CLUSTER;
+        return note_heading(entry, &reader->cluster_line, problem);
+    }
+    if (quantity_is_word(kind, "node"))
+        return open_node(reader, entry, name, problem);
+    if (quantity_is_word(kind, "keyspace"))
+        return open_keyspace(reader, entry, name, problem);
+    if (quantity_is_word(kind, "database") || quantity_is_word(kind, "sink"))
+        return problem_set(problem, "%s sections are not in this version of troth",
+                           slice_quote(kind).text);
+    return problem_set(problem, "unknown section %s; use [cluster], [node n1] or [keyspace NAME]",
+                       slice_quote(entry->section).text);
+}
+
+static bool read_key(struct reader *reader, const struct ini_entry *entry, struct problem *problem)
+{
+    if (!reader->in_section)
+        return problem_set(problem, "key %s comes before any [section]",
+                           slice_quote(slice_of(entry->key)).text);
+    size_t number = 0;
+    const struct config_key *key = config_keys_find(reader->section, entry->key, &number);
+    if (!key)
+        return problem_set(problem, "unknown key %s in section %s",
+                           slice_quote(slice_of(entry->key)).text,
+                           slice_quote(entry->section).text);
+    if (!key->read)
+        return problem_set(problem, "%s is not in this version of troth", key->name);
+    if (reader->key_lines[number])
+        return problem_set(problem, "%s is already set on line %u", key->name,
+                           reader->key_lines[number]);
+    if (entry->value.size == 0)
+        return problem_set(problem, "%s has no value", key->name);
+    reader->key_lines[number] = entry->line;
+
+    struct problem cause;
+    return key->read(&reader->target, entry->value, &cause) ||
+           problem_set(problem, "%s: %s", key->name, cause.text);
+}
+
+static bool read_entry(void *reader, const struct ini_entry *entry, struct problem *problem)
+{
+    return entry->key ? read_key(reader, entry, problem) : open_section(reader, entry, problem);
+}
+
+static bool check_nodes(const struct reader *reader, struct problem *problem)
+{
+    const struct config *config = reader->target.config;
+    unsigned count = config->settings.node_count;
+    if (count == 0)
+        return problem_set(problem, "%s: there is no [node n1] section", reader->path);
+    for (unsigned i = 0; i < count; i++) {
+        const struct config_node *node = &config->nodes[i];
+        unsigned line = reader->node_lines[i];
+        if (!line)
+            return problem_set(problem,
+                               "%s:%u: there is a [node n%u] but no [node n%u]; nodes are "
+                               "numbered from n1 without gaps",
+                               reader->path, reader->node_lines[count - 1], count, i + 1);
+        if (!node->client.port || !node->peer.port)
+            return problem_set(problem, "%s:%u: [node n%u] has no %s address", reader->path, line,
+                               i + 1, node->client.port ? "peer" : "client");
+        if (address_equal(&node->client, &node->peer))
+            return problem_set(problem, "%s:%u: [node n%u] has one address for client and peer",
+                               reader->path, line, i + 1);
+    }
+    return true;
+}
+
+static bool check_keyspaces(const struct reader *reader, struct problem *problem)
+{
+    const struct settings *settings = &reader->target.config->settings;
+    for (size_t i = 0; i < settings->keyspace_count; i++) {
+        const struct keyspace *keyspace = &settings->keyspaces[i];
+        struct slice_text name = slice_quote(slice_of(keyspace->name));
+        if (keyspace->prefix.size == 0)
+            return problem_set(problem, "%s:%u: keyspace %s has no prefix", reader->path,
+                               reader->keyspace_lines[i], name.text);
+        if (keyspace->pinned && keyspace->node >= settings->node_count)
+            return problem_set(problem, "%s:%u: keyspace %s is pinned to n%d, which has no section",
+                               reader->path, reader->keyspace_lines[i], name.text,
+                               keyspace->node + 1);
+    }
+    return true;
+}
+
+static const char *etcd_fault(const struct config *config)
+{
+    const struct config_etcd *etcd = &config->etcd;
+    if (config->settings.arbiter != ARBITER_ETCD)
+        return etcd->endpoint_count ? "etcd-endpoints needs arbiter = etcd" : NULL;
+    if (etcd->endpoint_count == 0)
+        return "arbiter = etcd needs etcd-endpoints";
+    if (!etcd->cert_file != !etcd->key_file)
+        return "etcd-cert-file and etcd-key-file go together";
+    if (!etcd->user != !etcd->password_file)
+        return "etcd-user and etcd-password-file go together";
+    return NULL;
+}
+
+static bool check_etcd(const struct reader *reader, struct problem *problem)
+{
+    const char *fault = etcd_fault(reader->target.config);
+    return !fault || problem_set(problem, "%s:%u: %s", reader->path, reader->cluster_line, fault);
+}
+
+static bool parse_text(struct config *config, const char *path, struct slice text,
+                       struct problem *problem)
+{
+    const char *slash = strrchr(path, '/');
+    struct reader reader = {
+        .path = path,
+        .target = {.config = config, .folder = {path, slash ? (size_t)(slash - path) + 1 : 0}},
+        .keyspaces = arena_alloc(&config->arena, MAX_KEYSPACES * sizeof(struct keyspace)),
+    };
+    config_keys_set_defaults(&reader.target);
+    config->settings.keyspaces = reader.keyspaces;
+    return ini_file_parse(path, text, read_entry, &reader, problem) &&
+           check_nodes(&reader, problem) && check_keyspaces(&reader, problem) &&
+           check_etcd(&reader, problem);
+}
+
+/* Leaves `password` alone if there is no `path`. */
+static bool load_password(struct config *config, const char *path, const char **password,
+                          struct problem *problem)
+{
+    if (!path)
+        return true;
+    struct buffer text = {0};
+    bool ok = text_file_read(path, MAX_PASSWORD_FILE_BYTES, &text, problem);
+    struct slice line = text_file_trim(buffer_slice(&text));
+    if (ok && (line.size == 0 || memchr(line.data, '\n', line.size)))
+        ok = problem_set(problem, "%s: a password file holds one line, but this has %s", path,
+                         line.size ? "several" : "none");
+    if (ok)
+        *password = config_keys_text(config, line);
+    buffer_free(&text);
+    return ok;
+}
+
+static bool load_passwords(struct config *config, struct problem *problem)
+{
+    const char *password = "";
+    bool ok = load_password(config, config->password_file, &password, problem) &&
+              load_password(config, config->etcd.password_file, &config->etcd.password, problem);
+    config->settings.password = slice_of(password);
+    return ok;
+}
+
+bool config_load(struct config *config, const char *path, struct problem *problem)
+{
+    *config = (struct config){0};
+    struct buffer text = {0};
+    bool ok = text_file_read(path, MAX_FILE_BYTES, &text, problem) &&
+              parse_text(config, path, buffer_slice(&text), problem) &&
+              load_passwords(config, problem);
+    buffer_free(&text);
+    if (!ok)
+        config_free(config);
+    return ok;
+}
+
+bool config_parse(struct config *config, const char *path, struct slice bytes,
+                  struct problem *problem)
+{
+    *config = (struct config){0};
+    struct buffer text = {0};
+    bool ok = text_file_decode(path, bytes, &text, problem) &&
+              parse_text(config, path, buffer_slice(&text), problem);
+    buffer_free(&text);
+    if (!ok)
+        config_free(config);
+    return ok;
+}
+
+void config_free(struct config *config)
+{
+    arena_free(&config->arena);
+}

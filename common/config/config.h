@@ -1,0 +1,50 @@
+/* troth.conf (docs/configuration.md). */
+#pragma once
+
+#include "common/config/address.h"
+#include "common/config/settings.h"
+#include "common/util/arena.h"
+
+#define CONFIG_FILE "troth.conf"
+
+struct config_node {
+    struct address client;
+    struct address peer;
+    const char *data_dir;
+};
+
+/* Text that was not given is NULL. */
+struct config_etcd {
+    const char **endpoints; /* http:// or https://, with no slash at the end */
+    size_t endpoint_count;
+    const char *prefix; /* has a default */
+    const char *ca_file;
+    const char *cert_file;
+    const char *key_file;
+    const char *user;
+    const char *password_file;
+    const char *password;
+};
+
+/* Paths are ready to open: the relative ones have been joined to the file's folder. */
+struct config {
+    struct settings settings;
+    struct config_node nodes[MAX_NODES];
+    const char *key_file; /* for cluster_key_load */
+    const char *password_file;
+    const char *arbiter_dir;
+    struct config_etcd etcd;
+    struct arena arena; /* holds all that the fields point to */
+};
+
+/* Reads the file and the password files that it names. After success, call config_free. */
+bool config_load(struct config *config, const char *path, struct problem *problem);
+
+/* As config_load for a file at `path` that holds `bytes`, but reads nothing, so no passwords. */
+bool config_parse(struct config *config, const char *path, struct slice bytes,
+                  struct problem *problem);
+
+void config_free(struct config *config);
+
+/* "file", "etcd" or "peers" */
+const char *config_arbiter_name(enum arbiter_kind kind);

@@ -1,0 +1,310 @@
+#include "common/config/config_keys.h"
+
+#include <assert.h>
+
+#include "common/config/cluster_key.h"
+#include "common/config/quantity.h"
+#include "common/config/text_file.h"
+#include "common/protocol/limits.h"
+#include "common/util/memory.h"
+
+#define MIN_TIMEOUT (10 * MILLISECOND)
+#define MAX_TIMEOUT (SECOND * 3600 * 24)
+#define MIN_CHECKPOINT_BYTES (UINT64_C(4) << 10)
+#define MAX_CHECKPOINT_BYTES (UINT64_C(64) << 30)
+
+/* A list of words that ends in NULL. */
+#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
+
+static const char *const arbiter_names[] = {
+    [ARBITER_FILE] = "file",
+    [ARBITER_ETCD] = "etcd",
+    [ARBITER_PEERS] = "peers",
+    NULL,
+};
+
+const char *config_arbiter_name(enum arbiter_kind kind)
+{
+    return arbiter_names[kind];
+}
+
+static const char *join(struct config *config, struct slice front, struct slice back)
+{
+    char *text = arena_alloc(&config->arena, front.size + back.size + 1);
+    slice_copy_to(front, text);
+    slice_copy_to(back, text + front.size);
+    return text;
+}
+
+const char *config_keys_text(struct config *config, struct slice text)
+{
+    return join(config, SLICE(""), text);
+}
+
+const char *config_keys_path(const struct config_target *target, struct slice path)
+{
+    return join(target->config, slice_starts_with(path, SLICE("/")) ? SLICE("") : target->folder,
+                path);
+}
+
+/* Returns the place of `value` in `words`, or -1. */
+static int find_word(struct slice value, const char *const *words)
+{
+    for (int i = 0; words && words[i]; i++) {
+        if (quantity_is_word(value, words[i]))
+            return i;
+    }
+    return -1;
+}
+
+/* As find_word, with a problem that lists the choices. `lacking` may be NULL. */
+static int choose(struct slice value, const char *const *words, const char *const *lacking,
+                  struct problem *problem)
+{
+    int choice = find_word(value, words);
+    if (choice < 0) {
+        struct buffer list = {0};
+        for (size_t i = 0; words[i]; i++)
+            buffer_printf(&list, "%s%s", i == 0 ? "" : (words[i + 1] ? ", " : " or "), words[i]);
+        problem_set(problem, "%s is %s; use %s", slice_quote(value).text,
+                    find_word(value, lacking) < 0 ? "unknown" : "not in this version of troth",
+                    list.data);
+        buffer_free(&list);
+    }
+    return choice;
+}
+
+static bool read_timeout(micros *timeout, struct slice value, struct problem *problem)
+{
+    if (!quantity_duration(value, timeout))
+        return problem_set(problem, "%s is not a duration such as 250ms, 1.5s, 2m or 1h",
+                           slice_quote(value).text);
+    if (*timeout < MIN_TIMEOUT || *timeout > MAX_TIMEOUT)
+        return problem_set(problem, "%s is not between 10ms and 24h", slice_quote(value).text);
+    return true;
+}
+
+static bool read_arbiter(const struct config_target *target, struct slice value,
+                         struct problem *problem)
+{
+    int choice = choose(value, arbiter_names, NULL, problem);
+    if (choice >= 0)
+        target->config->settings.arbiter = (enum arbiter_kind)choice;
+    return choice >= 0;
+}
+
+static bool read_ok_rule(const struct config_target *target, struct slice value,
+                         struct problem *problem)
+{
+    int choice = choose(value, WORDS("pipelined", "paper"), NULL, problem);
+    target->config->settings.ok_rule = choice == 1 ? OK_RULE_PAPER : OK_RULE_PIPELINED;
+    return choice >= 0;
+}
+
+static bool read_deadlock(const struct config_target *target, struct slice value,
+                          struct problem *problem)
+{
+    (void)target;
+    return choose(value, WORDS("wound-wait"), WORDS("detect", "wait-die", "no-wait"), problem) >= 0;
+}
+
+static bool read_failure_timeout(const struct config_target *target, struct slice value,
+                                 struct problem *problem)
+{
+    return read_timeout(&target->config->settings.failure_timeout, value, problem);
+}
+
+static bool read_idle_timeout(const struct config_target *target, struct slice value,
+                              struct problem *problem)
+{
+    return read_timeout(&target->config->settings.idle_timeout, value, problem);
+}
+
+static bool read_checkpoint_every(const struct config_target *target, struct slice value,
+                                  struct problem *problem)
+{
+    uint64_t bytes = 0;
+    if (!quantity_size(value, &bytes))
+        return problem_set(problem, "%s is not a size such as 512KiB, 16MiB or 1GiB",
+                           slice_quote(value).text);
+    if (bytes < MIN_CHECKPOINT_BYTES || bytes > MAX_CHECKPOINT_BYTES)
+        return problem_set(problem, "%s is not between 4KiB and 64GiB", slice_quote(value).text);
+    target->config->settings.checkpoint_bytes = bytes;
+    return true;
+}
+
+static bool add_endpoint(struct config *config, struct slice url, struct problem *problem)
+{
+    while (url.size > 0 && url.data[url.size - 1] == '/')
+        url.size--;
+    const char *text = config_keys_text(config, url);
+    if ((strncasecmp(text, "http://", strlen("http://")) != 0 &&
+         strncasecmp(text, "https://", strlen("https://")) != 0) ||
+        strpbrk(text, " \t;"))
+        return problem_set(problem,
+                           "%s is not one http:// or https:// URL; put commas between several",
+                           slice_quote(url).text);
+    config->etcd.endpoints[config->etcd.endpoint_count++] = text;
+    return true;
+}
+
+static bool read_etcd_endpoints(const struct config_target *target, struct slice value,
+                                struct problem *problem)
+{
+    struct config *config = target->config;
+    size_t most = 1;
+    for (size_t i = 0; i < value.size; i++)
+        most += value.data[i] == ',';
+    config->etcd.endpoints = arena_alloc(&config->arena, most * sizeof(const char *));
+    while (value.size > 0) {
+        const char *comma = memchr(value.data, ',', value.size);
+        struct slice url = {value.data, comma ? (size_t)(comma - value.data) : value.size};
+        if (!add_endpoint(config, text_file_trim(url), problem))
+            return false;
+        value = slice_skip(value, url.size + (comma != NULL));
+    }
+    return true;
+}
+
+/* Defines the reader of a key that takes any path, or any text. */
+#define PLAIN_READER(function, field, result)                                                      \
+    static bool function(const struct config_target *target, struct slice value,                   \
+                         struct problem *problem)                                                  \
+    {                                                                                              \
+        (void)problem;                                                                             \
+        target->config->field = (result);                                                          \
+        return true;                                                                               \
+    }
+#define PATH_READER(function, field) PLAIN_READER(function, field, config_keys_path(target, value))
+#define TEXT_READER(function, field)                                                               \
+    PLAIN_READER(function, field, config_keys_text(target->config, value))
+
+PATH_READER(read_password_file, password_file)
+PATH_READER(read_arbiter_dir, arbiter_dir)
+PATH_READER(read_etcd_ca_file, etcd.ca_file)
+PATH_READER(read_etcd_cert_file, etcd.cert_file)
+PATH_READER(read_etcd_key_file, etcd.key_file)
+PATH_READER(read_etcd_password_file, etcd.password_file)
+TEXT_READER(read_etcd_prefix, etcd.prefix)
+TEXT_READER(read_etcd_user, etcd.user)
+
+static bool read_client(const struct config_target *target, struct slice value,
+                        struct problem *problem)
+{
+    return address_parse(&target->node->client, value, problem);
+}
+
+static bool read_peer(const struct config_target *target, struct slice value,
+                      struct problem *problem)
+{
+    struct address peer;
+    if (!address_parse(&peer, value, problem))
+        return false;
+    const struct config_node *nodes = target->config->nodes;
+    for (int i = 0; i < MAX_NODES; i++) {
+        if (address_equal(&nodes[i].peer, &peer))
+            return problem_set(problem, "%s is already the peer address of n%d",
+                               address_name(&peer).text, i + 1);
+    }
+    target->node->peer = peer;
+    return true;
+}
+
+static bool read_prefix(const struct config_target *target, struct slice value,
+                        struct problem *problem)
+{
+    if (value.size > LIMIT_KEY_BYTES)
+        return problem_set(problem, "it is longer than the longest key, %zu bytes",
+                           LIMIT_KEY_BYTES);
+    const struct settings *settings = &target->config->settings;
+    for (size_t i = 0; i < settings->keyspace_count; i++) {
+        if (slice_equal(settings->keyspaces[i].prefix, value))
+            return problem_set(problem, "%s is already the prefix of keyspace %s",
+                               slice_quote(value).text,
+                               slice_quote(slice_of(settings->keyspaces[i].name)).text);
+    }
+    target->keyspace->prefix = arena_copy_slice(&target->config->arena, value);
+    return true;
+}
+
+static bool read_pin(const struct config_target *target, struct slice value,
+                     struct problem *problem)
+{
+    target->keyspace->pinned = quantity_node(value, &target->keyspace->node);
+    return target->keyspace->pinned || problem_set(problem, "%s is not a node's name, n1 to n%d",
+                                                   slice_quote(value).text, MAX_NODES);
+}
+
+static bool read_scheduler(const struct config_target *target, struct slice value,
+                           struct problem *problem)
+{
+    (void)target;
+    return choose(value, WORDS("2pl"), WORDS("graph", "timestamp", "multiversion"), problem) >= 0;
+}
+
+static bool read_bare_writes(const struct config_target *target, struct slice value,
+                             struct problem *problem)
+{
+    int choice = choose(value, WORDS("allow", "refuse"), NULL, problem);
+    target->keyspace->refuses_bare_writes = choice == 1;
+    return choice >= 0;
+}
+
+static const struct config_key keys[] = {
+    {CONFIG_CLUSTER, "arbiter", read_arbiter},
+    {CONFIG_CLUSTER, "arbiter-dir", read_arbiter_dir},
+    {CONFIG_CLUSTER, "checkpoint-every", read_checkpoint_every},
+    {CONFIG_CLUSTER, "deadlock", read_deadlock},
+    {CONFIG_CLUSTER, "detect-every", NULL},
+    {CONFIG_CLUSTER, "etcd-ca-file", read_etcd_ca_file},
+    {CONFIG_CLUSTER, "etcd-cert-file", read_etcd_cert_file},
+    {CONFIG_CLUSTER, "etcd-endpoints", read_etcd_endpoints},
+    {CONFIG_CLUSTER, "etcd-key-file", read_etcd_key_file},
+    {CONFIG_CLUSTER, "etcd-password-file", read_etcd_password_file},
+    {CONFIG_CLUSTER, "etcd-prefix", read_etcd_prefix},
+    {CONFIG_CLUSTER, "etcd-user", read_etcd_user},
+    {CONFIG_CLUSTER, "failure-timeout", read_failure_timeout},
+    {CONFIG_CLUSTER, "idle-timeout", read_idle_timeout},
+    {CONFIG_CLUSTER, "ok-rule", read_ok_rule},
+    {CONFIG_CLUSTER, "password-file", read_password_file},
+
+    {CONFIG_NODE, "client", read_client},
+    {CONFIG_NODE, "peer", read_peer},
+
+    {CONFIG_KEYSPACE, "bare-writes", read_bare_writes},
+    {CONFIG_KEYSPACE, "graph", NULL},
+    {CONFIG_KEYSPACE, "guards", NULL},
+    {CONFIG_KEYSPACE, "node", read_pin},
+    {CONFIG_KEYSPACE, "prefix", read_prefix},
+    {CONFIG_KEYSPACE, "rule", NULL},
+    {CONFIG_KEYSPACE, "scheduler", read_scheduler},
+};
+
+static_assert(COUNT_OF(keys) <= CONFIG_KEYS_MAX, "every key needs a number");
+
+const struct config_key *config_keys_find(enum config_section section, const char *name,
+                                          size_t *number)
+{
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        if (keys[i].section == section && strcmp(keys[i].name, name) == 0) {
+            *number = i;
+            return &keys[i];
+        }
+    }
+    return NULL;
+}
+
+void config_keys_set_defaults(const struct config_target *target)
+{
+    struct config *config = target->config;
+    config->settings = (struct settings){
+        .arbiter = ARBITER_FILE,
+        .ok_rule = OK_RULE_PIPELINED,
+        .failure_timeout = SECOND,
+        .idle_timeout = 30 * SECOND,
+        .checkpoint_bytes = (size_t)16 << 20,
+    };
+    config->key_file = config_keys_path(target, SLICE(CLUSTER_KEY_FILE));
+    config->arbiter_dir = config_keys_path(target, SLICE("arbiter"));
+    config->etcd.prefix = "/troth";
+}

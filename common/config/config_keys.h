@@ -1,0 +1,42 @@
+/* The keys of troth.conf: one table, and a reader for each value. For config.c alone. */
+#pragma once
+
+#include "common/config/config.h"
+
+enum config_section {
+    CONFIG_CLUSTER,
+    CONFIG_NODE,
+    CONFIG_KEYSPACE,
+};
+
+/* Where a value goes. */
+struct config_target {
+    struct config *config;
+    struct slice folder;       /* of the file: empty, or with its last slash */
+    struct config_node *node;  /* in a [node] */
+    struct keyspace *keyspace; /* in a [keyspace] */
+};
+
+struct config_key {
+    enum config_section section;
+    const char *name;
+
+    /* Gets a value that is not empty. NULL for a key whose feature this version lacks. */
+    bool (*read)(const struct config_target *target, struct slice value, struct problem *problem);
+};
+
+/* Room for one number for each key. */
+#define CONFIG_KEYS_MAX 32
+
+/* The key and its number, or NULL. */
+const struct config_key *config_keys_find(enum config_section section, const char *name,
+                                          size_t *number);
+
+/* Sets what the file need not say. */
+void config_keys_set_defaults(const struct config_target *target);
+
+/* `path` as seen from the working directory, in the configuration's arena. */
+const char *config_keys_path(const struct config_target *target, struct slice path);
+
+/* A copy with a NUL at its end, in the configuration's arena. */
+const char *config_keys_text(struct config *config, struct slice text);

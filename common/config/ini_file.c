@@ -1,0 +1,131 @@
+#include "common/config/ini_file.h"
+
+#include <assert.h>
+#include <ctype.h>
+#include <ini.h>
+
+#include "common/config/text_file.h"
+
+/* inih keeps this much of a heading. */
+#define MAX_HEADING 49
+
+struct parser {
+    ini_file_visitor *visit;
+    void *context;
+    struct slice rest;
+    struct slice line;
+    unsigned line_number;
+    bool at_heading; /* the line in hand is a heading */
+    bool reported;   /* inih has made an entry of it */
+    bool failed;
+    struct problem cause;
+};
+
+static bool is_blank_or_comment(struct slice text)
+{
+    return text.size == 0 || text.data[0] == ';' || text.data[0] == '#';
+}
+
+static bool check_line(struct slice line, struct problem *problem)
+{
+    if (line.size > INI_FILE_MAX_LINE)
+        return problem_set(problem, "the line is longer than %d bytes", INI_FILE_MAX_LINE);
+    if (line.data[0] != '[')
+        return true;
+    const char *close = memchr(line.data, ']', line.size);
+    if (!close)
+        return problem_set(problem, "the heading %s lacks its ]", slice_quote(line).text);
+    size_t inside = (size_t)(close - line.data) - 1;
+    if (inside > MAX_HEADING)
+        return problem_set(problem, "the heading is longer than %d bytes", MAX_HEADING);
+    struct slice after = text_file_trim(slice_skip(line, inside + 2));
+    if (!is_blank_or_comment(after))
+        return problem_set(problem, "%s after the heading belongs on a line of its own",
+                           slice_quote(after).text);
+    if (memchr(line.data, ';', inside + 1) || memchr(line.data, '#', inside + 1))
+        return problem_set(problem, "a heading may not hold ; or #");
+    return true;
+}
+
+static bool advance(struct parser *parser)
+{
+    if (!parser->reported) {
+        problem_set(&parser->cause, "expected key = value or [section], but found %s",
+                    slice_quote(parser->line).text);
+        parser->failed = true;
+        return false;
+    }
+    do {
+        if (!text_file_next_line(&parser->rest, &parser->line))
+            return false;
+        parser->line_number++;
+        parser->line = text_file_trim(parser->line);
+    } while (is_blank_or_comment(parser->line));
+    parser->at_heading = parser->line.data[0] == '[';
+    parser->reported = false;
+    parser->failed = !check_line(parser->line, &parser->cause);
+    return !parser->failed;
+}
+
+/* inih shows a section only through its keys, so each heading is followed by an empty key. That
+ * way an empty or repeated section is seen too. */
+static char *read_line(char *into, int room, void *context)
+{
+    struct parser *parser = context;
+    bool heading_unseen = parser->at_heading && !parser->reported;
+    if (parser->failed || (!heading_unseen && !advance(parser)))
+        return NULL;
+    struct slice line = heading_unseen ? SLICE("=") : parser->line;
+    assert(line.size < (size_t)room);
+    into[slice_copy_to(line, into).size] = '\0';
+    return into;
+}
+
+static bool unquote(struct slice *value, struct problem *problem)
+{
+    if (slice_starts_with(*value, SLICE("\xe2\x80\x9c")) ||
+        slice_starts_with(*value, SLICE("\xe2\x80\x98")))
+        return problem_set(problem, "the value starts with a curly quote; use \" or no quotes");
+    if (value->size == 0 || (value->data[0] != '"' && value->data[0] != '\''))
+        return true;
+    if (value->size < 2 || value->data[value->size - 1] != value->data[0])
+        return problem_set(problem, "the value %s lacks its closing quote",
+                           slice_quote(*value).text);
+    *value = (struct slice){value->data + 1, value->size - 2};
+    return true;
+}
+
+static int take_entry(void *context, const char *section, const char *name, const char *value)
+{
+    struct parser *parser = context;
+    char key[INI_FILE_MAX_LINE + 1];
+    struct slice trimmed = text_file_trim(slice_of(name));
+    for (size_t i = 0; i < trimmed.size; i++)
+        key[i] = (char)tolower((unsigned char)trimmed.data[i]);
+    key[trimmed.size] = '\0';
+
+    struct ini_entry entry = {
+        .line = parser->line_number,
+        .section = text_file_trim(slice_of(section)),
+        .key = parser->at_heading ? NULL : key,
+        .value = text_file_trim(slice_of(value)),
+    };
+    parser->reported = true;
+    parser->failed = !unquote(&entry.value, &parser->cause) ||
+                     !parser->visit(parser->context, &entry, &parser->cause);
+    return !parser->failed;
+}
+
+bool ini_file_parse(const char *name, struct slice text, ini_file_visitor *visit, void *context,
+                    struct problem *problem)
+{
+    ini_allow_multiline = false;
+    ini_inline_comment_prefixes = ";#";
+    ini_max_line = INI_FILE_MAX_LINE + 3;
+
+    struct parser parser = {.visit = visit, .context = context, .rest = text, .reported = true};
+    ini_parse_stream(read_line, &parser, take_entry, &parser);
+    if (parser.failed)
+        return problem_set(problem, "%s:%u: %s", name, parser.line_number, parser.cause.text);
+    return true;
+}

@@ -1,0 +1,24 @@
+/* The syntax of an INI file: inih, with guards where it would cut or skip text without a word. */
+#pragma once
+
+#include "common/util/problem.h"
+#include "common/util/slice.h"
+
+#define INI_FILE_MAX_LINE 8192
+
+/* A [section] heading if `key` is NULL, and otherwise a key in the last one. Keys are in lower
+ * case. A value has lost its comment and any quotes around it. All last only for the call. */
+struct ini_entry {
+    unsigned line;
+    struct slice section;
+    const char *key;
+    struct slice value;
+};
+
+/* Says only what is wrong; the file and line are put in front. */
+typedef bool ini_file_visitor(void *context, const struct ini_entry *entry,
+                              struct problem *problem);
+
+/* `text` comes from text_file.h. Stops at the first problem. Not for several threads at once. */
+bool ini_file_parse(const char *name, struct slice text, ini_file_visitor *visit, void *context,
+                    struct problem *problem);

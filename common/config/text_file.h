@@ -1,0 +1,21 @@
+/* Text files as people save them. Every parser of a user's file reads it through here.
+ *
+ * The result is UTF-8 with no byte-order mark and no NUL, in which every line ends in one '\n'.
+ * The input may be UTF-8, UTF-16 or UTF-32, with or without a mark, with LF, CRLF or CR. */
+#pragma once
+
+#include "common/util/buffer.h"
+#include "common/util/problem.h"
+
+/* Both append the text to `text`, which the caller frees whatever the result. A problem starts
+ * with the file's name, and gives the line if there is one. */
+bool text_file_read(const char *path, size_t max_bytes, struct buffer *text,
+                    struct problem *problem);
+bool text_file_decode(const char *name, struct slice bytes, struct buffer *text,
+                      struct problem *problem);
+
+/* Takes the next line, without its '\n', off the front of `text`. False after the last. */
+bool text_file_next_line(struct slice *text, struct slice *line);
+
+/* Without the white space at either end, no-break spaces included. */
+struct slice text_file_trim(struct slice text);

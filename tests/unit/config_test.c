@@ -1,0 +1,200 @@
+#include <criterion/criterion.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "common/config/cluster_key.h"
+#include "common/config/config.h"
+#include "common/config/text_file.h"
+#include "common/util/memory.h"
+
+#define N1 "[node n1]\nclient = 7400\npeer = 7500\n"
+
+static struct config config;
+static struct problem problem;
+
+static void parse(struct slice bytes)
+{
+    config_free(&config);
+    cr_assert(config_parse(&config, "dir/troth.conf", bytes, &problem), "%s", problem.text);
+}
+
+static void assert_refused(struct slice bytes, const char *message)
+{
+    cr_assert_not(config_parse(&config, "f", bytes, &problem), "accepted: %s", message);
+    cr_assert(strstr(problem.text, message), "got '%s', not '%s'", problem.text, message);
+}
+
+Test(config, a_lone_node_gets_the_defaults)
+{
+    parse(SLICE(N1));
+    cr_assert_eq(config.settings.node_count, 1);
+    cr_assert_eq(config.settings.arbiter, ARBITER_FILE);
+    cr_assert_eq(config.settings.ok_rule, OK_RULE_PIPELINED);
+    cr_assert_eq(config.settings.failure_timeout, SECOND);
+    cr_assert_eq(config.settings.idle_timeout, 30 * SECOND);
+    cr_assert_eq(config.settings.checkpoint_bytes, 16 << 20);
+    cr_assert_str_eq(address_name(&config.nodes[0].client).text, "127.0.0.1:7400");
+    cr_assert_str_eq(config.nodes[0].data_dir, "dir/n1");
+    cr_assert_str_eq(config.arbiter_dir, "dir/arbiter");
+    cr_assert_str_eq(config.key_file, "dir/cluster.key");
+}
+
+Test(config, reads_keys_in_any_case_with_comments_and_indents)
+{
+    parse(SLICE("# ours\n[ Cluster ] ; first\n  Arbiter = ETCD ; shared\n\tok-rule=Paper # slow\n"
+                "  failure-timeout = 1.5 s\nidle-timeout = 2m\ncheckpoint-every = 64kib\n"
+                "deadlock = wound-wait\netcd-endpoints = http://a:1/ , https://b:2,\n"
+                "etcd-ca-file = /ca\netcd-cert-file = cert\netcd-key-file = 'my key'\n"
+                "[NODE N2]\nclient = [::1]:1\npeer = Host:2\n" N1
+                "[keyspace Parts]\nprefix = \"Pa;rt:\"\nnode = n2\nscheduler = 2PL\n"
+                "bare-writes = refuse\xc2\xa0"));
+    const struct settings *settings = &config.settings;
+    cr_assert_eq(settings->arbiter, ARBITER_ETCD);
+    cr_assert_eq(settings->ok_rule, OK_RULE_PAPER);
+    cr_assert_eq(settings->failure_timeout, 1500 * MILLISECOND);
+    cr_assert_eq(settings->idle_timeout, 120 * SECOND);
+    cr_assert_eq(settings->checkpoint_bytes, 65536);
+    cr_assert_eq(config.etcd.endpoint_count, 2);
+    cr_assert_str_eq(config.etcd.endpoints[0], "http://a:1");
+    cr_assert_str_eq(config.etcd.endpoints[1], "https://b:2");
+    cr_assert_str_eq(config.etcd.ca_file, "/ca");
+    cr_assert_str_eq(config.etcd.key_file, "dir/my key");
+    cr_assert_str_eq(config.nodes[1].client.host, "::1");
+    cr_assert_str_eq(address_name(&config.nodes[1].peer).text, "host:2");
+    cr_assert_eq(settings->keyspace_count, 1);
+    cr_assert(slice_equal(settings->keyspaces[0].prefix, SLICE("Pa;rt:")));
+    cr_assert(settings->keyspaces[0].pinned && settings->keyspaces[0].node == 1);
+    cr_assert(settings->keyspaces[0].refuses_bare_writes);
+}
+
+Test(config, names_the_line_and_the_cause)
+{
+    const char *const cases[][2] = {
+        {"", "f: there is no [node n1]"},
+        {"arbiter = file", "f:1: key \"arbiter\" comes before any [section]"},
+        {"\n[cluster]\narbitre = file", "f:3: unknown key \"arbitre\""},
+        {"[cluster]\narbiter", "f:2: expected key = value"},
+        {"[cluster]\narbiter\n" N1, "f:2: expected key = value"},
+        {"[cluster]\narbiter = ; none", "f:2: arbiter has no value"},
+        {"[cluster]\narbiter = zk", "f:2: arbiter: \"zk\" is unknown; use file, etcd or peers"},
+        {"[cluster]\narbiter = file\nARBITER = file", "f:3: arbiter is already set on line 2"},
+        {"[cluster]\n[cluster]", "f:2: section \"cluster\" is already on line 1"},
+        {"[cluster] arbiter = etcd", "f:1: \"arbiter = etcd\" after the heading"},
+        {"[cluster", "f:1: the heading \"[cluster\" lacks its ]"},
+        {"[clusters]", "f:1: unknown section"},
+        {"[cluster]\nfailure-timeout = 5", "f:2: failure-timeout: \"5\" is not a duration"},
+        {"[cluster]\nfailure-timeout = 0s", "not between 10ms and 24h"},
+        {"[cluster]\nidle-timeout = 18446744073709551617s", "is not a duration"},
+        {"[cluster]\ncheckpoint-every = 65.536", "is not a size"},
+        {"[cluster]\ndeadlock = detect", "f:2: deadlock: \"detect\" is not in this version"},
+        {"[cluster]\ndetect-every = auto", "f:2: detect-every is not in this version"},
+        {"[sink mail]", "f:1: \"sink\" sections are not in this version"},
+        {"[cluster]\narbiter = etcd\n" N1, "f:1: arbiter = etcd needs etcd-endpoints"},
+        {"[cluster]\netcd-endpoints = http://a\n" N1, "f:1: etcd-endpoints needs arbiter = etcd"},
+        {"[cluster]\netcd-endpoints = a:2379", "is not one http:// or https:// URL"},
+        {"[node n65]", "f:1: \"n65\" is not a node's name"},
+        {N1 "[node n2]", "f:4: [node n2] has no client address"},
+        {N1 "[node n3]", "f:4: there is a [node n3] but no [node n2]"},
+        {N1 "[node n2]\npeer = :7500", "f:5: peer: 127.0.0.1:7500 is already the peer address"},
+        {"[node n1]\npeer = a:65536", "does not end in a port"},
+        {"[node n1]\npeer = ::1:7500", "[IPv6]:port"},
+        {N1 "[keyspace a]", "f:4: keyspace \"a\" has no prefix"},
+        {N1 "[keyspace a]\nprefix = a\nnode = n2", "pinned to n2, which has no section"},
+        {"[keyspace a]\nprefix = x\n[keyspace b]\nprefix = x", "f:4: prefix: \"x\" is already"},
+        {"[keyspace a]\nprefix = \"a ;b\"", "lacks its closing quote"},
+        {"[keyspace a]\nscheduler = graph", "\"graph\" is not in this version"},
+        {"[keyspace a123456789b123456789c123456789d123456789e]", "heading is longer than 49"},
+        {"\n; caf\xe9\n", "f:2: bytes that are not UTF-8"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        assert_refused(slice_of(cases[i][0]), cases[i][1]);
+    assert_refused(SLICE(N1 "\0"), "f:4: a NUL byte");
+}
+
+Test(config, a_long_line_is_read_whole_or_refused)
+{
+    struct buffer text = {0};
+    buffer_printf(&text, N1 "[keyspace a]\nprefix = %04000d", 7);
+    parse(buffer_slice(&text));
+    cr_assert_eq(config.settings.keyspaces[0].prefix.size, 4000);
+    config_free(&config);
+    buffer_printf(&text, "%09000d", 7);
+    assert_refused(buffer_slice(&text), "f:5: the line is longer than 8192 bytes");
+    buffer_free(&text);
+}
+
+Test(text_file, every_encoding_and_line_end_reads_alike)
+{
+    const struct slice forms[] = {
+        SLICE("a\xc3\xa9\nz"),
+        SLICE("\xef\xbb\xbf"
+              "a\xc3\xa9\r\nz\r\n"),
+        SLICE("a\xc3\xa9\r\xef\xbb\xbfz\r"),
+        SLICE("\xff\xfe"
+              "a\0\xe9\0\r\0\n\0z\0"),
+        SLICE("\xfe\xff\0a\0\xe9\0\n\0z"),
+        SLICE("a\0\xe9\0\n\0z\0"),
+        SLICE("\0a\0\xe9\0\n\0z"),
+        SLICE("\xff\xfe\0\0a\0\0\0\xe9\0\0\0\n\0\0\0z\0\0\0"),
+    };
+    for (size_t i = 0; i < COUNT_OF(forms); i++) {
+        struct buffer text = {0};
+        cr_assert(text_file_decode("f", forms[i], &text, &problem), "%s", problem.text);
+        cr_assert(slice_equal(buffer_slice(&text), SLICE("a\xc3\xa9\nz\n")), "form %zu", i);
+        buffer_free(&text);
+    }
+}
+
+static char folder[] = "/tmp/troth-config-XXXXXX";
+
+static void enter_folder(void)
+{
+    cr_assert(mkdtemp(folder) && chdir(folder) == 0);
+}
+
+static void remove_folder(void)
+{
+    unlink(CONFIG_FILE);
+    unlink(CLUSTER_KEY_FILE);
+    unlink("password");
+    rmdir(folder);
+}
+
+static void save(const char *name, const char *text)
+{
+    FILE *file = fopen(name, "w");
+    cr_assert(file && fputs(text, file) >= 0 && fclose(file) == 0);
+}
+
+TestSuite(files, .init = enter_folder, .fini = remove_folder);
+
+Test(files, the_password_is_the_one_line_of_its_file)
+{
+    save(CONFIG_FILE, "[cluster]\npassword-file = password\n" N1);
+    cr_assert_not(config_load(&config, CONFIG_FILE, &problem));
+    cr_assert_str_eq(problem.text, "password: cannot read it: No such file or directory");
+    save("password", "\n");
+    cr_assert_not(config_load(&config, CONFIG_FILE, &problem));
+    save("password", "\xef\xbb\xbfopen ;sesame\r\n\r\n");
+    cr_assert(config_load(&config, CONFIG_FILE, &problem));
+    cr_assert(slice_equal(config.settings.password, SLICE("open ;sesame")));
+}
+
+Test(files, a_key_is_private_and_never_overwritten)
+{
+    struct cluster_key first;
+    struct cluster_key second;
+    struct stat status;
+    cr_assert(cluster_key_generate(CLUSTER_KEY_FILE, &problem));
+    cr_assert(stat(CLUSTER_KEY_FILE, &status) == 0 && (status.st_mode & 0777) == 0600);
+    cr_assert(cluster_key_load(&first, CLUSTER_KEY_FILE, &problem));
+    cr_assert_not(cluster_key_generate(CLUSTER_KEY_FILE, &problem));
+    cr_assert(cluster_key_load(&second, CLUSTER_KEY_FILE, &problem));
+    cr_assert_arr_eq(first.bytes, second.bytes, sizeof first.bytes);
+
+    save(CLUSTER_KEY_FILE, "000000000000000000000000000000000000000000000000000000000000000g\n");
+    cr_assert_not(cluster_key_load(&first, CLUSTER_KEY_FILE, &problem));
+    cr_assert(strstr(problem.text, "exactly 64 hexadecimal digits"));
+}
