@@ -3,6 +3,8 @@ unit_suites = {
   'message': [common],
   'placement': [common],
   'config': [config],
+  'two_phase': [node_core],
+  'two_phase_property': [node_core],
   'util': [common],
 }
 

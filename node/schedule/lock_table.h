@@ -1,0 +1,94 @@
+/* One node's locks, scheduled as in Park's section 3: first come, first served, except that a
+ * holder's conversion goes before the queue. The table neither prevents nor finds deadlocks.
+ *
+ * Callers read these structs, and change them only through the functions below. The table owns
+ * locks and requests; a lock exists while anybody holds it or waits for it. */
+#pragma once
+
+#include "common/deadlock/lock_mode.h"
+#include "common/protocol/ids.h"
+#include "common/util/clock.h"
+#include "common/util/hash.h"
+#include "common/util/list.h"
+#include "common/util/map.h"
+
+/* A transaction. The caller owns it, sets the first three fields and zeroes the rest. */
+struct locker {
+    txn_id txn;
+    uint64_t age;
+    bool planned;
+
+    struct list requests;         /* in the order in which it made them */
+    struct lock_request *blocked; /* it waits for one lock at most */
+    struct list_link in_woken;
+};
+
+/* Park's (tid, gm, bm). */
+struct lock_request {
+    struct locker *locker;
+    struct lock *lock;
+    enum lock_mode granted;
+    enum lock_mode blocked;
+    struct list_link in_lock; /* among the upgraders, the holders or the queue */
+    struct list_link in_marked;
+    struct list_link in_locker;
+    struct map_link by_lock_and_locker;
+};
+
+struct lock {
+    struct slice name;
+    struct list
+        upgraders;       /* holders whose conversion is blocked: the front of Park's holder list */
+    struct list holders; /* the other holders; those that are planned come last */
+    struct list queue;
+    struct list marked; /* see lock_table_mark */
+
+    uint32_t granted[LOCK_MODES];   /* how many hold each mode */
+    uint32_t upgrading[LOCK_MODES]; /* how many upgraders wait for each mode */
+
+    struct list_link in_contended;
+    micros moved; /* when a waiter was last served; NEVER until lock_table_stalled notes the time */
+    struct map_link by_name;
+};
+
+/* Zeroed but for `hash_key`, a table is empty and ready for use. */
+struct lock_table {
+    const struct hash_key *hash_key;
+    struct map locks;
+    struct map requests;
+
+    /* Each lock that has waiters is in one of these. */
+    struct list moving; /* in the order of `moved` */
+    struct list stalled;
+
+    struct list woken; /* lockers whose blocked request was granted; the caller takes them off */
+};
+
+#define LOCK_REQUEST_AT(link) LIST_ITEM(link, struct lock_request, in_lock)
+
+/* Every locker must have released everything. */
+void lock_table_free(struct lock_table *table);
+
+/* Asks for `mode`, on top of whatever the locker has there. The locker must not be blocked, and
+ * is blocked afterwards if it has to wait. */
+struct lock_request *lock_table_request(struct lock_table *table, struct locker *locker,
+                                        struct slice name, enum lock_mode mode);
+
+/* Gives up every lock and the blocked request. */
+void lock_table_release_all(struct lock_table *table, struct locker *locker);
+
+/* The conversion of all granted and blocked modes of the holders. */
+enum lock_mode lock_table_total_mode(const struct lock *lock);
+
+/* Moves a queued request before `next`, or last if that is NULL. lock_table_serve must follow. */
+void lock_table_reposition(struct lock_request *request, struct lock_request *next);
+
+/* Grants whatever can be granted. */
+void lock_table_serve(struct lock_table *table, struct lock *lock);
+
+/* Lists a queued request in `marked`, before `next` or last, until it leaves the queue. */
+void lock_table_mark(struct lock_request *request, struct lock_request *next);
+
+/* A lock that has served no waiter for `patience`, or NULL, and then `*due` is when to ask again.
+ * A lock is not returned again before its waiters have changed. */
+struct lock *lock_table_stalled(struct lock_table *table, micros now, micros patience, micros *due);

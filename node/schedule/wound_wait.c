@@ -1,0 +1,126 @@
+#include "node/schedule/wound_wait.h"
+
+#define MARKED_AT(link) LIST_ITEM(link, struct lock_request, in_marked)
+
+static bool older(const struct lock_request *a, const struct lock_request *b)
+{
+    const struct locker *first = a->locker;
+    const struct locker *second = b->locker;
+    return first->age != second->age ? first->age < second->age : first->txn < second->txn;
+}
+
+static void wound_if_bad(struct wound_wait *policy, const struct lock_request *waiter,
+                         const struct lock_request *holder, enum lock_mode held)
+{
+    if (!lock_mode_compatible(waiter->blocked, held) && older(waiter, holder))
+        policy->wound(policy, holder->locker, waiter);
+}
+
+/* The edges from a request that has just blocked to the holders. */
+static void check_holders(struct wound_wait *policy, const struct lock_request *waiter)
+{
+    const struct lock *lock = waiter->lock;
+    if (lock_mode_compatible(waiter->blocked, lock_table_total_mode(lock)))
+        return;
+
+    bool ahead = true;
+    LIST_EACH(upgrader, &lock->upgraders, struct lock_request, in_lock) {
+        ahead = ahead && upgrader != waiter;
+        wound_if_bad(policy, waiter, upgrader, ahead ? upgrader->blocked : upgrader->granted);
+    }
+    LIST_EACH(holder, &lock->holders, struct lock_request, in_lock) {
+        if (waiter->locker->planned && holder->locker->planned)
+            break;
+        wound_if_bad(policy, waiter, holder, holder->granted);
+    }
+}
+
+/* The edges from the waiters to a holder that has just converted, or has blocked in doing so. */
+static void check_waiters(struct wound_wait *policy, const struct lock_request *holder)
+{
+    enum lock_mode strongest = lock_mode_convert(holder->granted, holder->blocked);
+    bool behind = false;
+    LIST_EACH(upgrader, &holder->lock->upgraders, struct lock_request, in_lock) {
+        behind = behind || upgrader == holder;
+        wound_if_bad(policy, upgrader, holder, behind ? strongest : holder->granted);
+    }
+    LIST_EACH(waiter, &holder->lock->queue, struct lock_request, in_lock) {
+        if (!waiter->locker->planned && older(holder, waiter))
+            break;
+        wound_if_bad(policy, waiter, holder, strongest);
+    }
+}
+
+/* Moves behind an interactive request the younger planned ones that stand just before it. */
+static void overtake_planned(struct lock_request *request)
+{
+    struct lock_request *other = LOCK_REQUEST_AT(request->in_lock.previous);
+    while (other && other->locker->planned) {
+        struct lock_request *previous = LOCK_REQUEST_AT(other->in_lock.previous);
+        if (older(request, other))
+            lock_table_reposition(other, LOCK_REQUEST_AT(request->in_lock.next));
+        other = previous;
+    }
+}
+
+/* Puts a new request in its place. The interactive ones are marked, so that a planned one need
+ * not look at the rest. */
+static void take_place(struct lock_request *request)
+{
+    struct lock_request *next = NULL;
+    for (struct lock_request *other = MARKED_AT(request->lock->marked.last);
+         other && older(request, other); other = MARKED_AT(other->in_marked.previous))
+        next = other;
+    lock_table_reposition(request, next);
+    if (!request->locker->planned) {
+        lock_table_mark(request, next);
+        overtake_planned(request);
+    }
+}
+
+void wound_wait_requested(struct wound_wait *policy, struct lock_request *request)
+{
+    if (request->granted) {
+        check_waiters(policy, request);
+    } else {
+        take_place(request);
+        lock_table_serve(policy->table, request->lock);
+    }
+    if (request->blocked)
+        check_holders(policy, request);
+}
+
+static int compare_ages(const void *a, const void *b)
+{
+    const struct lock_request *first = *(struct lock_request *const *)a;
+    const struct lock_request *second = *(struct lock_request *const *)b;
+    return (int)older(second, first) - (int)older(first, second);
+}
+
+static void sort_queue(struct lock *lock)
+{
+    struct lock_request **sorted = memory_alloc(lock->queue.count * sizeof(struct lock_request *));
+    size_t count = 0;
+    LIST_EACH(request, &lock->queue, struct lock_request, in_lock)
+        sorted[count++] = request;
+    qsort(sorted, count, sizeof(struct lock_request *), compare_ages);
+    for (size_t i = 0; i < count; i++)
+        lock_table_reposition(sorted[i], NULL);
+    free(sorted);
+}
+
+void wound_wait_stalled(struct wound_wait *policy, struct lock *lock)
+{
+    sort_queue(lock);
+    lock_table_serve(policy->table, lock);
+
+    /* The oldest waiter for each mode has every bad edge that the later ones have. */
+    bool seen[LOCK_MODES] = {false};
+    LIST_EACH(waiter, &lock->queue, struct lock_request, in_lock) {
+        if (seen[waiter->blocked])
+            continue;
+        seen[waiter->blocked] = true;
+        LIST_EACH(holder, &lock->holders, struct lock_request, in_lock)
+            wound_if_bad(policy, waiter, holder, holder->granted);
+    }
+}
