@@ -4,6 +4,7 @@ common_lib = static_library(
   files(
     'util/arena.c',
     'util/buffer.c',
+    'util/glob.c',
     'util/hash.c',
     'util/map.c',
     'util/memory.c',

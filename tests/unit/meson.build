@@ -5,6 +5,7 @@ unit_suites = {
   'config': [config],
   'two_phase': [node_core],
   'two_phase_property': [node_core],
+  'glob': [common],
   'util': [common],
 }
 
