@@ -23,5 +23,9 @@ sodium = dependency('libsodium')
 subdir('common')
 subdir('coordinator')
 subdir('node')
+subdir('cli')
 subdir('sim')
+
+executable('troth', 'cli/main.c', dependencies: cli, install: true)
+
 subdir('tests')

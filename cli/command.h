@@ -1,0 +1,24 @@
+/* The subcommands of `troth`. */
+#pragma once
+
+enum command_status {
+    COMMAND_OK = 0,
+    COMMAND_FAILED = 1, /* or a negative finding */
+    COMMAND_MISUSED = 2,
+};
+
+struct command {
+    const char *name;
+    const char *operand;     /* such as "DIR"; NULL if it takes none */
+    const char *summary;     /* one line, for `troth --help` */
+    const char *description; /* for its own --help */
+
+    /* `argv[0]` is the name. */
+    enum command_status (*run)(int argc, char **argv);
+};
+
+extern const struct command init_command;
+
+/* Prints "troth NAME: ..." on standard error, and returns `status`. */
+__attribute__((format(printf, 3, 4))) enum command_status
+command_fail(const struct command *command, enum command_status status, const char *format, ...);

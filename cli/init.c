@@ -1,0 +1,223 @@
+#include "cli/init.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sodium.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/options.h"
+#include "cli/split.h"
+#include "common/config/cluster_key.h"
+#include "common/config/config.h"
+#include "common/config/text_file.h"
+#include "common/util/memory.h"
+
+enum {
+    PEER_PORT_OFFSET = 100
+};
+
+struct hosts {
+    struct address items[MAX_NODES];
+    unsigned count;
+};
+
+static bool parse_host(struct slice host, struct address *address, struct problem *problem)
+{
+    /* A bare IPv6 address has several colons, and host:port has one. */
+    const char *colon = memchr(host.data, ':', host.size);
+    bool bare_ipv6 = colon && colon != memrchr(host.data, ':', host.size) && host.data[0] != '[';
+
+    struct buffer text = {0};
+    buffer_printf(&text, bare_ipv6 ? "[%.*s]:1" : "%.*s:1", (int)host.size, host.data);
+    bool ok = host.size > 0 && address_parse(address, buffer_slice(&text), problem);
+    buffer_free(&text);
+    return ok || problem_set(problem, "--hosts: %s is not a host's name or number, without a port",
+                             slice_quote(host).text);
+}
+
+static bool list_hosts(const struct init_plan *plan, struct hosts *hosts, struct problem *problem)
+{
+    if (!plan->hosts) {
+        hosts->count = plan->nodes ? (unsigned)plan->nodes : INIT_DEFAULT_NODES;
+        for (unsigned i = 0; i < hosts->count; i++)
+            hosts->items[i] = (struct address){.host = "127.0.0.1"};
+        return true;
+    }
+
+    hosts->count = 0;
+    struct slice rest = slice_of(plan->hosts);
+    for (struct slice host; split_next(&rest, ',', &host);) {
+        if (hosts->count == MAX_NODES)
+            return problem_set(problem, "--hosts names more than the limit of %d nodes", MAX_NODES);
+        if (!parse_host(text_file_trim(host), &hosts->items[hosts->count++], problem))
+            return false;
+    }
+    if (plan->nodes && plan->nodes != hosts->count)
+        return problem_set(problem, "--nodes is %" PRIu64 ", but --hosts names %u", plan->nodes,
+                           hosts->count);
+    return true;
+}
+
+/* Nothing in the list may end its line of the file, or start a comment or a quotation there. */
+static bool is_plain(const char *list)
+{
+    for (; *list; list++) {
+        if (*list < ' ' || *list > '~' || strchr(";#\"'", *list))
+            return false;
+    }
+    return true;
+}
+
+static bool write_cluster_section(const struct init_plan *plan, struct buffer *text,
+                                  struct problem *problem)
+{
+    if (plan->hosts && !plan->arbiter)
+        return problem_set(problem,
+                           "--hosts needs an explicit --arbiter: etcd is safe under a partition, "
+                           "file needs a volume that every host mounts, and peers is not safe "
+                           "under a partition");
+    const char *arbiter = plan->arbiter ? plan->arbiter : plan->etcd ? "etcd" : "file";
+    bool uses_etcd = strcmp(arbiter, "etcd") == 0;
+    if (uses_etcd && !plan->etcd)
+        return problem_set(problem, "--arbiter etcd needs --etcd URL,...");
+    if (!uses_etcd && plan->etcd)
+        return problem_set(problem, "--etcd has no use with --arbiter %s", arbiter);
+    if (uses_etcd && !is_plain(plan->etcd))
+        return problem_set(problem, "--etcd: %s is not a list of URLs",
+                           slice_quote(slice_of(plan->etcd)).text);
+
+    buffer_printf(text, "[cluster]\narbiter = %s\n", arbiter);
+    if (uses_etcd) {
+        /* Random, so that clusters that share an etcd never share a view. */
+        uint64_t id;
+        randombytes_buf(&id, sizeof id);
+        buffer_printf(text, "etcd-endpoints = %s\netcd-prefix = /troth/%016" PRIx64 "/\n",
+                      plan->etcd, id);
+    }
+    return true;
+}
+
+static bool compose(const struct init_plan *plan, struct buffer *text, struct problem *problem)
+{
+    struct hosts hosts;
+    if (!write_cluster_section(plan, text, problem) || !list_hosts(plan, &hosts, problem))
+        return false;
+    for (unsigned i = 0; i < hosts.count; i++) {
+        struct address *address = &hosts.items[i];
+        address->port = (uint16_t)((plan->port ? plan->port : INIT_DEFAULT_PORT) + i);
+        buffer_printf(text, "\n[node n%u]\nclient = %s\n", i + 1, address_name(address).text);
+        address->port += PEER_PORT_OFFSET;
+        buffer_printf(text, "peer = %s\n", address_name(address).text);
+    }
+
+    /* What a node would refuse is never written. */
+    struct config config;
+    if (!config_parse(&config, CONFIG_FILE, buffer_slice(text), problem))
+        return false;
+    config_free(&config);
+    return true;
+}
+
+/* Makes each folder on the way to the file at `path`. */
+static bool make_folders(char *path, struct problem *problem)
+{
+    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+        *slash = '\0';
+        bool ok = mkdir(path, 0777) == 0 || errno == EEXIST ||
+                  problem_set(problem, "%s: cannot create it: %s", path, strerror(errno));
+        *slash = '/';
+        if (!ok)
+            return false;
+    }
+    return true;
+}
+
+static bool is_absent(const char *path, struct problem *problem)
+{
+    struct stat status;
+    return lstat(path, &status) != 0 ||
+           problem_set(problem, "%s exists already, and init never overwrites", path);
+}
+
+static bool write_new_file(const char *path, struct slice text, struct problem *problem)
+{
+    FILE *file = fopen(path, "wxe");
+    if (!file)
+        return problem_set(problem, "%s: cannot create it: %s", path, strerror(errno));
+    bool ok = fwrite(text.data, 1, text.size, file) == text.size && fflush(file) == 0 &&
+              fsync(fileno(file)) == 0;
+    if (!ok) {
+        problem_set(problem, "%s: cannot write it: %s", path, strerror(errno));
+        unlink(path);
+    }
+    fclose(file);
+    return ok;
+}
+
+static bool write_files(const char *directory, struct slice text, struct problem *problem)
+{
+    struct buffer config = {0};
+    struct buffer key = {0};
+    buffer_printf(&config, "%s/" CONFIG_FILE, directory);
+    buffer_printf(&key, "%s/" CLUSTER_KEY_FILE, directory);
+
+    bool ok = is_absent(config.data, problem) && is_absent(key.data, problem) &&
+              make_folders(config.data, problem) && cluster_key_generate(key.data, problem);
+    if (ok && !write_new_file(config.data, text, problem)) {
+        unlink(key.data);
+        ok = false;
+    }
+    buffer_free(&config);
+    buffer_free(&key);
+    return ok;
+}
+
+enum command_status init_create(const char *directory, const struct init_plan *plan,
+                                struct problem *problem)
+{
+    struct buffer text = {0};
+    enum command_status status = COMMAND_MISUSED;
+    if (compose(plan, &text, problem))
+        status = write_files(directory, buffer_slice(&text), problem) ? COMMAND_OK : COMMAND_FAILED;
+    buffer_free(&text);
+    return status;
+}
+
+static enum command_status run(int argc, char **argv)
+{
+    struct init_plan plan = {0};
+    const struct options_entry entries[] = {
+        {"nodes", "N", "how many nodes (3)", .number = &plan.nodes, 1, MAX_NODES},
+        {"port", "P", "node i takes clients on P+i-1, peers on P+100+i-1 (7400)",
+         .number = &plan.port, 1, INIT_HIGHEST_PORT},
+        {"arbiter", "file|etcd|peers", "who settles a change of view (file)",
+         .text = &plan.arbiter},
+        {"etcd", "URL,...", "the endpoints of the etcd arbiter", .text = &plan.etcd},
+        {"hosts", "HOST,...", "a host for each node (127.0.0.1); needs --arbiter",
+         .text = &plan.hosts},
+    };
+    const char *directory = options_parse(&init_command, entries, COUNT_OF(entries), argc, argv);
+
+    struct problem problem;
+    enum command_status status = init_create(directory, &plan, &problem);
+    if (status != COMMAND_OK)
+        return command_fail(&init_command, status, "%s", problem.text);
+
+    printf("Wrote " CONFIG_FILE " and the secret " CLUSTER_KEY_FILE " in %s.\n", directory);
+    if (plan.hosts)
+        puts("Copy both to every host, and there run: troth-node --config FILE --name NODE");
+    else
+        printf("To run every node: troth dev --dir %s\n", directory);
+    return COMMAND_OK;
+}
+
+const struct command init_command = {
+    .name = "init",
+    .operand = "DIR",
+    .summary = "Write a new cluster's configuration and secret key",
+    .description =
+        "Writes DIR/" CONFIG_FILE " and the secret DIR/" CLUSTER_KEY_FILE ". Never overwrites.",
+    .run = run,
+};

@@ -1,0 +1,26 @@
+/* A new cluster's folder: troth.conf and cluster.key. */
+#pragma once
+
+#include <stdint.h>
+
+#include "cli/command.h"
+#include "common/util/problem.h"
+
+enum {
+    INIT_DEFAULT_NODES = 3,
+    INIT_DEFAULT_PORT = 7400,
+    INIT_HIGHEST_PORT = UINT16_MAX - 399, /* a cluster may use ports up to P+399 */
+};
+
+/* What is 0 or NULL takes its default. */
+struct init_plan {
+    uint64_t nodes;
+    uint64_t port;
+    const char *arbiter;
+    const char *etcd;  /* URLs, with commas */
+    const char *hosts; /* one for each node, with commas */
+};
+
+/* Makes the folder if need be, and writes both files or neither. Never overwrites. */
+enum command_status init_create(const char *directory, const struct init_plan *plan,
+                                struct problem *problem);
