@@ -1,9 +1,27 @@
 /* A program: the commands of a transaction that is known in advance, in a form that can migrate. */
 #pragma once
 
+#include "common/config/settings.h"
 #include "common/protocol/access.h"
+#include "common/util/buffer.h"
 #include "common/util/clock.h"
 #include "common/util/hash.h"
+
+/* Decides what a program's reply is. */
+enum program_form {
+    PROGRAM_ALONE, /* the reply of its one command */
+    PROGRAM_EXEC,  /* the reply of EXEC */
+    PROGRAM_WATCH, /* a STEP_WATCHED for each STEP_WATCH, to be put into a later program */
+    PROGRAM_FORMS,
+};
+
+/* Starts a program in the empty buffer `program`. Its steps follow: see node/command/step.h.
+ * In a program with ONCE, a STEP_LITERAL is in RESP3 whatever the client speaks. */
+void program_start(struct buffer *program, enum program_form form, bool resp3, unsigned node_count);
+
+/* The accesses that a well-formed program needs. They live in `arena`, and point into `program`. */
+struct access_list program_plan(struct slice program, const struct settings *settings,
+                                struct arena *arena);
 
 struct program_result {
     struct slice reply;      /* not empty; its meaning is for the session that made the program */

@@ -1,0 +1,116 @@
+#include "node/client/clients.h"
+
+#include "common/protocol/limits.h"
+#include "node/client/session.h"
+
+struct clients *clients_create(struct node *node, const struct node_options *options)
+{
+    struct clients *clients = memory_alloc(sizeof *clients);
+    *clients = (struct clients){
+        .node = node,
+        .settings = options->settings,
+        .self = options->self,
+        .host = options->host,
+        .hash_key = options->hash_key,
+        .started = NEVER,
+    };
+    return clients;
+}
+
+void clients_destroy(struct clients *clients)
+{
+    LIST_EACH(session, &clients->sessions, struct session, in_sessions)
+        session_destroy(session);
+    free(clients);
+}
+
+bool clients_run(struct clients *clients)
+{
+    if (clients->started == NEVER)
+        clients->started = node_now(clients->node).steady;
+    bool any = clients->ready.count;
+    while (clients->ready.count)
+        session_run(LIST_ITEM(list_pop(&clients->ready), struct session, in_ready));
+    return any;
+}
+
+/* Returns when the next one is due. */
+static micros expire_idle(struct clients *clients, micros now)
+{
+    while (clients->idle.first) {
+        struct session *session = LIST_ITEM(clients->idle.first, struct session, in_idle);
+        if (now - session->active_at < clients->settings->idle_timeout)
+            return session->active_at + clients->settings->idle_timeout;
+        interactive_expire(session);
+    }
+    return NEVER;
+}
+
+static void flush(struct session *session)
+{
+    const struct node_host *host = &session->clients->host;
+    if (session_output_is_full(session))
+        session_wake(session);
+    if (session->reply.bytes.size)
+        host->client_write(host->context, session->client, buffer_slice(&session->reply.bytes));
+    buffer_clear(&session->reply.bytes);
+
+    if (session->closing) {
+        host->client_close(host->context, session->client);
+        session_destroy(session);
+    } else if (!session->ended && session->paused == session_wants_input(session)) {
+        session->paused = !session->paused;
+        host->client_set_reading(host->context, session->client, !session->paused);
+    }
+}
+
+micros clients_end_turn(struct clients *clients)
+{
+    micros now = node_now(clients->node).steady;
+    size_t idle_count = clients->idle.count;
+    micros due = expire_idle(clients, now);
+    while (clients->touched.count)
+        flush(LIST_ITEM(list_pop(&clients->touched), struct session, in_touched));
+
+    /* A rollback frees locks and has messages to send, which takes another turn. */
+    return clients->ready.count || clients->idle.count < idle_count ? now : due;
+}
+
+struct session *node_client_open(struct node *node, void *client)
+{
+    struct clients *clients = node_clients(node);
+    struct session *session = session_create(clients, client);
+    if (clients->sessions.count > LIMIT_CONNECTIONS) {
+        reply_limit(&session->reply, LIMIT_CLIENTS);
+        session_close(session);
+        session_wake(session);
+    }
+    return session;
+}
+
+void node_client_receive(struct node *node, struct session *session, struct slice bytes)
+{
+    (void)node;
+    session_receive(session, bytes);
+}
+
+void node_client_closed(struct node *node, struct session *session)
+{
+    (void)node;
+    session_release_txn(session);
+    session_destroy(session);
+}
+
+void node_client_ended(struct node *node, struct session *session)
+{
+    (void)node;
+    session->ended = true;
+    session_wake(session);
+}
+
+void node_client_set_congested(struct node *node, struct session *session, bool congested)
+{
+    (void)node;
+    session->congested = congested;
+    session_wake(session);
+}

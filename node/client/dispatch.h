@@ -1,0 +1,14 @@
+/* Sends each request where the state of its session wants it: to the queue of MULTI, into the
+ * transaction of BEGIN, or to run on its own. */
+#pragma once
+
+#include "node/command/arguments.h"
+
+struct session;
+
+/* `arguments` is not empty, and took `size` bytes to send. */
+void dispatch_request(struct session *session, struct arguments arguments, size_t size);
+
+/* A request has been refused with the error at `mark` of the session's reply. A transaction that
+ * it was part of must not commit without it. */
+void dispatch_refused(struct session *session, size_t mark);

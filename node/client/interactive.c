@@ -1,0 +1,249 @@
+#include "node/client/interactive.h"
+
+#include <inttypes.h>
+
+#include "common/protocol/limits.h"
+#include "node/client/session.h"
+#include "node/command/once.h"
+
+/* Empties the transaction's error, for a new one to be written. */
+static struct reply *new_error(struct interactive *interactive)
+{
+    interactive->error.bytes.size = 0;
+    return &interactive->error;
+}
+
+static void on_answer(void *context, const struct txn_answer *answer)
+{
+    struct session *session = context;
+    struct interactive *interactive = &session->interactive;
+    if (answer->failed) {
+        interactive->failed = true;
+        interactive->may_retry = answer->cause == CAUSE_RETRY;
+        session_describe_failure(new_error(interactive), answer);
+    } else if (interactive->phase == INTERACTIVE_VISITING) {
+        for (size_t i = 0; i < answer->found.count; i++)
+            interactive->bytes_read += answer->found.items[i].value.size;
+        workspace_load(&interactive->workspace, access_copy(answer->found, &interactive->arena));
+    }
+    interactive->answered = true;
+    session->waiting = false;
+    session_wake(session);
+}
+
+static void await(struct session *session, enum interactive_phase phase)
+{
+    session->interactive.phase = phase;
+    session->waiting = true;
+}
+
+/* Keeps only what outlasts the transaction: its error and its age. */
+static void release(struct session *session, enum interactive_phase next)
+{
+    struct interactive *interactive = &session->interactive;
+    uint64_t age = interactive->may_retry ? owner_age(session->txn) : interactive->age;
+    session_release_txn(session);
+    workspace_free(&interactive->workspace);
+    arena_free(&interactive->arena);
+    *interactive = (struct interactive){.phase = next, .error = interactive->error, .age = age};
+}
+
+void interactive_end(struct session *session)
+{
+    release(session, INTERACTIVE_NONE);
+}
+
+void interactive_repeat_error(struct session *session)
+{
+    buffer_append_slice(&session->reply.bytes, buffer_slice(&session->interactive.error.bytes));
+}
+
+/* Gives the transaction's error as the reply to the command under way. */
+static void abort_now(struct session *session)
+{
+    release(session,
+            session->interactive.ends_transaction ? INTERACTIVE_NONE : INTERACTIVE_ABORTED);
+    interactive_repeat_error(session);
+}
+
+/* The same, but an error is a final answer: it must not rest on a write that may yet abort. */
+static void fail(struct session *session)
+{
+    if (!session->interactive.rests_on_data) {
+        abort_now(session);
+        return;
+    }
+    await(session, INTERACTIVE_CONFIRMING);
+    owner_commit(session->clients->node, session->txn, (struct write_set){0});
+}
+
+static void run_command(struct session *session)
+{
+    struct interactive *interactive = &session->interactive;
+    struct reply *reply = new_error(interactive);
+    reply->resp3 = session->reply.resp3;
+    const struct call call = {
+        .arguments = interactive->arguments,
+        .workspace = &interactive->workspace,
+        .reply = reply,
+        .node_count = session->clients->settings->node_count,
+        .wall_now = session_now(session).wall,
+    };
+    bool succeeded = interactive->bytes_read <= LIMIT_TXN_BYTES ? interactive->command->run(&call)
+                                                                : reply_limit(reply, LIMIT_READ);
+    assert(!interactive->workspace.unplanned);
+    if (reply->bytes.size > LIMIT_TXN_BYTES)
+        succeeded = reply_limit(new_error(interactive), LIMIT_REPLY);
+    if (!succeeded) {
+        fail(session);
+        return;
+    }
+    interactive->phase = INTERACTIVE_OPEN;
+    buffer_append_slice(&session->reply.bytes, buffer_slice(&reply->bytes));
+    buffer_clear(&reply->bytes);
+}
+
+void interactive_run(struct session *session, const struct command *command,
+                     struct arguments arguments)
+{
+    struct interactive *interactive = &session->interactive;
+    if (interactive->read_only && (command->flags & COMMAND_WRITES)) {
+        reply_error(&session->reply, "RULE BEGIN READONLY allows no writes, and %s is one",
+                    table_capitals(command).text);
+        return;
+    }
+    interactive->command = command;
+    interactive->arguments = arguments_copy(arguments, &interactive->arena);
+
+    struct arena scratch = {0};
+    struct plan plan = {.settings = session->clients->settings, .arena = &scratch};
+    table_plan(command, &plan, interactive->arguments);
+    struct access_list needed = plan_finish(&plan);
+    interactive->rests_on_data = needed.count;
+    struct access_list lacking = workspace_lacks(&interactive->workspace, needed);
+    if (lacking.count) {
+        await(session, INTERACTIVE_VISITING);
+        owner_visit(session->clients->node, session->txn, lacking);
+    } else {
+        run_command(session);
+    }
+    arena_free(&scratch);
+}
+
+void interactive_resume(struct session *session)
+{
+    struct interactive *interactive = &session->interactive;
+    interactive->answered = false;
+    if (interactive->phase == INTERACTIVE_OPEN) {
+        /* A failure that came unasked is the reply to the next command. */
+        release(session, INTERACTIVE_ABORTED);
+    } else if (interactive->failed || interactive->phase == INTERACTIVE_CONFIRMING) {
+        abort_now(session);
+    } else if (interactive->phase == INTERACTIVE_VISITING) {
+        run_command(session);
+    } else {
+        interactive_end(session);
+        reply_ok(&session->reply);
+    }
+}
+
+static bool parse_begin(struct arguments arguments, bool *read_only, struct reply *errors)
+{
+    *read_only = false;
+    for (size_t i = 1; i < arguments.count; i++) {
+        if (!arguments_match(arguments.items[i], SLICE("readonly")))
+            return reply_unsupported(errors, "BEGIN", arguments.items[i]);
+        *read_only = true;
+    }
+    return true;
+}
+
+void interactive_begin(struct session *session, struct arguments arguments)
+{
+    struct interactive *interactive = &session->interactive;
+    if (interactive_is_open(interactive)) {
+        reply_error(&session->reply, "ERR BEGIN calls can not be nested");
+        return;
+    }
+    if (!parse_begin(arguments, &interactive->read_only, &session->reply))
+        return;
+    interactive->phase = INTERACTIVE_OPEN;
+    interactive->workspace.arena = &interactive->arena;
+    interactive->workspace.hash_key = &session->clients->hash_key;
+    session->txn = owner_begin(session->clients->node, interactive->age, on_answer, session);
+    interactive->age = 0;
+    reply_ok(&session->reply);
+}
+
+static void commit(struct session *session)
+{
+    struct interactive *interactive = &session->interactive;
+    interactive->ends_transaction = true;
+    once_spend(&interactive->workspace, session_now(session).wall, SLICE(""));
+    struct write_set writes;
+    if (workspace_writes(&interactive->workspace, &writes)) {
+        await(session, INTERACTIVE_COMMITTING);
+        owner_commit(session->clients->node, session->txn, writes);
+    } else {
+        interactive->rests_on_data = true;
+        reply_limit(new_error(interactive), LIMIT_WRITTEN);
+        fail(session);
+    }
+}
+
+void interactive_commit(struct session *session, struct arguments arguments)
+{
+    (void)arguments;
+    if (session->interactive.phase == INTERACTIVE_OPEN) {
+        commit(session);
+    } else if (session->interactive.phase == INTERACTIVE_ABORTED) {
+        interactive_repeat_error(session);
+        interactive_end(session);
+    } else {
+        reply_error(&session->reply, "ERR COMMIT without BEGIN");
+    }
+}
+
+void interactive_rollback(struct session *session, struct arguments arguments)
+{
+    (void)arguments;
+    if (!interactive_is_open(&session->interactive)) {
+        reply_error(&session->reply, "ERR ROLLBACK without BEGIN");
+        return;
+    }
+    interactive_end(session);
+    reply_ok(&session->reply);
+}
+
+void interactive_refuse(struct session *session, size_t mark)
+{
+    struct interactive *interactive = &session->interactive;
+    if (interactive->phase != INTERACTIVE_ABORTED)
+        buffer_append_slice(&new_error(interactive)->bytes, reply_since(&session->reply, mark));
+    session->reply.bytes.size = mark;
+    abort_now(session);
+}
+
+void interactive_expire(struct session *session)
+{
+    struct interactive *interactive = &session->interactive;
+    reply_error(new_error(interactive),
+                "RETRY the transaction was silent for longer than idle-timeout (%" PRIu64 " ms)",
+                session->clients->settings->idle_timeout / MILLISECOND);
+    interactive->may_retry = true;
+    release(session, INTERACTIVE_ABORTED);
+}
+
+void interactive_abandon(struct session *session)
+{
+    reply_error(new_error(&session->interactive),
+                "RETRY the client stopped sending before COMMIT or ROLLBACK");
+    abort_now(session);
+}
+
+void interactive_free(struct interactive *interactive)
+{
+    workspace_free(&interactive->workspace);
+    arena_free(&interactive->arena);
+    buffer_free(&interactive->error.bytes);
+}

@@ -1,0 +1,234 @@
+#include "node/client/multi.h"
+
+#include "common/config/placement.h"
+#include "common/protocol/limits.h"
+#include "node/client/session.h"
+#include "node/command/program.h"
+#include "node/command/step.h"
+
+static void on_reply(void *context, const struct txn_answer *answer)
+{
+    struct session *session = context;
+    if (answer->failed)
+        session_describe_failure(&session->reply, answer);
+    else
+        buffer_append_slice(&session->reply.bytes, answer->reply);
+    session->waiting = false;
+    session_wake(session);
+}
+
+static void on_stamps(void *context, const struct txn_answer *answer)
+{
+    struct session *session = context;
+    if (answer->failed) {
+        session_describe_failure(&session->reply, answer);
+    } else if (session->multi.watched.size + answer->reply.size > LIMIT_TXN_BYTES) {
+        reply_limit(&session->reply, LIMIT_SENT);
+    } else {
+        buffer_append_slice(&session->multi.watched, answer->reply);
+        reply_ok(&session->reply);
+    }
+    session->waiting = false;
+    session_wake(session);
+}
+
+static void start_program(struct session *session, enum program_form form)
+{
+    program_start(&session->multi.program, form, session->reply.resp3,
+                  session->clients->settings->node_count);
+}
+
+/* The first keyspace with `bare-writes = refuse` that `access` may write to, or NULL. */
+static const struct keyspace *guard_of(const struct settings *settings, const struct access *access)
+{
+    if (access->kind == ACCESS_KEY && (access->flags & ACCESS_WRITE)) {
+        const struct keyspace *keyspace = placement_keyspace(settings, slice_skip(access->key, 1));
+        return keyspace && keyspace->refuses_bare_writes ? keyspace : NULL;
+    }
+    for (size_t i = 0; access->kind == ACCESS_WIPE && i < settings->keyspace_count; i++) {
+        if (settings->keyspaces[i].refuses_bare_writes)
+            return &settings->keyspaces[i];
+    }
+    return NULL;
+}
+
+static bool admit_alone(struct session *session, struct access_list accesses)
+{
+    for (size_t i = 0; i < accesses.count; i++) {
+        const struct keyspace *guard = guard_of(session->clients->settings, &accesses.items[i]);
+        if (guard) {
+            return reply_error(&session->reply,
+                               "RULE bare-writes = refuse: keyspace %s takes writes only inside "
+                               "MULTI or BEGIN",
+                               slice_quote(slice_of(guard->name)).text);
+        }
+    }
+    return true;
+}
+
+static void run_here(struct session *session, struct slice program, struct arena *arena)
+{
+    struct program_result result;
+    bool ran = program_run(program, (struct access_list){0}, session_now(session).wall,
+                           &session->clients->hash_key, arena, &result);
+    assert(ran);
+    buffer_append_slice(&session->reply.bytes, result.reply);
+}
+
+static void submit(struct session *session, enum program_form form)
+{
+    struct clients *clients = session->clients;
+    struct slice program = buffer_slice(&session->multi.program);
+    struct arena arena = {0};
+    struct access_list accesses = program_plan(program, clients->settings, &arena);
+    if (accesses.count == 0) {
+        run_here(session, program, &arena);
+    } else if (form != PROGRAM_ALONE || admit_alone(session, accesses)) {
+        session->waiting = true;
+        session->txn = owner_run(clients->node, program, accesses,
+                                 form == PROGRAM_WATCH ? on_stamps : on_reply, session);
+    }
+    arena_free(&arena);
+    buffer_clear(&session->multi.program);
+}
+
+void multi_run_alone(struct session *session, struct arguments arguments)
+{
+    start_program(session, PROGRAM_ALONE);
+    step_write(&session->multi.program, STEP_COMMAND, arguments);
+    submit(session, PROGRAM_ALONE);
+}
+
+void multi_open(struct session *session, struct arguments arguments)
+{
+    (void)arguments;
+    if (session->multi.open) {
+        reply_error(&session->reply, "ERR MULTI calls can not be nested");
+    } else if (interactive_is_open(&session->interactive)) {
+        reply_error(&session->reply, "ERR MULTI inside BEGIN is not allowed");
+    } else {
+        session->multi.open = true;
+        session->multi.load.bytes = session->multi.watched.size;
+        start_program(session, PROGRAM_EXEC);
+        reply_ok(&session->reply);
+    }
+}
+
+/* A command that touches no key is evaluated now, and only its reply migrates. */
+static void queue_literal(struct session *session, const struct command *command,
+                          struct arguments arguments)
+{
+    struct multi *multi = &session->multi;
+    struct reply outer = session->reply;
+    session->reply = (struct reply){.resp3 = outer.resp3 || multi->has_once};
+    command->serve(session, arguments);
+    struct buffer literal = session->reply.bytes;
+    session->reply = outer;
+
+    const struct slice pair[] = {arguments.items[0], buffer_slice(&literal)};
+    step_write(&multi->program, STEP_LITERAL, (struct arguments){pair, COUNT_OF(pair)});
+    buffer_free(&literal);
+}
+
+void multi_queue(struct session *session, const struct command *command, struct arguments arguments)
+{
+    struct multi *multi = &session->multi;
+    multi->has_once |= (command->flags & COMMAND_TOKEN) != 0;
+    if (!multi->spoiled && command->serve)
+        queue_literal(session, command, arguments);
+    else if (!multi->spoiled)
+        step_write(&multi->program, STEP_COMMAND, arguments);
+
+    /* Only literals can be longer than what was sent. */
+    if (multi->program.size + multi->watched.size > LIMIT_TXN_BYTES) {
+        multi_spoil(multi);
+        reply_limit(&session->reply, LIMIT_REPLY);
+    } else {
+        reply_status(&session->reply, SLICE("QUEUED"));
+    }
+}
+
+void multi_exec(struct session *session, struct arguments arguments)
+{
+    (void)arguments;
+    struct multi *multi = &session->multi;
+    if (!multi->open) {
+        reply_error(&session->reply, "ERR EXEC without MULTI");
+        return;
+    }
+    if (multi->spoiled) {
+        reply_error(&session->reply, "EXECABORT Transaction discarded because of previous errors.");
+    } else {
+        buffer_append_slice(&multi->program, buffer_slice(&multi->watched));
+        submit(session, PROGRAM_EXEC);
+    }
+    multi_reset(multi);
+}
+
+void multi_refuse_exec(struct session *session, size_t mark)
+{
+    if (interactive_is_open(&session->interactive))
+        return;
+    struct slice why = reply_error_text(reply_since(&session->reply, mark));
+    if (slice_starts_with(why, SLICE("ERR ")))
+        why = slice_skip(why, SLICE("ERR ").size);
+    struct reply error = {0};
+    reply_error(&error, "EXECABORT Transaction discarded because of: %.*s", (int)why.size,
+                why.data);
+    session->reply.bytes.size = mark;
+    buffer_append_slice(&session->reply.bytes, buffer_slice(&error.bytes));
+    buffer_free(&error.bytes);
+    multi_reset(&session->multi);
+}
+
+void multi_discard(struct session *session, struct arguments arguments)
+{
+    (void)arguments;
+    if (!session->multi.open) {
+        reply_error(&session->reply, "ERR DISCARD without MULTI");
+        return;
+    }
+    multi_reset(&session->multi);
+    reply_ok(&session->reply);
+}
+
+void multi_watch(struct session *session, struct arguments arguments)
+{
+    if (session->multi.open || interactive_is_open(&session->interactive)) {
+        reply_error(&session->reply, "ERR WATCH inside %s is not allowed",
+                    session->multi.open ? "MULTI" : "BEGIN");
+        return;
+    }
+    start_program(session, PROGRAM_WATCH);
+    for (size_t i = 1; i < arguments.count; i++)
+        step_write(&session->multi.program, STEP_WATCH, (struct arguments){&arguments.items[i], 1});
+    submit(session, PROGRAM_WATCH);
+}
+
+void multi_unwatch(struct session *session, struct arguments arguments)
+{
+    (void)arguments;
+    /* Inside MULTI it would take effect only after EXEC has looked at the keys. */
+    if (!session->multi.open)
+        buffer_clear(&session->multi.watched);
+    reply_ok(&session->reply);
+}
+
+void multi_spoil(struct multi *multi)
+{
+    multi->spoiled = true;
+    buffer_clear(&multi->program);
+}
+
+void multi_reset(struct multi *multi)
+{
+    buffer_clear(&multi->program);
+    buffer_clear(&multi->watched);
+    *multi = (struct multi){.program = multi->program, .watched = multi->watched};
+}
+
+void multi_free(struct multi *multi)
+{
+    buffer_free(&multi->program);
+    buffer_free(&multi->watched);
+}

@@ -1,0 +1,38 @@
+/* Transactions that are known in advance: MULTI with WATCH, and a command on its own.
+ * Each becomes a program, which migrates and brings back its reply. */
+#pragma once
+
+#include "node/client/load.h"
+#include "node/client/table.h"
+
+/* A zeroed one is outside MULTI, and watches nothing. */
+struct multi {
+    bool open;
+    bool spoiled;  /* a command was refused, so EXEC will be */
+    bool has_once; /* so its reply is made in RESP3 */
+    struct load load;
+    struct buffer program;
+    struct buffer watched; /* steps for the next EXEC */
+};
+
+command_serve multi_open;
+command_serve multi_exec;
+command_serve multi_discard;
+command_serve multi_watch;
+command_serve multi_unwatch;
+
+void multi_queue(struct session *session, const struct command *command,
+                 struct arguments arguments);
+
+/* Runs a data command as a transaction of its own. */
+void multi_run_alone(struct session *session, struct arguments arguments);
+
+void multi_spoil(struct multi *multi);
+
+/* EXEC itself was refused, with the error at `mark` of the session's reply. */
+void multi_refuse_exec(struct session *session, size_t mark);
+
+/* Leaves MULTI, and stops watching. */
+void multi_reset(struct multi *multi);
+
+void multi_free(struct multi *multi);

@@ -1,0 +1,207 @@
+#include "node/client/session.h"
+
+#include "node/client/dispatch.h"
+
+enum {
+    MOST_OUTPUT_IN_A_TURN = 256 * 1024,
+    MOST_WAITING_INPUT = 1024 * 1024,
+};
+
+struct session *session_create(struct clients *clients, void *client)
+{
+    struct session *session = memory_zeroed(sizeof *session);
+    session->clients = clients;
+    session->client = client;
+    session->authenticated = clients->settings->password.size == 0;
+    session->active_at = session_now(session).steady;
+    session->identity.id = ++clients->connections_opened;
+    session->identity.opened_at = session->active_at;
+    list_append(&clients->sessions, &session->in_sessions);
+    return session;
+}
+
+void session_destroy(struct session *session)
+{
+    list_remove(&session->in_sessions);
+    list_remove(&session->in_ready);
+    list_remove(&session->in_touched);
+    list_remove(&session->in_idle);
+    buffer_free(&session->input);
+    request_free(&session->request);
+    buffer_free(&session->reply.bytes);
+    identity_free(&session->identity);
+    multi_free(&session->multi);
+    interactive_free(&session->interactive);
+    free(session);
+}
+
+static struct slice unread_input(const struct session *session)
+{
+    return slice_skip(buffer_slice(&session->input), session->consumed);
+}
+
+/* Moves no more bytes than it removes, so a long pipeline is not shifted again and again. */
+static void drop_consumed_input(struct session *session)
+{
+    if (session->consumed >= unread_input(session).size) {
+        buffer_consume(&session->input, session->consumed);
+        session->consumed = 0;
+    }
+}
+
+static void note_activity(struct session *session)
+{
+    session->active_at = session_now(session).steady;
+    list_remove(&session->in_idle);
+}
+
+void session_receive(struct session *session, struct slice bytes)
+{
+    if (session->closing)
+        return;
+    buffer_append_slice(&session->input, bytes);
+    note_activity(session);
+    session_wake(session);
+}
+
+static bool is_key(struct slice name, size_t index)
+{
+    const struct command *command = table_find(name);
+    return command && table_is_key(command, index);
+}
+
+static struct request_rules rules_of(const struct session *session)
+{
+    return (struct request_rules){session->authenticated, is_key};
+}
+
+/* False if there is no whole request. */
+static bool run_request(struct session *session)
+{
+    struct slice input = unread_input(session);
+    size_t mark = session->reply.bytes.size;
+    enum request_status status =
+        request_parse(&session->request, &input, rules_of(session), &session->reply);
+    session->consumed = session->input.size - input.size;
+
+    if (status == REQUEST_BROKEN)
+        session_close(session);
+    else if (status == REQUEST_REFUSED)
+        dispatch_refused(session, mark);
+    else if (status == REQUEST_READY && session->request.arguments.count)
+        dispatch_request(session, session->request.arguments, session->request.size);
+    return status != REQUEST_PARTIAL;
+}
+
+static size_t measure_tail(const struct session *session)
+{
+    struct request request = {0};
+    struct reply unheard = {0};
+    struct slice input = unread_input(session);
+    size_t tail = SIZE_MAX;
+    enum request_status status;
+    do {
+        status = request_parse(&request, &input, rules_of(session), &unheard);
+        if (status == REQUEST_READY && request.arguments.count) {
+            const struct command *command = table_find(request.arguments.items[0]);
+            if (command && (command->flags & COMMAND_ENDS_BEGIN))
+                tail = input.size;
+        }
+    } while (status == REQUEST_READY || status == REQUEST_REFUSED);
+    request_free(&request);
+    buffer_free(&unheard.bytes);
+    return tail;
+}
+
+/* A client that has gone must not keep its locks for as long as it would wait for another. */
+static bool is_abandoned(struct session *session)
+{
+    if (!session->ended || session->interactive.phase != INTERACTIVE_VISITING)
+        return false;
+    if (!session->tail_known)
+        session->tail = measure_tail(session);
+    session->tail_known = true;
+    return unread_input(session).size <= session->tail;
+}
+
+/* False if it can go no further for now. */
+static bool advance(struct session *session)
+{
+    if (session->waiting) {
+        if (!is_abandoned(session))
+            return false;
+        interactive_abandon(session);
+    } else if (interactive_has_answer(&session->interactive)) {
+        interactive_resume(session);
+    } else {
+        if (!interactive_is_open(&session->interactive))
+            session_release_txn(session);
+        if (session->congested || session_output_is_full(session))
+            return false;
+        session->starved = !run_request(session);
+        if (session->starved)
+            return false;
+    }
+    note_activity(session);
+    return true;
+}
+
+void session_run(struct session *session)
+{
+    struct clients *clients = session->clients;
+    if (!session->in_touched.list)
+        list_append(&clients->touched, &session->in_touched);
+
+    session->starved = false;
+    while (!session->closing && advance(session))
+        continue;
+    drop_consumed_input(session);
+
+    if (session->starved && session->ended)
+        session_close(session);
+    if (session->interactive.phase == INTERACTIVE_OPEN && !session->in_idle.list)
+        list_append(&clients->idle, &session->in_idle);
+}
+
+void session_wake(struct session *session)
+{
+    if (!session->in_ready.list)
+        list_append(&session->clients->ready, &session->in_ready);
+}
+
+void session_close(struct session *session)
+{
+    interactive_end(session);
+    session->closing = true;
+}
+
+void session_release_txn(struct session *session)
+{
+    if (session->txn)
+        owner_release(session->clients->node, session->txn);
+    session->txn = NULL;
+    session->waiting = false;
+    list_remove(&session->in_idle);
+}
+
+bool session_output_is_full(const struct session *session)
+{
+    return session->reply.bytes.size >= MOST_OUTPUT_IN_A_TURN;
+}
+
+bool session_wants_input(const struct session *session)
+{
+    return session->starved || unread_input(session).size < MOST_WAITING_INPUT;
+}
+
+void session_describe_failure(struct reply *reply, const struct txn_answer *answer)
+{
+    static const char *const words[CAUSES] = {
+        [CAUSE_RETRY] = "RETRY",
+        [CAUSE_NODEDOWN] = "NODEDOWN",
+        [CAUSE_UNKNOWN] = "UNKNOWN",
+        [CAUSE_LIMIT] = "LIMIT",
+    };
+    reply_error(reply, "%s %.*s", words[answer->cause], (int)answer->why.size,
+                answer->why.size ? answer->why.data : "");
+}

@@ -1,0 +1,233 @@
+#include "node/client/table.h"
+
+#include "node/client/catalog.h"
+#include "node/client/connection.h"
+#include "node/client/identity.h"
+#include "node/client/info.h"
+#include "node/client/interactive.h"
+#include "node/client/multi.h"
+#include "node/command/check.h"
+#include "node/command/database.h"
+#include "node/command/keys.h"
+#include "node/command/once.h"
+#include "node/command/strings.h"
+
+// clang-format off
+#define NAME(literal) {literal, sizeof(literal) - 1}
+#define LIST(array) {array, COUNT_OF(array)}
+// clang-format on
+#define HELP(in_group, arguments, text) .group = (in_group), .usage = (arguments), .summary = (text)
+
+static const struct command client_subcommands[] = {
+    {NAME("client|id"), 2, .serve = identity_id,
+     HELP("connection", "", "Give this connection's id")},
+    {NAME("client|setname"), 3, .flags = COMMAND_NO_MULTI, .serve = identity_set_name,
+     HELP("connection", "name", "Name this connection")},
+    {NAME("client|getname"), 2, .serve = identity_get_name,
+     HELP("connection", "", "Give this connection's name")},
+    {NAME("client|setinfo"), 4, .flags = COMMAND_NO_MULTI, .serve = identity_set_info,
+     HELP("connection", "LIB-NAME|LIB-VER value", "Record the client's library")},
+    {NAME("client|info"), 2, .serve = identity_info,
+     HELP("connection", "", "Describe this connection")},
+    {NAME("client|list"), -2, .serve = identity_list,
+     HELP("connection", "", "Describe this node's connections")},
+    {NAME("client|help"), 2, .serve = catalog_help, HELP("connection", "", "List the subcommands")},
+};
+
+static const struct command command_subcommands[] = {
+    {NAME("command|count"), 2, .serve = catalog_count, HELP("server", "", "Count the commands")},
+    {NAME("command|list"), -2, .serve = catalog_list, HELP("server", "", "Name the commands")},
+    {NAME("command|info"), -2, .serve = catalog_info,
+     HELP("server", "[name ...]", "Give commands' arity, flags and key positions")},
+    {NAME("command|docs"), -2, .serve = catalog_docs,
+     HELP("server", "[name ...]", "Give commands' help")},
+    {NAME("command|getkeys"), -4, .serve = catalog_get_keys,
+     HELP("server", "command argument ...", "Pick the keys out of a command")},
+    {NAME("command|help"), 2, .serve = catalog_help, HELP("server", "", "List the subcommands")},
+};
+
+static const struct command config_subcommands[] = {
+    {NAME("config|get"), -3, .serve = info_config_get,
+     HELP("server", "pattern ...", "Give the Redis settings that tools ask about")},
+    {NAME("config|help"), 2, .serve = catalog_help, HELP("server", "", "List the subcommands")},
+};
+
+/* It is searched in order, so the commands of a typical load come first. */
+static const struct command commands[] = {
+    {NAME("get"), 2, .keys = {1, 1, 1}, .access = ACCESS_VALUE, .run = strings_get,
+     HELP("string", "key", "Read a value")},
+    {NAME("set"), -3, .flags = COMMAND_WRITES, .keys = {1, 1, 1}, .plan = strings_plan_set,
+     .run = strings_set, HELP("string", "key value [NX|XX] [GET]", "Write a value")},
+    {NAME("incrby"), 3, .flags = COMMAND_WRITES, .keys = {1, 1, 1},
+     .access = ACCESS_WRITE | ACCESS_VALUE, .run = strings_increment,
+     HELP("string", "key amount", "Add to a counter")},
+    {NAME("decrby"), 3, .flags = COMMAND_WRITES, .keys = {1, 1, 1},
+     .access = ACCESS_WRITE | ACCESS_VALUE, .run = strings_decrement,
+     HELP("string", "key amount", "Subtract from a counter")},
+    {NAME("incr"), 2, .flags = COMMAND_WRITES, .keys = {1, 1, 1},
+     .access = ACCESS_WRITE | ACCESS_VALUE, .run = strings_increment,
+     HELP("string", "key", "Add one to a counter")},
+    {NAME("decr"), 2, .flags = COMMAND_WRITES, .keys = {1, 1, 1},
+     .access = ACCESS_WRITE | ACCESS_VALUE, .run = strings_decrement,
+     HELP("string", "key", "Subtract one from a counter")},
+    {NAME("check"), -3, .keys = {1, 1, 1}, .plan = check_plan, .run = check_run,
+     HELP("transactions", "key EQ|NE|LT|LE|GT|GE|EXISTS|MISSING [value]",
+          "Fail the transaction unless a condition holds")},
+    {NAME("multi"), 1, .flags = COMMAND_NOT_QUEUED, .serve = multi_open,
+     HELP("transactions", "", "Start queueing a transaction")},
+    {NAME("exec"), 1, .flags = COMMAND_NOT_QUEUED, .serve = multi_exec,
+     HELP("transactions", "", "Apply all of the queued commands, or none")},
+    {NAME("once"), 2, .flags = COMMAND_WRITES | COMMAND_TOKEN, .keys = {1, 1, 1}, .plan = once_plan,
+     .run = once_run, HELP("transactions", "token", "Let the transaction commit only one time")},
+    {NAME("mget"), -2, .keys = {1, -1, 1}, .access = ACCESS_VALUE, .run = strings_mget,
+     HELP("string", "key ...", "Read several values at one instant")},
+    {NAME("mset"), -3, .flags = COMMAND_WRITES, .keys = {1, -1, 2}, .access = ACCESS_WRITE,
+     .run = strings_mset, HELP("string", "key value ...", "Write several values at one instant")},
+    {NAME("msetnx"), -3, .flags = COMMAND_WRITES, .keys = {1, -1, 2}, .access = ACCESS_WRITE,
+     .run = strings_msetnx,
+     HELP("string", "key value ...", "Write several values if all the keys are missing")},
+    {NAME("setnx"), 3, .flags = COMMAND_WRITES, .keys = {1, 1, 1}, .access = ACCESS_WRITE,
+     .run = strings_msetnx, HELP("string", "key value", "Write a value if the key is missing")},
+    {NAME("getset"), 3, .flags = COMMAND_WRITES, .keys = {1, 1, 1},
+     .access = ACCESS_WRITE | ACCESS_VALUE, .run = strings_getset,
+     HELP("string", "key value", "Write a value, and give the old one")},
+    {NAME("getdel"), 2, .flags = COMMAND_WRITES, .keys = {1, 1, 1},
+     .access = ACCESS_WRITE | ACCESS_VALUE, .run = strings_getdel,
+     HELP("string", "key", "Delete a key, and give its value")},
+    {NAME("append"), 3, .flags = COMMAND_WRITES, .keys = {1, 1, 1},
+     .access = ACCESS_WRITE | ACCESS_VALUE, .run = strings_append,
+     HELP("string", "key value", "Add to the end of a value")},
+    {NAME("strlen"), 2, .keys = {1, 1, 1}, .run = strings_strlen,
+     HELP("string", "key", "Give a value's length")},
+
+    {NAME("del"), -2, .flags = COMMAND_WRITES, .keys = {1, -1, 1}, .access = ACCESS_WRITE,
+     .run = keys_delete, HELP("generic", "key ...", "Delete keys")},
+    {NAME("unlink"), -2, .flags = COMMAND_WRITES, .keys = {1, -1, 1}, .access = ACCESS_WRITE,
+     .run = keys_delete, HELP("generic", "key ...", "Delete keys")},
+    {NAME("exists"), -2, .keys = {1, -1, 1}, .run = keys_exists,
+     HELP("generic", "key ...", "Count the keys that are present")},
+    {NAME("type"), 2, .keys = {1, 1, 1}, .run = keys_type,
+     HELP("generic", "key", "Give a key's type")},
+    {NAME("rename"), 3, .flags = COMMAND_WRITES, .keys = {1, 2, 1}, .plan = keys_plan_rename,
+     .run = keys_rename, HELP("generic", "key newkey", "Move a value to another key")},
+    {NAME("keys"), 2, .flags = COMMAND_EVERY_NODE, .plan = database_plan_keys, .run = database_keys,
+     HELP("generic", "pattern", "List the matching keys of the whole cluster")},
+    {NAME("scan"), -2, .plan = database_plan_scan, .run = database_scan,
+     HELP("generic", "cursor [MATCH pattern] [COUNT count] [TYPE type]",
+          "List the cluster's keys, a page at a time")},
+    {NAME("dbsize"), 1, .plan = database_plan_size, .run = database_size,
+     HELP("server", "", "Count the cluster's keys")},
+    {NAME("flushall"), -1, .flags = COMMAND_WRITES, .plan = database_plan_flush,
+     .run = database_flush, HELP("server", "[ASYNC|SYNC]", "Delete every key")},
+    {NAME("flushdb"), -1, .flags = COMMAND_WRITES, .plan = database_plan_flush,
+     .run = database_flush, HELP("server", "[ASYNC|SYNC]", "Delete every key")},
+
+    {NAME("discard"), 1, .flags = COMMAND_NOT_QUEUED, .serve = multi_discard,
+     HELP("transactions", "", "Drop the queued commands")},
+    {NAME("watch"), -2, .flags = COMMAND_NOT_QUEUED, .keys = {1, -1, 1}, .serve = multi_watch,
+     HELP("transactions", "key ...", "Let the next EXEC run only if the keys stay unwritten")},
+    {NAME("unwatch"), 1, .serve = multi_unwatch, HELP("transactions", "", "Stop watching keys")},
+    {NAME("begin"), -1, .flags = COMMAND_NO_MULTI, .serve = interactive_begin,
+     HELP("transactions", "[READONLY]", "Open an interactive transaction")},
+    {NAME("commit"), 1, .flags = COMMAND_NO_MULTI | COMMAND_ENDS_BEGIN, .serve = interactive_commit,
+     HELP("transactions", "", "Commit the interactive transaction")},
+    {NAME("rollback"), 1, .flags = COMMAND_NO_MULTI | COMMAND_ENDS_BEGIN,
+     .serve = interactive_rollback,
+     HELP("transactions", "", "Give up the interactive transaction")},
+
+    {NAME("ping"), -1, .serve = connection_ping,
+     HELP("connection", "[message]", "Answer PONG, or the message")},
+    {NAME("echo"), 2, .serve = connection_echo,
+     HELP("connection", "message", "Answer with the message")},
+    {NAME("hello"), -1, .flags = COMMAND_NO_AUTH | COMMAND_NO_MULTI, .serve = connection_hello,
+     HELP("connection", "[2|3 [AUTH user password] [SETNAME name]]",
+          "Choose the protocol, and describe the server")},
+    {NAME("auth"), -2, .flags = COMMAND_NO_AUTH | COMMAND_NO_MULTI, .serve = connection_auth,
+     HELP("connection", "[user] password", "Give the cluster's password")},
+    {NAME("select"), 2, .serve = connection_select,
+     HELP("connection", "0", "Choose the only database")},
+    {NAME("reset"), 1, .flags = COMMAND_NO_AUTH | COMMAND_NOT_QUEUED | COMMAND_ENDS_BEGIN,
+     .serve = connection_reset, HELP("connection", "", "Make the connection as new")},
+    {NAME("quit"), -1, .flags = COMMAND_NO_AUTH | COMMAND_NOT_QUEUED | COMMAND_ENDS_BEGIN,
+     .serve = connection_quit, HELP("connection", "", "Close the connection")},
+    {NAME("client"), -2, .subcommands = LIST(client_subcommands),
+     HELP("connection", "", "Inspect connections")},
+
+    {NAME("locate"), 2, .keys = {1, 1, 1}, .serve = info_locate,
+     HELP("server", "key", "Name the node that holds a key")},
+    {NAME("info"), -1, .serve = info_report,
+     HELP("server", "[section ...]", "Describe this node and its view of the cluster")},
+    {NAME("config"), -2, .subcommands = LIST(config_subcommands),
+     HELP("server", "", "Read settings")},
+    {NAME("command"), -1, .serve = catalog_info, .subcommands = LIST(command_subcommands),
+     HELP("server", "", "Describe the commands")},
+};
+
+struct command_list table_commands(void)
+{
+    return (struct command_list)LIST(commands);
+}
+
+static const struct command *search(struct command_list list, size_t prefix, struct slice name)
+{
+    for (size_t i = 0; i < list.count; i++) {
+        struct slice known = slice_skip(list.items[i].name, prefix);
+        if (known.size == name.size && arguments_match(name, known))
+            return &list.items[i];
+    }
+    return NULL;
+}
+
+const struct command *table_find(struct slice name)
+{
+    return search(table_commands(), 0, name);
+}
+
+const struct command *table_find_subcommand(const struct command *parent, struct slice name)
+{
+    return search(parent->subcommands, parent->name.size + 1, name);
+}
+
+const struct command *table_resolve(struct arguments arguments)
+{
+    const struct command *command = table_find(arguments.items[0]);
+    if (command && command->subcommands.count && arguments.count > 1)
+        return table_find_subcommand(command, arguments.items[1]);
+    return command;
+}
+
+struct command_name table_capitals(const struct command *command)
+{
+    const char *bar = strchr(command->name.data, '|');
+    const char *word = bar ? bar + 1 : command->name.data;
+    struct command_name name = {0};
+    for (size_t i = 0; word[i] && i + 1 < sizeof name.text; i++)
+        name.text[i] = (char)(word[i] - 'a' + 'A');
+    return name;
+}
+
+bool table_arity_fits(const struct command *command, size_t argument_count)
+{
+    return command->arity < 0 ? argument_count >= (size_t)-command->arity
+                              : argument_count == (size_t)command->arity;
+}
+
+bool table_is_key(const struct command *command, size_t index)
+{
+    struct key_positions keys = command->keys;
+    return keys.first && index >= (size_t)keys.first &&
+           (keys.last < 0 || index <= (size_t)keys.last) &&
+           (index - (size_t)keys.first) % (size_t)keys.step == 0;
+}
+
+void table_plan(const struct command *command, struct plan *plan, struct arguments arguments)
+{
+    if (command->plan) {
+        command->plan(plan, arguments);
+        return;
+    }
+    for (size_t i = 1; i < arguments.count; i++) {
+        if (table_is_key(command, i))
+            plan_key(plan, arguments.items[i], command->access);
+    }
+}

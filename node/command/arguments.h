@@ -1,0 +1,27 @@
+/* The words of one command, its name first. */
+#pragma once
+
+#include <stdint.h>
+
+#include "common/util/arena.h"
+
+struct arguments {
+    const struct slice *items;
+    size_t count;
+};
+
+/* Room for any 64-bit integer in decimal, with its sign. */
+struct digits {
+    char text[20];
+};
+
+/* Is `argument` this keyword, in either case? `keyword` is in lower case. */
+bool arguments_match(struct slice argument, struct slice keyword);
+
+/* Reads an integer as strictly as Redis does: no plus sign, no space, no leading zero. */
+bool arguments_parse_integer(struct slice text, int64_t *value);
+
+/* The decimal form of `value`, which lives in `digits`. */
+struct slice arguments_format_integer(int64_t value, struct digits *digits);
+
+struct arguments arguments_copy(struct arguments arguments, struct arena *arena);

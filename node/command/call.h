@@ -1,0 +1,27 @@
+/* The two steps of a data command. They are the same inside a program and inside BEGIN. */
+#pragma once
+
+#include "node/client/reply.h"
+#include "node/command/arguments.h"
+#include "node/command/plan.h"
+#include "node/command/workspace.h"
+
+struct call {
+    struct arguments arguments; /* they last as long as the workspace */
+    struct workspace *workspace;
+    struct reply *reply; /* holds only the replies that count towards this transaction's limit */
+    unsigned node_count;
+    micros wall_now;
+};
+
+/* Asks for every access that the run step may use. It may ask for none if the arguments are wrong,
+ * and leaves the error to the run step. */
+typedef void call_plan(struct plan *plan, struct arguments arguments);
+
+/* Appends one reply. If it returns false, that is an error, which fails the transaction. */
+typedef bool call_run(const struct call *call);
+
+static inline struct entry *call_entry(const struct call *call, size_t index)
+{
+    return workspace_entry(call->workspace, call->arguments.items[index]);
+}

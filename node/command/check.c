@@ -1,0 +1,93 @@
+#include "node/command/check.h"
+
+#include "node/command/strings.h"
+
+enum subject {
+    PRESENCE, /* SAME if the key is present */
+    BYTES,    /* SAME if it is present and equal */
+    INTEGERS,
+};
+
+enum outcome {
+    BELOW = 1 << 0,
+    SAME = 1 << 1,
+    ABOVE = 1 << 2,
+};
+
+struct condition {
+    const char *name;
+    enum subject subject;
+    unsigned accepts;
+    const char *complaint;
+};
+
+static const struct condition conditions[] = {
+    {"eq", BYTES, SAME, "is not equal to"},
+    {"ne", BYTES, BELOW, "is equal to"},
+    {"lt", INTEGERS, BELOW, "is not less than"},
+    {"le", INTEGERS, BELOW | SAME, "is greater than"},
+    {"gt", INTEGERS, ABOVE, "is not greater than"},
+    {"ge", INTEGERS, ABOVE | SAME, "is less than"},
+    {"exists", PRESENCE, SAME, "is missing"},
+    {"missing", PRESENCE, BELOW, "exists"},
+};
+
+static const struct condition *find_condition(struct arguments arguments)
+{
+    for (size_t i = 0; i < COUNT_OF(conditions); i++) {
+        const struct condition *condition = &conditions[i];
+        if (arguments_match(arguments.items[2], slice_of(condition->name)))
+            return arguments.count == (condition->subject == PRESENCE ? 3 : 4) ? condition : NULL;
+    }
+    return NULL;
+}
+
+void check_plan(struct plan *plan, struct arguments arguments)
+{
+    const struct condition *condition = find_condition(arguments);
+    if (condition)
+        plan_key(plan, arguments.items[1], condition->subject == PRESENCE ? 0 : ACCESS_VALUE);
+}
+
+/* False if something that must be an integer is not. */
+static bool compare(const struct call *call, enum subject subject, enum outcome *outcome)
+{
+    const struct entry *entry = call_entry(call, 1);
+    if (subject == PRESENCE) {
+        *outcome = entry->present ? SAME : BELOW;
+        return true;
+    }
+    struct slice operand = call->arguments.items[3];
+    if (subject == BYTES) {
+        bool same = entry->present && slice_equal(workspace_value(call->workspace, entry), operand);
+        *outcome = same ? SAME : BELOW;
+        return true;
+    }
+    int64_t value;
+    int64_t bound;
+    if (!strings_read_integer(call, entry, &value) || !arguments_parse_integer(operand, &bound))
+        return false;
+    *outcome = value < bound ? BELOW : value == bound ? SAME : ABOVE;
+    return true;
+}
+
+bool check_run(const struct call *call)
+{
+    const struct condition *condition = find_condition(call->arguments);
+    if (!condition) {
+        return reply_error(call->reply, "ERR syntax error: CHECK takes a key and then "
+                                        "EQ|NE|LT|LE|GT|GE value, or EXISTS|MISSING");
+    }
+    enum outcome outcome;
+    if (!compare(call, condition->subject, &outcome))
+        return reply_not_an_integer(call->reply);
+    if (condition->accepts & outcome) {
+        reply_ok(call->reply);
+        return true;
+    }
+    struct slice_text key = slice_quote(call->arguments.items[1]);
+    if (condition->subject == PRESENCE)
+        return reply_error(call->reply, CHECK_FAILED " %s %s", key.text, condition->complaint);
+    return reply_error(call->reply, CHECK_FAILED " %s %s %s", key.text, condition->complaint,
+                       slice_quote(call->arguments.items[3]).text);
+}

@@ -1,0 +1,225 @@
+#include "node/command/database.h"
+
+#include "common/protocol/limits.h"
+#include "common/util/glob.h"
+
+enum {
+    DEFAULT_EFFORT = 10,
+
+    /* COUNT is only a hint. This many of the longest keys still fit into one reply. */
+    MOST_EFFORT = 10000,
+};
+
+struct scan {
+    bool past_the_end; /* the cursor names no node */
+    bool wants_strings;
+    struct access question;
+};
+
+/* The elements of an array whose length is not yet known. */
+struct listing {
+    struct reply elements;
+    size_t count;
+};
+
+void database_plan_size(struct plan *plan, struct arguments arguments)
+{
+    (void)arguments;
+    plan_every_node(plan, ACCESS_COUNT, SLICE(""));
+}
+
+bool database_size(const struct call *call)
+{
+    struct workspace *workspace = call->workspace;
+    uint64_t size = (uint64_t)workspace->growth;
+    for (node_id node = 0; node < call->node_count && !workspace->wipes; node++) {
+        struct access question = {.node = node, .kind = ACCESS_COUNT};
+        size += workspace_answer(workspace, question)->number;
+    }
+    reply_integer(call->reply, (int64_t)size);
+    return true;
+}
+
+static bool is_valid_flush(struct arguments arguments)
+{
+    return arguments.count == 1 ||
+           (arguments.count == 2 && (arguments_match(arguments.items[1], SLICE("sync")) ||
+                                     arguments_match(arguments.items[1], SLICE("async"))));
+}
+
+void database_plan_flush(struct plan *plan, struct arguments arguments)
+{
+    if (is_valid_flush(arguments))
+        plan_every_node(plan, ACCESS_WIPE, SLICE(""));
+}
+
+bool database_flush(const struct call *call)
+{
+    if (!is_valid_flush(call->arguments))
+        return reply_syntax_error(call->reply);
+    for (node_id node = 0; node < call->node_count; node++)
+        workspace_answer(call->workspace, (struct access){.node = node, .kind = ACCESS_WIPE});
+    workspace_wipe(call->workspace);
+    reply_ok(call->reply);
+    return true;
+}
+
+static void list_key(struct listing *listing, struct slice key)
+{
+    reply_string(&listing->elements, key);
+    listing->count++;
+}
+
+/* The keys that a node found, but for those that the transaction has deleted. */
+static void list_surviving(struct listing *listing, struct workspace *workspace, struct slice found)
+{
+    if (workspace->wipes)
+        return;
+    for (struct slice key; access_next_item(&found, &key);) {
+        const struct entry *entry =
+            workspace->written.count ? workspace_find(workspace, key) : NULL;
+        if (!entry || entry->present)
+            list_key(listing, key);
+    }
+}
+
+/* The keys that the transaction has brought into being on `nodes`. */
+static void list_created(struct listing *listing, const struct workspace *workspace, node_set nodes,
+                         struct slice pattern)
+{
+    LIST_EACH(entry, &workspace->written, struct entry, in_written) {
+        if (entry->present && (workspace->wipes || !entry->stored) &&
+            node_set_has(nodes, entry->node) && glob_match(pattern, workspace_user_key(entry)))
+            list_key(listing, workspace_user_key(entry));
+    }
+}
+
+static void put_listing(struct reply *reply, struct listing *listing)
+{
+    reply_array(reply, listing->count);
+    buffer_append_slice(&reply->bytes, buffer_slice(&listing->elements.bytes));
+    buffer_free(&listing->elements.bytes);
+}
+
+void database_plan_keys(struct plan *plan, struct arguments arguments)
+{
+    if (arguments.items[1].size <= LIMIT_KEY_BYTES)
+        plan_every_node(plan, ACCESS_MATCH, arguments.items[1]);
+}
+
+bool database_keys(const struct call *call)
+{
+    struct slice pattern = call->arguments.items[1];
+    if (pattern.size > LIMIT_KEY_BYTES)
+        return reply_limit(call->reply, LIMIT_PATTERN);
+    struct listing listing = {0};
+    for (node_id node = 0; node < call->node_count; node++) {
+        struct access question = {.node = node, .kind = ACCESS_MATCH, .key = pattern};
+        list_surviving(&listing, call->workspace,
+                       workspace_answer(call->workspace, question)->value);
+    }
+    list_created(&listing, call->workspace, node_set_all(call->node_count), pattern);
+    put_listing(call->reply, &listing);
+    return true;
+}
+
+/* As lenient as Redis, which reads a cursor with strtoul. */
+static bool parse_cursor(struct slice text, uint64_t *cursor)
+{
+    bool has_sign = text.size > 1 && (text.data[0] == '+' || text.data[0] == '-');
+    *cursor = 0;
+    for (size_t i = has_sign; i < text.size; i++) {
+        int digit = text.data[i] - '0';
+        if (digit < 0 || digit > 9 || __builtin_mul_overflow(*cursor, 10, cursor) ||
+            __builtin_add_overflow(*cursor, digit, cursor))
+            return false;
+    }
+    if (has_sign && text.data[0] == '-')
+        *cursor = -*cursor;
+    return true;
+}
+
+static bool parse_scan_option(struct scan *scan, struct slice name, struct slice value,
+                              struct reply *errors)
+{
+    if (arguments_match(name, SLICE("match"))) {
+        scan->question.key = value;
+        return value.size <= LIMIT_KEY_BYTES || reply_limit(errors, LIMIT_PATTERN);
+    }
+    if (arguments_match(name, SLICE("type"))) {
+        scan->wants_strings = arguments_match(value, SLICE("string"));
+        return true;
+    }
+    if (!arguments_match(name, SLICE("count")))
+        return reply_syntax_error(errors);
+    int64_t count;
+    if (!arguments_parse_integer(value, &count))
+        return reply_not_an_integer(errors);
+    scan->question.effort = count < MOST_EFFORT ? (uint64_t)count : MOST_EFFORT;
+    return count > 0 || reply_syntax_error(errors);
+}
+
+static bool parse_scan(struct scan *scan, struct arguments arguments, unsigned node_count,
+                       struct reply *errors)
+{
+    uint64_t cursor;
+    bool valid = parse_cursor(arguments.items[1], &cursor);
+    *scan = (struct scan){
+        .past_the_end = cursor >> ACCESS_CURSOR_BITS >= node_count,
+        .wants_strings = true,
+        .question.node = (node_id)(cursor >> ACCESS_CURSOR_BITS),
+        .question.kind = ACCESS_SCAN,
+        .question.key = SLICE("*"),
+        .question.cursor = cursor & ((UINT64_C(1) << ACCESS_CURSOR_BITS) - 1),
+        .question.effort = DEFAULT_EFFORT,
+    };
+    if (!valid)
+        return reply_error(errors, "ERR invalid cursor");
+    for (size_t i = 2; i < arguments.count; i += 2) {
+        if (i + 1 == arguments.count)
+            return reply_syntax_error(errors);
+        if (!parse_scan_option(scan, arguments.items[i], arguments.items[i + 1], errors))
+            return false;
+    }
+    return true;
+}
+
+static bool may_find_keys(const struct scan *scan)
+{
+    return scan->wants_strings && !scan->past_the_end;
+}
+
+void database_plan_scan(struct plan *plan, struct arguments arguments)
+{
+    struct scan scan;
+    struct reply unheard = {0};
+    if (parse_scan(&scan, arguments, plan->settings->node_count, &unheard) && may_find_keys(&scan))
+        plan_access(plan, scan.question);
+    buffer_free(&unheard.bytes);
+}
+
+/* Returns the client's next cursor. A node's last page also has the keys created there. */
+static uint64_t list_page(struct listing *listing, const struct call *call, struct access question)
+{
+    const struct access *page = workspace_answer(call->workspace, question);
+    list_surviving(listing, call->workspace, page->value);
+    if (page->number)
+        return (uint64_t)question.node << ACCESS_CURSOR_BITS | page->number;
+    list_created(listing, call->workspace, node_set_of(question.node), question.key);
+    uint64_t next_node = question.node + 1U;
+    return next_node < call->node_count ? next_node << ACCESS_CURSOR_BITS : 0;
+}
+
+bool database_scan(const struct call *call)
+{
+    struct scan scan;
+    if (!parse_scan(&scan, call->arguments, call->node_count, call->reply))
+        return false;
+    struct listing listing = {0};
+    uint64_t next = may_find_keys(&scan) ? list_page(&listing, call, scan.question) : 0;
+    struct digits digits;
+    reply_array(call->reply, 2);
+    reply_string(call->reply, arguments_format_integer((int64_t)next, &digits));
+    put_listing(call->reply, &listing);
+    return true;
+}

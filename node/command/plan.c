@@ -1,0 +1,106 @@
+#include "node/command/plan.h"
+
+#include <stdlib.h>
+
+#include "common/config/placement.h"
+
+enum {
+    FIRST_CAPACITY = 4
+};
+
+static int compare_numbers(uint64_t a, uint64_t b)
+{
+    return (a > b) - (a < b);
+}
+
+static int compare_questions(const void *left, const void *right)
+{
+    const struct access *a = left;
+    const struct access *b = right;
+    if (a->node != b->node)
+        return compare_numbers(a->node, b->node);
+    if (a->kind != b->kind)
+        return compare_numbers(a->kind, b->kind);
+    int order = slice_compare(a->key, b->key);
+    if (order)
+        return order;
+    return a->cursor != b->cursor ? compare_numbers(a->cursor, b->cursor)
+                                  : compare_numbers(a->effort, b->effort);
+}
+
+static void merge(struct plan *plan)
+{
+    if (plan->count < 2)
+        return;
+    qsort(plan->items, plan->count, sizeof *plan->items, compare_questions);
+    struct access *last = plan->items;
+    for (size_t i = 1; i < plan->count; i++) {
+        if (compare_questions(last, &plan->items[i]) == 0)
+            last->flags |= plan->items[i].flags;
+        else
+            *++last = plan->items[i];
+    }
+    plan->count = (size_t)(last - plan->items) + 1;
+}
+
+/* Merging first keeps the size in step with the distinct questions, however often each is asked. */
+static void make_room(struct plan *plan)
+{
+    merge(plan);
+    if (plan->count < plan->capacity / 2)
+        return;
+    plan->capacity = plan->capacity ? plan->capacity * 2 : FIRST_CAPACITY;
+    struct access *items = arena_alloc(plan->arena, plan->capacity * sizeof *items);
+    if (plan->count)
+        memcpy(items, plan->items, plan->count * sizeof *items);
+    plan->items = items;
+}
+
+void plan_access(struct plan *plan, struct access access)
+{
+    if (plan->count == plan->capacity)
+        make_room(plan);
+    plan->items[plan->count++] = access;
+}
+
+static void plan_stored_key(struct plan *plan, enum space space, struct slice key, unsigned flags)
+{
+    char *stored = arena_alloc(plan->arena, key.size + 1);
+    stored[0] = (char)space;
+    slice_copy_to(key, stored + 1);
+    plan_access(plan, (struct access){
+                          .node = placement_locate(plan->settings, key),
+                          .kind = ACCESS_KEY,
+                          .flags = (uint8_t)flags,
+                          .key = {stored, key.size + 1},
+                      });
+}
+
+void plan_key(struct plan *plan, struct slice key, unsigned flags)
+{
+    plan_stored_key(plan, SPACE_DATA, key, flags);
+}
+
+void plan_token(struct plan *plan, struct slice token)
+{
+    plan_stored_key(plan, SPACE_TOKEN, token, ACCESS_WRITE | ACCESS_VALUE);
+}
+
+void plan_every_node(struct plan *plan, enum access_kind kind, struct slice pattern)
+{
+    for (node_id node = 0; node < plan->settings->node_count; node++)
+        plan_access(plan, (struct access){.node = node, .kind = kind, .key = pattern});
+}
+
+struct access_list plan_finish(struct plan *plan)
+{
+    merge(plan);
+    return (struct access_list){plan->items, plan->count};
+}
+
+const struct access *plan_find(struct access_list accesses, const struct access *question)
+{
+    if (accesses.count == 0)
+        return NULL;
+    return bsearch(question, accesses.items, accesses.count, sizeof *question, compare_questions);
+}

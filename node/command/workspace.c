@@ -1,0 +1,202 @@
+#include "node/command/workspace.h"
+
+#include "common/protocol/limits.h"
+#include "node/command/plan.h"
+
+static void hold(struct entry *entry, bool present, struct slice value)
+{
+    entry->present = present;
+    entry->known = true;
+    entry->value = value;
+    entry->room = NULL;
+    entry->capacity = 0;
+}
+
+static struct entry *find_hashed(struct workspace *workspace, struct slice key, uint64_t hash)
+{
+    for (struct map_link *link = map_find(&workspace->entries, hash); link;
+         link = map_find_next(link)) {
+        struct entry *entry = CONTAINER_OF(link, struct entry, by_key);
+        if (!slice_equal(workspace_user_key(entry), key))
+            continue;
+        /* A wipe reaches an entry only here, so that many wipes do not cost many passes. */
+        if (entry->wipes != workspace->wipes) {
+            entry->wipes = workspace->wipes;
+            hold(entry, false, SLICE(""));
+        }
+        return entry;
+    }
+    return NULL;
+}
+
+struct entry *workspace_find(struct workspace *workspace, struct slice key)
+{
+    return find_hashed(workspace, key, hash_bytes(workspace->hash_key, key));
+}
+
+struct entry *workspace_entry(struct workspace *workspace, struct slice key)
+{
+    struct entry *entry = workspace_find(workspace, key);
+    if (entry)
+        return entry;
+    workspace->unplanned = true;
+    return arena_alloc(workspace->arena, sizeof *entry);
+}
+
+const struct access *workspace_answer(struct workspace *workspace, struct access question)
+{
+    static const struct access nothing;
+    const struct access *answer = plan_find(workspace->latest, &question);
+    workspace->unplanned |= !answer;
+    return answer ? answer : &nothing;
+}
+
+static bool is_in_space(const struct access *access, enum space space)
+{
+    return access->kind == ACCESS_KEY && access->key.size && access->key.data[0] == (char)space;
+}
+
+static void load_key(struct workspace *workspace, const struct access *access)
+{
+    struct slice key = slice_skip(access->key, 1);
+    uint64_t hash = hash_bytes(workspace->hash_key, key);
+    struct entry *entry = find_hashed(workspace, key, hash);
+    if (!entry) {
+        entry = arena_alloc(workspace->arena, sizeof *entry);
+        entry->stored_key = access->key;
+        entry->node = access->node;
+        entry->stored = entry->present = access->present;
+        entry->stamp = access->stamp;
+        entry->known = !access->present;
+        entry->value.size = access->present ? access->number : 0;
+        map_insert(&workspace->entries, &entry->by_key, hash);
+    }
+    entry->writable |= (access->flags & ACCESS_WRITE) != 0;
+    if (!entry->known && (access->flags & ACCESS_VALUE))
+        hold(entry, true, access->value);
+}
+
+void workspace_load(struct workspace *workspace, struct access_list found)
+{
+    workspace->latest = found;
+    for (size_t i = 0; i < found.count; i++) {
+        const struct access *access = &found.items[i];
+        if (is_in_space(access, SPACE_DATA))
+            load_key(workspace, access);
+        else if (is_in_space(access, SPACE_TOKEN))
+            workspace->token = access;
+    }
+}
+
+struct access_list workspace_lacks(struct workspace *workspace, struct access_list accesses)
+{
+    struct access_list lacking = {accesses.items, 0};
+    for (size_t i = 0; i < accesses.count; i++) {
+        struct access access = accesses.items[i];
+        const struct entry *entry = is_in_space(&access, SPACE_DATA)
+                                        ? workspace_find(workspace, slice_skip(access.key, 1))
+                                        : NULL;
+        if (entry && entry->known)
+            access.flags &= (uint8_t)~ACCESS_VALUE;
+        if (!entry || (access.flags & ACCESS_VALUE) ||
+            ((access.flags & ACCESS_WRITE) && !entry->writable))
+            lacking.items[lacking.count++] = access;
+    }
+    return lacking;
+}
+
+struct slice workspace_value(struct workspace *workspace, const struct entry *entry)
+{
+    workspace->unplanned |= !entry->known;
+    return entry->known ? entry->value : SLICE("");
+}
+
+static void write_entry(struct workspace *workspace, struct entry *entry, bool present,
+                        struct slice value)
+{
+    workspace->unplanned |= !entry->writable;
+    workspace->growth += present - entry->present;
+    if (!entry->in_written.list)
+        list_append(&workspace->written, &entry->in_written);
+    hold(entry, present, value);
+}
+
+void workspace_set(struct workspace *workspace, struct entry *entry, struct slice value)
+{
+    write_entry(workspace, entry, true, value);
+}
+
+void workspace_delete(struct workspace *workspace, struct entry *entry)
+{
+    write_entry(workspace, entry, false, SLICE(""));
+}
+
+void workspace_append(struct workspace *workspace, struct entry *entry, struct slice tail)
+{
+    struct slice head = workspace_value(workspace, entry);
+    size_t size = head.size + tail.size;
+    char *room = entry->room;
+    size_t capacity = entry->capacity;
+    if (!room || size > capacity) {
+        /* Most keys are appended to once, so only a second time earns spare room. */
+        capacity = room ? size * 2 : size;
+        room = arena_alloc(workspace->arena, capacity);
+        slice_copy_to(head, room);
+    }
+    slice_copy_to(tail, room + head.size);
+    workspace_set(workspace, entry, (struct slice){room, size});
+    entry->room = room;
+    entry->capacity = capacity;
+}
+
+void workspace_move(struct workspace *workspace, struct entry *from, struct entry *to)
+{
+    if (from == to)
+        return;
+    workspace_set(workspace, to, workspace_value(workspace, from));
+    to->room = from->room;
+    to->capacity = from->capacity;
+    workspace_delete(workspace, from);
+}
+
+void workspace_wipe(struct workspace *workspace)
+{
+    while (list_pop(&workspace->written))
+        continue;
+    workspace->wipes++;
+    workspace->growth = 0;
+}
+
+static int compare_writes(const void *left, const void *right)
+{
+    const struct write *a = left;
+    const struct write *b = right;
+    return a->node != b->node ? a->node - b->node : slice_compare(a->key, b->key);
+}
+
+bool workspace_writes(const struct workspace *workspace, struct write_set *writes)
+{
+    size_t count = workspace->written.count + (workspace->token_value.size != 0);
+    struct write *items = arena_alloc(workspace->arena, count * sizeof *items);
+    struct write *next = items;
+    LIST_EACH(entry, &workspace->written, struct entry, in_written)
+        *next++ = (struct write){entry->node, !entry->present, entry->stored_key, entry->value};
+    if (workspace->token_value.size) {
+        const struct access *token = workspace->token;
+        *next = (struct write){token->node, false, token->key, workspace->token_value};
+    }
+
+    size_t bytes = 0;
+    for (size_t i = 0; i < count; i++)
+        bytes += items[i].key.size + items[i].value.size;
+    if (bytes > LIMIT_TXN_BYTES)
+        return false;
+    qsort(items, count, sizeof *items, compare_writes);
+    *writes = (struct write_set){workspace->wipes != 0, items, count};
+    return true;
+}
+
+void workspace_free(struct workspace *workspace)
+{
+    map_free(&workspace->entries);
+}

@@ -1,0 +1,84 @@
+/* The keys as one transaction sees them: what its accesses found, under its own writes.
+ *
+ * A workspace copies nothing that it is given. Accesses and values must last as long as it does,
+ * which they do if they live in its arena. */
+#pragma once
+
+#include "common/protocol/access.h"
+#include "common/util/hash.h"
+#include "common/util/list.h"
+#include "common/util/map.h"
+
+/* One data key. Commands read it, and change it only through the functions below. */
+struct entry {
+    struct map_link by_key;
+    struct list_link in_written;
+    struct slice stored_key;
+    node_id node;
+    bool writable;
+    bool stored; /* it was present before the transaction */
+    uint64_t stamp;
+    size_t wipes; /* how many of the workspace's wipes it has caught up with */
+
+    bool present;
+    bool known; /* `value` has its bytes, and not only its size */
+    struct slice value;
+    char *room; /* where `value` lies, if it may grow in place */
+    size_t capacity;
+};
+
+/* Set the first two fields and zero the rest. */
+struct workspace {
+    struct arena *arena;
+    const struct hash_key *hash_key;
+
+    struct map entries;
+    struct list written; /* since the last wipe */
+    size_t wipes;
+    int64_t growth; /* keys created less keys deleted, since the last wipe */
+
+    struct access_list latest;  /* what was loaded last: here are the answers about whole nodes */
+    const struct access *token; /* that of ONCE, or NULL */
+    struct slice token_value;   /* to be written with the rest, unless empty */
+
+    /* A command went beyond what was loaded, so its results are worthless. */
+    bool unplanned;
+};
+
+/* Takes in answered accesses. */
+void workspace_load(struct workspace *workspace, struct access_list found);
+
+/* Removes from `accesses` what the workspace has already, and returns the rest. */
+struct access_list workspace_lacks(struct workspace *workspace, struct access_list accesses);
+
+/* The entry of a user's key, or NULL if none was loaded. */
+struct entry *workspace_find(struct workspace *workspace, struct slice key);
+
+/* The same for a key that was planned. Never NULL. */
+struct entry *workspace_entry(struct workspace *workspace, struct slice key);
+
+/* The answer to a planned question about a whole node. Never NULL. */
+const struct access *workspace_answer(struct workspace *workspace, struct access question);
+
+static inline struct slice workspace_user_key(const struct entry *entry)
+{
+    return slice_skip(entry->stored_key, 1);
+}
+
+/* Needs ACCESS_VALUE. Empty for a missing key. */
+struct slice workspace_value(struct workspace *workspace, const struct entry *entry);
+
+/* These need ACCESS_WRITE. Appending and moving also need the value that they start from. */
+void workspace_set(struct workspace *workspace, struct entry *entry, struct slice value);
+void workspace_append(struct workspace *workspace, struct entry *entry, struct slice tail);
+void workspace_move(struct workspace *workspace, struct entry *from, struct entry *to);
+void workspace_delete(struct workspace *workspace, struct entry *entry);
+
+/* Deletes every data key, loaded or not. */
+void workspace_wipe(struct workspace *workspace);
+
+/* Lists the writes, in the arena. False if they exceed LIMIT_TXN_BYTES. */
+bool workspace_writes(const struct workspace *workspace, struct write_set *writes);
+
+/* Releases what is not in the arena. */
+void workspace_free(struct workspace *workspace);
