@@ -3,3 +3,5 @@ sim_disk = declare_dependency(
   link_with: static_library('sim_disk', 'disk.c', dependencies: common),
   dependencies: common,
 )
+
+subdir('model')
