@@ -15,6 +15,7 @@ common_lib = static_library(
 
     'protocol/access.c',
     'protocol/codec.c',
+    'protocol/decisions.c',
     'protocol/ids.c',
     'protocol/message.c',
     'protocol/observer.c',

@@ -14,6 +14,15 @@ node_set access_route(struct access_list accesses)
     return route;
 }
 
+bool access_may_write(struct access_list accesses)
+{
+    for (size_t i = 0; i < accesses.count; i++) {
+        if ((accesses.items[i].flags & ACCESS_WRITE) || accesses.items[i].kind == ACCESS_WIPE)
+            return true;
+    }
+    return false;
+}
+
 struct access_list access_at(struct access_list accesses, node_id node)
 {
     struct access_list here = {0};

@@ -73,6 +73,8 @@ static inline bool write_set_is_empty(struct write_set writes)
 /* The nodes that the accesses name. */
 node_set access_route(struct access_list accesses);
 
+bool access_may_write(struct access_list accesses);
+
 /* The part of a list that concerns one node. It shares the list's memory. */
 struct access_list access_at(struct access_list accesses, node_id node);
 struct write_set access_writes_at(struct write_set writes, node_id node);

@@ -2,6 +2,27 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
+
+static int compare_ids(const void *left, const void *right)
+{
+    txn_id a = *(const txn_id *)left;
+    txn_id b = *(const txn_id *)right;
+    return (a > b) - (a < b);
+}
+
+struct txn_list txn_list_unique(struct txn_list list)
+{
+    if (list.count < 2)
+        return list;
+    qsort(list.ids, list.count, sizeof *list.ids, compare_ids);
+    size_t kept = 1;
+    for (size_t i = 1; i < list.count; i++) {
+        if (list.ids[i] != list.ids[kept - 1])
+            list.ids[kept++] = list.ids[i];
+    }
+    return (struct txn_list){list.ids, kept};
+}
 
 struct txn_name txn_id_name(txn_id id)
 {

@@ -52,8 +52,8 @@ static inline node_id node_set_next(node_set set, node_id node)
 /* (owner, incarnation, sequence), so that the ids of one owner rise for ever. Never 0. */
 typedef uint64_t txn_id;
 
-#define TXN_SEQUENCE_BITS 34
-#define TXN_INCARNATION_BITS 24
+#define TXN_SEQUENCE_BITS 32
+#define TXN_INCARNATION_BITS 26
 
 static inline txn_id txn_id_make(node_id owner, uint64_t incarnation, uint64_t sequence)
 {
@@ -79,6 +79,9 @@ struct txn_list {
     txn_id *ids;
     size_t count;
 };
+
+/* Sorts the list in place, and returns it without repeats. */
+struct txn_list txn_list_unique(struct txn_list list);
 
 /* The number of a batch of decisions. Batch 0 of an epoch is its [new-coor]. */
 struct position {

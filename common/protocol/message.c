@@ -36,8 +36,12 @@ static void write_fields(struct codec *codec, void *unit)
     codec_slice(codec, &write->value);
 }
 
-void message_write_set_fields(struct codec *codec, struct write_set *writes)
+void message_finish_fields(struct codec *codec, struct finish *finish)
 {
+    struct write_set *writes = &finish->writes;
+    codec_u64(codec, &finish->txn);
+    codec_below(codec, &finish->mode, FINISH_MODES);
+    codec_u64(codec, &finish->participants);
     codec_bool(codec, &writes->wipe);
     writes->items =
         codec_list(codec, writes->items, &writes->count, sizeof *writes->items, write_fields);
@@ -82,6 +86,7 @@ static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
     codec_u64(codec, &heartbeat->epoch);
     codec_u64(codec, &heartbeat->directory);
     codec_bool(codec, &heartbeat->eligible);
+    codec_bool(codec, &heartbeat->candidate);
     codec_bool(codec, &heartbeat->up);
     codec_bool(codec, &heartbeat->accepts_loss);
     codec_u64(codec, &heartbeat->stable_epoch);
@@ -103,6 +108,7 @@ static void message_fields(struct codec *codec, void *unit)
     case MESSAGE_VISIT:
         codec_u64(codec, &message->visit.txn);
         codec_u64(codec, &message->visit.age);
+        codec_bool(codec, &message->visit.returning);
         codec_slice(codec, &message->visit.program);
         access_list_fields(codec, &message->visit.accesses);
         break;
@@ -111,10 +117,7 @@ static void message_fields(struct codec *codec, void *unit)
         access_list_fields(codec, &message->found.accesses);
         break;
     case MESSAGE_FINISH:
-        codec_u64(codec, &message->finish.txn);
-        codec_below(codec, &message->finish.mode, FINISH_MODES);
-        codec_u64(codec, &message->finish.participants);
-        message_write_set_fields(codec, &message->finish.writes);
+        message_finish_fields(codec, &message->finish);
         break;
     case MESSAGE_READY:
         codec_u64(codec, &message->ready.txn);

@@ -43,6 +43,7 @@ struct heartbeat {
     uint64_t epoch;     /* of the newest view that the sender knows */
     uint64_t directory; /* the id of its data directory */
     bool eligible;      /* it is fit to be a member */
+    bool candidate;     /* and to propose a view */
     bool up;            /* [up]: it has finished recovery */
     bool accepts_loss;  /* an operator has confirmed that it lost data */
 
@@ -54,6 +55,7 @@ struct heartbeat {
 struct visit {
     txn_id txn;
     uint64_t age;         /* lower is older; a rerun keeps it */
+    bool returning;       /* the receiver has a part already, unless it gave up on it */
     struct slice program; /* run by the last node of the route; empty if interactive */
     struct access_list accesses;
 };
@@ -190,7 +192,7 @@ bool message_decode(struct message *message, struct slice *input, struct codec_r
 const char *message_type_name(enum message_type type);
 
 /* For the log records that store these. */
-void message_write_set_fields(struct codec *codec, struct write_set *writes);
+void message_finish_fields(struct codec *codec, struct finish *finish);
 void message_history_fields(struct codec *codec, struct history *history);
 void message_batch_fields(struct codec *codec, struct batch *batch);
 void message_marks_fields(struct codec *codec, struct marks *marks);

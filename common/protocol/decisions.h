@@ -1,0 +1,62 @@
+/* The Commit and Abort sets (Silberschatz, sections 3.1, 3.2 and 3.5.2), in the order decided.
+ * The coordinator and every member keep them alike. A zeroed struct is empty and ready for use.
+ *
+ * An entry is first in Last-commit, then stable, then settled; and then it goes, unless somebody
+ * may still ask about it. */
+#pragma once
+
+#include "common/protocol/message.h"
+#include "common/util/list.h"
+#include "common/util/map.h"
+
+struct verdict {
+    struct decision decision;
+    struct position position;
+    struct map_link by_txn;
+    struct list_link in_stage;
+};
+
+struct decisions {
+    struct position last; /* the newest batch */
+    uint64_t member_until[MAX_NODES];
+
+    struct list last_commit;
+    struct list stable;
+    struct list lingering;
+    struct map by_txn;
+    size_t commit_count;
+    size_t abort_count;
+};
+
+void decisions_free(struct decisions *decisions);
+
+/* Adds to Last-commit. No earlier `position` may follow. */
+void decisions_add(struct decisions *decisions, struct decision decision, struct position position);
+
+const struct verdict *decisions_find(const struct decisions *decisions, txn_id txn);
+
+static inline bool decisions_is_stable(const struct decisions *decisions,
+                                       const struct verdict *verdict)
+{
+    return verdict && verdict->in_stage.list != &decisions->last_commit;
+}
+
+/* Takes the oldest entry up to `mark` out of Last-commit and returns it, or NULL. */
+const struct verdict *decisions_stabilize_next(struct decisions *decisions, struct position mark);
+
+/* The members of the epoch of the newest batch. */
+node_set decisions_members(const struct decisions *decisions);
+
+/* Takes note that `aware` have settled all up to `settled`, and drops what nobody needs any more.
+ * Returns how many Commit entries had to stay for other participants. */
+size_t decisions_settle(struct decisions *decisions, struct position settled, node_set aware);
+
+/* Drops the settled Abort entries that are below their owners' low-water marks. */
+void decisions_drop_aborts(struct decisions *decisions, const txn_id low_water[MAX_NODES]);
+
+/* Everything, or all but Last-commit, oldest first. The list lives in `arena`. */
+struct history decisions_export(const struct decisions *decisions, bool with_last_commit,
+                                struct arena *arena);
+
+/* Replaces everything with `history`, all of it in Last-commit as one batch. */
+void decisions_adopt(struct decisions *decisions, const struct history *history);

@@ -1,0 +1,24 @@
+/* The periods that follow from `failure-timeout`. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "common/util/clock.h"
+
+static inline micros timing_heartbeat(micros failure_timeout)
+{
+    return failure_timeout / 5;
+}
+
+/* Whether a process that was due for a turn has itself been stopped for so long that the silence
+ * of others proves nothing. */
+static inline bool timing_has_stalled(micros due, micros now, micros failure_timeout)
+{
+    return now > due && now - due > failure_timeout / 2;
+}
+
+/* How long a client waits for a coordinator, and a node for its disk: longer than a takeover. */
+static inline micros timing_patience(micros failure_timeout)
+{
+    return failure_timeout * 3;
+}
