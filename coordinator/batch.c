@@ -1,0 +1,57 @@
+#include "coordinator/batch.h"
+
+void batch_add(struct coordinator *coordinator, struct decision decision)
+{
+    struct decision_list *list = &coordinator->batch.decisions;
+    list->items =
+        memory_grow(list->items, list->count, &coordinator->batch_capacity, sizeof *list->items);
+    list->items[list->count++] = decision;
+    decisions_add(&coordinator->decisions, decision, coordinator->batch.position);
+}
+
+void batch_receive_ack(struct coordinator *coordinator, node_id member, const struct ack *ack)
+{
+    coordinator->seats[member].stored = ack->stored;
+    coordinator->seats[member].settled = ack->settled;
+    coordinator->low_water[member] = ack->low_water;
+}
+
+static struct marks agreed_marks(const struct coordinator *coordinator)
+{
+    struct marks marks = {coordinator->batch.position, coordinator->batch.position};
+    NODE_SET_EACH(member, coordinator->options.view.members) {
+        marks.stable = position_earlier(marks.stable, coordinator->seats[member].stored);
+        marks.settled = position_earlier(marks.settled, coordinator->seats[member].settled);
+    }
+    return marks;
+}
+
+static void announce(struct coordinator *coordinator, struct marks marks)
+{
+    coordinator->marks = marks;
+    coordinator_broadcast(coordinator, &(struct message){MESSAGE_STABLE, .stable = marks});
+
+    while (decisions_stabilize_next(&coordinator->decisions, marks.stable))
+        continue;
+    node_set aware = MUTATED(coordinator->observer, FORGET_DOWN_PARTICIPANT)
+                         ? node_set_all(MAX_NODES)
+                         : coordinator->options.view.members;
+    if (decisions_settle(&coordinator->decisions, marks.settled, aware))
+        observer_probe(coordinator->observer, PROBE_COMMIT_LINGERED);
+}
+
+void batch_flush(struct coordinator *coordinator, bool eager)
+{
+    struct marks marks = agreed_marks(coordinator);
+    if (marks.stable.epoch == coordinator->options.view.epoch &&
+        (position_before(coordinator->marks.stable, marks.stable) ||
+         (eager && position_before(coordinator->marks.settled, marks.settled))))
+        announce(coordinator, marks);
+
+    struct batch *batch = &coordinator->batch;
+    if (batch->decisions.count) {
+        coordinator_broadcast(coordinator, &(struct message){MESSAGE_BATCH, .batch = *batch});
+        batch->decisions.count = 0;
+        batch->position.sequence++;
+    }
+}

@@ -1,0 +1,139 @@
+#include "common/protocol/timing.h"
+#include "coordinator/batch.h"
+#include "coordinator/ok.h"
+#include "coordinator/takeover.h"
+#include "coordinator/wound.h"
+
+static void hear_everyone(struct coordinator *coordinator)
+{
+    NODE_SET_EACH(member, coordinator->options.view.members)
+        coordinator->seats[member].heard_at = coordinator->now;
+}
+
+struct coordinator *coordinator_create(const struct coordinator_options *options, micros now)
+{
+    struct coordinator *coordinator = memory_zeroed(sizeof *coordinator);
+    coordinator->options = *options;
+    coordinator->observer = &coordinator->options.observer;
+    coordinator->now = now;
+    coordinator->pulse_at = now + timing_heartbeat(options->failure_timeout);
+    coordinator->awaited = options->view.members;
+    coordinator->batch.position.epoch = options->view.epoch;
+    hear_everyone(coordinator);
+    return coordinator;
+}
+
+void coordinator_destroy(struct coordinator *coordinator)
+{
+    ok_free_all(coordinator);
+    decisions_free(&coordinator->decisions);
+    for (size_t i = 0; i < MAX_NODES; i++)
+        buffer_free(&coordinator->seats[i].outbox);
+    codec_reader_free(&coordinator->reader);
+    free(coordinator->early_kills.ids);
+    free(coordinator->batch.decisions.items);
+    free(coordinator);
+}
+
+void coordinator_set_time(struct coordinator *coordinator, micros now)
+{
+    coordinator->now = now;
+    if (timing_has_stalled(coordinator->pulse_at, now, coordinator->options.failure_timeout)) {
+        hear_everyone(coordinator);
+        coordinator->pulse_at = now;
+    }
+}
+
+void coordinator_send(struct coordinator *coordinator, node_set members,
+                      const struct message *message)
+{
+    struct slice encoded = {0};
+    NODE_SET_EACH(member, members & coordinator->linked) {
+        struct buffer *outbox = &coordinator->seats[member].outbox;
+        if (encoded.size) {
+            buffer_append_slice(outbox, encoded);
+        } else {
+            size_t start = outbox->size;
+            message_encode(message, outbox);
+            encoded = slice_skip(buffer_slice(outbox), start);
+        }
+    }
+}
+
+void coordinator_broadcast(struct coordinator *coordinator, const struct message *message)
+{
+    coordinator_send(coordinator, coordinator->options.view.members, message);
+}
+
+void coordinator_link_up(struct coordinator *coordinator, node_id member)
+{
+    coordinator->linked |= node_set_of(member);
+    takeover_greet(coordinator, member);
+}
+
+static bool dispatch(struct coordinator *coordinator, node_id member, const struct message *message)
+{
+    switch (message->type) {
+    case MESSAGE_OK:
+        ok_receive(coordinator, &message->ok);
+        return true;
+    case MESSAGE_KILL:
+        wound_receive(coordinator, message->kill);
+        return true;
+    case MESSAGE_ACK:
+        batch_receive_ack(coordinator, member, &message->ack);
+        return true;
+    case MESSAGE_REPORT:
+        takeover_receive_report(coordinator, member, &message->report);
+        return true;
+    case MESSAGE_WOUND:
+        takeover_receive_wounds(coordinator, member, message->wound);
+        return true;
+    default:
+        return false;
+    }
+}
+
+bool coordinator_receive(struct coordinator *coordinator, node_id member, struct slice messages)
+{
+    coordinator->seats[member].heard_at = coordinator->now;
+    while (messages.size) {
+        struct message message;
+        if (!message_decode(&message, &messages, &coordinator->reader) ||
+            !dispatch(coordinator, member, &message))
+            return false;
+    }
+    return true;
+}
+
+static void pulse(struct coordinator *coordinator)
+{
+    micros timeout = coordinator->options.failure_timeout;
+    struct message message = {.type = MESSAGE_PULSE, .pulse = {0}};
+    NODE_SET_EACH(member, coordinator->options.view.members) {
+        if (coordinator->now - coordinator->seats[member].heard_at >= timeout)
+            message.pulse.silent |= node_set_of(member);
+    }
+    memcpy(message.pulse.low_water, coordinator->low_water, sizeof coordinator->low_water);
+    decisions_drop_aborts(&coordinator->decisions, coordinator->low_water);
+    coordinator_broadcast(coordinator, &message);
+    coordinator->pulse_at = coordinator->now + timing_heartbeat(timeout);
+}
+
+micros coordinator_end_turn(struct coordinator *coordinator)
+{
+    bool pulse_is_due = coordinator->now >= coordinator->pulse_at;
+    if (coordinator->phase == PHASE_LEADING)
+        batch_flush(coordinator, pulse_is_due);
+    if (pulse_is_due)
+        pulse(coordinator);
+
+    NODE_SET_EACH(member, coordinator->linked) {
+        struct buffer *outbox = &coordinator->seats[member].outbox;
+        if (outbox->size) {
+            coordinator->options.send(coordinator->options.context, member, buffer_slice(outbox));
+            buffer_clear(outbox);
+        }
+    }
+    return coordinator->pulse_at;
+}

@@ -1,0 +1,115 @@
+#include "coordinator/ok.h"
+
+#include "common/util/hash.h"
+#include "coordinator/batch.h"
+
+struct waiting_ok {
+    txn_id txn;
+    node_set participants;
+    struct list_link in_list;
+    struct map_link by_txn;
+    struct map_link by_father; /* under the last of `before`, while `blocked` */
+    bool blocked;
+    size_t before_count;
+    txn_id before[];
+};
+
+static void discard(struct coordinator *coordinator, struct waiting_ok *ok)
+{
+    if (ok->blocked)
+        map_remove(&coordinator->ok_by_father, &ok->by_father);
+    map_remove(&coordinator->ok_by_txn, &ok->by_txn);
+    list_remove(&ok->in_list);
+    free(ok);
+}
+
+static bool is_committed(const struct coordinator *coordinator, txn_id txn)
+{
+    const struct verdict *verdict = decisions_find(&coordinator->decisions, txn);
+    return verdict && verdict->decision.commit;
+}
+
+/* If a father has aborted, the OK stays blocked until the cascade's [kill] arrives. */
+static bool block_on_father(struct coordinator *coordinator, struct waiting_ok *ok)
+{
+    while (ok->before_count && is_committed(coordinator, ok->before[ok->before_count - 1]))
+        ok->before_count--;
+    if (ok->before_count == 0 || MUTATED(coordinator->observer, IGNORE_BEFORE))
+        return false;
+
+    txn_id father = ok->before[ok->before_count - 1];
+    TRACE(coordinator->observer, "%s waits for %s", txn_id_name(ok->txn).text,
+          txn_id_name(father).text);
+    observer_probe(coordinator->observer, PROBE_OK_WAITED);
+    ok->blocked = true;
+    map_insert(&coordinator->ok_by_father, &ok->by_father, hash_number(father));
+    list_move(&coordinator->oks, &ok->in_list);
+    return true;
+}
+
+static void unblock_children(struct coordinator *coordinator, txn_id father, struct list *queue)
+{
+    struct map_link *link;
+    while ((link = map_find(&coordinator->ok_by_father, hash_number(father)))) {
+        struct waiting_ok *child = CONTAINER_OF(link, struct waiting_ok, by_father);
+        map_remove(&coordinator->ok_by_father, link);
+        child->blocked = false;
+        list_move(queue, &child->in_list);
+    }
+}
+
+static void consider(struct coordinator *coordinator, struct list *queue)
+{
+    struct waiting_ok *ok;
+    while ((ok = LIST_ITEM(list_pop(queue), struct waiting_ok, in_list))) {
+        const struct verdict *verdict = decisions_find(&coordinator->decisions, ok->txn);
+        if (!verdict) {
+            if (block_on_father(coordinator, ok))
+                continue;
+            TRACE(coordinator->observer, "commit %s", txn_id_name(ok->txn).text);
+            batch_add(coordinator, (struct decision){ok->txn, true, ok->participants});
+            unblock_children(coordinator, ok->txn, queue);
+        } else if (!verdict->decision.commit) {
+            TRACE(coordinator->observer, "%s is in Abort", txn_id_name(ok->txn).text);
+            observer_probe(coordinator->observer, PROBE_OK_AFTER_ABORT);
+        }
+        discard(coordinator, ok);
+    }
+}
+
+void ok_receive(struct coordinator *coordinator, const struct ok *message)
+{
+    struct txn_list before = message->before;
+    struct waiting_ok *ok = memory_alloc(sizeof *ok + before.count * sizeof(txn_id));
+    *ok = (struct waiting_ok){message->txn, message->participants, .before_count = before.count};
+    for (size_t i = 0; i < before.count; i++)
+        ok->before[i] = before.ids[i];
+    map_insert(&coordinator->ok_by_txn, &ok->by_txn, hash_number(ok->txn));
+
+    struct list queue = {0};
+    list_append(coordinator->phase == PHASE_LEADING ? &queue : &coordinator->oks, &ok->in_list);
+    consider(coordinator, &queue);
+}
+
+void ok_resume(struct coordinator *coordinator)
+{
+    struct list queue = {0};
+    while (coordinator->oks.first)
+        list_move(&queue, coordinator->oks.first);
+    consider(coordinator, &queue);
+}
+
+void ok_cancel(struct coordinator *coordinator, txn_id txn)
+{
+    struct map_link *link = map_find(&coordinator->ok_by_txn, hash_number(txn));
+    if (link)
+        discard(coordinator, CONTAINER_OF(link, struct waiting_ok, by_txn));
+}
+
+void ok_free_all(struct coordinator *coordinator)
+{
+    LIST_EACH(ok, &coordinator->oks, struct waiting_ok, in_list)
+        free(ok);
+    map_free(&coordinator->ok_by_txn);
+    map_free(&coordinator->ok_by_father);
+}

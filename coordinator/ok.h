@@ -1,0 +1,15 @@
+/* [OK T] (section 3.2): commit T unless it is in Abort, once all of Before(T) is in Commit. */
+#pragma once
+
+#include "coordinator/state.h"
+
+/* During a takeover the OK only waits. */
+void ok_receive(struct coordinator *coordinator, const struct ok *ok);
+
+/* Turns to the OKs that came during the takeover: step (h). */
+void ok_resume(struct coordinator *coordinator);
+
+/* Drops the waiting OK of a transaction that has been aborted, if there is one. */
+void ok_cancel(struct coordinator *coordinator, txn_id txn);
+
+void ok_free_all(struct coordinator *coordinator);

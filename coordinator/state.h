@@ -1,0 +1,52 @@
+/* What the files of the coordinator's core share. */
+#pragma once
+
+#include "common/protocol/decisions.h"
+#include "coordinator/coordinator.h"
+
+enum phase {
+    PHASE_GATHERING, /* section 3.4, steps (a) and (b) */
+    PHASE_WOUNDING,  /* steps (c) to (f) */
+    PHASE_LEADING,   /* section 3.2 */
+};
+
+struct seat {
+    struct buffer outbox;
+    micros heard_at;
+    struct position stored;
+    struct position settled;
+};
+
+struct coordinator {
+    struct coordinator_options options;
+    const struct observer *observer;
+    micros now;
+    micros pulse_at;
+    struct codec_reader reader;
+
+    node_set linked;
+    struct seat seats[MAX_NODES];
+    txn_id low_water[MAX_NODES];
+
+    enum phase phase;
+    node_set awaited;    /* the members whose answer this phase still lacks */
+    node_set recovering; /* the members that count as having been down */
+    struct txn_list early_kills;
+    size_t early_kill_capacity;
+
+    struct decisions decisions;
+    struct marks marks;
+    struct batch batch; /* being filled */
+    size_t batch_capacity;
+
+    /* OKs that cannot be granted yet. */
+    struct list oks;
+    struct map ok_by_txn;
+    struct map ok_by_father;
+};
+
+void coordinator_send(struct coordinator *coordinator, node_set members,
+                      const struct message *message);
+
+/* Sends to every member. */
+void coordinator_broadcast(struct coordinator *coordinator, const struct message *message);

@@ -1,0 +1,82 @@
+#include "coordinator/takeover.h"
+
+#include <inttypes.h>
+
+#include "coordinator/ok.h"
+#include "coordinator/wound.h"
+
+void takeover_greet(struct coordinator *coordinator, node_id member)
+{
+    coordinator_send(coordinator, node_set_of(member),
+                     &(struct message){MESSAGE_ELECTED, .view = coordinator->options.view});
+}
+
+/* Whether that was the last answer of this phase. */
+static bool count_answer(struct coordinator *coordinator, node_id member, enum phase phase)
+{
+    assert(coordinator->phase == phase && node_set_has(coordinator->awaited, member));
+    coordinator->awaited &= ~node_set_of(member);
+    return !coordinator->awaited;
+}
+
+static void broadcast_down(struct coordinator *coordinator)
+{
+    node_set members = coordinator->options.view.members;
+    node_set absent = node_set_all(coordinator->options.node_count) & ~members;
+    struct message message = {MESSAGE_DOWN, .down.nodes = absent | coordinator->recovering};
+    memcpy(message.down.low_water, coordinator->low_water, sizeof coordinator->low_water);
+    coordinator_broadcast(coordinator, &message);
+    coordinator->awaited = members;
+}
+
+void takeover_receive_report(struct coordinator *coordinator, node_id member,
+                             const struct report *report)
+{
+    coordinator->low_water[member] = report->low_water;
+    if (report->recovering)
+        coordinator->recovering |= node_set_of(member);
+
+    /* The member that proposed this view holds every stable decision, and so does any with a newer
+     * batch. A union of the reports could revive a commit that a later epoch aborted. */
+    struct decisions *decisions = &coordinator->decisions;
+    if (position_before(decisions->last, report->history.last))
+        decisions_adopt(decisions, &report->history);
+    if (!count_answer(coordinator, member, PHASE_GATHERING))
+        return;
+
+    TRACE(coordinator->observer, "keeps the batches up to %" PRIu64 "/%" PRIu64,
+          decisions->last.epoch, decisions->last.sequence);
+    decisions->last = coordinator->batch.position;
+    LIST_EACH(verdict, &decisions->last_commit, struct verdict, in_stage)
+        verdict->position = decisions->last;
+
+    coordinator->phase = PHASE_WOUNDING;
+    for (size_t i = 0; i < coordinator->early_kills.count; i++)
+        wound_receive(coordinator, coordinator->early_kills.ids[i]);
+    broadcast_down(coordinator);
+}
+
+static void broadcast_new_coor(struct coordinator *coordinator)
+{
+    struct arena arena = {0};
+    struct history history = decisions_export(&coordinator->decisions, true, &arena);
+    coordinator_broadcast(coordinator, &(struct message){MESSAGE_NEW_COOR, .new_coor = history});
+    arena_free(&arena);
+
+    /* The takeover's aborts went out with it. */
+    coordinator->batch.decisions.count = 0;
+    coordinator->batch.position.sequence++;
+}
+
+void takeover_receive_wounds(struct coordinator *coordinator, node_id member,
+                             struct txn_list wounds)
+{
+    for (size_t i = 0; i < wounds.count; i++)
+        wound_receive(coordinator, wounds.ids[i]);
+    if (!count_answer(coordinator, member, PHASE_WOUNDING))
+        return;
+
+    broadcast_new_coor(coordinator);
+    coordinator->phase = PHASE_LEADING;
+    ok_resume(coordinator);
+}
