@@ -1,0 +1,120 @@
+#include "node/member/arbitration.h"
+
+#include <inttypes.h>
+
+#include "common/protocol/timing.h"
+#include "node/state.h"
+
+uint64_t arbitration_next_epoch(const struct node *node)
+{
+    uint64_t epoch = node->election.view.epoch + 1;
+    /* With no register to compete for, nodes take turns at the numbers. Members then follow the
+     * highest epoch that they hear of. */
+    if (node->settings->arbiter == ARBITER_PEERS) {
+        while ((epoch - 1) % node->settings->node_count != node->self)
+            epoch++;
+    }
+    return epoch;
+}
+
+static void begin_request(struct election *election)
+{
+    election->asking = true;
+    election->known_before = election->view.epoch;
+}
+
+void arbitration_swap(struct node *node, const struct view *view)
+{
+    if (node->settings->arbiter == ARBITER_PEERS) {
+        election_learn(node, view);
+        return;
+    }
+    struct election *election = &node->election;
+    begin_request(election);
+    election->proposed = view->epoch;
+
+    struct buffer encoded = {0};
+    view_encode(view, &encoded);
+    uint64_t expected = election->verified ? election->view.epoch : election->stored_epoch;
+    node->options.host.arbiter_swap(node->options.host.context, expected, view->epoch,
+                                    buffer_slice(&encoded));
+    buffer_free(&encoded);
+}
+
+bool arbitration_read_if_needed(struct node *node)
+{
+    struct election *election = &node->election;
+    bool has_news = !election->answered || election->view.epoch > election->known_before;
+    if (!election->failing && (election->verified || !has_news))
+        return false;
+    begin_request(election);
+    node->options.host.arbiter_read(node->options.host.context);
+    return true;
+}
+
+void node_arbiter_failed(struct node *node, const char *why)
+{
+    struct election *election = &node->election;
+    if (!election->failing)
+        observer_notice(node->observer, "the view cannot change until the arbiter works: %s", why);
+    election->asking = false;
+    election->failing = true;
+    election->next_attempt_at =
+        node->now.steady + timing_heartbeat(node->settings->failure_timeout);
+    node_review_soon(node);
+}
+
+/* An arbiter that is behind is never a fresh start. A node that is already a member goes on
+ * committing, as in any outage of the arbiter. */
+static void refuse_arbiter(struct node *node, const char *fault)
+{
+    if (node->election.verified)
+        node_arbiter_failed(node, fault);
+    else
+        node_halt(node, "%s", fault);
+}
+
+static bool check_stored(struct node *node, const struct view *stored, struct problem *problem)
+{
+    const struct election *election = &node->election;
+    if (!election_is_same_cluster(node, stored->cluster))
+        return problem_set(problem, "the arbiter holds the view of another cluster");
+    if (stored->epoch >= election->known_before ||
+        (node->options.force_takeover && !election->verified))
+        return true;
+    return problem_set(problem,
+                       "the arbiter is at epoch %" PRIu64 ", but the cluster has reached %" PRIu64
+                       ": it has lost its state, or is not the arbiter that the other nodes see. "
+                       "If it is lost, stop every node and start the one with the highest epoch "
+                       "with --force-takeover",
+                       stored->epoch, election->known_before);
+}
+
+void node_arbiter_answered(struct node *node, struct slice current)
+{
+    struct election *election = &node->election;
+    struct view stored = view_initial(node->settings->node_count);
+    struct problem problem;
+    if ((current.size && !view_decode(&stored, current, &problem)) ||
+        !check_stored(node, &stored, &problem)) {
+        refuse_arbiter(node, problem.text);
+        return;
+    }
+
+    bool won = stored.epoch == election->proposed && stored.coordinator == node->self;
+    if (election->proposed && won && election->failing)
+        observer_probe(node->observer, PROBE_SWAP_READ_BACK);
+    if (election->proposed && !won && stored.epoch >= election->proposed)
+        observer_probe(node->observer, PROBE_SWAP_LOST);
+    if (election->failing)
+        observer_notice(node->observer, "the arbiter works again");
+
+    election->asking = false;
+    election->failing = false;
+    election->answered = true;
+    election->proposed = 0;
+    election->stored_epoch = stored.epoch;
+    election->verified |= stored.epoch > 0 && stored.epoch >= election->known_before;
+    election_learn(node, &stored);
+    node_review_soon(node);
+}

@@ -1,0 +1,16 @@
+/* The node's side of the arbiter: requests, and what their answers mean. */
+#pragma once
+
+#include "common/protocol/view.h"
+
+struct node;
+
+/* The epoch that a proposal from this node must have. */
+uint64_t arbitration_next_epoch(const struct node *node);
+
+/* Tries to make `view` the current one. If it wins, it arrives through election_learn. */
+void arbitration_swap(struct node *node, const struct view *view);
+
+/* Reads the arbiter, and says so, if this node has not yet seen its own cluster there, or its last
+ * request went unanswered. That read also settles a swap whose answer was lost. */
+bool arbitration_read_if_needed(struct node *node);

@@ -1,0 +1,54 @@
+/* Deciding when the view must change, and changing it through the arbiter.
+ *
+ * Nothing here follows a script. Each review compares the newest known view with the nodes that
+ * can be reached, and if this node is the one to act, it proposes the difference. */
+#pragma once
+
+#include "common/protocol/view.h"
+#include "common/util/clock.h"
+
+struct node;
+
+struct election {
+    struct view view; /* the newest known */
+
+    /* Its coordinator. */
+    micros heard_at;
+    bool coordinator_lost;
+    uint64_t child_epoch; /* of the coordinator that this node runs, or 0 */
+    node_set shunned;     /* reachable from here, but not from the coordinator */
+    micros shunned_until;
+
+    unsigned attempts; /* proposals since a view last became stable */
+    micros next_attempt_at;
+
+    /* The arbiter. */
+    bool asking;
+    bool failing;          /* the last request went unanswered */
+    bool answered;         /* some request has been answered */
+    bool verified;         /* it has been seen to hold this cluster's views */
+    uint64_t known_before; /* the newest epoch known when the request was made */
+    uint64_t proposed;     /* the epoch of a swap whose result is not yet known */
+    uint64_t stored_epoch; /* what it held when it last answered */
+
+    /* Under `peers`: after a restart or a stall, others may have gone on without this node. */
+    bool unsure;
+    micros unsure_at;
+};
+
+void election_start(struct node *node);
+void election_review(struct node *node);
+
+/* Takes in a view that won its swap, unless a newer one is known. */
+void election_learn(struct node *node, const struct view *view);
+
+bool election_is_same_cluster(const struct node *node, uint64_t cluster);
+
+/* Whether this node is fit to be a member; and whether it may also propose a view. */
+bool election_is_eligible(struct node *node);
+bool election_is_candidate(struct node *node);
+
+/* The coordinator of `epoch` is gone, or cannot hear the members in `silent`. */
+void election_lose_coordinator(struct node *node, uint64_t epoch, node_set silent);
+
+void election_note_stall(struct node *node);

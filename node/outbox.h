@@ -1,0 +1,30 @@
+/* Messages gather here during a turn, and leave in one write for each link. */
+#pragma once
+
+#include "common/protocol/message.h"
+
+struct node;
+
+struct outbox {
+    struct buffer to_node[MAX_NODES];
+    node_set filled;
+    struct buffer to_coordinator;
+    struct buffer spare;
+};
+
+/* Dropped if the link is down. A message to this node itself takes the same path as any other, so
+ * no handler runs inside another. */
+void outbox_send(struct node *node, node_id to, const struct message *message);
+
+/* To the coordinator that this node follows. */
+void outbox_send_coordinator(struct node *node, const struct message *message);
+
+/* Drop what was meant for a link that is gone. */
+void outbox_discard(struct outbox *outbox, node_id peer);
+void outbox_discard_coordinator(struct outbox *outbox);
+
+/* Takes the messages that the node sent itself. They last until the next call. */
+struct slice outbox_take_own(struct node *node);
+
+void outbox_flush(struct node *node);
+void outbox_free(struct outbox *outbox);

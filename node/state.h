@@ -1,0 +1,73 @@
+/* Everything that a node keeps, shared by the files of txn/ and member/. Each field belongs to the
+ * file that declares its type; others only read it. */
+#pragma once
+
+#include "node/member/election.h"
+#include "node/member/member.h"
+#include "node/member/peers.h"
+#include "node/node.h"
+#include "node/outbox.h"
+#include "node/schedule/scheduler.h"
+#include "node/store/cursors.h"
+#include "node/store/store.h"
+#include "node/store/watches.h"
+#include "node/txn/checkpoint.h"
+#include "node/txn/journal.h"
+#include "node/txn/kill.h"
+#include "node/txn/part.h"
+#include "node/txn/txn.h"
+
+struct node {
+    struct node_options options;
+    const struct settings *settings;
+    const struct observer *observer;
+    node_id self;
+
+    struct instant now;
+    micros started_at;
+    micros review_at; /* when timeouts and the view are next looked at */
+    bool halted;
+
+    struct codec_reader reader;
+    struct outbox outbox;
+    struct journal journal;
+    struct checkpoints checkpoints;
+
+    struct peers peers;
+    struct election election;
+    struct member member;
+
+    struct store *store;
+    struct watches watches;
+    struct cursors cursors;
+    struct scheduler *scheduler;
+
+    struct parts parts; /* as a participant */
+    struct txns txns;   /* as an owner */
+    struct kill_set kill_set;
+
+    struct clients *clients;
+};
+
+/* Asks for a review at `time`, or at the end of this turn if that has passed. */
+static inline void node_review_at(struct node *node, micros time)
+{
+    node->review_at = clock_earlier(node->review_at, time);
+}
+
+static inline void node_review_soon(struct node *node)
+{
+    node->review_at = 0;
+}
+
+/* Whether `time` has come. If not, there will be a review when it does. */
+static inline bool node_is_due(struct node *node, micros time)
+{
+    if (node->now.steady >= time)
+        return true;
+    node_review_at(node, time);
+    return false;
+}
+
+/* Stops the node for an operator. Nothing more leaves it. */
+__attribute__((format(printf, 2, 3))) void node_halt(struct node *node, const char *format, ...);

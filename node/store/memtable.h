@@ -1,0 +1,39 @@
+/* The keys that differ from the base, or are about to: a hash table for look-ups, and a skip list
+ * for key order. */
+#pragma once
+
+#include "common/util/hash.h"
+#include "common/util/list.h"
+#include "common/util/map.h"
+
+#define MEMTABLE_LEVELS 16
+
+struct row {
+    struct slice key;
+    struct version *committed; /* newer than the base, or NULL */
+    struct list pending;       /* undecided versions, oldest first */
+
+    struct map_link by_key;
+    size_t levels;
+    struct row *next[];
+};
+
+struct memtable {
+    const struct hash_key *hash_key;
+    struct map by_key;
+    struct row *first[MEMTABLE_LEVELS];
+};
+
+struct row *memtable_find(const struct memtable *memtable, struct slice key);
+
+/* Finds the row, or makes an empty one with a copy of `key`. */
+struct row *memtable_obtain(struct memtable *memtable, struct slice key);
+
+/* The first row at or after `key`, or NULL. Later ones follow from next[0]. */
+struct row *memtable_seek(struct memtable *memtable, struct slice key);
+
+/* Frees the row if it has no version. */
+void memtable_tidy(struct memtable *memtable, struct row *row);
+
+/* Does that for every row, in one pass. */
+void memtable_tidy_all(struct memtable *memtable);

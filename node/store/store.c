@@ -1,0 +1,297 @@
+#include "node/store/store.h"
+
+#include "node/store/memtable.h"
+#include "node/store/token.h"
+
+enum {
+    /* A checkpoint looks at this many tokens, and two for each new one, so expiry keeps up. */
+    TOKENS_SWEPT = 1000,
+};
+
+struct version {
+    struct row *row; /* NULL once it is only kept for a checkpoint */
+    struct list_link pending;
+    struct part *writer;
+    bool in_checkpoint;
+    struct write write;
+    char bytes[];
+};
+
+struct store {
+    struct base *base;
+    struct memtable memtable;
+    size_t undecided_count;
+    uint64_t key_count;
+
+    /* While the first is ahead, the data keys in the base no longer exist. */
+    uint64_t wipes;
+    uint64_t wipes_in_base;
+
+    struct {
+        struct version **versions;
+        struct write_set writes;
+        uint64_t wipes;
+    } checkpoint;
+
+    size_t new_tokens;
+    struct buffer next_swept;
+};
+
+struct store *store_create(struct base *base, const struct hash_key *hash_key)
+{
+    struct store *store = memory_zeroed(sizeof *store);
+    store->base = base;
+    store->memtable.hash_key = hash_key;
+    return store;
+}
+
+static void drop_committed(struct row *row)
+{
+    struct version *version = row->committed;
+    row->committed = NULL;
+    if (version && version->in_checkpoint)
+        version->row = NULL;
+    else
+        free(version);
+}
+
+void store_destroy(struct store *store)
+{
+    store_end_checkpoint(store);
+    for (struct row *row = store->memtable.first[0]; row; row = row->next[0]) {
+        drop_committed(row);
+        LIST_EACH(version, &row->pending, struct version, pending)
+            free(version);
+        row->pending = (struct list){0};
+    }
+    memtable_tidy_all(&store->memtable);
+    map_free(&store->memtable.by_key);
+    buffer_free(&store->next_swept);
+    free(store);
+}
+
+static bool is_data(struct slice key)
+{
+    return key.data[0] == SPACE_DATA;
+}
+
+static bool is_wiped_from_base(const struct store *store, struct slice key)
+{
+    return store->wipes != store->wipes_in_base && is_data(key);
+}
+
+static struct reading read_version(const struct version *version)
+{
+    return (struct reading){!version->write.deleted, version->write.value, version->writer};
+}
+
+static struct reading read_newest(const struct row *row)
+{
+    return read_version(row->pending.last ? CONTAINER_OF(row->pending.last, struct version, pending)
+                                          : row->committed);
+}
+
+static struct reading read_base(struct store *store, struct slice key)
+{
+    struct slice value;
+    bool present = !is_wiped_from_base(store, key) && store->base->get(store->base, key, &value);
+    return present ? (struct reading){.present = true, .value = value} : (struct reading){0};
+}
+
+struct reading store_read(struct store *store, struct slice key)
+{
+    const struct row *row = memtable_find(&store->memtable, key);
+    return row ? read_newest(row) : read_base(store, key);
+}
+
+struct walk {
+    struct row *row; /* the next that has not been visited */
+    store_visitor *visit;
+    void *context;
+    bool stopped;
+};
+
+static void walk_row(struct walk *walk)
+{
+    struct reading reading = read_newest(walk->row);
+    if (reading.present || reading.writer)
+        walk->stopped = !walk->visit(walk->context, walk->row->key, reading);
+    walk->row = walk->row->next[0];
+}
+
+static bool walk_up_to(void *context, struct slice key, struct slice value)
+{
+    struct walk *walk = context;
+    while (!walk->stopped && walk->row && slice_compare(walk->row->key, key) < 0)
+        walk_row(walk);
+    if (walk->stopped)
+        return false;
+    if (walk->row && slice_equal(walk->row->key, key))
+        walk_row(walk);
+    else
+        walk->stopped = !walk->visit(walk->context, key, (struct reading){true, value, NULL});
+    return !walk->stopped;
+}
+
+void store_walk(struct store *store, struct slice first, store_visitor *visit, void *context)
+{
+    _Static_assert(SPACE_DATA < SPACE_TOKEN, "a walk that skips the base's data goes on at tokens");
+    const char tokens = SPACE_TOKEN;
+    struct walk walk = {memtable_seek(&store->memtable, first), visit, context, false};
+    struct slice first_in_base =
+        is_wiped_from_base(store, first) ? (struct slice){&tokens, 1} : first;
+    store->base->walk(store->base, first_in_base, walk_up_to, &walk);
+    while (!walk.stopped && walk.row)
+        walk_row(&walk);
+}
+
+static struct version *make_version(struct store *store, const struct write *write)
+{
+    struct version *version = memory_alloc(sizeof *version + write->key.size + write->value.size);
+    *version = (struct version){.row = memtable_obtain(&store->memtable, write->key)};
+    version->write.deleted = write->deleted;
+    version->write.key = slice_copy_to(write->key, version->bytes);
+    version->write.value = slice_copy_to(write->value, version->bytes + write->key.size);
+    return version;
+}
+
+struct version *store_write(struct store *store, const struct write *write, struct part *writer)
+{
+    struct version *version = make_version(store, write);
+    version->writer = writer;
+    list_append(&version->row->pending, &version->pending);
+    store->undecided_count++;
+    return version;
+}
+
+struct write store_written(const struct version *version)
+{
+    return version->write;
+}
+
+void store_commit(struct store *store, struct version *version)
+{
+    struct row *row = version->row;
+    assert(row->pending.first == &version->pending);
+    if (is_data(row->key)) {
+        struct reading old =
+            row->committed ? read_version(row->committed) : read_base(store, row->key);
+        store->key_count += !version->write.deleted;
+        store->key_count -= old.present;
+    } else {
+        store->new_tokens++;
+    }
+    list_remove(&version->pending);
+    store->undecided_count--;
+    drop_committed(row);
+    row->committed = version;
+    version->writer = NULL;
+}
+
+void store_rollback(struct store *store, struct version *version)
+{
+    list_remove(&version->pending);
+    store->undecided_count--;
+    memtable_tidy(&store->memtable, version->row);
+    free(version);
+}
+
+void store_wipe(struct store *store)
+{
+    for (struct row *row = store->memtable.first[0]; row && is_data(row->key); row = row->next[0])
+        drop_committed(row);
+    memtable_tidy_all(&store->memtable);
+    store->key_count = 0;
+    store->wipes++;
+}
+
+size_t store_undecided_count(const struct store *store)
+{
+    return store->undecided_count;
+}
+
+uint64_t store_key_count(const struct store *store)
+{
+    return store->key_count;
+}
+
+void store_restore_key_count(struct store *store, uint64_t count)
+{
+    store->key_count = count;
+}
+
+struct sweep {
+    struct store *store;
+    micros wall_now;
+    size_t left;
+};
+
+/* An expired token already reads as absent, so its deletion needs no transaction and no record. */
+static bool sweep_token(void *context, struct slice key, struct slice value)
+{
+    struct sweep *sweep = context;
+    struct store *store = sweep->store;
+    if (sweep->left-- == 0) {
+        buffer_append_slice(&store->next_swept, key);
+        return false;
+    }
+    if (token_has_expired(value, sweep->wall_now) && !memtable_find(&store->memtable, key)) {
+        struct version *deletion =
+            make_version(store, &(struct write){.deleted = true, .key = key});
+        deletion->row->committed = deletion;
+    }
+    return true;
+}
+
+static void sweep_tokens(struct store *store, micros wall_now)
+{
+    struct buffer first = store->next_swept;
+    if (first.size == 0)
+        buffer_append(&first, &(char){SPACE_TOKEN}, 1);
+    store->next_swept = (struct buffer){0};
+
+    struct sweep sweep = {store, wall_now, TOKENS_SWEPT + 2 * store->new_tokens};
+    store->base->walk(store->base, buffer_slice(&first), sweep_token, &sweep);
+    store->new_tokens = 0;
+    buffer_free(&first);
+}
+
+struct write_set store_begin_checkpoint(struct store *store, micros wall_now)
+{
+    sweep_tokens(store, wall_now);
+
+    size_t most = store->memtable.by_key.count;
+    struct version **versions = memory_alloc(most * sizeof(struct version *));
+    struct write_set writes = {
+        .wipe = store->wipes != store->wipes_in_base,
+        .items = memory_alloc(most * sizeof(struct write)),
+    };
+    for (struct row *row = store->memtable.first[0]; row; row = row->next[0]) {
+        if (row->committed) {
+            row->committed->in_checkpoint = true;
+            versions[writes.count] = row->committed;
+            writes.items[writes.count++] = row->committed->write;
+        }
+    }
+    store->checkpoint.versions = versions;
+    store->checkpoint.writes = writes;
+    store->checkpoint.wipes = store->wipes;
+    return writes;
+}
+
+void store_end_checkpoint(struct store *store)
+{
+    for (size_t i = 0; i < store->checkpoint.writes.count; i++) {
+        struct version *version = store->checkpoint.versions[i];
+        if (version->row)
+            version->row->committed = NULL;
+        free(version);
+    }
+    memtable_tidy_all(&store->memtable);
+    store->wipes_in_base = store->checkpoint.wipes;
+
+    free(store->checkpoint.versions);
+    free(store->checkpoint.writes.items);
+    store->checkpoint.versions = NULL;
+    store->checkpoint.writes = (struct write_set){0};
+}

@@ -1,0 +1,55 @@
+/* One node's data: the base, the committed versions that are newer, and on top of those the
+ * versions of transactions that have partially committed. A reader sees the newest.
+ *
+ * All keys here are stored keys. A slice that the store gives out lasts until the next commit,
+ * rollback or end of a checkpoint. */
+#pragma once
+
+#include "common/util/clock.h"
+#include "common/util/hash.h"
+#include "node/store/base.h"
+
+struct store;
+struct version;
+
+/* Only a name to the store: whoever wrote an undecided version. */
+struct part;
+
+struct reading {
+    bool present;
+    struct slice value;
+    struct part *writer; /* NULL if this is committed */
+};
+
+/* Both arguments outlive the store. */
+struct store *store_create(struct base *base, const struct hash_key *hash_key);
+void store_destroy(struct store *store);
+
+struct reading store_read(struct store *store, struct slice key);
+
+/* Told of each key in order, those with an undecided delete too. Returns whether to go on. */
+typedef bool store_visitor(void *context, struct slice key, struct reading reading);
+void store_walk(struct store *store, struct slice first, store_visitor *visit, void *context);
+
+/* Copies `write` into an undecided version, which lasts until its commit or rollback. */
+struct version *store_write(struct store *store, const struct write *write, struct part *writer);
+
+struct write store_written(const struct version *version);
+
+/* Versions of one key commit oldest first. */
+void store_commit(struct store *store, struct version *version);
+void store_rollback(struct store *store, struct version *version);
+
+/* Commits the deletion of every data key. Undecided versions stay, as later than it. */
+void store_wipe(struct store *store);
+
+size_t store_undecided_count(const struct store *store);
+
+/* How many data keys there are, as committed. The base does not know, so a restart is told. */
+uint64_t store_key_count(const struct store *store);
+void store_restore_key_count(struct store *store, uint64_t count);
+
+/* What is committed but not in the base, and the deletion of some expired tokens. The result does
+ * not change until store_end_checkpoint, which is for when the base has taken it in. */
+struct write_set store_begin_checkpoint(struct store *store, micros wall_now);
+void store_end_checkpoint(struct store *store);

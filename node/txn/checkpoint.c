@@ -1,0 +1,82 @@
+#include "node/txn/checkpoint.h"
+
+#include "node/state.h"
+#include "node/txn/finish.h"
+
+static void save_decisions(const struct member *member, struct buffer *out, struct arena *arena)
+{
+    /* Last-commit keeps its numbers, so that each later mark does what it did in this run. */
+    const struct decisions *decisions = &member->decisions;
+    struct record record = {RECORD_HISTORY, .history = decisions_export(decisions, false, arena)};
+    struct position start = {decisions->last.epoch, 0};
+    record.history.last =
+        position_before(start, member->marks.stable) ? member->marks.stable : start;
+    record_encode(&record, out);
+
+    LIST_EACH(verdict, &decisions->last_commit, struct verdict, in_stage) {
+        struct batch batch = {verdict->position, {&verdict->decision, 1}};
+        record_encode(&(struct record){RECORD_BATCH, .batch = batch}, out);
+    }
+    record_encode(&(struct record){RECORD_MARKS, .marks = member->marks}, out);
+}
+
+static void save_state(struct node *node, struct buffer *out)
+{
+    struct arena arena = {0};
+    struct incarnation_record incarnation = {node->journal.reserved, node->journal.directory};
+    record_encode(&(struct record){RECORD_INCARNATION, .incarnation = incarnation}, out);
+    record_encode(&(struct record){RECORD_VIEW, .view = node->election.view}, out);
+    record_encode(&(struct record){RECORD_KEY_COUNT, .key_count = store_key_count(node->store)},
+                  out);
+    save_decisions(&node->member, out, &arena);
+
+    if (node->parts.in_doubt)
+        observer_probe(node->observer, PROBE_CHECKPOINT_UNDECIDED);
+    LIST_EACH(part, &node->parts.logged, struct part, in_logged) {
+        if (!MUTATED(node->observer, CHECKPOINT_DROPS_UNDECIDED))
+            record_encode(&(struct record){RECORD_PART, .part = finish_record(part, &arena)}, out);
+    }
+    arena_free(&arena);
+}
+
+void checkpoint_advance(struct node *node)
+{
+    struct checkpoints *checkpoints = &node->checkpoints;
+    struct journal *journal = &node->journal;
+    if (checkpoints->stage == CHECKPOINT_NONE &&
+        journal->bytes_since_checkpoint >= node->settings->checkpoint_bytes) {
+        journal_append_mark(node);
+        save_state(node, &checkpoints->state);
+        checkpoints->current = (struct checkpoint){
+            .index = journal->appended,
+            .state = buffer_slice(&checkpoints->state),
+            .writes = store_begin_checkpoint(node->store, node->now.wall),
+        };
+        checkpoints->stage = CHECKPOINT_TAKEN;
+        journal->bytes_since_checkpoint = 0;
+    }
+    if (checkpoints->stage == CHECKPOINT_TAKEN && journal->durable >= checkpoints->current.index) {
+        checkpoints->stage = CHECKPOINT_WRITING;
+        node->options.host.checkpoint(node->options.host.context, &checkpoints->current);
+    }
+}
+
+void node_checkpointed(struct node *node)
+{
+    struct checkpoints *checkpoints = &node->checkpoints;
+    store_end_checkpoint(node->store);
+    buffer_clear(&checkpoints->state);
+    checkpoints->stage = CHECKPOINT_NONE;
+    checkpoints->done++;
+}
+
+bool checkpoint_is_behind(const struct node *node)
+{
+    return node->checkpoints.stage != CHECKPOINT_NONE &&
+           node->journal.bytes_since_checkpoint / 2 >= node->settings->checkpoint_bytes;
+}
+
+void checkpoint_free(struct checkpoints *checkpoints)
+{
+    buffer_free(&checkpoints->state);
+}

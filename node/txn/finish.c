@@ -1,0 +1,180 @@
+#include "node/txn/finish.h"
+
+#include "node/state.h"
+#include "node/txn/admit.h"
+#include "node/txn/decide.h"
+
+enum finish_mode finish_mode_of(struct write_set writes, node_set route)
+{
+    if (write_set_is_empty(writes))
+        return FINISH_READ;
+    return node_set_count(route) == 1 ? FINISH_ALONE : FINISH_PREPARE;
+}
+
+static void install(struct node *node, struct part *part, const struct finish *finish)
+{
+    struct write_set writes = finish->writes;
+    part->stage = STAGE_FLUSHING;
+    part->mode = finish->mode;
+    part->in_out |= finish->participants;
+
+    part->wipes = writes.wipe;
+    if (writes.wipe) {
+        node->parts.wiper = part;
+        watches_touch_present(&node->watches);
+    }
+    part->versions = arena_alloc(&part->arena, writes.count * sizeof(struct version *));
+    for (size_t i = 0; i < writes.count; i++) {
+        part->versions[part->version_count++] = store_write(node->store, &writes.items[i], part);
+        watches_touch(&node->watches, writes.items[i].key);
+    }
+    if (part_has_writes(part)) {
+        list_append(&node->parts.logged, &part->in_logged);
+        node->parts.in_doubt += part->mode == FINISH_PREPARE;
+    }
+}
+
+/* The coordinator never hears of a father that commits alone. That one stands or falls with its
+ * own cross-node ancestors, so they take its place. */
+static void gather_before(struct node *node, struct part *part)
+{
+    size_t most = 0;
+    LIST_EACH(arc, &part->vertex.fathers, struct arc, among_fathers)
+        most += 1 + part_of(arc->father)->before.count;
+    if (most == 0)
+        return;
+
+    struct txn_list before = {arena_alloc(&part->arena, most * sizeof(txn_id)), 0};
+    LIST_EACH(arc, &part->vertex.fathers, struct arc, among_fathers) {
+        const struct part *father = part_of(arc->father);
+        if (father->mode == FINISH_PREPARE) {
+            before.ids[before.count++] = father->txn;
+            continue;
+        }
+        part->needs_durable = node->journal.appended;
+        for (size_t i = 0; i < father->before.count; i++) {
+            if (part_find(node, father->before.ids[i]))
+                before.ids[before.count++] = father->before.ids[i];
+        }
+    }
+    part->before = txn_list_unique(before);
+    if (part->before.count && part->mode == FINISH_PREPARE) {
+        part->cited_at = node->member.marks.stable;
+        list_append(&node->parts.citing, &part->in_citing);
+    }
+}
+
+struct part_record finish_record(const struct part *part, struct arena *arena)
+{
+    struct write_set writes = {
+        .wipe = part->wipes,
+        .items = arena_alloc(arena, part->version_count * sizeof(struct write)),
+        .count = part->version_count,
+    };
+    for (size_t i = 0; i < writes.count; i++)
+        writes.items[i] = store_written(part->versions[i]);
+
+    struct txn_list fathers = {arena_alloc(arena, part->vertex.fathers.count * sizeof(txn_id)), 0};
+    LIST_EACH(arc, &part->vertex.fathers, struct arc, among_fathers)
+        fathers.ids[fathers.count++] = part_of(arc->father)->txn;
+    return (struct part_record){{part->txn, (uint8_t)part->mode, part->in_out, writes}, fathers};
+}
+
+void finish_send_ready(struct node *node, struct part *part)
+{
+    if (!part->owes_answer)
+        return;
+    part->owes_answer = false;
+    struct ready ready = {.txn = part->txn, .mode = (uint8_t)part->mode, .reply = part->reply};
+    if (part->mode == FINISH_PREPARE)
+        ready.before = part->before;
+    outbox_send(node, txn_id_owner(part->txn), &(struct message){MESSAGE_READY, .ready = ready});
+}
+
+static void note_flushed(struct node *node, struct part *part)
+{
+    part->stage = STAGE_FLUSHED;
+    if (part->mode == FINISH_PREPARE ||
+        (part->mode == FINISH_READ && MUTATED(node->observer, DIRTY_READ)))
+        finish_send_ready(node, part);
+    decide_commit_if_free(node, part);
+}
+
+void finish_part(struct node *node, struct part *part, const struct finish *finish)
+{
+    install(node, part, finish);
+    part->owes_answer = true;
+    node->scheduler->last_statement(node->scheduler, part->ticket);
+    if (part->mode != FINISH_READ)
+        gather_before(node, part);
+    if (part_has_writes(part)) {
+        struct record record = {RECORD_PART, .part = finish_record(part, &part->visit_arena)};
+        part->needs_durable = journal_append(node, &record);
+    }
+    arena_free(&part->visit_arena);
+
+    if (part->needs_durable <= node->journal.durable) {
+        note_flushed(node, part);
+        return;
+    }
+    list_append(&node->parts.flushing, &part->in_queue);
+    if (part->mode == FINISH_PREPARE && MUTATED(node->observer, OK_BEFORE_FLUSH))
+        finish_send_ready(node, part);
+}
+
+/* A part that was prepared after [down] for one of its nodes would never be wounded. */
+static bool may_prepare(struct node *node, node_set participants, struct refusal *refusal)
+{
+    node_set missing = participants & ~node->election.view.members;
+    if (!missing && member_is_serving(&node->member))
+        return true;
+    *refusal = admit_node_is_down(missing ? node_set_first(missing) : node->self);
+    return false;
+}
+
+void finish_receive(struct node *node, const struct finish *finish)
+{
+    struct part *part = part_find(node, finish->txn);
+    struct refusal refusal;
+    if (finish->mode == FINISH_DISCARD) {
+        if (part && part_is_active(part))
+            decide_roll_back(node, part);
+    } else if (!part) {
+        /* Its locks went with it, so what it read here may no longer stand. */
+        part_send_failed(node, finish->txn, CAUSE_RETRY, "the transaction was rolled back");
+    } else if (part->victim) {
+        decide_give_up(node, part, CAUSE_RETRY, part->victim);
+    } else if (finish->mode == FINISH_PREPARE &&
+               !may_prepare(node, finish->participants, &refusal)) {
+        decide_give_up(node, part, CAUSE_NODEDOWN, refusal.text);
+    } else {
+        assert(part->stage == STAGE_VISITED);
+        finish_part(node, part, finish);
+    }
+}
+
+void finish_note_durable(struct node *node)
+{
+    struct part *part;
+    while ((part = LIST_ITEM(node->parts.flushing.first, struct part, in_queue)) &&
+           part->needs_durable <= node->journal.durable) {
+        list_remove(&part->in_queue);
+        note_flushed(node, part);
+    }
+}
+
+void finish_replay(struct node *node, const struct part_record *record)
+{
+    /* A father that is no longer in the graph has committed: an abort would have taken the child
+     * before it could be logged. */
+    struct part *part = part_create(node, record->finish.txn);
+    for (size_t i = 0; i < record->fathers.count; i++) {
+        struct part *father = part_find(node, record->fathers.ids[i]);
+        if (father)
+            graph_add_arc(&father->vertex, &part->vertex, &part->arena);
+    }
+    install(node, part, &record->finish);
+    if (part->mode == FINISH_ALONE)
+        gather_before(node, part);
+    note_flushed(node, part);
+}

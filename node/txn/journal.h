@@ -1,0 +1,48 @@
+/* The core's end of the stable log: what it has appended, and how much of that is durable. */
+#pragma once
+
+#include "common/log/log.h"
+#include "common/util/clock.h"
+#include "node/txn/record.h"
+
+struct node;
+
+struct journal {
+    uint64_t directory;   /* a random id, drawn when the log was empty */
+    uint64_t incarnation; /* of this start */
+    uint64_t reserved;    /* the highest incarnation in the log */
+    log_index start_index;
+
+    log_index appended;
+    log_index durable;
+    micros waiting_since; /* for the disk, while `durable` is behind */
+    size_t bytes_since_checkpoint;
+
+    bool mark_is_due;
+    struct buffer scratch;
+};
+
+/* Begins a new incarnation. */
+void journal_start(struct node *node);
+
+/* Logs that ids of `incarnation` may be used. */
+void journal_reserve(struct node *node, uint64_t incarnation);
+
+log_index journal_append(struct node *node, const struct record *record);
+
+/* The marks need no flush of their own. They go in before the next record, so that a replay acts
+ * on each decision at the same point as this run did, or else with the next heartbeat. */
+void journal_append_mark(struct node *node);
+
+void journal_note_durable(struct node *node, log_index index);
+
+/* Until the new incarnation is durable, nothing may leave that carries its number. */
+static inline bool journal_has_started(const struct journal *journal)
+{
+    return journal->durable >= journal->start_index;
+}
+
+/* False also while the disk hangs: every commit in the cluster waits for each member's flush. */
+bool journal_is_healthy(struct node *node);
+
+void journal_free(struct journal *journal);

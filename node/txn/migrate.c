@@ -1,0 +1,145 @@
+#include "node/txn/migrate.h"
+
+#include "node/state.h"
+#include "node/txn/admit.h"
+#include "node/txn/finish.h"
+
+static void send_visit(struct node *node, struct txn *txn, node_id to, struct access_list accesses)
+{
+    struct visit visit = {
+        .txn = txn->id,
+        .age = txn->age,
+        .returning = node_set_has(txn->visited, to),
+        .program = txn->program,
+        .accesses = accesses,
+    };
+    outbox_send(node, to, &(struct message){MESSAGE_VISIT, .visit = visit});
+}
+
+/* One node at a time and in order, so that a single command takes its locks as a planned
+ * transaction would. */
+static void visit_next(struct node *node, struct txn *txn)
+{
+    node_id next = node_set_first(txn->awaited);
+    send_visit(node, txn, next, access_at(txn->accesses, next));
+    txn->visited |= node_set_of(next);
+}
+
+static void launch(struct node *node, struct txn *txn)
+{
+    struct refusal refusal;
+    enum admission admission =
+        journal_has_started(&node->journal)
+            ? admit_transaction(node, txn_parties(node, txn), txn_is_across(txn), &refusal)
+            : ADMIT_LATER;
+    txn->phase = TXN_PARKED;
+    if (admission == ADMIT_LATER) {
+        list_append(&node->txns.parked, &txn->in_queue);
+        return;
+    }
+    if (admission == ADMIT_NEVER) {
+        txn_fail(node, txn, CAUSE_NODEDOWN, slice_of(refusal.text));
+        return;
+    }
+
+    if (!txn->id)
+        txn_give_id(node, txn);
+    txn->awaited = access_route(txn->accesses);
+    if (txn_is_interactive(txn)) {
+        txn->phase = TXN_VISITING;
+        visit_next(node, txn);
+    } else {
+        txn->phase = TXN_FINISHING;
+        send_visit(node, txn, node_set_first(txn->route), txn->accesses);
+    }
+}
+
+void migrate_retry_parked(struct node *node)
+{
+    struct list *parked = &node->txns.parked;
+    for (size_t count = parked->count; count > 0; count--)
+        launch(node, CONTAINER_OF(list_pop(parked), struct txn, in_queue));
+}
+
+static void take_request(struct txn *txn, struct access_list accesses)
+{
+    txn->accesses = access_copy(accesses, &txn->arena);
+    txn->route |= access_route(accesses);
+}
+
+struct txn *owner_run(struct node *node, struct slice program, struct access_list accesses,
+                      txn_listener *listener, void *context)
+{
+    struct txn *txn = txn_create(node, 0, listener, context);
+    txn->program = arena_copy_slice(&txn->arena, program);
+    txn->may_write = access_may_write(accesses);
+    take_request(txn, accesses);
+    launch(node, txn);
+    return txn;
+}
+
+struct txn *owner_begin(struct node *node, uint64_t age, txn_listener *listener, void *context)
+{
+    return txn_create(node, age, listener, context);
+}
+
+void owner_visit(struct node *node, struct txn *txn, struct access_list accesses)
+{
+    assert(txn->phase == TXN_OPEN);
+    take_request(txn, accesses);
+    launch(node, txn);
+}
+
+void migrate_receive_found(struct node *node, node_id from, const struct found *found)
+{
+    struct txn *txn = txn_find(node, found->txn);
+    if (!txn)
+        return;
+    struct access_list asked = access_at(txn->accesses, from);
+    assert(txn->phase == TXN_VISITING && asked.count == found->accesses.count);
+    struct access_list answers = access_copy(found->accesses, &txn->arena);
+    memcpy(asked.items, answers.items, asked.count * sizeof *asked.items);
+
+    txn->awaited &= ~node_set_of(from);
+    if (txn->awaited) {
+        visit_next(node, txn);
+        return;
+    }
+    txn->phase = TXN_OPEN;
+    txn->listener(txn->context, &(struct txn_answer){.found = txn->accesses});
+    txn->accesses = (struct access_list){0};
+    arena_free(&txn->arena);
+}
+
+void owner_commit(struct node *node, struct txn *txn, struct write_set writes)
+{
+    assert(txn->phase == TXN_OPEN);
+    if (!txn->route) {
+        txn_succeed(node, txn, false);
+        return;
+    }
+    struct refusal refusal = admit_node_is_down(node->self);
+    if (admit_transaction(node, txn_parties(node, txn), txn_is_across(txn), &refusal) !=
+        ADMIT_NOW) {
+        txn_fail(node, txn, CAUSE_NODEDOWN, slice_of(refusal.text));
+        return;
+    }
+
+    txn->phase = TXN_FINISHING;
+    txn->awaited = txn->route;
+    txn->may_write = !write_set_is_empty(writes);
+    struct finish finish = {
+        txn->id, finish_mode_of(writes, txn->route), txn_parties(node, txn), {0}};
+    NODE_SET_EACH(participant, txn->route) {
+        finish.writes = access_writes_at(writes, participant);
+        outbox_send(node, participant, &(struct message){MESSAGE_FINISH, .finish = finish});
+    }
+}
+
+void migrate_receive_failed(struct node *node, const struct failed *failed)
+{
+    /* After OK, only a cascade makes a participant give up, and the abort is then certain. */
+    struct txn *txn = txn_find(node, failed->txn);
+    if (txn)
+        txn_fail(node, txn, failed->cause, failed->why);
+}

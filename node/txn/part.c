@@ -1,0 +1,97 @@
+#include "node/txn/part.h"
+
+#include "node/state.h"
+
+struct part *part_create(struct node *node, txn_id txn)
+{
+    struct part *part = memory_alloc(sizeof *part);
+    *part = (struct part){.txn = txn, .node = node, .in_out = node_set_of(txn_id_owner(txn))};
+    map_insert(&node->parts.by_txn, &part->by_txn, hash_number(txn));
+    list_append(&node->parts.all, &part->in_all);
+    return part;
+}
+
+struct part *part_find(const struct node *node, txn_id txn)
+{
+    struct map_link *link = map_find(&node->parts.by_txn, hash_number(txn));
+    return link ? CONTAINER_OF(link, struct part, by_txn) : NULL;
+}
+
+void part_free(struct node *node, struct part *part)
+{
+    struct parts *parts = &node->parts;
+    if (part->ticket)
+        node->scheduler->end(node->scheduler, part->ticket);
+    if (part->in_logged.list && part->mode == FINISH_PREPARE)
+        parts->in_doubt--;
+    if (parts->wiper == part)
+        parts->wiper = NULL;
+
+    graph_remove(&part->vertex);
+    map_remove(&parts->by_txn, &part->by_txn);
+    list_remove(&part->in_all);
+    list_remove(&part->in_logged);
+    list_remove(&part->in_citing);
+    list_remove(&part->in_queue);
+    buffer_free(&part->survey.next_key);
+    buffer_free(&part->survey.found);
+    arena_free(&part->visit_arena);
+    arena_free(&part->arena);
+    free(part);
+}
+
+void part_free_all(struct node *node)
+{
+    LIST_EACH(part, &node->parts.all, struct part, in_all)
+        part_free(node, part);
+    map_free(&node->parts.by_txn);
+}
+
+static void note_granted(void *context)
+{
+    struct part *part = context;
+    part->stage = STAGE_LOCKED;
+    list_move(&part->node->parts.runnable, &part->in_queue);
+}
+
+static void note_victim(void *context, const char *why)
+{
+    struct part *part = context;
+    part->victim = arena_copy(&part->arena, why, strlen(why) + 1);
+    list_move(&part->node->parts.runnable, &part->in_queue);
+}
+
+struct scheduler_hooks part_hooks(void)
+{
+    return (struct scheduler_hooks){.granted = note_granted, .victim = note_victim};
+}
+
+bool part_is_in_doubt(const struct part *part)
+{
+    for (size_t i = 0; i < part->before.count; i++) {
+        if (part_find(part->node, part->before.ids[i]))
+            return true;
+    }
+    return part->mode == FINISH_PREPARE;
+}
+
+bool part_rests_on_doubt(const struct part *part)
+{
+    LIST_EACH(arc, &part->vertex.fathers, struct arc, among_fathers) {
+        if (part_is_in_doubt(part_of(arc->father)))
+            return true;
+    }
+    return false;
+}
+
+struct position part_oldest_citation(const struct node *node)
+{
+    const struct part *oldest = LIST_ITEM(node->parts.citing.first, struct part, in_citing);
+    return oldest ? oldest->cited_at : node->member.marks.stable;
+}
+
+void part_send_failed(struct node *node, txn_id txn, enum cause cause, const char *why)
+{
+    struct failed failed = {txn, (uint8_t)cause, slice_of(why)};
+    outbox_send(node, txn_id_owner(txn), &(struct message){MESSAGE_FAILED, .failed = failed});
+}

@@ -1,0 +1,125 @@
+/* A part: what a participant keeps of one transaction, from its first visit to its end.
+ * Parts are the vertices of the dependency graph. */
+#pragma once
+
+#include "common/protocol/message.h"
+#include "common/util/map.h"
+#include "node/schedule/scheduler.h"
+#include "node/store/store.h"
+#include "node/txn/graph.h"
+
+enum stage {
+    /* Active. */
+    STAGE_ARRIVED, /* a visit that has not asked for its locks */
+    STAGE_LOCKING,
+    STAGE_LOCKED,  /* a visit that has its locks, and has not been answered */
+    STAGE_VISITED, /* awaits another visit, or its finish */
+
+    /* Partially committed. */
+    STAGE_FLUSHING,
+    STAGE_FLUSHED,
+};
+
+/* How far a KEYS has got; it takes several turns on a large node. */
+struct survey {
+    size_t access;
+    struct buffer next_key;
+    struct buffer found;
+};
+
+struct part {
+    txn_id txn;
+    struct node *node;
+    enum stage stage;
+    struct vertex vertex;
+    struct ticket *ticket; /* NULL after a restart */
+    struct arena arena;
+
+    /* Its entries in the In-Out arrays: In-Out[N] is the parts with N here. That is the owner and
+     * every participant, not only the neighbours on the route. */
+    node_set in_out;
+    bool migrating;     /* known in advance, and across nodes */
+    const char *victim; /* the scheduler's reason, once it has asked for a rollback */
+
+    /* The visit in hand, which lives in `visit_arena`. */
+    struct visit visit;
+    struct arena visit_arena;
+    struct survey survey;
+
+    /* From the finish on. */
+    enum finish_mode mode;
+    bool wipes;
+    struct version **versions;
+    size_t version_count;
+    struct slice reply;
+    bool owes_answer;
+    log_index needs_durable;
+
+    /* Its undecided cross-node ancestors here, and the stable mark at which they were so. */
+    struct txn_list before;
+    struct position cited_at;
+
+    struct map_link by_txn;
+    struct list_link in_all;
+    struct list_link in_logged;
+    struct list_link in_citing;
+    struct list_link in_queue;
+};
+
+struct parts {
+    struct map by_txn;
+    struct list all;
+    struct list logged; /* in log order */
+    struct list citing; /* with a Before that the coordinator may look up, oldest first */
+    size_t in_doubt;
+    struct part *wiper; /* with an undecided wipe, which nothing may build on */
+
+    /* A part is in at most one of these. */
+    struct list runnable;
+    struct list parked;    /* tried again in every turn */
+    struct list surveying; /* goes on in the next turn */
+    struct list flushing;  /* in the order of `needs_durable` */
+};
+
+struct part *part_create(struct node *node, txn_id txn);
+struct part *part_find(const struct node *node, txn_id txn);
+
+/* Takes it out of everything. Its versions must have been committed or rolled back. */
+void part_free(struct node *node, struct part *part);
+void part_free_all(struct node *node);
+
+/* For the scheduler, whose tickets have parts as their context. */
+struct scheduler_hooks part_hooks(void);
+
+static inline struct part *part_of(struct vertex *vertex)
+{
+    return CONTAINER_OF(vertex, struct part, vertex);
+}
+
+static inline bool part_is_active(const struct part *part)
+{
+    return part->stage < STAGE_FLUSHING;
+}
+
+/* Whether only the coordinator, or a cascade, can end it. */
+static inline bool part_is_prepared(const struct part *part)
+{
+    return !part_is_active(part) && part->mode == FINISH_PREPARE;
+}
+
+static inline bool part_has_writes(const struct part *part)
+{
+    return part->wipes || part->version_count;
+}
+
+/* Whether its writes wait for the coordinator, on its own account or an ancestor's. */
+bool part_is_in_doubt(const struct part *part);
+
+/* Whether that holds for one of its fathers. */
+bool part_rests_on_doubt(const struct part *part);
+
+/* The coordinator must keep the decisions after this, or it could not grant this node's OKs. */
+struct position part_oldest_citation(const struct node *node);
+
+/* Tells the owner that this node has given up on `txn`. */
+void part_send_failed(struct node *node, txn_id txn, enum cause cause, const char *why);

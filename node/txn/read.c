@@ -1,0 +1,154 @@
+#include "node/txn/read.h"
+
+#include "common/protocol/limits.h"
+#include "common/util/glob.h"
+#include "node/state.h"
+
+enum {
+    /* Few enough that heartbeats and other clients are not kept waiting. */
+    KEYS_IN_A_TURN = 8192
+};
+
+static bool is_in_doubt(const struct part *writer)
+{
+    return writer && part_is_in_doubt(writer);
+}
+
+static bool must_wait(struct node *node, const struct access *access)
+{
+    bool serving = member_is_serving(&node->member);
+    switch (access->kind) {
+    case ACCESS_KEY:
+        return !serving && is_in_doubt(store_read(node->store, access->key).writer);
+    case ACCESS_SCAN:
+        return !serving && node->parts.in_doubt;
+    default:
+        return store_undecided_count(node->store) > 0;
+    }
+}
+
+enum admission read_admit(struct node *node, struct access_list accesses, struct refusal *refusal)
+{
+    bool waits = node->parts.wiper;
+    for (size_t i = 0; !waits && i < accesses.count; i++)
+        waits = must_wait(node, &accesses.items[i]);
+    if (!waits)
+        return ADMIT_NOW;
+
+    /* With nothing in doubt, the wait is only for this node's own flush. */
+    if (!node->parts.in_doubt || member_is_serving(&node->member))
+        return ADMIT_LATER;
+    observer_probe(node->observer, PROBE_IN_DOUBT_READ);
+    return admit_when_serving(node, refusal);
+}
+
+static void depend(struct part *part, struct part *writer)
+{
+    if (!writer)
+        return;
+    TRACE(part->node->observer, "%s builds on %s", txn_id_name(part->txn).text,
+          txn_id_name(writer->txn).text);
+    graph_add_arc(&writer->vertex, &part->vertex, &part->arena);
+}
+
+static void read_key(struct node *node, struct part *part, struct access *access)
+{
+    struct reading reading = store_read(node->store, access->key);
+    depend(part, reading.writer);
+    access->present = reading.present;
+    access->number = reading.value.size;
+    if (access->flags & ACCESS_VALUE)
+        access->value = reading.value;
+    if (access->flags & ACCESS_WATCH)
+        access->stamp = watches_add(&node->watches, access->key, reading.present);
+    else if (access->flags & ACCESS_WATCHED)
+        access->stamp = watches_stamp(&node->watches, access->key);
+}
+
+struct page {
+    struct part *part;
+    struct slice pattern;
+    uint64_t left;
+};
+
+static bool add_if_matching(void *context, struct slice key, struct reading reading)
+{
+    struct page *page = context;
+    struct survey *survey = &page->part->survey;
+    if (key.data[0] != SPACE_DATA || survey->found.size > LIMIT_TXN_BYTES)
+        return false;
+    if (page->left-- == 0) {
+        buffer_append_slice(&survey->next_key, key);
+        return false;
+    }
+    if (glob_match(page->pattern, slice_skip(key, 1))) {
+        depend(page->part, reading.writer);
+        if (reading.present)
+            access_add_item(&survey->found, slice_skip(key, 1));
+    }
+    return true;
+}
+
+/* Looks at `effort` keys from `next_key` on, and leaves that empty at the end of the data. */
+static void read_page(struct node *node, struct part *part, struct slice pattern, uint64_t effort)
+{
+    struct buffer first = part->survey.next_key;
+    part->survey.next_key = (struct buffer){0};
+    if (first.size == 0)
+        buffer_append(&first, &(char){SPACE_DATA}, 1);
+    store_walk(node->store, buffer_slice(&first), add_if_matching,
+               &(struct page){part, pattern, effort});
+    buffer_free(&first);
+}
+
+static void hand_over_keys(struct part *part, struct access *access)
+{
+    access->value = arena_copy_slice(&part->visit_arena, buffer_slice(&part->survey.found));
+    buffer_free(&part->survey.found);
+    buffer_free(&part->survey.next_key);
+}
+
+static void scan(struct node *node, struct part *part, struct access *access)
+{
+    struct buffer *next_key = &part->survey.next_key;
+    struct slice resume;
+    if (cursors_find(&node->cursors, access->cursor, &resume))
+        buffer_append_slice(next_key, resume);
+    uint64_t effort = access->effort < KEYS_IN_A_TURN ? access->effort : KEYS_IN_A_TURN;
+    read_page(node, part, access->key, effort ? effort : 1);
+    access->number = next_key->size ? cursors_save(&node->cursors, buffer_slice(next_key)) : 0;
+    hand_over_keys(part, access);
+}
+
+/* The lock on the whole node keeps the data still between turns. */
+static bool match_all(struct node *node, struct part *part, struct access_list accesses)
+{
+    struct survey *survey = &part->survey;
+    for (; survey->access < accesses.count; survey->access++) {
+        struct access *access = &accesses.items[survey->access];
+        if (access->kind != ACCESS_MATCH)
+            continue;
+        read_page(node, part, access->key, KEYS_IN_A_TURN);
+        if (survey->next_key.size)
+            return false;
+        hand_over_keys(part, access);
+    }
+    survey->access = 0;
+    return true;
+}
+
+bool read_accesses(struct node *node, struct part *part, struct access_list accesses)
+{
+    if (!match_all(node, part, accesses))
+        return false;
+    for (size_t i = 0; i < accesses.count; i++) {
+        struct access *access = &accesses.items[i];
+        if (access->kind == ACCESS_KEY)
+            read_key(node, part, access);
+        else if (access->kind == ACCESS_COUNT)
+            access->number = store_key_count(node->store);
+        else if (access->kind == ACCESS_SCAN)
+            scan(node, part, access);
+    }
+    return true;
+}

@@ -1,0 +1,12 @@
+/* Answering the accesses of a visit that has its locks, and adding the arcs that this makes. */
+#pragma once
+
+#include "node/txn/admit.h"
+#include "node/txn/part.h"
+
+/* Whether the accesses can be answered now. They cannot while they would build on a transaction
+ * in doubt or on a wipe; and one that covers the whole node first lets its writers be decided. */
+enum admission read_admit(struct node *node, struct access_list accesses, struct refusal *refusal);
+
+/* Fills in the answers. False if there is more to do in the next turn. */
+bool read_accesses(struct node *node, struct part *part, struct access_list accesses);

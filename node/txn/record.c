@@ -1,0 +1,59 @@
+#include "node/txn/record.h"
+
+#include <inttypes.h>
+
+struct versioned {
+    uint64_t version;
+    struct record *record;
+};
+
+static void record_fields(struct codec *codec, void *unit)
+{
+    struct versioned *versioned = unit;
+    struct record *record = versioned->record;
+    codec_u64(codec, &versioned->version);
+    codec_below(codec, &record->type, RECORD_TYPES);
+    switch ((enum record_type)record->type) {
+    case RECORD_INCARNATION:
+        codec_u64(codec, &record->incarnation.incarnation);
+        codec_u64(codec, &record->incarnation.directory);
+        break;
+    case RECORD_VIEW:
+        view_fields(codec, &record->view);
+        break;
+    case RECORD_PART:
+        message_finish_fields(codec, &record->part.finish);
+        codec_txn_list(codec, &record->part.fathers);
+        break;
+    case RECORD_HISTORY:
+        message_history_fields(codec, &record->history);
+        break;
+    case RECORD_BATCH:
+        message_batch_fields(codec, &record->batch);
+        break;
+    case RECORD_MARKS:
+        message_marks_fields(codec, &record->marks);
+        break;
+    case RECORD_KEY_COUNT:
+        codec_u64(codec, &record->key_count);
+        break;
+    case RECORD_TYPES:
+        break;
+    }
+}
+
+void record_encode(const struct record *record, struct buffer *out)
+{
+    codec_write(out, record_fields, &(struct versioned){RECORD_VERSION, (struct record *)record});
+}
+
+bool record_decode(struct record *record, struct slice *input, struct codec_reader *reader,
+                   struct problem *problem)
+{
+    struct versioned versioned = {.record = record};
+    bool whole = codec_read(reader, input, record_fields, &versioned);
+    if (versioned.version != 0 && versioned.version != RECORD_VERSION)
+        return problem_set(problem, "a record has format version %" PRIu64 "; this troth reads %d",
+                           versioned.version, RECORD_VERSION);
+    return (whole && versioned.version) || problem_set(problem, "a record is malformed");
+}

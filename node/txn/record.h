@@ -1,0 +1,49 @@
+/* The records of the stable log. A checkpoint stores the node's state in the same form, so there is
+ * one way to rebuild it. The OK, PC and Kill sets have no records: a restart wounds everything that
+ * they could have held. */
+#pragma once
+
+#include "common/protocol/message.h"
+
+#define RECORD_VERSION 1
+
+enum record_type {
+    RECORD_INCARNATION, /* ids of this incarnation may be in use */
+    RECORD_VIEW,        /* the promise to refuse older epochs */
+    RECORD_PART,
+    RECORD_HISTORY, /* a [new-coor] */
+    RECORD_BATCH,
+    RECORD_MARKS,
+    RECORD_KEY_COUNT, /* only in a checkpoint */
+    RECORD_TYPES,
+};
+
+struct incarnation_record {
+    uint64_t incarnation;
+    uint64_t directory;
+};
+
+/* A finished part: its writes, its arcs and its entries in In-Out. */
+struct part_record {
+    struct finish finish;
+    struct txn_list fathers;
+};
+
+struct record {
+    uint8_t type;
+    union {
+        struct incarnation_record incarnation;
+        struct view view;
+        struct part_record part;
+        struct history history;
+        struct batch batch;
+        struct marks marks;
+        uint64_t key_count;
+    };
+};
+
+void record_encode(const struct record *record, struct buffer *out);
+
+/* Takes one record off the front of `input`, under the terms of codec_read. */
+bool record_decode(struct record *record, struct slice *input, struct codec_reader *reader,
+                   struct problem *problem);

@@ -1,0 +1,91 @@
+/* What an owner keeps of one transaction, and the ways in which that ends. */
+#pragma once
+
+#include "common/util/list.h"
+#include "common/util/map.h"
+#include "node/txn/owner.h"
+
+enum txn_phase {
+    TXN_OPEN,      /* interactive, and between requests */
+    TXN_PARKED,    /* its request waits to be admitted */
+    TXN_VISITING,  /* interactive, and awaits [found] */
+    TXN_FINISHING, /* awaits [ready] from every participant */
+    TXN_BLOCKED,   /* under `ok-rule = paper`: awaits an empty Before */
+    TXN_OK_SENT,
+    TXN_ENDED,
+};
+
+struct txn {
+    txn_id id; /* 0 until it first leaves this node; a rerun gets a new one */
+    uint64_t age;
+    enum txn_phase phase;
+    txn_listener *listener; /* NULL once released */
+    void *context;
+
+    /* The request in hand, which lives in `arena`. An interactive transaction has no program. */
+    struct slice program;
+    struct access_list accesses;
+    struct arena arena;
+
+    node_set route;   /* the participants, with those that the request in hand will add */
+    node_set visited; /* interactive: those that have a part */
+    node_set awaited;
+    bool may_write;
+
+    struct txn_list before;
+    size_t before_capacity;
+    struct slice reply;
+
+    struct map_link by_id;
+    struct list_link in_all;
+    struct list_link in_live;
+    struct list_link in_queue;
+};
+
+struct txns {
+    struct list all;
+    struct list live; /* those with an id that have not ended, in order of id */
+    struct map by_id;
+    txn_id next_id;
+    uint64_t last_age;
+
+    /* A transaction is in at most one of these. The paper's PC set is the last two together. */
+    struct list parked;
+    struct list pc_set;
+    struct list ok_set;
+
+    uint64_t commits;
+    uint64_t aborts;
+};
+
+/* `age` is 0 for a new one. */
+struct txn *txn_create(struct node *node, uint64_t age, txn_listener *listener, void *context);
+void txn_give_id(struct node *node, struct txn *txn);
+struct txn *txn_find(const struct node *node, txn_id id);
+void txn_free_all(struct node *node);
+
+/* Every transaction of this node with a lower id has ended. */
+txn_id txn_low_water(const struct node *node);
+
+static inline bool txn_is_interactive(const struct txn *txn)
+{
+    return txn->program.size == 0;
+}
+
+static inline bool txn_is_across(const struct txn *txn)
+{
+    return node_set_count(txn->route) > 1;
+}
+
+/* Its entries in the owner's In-Out arrays. */
+node_set txn_parties(const struct node *node, const struct txn *txn);
+
+/* Each of the following frees a transaction that has been released. */
+
+void txn_succeed(struct node *node, struct txn *txn, bool wrote);
+
+/* Has the parts rolled back. Under CAUSE_RETRY, one that is known in advance is then run again. */
+void txn_fail(struct node *node, struct txn *txn, enum cause cause, struct slice why);
+
+/* Fails a transaction for which no OK has been sent, because `lost` is down. */
+void txn_lose_node(struct node *node, struct txn *txn, node_id lost);

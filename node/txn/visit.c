@@ -1,0 +1,180 @@
+#include "node/txn/visit.h"
+
+#include "common/protocol/limits.h"
+#include "node/command/program.h"
+#include "node/state.h"
+#include "node/txn/admit.h"
+#include "node/txn/decide.h"
+#include "node/txn/finish.h"
+#include "node/txn/read.h"
+
+/* A visit can cross the abort of its transaction (section 3.1). */
+static bool has_ended(const struct node *node, txn_id txn)
+{
+    const struct member *member = &node->member;
+    return txn < member->low_water[txn_id_owner(txn)] ||
+           decisions_is_stable(&member->decisions, decisions_find(&member->decisions, txn));
+}
+
+static struct part *welcome(struct node *node, const struct visit *visit)
+{
+    node_set route = access_route(visit->accesses);
+    bool planned = visit->program.size > 0;
+    struct part *part = part_create(node, visit->txn);
+    part->in_out |= route;
+    part->migrating = planned && node_set_count(route) > 1;
+    part->ticket = node->scheduler->begin(node->scheduler, &(struct ticket_options){
+                                                               .txn = visit->txn,
+                                                               .age = visit->age,
+                                                               .planned = planned,
+                                                               .context = part,
+                                                           });
+    return part;
+}
+
+void visit_receive(struct node *node, const struct visit *visit)
+{
+    struct part *part = part_find(node, visit->txn);
+    if (!part && (visit->returning || has_ended(node, visit->txn))) {
+        TRACE(node->observer, "%s has ended", txn_id_name(visit->txn).text);
+        observer_probe(node->observer, PROBE_LATE_VISIT);
+        part_send_failed(node, visit->txn, CAUSE_RETRY, "the transaction was rolled back");
+        return;
+    }
+    part = part ? part : welcome(node, visit);
+    part->stage = STAGE_ARRIVED;
+    part->visit = *visit;
+    part->visit.program = arena_copy_slice(&part->visit_arena, visit->program);
+    part->visit.accesses = access_copy(visit->accesses, &part->visit_arena);
+    list_move(&node->parts.runnable, &part->in_queue);
+}
+
+static void run_program(struct node *node, struct part *part, node_set route)
+{
+    struct program_result result;
+    if (!program_run(part->visit.program, part->visit.accesses, node->now.wall,
+                     &node->options.hash_key, &part->visit_arena, &result)) {
+        decide_give_up(node, part, CAUSE_NODEDOWN, "a node cannot read the transaction's commands");
+        return;
+    }
+    part->reply = arena_copy_slice(&part->arena, result.reply);
+
+    struct finish finish = {part->txn, finish_mode_of(result.writes, route), part->in_out, {0}};
+    NODE_SET_EACH(other, route & ~node_set_of(node->self)) {
+        finish.writes = access_writes_at(result.writes, other);
+        outbox_send(node, other, &(struct message){MESSAGE_FINISH, .finish = finish});
+    }
+    finish.writes = access_writes_at(result.writes, node->self);
+    finish_part(node, part, &finish);
+}
+
+static bool has_read_too_much(struct access_list accesses)
+{
+    size_t bytes = 0;
+    for (size_t i = 0; i < accesses.count; i++)
+        bytes += accesses.items[i].value.size;
+    return bytes > LIMIT_TXN_BYTES;
+}
+
+/* What was read still points into the store, so it must be used or sent at once. */
+static void move_on(struct node *node, struct part *part)
+{
+    const struct visit *visit = &part->visit;
+    if (has_read_too_much(visit->accesses)) {
+        decide_give_up(node, part, CAUSE_LIMIT, "a transaction may read at most 64 MiB");
+        return;
+    }
+    part->stage = STAGE_VISITED;
+    if (visit->program.size == 0) {
+        outbox_send(node, txn_id_owner(part->txn),
+                    &(struct message){MESSAGE_FOUND, .found = {part->txn, visit->accesses}});
+    } else {
+        node_set route = access_route(visit->accesses);
+        node_id next = node_set_next(route, node->self);
+        if (next == MAX_NODES) {
+            run_program(node, part, route);
+            return;
+        }
+        outbox_send(node, next, &(struct message){MESSAGE_VISIT, .visit = *visit});
+    }
+    arena_free(&part->visit_arena);
+}
+
+static enum admission admit_visit(struct node *node, const struct part *part,
+                                  struct access_list here, struct refusal *refusal)
+{
+    enum admission admission = admit_transaction(node, part->in_out, part->migrating, refusal);
+    if (admission != ADMIT_NOW)
+        return admission;
+    if (!member_has_joined(&node->member))
+        return admit_when_serving(node, refusal);
+    return checkpoint_is_behind(node) && access_may_write(here) ? ADMIT_LATER : ADMIT_NOW;
+}
+
+/* Whether the visit may take its next step. If not, it is parked or has failed. */
+static bool obey(struct node *node, struct part *part, enum admission admission,
+                 const struct refusal *refusal)
+{
+    if (admission == ADMIT_LATER)
+        list_append(&node->parts.parked, &part->in_queue);
+    else if (admission == ADMIT_NEVER)
+        decide_give_up(node, part, CAUSE_NODEDOWN, refusal->text);
+    return admission == ADMIT_NOW;
+}
+
+static void advance(struct node *node, struct part *part)
+{
+    if (part->victim) {
+        decide_give_up(node, part, CAUSE_RETRY, part->victim);
+        return;
+    }
+    struct access_list here = access_at(part->visit.accesses, node->self);
+    struct refusal refusal;
+    if (part->stage == STAGE_ARRIVED) {
+        if (!obey(node, part, admit_visit(node, part, here, &refusal), &refusal))
+            return;
+        part->stage = STAGE_LOCKING;
+        if (!node->scheduler->access(node->scheduler, part->ticket, here, node->now.steady)) {
+            TRACE(node->observer, "%s waits for a lock", txn_id_name(part->txn).text);
+            return;
+        }
+        part->stage = STAGE_LOCKED;
+        if (part->victim)
+            return;
+    }
+    if (!obey(node, part, read_admit(node, here, &refusal), &refusal))
+        return;
+    if (read_accesses(node, part, here))
+        move_on(node, part);
+    else
+        list_append(&node->parts.surveying, &part->in_queue);
+}
+
+static void requeue(struct list *from, struct list *to)
+{
+    while (from->first)
+        list_move(to, from->first);
+}
+
+bool visit_run(struct node *node)
+{
+    struct parts *parts = &node->parts;
+    size_t were_parked = parts->parked.count;
+    requeue(&parts->parked, &parts->runnable);
+
+    size_t tried = 0;
+    for (struct part *part; (part = LIST_ITEM(list_pop(&parts->runnable), struct part, in_queue));
+         tried++)
+        advance(node, part);
+    return tried > were_parked || parts->parked.count < were_parked;
+}
+
+void visit_resume_surveys(struct node *node)
+{
+    requeue(&node->parts.surveying, &node->parts.runnable);
+}
+
+bool visit_has_work(const struct node *node)
+{
+    return node->parts.runnable.count || node->parts.surveying.count;
+}

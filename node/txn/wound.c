@@ -1,0 +1,118 @@
+#include "node/txn/wound.h"
+
+#include "node/state.h"
+#include "node/txn/admit.h"
+#include "node/txn/decide.h"
+
+/* Active parts and readers have no children, so rolling one back frees no other part, and the
+ * walks below are safe. */
+
+static void give_up_parts(struct node *node, node_set lost, bool only_migrating)
+{
+    LIST_EACH(part, &node->parts.all, struct part, in_all) {
+        node_set hit = part->in_out & lost;
+        if (hit && part_is_active(part) && (part->migrating || !only_migrating))
+            decide_give_up(node, part, CAUSE_NODEDOWN,
+                           admit_node_is_down(node_set_first(hit)).text);
+    }
+}
+
+static node_set lost_parties(const struct node *node, const struct txn *txn, node_set lost)
+{
+    return txn->phase == TXN_PARKED && !txn->visited ? 0 : txn_parties(node, txn) & lost;
+}
+
+static void give_up_txns_across(struct node *node, node_set lost)
+{
+    LIST_EACH(txn, &node->txns.live, struct txn, in_live) {
+        node_set hit = lost_parties(node, txn, lost);
+        if (hit && txn_is_across(txn) && txn->phase != TXN_OK_SENT)
+            txn_lose_node(node, txn, node_set_first(hit));
+    }
+}
+
+void wound_after_down(struct node *node, node_set down)
+{
+    give_up_parts(node, down, true);
+    give_up_txns_across(node, down);
+
+    size_t most = node->parts.all.count + node->txns.ok_set.count;
+    struct txn_list wounds = {memory_alloc(most * sizeof(txn_id)), 0};
+    LIST_EACH(part, &node->parts.all, struct part, in_all) {
+        if (part_is_prepared(part) && ((part->in_out | node_set_of(node->self)) & down))
+            wounds.ids[wounds.count++] = part->txn;
+    }
+    LIST_EACH(txn, &node->txns.ok_set, struct txn, in_queue) {
+        if (txn_parties(node, txn) & down)
+            wounds.ids[wounds.count++] = txn->id;
+    }
+    if (MUTATED(node->observer, NO_WOUND_ON_DOWN))
+        wounds.count = 0;
+
+    wounds = txn_list_unique(wounds);
+    for (size_t i = 0; i < wounds.count; i++) {
+        TRACE(node->observer, "in-out holds %s", txn_id_name(wounds.ids[i]).text);
+        observer_probe(node->observer, PROBE_WOUND_ON_DOWN);
+    }
+    outbox_send_coordinator(node, &(struct message){MESSAGE_WOUND, .wound = wounds});
+    free(wounds.ids);
+}
+
+void wound_after_broken_link(struct node *node, node_id peer)
+{
+    give_up_parts(node, node_set_of(peer), false);
+    LIST_EACH(txn, &node->txns.live, struct txn, in_live) {
+        if (lost_parties(node, txn, node_set_of(peer)) && txn->phase != TXN_OK_SENT)
+            txn_lose_node(node, txn, peer);
+    }
+}
+
+void wound_after_leaving_view(struct node *node)
+{
+    give_up_parts(node, node_set_of(node->self), true);
+    give_up_txns_across(node, node_set_of(node->self));
+}
+
+static void answer_waiting_parts(struct node *node, const char *why)
+{
+    LIST_EACH(part, &node->parts.all, struct part, in_all) {
+        if (!part->owes_answer || part->mode == FINISH_PREPARE || !part_rests_on_doubt(part))
+            continue;
+        if (part->mode == FINISH_READ) {
+            decide_give_up(node, part, CAUSE_NODEDOWN, why);
+        } else {
+            /* It is in the log, and commits if its fathers do. */
+            part->owes_answer = false;
+            part_send_failed(node, part->txn, CAUSE_UNKNOWN, why);
+        }
+    }
+}
+
+void wound_while_cut_off(struct node *node)
+{
+    struct refusal refusal;
+    admit_when_serving(node, &refusal);
+    give_up_parts(node, node_set_of(node->self), true);
+    answer_waiting_parts(node, refusal.text);
+
+    LIST_EACH(txn, &node->txns.live, struct txn, in_live) {
+        if (txn_is_across(txn) && txn->phase != TXN_OPEN && txn->phase != TXN_PARKED)
+            txn_fail(node, txn, txn->phase == TXN_OK_SENT ? CAUSE_UNKNOWN : CAUSE_NODEDOWN,
+                     slice_of(refusal.text));
+    }
+}
+
+void wound_orphans(struct node *node)
+{
+    LIST_EACH(part, &node->parts.all, struct part, in_all) {
+        if (part->txn >= node->member.low_water[txn_id_owner(part->txn)])
+            continue;
+        if (part_is_active(part)) {
+            observer_probe(node->observer, PROBE_ORPHAN);
+            decide_roll_back(node, part);
+        } else if (part_is_prepared(part) && !decisions_find(&node->member.decisions, part->txn)) {
+            observer_probe(node->observer, PROBE_ORPHAN);
+            kill_add(node, part->txn);
+        }
+    }
+}
