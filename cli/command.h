@@ -1,6 +1,8 @@
 /* The subcommands of `troth`. */
 #pragma once
 
+#include "common/util/buffer.h"
+
 enum command_status {
     COMMAND_OK = 0,
     COMMAND_FAILED = 1, /* or a negative finding */
@@ -17,8 +19,14 @@ struct command {
     enum command_status (*run)(int argc, char **argv);
 };
 
+extern const struct command bench_command;
+extern const struct command dev_command;
 extern const struct command init_command;
+extern const struct command status_command;
 
 /* Prints "troth NAME: ..." on standard error, and returns `status`. */
 __attribute__((format(printf, 3, 4))) enum command_status
 command_fail(const struct command *command, enum command_status status, const char *format, ...);
+
+/* Appends `text` as one word of a shell command, for a hint that the user can paste. */
+void command_quote(const char *text, struct buffer *word);

@@ -23,7 +23,7 @@ struct hosts {
     unsigned count;
 };
 
-static bool parse_host(struct slice host, struct address *address, struct problem *problem)
+bool init_parse_host(struct address *address, struct slice host, struct problem *problem)
 {
     /* A bare IPv6 address has several colons, and host:port has one. */
     const char *colon = memchr(host.data, ':', host.size);
@@ -33,7 +33,7 @@ static bool parse_host(struct slice host, struct address *address, struct proble
     buffer_printf(&text, bare_ipv6 ? "[%.*s]:1" : "%.*s:1", (int)host.size, host.data);
     bool ok = host.size > 0 && address_parse(address, buffer_slice(&text), problem);
     buffer_free(&text);
-    return ok || problem_set(problem, "--hosts: %s is not a host's name or number, without a port",
+    return ok || problem_set(problem, "%s is not a host's name or number, without a port",
                              slice_quote(host).text);
 }
 
@@ -51,7 +51,7 @@ static bool list_hosts(const struct init_plan *plan, struct hosts *hosts, struct
     for (struct slice host; split_next(&rest, ',', &host);) {
         if (hosts->count == MAX_NODES)
             return problem_set(problem, "--hosts names more than the limit of %d nodes", MAX_NODES);
-        if (!parse_host(text_file_trim(host), &hosts->items[hosts->count++], problem))
+        if (!init_parse_host(&hosts->items[hosts->count++], text_file_trim(host), problem))
             return false;
     }
     if (plan->nodes && plan->nodes != hosts->count)
@@ -205,11 +205,14 @@ static enum command_status run(int argc, char **argv)
     if (status != COMMAND_OK)
         return command_fail(&init_command, status, "%s", problem.text);
 
-    printf("Wrote " CONFIG_FILE " and the secret " CLUSTER_KEY_FILE " in %s.\n", directory);
+    struct buffer word = {0};
+    command_quote(directory, &word);
+    printf("Wrote " CONFIG_FILE " and the secret " CLUSTER_KEY_FILE " in %s.\n", word.data);
     if (plan.hosts)
         puts("Copy both to every host, and there run: troth-node --config FILE --name NODE");
     else
-        printf("To run every node: troth dev --dir %s\n", directory);
+        printf("To run every node: troth dev --dir %s\n", word.data);
+    buffer_free(&word);
     return COMMAND_OK;
 }
 

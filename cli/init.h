@@ -4,7 +4,7 @@
 #include <stdint.h>
 
 #include "cli/command.h"
-#include "common/util/problem.h"
+#include "common/config/address.h"
 
 enum {
     INIT_DEFAULT_NODES = 3,
@@ -24,3 +24,6 @@ struct init_plan {
 /* Makes the folder if need be, and writes both files or neither. Never overwrites. */
 enum command_status init_create(const char *directory, const struct init_plan *plan,
                                 struct problem *problem);
+
+/* Reads a host that has no port, and may be IPv6 without brackets. The caller sets the port. */
+bool init_parse_host(struct address *address, struct slice host, struct problem *problem);

@@ -8,6 +8,9 @@
 
 static const struct command *const commands[] = {
     &init_command,
+    &dev_command,
+    &status_command,
+    &bench_command,
 };
 
 static void print_usage(FILE *out)

@@ -1,12 +1,24 @@
+cli_needs = [config, dependency('hiredis'), dependency('jansson'), dependency('threads')]
 cli = declare_dependency(
   link_with: static_library(
     'cli',
     files(
+      'bench/bank.c',
+      'bench/bench.c',
+      'bench/histogram.c',
+      'bench/load.c',
+      'bench/report.c',
+      'children.c',
       'command.c',
+      'dev.c',
+      'info.c',
       'init.c',
       'options.c',
+      'remote.c',
+      'status.c',
+      'survey.c',
     ),
-    dependencies: config,
+    dependencies: cli_needs,
   ),
-  dependencies: config,
+  dependencies: cli_needs,
 )

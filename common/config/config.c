@@ -262,3 +262,12 @@ void config_free(struct config *config)
 {
     arena_free(&config->arena);
 }
+
+struct address config_client_address(const struct config *config, node_id node)
+{
+    const struct address *client = &config->nodes[node].client;
+    bool everywhere = strcmp(client->host, "0.0.0.0") == 0 || strcmp(client->host, "::") == 0;
+    struct address address = everywhere ? config->nodes[node].peer : *client;
+    address.port = client->port;
+    return address;
+}

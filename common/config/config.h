@@ -48,3 +48,6 @@ void config_free(struct config *config);
 
 /* "file", "etcd" or "peers" */
 const char *config_arbiter_name(enum arbiter_kind kind);
+
+/* Where clients reach a node. If it listens on every interface, that is its peer address's host. */
+struct address config_client_address(const struct config *config, node_id node);

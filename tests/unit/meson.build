@@ -1,5 +1,6 @@
 # One program for each suite: its source is NAME_test.c, and the value lists what it links.
 unit_suites = {
+  'cli': [cli],
   'message': [common],
   'placement': [common],
   'config': [config],

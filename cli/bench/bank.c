@@ -1,0 +1,211 @@
+#include "cli/bench/bank.h"
+
+#include <inttypes.h>
+#include <sodium.h>
+#include <stdio.h>
+
+#include "common/config/placement.h"
+#include "common/config/quantity.h"
+#include "common/util/memory.h"
+
+enum {
+    LARGEST_AMOUNT = 100,
+    TAGS_A_ROUND = 256,
+};
+
+struct bank_account {
+    struct buffer key; /* as a RESP bulk string, ready to send */
+    int64_t balance;
+    bool uncertain;
+};
+
+__attribute__((format(printf, 2, 3))) static void append_bulk(struct buffer *out,
+                                                              const char *format, ...)
+{
+    char text[96];
+    va_list arguments;
+    va_start(arguments, format);
+    int size = vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    buffer_printf(out, "$%d\r\n%s\r\n", size, text);
+}
+
+/* Sends one command with every account's key, each followed by `suffix`. */
+static redisReply *call_on_all(const struct bank *bank, redisContext *remote, const char *name,
+                               struct slice suffix, int type, struct problem *problem)
+{
+    struct buffer command = {0};
+    buffer_printf(&command, "*%" PRIu64 "\r\n", 1 + bank->plan.accounts * (suffix.size ? 2 : 1));
+    append_bulk(&command, "%s", name);
+    for (size_t i = 0; i < bank->plan.accounts; i++) {
+        buffer_append_slice(&command, buffer_slice(&bank->accounts[i].key));
+        buffer_append_slice(&command, suffix);
+    }
+    redisAppendFormattedCommand(remote, command.data, command.size);
+    buffer_free(&command);
+    return remote_read(remote, type, problem);
+}
+
+/* Finds a tag for each of `nodes`. A keyspace that pins the prefix leaves only one to be found. */
+static bool find_tags(struct bank *bank, node_set nodes, redisContext *remote,
+                      struct problem *problem)
+{
+    for (unsigned first = 0; nodes && first < PLACEMENT_SLOTS; first += TAGS_A_ROUND) {
+        for (unsigned tag = first; tag < first + TAGS_A_ROUND; tag++)
+            redisAppendCommand(remote, "LOCATE %s{%u}", bank->prefix, tag);
+        for (unsigned tag = first; tag < first + TAGS_A_ROUND; tag++) {
+            redisReply *reply = remote_read(remote, REDIS_REPLY_STRING, problem);
+            if (!reply)
+                return false;
+            node_id node;
+            if (quantity_node((struct slice){reply->str, reply->len}, &node) &&
+                node_set_has(nodes, node)) {
+                nodes &= ~node_set_of(node);
+                bank->tags[bank->home_count++] = tag;
+            }
+            freeReplyObject(reply);
+        }
+    }
+    return bank->home_count > 0 ||
+           problem_set(problem, "a keyspace pins %s to a node that is down", bank->prefix);
+}
+
+static bool deposit(struct bank *bank, redisContext *remote, struct problem *problem)
+{
+    struct buffer balance = {0};
+    append_bulk(&balance, "%" PRIu64, bank->plan.balance);
+    redisReply *reply =
+        call_on_all(bank, remote, "MSETNX", buffer_slice(&balance), REDIS_REPLY_INTEGER, problem);
+    bool ok = reply && (reply->integer == 1 ||
+                        problem_set(problem, "keys under %s exist already", bank->prefix));
+    freeReplyObject(reply);
+    buffer_free(&balance);
+    return ok;
+}
+
+bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
+               redisContext *remote, struct problem *problem)
+{
+    *bank = (struct bank){.plan = *plan};
+    bank->accounts = memory_zeroed(plan->accounts * sizeof *bank->accounts);
+    memcpy(bank->dice.bytes, &plan->seed, sizeof plan->seed);
+    uint64_t run;
+    randombytes_buf(&run, sizeof run);
+    snprintf(bank->prefix, sizeof bank->prefix, "troth-bench:%016" PRIx64 ":", run);
+
+    if (!find_tags(bank, nodes, remote, problem))
+        return false;
+    if (bank->home_count > plan->accounts)
+        bank->home_count = (unsigned)plan->accounts;
+    for (size_t i = 0; i < plan->accounts; i++) {
+        append_bulk(&bank->accounts[i].key, "%s{%u}:%zu", bank->prefix,
+                    bank->tags[i % bank->home_count], i);
+        bank->accounts[i].balance = (int64_t)plan->balance;
+    }
+    return deposit(bank, remote, problem);
+}
+
+void bank_free(struct bank *bank)
+{
+    for (size_t i = 0; i < bank->plan.accounts; i++)
+        buffer_free(&bank->accounts[i].key);
+    free(bank->accounts);
+}
+
+static unsigned throw_below(struct bank *bank, uint64_t bound)
+{
+    bank->throws++;
+    struct slice counter = {(const char *)&bank->throws, sizeof bank->throws};
+    return (unsigned)(hash_bytes(&bank->dice, counter) % bound);
+}
+
+static bool are_apart(const struct bank *bank, unsigned a, unsigned b)
+{
+    return bank->home_count == 1 ? a != b : a % bank->home_count != b % bank->home_count;
+}
+
+struct transfer bank_draw(struct bank *bank)
+{
+    unsigned ends[2] = {bank->plan.hot ? 0 : throw_below(bank, bank->plan.accounts)};
+    do
+        ends[1] = throw_below(bank, bank->plan.accounts);
+    while (!are_apart(bank, ends[0], ends[1]));
+
+    /* Money flows both ways, or a hot account would soon be empty. */
+    unsigned payer = throw_below(bank, 2);
+    unsigned amount = 1 + throw_below(bank, LARGEST_AMOUNT);
+    return (struct transfer){++bank->transfers, ends[payer], ends[1 - payer], amount};
+}
+
+unsigned bank_encode(const struct bank *bank, const struct transfer *transfer, struct buffer *out)
+{
+    struct slice source = buffer_slice(&bank->accounts[transfer->source].key);
+    struct slice target = buffer_slice(&bank->accounts[transfer->target].key);
+
+    buffer_append_slice(out, SLICE("*1\r\n$5\r\nMULTI\r\n"));
+    if (bank->plan.once) {
+        buffer_append_slice(out, SLICE("*2\r\n$4\r\nONCE\r\n"));
+        append_bulk(out, "%s{%u}:%" PRIu64, bank->prefix,
+                    bank->tags[transfer->source % bank->home_count], transfer->number);
+    }
+    buffer_append_slice(out, SLICE("*4\r\n$5\r\nCHECK\r\n"));
+    buffer_append_slice(out, source);
+    buffer_append_slice(out, SLICE("$2\r\nGE\r\n"));
+    append_bulk(out, "%u", transfer->amount);
+    buffer_append_slice(out, SLICE("*3\r\n$6\r\nDECRBY\r\n"));
+    buffer_append_slice(out, source);
+    append_bulk(out, "%u", transfer->amount);
+    buffer_append_slice(out, SLICE("*3\r\n$6\r\nINCRBY\r\n"));
+    buffer_append_slice(out, target);
+    append_bulk(out, "%u", transfer->amount);
+    buffer_append_slice(out, SLICE("*1\r\n$4\r\nEXEC\r\n"));
+    return bank->plan.once ? 6 : 5;
+}
+
+void bank_note_commit(struct bank *bank, const struct transfer *transfer)
+{
+    bank->accounts[transfer->source].balance -= transfer->amount;
+    bank->accounts[transfer->target].balance += transfer->amount;
+}
+
+void bank_note_unknown(struct bank *bank, const struct transfer *transfer)
+{
+    bank->accounts[transfer->source].uncertain = true;
+    bank->accounts[transfer->target].uncertain = true;
+}
+
+static void audit_account(const struct bank_account *account, const redisReply *value,
+                          struct audit *audit)
+{
+    uint64_t balance = 0;
+    if (value->type != REDIS_REPLY_STRING ||
+        !quantity_number((struct slice){value->str, value->len}, &balance) ||
+        balance > INT64_MAX / BANK_MOST_ACCOUNTS) {
+        audit->wrong_accounts++;
+        return;
+    }
+    audit->found_total += (int64_t)balance;
+    if (!account->uncertain && (int64_t)balance != account->balance)
+        audit->wrong_accounts++;
+}
+
+bool bank_audit(const struct bank *bank, redisContext *remote, struct audit *audit,
+                struct problem *problem)
+{
+    redisReply *reply = call_on_all(bank, remote, "MGET", SLICE(""), REDIS_REPLY_ARRAY, problem);
+    bool ok = reply && (reply->elements == bank->plan.accounts ||
+                        problem_set(problem, "MGET gave %zu values", reply->elements));
+    *audit = (struct audit){.expected_total = (int64_t)(bank->plan.accounts * bank->plan.balance)};
+    for (size_t i = 0; ok && i < bank->plan.accounts; i++)
+        audit_account(&bank->accounts[i], reply->element[i], audit);
+    freeReplyObject(reply);
+    return ok;
+}
+
+bool bank_delete(const struct bank *bank, redisContext *remote, struct problem *problem)
+{
+    redisReply *reply = call_on_all(bank, remote, "DEL", SLICE(""), REDIS_REPLY_INTEGER, problem);
+    bool ok = reply != NULL;
+    freeReplyObject(reply);
+    return ok;
+}

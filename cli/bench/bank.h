@@ -1,0 +1,67 @@
+/* The accounts of one run of `troth bench`, and what each ought to hold.
+ * Their keys start with a random prefix, so a run touches nothing else. */
+#pragma once
+
+#include "cli/remote.h"
+#include "common/protocol/ids.h"
+#include "common/util/buffer.h"
+#include "common/util/hash.h"
+
+/* One MGET reads them all, so that the total is that of one moment. */
+#define BANK_MOST_ACCOUNTS 100000
+
+struct bank_plan {
+    uint64_t accounts; /* at least 2 */
+    uint64_t balance;  /* that each starts with */
+    uint64_t seed;
+    bool hot;  /* every transfer touches account 0 */
+    bool once; /* every transfer carries a ONCE token */
+};
+
+struct bank {
+    struct bank_plan plan;
+    char prefix[32];
+    struct hash_key dice;
+    uint64_t throws;
+    uint64_t transfers;
+
+    /* Account i has the tag tags[i % home_count], and each tag lies on a node of its own. */
+    unsigned tags[MAX_NODES];
+    unsigned home_count;
+    struct bank_account *accounts;
+};
+
+struct transfer {
+    uint64_t number;
+    unsigned source;
+    unsigned target;
+    unsigned amount;
+};
+
+struct audit {
+    int64_t expected_total;
+    int64_t found_total;
+    uint64_t wrong_accounts; /* missing, overdrawn, or at odds with the replies that clients got */
+};
+
+/* Creates the accounts, evenly over `nodes`. Whatever the result, call bank_free. */
+bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
+               redisContext *remote, struct problem *problem);
+void bank_free(struct bank *bank);
+
+/* The next transfer of the seed's sequence: between two nodes, unless there is only one. */
+struct transfer bank_draw(struct bank *bank);
+
+/* Appends the transfer's commands, from MULTI to EXEC, and returns how many they are. */
+unsigned bank_encode(const struct bank *bank, const struct transfer *transfer, struct buffer *out);
+
+void bank_note_commit(struct bank *bank, const struct transfer *transfer);
+
+/* The transfer may or may not have happened, so its two accounts count only towards the total. */
+void bank_note_unknown(struct bank *bank, const struct transfer *transfer);
+
+/* False if the accounts cannot be read. */
+bool bank_audit(const struct bank *bank, redisContext *remote, struct audit *audit,
+                struct problem *problem);
+
+bool bank_delete(const struct bank *bank, redisContext *remote, struct problem *problem);

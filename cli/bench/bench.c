@@ -1,0 +1,192 @@
+#include <stdio.h>
+
+#include "cli/bench/report.h"
+#include "cli/options.h"
+#include "cli/steady.h"
+#include "common/protocol/limits.h"
+#include "common/util/memory.h"
+
+#define RETRY_INTERVAL (100 * MILLISECOND)
+
+struct bench {
+    struct bank_plan bank_plan;
+    struct load_plan load_plan;
+    bool json;
+
+    struct survey survey;
+    struct bank bank;
+    struct report report;
+};
+
+typedef bool bench_step(struct bench *bench, redisContext *remote, struct problem *problem);
+
+static bool run_step(struct bench *bench, bench_step *step, struct problem *problem)
+{
+    survey_ask(&bench->survey);
+    node_id node = node_set_first(survey_healthy(&bench->survey));
+    if (node == MAX_NODES)
+        return problem_set(problem, "no node is up; see 'troth status'");
+    redisContext *remote =
+        remote_open(&bench->survey.addresses[node], &bench->survey.access, problem);
+    bool ok = remote && step(bench, remote, problem);
+    redisFree(remote);
+    return ok;
+}
+
+/* Gives nodes that failed during the load one timeout in which to return. */
+static bool retry_step(struct bench *bench, bench_step *step, struct problem *problem)
+{
+    const struct timespec pause = steady_timespec(RETRY_INTERVAL);
+    micros deadline = steady_now() + bench->survey.access.timeout;
+    while (!run_step(bench, step, problem)) {
+        if (steady_now() >= deadline)
+            return false;
+        nanosleep(&pause, NULL);
+    }
+    return true;
+}
+
+static bool open_accounts(struct bench *bench, redisContext *remote, struct problem *problem)
+{
+    node_set healthy = survey_healthy(&bench->survey);
+    node_set ailing = node_set_all(bench->survey.count) & ~healthy;
+    if (ailing)
+        fprintf(stderr, "troth bench: going on without %s\n", node_set_name(ailing).text);
+    return bank_open(&bench->bank, &bench->bank_plan, healthy, remote, problem);
+}
+
+static bool audit_accounts(struct bench *bench, redisContext *remote, struct problem *problem)
+{
+    return bank_audit(&bench->bank, remote, &bench->report.audit, problem);
+}
+
+static bool delete_accounts(struct bench *bench, redisContext *remote, struct problem *problem)
+{
+    return bank_delete(&bench->bank, remote, problem);
+}
+
+static bool measure(struct bench *bench, struct problem *problem)
+{
+    struct survey *survey = &bench->survey;
+    survey_ask(survey);
+    uint64_t flushes = survey_sum(survey, "flushes");
+    uint64_t epoch = info_number(survey_newest(survey), "epoch");
+    node_set healthy = survey_healthy(survey);
+    if (!healthy)
+        return problem_set(problem, "no node is up; see 'troth status'");
+
+    struct report *report = &bench->report;
+    if (!load_run(&bench->load_plan, survey, &bench->bank, &report->load, problem))
+        return false;
+
+    survey_ask(survey);
+    report->has_flushes =
+        survey_healthy(survey) == healthy && info_number(survey_newest(survey), "epoch") == epoch;
+    report->flushes = survey_sum(survey, "flushes") - flushes;
+    return true;
+}
+
+/* Accounts that are wrong stay, as evidence. */
+static enum command_status conclude(struct bench *bench)
+{
+    struct report *report = &bench->report;
+    struct problem problem;
+    report->has_audit = retry_step(bench, audit_accounts, &problem);
+    if (bench->json)
+        report_print_json(report);
+    else
+        report_print_text(report);
+    fflush(stdout);
+
+    const char *fault = NULL;
+    if (!report->has_audit)
+        fault = "cannot read the accounts";
+    else if (!report_is_balanced(report))
+        return command_fail(&bench_command, COMMAND_FAILED,
+                            "the accounts are wrong; their keys remain under %s",
+                            bench->bank.prefix);
+    else if (!retry_step(bench, delete_accounts, &problem))
+        fault = "cannot delete the accounts";
+    if (fault)
+        return command_fail(&bench_command, COMMAND_FAILED, "%s: %s\nTheir keys remain under %s",
+                            fault, problem.text, bench->bank.prefix);
+
+    if (report->load.stalled || report->load.latency.count == 0)
+        return command_fail(&bench_command, COMMAND_FAILED, "transfers did not commit");
+    return COMMAND_OK;
+}
+
+static enum command_status run_bench(struct bench *bench)
+{
+    struct problem problem;
+    if (!run_step(bench, open_accounts, &problem))
+        return command_fail(&bench_command, COMMAND_FAILED, "cannot create the accounts: %s",
+                            problem.text);
+    bench->report.bank = &bench->bank;
+    bench->report.clients = bench->load_plan.clients;
+    if (measure(bench, &problem))
+        return conclude(bench);
+
+    command_fail(&bench_command, COMMAND_FAILED, "%s", problem.text);
+    if (!run_step(bench, delete_accounts, &problem))
+        fprintf(stderr, "The accounts' keys remain under %s\n", bench->bank.prefix);
+    return COMMAND_FAILED;
+}
+
+static enum command_status run(int argc, char **argv)
+{
+    struct bench bench = {
+        .bank_plan = {.accounts = 1000, .balance = 1000000, .seed = 1},
+        .load_plan = {.clients = 64},
+    };
+    struct bank_plan *bank = &bench.bank_plan;
+    struct survey_target target = {0};
+    const char *pattern = "uniform";
+    uint64_t seconds = 0;
+    uint64_t count = 0;
+    uint64_t timeout = 10;
+    const struct options_entry entries[] = {
+        SURVEY_OPTIONS(&target),
+        {"clients", "N", "connections, each with one transfer in flight (64)",
+         .number = &bench.load_plan.clients, 1, LIMIT_CONNECTIONS},
+        {"accounts", "N", "how many accounts (1000)", .number = &bank->accounts, 2,
+         BANK_MOST_ACCOUNTS},
+        {"balance", "N", "what each starts with; a transfer is 1 to 100 (1000000)",
+         .number = &bank->balance, 1, 100000000},
+        {"seconds", "N", "stop after this long (5)", .number = &seconds, 1, UINT32_MAX},
+        {"count", "N", "or after this many commits", .number = &count, 1, INT64_MAX},
+        {"pattern", "uniform|hot", "hot: every transfer touches one account (uniform)",
+         .text = &pattern},
+        {"seed", "N", "fixes the sequence of transfers (1)", .number = &bank->seed, 0, INT64_MAX},
+        {"once", NULL, "use ONCE tokens, and send again after a lost answer", .flag = &bank->once},
+        {"timeout", "SECONDS", "how long to wait for a node (10)", .number = &timeout, 1, 3600},
+        {"json", NULL, "print JSON", .flag = &bench.json},
+    };
+    options_parse(&bench_command, entries, COUNT_OF(entries), argc, argv);
+    if (seconds && count)
+        return command_fail(&bench_command, COMMAND_MISUSED, "give --seconds or --count, not both");
+    bank->hot = strcmp(pattern, "hot") == 0;
+    bench.load_plan.duration = count ? NEVER : (seconds ? seconds : 5) * SECOND;
+    bench.load_plan.commits = count ? count : UINT64_MAX;
+
+    struct problem problem;
+    enum command_status status = survey_open(&bench.survey, &target, timeout * SECOND, &problem);
+    if (status != COMMAND_OK)
+        return command_fail(&bench_command, status, "%s", problem.text);
+    status = run_bench(&bench);
+    load_free(&bench.report.load);
+    bank_free(&bench.bank);
+    survey_close(&bench.survey);
+    return status;
+}
+
+const struct command bench_command = {
+    .name = "bench",
+    .summary = "Measure transfers between nodes, and check the total",
+    .description =
+        "Transfers money between accounts on different nodes, and then checks the accounts.\n"
+        "Their keys start with troth-bench: and a random id, and are deleted at the end.\n"
+        "Exits with 1 if the accounts are wrong or cannot be read, or if nothing commits.\n"
+        "The password, if the cluster has one, comes from TROTH_PASSWORD.",
+    .run = run,
+};

@@ -1,0 +1,335 @@
+#include "cli/bench/load.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <sys/epoll.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "cli/steady.h"
+#include "common/util/memory.h"
+
+/* Timeouts, reconnections and second tries wait for a tick. Nothing else does. */
+#define TICK (10 * MILLISECOND)
+
+enum {
+    EVENTS_A_TURN = 256,
+    SPARE_FILES = MAX_NODES + 16,
+};
+
+struct client {
+    unsigned node;
+    redisContext *link; /* NULL while it has no connection */
+    bool greeted;
+    bool writing; /* it waits for room to write */
+    unsigned replies_due;
+    micros last_sent;
+
+    bool busy; /* with the transfer below */
+    struct transfer transfer;
+    micros first_sent;
+    bool in_doubt; /* an earlier copy of it may have committed */
+};
+
+struct load {
+    const struct load_plan *plan;
+    const struct survey *survey;
+    struct bank *bank;
+    struct load_result *result;
+
+    int poller;
+    struct client *clients;
+    struct buffer request;
+    uint64_t busy_count;
+    micros now;
+    micros last_commit;
+    bool ending;
+};
+
+static volatile sig_atomic_t interrupted;
+
+static void interrupt(int number)
+{
+    (void)number;
+    interrupted = true;
+}
+
+static void count_word(json_t *counts, struct slice word)
+{
+    json_int_t count = json_integer_value(json_object_getn(counts, word.data, word.size));
+    json_object_setn_new(counts, word.data, word.size, json_integer(count + 1));
+}
+
+static struct slice error_word(const redisReply *reply)
+{
+    size_t size =
+        reply->type == REDIS_REPLY_ERROR ? strspn(reply->str, "ABCDEFGHIJKLMNOPQRSTUVWXYZ") : 0;
+    return size ? (struct slice){reply->str, size} : SLICE("UNEXPECTED");
+}
+
+static bool is_refusal(struct slice word)
+{
+    return slice_equal(word, SLICE("CHECKFAILED")) || slice_equal(word, SLICE("NODEDOWN")) ||
+           slice_equal(word, SLICE("RETRY"));
+}
+
+static void end_transfer(struct load *load, struct client *client)
+{
+    client->busy = false;
+    load->busy_count--;
+}
+
+/* After anything but a commit. Only a transfer with a token is safe to send again. */
+static void miss(struct load *load, struct client *client)
+{
+    bool patient = load->now - client->first_sent < load->survey->access.timeout * 2;
+    if (client->in_doubt && load->bank->plan.once && patient)
+        return;
+    if (client->in_doubt) {
+        bank_note_unknown(load->bank, &client->transfer);
+        load->result->unknown++;
+    }
+    end_transfer(load, client);
+}
+
+static void disconnect(struct load *load, struct client *client, struct slice word)
+{
+    if (client->greeted && client->replies_due > 0) {
+        count_word(load->result->errors, word);
+        client->in_doubt = true;
+        miss(load, client);
+    }
+    redisFree(client->link);
+    client->link = NULL;
+    client->greeted = false;
+    client->replies_due = 0;
+    client->node = (client->node + 1) % load->survey->count;
+}
+
+static void watch(struct load *load, struct client *client, int operation)
+{
+    struct epoll_event event = {EPOLLIN | (client->writing ? EPOLLOUT : 0), {.ptr = client}};
+    if (epoll_ctl(load->poller, operation, client->link->fd, &event) != 0)
+        disconnect(load, client, SLICE("DISCONNECTED"));
+}
+
+static void flush(struct load *load, struct client *client)
+{
+    int done = 0;
+    if (redisBufferWrite(client->link, &done) != REDIS_OK) {
+        disconnect(load, client, SLICE("DISCONNECTED"));
+    } else if (client->writing != !done) {
+        client->writing = !done;
+        watch(load, client, EPOLL_CTL_MOD);
+    }
+}
+
+/* The greeting shows that the node is alive before a transfer is put at risk. */
+static void connect_client(struct load *load, struct client *client)
+{
+    const struct address *address = &load->survey->addresses[client->node];
+    client->link = redisConnectNonBlock(address->host, address->port);
+    assert(client->link);
+    if (client->link->err) {
+        disconnect(load, client, SLICE("DISCONNECTED"));
+        return;
+    }
+
+    struct slice password = load->survey->access.password;
+    if (password.size)
+        redisAppendCommand(client->link, "AUTH %b", password.data, password.size);
+    else
+        redisAppendCommand(client->link, "PING");
+    client->replies_due = 1;
+    client->last_sent = load->now;
+    client->writing = true;
+    watch(load, client, EPOLL_CTL_ADD);
+}
+
+static void send_transfer(struct load *load, struct client *client)
+{
+    buffer_clear(&load->request);
+    client->replies_due = bank_encode(load->bank, &client->transfer, &load->request);
+    client->last_sent = load->now;
+    redisAppendFormattedCommand(client->link, load->request.data, load->request.size);
+    flush(load, client);
+}
+
+static void start_transfer(struct load *load, struct client *client)
+{
+    if (load->ending || load->result->latency.count + load->busy_count >= load->plan->commits)
+        return;
+    client->transfer = bank_draw(load->bank);
+    client->first_sent = load->now;
+    client->in_doubt = false;
+    client->busy = true;
+    load->busy_count++;
+    send_transfer(load, client);
+}
+
+static void conclude(struct load *load, struct client *client, const redisReply *reply)
+{
+    if (reply->type == REDIS_REPLY_ARRAY) {
+        histogram_add(&load->result->latency, load->now - client->first_sent);
+        bank_note_commit(load->bank, &client->transfer);
+        load->last_commit = load->now;
+        end_transfer(load, client);
+        return;
+    }
+    struct slice word = error_word(reply);
+    count_word(is_refusal(word) ? load->result->refusals : load->result->errors, word);
+    if (slice_equal(word, SLICE("UNKNOWN")))
+        client->in_doubt = true;
+    miss(load, client);
+}
+
+/* False if the connection is of no more use. */
+static bool take_reply(struct load *load, struct client *client, const redisReply *reply)
+{
+    if (client->replies_due == 0)
+        return false;
+    if (--client->replies_due > 0)
+        return true;
+    if (client->greeted)
+        conclude(load, client, reply);
+    else if (reply->type == REDIS_REPLY_STATUS)
+        client->greeted = true;
+    else
+        count_word(load->result->errors, error_word(reply));
+    return client->greeted;
+}
+
+static void receive(struct load *load, struct client *client)
+{
+    bool sound = redisBufferRead(client->link) == REDIS_OK;
+    load->now = steady_now();
+    while (sound) {
+        void *reply = NULL;
+        sound = redisGetReplyFromReader(client->link, &reply) == REDIS_OK;
+        if (!reply)
+            break;
+        sound = take_reply(load, client, reply);
+        freeReplyObject(reply);
+    }
+    if (!sound)
+        disconnect(load, client, SLICE("DISCONNECTED"));
+    else if (client->greeted && !client->busy)
+        start_transfer(load, client);
+}
+
+static void tend(struct load *load, struct client *client)
+{
+    if (client->replies_due > 0 && load->now - client->last_sent > load->survey->access.timeout)
+        disconnect(load, client, SLICE("TIMEOUT"));
+    if (client->busy && !client->greeted)
+        miss(load, client);
+
+    if (!client->link)
+        connect_client(load, client);
+    else if (client->replies_due == 0 && client->busy)
+        send_transfer(load, client);
+    else if (client->replies_due == 0)
+        start_transfer(load, client);
+}
+
+static void take_events(struct load *load)
+{
+    struct epoll_event events[EVENTS_A_TURN];
+    int count = epoll_wait(load->poller, events, EVENTS_A_TURN, TICK / MILLISECOND);
+    for (int i = 0; i < count; i++) {
+        struct client *client = events[i].data.ptr;
+        if (events[i].events & EPOLLOUT)
+            flush(load, client);
+        if (client->link && (events[i].events & ~(uint32_t)EPOLLOUT))
+            receive(load, client);
+    }
+    load->now = steady_now();
+}
+
+static bool should_end(struct load *load, micros elapsed)
+{
+    load->result->stalled = load->plan->duration == NEVER &&
+                            load->now - load->last_commit > load->survey->access.timeout * 2;
+    return interrupted || load->result->stalled || elapsed >= load->plan->duration ||
+           load->result->latency.count >= load->plan->commits;
+}
+
+static void drive(struct load *load)
+{
+    const micros start = steady_now();
+    micros next_tick = start;
+    load->now = load->last_commit = start;
+    while (!load->ending || load->busy_count > 0) {
+        if (load->now >= next_tick) {
+            for (size_t i = 0; i < load->plan->clients; i++)
+                tend(load, &load->clients[i]);
+            next_tick = load->now + TICK;
+        }
+        take_events(load);
+        if (!load->ending) {
+            load->result->elapsed = load->now - start;
+            load->ending = should_end(load, load->result->elapsed);
+        }
+    }
+
+    /* Transfers that were in flight at the end count, and so does the time that they took. */
+    if (load->last_commit - start > load->result->elapsed)
+        load->result->elapsed = load->last_commit - start;
+}
+
+static bool allow_files(uint64_t clients, struct problem *problem)
+{
+    struct rlimit files = {0};
+    getrlimit(RLIMIT_NOFILE, &files);
+    files.rlim_cur = files.rlim_max;
+    if (files.rlim_max >= clients + SPARE_FILES && setrlimit(RLIMIT_NOFILE, &files) == 0)
+        return true;
+    return problem_set(problem, "%" PRIu64 " clients need more open files than 'ulimit -Hn' allows",
+                       clients);
+}
+
+static void spread_clients(struct load *load)
+{
+    node_set healthy = survey_healthy(load->survey);
+    node_set left = 0;
+    for (size_t i = 0; i < load->plan->clients; i++) {
+        left = left ? left : healthy;
+        load->clients[i].node = node_set_first(left);
+        left &= left - 1;
+    }
+}
+
+bool load_run(const struct load_plan *plan, const struct survey *survey, struct bank *bank,
+              struct load_result *result, struct problem *problem)
+{
+    *result = (struct load_result){.refusals = json_object(), .errors = json_object()};
+    if (!allow_files(plan->clients, problem))
+        return false;
+    struct load load = {plan, survey, bank, result, .poller = epoll_create1(EPOLL_CLOEXEC)};
+    if (load.poller < 0)
+        return problem_set(problem, "cannot create an epoll: %s", strerror(errno));
+
+    /* A second signal ends the program in the usual way. */
+    struct sigaction action = {.sa_handler = interrupt, .sa_flags = (int)SA_RESETHAND};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+
+    load.clients = memory_zeroed(plan->clients * sizeof *load.clients);
+    spread_clients(&load);
+    drive(&load);
+
+    for (size_t i = 0; i < plan->clients; i++)
+        redisFree(load.clients[i].link);
+    free(load.clients);
+    buffer_free(&load.request);
+    close(load.poller);
+    return true;
+}
+
+void load_free(struct load_result *result)
+{
+    json_decref(result->refusals);
+    json_decref(result->errors);
+}

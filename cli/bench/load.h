@@ -1,0 +1,30 @@
+/* The clients of `troth bench`: one thread, and one transfer in flight on each connection.
+ * A client whose node fails or falls silent moves on to the next node. */
+#pragma once
+
+#include "cli/bench/bank.h"
+#include "cli/bench/histogram.h"
+#include "cli/survey.h"
+
+struct load_plan {
+    uint64_t clients;
+    micros duration;  /* or NEVER */
+    uint64_t commits; /* after which to stop, or UINT64_MAX */
+};
+
+struct load_result {
+    micros elapsed;
+    struct histogram latency; /* of the commits, from the first sending to the reply */
+    uint64_t unknown;         /* transfers whose outcome was never learnt */
+    bool stalled;             /* it gave up on `commits` when none came for a whole timeout */
+
+    /* Counts by the reply's first word, or by DISCONNECTED or TIMEOUT. */
+    json_t *refusals; /* what a healthy cluster may say, having applied nothing */
+    json_t *errors;
+};
+
+/* Runs the load; SIGINT or SIGTERM ends it early. False if it cannot start.
+ * Whatever the result, call load_free. */
+bool load_run(const struct load_plan *plan, const struct survey *survey, struct bank *bank,
+              struct load_result *result, struct problem *problem);
+void load_free(struct load_result *result);

@@ -1,0 +1,191 @@
+#include <errno.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "cli/children.h"
+#include "cli/init.h"
+#include "cli/options.h"
+#include "cli/steady.h"
+#include "cli/survey.h"
+#include "common/util/buffer.h"
+#include "common/util/memory.h"
+
+#define POLL_INTERVAL (50 * MILLISECOND)
+#define STOP_PATIENCE (10 * SECOND)
+
+struct dev {
+    const char *config;
+    struct buffer config_word; /* the same path, as a shell would need it */
+    struct survey survey;
+    struct children children;
+};
+
+/* Whether every node is up, and is ours rather than another cluster's on the same ports. */
+static bool is_up(struct dev *dev)
+{
+    survey_ask(&dev->survey);
+    for (unsigned i = 0; i < dev->survey.count; i++) {
+        if (info_number(dev->survey.infos[i], "pid") != (uint64_t)dev->children.pids[i])
+            return false;
+    }
+    return survey_healthy(&dev->survey) == node_set_all(dev->survey.count);
+}
+
+static void announce(const struct dev *dev)
+{
+    const struct address *addresses = dev->survey.addresses;
+    puts("\nThe cluster is up. Any node takes any key.\n");
+    for (unsigned i = 0; i < dev->survey.count; i++)
+        printf("  n%-3u %s  process %d\n", i + 1, address_name(&addresses[i]).text,
+               (int)dev->children.pids[i]);
+    printf("\n  Connect:  redis-cli -h %s -p %d%s\n", addresses[0].host, addresses[0].port,
+           dev->survey.access.password.size ? " --askpass" : "");
+    printf("  Inspect:  %s status --config %s\n", program_invocation_name, dev->config_word.data);
+    puts("  Stop:     Ctrl-C\n");
+}
+
+static void explain_restart(const struct dev *dev, const struct child_end *end)
+{
+    struct buffer program = {0};
+    command_quote(dev->children.program, &program);
+    printf("\nn%d %s. Its keys are unavailable until it is back; the others go on.\n"
+           "To restart it, run this in another terminal:\n\n"
+           "  %s --config %s --name n%d\n\n",
+           end->node + 1, end->text, program.data, dev->config_word.data, end->node + 1);
+    buffer_free(&program);
+}
+
+/* Returns true when the user asks to stop, and false when there is no cluster to run. */
+static bool supervise(struct dev *dev, struct problem *problem)
+{
+    bool up = false;
+    while (children_wait(up ? NEVER : POLL_INTERVAL)) {
+        for (struct child_end end; children_reap(&dev->children, &end);) {
+            if (!up)
+                return problem_set(problem, "n%d %s before the cluster was up", end.node + 1,
+                                   end.text);
+            if (!dev->children.running)
+                return problem_set(problem, "n%d %s, and it was the last", end.node + 1, end.text);
+            explain_restart(dev, &end);
+        }
+        if (!up && is_up(dev)) {
+            up = true;
+            announce(dev);
+        }
+    }
+    return true;
+}
+
+/* True if every node that was running stopped cleanly. A second signal ends the wait. */
+static bool stop(struct children *children)
+{
+    children_signal(children, SIGTERM);
+    children_signal(children, SIGCONT);
+
+    bool clean = true;
+    micros deadline = steady_now() + STOP_PATIENCE;
+    while (children->running && steady_now() < deadline && children_wait(POLL_INTERVAL)) {
+        for (struct child_end end; children_reap(children, &end);) {
+            if (!end.clean)
+                printf("n%d %s.\n", end.node + 1, end.text);
+            clean = clean && end.clean;
+        }
+    }
+    if (children->running) {
+        printf("Killing %s.\n", node_set_name(children->running).text);
+        clean = false;
+    }
+    children_close(children);
+    return clean;
+}
+
+static enum command_status run_nodes(struct dev *dev)
+{
+    struct problem problem;
+    bool ok = children_open(&dev->children, &problem);
+    for (unsigned i = 0; ok && i < dev->survey.count; i++)
+        ok = children_start(&dev->children, dev->config, (node_id)i, &problem);
+    ok = ok && supervise(dev, &problem);
+
+    bool clean = stop(&dev->children);
+    if (!ok)
+        return command_fail(&dev_command, COMMAND_FAILED, "%s", problem.text);
+    puts("The cluster has stopped.");
+    return clean ? COMMAND_OK : COMMAND_FAILED;
+}
+
+/* An option that contradicts an existing cluster is refused rather than ignored. */
+static bool fits(const struct init_plan *plan, const struct config *config, const char *path,
+                 struct problem *problem)
+{
+    if (plan->nodes && plan->nodes != config->settings.node_count)
+        return problem_set(problem, "--nodes is %" PRIu64 ", but %s has %u; choose another --dir",
+                           plan->nodes, path, config->settings.node_count);
+    if (plan->port && plan->port != config->nodes[0].client.port)
+        return problem_set(problem, "--port is %" PRIu64 ", but %s has %d; choose another --dir",
+                           plan->port, path, config->nodes[0].client.port);
+    return true;
+}
+
+/* After COMMAND_OK, the survey is open. */
+static enum command_status prepare(struct dev *dev, const char *directory,
+                                   const struct init_plan *plan, struct problem *problem)
+{
+    if (access(dev->config, F_OK) != 0) {
+        enum command_status status = init_create(directory, plan, problem);
+        if (status != COMMAND_OK)
+            return status;
+        printf("Made a new cluster in %s.\n", directory);
+    }
+
+    struct config config;
+    if (!config_load(&config, dev->config, problem))
+        return COMMAND_MISUSED;
+    bool ok = fits(plan, &config, dev->config, problem);
+    if (ok)
+        survey_open_config(&dev->survey, &config, SECOND);
+    config_free(&config);
+    return ok ? COMMAND_OK : COMMAND_MISUSED;
+}
+
+static enum command_status run(int argc, char **argv)
+{
+    const char *directory = "troth-dev";
+    struct init_plan plan = {0};
+    const struct options_entry entries[] = {
+        {"dir", "DIR", "the cluster's folder (troth-dev)", .text = &directory},
+        {"nodes", "N", "how many nodes a new cluster has (3)", .number = &plan.nodes, 1, MAX_NODES},
+        {"port", "P", "the client port of its n1 (7400)", .number = &plan.port, 1,
+         INIT_HIGHEST_PORT},
+    };
+    options_parse(&dev_command, entries, COUNT_OF(entries), argc, argv);
+
+    /* Our lines mingle with the nodes', even in a file. */
+    setvbuf(stdout, NULL, _IOLBF, 0);
+    struct buffer path = {0};
+    buffer_printf(&path, "%s/" CONFIG_FILE, directory);
+    struct dev dev = {.config = path.data};
+    command_quote(dev.config, &dev.config_word);
+
+    struct problem problem;
+    enum command_status status = prepare(&dev, directory, &plan, &problem);
+    if (status == COMMAND_OK) {
+        status = run_nodes(&dev);
+        survey_close(&dev.survey);
+    } else {
+        command_fail(&dev_command, status, "%s", problem.text);
+    }
+    buffer_free(&dev.config_word);
+    buffer_free(&path);
+    return status;
+}
+
+const struct command dev_command = {
+    .name = "dev",
+    .summary = "Run a whole cluster on this machine, in the foreground",
+    .description = "Runs every node of the cluster in DIR, after 'troth init' if there is none.\n"
+                   "If a node is killed, the others go on. SIGINT or SIGTERM stops them all.",
+    .run = run,
+};

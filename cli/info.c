@@ -1,0 +1,74 @@
+#include "cli/info.h"
+
+#include "cli/split.h"
+#include "common/config/quantity.h"
+
+static bool is_printable(struct slice text)
+{
+    for (size_t i = 0; i < text.size; i++) {
+        if (text.data[i] < ' ' || text.data[i] > '~')
+            return false;
+    }
+    return true;
+}
+
+json_t *info_parse(struct slice text)
+{
+    const struct slice prefix = SLICE("troth_");
+    json_t *info = json_object();
+    for (struct slice line; split_next(&text, '\n', &line);) {
+        if (line.size && line.data[line.size - 1] == '\r')
+            line.size--;
+        if (!slice_starts_with(line, prefix) || !is_printable(line))
+            continue;
+
+        struct slice value = slice_skip(line, prefix.size);
+        struct slice name;
+        if (!split_next(&value, ':', &name))
+            continue;
+        uint64_t number;
+        bool numeric = quantity_number(value, &number) && number <= INT64_MAX;
+        json_object_setn_new(info, name.data, name.size,
+                             numeric ? json_integer((json_int_t)number)
+                                     : json_stringn(value.data, value.size));
+    }
+    return info;
+}
+
+uint64_t info_number(const json_t *info, const char *name)
+{
+    return (uint64_t)json_integer_value(json_object_get(info, name));
+}
+
+const char *info_text(const json_t *info, const char *name)
+{
+    const char *text = json_string_value(json_object_get(info, name));
+    return text ? text : "";
+}
+
+node_set info_nodes(const json_t *info, const char *name)
+{
+    node_set nodes = 0;
+    struct slice rest = slice_of(info_text(info, name));
+    for (struct slice item; split_next(&rest, ',', &item);) {
+        node_id node;
+        if (quantity_node(item, &node))
+            nodes |= node_set_of(node);
+    }
+    return nodes;
+}
+
+unsigned info_addresses(const json_t *info, struct address addresses[MAX_NODES])
+{
+    unsigned count = 0;
+    struct slice rest = slice_of(info_text(info, "addresses"));
+    for (struct slice item; split_next(&rest, ',', &item); count++) {
+        struct slice name;
+        struct problem problem;
+        node_id node;
+        if (!split_next(&item, '=', &name) || !quantity_node(name, &node) || node != count ||
+            !address_parse(&addresses[node], item, &problem))
+            return 0;
+    }
+    return count;
+}

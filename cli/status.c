@@ -1,0 +1,157 @@
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "cli/options.h"
+#include "cli/survey.h"
+#include "common/util/memory.h"
+
+static const struct column {
+    const char *heading;
+    const char *field;
+    uint64_t unit;
+} columns[] = {
+    {"EPOCH", "epoch", 1},          {"KEYS", "keys", 1},
+    {"IN FLIGHT", "in_flight", 1},  {"IN DOUBT", "in_doubt", 1},
+    {"COMMITS", "commits", 1},      {"ABORTS", "aborts", 1},
+    {"LOG KiB", "log_bytes", 1024}, {"RSS KiB", "rss_bytes", 1024},
+};
+
+static const char *state_of(const struct survey *survey, unsigned node)
+{
+    return survey->infos[node] ? info_text(survey->infos[node], "state") : "unreachable";
+}
+
+static int wider(int width, int other)
+{
+    return other > width ? other : width;
+}
+
+static uint64_t cell(const json_t *info, const struct column *column)
+{
+    return info_number(info, column->field) / column->unit;
+}
+
+static void print_table(const struct survey *survey)
+{
+    int address_width = 0;
+    int widths[COUNT_OF(columns)];
+    for (unsigned node = 0; node < survey->count; node++)
+        address_width =
+            wider(address_width, (int)strlen(address_name(&survey->addresses[node]).text));
+
+    printf("NODE  %-*s  %-11s", address_width, "ADDRESS", "STATE");
+    for (size_t i = 0; i < COUNT_OF(columns); i++) {
+        widths[i] = (int)strlen(columns[i].heading);
+        for (unsigned node = 0; node < survey->count; node++)
+            widths[i] = wider(
+                widths[i], snprintf(NULL, 0, "%" PRIu64, cell(survey->infos[node], &columns[i])));
+        printf("  %*s", widths[i], columns[i].heading);
+    }
+    putchar('\n');
+
+    for (unsigned node = 0; node < survey->count; node++) {
+        const json_t *info = survey->infos[node];
+        printf("n%-3u  %-*s  %-11s", node + 1, address_width,
+               address_name(&survey->addresses[node]).text, state_of(survey, node));
+        if (!info)
+            printf("  %s", survey->problems[node].text);
+        for (size_t i = 0; info && i < COUNT_OF(columns); i++)
+            printf("  %*" PRIu64, widths[i], cell(info, &columns[i]));
+        putchar('\n');
+    }
+}
+
+static void print_text(const struct survey *survey, node_set ailing)
+{
+    const json_t *view = survey_newest(survey);
+    if (info_number(view, "epoch") > 0)
+        printf("Epoch %" PRIu64 ": coordinator %s, members %s\n\n", info_number(view, "epoch"),
+               info_text(view, "coordinator"), info_text(view, "members"));
+    print_table(survey);
+    if (ailing)
+        printf("\nThe cluster is not whole: it lacks %s.\n", node_set_name(ailing).text);
+    else
+        puts("\nThe cluster is whole.");
+}
+
+static json_t *describe_node(const struct survey *survey, unsigned node)
+{
+    json_t *object =
+        json_pack("{s:o, s:s, s:s}", "node", json_sprintf("n%u", node + 1), "address",
+                  address_name(&survey->addresses[node]).text, "state", state_of(survey, node));
+    if (survey->infos[node])
+        json_object_update(object, survey->infos[node]);
+    else
+        json_object_set_new(object, "error", json_string(survey->problems[node].text));
+    json_object_del(object, "addresses");
+    return object;
+}
+
+static json_t *describe_view(const json_t *info)
+{
+    if (info_number(info, "epoch") == 0)
+        return json_null();
+    json_t *members = json_array();
+    node_set set = info_nodes(info, "members");
+    NODE_SET_EACH(node, set) {
+        json_array_append_new(members, json_sprintf("n%d", node + 1));
+    }
+    return json_pack("{s:I, s:s, s:o}", "epoch", (json_int_t)info_number(info, "epoch"),
+                     "coordinator", info_text(info, "coordinator"), "members", members);
+}
+
+static void print_json(const struct survey *survey, node_set ailing)
+{
+    json_t *nodes = json_array();
+    for (unsigned node = 0; node < survey->count; node++)
+        json_array_append_new(nodes, describe_node(survey, node));
+
+    json_t *status = json_object();
+    json_object_set_new(status, "whole", json_boolean(!ailing));
+    json_object_set_new(status, "view", describe_view(survey_newest(survey)));
+    json_object_set_new(status, "in_flight",
+                        json_integer((json_int_t)survey_sum(survey, "in_flight")));
+    json_object_set_new(status, "in_doubt",
+                        json_integer((json_int_t)survey_sum(survey, "in_doubt")));
+    json_object_set_new(status, "nodes", nodes);
+    json_dumpf(status, stdout, JSON_INDENT(2));
+    putchar('\n');
+    json_decref(status);
+}
+
+static enum command_status run(int argc, char **argv)
+{
+    struct survey_target target = {0};
+    uint64_t timeout = 2;
+    bool json = false;
+    const struct options_entry entries[] = {
+        SURVEY_OPTIONS(&target),
+        {"timeout", "SECONDS", "how long to wait for a node (2)", .number = &timeout, 1, 3600},
+        {"json", NULL, "print JSON, with every field that the nodes report", .flag = &json},
+    };
+    options_parse(&status_command, entries, COUNT_OF(entries), argc, argv);
+
+    struct survey survey;
+    struct problem problem;
+    enum command_status status = survey_open(&survey, &target, timeout * SECOND, &problem);
+    if (status != COMMAND_OK)
+        return command_fail(&status_command, status, "%s", problem.text);
+
+    survey_ask(&survey);
+    node_set ailing = node_set_all(survey.count) & ~survey_healthy(&survey);
+    if (json)
+        print_json(&survey, ailing);
+    else
+        print_text(&survey, ailing);
+    survey_close(&survey);
+    return ailing ? COMMAND_FAILED : COMMAND_OK;
+}
+
+const struct command status_command = {
+    .name = "status",
+    .summary = "Show the nodes, the view, and transactions in flight and in doubt",
+    .description = "Shows the nodes, the view, and transactions in flight and in doubt.\n"
+                   "Exits with 1 unless every node is up, and a member of one view.\n"
+                   "The password, if the cluster has one, comes from TROTH_PASSWORD.",
+    .run = run,
+};

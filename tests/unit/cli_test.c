@@ -1,0 +1,66 @@
+#include <criterion/criterion.h>
+
+#include "cli/bench/histogram.h"
+#include "cli/command.h"
+#include "cli/info.h"
+
+Test(histogram, small_values_are_exact)
+{
+    static struct histogram histogram;
+    cr_assert_eq(histogram_percentile(&histogram, 50), 0);
+    for (uint64_t value = 1; value <= 200; value++)
+        histogram_add(&histogram, value);
+    cr_expect_eq(histogram_percentile(&histogram, 50), 100);
+    cr_expect_eq(histogram_percentile(&histogram, 99), 198);
+    cr_expect_eq(histogram_percentile(&histogram, 100), 200);
+}
+
+Test(histogram, a_percentile_is_never_too_low_nor_more_than_a_hundredth_too_high)
+{
+    static struct histogram histogram;
+    for (uint64_t value = 1; value < UINT64_MAX / 2; value += value / 7 + 1) {
+        histogram = (struct histogram){0};
+        histogram_add(&histogram, value);
+        histogram_add(&histogram, UINT64_MAX);
+        uint64_t median = histogram_percentile(&histogram, 50);
+        cr_assert(median >= value && median - value <= value / 100);
+        cr_assert_eq(histogram_percentile(&histogram, 99), UINT64_MAX);
+    }
+}
+
+Test(info, only_printable_troth_lines_are_taken)
+{
+    json_t *info = info_parse(SLICE("# Troth\r\nredis_version:7\r\ntroth_epoch:12\r\n"
+                                    "troth_members:n1,n3\r\ntroth_state:\x1b[2J\r\n"));
+    cr_expect_eq(json_object_size(info), 2);
+    cr_expect_eq(info_number(info, "epoch"), 12);
+    cr_expect_eq(info_nodes(info, "members"), 5);
+    cr_expect_str_empty(info_text(info, "state"));
+    json_decref(info);
+}
+
+static unsigned read_addresses(struct slice text, struct address *addresses)
+{
+    json_t *info = info_parse(text);
+    unsigned count = info_addresses(info, addresses);
+    json_decref(info);
+    return count;
+}
+
+Test(info, addresses_must_name_every_node_in_order)
+{
+    struct address addresses[MAX_NODES];
+    cr_assert_eq(read_addresses(SLICE("troth_addresses:n1=a:1,n2=[::1]:2"), addresses), 2);
+    cr_expect_str_eq(address_name(&addresses[1]).text, "[::1]:2");
+    cr_expect_eq(read_addresses(SLICE("troth_addresses:n1=a:1,n3=b:2"), addresses), 0);
+    cr_expect_eq(read_addresses(SLICE("troth_addresses:n1=a"), addresses), 0);
+}
+
+Test(command, a_path_in_a_hint_stays_one_word)
+{
+    struct buffer words = {0};
+    command_quote("a/b.conf", &words);
+    command_quote(" it's $x", &words);
+    cr_expect_str_eq(words.data, "a/b.conf' it'\\''s $x'");
+    buffer_free(&words);
+}
