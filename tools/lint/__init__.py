@@ -1,0 +1,1 @@
+"""The checks of `./dev lint` that need more than one command."""
