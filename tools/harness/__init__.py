@@ -11,14 +11,14 @@
 The programs come from the directory in TROTH_BUILD, or else from build/.
 """
 
-from .cluster import Cluster, Node
+from .cluster import Cluster, Coordinator, Node
 from .ports import PortBlock
-from .process import Process, program, suspend
+from .process import Process, program
 from .resp import Connection, ReplyError
 from .transfers import AuditError, Outcome, Transfer, Transfers
 from .waiting import DEADLINE, wait_until
 
 __all__ = [
-    "AuditError", "Cluster", "Connection", "DEADLINE", "Node", "Outcome", "PortBlock", "Process",
-    "ReplyError", "Transfer", "Transfers", "program", "suspend", "wait_until",
+    "AuditError", "Cluster", "Connection", "Coordinator", "DEADLINE", "Node", "Outcome",
+    "PortBlock", "Process", "ReplyError", "Transfer", "Transfers", "program", "wait_until",
 ]

@@ -4,15 +4,16 @@ import configparser
 import itertools
 import os
 import re
+import select
 import signal
 import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from .ports import PortBlock
-from .process import Process, program, suspend
+from .process import Process, program, wait_stopped
 from .resp import Connection
 from .waiting import DEADLINE, wait_until
 
@@ -64,7 +65,7 @@ class Node:
 
     def pause(self) -> None:
         """Stops the node's process, but not a coordinator that it runs."""
-        suspend(self.process.pid)
+        self.process.pause()
         self.paused = True
 
     def resume(self) -> None:
@@ -102,6 +103,36 @@ class Node:
                 return None
 
         return wait_until(answer, f"{self.name} to listen")
+
+
+class Coordinator:
+    """A coordinator process. Its node may reap it at any time, so it is held by a descriptor."""
+
+    def __init__(self, pid: int) -> None:
+        self._pid = pid
+        self._descriptor = os.pidfd_open(pid)
+
+    @property
+    def alive(self) -> bool:
+        return not select.select([self._descriptor], [], [], 0)[0]
+
+    def kill(self) -> None:
+        self._signal(signal.SIGKILL)
+
+    def pause(self) -> None:
+        self._signal(signal.SIGSTOP)
+        wait_stopped(self._pid)
+
+    def resume(self) -> None:
+        self._signal(signal.SIGCONT)
+
+    def close(self) -> None:
+        self.kill()
+        os.close(self._descriptor)
+
+    def _signal(self, number: int) -> None:
+        with suppress(ProcessLookupError):
+            signal.pidfd_send_signal(self._descriptor, number)
 
 
 class Cluster:
@@ -191,10 +222,9 @@ class Cluster:
         """The node that runs the coordinator, according to the first running node."""
         return self[self.running[0].info()["coordinator"]]
 
-    def coordinator_pid(self) -> int:
-        pid = self.coordinator().number("coordinator_pid")
-        assert pid > 0, "no coordinator is running"
-        return pid
+    def coordinator_process(self) -> Coordinator:
+        pid = wait_until(lambda: self.coordinator().number("coordinator_pid"), "a coordinator")
+        return self._cleanup.enter_context(closing(Coordinator(pid)))
 
     def connect(self, name: str | None = None) -> Connection:
         """A connection to this node, or to the first that runs. `close` closes it too."""

@@ -19,8 +19,8 @@ def program(name: str) -> str:
     return str(path)
 
 
-def suspend(pid: int) -> None:
-    """Sends SIGSTOP, and returns once every thread has stopped."""
+def wait_stopped(pid: int) -> None:
+    """Returns once every thread has obeyed a SIGSTOP."""
     def stopped() -> bool:
         try:
             return all(stat.read_text().rpartition(") ")[2][0] in "TZ"
@@ -28,7 +28,6 @@ def suspend(pid: int) -> None:
         except (FileNotFoundError, ProcessLookupError):  # a thread ended meanwhile
             return False
 
-    os.kill(pid, signal.SIGSTOP)
     wait_until(stopped, f"process {pid} to stop")
 
 
@@ -69,6 +68,10 @@ class Process:
     def signal(self, number: int) -> None:
         if self._child.returncode is None:
             os.kill(self.pid, number)
+
+    def pause(self) -> None:
+        self.signal(signal.SIGSTOP)
+        wait_stopped(self.pid)
 
     def close(self) -> None:
         """Kills it, with any children that it has left behind."""
