@@ -19,6 +19,7 @@ endif
 root = include_directories('.')
 msgpack = dependency('msgpack')
 sodium = dependency('libsodium')
+xxhash = dependency('libxxhash')
 
 subdir('common')
 subdir('coordinator')

@@ -13,6 +13,12 @@ common_lib = static_library(
 
     'config/placement.c',
 
+    'log/chain.c',
+    'log/frame.c',
+    'log/log.c',
+    'log/replay.c',
+    'log/segment.c',
+
     'protocol/access.c',
     'protocol/codec.c',
     'protocol/decisions.c',
@@ -22,12 +28,12 @@ common_lib = static_library(
     'protocol/view.c',
   ),
   include_directories: root,
-  dependencies: [msgpack, sodium],
+  dependencies: [msgpack, sodium, xxhash],
 )
 common = declare_dependency(
   link_with: common_lib,
   include_directories: root,
-  dependencies: [msgpack, sodium],
+  dependencies: [msgpack, sodium, xxhash],
 )
 
 # Users' text files, troth.conf and cluster.key.
@@ -47,4 +53,25 @@ config = declare_dependency(
     dependencies: [common, inih],
   ),
   dependencies: [common, inih],
+)
+
+posix_disk = declare_dependency(
+  link_with: static_library('posix_disk', 'log/posix_disk.c', dependencies: common),
+  dependencies: common,
+)
+
+# The `file` and `etcd` arbiters.
+arbiter_needs = [posix_disk, dependency('jansson'), dependency('libcurl')]
+arbiters = declare_dependency(
+  link_with: static_library(
+    'arbiters',
+    files(
+      'arbiter/etcd_arbiter.c',
+      'arbiter/etcd_gateway.c',
+      'arbiter/file_arbiter.c',
+      'arbiter/view_file.c',
+    ),
+    dependencies: arbiter_needs,
+  ),
+  dependencies: arbiter_needs,
 )

@@ -59,3 +59,19 @@ node_core = declare_dependency(
   link_with: static_library('node', node_core_sources, dependencies: common),
   dependencies: common,
 )
+
+# The data directory and the base on LMDB.
+storage_needs = [posix_disk, dependency('lmdb')]
+storage = declare_dependency(
+  link_with: static_library(
+    'storage',
+    files(
+      'store/directory.c',
+      'store/identity_file.c',
+      'store/lmdb_base.c',
+      'store/lmdb_trie.c',
+    ),
+    dependencies: storage_needs,
+  ),
+  dependencies: storage_needs,
+)

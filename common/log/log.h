@@ -26,7 +26,8 @@ struct log_options {
 
 /* Replays the log, or starts one in an empty folder. A torn tail is cut off, and whatever was
  * replayed is durable on return. Returns NULL, with the file and offset, for damage before the
- * tail or for missing records; nothing on the disk has then changed. */
+ * tail or for missing records; nothing on the disk has then changed. It needs room on the disk for
+ * a copy of the newest segment. */
 struct log *log_open(const struct log_options *options, struct problem *problem);
 
 /* Frees the log, and writes nothing. A flush that has begun must not be running. */

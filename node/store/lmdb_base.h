@@ -7,6 +7,11 @@
 
 #include "node/store/base.h"
 
+#define LMDB_BASE_VERSION 1
+
+/* The file in the base's folder that holds the data. */
+#define LMDB_BASE_FILE "data.mdb"
+
 struct lmdb_base;
 
 /* Opens the base in the folder `path`, which must exist, or starts an empty one there. */

@@ -1,0 +1,300 @@
+#include "common/arbiter/etcd_gateway.h"
+
+#include <curl/curl.h>
+#include <errno.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "common/util/arena.h"
+#include "common/util/memory.h"
+
+#define DEFAULT_TIMEOUT (2 * SECOND)
+#define ANSWER_LIMIT_BYTES ((size_t)4 * 1024 * 1024)
+#define SHOWN_ERROR_BYTES 200
+
+enum {
+    HTTP_OK = 200,
+    HTTP_UNAUTHORIZED = 401,
+};
+
+struct etcd_gateway {
+    struct arena arena;
+    const char **endpoints; /* without a slash at the end */
+    size_t endpoint_count;
+    size_t preferred;
+
+    json_t *credentials; /* the request that logs in, or NULL */
+    struct buffer token; /* as a header line; empty until there is one */
+
+    CURL *curl;
+    char curl_error[CURL_ERROR_SIZE];
+    struct buffer answer; /* the last; a NUL follows it */
+    long status;          /* of that answer; 0 if none came */
+};
+
+static size_t gather(char *data, size_t size, size_t count, void *context)
+{
+    struct buffer *answer = context;
+    if (answer->size + size * count > ANSWER_LIMIT_BYTES)
+        return 0;
+    buffer_append(answer, data, size * count);
+    return size * count;
+}
+
+/* libcurl's own sockets would be inherited by the coordinator. */
+static curl_socket_t open_socket(void *context, curlsocktype purpose, struct curl_sockaddr *address)
+{
+    (void)context;
+    (void)purpose;
+    return socket(address->family, address->socktype | SOCK_CLOEXEC, address->protocol);
+}
+
+static bool is_printable(char byte)
+{
+    return byte >= ' ' && byte <= '~';
+}
+
+/* The server's own words, as one printable line that cannot give the password away. */
+static void report_refusal(const struct etcd_gateway *gateway, const json_t *answer,
+                           struct problem *problem)
+{
+    const char *words = json_string_value(json_object_get(answer, "message"));
+    if (!words)
+        words = answer ? "" : gateway->answer.data;
+    const char *password = json_string_value(json_object_get(gateway->credentials, "password"));
+    if (password && *password && strstr(words, password))
+        words = "";
+    int size = 0;
+    while (size < SHOWN_ERROR_BYTES && is_printable(words[size]))
+        size++;
+    if (gateway->status == HTTP_OK)
+        problem_set(problem, "the answer is not etcd's");
+    else
+        problem_set(problem, "HTTP status %ld%s%.*s", gateway->status, size ? ", " : "", size,
+                    words);
+}
+
+static CURLcode transfer(struct etcd_gateway *gateway, const char *path, const json_t *request)
+{
+    struct buffer url = {0};
+    buffer_printf(&url, "%s%s", gateway->endpoints[gateway->preferred], path);
+    char *body = json_dumps(request, JSON_COMPACT);
+    struct curl_slist *headers = curl_slist_append(NULL, "Content-Type: application/json");
+    /* A member that is cut off from its leader then refuses at once, rather than wait. */
+    headers = curl_slist_append(headers, "Grpc-Metadata-Hasleader: true");
+    if (gateway->token.size)
+        headers = curl_slist_append(headers, gateway->token.data);
+
+    CURL *curl = gateway->curl;
+    CURLcode code = CURLE_OUT_OF_MEMORY;
+    if (body && headers && !curl_easy_setopt(curl, CURLOPT_URL, url.data) &&
+        !curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers) &&
+        !curl_easy_setopt(curl, CURLOPT_POSTFIELDS, body))
+        code = curl_easy_perform(curl);
+    curl_slist_free_all(headers);
+    free(body);
+    buffer_free(&url);
+    return code;
+}
+
+/* One request to the preferred endpoint. */
+static json_t *post(struct etcd_gateway *gateway, const char *path, const json_t *request,
+                    struct problem *problem)
+{
+    gateway->answer.size = 0;
+    gateway->status = 0;
+    gateway->curl_error[0] = '\0';
+    CURLcode code = transfer(gateway, path, request);
+    *buffer_reserve(&gateway->answer, 1) = '\0';
+    if (code) {
+        problem_set(problem, "%s",
+                    gateway->curl_error[0] ? gateway->curl_error : curl_easy_strerror(code));
+        return NULL;
+    }
+    curl_easy_getinfo(gateway->curl, CURLINFO_RESPONSE_CODE, &gateway->status);
+    json_t *answer = json_loadb(gateway->answer.data, gateway->answer.size, 0, NULL);
+    if (gateway->status == HTTP_OK && json_is_object(json_object_get(answer, "header")))
+        return answer;
+    report_refusal(gateway, answer, problem);
+    json_decref(answer);
+    return NULL;
+}
+
+static bool refused_with(const struct etcd_gateway *gateway, const char *words)
+{
+    return gateway->status && strstr(gateway->answer.data, words);
+}
+
+static bool log_in(struct etcd_gateway *gateway, struct problem *problem)
+{
+    gateway->token.size = 0;
+    json_t *answer = post(gateway, "/v3/auth/authenticate", gateway->credentials, problem);
+    /* So that nodes can be given their password before etcd starts to ask for it. */
+    if (!answer)
+        return refused_with(gateway, "authentication is not enabled");
+
+    const char *token = json_string_value(json_object_get(answer, "token"));
+    bool fit = token && *token;
+    for (size_t i = 0; fit && token[i]; i++)
+        fit = is_printable(token[i]);
+    if (fit)
+        buffer_printf(&gateway->token, "Authorization: %s", token);
+    json_decref(answer);
+    return fit || problem_set(problem, "logging in gave no token");
+}
+
+static json_t *call_preferred(struct etcd_gateway *gateway, const char *path, const json_t *request,
+                              struct problem *problem)
+{
+    if (!gateway->credentials)
+        return post(gateway, path, request, problem);
+    if (gateway->token.size) {
+        json_t *answer = post(gateway, path, request, problem);
+        /* A token expires, and is outdated by any change to etcd's users. */
+        if (answer || !(gateway->status == HTTP_UNAUTHORIZED || refused_with(gateway, "auth")))
+            return answer;
+    }
+    return log_in(gateway, problem) ? post(gateway, path, request, problem) : NULL;
+}
+
+json_t *etcd_gateway_call(struct etcd_gateway *gateway, const char *path, const json_t *request,
+                          struct problem *problem)
+{
+    struct buffer failures = {0};
+    json_t *answer = NULL;
+    for (size_t i = 0; i < gateway->endpoint_count; i++) {
+        struct problem failure;
+        answer = call_preferred(gateway, path, request, &failure);
+        if (answer)
+            break;
+        buffer_printf(&failures, "%s%s: %s", i ? "; " : "", gateway->endpoints[gateway->preferred],
+                      failure.text);
+        gateway->preferred = (gateway->preferred + 1) % gateway->endpoint_count;
+        /* The next member may not know the token, and would wait to learn of it. */
+        gateway->token.size = 0;
+    }
+    if (!answer)
+        problem_set(problem, "no etcd endpoint gave an answer: %s", failures.data);
+    buffer_free(&failures);
+    return answer;
+}
+
+static bool check_endpoint(const char *endpoint, size_t position, bool needs_tls,
+                           struct problem *problem)
+{
+    /* This one is not shown, since it may hold a password. */
+    if (strchr(endpoint, '@'))
+        return problem_set(problem,
+                           "etcd endpoint %zu has a user name in its URL; give the user name and "
+                           "the password separately",
+                           position + 1);
+    bool is_tls = strncasecmp(endpoint, "https://", strlen("https://")) == 0;
+    CURLU *url = curl_url();
+    bool fit = (is_tls || strncasecmp(endpoint, "http://", strlen("http://")) == 0) &&
+               !strpbrk(endpoint, "?#") && url && !curl_url_set(url, CURLUPART_URL, endpoint, 0);
+    curl_url_cleanup(url);
+    if (!fit)
+        return problem_set(problem,
+                           "the etcd endpoint %s is not like http://HOST:PORT or https://HOST:PORT",
+                           slice_quote(slice_of(endpoint)).text);
+    if (needs_tls && !is_tls)
+        return problem_set(problem, "the etcd endpoint %s must be https:// to use certificates",
+                           slice_quote(slice_of(endpoint)).text);
+    return true;
+}
+
+static bool check_file(const char *path, const char *what, struct problem *problem)
+{
+    return !path || access(path, R_OK) == 0 ||
+           problem_set(problem, "cannot read the etcd %s %s: %s", what, path, strerror(errno));
+}
+
+static bool check_options(const struct etcd_options *options, struct problem *problem)
+{
+    if (options->endpoint_count == 0)
+        return problem_set(problem, "the etcd arbiter needs at least one endpoint");
+    if (!options->certificate_file != !options->key_file)
+        return problem_set(problem, "an etcd client certificate and its key go together");
+    if (!options->user != !options->password)
+        return problem_set(problem, "an etcd user name and its password go together");
+    for (size_t i = 0; i < options->endpoint_count; i++) {
+        if (!check_endpoint(options->endpoints[i], i, options->ca_file || options->key_file,
+                            problem))
+            return false;
+    }
+    return check_file(options->ca_file, "CA file", problem) &&
+           check_file(options->certificate_file, "client certificate", problem) &&
+           check_file(options->key_file, "client key", problem);
+}
+
+static bool set_up_curl(struct etcd_gateway *gateway, const struct etcd_options *options)
+{
+    micros timeout = options->timeout ? options->timeout : DEFAULT_TIMEOUT;
+    long milliseconds = (long)((timeout + MILLISECOND - 1) / MILLISECOND);
+    CURL *curl = gateway->curl = curl_easy_init();
+    if (!curl || curl_easy_setopt(curl, CURLOPT_PROXY, "") ||
+        curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L) ||
+        curl_easy_setopt(curl, CURLOPT_TIMEOUT_MS, milliseconds) ||
+        curl_easy_setopt(curl, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1) ||
+        curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, gateway->curl_error) ||
+        curl_easy_setopt(curl, CURLOPT_OPENSOCKETFUNCTION, open_socket) ||
+        curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, gather) ||
+        curl_easy_setopt(curl, CURLOPT_WRITEDATA, &gateway->answer))
+        return false;
+    /* A private authority replaces the system's, rather than join them. */
+    if (options->ca_file && (curl_easy_setopt(curl, CURLOPT_CAINFO, options->ca_file) ||
+                             curl_easy_setopt(curl, CURLOPT_CAPATH, NULL)))
+        return false;
+    /* The empty pass phrase keeps OpenSSL from asking for one at the terminal. */
+    return !options->key_file ||
+           (!curl_easy_setopt(curl, CURLOPT_SSLCERT, options->certificate_file) &&
+            !curl_easy_setopt(curl, CURLOPT_SSLKEY, options->key_file) &&
+            !curl_easy_setopt(curl, CURLOPT_KEYPASSWD, ""));
+}
+
+static bool set_up(struct etcd_gateway *gateway, const struct etcd_options *options,
+                   struct problem *problem)
+{
+    gateway->endpoint_count = options->endpoint_count;
+    gateway->endpoints = arena_alloc(&gateway->arena, options->endpoint_count * sizeof(char *));
+    for (size_t i = 0; i < options->endpoint_count; i++) {
+        struct slice endpoint = slice_of(options->endpoints[i]);
+        while (endpoint.data[endpoint.size - 1] == '/')
+            endpoint.size--;
+        gateway->endpoints[i] =
+            slice_copy_to(endpoint, arena_alloc(&gateway->arena, endpoint.size + 1)).data;
+    }
+    if (options->user) {
+        gateway->credentials =
+            json_pack("{s:s, s:s}", "name", options->user, "password", options->password);
+        if (!gateway->credentials)
+            return problem_set(problem, "the etcd user name and password must be UTF-8");
+    }
+    return set_up_curl(gateway, options) ||
+           problem_set(problem, "this libcurl lacks an option that the etcd arbiter needs");
+}
+
+struct etcd_gateway *etcd_gateway_open(const struct etcd_options *options, struct problem *problem)
+{
+    if (curl_global_init(CURL_GLOBAL_DEFAULT)) {
+        problem_set(problem, "cannot start libcurl");
+        return NULL;
+    }
+    struct etcd_gateway *gateway = memory_zeroed(sizeof *gateway);
+    if (!check_options(options, problem) || !set_up(gateway, options, problem)) {
+        etcd_gateway_close(gateway);
+        return NULL;
+    }
+    return gateway;
+}
+
+void etcd_gateway_close(struct etcd_gateway *gateway)
+{
+    curl_easy_cleanup(gateway->curl);
+    curl_global_cleanup();
+    json_decref(gateway->credentials);
+    buffer_free(&gateway->token);
+    buffer_free(&gateway->answer);
+    arena_free(&gateway->arena);
+    free(gateway);
+}

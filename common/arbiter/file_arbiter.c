@@ -1,0 +1,306 @@
+/* A view's file is named for the epoch that it replaces: "after-7". So rival successors of one view
+ * compete for one name even if their own epochs differ, and link() lets one of them have it.
+ *
+ * Pruning frees old names, which a paused proposer must not get. Hence these orders:
+ * - A proposer writes its proposal file, then checks the current epoch, then links.
+ * - A pruner removes the outdated proposals, then the old views, oldest first.
+ * Whoever passed the check had its proposal in the folder before the pruner looked, and has nothing
+ * left to link when the name comes free. The same holds if the whole folder is lost. */
+#include "common/arbiter/file_arbiter.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/random.h>
+#include <sys/stat.h>
+
+#include "common/arbiter/view_file.h"
+#include "common/log/posix_disk.h"
+#include "common/util/memory.h"
+
+#define VIEW_PREFIX "after-"
+#define PROPOSAL_PREFIX "proposal-"
+
+/* Made before the first view is pruned. A listing is not atomic, and may miss every view that
+ * comes and goes meanwhile; this file tells that from an arbiter without a view. */
+#define PRUNED "pruned"
+
+#define KEPT_VIEWS 8
+#define READ_ATTEMPTS 100
+#define FILE_LIMIT_BYTES ((size_t)1024 * 1024)
+
+struct file_arbiter {
+    struct arbiter arbiter;
+    struct buffer path;
+};
+
+struct name {
+    char text[64];
+};
+
+/* The epochs in the names of the views, in rising order. */
+struct listing {
+    uint64_t *epochs;
+    size_t count;
+    size_t capacity;
+};
+
+enum outcome {
+    OUTCOME_DONE,
+    OUTCOME_OVERTAKEN, /* by a swap; try again */
+    OUTCOME_FAILED,
+};
+
+static bool check(const struct disk *disk, int error, const char *verb, const char *name,
+                  struct problem *problem)
+{
+    return !error ||
+           problem_set(problem, "cannot %s %s/%s: %s", verb, disk->path, name, strerror(error));
+}
+
+static struct name view_name(uint64_t replaces)
+{
+    struct name name;
+    snprintf(name.text, sizeof name.text, VIEW_PREFIX "%" PRIu64, replaces);
+    return name;
+}
+
+/* The number that follows `prefix` in `name`. */
+static bool epoch_in_name(const char *name, struct slice prefix, uint64_t *epoch)
+{
+    if (!slice_starts_with(slice_of(name), prefix))
+        return false;
+    *epoch = strtoull(name + prefix.size, NULL, 10);
+    return true;
+}
+
+static void note_view(void *context, const char *name)
+{
+    struct listing *listing = context;
+    uint64_t epoch;
+    if (!epoch_in_name(name, SLICE(VIEW_PREFIX), &epoch) ||
+        strcmp(name, view_name(epoch).text) != 0)
+        return;
+    listing->epochs =
+        memory_grow(listing->epochs, listing->count, &listing->capacity, sizeof epoch);
+    listing->epochs[listing->count++] = epoch;
+}
+
+static int compare_epochs(const void *left, const void *right)
+{
+    uint64_t a = *(const uint64_t *)left;
+    uint64_t b = *(const uint64_t *)right;
+    return (a > b) - (a < b);
+}
+
+static int list_views(struct disk *disk, struct listing *listing)
+{
+    *listing = (struct listing){0};
+    int error = disk->list(disk, note_view, listing);
+    if (listing->count)
+        qsort(listing->epochs, listing->count, sizeof *listing->epochs, compare_epochs);
+    return error;
+}
+
+/* Judges a call that gives `usual` unless a swap came between, and then gives `overtaken`. */
+static enum outcome judge(const struct disk *disk, int error, int usual, int overtaken,
+                          const char *name, struct problem *problem)
+{
+    if (error == usual)
+        return OUTCOME_DONE;
+    if (error == overtaken)
+        return OUTCOME_OVERTAKEN;
+    check(disk, error, "read", name, problem);
+    return OUTCOME_FAILED;
+}
+
+static enum outcome confirm_absent(struct disk *disk, const char *name, struct problem *problem)
+{
+    return judge(disk, posix_disk_find(disk, name), ENOENT, 0, name, problem);
+}
+
+static enum outcome load_if_current(struct disk *disk, uint64_t replaces, struct buffer *bytes,
+                                    struct view_file *file, struct problem *problem)
+{
+    struct name name = view_name(replaces);
+    int error = posix_disk_load(disk, name.text, FILE_LIMIT_BYTES, bytes);
+    enum outcome outcome = judge(disk, error, 0, ENOENT, name.text, problem);
+    if (outcome != OUTCOME_DONE)
+        return outcome;
+
+    struct problem fault = {"was renamed"};
+    if (!view_file_decode(file, buffer_slice(bytes), &fault) || file->replaces != replaces) {
+        problem_set(problem, "%s/%s %s", disk->path, name.text, fault.text);
+        return OUTCOME_FAILED;
+    }
+    /* A successor is pruned after this view. So if there is none, and then this one is still
+     * there, there never was one. */
+    outcome = confirm_absent(disk, view_name(file->epoch).text, problem);
+    if (outcome != OUTCOME_DONE)
+        return outcome;
+    return judge(disk, posix_disk_find(disk, name.text), 0, ENOENT, name.text, problem);
+}
+
+/* Gives a view that was current at some moment of the call, or epoch 0. It points into `bytes`. */
+static bool find_current(struct disk *disk, struct buffer *bytes, struct view_file *file,
+                         struct problem *problem)
+{
+    for (int attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
+        bytes->size = 0;
+        *file = (struct view_file){0};
+        struct listing views;
+        enum outcome outcome = OUTCOME_FAILED;
+        if (check(disk, list_views(disk, &views), "list", "", problem))
+            outcome = views.count ? load_if_current(disk, views.epochs[views.count - 1], bytes,
+                                                    file, problem)
+                                  : confirm_absent(disk, PRUNED, problem);
+        free(views.epochs);
+        if (outcome != OUTCOME_OVERTAKEN)
+            return outcome == OUTCOME_DONE;
+    }
+    return problem_set(problem,
+                       "cannot find the current view in %s: its files keep changing, or some of "
+                       "them were removed",
+                       disk->path);
+}
+
+struct sweep {
+    struct disk *disk;
+    uint64_t current;
+    bool complete;
+};
+
+static bool remove_if_there(struct disk *disk, const char *name)
+{
+    int error = disk->remove(disk, name);
+    return !error || error == ENOENT;
+}
+
+static void remove_if_outdated(void *context, const char *name)
+{
+    struct sweep *sweep = context;
+    uint64_t expected;
+    if (epoch_in_name(name, SLICE(PROPOSAL_PREFIX), &expected) && expected < sweep->current &&
+        !remove_if_there(sweep->disk, name))
+        sweep->complete = false;
+}
+
+/* `current` is durable. A failure only leaves work for the next winner. */
+static void prune(struct disk *disk, uint64_t current)
+{
+    struct sweep sweep = {disk, current, true};
+    if (disk->list(disk, remove_if_outdated, &sweep) != 0 || !sweep.complete)
+        return;
+    struct listing views;
+    if (list_views(disk, &views) == 0 && views.count > KEPT_VIEWS &&
+        (posix_disk_find(disk, PRUNED) == 0 || posix_disk_save(disk, PRUNED, SLICE("")) == 0)) {
+        /* This process may have been paused. The sweep covers only what is below `current`, and a
+         * view may go only when a later one is known to be durable. */
+        for (size_t i = 0; i + KEPT_VIEWS < views.count && views.epochs[i + 1] < current; i++) {
+            if (!remove_if_there(disk, view_name(views.epochs[i]).text))
+                break;
+        }
+    }
+    free(views.epochs);
+}
+
+static bool link_if_expected(struct disk *disk, const char *proposal, uint64_t expected, bool *won,
+                             struct problem *problem)
+{
+    struct buffer bytes = {0};
+    struct view_file current;
+    bool found = find_current(disk, &bytes, &current, problem);
+    buffer_free(&bytes);
+    if (!found || current.epoch != expected)
+        return found;
+    struct name name = view_name(expected);
+    int error = posix_disk_link(disk, proposal, name.text);
+    *won = !error;
+    return error == EEXIST || error == ENOENT ||
+           check(disk, error, "make the hard link", name.text, problem);
+}
+
+static bool propose(struct disk *disk, const struct view_file *file, struct problem *problem)
+{
+    uint64_t unique;
+    if (getentropy(&unique, sizeof unique) < 0)
+        return problem_set(problem, "cannot draw a random number: %s", strerror(errno));
+    struct name name;
+    snprintf(name.text, sizeof name.text, PROPOSAL_PREFIX "%" PRIu64 "-%016" PRIx64, file->replaces,
+             unique);
+
+    struct buffer bytes = {0};
+    view_file_encode(file, &bytes);
+    assert(bytes.size <= FILE_LIMIT_BYTES);
+    int error = posix_disk_save(disk, name.text, buffer_slice(&bytes));
+    buffer_free(&bytes);
+
+    bool won = false;
+    bool decided =
+        check(disk, error, "write", name.text, problem) &&
+        (file->replaces || check(disk, posix_disk_sync_parent(disk), "flush", "..", problem)) &&
+        link_if_expected(disk, name.text, file->replaces, &won, problem);
+    remove_if_there(disk, name.text);
+    if (!won)
+        return decided;
+    if (!check(disk, disk->sync_names(disk), "flush", "", problem))
+        return false;
+    prune(disk, file->epoch);
+    return true;
+}
+
+/* Opened anew for each step, so that a folder that was replaced is noticed. */
+static struct disk *open_folder(struct arbiter *arbiter, struct problem *problem)
+{
+    const char *path = CONTAINER_OF(arbiter, struct file_arbiter, arbiter)->path.data;
+    if (mkdir(path, 0777) < 0 && errno != EEXIST) {
+        problem_set(problem, "cannot create the arbiter's folder %s: %s", path, strerror(errno));
+        return NULL;
+    }
+    return posix_disk_open(path, problem);
+}
+
+static bool read_view(struct arbiter *arbiter, struct buffer *current, struct problem *problem)
+{
+    struct disk *disk = open_folder(arbiter, problem);
+    if (!disk)
+        return false;
+    struct buffer bytes = {0};
+    struct view_file file;
+    /* Its proposer flushed the contents, but may not yet have flushed the name. */
+    bool found = find_current(disk, &bytes, &file, problem) &&
+                 check(disk, disk->sync_names(disk), "flush", "", problem);
+    if (found)
+        buffer_append_slice(current, file.view);
+    buffer_free(&bytes);
+    posix_disk_close(disk);
+    return found;
+}
+
+static bool swap_view(struct arbiter *arbiter, uint64_t expected, uint64_t epoch, struct slice view,
+                      struct buffer *current, struct problem *problem)
+{
+    assert(epoch > expected);
+    struct disk *disk = open_folder(arbiter, problem);
+    if (!disk)
+        return false;
+    bool decided = propose(disk, &(struct view_file){expected, epoch, view}, problem);
+    posix_disk_close(disk);
+    return decided && read_view(arbiter, current, problem);
+}
+
+static void close_arbiter(struct arbiter *arbiter)
+{
+    struct file_arbiter *file = CONTAINER_OF(arbiter, struct file_arbiter, arbiter);
+    buffer_free(&file->path);
+    free(file);
+}
+
+struct arbiter *file_arbiter_open(const char *path)
+{
+    struct file_arbiter *file = memory_zeroed(sizeof *file);
+    file->arbiter = (struct arbiter){read_view, swap_view, close_arbiter};
+    buffer_printf(&file->path, "%s", path);
+    return &file->arbiter;
+}

@@ -1,0 +1,136 @@
+#include "common/log/log.h"
+
+#include <assert.h>
+
+#include "common/log/replay.h"
+#include "common/util/memory.h"
+
+/* What one flush does. Between its beginning and its end only log_flush_run touches this, and the
+ * chain. */
+struct flush {
+    bool writes;
+    struct buffer frame; /* empty for a seal */
+    log_index first;
+    log_index last;
+    log_index released;
+    bool succeeded;
+    struct problem problem;
+};
+
+struct log {
+    struct chain chain;
+    struct flush flush;
+    bool flushing;
+
+    struct buffer gathering; /* the next frame */
+    log_index appended;
+    log_index durable;
+    log_index released;
+    bool unsealed; /* no frame follows, or is about to follow, the last records written */
+    bool wants_seal;
+    struct log_stats stats;
+};
+
+struct log *log_open(const struct log_options *options, struct problem *problem)
+{
+    struct log *log = memory_zeroed(sizeof *log);
+    log->chain = (struct chain){.disk = options->disk, .segment_bytes = options->segment_bytes};
+    struct replay_result found;
+    if (!replay_log(&log->chain, options, &found, problem)) {
+        log_close(log);
+        return NULL;
+    }
+    log->appended = log->durable = found.last;
+    log->released = options->checkpointed;
+    log->unsealed = found.unsealed;
+    log->stats.cut_torn_tail = found.cut_torn_tail;
+    log->stats.disk_bytes = chain_disk_bytes(&log->chain);
+    return log;
+}
+
+void log_close(struct log *log)
+{
+    chain_free(&log->chain);
+    buffer_free(&log->flush.frame);
+    buffer_free(&log->gathering);
+    free(log);
+}
+
+log_index log_append(struct log *log, struct slice record)
+{
+    frame_add_record(&log->gathering, record);
+    return ++log->appended;
+}
+
+void log_release(struct log *log, log_index checkpointed)
+{
+    assert(checkpointed <= log->appended);
+    if (checkpointed > log->released)
+        log->released = checkpointed;
+}
+
+void log_seal(struct log *log)
+{
+    log->wants_seal = log->unsealed || log->gathering.size;
+}
+
+bool log_flush_begin(struct log *log)
+{
+    if (log->flushing)
+        return false;
+    bool has_records = log->gathering.size > 0;
+    struct flush *flush = &log->flush;
+    flush->writes = has_records || log->wants_seal;
+    if (!flush->writes && !chain_can_release(&log->chain, log->released))
+        return false;
+
+    struct buffer empty = flush->frame;
+    flush->frame = log->gathering;
+    log->gathering = empty;
+    flush->first = log->durable + 1;
+    flush->last = log->appended;
+    flush->released = log->released;
+    flush->succeeded = false;
+
+    if (flush->writes)
+        log->unsealed = has_records;
+    if (!has_records)
+        log->wants_seal = false;
+    log->flushing = true;
+    return true;
+}
+
+void log_flush_run(struct log *log)
+{
+    struct flush *flush = &log->flush;
+    struct chain *chain = &log->chain;
+    /* Releasing comes first, since it makes the room that the frame may need. */
+    if (chain_can_release(chain, flush->released) &&
+        !chain_release(chain, flush->released, &flush->problem))
+        return;
+    flush->succeeded =
+        !flush->writes || chain_write(chain, &flush->frame, flush->first, &flush->problem);
+}
+
+bool log_flush_end(struct log *log, log_index *durable, struct problem *problem)
+{
+    assert(log->flushing);
+    struct flush *flush = &log->flush;
+    if (!flush->succeeded) {
+        /* `flushing` stays set, so that no flush can ever follow a failed one. */
+        *durable = log->durable;
+        *problem = flush->problem;
+        return false;
+    }
+    log->flushing = false;
+    *durable = log->durable = flush->last;
+    buffer_clear(&flush->frame);
+    log->stats.flushes += flush->writes;
+    log->stats.disk_bytes = chain_disk_bytes(&log->chain);
+    return true;
+}
+
+struct log_stats log_stats(const struct log *log)
+{
+    return log->stats;
+}

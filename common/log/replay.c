@@ -1,0 +1,279 @@
+/* First everything is read and judged, one segment at a time. Only a log that passes is written. */
+#include "common/log/replay.h"
+
+#include <inttypes.h>
+
+#include "common/util/memory.h"
+
+struct listed_file {
+    uint64_t number;
+    enum segment_role role;
+};
+
+/* How far the whole frames of a segment reach. */
+struct extent {
+    size_t last_frame; /* where the last one starts; `end` if there is none */
+    size_t end;        /* a link does not count */
+    bool linked;
+};
+
+struct replay {
+    struct chain *chain;
+    struct disk *disk;
+    const struct log_options *options;
+    struct problem *problem;
+    struct replay_result result;
+
+    struct listed_file *files;
+    size_t file_count;
+    size_t file_capacity;
+
+    struct buffer bytes;    /* of the segment that was read last */
+    struct extent extent;   /* of that segment */
+    struct extent previous; /* of the one before it */
+};
+
+static void note_file(void *context, const char *name)
+{
+    struct replay *replay = context;
+    struct listed_file file;
+    if (!segment_parse_name(name, &file.number, &file.role))
+        return;
+    replay->files =
+        memory_grow(replay->files, replay->file_count, &replay->file_capacity, sizeof file);
+    replay->files[replay->file_count++] = file;
+}
+
+/* Live segments come first, newest first. */
+static int compare_files(const void *left, const void *right)
+{
+    const struct listed_file *a = left;
+    const struct listed_file *b = right;
+    if (a->role != b->role)
+        return a->role == SEGMENT_LIVE ? -1 : 1;
+    return (a->number < b->number) - (a->number > b->number);
+}
+
+static bool list_files(struct replay *replay)
+{
+    struct disk *disk = replay->disk;
+    if (!segment_check(disk, disk->list(disk, note_file, replay), "list", "", replay->problem))
+        return false;
+    if (replay->file_count)
+        qsort(replay->files, replay->file_count, sizeof *replay->files, compare_files);
+    return true;
+}
+
+static bool is_live(const struct replay *replay, size_t position)
+{
+    return position < replay->file_count && replay->files[position].role == SEGMENT_LIVE;
+}
+
+/* Goes back from the newest segment to the one with the first record after the checkpoint.
+ * Older ones were released, and a crash may have left any of them behind. */
+static bool find_chain(struct replay *replay)
+{
+    struct chain *chain = replay->chain;
+    log_index wanted = replay->options->checkpointed + 1;
+    for (size_t i = 0;; i++) {
+        struct segment segment;
+        if (!segment_read_header(replay->disk, replay->files[i].number, &segment, replay->problem))
+            return false;
+        chain_add(chain, segment);
+        if (segment.first <= wanted)
+            break;
+        if (!is_live(replay, i + 1) || replay->files[i + 1].number != segment.number - 1)
+            return segment_fault(replay->disk, segment.number, 0, replay->problem,
+                                 "the log starts at record %" PRIu64 " but is needed from %" PRIu64
+                                 ": %s is missing, or the base is older than the log",
+                                 segment.first, wanted,
+                                 segment_name(segment.number - 1, SEGMENT_LIVE).text);
+    }
+    for (size_t low = 0, high = chain->count - 1; low < high; low++, high--) {
+        struct segment newer = chain->segments[low];
+        chain->segments[low] = chain->segments[high];
+        chain->segments[high] = newer;
+    }
+    return true;
+}
+
+static bool load(struct replay *replay, const struct segment *segment)
+{
+    struct disk *disk = replay->disk;
+    struct segment_name name = segment_name(segment->number, SEGMENT_LIVE);
+    struct disk_file *file;
+    uint64_t size;
+    int error = disk->open(disk, name.text, &file, &size);
+    if (!error) {
+        replay->bytes.size = 0;
+        char *into = buffer_reserve(&replay->bytes, segment->size);
+        replay->bytes.size = segment->size;
+        error = disk->read(disk, file, 0, into, segment->size);
+        disk->close(disk, file);
+    }
+    return segment_check(disk, error, "read", name.text, replay->problem);
+}
+
+static bool replay_records(struct replay *replay, uint64_t number, struct slice records)
+{
+    const struct log_options *options = replay->options;
+    struct problem refusal;
+    while (records.size) {
+        size_t offset = (size_t)(records.data - replay->bytes.data);
+        struct slice record;
+        if (!frame_next_record(&records, &record))
+            return segment_fault(replay->disk, number, offset, replay->problem,
+                                 "the record is malformed");
+        if (++replay->result.last > options->checkpointed &&
+            !options->replay(options->context, record, &refusal))
+            return segment_fault(replay->disk, number, offset, replay->problem, "%s", refusal.text);
+    }
+    return true;
+}
+
+static bool replay_frames(struct replay *replay, const struct segment *segment)
+{
+    struct extent *extent = &replay->extent;
+    replay->previous = *extent;
+    *extent = (struct extent){SEGMENT_HEADER_BYTES, SEGMENT_HEADER_BYTES, false};
+    replay->result.unsealed = false;
+
+    uint64_t seed = segment_seed(segment);
+    struct frame frame;
+    while (frame_read(buffer_slice(&replay->bytes), seed, extent->end, &frame)) {
+        if (frame.kind == FRAME_LINK) {
+            extent->linked = true;
+            break;
+        }
+        if (!replay_records(replay, segment->number, frame.records))
+            return false;
+        replay->result.unsealed = frame.kind == FRAME_RECORDS;
+        extent->last_frame = extent->end;
+        extent->end += frame.size;
+    }
+    return true;
+}
+
+static bool damaged(const struct replay *replay, const struct segment *segment, size_t offset)
+{
+    return segment_fault(replay->disk, segment->number, offset, replay->problem,
+                         "the log is damaged: this frame fails its checksum, and is not the last");
+}
+
+static bool newest_is_empty(const struct replay *replay)
+{
+    return replay->extent.end == SEGMENT_HEADER_BYTES;
+}
+
+/* Judges the place where the frames of a segment stop. */
+static bool check_end(struct replay *replay, const struct segment *segment, size_t newer_count)
+{
+    struct extent extent = replay->extent;
+    if (extent.end + 2 * FRAME_HEADER_BYTES > segment->size)
+        return segment_fault(replay->disk, segment->number, extent.last_frame, replay->problem,
+                             "the frame leaves no room for the segment's end");
+    if (!extent.linked && (newer_count > 1 || frame_any_after(buffer_slice(&replay->bytes),
+                                                              segment_seed(segment), extent.end)))
+        return damaged(replay, segment, extent.end);
+    if (newer_count == 0)
+        return !extent.linked ||
+               segment_fault(replay->disk, segment->number, extent.end, replay->problem,
+                             "the log goes on in %s, which is missing",
+                             segment_name(segment->number + 1, SEGMENT_LIVE).text);
+
+    const struct segment *next = segment + 1;
+    bool follows = next->first == replay->result.last + 1;
+    if (!follows && !extent.linked)
+        return damaged(replay, segment, extent.end);
+    if (!follows || next->salt != segment->salt)
+        return segment_fault(replay->disk, next->number, 0, replay->problem,
+                             "the segment is of another log than %s",
+                             segment_name(segment->number, SEGMENT_LIVE).text);
+    return true;
+}
+
+static bool read_chain(struct replay *replay)
+{
+    const struct chain *chain = replay->chain;
+    replay->result.last = chain->segments[0].first - 1;
+    for (size_t i = 0; i < chain->count; i++) {
+        const struct segment *segment = &chain->segments[i];
+        if (!load(replay, segment) || !replay_frames(replay, segment) ||
+            !check_end(replay, segment, chain->count - 1 - i))
+            return false;
+    }
+
+    const struct segment *newest = &chain->segments[chain->count - 1];
+    if (chain->count > 1 && !replay->previous.linked && !newest_is_empty(replay))
+        return damaged(replay, newest - 1, replay->previous.end);
+    if (replay->result.last < replay->options->checkpointed)
+        return segment_fault(replay->disk, newest->number, replay->extent.end, replay->problem,
+                             "the log ends at record %" PRIu64
+                             ", but the checkpoint shows that it reached %" PRIu64,
+                             replay->result.last, replay->options->checkpointed);
+    return true;
+}
+
+/* The newest segment is replaced by a copy with zeros after its last whole frame. Flushing it would
+ * not do: after a failed flush the page cache shows bytes that it will never write. Nor would
+ * writing them again in place, since a crash could then tear a frame that was acknowledged. */
+static bool settle_tail(struct replay *replay)
+{
+    static const char end_mark[FRAME_HEADER_BYTES];
+    struct slice frames = {replay->bytes.data, replay->extent.end};
+    replay->result.cut_torn_tail =
+        memcmp(frames.data + frames.size, end_mark, sizeof end_mark) != 0;
+    return chain_resume(replay->chain, frames, replay->problem);
+}
+
+/* The crash may have come between making the newest segment and linking to it. */
+static bool settle_link(struct replay *replay)
+{
+    struct chain *chain = replay->chain;
+    return chain->count == 1 || !newest_is_empty(replay) ||
+           chain_link(chain, &chain->segments[chain->count - 2], replay->previous.end,
+                      replay->problem);
+}
+
+static bool remove_leftovers(struct replay *replay)
+{
+    struct disk *disk = replay->disk;
+    for (size_t i = replay->chain->count; i < replay->file_count; i++) {
+        struct segment_name name = segment_name(replay->files[i].number, replay->files[i].role);
+        if (!segment_check(disk, disk->remove(disk, name.text), "remove", name.text,
+                           replay->problem))
+            return false;
+    }
+    return true;
+}
+
+static bool resume(struct replay *replay)
+{
+    return find_chain(replay) && read_chain(replay) &&
+           chain_sync_names(replay->chain, replay->problem) && settle_link(replay) &&
+           remove_leftovers(replay) && settle_tail(replay);
+}
+
+static bool start_afresh(struct replay *replay)
+{
+    if (replay->options->checkpointed)
+        return problem_set(
+            replay->problem,
+            "%s: the log is missing; the checkpoint shows that it reached record %" PRIu64,
+            replay->disk->path, replay->options->checkpointed);
+    return remove_leftovers(replay) &&
+           chain_start(replay->chain, replay->options->salt, replay->problem);
+}
+
+bool replay_log(struct chain *chain, const struct log_options *options,
+                struct replay_result *result, struct problem *problem)
+{
+    struct replay replay = {
+        .chain = chain, .disk = chain->disk, .options = options, .problem = problem};
+    bool ready =
+        list_files(&replay) && (is_live(&replay, 0) ? resume(&replay) : start_afresh(&replay));
+    *result = replay.result;
+    free(replay.files);
+    buffer_free(&replay.bytes);
+    return ready;
+}

@@ -1,0 +1,14 @@
+/* Reading a log back after a stop or a crash. */
+#pragma once
+
+#include "common/log/chain.h"
+
+struct replay_result {
+    log_index last; /* the newest record */
+    bool unsealed;  /* no frame follows the one that holds it */
+    bool cut_torn_tail;
+};
+
+/* Does the work of log_open, and leaves `chain`, which was empty, ready for writing. */
+bool replay_log(struct chain *chain, const struct log_options *options,
+                struct replay_result *result, struct problem *problem);

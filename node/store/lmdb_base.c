@@ -1,0 +1,388 @@
+#include "node/store/lmdb_base.h"
+
+#include <endian.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+#include "common/util/buffer.h"
+#include "common/util/memory.h"
+#include "node/store/lmdb_trie.h"
+
+/* The map cannot grow while a snapshot is open, and one always is. It costs only addresses. */
+#define USUAL_MAP_BYTES ((size_t)1 << 40)
+#define LEAST_MAP_BYTES ((size_t)1 << 26)
+
+/* With less room than this, a failed write is put down to a full disk. */
+#define FULL_DISK_BYTES ((uint64_t)1 << 20)
+
+enum database {
+    DATABASE_META,
+    DATABASE_DATA,  /* SPACE_DATA, by itself so that a wipe can drop it */
+    DATABASE_OTHER, /* every other space */
+    DATABASES,
+};
+
+static const char *const database_names[DATABASES] = {"meta", "data", "other"};
+
+struct lmdb_base {
+    struct base reader;
+    struct buffer path;
+    MDB_env *env;
+    int data_file;   /* LMDB's descriptor */
+    int length_file; /* see check_length */
+    MDB_dbi databases[DATABASES];
+
+    MDB_txn *snapshot;
+    log_index index;
+    struct slice state;
+};
+
+static struct lmdb_trie trie_for(const struct lmdb_base *base, MDB_txn *txn, struct slice key)
+{
+    bool is_data = key.size && key.data[0] == SPACE_DATA;
+    return (struct lmdb_trie){txn, base->databases[is_data ? DATABASE_DATA : DATABASE_OTHER]};
+}
+
+static bool explain(const struct lmdb_base *base, int error, const char *verb,
+                    struct problem *problem)
+{
+    if (!error)
+        return true;
+    /* LMDB reports a write that the disk cut short as EIO. */
+    struct statvfs disk;
+    if (error == EIO && statvfs(base->path.data, &disk) == 0 &&
+        (uint64_t)disk.f_bavail * disk.f_frsize < FULL_DISK_BYTES)
+        error = ENOSPC;
+    return problem_set(problem, "cannot %s %s/" LMDB_BASE_FILE ": %s", verb, base->path.data,
+                       error == MDB_MAP_FULL ? "it has outgrown the addresses that it was given at "
+                                               "the start; lift any limit on them, and restart"
+                                             : mdb_strerror(error));
+}
+
+static void require_read(const struct lmdb_base *base, int error)
+{
+    struct problem problem;
+    if (!explain(base, error, "read", &problem)) {
+        fprintf(stderr, "%s\n", problem.text);
+        _exit(EXIT_FAILURE);
+    }
+}
+
+static bool get(struct base *reader, struct slice key, struct slice *value)
+{
+    struct lmdb_base *base = CONTAINER_OF(reader, struct lmdb_base, reader);
+    int error = lmdb_trie_get(trie_for(base, base->snapshot, key), key, value);
+    if (error == MDB_NOTFOUND)
+        return false;
+    require_read(base, error);
+    return true;
+}
+
+/* The part of a walk that lies in one database. */
+struct leg {
+    base_visitor *visit;
+    void *context;
+    struct slice before; /* where it ends, unless empty */
+    bool stopped;        /* by the visitor */
+};
+
+static bool visit_leg(void *context, struct slice key, struct slice value)
+{
+    struct leg *leg = context;
+    if (leg->before.size && slice_compare(key, leg->before) >= 0)
+        return false;
+    leg->stopped = !leg->visit(leg->context, key, value);
+    return !leg->stopped;
+}
+
+static void walk(struct base *reader, struct slice first, base_visitor *visit, void *context)
+{
+    struct lmdb_base *base = CONTAINER_OF(reader, struct lmdb_base, reader);
+    /* The data keys lie in the midst of the others. */
+    static const char edges[] = {SPACE_DATA, SPACE_DATA + 1};
+    const struct slice ends[] = {{&edges[0], 1}, {&edges[1], 1}, {0}};
+
+    struct leg leg = {.visit = visit, .context = context};
+    for (size_t i = 0; i < COUNT_OF(ends) && !leg.stopped; i++) {
+        leg.before = ends[i];
+        if (leg.before.size && slice_compare(first, leg.before) >= 0)
+            continue;
+        struct lmdb_trie trie = trie_for(base, base->snapshot, first);
+        require_read(base, lmdb_trie_walk(trie, first, visit_leg, &leg));
+        first = leg.before;
+    }
+}
+
+static int get_meta(const struct lmdb_base *base, MDB_txn *txn, const char *name,
+                    struct slice *value)
+{
+    MDB_val key = lmdb_trie_val(slice_of(name));
+    MDB_val found = {0};
+    int error = mdb_get(txn, base->databases[DATABASE_META], &key, &found);
+    *value = lmdb_trie_slice(found);
+    return error == MDB_NOTFOUND ? MDB_CORRUPTED : error;
+}
+
+static int put_meta(const struct lmdb_base *base, MDB_txn *txn, const char *name,
+                    struct slice value)
+{
+    MDB_val key = lmdb_trie_val(slice_of(name));
+    MDB_val stored = lmdb_trie_val(value);
+    return mdb_put(txn, base->databases[DATABASE_META], &key, &stored, 0);
+}
+
+static int get_number(const struct lmdb_base *base, MDB_txn *txn, const char *name,
+                      uint64_t *number)
+{
+    struct slice value;
+    int error = get_meta(base, txn, name, &value);
+    if (error || value.size != sizeof *number)
+        return error ? error : MDB_CORRUPTED;
+    memcpy(number, value.data, sizeof *number);
+    *number = le64toh(*number);
+    return 0;
+}
+
+static int put_number(const struct lmdb_base *base, MDB_txn *txn, const char *name, uint64_t number)
+{
+    number = htole64(number);
+    return put_meta(base, txn, name, (struct slice){(const char *)&number, sizeof number});
+}
+
+static uint64_t state_checksum(log_index index, struct slice state)
+{
+    return XXH3_64bits_withSeed(state.data, state.size, index);
+}
+
+static int put_checkpoint_meta(const struct lmdb_base *base, MDB_txn *txn, log_index index,
+                               struct slice state, uint64_t last_id)
+{
+    int error = put_number(base, txn, "index", index);
+    if (!error)
+        error = put_meta(base, txn, "state", state);
+    if (!error)
+        error = put_number(base, txn, "checksum", state_checksum(index, state));
+    return error ? error : put_number(base, txn, "last-id", last_id);
+}
+
+static int apply(const struct lmdb_base *base, MDB_txn *txn, const struct checkpoint *checkpoint)
+{
+    uint64_t last_id = 0;
+    int error = get_number(base, txn, "last-id", &last_id);
+    if (!error && checkpoint->writes.wipe)
+        error = mdb_drop(txn, base->databases[DATABASE_DATA], 0);
+    for (size_t i = 0; i < checkpoint->writes.count && !error; i++) {
+        const struct write *write = &checkpoint->writes.items[i];
+        struct lmdb_trie trie = trie_for(base, txn, write->key);
+        error = write->deleted ? lmdb_trie_delete(trie, write->key)
+                               : lmdb_trie_put(trie, write->key, write->value, &last_id);
+    }
+    return error ? error
+                 : put_checkpoint_meta(base, txn, checkpoint->index, checkpoint->state, last_id);
+}
+
+/* LMDB trusts its file's length, and dies of SIGBUS if that was cut. The file never shrinks, so a
+ * note of any length that it once durably had shows a cut. A stale or missing note is harmless. */
+static bool check_length(struct lmdb_base *base, struct problem *problem)
+{
+    struct buffer name = {0};
+    buffer_printf(&name, "%s/" LMDB_BASE_FILE, base->path.data);
+    struct stat status;
+    int error = stat(name.data, &status) < 0 ? errno : 0;
+    name.size = 0;
+    buffer_printf(&name, "%s/length", base->path.data);
+    base->length_file = open(name.data, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+    if (base->length_file < 0)
+        problem_set(problem, "cannot open %s: %s", name.data, strerror(errno));
+    buffer_free(&name);
+    if (base->length_file < 0)
+        return false;
+
+    uint64_t noted;
+    if (pread(base->length_file, &noted, sizeof noted, 0) != sizeof noted)
+        return true;
+    if (error)
+        return explain(base, error, "open", problem);
+    return (uint64_t)status.st_size >= le64toh(noted) ||
+           problem_set(problem, "%s/" LMDB_BASE_FILE " is truncated: it has %jd bytes of %" PRIu64,
+                       base->path.data, (intmax_t)status.st_size, le64toh(noted));
+}
+
+static bool note_length(const struct lmdb_base *base)
+{
+    struct stat status;
+    if (fstat(base->data_file, &status) < 0)
+        return false;
+    uint64_t length = htole64((uint64_t)status.st_size);
+    return pwrite(base->length_file, &length, sizeof length, 0) == sizeof length;
+}
+
+bool lmdb_base_write(struct lmdb_base *base, const struct checkpoint *checkpoint,
+                     struct problem *problem)
+{
+    MDB_txn *txn;
+    int error = mdb_txn_begin(base->env, NULL, 0, &txn);
+    if (!error) {
+        error = apply(base, txn, checkpoint);
+        if (error)
+            mdb_txn_abort(txn);
+        else
+            error = mdb_txn_commit(txn);
+    }
+    if (!error)
+        note_length(base);
+    return explain(base, error, "write a checkpoint to", problem);
+}
+
+bool lmdb_base_advance(struct lmdb_base *base, struct problem *problem)
+{
+    if (base->snapshot)
+        mdb_txn_abort(base->snapshot);
+    base->snapshot = NULL;
+    uint64_t checksum = 0;
+    int error = mdb_txn_begin(base->env, NULL, MDB_RDONLY, &base->snapshot);
+    if (!error)
+        error = get_number(base, base->snapshot, "index", &base->index);
+    if (!error)
+        error = get_meta(base, base->snapshot, "state", &base->state);
+    if (!error)
+        error = get_number(base, base->snapshot, "checksum", &checksum);
+    if (!error && checksum != state_checksum(base->index, base->state))
+        return problem_set(problem,
+                           "%s/" LMDB_BASE_FILE " is damaged: the checkpoint fails its checksum",
+                           base->path.data);
+    return explain(base, error, "read", problem);
+}
+
+static int open_env(struct lmdb_base *base, size_t map_bytes)
+{
+    int error = mdb_env_create(&base->env);
+    if (error)
+        return error;
+    error = mdb_env_set_maxdbs(base->env, DATABASES);
+    if (!error)
+        error = mdb_env_set_mapsize(base->env, map_bytes);
+    /* Reading ahead would push wanted pages out of memory when the data does not fit there. */
+    if (!error)
+        error = mdb_env_open(base->env, base->path.data, MDB_NOTLS | MDB_NORDAHEAD, 0666);
+    if (error) {
+        mdb_env_close(base->env);
+        base->env = NULL;
+    }
+    return error;
+}
+
+/* Asks for a map that the disk cannot fill, and settles for what the process may have. */
+static int map_file(struct lmdb_base *base)
+{
+    size_t map_bytes = USUAL_MAP_BYTES;
+    struct statvfs disk;
+    if (statvfs(base->path.data, &disk) < 0)
+        return errno;
+    while (map_bytes / 2 < (uint64_t)disk.f_blocks * disk.f_frsize && map_bytes < SIZE_MAX / 2)
+        map_bytes *= 2;
+
+    int error = open_env(base, map_bytes);
+    while ((error == ENOMEM || error == EINVAL) && map_bytes > LEAST_MAP_BYTES) {
+        map_bytes /= 2;
+        error = open_env(base, map_bytes);
+    }
+    if (!error)
+        error = mdb_env_get_fd(base->env, &base->data_file);
+    if (!error && fcntl(base->data_file, F_SETFD, FD_CLOEXEC) < 0)
+        error = errno;
+    return error;
+}
+
+static int create_databases(struct lmdb_base *base, MDB_txn *txn)
+{
+    int error = 0;
+    for (size_t i = 0; i < DATABASES && !error; i++)
+        error = mdb_dbi_open(txn, database_names[i], MDB_CREATE, &base->databases[i]);
+    if (!error)
+        error = put_number(base, txn, "version", LMDB_BASE_VERSION);
+    return error ? error : put_checkpoint_meta(base, txn, 0, SLICE(""), 0);
+}
+
+static bool find_databases(struct lmdb_base *base, MDB_txn *txn, struct problem *problem)
+{
+    uint64_t version = 0;
+    int error = mdb_dbi_open(txn, database_names[DATABASE_META], 0, base->databases);
+    if (error == MDB_NOTFOUND)
+        return problem_set(problem, "%s/" LMDB_BASE_FILE " is not troth's", base->path.data);
+    if (!error)
+        error = get_number(base, txn, "version", &version);
+    if (!error && version != LMDB_BASE_VERSION)
+        return problem_set(
+            problem, "%s/" LMDB_BASE_FILE " has format version %" PRIu64 "; this troth reads %d",
+            base->path.data, version, LMDB_BASE_VERSION);
+    for (size_t i = DATABASE_META + 1; i < DATABASES && !error; i++)
+        error = mdb_dbi_open(txn, database_names[i], 0, &base->databases[i]);
+    return explain(base, error, "read", problem);
+}
+
+static bool open_databases(struct lmdb_base *base, struct problem *problem)
+{
+    MDB_stat contents;
+    MDB_txn *txn;
+    if (!explain(base, mdb_env_stat(base->env, &contents), "read", problem) ||
+        !explain(base, mdb_txn_begin(base->env, NULL, 0, &txn), "open", problem))
+        return false;
+    bool opened = contents.ms_entries
+                      ? find_databases(base, txn, problem)
+                      : explain(base, create_databases(base, txn), "create", problem);
+    if (!opened) {
+        mdb_txn_abort(txn);
+        return false;
+    }
+    /* The log will be cut at this checkpoint, whose writer may have died before its flush. */
+    return explain(base, mdb_txn_commit(txn), "write", problem) &&
+           explain(base, mdb_env_sync(base->env, true), "flush", problem);
+}
+
+struct lmdb_base *lmdb_base_open(const char *path, struct problem *problem)
+{
+    struct lmdb_base *base = memory_zeroed(sizeof *base);
+    base->reader = (struct base){.get = get, .walk = walk};
+    buffer_printf(&base->path, "%s", path);
+    if (!check_length(base, problem) || !explain(base, map_file(base), "open", problem) ||
+        !open_databases(base, problem) || !lmdb_base_advance(base, problem)) {
+        lmdb_base_close(base);
+        return NULL;
+    }
+    note_length(base);
+    return base;
+}
+
+void lmdb_base_close(struct lmdb_base *base)
+{
+    if (base->snapshot)
+        mdb_txn_abort(base->snapshot);
+    if (base->env)
+        mdb_env_close(base->env);
+    if (base->length_file >= 0)
+        close(base->length_file);
+    buffer_free(&base->path);
+    free(base);
+}
+
+struct base *lmdb_base_reader(struct lmdb_base *base)
+{
+    return &base->reader;
+}
+
+log_index lmdb_base_index(const struct lmdb_base *base)
+{
+    return base->index;
+}
+
+struct slice lmdb_base_state(const struct lmdb_base *base)
+{
+    return base->state;
+}
