@@ -75,3 +75,22 @@ arbiters = declare_dependency(
   ),
   dependencies: arbiter_needs,
 )
+
+# The event loop and sealed links, for the shells of the node and the coordinator.
+libuv = dependency('libuv')
+net = declare_dependency(
+  link_with: static_library(
+    'net',
+    files(
+      'net/charter.c',
+      'net/console.c',
+      'net/frames.c',
+      'net/handshake.c',
+      'net/link.c',
+      'net/loop.c',
+      'net/stream.c',
+    ),
+    dependencies: [config, libuv],
+  ),
+  dependencies: [config, libuv],
+)

@@ -1,6 +1,8 @@
 # One program for each parser: its source is NAME_fuzz.c, and the value lists what it links.
 fuzz_targets = {
   'info': [cli],
+  'config': [config],
+  'handshake': [net],
   'message': [common],
 }
 

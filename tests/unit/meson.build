@@ -4,6 +4,7 @@ unit_suites = {
   'message': [common],
   'placement': [common],
   'config': [config],
+  'handshake': [net],
   'two_phase': [node_core],
   'two_phase_property': [node_core],
   'glob': [common],

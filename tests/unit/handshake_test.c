@@ -1,0 +1,222 @@
+#include <criterion/criterion.h>
+#include <sodium.h>
+
+#include "common/net/charter.h"
+#include "common/net/handshake.h"
+#include "common/util/memory.h"
+
+struct end {
+    struct handshake_identity identity;
+    struct handshake handshake;
+    struct buffer sent;
+    size_t delivered;
+    struct problem problem;
+};
+
+static struct end dialler;
+static struct end acceptor;
+
+static void set_up(void)
+{
+    cr_assert_geq(sodium_init(), 0);
+    struct handshake_terms terms = handshake_terms(&(struct settings){.node_count = 3});
+    dialler.identity = (struct handshake_identity){{{7}}, {.node = 2}, terms};
+    acceptor.identity = (struct handshake_identity){{{7}}, {.node = 0}, terms};
+}
+
+TestSuite(handshake, .init = set_up);
+
+static void start(node_id callee)
+{
+    unsigned char secrets[2][HANDSHAKE_SECRET_BYTES];
+    randombytes_buf(secrets, sizeof secrets);
+    handshake_dial(&dialler.handshake, &dialler.identity, callee, secrets[0], &dialler.sent);
+    handshake_accept(&acceptor.handshake, &acceptor.identity, secrets[1], &acceptor.sent);
+}
+
+static enum handshake_state feed(struct end *to, struct slice bytes)
+{
+    return handshake_receive(&to->handshake, &bytes, &to->sent, &to->problem);
+}
+
+/* A byte at a time, as TCP may. */
+static void exchange(void)
+{
+    while (dialler.delivered < dialler.sent.size || acceptor.delivered < acceptor.sent.size) {
+        if (dialler.delivered < dialler.sent.size)
+            feed(&acceptor, (struct slice){dialler.sent.data + dialler.delivered++, 1});
+        if (acceptor.delivered < acceptor.sent.size)
+            feed(&dialler, (struct slice){acceptor.sent.data + acceptor.delivered++, 1});
+    }
+}
+
+static void open_link(void)
+{
+    start(0);
+    exchange();
+    handshake_say_ready(&acceptor.handshake, &acceptor.sent);
+    exchange();
+    cr_assert_eq(dialler.handshake.state, HANDSHAKE_DONE);
+    dialler.sent.size = 0;
+}
+
+static void assert_failed(const struct end *end, const char *message)
+{
+    cr_assert_eq(end->handshake.state, HANDSHAKE_FAILED);
+    cr_assert(strstr(end->problem.text, message), "got '%s'", end->problem.text);
+}
+
+static void assert_both_fail(node_id callee, const char *at_dialler, const char *at_acceptor)
+{
+    start(callee);
+    exchange();
+    assert_failed(&dialler, at_dialler);
+    assert_failed(&acceptor, at_acceptor);
+}
+
+static void send_batch(struct slice batch)
+{
+    while (batch.size > 0)
+        frames_seal(&dialler.handshake.frames, &batch, &dialler.sent);
+}
+
+static enum frames_result open_batch(struct slice *input, struct slice *batch)
+{
+    return frames_open(&acceptor.handshake.frames, input, batch);
+}
+
+Test(handshake, the_dialler_is_up_only_once_the_acceptor_says_ready)
+{
+    dialler.identity.self.epoch = 9;
+    start(0);
+    exchange();
+    cr_assert_eq(acceptor.handshake.state, HANDSHAKE_DONE);
+    cr_assert_eq(acceptor.handshake.other.node, 2);
+    cr_assert_eq(acceptor.handshake.other.epoch, 9);
+    cr_assert_eq(dialler.handshake.state, HANDSHAKE_AWAITS_READY);
+    handshake_say_ready(&acceptor.handshake, &acceptor.sent);
+    exchange();
+    cr_assert_eq(dialler.handshake.state, HANDSHAKE_DONE);
+}
+
+Test(handshake, both_ends_name_a_wrong_key)
+{
+    dialler.identity.key.bytes[31] = 1;
+    assert_both_fail(0, "wrong cluster key", "wrong cluster key");
+}
+
+Test(handshake, both_ends_name_a_changed_node_list)
+{
+    dialler.identity.terms = handshake_terms(&(struct settings){.node_count = 4});
+    assert_both_fail(0, "it has 3 nodes; this node has 4 nodes", "it has 4 nodes; this node has 3");
+}
+
+Test(handshake, both_ends_name_another_arbiter)
+{
+    dialler.identity.terms.arbiter = ARBITER_PEERS;
+    assert_both_fail(0, "it has arbiter = file", "it has arbiter = peers");
+}
+
+Test(handshake, both_ends_name_a_wrong_address)
+{
+    assert_both_fail(1, "wrong address: n1 answers there", "wrong address: n3 expects n2 here");
+}
+
+Test(handshake, both_ends_name_an_unknown_message_version)
+{
+    dialler.identity.terms.message_version = 99;
+    assert_both_fail(0, "this troth speaks 99", "it has message version 99");
+}
+
+Test(handshake, a_stranger_and_an_unknown_link_version_are_named_at_once)
+{
+    start(0);
+    feed(&dialler, SLICE("-"));
+    assert_failed(&dialler, "does not speak troth's peer protocol");
+    feed(&acceptor, SLICE("troth link\r\n\0\0\0\x63"));
+    assert_failed(&acceptor, "link version 99");
+}
+
+Test(handshake, a_long_hello_is_refused_by_its_header)
+{
+    start(0);
+    feed(&acceptor, buffer_slice(&dialler.sent));
+    feed(&acceptor, SLICE("\0\0\x10\0"));
+    assert_failed(&acceptor, "too long");
+}
+
+Test(handshake, a_recording_opens_no_second_link)
+{
+    start(0);
+    exchange();
+    handshake_free(&acceptor.handshake);
+    unsigned char secret[HANDSHAKE_SECRET_BYTES] = {1, 2, 3};
+    handshake_accept(&acceptor.handshake, &acceptor.identity, secret, &acceptor.sent);
+    cr_assert_eq(feed(&acceptor, buffer_slice(&dialler.sent)), HANDSHAKE_FAILED);
+}
+
+Test(handshake, batches_arrive_whole_however_they_are_cut)
+{
+    open_link();
+    const size_t sizes[] = {1, FRAMES_FRAME_BYTES, 300, 2 * FRAMES_FRAME_BYTES + 1, 17};
+    char *bytes = memory_alloc(sizes[3]);
+    randombytes_buf_deterministic(bytes, sizes[3], (unsigned char[randombytes_SEEDBYTES]){0});
+    for (size_t i = 0; i < COUNT_OF(sizes); i++)
+        send_batch((struct slice){bytes, sizes[i]});
+    cr_assert_null(memmem(dialler.sent.data, dialler.sent.size, bytes, 16));
+
+    size_t arrived = 0;
+    struct slice rest = buffer_slice(&dialler.sent);
+    for (size_t cut = 1; rest.size > 0; cut = cut * 3 % 70001) {
+        struct slice input = {rest.data, cut < rest.size ? cut : rest.size};
+        rest = slice_skip(rest, input.size);
+        for (struct slice batch; open_batch(&input, &batch) == FRAMES_BATCH; arrived++)
+            cr_assert(slice_equal(batch, (struct slice){bytes, sizes[arrived]}));
+    }
+    cr_assert_eq(arrived, COUNT_OF(sizes));
+    free(bytes);
+}
+
+Test(handshake, a_changed_frame_is_refused)
+{
+    open_link();
+    send_batch(SLICE("commit"));
+    dialler.sent.data[0] ^= (char)0x80;
+    struct slice input = buffer_slice(&dialler.sent);
+    cr_assert_eq(open_batch(&input, &(struct slice){0}), FRAMES_FORGED);
+}
+
+Test(handshake, a_repeated_frame_is_refused)
+{
+    open_link();
+    send_batch(SLICE("commit"));
+    struct slice first = buffer_slice(&dialler.sent);
+    struct slice again = first;
+    cr_assert_eq(open_batch(&first, &(struct slice){0}), FRAMES_BATCH);
+    cr_assert_eq(open_batch(&again, &(struct slice){0}), FRAMES_FORGED);
+}
+
+Test(charter, the_largest_one_fits_and_reads_back)
+{
+    static struct charter charter = {.key = {{1, 2}}, .node_count = MAX_NODES};
+    static struct charter copy;
+    charter.terms = handshake_terms(&(struct settings){.node_count = MAX_NODES});
+    charter.view = view_initial(MAX_NODES);
+    for (size_t i = 0; i < MAX_NODES; i++) {
+        charter.view.since[i] = charter.view.directory[i] = UINT64_MAX;
+        memset(charter.peers[i].host, 'a', ADDRESS_HOST_BYTES - 1);
+        charter.peers[i].port = (uint16_t)(UINT16_MAX - i);
+    }
+    struct buffer bytes = {0};
+    struct problem problem;
+    charter_encode(&charter, &bytes);
+    cr_assert_lt(bytes.size, CHARTER_MAX_BYTES);
+    cr_assert(charter_decode(&copy, buffer_slice(&bytes), &problem), "%s", problem.text);
+    cr_assert(address_equal(&copy.peers[63], &charter.peers[63]));
+    cr_assert_arr_eq(copy.key.bytes, charter.key.bytes, sizeof copy.key.bytes);
+    cr_assert_str_eq(copy.terms.placement, "64 nodes");
+
+    bytes.size--;
+    cr_assert_not(charter_decode(&copy, buffer_slice(&bytes), &problem));
+    buffer_free(&bytes);
+}
