@@ -27,6 +27,18 @@ subdir('node')
 subdir('cli')
 subdir('sim')
 
+executable(
+  'troth-node',
+  node_shell_sources,
+  dependencies: [node_core, storage, arbiters, net, dependency('threads')],
+  install: true,
+)
+executable(
+  'troth-coordinator',
+  coordinator_shell_sources,
+  dependencies: [coordinator_core, net],
+  install: true,
+)
 executable('troth', 'cli/main.c', dependencies: cli, install: true)
 
 subdir('tests')

@@ -4,3 +4,5 @@ coordinator_core = declare_dependency(
   link_with: static_library('coordinator', coordinator_core_sources, dependencies: common),
   dependencies: common,
 )
+
+coordinator_shell_sources = files('main.c', 'shell.c')

@@ -75,3 +75,15 @@ storage = declare_dependency(
   ),
   dependencies: storage_needs,
 )
+
+node_shell_sources = files(
+  'main.c',
+  'shell/arbiter_calls.c',
+  'shell/children.c',
+  'shell/client_port.c',
+  'shell/host.c',
+  'shell/peer_port.c',
+  'shell/shell.c',
+  'shell/storage.c',
+  'shell/worker.c',
+)

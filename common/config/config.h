@@ -17,7 +17,7 @@ struct config_node {
 struct config_etcd {
     const char **endpoints; /* http:// or https://, with no slash at the end */
     size_t endpoint_count;
-    const char *prefix; /* has a default */
+    const char *prefix;
     const char *ca_file;
     const char *cert_file;
     const char *key_file;

@@ -306,5 +306,4 @@ void config_keys_set_defaults(const struct config_target *target)
     };
     config->key_file = config_keys_path(target, SLICE(CLUSTER_KEY_FILE));
     config->arbiter_dir = config_keys_path(target, SLICE("arbiter"));
-    config->etcd.prefix = "/troth/";
 }

@@ -4,9 +4,6 @@
 
 #include "common/net/console.h"
 
-/* A turn that begins this long after it was due follows a pause of the process. */
-#define PAUSE (20 * MILLISECOND)
-
 static micros read_clock(clockid_t clock)
 {
     struct timespec now;
@@ -48,18 +45,8 @@ static void on_before_poll(uv_prepare_t *handle)
 {
     struct loop *loop = handle->data;
     loop_wake(loop);
-
-    /* After a pause the poll may have ended unread, and the core would take peers whose
-     * heartbeats are waiting for silent. So the turn lasts for one more poll. */
-    if (loop->began > PAUSE && loop->began - PAUSE > loop->due) {
-        loop->due = NEVER;
-        loop_set_timer(&loop->alarm, on_alarm, 0);
-        return;
-    }
-
     micros due = loop->turns.end(loop->turns.context);
     loop->in_turn = false;
-    loop->due = due > loop->began ? due : loop->began;
     if (due == NEVER)
         uv_timer_stop(&loop->alarm);
     else
@@ -75,7 +62,6 @@ void loop_open(struct loop *loop, struct loop_turns turns)
     loop->turns = turns;
     loop->running = false;
     loop->in_turn = false;
-    loop->due = NEVER;
     uv_prepare_init(&loop->uv, &loop->before_poll);
     uv_timer_init(&loop->uv, &loop->alarm);
     loop->before_poll.data = loop;

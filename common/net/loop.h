@@ -25,7 +25,6 @@ struct loop {
     bool running;
     bool in_turn;
     micros began;
-    micros due;
 
     /* Every stream reads into this, and hands the bytes on before the next does. */
     char read_buffer[64 * 1024];

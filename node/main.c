@@ -1,0 +1,105 @@
+/* troth-node: the command line. */
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "common/config/quantity.h"
+#include "node/shell/shell.h"
+
+static const char help[] =
+    "Usage: troth-node --config DIR/troth.conf --name NAME [OPTION]...\n"
+    "Runs one node of a troth cluster in the foreground, with its data in DIR/NAME.\n"
+    "SIGTERM stops it cleanly.\n"
+    "\n"
+    "  --config FILE       the cluster's configuration, with cluster.key beside it\n"
+    "  --name NAME         which node this is: n1, n2, ...\n"
+    "  --help              print this and exit\n"
+    "  --version           print the version and exit\n"
+    "\n"
+    "Give these only when the node has stopped or is waiting, and its log asks for one:\n"
+    "\n"
+    "  --accept-data-loss  join although this node's data is gone or has forked.\n"
+    "                      At risk: acknowledged writes to its keys are lost, so a\n"
+    "                      transaction that spanned nodes may be left half applied.\n"
+    "  --force-takeover    go on from this node's log, without the nodes or the\n"
+    "                      arbiter that may know more. At risk: a transaction that\n"
+    "                      they committed may be rolled back here, and if they are\n"
+    "                      still running the cluster splits in two.\n"
+    "\n"
+    "Exit status: 0 after a clean stop, 1 on a failure, 2 for wrong usage or\n"
+    "configuration.\n";
+
+static const struct option known_options[] = {
+    {"config", required_argument, NULL, 'c'},
+    {"name", required_argument, NULL, 'n'},
+    {"accept-data-loss", no_argument, NULL, 'a'},
+    {"force-takeover", no_argument, NULL, 'f'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'v'},
+    {0},
+};
+
+static int complain(const char *text)
+{
+    fprintf(stderr, "troth-node: %s\n", text);
+    return SHELL_EXIT_USAGE;
+}
+
+static int run(const char *path, const char *name, struct shell_options options)
+{
+    struct config config;
+    struct problem problem;
+    if (!config_load(&config, path, &problem))
+        return complain(problem.text);
+
+    options.config = &config;
+    unsigned count = config.settings.node_count;
+    bool ok =
+        (quantity_node(slice_of(name), &options.self) && options.self < count) ||
+        problem_set(&problem, "%s has no node %s, only %s", path, slice_quote(slice_of(name)).text,
+                    node_set_name(node_set_all(count)).text);
+    ok = ok && cluster_key_load(&options.key, config.key_file, &problem);
+    int status = ok ? shell_run(&options) : complain(problem.text);
+    config_free(&config);
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    const char *path = NULL;
+    const char *name = NULL;
+    struct shell_options options = {0};
+    for (int option; (option = getopt_long(argc, argv, "h", known_options, NULL)) != -1;) {
+        switch (option) {
+        case 'c':
+            path = optarg;
+            break;
+        case 'n':
+            name = optarg;
+            break;
+        case 'a':
+            options.accept_data_loss = true;
+            break;
+        case 'f':
+            options.force_takeover = true;
+            break;
+        case 'h':
+            fputs(help, stdout);
+            return EXIT_SUCCESS;
+        case 'v':
+            puts("troth-node " TROTH_VERSION);
+            return EXIT_SUCCESS;
+        default:
+            return complain("see troth-node --help");
+        }
+    }
+    if (optind < argc) {
+        struct problem problem;
+        problem_set(&problem, "unexpected argument %s; see troth-node --help",
+                    slice_quote(slice_of(argv[optind])).text);
+        return complain(problem.text);
+    }
+    if (!path || !name)
+        return complain("--config and --name are required; see troth-node --help");
+    return run(path, name, options);
+}

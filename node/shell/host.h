@@ -1,0 +1,19 @@
+/* The production host of a node's core: each function of struct node_host, and the part of the
+ * shell that carries it out. */
+#pragma once
+
+#include "node/shell/arbiter_calls.h"
+#include "node/shell/children.h"
+#include "node/shell/client_port.h"
+#include "node/shell/peer_port.h"
+#include "node/shell/storage.h"
+
+struct host {
+    struct storage storage;
+    struct arbiter_calls arbiter_calls;
+    struct peer_port peer_port;
+    struct client_port client_port;
+    struct children children;
+};
+
+struct node_host host_functions(struct host *host);

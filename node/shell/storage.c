@@ -1,0 +1,172 @@
+#include "node/shell/storage.h"
+
+#include <sodium.h>
+
+#include "common/log/posix_disk.h"
+#include "common/net/console.h"
+#include "common/util/memory.h"
+#include "node/store/directory.h"
+#include "node/store/lmdb_base.h"
+
+/* The log is sealed after one whole period without a record, so within two of its last. */
+#define IDLE_PERIOD (500 * MILLISECOND)
+
+#define MIN_SEGMENT_BYTES ((size_t)64 << 10)
+#define MAX_SEGMENT_BYTES ((size_t)16 << 20)
+
+/* Space comes back a segment at a time, so a few of them lie between two checkpoints. */
+static size_t choose_segment_bytes(const struct settings *settings)
+{
+    size_t bytes = settings->checkpoint_bytes / 4;
+    if (bytes < MIN_SEGMENT_BYTES)
+        return MIN_SEGMENT_BYTES;
+    return bytes < MAX_SEGMENT_BYTES ? bytes : MAX_SEGMENT_BYTES;
+}
+
+bool storage_open(struct storage *storage, const struct config *config, node_id self,
+                  struct problem *problem)
+{
+    storage->segment_bytes = choose_segment_bytes(&config->settings);
+    storage->directory =
+        directory_open(config->nodes[self].data_dir, &config->settings, self, problem);
+    if (storage->directory)
+        storage->base = lmdb_base_open(directory_base_path(storage->directory), problem);
+    if (storage->base)
+        storage->disk = posix_disk_open(directory_log_path(storage->directory), problem);
+    return storage->disk != NULL;
+}
+
+static bool replay(void *node, struct slice record, struct problem *problem)
+{
+    return node_replay(node, record, problem);
+}
+
+bool storage_recover(struct storage *storage, struct node *node, struct problem *problem)
+{
+    struct log_options options = {
+        .disk = storage->disk,
+        .segment_bytes = storage->segment_bytes,
+        .checkpointed = lmdb_base_index(storage->base),
+        .replay = replay,
+        .context = node,
+    };
+    randombytes_buf(&options.salt, sizeof options.salt);
+
+    struct slice state = lmdb_base_state(storage->base);
+    struct problem cause;
+    if (state.size > 0 && !node_restore(node, state, &cause))
+        return problem_set(problem, "%s: %s", directory_base_path(storage->directory), cause.text);
+    storage->log = log_open(&options, problem);
+    if (storage->log && log_stats(storage->log).cut_torn_tail)
+        console_line("cut a torn tail off the log in %s", storage->disk->path);
+    return storage->log != NULL;
+}
+
+void storage_flush(struct storage *storage)
+{
+    if (!storage->flusher.busy && log_flush_begin(storage->log))
+        worker_submit(&storage->flusher);
+}
+
+static void run_flush(struct worker *worker)
+{
+    log_flush_run(CONTAINER_OF(worker, struct storage, flusher)->log);
+}
+
+static log_index end_flush(struct storage *storage)
+{
+    log_index durable = 0;
+    struct problem problem;
+    if (!log_flush_end(storage->log, &durable, &problem))
+        console_fatal("stopping, because a log flush failed: %s", problem.text);
+    return durable;
+}
+
+static void on_flushed(struct worker *worker)
+{
+    struct storage *storage = CONTAINER_OF(worker, struct storage, flusher);
+    log_index durable = end_flush(storage);
+    storage_flush(storage);
+    node_durable(storage->node, durable);
+}
+
+static void on_idle_timer(uv_timer_t *timer)
+{
+    struct storage *storage = CONTAINER_OF(timer, struct storage, idle_timer);
+    if (storage->appended)
+        loop_set_timer(timer, on_idle_timer, loop_clock().steady + IDLE_PERIOD);
+    else
+        log_seal(storage->log);
+    storage->appended = false;
+}
+
+log_index storage_append(struct storage *storage, struct slice record)
+{
+    if (!storage->appended && !uv_is_active((uv_handle_t *)&storage->idle_timer))
+        loop_set_timer(&storage->idle_timer, on_idle_timer, loop_clock().steady + IDLE_PERIOD);
+    storage->appended = true;
+    return log_append(storage->log, record);
+}
+
+void storage_checkpoint(struct storage *storage, const struct checkpoint *checkpoint)
+{
+    storage->checkpoint = checkpoint;
+    worker_submit(&storage->checkpointer);
+}
+
+static void run_checkpoint(struct worker *worker)
+{
+    struct storage *storage = CONTAINER_OF(worker, struct storage, checkpointer);
+    storage->checkpoint_written =
+        lmdb_base_write(storage->base, storage->checkpoint, &storage->checkpoint_problem);
+}
+
+static void on_checkpointed(struct worker *worker)
+{
+    struct storage *storage = CONTAINER_OF(worker, struct storage, checkpointer);
+    struct problem *problem = &storage->checkpoint_problem;
+    if (!storage->checkpoint_written || !lmdb_base_advance(storage->base, problem))
+        console_fatal("stopping, because a checkpoint failed: %s", problem->text);
+    log_release(storage->log, storage->checkpoint->index);
+    node_checkpointed(storage->node);
+}
+
+void storage_start(struct storage *storage, struct loop *loop, struct node *node)
+{
+    storage->node = node;
+    worker_open(&storage->flusher, loop, "log", run_flush, on_flushed);
+    worker_open(&storage->checkpointer, loop, "checkpoint", run_checkpoint, on_checkpointed);
+    uv_timer_init(&loop->uv, &storage->idle_timer);
+}
+
+static void flush_here(struct storage *storage)
+{
+    if (log_flush_begin(storage->log)) {
+        log_flush_run(storage->log);
+        end_flush(storage);
+    }
+}
+
+void storage_stop(struct storage *storage)
+{
+    uv_close((uv_handle_t *)&storage->idle_timer, NULL);
+    worker_close(&storage->flusher, NEVER);
+    if (storage->flusher.busy)
+        end_flush(storage);
+    flush_here(storage);
+    log_seal(storage->log);
+    flush_here(storage);
+    worker_close(&storage->checkpointer, NEVER);
+}
+
+void storage_close(struct storage *storage)
+{
+    if (storage->log)
+        log_close(storage->log);
+    if (storage->disk)
+        posix_disk_close(storage->disk);
+    if (storage->base)
+        lmdb_base_close(storage->base);
+    if (storage->directory)
+        directory_close(storage->directory);
+}
