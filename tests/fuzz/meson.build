@@ -4,6 +4,9 @@ fuzz_targets = {
   'config': [config],
   'handshake': [net],
   'message': [common],
+  'log': [sim_disk],
+  'view_file': [arbiters],
+  'identity_file': [storage],
 }
 
 foreach name, links : fuzz_targets

@@ -9,6 +9,12 @@ unit_suites = {
   'two_phase_property': [node_core],
   'glob': [common],
   'util': [common],
+  'log': [sim_disk, posix_disk],
+  'log_crash': [sim_disk],
+  'lmdb_base': [storage, dependency('threads')],
+  'directory': [storage],
+  'file_arbiter': [arbiters],
+  'etcd_arbiter': [arbiters],
 }
 
 foreach name, links : unit_suites
