@@ -6,6 +6,7 @@
 #include "tests/unit/scratch.h"
 
 #define FIRST_SEGMENT "n1/log/0000000000000001.log"
+#define BASE_FILE ("n1/base/" LMDB_BASE_FILE)
 
 static struct settings settings = {.node_count = 3};
 static struct problem problem;
@@ -112,7 +113,7 @@ Test(directory, the_loss_of_any_part_is_an_error)
 {
     static const char *const parts[][2] = {
         {"n1/log", "lost its log"},           {FIRST_SEGMENT, "lost its log"},
-        {"n1/base", "lost its base"},         {"n1/base/" LMDB_BASE_FILE, "lost its base"},
+        {"n1/base", "lost its base"},         {BASE_FILE, "lost its base"},
         {"n1/identity", "lost its identity"},
     };
     assert_opens();
@@ -128,12 +129,12 @@ Test(directory, the_loss_of_any_part_is_an_error)
 Test(directory, a_creation_that_was_cut_short_is_finished)
 {
     /* What is still missing, from the last step of a creation back to the first. */
-    static const char *const unmade[] = {"n1/base/" LMDB_BASE_FILE, "n1/base", FIRST_SEGMENT,
-                                         "n1/log", "n1/identity.new"};
+    static const char *const unmade[] = {BASE_FILE, "n1/base", FIRST_SEGMENT, "n1/log",
+                                         "n1/identity.new"};
     for (size_t count = 0; count <= sizeof unmade / sizeof *unmade; count++) {
         assert_opens();
         cr_assert_eq(rename("n1/identity", "n1/identity.new"), 0);
-        scratch_write("n1/base/" LMDB_BASE_FILE, "torn");
+        scratch_write(BASE_FILE, "torn");
         for (size_t i = 0; i < count; i++)
             scratch_remove(unmade[i]);
         assert_opens();

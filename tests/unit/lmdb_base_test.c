@@ -343,5 +343,5 @@ Test(lmdb_base, a_long_shared_prefix_is_stored_once)
     cr_assert_eq(count, KEYS);
     struct stat status;
     cr_assert_eq(stat(LMDB_BASE_FILE, &status), 0);
-    cr_assert_lt(status.st_size, KEYS * KEY_BYTES / 10);
+    cr_assert_lt((size_t)status.st_size, KEYS * KEY_BYTES / 10);
 }
