@@ -4,9 +4,9 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "cli/children.h"
 #include "cli/init.h"
 #include "cli/options.h"
+#include "cli/processes.h"
 #include "cli/steady.h"
 #include "cli/survey.h"
 #include "common/util/buffer.h"
@@ -19,7 +19,7 @@ struct dev {
     const char *config;
     struct buffer config_word; /* the same path, as a shell would need it */
     struct survey survey;
-    struct children children;
+    struct processes processes;
 };
 
 /* Whether every node is up, and is ours rather than another cluster's on the same ports. */
@@ -27,7 +27,7 @@ static bool is_up(struct dev *dev)
 {
     survey_ask(&dev->survey);
     for (unsigned i = 0; i < dev->survey.count; i++) {
-        if (info_number(dev->survey.infos[i], "pid") != (uint64_t)dev->children.pids[i])
+        if (info_number(dev->survey.infos[i], "pid") != (uint64_t)dev->processes.pids[i])
             return false;
     }
     return survey_healthy(&dev->survey) == node_set_all(dev->survey.count);
@@ -39,17 +39,17 @@ static void announce(const struct dev *dev)
     puts("\nThe cluster is up. Any node takes any key.\n");
     for (unsigned i = 0; i < dev->survey.count; i++)
         printf("  n%-3u %s  process %d\n", i + 1, address_name(&addresses[i]).text,
-               (int)dev->children.pids[i]);
+               (int)dev->processes.pids[i]);
     printf("\n  Connect:  redis-cli -h %s -p %d%s\n", addresses[0].host, addresses[0].port,
            dev->survey.access.password.size ? " --askpass" : "");
     printf("  Inspect:  %s status --config %s\n", program_invocation_name, dev->config_word.data);
     puts("  Stop:     Ctrl-C\n");
 }
 
-static void explain_restart(const struct dev *dev, const struct child_end *end)
+static void explain_restart(const struct dev *dev, const struct process_end *end)
 {
     struct buffer program = {0};
-    command_quote(dev->children.program, &program);
+    command_quote(dev->processes.program, &program);
     printf("\nn%d %s. Its keys are unavailable until it is back; the others go on.\n"
            "To restart it, run this in another terminal:\n\n"
            "  %s --config %s --name n%d\n\n",
@@ -61,12 +61,12 @@ static void explain_restart(const struct dev *dev, const struct child_end *end)
 static bool supervise(struct dev *dev, struct problem *problem)
 {
     bool up = false;
-    while (children_wait(up ? NEVER : POLL_INTERVAL)) {
-        for (struct child_end end; children_reap(&dev->children, &end);) {
+    while (processes_wait(up ? NEVER : POLL_INTERVAL)) {
+        for (struct process_end end; processes_reap(&dev->processes, &end);) {
             if (!up)
                 return problem_set(problem, "n%d %s before the cluster was up", end.node + 1,
                                    end.text);
-            if (!dev->children.running)
+            if (!dev->processes.running)
                 return problem_set(problem, "n%d %s, and it was the last", end.node + 1, end.text);
             explain_restart(dev, &end);
         }
@@ -79,37 +79,37 @@ static bool supervise(struct dev *dev, struct problem *problem)
 }
 
 /* True if every node that was running stopped cleanly. A second signal ends the wait. */
-static bool stop(struct children *children)
+static bool stop(struct processes *processes)
 {
-    children_signal(children, SIGTERM);
-    children_signal(children, SIGCONT);
+    processes_signal(processes, SIGTERM);
+    processes_signal(processes, SIGCONT);
 
     bool clean = true;
     micros deadline = steady_now() + STOP_PATIENCE;
-    while (children->running && steady_now() < deadline && children_wait(POLL_INTERVAL)) {
-        for (struct child_end end; children_reap(children, &end);) {
+    while (processes->running && steady_now() < deadline && processes_wait(POLL_INTERVAL)) {
+        for (struct process_end end; processes_reap(processes, &end);) {
             if (!end.clean)
                 printf("n%d %s.\n", end.node + 1, end.text);
             clean = clean && end.clean;
         }
     }
-    if (children->running) {
-        printf("Killing %s.\n", node_set_name(children->running).text);
+    if (processes->running) {
+        printf("Killing %s.\n", node_set_name(processes->running).text);
         clean = false;
     }
-    children_close(children);
+    processes_close(processes);
     return clean;
 }
 
 static enum command_status run_nodes(struct dev *dev)
 {
     struct problem problem;
-    bool ok = children_open(&dev->children, &problem);
+    bool ok = processes_open(&dev->processes, &problem);
     for (unsigned i = 0; ok && i < dev->survey.count; i++)
-        ok = children_start(&dev->children, dev->config, (node_id)i, &problem);
+        ok = processes_start(&dev->processes, dev->config, (node_id)i, &problem);
     ok = ok && supervise(dev, &problem);
 
-    bool clean = stop(&dev->children);
+    bool clean = stop(&dev->processes);
     if (!ok)
         return command_fail(&dev_command, COMMAND_FAILED, "%s", problem.text);
     puts("The cluster has stopped.");

@@ -8,31 +8,31 @@
 #include "common/util/clock.h"
 #include "common/util/problem.h"
 
-struct children {
+struct processes {
     char program[PATH_MAX]; /* troth-node, beside this program */
     node_set running;
     pid_t pids[MAX_NODES];
 };
 
-struct child_end {
+struct process_end {
     node_id node;
     bool clean;    /* it exited with status 0 */
     char text[64]; /* "exited with status 1", "was killed by SIGKILL" */
 };
 
-/* Finds the program. From here on, SIGINT and SIGTERM arrive only through children_wait. */
-bool children_open(struct children *children, struct problem *problem);
+/* Finds the program. From here on, SIGINT and SIGTERM arrive only through processes_wait. */
+bool processes_open(struct processes *processes, struct problem *problem);
 
-bool children_start(struct children *children, const char *config, node_id node,
-                    struct problem *problem);
+bool processes_start(struct processes *processes, const char *config, node_id node,
+                     struct problem *problem);
 
 /* Waits until a child ends or `timeout` passes. False if SIGINT or SIGTERM arrives instead. */
-bool children_wait(micros timeout);
+bool processes_wait(micros timeout);
 
 /* Reports one node that has ended. False if there is none. */
-bool children_reap(struct children *children, struct child_end *end);
+bool processes_reap(struct processes *processes, struct process_end *end);
 
-void children_signal(const struct children *children, int number);
+void processes_signal(const struct processes *processes, int number);
 
 /* Kills whatever still runs, coordinators too, and waits until it is gone. */
-void children_close(struct children *children);
+void processes_close(struct processes *processes);

@@ -1,4 +1,4 @@
-#include "cli/children.h"
+#include "cli/processes.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -33,10 +33,10 @@ static bool find_program(char path[PATH_MAX], struct problem *problem)
            problem_set(problem, "cannot run %s: %s", path, strerror(errno));
 }
 
-bool children_open(struct children *children, struct problem *problem)
+bool processes_open(struct processes *processes, struct problem *problem)
 {
-    *children = (struct children){0};
-    if (!find_program(children->program, problem))
+    *processes = (struct processes){0};
+    if (!find_program(processes->program, problem))
         return false;
 
     /* The coordinator of a killed node becomes our child, so that we can wait for it. */
@@ -65,21 +65,21 @@ static _Noreturn void become_node(const char *program, const char *config, node_
     _exit(1);
 }
 
-bool children_start(struct children *children, const char *config, node_id node,
-                    struct problem *problem)
+bool processes_start(struct processes *processes, const char *config, node_id node,
+                     struct problem *problem)
 {
     pid_t parent = getpid();
     pid_t pid = fork();
     if (pid < 0)
         return problem_set(problem, "cannot start n%d: %s", node + 1, strerror(errno));
     if (pid == 0)
-        become_node(children->program, config, node, parent);
-    children->pids[node] = pid;
-    children->running |= node_set_of(node);
+        become_node(processes->program, config, node, parent);
+    processes->pids[node] = pid;
+    processes->running |= node_set_of(node);
     return true;
 }
 
-bool children_wait(micros timeout)
+bool processes_wait(micros timeout)
 {
     sigset_t signals = awaited_signals();
     struct timespec limit = steady_timespec(timeout);
@@ -87,7 +87,7 @@ bool children_wait(micros timeout)
     return number != SIGINT && number != SIGTERM;
 }
 
-static void describe_end(const siginfo_t *info, struct child_end *end)
+static void describe_end(const siginfo_t *info, struct process_end *end)
 {
     bool exited = info->si_code == CLD_EXITED;
     const char *name = exited ? NULL : sigabbrev_np(info->si_status);
@@ -99,23 +99,23 @@ static void describe_end(const siginfo_t *info, struct child_end *end)
                  exited ? "exited with status" : "was killed by signal", info->si_status);
 }
 
-bool children_reap(struct children *children, struct child_end *end)
+bool processes_reap(struct processes *processes, struct process_end *end)
 {
     for (;;) {
         siginfo_t info = {0};
         if (waitid(P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT) != 0 || info.si_pid == 0)
             return false;
 
-        node_id node = node_set_first(children->running);
-        while (node < MAX_NODES && children->pids[node] != info.si_pid)
-            node = node_set_next(children->running, node);
+        node_id node = node_set_first(processes->running);
+        while (node < MAX_NODES && processes->pids[node] != info.si_pid)
+            node = node_set_next(processes->running, node);
 
         /* Until the node is reaped, its id cannot name a stranger's process group. */
         if (node < MAX_NODES)
             kill(-info.si_pid, SIGKILL);
         waitpid(info.si_pid, NULL, 0);
         if (node < MAX_NODES) {
-            children->running &= ~node_set_of(node);
+            processes->running &= ~node_set_of(node);
             end->node = node;
             describe_end(&info, end);
             return true;
@@ -123,20 +123,20 @@ bool children_reap(struct children *children, struct child_end *end)
     }
 }
 
-void children_signal(const struct children *children, int number)
+void processes_signal(const struct processes *processes, int number)
 {
-    NODE_SET_EACH(node, children->running) {
-        kill(children->pids[node], number);
+    NODE_SET_EACH(node, processes->running) {
+        kill(processes->pids[node], number);
     }
 }
 
-void children_close(struct children *children)
+void processes_close(struct processes *processes)
 {
-    children_signal(children, SIGKILL);
-    NODE_SET_EACH(node, children->running) {
-        kill(-children->pids[node], SIGKILL);
+    processes_signal(processes, SIGKILL);
+    NODE_SET_EACH(node, processes->running) {
+        kill(-processes->pids[node], SIGKILL);
     }
-    children->running = 0;
+    processes->running = 0;
     while (wait(NULL) > 0 || errno == EINTR)
         continue;
 }
