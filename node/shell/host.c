@@ -71,6 +71,17 @@ static void client_close(void *context, void *client)
     client_port_dismiss(client);
 }
 
+/* So that a client of one node can find the others. */
+static void describe_addresses(const struct config *config, struct buffer *info)
+{
+    buffer_printf(info, "troth_addresses:");
+    for (unsigned i = 0; i < config->settings.node_count; i++) {
+        struct address address = config_client_address(config, (node_id)i);
+        buffer_printf(info, "%sn%u=%s", i ? "," : "", i + 1, address_name(&address).text);
+    }
+    buffer_printf(info, "\r\n");
+}
+
 static void describe(void *context, struct buffer *info)
 {
     const struct host *host = context;
@@ -82,6 +93,7 @@ static void describe(void *context, struct buffer *info)
     buffer_printf(info, "troth_flushes:%" PRIu64 "\r\n", log.flushes);
     buffer_printf(info, "troth_log_bytes:%" PRIu64 "\r\n", log.disk_bytes);
     buffer_printf(info, "troth_rss_bytes:%zu\r\n", resident);
+    describe_addresses(host->children.config, info);
 }
 
 static void halt(void *context, const char *reason)
