@@ -7,6 +7,8 @@ fuzz_targets = {
   'log': [sim_disk],
   'view_file': [arbiters],
   'identity_file': [storage],
+  'program': [node_core],
+  'resp': [node_core],
 }
 
 foreach name, links : fuzz_targets
