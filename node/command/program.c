@@ -63,6 +63,8 @@ static void run_watch(struct run *run)
         struct slice key = step.arguments.items[0];
         const struct slice pair[] = {key, stamp_of(run, key, &digits)};
         step_write(&run->reply.bytes, STEP_WATCHED, (struct arguments){pair, COUNT_OF(pair)});
+        if (run->reply.bytes.size > LIMIT_TXN_BYTES)
+            return; /* the session refuses so many, and needs no more to see that */
     }
     run->malformed = run->reader.rest.size != 0;
 }
