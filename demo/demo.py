@@ -25,15 +25,15 @@ def expect(condition: bool, complaint: str) -> None:
 
 
 def heading(text: str) -> None:
-    print(f"\n{text}\n", flush=True)
+    print(f"{text}\n", flush=True)
 
 
 def say(text: str) -> None:
-    print(textwrap.fill(text, 96, initial_indent="   ", subsequent_indent="   "), flush=True)
+    print(textwrap.indent(textwrap.fill(text, 90), "   ") + "\n", flush=True)
 
 
 def quote(text: str) -> None:
-    print("\n" + textwrap.indent(text.rstrip(), "      ") + "\n", flush=True)
+    print(textwrap.indent(text.rstrip(), "      ") + "\n", flush=True)
 
 
 def names(nodes: Iterable[Node]) -> str:
@@ -98,15 +98,14 @@ def kill_one_by_one(cluster: Cluster, load: Transfers) -> None:
         cluster.wait_up()
         load.wait_for_commits(COMMITS_A_STAGE)
         say(f"SIGKILL to {victim.name}, the coordinator's node. {cluster.coordinator().name} takes "
-            f"over, and {COMMITS_A_STAGE} more transfers commit on {names(cluster.running)}.")
+            f"over, and transfers commit again on {names(cluster.running)}.")
         if len(killed) == 1:
             show_outage(cluster, load, victim)
 
     for node in killed:
         cluster.start(node.name)
         load.wait_for_commits(COMMITS_A_STAGE)
-        say(f"{node.name} restarts and rejoins. {COMMITS_A_STAGE} more transfers commit on "
-            f"{names(cluster.running)}.")
+        say(f"{node.name} restarts and rejoins. Transfers commit on {names(cluster.running)}.")
 
 
 def audit(cluster: Cluster, load: Transfers) -> None:
@@ -123,7 +122,7 @@ def audit(cluster: Cluster, load: Transfers) -> None:
 
 
 def demonstrate(cluster: Cluster) -> None:
-    heading("1. Start three nodes")
+    heading("\n1. Start three nodes")
     cluster.start()
     say("Each is a process with its own data. One of them also runs the coordinator.")
     show_status(cluster)
@@ -137,20 +136,17 @@ def demonstrate(cluster: Cluster) -> None:
         load.wait_for_commits(COMMITS_A_STAGE)
         say(f"{CLIENTS} clients move money between {len(load.accounts)} accounts, which hold "
             f"{load.total} in all. Each transfer leaves a receipt beside both of its accounts. "
-            f"{COMMITS_A_STAGE} have committed across nodes, and the clients keep going.")
-        print()
+            f"After each step, {COMMITS_A_STAGE} new transfers must commit before the next.")
         kill_one_by_one(cluster, load)
-    print()
     audit(cluster, load)
 
-    heading("\n4. Kill everything at once, under load")
+    heading("4. Kill everything at once, under load")
     with load:
         load.wait_for_commits(COMMITS_A_STAGE)
         cluster.kill()
     say("SIGKILL to all three nodes and the coordinator, with the clients running.")
     cluster.start()
     say("The nodes restart from their logs.")
-    print()
     audit(cluster, load)
     show_status(cluster)
     expect(not cluster.crashes(), "\n".join(cluster.crashes()))

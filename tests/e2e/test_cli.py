@@ -275,8 +275,14 @@ class TestBench:
 class TestDev:
     @pytest.fixture
     def start_dev(self, background, tmp_path, port):
+        """Runs a cluster that does not take a busy machine for a failed node."""
+        directory = tmp_path / "my cluster"
+        troth("init", directory, "--port", port)
+        config = directory / "troth.conf"
+        config.write_text(config.read_text().replace("\n", "\nfailure-timeout = 20s\n", 1))
+
         def start():
-            process = background("dev", "--dir", tmp_path / "my cluster", "--port", port)
+            process = background("dev", "--dir", directory)
             wait_for_output(process, "Ctrl-C")
             return process
 
@@ -290,6 +296,11 @@ class TestDev:
                 if node.get(field)]
         assert len(pids) == 4
         return pids
+
+    def test_a_missing_cluster_is_made(self, background, tmp_path, port):
+        process = background("dev", "--dir", tmp_path / "new", "--nodes", 2, "--port", port)
+        wait_for_output(process, "The cluster is up")
+        assert list(read_config(tmp_path / "new")) == ["cluster", "node n1", "node n2"]
 
     @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
     def test_a_signal_stops_everything_and_the_data_stays(self, start_dev, port, number):
