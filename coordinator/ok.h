@@ -4,7 +4,7 @@
 #include "coordinator/state.h"
 
 /* During a takeover the OK only waits. */
-void ok_receive(struct coordinator *coordinator, const struct ok *ok);
+void ok_receive(struct coordinator *coordinator, const struct ok *message);
 
 /* Turns to the OKs that came during the takeover: step (h). */
 void ok_resume(struct coordinator *coordinator);

@@ -20,6 +20,7 @@ static void send_visit(struct node *node, struct txn *txn, node_id to, struct ac
  * transaction would. */
 static void visit_next(struct node *node, struct txn *txn)
 {
+    assert(txn->awaited);
     node_id next = node_set_first(txn->awaited);
     send_visit(node, txn, next, access_at(txn->accesses, next));
     txn->visited |= node_set_of(next);

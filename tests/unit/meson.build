@@ -18,6 +18,9 @@ unit_suites = {
   'directory': [storage],
   'file_arbiter': [arbiters],
   'etcd_arbiter': [arbiters],
+  'coordinator': [coordinator_core],
+  'decisions': [common],
+  'graph': [node_core],
 }
 
 foreach name, links : unit_suites

@@ -1,0 +1,182 @@
+/* The coordinator's core among three scripted members. Each test reads what the first hears. */
+#include <criterion/criterion.h>
+#include <inttypes.h>
+
+#include "common/protocol/message.h"
+#include "common/util/memory.h"
+#include "coordinator/coordinator.h"
+
+enum {
+    EPOCH = 5,
+    MEMBERS = 3,
+};
+
+static struct coordinator *coordinator;
+static struct buffer heard;
+
+static void note_decisions(struct decision_list list)
+{
+    for (size_t i = 0; i < list.count; i++)
+        buffer_printf(&heard, " %s %" PRIu64, list.items[i].commit ? "commit" : "abort",
+                      list.items[i].txn);
+}
+
+static void note(void *context, node_id member, struct slice messages)
+{
+    (void)context;
+    struct codec_reader reader = {0};
+    struct message message;
+    while (member == 0 && message_decode(&message, &messages, &reader)) {
+        buffer_printf(&heard, "[%s", message_type_name(message.type));
+        if (message.type == MESSAGE_BATCH)
+            note_decisions(message.batch.decisions);
+        else if (message.type == MESSAGE_NEW_COOR)
+            note_decisions(message.new_coor.decisions);
+        else if (message.type == MESSAGE_STABLE)
+            buffer_printf(&heard, " %" PRIu64, message.stable.stable.sequence);
+        else if (message.type == MESSAGE_DOWN)
+            buffer_printf(&heard, " %s", node_set_name(message.down.nodes).text);
+        buffer_printf(&heard, "]");
+    }
+    codec_reader_free(&reader);
+}
+
+static void expect(const char *messages)
+{
+    coordinator_end_turn(coordinator);
+    buffer_printf(&heard, "%s", "");
+    cr_assert_str_eq(heard.data, messages);
+    buffer_clear(&heard);
+}
+
+static void say(node_id member, struct message message)
+{
+    struct buffer bytes = {0};
+    message_encode(&message, &bytes);
+    cr_assert(coordinator_receive(coordinator, member, buffer_slice(&bytes)));
+    buffer_free(&bytes);
+}
+
+static void say_ok(txn_id txn, txn_id father)
+{
+    say(0, (struct message){MESSAGE_OK, .ok = {txn, 3, {&father, father != 0}}});
+}
+
+static void say_ack(node_id member, uint64_t sequence)
+{
+    say(member, (struct message){MESSAGE_ACK, .ack.stored = {EPOCH, sequence}});
+}
+
+static void say_report(node_id member, struct position last, struct decision decision)
+{
+    struct history history = {last, {&decision, decision.txn != 0}, {0}};
+    say(member, (struct message){MESSAGE_REPORT, .report.history = history});
+}
+
+static void say_wound(node_id member, txn_id txn)
+{
+    say(member, (struct message){MESSAGE_WOUND, .wound = {&txn, txn != 0}});
+}
+
+/* n4 is outside the view. */
+static void elect(void)
+{
+    struct coordinator_options options = {
+        .view = {.epoch = EPOCH, .members = node_set_all(MEMBERS)},
+        .node_count = MEMBERS + 1,
+        .failure_timeout = SECOND,
+        .send = note,
+    };
+    coordinator = coordinator_create(&options, 0);
+    NODE_SET_EACH(member, options.view.members)
+        coordinator_link_up(coordinator, member);
+    expect("[elected]");
+}
+
+static void lead(void)
+{
+    elect();
+    NODE_SET_EACH(member, node_set_all(MEMBERS))
+        say_report(member, (struct position){0}, (struct decision){0});
+    NODE_SET_EACH(member, node_set_all(MEMBERS))
+        say_wound(member, 0);
+    expect("[down n4][new-coor]");
+}
+
+static void retire(void)
+{
+    coordinator_destroy(coordinator);
+    buffer_free(&heard);
+}
+
+TestSuite(leading, .init = lead, .fini = retire);
+TestSuite(takeover, .init = elect, .fini = retire);
+
+Test(leading, a_batch_is_stable_only_when_every_member_has_it)
+{
+    say_ok(1, 0);
+    expect("[batch commit 1]");
+    say_ack(0, 1);
+    say_ack(1, 1);
+    expect("");
+    say_ack(2, 0);
+    expect("[stable 0]");
+    say_ack(2, 1);
+    expect("[stable 1]");
+}
+
+Test(leading, a_chain_commits_in_one_batch_fathers_first)
+{
+    say_ok(3, 2);
+    say_ok(2, 1);
+    expect("");
+    say_ok(1, 0);
+    expect("[batch commit 1 commit 2 commit 3]");
+}
+
+Test(leading, the_first_of_ok_and_kill_wins)
+{
+    say_ok(1, 0);
+    say(1, (struct message){MESSAGE_KILL, .kill = 1});
+    say(1, (struct message){MESSAGE_KILL, .kill = 2});
+    say_ok(2, 0);
+    expect("[batch commit 1 abort 2]");
+}
+
+Test(leading, the_child_of_an_aborted_father_waits_for_its_own_kill)
+{
+    say(1, (struct message){MESSAGE_KILL, .kill = 1});
+    say_ok(2, 1);
+    expect("[batch abort 1]");
+    say(1, (struct message){MESSAGE_KILL, .kill = 2});
+    expect("[batch abort 2]");
+}
+
+Test(takeover, keeps_last_commit_then_aborts_kills_and_wounds_then_grants_oks)
+{
+    say(0, (struct message){MESSAGE_KILL, .kill = 1});
+    say(0, (struct message){MESSAGE_KILL, .kill = 2});
+    say_ok(3, 0);
+    say_ok(4, 1);
+    say_report(0, (struct position){4, 6}, (struct decision){0});
+    say_report(1, (struct position){4, 7}, (struct decision){1, true, 3});
+    expect("");
+    say_report(2, (struct position){4, 6}, (struct decision){0});
+    expect("[down n4]");
+
+    say_wound(0, 1);
+    say_wound(1, 3);
+    expect("");
+    say_wound(2, 0);
+    expect("[new-coor commit 1 abort 2 abort 3][batch commit 4]");
+}
+
+Test(takeover, a_commit_from_an_epoch_that_was_not_kept_stays_dropped)
+{
+    say_report(0, (struct position){2, 9}, (struct decision){1, true, 3});
+    say_report(1, (struct position){4, 0}, (struct decision){0});
+    say_report(2, (struct position){4, 0}, (struct decision){0});
+    NODE_SET_EACH(member, node_set_all(MEMBERS))
+        say_wound(member, member == 0);
+    expect("[down n4][new-coor abort 1]");
+}

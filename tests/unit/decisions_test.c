@@ -1,0 +1,60 @@
+#include <criterion/criterion.h>
+
+#include "common/protocol/decisions.h"
+
+static const struct position FIRST = {1, 1};
+static const struct position SECOND = {1, 2};
+
+static void stabilize(struct decisions *decisions, struct position mark)
+{
+    while (decisions_stabilize_next(decisions, mark))
+        continue;
+}
+
+Test(decisions, last_commit_is_what_lies_past_the_stable_mark)
+{
+    struct decisions decisions = {0};
+    decisions_add(&decisions, (struct decision){7, true, 1}, FIRST);
+    decisions_add(&decisions, (struct decision){8, true, 1}, SECOND);
+    stabilize(&decisions, FIRST);
+    cr_assert(decisions_is_stable(&decisions, decisions_find(&decisions, 7)));
+    cr_assert_not(decisions_is_stable(&decisions, decisions_find(&decisions, 8)));
+    decisions_free(&decisions);
+}
+
+Test(decisions, a_commit_stays_until_a_participant_that_was_down_has_settled_it)
+{
+    struct decisions decisions = {0};
+    decisions_add(&decisions, (struct decision){7, true, 0x3}, FIRST);
+    decisions_add(&decisions, (struct decision){8, true, 0x5}, FIRST);
+    stabilize(&decisions, FIRST);
+    cr_assert_eq(decisions_settle(&decisions, FIRST, 0x3), 1);
+    cr_assert_null(decisions_find(&decisions, 7));
+
+    /* In a later epoch the third node is back, and the first is gone. */
+    struct arena arena = {0};
+    struct history history = decisions_export(&decisions, true, &arena);
+    history.last = (struct position){2, 0};
+    decisions_adopt(&decisions, &history);
+    cr_assert_eq(decisions.commit_count, 1);
+    stabilize(&decisions, history.last);
+    decisions_settle(&decisions, history.last, 0x6);
+    cr_assert_eq(decisions.commit_count, 0);
+    arena_free(&arena);
+    decisions_free(&decisions);
+}
+
+Test(decisions, an_abort_stays_until_it_is_settled_and_below_the_low_water_mark)
+{
+    struct decisions decisions = {0};
+    decisions_add(&decisions, (struct decision){.txn = 7}, FIRST);
+    decisions_add(&decisions, (struct decision){.txn = 9}, FIRST);
+    decisions_add(&decisions, (struct decision){.txn = 5}, SECOND);
+    stabilize(&decisions, SECOND);
+    decisions_settle(&decisions, FIRST, 0x1);
+    decisions_drop_aborts(&decisions, (txn_id[MAX_NODES]){9});
+    cr_assert_null(decisions_find(&decisions, 7));
+    cr_assert_not_null(decisions_find(&decisions, 9));
+    cr_assert_not_null(decisions_find(&decisions, 5));
+    decisions_free(&decisions);
+}
