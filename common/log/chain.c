@@ -10,9 +10,6 @@
 
 #define FILL_BYTES ((uint64_t)256 * 1024)
 
-/* After records there is always room for a seal, a link, and the zeros that follow a frame. */
-#define RESERVED_BYTES (3 * FRAME_HEADER_BYTES)
-
 static uint64_t smaller(uint64_t a, uint64_t b)
 {
     return a < b ? a : b;
@@ -139,7 +136,7 @@ static uint64_t next_size(const struct chain *chain, size_t frame_bytes)
 {
     uint64_t grown = chain->count ? newest(chain)->size * GROWTH : FIRST_SEGMENT_BYTES;
     uint64_t usual = smaller(grown, chain->segment_bytes);
-    uint64_t needed = SEGMENT_HEADER_BYTES + frame_bytes + RESERVED_BYTES;
+    uint64_t needed = SEGMENT_HEADER_BYTES + frame_bytes + CHAIN_RESERVED_BYTES;
     return needed > usual ? needed : usual;
 }
 
@@ -154,7 +151,7 @@ bool chain_write(struct chain *chain, struct buffer *frame, log_index first,
     enum frame_kind kind = frame->size ? FRAME_RECORDS : FRAME_SEAL;
     size_t size = frame_size(frame);
     struct segment last = *newest(chain);
-    if (kind == FRAME_RECORDS && chain->end + size + RESERVED_BYTES > last.size) {
+    if (kind == FRAME_RECORDS && chain->end + size + CHAIN_RESERVED_BYTES > last.size) {
         struct segment next = {last.salt, last.number + 1, next_size(chain, size), first};
         if (!extend(chain, next, problem))
             return false;

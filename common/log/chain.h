@@ -10,6 +10,9 @@
 
 #define CHAIN_SPARES 32
 
+/* After records there is always room for a seal, a link, and the zeros that follow a frame. */
+#define CHAIN_RESERVED_BYTES (3 * FRAME_HEADER_BYTES)
+
 struct chain {
     struct disk *disk;
     size_t segment_bytes;

@@ -169,7 +169,8 @@ static bool newest_is_empty(const struct replay *replay)
 static bool check_end(struct replay *replay, const struct segment *segment, size_t newer_count)
 {
     struct extent extent = replay->extent;
-    if (extent.end + 2 * FRAME_HEADER_BYTES > segment->size)
+    size_t reserved = CHAIN_RESERVED_BYTES - (replay->result.unsealed ? 0 : FRAME_HEADER_BYTES);
+    if (extent.end + reserved > segment->size)
         return segment_fault(replay->disk, segment->number, extent.last_frame, replay->problem,
                              "the frame leaves no room for the segment's end");
     if (!extent.linked && (newer_count > 1 || frame_any_after(buffer_slice(&replay->bytes),

@@ -29,6 +29,7 @@ TestSuite(file_arbiter, .init = set_up, .fini = tear_down);
 /* This program's own linkat stands in for the C library's, so that a test can act while a proposer
  * is paused between its check and its link. */
 static void (*before_link)(void);
+static bool last_link_made;
 
 // NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): glibc's are reserved
 int linkat(int from_folder, const char *from, int to_folder, const char *to, int flags)
@@ -37,7 +38,8 @@ int linkat(int from_folder, const char *from, int to_folder, const char *to, int
     before_link = NULL;
     if (action)
         action();
-    return (int)syscall(SYS_linkat, from_folder, from, to_folder, to, flags);
+    last_link_made = syscall(SYS_linkat, from_folder, from, to_folder, to, flags) == 0;
+    return last_link_made ? 0 : -1;
 }
 
 static size_t count_files(const char *pattern)
@@ -69,6 +71,7 @@ Test(file_arbiter, a_paused_proposer_cannot_take_a_name_that_pruning_freed)
 {
     before_link = pass_thirty_epochs;
     assert_swap_gives(arbiter, 0, 1000, "paused", "rival");
+    cr_assert_not(last_link_made);
     cr_assert_eq(count_files("arbiter/after-0"), 0);
     cr_assert_eq(count_files("arbiter/proposal-*"), 0);
 }
