@@ -1,6 +1,5 @@
 #include "node/client/clients.h"
 
-#include "common/protocol/limits.h"
 #include "node/client/session.h"
 
 struct clients *clients_create(struct node *node, const struct node_options *options)
@@ -78,14 +77,7 @@ micros clients_end_turn(struct clients *clients)
 
 struct session *node_client_open(struct node *node, void *client)
 {
-    struct clients *clients = node_clients(node);
-    struct session *session = session_create(clients, client);
-    if (clients->sessions.count > LIMIT_CONNECTIONS) {
-        reply_limit(&session->reply, LIMIT_CLIENTS);
-        session_close(session);
-        session_wake(session);
-    }
-    return session;
+    return session_create(node_clients(node), client);
 }
 
 void node_client_receive(struct node *node, struct session *session, struct slice bytes)

@@ -142,7 +142,6 @@ bool reply_limit(struct reply *reply, enum limit limit)
         [LIMIT_WRITTEN] = "a transaction may write at most 64 MiB",
         [LIMIT_REPLY] = "a transaction's reply may have at most 64 MiB",
         [LIMIT_INLINE] = "an inline command may have at most 64 KiB",
-        [LIMIT_CLIENTS] = "a node takes at most 10,000 connections",
     };
     return reply_error(reply, "LIMIT %s", texts[limit]);
 }

@@ -61,7 +61,6 @@ enum limit {
     LIMIT_WRITTEN,
     LIMIT_REPLY,
     LIMIT_INLINE,
-    LIMIT_CLIENTS,
 };
 
 bool reply_limit(struct reply *reply, enum limit limit);
