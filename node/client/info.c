@@ -121,14 +121,16 @@ void info_locate(struct session *session, struct arguments arguments)
     reply_string(&session->reply, slice_of(node_set_name(node_set_of(node)).text));
 }
 
-static bool is_asked_for(const char *setting, struct arguments arguments)
+/* The name under which to give a setting: as the client spelled it, or empty if it did not ask. */
+static struct slice name_as_asked(const char *setting, struct arguments arguments)
 {
     for (size_t i = 2; i < arguments.count; i++) {
-        if (arguments_match(arguments.items[i], slice_of(setting)) ||
-            glob_match(arguments.items[i], slice_of(setting)))
-            return true;
+        if (arguments_match(arguments.items[i], slice_of(setting)))
+            return arguments.items[i];
+        if (glob_match(arguments.items[i], slice_of(setting)))
+            return slice_of(setting);
     }
-    return false;
+    return SLICE("");
 }
 
 void info_config_get(struct session *session, struct arguments arguments)
@@ -140,12 +142,17 @@ void info_config_get(struct session *session, struct arguments arguments)
         {"databases", "1"},
         {"save", ""},
     };
+    struct slice names[COUNT_OF(settings)];
     size_t count = 0;
-    for (size_t i = 0; i < COUNT_OF(settings); i++)
-        count += is_asked_for(settings[i][0], arguments);
+    for (size_t i = 0; i < COUNT_OF(settings); i++) {
+        names[i] = name_as_asked(settings[i][0], arguments);
+        count += names[i].size != 0;
+    }
     reply_map(&session->reply, count);
     for (size_t i = 0; i < COUNT_OF(settings); i++) {
-        if (is_asked_for(settings[i][0], arguments))
-            reply_field(&session->reply, settings[i][0], settings[i][1]);
+        if (names[i].size) {
+            reply_string(&session->reply, names[i]);
+            reply_string(&session->reply, slice_of(settings[i][1]));
+        }
     }
 }
