@@ -109,6 +109,7 @@ static void message_fields(struct codec *codec, void *unit)
         codec_u64(codec, &message->visit.txn);
         codec_u64(codec, &message->visit.age);
         codec_bool(codec, &message->visit.returning);
+        codec_bool(codec, &message->visit.wary);
         codec_slice(codec, &message->visit.program);
         access_list_fields(codec, &message->visit.accesses);
         break;

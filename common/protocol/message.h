@@ -56,6 +56,7 @@ struct visit {
     txn_id txn;
     uint64_t age;         /* lower is older; a rerun keeps it */
     bool returning;       /* the receiver has a part already, unless it gave up on it */
+    bool wary;            /* not the first try, so it builds on nothing that is in doubt */
     struct slice program; /* run by the last node of the route; empty if interactive */
     struct access_list accesses;
 };

@@ -10,6 +10,7 @@ static void send_visit(struct node *node, struct txn *txn, node_id to, struct ac
         .txn = txn->id,
         .age = txn->age,
         .returning = node_set_has(txn->visited, to),
+        .wary = txn->wary,
         .program = txn->program,
         .accesses = accesses,
     };

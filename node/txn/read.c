@@ -14,12 +14,14 @@ static bool is_in_doubt(const struct part *writer)
     return writer && part_is_in_doubt(writer);
 }
 
-static bool must_wait(struct node *node, const struct access *access)
+/* A cascade crosses from node to node one decision at a time. If reruns could build on what it has
+ * not reached yet, they would feed it for ever. */
+static bool must_wait(struct node *node, const struct access *access, bool wary)
 {
     bool serving = member_is_serving(&node->member);
     switch (access->kind) {
     case ACCESS_KEY:
-        return !serving && is_in_doubt(store_read(node->store, access->key).writer);
+        return (wary || !serving) && is_in_doubt(store_read(node->store, access->key).writer);
     case ACCESS_SCAN:
         return !serving && node->parts.in_doubt;
     default:
@@ -27,11 +29,12 @@ static bool must_wait(struct node *node, const struct access *access)
     }
 }
 
-enum admission read_admit(struct node *node, struct access_list accesses, struct refusal *refusal)
+enum admission read_admit(struct node *node, struct access_list accesses, bool wary,
+                          struct refusal *refusal)
 {
     bool waits = node->parts.wiper;
     for (size_t i = 0; !waits && i < accesses.count; i++)
-        waits = must_wait(node, &accesses.items[i]);
+        waits = must_wait(node, &accesses.items[i], wary);
     if (!waits)
         return ADMIT_NOW;
 

@@ -4,9 +4,11 @@
 #include "node/txn/admit.h"
 #include "node/txn/part.h"
 
-/* Whether the accesses can be answered now. They cannot while they would build on a transaction
- * in doubt or on a wipe; and one that covers the whole node first lets its writers be decided. */
-enum admission read_admit(struct node *node, struct access_list accesses, struct refusal *refusal);
+/* Whether the accesses can be answered now. They cannot while they would build on a wipe; nor on a
+ * transaction in doubt, if the visit is wary or the node is not serving. One that covers the whole
+ * node first lets its writers be decided. */
+enum admission read_admit(struct node *node, struct access_list accesses, bool wary,
+                          struct refusal *refusal);
 
 /* Fills in the answers. False if there is more to do in the next turn. */
 bool read_accesses(struct node *node, struct part *part, struct access_list accesses);

@@ -16,8 +16,12 @@ static uint64_t next_age(struct node *node)
 struct txn *txn_create(struct node *node, uint64_t age, txn_listener *listener, void *context)
 {
     struct txn *txn = memory_alloc(sizeof *txn);
-    *txn =
-        (struct txn){.age = age ? age : next_age(node), .listener = listener, .context = context};
+    *txn = (struct txn){
+        .age = age ? age : next_age(node),
+        .wary = age != 0,
+        .listener = listener,
+        .context = context,
+    };
     list_append(&node->txns.all, &txn->in_all);
     return txn;
 }
@@ -126,6 +130,7 @@ void txn_fail(struct node *node, struct txn *txn, enum cause cause, struct slice
     TRACE(node->observer, "will run %s again", txn_id_name(txn->id).text);
     observer_probe(node->observer, PROBE_RERUN);
     retire_id(node, txn);
+    txn->wary = true;
     txn->phase = TXN_PARKED;
     list_append(&node->txns.parked, &txn->in_queue);
     node_review_soon(node);

@@ -18,6 +18,7 @@ enum txn_phase {
 struct txn {
     txn_id id; /* 0 until it first leaves this node; a rerun gets a new one */
     uint64_t age;
+    bool wary; /* see struct visit */
     enum txn_phase phase;
     txn_listener *listener; /* NULL once released */
     void *context;

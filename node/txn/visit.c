@@ -142,7 +142,7 @@ static void advance(struct node *node, struct part *part)
         if (part->victim)
             return;
     }
-    if (!obey(node, part, read_admit(node, here, &refusal), &refusal))
+    if (!obey(node, part, read_admit(node, here, part->visit.wary, &refusal), &refusal))
         return;
     if (read_accesses(node, part, here))
         move_on(node, part);

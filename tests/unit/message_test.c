@@ -23,7 +23,8 @@ static struct access accesses[] = {
 static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_HEARTBEAT, .heartbeat = {.cluster = UINT64_MAX, .epoch = 2, .up = true}},
     {MESSAGE_VIEW, .view = {.epoch = 3, .coordinator = 63, .members = 5, .since = {1, 0, 3}}},
-    {MESSAGE_VISIT, .visit = {7, 1000, true, TEXT("program"), {accesses, COUNT_OF(accesses)}}},
+    {MESSAGE_VISIT,
+     .visit = {7, 1000, true, true, TEXT("program"), {accesses, COUNT_OF(accesses)}}},
     {MESSAGE_FOUND, .found = {7, {accesses, COUNT_OF(accesses)}}},
     {MESSAGE_FINISH, .finish = {7, FINISH_ALONE, 3, {true, writes, COUNT_OF(writes)}}},
     {MESSAGE_READY, .ready = {7, FINISH_READ, {fathers, COUNT_OF(fathers)}, TEXT("+OK\r\n")}},
