@@ -259,10 +259,26 @@ static void review_doubts(struct node *node)
         election->shunned = 0;
 }
 
+/* Only an operator can tell whether those members will ever return. */
+static void explain_wait(struct node *node)
+{
+    struct election *election = &node->election;
+    bool waits = election->unsure && node->member.recovering && !is_forced(node) &&
+                 is_informed(node) && !is_starting(node);
+    node_set absent = waits ? election->view.members & ~node->peers.reachable : 0;
+    if (absent && absent != election->awaited)
+        observer_notice(node->observer,
+                        "waiting for %s, which may have gone on alone; --force-takeover ends the "
+                        "wait, at the risk of a fork",
+                        node_set_name(absent).text);
+    election->awaited = absent;
+}
+
 void election_review(struct node *node)
 {
     struct election *election = &node->election;
     review_doubts(node);
+    explain_wait(node);
     if (node->halted || election->asking || !node_is_due(node, election->next_attempt_at) ||
         arbitration_read_if_needed(node) || !election_is_candidate(node))
         return;

@@ -34,6 +34,7 @@ struct election {
     /* Under `peers`: after a restart or a stall, others may have gone on without this node. */
     bool unsure;
     micros unsure_at;
+    node_set awaited; /* the members whose absence the operator was last told of */
 };
 
 void election_start(struct node *node);
