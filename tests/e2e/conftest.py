@@ -2,6 +2,7 @@
 
 import pytest
 
+from etcd_cluster import EtcdCluster
 from harness import Cluster
 
 LOG_LINES = 60
@@ -31,6 +32,18 @@ def make_cluster(request):
 def cluster(make_cluster):
     """Three nodes that are up."""
     return make_cluster()
+
+
+@pytest.fixture
+def make_etcd(request, tmp_path_factory):
+    """Takes the arguments of EtcdCluster, but for the directory."""
+    def make(**options):
+        etcd = EtcdCluster(tmp_path_factory.mktemp("etcd"), **options)
+        request.addfinalizer(etcd.close)
+        etcd.set_up()
+        return etcd
+
+    return make
 
 
 @pytest.hookimpl(hookwrapper=True)
