@@ -40,5 +40,6 @@ executable(
   install: true,
 )
 executable('troth', 'cli/main.c', dependencies: cli, install: true)
+troth_sim = executable('troth-sim', 'sim/main.c', dependencies: sim, install: true)
 
 subdir('tests')

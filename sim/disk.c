@@ -443,6 +443,14 @@ uint64_t disk_used(const struct disk *disk)
     return used;
 }
 
+void disk_mend(struct disk *disk)
+{
+    struct memory_disk *memory = memory_of(disk);
+    memory->failing_call = 0;
+    memory->fails_sync = false;
+    memory->capacity = UINT64_MAX;
+}
+
 void disk_crash(struct disk *disk)
 {
     struct memory_disk *memory = memory_of(disk);

@@ -5,3 +5,58 @@ sim_disk = declare_dependency(
 )
 
 subdir('model')
+
+# The cores again, this time with the mutants in them.
+mutant_cores = static_library(
+  'mutant_cores',
+  node_core_sources + coordinator_core_sources,
+  c_args: '-DTROTH_MUTANTS',
+  dependencies: common,
+)
+
+sim = declare_dependency(
+  link_with: static_library(
+    'sim',
+    files(
+      'check/evidence.c',
+      'check/outcomes.c',
+      'check/reference.c',
+      'check/serial.c',
+      'check/sets.c',
+      'check/transcript.c',
+      'report/describe.c',
+      'report/tally.c',
+      'report/trace.c',
+      'scenario/actor.c',
+      'scenario/operand.c',
+      'scenario/play.c',
+      'scenario/script.c',
+      'scenario/stage.c',
+      'soak.c',
+      'swarm/composer.c',
+      'swarm/dialogue.c',
+      'swarm/faults.c',
+      'swarm/nemesis.c',
+      'swarm/swarm.c',
+      'swarm/user.c',
+      'swarm/workload.c',
+      'world/answer.c',
+      'world/arbiter.c',
+      'world/caller.c',
+      'world/drive.c',
+      'world/gateway.c',
+      'world/machine.c',
+      'world/memory_base.c',
+      'world/links.c',
+      'world/process.c',
+      'world/socket.c',
+      'world/term.c',
+      'world/timer.c',
+      'world/wire.c',
+      'world/world.c',
+    ),
+    link_with: mutant_cores,
+    dependencies: [sim_disk, config],
+  ),
+  dependencies: [sim_disk, config],
+)

@@ -3,6 +3,7 @@
 
 #include <assert.h>
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 /* Any state is a good seed. */
@@ -33,6 +34,26 @@ static inline uint64_t random_between(struct random *random, uint64_t low, uint6
 static inline bool random_percent(struct random *random, unsigned percent)
 {
     return random_below(random, 100) < percent;
+}
+
+/* The number of one of the bits that are set. */
+static inline unsigned random_member(struct random *random, uint64_t set)
+{
+    for (uint64_t skip = random_below(random, (uint64_t)__builtin_popcountll(set)); skip; skip--)
+        set &= set - 1;
+    return (unsigned)__builtin_ctzll(set);
+}
+
+/* An index, with a chance in proportion to its weight. */
+static inline size_t random_weighted(struct random *random, const unsigned *weights, size_t count)
+{
+    uint64_t total = 0;
+    for (size_t i = 0; i < count; i++)
+        total += weights[i];
+    size_t index = 0;
+    for (uint64_t point = random_below(random, total); point >= weights[index]; index++)
+        point -= weights[index];
+    return index;
 }
 
 /* A stream of its own, so that one user's draws do not shift another's. */

@@ -1,0 +1,39 @@
+#include "sim/check/outcomes.h"
+
+#include "common/util/hash.h"
+#include "common/util/memory.h"
+
+struct outcome {
+    struct map_link link;
+    node_id first_node;
+    bool committed;
+};
+
+static const char *verb(bool committed)
+{
+    return committed ? "committed" : "rolled back";
+}
+
+bool outcomes_add(struct outcomes *outcomes, txn_id txn, node_id node, bool committed,
+                  struct problem *problem)
+{
+    struct map_link *link = map_find(&outcomes->by_txn, hash_number(txn));
+    if (!link) {
+        struct outcome *outcome = arena_alloc(&outcomes->arena, sizeof *outcome);
+        *outcome = (struct outcome){.first_node = node, .committed = committed};
+        map_insert(&outcomes->by_txn, &outcome->link, hash_number(txn));
+        return true;
+    }
+    const struct outcome *earlier = CONTAINER_OF(link, struct outcome, link);
+    if (earlier->committed == committed)
+        return true;
+    return problem_set(problem, "one outcome: n%d %s %s, which n%d had %s", node + 1,
+                       verb(committed), txn_id_name(txn).text, earlier->first_node + 1,
+                       verb(earlier->committed));
+}
+
+void outcomes_free(struct outcomes *outcomes)
+{
+    map_free(&outcomes->by_txn);
+    arena_free(&outcomes->arena);
+}

@@ -1,0 +1,13 @@
+/* Promises 5 and 6: strict serializability, of final answers of every kind.
+ *
+ * It looks for one order of the transactions in which the reference database gives every answer
+ * that the clients got, and in which a transaction that returned before another was called comes
+ * first. Refused transactions are left out. Unsure ones may come at any time after their call, or
+ * never. The search is Wing and Gong's, with a memory of the states that lead nowhere. */
+#pragma once
+
+#include "common/util/problem.h"
+#include "sim/check/transcript.h"
+
+/* False if there is no such order, or if the search for one outgrows its limit. */
+bool serial_check(const struct transcript *transcript, struct problem *problem);

@@ -1,0 +1,50 @@
+#include "sim/check/sets.h"
+
+#include "sim/world/machine.h"
+
+static const struct {
+    const char *name;
+    size_t offset;
+} sets[] = {
+    {"graph", offsetof(struct node_status, graph)},
+    {"in-doubt", offsetof(struct node_status, in_doubt)},
+    {"in-flight", offsetof(struct node_status, in_flight)},
+    {"commit-set", offsetof(struct node_status, commit_set)},
+    {"abort-set", offsetof(struct node_status, abort_set)},
+    {"kill-set", offsetof(struct node_status, kill_set)},
+    {"ok-set", offsetof(struct node_status, ok_set)},
+    {"pc-set", offsetof(struct node_status, pc_set)},
+    {"last-commit", offsetof(struct node_status, last_commit)},
+};
+
+static size_t size_in(const struct node_status *status, size_t index)
+{
+    size_t size;
+    memcpy(&size, (const char *)status + sets[index].offset, sizeof size);
+    return size;
+}
+
+const char *sets_name(size_t index)
+{
+    return index < COUNT_OF(sets) ? sets[index].name : NULL;
+}
+
+size_t sets_size(const struct world *world, node_id node, size_t index)
+{
+    struct node_status status = node_status(world->machines[node].node);
+    return size_in(&status, index);
+}
+
+bool sets_within(const struct world *world, size_t bound, struct problem *problem)
+{
+    node_set running = world_running_nodes(world);
+    NODE_SET_EACH(node, running) {
+        struct node_status status = node_status(world->machines[node].node);
+        for (size_t i = 0; i < COUNT_OF(sets); i++) {
+            if (size_in(&status, i) > bound)
+                return problem_set(problem, "n%d's %s holds %zu", node + 1, sets[i].name,
+                                   size_in(&status, i));
+        }
+    }
+    return true;
+}

@@ -1,0 +1,131 @@
+#include "sim/check/transcript.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "common/util/memory.h"
+
+struct transaction *transcript_begin(struct transcript *transcript, const char *client, micros now)
+{
+    struct transaction *transaction = arena_alloc(transcript->arena, sizeof *transaction);
+    transaction->client = client;
+    transaction->sent_at = now;
+    transaction->called = ++transcript->ticks;
+    transaction->returned = UINT64_MAX;
+    transcript->transactions = memory_grow(transcript->transactions, transcript->count,
+                                           &transcript->capacity, sizeof(struct transaction *));
+    transcript->transactions[transcript->count++] = transaction;
+    return transaction;
+}
+
+void transcript_end(struct transcript *transcript, struct transaction *transaction,
+                    enum ending ending)
+{
+    transaction->ending = ending;
+    if (ending != ENDING_UNSURE)
+        transaction->returned = ++transcript->ticks;
+}
+
+void transcript_free(struct transcript *transcript)
+{
+    free(transcript->transactions);
+}
+
+key_set transcript_find_key(const struct transcript *transcript, struct slice name)
+{
+    KEY_SET_EACH(key, transcript_all_keys(transcript))
+    {
+        if (slice_equal(transcript->key_names[key], name))
+            return 1U << key;
+    }
+    return 0;
+}
+
+static key_set keys_from(const struct transaction *transaction, enum verb first)
+{
+    key_set keys = 0;
+    for (unsigned i = 0; i < transaction->step_count; i++) {
+        const struct step *step = &transaction->steps[i];
+        if (step->verb >= first)
+            keys |= step->keys | (step->verb == VERB_RENAME ? 1U << step->target : 0);
+    }
+    return keys;
+}
+
+key_set transcript_touched(const struct transaction *transaction)
+{
+    return keys_from(transaction, VERB_GET);
+}
+
+key_set transcript_written(const struct transaction *transaction)
+{
+    return keys_from(transaction, VERB_SET);
+}
+
+/* A command is its name; its keys, each with the value if it takes one; a word; a number. */
+static const struct spelling {
+    const char *name;
+    bool keyless;
+    bool takes_value;
+    const char *word;
+    bool takes_number;
+} spellings[] = {
+    [VERB_GET] = {.name = "GET"},
+    [VERB_MGET] = {.name = "MGET"},
+    [VERB_EXISTS] = {.name = "EXISTS"},
+    [VERB_STRLEN] = {.name = "STRLEN"},
+    [VERB_DBSIZE] = {.name = "DBSIZE", .keyless = true},
+    [VERB_KEYS] = {.name = "KEYS", .keyless = true, .word = "*"},
+    [VERB_CHECK_AT_LEAST] = {.name = "CHECK", .word = "GE", .takes_number = true},
+    [VERB_CHECK_EXISTS] = {.name = "CHECK", .word = "EXISTS"},
+    [VERB_CHECK_MISSING] = {.name = "CHECK", .word = "MISSING"},
+    [VERB_SET] = {.name = "SET", .takes_value = true},
+    [VERB_SETNX] = {.name = "SETNX", .takes_value = true},
+    [VERB_GETSET] = {.name = "GETSET", .takes_value = true},
+    [VERB_GETDEL] = {.name = "GETDEL"},
+    [VERB_MSET] = {.name = "MSET", .takes_value = true},
+    [VERB_MSETNX] = {.name = "MSETNX", .takes_value = true},
+    [VERB_DEL] = {.name = "DEL"},
+    [VERB_APPEND] = {.name = "APPEND", .takes_value = true},
+    [VERB_INCRBY] = {.name = "INCRBY", .takes_number = true},
+    [VERB_RENAME] = {.name = "RENAME"},
+    [VERB_FLUSHALL] = {.name = "FLUSHALL", .keyless = true},
+};
+
+bool transcript_takes_value(enum verb verb)
+{
+    return spellings[verb].takes_value;
+}
+
+size_t transcript_spell(const struct transcript *transcript, const struct step *step,
+                        struct slice words[MOST_WORDS])
+{
+    const struct spelling *spelling = &spellings[step->verb];
+    size_t count = 0;
+    words[count++] = slice_of(spelling->name);
+    KEY_SET_EACH(key, spelling->keyless ? 0 : step->keys)
+    {
+        words[count++] = transcript->key_names[key];
+        if (spelling->takes_value)
+            words[count++] = step->value;
+    }
+    if (step->verb == VERB_RENAME)
+        words[count++] = transcript->key_names[step->target];
+    if (spelling->word)
+        words[count++] = slice_of(spelling->word);
+    if (spelling->takes_number) {
+        char digits[24];
+        snprintf(digits, sizeof digits, "%" PRId64, step->number);
+        words[count++] = arena_copy_slice(transcript->arena, slice_of(digits));
+    }
+    return count;
+}
+
+struct transaction_name transcript_name(const struct transaction *transaction)
+{
+    struct transaction_name name;
+    snprintf(name.text, sizeof name.text, "%s's transaction of %" PRIu64 ".%03" PRIu64 " ms",
+             transaction->client, transaction->sent_at / MILLISECOND,
+             transaction->sent_at % MILLISECOND);
+    return name;
+}

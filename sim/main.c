@@ -1,0 +1,230 @@
+/* troth-sim: the command line. */
+#include <getopt.h>
+#include <inttypes.h>
+
+#include "common/config/quantity.h"
+#include "sim/scenario/play.h"
+#include "sim/soak.h"
+#include "sim/swarm/swarm.h"
+
+enum {
+    EXIT_USAGE = 2,
+    GO_ON = -1,
+};
+
+static const char help[] =
+    "Usage: troth-sim [OPTION]...\n"
+    "Runs a whole troth cluster under a simulated clock, network and disk, and checks its\n"
+    "promises. Each seed draws its own cluster, workload and faults, and always the same.\n"
+    "\n"
+    "  --seed N         the first seed (default 1)\n"
+    "  --seeds COUNT    how many seeds to run, up to the first that fails (default 1)\n"
+    "  --nodes N        the number of nodes, 1 to 64, instead of the seed's choice\n"
+    "  --scenario FILE  follow a script; the seed then varies only the timing\n"
+    "  --trace          print every event\n"
+    "  --mutant NAME    put a deliberate bug in the cores, which the checkers should find\n"
+    "  --list-mutants   print the mutants' names and exit\n"
+    "  --jobs N         run N seeds at a time (default 1)\n"
+    "  --help           print this and exit\n"
+    "  --version        print the version and exit\n"
+    "\n"
+    "Exit status: 0 if every run passes, 1 if one fails, 2 for wrong usage or a bad scenario.\n";
+
+static const struct option known_options[] = {
+    {"seed", required_argument, NULL, 's'},
+    {"seeds", required_argument, NULL, 'c'},
+    {"nodes", required_argument, NULL, 'n'},
+    {"scenario", required_argument, NULL, 'f'},
+    {"trace", no_argument, NULL, 't'},
+    {"mutant", required_argument, NULL, 'm'},
+    {"list-mutants", no_argument, NULL, 'l'},
+    {"jobs", required_argument, NULL, 'j'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'v'},
+    {0},
+};
+
+#define MUTANT_NAME(name, text) [MUTANT_##name] = (text),
+static const char *const mutant_names[MUTANT_COUNT] = {MUTANTS(MUTANT_NAME)};
+
+struct request {
+    struct soak soak;
+    const char *scenario;
+};
+
+static int complain(const char *text)
+{
+    fprintf(stderr, "troth-sim: %s\n", text);
+    return EXIT_USAGE;
+}
+
+static int read_number(const char *option, uint64_t least, uint64_t most, uint64_t *number)
+{
+    if (quantity_number(slice_of(optarg), number) && *number >= least && *number <= most)
+        return GO_ON;
+    struct problem problem;
+    problem_set(&problem, "%s takes a number from %" PRIu64 " to %" PRIu64 ", not %s", option,
+                least, most, slice_quote(slice_of(optarg)).text);
+    return complain(problem.text);
+}
+
+static int read_count(const char *option, unsigned most, unsigned *count)
+{
+    uint64_t number = 0;
+    int status = read_number(option, 1, most, &number);
+    *count = (unsigned)number;
+    return status;
+}
+
+static int read_mutant(enum mutant *mutant)
+{
+    for (*mutant = MUTANT_NONE + 1; *mutant < MUTANT_COUNT; ++*mutant) {
+        if (quantity_is_word(slice_of(optarg), mutant_names[*mutant]))
+            return GO_ON;
+    }
+    struct problem problem;
+    problem_set(&problem, "there is no mutant %s; see troth-sim --list-mutants",
+                slice_quote(slice_of(optarg)).text);
+    return complain(problem.text);
+}
+
+/* GO_ON, or the exit status. */
+static int read_option(int option, struct request *request)
+{
+    struct soak *soak = &request->soak;
+    switch (option) {
+    case 's':
+        return read_number("--seed", 0, INT64_MAX, &soak->options.seed);
+    case 'c':
+        return read_number("--seeds", 1, INT64_MAX, &soak->seed_count);
+    case 'n':
+        return read_count("--nodes", MAX_NODES, &soak->options.node_count);
+    case 'j':
+        return read_count("--jobs", SOAK_MOST_JOBS, &soak->jobs);
+    case 'm':
+        return read_mutant(&soak->options.mutant);
+    case 'f':
+        request->scenario = optarg;
+        return GO_ON;
+    case 't':
+        soak->options.trace = stdout;
+        return GO_ON;
+    case 'l':
+        for (size_t i = MUTANT_NONE + 1; i < MUTANT_COUNT; i++)
+            puts(mutant_names[i]);
+        return EXIT_SUCCESS;
+    case 'h':
+        fputs(help, stdout);
+        return EXIT_SUCCESS;
+    case 'v':
+        puts("troth-sim " TROTH_VERSION);
+        return EXIT_SUCCESS;
+    default:
+        return complain("see troth-sim --help");
+    }
+}
+
+static int read_arguments(int argc, char **argv, struct request *request)
+{
+    for (int option; (option = getopt_long(argc, argv, "h", known_options, NULL)) != -1;) {
+        int status = read_option(option, request);
+        if (status != GO_ON)
+            return status;
+    }
+    if (optind < argc) {
+        struct problem problem;
+        problem_set(&problem, "unexpected argument %s; a script goes after --scenario",
+                    slice_quote(slice_of(argv[optind])).text);
+        return complain(problem.text);
+    }
+    if (request->scenario && request->soak.options.node_count)
+        return complain("--nodes does not go with --scenario, which has its own \"nodes = N\"");
+    if (request->soak.options.trace && request->soak.jobs > 1)
+        return complain("--trace does not go with --jobs, whose lines would be mixed");
+    return GO_ON;
+}
+
+/* As one word for a shell. */
+static void print_word(const char *word)
+{
+    static const char plain[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+./";
+    if (word[strspn(word, plain)] == '\0') {
+        printf(" %s", word);
+        return;
+    }
+    printf(" '");
+    for (; *word; word++) {
+        if (*word == '\'')
+            printf("'\\''");
+        else
+            putchar(*word);
+    }
+    putchar('\'');
+}
+
+static void print_failure(const char *program, const struct request *request,
+                          const struct soak_result *result)
+{
+    const struct run_options *options = &request->soak.options;
+    printf("%sSeed %" PRIu64 " failed: %s\nReplay it with:", options->trace ? "\n" : "",
+           result->seed, result->failure.text);
+    print_word(program);
+    printf(" --seed %" PRIu64, result->seed);
+    if (options->node_count)
+        printf(" --nodes %u", options->node_count);
+    if (options->mutant)
+        printf(" --mutant %s", mutant_names[options->mutant]);
+    if (request->scenario) {
+        printf(" --scenario");
+        print_word(request->scenario);
+    }
+    printf(" --trace\n");
+}
+
+static int run(const char *program, const struct request *request)
+{
+    const struct soak *soak = &request->soak;
+    struct soak_result result;
+    if (!soak_run(soak, &result)) {
+        complain(result.failure.text);
+        return EXIT_FAILURE;
+    }
+    if (result.failed) {
+        print_failure(program, request, &result);
+        return EXIT_FAILURE;
+    }
+    if (!request->scenario)
+        tally_print(&result.tally, stdout);
+    if (soak->seed_count == 1)
+        printf("Seed %" PRIu64 " passed.\n", soak->options.seed);
+    else
+        printf("Seeds %" PRIu64 " to %" PRIu64 " passed.\n", soak->options.seed,
+               soak->options.seed + soak->seed_count - 1);
+    return EXIT_SUCCESS;
+}
+
+static bool run_seed(const void *script, const struct run_options *options, struct tally *tally,
+                     struct problem *failure)
+{
+    return script ? play_run(script, options, tally, failure) : swarm_run(options, tally, failure);
+}
+
+int main(int argc, char **argv)
+{
+    struct request request = {
+        .soak = {.options.seed = 1, .seed_count = 1, .jobs = 1, .run = run_seed}};
+    int status = read_arguments(argc, argv, &request);
+    if (status != GO_ON)
+        return status;
+    if (!request.scenario)
+        return run(argv[0], &request);
+
+    struct script script;
+    struct problem problem;
+    request.soak.context = &script;
+    status = script_read(&script, request.scenario, &problem) ? run(argv[0], &request)
+                                                              : complain(problem.text);
+    script_free(&script);
+    return status;
+}

@@ -1,0 +1,291 @@
+#include "sim/scenario/script.h"
+
+#include "common/config/quantity.h"
+#include "common/config/text_file.h"
+#include "common/util/memory.h"
+#include "node/client/words.h"
+#include "sim/scenario/operand.h"
+
+/* A heartbeat costs as much to simulate as any message, so this bounds the work of a wait. */
+#define MOST_TIMEOUTS_IN_A_WAIT 10000
+
+static const struct form {
+    const char *pattern;
+    enum action action;
+} forms[] = {
+    {"connect NAME NODE", ACTION_CONNECT},
+    {"hang-up CLIENT", ACTION_HANG_UP},
+    {"unanswered CLIENT", ACTION_UNANSWERED},
+    {"wait DURATION", ACTION_WAIT},
+    {"await up", ACTION_AWAIT_UP},
+    {"await up NODES", ACTION_AWAIT_UP},
+    {"await idle", ACTION_AWAIT_IDLE},
+    {"await branch BRANCH", ACTION_AWAIT_BRANCH},
+    {"await NODES has SET COUNT", ACTION_AWAIT_SIZE},
+    {"await NODES halts", ACTION_AWAIT_HALT},
+    {"await NODES flushes", ACTION_AWAIT_FLUSH},
+    {"await NODES starts checkpoint", ACTION_AWAIT_CHECKPOINT},
+    {"await NODES stores checkpoint", ACTION_AWAIT_STORE},
+    {"await WHO sends MESSAGE", ACTION_AWAIT_SEND},
+    {"await WHO sends MESSAGE to WHO", ACTION_AWAIT_SEND},
+    {"await WHO receives MESSAGE", ACTION_AWAIT_RECEIVE},
+    {"await WHO receives MESSAGE from WHO", ACTION_AWAIT_RECEIVE},
+    {"crash WHO", ACTION_CRASH},
+    {"power-off NODES", ACTION_POWER_OFF},
+    {"restart NODES", ACTION_RESTART},
+    {"pause WHO", ACTION_PAUSE},
+    {"resume WHO", ACTION_RESUME},
+    {"hold WHO to WHO", ACTION_HOLD},
+    {"release WHO to WHO", ACTION_RELEASE},
+    {"break WHO from WHO", ACTION_BREAK},
+    {"partition NODES from NODES", ACTION_PARTITION},
+    {"heal", ACTION_HEAL},
+    {"hold-disk NODES", ACTION_HOLD_DISK},
+    {"release-disk NODES", ACTION_RELEASE_DISK},
+    {"fail-flush NODES", ACTION_FAIL_FLUSH},
+    {"fill-disk NODES", ACTION_FILL_DISK},
+    {"hide-arbiter NODES", ACTION_HIDE_ARBITER},
+    {"show-arbiter NODES", ACTION_SHOW_ARBITER},
+    {"lose-answer", ACTION_LOSE_ANSWER},
+    {"advance-clock NODES DURATION", ACTION_ADVANCE_CLOCK},
+};
+
+/* Takes the next word off the front of `text`, which is trimmed. Empty after the last. */
+static struct slice next_word(struct slice *text)
+{
+    struct slice word = {text->data, 0};
+    while (word.size < text->size && !strchr(" \t", text->data[word.size]))
+        word.size++;
+    *text = text_file_trim(slice_skip(*text, word.size));
+    return word;
+}
+
+static void add_statement(struct script *script, const struct statement *statement)
+{
+    script->statements =
+        memory_grow(script->statements, script->count, &script->capacity, sizeof *statement);
+    script->statements[script->count++] = *statement;
+}
+
+/* Statements with a form */
+
+/* How far a line follows a form. The form that it follows furthest explains its mistake. */
+struct fit {
+    bool whole;
+    size_t words;
+    struct problem why;
+};
+
+static struct fit fit_form(const struct script *script, const struct form *form,
+                           struct statement *statement)
+{
+    struct fit fit = {0};
+    struct slice pattern = slice_of(form->pattern);
+    struct slice line = statement->text;
+    statement->action = form->action;
+    problem_set(&fit.why, "expected something like \"%s\"", form->pattern);
+    for (; pattern.size && line.size; fit.words++) {
+        struct slice token = next_word(&pattern);
+        struct slice word = next_word(&line);
+        if (operand_is_placeholder(token)) {
+            if (!operand_read(script, token, word, statement, &fit.why))
+                return fit;
+        } else if (word.size != token.size || strncasecmp(word.data, token.data, word.size) != 0) {
+            return fit;
+        }
+    }
+    fit.whole = !pattern.size && !line.size;
+    return fit;
+}
+
+static bool accept_statement(struct script *script, const struct statement *statement,
+                             struct problem *why)
+{
+    if (statement->action == ACTION_WAIT &&
+        statement->number > MOST_TIMEOUTS_IN_A_WAIT * script->settings.failure_timeout)
+        return problem_set(why, "a wait may last at most %d failure timeouts; see advance-clock",
+                           MOST_TIMEOUTS_IN_A_WAIT);
+    if (statement->action == ACTION_CONNECT && statement->client == script->client_count)
+        script->clients[script->client_count++] = statement->name;
+    add_statement(script, statement);
+    return true;
+}
+
+static bool parse_form(struct script *script, const struct statement *blank, struct problem *why)
+{
+    struct slice line = blank->text;
+    size_t furthest = 0;
+    problem_set(why, "no statement starts with %s", slice_quote(next_word(&line)).text);
+    for (size_t i = 0; i < COUNT_OF(forms); i++) {
+        struct statement statement = *blank;
+        struct fit fit = fit_form(script, &forms[i], &statement);
+        if (fit.whole)
+            return accept_statement(script, &statement, why);
+        if (fit.words && fit.words >= furthest) {
+            furthest = fit.words;
+            *why = fit.why;
+        }
+    }
+    return false;
+}
+
+/* Clients' lines: "alice> MULTI ; SET n1:x 1 ; EXEC => [OK]" and "alice< OK" */
+
+static bool take_mark(struct slice *text, struct slice mark)
+{
+    struct slice rest = *text;
+    if (!slice_equal(next_word(&rest), mark))
+        return false;
+    *text = rest;
+    return true;
+}
+
+/* Leaves what follows the commands in `text`. */
+static bool parse_commands(struct script *script, struct slice *text, struct commands *commands,
+                           struct problem *why)
+{
+    size_t most = text->size / 2 + 2;
+    commands->words = arena_alloc(&script->arena, most * sizeof *commands->words);
+    commands->lengths = arena_alloc(&script->arena, most * sizeof *commands->lengths);
+    for (struct slice *word = commands->words;;) {
+        size_t *length = &commands->lengths[commands->count];
+        struct slice rest = *text;
+        bool is_last = !text->size || take_mark(&rest, SLICE("=>"));
+        if (is_last || take_mark(text, SLICE(";"))) {
+            commands->count++;
+            if (*length == 0)
+                return problem_set(why, "a command is missing");
+            if (is_last)
+                return true;
+            continue;
+        }
+        struct buffer bytes = {0};
+        enum words_status status = words_next(text, &bytes);
+        *word++ = arena_copy_slice(&script->arena, buffer_slice(&bytes));
+        buffer_free(&bytes);
+        if (status != WORDS_FOUND)
+            return problem_set(why, "a quote is not closed, or no space follows it");
+        *text = text_file_trim(*text);
+        ++*length;
+    }
+}
+
+static bool parse_client_line(struct script *script, struct statement statement,
+                              struct problem *why)
+{
+    struct slice rest = statement.text;
+    struct slice name = next_word(&rest);
+    bool sends = name.data[--name.size] == '>';
+    if (!operand_read(script, SLICE("CLIENT"), name, &statement, why))
+        return false;
+    if (sends) {
+        statement.action = ACTION_SEND;
+        if (!parse_commands(script, &rest, &statement.commands, why))
+            return false;
+        add_statement(script, &statement);
+        if (!take_mark(&rest, SLICE("=>")))
+            return true;
+    }
+    statement.action = ACTION_EXPECT;
+    statement.expected = rest;
+    add_statement(script, &statement);
+    return rest.size || problem_set(why, "the expected reply is missing");
+}
+
+/* Settings: "nodes = 3" */
+
+static bool parse_timeout(struct slice value, micros *timeout, struct problem *why)
+{
+    if (quantity_duration(value, timeout) && *timeout >= 20 * MILLISECOND &&
+        *timeout <= 60 * SECOND)
+        return true;
+    return problem_set(why, "%s is not a duration from 20ms to 60s", slice_quote(value).text);
+}
+
+static bool parse_setting(struct settings *settings, struct slice key, struct slice value,
+                          struct problem *why)
+{
+    uint64_t number = 0;
+    if (quantity_is_word(key, "nodes")) {
+        bool valid = quantity_number(value, &number) && number >= 1 && number <= MAX_NODES;
+        settings->node_count = (unsigned)number;
+        return valid || problem_set(why, "nodes must be from 1 to %d", MAX_NODES);
+    }
+    if (quantity_is_word(key, "arbiter")) {
+        bool peers = quantity_is_word(value, "peers");
+        settings->arbiter = peers ? ARBITER_PEERS : ARBITER_FILE;
+        return peers || quantity_is_word(value, "file") || quantity_is_word(value, "etcd") ||
+               problem_set(why, "arbiter must be file, etcd or peers");
+    }
+    if (quantity_is_word(key, "ok-rule")) {
+        bool paper = quantity_is_word(value, "paper");
+        settings->ok_rule = paper ? OK_RULE_PAPER : OK_RULE_PIPELINED;
+        return paper || quantity_is_word(value, "pipelined") ||
+               problem_set(why, "ok-rule must be pipelined or paper");
+    }
+    if (quantity_is_word(key, "checkpoint-bytes")) {
+        bool valid = quantity_size(value, &number) && number > 0;
+        settings->checkpoint_bytes = number;
+        return valid || problem_set(why, "checkpoint-bytes must be a size, such as 512 or 4KiB");
+    }
+    if (quantity_is_word(key, "failure-timeout"))
+        return parse_timeout(value, &settings->failure_timeout, why);
+    if (quantity_is_word(key, "idle-timeout"))
+        return parse_timeout(value, &settings->idle_timeout, why);
+    return problem_set(why, "there is no setting %s", slice_quote(key).text);
+}
+
+static bool parse_line(struct script *script, const struct statement *blank, struct problem *why)
+{
+    struct slice line = blank->text;
+    struct slice rest = line;
+    struct slice first = next_word(&rest);
+    if (strchr("<>", first.data[first.size - 1]))
+        return parse_client_line(script, *blank, why);
+
+    const char *equals = memchr(line.data, '=', line.size);
+    if (!equals)
+        return parse_form(script, blank, why);
+    if (script->count)
+        return problem_set(why, "settings come first, and a client's line starts like \"alice> \"");
+    struct slice key = {line.data, (size_t)(equals - line.data)};
+    return parse_setting(&script->settings, text_file_trim(key),
+                         text_file_trim(slice_skip(line, key.size + 1)), why);
+}
+
+bool script_parse(struct script *script, const char *path, struct slice text,
+                  struct problem *problem)
+{
+    *script = (struct script){
+        .path = path,
+        .settings = {.node_count = 3,
+                     .failure_timeout = 100 * MILLISECOND,
+                     .idle_timeout = 30 * SECOND,
+                     .checkpoint_bytes = (size_t)1024 * 1024},
+    };
+    text = arena_copy_slice(&script->arena, text);
+    struct slice line;
+    for (unsigned number = 1; text_file_next_line(&text, &line); number++) {
+        struct statement blank = {.line = number, .text = text_file_trim(line)};
+        struct problem why;
+        if (blank.text.size && blank.text.data[0] != '#' && !parse_line(script, &blank, &why))
+            return problem_set(problem, "%s:%u: %s", path, number, why.text);
+    }
+    return script->count || problem_set(problem, "%s: there is no statement in it", path);
+}
+
+bool script_read(struct script *script, const char *path, struct problem *problem)
+{
+    *script = (struct script){0};
+    struct buffer text = {0};
+    bool parsed = text_file_read(path, SCRIPT_MOST_BYTES, &text, problem) &&
+                  script_parse(script, path, buffer_slice(&text), problem);
+    buffer_free(&text);
+    return parsed;
+}
+
+void script_free(struct script *script)
+{
+    arena_free(&script->arena);
+    free(script->statements);
+}

@@ -1,0 +1,99 @@
+/* A scenario's text, parsed. docs/simulator.md describes the language. */
+#pragma once
+
+#include "common/config/settings.h"
+#include "common/protocol/message.h"
+#include "common/util/arena.h"
+
+enum {
+    SCRIPT_MOST_BYTES = 1024 * 1024,
+    SCRIPT_MOST_CLIENTS = 32,
+    SCRIPT_LONGEST_NAME = 16,
+};
+
+enum action {
+    ACTION_CONNECT,
+    ACTION_HANG_UP,
+    ACTION_SEND,
+    ACTION_EXPECT,
+    ACTION_UNANSWERED,
+
+    ACTION_WAIT,
+    ACTION_AWAIT_UP,
+    ACTION_AWAIT_IDLE,
+    ACTION_AWAIT_HALT,
+    ACTION_AWAIT_BRANCH,
+    ACTION_AWAIT_SIZE,
+    ACTION_AWAIT_SEND,
+    ACTION_AWAIT_RECEIVE,
+    ACTION_AWAIT_FLUSH,
+    ACTION_AWAIT_CHECKPOINT,
+    ACTION_AWAIT_STORE,
+
+    ACTION_CRASH,
+    ACTION_POWER_OFF,
+    ACTION_RESTART,
+    ACTION_PAUSE,
+    ACTION_RESUME,
+    ACTION_HOLD,
+    ACTION_RELEASE,
+    ACTION_BREAK,
+    ACTION_PARTITION,
+    ACTION_HEAL,
+    ACTION_HOLD_DISK,
+    ACTION_RELEASE_DISK,
+    ACTION_FAIL_FLUSH,
+    ACTION_FILL_DISK,
+    ACTION_HIDE_ARBITER,
+    ACTION_SHOW_ARBITER,
+    ACTION_LOSE_ANSWER,
+    ACTION_ADVANCE_CLOCK,
+};
+
+/* Some nodes, or one coordinator. */
+struct party {
+    node_set nodes; /* empty for a coordinator */
+    uint64_t epoch; /* 0 for the newest, or on a link for any */
+};
+
+/* Several commands, sent together. */
+struct commands {
+    struct slice *words;
+    size_t *lengths; /* of each command, in words */
+    size_t count;
+};
+
+struct statement {
+    enum action action;
+    unsigned line;
+    struct slice text;
+
+    /* The operands that the action has. */
+    unsigned client;
+    struct slice name; /* CONNECT */
+    struct party parties[2];
+    unsigned party_count;
+    uint64_t number; /* or a duration */
+    unsigned choice; /* a message type, a probe or a set */
+    struct commands commands;
+    struct slice expected;
+};
+
+struct script {
+    const char *path;
+    struct arena arena;
+    struct settings settings;
+    struct slice clients[SCRIPT_MOST_CLIENTS];
+    unsigned client_count;
+    struct statement *statements;
+    size_t count;
+    size_t capacity;
+};
+
+/* `path` names the text in problems, and outlives the script. The caller frees the script whatever
+ * the result. script_parse takes what text_file_decode gives. */
+bool script_read(struct script *script, const char *path, struct problem *problem);
+bool script_parse(struct script *script, const char *path, struct slice text,
+                  struct problem *problem);
+
+void script_free(struct script *script);

@@ -1,0 +1,346 @@
+#include "sim/swarm/swarm.h"
+
+#include <inttypes.h>
+
+#include "sim/check/evidence.h"
+#include "sim/check/serial.h"
+#include "sim/check/sets.h"
+#include "sim/swarm/nemesis.h"
+#include "sim/swarm/workload.h"
+#include "sim/world/machine.h"
+
+/* In failure timeouts. */
+enum {
+    PATIENCE = 20,  /* for anything that must happen once the faults have stopped */
+    GRACE = 3,      /* for survivors that are not entitled to go on, to do harm in */
+    ENDURANCE = 40, /* a long storm, in which a set that leaks outgrows its bound */
+};
+
+struct swarm {
+    struct world *world;
+    struct workload workload;
+    struct nemesis nemesis;
+};
+
+/* The cluster */
+
+static unsigned draw_node_count(struct random *random)
+{
+    static const unsigned weights[] = {40, 200, 450, 160, 130, 18, 2};
+    size_t kind = random_weighted(random, weights, COUNT_OF(weights));
+    unsigned some = (unsigned)random_between(random, 6, 12);
+    unsigned many = (unsigned)random_between(random, 13, MAX_NODES + 16);
+    if (kind < 5)
+        return (unsigned)kind + 1;
+    return kind == 5 ? some : many < MAX_NODES ? many : MAX_NODES;
+}
+
+static struct world *draw_world(const struct run_options *options)
+{
+    struct random *random = &(struct random){options->seed};
+    struct pace pace = {.erratic = true};
+    pace.latency = random_between(random, 50, 400);
+    pace.flush = random_between(random, 50, 1500);
+    pace.turn = random_between(random, 10, 150);
+    pace.checkpoint = random_between(random, 1, 20) * MILLISECOND;
+    pace.slow_percent = (unsigned)random_below(random, 4);
+
+    struct settings settings = {.node_count = draw_node_count(random)};
+    settings.node_count = options->node_count ? options->node_count : settings.node_count;
+    settings.arbiter = random_percent(random, 15) ? ARBITER_PEERS : ARBITER_ETCD;
+    settings.ok_rule = random_percent(random, 30) ? OK_RULE_PAPER : OK_RULE_PIPELINED;
+    settings.failure_timeout = random_between(random, 60, 120) * MILLISECOND;
+    settings.idle_timeout = settings.failure_timeout * random_between(random, 1, 8) / 4;
+    settings.checkpoint_bytes = (size_t)256 << random_below(random, 7);
+    return world_create(options, settings, pace, (size_t)1024 << random_below(random, 4));
+}
+
+static void start_nodes(struct world *world, node_set nodes)
+{
+    node_set stopped = nodes & ~world_running_nodes(world);
+    NODE_SET_EACH(node, stopped)
+        machine_start(&world->machines[node]);
+}
+
+/* Waiting */
+
+static micros timeouts_from_now(const struct world *world, unsigned count)
+{
+    return world_now(world) + count * world->settings.failure_timeout;
+}
+
+/* Lets a little time pass. False once `deadline` has, or the run has failed. */
+static bool wait_a_little(struct world *world, micros deadline)
+{
+    world_run(world, world_now(world) + 4 * world->pace.latency + world->pace.flush, NULL, NULL);
+    return !world->failed && world_now(world) < deadline;
+}
+
+static bool await_clients(struct swarm *swarm)
+{
+    struct world *world = swarm->world;
+    micros deadline = timeouts_from_now(world, PATIENCE);
+    const struct user *user;
+    while ((user = workload_busy_user(&swarm->workload))) {
+        if (!wait_a_little(world, deadline)) {
+            world_fail(world,
+                       "every transaction ends: n%d has owed %s an answer since %" PRIu64 " ms",
+                       user->caller.node + 1, user->caller.name.text, user->asked_at / MILLISECOND);
+            return false;
+        }
+    }
+    return !world->failed;
+}
+
+static void fail_to_come_up(struct world *world, node_set nodes)
+{
+    world_fail(world, "progress: %s are not all up, although no fault is left",
+               node_set_name(nodes).text);
+}
+
+static bool await_all_up(struct world *world)
+{
+    micros deadline = timeouts_from_now(world, PATIENCE);
+    while (!world_is_up(world, world_all_nodes(world))) {
+        if (!wait_a_little(world, deadline)) {
+            fail_to_come_up(world, world_all_nodes(world));
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool has_clients(const struct world *world)
+{
+    NODE_SET_EACH(node, world_all_nodes(world)) {
+        if (world->machines[node].gateways.count)
+            return true;
+    }
+    return false;
+}
+
+static bool await_empty_sets(struct swarm *swarm)
+{
+    struct world *world = swarm->world;
+    micros deadline = timeouts_from_now(world, PATIENCE);
+    struct problem problem = {"a node keeps a client that has hung up"};
+    workload_hang_up(&swarm->workload);
+    while (has_clients(world) || !sets_within(world, 0, &problem)) {
+        if (!wait_a_little(world, deadline)) {
+            world_fail(world, "bounded sets: all is up and idle, but %s", problem.text);
+            return false;
+        }
+    }
+    return true;
+}
+
+/* The inspector's questions. Each is asked again while a view change or the like refuses it. */
+
+typedef bool question(struct swarm *swarm, node_set nodes);
+
+static bool insist(struct swarm *swarm, node_set nodes, question *ask, const char *aim)
+{
+    struct world *world = swarm->world;
+    micros deadline = timeouts_from_now(world, PATIENCE);
+    do {
+        user_connect(&swarm->workload.inspector, (node_id)random_member(&world->random, nodes));
+        if (ask(swarm, nodes))
+            return !world->failed;
+    } while (wait_a_little(world, deadline));
+    world_fail(world, "progress: %s cannot %s, although no fault is left",
+               node_set_name(nodes).text, aim);
+    return false;
+}
+
+static struct transaction *begin_inspection(struct swarm *swarm)
+{
+    struct workload *workload = &swarm->workload;
+    return transcript_begin(&workload->transcript, workload->inspector.caller.name.text,
+                            world_now(swarm->world));
+}
+
+/* Reads every key of these nodes, and writes those that are free to write. */
+static bool commit_on(struct swarm *swarm, node_set nodes)
+{
+    struct workload *workload = &swarm->workload;
+    struct composer *composer = &workload->composer;
+    key_set keys = composer_keys_on(composer, nodes);
+    if (!keys)
+        return true;
+    struct transaction *transaction = begin_inspection(swarm);
+    composer_add(composer, transaction, VERB_MGET, keys);
+    KEY_SET_EACH(key, keys & workload->transcript.lists)
+    composer_add(composer, transaction, VERB_APPEND, 1U << key);
+    if (keys & workload->transcript.registers)
+        composer_add(composer, transaction, VERB_MSET, keys & workload->transcript.registers);
+    user_run_multi(&workload->inspector, transaction);
+    return await_clients(swarm) && transaction->ending == ENDING_COMMITTED;
+}
+
+static bool resolve_tokens(struct swarm *swarm, node_set nodes)
+{
+    (void)nodes;
+    struct user *inspector = &swarm->workload.inspector;
+    for (struct transaction *unsure; (unsure = workload_pick_unsure(&swarm->workload));) {
+        user_resend(inspector, unsure, true);
+        if (!await_clients(swarm) || unsure->ending == ENDING_UNSURE)
+            return false;
+    }
+    return true;
+}
+
+static bool read_everything(struct swarm *swarm, node_set nodes)
+{
+    (void)nodes;
+    struct workload *workload = &swarm->workload;
+    key_set keys = transcript_all_keys(&workload->transcript);
+    struct transaction *audit = begin_inspection(swarm);
+    audit->is_audit = true;
+    const struct step *read = composer_add(&workload->composer, audit, VERB_MGET, keys);
+    composer_add(&workload->composer, audit, VERB_DBSIZE, keys);
+    user_run_multi(&workload->inspector, audit);
+    if (!await_clients(swarm) || audit->ending != ENDING_COMMITTED)
+        return false;
+
+    key_set present = 0;
+    for (size_t key = 0; key < read->answer->count; key++)
+        present |= (key_set)(read->answer->items[key].kind != ANSWER_NIL) << key;
+    user_scan(&workload->inspector, present, present);
+    return await_clients(swarm) && workload->inspector.scan.complete;
+}
+
+/* The phases */
+
+static void announce(struct world *world, const char *phase)
+{
+    trace_event(&world->trace, "--", "%s", phase);
+}
+
+/* An entry stays for a round of heartbeats or so, or else for a node that a fault has struck. */
+static size_t set_bound(const struct swarm *swarm)
+{
+    const struct workload *workload = &swarm->workload;
+    uint64_t faults = 0;
+    for (size_t i = 0; i < FAULT_COUNT; i++)
+        faults += swarm->world->tally.faults[i];
+    return (8 + 6 * (size_t)workload->user_count * workload->jobs_in_a_wave) * (1 + faults);
+}
+
+static bool storm(struct swarm *swarm)
+{
+    struct world *world = swarm->world;
+    start_nodes(world, world_all_nodes(world));
+    world->disturbed = random_percent(&world->random, 10); /* the storm hits the first start */
+    if (!world->disturbed && !await_all_up(world))
+        return false;
+
+    announce(world, "storm");
+    uint64_t timeouts = random_between(&world->random, 2, 6);
+    if (world->settings.node_count <= 5 && random_below(&world->random, 200) == 0)
+        timeouts = ENDURANCE;
+    micros end = timeouts_from_now(world, (unsigned)timeouts);
+    nemesis_start(&swarm->nemesis, world, end - world_now(world));
+    workload_start(&swarm->workload);
+    while (!world->failed && world_now(world) < end) {
+        world_run(world, world_now(world) + world->settings.failure_timeout / 4, NULL, NULL);
+        struct problem problem;
+        if (!sets_within(world, set_bound(swarm), &problem))
+            world_fail(world, "bounded sets: %s", problem.text);
+    }
+    workload_stop(&swarm->workload);
+    nemesis_stop(&swarm->nemesis);
+    return !world->failed;
+}
+
+/* Whether a survivor is known to hold every stable decision (common/protocol/view.h). Without an
+ * arbiter, one that has restarted cannot tell whether others went on without it. */
+static bool may_go_on(const struct world *world, node_set survivors)
+{
+    const struct view *view = &world->newest_view;
+    NODE_SET_EACH(node, survivors & view->members) {
+        const struct machine *machine = &world->machines[node];
+        if (machine->stored_epoch && machine->stored_epoch >= view->since[node] &&
+            (world->settings.arbiter != ARBITER_PEERS || machine->ran_since_stored))
+            return true;
+    }
+    return false;
+}
+
+static bool calm(struct swarm *swarm)
+{
+    struct world *world = swarm->world;
+    announce(world, "calm");
+    start_nodes(world, random_percent(&world->random, 60)
+                           ? random_next(&world->random) & world_all_nodes(world)
+                           : 0);
+    node_set survivors = world_running_nodes(world);
+    if (!await_clients(swarm))
+        return false;
+    if (!survivors || survivors == world_all_nodes(world))
+        return true;
+
+    micros grace = timeouts_from_now(world, GRACE);
+    micros deadline = timeouts_from_now(world, PATIENCE);
+    while (!world_is_up(world, survivors)) {
+        if (world_now(world) > grace && !may_go_on(world, survivors)) {
+            world->tally.events[EVENT_SURVIVORS_WAITED]++;
+            return true;
+        }
+        if (!wait_a_little(world, deadline)) {
+            fail_to_come_up(world, survivors);
+            return false;
+        }
+    }
+    world->tally.events[EVENT_SURVIVORS_WENT_ON]++;
+    return insist(swarm, survivors, commit_on, "commit");
+}
+
+static bool reunion(struct swarm *swarm)
+{
+    struct world *world = swarm->world;
+    announce(world, "reunion");
+    start_nodes(world, world_all_nodes(world));
+    return await_all_up(world) && await_empty_sets(swarm);
+}
+
+static bool audit(struct swarm *swarm)
+{
+    struct world *world = swarm->world;
+    node_set all = world_all_nodes(world);
+    announce(world, "audit");
+    if (!insist(swarm, all, resolve_tokens, "resolve a token") ||
+        !insist(swarm, all, read_everything, "read all keys") ||
+        !insist(swarm, all, commit_on, "commit"))
+        return false;
+    if (!random_percent(&world->random, 25))
+        return true;
+
+    world->disturbed = true;
+    world->tally.faults[FAULT_BLACKOUT]++;
+    NODE_SET_EACH(node, all)
+        machine_cut_power(&world->machines[node]);
+    return reunion(swarm) && insist(swarm, all, read_everything, "read all keys");
+}
+
+bool swarm_run(const struct run_options *options, struct tally *tally, struct problem *failure)
+{
+    struct swarm swarm = {.world = draw_world(options)};
+    struct world *world = swarm.world;
+    const struct settings *settings = &world->settings;
+    trace_event(&world->trace, "--",
+                "seed %" PRIu64 ": %u nodes, %s, ok-rule %s, failure-timeout %" PRIu64 " ms",
+                options->seed, settings->node_count,
+                settings->arbiter == ARBITER_PEERS ? "no arbiter" : "an arbiter",
+                settings->ok_rule == OK_RULE_PAPER ? "paper" : "pipelined",
+                settings->failure_timeout / MILLISECOND);
+    workload_init(&swarm.workload, world);
+
+    struct transcript *transcript = &swarm.workload.transcript;
+    struct problem problem;
+    if (storm(&swarm) && calm(&swarm) && reunion(&swarm) && audit(&swarm) &&
+        !(evidence_check(transcript, &problem) && serial_check(transcript, &problem)))
+        world_fail(world, "%s", problem.text);
+
+    workload_free(&swarm.workload);
+    return world_finish(world, tally, failure);
+}

@@ -1,0 +1,344 @@
+#include "sim/swarm/user.h"
+
+#include "sim/swarm/dialogue.h"
+#include "sim/world/world.h"
+
+static const struct slice nothing;
+
+void user_connect(struct user *user, node_id node)
+{
+    dialogue_connect(user, node);
+}
+
+void user_free(struct user *user)
+{
+    timer_cancel(&user->caller.world->timers, &user->timer);
+    caller_close(&user->caller);
+}
+
+static void think(struct user *user, void (*proceed)(struct user *user))
+{
+    struct world *world = user->caller.world;
+    dialogue_wait(user, world_draw(world, world->pace.latency), proceed);
+}
+
+/* A command on its own */
+
+static void end_alone(struct user *user)
+{
+    const struct answer *answer = user->answers[0];
+    if (answer->kind == ANSWER_ERROR) {
+        dialogue_end(user, dialogue_judge(user, answer));
+        return;
+    }
+    user->transaction->steps[0].answer = answer;
+    dialogue_end(user, ENDING_COMMITTED);
+}
+
+void user_run_alone(struct user *user, struct transaction *transaction)
+{
+    dialogue_start(user, transaction);
+    dialogue_say_step(user, &transaction->steps[0]);
+    dialogue_ask_last(user, end_alone);
+}
+
+/* MULTI and EXEC, with the steps from `next_step` on */
+
+static enum ending read_exec(struct user *user)
+{
+    struct transaction *transaction = user->transaction;
+    size_t queued = transaction->step_count - user->next_step + (transaction->token.size > 0);
+    const struct answer *answer = user->answers[queued + 1];
+    if (answer->kind == ANSWER_ERROR)
+        return dialogue_judge(user, answer);
+    if (answer->kind != ANSWER_ARRAY || answer->count != queued) {
+        bool watch_broke = answer->kind == ANSWER_NIL && user->next_step > 0;
+        if (!watch_broke)
+            dialogue_reject(user, answer);
+        return ENDING_REFUSED;
+    }
+    const struct answer *item = answer->items + (transaction->token.size > 0);
+    for (unsigned i = user->next_step; i < transaction->step_count; i++)
+        transaction->steps[i].answer = item++;
+    return ENDING_COMMITTED;
+}
+
+static void end_multi(struct user *user)
+{
+    dialogue_end(user, read_exec(user));
+}
+
+static void send_multi(struct user *user, void (*proceed)(struct user *user))
+{
+    const struct transaction *transaction = user->transaction;
+    dialogue_say(user, "MULTI", nothing);
+    if (transaction->token.size)
+        dialogue_say(user, "ONCE", transaction->token);
+    for (unsigned i = user->next_step; i < transaction->step_count; i++)
+        dialogue_say_step(user, &transaction->steps[i]);
+    dialogue_say(user, "EXEC", nothing);
+    dialogue_ask_last(user, proceed);
+}
+
+void user_run_multi(struct user *user, struct transaction *transaction)
+{
+    dialogue_start(user, transaction);
+    send_multi(user, end_multi);
+}
+
+/* WATCH */
+
+static void send_watched(struct user *user)
+{
+    user->next_step = 1;
+    send_multi(user, end_multi);
+}
+
+static void read_watched(struct user *user)
+{
+    for (size_t i = 0; i < 2; i++) {
+        if (user->answers[i]->kind == ANSWER_ERROR) {
+            dialogue_judge(user, user->answers[i]);
+            dialogue_hang_up(user);
+            return;
+        }
+    }
+    user->transaction->steps[0].answer = user->answers[1];
+    think(user, send_watched);
+}
+
+void user_run_watched(struct user *user, struct transaction *transaction)
+{
+    const struct step *read = &transaction->steps[0];
+    assert(read->verb == VERB_GET && transaction->token.size == 0);
+    dialogue_start(user, transaction);
+    dialogue_say(user, "WATCH", user->transcript->key_names[__builtin_ctz(read->keys)]);
+    dialogue_say_step(user, read);
+    dialogue_ask(user, read_watched);
+}
+
+/* BEGIN */
+
+static void end_commit(struct user *user)
+{
+    const struct answer *answer = user->answers[0];
+    dialogue_end(user, answer_is_ok(answer) ? ENDING_COMMITTED : dialogue_judge(user, answer));
+}
+
+static void commit(struct user *user)
+{
+    dialogue_say(user, "COMMIT", nothing);
+    dialogue_ask_last(user, end_commit);
+}
+
+static void end_rollback(struct user *user)
+{
+    if (!answer_is_ok(user->answers[0]))
+        dialogue_reject(user, user->answers[0]);
+    dialogue_end(user, user->transaction->ending);
+}
+
+static void roll_back(struct user *user, enum ending ending)
+{
+    user->transaction->ending = ending;
+    dialogue_say(user, "ROLLBACK", nothing);
+    dialogue_ask(user, end_rollback);
+}
+
+static void play_finale(struct user *user)
+{
+    switch (user->finale) {
+    case FINALE_COMMIT:
+        commit(user);
+        break;
+    case FINALE_ROLLBACK:
+        roll_back(user, ENDING_REFUSED);
+        break;
+    case FINALE_HANG_UP:
+        dialogue_hang_up(user);
+        break;
+    case FINALE_SHUT_DOWN:
+        dialogue_shut_down(user);
+        break;
+    case FINALE_FALL_SILENT:
+        dialogue_wait(user, user->caller.world->settings.idle_timeout * 5 / 4, commit);
+        break;
+    }
+}
+
+static void read_step(struct user *user);
+
+static void send_step(struct user *user)
+{
+    if (user->next_step == user->transaction->step_count) {
+        play_finale(user);
+        return;
+    }
+    dialogue_say_step(user, &user->transaction->steps[user->next_step]);
+    dialogue_ask(user, read_step);
+}
+
+static void read_step(struct user *user)
+{
+    const struct answer *answer = user->answers[0];
+    if (answer->kind == ANSWER_ERROR) {
+        user->transaction->step_count = user->next_step + 1;
+        roll_back(user, dialogue_judge(user, answer));
+        return;
+    }
+    user->transaction->steps[user->next_step++].answer = answer;
+    think(user, send_step);
+}
+
+static void read_begin(struct user *user)
+{
+    const struct answer *last = user->answers[user->transaction->token.size > 0];
+    if (answer_is_ok(last))
+        send_step(user);
+    else
+        roll_back(user, dialogue_judge(user, last));
+}
+
+void user_run_interactive(struct user *user, struct transaction *transaction, enum finale finale)
+{
+    dialogue_start(user, transaction);
+    transaction->interactive = true;
+    user->finale = finale;
+    bool read_only = !transcript_written(transaction) && world_by_chance(user->caller.world, 50);
+    dialogue_say(user, "BEGIN", read_only ? SLICE("READONLY") : nothing);
+    if (transaction->token.size)
+        dialogue_say(user, "ONCE", transaction->token);
+    dialogue_ask(user, read_begin);
+}
+
+/* Sending a token again. The try is a transaction of its own only if it fails for good; whatever
+ * else it learns is about the original. */
+
+static bool answers_differ(const struct answer *a, const struct answer *b)
+{
+    if (a->kind != b->kind || a->number != b->number || a->count != b->count ||
+        !slice_equal(a->text, b->text))
+        return true;
+    for (size_t i = 0; i < a->count; i++) {
+        if (answers_differ(&a->items[i], &b->items[i]))
+            return true;
+    }
+    return false;
+}
+
+static void learn_token_spent(struct user *user)
+{
+    struct transaction *original = user->original;
+    for (unsigned i = 0; i < user->transaction->step_count; i++) {
+        const struct answer *answer = user->transaction->steps[i].answer;
+        if (original->steps[i].answer && answers_differ(original->steps[i].answer, answer))
+            world_fail(user->caller.world, "exactly once: %s got other replies when sent again",
+                       transcript_name(original).text);
+        original->steps[i].answer = answer;
+    }
+    if (original->ending == ENDING_UNSURE)
+        transcript_end(user->transcript, original, ENDING_COMMITTED);
+}
+
+static void learn_token_unspent(struct user *user)
+{
+    struct transaction *original = user->original;
+    uint64_t asked = user->transaction->called;
+    if (original->returned < asked)
+        world_fail(user->caller.world, "exactly once: %s committed, but its token is not spent",
+                   transcript_name(original).text);
+    if (user->is_last_try)
+        transcript_end(user->transcript, original, ENDING_REFUSED);
+    else if (!original->interactive && original->called < asked)
+        original->called = asked;
+}
+
+static void end_multi_again(struct user *user)
+{
+    enum ending ending = read_exec(user);
+    bool failed = ending == ENDING_CHECK_FAILED || ending == ENDING_COMMAND_FAILED;
+    if (ending == ENDING_COMMITTED)
+        learn_token_spent(user);
+    else if (failed)
+        learn_token_unspent(user);
+    dialogue_end(user, failed ? ending : ENDING_REFUSED);
+}
+
+static void end_begin_again(struct user *user)
+{
+    const struct answer *answer = user->answers[1];
+    if (answer_is_error(answer, "DUPLICATE"))
+        learn_token_spent(user);
+    else if (answer_is_ok(answer))
+        learn_token_unspent(user);
+    else
+        dialogue_judge(user, answer);
+    dialogue_end(user, ENDING_REFUSED);
+}
+
+void user_resend(struct user *user, struct transaction *original, bool is_last)
+{
+    struct transaction *try =
+        transcript_begin(user->transcript, user->caller.name.text, world_now(user->caller.world));
+    try->token = original->token;
+    try->interactive = original->interactive;
+    dialogue_start(user, try);
+    user->original = original;
+    user->is_last_try = is_last;
+
+    if (original->interactive) {
+        dialogue_say(user, "BEGIN", nothing);
+        dialogue_say(user, "ONCE", try->token);
+        dialogue_say(user, "ROLLBACK", nothing);
+        dialogue_ask(user, end_begin_again);
+        return;
+    }
+    for (; try->step_count < original->step_count; try->step_count++) {
+        try->steps[try->step_count] = original->steps[try->step_count];
+        try->steps[try->step_count].answer = NULL;
+    }
+    send_multi(user, end_multi_again);
+}
+
+/* SCAN */
+
+static void ask_page(struct user *user, struct slice cursor);
+
+static void read_page(struct user *user)
+{
+    const struct answer *answer = user->answers[0];
+    struct scan *scan = &user->scan;
+    if (answer->count != 2) {
+        dialogue_end(user, dialogue_judge(user, answer));
+        return;
+    }
+    for (size_t i = 0; i < answer->items[1].count; i++) {
+        key_set key = transcript_find_key(user->transcript, answer->items[1].items[i].text);
+        if (!(key & scan->allowed))
+            dialogue_reject(user, answer);
+        scan->found |= key;
+    }
+    if (!slice_equal(answer->items[0].text, SLICE("0"))) {
+        ask_page(user, answer->items[0].text);
+        return;
+    }
+    KEY_SET_EACH(key, scan->required & ~scan->found)
+    world_fail(user->caller.world, "%s's SCAN missed %s, which was there throughout",
+               user->caller.name.text, slice_quote(user->transcript->key_names[key]).text);
+    scan->complete = true;
+    dialogue_end(user, ENDING_COMMITTED);
+}
+
+static void ask_page(struct user *user, struct slice cursor)
+{
+    struct slice count = world_by_chance(user->caller.world, 50) ? SLICE("2") : SLICE("20");
+    dialogue_say_words(user, (struct slice[]){SLICE("SCAN"), cursor, SLICE("COUNT"), count}, 4);
+    dialogue_ask(user, read_page);
+}
+
+void user_scan(struct user *user, key_set required, key_set allowed)
+{
+    dialogue_start(user, NULL);
+    user->scan = (struct scan){.required = required, .allowed = allowed};
+    ask_page(user, SLICE("0"));
+}

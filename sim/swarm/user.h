@@ -1,0 +1,70 @@
+/* A simulated client. It sees one job at a time through, and writes what it is told into the
+ * transcript. Each job starts on a connected user, and ends by calling `done`. */
+#pragma once
+
+#include "sim/check/transcript.h"
+#include "sim/world/caller.h"
+
+/* How a BEGIN transaction ends, if it gets that far. */
+enum finale {
+    FINALE_COMMIT,
+    FINALE_ROLLBACK,
+    FINALE_HANG_UP,
+    FINALE_SHUT_DOWN,
+    FINALE_FALL_SILENT, /* for longer than idle-timeout, and then COMMIT */
+};
+
+/* A whole SCAN, from cursor 0 to cursor 0. */
+struct scan {
+    key_set required; /* there throughout, so it must find them */
+    key_set allowed;
+    key_set found;
+    bool complete;
+};
+
+/* Whoever holds one sets the first group of fields, and zeroes the rest. */
+struct user {
+    struct caller caller; /* `world` and `name` */
+    struct transcript *transcript;
+    void (*done)(struct user *user);
+    void *context;
+    unsigned impatience; /* the percentage of requests after which it hangs up, or shuts down */
+
+    /* The job. */
+    bool busy;
+    struct transaction *transaction; /* NULL for a scan */
+    struct transaction *original;    /* when `transaction` is another try of it */
+    bool is_last_try;
+    bool at_stake; /* its last statement has been sent */
+    unsigned next_step;
+    enum finale finale;
+    struct scan scan;
+
+    /* The commands that it has sent together, and what it does when they are answered. */
+    micros asked_at;
+    unsigned asked;
+    unsigned answered;
+    const struct answer *answers[MOST_STEPS + 3];
+    void (*proceed)(struct user *user);
+    bool shut_down;
+    struct timer timer;
+};
+
+void user_connect(struct user *user, node_id node);
+void user_free(struct user *user);
+
+/* One command on its own. */
+void user_run_alone(struct user *user, struct transaction *transaction);
+
+void user_run_multi(struct user *user, struct transaction *transaction);
+
+/* The first step, a GET, is done beforehand under WATCH, and must still hold at EXEC. */
+void user_run_watched(struct user *user, struct transaction *transaction);
+
+void user_run_interactive(struct user *user, struct transaction *transaction, enum finale finale);
+
+/* Presents the token of an unsure transaction again, to learn its ending; or that of a committed
+ * one, which must not run twice. With `is_last`, no earlier try can still be on its way. */
+void user_resend(struct user *user, struct transaction *original, bool is_last);
+
+void user_scan(struct user *user, key_set required, key_set allowed);

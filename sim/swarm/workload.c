@@ -1,0 +1,216 @@
+#include "sim/swarm/workload.h"
+
+enum {
+    MOST_UNSURE = 3,         /* with tokens, and again without */
+    LONGEST_TRANSACTION = 3, /* in phrases */
+};
+
+struct transaction *workload_pick_unsure(struct workload *workload)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < workload->unsure_count; i++) {
+        if (workload->unsure[i]->ending == ENDING_UNSURE)
+            workload->unsure[kept++] = workload->unsure[i];
+    }
+    workload->unsure_count = kept;
+    return kept ? workload->unsure[random_below(&workload->world->random, kept)] : NULL;
+}
+
+static enum finale draw_finale(struct random *random)
+{
+    static const unsigned weights[] = {
+        [FINALE_COMMIT] = 40,   [FINALE_ROLLBACK] = 5,    [FINALE_HANG_UP] = 2,
+        [FINALE_SHUT_DOWN] = 1, [FINALE_FALL_SILENT] = 1,
+    };
+    return (enum finale)random_weighted(random, weights, COUNT_OF(weights));
+}
+
+static void start_transaction(struct workload *workload, struct user *user, enum style style)
+{
+    struct random *random = &workload->world->random;
+    struct composer *composer = &workload->composer;
+    struct transaction *transaction =
+        transcript_begin(&workload->transcript, user->caller.name.text, world_now(workload->world));
+
+    bool takes_token = style == STYLE_MULTI || style == STYLE_INTERACTIVE;
+    bool needs_token = workload->unsure_for_good >= MOST_UNSURE;
+    bool has_token = takes_token && workload->unsure_count < MOST_UNSURE &&
+                     (needs_token || random_percent(random, workload->once_percent));
+    bool may_write = has_token || !needs_token;
+
+    if (style == STYLE_ALONE) {
+        composer_add_command(composer, transaction, may_write);
+        user_run_alone(user, transaction);
+        return;
+    }
+    if (style == STYLE_WATCHED)
+        composer_add(composer, transaction, VERB_GET,
+                     composer_pick(composer, transcript_all_keys(&workload->transcript)));
+    for (uint64_t left = random_between(random, 1, LONGEST_TRANSACTION); left; left--)
+        composer_add_phrase(composer, transaction, may_write);
+    if (has_token && transcript_written(transaction))
+        composer_add_token(composer, transaction);
+
+    if (style == STYLE_MULTI)
+        user_run_multi(user, transaction);
+    else if (style == STYLE_WATCHED)
+        user_run_watched(user, transaction);
+    else
+        user_run_interactive(user, transaction, draw_finale(random));
+}
+
+static void start_job(struct timer *timer)
+{
+    struct seat *seat = CONTAINER_OF(timer, struct seat, next_job);
+    struct workload *workload = seat->workload;
+    struct user *user = &seat->user;
+    struct random *random = &workload->world->random;
+
+    if (!user->caller.socket || random_percent(random, 10)) {
+        node_set running = world_running_nodes(workload->world);
+        if (!running)
+            return;
+        user_connect(user, (node_id)random_member(random, running));
+    }
+    seat->jobs_left--;
+
+    struct transaction *unsure = workload_pick_unsure(workload);
+    enum style style = (enum style)random_weighted(random, workload->styles, STYLES);
+    bool can_wipe = workload->composer.weights[PHRASE_FLUSH] > 0;
+    if (unsure && random_percent(random, 30))
+        user_resend(user, unsure, false);
+    else if (style == STYLE_REPEAT && workload->last_spent)
+        user_resend(user, workload->last_spent, false);
+    else if (style == STYLE_SCAN)
+        user_scan(user, can_wipe ? 0 : workload->created,
+                  transcript_all_keys(&workload->transcript));
+    else
+        start_transaction(workload, user, style == STYLE_REPEAT ? STYLE_MULTI : style);
+}
+
+static void plan_job(struct seat *seat)
+{
+    struct world *world = seat->workload->world;
+    if (seat->jobs_left && !seat->user.busy)
+        timer_set(&world->timers, &seat->next_job,
+                  world_now(world) + random_below(&world->random, 3 * world->pace.latency));
+}
+
+static void note_ending(struct workload *workload, struct transaction *transaction)
+{
+    uint64_t *events = workload->world->tally.events;
+    key_set written = transcript_written(transaction);
+    if (transaction->ending == ENDING_COMMITTED) {
+        events[EVENT_COMMITTED]++;
+        workload->created |= written & ~workload->transcript.registers;
+        workload->last_spent = transaction->token.size ? transaction : workload->last_spent;
+    } else if (transaction->ending != ENDING_UNSURE) {
+        events[transaction->ending == ENDING_REFUSED ? EVENT_REFUSED : EVENT_FAILED]++;
+    } else if (transaction->token.size) {
+        events[EVENT_UNSURE]++;
+        workload->unsure = memory_grow(workload->unsure, workload->unsure_count,
+                                       &workload->unsure_capacity, sizeof(struct transaction *));
+        workload->unsure[workload->unsure_count++] = transaction;
+    } else if (written) {
+        events[EVENT_UNSURE]++;
+        workload->unsure_for_good++;
+    }
+}
+
+static void end_job(struct user *user)
+{
+    struct workload *workload = user->context;
+    if (user->original)
+        workload->world->tally.events[EVENT_RESENT]++;
+    else if (user->transaction)
+        note_ending(workload, user->transaction);
+    if (user != &workload->inspector)
+        plan_job(CONTAINER_OF(user, struct seat, user));
+}
+
+static void start_wave(struct timer *timer)
+{
+    struct workload *workload = CONTAINER_OF(timer, struct workload, wave);
+    struct world *world = workload->world;
+    for (unsigned i = 0; i < workload->user_count; i++) {
+        workload->seats[i].jobs_left = workload->jobs_in_a_wave;
+        plan_job(&workload->seats[i]);
+    }
+    timer_set(&world->timers, timer, world_now(world) + workload->wave_period);
+}
+
+static struct user new_user(struct workload *workload)
+{
+    return (struct user){.caller.world = workload->world,
+                         .transcript = &workload->transcript,
+                         .done = end_job,
+                         .context = workload};
+}
+
+void workload_init(struct workload *workload, struct world *world)
+{
+    static const unsigned usual[STYLES] = {
+        [STYLE_ALONE] = 25,       [STYLE_MULTI] = 50, [STYLE_WATCHED] = 10,
+        [STYLE_INTERACTIVE] = 20, [STYLE_REPEAT] = 3, [STYLE_SCAN] = 2,
+    };
+    struct random *random = &world->random;
+    *workload = (struct workload){
+        .world = world, .transcript.arena = &world->arena, .wave.fire = start_wave};
+    composer_init(&workload->composer, world, &workload->transcript);
+    for (size_t i = 0; i < STYLES; i++) {
+        if (i == STYLE_MULTI || random_percent(random, 65))
+            workload->styles[i] = (unsigned)random_between(random, 1, 2 * usual[i]);
+    }
+    workload->once_percent = (unsigned)random_between(random, 0, 4) * 25;
+    workload->jobs_in_a_wave = (unsigned)random_between(random, 1, 4);
+    workload->wave_period = world->settings.failure_timeout * random_between(random, 3, 9) / 10;
+    workload->user_count = (unsigned)random_between(random, 2, MOST_USERS);
+
+    unsigned impatience = random_percent(random, 30) ? 2 : 0;
+    for (unsigned i = 0; i < workload->user_count; i++) {
+        struct seat *seat = &workload->seats[i];
+        *seat = (struct seat){new_user(workload), workload, 0, {.fire = start_job}};
+        seat->user.impatience = impatience;
+        snprintf(seat->user.caller.name.text, sizeof seat->user.caller.name.text, "u%u", i + 1);
+    }
+    workload->inspector = new_user(workload);
+    workload->inspector.caller.name = (struct process_name){"audit"};
+}
+
+void workload_start(struct workload *workload)
+{
+    start_wave(&workload->wave);
+}
+
+void workload_stop(struct workload *workload)
+{
+    timer_cancel(&workload->world->timers, &workload->wave);
+    for (unsigned i = 0; i < workload->user_count; i++) {
+        workload->seats[i].jobs_left = 0;
+        timer_cancel(&workload->world->timers, &workload->seats[i].next_job);
+    }
+}
+
+const struct user *workload_busy_user(const struct workload *workload)
+{
+    for (unsigned i = 0; i < workload->user_count; i++) {
+        if (workload->seats[i].user.busy)
+            return &workload->seats[i].user;
+    }
+    return workload->inspector.busy ? &workload->inspector : NULL;
+}
+
+void workload_hang_up(struct workload *workload)
+{
+    for (unsigned i = 0; i < workload->user_count; i++)
+        user_free(&workload->seats[i].user);
+    user_free(&workload->inspector);
+}
+
+void workload_free(struct workload *workload)
+{
+    workload_stop(workload);
+    workload_hang_up(workload);
+    transcript_free(&workload->transcript);
+    free(workload->unsure);
+}

@@ -1,0 +1,69 @@
+/* The clients of a random run. They come in waves, so that they meet on the few keys. */
+#pragma once
+
+#include "sim/swarm/composer.h"
+#include "sim/swarm/user.h"
+
+enum {
+    MOST_USERS = 8
+};
+
+enum style {
+    STYLE_ALONE,
+    STYLE_MULTI,
+    STYLE_WATCHED,
+    STYLE_INTERACTIVE,
+    STYLE_REPEAT, /* the token of a transaction that is known to have committed */
+    STYLE_SCAN,
+    STYLES,
+};
+
+struct seat {
+    struct user user;
+    struct workload *workload;
+    unsigned jobs_left; /* in this wave */
+    struct timer next_job;
+};
+
+struct workload {
+    struct world *world;
+    struct transcript transcript;
+    struct composer composer;
+
+    unsigned styles[STYLES]; /* weights */
+    unsigned once_percent;
+    unsigned jobs_in_a_wave;
+    micros wave_period;
+    struct timer wave;
+    struct seat seats[MOST_USERS];
+    unsigned user_count;
+
+    /* Each unsure transaction multiplies the orders that the checker must try, so past a few the
+     * users send only what they can resolve, or only read. */
+    unsigned unsure_for_good;
+    struct transaction **unsure; /* with tokens; some may have been resolved since */
+    size_t unsure_count;
+    size_t unsure_capacity;
+
+    struct transaction *last_spent; /* the newest that committed with a token */
+    key_set created;                /* the lists and accounts that are known to exist */
+
+    struct user inspector; /* for the run's own questions; it never loses patience */
+};
+
+/* Draws the keys, the users and their habits. */
+void workload_init(struct workload *workload, struct world *world);
+void workload_free(struct workload *workload);
+
+void workload_start(struct workload *workload);
+
+/* No new job starts. */
+void workload_stop(struct workload *workload);
+
+/* A user whose job has not ended, or NULL. */
+const struct user *workload_busy_user(const struct workload *workload);
+
+void workload_hang_up(struct workload *workload);
+
+/* A transaction with a token whose ending nobody knows, or NULL. */
+struct transaction *workload_pick_unsure(struct workload *workload);

@@ -1,0 +1,29 @@
+/* The arbiter: one register that holds the current view, at the far end of a network. */
+#pragma once
+
+#include "common/protocol/ids.h"
+#include "common/util/buffer.h"
+#include "common/util/list.h"
+
+struct machine;
+
+/* Zeroed, it holds no view and works. */
+struct arbiter_register {
+    uint64_t epoch;
+    struct buffer view;
+    struct list calls; /* under way */
+
+    /* Faults. */
+    node_set unreachable_from;
+    unsigned answers_to_lose; /* swaps that take effect, although their callers see a failure */
+    unsigned swaps_to_delay;  /* swaps that take effect only after their callers saw a failure */
+};
+
+/* Each ends in machine_arbiter_done, unless the node dies first. */
+void arbiter_read(struct machine *caller);
+void arbiter_swap(struct machine *caller, uint64_t expected, uint64_t epoch, struct slice view);
+
+/* The node has died. A swap that it sent may still take effect. */
+void arbiter_forget(struct machine *caller);
+
+void arbiter_free(struct arbiter_register *arbiter);

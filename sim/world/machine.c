@@ -1,0 +1,242 @@
+#include "sim/world/machine.h"
+
+#include <inttypes.h>
+
+#include "sim/world/gateway.h"
+#include "sim/world/term.h"
+#include "sim/world/world.h"
+
+/* What wall clocks read, give or take their offsets, when a run starts: September 2020. */
+#define WALL_ORIGIN (1600000000 * SECOND)
+
+static struct machine *host_of(void *context)
+{
+    return context;
+}
+
+static struct instant read_clocks(const struct machine *machine)
+{
+    return (struct instant){
+        .steady = process_clock(&machine->process),
+        .wall = WALL_ORIGIN + world_now(machine->process.world) + (micros)machine->wall_offset,
+    };
+}
+
+/* The arbiter */
+
+static void report_arbiter(struct wakeup *wakeup)
+{
+    struct machine *machine = CONTAINER_OF(wakeup, struct machine, arbiter_done);
+    machine->calls_arbiter = false;
+    trace_event(&machine->process.world->trace, machine->process.name.text, "the arbiter %s",
+                machine->arbiter_answered ? "answers" : "does not answer");
+    if (machine->arbiter_answered)
+        node_arbiter_answered(machine->node, buffer_slice(&machine->arbiter_answer));
+    else
+        node_arbiter_failed(machine->node, "no answer");
+}
+
+void machine_arbiter_done(struct machine *machine, const struct slice *current, micros delay)
+{
+    machine->arbiter_answered = current != NULL;
+    buffer_clear(&machine->arbiter_answer);
+    if (current)
+        buffer_append_slice(&machine->arbiter_answer, *current);
+    process_post(&machine->process, &machine->arbiter_done,
+                 world_now(machine->process.world) + delay, report_arbiter);
+}
+
+/* False if the call has no effect. */
+static bool begin_arbiter_call(struct machine *machine)
+{
+    assert(!machine->calls_arbiter && machine->process.world->settings.arbiter != ARBITER_PEERS);
+    machine->calls_arbiter = true;
+    return !machine->process.dying;
+}
+
+static void read_arbiter(void *context)
+{
+    if (begin_arbiter_call(context))
+        arbiter_read(context);
+}
+
+static void swap_view(void *context, uint64_t expected, uint64_t epoch, struct slice view)
+{
+    struct process *process = &host_of(context)->process;
+    if (!begin_arbiter_call(context))
+        return;
+    trace_event(&process->world->trace, process->name.text, "propose epoch %" PRIu64, epoch);
+    arbiter_swap(context, expected, epoch, view);
+    world_announce(process->world, (struct moment){.kind = MOMENT_SWAP, .process = process});
+}
+
+/* The rest of struct node_host */
+
+static void send_to_peer(void *context, node_id peer, struct slice messages)
+{
+    links_send(context, peer, messages);
+}
+
+static void disconnect_peer(void *context, node_id peer)
+{
+    links_disconnect(context, peer);
+}
+
+static void send_to_coordinator(void *context, uint64_t epoch, struct slice messages)
+{
+    term_send(context, epoch, messages);
+}
+
+static void start_coordinator(void *context, const struct view *view)
+{
+    if (!host_of(context)->process.dying)
+        term_start(context, view);
+}
+
+static void retire_coordinator(void *context, uint64_t epoch)
+{
+    if (!host_of(context)->process.dying)
+        term_retire(context, epoch);
+}
+
+static log_index append_record(void *context, struct slice record)
+{
+    return log_append(host_of(context)->drive.log, record);
+}
+
+static void write_checkpoint(void *context, const struct checkpoint *checkpoint)
+{
+    drive_checkpoint(context, checkpoint);
+}
+
+static void describe_host(void *context, struct buffer *info)
+{
+    (void)context;
+    buffer_printf(info, "troth_simulated:1\r\n");
+}
+
+static void halt(void *context, const char *reason)
+{
+    struct machine *machine = context;
+    struct world *world = machine->process.world;
+    if (machine->process.dying)
+        return;
+    if (!world->watcher.expects_halt)
+        world_fail(world, "%s halted: %s", machine->process.name.text, reason);
+    else
+        trace_event(&world->trace, machine->process.name.text, "halt: %s", reason);
+    machine->halted = true;
+    process_kill(&machine->process, DEATH_EXIT);
+}
+
+/* The process */
+
+static void begin_turn(struct process *process)
+{
+    node_set_time(machine_of(process)->node, read_clocks(machine_of(process)));
+}
+
+static micros end_turn(struct process *process)
+{
+    struct machine *machine = machine_of(process);
+    micros due = node_end_turn(machine->node);
+    drive_flush(machine);
+    return process_world_time(process, due);
+}
+
+static void bury(struct process *process, enum death death)
+{
+    struct machine *machine = machine_of(process);
+    static const char *const deaths[] = {
+        [DEATH_EXIT] = "has exited", [DEATH_CRASH] = "has crashed", [DEATH_POWER] = "has no power"};
+    trace_event(&process->world->trace, process->name.text, "%s", deaths[death]);
+    drive_close(machine);
+    node_destroy(machine->node);
+    machine->node = NULL;
+    machine->calls_arbiter = machine->ran_since_stored = false;
+    arbiter_forget(machine);
+    links_stop(machine);
+    gateway_free_all(machine);
+    term_orphan_all(machine);
+    if (death == DEATH_POWER)
+        drive_lose_power(machine);
+    world_announce(process->world, (struct moment){.kind = MOMENT_DEATH, .process = process});
+}
+
+void machine_init(struct machine *machine, struct world *world, node_id id)
+{
+    static const struct process_kind node_kind = {begin_turn, end_turn, bury};
+    machine->process = (struct process){.world = world, .kind = &node_kind, .machine = id};
+    snprintf(machine->process.name.text, sizeof machine->process.name.text, "n%d", id + 1);
+    machine->has_power = true;
+    drive_init(&machine->drive, random_next(&world->random));
+}
+
+void machine_free(struct machine *machine)
+{
+    drive_free(&machine->drive);
+    buffer_free(&machine->arbiter_answer);
+}
+
+static struct node *create_node(struct machine *machine)
+{
+    struct world *world = machine->process.world;
+    struct node_options options = {
+        .settings = &world->settings,
+        .self = machine->process.machine,
+        .base = &machine->drive.memory.base,
+        .host = {.context = machine,
+                 .send = send_to_peer,
+                 .disconnect = disconnect_peer,
+                 .send_coordinator = send_to_coordinator,
+                 .start_coordinator = start_coordinator,
+                 .retire_coordinator = retire_coordinator,
+                 .arbiter_read = read_arbiter,
+                 .arbiter_swap = swap_view,
+                 .append = append_record,
+                 .checkpoint = write_checkpoint,
+                 .client_write = gateway_write,
+                 .client_set_reading = gateway_set_reading,
+                 .client_close = gateway_close,
+                 .describe = describe_host,
+                 .halt = halt},
+        .observer = process_observer(&machine->process),
+        .entropy = random_next(&world->random),
+    };
+    for (size_t i = 0; i < sizeof options.hash_key.bytes; i++)
+        options.hash_key.bytes[i] = (unsigned char)random_next(&world->random);
+    return node_create(&options);
+}
+
+void machine_start(struct machine *machine)
+{
+    struct process *process = &machine->process;
+    struct world *world = process->world;
+    trace_event(&world->trace, process->name.text, "start");
+    machine->has_power = true;
+    machine->halted = false;
+
+    /* Starting counts as a turn, so that a death in the middle of it waits for its end. */
+    process_start(process);
+    process->in_turn = true;
+    machine->node = create_node(machine);
+    if (drive_open(machine)) {
+        node_start(machine->node, read_clocks(machine));
+        links_start(machine);
+        world_announce(world, (struct moment){.kind = MOMENT_START, .process = process});
+    }
+    trace_end_event(&world->trace);
+    process->in_turn = false;
+    if (process->dying)
+        process_kill(process, process->dying);
+}
+
+void machine_cut_power(struct machine *machine)
+{
+    machine->has_power = false;
+    term_kill_all(machine, DEATH_POWER);
+    if (machine->process.running)
+        process_kill(&machine->process, DEATH_POWER);
+    else
+        drive_lose_power(machine);
+}

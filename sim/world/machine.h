@@ -1,0 +1,50 @@
+/* A machine, and the host of the node that runs on it: the simulator's side of node/node.h.
+ * The host's parts are in machine.c, drive.c (log and base), links.c (other nodes) and gateway.c
+ * (clients). */
+#pragma once
+
+#include "node/node.h"
+#include "sim/world/drive.h"
+#include "sim/world/links.h"
+
+struct machine {
+    struct process process;
+    bool has_power;
+    int64_t wall_offset;
+    struct drive drive;
+
+    /* The newest epoch whose [new-coor] the node has acknowledged as being on its disk, and
+     * whether it has run ever since. */
+    uint64_t stored_epoch;
+    bool ran_since_stored;
+
+    bool halted; /* its last process stopped itself */
+
+    /* While the node runs. */
+    struct node *node;
+    struct links links;
+    struct list gateways;
+    bool calls_arbiter;
+    bool arbiter_answered;
+    struct buffer arbiter_answer;
+    struct wakeup arbiter_done;
+};
+
+static inline struct machine *machine_of(struct process *process)
+{
+    return CONTAINER_OF(process, struct machine, process);
+}
+
+void machine_init(struct machine *machine, struct world *world, node_id id);
+
+/* The node is not running. */
+void machine_free(struct machine *machine);
+
+/* Starts the node, which is not running. A fault of the disk may end it again at once. */
+void machine_start(struct machine *machine);
+
+/* Ends every process on the machine, and empties the disk's cache. */
+void machine_cut_power(struct machine *machine);
+
+/* The arbiter's answer reaches the node after `delay`. NULL is a failure. */
+void machine_arbiter_done(struct machine *machine, const struct slice *current, micros delay);

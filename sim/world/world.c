@@ -1,0 +1,127 @@
+#include "sim/world/world.h"
+
+#include <stdarg.h>
+
+#include "sim/world/machine.h"
+
+static void pin_keyspaces(struct world *world)
+{
+    unsigned count = world->settings.node_count;
+    struct keyspace *keyspaces = arena_alloc(&world->arena, count * sizeof *keyspaces);
+    NODE_SET_EACH(node, world_all_nodes(world)) {
+        char prefix[8];
+        snprintf(prefix, sizeof prefix, "n%d:", node + 1);
+        keyspaces[node] = (struct keyspace){
+            .name = world->machines[node].process.name.text,
+            .prefix = arena_copy_slice(&world->arena, slice_of(prefix)),
+            .pinned = true,
+            .node = node,
+        };
+    }
+    world->settings.keyspaces = keyspaces;
+    world->settings.keyspace_count = count;
+}
+
+struct world *world_create(const struct run_options *options, struct settings settings,
+                           struct pace pace, size_t segment_bytes)
+{
+    struct world *world = memory_zeroed(sizeof *world);
+    world->random = random_fork(&(struct random){~options->seed});
+    world->pace = pace;
+    world->settings = settings;
+    world->segment_bytes = segment_bytes;
+    world->mutant = options->mutant;
+    world->trace = (struct trace){.out = options->trace, .now = &world->timers.now};
+    world->machines = memory_zeroed(settings.node_count * sizeof *world->machines);
+    NODE_SET_EACH(node, world_all_nodes(world))
+        machine_init(&world->machines[node], world, node);
+    pin_keyspaces(world);
+    return world;
+}
+
+bool world_finish(struct world *world, struct tally *tally, struct problem *failure)
+{
+    bool passed = !world->failed;
+    if (!passed)
+        *failure = world->failure;
+    tally_add(tally, &world->tally);
+    trace_close(&world->trace);
+
+    world->watcher = (struct watcher){0};
+    while (world->processes.first)
+        process_kill(LIST_ITEM(world->processes.first, struct process, link), DEATH_EXIT);
+    NODE_SET_EACH(node, world_all_nodes(world))
+        machine_free(&world->machines[node]);
+    assert(world->network.client_sockets.count == 0);
+    socket_collect(&world->network);
+    arbiter_free(&world->arbiter);
+    codec_reader_free(&world->reader);
+    outcomes_free(&world->outcomes);
+    timer_free_queue(&world->timers);
+    arena_free(&world->arena);
+    free(world->machines);
+    free(world);
+    return passed;
+}
+
+bool world_run(struct world *world, micros limit, bool (*done)(void *context), void *context)
+{
+    while (!world->failed) {
+        if (done && done(context))
+            return true;
+        if (!timer_fire_next(&world->timers, limit))
+            break;
+        socket_collect(&world->network);
+    }
+    return false;
+}
+
+void world_fail(struct world *world, const char *format, ...)
+{
+    if (world->failed)
+        return;
+    world->failed = true;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(world->failure.text, sizeof world->failure.text, format, arguments);
+    va_end(arguments);
+    trace_event(&world->trace, "!!", "%s", world->failure.text);
+}
+
+void world_announce(struct world *world, struct moment moment)
+{
+    if (world->watcher.see)
+        world->watcher.see(world->watcher.context, &moment);
+}
+
+micros world_draw(struct world *world, micros typical)
+{
+    if (world->pace.slow_percent && random_percent(&world->random, world->pace.slow_percent))
+        typical *= 10;
+    micros spread = world->pace.erratic ? typical * 3 / 4 : typical / 10;
+    return random_between(&world->random, typical - spread, typical + spread);
+}
+
+node_set world_running_nodes(const struct world *world)
+{
+    node_set running = 0;
+    NODE_SET_EACH(node, world_all_nodes(world)) {
+        if (process_is_alive(&world->machines[node].process))
+            running |= node_set_of(node);
+    }
+    return running;
+}
+
+bool world_is_up(const struct world *world, node_set nodes)
+{
+    NODE_SET_EACH(node, nodes) {
+        const struct machine *machine = &world->machines[node];
+        if (!machine->node)
+            return false;
+        struct node_status status = node_status(machine->node);
+        if (status.state != NODE_UP || status.epoch != world->newest_view.epoch ||
+            status.members != nodes || (nodes & ~status.reachable & ~node_set_of(node)))
+            return false;
+    }
+    return true;
+}

@@ -1,0 +1,125 @@
+/* One simulated cluster: its machines, their network and arbiter, and the clock. Everything that
+ * happens in it follows from its seed. */
+#pragma once
+
+#include "common/config/settings.h"
+#include "common/protocol/message.h"
+#include "sim/check/outcomes.h"
+#include "sim/random.h"
+#include "sim/report/tally.h"
+#include "sim/report/trace.h"
+#include "sim/world/arbiter.h"
+#include "sim/world/socket.h"
+
+/* How long things typically take. */
+struct pace {
+    micros turn;
+    micros latency;
+    micros flush;
+    micros checkpoint;
+    unsigned slow_percent; /* of the time, something takes ten times as long */
+
+    /* Whether the world takes the liberties that real ones do, such as losing the last packets of
+     * a process that crashes. A scenario's does not, so that its script decides what happens. */
+    bool erratic;
+};
+
+/* A point at which a fault can be aimed. */
+enum moment_kind {
+    MOMENT_SEND,       /* the message has left, and those after it have not */
+    MOMENT_RECEIVE,    /* the core has seen the message, and has not yet answered */
+    MOMENT_START,      /* a node has replayed its log */
+    MOMENT_APPEND,     /* a flush of new records is about to run */
+    MOMENT_FLUSH,      /* it has run, and the core does not know */
+    MOMENT_CHECKPOINT, /* the core has asked for one */
+    MOMENT_STORE,      /* it is written, and the core does not know */
+    MOMENT_SWAP,       /* a node has sent the arbiter a view */
+    MOMENT_DEATH,      /* of a node */
+};
+
+struct moment {
+    enum moment_kind kind;
+    struct process *process;
+    struct socket *socket;     /* SEND, RECEIVE: the process's own end */
+    enum message_type message; /* SEND, RECEIVE */
+};
+
+/* Whoever directs the run. It may strike at once, in the middle of the process's turn. */
+struct watcher {
+    void (*see)(void *context, const struct moment *moment);
+    void *context;
+    bool wants_messages; /* SEND and RECEIVE cost a decoding each */
+    bool expects_halt;
+};
+
+/* What the command line fixes for a run. */
+struct run_options {
+    uint64_t seed;
+    unsigned node_count; /* or 0, for the seed to draw */
+    enum mutant mutant;
+    FILE *trace; /* or NULL */
+};
+
+struct world {
+    struct timer_queue timers;
+    struct random random;
+    struct pace pace;
+    struct settings settings;
+    size_t segment_bytes;
+    enum mutant mutant;
+
+    struct machine *machines;
+    struct list processes;
+    struct network network;
+    struct arbiter_register arbiter;
+    struct view newest_view; /* that any node has won */
+
+    struct watcher watcher;
+    struct codec_reader reader;
+    struct trace trace;
+    struct tally tally;
+    struct outcomes outcomes;
+    struct arena arena; /* for what lasts the whole run */
+
+    bool disturbed; /* something has happened that excuses a NODEDOWN or an UNKNOWN */
+    bool failed;
+    struct problem failure;
+};
+
+/* No node runs yet. A key that starts with "n2:" lives on n2, and so on; others are hashed. */
+struct world *world_create(const struct run_options *options, struct settings settings,
+                           struct pace pace, size_t segment_bytes);
+
+/* Destroys the world, and adds its counts to `tally`. False if the run failed. */
+bool world_finish(struct world *world, struct tally *tally, struct problem *failure);
+
+/* Runs until `done` holds, if it is not NULL. False if `limit` passes or the run fails first. */
+bool world_run(struct world *world, micros limit, bool (*done)(void *context), void *context);
+
+/* Ends the run. The first failure is the one that is reported. */
+__attribute__((format(printf, 2, 3))) void world_fail(struct world *world, const char *format, ...);
+
+void world_announce(struct world *world, struct moment moment);
+
+/* A duration of about `typical`. */
+micros world_draw(struct world *world, micros typical);
+
+static inline micros world_now(const struct world *world)
+{
+    return world->timers.now;
+}
+
+static inline bool world_by_chance(struct world *world, unsigned percent)
+{
+    return world->pace.erratic && random_percent(&world->random, percent);
+}
+
+static inline node_set world_all_nodes(const struct world *world)
+{
+    return node_set_all(world->settings.node_count);
+}
+
+node_set world_running_nodes(const struct world *world);
+
+/* Whether each of `nodes` is up, in one view that has just them as members. */
+bool world_is_up(const struct world *world, node_set nodes);
