@@ -211,6 +211,13 @@ static bool should_wait_for(struct node *node, node_set missing)
     return false;
 }
 
+/* An arbiter lets one first view win, and different ids then show that nodes see different
+ * arbiters. With none, two nodes can propose a first view at once, and must name one cluster. */
+static uint64_t new_cluster_id(const struct node *node, const struct view *view, node_set members)
+{
+    return under_peers(node) ? view->directory[node_set_first(members)] : node->options.entropy | 1;
+}
+
 static struct view next_view(struct node *node, node_set members)
 {
     struct view view = node->election.view;
@@ -222,7 +229,7 @@ static struct view next_view(struct node *node, node_set members)
             view.since[member] = view.epoch;
         view.directory[member] = directory;
     }
-    view.cluster = view.cluster ? view.cluster : node->options.entropy | 1;
+    view.cluster = view.cluster ? view.cluster : new_cluster_id(node, &view, members);
     view.coordinator = node->self;
     view.incarnation = node->journal.incarnation;
     view.members = members;
