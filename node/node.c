@@ -35,7 +35,7 @@ void node_start(struct node *node, struct instant now)
 {
     node->now = now;
     node->started_at = now.steady;
-    node->member.progress_at = now.steady;
+    member_start(node);
     journal_start(node);
     peers_start(node);
     election_start(node);
@@ -86,6 +86,7 @@ void node_set_time(struct node *node, struct instant now)
         peers_forgive_silence(node);
         election_note_stall(node);
         node->member.progress_at = now.steady;
+        node->journal.waiting_since = now.steady;
     }
 }
 
@@ -151,6 +152,8 @@ static void review(struct node *node)
         member_send_heartbeat(node);
     if (node->member.cut_off)
         wound_while_cut_off(node);
+    if (journal_hangs(node))
+        wound_while_disk_hangs(node);
     migrate_retry_parked(node);
 }
 

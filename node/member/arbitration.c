@@ -59,7 +59,7 @@ void node_arbiter_failed(struct node *node, const char *why)
         observer_notice(node->observer, "the view cannot change until the arbiter works: %s", why);
     election->asking = false;
     election->failing = true;
-    election->next_attempt_at =
+    election->next_request_at =
         node->now.steady + timing_heartbeat(node->settings->failure_timeout);
     node_review_soon(node);
 }

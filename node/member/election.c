@@ -9,10 +9,9 @@
 enum {
     /* Takeovers that fail one after another are spaced out, after this many. */
     PROMPT_ATTEMPTS = 4,
-    LONGEST_DOUBLING = 16,
 };
 
-#define FIRST_BACK_OFF (5 * MILLISECOND)
+#define FIRST_REST (10 * MILLISECOND)
 
 /* Under `peers`, nothing stops both ends of a broken link from going on, so they first get the
  * time to dial again. */
@@ -37,6 +36,12 @@ void election_start(struct node *node)
     election->unsure_at = NEVER;
 }
 
+void election_note_success(struct node *node)
+{
+    node->election.attempts = 0;
+    node->election.resting_until = 0;
+}
+
 void election_note_stall(struct node *node)
 {
     struct election *election = &node->election;
@@ -58,13 +63,13 @@ static bool is_known_directory(const struct view *view, node_id node, uint64_t d
     return !view->directory[node] || view->directory[node] == directory;
 }
 
-/* Whether this node is sure to hold every stable decision, given that its view is the current. */
-static bool is_informed(const struct node *node)
+/* Whether the batches up to `held` include every stable decision, if the view is the current. */
+static bool is_informed(const struct node *node, struct position held)
 {
     const struct view *view = &node->election.view;
     return node_set_has(view->members, node->self) &&
            is_known_directory(view, node->self, node->journal.directory) &&
-           node->member.decisions.last.epoch >= view->since[node->self];
+           held.epoch >= view->since[node->self];
 }
 
 static void replace_child(struct node *node)
@@ -106,7 +111,7 @@ void election_learn(struct node *node, const struct view *view)
     election->view = *view;
     election->heard_at = node->now.steady;
     election->coordinator_lost = false;
-    if (!is_informed(node))
+    if (!is_informed(node, node->member.decisions.last))
         member_note_left_out(node);
     replace_child(node);
     node_review_soon(node);
@@ -144,7 +149,8 @@ bool election_is_eligible(struct node *node)
     const struct election *election = &node->election;
     bool trusts_arbiter = election->verified || (election->answered && !election->failing);
     bool awaits_links = (election->view.members & ~node->peers.reachable) && is_starting(node);
-    return journal_is_healthy(node) && trusts_arbiter && !awaits_links;
+    return journal_has_started(&node->journal) && !journal_hangs(node) && trusts_arbiter &&
+           !awaits_links;
 }
 
 static node_set eligible_nodes(struct node *node)
@@ -176,12 +182,15 @@ static bool all_members_agree(struct node *node)
 bool election_is_candidate(struct node *node)
 {
     const struct election *election = &node->election;
-    if (!election_is_eligible(node) || election->failing)
+    if (!election_is_eligible(node) || election->failing ||
+        !node_is_due(node, election->resting_until))
         return false;
     if (is_forced(node))
         return true;
+    /* What is only in memory does not count: this node may end up as the only member, and crash. */
     bool is_member = node_set_has(election->view.members, node->self);
-    if (!is_informed(node) && !(is_member && MUTATED(node->observer, JOINER_PROPOSES)))
+    if (!is_informed(node, node->member.stored) &&
+        !(is_member && MUTATED(node->observer, JOINER_PROPOSES)))
         return false;
     return !election->unsure || (node->member.recovering && all_members_agree(node));
 }
@@ -236,16 +245,20 @@ static struct view next_view(struct node *node, node_set members)
     return view;
 }
 
-static void propose(struct node *node, node_set members)
+/* The longest rest lets the others find the coordinator silent, and try their luck. */
+static void rest_after_failures(struct node *node)
 {
     struct election *election = &node->election;
-    if (++election->attempts >= PROMPT_ATTEMPTS) {
-        unsigned doublings = election->attempts - PROMPT_ATTEMPTS;
-        micros back_off = FIRST_BACK_OFF
-                          << (doublings < LONGEST_DOUBLING ? doublings : LONGEST_DOUBLING);
-        election->next_attempt_at =
-            node->now.steady + clock_earlier(back_off, node->settings->failure_timeout);
-    }
+    if (++election->attempts < PROMPT_ATTEMPTS)
+        return;
+    election->rest = election->attempts == PROMPT_ATTEMPTS ? FIRST_REST : 4 * election->rest;
+    election->rest = clock_earlier(election->rest, 2 * node->settings->failure_timeout);
+    election->resting_until = node->now.steady + election->rest;
+}
+
+static void propose(struct node *node, node_set members)
+{
+    rest_after_failures(node);
     struct view view = next_view(node, members);
     TRACE(node->observer, "proposes epoch %" PRIu64 " with %s", view.epoch,
           node_set_name(members).text);
@@ -256,7 +269,7 @@ static void review_doubts(struct node *node)
 {
     struct election *election = &node->election;
     micros timeout = node->settings->failure_timeout;
-    if (!journal_is_healthy(node))
+    if (journal_hangs(node))
         election_note_stall(node);
     /* By now, a member that gave up on this node during its stall would have closed the link. */
     if (election->unsure && election->unsure_at != NEVER &&
@@ -271,7 +284,7 @@ static void explain_wait(struct node *node)
 {
     struct election *election = &node->election;
     bool waits = election->unsure && node->member.recovering && !is_forced(node) &&
-                 is_informed(node) && !is_starting(node);
+                 is_informed(node, node->member.stored) && !is_starting(node);
     node_set absent = waits ? election->view.members & ~node->peers.reachable : 0;
     if (absent && absent != election->awaited)
         observer_notice(node->observer,
@@ -286,7 +299,7 @@ void election_review(struct node *node)
     struct election *election = &node->election;
     review_doubts(node);
     explain_wait(node);
-    if (node->halted || election->asking || !node_is_due(node, election->next_attempt_at) ||
+    if (node->halted || election->asking || !node_is_due(node, election->next_request_at) ||
         arbitration_read_if_needed(node) || !election_is_candidate(node))
         return;
 

@@ -20,10 +20,12 @@ struct election {
     micros shunned_until;
 
     unsigned attempts; /* proposals since a view last became stable */
-    micros next_attempt_at;
+    micros rest;
+    micros resting_until;
 
     /* The arbiter. */
     bool asking;
+    micros next_request_at;
     bool failing;          /* the last request went unanswered */
     bool answered;         /* some request has been answered */
     bool verified;         /* it has been seen to hold this cluster's views */
@@ -51,5 +53,8 @@ bool election_is_candidate(struct node *node);
 
 /* The coordinator of `epoch` is gone, or cannot hear the members in `silent`. */
 void election_lose_coordinator(struct node *node, uint64_t epoch, node_set silent);
+
+/* The newest view has become stable. */
+void election_note_success(struct node *node);
 
 void election_note_stall(struct node *node);

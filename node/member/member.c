@@ -15,6 +15,13 @@ struct receipt {
     struct position stable;
 };
 
+void member_start(struct node *node)
+{
+    struct member *member = &node->member;
+    member->stored = member->decisions.last;
+    member->progress_at = node->now.steady;
+}
+
 void member_free(struct member *member)
 {
     decisions_free(&member->decisions);
@@ -63,7 +70,7 @@ void member_apply_marks(struct node *node, struct marks marks)
 
 static void acknowledge(struct node *node)
 {
-    if (node->member.bond != BOND_REPORTED)
+    if (node->member.bond == BOND_NONE)
         return;
     struct ack ack = {
         .stored = node->member.stored,
@@ -100,6 +107,8 @@ void member_note_durable(struct node *node)
     buffer_consume(&member->receipts, used);
 
     takeover_report_if_ready(node);
+    if (acknowledged.epoch < member->stored.epoch)
+        node_review_soon(node);
     if (position_before(acknowledged, member->stored))
         acknowledge(node);
 }
@@ -130,7 +139,7 @@ static void receive_stable(struct node *node, struct marks marks)
     if (begins_epoch && marks.stable.epoch == node->election.view.epoch) {
         observer_notice(node->observer, "up in epoch %" PRIu64, marks.stable.epoch);
         member->recovering = false;
-        node->election.attempts = 0;
+        election_note_success(node);
     }
 }
 

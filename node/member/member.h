@@ -31,6 +31,9 @@ struct member {
     micros progress_at;
 };
 
+/* Whatever was replayed is on the disk. */
+void member_start(struct node *node);
+
 void member_free(struct member *member);
 
 enum node_state member_state(const struct node *node);

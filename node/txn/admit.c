@@ -11,6 +11,13 @@ struct refusal admit_node_is_down(node_id down)
     return refusal;
 }
 
+struct refusal admit_disk_hangs(node_id self)
+{
+    struct refusal refusal;
+    snprintf(refusal.text, sizeof refusal.text, "the disk of n%d does not answer", self + 1);
+    return refusal;
+}
+
 enum admission admit_when_serving(const struct node *node, struct refusal *refusal)
 {
     if (member_is_serving(&node->member))
@@ -25,6 +32,13 @@ enum admission admit_when_serving(const struct node *node, struct refusal *refus
 enum admission admit_transaction(struct node *node, node_set parties, bool across,
                                  struct refusal *refusal)
 {
+    if (journal_hangs(node)) {
+        *refusal = admit_disk_hangs(node->self);
+        return ADMIT_NEVER;
+    }
+    if (!journal_has_started(&node->journal))
+        return ADMIT_LATER;
+
     node_set missing = parties & ~node->peers.reachable;
     if (missing && peers_are_still_connecting(node, missing))
         return ADMIT_LATER;

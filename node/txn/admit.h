@@ -28,3 +28,4 @@ enum admission admit_transaction(struct node *node, node_set parties, bool acros
 enum admission admit_when_serving(const struct node *node, struct refusal *refusal);
 
 struct refusal admit_node_is_down(node_id down);
+struct refusal admit_disk_hangs(node_id self);

@@ -64,12 +64,12 @@ void journal_note_durable(struct node *node, log_index index)
     journal->waiting_since = node->now.steady;
 }
 
-bool journal_is_healthy(struct node *node)
+bool journal_hangs(struct node *node)
 {
     const struct journal *journal = &node->journal;
     micros patience = timing_patience(node->settings->failure_timeout);
-    return journal_has_started(journal) && (journal->durable == journal->appended ||
-                                            !node_is_due(node, journal->waiting_since + patience));
+    return journal->durable < journal->appended &&
+           node_is_due(node, journal->waiting_since + patience);
 }
 
 void journal_free(struct journal *journal)

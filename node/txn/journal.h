@@ -42,7 +42,8 @@ static inline bool journal_has_started(const struct journal *journal)
     return journal->durable >= journal->start_index;
 }
 
-/* False also while the disk hangs: every commit in the cluster waits for each member's flush. */
-bool journal_is_healthy(struct node *node);
+/* Whether a flush is so late that this node must act as if it were down. Every commit in the
+ * cluster waits for each member's flush. */
+bool journal_hangs(struct node *node);
 
 void journal_free(struct journal *journal);

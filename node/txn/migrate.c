@@ -31,9 +31,7 @@ static void launch(struct node *node, struct txn *txn)
 {
     struct refusal refusal;
     enum admission admission =
-        journal_has_started(&node->journal)
-            ? admit_transaction(node, txn_parties(node, txn), txn_is_across(txn), &refusal)
-            : ADMIT_LATER;
+        admit_transaction(node, txn_parties(node, txn), txn_is_across(txn), &refusal);
     txn->phase = TXN_PARKED;
     if (admission == ADMIT_LATER) {
         list_append(&node->txns.parked, &txn->in_queue);

@@ -73,19 +73,23 @@ void wound_after_leaving_view(struct node *node)
     give_up_txns_across(node, node_set_of(node->self));
 }
 
-static void answer_waiting_parts(struct node *node, const char *why)
+/* The owner of a prepared part hears from the coordinator, or gives up on its own. */
+static void stop_waiting(struct node *node, struct part *part, const char *why)
 {
-    LIST_EACH(part, &node->parts.all, struct part, in_all) {
-        if (!part->owes_answer || part->mode == FINISH_PREPARE || !part_rests_on_doubt(part))
-            continue;
-        if (part->mode == FINISH_READ) {
-            decide_give_up(node, part, CAUSE_NODEDOWN, why);
-        } else {
-            /* It is in the log, and commits if its fathers do. */
-            part->owes_answer = false;
-            part_send_failed(node, part->txn, CAUSE_UNKNOWN, why);
-        }
+    if (part_is_active(part) || part->mode == FINISH_READ) {
+        decide_give_up(node, part, CAUSE_NODEDOWN, why);
+    } else if (part->mode == FINISH_ALONE && part->owes_answer) {
+        /* It is in the log, and commits if that gets to the disk and its fathers commit. */
+        part->owes_answer = false;
+        part_send_failed(node, part->txn, CAUSE_UNKNOWN, why);
     }
+}
+
+void wound_while_disk_hangs(struct node *node)
+{
+    struct refusal refusal = admit_disk_hangs(node->self);
+    LIST_EACH(part, &node->parts.all, struct part, in_all)
+        stop_waiting(node, part, refusal.text);
 }
 
 void wound_while_cut_off(struct node *node)
@@ -93,7 +97,10 @@ void wound_while_cut_off(struct node *node)
     struct refusal refusal;
     admit_when_serving(node, &refusal);
     give_up_parts(node, node_set_of(node->self), true);
-    answer_waiting_parts(node, refusal.text);
+    LIST_EACH(part, &node->parts.all, struct part, in_all) {
+        if (!part_is_active(part) && part_rests_on_doubt(part))
+            stop_waiting(node, part, refusal.text);
+    }
 
     LIST_EACH(txn, &node->txns.live, struct txn, in_live) {
         if (txn_is_across(txn) && txn->phase != TXN_OPEN && txn->phase != TXN_PARKED)

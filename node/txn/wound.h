@@ -20,5 +20,8 @@ void wound_after_leaving_view(struct node *node);
 /* Answers every client that would otherwise wait for a decision. */
 void wound_while_cut_off(struct node *node);
 
+/* Answers every client that would otherwise wait for a flush. */
+void wound_while_disk_hangs(struct node *node);
+
 /* Ends the parts that their owners have forgotten. */
 void wound_orphans(struct node *node);

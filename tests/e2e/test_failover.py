@@ -1,10 +1,12 @@
 """The survivors carry on, and the dead come back to find every acknowledged transaction."""
 
+import os
 import random
+import shutil
 
 import pytest
 
-from harness import Transfers, wait_until
+from harness import Transfers, program, wait_until
 
 IMPATIENT = {"failure-timeout": "500ms"}
 
@@ -181,3 +183,18 @@ def test_a_transaction_cannot_commit_once_a_restart_has_taken_its_locks(cluster,
 
     assert client.attempt("COMMIT").word in ("NODEDOWN", "RETRY")
     assert client.call("GET", near) is None
+
+
+def test_a_node_that_cannot_start_a_coordinator_yields_to_another(make_cluster, tmp_path):
+    cluster = make_cluster(start=False, settings=IMPATIENT)
+    node, coordinator = (shutil.copy(program(name), tmp_path)
+                         for name in ("troth-node", "troth-coordinator"))
+    cluster["n1"].wrapper = ["sh", "-c", 'shift; exec "$0" "$@"', node]
+    cluster.start()
+    os.remove(coordinator)
+    cluster.coordinator_process().kill()
+
+    wait_until(lambda: cluster.coordinator().name != "n1", "another node to coordinate")
+    cluster.wait_up()
+    keys = [cluster.key_on(name) for name in ("n1", "n2", "n3")]
+    assert cluster.connect("n1").call("MSETNX", keys[0], 1, keys[1], 2, keys[2], 3) == 1
