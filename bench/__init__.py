@@ -1,0 +1,1 @@
+"""Benchmarks of real clusters, run by `./dev bench NAME`."""

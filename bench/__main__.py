@@ -1,0 +1,22 @@
+"""Runs one benchmark on a temporary cluster in TMPDIR. Exits with 1 if it misses a target."""
+
+import argparse
+import sys
+
+from . import failover, steady
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
+    names = parser.add_subparsers(metavar="NAME", required=True)
+    for name, module in {"failover": failover, "steady": steady}.items():
+        summary = (module.__doc__ or "").partition("\n")[0]
+        options = names.add_parser(name, help=summary, description=module.__doc__)
+        options.set_defaults(run=module.run)
+        module.add_options(options)
+    arguments = parser.parse_args()
+    return 0 if arguments.run(arguments) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
