@@ -67,6 +67,18 @@ static bool advance(struct parser *parser)
     return !parser->failed;
 }
 
+/* Text pasted from a web page has no-break spaces, after which inih would see no comment. */
+static void copy_with_plain_spaces(struct slice line, char *into)
+{
+    const struct slice no_break = SLICE("\xc2\xa0");
+    for (; line.size > 0; into++) {
+        bool is_no_break = slice_starts_with(line, no_break);
+        *into = (char)(is_no_break ? ' ' : line.data[0]);
+        line = slice_skip(line, is_no_break ? no_break.size : 1);
+    }
+    *into = '\0';
+}
+
 /* inih shows a section only through its keys, so each heading is followed by an empty key. That
  * way an empty or repeated section is seen too. */
 static char *read_line(char *into, int room, void *context)
@@ -77,7 +89,7 @@ static char *read_line(char *into, int room, void *context)
         return NULL;
     struct slice line = heading_unseen ? SLICE("=") : parser->line;
     assert(line.size < (size_t)room);
-    into[slice_copy_to(line, into).size] = '\0';
+    copy_with_plain_spaces(line, into);
     return into;
 }
 
@@ -99,16 +111,14 @@ static int take_entry(void *context, const char *section, const char *name, cons
 {
     struct parser *parser = context;
     char key[INI_FILE_MAX_LINE + 1];
-    struct slice trimmed = text_file_trim(slice_of(name));
-    for (size_t i = 0; i < trimmed.size; i++)
-        key[i] = (char)tolower((unsigned char)trimmed.data[i]);
-    key[trimmed.size] = '\0';
+    for (size_t i = 0, size = strlen(name); i <= size; i++)
+        key[i] = (char)tolower((unsigned char)name[i]);
 
     struct ini_entry entry = {
         .line = parser->line_number,
         .section = text_file_trim(slice_of(section)),
         .key = parser->at_heading ? NULL : key,
-        .value = text_file_trim(slice_of(value)),
+        .value = slice_of(value),
     };
     parser->reported = true;
     parser->failed = !unquote(&entry.value, &parser->cause) ||

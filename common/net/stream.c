@@ -90,6 +90,7 @@ static struct port_text port_text(const struct address *address)
 /* Both ends must pick the same one of a name's addresses, so IPv4 goes first. */
 static const struct sockaddr *pick(const struct addrinfo *found)
 {
+    assert(found);
     for (const struct addrinfo *each = found; each; each = each->ai_next) {
         if (each->ai_family == AF_INET)
             return each->ai_addr;

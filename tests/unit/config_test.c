@@ -49,7 +49,7 @@ Test(config, reads_keys_in_any_case_with_comments_and_indents)
                 "etcd-ca-file = /ca\netcd-cert-file = cert\netcd-key-file = 'my key'\n"
                 "[NODE N2]\nclient = [::1]:1\npeer = Host:2\n" N1
                 "[keyspace Parts]\nprefix = \"Pa;rt:\"\nnode = n2\nscheduler = 2PL\n"
-                "bare-writes = refuse\xc2\xa0"));
+                "bare-writes = refuse\xc2\xa0; pasted"));
     const struct settings *settings = &config.settings;
     cr_assert_eq(settings->arbiter, ARBITER_ETCD);
     cr_assert_eq(settings->ok_rule, OK_RULE_PAPER);
