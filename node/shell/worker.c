@@ -1,6 +1,8 @@
 #include "node/shell/worker.h"
 
 #include <assert.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
 
 #include "common/net/console.h"
 #include "common/util/memory.h"
@@ -15,14 +17,17 @@ static void *serve(void *argument)
             return NULL;
         worker->run(worker);
         atomic_store(&worker->finished, true);
-        uv_async_send(&worker->report);
+        eventfd_write(worker->signal, 1);
     }
 }
 
-static void on_report(uv_async_t *report)
+static void on_report(uv_poll_t *report, int status, int events)
 {
+    (void)status;
+    (void)events;
     struct worker *worker = CONTAINER_OF(report, struct worker, report);
-    if (!atomic_exchange(&worker->finished, false))
+    eventfd_t count = 0;
+    if (eventfd_read(worker->signal, &count) != 0 || !atomic_exchange(&worker->finished, false))
         return;
     worker->busy = false;
     loop_wake(report->loop->data);
@@ -33,8 +38,10 @@ void worker_open(struct worker *worker, struct loop *loop, const char *name, wor
                  worker_step *done)
 {
     *worker = (struct worker){.run = run, .done = done};
-    if (uv_sem_init(&worker->wakeup, 0) != 0 ||
-        uv_async_init(&loop->uv, &worker->report, on_report) != 0 ||
+    worker->signal = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (worker->signal < 0 || uv_sem_init(&worker->wakeup, 0) != 0 ||
+        uv_poll_init(&loop->uv, &worker->report, worker->signal) != 0 ||
+        uv_poll_start(&worker->report, UV_READABLE, on_report) != 0 ||
         pthread_create(&worker->thread, NULL, serve, worker) != 0)
         console_fatal("cannot start the %s thread: the system is out of resources", name);
     pthread_setname_np(worker->thread, name);
@@ -64,5 +71,6 @@ bool worker_close(struct worker *worker, micros patience)
         return false;
     uv_sem_destroy(&worker->wakeup);
     uv_close((uv_handle_t *)&worker->report, NULL);
+    close(worker->signal);
     return true;
 }

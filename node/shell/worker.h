@@ -18,7 +18,11 @@ struct worker {
 
     pthread_t thread;
     uv_sem_t wakeup;
-    uv_async_t report;
+
+    /* An eventfd. With a uv_async_t, a loop that preempts the worker spins until that runs again.
+     */
+    int signal;
+    uv_poll_t report;
     atomic_bool wanted;
     atomic_bool finished;
 };
