@@ -235,11 +235,12 @@ static bool storm(struct swarm *swarm)
         return false;
 
     announce(world, "storm");
-    uint64_t timeouts = random_between(&world->random, 2, 6);
-    if (world->settings.node_count <= 5 && random_below(&world->random, 200) == 0)
-        timeouts = ENDURANCE;
-    micros end = timeouts_from_now(world, (unsigned)timeouts);
-    nemesis_start(&swarm->nemesis, world, end - world_now(world));
+    bool endures = world->settings.node_count <= 5 && random_below(&world->random, 300) == 0;
+    unsigned timeouts = endures ? ENDURANCE : (unsigned)random_between(&world->random, 2, 4);
+    micros end = timeouts_from_now(world, timeouts);
+
+    /* Each fault raises the bound on the sets, so a long storm gets few. */
+    nemesis_start(&swarm->nemesis, world, (end - world_now(world)) * (endures ? 8 : 1));
     workload_start(&swarm->workload);
     while (!world->failed && world_now(world) < end) {
         world_run(world, world_now(world) + world->settings.failure_timeout / 4, NULL, NULL);

@@ -7,10 +7,6 @@
 #include "sim/world/machine.h"
 #include "sim/world/world.h"
 
-enum {
-    CALLS_IN_A_FLUSH = 6 /* at most, more or less: it may start a segment and remove one */
-};
-
 void drive_init(struct drive *drive, uint64_t seed)
 {
     *drive = (struct drive){.disk = disk_create(seed)};
@@ -77,7 +73,9 @@ void drive_close(struct machine *machine)
     struct world *world = machine->process.world;
     struct drive *drive = &machine->drive;
     if (drive->flushing && !drive->held && world_by_chance(world, 75)) {
-        disk_crash_after(drive->disk, random_between(&world->random, 1, CALLS_IN_A_FLUSH));
+        /* Most flushes are a write and a sync, but one may also start or remove a segment. */
+        uint64_t calls = world_by_chance(world, 75) ? 2 : 8;
+        disk_crash_after(drive->disk, random_between(&world->random, 1, calls));
         log_flush_run(drive->log);
         world->tally.events[EVENT_DEATH_IN_FLUSH]++;
     }

@@ -1,7 +1,5 @@
 #include "sim/world/machine.h"
 
-#include <inttypes.h>
-
 #include "sim/world/gateway.h"
 #include "sim/world/term.h"
 #include "sim/world/world.h"
@@ -65,7 +63,6 @@ static void swap_view(void *context, uint64_t expected, uint64_t epoch, struct s
     struct process *process = &host_of(context)->process;
     if (!begin_arbiter_call(context))
         return;
-    trace_event(&process->world->trace, process->name.text, "propose epoch %" PRIu64, epoch);
     arbiter_swap(context, expected, epoch, view);
     world_announce(process->world, (struct moment){.kind = MOMENT_SWAP, .process = process});
 }

@@ -9,6 +9,7 @@ fuzz_targets = {
   'identity_file': [storage],
   'program': [node_core],
   'resp': [node_core],
+  'scenario': [sim],
 }
 
 foreach name, links : fuzz_targets

@@ -18,6 +18,8 @@ unit_suites = {
   'directory': [storage],
   'file_arbiter': [arbiters],
   'etcd_arbiter': [arbiters],
+  'checkers': [sim],
+  'script': [sim],
   'coordinator': [coordinator_core],
   'decisions': [common],
   'graph': [node_core],

@@ -1,0 +1,9 @@
+foreach name : ['seeds', 'mutants', 'determinism', 'scenarios', 'regressions', 'usage']
+  test(
+    'sim-' + name,
+    find_program('run'),
+    args: [troth_sim, name],
+    suite: 'sim',
+    timeout: 900,
+  )
+endforeach

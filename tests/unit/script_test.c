@@ -1,0 +1,77 @@
+#include <criterion/criterion.h>
+
+#include "common/util/memory.h"
+#include "sim/scenario/actor.h"
+
+static struct script script;
+static struct problem problem;
+
+static bool parse(const char *text)
+{
+    script_free(&script);
+    return script_parse(&script, "s", slice_of(text), &problem);
+}
+
+static void free_script(void)
+{
+    script_free(&script);
+}
+
+TestSuite(script, .fini = free_script);
+
+Test(script, a_client_line_holds_commands_and_the_reply_to_the_last)
+{
+    cr_assert(parse("connect al n2\n# note\n\nal> MULTI ; SET k \";\" ; EXEC => [OK]\n"), "%s",
+              problem.text);
+    cr_assert_eq(script.count, 3);
+    const struct commands *commands = &script.statements[1].commands;
+    cr_assert_eq(commands->count, 3);
+    cr_assert_eq(commands->lengths[1], 3);
+    cr_assert(slice_equal(commands->words[3], SLICE(";")));
+    cr_assert_eq(script.statements[2].action, ACTION_EXPECT);
+    cr_assert_eq(script.statements[2].line, 4);
+    cr_assert(slice_equal(script.statements[2].expected, SLICE("[OK]")));
+}
+
+Test(script, letter_case_does_not_matter)
+{
+    cr_assert(parse("Nodes = 5\nAWAIT C2 Sends BATCH to N4,n5\n"), "%s", problem.text);
+    const struct statement *statement = &script.statements[0];
+    cr_assert_eq(statement->action, ACTION_AWAIT_SEND);
+    cr_assert_eq(statement->choice, MESSAGE_BATCH);
+    cr_assert_eq(statement->parties[0].epoch, 2);
+    cr_assert_eq(statement->parties[1].nodes, node_set_of(3) | node_set_of(4));
+}
+
+Test(script, a_mistake_is_named_with_its_line)
+{
+    static const char *const cases[][2] = {
+        {"# nothing\n", "s: there is no statement"},
+        {"heal\nexplode n1\n", "s:2: no statement starts with \"explode\""},
+        {"crash\n", "s:1: expected something like \"crash WHO\""},
+        {"restart n1,n9\n", "s:1: \"n1,n9\" is not some of the cluster's nodes"},
+        {"await c sends flowers\n", "s:1: \"flowers\" is not a type of message"},
+        {"await branch nowhere\n", "s:1: \"nowhere\" is not a rare branch"},
+        {"wait soon\n", "s:1: \"soon\" is not a duration"},
+        {"wait 24h\n", "s:1: a wait may last at most"},
+        {"al> GET k\n", "s:1: \"al\" is not a client"},
+        {"connect al n1\nal> GET \"k\n", "s:2: a quote is not closed"},
+        {"connect al n1\nal> GET k ;\n", "s:2: a command is missing"},
+        {"connect al n1\nal> GET k =>\n", "s:2: the expected reply is missing"},
+        {"nodes = 65\n", "s:1: nodes must be from 1 to 64"},
+        {"colour = red\n", "s:1: there is no setting \"colour\""},
+        {"heal\nnodes = 2\n", "s:2: settings come first"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        cr_assert_not(parse(cases[i][0]), "%s", cases[i][0]);
+        cr_expect(slice_starts_with(slice_of(problem.text), slice_of(cases[i][1])), "%s",
+                  problem.text);
+    }
+}
+
+Test(script, an_expected_reply_may_be_a_prefix_or_a_choice)
+{
+    cr_assert(actor_reply_matches("RETRY later", SLICE("OK | RETRY*")));
+    cr_assert(actor_reply_matches("OK", SLICE("OK | RETRY*")));
+    cr_assert_not(actor_reply_matches("OKAY", SLICE("OK | RETRY*")));
+}
