@@ -151,13 +151,12 @@ def test_a_begin_after_retry_keeps_its_age(cluster, client, other):
 
 
 def test_a_silent_transaction_is_rolled_back_but_not_one_that_waits(make_cluster):
-    cluster = make_cluster(settings={"idle-timeout": "1s"})
+    cluster = make_cluster(settings={"idle-timeout": "2s"})
     holder, waiter = cluster.connect("n1"), cluster.connect("n2")
     converse(holder, "BEGIN; SET a 1")
-    waiter.socket.sendall(b"BEGIN\r\n")
+    waiter.socket.sendall(b"BEGIN\r\nGET a\r\nCOMMIT\r\n")
     assert waiter.read() == "OK"
-    waiter.socket.sendall(b"GET a\r\nCOMMIT\r\n")
-    for _ in range(15):
+    for _ in range(25):
         assert not waiter.has_reply(0.1)
         holder.call("PING")
     assert [waiter.read(), waiter.read()] == [None, "OK"]

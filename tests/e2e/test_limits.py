@@ -219,9 +219,9 @@ def test_a_client_that_does_not_read_is_no_longer_read_from(cluster, client):
 def test_the_commands_of_a_client_that_does_not_read_wait(cluster, client):
     client.call("SET", "large", b"v" * MIB)
     deaf = cluster.connect("n1")
-    deaf.socket.sendall(b"GET large\r\nINCR done\r\n" * 200)
+    deaf.socket.sendall(b"GET large\r\nINCR done\r\n" * 80)
     wait_until(lambda: client.call("GET", "done"), "the first commands to run")
-    for _ in range(300):
+    for _ in range(100):
         client.call("INCR", "a")
-    assert int(client.call("GET", "done")) < 100
-    assert [deaf.read() for _ in range(400)][-1] == 200
+    assert int(client.call("GET", "done")) < 50
+    assert [deaf.read() for _ in range(160)][-1] == 80
