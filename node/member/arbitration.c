@@ -5,6 +5,9 @@
 #include "common/protocol/timing.h"
 #include "node/state.h"
 
+/* An outage is reported again this often, because its first symptom may not be its cause. */
+#define REMINDER (10 * SECOND)
+
 uint64_t arbitration_next_epoch(const struct node *node)
 {
     uint64_t epoch = node->election.view.epoch + 1;
@@ -55,8 +58,10 @@ bool arbitration_read_if_needed(struct node *node)
 void node_arbiter_failed(struct node *node, const char *why)
 {
     struct election *election = &node->election;
-    if (!election->failing)
+    if (!election->failing || node->now.steady >= election->complained_at + REMINDER) {
         observer_notice(node->observer, "the view cannot change until the arbiter works: %s", why);
+        election->complained_at = node->now.steady;
+    }
     election->asking = false;
     election->failing = true;
     election->next_request_at =

@@ -27,6 +27,7 @@ struct election {
     bool asking;
     micros next_request_at;
     bool failing;          /* the last request went unanswered */
+    micros complained_at;  /* of that, to the operator */
     bool answered;         /* some request has been answered */
     bool verified;         /* it has been seen to hold this cluster's views */
     uint64_t known_before; /* the newest epoch known when the request was made */

@@ -48,13 +48,12 @@ def test_a_failure_during_an_outage_is_dealt_with_when_etcd_returns(make_cluster
     load.audit()
 
 
-@pytest.mark.parametrize("key, value, cause", [
-    ("etcd-user", "stranger", "authentication failed"),
-    ("etcd-ca-file", None, "certificate"),
-])
-def test_a_node_says_why_it_cannot_use_etcd(make_cluster, make_etcd, key, value, cause):
-    cluster = make_cluster(1, settings=make_etcd(secure=True).settings, start=False)
-    cluster.configure("cluster", {key: value})
+@pytest.mark.parametrize("cause", ["authentication failed", "certificate"])
+def test_a_node_says_why_it_cannot_use_etcd(make_cluster, make_etcd, cause):
+    settings = make_etcd(secure=True).settings
+    mistakes = {"authentication failed": {"etcd-user": "stranger"},
+                "certificate": {"etcd-ca-file": settings["etcd-cert-file"]}}
+    cluster = make_cluster(1, settings=settings | mistakes[cause], start=False)
 
     process = cluster["n1"].launch()
 
