@@ -257,11 +257,12 @@ static bool storm(struct swarm *swarm)
  * arbiter, one that has restarted cannot tell whether others went on without it. */
 static bool may_go_on(const struct world *world, node_set survivors)
 {
-    const struct view *view = &world->newest_view;
-    NODE_SET_EACH(node, survivors & view->members) {
+    const struct view *view = &world->arbiter.view;
+    NODE_SET_EACH(node, survivors) {
         const struct machine *machine = &world->machines[node];
-        if (machine->stored_epoch && machine->stored_epoch >= view->since[node] &&
-            (world->settings.arbiter != ARBITER_PEERS || machine->ran_since_stored))
+        bool informed = node_set_has(view->members, node) && machine->stored_epoch &&
+                        machine->stored_epoch >= view->since[node];
+        if (world->settings.arbiter == ARBITER_PEERS ? machine->ran_since_stored : informed)
             return true;
     }
     return false;

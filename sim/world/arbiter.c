@@ -39,17 +39,16 @@ static void apply_swap(struct call *call)
 {
     struct world *world = call->world;
     struct arbiter_register *arbiter = &world->arbiter;
-    bool wins = arbiter->epoch == call->expected;
+    bool wins = arbiter->view.epoch == call->expected;
     trace_event(&world->trace, "arb", "n%d %s epoch %" PRIu64, call->from + 1,
                 wins ? "wins" : "is too late for", call->epoch);
     if (!wins)
         return;
-    arbiter->epoch = call->epoch;
-    buffer_clear(&arbiter->view);
-    buffer_append_slice(&arbiter->view, buffer_slice(&call->view));
+    buffer_clear(&arbiter->stored);
+    buffer_append_slice(&arbiter->stored, buffer_slice(&call->view));
 
     struct problem problem;
-    if (!view_decode(&world->newest_view, buffer_slice(&call->view), &problem))
+    if (!view_decode(&arbiter->view, buffer_slice(&call->view), &problem))
         world_fail(world, "n%d gave the arbiter a bad view: %s", call->from + 1, problem.text);
     if (arbiter->answers_to_lose) {
         arbiter->answers_to_lose--;
@@ -75,7 +74,7 @@ static void arrive(struct timer *timer)
     } else if (call->epoch) {
         apply_swap(call);
     }
-    struct slice current = buffer_slice(&arbiter->view);
+    struct slice current = buffer_slice(&arbiter->stored);
     if (call->caller)
         machine_arbiter_done(call->caller, &current, world_draw(world, world->pace.latency));
     free_call(call);
@@ -118,5 +117,5 @@ void arbiter_free(struct arbiter_register *arbiter)
 {
     LIST_EACH(call, &arbiter->calls, struct call, link)
         free_call(call);
-    buffer_free(&arbiter->view);
+    buffer_free(&arbiter->stored);
 }

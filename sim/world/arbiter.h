@@ -1,7 +1,7 @@
 /* The arbiter: one register that holds the current view, at the far end of a network. */
 #pragma once
 
-#include "common/protocol/ids.h"
+#include "common/protocol/view.h"
 #include "common/util/buffer.h"
 #include "common/util/list.h"
 
@@ -9,8 +9,8 @@ struct machine;
 
 /* Zeroed, it holds no view and works. */
 struct arbiter_register {
-    uint64_t epoch;
-    struct buffer view;
+    struct buffer stored;
+    struct view view;  /* what `stored` says */
     struct list calls; /* under way */
 
     /* Faults. */

@@ -200,8 +200,6 @@ void term_start(struct machine *parent, const struct view *view)
     snprintf(process->name.text, sizeof process->name.text, "c%" PRIu64, view->epoch);
     term->view = *view;
     term->parent = parent;
-    if (view->epoch > world->newest_view.epoch)
-        world->newest_view = *view;
     world->tally.events[EVENT_EPOCH]++;
 
     process_start(process);

@@ -114,13 +114,15 @@ node_set world_running_nodes(const struct world *world)
 
 bool world_is_up(const struct world *world, node_set nodes)
 {
+    uint64_t epoch = world->arbiter.view.epoch; /* 0 under `peers` */
     NODE_SET_EACH(node, nodes) {
         const struct machine *machine = &world->machines[node];
         if (!machine->node)
             return false;
         struct node_status status = node_status(machine->node);
-        if (status.state != NODE_UP || status.epoch != world->newest_view.epoch ||
-            status.members != nodes || (nodes & ~status.reachable & ~node_set_of(node)))
+        epoch = epoch ? epoch : status.epoch;
+        if (status.state != NODE_UP || status.epoch != epoch || status.members != nodes ||
+            (nodes & ~status.reachable & ~node_set_of(node)))
             return false;
     }
     return true;

@@ -72,7 +72,6 @@ struct world {
     struct list processes;
     struct network network;
     struct arbiter_register arbiter;
-    struct view newest_view; /* that any node has won */
 
     struct watcher watcher;
     struct codec_reader reader;
