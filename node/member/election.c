@@ -187,6 +187,9 @@ bool election_is_candidate(struct node *node)
         return false;
     if (is_forced(node))
         return true;
+    /* The side of a fork that yields must meet the other, not go on alone once more. */
+    if (under_peers(node) && node->options.accept_data_loss && is_starting(node))
+        return false;
     /* What is only in memory does not count: this node may end up as the only member, and crash. */
     bool is_member = node_set_has(election->view.members, node->self);
     if (!is_informed(node, node->member.stored) &&

@@ -204,7 +204,7 @@ def test_an_operator_can_end_that_wait(peers):
 
 
 def test_a_fork_stops_the_nodes_on_contact(make_cluster):
-    cluster = make_cluster(2, settings={"arbiter": "peers", "failure-timeout": "1s"})
+    cluster = make_cluster(2, settings={"arbiter": "peers", "failure-timeout": "2s"})
     first, second = cluster
     leave(cluster, first.name)
     cluster.connect().call("SET", cluster.key_on(second.name), "alone")
@@ -219,6 +219,6 @@ def test_a_fork_stops_the_nodes_on_contact(make_cluster):
         assert node.process.wait() == 1
         assert "fork: " in node.process.output()
 
-    first.launch()
+    cluster.start(first.name)
     second.launch("--accept-data-loss")
     cluster.wait_up()
