@@ -10,7 +10,13 @@
 
 uint64_t arbitration_next_epoch(const struct node *node)
 {
+    /* A node that yields may have gone further on its own, and follows no lower epoch. */
     uint64_t epoch = node->election.view.epoch + 1;
+    NODE_SET_EACH(peer, node->peers.reachable) {
+        const struct heartbeat *heartbeat = &node->peers.of[peer].heartbeat;
+        if (heartbeat->accepts_loss && heartbeat->epoch >= epoch)
+            epoch = heartbeat->epoch + 1;
+    }
     /* With no register to compete for, nodes take turns at the numbers. Members then follow the
      * highest epoch that they hear of. */
     if (node->settings->arbiter == ARBITER_PEERS) {
@@ -85,7 +91,7 @@ static bool check_stored(struct node *node, const struct view *stored, struct pr
     if (!election_is_same_cluster(node, stored->cluster))
         return problem_set(problem, "the arbiter holds the view of another cluster");
     if (stored->epoch >= election->known_before ||
-        (node->options.force_takeover && !election->verified))
+        ((node->options.force_takeover || election_yields(node)) && !election->verified))
         return true;
     return problem_set(problem,
                        "the arbiter is at epoch %" PRIu64 ", but the cluster has reached %" PRIu64

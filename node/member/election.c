@@ -27,6 +27,11 @@ static bool is_forced(const struct node *node)
     return node->options.force_takeover && node->member.epoch == 0;
 }
 
+bool election_yields(const struct node *node)
+{
+    return node->options.accept_data_loss && !node->options.force_takeover;
+}
+
 void election_start(struct node *node)
 {
     struct election *election = &node->election;
@@ -38,6 +43,7 @@ void election_start(struct node *node)
 
 void election_note_success(struct node *node)
 {
+    node->options.accept_data_loss = false;
     node->election.attempts = 0;
     node->election.resting_until = 0;
 }
@@ -173,7 +179,8 @@ static bool all_members_agree(struct node *node)
     if (view->members & ~eligible_nodes(node))
         return false;
     NODE_SET_EACH(member, view->members & ~node_set_of(node->self)) {
-        if (node->peers.of[member].heartbeat.epoch > view->epoch)
+        const struct heartbeat *heartbeat = &node->peers.of[member].heartbeat;
+        if (heartbeat->epoch > view->epoch && !heartbeat->accepts_loss)
             return false;
     }
     return true;
@@ -187,8 +194,7 @@ bool election_is_candidate(struct node *node)
         return false;
     if (is_forced(node))
         return true;
-    /* The side of a fork that yields must meet the other, not go on alone once more. */
-    if (under_peers(node) && node->options.accept_data_loss && is_starting(node))
+    if (election_yields(node))
         return false;
     /* What is only in memory does not count: this node may end up as the only member, and crash. */
     bool is_member = node_set_has(election->view.members, node->self);

@@ -48,6 +48,10 @@ void election_learn(struct node *node, const struct view *view);
 
 bool election_is_same_cluster(const struct node *node, uint64_t cluster);
 
+/* Whether an operator has declared this node's view and history void. Until it has joined, it
+ * proposes nothing, and passes on neither. */
+bool election_yields(const struct node *node);
+
 /* Whether this node is fit to be a member; and whether it may also propose a view. */
 bool election_is_eligible(struct node *node);
 bool election_is_candidate(struct node *node);
@@ -55,7 +59,7 @@ bool election_is_candidate(struct node *node);
 /* The coordinator of `epoch` is gone, or cannot hear the members in `silent`. */
 void election_lose_coordinator(struct node *node, uint64_t epoch, node_set silent);
 
-/* The newest view has become stable. */
+/* The newest view has become stable, which uses up an operator's confirmation of lost data. */
 void election_note_success(struct node *node);
 
 void election_note_stall(struct node *node);

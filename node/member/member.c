@@ -131,6 +131,9 @@ static void receive_stable(struct node *node, struct marks marks)
     bool begins_epoch = member->marks.stable.epoch < marks.stable.epoch;
     member_apply_marks(node, marks);
     node->journal.mark_is_due = true;
+    /* After a crash, this record is the evidence that the node went on in this epoch. */
+    if (begins_epoch)
+        journal_append_mark(node);
 
     member->progress_at = node->now.steady;
     if (member->cut_off || begins_epoch)

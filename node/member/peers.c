@@ -24,7 +24,7 @@ static struct heartbeat own_heartbeat(struct node *node)
         .eligible = election_is_eligible(node),
         .candidate = election_is_candidate(node),
         .up = !node->member.recovering,
-        .accepts_loss = node->options.accept_data_loss && node->member.recovering,
+        .accepts_loss = node->options.accept_data_loss,
         .stable_epoch = node->member.marks.stable.epoch,
     };
 }
@@ -39,7 +39,8 @@ static void share_view(struct node *node, node_id to)
 {
     struct peer *peer = &node->peers.of[to];
     const struct view *view = &node->election.view;
-    if (peer->heartbeat.epoch < view->epoch && peer->epoch_told < view->epoch) {
+    if (peer->heartbeat.epoch < view->epoch && peer->epoch_told < view->epoch &&
+        !election_yields(node)) {
         outbox_send(node, to, &(struct message){MESSAGE_VIEW, .view = *view});
         peer->epoch_told = view->epoch;
     }
@@ -92,7 +93,7 @@ static void meet_stranger(struct node *node, node_id peer)
 static bool has_forked(const struct node *node, node_id peer, const struct heartbeat *heartbeat)
 {
     return node->settings->arbiter == ARBITER_PEERS && !heartbeat->accepts_loss &&
-           !(node->options.accept_data_loss && node->member.recovering) &&
+           !node->options.accept_data_loss &&
            heartbeat->stable_epoch > node->member.decisions.member_until[peer] &&
            node->member.marks.stable.epoch > heartbeat->shared_epoch;
 }

@@ -38,8 +38,9 @@ void takeover_report_if_ready(struct node *node)
     struct report report = {
         .recovering = member->recovering,
         .low_water = txn_low_water(node),
-        .history = decisions_export(&member->decisions, true, &arena),
     };
+    if (!election_yields(node))
+        report.history = decisions_export(&member->decisions, true, &arena);
     outbox_send_coordinator(node, &(struct message){MESSAGE_REPORT, .report = report});
     arena_free(&arena);
 }

@@ -222,3 +222,24 @@ def test_a_fork_stops_the_nodes_on_contact(make_cluster):
     cluster.start(first.name)
     second.launch("--accept-data-loss")
     cluster.wait_up()
+
+
+@pytest.mark.parametrize("arbiter", ["peers", "file"])
+def test_the_side_that_yields_may_have_the_higher_epoch(make_cluster, arbiter):
+    cluster = make_cluster(2, settings={"arbiter": arbiter, "failure-timeout": "1s"})
+    kept, yielding = cluster
+    leave(cluster, kept.name)
+    for _ in range(3):
+        epoch = yielding.number("epoch")
+        cluster.coordinator_process().kill()
+        wait_until(lambda: yielding.number("epoch") > epoch, "the next epoch")
+        cluster.wait_up()
+    yielding.kill()
+    shutil.rmtree(cluster.directory / "arbiter", ignore_errors=True)
+    kept.launch("--force-takeover")
+    cluster.wait_up()
+
+    yielding.launch("--accept-data-loss")
+
+    cluster.wait_up()
+    assert cluster.connect().call("MSETNX", cluster.key_on("n1"), 1, cluster.key_on("n2"), 2) == 1
