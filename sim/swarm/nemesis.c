@@ -204,7 +204,7 @@ void nemesis_start(struct nemesis *nemesis, struct world *world, micros duration
     struct random *random = &world->random;
     *nemesis = (struct nemesis){.world = world, .next_strike.fire = strike_on_time};
     world->watcher = (struct watcher){.see = see, .context = nemesis};
-    unsigned timed = (unsigned)random_between(random, 1, 8);
+    unsigned timed = (unsigned)random_between(random, 1, random_percent(random, 25) ? 40 : 8);
     nemesis->period = duration / (timed + 1);
     nemesis->strikes_left = random_percent(random, 4) ? 0 : 2 * timed;
     nemesis->aim_percent = (unsigned)random_between(random, 40, 100);
