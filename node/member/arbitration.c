@@ -123,7 +123,8 @@ void node_arbiter_answered(struct node *node, struct slice current)
     election->asking = false;
     election->failing = false;
     election->answered = true;
-    election->proposed = 0;
+    if (stored.epoch >= election->proposed)
+        election->proposed = 0;
     election->stored_epoch = stored.epoch;
     election->verified |= stored.epoch > 0 && stored.epoch >= election->known_before;
     election_learn(node, &stored);

@@ -317,6 +317,10 @@ void election_review(struct node *node)
     bool failed = missing || election->coordinator_lost ||
                   node_is_due(node, election->heard_at + node->settings->failure_timeout);
     bool can_grow = wanted != election->view.members && member_state(node) == NODE_UP;
-    if ((failed || can_grow) && is_first_candidate(node, wanted) && !should_wait_for(node, missing))
+    bool needed = (failed || can_grow) && is_first_candidate(node, wanted);
+
+    /* A swap that seemed to fail may yet arrive, unnoticed, unless another takes its epoch. */
+    bool unsettled = election->proposed > election->view.epoch;
+    if ((needed || unsettled) && !should_wait_for(node, missing))
         propose(node, wanted);
 }

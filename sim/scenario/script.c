@@ -47,6 +47,7 @@ static const struct form {
     {"hide-arbiter NODES", ACTION_HIDE_ARBITER},
     {"show-arbiter NODES", ACTION_SHOW_ARBITER},
     {"lose-answer", ACTION_LOSE_ANSWER},
+    {"delay-swap", ACTION_DELAY_SWAP},
     {"advance-clock NODES DURATION", ACTION_ADVANCE_CLOCK},
 };
 

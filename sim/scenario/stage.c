@@ -108,6 +108,9 @@ bool stage_act(struct world *world, const struct statement *statement)
     case ACTION_LOSE_ANSWER:
         world->arbiter.answers_to_lose++;
         return true;
+    case ACTION_DELAY_SWAP:
+        world->arbiter.swaps_to_delay++;
+        return true;
     default:
         NODE_SET_EACH(node, parties[0].nodes)
             act_on_machine(&world->machines[node], statement);
