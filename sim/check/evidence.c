@@ -115,8 +115,7 @@ static bool check_totals(struct inquiry *inquiry, const struct transaction *read
     if (step->verb != VERB_MGET || (step->keys & accounts) != accounts)
         return true;
     int64_t total = 0;
-    KEY_SET_EACH(key, accounts)
-    {
+    KEY_SET_EACH(key, accounts) {
         struct slice value = shown_value(step, key);
         int64_t balance = 0;
         if ((value.size && !answer_parse_integer(value, &balance)) || balance < -OVERDRAFT)

@@ -29,8 +29,7 @@ static uint64_t extend_hash(uint64_t hash, struct slice bytes)
 static void put(struct trial *trial, key_set keys, struct slice value)
 {
     trial->database->present |= keys;
-    KEY_SET_EACH(key, keys)
-    {
+    KEY_SET_EACH(key, keys) {
         trial->database->values[key] = value;
         trial->database->hashes[key] = extend_hash(0, value);
     }
@@ -39,8 +38,7 @@ static void put(struct trial *trial, key_set keys, struct slice value)
 static void drop(struct trial *trial, key_set keys)
 {
     trial->database->present &= ~keys;
-    KEY_SET_EACH(key, keys)
-    {
+    KEY_SET_EACH(key, keys) {
         trial->database->values[key] = (struct slice){0};
         trial->database->hashes[key] = 0;
     }
@@ -102,7 +100,7 @@ static void expect_values(struct trial *trial, key_set keys)
         return;
     const struct answer *item = trial->step->answer->items;
     KEY_SET_EACH(key, keys)
-    trial->agrees &= shows_value(trial, item++, key);
+        trial->agrees &= shows_value(trial, item++, key);
 }
 
 static void expect_names(struct trial *trial, key_set keys)

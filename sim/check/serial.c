@@ -172,8 +172,7 @@ static void describe_mismatch(const struct search *search, const struct step *st
     if (step->answer)
         answer_describe(step->answer, text);
     buffer_printf(text, ", where the best order leaves");
-    KEY_SET_EACH(key, step->keys)
-    {
+    KEY_SET_EACH(key, step->keys) {
         struct slice name = search->transcript->key_names[key];
         struct answer value = {
             .kind = (search->database_there.present >> key) & 1 ? ANSWER_STRING : ANSWER_NIL,

@@ -33,8 +33,7 @@ void transcript_free(struct transcript *transcript)
 
 key_set transcript_find_key(const struct transcript *transcript, struct slice name)
 {
-    KEY_SET_EACH(key, transcript_all_keys(transcript))
-    {
+    KEY_SET_EACH(key, transcript_all_keys(transcript)) {
         if (slice_equal(transcript->key_names[key], name))
             return 1U << key;
     }
@@ -103,8 +102,7 @@ size_t transcript_spell(const struct transcript *transcript, const struct step *
     const struct spelling *spelling = &spellings[step->verb];
     size_t count = 0;
     words[count++] = slice_of(spelling->name);
-    KEY_SET_EACH(key, spelling->keyless ? 0 : step->keys)
-    {
+    KEY_SET_EACH(key, spelling->keyless ? 0 : step->keys) {
         words[count++] = transcript->key_names[key];
         if (spelling->takes_value)
             words[count++] = step->value;

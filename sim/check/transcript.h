@@ -13,9 +13,15 @@ enum {
 /* Keys are numbered, and a set of them is a mask. */
 typedef uint32_t key_set;
 
+/* The lowest key of `set` from `first` on, or MOST_KEYS if there is none. */
+static inline uint32_t key_set_next(key_set set, uint32_t first)
+{
+    return set >> first ? first + (uint32_t)__builtin_ctz(set >> first) : MOST_KEYS;
+}
+
 #define KEY_SET_EACH(key, set)                                                                     \
-    for (unsigned key = 0; (key) < MOST_KEYS; (key)++)                                             \
-        if (((set) >> (key)) & 1)
+    for (uint32_t key = key_set_next(set, 0); (key) < MOST_KEYS;                                   \
+         (key) = key_set_next(set, (key) + 1))
 
 enum verb {
     VERB_GET,

@@ -60,7 +60,7 @@ key_set composer_keys_on(const struct composer *composer, node_set nodes)
 {
     key_set keys = 0;
     KEY_SET_EACH(key, transcript_all_keys(composer->transcript))
-    keys |= (key_set)node_set_has(nodes, composer->homes[key]) << key;
+        keys |= (key_set)node_set_has(nodes, composer->homes[key]) << key;
     return keys;
 }
 

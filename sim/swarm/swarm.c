@@ -170,7 +170,7 @@ static bool commit_on(struct swarm *swarm, node_set nodes)
     struct transaction *transaction = begin_inspection(swarm);
     composer_add(composer, transaction, VERB_MGET, keys);
     KEY_SET_EACH(key, keys & workload->transcript.lists)
-    composer_add(composer, transaction, VERB_APPEND, 1U << key);
+        composer_add(composer, transaction, VERB_APPEND, 1U << key);
     if (keys & workload->transcript.registers)
         composer_add(composer, transaction, VERB_MSET, keys & workload->transcript.registers);
     user_run_multi(&workload->inspector, transaction);

@@ -323,8 +323,8 @@ static void read_page(struct user *user)
         return;
     }
     KEY_SET_EACH(key, scan->required & ~scan->found)
-    world_fail(user->caller.world, "%s's SCAN missed %s, which was there throughout",
-               user->caller.name.text, slice_quote(user->transcript->key_names[key]).text);
+        world_fail(user->caller.world, "%s's SCAN missed %s, which was there throughout",
+                   user->caller.name.text, slice_quote(user->transcript->key_names[key]).text);
     scan->complete = true;
     dialogue_end(user, ENDING_COMMITTED);
 }

@@ -131,13 +131,15 @@ void socket_send(struct socket *socket, enum packet_kind kind, struct slice byte
 /* Loses the packets that never left their sender and, if `lossy`, some of those under way. */
 static void lose_last_packets(struct socket *to, bool lossy)
 {
-    struct packet *last;
-    while ((last = LIST_ITEM(to->packets.last, struct packet, link))) {
+    struct packet *last = LIST_ITEM(to->packets.last, struct packet, link);
+    while (last) {
         bool under_way = last->due > world_now(to->world) || is_blocked(to);
         if (last->due != NEVER && !(lossy && under_way && world_by_chance(to->world, 50)))
             break;
+        struct packet *previous = LIST_ITEM(last->link.previous, struct packet, link);
         list_remove(&last->link);
         free(last);
+        last = previous;
     }
     if (!last)
         await_first_packet(to);
