@@ -151,8 +151,9 @@ static void begin_statement(struct play *play)
 /* The others look at a core, or start one, and so wait for the end of the turn. */
 static bool can_interrupt(enum action action)
 {
-    return action != ACTION_RESTART && action != ACTION_AWAIT_UP && action != ACTION_AWAIT_IDLE &&
-           action != ACTION_AWAIT_SIZE;
+    bool starts = action >= ACTION_RESTART && action <= ACTION_RESTART_FORCING;
+    return !starts && action != ACTION_LOSE_DATA && action != ACTION_AWAIT_UP &&
+           action != ACTION_AWAIT_IDLE && action != ACTION_AWAIT_SIZE;
 }
 
 static void advance(struct play *play, const struct moment *moment)

@@ -61,8 +61,15 @@ static void act_on_machine(struct machine *machine, const struct statement *stat
         machine_cut_power(machine);
         break;
     case ACTION_RESTART:
+    case ACTION_RESTART_ACCEPTING_LOSS:
+    case ACTION_RESTART_FORCING:
+        machine->accepts_data_loss = statement->action == ACTION_RESTART_ACCEPTING_LOSS;
+        machine->forces_takeover = statement->action == ACTION_RESTART_FORCING;
         if (!machine->process.running)
             machine_start(machine);
+        break;
+    case ACTION_LOSE_DATA:
+        machine_lose_data(machine);
         break;
     case ACTION_HOLD_DISK:
     case ACTION_RELEASE_DISK:
@@ -104,6 +111,10 @@ bool stage_act(struct world *world, const struct statement *statement)
         return true;
     case ACTION_SHOW_ARBITER:
         world->arbiter.unreachable_from &= ~parties[0].nodes;
+        return true;
+    case ACTION_LOSE_ARBITER:
+        buffer_clear(&world->arbiter.stored);
+        world->arbiter.view = (struct view){0};
         return true;
     case ACTION_LOSE_ANSWER:
         world->arbiter.answers_to_lose++;

@@ -199,6 +199,8 @@ static struct node *create_node(struct machine *machine)
                  .halt = halt},
         .observer = process_observer(&machine->process),
         .entropy = random_next(&world->random),
+        .accept_data_loss = machine->accepts_data_loss,
+        .force_takeover = machine->forces_takeover,
     };
     for (size_t i = 0; i < sizeof options.hash_key.bytes; i++)
         options.hash_key.bytes[i] = (unsigned char)random_next(&world->random);
@@ -236,4 +238,12 @@ void machine_cut_power(struct machine *machine)
         process_kill(&machine->process, DEATH_POWER);
     else
         drive_lose_power(machine);
+}
+
+void machine_lose_data(struct machine *machine)
+{
+    machine_cut_power(machine);
+    drive_free(&machine->drive);
+    machine->drive = (struct drive){0};
+    drive_init(&machine->drive, random_next(&machine->process.world->random));
 }

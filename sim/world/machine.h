@@ -18,6 +18,10 @@ struct machine {
     uint64_t stored_epoch;
     bool ran_since_stored;
 
+    /* The operator's flags for the next start. */
+    bool accepts_data_loss;
+    bool forces_takeover;
+
     bool halted; /* its last process stopped itself */
 
     /* While the node runs. */
@@ -45,6 +49,9 @@ void machine_start(struct machine *machine);
 
 /* Ends every process on the machine, and empties the disk's cache. */
 void machine_cut_power(struct machine *machine);
+
+/* Cuts the power, and puts in an empty disk. */
+void machine_lose_data(struct machine *machine);
 
 /* The arbiter's answer reaches the node after `delay`. NULL is a failure. */
 void machine_arbiter_done(struct machine *machine, const struct slice *current, micros delay);
