@@ -11,6 +11,7 @@ common_lib = static_library(
     'util/problem.c',
     'util/slice.c',
 
+    'config/key_graph.c',
     'config/placement.c',
 
     'log/chain.c',
@@ -18,6 +19,11 @@ common_lib = static_library(
     'log/log.c',
     'log/replay.c',
     'log/segment.c',
+
+    'deadlock/detector.c',
+    'deadlock/granule.c',
+    'deadlock/wait_graph.c',
+    'deadlock/waits.c',
 
     'protocol/access.c',
     'protocol/codec.c',
@@ -46,6 +52,7 @@ config = declare_dependency(
       'config/cluster_key.c',
       'config/config.c',
       'config/config_keys.c',
+      'config/graph_file.c',
       'config/ini_file.c',
       'config/quantity.c',
       'config/text_file.c',

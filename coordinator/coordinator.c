@@ -26,6 +26,7 @@ struct coordinator *coordinator_create(const struct coordinator_options *options
 void coordinator_destroy(struct coordinator *coordinator)
 {
     ok_free_all(coordinator);
+    deadlock_free(&coordinator->round);
     decisions_free(&coordinator->decisions);
     for (size_t i = 0; i < MAX_NODES; i++)
         buffer_free(&coordinator->seats[i].outbox);
@@ -89,6 +90,12 @@ static bool dispatch(struct coordinator *coordinator, node_id member, const stru
     case MESSAGE_WOUND:
         takeover_receive_wounds(coordinator, member, message->wound);
         return true;
+    case MESSAGE_SUSPECT:
+        deadlock_receive_suspect(coordinator, member, message->suspect);
+        return true;
+    case MESSAGE_WAITS:
+        deadlock_receive_waits(coordinator, member, &message->waits);
+        return true;
     default:
         return false;
     }
@@ -123,8 +130,10 @@ static void pulse(struct coordinator *coordinator)
 micros coordinator_end_turn(struct coordinator *coordinator)
 {
     bool pulse_is_due = coordinator->now >= coordinator->pulse_at;
-    if (coordinator->phase == PHASE_LEADING)
+    if (coordinator->phase == PHASE_LEADING) {
         batch_flush(coordinator, pulse_is_due);
+        deadlock_start_round(coordinator);
+    }
     if (pulse_is_due)
         pulse(coordinator);
 

@@ -3,6 +3,7 @@
 
 #include "common/protocol/decisions.h"
 #include "coordinator/coordinator.h"
+#include "coordinator/deadlock.h"
 
 enum phase {
     PHASE_GATHERING, /* section 3.4, steps (a) and (b) */
@@ -43,6 +44,8 @@ struct coordinator {
     struct list oks;
     struct map ok_by_txn;
     struct map ok_by_father;
+
+    struct deadlock_round round;
 };
 
 void coordinator_send(struct coordinator *coordinator, node_set members,

@@ -24,6 +24,8 @@ struct node *node_create(const struct node_options *options)
         .hash_key = hash_key,
         .observer = node->observer,
         .hooks = part_hooks(),
+        .host = node,
+        .self = node->self,
     });
     node->election.view = view_initial(node->settings->node_count);
     node->member.recovering = true;
@@ -154,6 +156,7 @@ static void review(struct node *node)
         wound_while_cut_off(node);
     if (journal_hangs(node))
         wound_while_disk_hangs(node);
+    suspicion_review(node);
     migrate_retry_parked(node);
 }
 

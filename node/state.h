@@ -5,6 +5,7 @@
 #include "node/member/election.h"
 #include "node/member/member.h"
 #include "node/member/peers.h"
+#include "node/member/suspicion.h"
 #include "node/node.h"
 #include "node/outbox.h"
 #include "node/schedule/scheduler.h"
@@ -36,6 +37,7 @@ struct node {
     struct peers peers;
     struct election election;
     struct member member;
+    struct suspicion suspicion;
 
     struct store *store;
     struct watches watches;

@@ -1,7 +1,9 @@
 #include "common/config/config.h"
 
 #include "common/config/config_keys.h"
+#include "common/config/graph_file.h"
 #include "common/config/ini_file.h"
+#include "common/config/placement.h"
 #include "common/config/quantity.h"
 #include "common/config/text_file.h"
 
@@ -232,13 +234,42 @@ static bool load_passwords(struct config *config, struct problem *problem)
     return ok;
 }
 
+static bool load_graph(struct config *config, struct keyspace *keyspace, struct problem *problem)
+{
+    struct buffer text = {0};
+    bool ok = text_file_read(keyspace->graph_file, GRAPH_FILE_MAX_BYTES, &text, problem) &&
+              graph_file_parse(&keyspace->graph, keyspace->graph_file, buffer_slice(&text),
+                               keyspace->prefix, &config->arena, problem);
+    buffer_free(&text);
+    for (uint32_t i = 0; ok && i < keyspace->graph.count; i++) {
+        struct slice key = keyspace->graph.vertices[i].key;
+        const struct keyspace *home = placement_keyspace(&config->settings, key);
+        if (home != keyspace)
+            ok = problem_set(problem, "%s: the key %s belongs to another keyspace, %s",
+                             keyspace->graph_file, slice_quote(key).text,
+                             slice_quote(slice_of(home->name)).text);
+    }
+    return ok;
+}
+
+static bool load_graphs(struct config *config, struct problem *problem)
+{
+    /* They lie in the arena, and are constant only for the cores. */
+    struct keyspace *keyspaces = (struct keyspace *)config->settings.keyspaces;
+    for (size_t i = 0; i < config->settings.keyspace_count; i++) {
+        if (keyspaces[i].graph_file && !load_graph(config, &keyspaces[i], problem))
+            return false;
+    }
+    return true;
+}
+
 bool config_load(struct config *config, const char *path, struct problem *problem)
 {
     *config = (struct config){0};
     struct buffer text = {0};
     bool ok = text_file_read(path, MAX_FILE_BYTES, &text, problem) &&
               parse_text(config, path, buffer_slice(&text), problem) &&
-              load_passwords(config, problem);
+              load_passwords(config, problem) && load_graphs(config, problem);
     buffer_free(&text);
     if (!ok)
         config_free(config);

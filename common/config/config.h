@@ -37,10 +37,11 @@ struct config {
     struct arena arena; /* holds all that the fields point to */
 };
 
-/* Reads the file and the password files that it names. After success, call config_free. */
+/* Reads the file and the password and graph files that it names. After success, call config_free.
+ */
 bool config_load(struct config *config, const char *path, struct problem *problem);
 
-/* As config_load for a file at `path` that holds `bytes`, but reads nothing, so no passwords. */
+/* As config_load for a file at `path` that holds `bytes`, but reads no other file. */
 bool config_parse(struct config *config, const char *path, struct slice bytes,
                   struct problem *problem);
 
@@ -48,6 +49,9 @@ void config_free(struct config *config);
 
 /* "file", "etcd" or "peers" */
 const char *config_arbiter_name(enum arbiter_kind kind);
+
+/* "detect", "wound-wait", "wait-die" or "no-wait" */
+const char *config_deadlock_name(enum deadlock_policy policy);
 
 /* Where clients reach a node. If it listens on every interface, that is its peer address's host. */
 struct address config_client_address(const struct config *config, node_id node);

@@ -23,9 +23,22 @@ static const char *const arbiter_names[] = {
     NULL,
 };
 
+static const char *const deadlock_names[] = {
+    [DEADLOCK_DETECT] = "detect",
+    [DEADLOCK_WOUND_WAIT] = "wound-wait",
+    [DEADLOCK_WAIT_DIE] = "wait-die",
+    [DEADLOCK_NO_WAIT] = "no-wait",
+    NULL,
+};
+
 const char *config_arbiter_name(enum arbiter_kind kind)
 {
     return arbiter_names[kind];
+}
+
+const char *config_deadlock_name(enum deadlock_policy policy)
+{
+    return deadlock_names[policy];
 }
 
 static const char *join(struct config *config, struct slice front, struct slice back)
@@ -104,8 +117,23 @@ static bool read_ok_rule(const struct config_target *target, struct slice value,
 static bool read_deadlock(const struct config_target *target, struct slice value,
                           struct problem *problem)
 {
-    (void)target;
-    return choose(value, WORDS("wound-wait"), WORDS("detect", "wait-die", "no-wait"), problem) >= 0;
+    int choice = choose(value, deadlock_names, NULL, problem);
+    if (choice >= 0)
+        target->config->settings.deadlock = (enum deadlock_policy)choice;
+    return choice >= 0;
+}
+
+static bool read_detect_every(const struct config_target *target, struct slice value,
+                              struct problem *problem)
+{
+    micros *period = &target->config->settings.detect_every;
+    int choice = find_word(value, WORDS("auto", "never"));
+    if (choice >= 0)
+        *period = choice == 0 ? 0 : NEVER;
+    else if (!quantity_duration(value, period) || *period < MILLISECOND || *period > MAX_TIMEOUT)
+        return problem_set(problem, "%s is not auto, never or a duration between 1ms and 24h",
+                           slice_quote(value).text);
+    return true;
 }
 
 static bool read_failure_timeout(const struct config_target *target, struct slice value,
@@ -242,6 +270,14 @@ static bool read_scheduler(const struct config_target *target, struct slice valu
     return choose(value, WORDS("2pl"), WORDS("graph", "timestamp", "multiversion"), problem) >= 0;
 }
 
+static bool read_graph(const struct config_target *target, struct slice value,
+                       struct problem *problem)
+{
+    (void)problem;
+    target->keyspace->graph_file = config_keys_path(target, value);
+    return true;
+}
+
 static bool read_bare_writes(const struct config_target *target, struct slice value,
                              struct problem *problem)
 {
@@ -255,7 +291,7 @@ static const struct config_key keys[] = {
     {CONFIG_CLUSTER, "arbiter-dir", read_arbiter_dir},
     {CONFIG_CLUSTER, "checkpoint-every", read_checkpoint_every},
     {CONFIG_CLUSTER, "deadlock", read_deadlock},
-    {CONFIG_CLUSTER, "detect-every", NULL},
+    {CONFIG_CLUSTER, "detect-every", read_detect_every},
     {CONFIG_CLUSTER, "etcd-ca-file", read_etcd_ca_file},
     {CONFIG_CLUSTER, "etcd-cert-file", read_etcd_cert_file},
     {CONFIG_CLUSTER, "etcd-endpoints", read_etcd_endpoints},
@@ -272,7 +308,7 @@ static const struct config_key keys[] = {
     {CONFIG_NODE, "peer", read_peer},
 
     {CONFIG_KEYSPACE, "bare-writes", read_bare_writes},
-    {CONFIG_KEYSPACE, "graph", NULL},
+    {CONFIG_KEYSPACE, "graph", read_graph},
     {CONFIG_KEYSPACE, "guards", NULL},
     {CONFIG_KEYSPACE, "node", read_pin},
     {CONFIG_KEYSPACE, "prefix", read_prefix},

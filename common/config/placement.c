@@ -53,6 +53,21 @@ node_id placement_locate(const struct settings *settings, struct slice key)
                : (node_id)(placement_slot(key) * settings->node_count / PLACEMENT_SLOTS);
 }
 
+node_set placement_locate_prefix(const struct settings *settings, struct slice prefix)
+{
+    bool tagged = tag_or_key(prefix).size < prefix.size;
+    if (!tagged && !longest_match(settings, prefix, true))
+        return node_set_all(settings->node_count);
+
+    node_set nodes = node_set_of(placement_locate(settings, prefix));
+    for (size_t i = 0; i < settings->keyspace_count; i++) {
+        const struct keyspace *keyspace = &settings->keyspaces[i];
+        if (keyspace->pinned && slice_starts_with(keyspace->prefix, prefix))
+            nodes |= node_set_of(keyspace->node);
+    }
+    return nodes;
+}
+
 /* The pinned keyspace whose prefix comes next after that of `after`, or first if that is NULL. */
 static const struct keyspace *next_pin(const struct settings *settings,
                                        const struct keyspace *after)

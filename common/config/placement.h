@@ -14,5 +14,8 @@ const struct keyspace *placement_keyspace(const struct settings *settings, struc
 
 node_id placement_locate(const struct settings *settings, struct slice key);
 
+/* The nodes that may hold a key that starts with `prefix`. */
+node_set placement_locate_prefix(const struct settings *settings, struct slice prefix);
+
 /* Appends one printable line. Settings with the same line place every key alike. */
 void placement_describe(const struct settings *settings, struct buffer *out);

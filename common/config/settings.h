@@ -1,6 +1,7 @@
 /* The part of the configuration that the cores obey: plain values, the same on every node. */
 #pragma once
 
+#include "common/config/key_graph.h"
 #include "common/protocol/ids.h"
 #include "common/util/clock.h"
 #include "common/util/slice.h"
@@ -16,18 +17,30 @@ enum ok_rule {
     OK_RULE_PAPER,
 };
 
+enum deadlock_policy {
+    DEADLOCK_DETECT,
+    DEADLOCK_WOUND_WAIT,
+    DEADLOCK_WAIT_DIE,
+    DEADLOCK_NO_WAIT,
+    DEADLOCK_POLICIES,
+};
+
 struct keyspace {
     const char *name;
     struct slice prefix;
     bool pinned;
     node_id node; /* if pinned */
     bool refuses_bare_writes;
+    const char *graph_file; /* or NULL */
+    struct key_graph graph;
 };
 
 struct settings {
     unsigned node_count;
     enum arbiter_kind arbiter;
     enum ok_rule ok_rule;
+    enum deadlock_policy deadlock;
+    micros detect_every; /* 0 to adapt, or NEVER */
     micros failure_timeout;
     micros idle_timeout;
     size_t checkpoint_bytes; /* a checkpoint starts after this much log */

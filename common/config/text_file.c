@@ -171,6 +171,11 @@ static size_t space_at(struct slice text, bool at_end)
     return 0;
 }
 
+bool text_file_starts_with_space(struct slice text)
+{
+    return space_at(text, false) != 0;
+}
+
 struct slice text_file_trim(struct slice text)
 {
     for (size_t size = space_at(text, false); size; size = space_at(text, false))

@@ -17,5 +17,7 @@ bool text_file_decode(const char *name, struct slice bytes, struct buffer *text,
 /* Takes the next line, without its '\n', off the front of `text`. False after the last. */
 bool text_file_next_line(struct slice *text, struct slice *line);
 
+bool text_file_starts_with_space(struct slice text);
+
 /* Without the white space at either end, no-break spaces included. */
 struct slice text_file_trim(struct slice text);

@@ -28,9 +28,30 @@ struct hello {
     node_id callee; /* the accepting end, as the sender takes it to be */
 };
 
+/* The order of the keyspaces does not count, so their hashes are combined by exclusive or. */
+static void hash_graphs(const struct settings *settings, struct handshake_terms *terms)
+{
+    for (size_t i = 0; i < settings->keyspace_count; i++) {
+        struct buffer form = {0};
+        key_graph_encode(&settings->keyspaces[i].graph, &form);
+        unsigned char hash[sizeof terms->graphs_hash] = {0};
+        if (form.size)
+            crypto_generichash(hash, sizeof hash, (const unsigned char *)form.data, form.size, NULL,
+                               0);
+        for (size_t j = 0; j < sizeof hash; j++)
+            terms->graphs_hash[j] ^= hash[j];
+        buffer_free(&form);
+    }
+}
+
 struct handshake_terms handshake_terms(const struct settings *settings)
 {
-    struct handshake_terms terms = {MESSAGE_VERSION, (uint8_t)settings->arbiter, {0}, ""};
+    struct handshake_terms terms = {
+        .message_version = MESSAGE_VERSION,
+        .arbiter = (uint8_t)settings->arbiter,
+        .deadlock = (uint8_t)settings->deadlock,
+    };
+    hash_graphs(settings, &terms);
     struct buffer text = {0};
     placement_describe(settings, &text);
     crypto_generichash(terms.placement_hash, sizeof terms.placement_hash,
@@ -59,6 +80,8 @@ void handshake_terms_fields(struct codec *codec, struct handshake_terms *terms)
     bytes_fields(codec, terms->placement_hash, sizeof terms->placement_hash,
                  sizeof terms->placement_hash);
     bytes_fields(codec, terms->placement, strlen(terms->placement), sizeof terms->placement - 1);
+    codec_below(codec, &terms->deadlock, DEADLOCK_POLICIES);
+    bytes_fields(codec, terms->graphs_hash, sizeof terms->graphs_hash, sizeof terms->graphs_hash);
 }
 
 static void hello_fields(struct codec *codec, void *unit)
@@ -171,6 +194,12 @@ static bool check_terms(const struct handshake_terms *theirs, const struct hands
         return problem_set(problem, "it has arbiter = %s; this node has arbiter = %s",
                            config_arbiter_name(theirs->arbiter),
                            config_arbiter_name(ours->arbiter));
+    if (theirs->deadlock != ours->deadlock)
+        return problem_set(problem, "it has deadlock = %s; this node has deadlock = %s",
+                           config_deadlock_name(theirs->deadlock),
+                           config_deadlock_name(ours->deadlock));
+    if (memcmp(theirs->graphs_hash, ours->graphs_hash, sizeof ours->graphs_hash) != 0)
+        return problem_set(problem, "its keyspaces' graph files differ from this node's");
     return true;
 }
 

@@ -31,6 +31,8 @@ struct handshake_terms {
     uint8_t arbiter;
     unsigned char placement_hash[32];
     char placement[200]; /* the start of its description, for messages */
+    uint8_t deadlock;
+    unsigned char graphs_hash[32];
 };
 
 struct handshake_identity {

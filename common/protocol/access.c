@@ -53,6 +53,18 @@ struct access_list access_copy(struct access_list accesses, struct arena *arena)
     return (struct access_list){items, accesses.count};
 }
 
+struct write_set access_copy_writes(struct write_set writes, struct arena *arena)
+{
+    if (writes.count == 0)
+        return (struct write_set){.wipe = writes.wipe};
+    writes.items = arena_copy(arena, writes.items, writes.count * sizeof *writes.items);
+    for (size_t i = 0; i < writes.count; i++) {
+        writes.items[i].key = arena_copy_slice(arena, writes.items[i].key);
+        writes.items[i].value = arena_copy_slice(arena, writes.items[i].value);
+    }
+    return writes;
+}
+
 void access_add_item(struct buffer *list, struct slice item)
 {
     unsigned char header[ITEM_HEADER];

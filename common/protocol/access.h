@@ -17,6 +17,14 @@ enum access_kind {
     ACCESS_MATCH, /* every data key of the node that matches the glob in `key` */
     ACCESS_SCAN,  /* the same, but one page of them, and with no promise about concurrent writes */
     ACCESS_WIPE,  /* the right to delete every data key of the node */
+    ACCESS_RANGE, /* the data keys with a prefix, in order, and their values */
+    ACCESS_LOCK,  /* a lock in `mode` on the key or prefix that a user has named */
+
+    /* These take no lock, and so never wait. */
+    ACCESS_HOLDS,     /* whether the transaction has a lock of that name */
+    ACCESS_UNLOCK,    /* give up that lock, and those below it */
+    ACCESS_ROLL_BACK, /* give up what the visits from number `cursor` on have locked */
+    ACCESS_LOCKS,     /* the node's holders and waiters, as an encoded struct waits */
     ACCESS_KINDS,
 };
 
@@ -35,21 +43,37 @@ struct access {
     node_id node;
     uint8_t kind;
     uint8_t flags;
-    struct slice key;
-    uint64_t cursor; /* SCAN: where to go on */
-    uint64_t effort; /* SCAN: how many keys to look at */
+    uint8_t mode;     /* LOCK */
+    struct slice key; /* RANGE: the lowest user's key that is wanted */
+    uint64_t cursor;  /* SCAN: where to go on. RANGE: how much of `key` is the prefix */
+    uint64_t effort;  /* SCAN: how many keys to look at. RANGE: the most to give */
 
     /* The answer. */
-    bool present;       /* KEY */
-    uint64_t number;    /* KEY: the value's size. COUNT: the count. SCAN: the next cursor */
+    bool present;       /* KEY, HOLDS */
+    uint64_t number;    /* KEY: the value's size. COUNT: the count. SCAN: the next cursor.
+                         * RANGE, as part of the question: how many keys to give beyond `effort` */
     uint64_t stamp;     /* KEY, when watching */
-    struct slice value; /* KEY: the value. MATCH, SCAN: users' keys, read by access_next_item */
+    struct slice value; /* KEY: the value. MATCH, SCAN, RANGE: a list for access_next_item */
 };
 
 /* In node order, and within a node in order of kind, then key. A stored key appears once. */
 struct access_list {
     struct access *items;
     size_t count;
+};
+
+enum access_manner {
+    MANNER_WAIT,
+    MANNER_NOWAIT,
+    MANNER_HELD, /* the transaction has unlocked something, and may use only what it holds */
+    MANNERS,
+};
+
+/* How a visit asks for its accesses. */
+struct access_terms {
+    uint8_t manner;
+    uint64_t number; /* of the visit, rising within its transaction */
+    uint64_t cost;   /* of choosing the transaction as a victim */
 };
 
 struct write {
@@ -70,6 +94,12 @@ static inline bool write_set_is_empty(struct write_set writes)
     return !writes.wipe && writes.count == 0;
 }
 
+static inline struct slice access_range_prefix(const struct access *range)
+{
+    size_t size = range->cursor < range->key.size ? range->cursor : range->key.size;
+    return (struct slice){range->key.data, size};
+}
+
 /* The nodes that the accesses name. */
 node_set access_route(struct access_list accesses);
 
@@ -81,6 +111,9 @@ struct write_set access_writes_at(struct write_set writes, node_id node);
 
 /* A copy of the list, with its keys and values, in `arena`. */
 struct access_list access_copy(struct access_list accesses, struct arena *arena);
+
+/* The same for writes. */
+struct write_set access_copy_writes(struct write_set writes, struct arena *arena);
 
 struct buffer;
 

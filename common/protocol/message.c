@@ -6,7 +6,10 @@ static void question_fields(struct codec *codec, struct access *access)
     codec_below(codec, &access->kind, ACCESS_KINDS);
     codec_below(codec, &access->flags, UINT8_MAX);
     codec_slice(codec, &access->key);
-    if (access->kind == ACCESS_SCAN) {
+    if (access->kind == ACCESS_LOCK)
+        codec_below(codec, &access->mode, LOCK_MODES);
+    if (access->kind == ACCESS_SCAN || access->kind == ACCESS_RANGE ||
+        access->kind == ACCESS_ROLL_BACK) {
         codec_u64(codec, &access->cursor);
         codec_u64(codec, &access->effort);
     }
@@ -28,6 +31,13 @@ static void access_list_fields(struct codec *codec, struct access_list *list)
     list->items = codec_list(codec, list->items, &list->count, sizeof *list->items, access_fields);
 }
 
+static void terms_fields(struct codec *codec, struct access_terms *terms)
+{
+    codec_below(codec, &terms->manner, MANNERS);
+    codec_u64(codec, &terms->number);
+    codec_u64(codec, &terms->cost);
+}
+
 static void write_fields(struct codec *codec, void *unit)
 {
     struct write *write = unit;
@@ -36,15 +46,19 @@ static void write_fields(struct codec *codec, void *unit)
     codec_slice(codec, &write->value);
 }
 
-void message_finish_fields(struct codec *codec, struct finish *finish)
+static void write_set_fields(struct codec *codec, struct write_set *writes)
 {
-    struct write_set *writes = &finish->writes;
-    codec_u64(codec, &finish->txn);
-    codec_below(codec, &finish->mode, FINISH_MODES);
-    codec_u64(codec, &finish->participants);
     codec_bool(codec, &writes->wipe);
     writes->items =
         codec_list(codec, writes->items, &writes->count, sizeof *writes->items, write_fields);
+}
+
+void message_finish_fields(struct codec *codec, struct finish *finish)
+{
+    codec_u64(codec, &finish->txn);
+    codec_below(codec, &finish->mode, FINISH_MODES);
+    codec_u64(codec, &finish->participants);
+    write_set_fields(codec, &finish->writes);
 }
 
 static void decision_fields(struct codec *codec, void *unit)
@@ -112,9 +126,12 @@ static void message_fields(struct codec *codec, void *unit)
         codec_bool(codec, &message->visit.wary);
         codec_slice(codec, &message->visit.program);
         access_list_fields(codec, &message->visit.accesses);
+        terms_fields(codec, &message->visit.terms);
+        write_set_fields(codec, &message->visit.writes);
         break;
     case MESSAGE_FOUND:
         codec_u64(codec, &message->found.txn);
+        codec_bool(codec, &message->found.refused);
         access_list_fields(codec, &message->found.accesses);
         break;
     case MESSAGE_FINISH:
@@ -169,6 +186,22 @@ static void message_fields(struct codec *codec, void *unit)
         codec_u64(codec, &message->pulse.silent);
         codec_per_node(codec, message->pulse.low_water);
         break;
+    case MESSAGE_SUSPECT:
+        codec_u64(codec, &message->suspect);
+        break;
+    case MESSAGE_SURVEY:
+        codec_u64(codec, &message->survey);
+        break;
+    case MESSAGE_WAITS:
+        codec_u64(codec, &message->waits.clock);
+        codec_u64(codec, &message->waits.resolved);
+        waits_fields(codec, &message->waits.waits);
+        break;
+    case MESSAGE_FINDING:
+        codec_u64(codec, &message->finding.suspect);
+        codec_u64(codec, &message->finding.resolved);
+        waits_remedy_list_fields(codec, &message->finding.remedies);
+        break;
     case MESSAGE_TYPES:
         break;
     }
@@ -196,6 +229,8 @@ const char *message_type_name(enum message_type type)
         [MESSAGE_ELECTED] = "elected",     [MESSAGE_DOWN] = "down",
         [MESSAGE_NEW_COOR] = "new-coor",   [MESSAGE_BATCH] = "batch",
         [MESSAGE_STABLE] = "stable",       [MESSAGE_PULSE] = "pulse",
+        [MESSAGE_SUSPECT] = "suspect",     [MESSAGE_WAITS] = "waits",
+        [MESSAGE_SURVEY] = "survey",       [MESSAGE_FINDING] = "finding",
     };
     return names[type];
 }

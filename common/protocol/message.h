@@ -4,6 +4,7 @@
  * belongs to one epoch, so its messages do not repeat the epoch. */
 #pragma once
 
+#include "common/deadlock/waits.h"
 #include "common/protocol/access.h"
 #include "common/protocol/view.h"
 
@@ -23,9 +24,11 @@ enum message_type {
     /* To the coordinator. */
     MESSAGE_OK,
     MESSAGE_KILL,
-    MESSAGE_WOUND,  /* the answer to [down]: every transaction that the sender wounds */
-    MESSAGE_REPORT, /* the answer to [elected], sent after the Kill and OK sets */
-    MESSAGE_ACK,    /* also a member's heartbeat */
+    MESSAGE_WOUND,   /* the answer to [down]: every transaction that the sender wounds */
+    MESSAGE_REPORT,  /* the answer to [elected], sent after the Kill and OK sets */
+    MESSAGE_ACK,     /* also a member's heartbeat */
+    MESSAGE_SUSPECT, /* asks for a round of deadlock detection */
+    MESSAGE_WAITS,   /* the answer to [survey] */
 
     /* From the coordinator. */
     MESSAGE_ELECTED,
@@ -34,6 +37,8 @@ enum message_type {
     MESSAGE_BATCH, /* [commit] and [abort] */
     MESSAGE_STABLE,
     MESSAGE_PULSE, /* the coordinator's heartbeat */
+    MESSAGE_SURVEY,
+    MESSAGE_FINDING, /* ends a round of deadlock detection */
 
     MESSAGE_TYPES,
 };
@@ -59,11 +64,14 @@ struct visit {
     bool wary;            /* not the first try, so it builds on nothing that is in doubt */
     struct slice program; /* run by the last node of the route; empty if interactive */
     struct access_list accesses;
+    struct access_terms terms;
+    struct write_set writes; /* to be installed first, because it unlocks early */
 };
 
 struct found {
     txn_id txn;
     struct access_list accesses;
+    bool refused; /* by the manner of the visit; nothing was locked or read */
 };
 
 enum finish_mode {
@@ -159,6 +167,22 @@ struct pulse {
     txn_id low_water[MAX_NODES];
 };
 
+/* A survey for every claim. Any other gives a clock, and leaves out what has changed since. */
+#define SURVEY_AFRESH UINT64_MAX
+
+/* One node's piece of the holder/waiter graph. */
+struct piece {
+    uint64_t clock;
+    uint64_t resolved; /* the remedies that it has just applied to its own cycles */
+    struct waits waits;
+};
+
+struct finding {
+    uint64_t suspect;  /* the round began after this [suspect] of the receiver */
+    uint64_t resolved; /* the remedies of the whole round, the members' own included */
+    struct remedy_list remedies;
+};
+
 /* The members of the union that hold a number for each node are large. Set `type` and one member,
  * rather than zero the whole, where that matters. */
 struct message {
@@ -181,6 +205,10 @@ struct message {
         struct batch batch;
         struct marks stable;
         struct pulse pulse;
+        uint64_t suspect; /* its number */
+        uint64_t survey;
+        struct piece waits;
+        struct finding finding;
     };
 };
 

@@ -25,7 +25,13 @@
     X(CUT_OFF, "a node gave up waiting for decisions")                                             \
     X(OUTCOME_UNKNOWN, "a client was told UNKNOWN")                                                \
     X(CHECKPOINT_UNDECIDED, "a checkpoint carried undecided transactions")                         \
-    X(LOCK_WOUND, "an older transaction wounded a lock holder")
+    X(LOCK_WOUND, "an older transaction wounded a lock holder")                                    \
+    X(LOCK_DEATH, "a transaction died rather than wait for a lock")                                \
+    X(DEADLOCK_ABORT, "a deadlock was resolved by an abort")                                       \
+    X(DEADLOCK_ACROSS, "the coordinator confirmed a deadlock")                                     \
+    X(DEADLOCK_UNCONFIRMED, "a cycle was gone when the coordinator looked again")                  \
+    X(LOG_WAITED, "a part's log record waited for a father that had unlocked early")               \
+    X(DEADLOCK_REORDER, "a deadlock was resolved by reordering a queue")
 
 /* Deliberate bugs. Production builds do not contain them. */
 #define MUTANTS(X)                                                                                 \
@@ -40,6 +46,8 @@
     X(FORGET_DOWN_PARTICIPANT, "forget-down-participant")                                          \
     X(JOINER_PROPOSES, "joiner-proposes")                                                          \
     X(CHECKPOINT_DROPS_UNDECIDED, "checkpoint-drops-undecided")                                    \
+    X(RESTART_AFRESH, "restart-afresh")                                                            \
+    X(LOG_BEFORE_FATHER, "log-before-father")                                                      \
     X(NO_READ_LOCKS, "no-read-locks")
 
 #define PROBE_ENUM(name, text) PROBE_##name,

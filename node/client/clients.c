@@ -8,6 +8,7 @@ struct clients *clients_create(struct node *node, const struct node_options *opt
     *clients = (struct clients){
         .node = node,
         .settings = options->settings,
+        .observer = &options->observer,
         .self = options->self,
         .host = options->host,
         .hash_key = options->hash_key,

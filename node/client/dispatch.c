@@ -52,6 +52,9 @@ static bool admit(struct session *session, const struct command *command,
         return reply_error(reply, "NOAUTH Authentication required.");
     if (session->multi.open && (command->flags & COMMAND_NO_MULTI))
         return reply_error(reply, "ERR Command not allowed inside a transaction");
+    if ((command->flags & COMMAND_IN_BEGIN) && !interactive_is_open(&session->interactive))
+        return reply_error(reply, "ERR '%s' command is allowed only inside BEGIN",
+                           command->name.data);
     if ((command->flags & COMMAND_TOKEN) && !is_first_in_transaction(session))
         return reply_error(reply, "ERR ONCE must be the first command after MULTI or BEGIN");
     return true;
@@ -85,6 +88,9 @@ static bool route(struct session *session, const struct command *command,
             return false;
         multi_queue(session, command, arguments);
     } else if (command->serve) {
+        if ((command->flags & COMMAND_IN_BEGIN) &&
+            !charge(session, &session->interactive.load, command, size))
+            return false;
         command->serve(session, arguments);
     } else if (interactive_is_open(&session->interactive)) {
         if (!charge(session, &session->interactive.load, command, size))

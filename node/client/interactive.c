@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "common/deadlock/cost.h"
 #include "common/protocol/limits.h"
 #include "node/client/session.h"
 #include "node/command/once.h"
@@ -21,7 +22,10 @@ static void on_answer(void *context, const struct txn_answer *answer)
         interactive->failed = true;
         interactive->may_retry = answer->cause == CAUSE_RETRY;
         session_describe_failure(new_error(interactive), answer);
+    } else if (answer->refused) {
+        interactive->refused = true;
     } else if (interactive->phase == INTERACTIVE_VISITING) {
+        interactive->visited |= access_route(answer->found);
         for (size_t i = 0; i < answer->found.count; i++)
             interactive->bytes_read += answer->found.items[i].value.size;
         workspace_load(&interactive->workspace, access_copy(answer->found, &interactive->arena));
@@ -37,15 +41,20 @@ static void await(struct session *session, enum interactive_phase phase)
     session->waiting = true;
 }
 
-/* Keeps only what outlasts the transaction: its error and its age. */
+/* Keeps only what outlasts the transaction: its error, and its age and restarts. */
 static void release(struct session *session, enum interactive_phase next)
 {
     struct interactive *interactive = &session->interactive;
     uint64_t age = interactive->may_retry ? owner_age(session->txn) : interactive->age;
+    if (MUTATED(session->clients->observer, RESTART_AFRESH))
+        age = 0;
+    uint64_t restarts = age ? interactive->restarts + interactive->may_retry : 0;
     session_release_txn(session);
+    savepoint_free(&interactive->savepoints);
     workspace_free(&interactive->workspace);
     arena_free(&interactive->arena);
-    *interactive = (struct interactive){.phase = next, .error = interactive->error, .age = age};
+    *interactive = (struct interactive){
+        .phase = next, .error = interactive->error, .age = age, .restarts = restarts};
 }
 
 void interactive_end(struct session *session)
@@ -74,7 +83,7 @@ static void fail(struct session *session)
         return;
     }
     await(session, INTERACTIVE_CONFIRMING);
-    owner_commit(session->clients->node, session->txn, (struct write_set){0});
+    owner_confirm(session->clients->node, session->txn);
 }
 
 static void run_command(struct session *session)
@@ -98,9 +107,68 @@ static void run_command(struct session *session)
         fail(session);
         return;
     }
-    interactive->phase = INTERACTIVE_OPEN;
     buffer_append_slice(&session->reply.bytes, buffer_slice(&reply->bytes));
     buffer_clear(&reply->bytes);
+}
+
+static void visit(struct session *session, struct visit_request request, interactive_sequel *sequel)
+{
+    struct interactive *interactive = &session->interactive;
+    if (!interactive->cost_is_stated)
+        interactive->cost += request.accesses.count;
+    if (interactive->workspace.publications)
+        request.terms.manner = MANNER_HELD;
+    request.terms.number = interactive->visits++;
+    request.terms.cost = cost_raise(interactive->cost, interactive->restarts);
+    interactive->sequel = sequel;
+    await(session, INTERACTIVE_VISITING);
+    owner_visit(session->clients->node, session->txn, request);
+}
+
+void interactive_visit_each(struct session *session, node_set nodes, struct access question,
+                            struct visit_request request, interactive_sequel *sequel)
+{
+    struct access questions[MAX_NODES];
+    request.accesses = (struct access_list){questions, 0};
+    NODE_SET_EACH(node, nodes) {
+        question.node = node;
+        questions[request.accesses.count++] = question;
+    }
+    session->interactive.workspace.latest = (struct access_list){0};
+    if (nodes)
+        visit(session, request, sequel);
+    else
+        sequel(session);
+}
+
+void interactive_answer_ok(struct session *session)
+{
+    reply_ok(&session->reply);
+}
+
+struct arguments interactive_keep(struct session *session, struct arguments arguments)
+{
+    struct interactive *interactive = &session->interactive;
+    interactive->arguments = arguments_copy(arguments, &interactive->arena);
+    return interactive->arguments;
+}
+
+static void end_visit(struct session *session)
+{
+    struct interactive *interactive = &session->interactive;
+    bool refused = interactive->refused;
+    interactive->refused = false;
+    interactive->phase = INTERACTIVE_OPEN;
+    if (!refused) {
+        interactive->sequel(session);
+    } else if (interactive->workspace.publications) {
+        reply_error(&session->reply, "RULE two-phase locking: after UNLOCK, a transaction may use "
+                                     "only the locks that it still holds");
+    } else {
+        reply_error(&session->reply,
+                    "BUSY NOWAIT: another transaction is in the way of a lock on %s",
+                    slice_quote(interactive->arguments.items[1]).text);
+    }
 }
 
 void interactive_run(struct session *session, const struct command *command,
@@ -113,7 +181,7 @@ void interactive_run(struct session *session, const struct command *command,
         return;
     }
     interactive->command = command;
-    interactive->arguments = arguments_copy(arguments, &interactive->arena);
+    interactive_keep(session, arguments);
 
     struct arena scratch = {0};
     struct plan plan = {.settings = session->clients->settings, .arena = &scratch};
@@ -121,12 +189,10 @@ void interactive_run(struct session *session, const struct command *command,
     struct access_list needed = plan_finish(&plan);
     interactive->rests_on_data = needed.count;
     struct access_list lacking = workspace_lacks(&interactive->workspace, needed);
-    if (lacking.count) {
-        await(session, INTERACTIVE_VISITING);
-        owner_visit(session->clients->node, session->txn, lacking);
-    } else {
+    if (lacking.count)
+        visit(session, (struct visit_request){.accesses = lacking}, run_command);
+    else
         run_command(session);
-    }
     arena_free(&scratch);
 }
 
@@ -140,21 +206,31 @@ void interactive_resume(struct session *session)
     } else if (interactive->failed || interactive->phase == INTERACTIVE_CONFIRMING) {
         abort_now(session);
     } else if (interactive->phase == INTERACTIVE_VISITING) {
-        run_command(session);
+        end_visit(session);
     } else {
         interactive_end(session);
         reply_ok(&session->reply);
     }
 }
 
-static bool parse_begin(struct arguments arguments, bool *read_only, struct reply *errors)
+static bool parse_begin(struct arguments arguments, struct interactive *interactive,
+                        struct reply *errors)
 {
-    *read_only = false;
+    bool read_only = false;
+    int64_t cost = -1;
     for (size_t i = 1; i < arguments.count; i++) {
-        if (!arguments_match(arguments.items[i], SLICE("readonly")))
+        if (arguments_match(arguments.items[i], SLICE("readonly")))
+            read_only = true;
+        else if (!arguments_match(arguments.items[i], SLICE("cost")))
             return reply_unsupported(errors, "BEGIN", arguments.items[i]);
-        *read_only = true;
+        else if (++i == arguments.count || !arguments_parse_integer(arguments.items[i], &cost) ||
+                 (uint64_t)cost > COST_MOST_STATED)
+            return reply_error(errors, "ERR COST takes an integer from 0 to %" PRIu64,
+                               COST_MOST_STATED);
     }
+    interactive->read_only = read_only;
+    interactive->cost_is_stated = cost >= 0;
+    interactive->cost = cost >= 0 ? (uint64_t)cost : 0;
     return true;
 }
 
@@ -165,12 +241,13 @@ void interactive_begin(struct session *session, struct arguments arguments)
         reply_error(&session->reply, "ERR BEGIN calls can not be nested");
         return;
     }
-    if (!parse_begin(arguments, &interactive->read_only, &session->reply))
+    if (!parse_begin(arguments, interactive, &session->reply))
         return;
     interactive->phase = INTERACTIVE_OPEN;
     interactive->workspace.arena = &interactive->arena;
     interactive->workspace.hash_key = &session->clients->hash_key;
     session->txn = owner_begin(session->clients->node, interactive->age, on_answer, session);
+    interactive->restarts = interactive->age ? interactive->restarts : 0;
     interactive->age = 0;
     reply_ok(&session->reply);
 }
@@ -243,6 +320,7 @@ void interactive_abandon(struct session *session)
 
 void interactive_free(struct interactive *interactive)
 {
+    savepoint_free(&interactive->savepoints);
     workspace_free(&interactive->workspace);
     arena_free(&interactive->arena);
     buffer_free(&interactive->error.bytes);

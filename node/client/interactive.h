@@ -3,7 +3,9 @@
 #pragma once
 
 #include "node/client/load.h"
+#include "node/client/savepoint.h"
 #include "node/client/table.h"
+#include "node/txn/owner.h"
 
 enum interactive_phase {
     INTERACTIVE_NONE,
@@ -14,6 +16,9 @@ enum interactive_phase {
     INTERACTIVE_ABORTED, /* every command gets `error`, until the client ends the transaction */
 };
 
+/* The rest of a command, for when its visit is over. */
+typedef void interactive_sequel(struct session *session);
+
 /* A zeroed one is outside BEGIN. */
 struct interactive {
     enum interactive_phase phase;
@@ -22,20 +27,28 @@ struct interactive {
     size_t bytes_read;
     struct arena arena;
     struct workspace workspace;
+    struct savepoints savepoints;
+    uint64_t visits;
+    node_set visited; /* the nodes that may have granted it something */
+    bool cost_is_stated;
+    uint64_t cost; /* or else the accesses so far */
 
     /* The command under way. */
     const struct command *command;
     struct arguments arguments;
+    interactive_sequel *sequel;
     bool rests_on_data;
     bool ends_transaction;
 
     /* The owner's latest word, if it has not been acted on. */
     bool answered;
     bool failed;
+    bool refused;
     bool may_retry;
 
     struct reply error;
-    uint64_t age; /* for the next BEGIN, after RETRY; or 0 */
+    uint64_t age;      /* for the next BEGIN, after RETRY; or 0 */
+    uint64_t restarts; /* how many RETRYs in a row have led to this transaction, or the next */
 };
 
 command_serve interactive_begin;
@@ -45,6 +58,17 @@ command_serve interactive_rollback;
 /* Runs a data command inside the open transaction. */
 void interactive_run(struct session *session, const struct command *command,
                      struct arguments arguments);
+
+/* Copies the arguments of the command under way, for it and its sequel. */
+struct arguments interactive_keep(struct session *session, struct arguments arguments);
+
+/* Puts `question` to each of `nodes`, which may be none. Of `request`, only the writes and the
+ * manner count. The answers are the workspace's `latest` when `sequel` runs. If the visit is
+ * refused, the reply is BUSY or RULE instead. */
+void interactive_visit_each(struct session *session, node_set nodes, struct access question,
+                            struct visit_request request, interactive_sequel *sequel);
+
+interactive_sequel interactive_answer_ok;
 
 /* Acts on the owner's answer. */
 void interactive_resume(struct session *session);

@@ -26,6 +26,7 @@ void session_destroy(struct session *session)
     list_remove(&session->in_ready);
     list_remove(&session->in_touched);
     list_remove(&session->in_idle);
+    list_remove(&session->inquiry.link);
     buffer_free(&session->input);
     request_free(&session->request);
     buffer_free(&session->reply.bytes);
@@ -103,7 +104,7 @@ static size_t measure_tail(const struct session *session)
     do {
         status = request_parse(&request, &input, rules_of(session), &unheard);
         if (status == REQUEST_READY && request.arguments.count) {
-            const struct command *command = table_find(request.arguments.items[0]);
+            const struct command *command = table_resolve(request.arguments);
             if (command && (command->flags & COMMAND_ENDS_BEGIN))
                 tail = input.size;
         }
@@ -127,6 +128,8 @@ static bool is_abandoned(struct session *session)
 /* False if it can go no further for now. */
 static bool advance(struct session *session)
 {
+    if (session->inquiry.link.list)
+        return false;
     if (session->waiting) {
         if (!is_abandoned(session))
             return false;

@@ -6,6 +6,7 @@
 #include "node/client/interactive.h"
 #include "node/client/multi.h"
 #include "node/client/request.h"
+#include "node/member/suspicion.h"
 #include "node/txn/owner.h"
 
 /* What troth calls itself to clients that choose their behaviour by the server's version. */
@@ -14,6 +15,7 @@
 struct clients {
     struct node *node;
     const struct settings *settings;
+    const struct observer *observer;
     node_id self;
     struct node_host host;
     struct hash_key hash_key;
@@ -53,8 +55,9 @@ struct session {
     bool tail_known;
     size_t tail;
 
-    struct txn *txn; /* at most one at a time */
-    bool waiting;    /* for the owner's answer */
+    struct txn *txn;        /* at most one at a time */
+    bool waiting;           /* for the owner's answer */
+    struct inquiry inquiry; /* linked while a DETECT waits */
 
     struct identity identity;
     struct multi multi;

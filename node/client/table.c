@@ -5,11 +5,14 @@
 #include "node/client/identity.h"
 #include "node/client/info.h"
 #include "node/client/interactive.h"
+#include "node/client/locking.h"
 #include "node/client/multi.h"
 #include "node/command/check.h"
 #include "node/command/database.h"
 #include "node/command/keys.h"
+#include "node/command/locks.h"
 #include "node/command/once.h"
+#include "node/command/range.h"
 #include "node/command/strings.h"
 
 // clang-format off
@@ -50,6 +53,14 @@ static const struct command config_subcommands[] = {
     {NAME("config|get"), -3, .serve = info_config_get,
      HELP("server", "pattern ...", "Give the Redis settings that tools ask about")},
     {NAME("config|help"), 2, .serve = catalog_help, HELP("server", "", "List the subcommands")},
+};
+
+static const struct command rollback_subcommands[] = {
+    {NAME("rollback|to"), 3, .flags = COMMAND_NO_MULTI | COMMAND_IN_BEGIN,
+     .serve = savepoint_roll_back,
+     HELP("transactions", "name", "Undo the writes and give up the locks since a savepoint")},
+    {NAME("rollback|help"), 2, .serve = catalog_help,
+     HELP("transactions", "", "List the subcommands")},
 };
 
 /* It is searched in order, so the commands of a typical load come first. */
@@ -115,6 +126,8 @@ static const struct command commands[] = {
     {NAME("scan"), -2, .plan = database_plan_scan, .run = database_scan,
      HELP("generic", "cursor [MATCH pattern] [COUNT count] [TYPE type]",
           "List the cluster's keys, a page at a time")},
+    {NAME("range"), -2, .flags = COMMAND_EVERY_NODE, .plan = range_plan, .run = range_run,
+     HELP("generic", "prefix [AFTER key] [COUNT count]", "Read the keys with a prefix, in order")},
     {NAME("dbsize"), 1, .plan = database_plan_size, .run = database_size,
      HELP("server", "", "Count the cluster's keys")},
     {NAME("flushall"), -1, .flags = COMMAND_WRITES, .plan = database_plan_flush,
@@ -128,12 +141,25 @@ static const struct command commands[] = {
      HELP("transactions", "key ...", "Let the next EXEC run only if the keys stay unwritten")},
     {NAME("unwatch"), 1, .serve = multi_unwatch, HELP("transactions", "", "Stop watching keys")},
     {NAME("begin"), -1, .flags = COMMAND_NO_MULTI, .serve = interactive_begin,
-     HELP("transactions", "[READONLY]", "Open an interactive transaction")},
+     HELP("transactions", "[READONLY] [COST cost]", "Open an interactive transaction")},
     {NAME("commit"), 1, .flags = COMMAND_NO_MULTI | COMMAND_ENDS_BEGIN, .serve = interactive_commit,
      HELP("transactions", "", "Commit the interactive transaction")},
-    {NAME("rollback"), 1, .flags = COMMAND_NO_MULTI | COMMAND_ENDS_BEGIN,
-     .serve = interactive_rollback,
+    {NAME("rollback"), -1, .flags = COMMAND_NO_MULTI | COMMAND_ENDS_BEGIN,
+     .serve = interactive_rollback, .subcommands = LIST(rollback_subcommands),
      HELP("transactions", "", "Give up the interactive transaction")},
+    {NAME("savepoint"), 2, .flags = COMMAND_NO_MULTI | COMMAND_IN_BEGIN, .serve = savepoint_set,
+     HELP("transactions", "name", "Mark a point to roll back to")},
+    {NAME("lock"), -3, .flags = COMMAND_NO_MULTI | COMMAND_IN_BEGIN, .keys = {1, 1, 1},
+     .serve = locking_lock,
+     HELP("transactions", "key IS|IX|S|SIX|X [NOWAIT]",
+          "Lock a key, or a prefix that ends in a colon")},
+    {NAME("unlock"), 2, .flags = COMMAND_NO_MULTI | COMMAND_IN_BEGIN, .keys = {1, 1, 1},
+     .serve = locking_unlock,
+     HELP("transactions", "key", "Give up a lock early, and take no more")},
+    {NAME("locks"), 1, .plan = locks_plan, .run = locks_run,
+     HELP("server", "", "List the cluster's lock holders and waiters")},
+    {NAME("detect"), 1, .flags = COMMAND_NO_MULTI, .serve = locking_detect,
+     HELP("server", "", "Look for deadlocks now, and count the remedies")},
 
     {NAME("ping"), -1, .serve = connection_ping,
      HELP("connection", "[message]", "Answer PONG, or the message")},

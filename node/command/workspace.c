@@ -3,6 +3,28 @@
 #include "common/protocol/limits.h"
 #include "node/command/plan.h"
 
+struct workspace_change {
+    struct entry *entry; /* NULL for a wipe */
+    bool loaded;         /* the entry did not exist */
+    union {
+        struct entry before;
+        struct list written; /* before the wipe */
+    };
+};
+
+static void note(struct workspace *workspace, const struct workspace_change *change)
+{
+    workspace->changes = memory_grow(workspace->changes, workspace->change_count,
+                                     &workspace->change_capacity, sizeof *change);
+    workspace->changes[workspace->change_count++] = *change;
+}
+
+static void note_change(struct workspace *workspace, struct entry *entry)
+{
+    if (workspace->keeps_changes)
+        note(workspace, &(struct workspace_change){entry, .before = *entry});
+}
+
 static void hold(struct entry *entry, bool present, struct slice value)
 {
     entry->present = present;
@@ -21,7 +43,9 @@ static struct entry *find_hashed(struct workspace *workspace, struct slice key, 
             continue;
         /* A wipe reaches an entry only here, so that many wipes do not cost many passes. */
         if (entry->wipes != workspace->wipes) {
+            note_change(workspace, entry);
             entry->wipes = workspace->wipes;
+            entry->in_written = (struct list_link){0};
             hold(entry, false, SLICE(""));
         }
         return entry;
@@ -70,6 +94,10 @@ static void load_key(struct workspace *workspace, const struct access *access)
         entry->known = !access->present;
         entry->value.size = access->present ? access->number : 0;
         map_insert(&workspace->entries, &entry->by_key, hash);
+        if (workspace->keeps_changes)
+            note(workspace, &(struct workspace_change){entry, .loaded = true});
+    } else {
+        note_change(workspace, entry);
     }
     entry->writable |= (access->flags & ACCESS_WRITE) != 0;
     if (!entry->known && (access->flags & ACCESS_VALUE))
@@ -98,7 +126,9 @@ struct access_list workspace_lacks(struct workspace *workspace, struct access_li
                                         : NULL;
         if (entry && entry->known)
             access.flags &= (uint8_t)~ACCESS_VALUE;
-        if (!entry || (access.flags & ACCESS_VALUE) ||
+        if (access.kind == ACCESS_RANGE && workspace->publications)
+            access.number = workspace->written.count; /* these may have no locks of their own */
+        if (!entry || workspace->publications || (access.flags & ACCESS_VALUE) ||
             ((access.flags & ACCESS_WRITE) && !entry->writable))
             lacking.items[lacking.count++] = access;
     }
@@ -115,9 +145,12 @@ static void write_entry(struct workspace *workspace, struct entry *entry, bool p
                         struct slice value)
 {
     workspace->unplanned |= !entry->writable;
+    note_change(workspace, entry);
     workspace->growth += present - entry->present;
-    if (!entry->in_written.list)
+    if (!entry->in_written.list) {
         list_append(&workspace->written, &entry->in_written);
+        entry->indexed = false;
+    }
     hold(entry, present, value);
 }
 
@@ -161,8 +194,9 @@ void workspace_move(struct workspace *workspace, struct entry *from, struct entr
 
 void workspace_wipe(struct workspace *workspace)
 {
-    while (list_pop(&workspace->written))
-        continue;
+    if (workspace->keeps_changes)
+        note(workspace, &(struct workspace_change){.written = workspace->written});
+    workspace->written = (struct list){0};
     workspace->wipes++;
     workspace->growth = 0;
 }
@@ -186,7 +220,7 @@ bool workspace_writes(const struct workspace *workspace, struct write_set *write
         *next = (struct write){token->node, false, token->key, workspace->token_value};
     }
 
-    size_t bytes = 0;
+    size_t bytes = workspace->published_bytes;
     for (size_t i = 0; i < count; i++)
         bytes += items[i].key.size + items[i].value.size;
     if (bytes > LIMIT_TXN_BYTES)
@@ -196,7 +230,73 @@ bool workspace_writes(const struct workspace *workspace, struct write_set *write
     return true;
 }
 
+bool workspace_publish(struct workspace *workspace, struct write_set *writes)
+{
+    assert(!workspace->wipes);
+    if (!workspace_writes(workspace, writes))
+        return false;
+    for (struct entry *entry;
+         (entry = LIST_ITEM(list_pop(&workspace->written), struct entry, in_written));) {
+        entry->stored = entry->present;
+        workspace->published_bytes += entry->stored_key.size + entry->value.size;
+    }
+    workspace->publications++;
+    workspace->change_count = 0;
+    return true;
+}
+
+const struct row *workspace_written_from(struct workspace *workspace, struct slice first)
+{
+    workspace->in_order.hash_key = workspace->hash_key;
+    struct entry *entry = LIST_ITEM(workspace->written.last, struct entry, in_written);
+    while (entry && !entry->indexed) {
+        memtable_obtain(&workspace->in_order, workspace_user_key(entry));
+        entry->indexed = true;
+        entry = LIST_ITEM(entry->in_written.previous, struct entry, in_written);
+    }
+    return memtable_seek(&workspace->in_order, first);
+}
+
+struct workspace_point workspace_mark(struct workspace *workspace)
+{
+    workspace->keeps_changes = true;
+    return (struct workspace_point){workspace->change_count, workspace->publications,
+                                    workspace->growth};
+}
+
+/* Changes are undone newest first, so an entry's neighbours in `written` are again as they were. */
+static void undo(struct workspace *workspace, const struct workspace_change *change)
+{
+    struct entry *entry = change->entry;
+    if (!entry) {
+        workspace->written = change->written;
+        workspace->wipes--;
+    } else if (change->loaded) {
+        map_remove(&workspace->entries, &entry->by_key);
+    } else {
+        struct map_link by_key = entry->by_key;
+        if (!change->before.in_written.list)
+            list_remove(&entry->in_written);
+        *entry = change->before;
+        entry->by_key = by_key;
+    }
+}
+
+bool workspace_roll_back(struct workspace *workspace, struct workspace_point point)
+{
+    if (point.publications != workspace->publications)
+        return false;
+    while (workspace->change_count > point.change_count)
+        undo(workspace, &workspace->changes[--workspace->change_count]);
+    workspace->growth = point.growth;
+    return true;
+}
+
 void workspace_free(struct workspace *workspace)
 {
+    if (workspace->in_order.first[0])
+        memtable_tidy_all(&workspace->in_order);
+    map_free(&workspace->in_order.by_key);
+    free(workspace->changes);
     map_free(&workspace->entries);
 }

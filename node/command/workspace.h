@@ -8,6 +8,7 @@
 #include "common/util/hash.h"
 #include "common/util/list.h"
 #include "common/util/map.h"
+#include "node/store/memtable.h"
 
 /* One data key. Commands read it, and change it only through the functions below. */
 struct entry {
@@ -16,7 +17,8 @@ struct entry {
     struct slice stored_key;
     node_id node;
     bool writable;
-    bool stored; /* it was present before the transaction */
+    bool stored;  /* it is present on its node */
+    bool indexed; /* it has been put into `in_order` since it was last put into `written` */
     uint64_t stamp;
     size_t wipes; /* how many of the workspace's wipes it has caught up with */
 
@@ -33,7 +35,8 @@ struct workspace {
     const struct hash_key *hash_key;
 
     struct map entries;
-    struct list written; /* since the last wipe */
+    struct list written;      /* since the last wipe, and not published */
+    struct memtable in_order; /* has at least the users' keys of those, when someone asks */
     size_t wipes;
     int64_t growth; /* keys created less keys deleted, since the last wipe */
 
@@ -41,14 +44,30 @@ struct workspace {
     const struct access *token; /* that of ONCE, or NULL */
     struct slice token_value;   /* to be written with the rest, unless empty */
 
+    size_t publications;
+    size_t published_bytes;
+
+    /* Once a point has been marked: how to undo each change, the oldest first. */
+    bool keeps_changes;
+    struct workspace_change *changes;
+    size_t change_count;
+    size_t change_capacity;
+
     /* A command went beyond what was loaded, so its results are worthless. */
     bool unplanned;
+};
+
+struct workspace_point {
+    size_t change_count;
+    size_t publications;
+    int64_t growth;
 };
 
 /* Takes in answered accesses. */
 void workspace_load(struct workspace *workspace, struct access_list found);
 
-/* Removes from `accesses` what the workspace has already, and returns the rest. */
+/* Removes from `accesses` what the workspace has already, and returns the rest. After a
+ * publication it removes none, since only the nodes know which locks are left. */
 struct access_list workspace_lacks(struct workspace *workspace, struct access_list accesses);
 
 /* The entry of a user's key, or NULL if none was loaded. */
@@ -79,6 +98,18 @@ void workspace_wipe(struct workspace *workspace);
 
 /* Lists the writes, in the arena. False if they exceed LIMIT_TXN_BYTES. */
 bool workspace_writes(const struct workspace *workspace, struct write_set *writes);
+
+/* The same for writes that go to the nodes ahead of the commit, and that it then no longer lists.
+ * The workspace has not been wiped. */
+bool workspace_publish(struct workspace *workspace, struct write_set *writes);
+
+/* In key order from `first` on: the user's key of each written entry, and perhaps some others. */
+const struct row *workspace_written_from(struct workspace *workspace, struct slice first);
+
+/* Rolling back undoes the writes since the mark, and forgets what was loaded since. False, with
+ * nothing changed, if there has been a publication in between. */
+struct workspace_point workspace_mark(struct workspace *workspace);
+bool workspace_roll_back(struct workspace *workspace, struct workspace_point point);
 
 /* Releases what is not in the arena. */
 void workspace_free(struct workspace *workspace);

@@ -177,6 +177,12 @@ static bool dispatch(struct node *node, const struct message *message)
     case MESSAGE_NEW_COOR:
         takeover_receive_new_coor(node, &message->new_coor);
         return true;
+    case MESSAGE_SURVEY:
+        suspicion_receive_survey(node, message->survey);
+        return true;
+    case MESSAGE_FINDING:
+        suspicion_receive_finding(node, &message->finding);
+        return true;
     default:
         return false;
     }

@@ -5,6 +5,7 @@
  * locks and requests; a lock exists while anybody holds it or waits for it. */
 #pragma once
 
+#include "common/deadlock/granule.h"
 #include "common/deadlock/lock_mode.h"
 #include "common/protocol/ids.h"
 #include "common/util/clock.h"
@@ -18,6 +19,10 @@ struct locker {
     uint64_t age;
     bool planned;
 
+    uint64_t cost;   /* of choosing it as a victim, as its owner last said */
+    uint64_t delays; /* how often a reordering has let others past it */
+    bool doomed;     /* it is a victim, and will soon release everything */
+
     struct list requests;         /* in the order in which it made them */
     struct lock_request *blocked; /* it waits for one lock at most */
     struct list_link in_woken;
@@ -29,6 +34,7 @@ struct lock_request {
     struct lock *lock;
     enum lock_mode granted;
     enum lock_mode blocked;
+    uint64_t stamp;           /* the table's clock when either mode last changed */
     struct list_link in_lock; /* among the upgraders, the holders or the queue */
     struct list_link in_marked;
     struct list_link in_locker;
@@ -36,7 +42,7 @@ struct lock_request {
 };
 
 struct lock {
-    struct slice name;
+    struct granule name;
     struct list
         upgraders;       /* holders whose conversion is blocked: the front of Park's holder list */
     struct list holders; /* the other holders; those that are planned come last */
@@ -46,8 +52,10 @@ struct lock {
     uint32_t granted[LOCK_MODES];   /* how many hold each mode */
     uint32_t upgrading[LOCK_MODES]; /* how many upgraders wait for each mode */
 
-    struct list_link in_contended;
-    micros moved; /* when a waiter was last served; NEVER until lock_table_stalled notes the time */
+    uint64_t reordered; /* the table's clock when its queue was last reordered */
+
+    struct list_link in_table;
+    micros moved; /* when a waiter was last served; NEVER until the time is noted */
     struct map_link by_name;
 };
 
@@ -57,7 +65,10 @@ struct lock_table {
     struct map locks;
     struct map requests;
 
-    /* Each lock that has waiters is in one of these. */
+    uint64_t clock; /* counts changes */
+
+    /* Each lock is in one of these, and in the first if it has no waiters. */
+    struct list quiet;
     struct list moving; /* in the order of `moved` */
     struct list stalled;
 
@@ -70,9 +81,23 @@ struct lock_table {
 void lock_table_free(struct lock_table *table);
 
 /* Asks for `mode`, on top of whatever the locker has there. The locker must not be blocked, and
- * is blocked afterwards if it has to wait. */
+ * is blocked afterwards if it has to wait. `*before` is the mode that it had. */
 struct lock_request *lock_table_request(struct lock_table *table, struct locker *locker,
-                                        struct slice name, enum lock_mode mode);
+                                        struct granule name, enum lock_mode mode,
+                                        enum lock_mode *before);
+
+/* The transaction's request for that lock, or NULL. */
+struct lock_request *lock_table_find(const struct lock_table *table, txn_id txn,
+                                     struct granule name);
+
+/* Withdraws the request if it is blocked, and leaves it holding `mode`, which is no stronger than
+ * what it holds. LOCK_NL frees it. */
+void lock_table_lower(struct lock_table *table, struct lock_request *request, enum lock_mode mode);
+
+static inline bool lock_table_has_waiters(const struct lock *lock)
+{
+    return lock->upgraders.first || lock->queue.first;
+}
 
 /* Gives up every lock and the blocked request. */
 void lock_table_release_all(struct lock_table *table, struct locker *locker);
@@ -81,13 +106,18 @@ void lock_table_release_all(struct lock_table *table, struct locker *locker);
 enum lock_mode lock_table_total_mode(const struct lock *lock);
 
 /* Moves a queued request before `next`, or last if that is NULL. lock_table_serve must follow. */
-void lock_table_reposition(struct lock_request *request, struct lock_request *next);
+void lock_table_reposition(struct lock_table *table, struct lock_request *request,
+                           struct lock_request *next);
 
 /* Grants whatever can be granted. */
 void lock_table_serve(struct lock_table *table, struct lock *lock);
 
 /* Lists a queued request in `marked`, before `next` or last, until it leaves the queue. */
 void lock_table_mark(struct lock_request *request, struct lock_request *next);
+
+/* The earliest `moved` of the moving locks, or NEVER if there are none. Notes the time, as does
+ * lock_table_stalled, so one of the two is to be called in every turn. */
+micros lock_table_still_since(struct lock_table *table, micros now);
 
 /* A lock that has served no waiter for `patience`, or NULL, and then `*due` is when to ask again.
  * A lock is not returned again before its waiters have changed. */

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "common/config/settings.h"
+#include "common/deadlock/waits.h"
 #include "common/protocol/access.h"
 #include "common/protocol/observer.h"
 #include "common/util/hash.h"
@@ -25,6 +26,9 @@ struct scheduler_hooks {
     /* The transaction must be rolled back, and the scheduler awaits its `end`. Told at most once,
      * and never after `last_statement`. `why` is one printable line. */
     void (*victim)(void *context, const char *why);
+
+    /* Some wait has lasted a detection period, and may be on a cycle that crosses nodes. */
+    void (*suspect)(void *host);
 };
 
 struct scheduler_options {
@@ -32,15 +36,31 @@ struct scheduler_options {
     const struct hash_key *hash_key;
     const struct observer *observer;
     struct scheduler_hooks hooks;
+    void *host;
+    node_id self;
+};
+
+enum grant {
+    GRANT_NOW,
+    GRANT_LATER,   /* for a hook */
+    GRANT_REFUSED, /* its manner forbids what it needs; the ticket holds what it did before */
 };
 
 struct scheduler {
     struct ticket *(*begin)(struct scheduler *scheduler, const struct ticket_options *options);
 
-    /* Asks for the right to make `accesses`, all on this node. False means wait for a hook; the
-     * list must last until then. */
-    bool (*access)(struct scheduler *scheduler, struct ticket *ticket, struct access_list accesses,
-                   micros now);
+    /* Asks for the right to make `accesses`, all on this node. The list must last until the wait
+     * is over. */
+    enum grant (*access)(struct scheduler *scheduler, struct ticket *ticket,
+                         struct access_list accesses, struct access_terms terms);
+
+    /* `name` is a user's key or prefix. Unlocking it also unlocks all that is below it; after
+     * that, the transaction asks only in MANNER_HELD. The ticket is not waiting. */
+    bool (*holds)(struct scheduler *scheduler, struct ticket *ticket, struct slice name);
+    void (*unlock)(struct scheduler *scheduler, struct ticket *ticket, struct slice name);
+
+    /* Takes back what the visits from `number` on were granted, if nothing was unlocked since. */
+    void (*roll_back)(struct scheduler *scheduler, struct ticket *ticket, uint64_t number);
 
     /* The transaction has made its writes, and will ask for nothing more, on any node. */
     void (*last_statement)(struct scheduler *scheduler, struct ticket *ticket);
@@ -50,6 +70,20 @@ struct scheduler {
 
     /* Called in every turn. Returns the steady time at which it next has something to do. */
     micros (*tick)(struct scheduler *scheduler, micros now);
+
+    /* Every lock, with its holders and waiters. The result lives in `arena`, and also points into
+     * the scheduler, so it is good until the next call. */
+    struct waits (*list)(struct scheduler *scheduler, struct arena *arena);
+
+    /* The same for the locks that have waiters, without the claims that changed after `*clock`.
+     * Sets `*clock` to the present. */
+    struct waits (*survey)(struct scheduler *scheduler, uint64_t *clock, struct arena *arena);
+
+    /* Resolves the deadlocks that lie within this node, and returns the number of remedies. */
+    size_t (*detect)(struct scheduler *scheduler);
+
+    /* Applies those of the remedies that are for this node and not void, and counts them. */
+    size_t (*remedy)(struct scheduler *scheduler, struct remedy_list remedies);
 
     /* Every ticket must have ended. */
     void (*destroy)(struct scheduler *scheduler);

@@ -1,31 +1,42 @@
-/* Two-phase locking over two granules: the whole node, and each stored key.
- *
- * A request locks the node once, in the conversion of all that its accesses need there, and then
- * its keys in the order given. So planned transactions never convert, and all lock in one order. */
+/* Two-phase locking: granules.h says what to lock, lock_table.h who gets it, and the configured
+ * policy what becomes of deadlocks. */
 #include <stdio.h>
 
+#include "common/deadlock/detector.h"
+#include "node/schedule/detection.h"
 #include "node/schedule/scheduler.h"
+#include "node/schedule/shrinking.h"
+#include "node/schedule/wait_die.h"
 #include "node/schedule/wound_wait.h"
-
-/* No stored key is empty. */
-#define ROOT SLICE("")
 
 struct ticket {
     struct locker locker;
+    struct shrinking shrinking;
     void *context;
-    bool wounded;
     bool waiting; /* it is owed the `granted` hook */
 
     /* The request in hand. */
-    enum lock_mode root_mode;
-    struct access_list remaining;
+    struct access_terms terms;
+    struct lock_steps remaining;
+    struct lock_step *kept; /* the storage of `remaining` while it waits */
 };
 
 struct two_phase {
     struct scheduler scheduler;
     struct scheduler_options options;
     struct lock_table table;
-    struct wound_wait policy;
+    struct granules granules;
+    struct policy policy;
+    struct detection_timer timer;
+};
+
+static const struct {
+    policy_requested *requested;
+    policy_stalled *stalled;
+} policies[DEADLOCK_POLICIES] = {
+    [DEADLOCK_WOUND_WAIT] = {wound_wait_requested, wound_wait_stalled},
+    [DEADLOCK_WAIT_DIE] = {wait_die_requested, wait_die_stalled},
+    [DEADLOCK_NO_WAIT] = {wait_die_never_wait, NULL},
 };
 
 static struct two_phase *two_phase_of(struct scheduler *scheduler)
@@ -33,74 +44,63 @@ static struct two_phase *two_phase_of(struct scheduler *scheduler)
     return CONTAINER_OF(scheduler, struct two_phase, scheduler);
 }
 
-static void wound(struct wound_wait *policy, struct locker *victim,
-                  const struct lock_request *waiter)
+static void make_victim(struct two_phase *self, struct locker *victim, enum probe probe,
+                        const char *why)
 {
-    struct two_phase *self = CONTAINER_OF(policy, struct two_phase, policy);
-    struct ticket *ticket = CONTAINER_OF(victim, struct ticket, locker);
-    if (ticket->wounded)
+    victim->doomed = true;
+    observer_probe(self->options.observer, probe);
+    self->options.hooks.victim(CONTAINER_OF(victim, struct ticket, locker)->context, why);
+}
+
+static void doom(struct policy *policy, struct locker *victim, enum policy_reason reason,
+                 const struct lock_request *other)
+{
+    static const char *const words[][2] = {
+        [POLICY_WOUNDED] = {"wounded by the older transaction", "which needs"},
+        [POLICY_TOO_YOUNG] = {"wait-die: too young to wait for", "which is ahead at"},
+        [POLICY_MAY_NOT_WAIT] = {"no-wait: would have to wait for", "which is ahead at"},
+    };
+    if (victim->doomed)
         return;
-    ticket->wounded = true;
-
-    struct slice name = waiter->lock->name;
     char why[256];
-    (void)snprintf(why, sizeof why, "wounded by the older transaction %s, which needs %s",
-                   txn_id_name(waiter->locker->txn).text,
-                   name.size ? slice_quote(slice_skip(name, 1)).text : "every key of a node");
-    observer_probe(self->options.observer, PROBE_LOCK_WOUND);
-    self->options.hooks.victim(ticket->context, why);
+    snprintf(why, sizeof why, "%s %s, %s %s", words[reason][0],
+             txn_id_name(other->locker->txn).text, words[reason][1],
+             granule_name(other->lock->name).text);
+    make_victim(CONTAINER_OF(policy, struct two_phase, policy), victim,
+                reason == POLICY_WOUNDED ? PROBE_LOCK_WOUND : PROBE_LOCK_DEATH, why);
 }
 
-static enum lock_mode key_mode(const struct access *access)
+static void acquire(struct two_phase *self, struct ticket *ticket, const struct lock_step *step)
 {
-    return access->flags & ACCESS_WRITE ? LOCK_X : LOCK_S;
-}
+    if (MUTATED(self->options.observer, NO_READ_LOCKS) && step->mode == LOCK_S)
+        return;
+    enum lock_mode before;
+    struct lock_request *request =
+        lock_table_request(&self->table, &ticket->locker, step->granule, step->mode, &before);
+    if (lock_mode_covers(before, step->mode))
+        return;
+    if (!ticket->locker.planned)
+        shrinking_note(&ticket->shrinking, ticket->terms.number, request, before);
 
-static enum lock_mode root_mode(const struct access *access)
-{
-    switch (access->kind) {
-    case ACCESS_KEY:
-        return lock_mode_intention(key_mode(access));
-    case ACCESS_SCAN:
-        return LOCK_IS;
-    case ACCESS_WIPE:
-        return LOCK_X;
-    default:
-        return LOCK_S;
-    }
-}
-
-/* False if the ticket must wait, or has been wounded. */
-static bool acquire(struct two_phase *self, struct ticket *ticket, struct slice name,
-                    enum lock_mode mode)
-{
-    if (MUTATED(self->options.observer, NO_READ_LOCKS) && mode == LOCK_S)
-        return true;
-    struct lock_request *request = lock_table_request(&self->table, &ticket->locker, name, mode);
-    if (request->lock->in_contended.list) {
-        wound_wait_requested(&self->policy, request);
+    policy_requested *requested = policies[self->options.settings->deadlock].requested;
+    bool gives_up = request->blocked && ticket->terms.manner == MANNER_NOWAIT;
+    if (requested && lock_table_has_waiters(request->lock) && !gives_up) {
+        requested(&self->policy, request);
         list_remove(&ticket->locker.in_woken);
     }
-    return !ticket->locker.blocked && !ticket->wounded;
+}
+
+static bool can_go_on(const struct ticket *ticket)
+{
+    return !ticket->locker.blocked && !ticket->locker.doomed;
 }
 
 /* Goes on with the request in hand. True once it is granted in full. */
 static bool advance(struct two_phase *self, struct ticket *ticket)
 {
-    if (ticket->wounded)
-        return false;
-    enum lock_mode mode = ticket->root_mode;
-    ticket->root_mode = LOCK_NL;
-    if (mode && !acquire(self, ticket, ROOT, mode))
-        return false;
-
-    while (ticket->remaining.count) {
-        const struct access *access = ticket->remaining.items++;
-        ticket->remaining.count--;
-        if (access->kind == ACCESS_KEY && !acquire(self, ticket, access->key, key_mode(access)))
-            return false;
-    }
-    return true;
+    for (; ticket->remaining.count && can_go_on(ticket); ticket->remaining.count--)
+        acquire(self, ticket, ticket->remaining.items++);
+    return can_go_on(ticket);
 }
 
 static void resume_woken(struct two_phase *self)
@@ -126,25 +126,77 @@ static struct ticket *two_phase_begin(struct scheduler *scheduler,
     return ticket;
 }
 
-static bool two_phase_access(struct scheduler *scheduler, struct ticket *ticket,
-                             struct access_list accesses, micros now)
+static enum grant judge_held(struct two_phase *self, const struct ticket *ticket,
+                             struct access_list accesses)
 {
-    (void)now;
+    for (size_t i = 0; i < accesses.count; i++) {
+        if (!granules_allow(&self->granules, &ticket->locker, &accesses.items[i]))
+            return GRANT_REFUSED;
+    }
+    return GRANT_NOW;
+}
+
+/* The next plan will overwrite this one. */
+static void keep_remaining(struct ticket *ticket)
+{
+    size_t size = ticket->remaining.count * sizeof *ticket->kept;
+    if (size == 0)
+        return;
+    ticket->kept = memory_resize(ticket->kept, size);
+    ticket->remaining.items = memcpy(ticket->kept, ticket->remaining.items, size);
+}
+
+static enum grant two_phase_access(struct scheduler *scheduler, struct ticket *ticket,
+                                   struct access_list accesses, struct access_terms terms)
+{
     struct two_phase *self = two_phase_of(scheduler);
-    ticket->remaining = accesses;
-    for (size_t i = 0; i < accesses.count; i++)
-        ticket->root_mode = lock_mode_convert(ticket->root_mode, root_mode(&accesses.items[i]));
+    if (terms.manner == MANNER_HELD)
+        return judge_held(self, ticket, accesses);
+
+    ticket->terms = terms;
+    ticket->locker.cost = terms.cost;
+    ticket->remaining = granules_plan(&self->granules, &ticket->locker, accesses);
+    advance(self, ticket);
+    bool refused = ticket->locker.blocked && terms.manner == MANNER_NOWAIT;
+    if (refused)
+        shrinking_roll_back(&ticket->shrinking, &self->table, terms.number);
+    else
+        keep_remaining(ticket);
 
     /* Overtaking can let others go on, and they in turn this ticket. */
-    advance(self, ticket);
     resume_woken(self);
-    ticket->waiting = ticket->locker.blocked || ticket->wounded;
-    return !ticket->waiting;
+    ticket->waiting = !can_go_on(ticket);
+    if (ticket->waiting)
+        return GRANT_LATER;
+    return refused ? GRANT_REFUSED : GRANT_NOW;
+}
+
+static bool two_phase_holds(struct scheduler *scheduler, struct ticket *ticket, struct slice name)
+{
+    struct two_phase *self = two_phase_of(scheduler);
+    return lock_table_find(&self->table, ticket->locker.txn,
+                           granules_named(self->options.settings, name));
+}
+
+static void two_phase_unlock(struct scheduler *scheduler, struct ticket *ticket, struct slice name)
+{
+    struct two_phase *self = two_phase_of(scheduler);
+    shrinking_unlock(&ticket->shrinking, &self->table, &self->granules, &ticket->locker,
+                     granules_named(self->options.settings, name));
+    resume_woken(self);
+}
+
+static void two_phase_roll_back(struct scheduler *scheduler, struct ticket *ticket, uint64_t number)
+{
+    struct two_phase *self = two_phase_of(scheduler);
+    shrinking_roll_back(&ticket->shrinking, &self->table, number);
+    resume_woken(self);
 }
 
 static void two_phase_last_statement(struct scheduler *scheduler, struct ticket *ticket)
 {
     struct two_phase *self = two_phase_of(scheduler);
+    shrinking_free(&ticket->shrinking);
     lock_table_release_all(&self->table, &ticket->locker);
     resume_woken(self);
 }
@@ -152,16 +204,89 @@ static void two_phase_last_statement(struct scheduler *scheduler, struct ticket 
 static void two_phase_end(struct scheduler *scheduler, struct ticket *ticket)
 {
     two_phase_last_statement(scheduler, ticket);
+    free(ticket->kept);
     free(ticket);
+}
+
+static struct waits two_phase_list(struct scheduler *scheduler, struct arena *arena)
+{
+    struct two_phase *self = two_phase_of(scheduler);
+    return detection_list(&self->table, self->options.self, arena);
+}
+
+static struct waits two_phase_survey(struct scheduler *scheduler, uint64_t *clock,
+                                     struct arena *arena)
+{
+    struct two_phase *self = two_phase_of(scheduler);
+    struct waits waits = detection_survey(&self->table, self->options.self, *clock, arena);
+    *clock = self->table.clock;
+    return waits;
+}
+
+/* It frees no lock, since later remedies may point to their names. */
+static bool apply_remedy(struct two_phase *self, const struct remedy *remedy)
+{
+    struct lock_request *request =
+        remedy->node == self->options.self ? detection_find(&self->table, remedy) : NULL;
+    if (!request)
+        return false;
+    if (remedy->kind == REMEDY_REORDER) {
+        if (!detection_reorder(&self->table, request))
+            return false;
+        observer_probe(self->options.observer, PROBE_DEADLOCK_REORDER);
+        return true;
+    }
+    struct buffer why = {0};
+    buffer_printf(&why, "%.*s", (int)remedy->why.size, remedy->why.size ? remedy->why.data : "");
+    make_victim(self, request->locker, PROBE_DEADLOCK_ABORT, why.data);
+    buffer_free(&why);
+    return true;
+}
+
+static size_t two_phase_remedy(struct scheduler *scheduler, struct remedy_list remedies)
+{
+    struct two_phase *self = two_phase_of(scheduler);
+    size_t applied = 0;
+    for (size_t i = 0; i < remedies.count; i++)
+        applied += apply_remedy(self, &remedies.items[i]);
+    self->timer.found |= remedies.count > 0;
+    resume_woken(self);
+    return applied;
+}
+
+static size_t two_phase_detect(struct scheduler *scheduler)
+{
+    struct two_phase *self = two_phase_of(scheduler);
+    if (self->options.settings->deadlock != DEADLOCK_DETECT)
+        return 0;
+    struct arena arena = {0};
+    struct waits waits = detection_survey(&self->table, self->options.self, UINT64_MAX, &arena);
+    size_t applied = two_phase_remedy(scheduler, detector_resolve(waits, &arena));
+    arena_free(&arena);
+    return applied;
+}
+
+static micros tick_detection(struct two_phase *self, micros now)
+{
+    if (detection_due(&self->timer, &self->table, now) <= now) {
+        two_phase_detect(&self->scheduler);
+        detection_passed(&self->timer, now);
+        self->options.hooks.suspect(self->options.host);
+    }
+    return detection_due(&self->timer, &self->table, now);
 }
 
 static micros two_phase_tick(struct scheduler *scheduler, micros now)
 {
     struct two_phase *self = two_phase_of(scheduler);
-    micros due;
+    if (self->options.settings->deadlock == DEADLOCK_DETECT)
+        return tick_detection(self, now);
+
+    policy_stalled *stalled = policies[self->options.settings->deadlock].stalled;
+    micros due = NEVER;
     struct lock *lock;
-    while ((lock = lock_table_stalled(&self->table, now, WOUND_WAIT_PATIENCE, &due))) {
-        wound_wait_stalled(&self->policy, lock);
+    while (stalled && (lock = lock_table_stalled(&self->table, now, POLICY_PATIENCE, &due))) {
+        stalled(&self->policy, lock);
         resume_woken(self);
     }
     return due;
@@ -171,6 +296,7 @@ static void two_phase_destroy(struct scheduler *scheduler)
 {
     struct two_phase *self = two_phase_of(scheduler);
     lock_table_free(&self->table);
+    granules_free(&self->granules);
     free(self);
 }
 
@@ -182,14 +308,23 @@ struct scheduler *two_phase_create(const struct scheduler_options *options)
             {
                 .begin = two_phase_begin,
                 .access = two_phase_access,
+                .holds = two_phase_holds,
+                .unlock = two_phase_unlock,
+                .roll_back = two_phase_roll_back,
                 .last_statement = two_phase_last_statement,
                 .end = two_phase_end,
                 .tick = two_phase_tick,
+                .list = two_phase_list,
+                .survey = two_phase_survey,
+                .detect = two_phase_detect,
+                .remedy = two_phase_remedy,
                 .destroy = two_phase_destroy,
             },
         .options = *options,
         .table = {.hash_key = options->hash_key},
-        .policy = {.table = &self->table, .wound = wound},
+        .granules = {.settings = options->settings, .table = &self->table},
+        .policy = {.table = &self->table, .doom = doom},
+        .timer = {.setting = options->settings->detect_every},
     };
     return &self->scheduler;
 }

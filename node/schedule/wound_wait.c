@@ -2,22 +2,15 @@
 
 #define MARKED_AT(link) LIST_ITEM(link, struct lock_request, in_marked)
 
-static bool older(const struct lock_request *a, const struct lock_request *b)
-{
-    const struct locker *first = a->locker;
-    const struct locker *second = b->locker;
-    return first->age != second->age ? first->age < second->age : first->txn < second->txn;
-}
-
-static void wound_if_bad(struct wound_wait *policy, const struct lock_request *waiter,
+static void wound_if_bad(struct policy *policy, const struct lock_request *waiter,
                          const struct lock_request *holder, enum lock_mode held)
 {
-    if (!lock_mode_compatible(waiter->blocked, held) && older(waiter, holder))
-        policy->wound(policy, holder->locker, waiter);
+    if (!lock_mode_compatible(waiter->blocked, held) && policy_older(waiter, holder))
+        policy->doom(policy, holder->locker, POLICY_WOUNDED, waiter);
 }
 
 /* The edges from a request that has just blocked to the holders. */
-static void check_holders(struct wound_wait *policy, const struct lock_request *waiter)
+static void check_holders(struct policy *policy, const struct lock_request *waiter)
 {
     const struct lock *lock = waiter->lock;
     if (lock_mode_compatible(waiter->blocked, lock_table_total_mode(lock)))
@@ -36,7 +29,7 @@ static void check_holders(struct wound_wait *policy, const struct lock_request *
 }
 
 /* The edges from the waiters to a holder that has just converted, or has blocked in doing so. */
-static void check_waiters(struct wound_wait *policy, const struct lock_request *holder)
+static void check_waiters(struct policy *policy, const struct lock_request *holder)
 {
     enum lock_mode strongest = lock_mode_convert(holder->granted, holder->blocked);
     bool behind = false;
@@ -45,45 +38,45 @@ static void check_waiters(struct wound_wait *policy, const struct lock_request *
         wound_if_bad(policy, upgrader, holder, behind ? strongest : holder->granted);
     }
     LIST_EACH(waiter, &holder->lock->queue, struct lock_request, in_lock) {
-        if (!waiter->locker->planned && older(holder, waiter))
+        if (!waiter->locker->planned && policy_older(holder, waiter))
             break;
         wound_if_bad(policy, waiter, holder, strongest);
     }
 }
 
 /* Moves behind an interactive request the younger planned ones that stand just before it. */
-static void overtake_planned(struct lock_request *request)
+static void overtake_planned(struct lock_table *table, struct lock_request *request)
 {
     struct lock_request *other = LOCK_REQUEST_AT(request->in_lock.previous);
     while (other && other->locker->planned) {
         struct lock_request *previous = LOCK_REQUEST_AT(other->in_lock.previous);
-        if (older(request, other))
-            lock_table_reposition(other, LOCK_REQUEST_AT(request->in_lock.next));
+        if (policy_older(request, other))
+            lock_table_reposition(table, other, LOCK_REQUEST_AT(request->in_lock.next));
         other = previous;
     }
 }
 
 /* Puts a new request in its place. The interactive ones are marked, so that a planned one need
  * not look at the rest. */
-static void take_place(struct lock_request *request)
+static void take_place(struct lock_table *table, struct lock_request *request)
 {
     struct lock_request *next = NULL;
     for (struct lock_request *other = MARKED_AT(request->lock->marked.last);
-         other && older(request, other); other = MARKED_AT(other->in_marked.previous))
+         other && policy_older(request, other); other = MARKED_AT(other->in_marked.previous))
         next = other;
-    lock_table_reposition(request, next);
+    lock_table_reposition(table, request, next);
     if (!request->locker->planned) {
         lock_table_mark(request, next);
-        overtake_planned(request);
+        overtake_planned(table, request);
     }
 }
 
-void wound_wait_requested(struct wound_wait *policy, struct lock_request *request)
+void wound_wait_requested(struct policy *policy, struct lock_request *request)
 {
     if (request->granted) {
         check_waiters(policy, request);
     } else {
-        take_place(request);
+        take_place(policy->table, request);
         lock_table_serve(policy->table, request->lock);
     }
     if (request->blocked)
@@ -94,10 +87,10 @@ static int compare_ages(const void *a, const void *b)
 {
     const struct lock_request *first = *(struct lock_request *const *)a;
     const struct lock_request *second = *(struct lock_request *const *)b;
-    return (int)older(second, first) - (int)older(first, second);
+    return (int)policy_older(second, first) - (int)policy_older(first, second);
 }
 
-static void sort_queue(struct lock *lock)
+static void sort_queue(struct lock_table *table, struct lock *lock)
 {
     struct lock_request **sorted = memory_alloc(lock->queue.count * sizeof(struct lock_request *));
     size_t count = 0;
@@ -105,13 +98,13 @@ static void sort_queue(struct lock *lock)
         sorted[count++] = request;
     qsort(sorted, count, sizeof(struct lock_request *), compare_ages);
     for (size_t i = 0; i < count; i++)
-        lock_table_reposition(sorted[i], NULL);
+        lock_table_reposition(table, sorted[i], NULL);
     free(sorted);
 }
 
-void wound_wait_stalled(struct wound_wait *policy, struct lock *lock)
+void wound_wait_stalled(struct policy *policy, struct lock *lock)
 {
-    sort_queue(lock);
+    sort_queue(policy->table, lock);
     lock_table_serve(policy->table, lock);
 
     /* The oldest waiter for each mode has every bad edge that the later ones have. */

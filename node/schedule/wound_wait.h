@@ -13,7 +13,7 @@
  *
  * Planned transactions lock in one order, so they are on a cycle only if an interactive one closes
  * it. Between them the queue is first come, first served, and bad edges are removed only once the
- * lock has served nobody for WOUND_WAIT_PATIENCE. A long queue that moves wounds nobody.
+ * lock has served nobody for POLICY_PATIENCE. A long queue that moves wounds nobody.
  *
  * No cycle lasts, whichever nodes it crosses. The order is total, so the cycle has a bad edge, on
  * some node. Only the finitely many older transactions can get ahead of that edge's waiter, so its
@@ -24,20 +24,7 @@
  * its dying predecessor differ by id, and are ordered like any other pair. */
 #pragma once
 
-#include "node/schedule/lock_table.h"
+#include "node/schedule/policy.h"
 
-#define WOUND_WAIT_PATIENCE (40 * MILLISECOND)
-
-struct wound_wait {
-    struct lock_table *table;
-
-    /* Must leave the table as it is. May be called again for the same victim. */
-    void (*wound)(struct wound_wait *policy, struct locker *victim,
-                  const struct lock_request *waiter);
-};
-
-/* Follows each lock_table_request that blocked or converted. It may grant the request. */
-void wound_wait_requested(struct wound_wait *policy, struct lock_request *request);
-
-/* Removes every bad edge at a lock that has stalled. */
-void wound_wait_stalled(struct wound_wait *policy, struct lock *lock);
+policy_requested wound_wait_requested;
+policy_stalled wound_wait_stalled;

@@ -54,13 +54,19 @@ void decide_commit_if_free(struct node *node, struct part *part)
         commit_with_followers(node, part);
 }
 
-static void undo(struct node *node, struct part *part)
+static void undo_writes(struct node *node, struct part *part)
 {
-    TRACE(node->observer, "roll back %s", txn_id_name(part->txn).text);
     for (size_t i = 0; i < part->version_count; i++)
         store_rollback(node->store, part->versions[i]);
     if (part_has_writes(part))
         observer_outcome(node->observer, part->txn, false);
+    part->version_count = 0;
+}
+
+static void undo(struct node *node, struct part *part)
+{
+    TRACE(node->observer, "roll back %s", txn_id_name(part->txn).text);
+    undo_writes(node, part);
     part_free(node, part);
 }
 
@@ -76,7 +82,7 @@ static void undo_descendant(struct node *node, struct part *part, const char *wh
     undo(node, part);
 }
 
-void decide_roll_back(struct node *node, struct part *part)
+static void undo_descendants(struct node *node, struct part *part)
 {
     if (part->vertex.children.count && !MUTATED(node->observer, NO_CASCADE)) {
         char why[96];
@@ -87,7 +93,18 @@ void decide_roll_back(struct node *node, struct part *part)
             undo_descendant(node, part_of(doomed.items[i]), why);
         free(doomed.items);
     }
+}
+
+void decide_roll_back(struct node *node, struct part *part)
+{
+    undo_descendants(node, part);
     undo(node, part);
+}
+
+void decide_take_back(struct node *node, struct part *part)
+{
+    undo_descendants(node, part);
+    undo_writes(node, part);
 }
 
 void decide_abort(struct node *node, txn_id txn)

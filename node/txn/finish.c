@@ -4,17 +4,33 @@
 #include "node/txn/admit.h"
 #include "node/txn/decide.h"
 
-enum finish_mode finish_mode_of(struct write_set writes, node_set route)
+enum finish_mode finish_mode_of(bool writes, node_set route)
 {
-    if (write_set_is_empty(writes))
+    if (!writes)
         return FINISH_READ;
     return node_set_count(route) == 1 ? FINISH_ALONE : FINISH_PREPARE;
+}
+
+void finish_install_writes(struct node *node, struct part *part, struct write_set writes)
+{
+    if (part->version_count + writes.count > part->version_capacity) {
+        part->version_capacity = 2 * part->version_count + writes.count;
+        struct version **versions =
+            arena_alloc(&part->arena, part->version_capacity * sizeof(struct version *));
+        for (size_t i = 0; i < part->version_count; i++)
+            versions[i] = part->versions[i];
+        part->versions = versions;
+    }
+    for (size_t i = 0; i < writes.count; i++) {
+        part->versions[part->version_count++] = store_write(node->store, &writes.items[i], part);
+        watches_touch(&node->watches, writes.items[i].key);
+    }
 }
 
 static void install(struct node *node, struct part *part, const struct finish *finish)
 {
     struct write_set writes = finish->writes;
-    part->stage = STAGE_FLUSHING;
+    part->stage = STAGE_UNLOGGED;
     part->mode = finish->mode;
     part->in_out |= finish->participants;
 
@@ -23,11 +39,12 @@ static void install(struct node *node, struct part *part, const struct finish *f
         node->parts.wiper = part;
         watches_touch_present(&node->watches);
     }
-    part->versions = arena_alloc(&part->arena, writes.count * sizeof(struct version *));
-    for (size_t i = 0; i < writes.count; i++) {
-        part->versions[part->version_count++] = store_write(node->store, &writes.items[i], part);
-        watches_touch(&node->watches, writes.items[i].key);
-    }
+    finish_install_writes(node, part, writes);
+}
+
+static void note_logged(struct node *node, struct part *part)
+{
+    part->stage = STAGE_FLUSHING;
     if (part_has_writes(part)) {
         list_append(&node->parts.logged, &part->in_logged);
         node->parts.in_doubt += part->mode == FINISH_PREPARE;
@@ -100,11 +117,9 @@ static void note_flushed(struct node *node, struct part *part)
     decide_commit_if_free(node, part);
 }
 
-void finish_part(struct node *node, struct part *part, const struct finish *finish)
+static void make_stable(struct node *node, struct part *part)
 {
-    install(node, part, finish);
-    part->owes_answer = true;
-    node->scheduler->last_statement(node->scheduler, part->ticket);
+    note_logged(node, part);
     if (part->mode != FINISH_READ)
         gather_before(node, part);
     if (part_has_writes(part)) {
@@ -120,6 +135,38 @@ void finish_part(struct node *node, struct part *part, const struct finish *fini
     list_append(&node->parts.flushing, &part->in_queue);
     if (part->mode == FINISH_PREPARE && MUTATED(node->observer, OK_BEFORE_FLUSH))
         finish_send_ready(node, part);
+}
+
+void finish_part(struct node *node, struct part *part, const struct finish *finish)
+{
+    if (finish->mode == FINISH_READ && part->version_count)
+        decide_take_back(node, part);
+    install(node, part, finish);
+    part->owes_answer = true;
+    node->scheduler->last_statement(node->scheduler, part->ticket);
+
+    /* A replay takes a father that it does not know for committed, and Before can be gathered only
+     * from fathers that have gathered theirs. */
+    LIST_EACH(arc, &part->vertex.fathers, struct arc, among_fathers)
+        part->unlogged_fathers +=
+            part->mode != FINISH_READ && !part_is_logged(part_of(arc->father));
+    if (MUTATED(node->observer, LOG_BEFORE_FATHER))
+        part->unlogged_fathers = 0;
+    if (part->unlogged_fathers) {
+        observer_probe(node->observer, PROBE_LOG_WAITED);
+        arena_free(&part->visit_arena);
+        return;
+    }
+
+    struct list due = {0};
+    for (; part; part = LIST_ITEM(list_pop(&due), struct part, in_queue)) {
+        LIST_EACH(arc, &part->vertex.children, struct arc, among_children) {
+            struct part *child = part_of(arc->child);
+            if (child->unlogged_fathers && --child->unlogged_fathers == 0)
+                list_append(&due, &child->in_queue);
+        }
+        make_stable(node, part);
+    }
 }
 
 /* A part that was prepared after [down] for one of its nodes would never be wounded. */
@@ -174,6 +221,7 @@ void finish_replay(struct node *node, const struct part_record *record)
             graph_add_arc(&father->vertex, &part->vertex, &part->arena);
     }
     install(node, part, &record->finish);
+    note_logged(node, part);
     if (part->mode == FINISH_ALONE)
         gather_before(node, part);
     note_flushed(node, part);

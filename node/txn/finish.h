@@ -5,8 +5,11 @@
 #include "node/txn/part.h"
 #include "node/txn/record.h"
 
-/* How a transaction with these writes, that visited `route`, must finish. */
-enum finish_mode finish_mode_of(struct write_set writes, node_set route);
+/* How a transaction that visited `route`, must finish. */
+enum finish_mode finish_mode_of(bool writes, node_set route);
+
+/* Makes a copy of the writes visible: at the finish, or ahead of an early unlock. */
+void finish_install_writes(struct node *node, struct part *part, struct write_set writes);
 
 void finish_receive(struct node *node, const struct finish *finish);
 

@@ -13,6 +13,8 @@ static void send_visit(struct node *node, struct txn *txn, node_id to, struct ac
         .wary = txn->wary,
         .program = txn->program,
         .accesses = accesses,
+        .terms = txn->terms,
+        .writes = access_writes_at(txn->writes, to),
     };
     outbox_send(node, to, &(struct message){MESSAGE_VISIT, .visit = visit});
 }
@@ -73,6 +75,7 @@ struct txn *owner_run(struct node *node, struct slice program, struct access_lis
     struct txn *txn = txn_create(node, 0, listener, context);
     txn->program = arena_copy_slice(&txn->arena, program);
     txn->may_write = access_may_write(accesses);
+    txn->terms.cost = accesses.count;
     take_request(txn, accesses);
     launch(node, txn);
     return txn;
@@ -83,11 +86,36 @@ struct txn *owner_begin(struct node *node, uint64_t age, txn_listener *listener,
     return txn_create(node, age, listener, context);
 }
 
-void owner_visit(struct node *node, struct txn *txn, struct access_list accesses)
+void owner_visit(struct node *node, struct txn *txn, struct visit_request request)
 {
     assert(txn->phase == TXN_OPEN);
-    take_request(txn, accesses);
+    txn->terms = request.terms;
+    txn->writes = access_copy_writes(request.writes, &txn->arena);
+    txn->may_write |= !write_set_is_empty(request.writes);
+    take_request(txn, request.accesses);
     launch(node, txn);
+}
+
+/* Turns the request into one that takes back what the nodes before `from` have granted. */
+static void withdraw_request(struct txn *txn, node_id from)
+{
+    txn->refused = true;
+    txn->route = txn->visited;
+    txn->awaited = access_route(txn->accesses) & node_set_all(from);
+    txn->accesses.count = 0;
+    NODE_SET_EACH(granted, txn->awaited) {
+        txn->accesses.items[txn->accesses.count++] =
+            (struct access){.node = granted, .kind = ACCESS_ROLL_BACK, .cursor = txn->terms.number};
+    }
+}
+
+static void take_answers(struct txn *txn, node_id from, struct access_list found)
+{
+    struct access_list asked = access_at(txn->accesses, from);
+    assert(asked.count == found.count);
+    struct access_list answers = access_copy(found, &txn->arena);
+    memcpy(asked.items, answers.items, asked.count * sizeof *asked.items);
+    txn->awaited &= ~node_set_of(from);
 }
 
 void migrate_receive_found(struct node *node, node_id from, const struct found *found)
@@ -95,18 +123,20 @@ void migrate_receive_found(struct node *node, node_id from, const struct found *
     struct txn *txn = txn_find(node, found->txn);
     if (!txn)
         return;
-    struct access_list asked = access_at(txn->accesses, from);
-    assert(txn->phase == TXN_VISITING && asked.count == found->accesses.count);
-    struct access_list answers = access_copy(found->accesses, &txn->arena);
-    memcpy(asked.items, answers.items, asked.count * sizeof *asked.items);
-
-    txn->awaited &= ~node_set_of(from);
+    assert(txn->phase == TXN_VISITING);
+    if (found->refused)
+        withdraw_request(txn, from);
+    else
+        take_answers(txn, from, found->accesses);
     if (txn->awaited) {
         visit_next(node, txn);
         return;
     }
     txn->phase = TXN_OPEN;
-    txn->listener(txn->context, &(struct txn_answer){.found = txn->accesses});
+    txn->listener(txn->context,
+                  &(struct txn_answer){.found = txn->accesses, .refused = txn->refused});
+    txn->refused = false;
+    txn->writes = (struct write_set){0};
     txn->accesses = (struct access_list){0};
     arena_free(&txn->arena);
 }
@@ -127,13 +157,19 @@ void owner_commit(struct node *node, struct txn *txn, struct write_set writes)
 
     txn->phase = TXN_FINISHING;
     txn->awaited = txn->route;
-    txn->may_write = !write_set_is_empty(writes);
+    txn->may_write |= !write_set_is_empty(writes);
     struct finish finish = {
-        txn->id, finish_mode_of(writes, txn->route), txn_parties(node, txn), {0}};
+        txn->id, finish_mode_of(txn->may_write, txn->route), txn_parties(node, txn), {0}};
     NODE_SET_EACH(participant, txn->route) {
         finish.writes = access_writes_at(writes, participant);
         outbox_send(node, participant, &(struct message){MESSAGE_FINISH, .finish = finish});
     }
+}
+
+void owner_confirm(struct node *node, struct txn *txn)
+{
+    txn->may_write = false;
+    owner_commit(node, txn, (struct write_set){0});
 }
 
 void migrate_receive_failed(struct node *node, const struct failed *failed)

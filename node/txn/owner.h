@@ -12,6 +12,7 @@ struct txn_answer {
     struct slice why;         /* if failed: one printable line, without the cause's word */
     struct slice reply;       /* after owner_run */
     struct access_list found; /* after owner_visit */
+    bool refused;             /* instead: its manner forbade it, and it has left no lock */
 };
 
 /* Gets the one answer to each request below, perhaps before the request returns. It must not call
@@ -30,12 +31,21 @@ struct txn *owner_begin(struct node *node, uint64_t age, txn_listener *listener,
 
 uint64_t owner_age(const struct txn *txn);
 
-/* Locks and reads. What it finds is provisional. `accesses` is not empty, and is copied. */
-void owner_visit(struct node *node, struct txn *txn, struct access_list accesses);
+struct visit_request {
+    struct access_list accesses; /* not empty */
+    struct access_terms terms;
+    struct write_set writes; /* for nodes that `accesses` name, to be installed ahead of them */
+};
 
-/* The last statement. Success means that `writes` are durable, and that all the transaction read
- * is committed. With no writes, it thus makes a provisional answer final. */
+/* Locks and reads. What it finds is provisional. The request is copied. */
+void owner_visit(struct node *node, struct txn *txn, struct visit_request request);
+
+/* The last statement. Success means that `writes`, and those of earlier visits, are durable, and
+ * that all the transaction read is committed. */
 void owner_commit(struct node *node, struct txn *txn, struct write_set writes);
+
+/* The same, but it writes nothing after all. It thus makes a provisional answer final. */
+void owner_confirm(struct node *node, struct txn *txn);
 
 /* Gives up the handle, as the caller must for every transaction, ended or not. An interactive one
  * that has not reached its last statement is rolled back; any other goes on unheard. */

@@ -63,7 +63,8 @@ static void note_victim(void *context, const char *why)
 
 struct scheduler_hooks part_hooks(void)
 {
-    return (struct scheduler_hooks){.granted = note_granted, .victim = note_victim};
+    return (struct scheduler_hooks){
+        .granted = note_granted, .victim = note_victim, .suspect = suspicion_raise};
 }
 
 bool part_is_in_doubt(const struct part *part)
@@ -72,7 +73,7 @@ bool part_is_in_doubt(const struct part *part)
         if (part_find(part->node, part->before.ids[i]))
             return true;
     }
-    return part->mode == FINISH_PREPARE;
+    return part->mode == FINISH_PREPARE || !part_is_logged(part);
 }
 
 bool part_rests_on_doubt(const struct part *part)

@@ -16,15 +16,19 @@ enum stage {
     STAGE_VISITED, /* awaits another visit, or its finish */
 
     /* Partially committed. */
+    STAGE_UNLOGGED, /* behind a father that is not in the log, having unlocked early */
     STAGE_FLUSHING,
     STAGE_FLUSHED,
 };
 
-/* How far a KEYS has got; it takes several turns on a large node. */
+/* How far a KEYS or a RANGE has got; it takes several turns on a large node. */
 struct survey {
     size_t access;
     struct buffer next_key;
     struct buffer found;
+    uint64_t taken;     /* RANGE: the keys in `found` that count towards its limit */
+    bool held_up;       /* a wary visit has come to a key in doubt */
+    size_t handed_over; /* bytes, by the visit's earlier accesses */
 };
 
 struct part {
@@ -46,11 +50,15 @@ struct part {
     struct arena visit_arena;
     struct survey survey;
 
+    /* Its writes, oldest first. An active part has some only if it has unlocked early. */
+    struct version **versions;
+    size_t version_count;
+    size_t version_capacity;
+
     /* From the finish on. */
     enum finish_mode mode;
     bool wipes;
-    struct version **versions;
-    size_t version_count;
+    size_t unlogged_fathers;
     struct slice reply;
     bool owes_answer;
     log_index needs_durable;
@@ -98,7 +106,13 @@ static inline struct part *part_of(struct vertex *vertex)
 
 static inline bool part_is_active(const struct part *part)
 {
-    return part->stage < STAGE_FLUSHING;
+    return part->stage < STAGE_UNLOGGED;
+}
+
+/* Whether a child's record may go into the log. */
+static inline bool part_is_logged(const struct part *part)
+{
+    return part->stage >= STAGE_FLUSHING;
 }
 
 /* Whether only the coordinator, or a cascade, can end it. */
@@ -112,7 +126,7 @@ static inline bool part_has_writes(const struct part *part)
     return part->wipes || part->version_count;
 }
 
-/* Whether its writes wait for the coordinator, on its own account or an ancestor's. */
+/* Whether its writes may wait for the coordinator, on its own account or an ancestor's. */
 bool part_is_in_doubt(const struct part *part);
 
 /* Whether that holds for one of its fathers. */

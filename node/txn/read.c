@@ -3,38 +3,45 @@
 #include "common/protocol/limits.h"
 #include "common/util/glob.h"
 #include "node/state.h"
+#include "node/txn/control.h"
 
 enum {
     /* Few enough that heartbeats and other clients are not kept waiting. */
     KEYS_IN_A_TURN = 8192
 };
 
-static bool is_in_doubt(const struct part *writer)
+static bool is_in_doubt(const struct part *writer, const struct part *reader)
 {
-    return writer && part_is_in_doubt(writer);
+    return writer && writer != reader && part_is_in_doubt(writer);
 }
 
 /* A cascade crosses from node to node one decision at a time. If reruns could build on what it has
  * not reached yet, they would feed it for ever. */
-static bool must_wait(struct node *node, const struct access *access, bool wary)
+static bool must_wait(struct node *node, const struct part *part, const struct access *access)
 {
     bool serving = member_is_serving(&node->member);
     switch (access->kind) {
     case ACCESS_KEY:
-        return (wary || !serving) && is_in_doubt(store_read(node->store, access->key).writer);
+        return (part->visit.wary || !serving) &&
+               is_in_doubt(store_read(node->store, access->key).writer, part);
+    case ACCESS_MATCH:
+    case ACCESS_RANGE:
     case ACCESS_SCAN:
         return !serving && node->parts.in_doubt;
+    case ACCESS_COUNT:
+    case ACCESS_WIPE:
+        return store_undecided_count(node->store) > part->version_count;
     default:
-        return store_undecided_count(node->store) > 0;
+        return false;
     }
 }
 
-enum admission read_admit(struct node *node, struct access_list accesses, bool wary,
+enum admission read_admit(struct node *node, const struct part *part, struct access_list accesses,
                           struct refusal *refusal)
 {
     bool waits = node->parts.wiper;
     for (size_t i = 0; !waits && i < accesses.count; i++)
-        waits = must_wait(node, &accesses.items[i], wary);
+        waits = must_wait(node, part, &accesses.items[i]);
     if (!waits)
         return ADMIT_NOW;
 
@@ -47,7 +54,7 @@ enum admission read_admit(struct node *node, struct access_list accesses, bool w
 
 static void depend(struct part *part, struct part *writer)
 {
-    if (!writer)
+    if (!writer || writer == part)
         return;
     TRACE(part->node->observer, "%s builds on %s", txn_id_name(part->txn).text,
           txn_id_name(writer->txn).text);
@@ -68,9 +75,23 @@ static void read_key(struct node *node, struct part *part, struct access *access
         access->stamp = watches_stamp(&node->watches, access->key);
 }
 
+static bool has_found_too_much(const struct survey *survey)
+{
+    return survey->handed_over + survey->found.size > LIMIT_TXN_BYTES;
+}
+
+/* As must_wait, for a walk that holds a lock on what it reads. It goes on from `key` later. */
+static bool is_held_up(struct part *part, struct slice key, struct reading reading)
+{
+    part->survey.held_up = part->visit.wary && is_in_doubt(reading.writer, part);
+    if (part->survey.held_up)
+        buffer_append_slice(&part->survey.next_key, key);
+    return part->survey.held_up;
+}
+
 struct page {
     struct part *part;
-    struct slice pattern;
+    const struct access *access;
     uint64_t left;
 };
 
@@ -78,13 +99,15 @@ static bool add_if_matching(void *context, struct slice key, struct reading read
 {
     struct page *page = context;
     struct survey *survey = &page->part->survey;
-    if (key.data[0] != SPACE_DATA || survey->found.size > LIMIT_TXN_BYTES)
+    if (key.data[0] != SPACE_DATA || has_found_too_much(survey))
         return false;
     if (page->left-- == 0) {
         buffer_append_slice(&survey->next_key, key);
         return false;
     }
-    if (glob_match(page->pattern, slice_skip(key, 1))) {
+    if (glob_match(page->access->key, slice_skip(key, 1))) {
+        if (page->access->kind == ACCESS_MATCH && is_held_up(page->part, key, reading))
+            return false;
         depend(page->part, reading.writer);
         if (reading.present)
             access_add_item(&survey->found, slice_skip(key, 1));
@@ -92,20 +115,54 @@ static bool add_if_matching(void *context, struct slice key, struct reading read
     return true;
 }
 
+/* A key that the transaction has locked may be one that it deletes, so it does not count. */
+static bool add_if_in_range(void *context, struct slice key, struct reading reading)
+{
+    struct page *page = context;
+    struct part *part = page->part;
+    struct survey *survey = &part->survey;
+    struct slice user_key = slice_skip(key, 1);
+    if (key.data[0] != SPACE_DATA ||
+        !slice_starts_with(user_key, access_range_prefix(page->access)) ||
+        survey->taken >= page->access->effort + page->access->number || has_found_too_much(survey))
+        return false;
+    if (page->left-- == 0) {
+        buffer_append_slice(&survey->next_key, key);
+        return false;
+    }
+    if (is_held_up(part, key, reading))
+        return false;
+    depend(part, reading.writer);
+    if (reading.present) {
+        struct scheduler *scheduler = part->node->scheduler;
+        access_add_item(&survey->found, user_key);
+        access_add_item(&survey->found, reading.value);
+        survey->taken += !scheduler->holds(scheduler, part->ticket, user_key);
+    }
+    return true;
+}
+
 /* Looks at `effort` keys from `next_key` on, and leaves that empty at the end of the data. */
-static void read_page(struct node *node, struct part *part, struct slice pattern, uint64_t effort)
+static void read_page(struct node *node, struct part *part, const struct access *access,
+                      uint64_t effort)
 {
     struct buffer first = part->survey.next_key;
     part->survey.next_key = (struct buffer){0};
-    if (first.size == 0)
+    part->survey.held_up = false;
+    if (first.size == 0) {
         buffer_append(&first, &(char){SPACE_DATA}, 1);
-    store_walk(node->store, buffer_slice(&first), add_if_matching,
-               &(struct page){part, pattern, effort});
+        buffer_append_slice(&first, access->kind == ACCESS_RANGE ? access->key : SLICE(""));
+    }
+    store_walk(node->store, buffer_slice(&first),
+               access->kind == ACCESS_RANGE ? add_if_in_range : add_if_matching,
+               &(struct page){part, access, effort});
     buffer_free(&first);
 }
 
 static void hand_over_keys(struct part *part, struct access *access)
 {
+    part->survey.handed_over += part->survey.found.size;
+    part->survey.taken = 0;
     access->value = arena_copy_slice(&part->visit_arena, buffer_slice(&part->survey.found));
     buffer_free(&part->survey.found);
     buffer_free(&part->survey.next_key);
@@ -118,20 +175,20 @@ static void scan(struct node *node, struct part *part, struct access *access)
     if (cursors_find(&node->cursors, access->cursor, &resume))
         buffer_append_slice(next_key, resume);
     uint64_t effort = access->effort < KEYS_IN_A_TURN ? access->effort : KEYS_IN_A_TURN;
-    read_page(node, part, access->key, effort ? effort : 1);
+    read_page(node, part, access, effort ? effort : 1);
     access->number = next_key->size ? cursors_save(&node->cursors, buffer_slice(next_key)) : 0;
     hand_over_keys(part, access);
 }
 
-/* The lock on the whole node keeps the data still between turns. */
+/* The shared lock on the node, or on a prefix, keeps these keys still between turns. */
 static bool match_all(struct node *node, struct part *part, struct access_list accesses)
 {
     struct survey *survey = &part->survey;
     for (; survey->access < accesses.count; survey->access++) {
         struct access *access = &accesses.items[survey->access];
-        if (access->kind != ACCESS_MATCH)
+        if (access->kind != ACCESS_MATCH && access->kind != ACCESS_RANGE)
             continue;
-        read_page(node, part, access->key, KEYS_IN_A_TURN);
+        read_page(node, part, access, KEYS_IN_A_TURN);
         if (survey->next_key.size)
             return false;
         hand_over_keys(part, access);
@@ -152,6 +209,9 @@ bool read_accesses(struct node *node, struct part *part, struct access_list acce
             access->number = store_key_count(node->store);
         else if (access->kind == ACCESS_SCAN)
             scan(node, part, access);
+        else
+            control_answer(node, part, access);
     }
+    part->survey.handed_over = 0;
     return true;
 }

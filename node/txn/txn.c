@@ -1,5 +1,6 @@
 #include "node/txn/txn.h"
 
+#include "common/deadlock/cost.h"
 #include "node/state.h"
 #include "node/txn/admit.h"
 
@@ -129,6 +130,7 @@ void txn_fail(struct node *node, struct txn *txn, enum cause cause, struct slice
     }
     TRACE(node->observer, "will run %s again", txn_id_name(txn->id).text);
     observer_probe(node->observer, PROBE_RERUN);
+    txn->terms.cost = cost_raise(txn->terms.cost, 1);
     retire_id(node, txn);
     txn->wary = true;
     txn->phase = TXN_PARKED;

@@ -26,12 +26,15 @@ struct txn {
     /* The request in hand, which lives in `arena`. An interactive transaction has no program. */
     struct slice program;
     struct access_list accesses;
+    struct access_terms terms;
+    struct write_set writes;
+    bool refused; /* by one node, so the others are taking back their locks */
     struct arena arena;
 
     node_set route;   /* the participants, with those that the request in hand will add */
     node_set visited; /* interactive: those that have a part */
     node_set awaited;
-    bool may_write;
+    bool may_write; /* interactive: it has sent writes */
 
     struct txn_list before;
     size_t before_capacity;

@@ -46,6 +46,7 @@ void visit_receive(struct node *node, const struct visit *visit)
     part->visit = *visit;
     part->visit.program = arena_copy_slice(&part->visit_arena, visit->program);
     part->visit.accesses = access_copy(visit->accesses, &part->visit_arena);
+    part->visit.writes = access_copy_writes(visit->writes, &part->visit_arena);
     list_move(&node->parts.runnable, &part->in_queue);
 }
 
@@ -59,7 +60,8 @@ static void run_program(struct node *node, struct part *part, node_set route)
     }
     part->reply = arena_copy_slice(&part->arena, result.reply);
 
-    struct finish finish = {part->txn, finish_mode_of(result.writes, route), part->in_out, {0}};
+    struct finish finish = {
+        part->txn, finish_mode_of(!write_set_is_empty(result.writes), route), part->in_out, {0}};
     NODE_SET_EACH(other, route & ~node_set_of(node->self)) {
         finish.writes = access_writes_at(result.writes, other);
         outbox_send(node, other, &(struct message){MESSAGE_FINISH, .finish = finish});
@@ -76,6 +78,13 @@ static bool has_read_too_much(struct access_list accesses)
     return bytes > LIMIT_TXN_BYTES;
 }
 
+static void answer_owner(struct node *node, struct part *part, struct found found)
+{
+    part->stage = STAGE_VISITED;
+    outbox_send(node, txn_id_owner(part->txn), &(struct message){MESSAGE_FOUND, .found = found});
+    arena_free(&part->visit_arena);
+}
+
 /* What was read still points into the store, so it must be used or sent at once. */
 static void move_on(struct node *node, struct part *part)
 {
@@ -84,19 +93,18 @@ static void move_on(struct node *node, struct part *part)
         decide_give_up(node, part, CAUSE_LIMIT, "a transaction may read at most 64 MiB");
         return;
     }
-    part->stage = STAGE_VISITED;
     if (visit->program.size == 0) {
-        outbox_send(node, txn_id_owner(part->txn),
-                    &(struct message){MESSAGE_FOUND, .found = {part->txn, visit->accesses}});
-    } else {
-        node_set route = access_route(visit->accesses);
-        node_id next = node_set_next(route, node->self);
-        if (next == MAX_NODES) {
-            run_program(node, part, route);
-            return;
-        }
-        outbox_send(node, next, &(struct message){MESSAGE_VISIT, .visit = *visit});
+        answer_owner(node, part, (struct found){part->txn, .accesses = visit->accesses});
+        return;
     }
+    part->stage = STAGE_VISITED;
+    node_set route = access_route(visit->accesses);
+    node_id next = node_set_next(route, node->self);
+    if (next == MAX_NODES) {
+        run_program(node, part, route);
+        return;
+    }
+    outbox_send(node, next, &(struct message){MESSAGE_VISIT, .visit = *visit});
     arena_free(&part->visit_arena);
 }
 
@@ -134,7 +142,14 @@ static void advance(struct node *node, struct part *part)
         if (!obey(node, part, admit_visit(node, part, here, &refusal), &refusal))
             return;
         part->stage = STAGE_LOCKING;
-        if (!node->scheduler->access(node->scheduler, part->ticket, here, node->now.steady)) {
+        finish_install_writes(node, part, part->visit.writes);
+        enum grant grant =
+            node->scheduler->access(node->scheduler, part->ticket, here, part->visit.terms);
+        if (grant == GRANT_REFUSED) {
+            answer_owner(node, part, (struct found){part->txn, .refused = true});
+            return;
+        }
+        if (grant == GRANT_LATER) {
             TRACE(node->observer, "%s waits for a lock", txn_id_name(part->txn).text);
             return;
         }
@@ -142,12 +157,13 @@ static void advance(struct node *node, struct part *part)
         if (part->victim)
             return;
     }
-    if (!obey(node, part, read_admit(node, here, part->visit.wary, &refusal), &refusal))
+    if (!obey(node, part, read_admit(node, part, here, &refusal), &refusal))
         return;
     if (read_accesses(node, part, here))
         move_on(node, part);
     else
-        list_append(&node->parts.surveying, &part->in_queue);
+        list_append(part->survey.held_up ? &node->parts.parked : &node->parts.surveying,
+                    &part->in_queue);
 }
 
 static void requeue(struct list *from, struct list *to)

@@ -4,12 +4,27 @@
 #include "node/txn/admit.h"
 #include "node/txn/decide.h"
 
-/* Active parts and readers have no children, so rolling one back frees no other part, and the
- * walks below are safe. */
+/* An active part that has unlocked early takes its descendants with it, so a walk that rolls back
+ * active parts moves each back from a list of its own. Readers have no children. */
+static void start_walk(struct node *node, struct list *unseen)
+{
+    while (node->parts.all.first)
+        list_move(unseen, node->parts.all.first);
+}
+
+static struct part *next_part(struct node *node, struct list *unseen)
+{
+    struct part *part = LIST_ITEM(unseen->first, struct part, in_all);
+    if (part)
+        list_move(&node->parts.all, &part->in_all);
+    return part;
+}
 
 static void give_up_parts(struct node *node, node_set lost, bool only_migrating)
 {
-    LIST_EACH(part, &node->parts.all, struct part, in_all) {
+    struct list unseen = {0};
+    start_walk(node, &unseen);
+    for (struct part *part; (part = next_part(node, &unseen));) {
         node_set hit = part->in_out & lost;
         if (hit && part_is_active(part) && (part->migrating || !only_migrating))
             decide_give_up(node, part, CAUSE_NODEDOWN,
@@ -88,7 +103,9 @@ static void stop_waiting(struct node *node, struct part *part, const char *why)
 void wound_while_disk_hangs(struct node *node)
 {
     struct refusal refusal = admit_disk_hangs(node->self);
-    LIST_EACH(part, &node->parts.all, struct part, in_all)
+    struct list unseen = {0};
+    start_walk(node, &unseen);
+    for (struct part *part; (part = next_part(node, &unseen));)
         stop_waiting(node, part, refusal.text);
 }
 
@@ -111,7 +128,9 @@ void wound_while_cut_off(struct node *node)
 
 void wound_orphans(struct node *node)
 {
-    LIST_EACH(part, &node->parts.all, struct part, in_all) {
+    struct list unseen = {0};
+    start_walk(node, &unseen);
+    for (struct part *part; (part = next_part(node, &unseen));) {
         if (part->txn >= node->member.low_water[txn_id_owner(part->txn)])
             continue;
         if (part_is_active(part)) {

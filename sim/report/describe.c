@@ -135,6 +135,20 @@ void describe_message(const struct message *message, struct buffer *out)
         add_position(out, "", message->stable.stable);
         add_position(out, ", settled", message->stable.settled);
         break;
+    case MESSAGE_SURVEY:
+        buffer_printf(out, "%s", message->survey == SURVEY_AFRESH ? "" : " to confirm");
+        break;
+    case MESSAGE_WAITS:
+        buffer_printf(out, " at %zu locks", message->waits.waits.count);
+        break;
+    case MESSAGE_FINDING:
+        for (size_t i = 0; i < message->finding.remedies.count; i++) {
+            const struct remedy *remedy = &message->finding.remedies.items[i];
+            buffer_printf(out, " %s %s", remedy->kind == REMEDY_ABORT ? "abort" : "advance",
+                          txn_id_name(remedy->txn).text);
+        }
+        break;
+    case MESSAGE_SUSPECT:
     case MESSAGE_HEARTBEAT:
     case MESSAGE_PULSE:
     case MESSAGE_TYPES:

@@ -2,6 +2,7 @@
 fuzz_targets = {
   'info': [cli],
   'config': [config],
+  'graph_file': [config],
   'handshake': [net],
   'message': [common],
   'log': [sim_disk],

@@ -36,6 +36,10 @@ static void note(void *context, node_id member, struct slice messages)
             buffer_printf(&heard, " %" PRIu64, message.stable.stable.sequence);
         else if (message.type == MESSAGE_DOWN)
             buffer_printf(&heard, " %s", node_set_name(message.down.nodes).text);
+        else if (message.type == MESSAGE_SURVEY && message.survey != SURVEY_AFRESH)
+            buffer_printf(&heard, " since %" PRIu64, message.survey);
+        else if (message.type == MESSAGE_FINDING && message.finding.remedies.count)
+            buffer_printf(&heard, " abort %" PRIu64, message.finding.remedies.items[0].txn);
         buffer_printf(&heard, "]");
     }
     codec_reader_free(&reader);
@@ -179,4 +183,54 @@ Test(takeover, a_commit_from_an_epoch_that_was_not_kept_stays_dropped)
     NODE_SET_EACH(member, node_set_all(MEMBERS))
         say_wound(member, member == 0);
     expect("[down n4][new-coor abort 1]");
+}
+
+/* Member `member` has one key, which `holder` has locked and `waiter` waits for; or nothing. */
+static void say_waits(node_id member, txn_id holder, txn_id waiter)
+{
+    struct claim claims[] = {{holder, .granted = LOCK_X},
+                             {waiter, .blocked = LOCK_X, .cost = waiter}};
+    struct lock_picture lock = {member, {GRANULE_KEY, SLICE("k")}, claims, COUNT_OF(claims)};
+    say(member, (struct message){MESSAGE_WAITS, .waits = {70 + member, 0, {&lock, waiter != 0}}});
+}
+
+static void say_cycle(void)
+{
+    say_waits(0, 1, 2);
+    say_waits(1, 2, 3);
+    say_waits(2, 3, 1);
+}
+
+static void see_cycle_once(void)
+{
+    lead();
+    say(1, (struct message){MESSAGE_SUSPECT, .suspect = 1});
+    expect("[survey]");
+    say_cycle();
+    expect("[survey since 70]");
+}
+
+Test(coordinator, a_cycle_across_nodes_is_cut_once_a_second_survey_confirms_it)
+{
+    see_cycle_once();
+    say_cycle();
+    expect("[finding abort 1]");
+}
+
+Test(coordinator, a_cycle_whose_pieces_never_stood_together_harms_nobody)
+{
+    see_cycle_once();
+    say_waits(0, 0, 0);
+    say_waits(1, 2, 3);
+    say_waits(2, 3, 1);
+    expect("[finding]");
+}
+
+Test(coordinator, a_suspicion_during_a_round_gets_the_next_one)
+{
+    see_cycle_once();
+    say(0, (struct message){MESSAGE_SUSPECT, .suspect = 1});
+    expect("");
+    say_cycle();
+    expect("[finding abort 1][survey]");
 }

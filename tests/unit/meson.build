@@ -1,3 +1,8 @@
+lock_rig = declare_dependency(
+  link_with: static_library('lock_rig', 'lock_rig.c', dependencies: node_core),
+  dependencies: node_core,
+)
+
 # One program for each suite: its source is NAME_test.c, and the value lists what it links.
 unit_suites = {
   'cli': [cli],
@@ -5,8 +10,11 @@ unit_suites = {
   'placement': [common],
   'config': [config],
   'handshake': [net],
-  'two_phase': [node_core],
-  'two_phase_property': [node_core],
+  'two_phase': [lock_rig],
+  'two_phase_property': [lock_rig, config],
+  'granules': [lock_rig, config],
+  'detector': [lock_rig],
+  'graph_file': [config],
   'glob': [common],
   'resp': [node_core],
   'workspace': [node_core],

@@ -19,13 +19,23 @@ static struct access accesses[] = {
     {.kind = ACCESS_SCAN, .key = TEXT("*"), .cursor = 300, .effort = 10, .value = TEXT("found")},
 };
 
+static struct claim claims[] = {{7, .granted = LOCK_S}, {8, LOCK_S, LOCK_X, 3, 1000, 39}};
+static struct lock_picture locks[] = {{2, {GRANULE_PREFIX, TEXT("a:")}, claims, COUNT_OF(claims)}};
+static struct remedy remedies[] = {{REMEDY_ABORT, 2, {GRANULE_KEY, TEXT("a")}, 8, 39, TEXT("why")}};
+
 /* Not const: encoding stores the address of each list back where it found it. */
 static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_HEARTBEAT, .heartbeat = {.cluster = UINT64_MAX, .epoch = 2, .up = true}},
     {MESSAGE_VIEW, .view = {.epoch = 3, .coordinator = 63, .members = 5, .since = {1, 0, 3}}},
-    {MESSAGE_VISIT,
-     .visit = {7, 1000, true, true, TEXT("program"), {accesses, COUNT_OF(accesses)}}},
-    {MESSAGE_FOUND, .found = {7, {accesses, COUNT_OF(accesses)}}},
+    {MESSAGE_VISIT, .visit = {7,
+                              1000,
+                              true,
+                              true,
+                              TEXT("program"),
+                              {accesses, COUNT_OF(accesses)},
+                              {MANNER_HELD, 2, 3},
+                              {false, writes, COUNT_OF(writes)}}},
+    {MESSAGE_FOUND, .found = {7, {accesses, COUNT_OF(accesses)}, true}},
     {MESSAGE_FINISH, .finish = {7, FINISH_ALONE, 3, {true, writes, COUNT_OF(writes)}}},
     {MESSAGE_READY, .ready = {7, FINISH_READ, {fathers, COUNT_OF(fathers)}, TEXT("+OK\r\n")}},
     {MESSAGE_FAILED, .failed = {7, CAUSE_LIMIT, TEXT("too large")}},
@@ -34,12 +44,16 @@ static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_WOUND, .wound = {fathers, COUNT_OF(fathers)}},
     {MESSAGE_REPORT, .report = {true, 4, {{1, 2}, {decisions, COUNT_OF(decisions)}, {[63] = 1}}}},
     {MESSAGE_ACK, .ack = {{2, 9}, {2, 8}, 70000}},
+    {MESSAGE_SUSPECT, .suspect = 9},
+    {MESSAGE_WAITS, .waits = {40, 1, {locks, COUNT_OF(locks)}}},
     {MESSAGE_ELECTED, .view = {.cluster = 99, .epoch = 4, .directory = {11, 12}}},
     {MESSAGE_DOWN, .down = {4, {[2] = 17}}},
     {MESSAGE_NEW_COOR, .new_coor = {{4, 0}, {decisions, COUNT_OF(decisions)}, {4, 4, 3}}},
     {MESSAGE_BATCH, .batch = {{4, 1}, {decisions, COUNT_OF(decisions)}}},
     {MESSAGE_STABLE, .stable = {{4, 1}, {4, 0}}},
     {MESSAGE_PULSE, .pulse = {2, {5, 6, 7}}},
+    {MESSAGE_SURVEY, .survey = SURVEY_AFRESH},
+    {MESSAGE_FINDING, .finding = {9, 2, {remedies, COUNT_OF(remedies)}}},
 };
 
 static struct buffer bytes;

@@ -1,16 +1,17 @@
 /* Random transactions over the schedulers of several nodes, in a random interleaving. */
 #include <criterion/criterion.h>
 
+#include "common/config/graph_file.h"
+#include "common/deadlock/cost.h"
 #include "common/util/memory.h"
-#include "node/schedule/scheduler.h"
+#include "tests/unit/lock_rig.h"
 
 enum {
-    NODES = 3,
-    KEYS = 3,
+    KEYS = 5,
     TXNS = 12,
     MOST_ACCESSES = 5,
-    SEEDS = 3000,
-    MOST_STEPS = 100000,
+    SEEDS = 1500,
+    MOST_STEPS = 200000,
 };
 
 enum right {
@@ -19,53 +20,45 @@ enum right {
     RIGHT_WRITE,
 };
 
-struct txn {
-    bool planned;
+struct script {
     struct access accesses[MOST_ACCESSES];
     size_t count;
+    bool finished;
 
     struct attempt {
-        txn_id id;
-        struct ticket *tickets[NODES];
-        enum right rights[NODES][KEYS];
+        enum right rights[RIG_NODES][KEYS];
         size_t done;
         size_t asked;
-        bool waiting;
-        bool wounded;
     } attempt;
-    bool finished;
 };
 
-static const struct settings settings;
-static const struct hash_key hash_key;
-static const struct observer observer;
-static const char *const keys[KEYS] = {"ka", "kb", "kc"};
+static const char *const keys[KEYS] = {"ka", "kp:a", "kp:q:a", "kg:leaf", "kg:left"};
+static const char *const prefixes[] = {"", "p:", "p:q:", "g:"};
 
-static struct scheduler *nodes[NODES];
-static struct txn txns[TXNS];
+static struct arena arena;
+static struct keyspace keyspace = {.name = "g", .prefix = {"g:", 2}};
+static struct script scripts[TXNS + 1];
 static uint64_t seed;
 static uint64_t state;
-static txn_id last_id;
-static size_t wounds;
+
+static void set_up(void)
+{
+    struct problem problem;
+    cr_assert(graph_file_parse(&keyspace.graph, "g",
+                               SLICE("leaf: right left\nleft: top\nright: top"), keyspace.prefix,
+                               &arena, &problem));
+    rig_settings.keyspaces = &keyspace;
+    rig_settings.keyspace_count = 1;
+}
+
+static void tear_down(void)
+{
+    arena_free(&arena);
+}
 
 static unsigned draw(unsigned bound)
 {
     return (unsigned)(hash_number(hash_number(++state)) % bound);
-}
-
-static void on_granted(void *context)
-{
-    struct txn *txn = context;
-    cr_assert(txn->attempt.waiting);
-    txn->attempt.waiting = false;
-}
-
-static void on_victim(void *context, const char *why)
-{
-    struct txn *txn = context;
-    cr_assert(txn != &txns[0], "seed %lu: the oldest was %s", seed, why);
-    txn->attempt.wounded = true;
-    wounds++;
 }
 
 static int compare_accesses(const void *first, const void *second)
@@ -77,129 +70,163 @@ static int compare_accesses(const void *first, const void *second)
     return a->kind != b->kind ? a->kind - b->kind : slice_compare(a->key, b->key);
 }
 
-static void invent(struct txn *txn, bool planned)
+static struct access invent_access(bool planned)
 {
-    *txn = (struct txn){.planned = planned, .attempt.id = ++last_id};
+    struct access access = {
+        .node = draw(RIG_NODES),
+        .kind = draw(3) ? ACCESS_KEY : draw(planned ? ACCESS_LOCK : ACCESS_LOCK + 1),
+        .flags = draw(2) ? ACCESS_WRITE : 0,
+        .key = slice_of(keys[draw(KEYS)]),
+    };
+    if (access.kind == ACCESS_RANGE) {
+        access.key = slice_of(prefixes[draw(COUNT_OF(prefixes))]);
+        access.cursor = access.key.size;
+    } else if (access.kind == ACCESS_MATCH) {
+        access.key = SLICE("*");
+    } else if (access.kind == ACCESS_LOCK) {
+        access.key = draw(2) ? SLICE("p:") : SLICE("g:left");
+        access.mode = 1 + draw(LOCK_X);
+    }
+    return access;
+}
+
+static void invent(struct script *script, bool planned)
+{
+    *script = (struct script){0};
     for (unsigned tries = 1 + draw(MOST_ACCESSES); tries; tries--) {
-        struct access access = {
-            .node = draw(NODES),
-            .kind = draw(6) ? ACCESS_KEY : draw(ACCESS_KINDS),
-            .flags = draw(2) ? ACCESS_WRITE : 0,
-            .key = slice_of(keys[draw(KEYS)]),
-        };
-        if (planned && bsearch(&access, txn->accesses, txn->count, sizeof access, compare_accesses))
+        struct access access = invent_access(planned);
+        if (planned &&
+            bsearch(&access, script->accesses, script->count, sizeof access, compare_accesses))
             continue;
-        txn->accesses[txn->count++] = access;
+        script->accesses[script->count++] = access;
         if (planned)
-            qsort(txn->accesses, txn->count, sizeof access, compare_accesses);
+            qsort(script->accesses, script->count, sizeof access, compare_accesses);
     }
 }
 
-static enum right right_to(const struct access *access, unsigned key)
+static enum right right_to(const struct access *access, struct slice stored_key)
 {
-    if (access->kind == ACCESS_KEY && slice_equal(access->key, slice_of(keys[key])))
+    struct slice key = slice_skip(stored_key, 1);
+    switch (access->kind) {
+    case ACCESS_KEY:
+        if (!slice_equal(access->key, stored_key))
+            return RIGHT_NONE;
         return access->flags & ACCESS_WRITE ? RIGHT_WRITE : RIGHT_READ;
-    if (access->kind == ACCESS_COUNT || access->kind == ACCESS_MATCH)
+    case ACCESS_COUNT:
+    case ACCESS_MATCH:
         return RIGHT_READ;
-    return access->kind == ACCESS_WIPE ? RIGHT_WRITE : RIGHT_NONE;
+    case ACCESS_WIPE:
+        return RIGHT_WRITE;
+    case ACCESS_RANGE:
+        return slice_starts_with(key, access->key) ? RIGHT_READ : RIGHT_NONE;
+    case ACCESS_LOCK:
+        /* Both keys of the graph lie below "g:left", but one has a second parent. */
+        if (access->mode < LOCK_S || key.data[0] != access->key.data[0])
+            return RIGHT_NONE;
+        return access->mode == LOCK_X && key.data[0] == 'p' ? RIGHT_WRITE : RIGHT_READ;
+    default:
+        return RIGHT_NONE;
+    }
 }
 
-static void use(struct txn *txn, const struct access *access)
+static void use(struct script *script, const struct access *access)
 {
     for (unsigned key = 0; key < KEYS; key++) {
-        enum right right = right_to(access, key);
-        for (struct txn *other = txns; other < txns + TXNS; other++) {
-            if (other != txn && right + other->attempt.rights[access->node][key] > RIGHT_WRITE)
+        enum right right = right_to(access, slice_of(keys[key]));
+        for (struct script *other = scripts + 1; other <= scripts + TXNS; other++) {
+            if (other != script && right + other->attempt.rights[access->node][key] > RIGHT_WRITE)
                 cr_assert_fail("seed %lu: two transactions conflict on %s", seed, keys[key]);
         }
-        if (right > txn->attempt.rights[access->node][key])
-            txn->attempt.rights[access->node][key] = right;
+        if (right > script->attempt.rights[access->node][key])
+            script->attempt.rights[access->node][key] = right;
     }
 }
 
-static void end_attempt(struct txn *txn)
+static void end_attempt(unsigned txn)
 {
-    for (unsigned node = 0; node < NODES; node++) {
-        if (txn->attempt.tickets[node])
-            nodes[node]->end(nodes[node], txn->attempt.tickets[node]);
-    }
-    txn->attempt = (struct attempt){.id = ++last_id};
+    rig_end(txn);
+    scripts[txn].attempt = (struct attempt){0};
 }
 
-static void ask(struct txn *txn, micros now)
+static void step(unsigned txn)
 {
-    struct attempt *attempt = &txn->attempt;
-    struct access_list list = {&txn->accesses[attempt->done], 1};
-    node_id node = list.items->node;
-    if (txn->planned)
-        list = access_at((struct access_list){txn->accesses, txn->count}, node);
-    if (!attempt->tickets[node]) {
-        struct ticket_options options = {
-            .txn = attempt->id, .age = txn - txns, .planned = txn->planned, .context = txn};
-        attempt->tickets[node] = nodes[node]->begin(nodes[node], &options);
-    }
-    attempt->asked += list.count;
-    attempt->waiting = !nodes[node]->access(nodes[node], attempt->tickets[node], list, now);
-}
-
-static void step(struct txn *txn, micros now)
-{
-    struct attempt *attempt = &txn->attempt;
-    if (attempt->wounded) {
+    struct script *script = &scripts[txn];
+    struct attempt *attempt = &script->attempt;
+    if (rig_txns[txn].why[0]) {
+        bool by_age = rig_settings.deadlock == DEADLOCK_WOUND_WAIT ||
+                      rig_settings.deadlock == DEADLOCK_WAIT_DIE;
+        if (by_age && txn == 1)
+            cr_assert_fail("seed %lu: the oldest got %s", seed, rig_txns[txn].why);
+        rig_txns[txn].cost = cost_raise(rig_txns[txn].cost, 1);
         end_attempt(txn);
-    } else if (!attempt->waiting) {
+    } else if (!rig_txns[txn].waiting) {
         while (attempt->done < attempt->asked)
-            use(txn, &txn->accesses[attempt->done++]);
-        txn->finished = attempt->done == txn->count;
-        if (txn->finished)
+            use(script, &script->accesses[attempt->done++]);
+        script->finished = attempt->done == script->count;
+        if (script->finished) {
             end_attempt(txn);
-        else
-            ask(txn, now);
+            return;
+        }
+        struct access_list list = {&script->accesses[attempt->done], 1};
+        if (rig_txns[txn].planned)
+            list =
+                access_at((struct access_list){script->accesses, script->count}, list.items->node);
+        attempt->asked += list.count;
+        rig_ask(txn, list, MANNER_WAIT);
     }
 }
 
-/* Runs one seed to its end. `planned` of every four transactions are. */
-static void run(unsigned planned, micros step_time)
+/* Runs one seed to its end, and returns the number of victims. Of every four transactions about
+ * `planned` are. */
+static size_t run(enum deadlock_policy policy, unsigned planned, micros step_time)
 {
     state = seed << 32;
-    for (unsigned node = 0; node < NODES; node++) {
-        nodes[node] = two_phase_create(
-            &(struct scheduler_options){&settings, &hash_key, &observer, {on_granted, on_victim}});
+    rig_start(policy);
+    for (unsigned txn = 1; txn <= TXNS; txn++) {
+        rig_txns[txn].planned = draw(4) < planned;
+        invent(&scripts[txn], rig_txns[txn].planned);
     }
-    for (unsigned i = 0; i < TXNS; i++)
-        invent(&txns[i], draw(4) < planned);
 
     unsigned finished = 0;
     for (unsigned steps = 0; finished < TXNS && steps < MOST_STEPS; steps++) {
-        struct txn *txn = &txns[draw(TXNS)];
-        if (!txn->finished) {
-            step(txn, steps * step_time);
-            finished += txn->finished;
+        unsigned txn = 1 + draw(TXNS);
+        if (!scripts[txn].finished) {
+            step(txn);
+            finished += scripts[txn].finished;
         }
-        for (unsigned node = 0; node < NODES; node++)
-            nodes[node]->tick(nodes[node], steps * step_time);
+        rig_suspicions = 0;
+        NODE_SET_EACH(node, node_set_all(RIG_NODES))
+            rig_nodes[node]->tick(rig_nodes[node], steps * step_time);
+        if (rig_suspicions)
+            rig_detect();
     }
-    cr_assert_eq(finished, TXNS, "seed %lu: some transactions never finished", seed);
-    for (unsigned node = 0; node < NODES; node++)
-        nodes[node]->destroy(nodes[node]);
+    cr_assert_eq(finished, TXNS, "policy %d, seed %lu: some never finished", policy, seed);
+    rig_stop();
+    return rig_victims;
 }
+
+TestSuite(two_phase_property, .init = set_up, .fini = tear_down);
 
 Test(two_phase_property, conflicts_exclude_each_other_and_every_transaction_finishes)
 {
-    for (seed = 0; seed < SEEDS; seed++)
-        run(1 + seed % 3, MILLISECOND);
-    cr_assert_gt(wounds, 0);
+    for (enum deadlock_policy policy = 0; policy < DEADLOCK_POLICIES; policy++) {
+        size_t victims = 0;
+        for (seed = 0; seed < SEEDS; seed++)
+            victims += run(policy, seed % 4, MILLISECOND);
+        cr_assert_gt(victims, 0);
+    }
 }
 
-Test(two_phase_property, interactive_transactions_need_no_timer)
+Test(two_phase_property, prevention_needs_no_timer_among_interactive_transactions)
 {
-    for (seed = 0; seed < SEEDS; seed++)
-        run(0, 0);
+    for (enum deadlock_policy policy = DEADLOCK_WOUND_WAIT; policy < DEADLOCK_POLICIES; policy++) {
+        for (seed = 0; seed < SEEDS; seed++)
+            run(policy, 0, 0);
+    }
 }
 
-Test(two_phase_property, planned_transactions_need_no_wound)
+Test(two_phase_property, planned_transactions_never_deadlock_with_each_other)
 {
     for (seed = 0; seed < SEEDS; seed++)
-        run(4, 0);
-    cr_assert_eq(wounds, 0);
+        cr_assert_eq(run(DEADLOCK_DETECT, 4, 0), 0, "seed %lu", seed);
 }

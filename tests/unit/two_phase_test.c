@@ -1,202 +1,202 @@
+/* The lock table's order of service, and the policies that prevent deadlocks. */
 #include <criterion/criterion.h>
 #include <stdio.h>
 
-#include "common/util/memory.h"
-#include "node/schedule/scheduler.h"
+#include "tests/unit/lock_rig.h"
 
-struct part {
-    struct ticket *ticket;
-    struct access access;
-    bool granted;
-    char why[256];
-};
-
-static const struct settings settings;
-static const struct hash_key hash_key;
-static const struct observer observer;
-static struct scheduler *scheduler;
-static struct part parts[5000];
-static size_t part_count;
-static size_t victims;
-
-static void on_granted(void *context)
+static void start_detect(void)
 {
-    struct part *part = context;
-    cr_assert(!part->granted && !part->why[0]);
-    part->granted = true;
+    rig_start(DEADLOCK_DETECT);
 }
 
-static void on_victim(void *context, const char *why)
+static void start_wound_wait(void)
 {
-    struct part *part = context;
-    cr_assert(!part->why[0]);
-    (void)snprintf(part->why, sizeof part->why, "%s", why);
-    victims++;
+    rig_start(DEADLOCK_WOUND_WAIT);
 }
 
-static void set_up(void)
+static void start_wait_die(void)
 {
-    scheduler = two_phase_create(
-        &(struct scheduler_options){&settings, &hash_key, &observer, {on_granted, on_victim}});
+    rig_start(DEADLOCK_WAIT_DIE);
 }
 
-static void end(struct part *part)
+static void start_no_wait(void)
 {
-    if (part->ticket)
-        scheduler->end(scheduler, part->ticket);
-    part->ticket = NULL;
+    rig_start(DEADLOCK_NO_WAIT);
 }
 
-static void tear_down(void)
+static micros tick(micros now)
 {
-    for (size_t i = 0; i < part_count; i++)
-        end(&parts[i]);
-    scheduler->destroy(scheduler);
+    return rig_nodes[0]->tick(rig_nodes[0], now);
 }
 
-static struct part *begin(uint64_t age, bool planned)
+/* Planned writers of one key, each older than the one before. */
+static void queue_up_youngest_first(void)
 {
-    struct part *part = &parts[part_count++];
-    part->ticket = scheduler->begin(
-        scheduler, &(struct ticket_options){txn_id_make(0, 1, part_count), age, planned, part});
-    return part;
-}
-
-static bool ask(struct part *part, enum access_kind kind, uint8_t flags, const char *key)
-{
-    part->access = (struct access){.kind = kind, .flags = flags, .key = slice_of(key)};
-    part->granted = false;
-    part->granted =
-        scheduler->access(scheduler, part->ticket, (struct access_list){&part->access, 1}, 0);
-    return part->granted;
-}
-
-static bool reads(struct part *part, const char *key)
-{
-    return ask(part, ACCESS_KEY, 0, key);
-}
-
-static bool writes(struct part *part, const char *key)
-{
-    return ask(part, ACCESS_KEY, ACCESS_WRITE, key);
-}
-
-TestSuite(two_phase, .init = set_up, .fini = tear_down);
-
-Test(two_phase, readers_share_and_do_not_pass_a_waiting_writer)
-{
-    struct part *first = begin(1, false);
-    struct part *second = begin(2, false);
-    struct part *writer = begin(3, false);
-    struct part *late = begin(4, false);
-    cr_assert(reads(first, "ka") && reads(second, "ka"));
-    cr_assert(!writes(writer, "ka") && !reads(late, "ka"));
-    end(first);
-    cr_assert(!writer->granted);
-    scheduler->last_statement(scheduler, second->ticket);
-    cr_assert(writer->granted && !late->granted);
-    end(writer);
-    cr_assert(late->granted);
-}
-
-Test(two_phase, a_holder_converts_ahead_of_the_queue_and_never_waits_for_itself)
-{
-    struct part *holder = begin(1, false);
-    cr_assert(reads(holder, "ka"));
-    cr_assert(!writes(begin(2, false), "ka"));
-    cr_assert(writes(holder, "ka") && reads(holder, "ka") && writes(holder, "ka"));
-    cr_assert_eq(victims, 0);
-}
-
-Test(two_phase, counting_excludes_writers_and_wiping_excludes_all)
-{
-    struct part *counter = begin(1, true);
-    struct part *scanner = begin(2, true);
-    struct part *writer = begin(3, true);
-    struct part *wiper = begin(4, true);
-    cr_assert(ask(counter, ACCESS_COUNT, 0, "") && ask(scanner, ACCESS_SCAN, 0, "*"));
-    cr_assert(!writes(writer, "ka") && !ask(wiper, ACCESS_WIPE, 0, ""));
-    end(counter);
-    cr_assert(writer->granted);
-    end(writer);
-    cr_assert(!wiper->granted);
-    end(scanner);
-    cr_assert(wiper->granted);
-}
-
-Test(two_phase, a_victim_learns_who_wounded_it_and_for_which_key)
-{
-    struct part *old = begin(1, false);
-    struct part *young = begin(2, false);
-    cr_assert(writes(young, "ka\n") && !reads(old, "ka\n"));
-    cr_assert_str_eq(young->why, "wounded by the older transaction n1.1.1, which needs \"a\\x0a\"");
-    end(young);
-    cr_assert(old->granted);
-}
-
-Test(two_phase, a_conversion_that_gets_in_the_way_of_an_older_waiter_is_wounded)
-{
-    struct part *writer = begin(1, false);
-    struct part *counter = begin(2, false);
-    struct part *reader = begin(3, false);
-    cr_assert(writes(writer, "ka") && reads(reader, "kb") && !ask(counter, ACCESS_COUNT, 0, ""));
-    cr_assert_eq(victims, 0);
-    cr_assert(!writes(reader, "kb"));
-    cr_assert(reader->why[0]);
-}
-
-Test(two_phase, an_older_request_overtakes_a_younger_waiter_without_a_wound)
-{
-    cr_assert(reads(begin(2, false), "ka"));
-    cr_assert(!writes(begin(3, true), "ka"));
-    cr_assert(reads(begin(1, false), "ka"));
-    cr_assert_eq(victims, 0);
-}
-
-Test(two_phase, a_rerun_waits_for_its_predecessor)
-{
-    struct part *predecessor = begin(7, false);
-    struct part *rerun = begin(7, false);
-    cr_assert(writes(predecessor, "ka") && !writes(rerun, "ka"));
-    end(predecessor);
-    cr_assert(rerun->granted && victims == 0);
-}
-
-Test(two_phase, a_long_planned_queue_that_moves_wounds_nobody)
-{
-    for (size_t i = 0; i < COUNT_OF(parts); i++)
-        writes(begin(COUNT_OF(parts) - i, true), "khot");
-    for (size_t i = 0; i < COUNT_OF(parts); i++) {
-        scheduler->tick(scheduler, i * MILLISECOND);
-        cr_assert(parts[i].granted);
-        end(&parts[i]);
+    for (unsigned txn = RIG_TXNS; txn > 0; txn--) {
+        rig_txns[txn].planned = true;
+        rig_write(txn, "khot");
     }
-    cr_assert_eq(victims, 0);
-    cr_assert_eq(scheduler->tick(scheduler, 10 * SECOND), NEVER);
 }
 
-Test(two_phase, a_long_planned_queue_that_stalls_wounds_only_the_holder)
+TestSuite(lock_table, .init = start_detect, .fini = rig_stop);
+
+Test(lock_table, modes_combine_as_in_tables_1_and_2)
 {
-    for (size_t i = 0; i < COUNT_OF(parts); i++)
-        writes(begin(COUNT_OF(parts) - i, true), "khot");
-    micros due = scheduler->tick(scheduler, 0);
-    cr_assert_eq(scheduler->tick(scheduler, due - 1), due);
-    cr_assert_eq(victims, 0);
-    cr_assert_eq(scheduler->tick(scheduler, due), NEVER);
-    cr_assert(victims == 1 && parts[0].why[0]);
-    end(&parts[0]);
-    cr_assert(parts[COUNT_OF(parts) - 1].granted);
+    static const enum lock_mode order[] = {LOCK_NL, LOCK_IS, LOCK_IX, LOCK_SIX, LOCK_S, LOCK_X};
+    static const char *const compatible[] = {"tttttt", "tttttf", "tttfff",
+                                             "ttffff", "ttfftf", "tfffff"};
+    static const char *const converted[] = {"012345", "112345", "222335",
+                                            "333335", "443345", "555555"};
+    for (size_t i = 0; i < LOCK_MODES; i++) {
+        for (size_t j = 0; j < LOCK_MODES; j++) {
+            cr_assert_eq(lock_mode_compatible(order[i], order[j]), compatible[i][j] == 't');
+            cr_assert_eq(lock_mode_convert(order[i], order[j]), order[converted[i][j] - '0']);
+        }
+    }
 }
 
-Test(two_phase, one_transaction_holds_and_converts_very_many_locks)
+Test(lock_table, readers_share_and_do_not_pass_a_waiting_writer)
 {
-    struct part *part = begin(1, false);
+    cr_assert(rig_read(1, "ka") && rig_read(2, "ka"));
+    cr_assert(!rig_write(3, "ka") && !rig_read(4, "ka"));
+    rig_end(1);
+    cr_assert_str_eq(rig_show_key(0, "a"), "2:S | 3:X 4:S");
+    rig_nodes[0]->last_statement(rig_nodes[0], rig_txns[2].tickets[0]);
+    cr_assert(!rig_txns[3].waiting && rig_txns[4].waiting);
+    rig_end(3);
+    cr_assert(!rig_txns[4].waiting);
+}
+
+Test(lock_table, a_holder_converts_ahead_of_the_queue_and_never_waits_for_itself)
+{
+    cr_assert(rig_read(1, "ka") && !rig_write(2, "ka"));
+    cr_assert(rig_write(1, "ka") && rig_read(1, "ka") && rig_write(1, "ka"));
+}
+
+Test(lock_table, a_newcomer_must_suit_the_total_mode_and_not_only_the_granted_ones)
+{
+    cr_assert(rig_read(1, "ka") && rig_read(2, "ka") && !rig_write(1, "ka"));
+    cr_assert(!rig_read(3, "ka"));
+    cr_assert_str_eq(rig_show_key(0, "a"), "1:S>X 2:S | 3:S");
+}
+
+Test(lock_table, upgraders_stand_where_they_can_be_served)
+{
+    for (unsigned txn = 1; txn <= 3; txn++)
+        cr_assert(rig_lock(txn, "r", LOCK_IS));
+    cr_assert(rig_lock(4, "r", LOCK_IX));
+    cr_assert(!rig_lock(1, "r", LOCK_X) && !rig_lock(2, "r", LOCK_S) && !rig_lock(3, "r", LOCK_S));
+    cr_assert_str_eq(rig_show_key(0, "r"), "3:IS>S 2:IS>S 1:IS>X 4:IX");
+    rig_end(4);
+    cr_assert_str_eq(rig_show_key(0, "r"), "1:IS>X 2:S 3:S");
+}
+
+Test(lock_table, one_transaction_holds_and_converts_very_many_locks)
+{
     bool granted = true;
     for (unsigned i = 0; i < 200000; i++) {
         char key[16];
-        (void)snprintf(key, sizeof key, "k%u", i);
-        granted = granted && reads(part, key) && writes(part, key);
+        snprintf(key, sizeof key, "k%u", i);
+        granted = granted && rig_read(1, key) && rig_write(1, key);
     }
     cr_assert(granted);
-    cr_assert(!reads(begin(2, false), "k123456"));
+    cr_assert(!rig_read(2, "k123456"));
+}
+
+TestSuite(wound_wait, .init = start_wound_wait, .fini = rig_stop);
+
+Test(wound_wait, a_victim_learns_who_wounded_it_and_for_which_key)
+{
+    cr_assert(rig_write(2, "ka\n") && !rig_read(1, "ka\n"));
+    cr_assert_str_eq(rig_txns[2].why,
+                     "wounded by the older transaction n1.0.1, which needs key \"a\\x0a\"");
+    rig_end(2);
+    cr_assert(!rig_txns[1].waiting);
+}
+
+Test(wound_wait, a_conversion_that_gets_in_the_way_of_an_older_waiter_is_wounded)
+{
+    cr_assert(rig_write(1, "ka") && rig_read(3, "kb") && !rig_access(2, ACCESS_COUNT, ""));
+    cr_assert_eq(rig_victims, 0);
+    cr_assert(!rig_write(3, "kb"));
+    cr_assert(rig_txns[3].why[0]);
+}
+
+Test(wound_wait, an_older_request_overtakes_a_younger_waiter_without_a_wound)
+{
+    rig_txns[3].planned = true;
+    cr_assert(rig_read(2, "ka") && !rig_write(3, "ka"));
+    cr_assert(rig_read(1, "ka"));
+    cr_assert_eq(rig_victims, 0);
+}
+
+Test(wound_wait, a_rerun_waits_for_its_predecessor)
+{
+    rig_txns[1].age = rig_txns[2].age = 7;
+    cr_assert(rig_write(1, "ka") && !rig_write(2, "ka"));
+    rig_end(1);
+    cr_assert(!rig_txns[2].waiting && rig_victims == 0);
+}
+
+Test(wound_wait, a_long_planned_queue_that_moves_wounds_nobody)
+{
+    queue_up_youngest_first();
+    for (unsigned txn = RIG_TXNS; txn > 0; txn--) {
+        tick((RIG_TXNS - txn) * MILLISECOND);
+        cr_assert(!rig_txns[txn].waiting);
+        rig_end(txn);
+    }
+    cr_assert_eq(rig_victims, 0);
+    cr_assert_eq(tick(10 * SECOND), NEVER);
+}
+
+Test(wound_wait, a_long_planned_queue_that_stalls_wounds_only_the_holder)
+{
+    queue_up_youngest_first();
+    micros due = tick(0);
+    cr_assert_eq(tick(due - 1), due);
+    cr_assert_eq(rig_victims, 0);
+    cr_assert_eq(tick(due), NEVER);
+    cr_assert(rig_victims == 1 && rig_txns[RIG_TXNS].why[0]);
+    rig_end(RIG_TXNS);
+    cr_assert(!rig_txns[1].waiting);
+}
+
+TestSuite(wait_die, .init = start_wait_die, .fini = rig_stop);
+
+Test(wait_die, the_older_waits_and_the_younger_dies)
+{
+    cr_assert(rig_write(2, "ka") && !rig_write(1, "ka"));
+    cr_assert_eq(rig_victims, 0);
+    cr_assert(!rig_read(3, "ka"));
+    cr_assert_str_eq(rig_txns[3].why,
+                     "wait-die: too young to wait for n1.0.2, which is ahead at key \"a\"");
+}
+
+Test(wait_die, an_older_waiter_ahead_counts_like_a_holder)
+{
+    cr_assert(rig_read(3, "ka") && !rig_write(1, "ka") && !rig_read(2, "ka"));
+    cr_assert(rig_victims == 1 && rig_txns[2].why[0]);
+}
+
+Test(wait_die, a_planned_transaction_dies_only_when_its_lock_stalls)
+{
+    rig_txns[2].planned = true;
+    cr_assert(rig_write(1, "ka") && !rig_write(2, "ka"));
+    micros due = tick(0);
+    cr_assert_eq(rig_victims, 0);
+    tick(due);
+    cr_assert(rig_txns[2].why[0]);
+}
+
+TestSuite(no_wait, .init = start_no_wait, .fini = rig_stop);
+
+Test(no_wait, an_interactive_transaction_dies_at_once_and_a_planned_one_queues)
+{
+    rig_txns[3].planned = true;
+    cr_assert(rig_write(2, "ka") && !rig_read(1, "ka") && !rig_read(3, "ka"));
+    cr_assert_str_eq(rig_txns[1].why,
+                     "no-wait: would have to wait for n1.0.2, which is ahead at key \"a\"");
+    cr_assert_eq(tick(SECOND), NEVER);
+    cr_assert_eq(rig_victims, 1);
 }

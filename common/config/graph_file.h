@@ -1,0 +1,13 @@
+/* A keyspace's graph file: lines of "child: parent parent", with keys that lack the prefix.
+ * A word that starts with '#' or ';' starts a comment. A child may have several lines. */
+#pragma once
+
+#include "common/config/key_graph.h"
+#include "common/util/arena.h"
+#include "common/util/problem.h"
+
+#define GRAPH_FILE_MAX_BYTES ((size_t)16 << 20)
+
+/* `text` is as text_file.h gives it, and `name` is for problems. The graph lives in `arena`. */
+bool graph_file_parse(struct key_graph *graph, const char *name, struct slice text,
+                      struct slice prefix, struct arena *arena, struct problem *problem);

@@ -1,0 +1,31 @@
+/* A keyspace's graph: a DAG over some of its keys. See graph_file.h for its source. */
+#pragma once
+
+#include <stdint.h>
+
+#include "common/util/buffer.h"
+
+/* Places in the graph's `vertices`. */
+struct key_places {
+    uint32_t *items;
+    uint32_t count;
+};
+
+struct key_vertex {
+    struct slice key;          /* with the keyspace's prefix */
+    uint32_t rank;             /* its own, and higher than any parent's */
+    struct key_places parents; /* in the order of the file */
+    struct key_places children;
+};
+
+/* A zeroed graph is empty. */
+struct key_graph {
+    struct key_vertex *vertices; /* in key order */
+    uint32_t count;
+};
+
+/* NULL if the graph does not name `key`. */
+struct key_vertex *key_graph_find(const struct key_graph *graph, struct slice key);
+
+/* Appends bytes that are the same exactly for the same graph; none for an empty one. */
+void key_graph_encode(const struct key_graph *graph, struct buffer *out);

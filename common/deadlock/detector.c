@@ -1,0 +1,209 @@
+#include "common/deadlock/detector.h"
+
+#include "common/deadlock/cost.h"
+#include "common/deadlock/wait_graph.h"
+#include "common/util/memory.h"
+
+/* A victim is told of this many edges of its cycle. */
+#define MOST_EDGES_NAMED 16
+
+struct edge {
+    const struct wait *wait;
+    const struct hold *hold;
+};
+
+struct victim {
+    const struct wait *wait;
+    struct slice why;
+};
+
+struct detector {
+    struct wait_graph graph;
+    struct edge *path;
+    size_t depth;
+    struct victim *victims; /* Park's abortion-list */
+    size_t victim_count;
+    struct buffer text;
+    struct arena *results;
+};
+
+struct choice {
+    size_t place; /* on the path */
+    enum remedy_kind kind;
+    uint64_t price; /* twice the cost */
+};
+
+static bool younger(const struct claim *a, const struct claim *b)
+{
+    return a->age != b->age ? a->age > b->age : a->txn > b->txn;
+}
+
+static void consider(const struct detector *detector, struct choice *best, struct choice other)
+{
+    bool better = other.price < best->price;
+    if (other.price == best->price && other.kind != best->kind)
+        better = other.kind == REMEDY_REORDER;
+    else if (other.price == best->price)
+        better = younger(detector->path[other.place].wait->claim,
+                         detector->path[best->place].wait->claim);
+    if (better)
+        *best = other;
+}
+
+/* The cycle runs from `first` to the end of the path. */
+static struct choice choose(const struct detector *detector, size_t first)
+{
+    struct choice best = {first, REMEDY_ABORT, UINT64_MAX};
+    for (size_t place = first; place < detector->depth; place++) {
+        const struct wait *wait = detector->path[place].wait;
+        uint64_t cost = cost_raise(wait->claim->cost, 0);
+        consider(detector, &best, (struct choice){place, REMEDY_ABORT, 2 * cost});
+        if (wait_graph_can_pass(wait))
+            consider(detector, &best, (struct choice){place, REMEDY_REORDER, wait->delay_cost});
+    }
+    return best;
+}
+
+static struct slice describe(struct detector *detector, size_t first, size_t victim)
+{
+    struct buffer *text = &detector->text;
+    size_t length = detector->depth - first;
+    buffer_clear(text);
+    buffer_printf(text, "deadlock: %s", txn_id_name(detector->path[victim].wait->claim->txn).text);
+    for (size_t i = 0; i < length && i < MOST_EDGES_NAMED; i++) {
+        const struct edge *edge = &detector->path[first + (victim - first + i) % length];
+        const struct edge *next = &detector->path[first + (victim - first + i + 1) % length];
+        const struct lock_picture *lock = edge->wait->resource->picture;
+        const struct wait *cause = wait_graph_cause(edge->wait, edge->hold->mode);
+        buffer_printf(text, "%s waits for %s on n%u", i ? ", which" : "",
+                      granule_name(lock->granule).text, lock->node + 1U);
+        if (cause != edge->wait)
+            buffer_printf(text, " behind %s", txn_id_name(cause->claim->txn).text);
+        buffer_printf(text, ", held by %s", txn_id_name(next->wait->claim->txn).text);
+    }
+    if (length > MOST_EDGES_NAMED)
+        buffer_printf(text, ", and so on through %zu transactions", length);
+    return arena_copy_slice(detector->results, buffer_slice(text));
+}
+
+/* Shortens the path to `depth` edges, and returns the vertex from which the walk goes on. */
+static struct vertex *retreat(struct detector *detector, size_t depth)
+{
+    while (detector->depth > depth)
+        detector->path[--detector->depth].wait->vertex->state = VERTEX_UNSEEN;
+    return detector->path[depth].wait->vertex;
+}
+
+/* The last edge of the path leads back to `start`. Returns the vertex from which to go on. */
+static struct vertex *cut_cycle(struct detector *detector, const struct vertex *start)
+{
+    size_t first = detector->depth;
+    do {
+        /* A remedy further on may have removed an edge that is already on the path. */
+        const struct edge *edge = &detector->path[--first];
+        if (!wait_graph_cause(edge->wait, edge->hold->mode))
+            return retreat(detector, first);
+    } while (detector->path[first].wait->vertex != start);
+
+    struct choice choice = choose(detector, first);
+    const struct wait *wait = detector->path[choice.place].wait;
+    if (choice.kind == REMEDY_REORDER) {
+        wait->resource->passed = wait->claim;
+        return retreat(detector, choice.place);
+    }
+    detector->victims[detector->victim_count++] =
+        (struct victim){wait, describe(detector, first, choice.place)};
+    retreat(detector, choice.place)->state = VERTEX_ABORTED;
+    return wait->vertex;
+}
+
+/* An edge out of `vertex` that may be on a cycle; its `hold` is NULL if there is none. */
+static struct edge next_edge(struct vertex *vertex)
+{
+    for (; vertex->waits; vertex->waits = vertex->waits->next_of_vertex) {
+        const struct hold *hold = wait_graph_edge(vertex->waits);
+        if (hold)
+            return (struct edge){vertex->waits, hold};
+    }
+    return (struct edge){0};
+}
+
+/* Step 2: a depth-first walk that cuts each cycle as it closes. */
+static void walk(struct detector *detector, struct vertex *vertex)
+{
+    for (;;) {
+        struct edge edge = vertex->state == VERTEX_ABORTED ? (struct edge){0} : next_edge(vertex);
+        if (edge.hold) {
+            vertex->state = VERTEX_ON_PATH;
+            detector->path[detector->depth++] = edge;
+            vertex = edge.hold->vertex;
+            if (vertex->state == VERTEX_ON_PATH)
+                vertex = cut_cycle(detector, vertex);
+            continue;
+        }
+        if (vertex->state != VERTEX_ABORTED)
+            vertex->state = VERTEX_CLEAR;
+        if (detector->depth == 0)
+            return;
+        vertex = retreat(detector, detector->depth - 1);
+    }
+}
+
+static struct remedy remedy_for(enum remedy_kind kind, const struct lock_picture *lock,
+                                const struct claim *claim, struct slice why)
+{
+    return (struct remedy){kind, lock->node, lock->granule, claim->txn, claim->stamp, why};
+}
+
+/* Step 3, on a fresh copy of the graph: the reorderings, then the victims from last to first. */
+static struct remedy_list confirm(const struct detector *detector, struct wait_graph fresh)
+{
+    const struct wait_graph *graph = &detector->graph;
+    size_t most = detector->victim_count;
+    for (size_t i = 0; i < graph->resource_count; i++)
+        most += graph->resources[i].passed != NULL;
+    struct remedy_list list = {arena_alloc(detector->results, most * sizeof *list.items), 0};
+
+    for (size_t i = 0; i < graph->resource_count; i++) {
+        const struct resource *resource = &graph->resources[i];
+        if (!resource->passed)
+            continue;
+        list.items[list.count++] =
+            remedy_for(REMEDY_REORDER, resource->picture, resource->passed, SLICE(""));
+        if (detector->victim_count)
+            fresh.resources[i].passed = resource->passed;
+    }
+    for (size_t i = detector->victim_count; i-- > 0;) {
+        const struct wait *wait = detector->victims[i].wait;
+        struct vertex *vertex = &fresh.vertices[wait->vertex - graph->vertices];
+        vertex->state = next_edge(vertex).hold ? VERTEX_ABORTED : VERTEX_CLEAR;
+        if (vertex->state == VERTEX_ABORTED)
+            list.items[list.count++] = remedy_for(REMEDY_ABORT, wait->resource->picture,
+                                                  wait->claim, detector->victims[i].why);
+    }
+    return list;
+}
+
+struct remedy_list detector_resolve(struct waits waits, struct arena *arena)
+{
+    struct arena scratch = {0};
+    struct detector detector = {.graph = wait_graph_build(waits, &scratch), .results = arena};
+    size_t vertex_count = detector.graph.vertex_count;
+    detector.path = memory_alloc(vertex_count * sizeof *detector.path);
+    detector.victims = memory_alloc(vertex_count * sizeof *detector.victims);
+
+    /* A walk clears or aborts its first vertex, so none before `i` is ever unseen again. */
+    for (size_t i = 0; i < vertex_count; i++) {
+        if (detector.graph.vertices[i].state == VERTEX_UNSEEN)
+            walk(&detector, &detector.graph.vertices[i]);
+    }
+    struct remedy_list list =
+        confirm(&detector,
+                detector.victim_count ? wait_graph_build(waits, &scratch) : (struct wait_graph){0});
+
+    free(detector.path);
+    free(detector.victims);
+    buffer_free(&detector.text);
+    arena_free(&scratch);
+    return list;
+}

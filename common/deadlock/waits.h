@@ -1,0 +1,64 @@
+/* A picture of some locks, from one node or joined from several, and what to do about it. */
+#pragma once
+
+#include "common/deadlock/granule.h"
+#include "common/deadlock/lock_mode.h"
+#include "common/protocol/codec.h"
+
+/* Park's (tid, gm, bm). A holder has a granted mode and a waiter a blocked one; an upgrader has
+ * both. */
+struct claim {
+    txn_id txn;
+    uint8_t granted;
+    uint8_t blocked;
+
+    /* Of waiters only. */
+    uint64_t cost;
+    uint64_t age;
+    uint64_t stamp; /* tells this wait from a later one for the same lock */
+};
+
+struct lock_picture {
+    node_id node;
+    struct granule granule;
+    struct claim *claims; /* the holder list, then the queue */
+    size_t count;
+};
+
+struct waits {
+    struct lock_picture *locks;
+    size_t count;
+};
+
+/* The two ways to cut a cycle (Park, definition 4.1). */
+enum remedy_kind {
+    REMEDY_ABORT,
+    REMEDY_REORDER, /* the waiter, and those before it that no holder blocks, go to the front */
+    REMEDY_KINDS,
+};
+
+/* It applies to one wait, and is void if that wait has ended. */
+struct remedy {
+    uint8_t kind;
+    node_id node;
+    struct granule granule;
+    txn_id txn;
+    uint64_t stamp;
+    struct slice why; /* for an abort: the cycle, as one printable line */
+};
+
+/* The reorderings come first, and must be applied first. */
+struct remedy_list {
+    struct remedy *items;
+    size_t count;
+};
+
+struct arena;
+
+/* A copy, with all that it points to, in `arena`. */
+struct waits waits_copy(struct waits waits, struct arena *arena);
+
+/* Describes a struct waits. */
+codec_fields waits_fields;
+
+void waits_remedy_list_fields(struct codec *codec, struct remedy_list *list);

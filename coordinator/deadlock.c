@@ -1,0 +1,87 @@
+#include "coordinator/deadlock.h"
+
+#include "common/deadlock/detector.h"
+#include "coordinator/state.h"
+
+void deadlock_free(struct deadlock_round *round)
+{
+    free(round->joined.locks);
+    round->joined = (struct waits){0};
+    round->capacity = 0;
+    arena_free(&round->arena);
+}
+
+static void survey(struct coordinator *coordinator, bool confirming)
+{
+    struct deadlock_round *round = &coordinator->round;
+    round->confirming = confirming;
+    round->awaited = coordinator->options.view.members;
+    NODE_SET_EACH(member, round->awaited) {
+        uint64_t clock = confirming ? round->clocks[member] : SURVEY_AFRESH;
+        coordinator_send(coordinator, node_set_of(member),
+                         &(struct message){MESSAGE_SURVEY, .survey = clock});
+    }
+}
+
+void deadlock_start_round(struct coordinator *coordinator)
+{
+    struct deadlock_round *round = &coordinator->round;
+    if (!round->wanted || round->awaited)
+        return;
+    round->wanted = false;
+    round->resolved = 0;
+    memcpy(round->answering, round->asked, sizeof round->asked);
+    survey(coordinator, false);
+}
+
+void deadlock_receive_suspect(struct coordinator *coordinator, node_id member, uint64_t number)
+{
+    coordinator->round.asked[member] = number;
+    coordinator->round.wanted = true;
+}
+
+static void conclude(struct coordinator *coordinator, struct remedy_list remedies)
+{
+    const struct deadlock_round *round = &coordinator->round;
+    if (remedies.count) {
+        TRACE(coordinator->observer, "confirms a deadlock");
+        observer_probe(coordinator->observer, PROBE_DEADLOCK_ACROSS);
+    } else if (round->confirming) {
+        TRACE(coordinator->observer, "the cycle has gone");
+        observer_probe(coordinator->observer, PROBE_DEADLOCK_UNCONFIRMED);
+    }
+    NODE_SET_EACH(member, coordinator->options.view.members) {
+        struct finding finding = {round->answering[member], round->resolved + remedies.count,
+                                  remedies};
+        coordinator_send(coordinator, node_set_of(member),
+                         &(struct message){MESSAGE_FINDING, .finding = finding});
+    }
+}
+
+void deadlock_receive_waits(struct coordinator *coordinator, node_id member,
+                            const struct piece *piece)
+{
+    struct deadlock_round *round = &coordinator->round;
+    if (!node_set_has(round->awaited, member))
+        return;
+    round->awaited &= ~node_set_of(member);
+    round->clocks[member] = piece->clock;
+    round->resolved += piece->resolved;
+
+    struct waits *joined = &round->joined;
+    struct waits copy = waits_copy(piece->waits, &round->arena);
+    for (size_t i = 0; i < copy.count; i++) {
+        joined->locks =
+            memory_grow(joined->locks, joined->count, &round->capacity, sizeof *copy.locks);
+        joined->locks[joined->count++] = copy.locks[i];
+    }
+    if (round->awaited)
+        return;
+
+    struct remedy_list remedies = detector_resolve(*joined, &round->arena);
+    if (remedies.count && !round->confirming)
+        survey(coordinator, true);
+    else
+        conclude(coordinator, remedies);
+    deadlock_free(round);
+}

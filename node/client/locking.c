@@ -1,0 +1,94 @@
+#include "node/client/locking.h"
+
+#include <strings.h>
+
+#include "node/client/session.h"
+#include "node/schedule/granules.h"
+
+static enum lock_mode parse_mode(struct slice word)
+{
+    for (enum lock_mode mode = LOCK_IS; mode < LOCK_MODES; mode++) {
+        const char *name = lock_mode_name(mode);
+        if (word.size == strlen(name) && strncasecmp(word.data, name, word.size) == 0)
+            return mode;
+    }
+    return LOCK_NL;
+}
+
+void locking_lock(struct session *session, struct arguments arguments)
+{
+    size_t mark = session->reply.bytes.size;
+    enum lock_mode mode = parse_mode(arguments.items[2]);
+    bool nowait = arguments.count == 4 && arguments_match(arguments.items[3], SLICE("nowait"));
+    if (mode == LOCK_NL || arguments.count > 3U + nowait) {
+        reply_error(&session->reply, "ERR syntax error: use LOCK key IS|IX|S|SIX|X [NOWAIT]");
+        interactive_refuse(session, mark);
+        return;
+    }
+    struct slice name = interactive_keep(session, arguments).items[1];
+    struct visit_request request = {.terms.manner = nowait ? MANNER_NOWAIT : MANNER_WAIT};
+    interactive_visit_each(session, granules_nodes(session->clients->settings, name),
+                           (struct access){.kind = ACCESS_LOCK, .mode = mode, .key = name}, request,
+                           interactive_answer_ok);
+}
+
+static bool holds_somewhere(struct access_list found)
+{
+    for (size_t i = 0; i < found.count; i++) {
+        if (found.items[i].present)
+            return true;
+    }
+    return false;
+}
+
+static void unlock_if_held(struct session *session)
+{
+    struct interactive *interactive = &session->interactive;
+    struct workspace *workspace = &interactive->workspace;
+    struct slice name = interactive->arguments.items[1];
+    if (!holds_somewhere(workspace->latest)) {
+        reply_error(&session->reply, "RULE UNLOCK: the transaction holds no lock on %s",
+                    slice_quote(name).text);
+        return;
+    }
+    struct visit_request request = {0};
+    if (!workspace_publish(workspace, &request.writes)) {
+        size_t mark = session->reply.bytes.size;
+        reply_limit(&session->reply, LIMIT_WRITTEN);
+        interactive_refuse(session, mark);
+        return;
+    }
+    node_set nodes = access_route(workspace->latest);
+    for (size_t i = 0; i < request.writes.count; i++)
+        nodes |= node_set_of(request.writes.items[i].node);
+    interactive_visit_each(session, nodes, (struct access){.kind = ACCESS_UNLOCK, .key = name},
+                           request, interactive_answer_ok);
+}
+
+void locking_unlock(struct session *session, struct arguments arguments)
+{
+    struct interactive *interactive = &session->interactive;
+    if (interactive->workspace.wipes) {
+        reply_error(&session->reply,
+                    "RULE UNLOCK: after FLUSHALL a transaction keeps every key to its end");
+        return;
+    }
+    struct slice name = interactive_keep(session, arguments).items[1];
+    node_set nodes = granules_nodes(session->clients->settings, name) & interactive->visited;
+    interactive_visit_each(session, nodes, (struct access){.kind = ACCESS_HOLDS, .key = name},
+                           (struct visit_request){0}, unlock_if_held);
+}
+
+static void answer_detect(struct inquiry *inquiry, uint64_t resolved)
+{
+    struct session *session = CONTAINER_OF(inquiry, struct session, inquiry);
+    reply_integer(&session->reply, (int64_t)resolved);
+    session_wake(session);
+}
+
+void locking_detect(struct session *session, struct arguments arguments)
+{
+    (void)arguments;
+    session->inquiry.answer = answer_detect;
+    suspicion_inquire(session->clients->node, &session->inquiry);
+}

@@ -1,0 +1,86 @@
+#include "node/client/savepoint.h"
+
+#include "node/client/session.h"
+
+struct savepoint {
+    struct slice name;
+    struct workspace_point point;
+    uint64_t next_visit;
+    struct savepoint *older;
+    struct savepoint *hidden; /* an older one of the same name */
+    struct map_link by_name;
+};
+
+static struct savepoint *find(const struct savepoints *savepoints, struct slice name, uint64_t hash)
+{
+    for (struct map_link *link = map_find(&savepoints->by_name, hash); link;
+         link = map_find_next(link)) {
+        struct savepoint *savepoint = CONTAINER_OF(link, struct savepoint, by_name);
+        if (slice_equal(savepoint->name, name))
+            return savepoint;
+    }
+    return NULL;
+}
+
+void savepoint_set(struct session *session, struct arguments arguments)
+{
+    struct interactive *interactive = &session->interactive;
+    struct savepoints *savepoints = &interactive->savepoints;
+    uint64_t hash = hash_bytes(&session->clients->hash_key, arguments.items[1]);
+    struct savepoint *savepoint = arena_alloc(&interactive->arena, sizeof *savepoint);
+    *savepoint = (struct savepoint){
+        .name = arena_copy_slice(&interactive->arena, arguments.items[1]),
+        .point = workspace_mark(&interactive->workspace),
+        .next_visit = interactive->visits,
+        .older = savepoints->newest,
+        .hidden = find(savepoints, arguments.items[1], hash),
+    };
+    if (savepoint->hidden)
+        map_remove(&savepoints->by_name, &savepoint->hidden->by_name);
+    map_insert(&savepoints->by_name, &savepoint->by_name, hash);
+    savepoints->newest = savepoint;
+    reply_ok(&session->reply);
+}
+
+static void drop_newest(struct savepoints *savepoints)
+{
+    struct savepoint *savepoint = savepoints->newest;
+    savepoints->newest = savepoint->older;
+    map_remove(&savepoints->by_name, &savepoint->by_name);
+    if (savepoint->hidden)
+        map_insert(&savepoints->by_name, &savepoint->hidden->by_name, savepoint->by_name.hash);
+}
+
+void savepoint_roll_back(struct session *session, struct arguments arguments)
+{
+    struct interactive *interactive = &session->interactive;
+    struct slice name = arguments.items[2];
+    struct savepoint *savepoint =
+        find(&interactive->savepoints, name, hash_bytes(&session->clients->hash_key, name));
+    if (!savepoint) {
+        /* To go on would let a COMMIT that is already on its way keep what was to be undone. */
+        size_t mark = session->reply.bytes.size;
+        reply_error(&session->reply, "ERR no savepoint is named %s", slice_quote(name).text);
+        interactive_refuse(session, mark);
+        return;
+    }
+    if (!workspace_roll_back(&interactive->workspace, savepoint->point)) {
+        reply_error(&session->reply,
+                    "RULE two-phase locking: savepoint %s lies before an UNLOCK, which cannot be "
+                    "taken back",
+                    slice_quote(name).text);
+        return;
+    }
+    while (interactive->savepoints.newest != savepoint)
+        drop_newest(&interactive->savepoints);
+
+    node_set nodes = savepoint->next_visit < interactive->visits ? interactive->visited : 0;
+    struct access question = {.kind = ACCESS_ROLL_BACK, .cursor = savepoint->next_visit};
+    interactive_visit_each(session, nodes, question, (struct visit_request){0},
+                           interactive_answer_ok);
+}
+
+void savepoint_free(struct savepoints *savepoints)
+{
+    map_free(&savepoints->by_name);
+}

@@ -1,0 +1,33 @@
+/* Any text is either refused in one line that names the file, or gives a sorted, acyclic graph. */
+#include <assert.h>
+
+#include "common/config/graph_file.h"
+#include "tests/fuzz/fuzz.h"
+
+static void check(const struct key_graph *graph)
+{
+    for (uint32_t i = 0; i < graph->count; i++) {
+        const struct key_vertex *vertex = &graph->vertices[i];
+        assert(key_graph_find(graph, vertex->key) == vertex);
+        for (uint32_t j = 0; j < vertex->parents.count; j++)
+            assert(graph->vertices[vertex->parents.items[j]].rank < vertex->rank);
+        for (uint32_t j = 0; j < vertex->children.count; j++)
+            assert(graph->vertices[vertex->children.items[j]].rank > vertex->rank);
+    }
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct arena arena = {0};
+    struct key_graph graph;
+    struct problem problem;
+    struct slice text = {(const char *)data, size};
+    if (graph_file_parse(&graph, "file", text, SLICE("p:"), &arena, &problem)) {
+        check(&graph);
+    } else {
+        assert(slice_starts_with(slice_of(problem.text), SLICE("file:")));
+        assert(!strchr(problem.text, '\n'));
+    }
+    arena_free(&arena);
+    return 0;
+}

@@ -1,0 +1,217 @@
+#include "tests/unit/lock_rig.h"
+
+#include <assert.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "common/deadlock/detector.h"
+#include "common/util/memory.h"
+
+struct settings rig_settings;
+struct scheduler *rig_nodes[RIG_NODES];
+struct rig_txn rig_txns[RIG_TXNS + 1];
+size_t rig_victims;
+size_t rig_suspicions;
+
+static const struct hash_key hash_key;
+static const struct observer observer;
+static unsigned highest_txn;
+static struct buffer shown;
+
+static void on_granted(void *context)
+{
+    struct rig_txn *txn = context;
+    assert(txn->waiting);
+    txn->waiting = false;
+}
+
+static void on_victim(void *context, const char *why)
+{
+    struct rig_txn *txn = context;
+    rig_victims += !txn->why[0];
+    snprintf(txn->why, sizeof txn->why, "%s", why);
+}
+
+static void on_suspect(void *host)
+{
+    (void)host;
+    rig_suspicions++;
+}
+
+void rig_start(enum deadlock_policy policy)
+{
+    rig_settings.deadlock = policy;
+    rig_settings.node_count = RIG_NODES;
+    rig_victims = 0;
+    NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
+        rig_nodes[node] =
+            two_phase_create(&(struct scheduler_options){&rig_settings,
+                                                         &hash_key,
+                                                         &observer,
+                                                         {on_granted, on_victim, on_suspect},
+                                                         .self = node});
+    }
+}
+
+void rig_end(unsigned txn)
+{
+    struct rig_txn *self = &rig_txns[txn];
+    NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
+        if (self->tickets[node])
+            rig_nodes[node]->end(rig_nodes[node], self->tickets[node]);
+        self->tickets[node] = NULL;
+    }
+    self->waiting = false;
+    self->why[0] = '\0';
+}
+
+void rig_stop(void)
+{
+    for (; highest_txn > 0; highest_txn--) {
+        rig_end(highest_txn);
+        rig_txns[highest_txn] = (struct rig_txn){0};
+    }
+    NODE_SET_EACH(node, node_set_all(RIG_NODES))
+        rig_nodes[node]->destroy(rig_nodes[node]);
+    buffer_free(&shown);
+}
+
+enum grant rig_ask(unsigned txn, struct access_list accesses, enum access_manner manner)
+{
+    struct rig_txn *self = &rig_txns[txn];
+    struct scheduler *scheduler = rig_nodes[accesses.items->node];
+    struct ticket **ticket = &self->tickets[accesses.items->node];
+    assert(!self->waiting);
+    highest_txn = txn > highest_txn ? txn : highest_txn;
+    if (!*ticket) {
+        struct ticket_options options = {txn, self->age ? self->age : txn, self->planned, self};
+        *ticket = scheduler->begin(scheduler, &options);
+    }
+    struct access_terms terms = {manner, self->visits++, self->cost};
+    enum grant grant = scheduler->access(scheduler, *ticket, accesses, terms);
+    self->waiting = grant == GRANT_LATER;
+    return grant;
+}
+
+enum grant rig_ask_one(unsigned txn, struct access access, enum access_manner manner)
+{
+    rig_txns[txn].access = access;
+    return rig_ask(txn, (struct access_list){&rig_txns[txn].access, 1}, manner);
+}
+
+static bool granted(unsigned txn, struct access access)
+{
+    return rig_ask_one(txn, access, MANNER_WAIT) == GRANT_NOW;
+}
+
+bool rig_lock_on(unsigned txn, node_id node, const char *name, enum lock_mode mode)
+{
+    return granted(txn, (struct access){node, ACCESS_LOCK, .mode = mode, .key = slice_of(name)});
+}
+
+bool rig_lock(unsigned txn, const char *name, enum lock_mode mode)
+{
+    return rig_lock_on(txn, 0, name, mode);
+}
+
+bool rig_read(unsigned txn, const char *stored_key)
+{
+    return rig_access(txn, ACCESS_KEY, stored_key);
+}
+
+bool rig_write(unsigned txn, const char *stored_key)
+{
+    return granted(txn, (struct access){.flags = ACCESS_WRITE, .key = slice_of(stored_key)});
+}
+
+bool rig_access(unsigned txn, enum access_kind kind, const char *text)
+{
+    return granted(txn,
+                   (struct access){.kind = kind, .key = slice_of(text), .cursor = strlen(text)});
+}
+
+struct waits rig_survey(struct arena *arena)
+{
+    struct buffer locks = {0};
+    NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
+        uint64_t clock = UINT64_MAX;
+        struct waits piece = rig_nodes[node]->survey(rig_nodes[node], &clock, arena);
+        piece = waits_copy(piece, arena);
+        buffer_append(&locks, piece.locks, piece.count * sizeof *piece.locks);
+    }
+    struct waits joined = {arena_copy(arena, locks.data, locks.size),
+                           locks.size / sizeof *joined.locks};
+    buffer_free(&locks);
+    return joined;
+}
+
+size_t rig_detect(void)
+{
+    struct arena arena = {0};
+    struct remedy_list remedies = detector_resolve(rig_survey(&arena), &arena);
+    size_t applied = 0;
+    NODE_SET_EACH(node, node_set_all(RIG_NODES))
+        applied += rig_nodes[node]->remedy(rig_nodes[node], remedies);
+    assert(applied == remedies.count);
+    arena_free(&arena);
+    return applied;
+}
+
+static struct waits start_showing(node_id node, struct arena *arena)
+{
+    buffer_clear(&shown);
+    buffer_printf(&shown, "%s", "");
+    return rig_nodes[node]->list(rig_nodes[node], arena);
+}
+
+static void show_claims(const struct lock_picture *lock)
+{
+    for (size_t i = 0; i < lock->count; i++) {
+        const struct claim *claim = &lock->claims[i];
+        bool starts_queue = i > 0 && !claim->granted && claim[-1].granted;
+        buffer_printf(&shown, "%s%" PRIu64 ":%s%s%s",
+                      starts_queue ? " | "
+                      : i          ? " "
+                                   : "",
+                      claim->txn, claim->granted ? lock_mode_name(claim->granted) : "",
+                      claim->granted && claim->blocked ? ">" : "",
+                      claim->blocked ? lock_mode_name(claim->blocked) : "");
+    }
+}
+
+const char *rig_show_key(node_id node, const char *key)
+{
+    struct arena arena = {0};
+    struct waits waits = start_showing(node, &arena);
+    for (size_t i = 0; i < waits.count; i++) {
+        if (granule_equal(waits.locks[i].granule, (struct granule){GRANULE_KEY, slice_of(key)}))
+            show_claims(&waits.locks[i]);
+    }
+    arena_free(&arena);
+    return shown.data;
+}
+
+static int compare_locks(const void *left, const void *right)
+{
+    const struct granule *a = &((const struct lock_picture *)left)->granule;
+    const struct granule *b = &((const struct lock_picture *)right)->granule;
+    return a->kind != b->kind ? a->kind - b->kind : slice_compare(a->text, b->text);
+}
+
+const char *rig_show_txn(unsigned txn)
+{
+    struct arena arena = {0};
+    struct waits waits = start_showing(0, &arena);
+    qsort(waits.locks, waits.count, sizeof *waits.locks, compare_locks);
+    for (const struct lock_picture *lock = waits.locks; lock < waits.locks + waits.count; lock++) {
+        struct slice text = lock->granule.text;
+        for (size_t i = 0; i < lock->count; i++) {
+            if (lock->claims[i].txn == txn && lock->claims[i].granted)
+                buffer_printf(&shown, "%s%s %.*s%s%s", shown.size ? ", " : "",
+                              granule_kind_name(lock->granule.kind), (int)text.size, text.data,
+                              text.size ? " " : "", lock_mode_name(lock->claims[i].granted));
+        }
+    }
+    arena_free(&arena);
+    return shown.data;
+}

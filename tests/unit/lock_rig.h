@@ -1,0 +1,59 @@
+/* Schedulers on a few nodes, and transactions T1, T2, ... that a test drives by hand.
+ * T1 is the oldest. A key lives on whichever node the test asks for it. */
+#pragma once
+
+#include "node/schedule/scheduler.h"
+
+enum {
+    RIG_NODES = 3,
+    RIG_TXNS = 5000,
+};
+
+struct rig_txn {
+    /* A test may set these before the first request. */
+    bool planned;
+    uint64_t age; /* 0 for its number */
+    uint64_t cost;
+
+    bool waiting;
+    char why[2048]; /* empty unless it is a victim */
+
+    struct ticket *tickets[RIG_NODES];
+    struct access access;
+    uint64_t visits;
+};
+
+extern struct settings rig_settings;
+extern struct scheduler *rig_nodes[RIG_NODES];
+extern struct rig_txn rig_txns[RIG_TXNS + 1];
+extern size_t rig_victims;
+extern size_t rig_suspicions;
+
+/* Stopping ends every transaction, and leaves the rig ready to start again. */
+void rig_start(enum deadlock_policy policy);
+void rig_stop(void);
+
+/* The accesses are all on one node, and must last while the transaction waits. */
+enum grant rig_ask(unsigned txn, struct access_list accesses, enum access_manner manner);
+enum grant rig_ask_one(unsigned txn, struct access access, enum access_manner manner);
+
+/* Each is true if it is granted at once. All but the first are on the first node. */
+bool rig_lock_on(unsigned txn, node_id node, const char *name, enum lock_mode mode);
+bool rig_lock(unsigned txn, const char *name, enum lock_mode mode);
+bool rig_read(unsigned txn, const char *stored_key);
+bool rig_write(unsigned txn, const char *stored_key);
+bool rig_access(unsigned txn, enum access_kind kind, const char *text);
+
+void rig_end(unsigned txn);
+
+/* The waits of all nodes, in `arena`. */
+struct waits rig_survey(struct arena *arena);
+
+/* Resolves the joined waits, as the coordinator would. Returns the number of remedies applied. */
+size_t rig_detect(void);
+
+/* These last until the next call. A key's holder list and queue: "1:IS>S 2:IX | 3:S". */
+const char *rig_show_key(node_id node, const char *key);
+
+/* A transaction's locks on the first node, in order: "node IX, prefix a: IX, key a:1 X". */
+const char *rig_show_txn(unsigned txn);
