@@ -132,7 +132,7 @@ static bool check_reader(struct inquiry *inquiry, const struct transaction *read
 {
     for (unsigned i = 0; i < reader->step_count; i++) {
         const struct step *step = &reader->steps[i];
-        if (step->answer && step->verb != VERB_KEYS &&
+        if (step->answer && step->verb != VERB_KEYS && step->verb != VERB_RANGE &&
             !(check_answer(inquiry, reader, step->answer) && check_totals(inquiry, reader, step)))
             return false;
     }

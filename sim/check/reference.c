@@ -113,6 +113,21 @@ static void expect_names(struct trial *trial, key_set keys)
     trial->agrees = named == keys;
 }
 
+static void expect_pairs(struct trial *trial, key_set keys)
+{
+    const struct answer *answer = trial->step->answer;
+    if (!answer)
+        return;
+    trial->agrees =
+        answer->kind == ANSWER_ARRAY && answer->count == 2 * (size_t)__builtin_popcount(keys);
+    for (size_t i = 0; trial->agrees && i < answer->count; i += 2) {
+        const struct answer *pair = &answer->items[i];
+        key_set key = transcript_find_key(trial->transcript, pair->text) & keys;
+        trial->agrees = key && shows_value(trial, pair + 1, (unsigned)__builtin_ctz(key)) &&
+                        (i == 0 || slice_compare(pair[-2].text, pair->text) < 0);
+    }
+}
+
 static enum ending check(struct trial *trial, bool holds)
 {
     expect_ok(trial);
@@ -167,6 +182,9 @@ static enum ending run_step(struct trial *trial)
         break;
     case VERB_KEYS:
         expect_names(trial, present);
+        break;
+    case VERB_RANGE:
+        expect_pairs(trial, present);
         break;
     case VERB_CHECK_AT_LEAST:
         return check(trial, read_number(trial, key, &number) && number >= step->number);

@@ -75,6 +75,7 @@ static const struct spelling {
     [VERB_STRLEN] = {.name = "STRLEN"},
     [VERB_DBSIZE] = {.name = "DBSIZE", .keyless = true},
     [VERB_KEYS] = {.name = "KEYS", .keyless = true, .word = "*"},
+    [VERB_RANGE] = {.name = "RANGE", .keyless = true},
     [VERB_CHECK_AT_LEAST] = {.name = "CHECK", .word = "GE", .takes_number = true},
     [VERB_CHECK_EXISTS] = {.name = "CHECK", .word = "EXISTS"},
     [VERB_CHECK_MISSING] = {.name = "CHECK", .word = "MISSING"},
@@ -90,6 +91,12 @@ static const struct spelling {
     [VERB_RENAME] = {.name = "RENAME"},
     [VERB_FLUSHALL] = {.name = "FLUSHALL", .keyless = true},
 };
+
+struct slice transcript_prefix(struct slice key)
+{
+    const char *colon = memchr(key.data, ':', key.size);
+    return (struct slice){key.data, (size_t)(colon - key.data) + 1};
+}
 
 bool transcript_takes_value(enum verb verb)
 {
@@ -109,6 +116,10 @@ size_t transcript_spell(const struct transcript *transcript, const struct step *
     }
     if (step->verb == VERB_RENAME)
         words[count++] = transcript->key_names[step->target];
+    if (step->verb == VERB_RANGE)
+        words[count++] = step->keys == transcript_all_keys(transcript)
+                             ? SLICE("n")
+                             : transcript_prefix(transcript->key_names[__builtin_ctz(step->keys)]);
     if (spelling->word)
         words[count++] = slice_of(spelling->word);
     if (spelling->takes_number) {

@@ -30,6 +30,7 @@ enum verb {
     VERB_STRLEN,
     VERB_DBSIZE,
     VERB_KEYS,
+    VERB_RANGE, /* of all keys, or of those of one node, which share a prefix */
     VERB_CHECK_AT_LEAST,
     VERB_CHECK_EXISTS,
     VERB_CHECK_MISSING,
@@ -114,6 +115,9 @@ static inline key_set transcript_all_keys(const struct transcript *transcript)
 
 /* The key with this name, as a set; empty if there is none. */
 key_set transcript_find_key(const struct transcript *transcript, struct slice name);
+
+/* A key's name up to its colon, which names the key's node. */
+struct slice transcript_prefix(struct slice key);
 
 key_set transcript_touched(const struct transaction *transaction);
 key_set transcript_written(const struct transaction *transaction);

@@ -37,6 +37,7 @@
     X(REFUSED, "a transaction was refused or rolled back")                                         \
     X(UNSURE, "a client could not tell whether its writes had committed")                          \
     X(RESENT, "a client sent a ONCE token again")                                                  \
+    X(UNDERDOG_LOST, "the underdog of a contest had to try again")                                 \
     X(EPOCH, "a coordinator was started")                                                          \
     X(CHECKPOINT, "a checkpoint was completed")                                                    \
     X(FAULT_IN_SENDING, "a fault struck just as a message had left")                               \

@@ -31,7 +31,7 @@ void composer_init(struct composer *composer, struct world *world, struct transc
         [PHRASE_APPEND] = 40,     [PHRASE_TRANSFER] = 20,     [PHRASE_WRITE_ONE] = 12,
         [PHRASE_WRITE_MANY] = 12, [PHRASE_FLUSH] = 2,         [PHRASE_READ_ONE] = 12,
         [PHRASE_READ_MANY] = 10,  [PHRASE_READ_ACCOUNTS] = 6, [PHRASE_READ_ALL] = 3,
-        [PHRASE_CHECK] = 3,
+        [PHRASE_READ_PREFIX] = 6, [PHRASE_CHECK] = 3,
     };
     *composer = (struct composer){.world = world, .transcript = transcript};
     struct random *random = random_of(composer);
@@ -112,7 +112,8 @@ static const struct choice {
     [PHRASE_READ_ONE] = {{VERB_GET, VERB_GET, VERB_GET, VERB_STRLEN}, 4},
     [PHRASE_READ_MANY] = {{VERB_MGET, VERB_MGET, VERB_MGET, VERB_EXISTS}, 4},
     [PHRASE_READ_ACCOUNTS] = {{VERB_MGET}, 1},
-    [PHRASE_READ_ALL] = {{VERB_DBSIZE, VERB_KEYS}, 2},
+    [PHRASE_READ_ALL] = {{VERB_DBSIZE, VERB_KEYS, VERB_RANGE}, 3},
+    [PHRASE_READ_PREFIX] = {{VERB_RANGE}, 1},
     [PHRASE_CHECK] = {{VERB_CHECK_EXISTS, VERB_CHECK_MISSING}, 2},
 };
 
@@ -131,6 +132,10 @@ static key_set keys_for(struct composer *composer, enum phrase phrase)
         return composer_pick(composer, transcript->lists | transcript->registers);
     case PHRASE_READ_MANY:
         return pick_some(composer, transcript_all_keys(transcript));
+    case PHRASE_READ_PREFIX: {
+        unsigned key = random_member(random_of(composer), transcript_all_keys(transcript));
+        return composer_keys_on(composer, node_set_of(composer->homes[key]));
+    }
     case PHRASE_READ_ACCOUNTS:
         return transcript->accounts;
     default:

@@ -96,13 +96,19 @@ static void lose_patience(struct timer *timer)
     dialogue_hang_up(CONTAINER_OF(timer, struct user, timer));
 }
 
+static bool is_impatient(struct user *user)
+{
+    return !(user->at_stake && user->awaits_commits) &&
+           random_percent(&user->caller.world->random, user->impatience);
+}
+
 void dialogue_ask(struct user *user, void (*proceed)(struct user *user))
 {
     struct world *world = user->caller.world;
     user->proceed = proceed;
     user->asked_at = world_now(world);
     caller_send(&user->caller);
-    if (random_percent(&world->random, user->impatience)) {
+    if (is_impatient(user)) {
         user->timer.fire = lose_patience;
         timer_set(&world->timers, &user->timer,
                   world_now(world) + random_below(&world->random, 10 * world->pace.latency));
@@ -119,7 +125,7 @@ void dialogue_ask_last(struct user *user, void (*proceed)(struct user *user))
 {
     user->at_stake = true;
     dialogue_ask(user, proceed);
-    if (random_percent(&user->caller.world->random, user->impatience))
+    if (is_impatient(user))
         dialogue_shut_down(user);
 }
 

@@ -2,9 +2,11 @@
 
 #include <inttypes.h>
 
+#include "common/config/config.h"
 #include "sim/check/evidence.h"
 #include "sim/check/serial.h"
 #include "sim/check/sets.h"
+#include "sim/swarm/contest.h"
 #include "sim/swarm/nemesis.h"
 #include "sim/swarm/workload.h"
 #include "sim/world/machine.h"
@@ -15,6 +17,9 @@ enum {
     GRACE = 3,      /* for survivors that are not entitled to go on, to do harm in */
     ENDURANCE = 40, /* a long storm, in which a set that leaks outgrows its bound */
 };
+
+/* Enough for a few dozen restarts, each of which may wait out a detection period. */
+#define CONTEST_PATIENCE (3 * SECOND)
 
 struct swarm {
     struct world *world;
@@ -52,6 +57,11 @@ static struct world *draw_world(const struct run_options *options)
     settings.failure_timeout = random_between(random, 60, 120) * MILLISECOND;
     settings.idle_timeout = settings.failure_timeout * random_between(random, 1, 8) / 4;
     settings.checkpoint_bytes = (size_t)256 << random_below(random, 7);
+    settings.deadlock = random_percent(random, 40)
+                            ? DEADLOCK_DETECT
+                            : (enum deadlock_policy)random_below(random, DEADLOCK_POLICIES);
+    settings.detect_every =
+        random_percent(random, 50) ? 0 : random_between(random, 1, 4) * MILLISECOND;
     return world_create(options, settings, pace, (size_t)1024 << random_below(random, 4));
 }
 
@@ -305,6 +315,15 @@ static bool reunion(struct swarm *swarm)
     return await_all_up(world) && await_empty_sets(swarm);
 }
 
+static bool contest(struct swarm *swarm)
+{
+    struct world *world = swarm->world;
+    if (!random_percent(&world->random, 15))
+        return true;
+    announce(world, "contest");
+    return contest_run(&swarm->workload, CONTEST_PATIENCE);
+}
+
 static bool audit(struct swarm *swarm)
 {
     struct world *world = swarm->world;
@@ -330,16 +349,16 @@ bool swarm_run(const struct run_options *options, struct tally *tally, struct pr
     struct world *world = swarm.world;
     const struct settings *settings = &world->settings;
     trace_event(&world->trace, "--",
-                "seed %" PRIu64 ": %u nodes, %s, ok-rule %s, failure-timeout %" PRIu64 " ms",
+                "seed %" PRIu64 ": %u nodes, %s, ok-rule %s, %s, failure-timeout %" PRIu64 " ms",
                 options->seed, settings->node_count,
                 settings->arbiter == ARBITER_PEERS ? "no arbiter" : "an arbiter",
                 settings->ok_rule == OK_RULE_PAPER ? "paper" : "pipelined",
-                settings->failure_timeout / MILLISECOND);
+                config_deadlock_name(settings->deadlock), settings->failure_timeout / MILLISECOND);
     workload_init(&swarm.workload, world);
 
     struct transcript *transcript = &swarm.workload.transcript;
     struct problem problem;
-    if (storm(&swarm) && calm(&swarm) && reunion(&swarm) && audit(&swarm) &&
+    if (storm(&swarm) && calm(&swarm) && reunion(&swarm) && contest(&swarm) && audit(&swarm) &&
         !(evidence_check(transcript, &problem) && serial_check(transcript, &problem)))
         world_fail(world, "%s", problem.text);
 

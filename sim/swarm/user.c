@@ -1,6 +1,7 @@
 #include "sim/swarm/user.h"
 
 #include "sim/swarm/dialogue.h"
+#include "sim/swarm/flourish.h"
 #include "sim/world/world.h"
 
 static const struct slice nothing;
@@ -167,9 +168,26 @@ static void play_finale(struct user *user)
 }
 
 static void read_step(struct user *user);
+static void send_step(struct user *user);
+
+static void read_flourish(struct user *user)
+{
+    const struct answer *error = flourish_read(user);
+    if (!error) {
+        think(user, send_step);
+    } else if (dialogue_judge(user, error) == ENDING_REFUSED) {
+        roll_back(user, ENDING_REFUSED);
+    } else {
+        dialogue_reject(user, error);
+    }
+}
 
 static void send_step(struct user *user)
 {
+    if (flourish_say(user)) {
+        dialogue_ask(user, read_flourish);
+        return;
+    }
     if (user->next_step == user->transaction->step_count) {
         play_finale(user);
         return;
@@ -205,7 +223,10 @@ void user_run_interactive(struct user *user, struct transaction *transaction, en
     transaction->interactive = true;
     user->finale = finale;
     bool read_only = !transcript_written(transaction) && world_by_chance(user->caller.world, 50);
-    dialogue_say(user, "BEGIN", read_only ? SLICE("READONLY") : nothing);
+    if (user->cost.size)
+        dialogue_say_words(user, (struct slice[]){SLICE("BEGIN"), SLICE("COST"), user->cost}, 3);
+    else
+        dialogue_say(user, "BEGIN", read_only ? SLICE("READONLY") : nothing);
     if (transaction->token.size)
         dialogue_say(user, "ONCE", transaction->token);
     dialogue_ask(user, read_begin);

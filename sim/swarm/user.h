@@ -29,6 +29,9 @@ struct user {
     void (*done)(struct user *user);
     void *context;
     unsigned impatience; /* the percentage of requests after which it hangs up, or shuts down */
+    bool awaits_commits; /* but never after its last statement */
+    unsigned flourish_percent; /* see flourish.h */
+    struct slice cost;         /* for BEGIN COST, or empty */
 
     /* The job. */
     bool busy;
@@ -37,6 +40,7 @@ struct user {
     bool is_last_try;
     bool at_stake; /* its last statement has been sent */
     unsigned next_step;
+    unsigned flourish_answers;
     enum finale finale;
     struct scan scan;
 

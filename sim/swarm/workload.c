@@ -167,10 +167,12 @@ void workload_init(struct workload *workload, struct world *world)
     workload->user_count = (unsigned)random_between(random, 2, MOST_USERS);
 
     unsigned impatience = random_percent(random, 30) ? 2 : 0;
+    unsigned flourish_percent = (unsigned)random_below(random, 3) * 20;
     for (unsigned i = 0; i < workload->user_count; i++) {
         struct seat *seat = &workload->seats[i];
         *seat = (struct seat){new_user(workload), workload, 0, {.fire = start_job}};
         seat->user.impatience = impatience;
+        seat->user.flourish_percent = flourish_percent;
         snprintf(seat->user.caller.name.text, sizeof seat->user.caller.name.text, "u%u", i + 1);
     }
     workload->inspector = new_user(workload);
