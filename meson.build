@@ -41,5 +41,6 @@ executable(
 )
 executable('troth', 'cli/main.c', dependencies: cli, install: true)
 troth_sim = executable('troth-sim', 'sim/main.c', dependencies: sim, install: true)
+executable('bench-detection', 'bench/detection.c', dependencies: node_core)
 
 subdir('tests')

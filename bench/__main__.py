@@ -3,13 +3,15 @@
 import argparse
 import sys
 
-from . import failover, steady
+from . import compare, deadlock, detection, failover, steady
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     names = parser.add_subparsers(metavar="NAME", required=True)
-    for name, module in {"failover": failover, "steady": steady}.items():
+    modules = {"compare": compare, "deadlock": deadlock, "detection": detection,
+               "failover": failover, "steady": steady}
+    for name, module in modules.items():
         summary = (module.__doc__ or "").partition("\n")[0]
         options = names.add_parser(name, help=summary, description=module.__doc__)
         options.set_defaults(run=module.run)

@@ -1,0 +1,67 @@
+"""Plain transfers on this build against another, such as one of an earlier commit.
+
+The two builds run `troth bench` at the same time, each on three new nodes, so whatever else the
+machine does slows both alike. Processor time is that of the nodes and the coordinator.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from harness import Cluster, program
+
+from .options import positive
+
+NODES = 3
+CLIENTS = 64
+SLOWEST = 1.10
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("other", type=Path, help="the directory with the other build's programs")
+    parser.add_argument("--commits", type=positive, default=100_000, help="in each run (100000)")
+    parser.add_argument("--rounds", type=positive, default=5, help="runs of each build (5)")
+    parser.add_argument("--pattern", choices=["uniform", "hot"], default="uniform",
+                        help="as in troth bench (uniform)")
+
+
+def processor_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def measure(build: Path, commits: int, pattern: str) -> tuple[float, float]:
+    """Microseconds for each commit: elapsed, and of processor time."""
+    os.environ["TROTH_BUILD"] = str(build.resolve())
+    with Cluster(NODES) as cluster:
+        cluster.start()
+        pids = [node.process.pid for node in cluster]
+        pids.append(cluster.coordinator().number("coordinator_pid"))
+        figures = json.loads(subprocess.check_output(
+            [program("troth"), "bench", "--json", "--port", str(cluster["n1"].port),
+             "--clients", str(CLIENTS), "--count", str(commits), "--pattern", pattern]))
+        return (1e6 / figures["commits_per_second"],
+                1e6 * sum(map(processor_seconds, pids)) / figures["commits"])
+
+
+def run(arguments: argparse.Namespace) -> bool:
+    builds = arguments.other, Path(program("troth")).parent
+    rounds = []
+    with ProcessPoolExecutor(len(builds)) as pool:
+        for _ in range(arguments.rounds):
+            jobs = [pool.submit(measure, build, arguments.commits, arguments.pattern)
+                    for build in builds]
+            rounds.append([job.result() for job in jobs])
+
+    print(f"{'median us a commit':20}{'other':>8}{'this':>8}{'ratio':>8}")
+    met = True
+    for i, label in enumerate(["elapsed", "processor time"]):
+        other, this = (statistics.median(run[i] for run in runs) for runs in zip(*rounds))
+        print(f"{label:20}{other:8.1f}{this:8.1f}{this / other:8.2f}")
+        met = met and this <= SLOWEST * other
+    print(f"\n{'met' if met else 'MISSED':8}both ratios at most {SLOWEST}")
+    return met
