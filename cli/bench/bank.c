@@ -9,6 +9,7 @@
 #include "common/util/memory.h"
 
 enum {
+    ACCOUNTS_A_PAGE = 1000,
     LARGEST_AMOUNT = 100,
     TAGS_A_ROUND = 256,
 };
@@ -30,20 +31,37 @@ __attribute__((format(printf, 2, 3))) static void append_bulk(struct buffer *out
     buffer_printf(out, "$%d\r\n%s\r\n", size, text);
 }
 
-/* Sends one command with every account's key, each followed by `suffix`. */
-static redisReply *call_on_all(const struct bank *bank, redisContext *remote, const char *name,
-                               struct slice suffix, int type, struct problem *problem)
+/* Appends one command with the keys of `count` accounts, each followed by `suffix`. */
+static void append_command(redisContext *remote, const char *name,
+                           const struct bank_account *accounts, size_t count, struct slice suffix)
 {
     struct buffer command = {0};
-    buffer_printf(&command, "*%" PRIu64 "\r\n", 1 + bank->plan.accounts * (suffix.size ? 2 : 1));
+    buffer_printf(&command, "*%zu\r\n", 1 + count * (suffix.size ? 2 : 1));
     append_bulk(&command, "%s", name);
-    for (size_t i = 0; i < bank->plan.accounts; i++) {
-        buffer_append_slice(&command, buffer_slice(&bank->accounts[i].key));
+    for (size_t i = 0; i < count; i++) {
+        buffer_append_slice(&command, buffer_slice(&accounts[i].key));
         buffer_append_slice(&command, suffix);
     }
     redisAppendFormattedCommand(remote, command.data, command.size);
     buffer_free(&command);
-    return remote_read(remote, type, problem);
+}
+
+/* Writes to every account, a page at a time: one huge transaction would hold up the nodes' other
+ * clients. Each reply must be at least `least`. */
+static bool write_all(const struct bank *bank, redisContext *remote, const char *name,
+                      struct slice suffix, int least, struct problem *problem)
+{
+    bool ok = true;
+    for (size_t first = 0; ok && first < bank->plan.accounts; first += ACCOUNTS_A_PAGE) {
+        size_t left = bank->plan.accounts - first;
+        append_command(remote, name, &bank->accounts[first],
+                       left < ACCOUNTS_A_PAGE ? left : ACCOUNTS_A_PAGE, suffix);
+        redisReply *reply = remote_read(remote, REDIS_REPLY_INTEGER, problem);
+        ok = reply && (reply->integer >= least ||
+                       problem_set(problem, "%s answers %lld", name, reply->integer));
+        freeReplyObject(reply);
+    }
+    return ok;
 }
 
 /* Finds a tag for each of `nodes`. A keyspace that pins the prefix leaves only one to be found. */
@@ -74,11 +92,7 @@ static bool deposit(struct bank *bank, redisContext *remote, struct problem *pro
 {
     struct buffer balance = {0};
     append_bulk(&balance, "%" PRIu64, bank->plan.balance);
-    redisReply *reply =
-        call_on_all(bank, remote, "MSETNX", buffer_slice(&balance), REDIS_REPLY_INTEGER, problem);
-    bool ok = reply && (reply->integer == 1 ||
-                        problem_set(problem, "keys under %s exist already", bank->prefix));
-    freeReplyObject(reply);
+    bool ok = write_all(bank, remote, "MSETNX", buffer_slice(&balance), 1, problem);
     buffer_free(&balance);
     return ok;
 }
@@ -93,8 +107,10 @@ bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
     randombytes_buf(&run, sizeof run);
     snprintf(bank->prefix, sizeof bank->prefix, "troth-bench:%016" PRIx64 ":", run);
 
-    if (!find_tags(bank, nodes, remote, problem))
+    if (!find_tags(bank, nodes, remote, problem)) {
+        bank->home_count = 0;
         return false;
+    }
     if (bank->home_count > plan->accounts)
         bank->home_count = (unsigned)plan->accounts;
     for (size_t i = 0; i < plan->accounts; i++) {
@@ -192,7 +208,8 @@ static void audit_account(const struct bank_account *account, const redisReply *
 bool bank_audit(const struct bank *bank, redisContext *remote, struct audit *audit,
                 struct problem *problem)
 {
-    redisReply *reply = call_on_all(bank, remote, "MGET", SLICE(""), REDIS_REPLY_ARRAY, problem);
+    append_command(remote, "MGET", bank->accounts, bank->plan.accounts, SLICE(""));
+    redisReply *reply = remote_read(remote, REDIS_REPLY_ARRAY, problem);
     bool ok = reply && (reply->elements == bank->plan.accounts ||
                         problem_set(problem, "MGET gave %zu values", reply->elements));
     *audit = (struct audit){.expected_total = (int64_t)(bank->plan.accounts * bank->plan.balance)};
@@ -204,8 +221,5 @@ bool bank_audit(const struct bank *bank, redisContext *remote, struct audit *aud
 
 bool bank_delete(const struct bank *bank, redisContext *remote, struct problem *problem)
 {
-    redisReply *reply = call_on_all(bank, remote, "DEL", SLICE(""), REDIS_REPLY_INTEGER, problem);
-    bool ok = reply != NULL;
-    freeReplyObject(reply);
-    return ok;
+    return write_all(bank, remote, "DEL", SLICE(""), 0, problem);
 }

@@ -44,7 +44,8 @@ struct audit {
     uint64_t wrong_accounts; /* missing, overdrawn, or at odds with the replies that clients got */
 };
 
-/* Creates the accounts, evenly over `nodes`. Whatever the result, call bank_free. */
+/* Creates the accounts, evenly over `nodes`. Whatever the result, call bank_free.
+ * After a failure some may exist, unless `home_count` is 0. */
 bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
                redisContext *remote, struct problem *problem);
 void bank_free(struct bank *bank);

@@ -119,17 +119,18 @@ static enum command_status conclude(struct bench *bench)
 static enum command_status run_bench(struct bench *bench)
 {
     struct problem problem;
-    if (!run_step(bench, open_accounts, &problem))
-        return command_fail(&bench_command, COMMAND_FAILED, "cannot create the accounts: %s",
-                            problem.text);
     bench->report.bank = &bench->bank;
     bench->report.clients = bench->load_plan.clients;
-    if (measure(bench, &problem))
+    if (!run_step(bench, open_accounts, &problem))
+        command_fail(&bench_command, COMMAND_FAILED, "cannot create the accounts: %s",
+                     problem.text);
+    else if (!measure(bench, &problem))
+        command_fail(&bench_command, COMMAND_FAILED, "%s", problem.text);
+    else
         return conclude(bench);
 
-    command_fail(&bench_command, COMMAND_FAILED, "%s", problem.text);
-    if (!run_step(bench, delete_accounts, &problem))
-        fprintf(stderr, "The accounts' keys remain under %s\n", bench->bank.prefix);
+    if (bench->bank.home_count > 0 && !run_step(bench, delete_accounts, &problem))
+        fprintf(stderr, "Keys may remain under %s\n", bench->bank.prefix);
     return COMMAND_FAILED;
 }
 

@@ -218,13 +218,13 @@ class TestBench:
                                                                                  pattern):
         connection = cluster.connect()
         connection.call("MSET", "mine", "1", "troth-bench:mine", "2")
-        result = troth("bench", "--port", cluster["n2"].port, "--count", 500, "--accounts", 30,
+        result = troth("bench", "--port", cluster["n2"].port, "--count", 500, "--accounts", 2500,
                        "--balance", 10000, "--pattern", pattern, "--json")
         report = json.loads(result.stdout)
 
         assert result.returncode == 0
         assert (report["commits"], report["nodes"], report["errors"]) == (500, 3, {})
-        assert (report["total"], report["balanced"]) == (300000, True)
+        assert (report["total"], report["balanced"]) == (25000000, True)
         assert 0 < report["p50_ms"] <= report["p99_ms"] <= report["max_ms"]
         assert report["flushes_per_commit"] == pytest.approx(report["flushes"] / 500)
         assert all(node.number("commits") > 2 for node in cluster)
