@@ -15,7 +15,8 @@ struct codec;
 /* Passes each field of `unit` to the functions below. When writing, it changes nothing. */
 typedef void codec_fields(struct codec *codec, void *unit);
 
-/* Appends one unit to `out`. */
+/* Appends one unit to `out`. A unit with lists must be in writable memory, because each list's
+ * address is stored back where it was found. */
 void codec_write(struct buffer *out, codec_fields *fields, const void *unit);
 
 /* Holds the lists of the unit that was read last. A zeroed reader is ready for use. */

@@ -52,6 +52,7 @@ void election_note_stall(struct node *node)
 {
     struct election *election = &node->election;
     election->heard_at = node->now.steady;
+    election->humble_until = node->now.steady + timing_heartbeat(node->settings->failure_timeout);
     if (under_peers(node) && !node->member.recovering) {
         election->unsure = true;
         election->unsure_at = node->now.steady;
@@ -220,7 +221,7 @@ static bool is_first_candidate(struct node *node, node_set eligible)
 /* Whether a member that would be dropped may be only a moment away. */
 static bool should_wait_for(struct node *node, node_set missing)
 {
-    if (missing && is_starting(node))
+    if (missing && (is_starting(node) || !node_is_due(node, node->election.humble_until)))
         return true;
     NODE_SET_EACH(member, under_peers(node) ? missing & ~node->peers.reachable : 0) {
         if (!node_is_due(node, node->peers.of[member].lost_at + REDIAL_GRACE))

@@ -19,6 +19,9 @@ struct election {
     node_set shunned;     /* reachable from here, but not from the coordinator */
     micros shunned_until;
 
+    /* After a stall, broken links are this node's own fault, and no reason to drop the others. */
+    micros humble_until;
+
     unsigned attempts; /* proposals since a view last became stable */
     micros rest;
     micros resting_until;

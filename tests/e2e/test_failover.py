@@ -149,6 +149,7 @@ def test_a_client_that_waits_for_a_stopped_node_gets_nodedown(make_cluster):
 
     assert client.attempt("MSET", near, 1, stopped, 1).word == "NODEDOWN"
 
+    cluster.wait_up()
     cluster["n3"].resume()
     cluster.wait_up()
     assert client.call("MGET", near, stopped) == [None, None]
