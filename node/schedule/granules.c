@@ -65,7 +65,7 @@ struct granule granules_named(const struct settings *settings, struct slice name
 struct slice granules_stem(const struct settings *settings, struct granule granule)
 {
     if (granule.kind == GRANULE_GROUP)
-        return site_of(settings, granule).keyspace->prefix;
+        return placement_keyspace(settings, granule.text)->prefix;
     return granule.kind == GRANULE_TOKEN ? SLICE("") : granule.text;
 }
 
