@@ -4,6 +4,9 @@
 #include "sim/world/wire.h"
 #include "sim/world/world.h"
 
+/* The first redial of a real node comes sooner than this, and the `peers` arbiter counts on it. */
+#define LONGEST_REDIAL (50 * MILLISECOND)
+
 static void dial(struct wakeup *wakeup);
 
 static bool dials(const struct peer *peer)
@@ -14,8 +17,8 @@ static bool dials(const struct peer *peer)
 static void dial_after(struct peer *peer, micros typical)
 {
     struct process *process = &peer->machine->process;
-    process_post(process, &peer->redial,
-                 world_now(process->world) + world_draw(process->world, typical), dial);
+    micros delay = clock_earlier(world_draw(process->world, typical), LONGEST_REDIAL);
+    process_post(process, &peer->redial, world_now(process->world) + delay, dial);
 }
 
 static void trace_link(const struct peer *peer, const char *change)
