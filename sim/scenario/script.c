@@ -1,5 +1,6 @@
 #include "sim/scenario/script.h"
 
+#include "common/config/config.h"
 #include "common/config/quantity.h"
 #include "common/config/text_file.h"
 #include "common/util/memory.h"
@@ -227,6 +228,13 @@ static bool parse_setting(struct settings *settings, struct slice key, struct sl
         settings->ok_rule = paper ? OK_RULE_PAPER : OK_RULE_PIPELINED;
         return paper || quantity_is_word(value, "pipelined") ||
                problem_set(why, "ok-rule must be pipelined or paper");
+    }
+    if (quantity_is_word(key, "deadlock")) {
+        for (settings->deadlock = 0; settings->deadlock < DEADLOCK_POLICIES; settings->deadlock++) {
+            if (quantity_is_word(value, config_deadlock_name(settings->deadlock)))
+                return true;
+        }
+        return problem_set(why, "deadlock must be detect, wound-wait, wait-die or no-wait");
     }
     if (quantity_is_word(key, "checkpoint-bytes")) {
         bool valid = quantity_size(value, &number) && number > 0;
