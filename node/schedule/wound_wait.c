@@ -9,6 +9,12 @@ static void wound_if_bad(struct policy *policy, const struct lock_request *waite
         policy->doom(policy, holder->locker, POLICY_WOUNDED, waiter);
 }
 
+/* When a holder rolls back to a weaker mode, an upgrader may be served before those ahead of it. */
+static bool may_pass(const struct lock_request *upgrader, const struct lock_request *waiter)
+{
+    return lock_mode_compatible(upgrader->blocked, waiter->granted);
+}
+
 /* The edges from a request that has just blocked to the holders. */
 static void check_holders(struct policy *policy, const struct lock_request *waiter)
 {
@@ -19,7 +25,8 @@ static void check_holders(struct policy *policy, const struct lock_request *wait
     bool ahead = true;
     LIST_EACH(upgrader, &lock->upgraders, struct lock_request, in_lock) {
         ahead = ahead && upgrader != waiter;
-        wound_if_bad(policy, waiter, upgrader, ahead ? upgrader->blocked : upgrader->granted);
+        bool first = ahead || may_pass(upgrader, waiter);
+        wound_if_bad(policy, waiter, upgrader, first ? upgrader->blocked : upgrader->granted);
     }
     LIST_EACH(holder, &lock->holders, struct lock_request, in_lock) {
         if (waiter->locker->planned && holder->locker->planned)
@@ -35,7 +42,8 @@ static void check_waiters(struct policy *policy, const struct lock_request *hold
     bool behind = false;
     LIST_EACH(upgrader, &holder->lock->upgraders, struct lock_request, in_lock) {
         behind = behind || upgrader == holder;
-        wound_if_bad(policy, upgrader, holder, behind ? strongest : holder->granted);
+        bool first = behind || may_pass(holder, upgrader);
+        wound_if_bad(policy, upgrader, holder, first ? strongest : holder->granted);
     }
     LIST_EACH(waiter, &holder->lock->queue, struct lock_request, in_lock) {
         if (!waiter->locker->planned && policy_older(holder, waiter))
