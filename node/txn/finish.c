@@ -139,11 +139,12 @@ static void make_stable(struct node *node, struct part *part)
 
 void finish_part(struct node *node, struct part *part, const struct finish *finish)
 {
+    /* This comes first, or a waiter that the fall of a descendant wakes could wound the part. */
+    node->scheduler->last_statement(node->scheduler, part->ticket);
     if (finish->mode == FINISH_READ && part->version_count)
         decide_take_back(node, part);
     install(node, part, finish);
     part->owes_answer = true;
-    node->scheduler->last_statement(node->scheduler, part->ticket);
 
     /* A replay takes a father that it does not know for committed, and Before can be gathered only
      * from fathers that have gathered theirs. */
