@@ -27,7 +27,7 @@ struct survey {
     struct buffer next_key;
     struct buffer found;
     uint64_t taken;     /* RANGE: the keys in `found` that count towards its limit */
-    bool held_up;       /* a wary visit has come to a key in doubt */
+    bool held_up;       /* it has come to a key that it must wait for */
     size_t handed_over; /* bytes, by the visit's earlier accesses */
 };
 

@@ -80,10 +80,14 @@ static bool has_found_too_much(const struct survey *survey)
     return survey->handed_over + survey->found.size > LIMIT_TXN_BYTES;
 }
 
-/* As must_wait, for a walk that holds a lock on what it reads. It goes on from `key` later. */
-static bool is_held_up(struct part *part, struct slice key, struct reading reading)
+/* As must_wait, for a walk, which goes on from `key` later. A scan has no lock on what it reads, so
+ * a writer that is still active may yet change its mind about the key, and commit. */
+static bool is_held_up(struct part *part, const struct access *access, struct slice key,
+                       struct reading reading)
 {
-    part->survey.held_up = part->visit.wary && is_in_doubt(reading.writer, part);
+    part->survey.held_up = access->kind == ACCESS_SCAN
+                               ? reading.writer && part_is_active(reading.writer)
+                               : part->visit.wary && is_in_doubt(reading.writer, part);
     if (part->survey.held_up)
         buffer_append_slice(&part->survey.next_key, key);
     return part->survey.held_up;
@@ -106,7 +110,7 @@ static bool add_if_matching(void *context, struct slice key, struct reading read
         return false;
     }
     if (glob_match(page->access->key, slice_skip(key, 1))) {
-        if (page->access->kind == ACCESS_MATCH && is_held_up(page->part, key, reading))
+        if (is_held_up(page->part, page->access, key, reading))
             return false;
         depend(page->part, reading.writer);
         if (reading.present)
@@ -130,7 +134,7 @@ static bool add_if_in_range(void *context, struct slice key, struct reading read
         buffer_append_slice(&survey->next_key, key);
         return false;
     }
-    if (is_held_up(part, key, reading))
+    if (is_held_up(part, page->access, key, reading))
         return false;
     depend(part, reading.writer);
     if (reading.present) {
@@ -168,16 +172,20 @@ static void hand_over_keys(struct part *part, struct access *access)
     buffer_free(&part->survey.next_key);
 }
 
-static void scan(struct node *node, struct part *part, struct access *access)
+/* False if it is held up. */
+static bool scan(struct node *node, struct part *part, struct access *access)
 {
     struct buffer *next_key = &part->survey.next_key;
     struct slice resume;
-    if (cursors_find(&node->cursors, access->cursor, &resume))
+    if (!part->survey.held_up && cursors_find(&node->cursors, access->cursor, &resume))
         buffer_append_slice(next_key, resume);
     uint64_t effort = access->effort < KEYS_IN_A_TURN ? access->effort : KEYS_IN_A_TURN;
     read_page(node, part, access, effort ? effort : 1);
+    if (part->survey.held_up)
+        return false;
     access->number = next_key->size ? cursors_save(&node->cursors, buffer_slice(next_key)) : 0;
     hand_over_keys(part, access);
+    return true;
 }
 
 /* The shared lock on the node, or on a prefix, keeps these keys still between turns. */
@@ -186,6 +194,8 @@ static bool match_all(struct node *node, struct part *part, struct access_list a
     struct survey *survey = &part->survey;
     for (; survey->access < accesses.count; survey->access++) {
         struct access *access = &accesses.items[survey->access];
+        if (access->kind == ACCESS_SCAN && !scan(node, part, access))
+            return false;
         if (access->kind != ACCESS_MATCH && access->kind != ACCESS_RANGE)
             continue;
         read_page(node, part, access, KEYS_IN_A_TURN);
@@ -207,8 +217,6 @@ bool read_accesses(struct node *node, struct part *part, struct access_list acce
             read_key(node, part, access);
         else if (access->kind == ACCESS_COUNT)
             access->number = store_key_count(node->store);
-        else if (access->kind == ACCESS_SCAN)
-            scan(node, part, access);
         else
             control_answer(node, part, access);
     }
