@@ -103,6 +103,7 @@ static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
     codec_bool(codec, &heartbeat->candidate);
     codec_bool(codec, &heartbeat->up);
     codec_bool(codec, &heartbeat->accepts_loss);
+    codec_u64(codec, &heartbeat->last_age);
     codec_u64(codec, &heartbeat->stable_epoch);
     codec_u64(codec, &heartbeat->shared_epoch);
 }

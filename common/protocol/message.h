@@ -52,6 +52,8 @@ struct heartbeat {
     bool up;            /* [up]: it has finished recovery */
     bool accepts_loss;  /* an operator has confirmed that it lost data */
 
+    uint64_t last_age; /* the time in the newest age that it has given or heard of */
+
     /* For finding a fork. */
     uint64_t stable_epoch; /* of the sender's stable mark */
     uint64_t shared_epoch; /* the last in the sender's history that had the receiver as a member */

@@ -25,6 +25,7 @@ static struct heartbeat own_heartbeat(struct node *node)
         .candidate = election_is_candidate(node),
         .up = !node->member.recovering,
         .accepts_loss = node->options.accept_data_loss,
+        .last_age = node->txns.last_age,
         .stable_epoch = node->member.marks.stable.epoch,
     };
 }
@@ -133,6 +134,7 @@ void peers_receive_heartbeat(struct node *node, node_id from, const struct heart
         observer_notice(node->observer, "n%d is up", from + 1);
     peers->reachable |= node_set_of(from);
     peer->heartbeat = *heartbeat;
+    txn_hear_age(node, heartbeat->last_age);
     share_view(node, from);
 }
 

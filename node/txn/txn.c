@@ -6,7 +6,13 @@
 
 #define HALF_A_SEQUENCE (UINT64_C(1) << (TXN_SEQUENCE_BITS - 1))
 
-/* Unique in the cluster. If clocks disagree, that only changes who yields to whom. */
+void txn_hear_age(struct node *node, uint64_t last_age)
+{
+    if (node->txns.last_age < last_age)
+        node->txns.last_age = last_age;
+}
+
+/* Unique in the cluster. */
 static uint64_t next_age(struct node *node)
 {
     struct txns *txns = &node->txns;

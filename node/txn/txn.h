@@ -68,6 +68,10 @@ void txn_give_id(struct node *node, struct txn *txn);
 struct txn *txn_find(const struct node *node, txn_id id);
 void txn_free_all(struct node *node);
 
+/* Keeps new ages above a peer's. Otherwise the transactions of a node whose clock is behind would
+ * all count as older, and could starve the peer's for as long as the clocks differ. */
+void txn_hear_age(struct node *node, uint64_t last_age);
+
 /* Every transaction of this node with a lower id has ended. */
 txn_id txn_low_water(const struct node *node);
 
