@@ -155,7 +155,10 @@ bool election_is_eligible(struct node *node)
 {
     const struct election *election = &node->election;
     bool trusts_arbiter = election->verified || (election->answered && !election->failing);
-    bool awaits_links = (election->view.members & ~node->peers.reachable) && is_starting(node);
+    /* Once it has been taken in it must not back out: under `peers`, a node that is dropped while
+     * it runs could go on alone. */
+    bool awaits_links = node->member.epoch == 0 &&
+                        (election->view.members & ~node->peers.reachable) && is_starting(node);
     return journal_has_started(&node->journal) && !journal_hangs(node) && trusts_arbiter &&
            !awaits_links;
 }

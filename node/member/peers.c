@@ -167,8 +167,12 @@ bool peers_send_heartbeats(struct node *node)
         return false;
     }
     peers->sent = heartbeat;
-    NODE_SET_EACH(peer, peers->connected)
+    NODE_SET_EACH(peer, peers->connected) {
         send_heartbeat(node, peer, heartbeat);
+        /* Members hear of the view from its coordinator. */
+        if (node_set_has(peers->reachable & ~node->election.view.members, peer))
+            share_view(node, peer);
+    }
     return due;
 }
 
