@@ -35,6 +35,7 @@ node_core_sources = files(
   'member/takeover.c',
   'node.c',
   'outbox.c',
+  'schedule/choice.c',
   'schedule/detection.c',
   'schedule/granules.c',
   'schedule/lock_table.c',

@@ -63,25 +63,22 @@ const char *config_keys_path(const struct config_target *target, struct slice pa
 /* Returns the place of `value` in `words`, or -1. */
 static int find_word(struct slice value, const char *const *words)
 {
-    for (int i = 0; words && words[i]; i++) {
+    for (int i = 0; words[i]; i++) {
         if (quantity_is_word(value, words[i]))
             return i;
     }
     return -1;
 }
 
-/* As find_word, with a problem that lists the choices. `lacking` may be NULL. */
-static int choose(struct slice value, const char *const *words, const char *const *lacking,
-                  struct problem *problem)
+/* As find_word, with a problem that lists the choices. */
+static int choose(struct slice value, const char *const *words, struct problem *problem)
 {
     int choice = find_word(value, words);
     if (choice < 0) {
         struct buffer list = {0};
         for (size_t i = 0; words[i]; i++)
             buffer_printf(&list, "%s%s", i == 0 ? "" : (words[i + 1] ? ", " : " or "), words[i]);
-        problem_set(problem, "%s is %s; use %s", slice_quote(value).text,
-                    find_word(value, lacking) < 0 ? "unknown" : "not in this version of troth",
-                    list.data);
+        problem_set(problem, "%s is unknown; use %s", slice_quote(value).text, list.data);
         buffer_free(&list);
     }
     return choice;
@@ -100,7 +97,7 @@ static bool read_timeout(micros *timeout, struct slice value, struct problem *pr
 static bool read_arbiter(const struct config_target *target, struct slice value,
                          struct problem *problem)
 {
-    int choice = choose(value, arbiter_names, NULL, problem);
+    int choice = choose(value, arbiter_names, problem);
     if (choice >= 0)
         target->config->settings.arbiter = (enum arbiter_kind)choice;
     return choice >= 0;
@@ -109,7 +106,7 @@ static bool read_arbiter(const struct config_target *target, struct slice value,
 static bool read_ok_rule(const struct config_target *target, struct slice value,
                          struct problem *problem)
 {
-    int choice = choose(value, WORDS("pipelined", "paper"), NULL, problem);
+    int choice = choose(value, WORDS("pipelined", "paper"), problem);
     target->config->settings.ok_rule = choice == 1 ? OK_RULE_PAPER : OK_RULE_PIPELINED;
     return choice >= 0;
 }
@@ -117,7 +114,7 @@ static bool read_ok_rule(const struct config_target *target, struct slice value,
 static bool read_deadlock(const struct config_target *target, struct slice value,
                           struct problem *problem)
 {
-    int choice = choose(value, deadlock_names, NULL, problem);
+    int choice = choose(value, deadlock_names, problem);
     if (choice >= 0)
         target->config->settings.deadlock = (enum deadlock_policy)choice;
     return choice >= 0;
@@ -266,8 +263,13 @@ static bool read_pin(const struct config_target *target, struct slice value,
 static bool read_scheduler(const struct config_target *target, struct slice value,
                            struct problem *problem)
 {
-    (void)target;
-    return choose(value, WORDS("2pl"), WORDS("graph", "timestamp", "multiversion"), problem) >= 0;
+    const char *names[SCHEDULER_KINDS + 1] = {0};
+    for (enum scheduler_kind kind = 0; kind < SCHEDULER_KINDS; kind++)
+        names[kind] = settings_scheduler_name(kind);
+    int choice = choose(value, names, problem);
+    if (choice >= 0)
+        target->keyspace->scheduler = (enum scheduler_kind)choice;
+    return choice >= 0;
 }
 
 static bool read_graph(const struct config_target *target, struct slice value,
@@ -281,7 +283,7 @@ static bool read_graph(const struct config_target *target, struct slice value,
 static bool read_bare_writes(const struct config_target *target, struct slice value,
                              struct problem *problem)
 {
-    int choice = choose(value, WORDS("allow", "refuse"), NULL, problem);
+    int choice = choose(value, WORDS("allow", "refuse"), problem);
     target->keyspace->refuses_bare_writes = choice == 1;
     return choice >= 0;
 }

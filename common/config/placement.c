@@ -46,6 +46,22 @@ const struct keyspace *placement_keyspace(const struct settings *settings, struc
     return longest_match(settings, key, false);
 }
 
+enum scheduler_kind placement_scheduler(const struct settings *settings, struct slice key)
+{
+    const struct keyspace *keyspace = placement_keyspace(settings, key);
+    return keyspace ? keyspace->scheduler : SCHEDULER_2PL;
+}
+
+scheduler_set placement_schedulers(const struct settings *settings, struct slice prefix)
+{
+    scheduler_set schedulers = 1U << placement_scheduler(settings, prefix);
+    for (size_t i = 0; i < settings->keyspace_count; i++) {
+        if (slice_starts_with(settings->keyspaces[i].prefix, prefix))
+            schedulers |= 1U << settings->keyspaces[i].scheduler;
+    }
+    return schedulers;
+}
+
 node_id placement_locate(const struct settings *settings, struct slice key)
 {
     const struct keyspace *pin = longest_match(settings, key, true);

@@ -12,6 +12,10 @@ unsigned placement_slot(struct slice key);
 /* The keyspace with the longest prefix of `key`, or NULL. */
 const struct keyspace *placement_keyspace(const struct settings *settings, struct slice key);
 
+/* The scheduler of a key, and those of the keys that start with a prefix. */
+enum scheduler_kind placement_scheduler(const struct settings *settings, struct slice key);
+scheduler_set placement_schedulers(const struct settings *settings, struct slice prefix);
+
 node_id placement_locate(const struct settings *settings, struct slice key);
 
 /* The nodes that may hold a key that starts with `prefix`. */

@@ -25,12 +25,30 @@ enum deadlock_policy {
     DEADLOCK_POLICIES,
 };
 
+enum scheduler_kind {
+    SCHEDULER_2PL,
+    SCHEDULER_GRAPH,
+    SCHEDULER_TIMESTAMP,
+    SCHEDULER_MULTIVERSION,
+    SCHEDULER_KINDS,
+};
+
+/* One bit for each kind. */
+typedef unsigned scheduler_set;
+
+static inline const char *settings_scheduler_name(enum scheduler_kind kind)
+{
+    static const char *const names[SCHEDULER_KINDS] = {"2pl", "graph", "timestamp", "multiversion"};
+    return names[kind];
+}
+
 struct keyspace {
     const char *name;
     struct slice prefix;
     bool pinned;
     node_id node; /* if pinned */
     bool refuses_bare_writes;
+    enum scheduler_kind scheduler;
     const char *graph_file; /* or NULL */
     struct key_graph graph;
 };

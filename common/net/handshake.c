@@ -28,12 +28,24 @@ struct hello {
     node_id callee; /* the accepting end, as the sender takes it to be */
 };
 
+/* Nothing for a keyspace that changes nothing: one under 2pl, among others like it, and with no
+ * graph. */
+static void encode_scheduling(const struct settings *settings, const struct keyspace *keyspace,
+                              struct buffer *form)
+{
+    if (placement_schedulers(settings, SLICE("")) != 1U << SCHEDULER_2PL) {
+        buffer_printf(form, "%d %zu:", (int)keyspace->scheduler, keyspace->prefix.size);
+        buffer_append_slice(form, keyspace->prefix);
+    }
+    key_graph_encode(&keyspace->graph, form);
+}
+
 /* The order of the keyspaces does not count, so their hashes are combined by exclusive or. */
 static void hash_graphs(const struct settings *settings, struct handshake_terms *terms)
 {
     for (size_t i = 0; i < settings->keyspace_count; i++) {
         struct buffer form = {0};
-        key_graph_encode(&settings->keyspaces[i].graph, &form);
+        encode_scheduling(settings, &settings->keyspaces[i], &form);
         unsigned char hash[sizeof terms->graphs_hash] = {0};
         if (form.size)
             crypto_generichash(hash, sizeof hash, (const unsigned char *)form.data, form.size, NULL,
@@ -199,7 +211,8 @@ static bool check_terms(const struct handshake_terms *theirs, const struct hands
                            config_deadlock_name(theirs->deadlock),
                            config_deadlock_name(ours->deadlock));
     if (memcmp(theirs->graphs_hash, ours->graphs_hash, sizeof ours->graphs_hash) != 0)
-        return problem_set(problem, "its keyspaces' graph files differ from this node's");
+        return problem_set(problem,
+                           "its keyspaces' schedulers or graph files differ from this node's");
     return true;
 }
 

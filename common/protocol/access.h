@@ -72,8 +72,9 @@ enum access_manner {
 /* How a visit asks for its accesses. */
 struct access_terms {
     uint8_t manner;
-    uint64_t number; /* of the visit, rising within its transaction */
-    uint64_t cost;   /* of choosing the transaction as a victim */
+    uint64_t number;   /* of the visit, rising within its transaction */
+    uint64_t cost;     /* of choosing the transaction as a victim */
+    uint8_t scheduler; /* the transaction's; 2pl while it has touched only its ONCE token */
 };
 
 struct write {

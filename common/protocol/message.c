@@ -1,5 +1,7 @@
 #include "common/protocol/message.h"
 
+#include "common/config/settings.h"
+
 static void question_fields(struct codec *codec, struct access *access)
 {
     codec_below(codec, &access->node, MAX_NODES);
@@ -36,6 +38,7 @@ static void terms_fields(struct codec *codec, struct access_terms *terms)
     codec_below(codec, &terms->manner, MANNERS);
     codec_u64(codec, &terms->number);
     codec_u64(codec, &terms->cost);
+    codec_below(codec, &terms->scheduler, SCHEDULER_KINDS);
 }
 
 static void write_fields(struct codec *codec, void *unit)

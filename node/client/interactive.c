@@ -118,6 +118,7 @@ static void visit(struct session *session, struct visit_request request, interac
         interactive->cost += request.accesses.count;
     if (interactive->workspace.publications)
         request.terms.manner = MANNER_HELD;
+    request.terms.scheduler = (uint8_t)interactive->choice.scheduler;
     request.terms.number = interactive->visits++;
     request.terms.cost = cost_raise(interactive->cost, interactive->restarts);
     interactive->sequel = sequel;
@@ -171,6 +172,25 @@ static void end_visit(struct session *session)
     }
 }
 
+bool interactive_admit(struct session *session, struct access_list accesses)
+{
+    struct problem rule;
+    return choice_extend(&session->interactive.choice, session->clients->settings, accesses,
+                         &rule) ||
+           reply_error(&session->reply, "RULE %s", rule.text);
+}
+
+static void fetch_and_run(struct session *session, struct access_list needed)
+{
+    struct interactive *interactive = &session->interactive;
+    interactive->rests_on_data = needed.count;
+    struct access_list lacking = workspace_lacks(&interactive->workspace, needed);
+    if (lacking.count)
+        visit(session, (struct visit_request){.accesses = lacking}, run_command);
+    else
+        run_command(session);
+}
+
 void interactive_run(struct session *session, const struct command *command,
                      struct arguments arguments)
 {
@@ -187,12 +207,8 @@ void interactive_run(struct session *session, const struct command *command,
     struct plan plan = {.settings = session->clients->settings, .arena = &scratch};
     table_plan(command, &plan, interactive->arguments);
     struct access_list needed = plan_finish(&plan);
-    interactive->rests_on_data = needed.count;
-    struct access_list lacking = workspace_lacks(&interactive->workspace, needed);
-    if (lacking.count)
-        visit(session, (struct visit_request){.accesses = lacking}, run_command);
-    else
-        run_command(session);
+    if (interactive_admit(session, needed))
+        fetch_and_run(session, needed);
     arena_free(&scratch);
 }
 

@@ -5,6 +5,7 @@
 #include "node/client/load.h"
 #include "node/client/savepoint.h"
 #include "node/client/table.h"
+#include "node/schedule/choice.h"
 #include "node/txn/owner.h"
 
 enum interactive_phase {
@@ -23,6 +24,7 @@ typedef void interactive_sequel(struct session *session);
 struct interactive {
     enum interactive_phase phase;
     bool read_only;
+    struct choice choice;
     struct load load;
     size_t bytes_read;
     struct arena arena;
@@ -58,6 +60,9 @@ command_serve interactive_rollback;
 /* Runs a data command inside the open transaction. */
 void interactive_run(struct session *session, const struct command *command,
                      struct arguments arguments);
+
+/* Whether the transaction's scheduler allows `accesses`. If not, the reply is RULE. */
+bool interactive_admit(struct session *session, struct access_list accesses);
 
 /* Copies the arguments of the command under way, for it and its sequel. */
 struct arguments interactive_keep(struct session *session, struct arguments arguments);

@@ -2,6 +2,7 @@
 
 #include <strings.h>
 
+#include "common/config/placement.h"
 #include "node/client/session.h"
 #include "node/schedule/granules.h"
 
@@ -15,6 +16,14 @@ static enum lock_mode parse_mode(struct slice word)
     return LOCK_NL;
 }
 
+static bool has_locks(struct session *session, struct slice name)
+{
+    enum scheduler_kind scheduler = placement_scheduler(session->clients->settings, name);
+    return scheduler == SCHEDULER_2PL || scheduler == SCHEDULER_GRAPH ||
+           reply_error(&session->reply, "RULE %s is under the %s scheduler, which has no locks",
+                       slice_quote(name).text, settings_scheduler_name(scheduler));
+}
+
 void locking_lock(struct session *session, struct arguments arguments)
 {
     size_t mark = session->reply.bytes.size;
@@ -26,10 +35,13 @@ void locking_lock(struct session *session, struct arguments arguments)
         return;
     }
     struct slice name = interactive_keep(session, arguments).items[1];
+    struct access question = {.kind = ACCESS_LOCK, .mode = mode, .key = name};
+    if (!has_locks(session, name) ||
+        !interactive_admit(session, (struct access_list){&question, 1}))
+        return;
     struct visit_request request = {.terms.manner = nowait ? MANNER_NOWAIT : MANNER_WAIT};
-    interactive_visit_each(session, granules_nodes(session->clients->settings, name),
-                           (struct access){.kind = ACCESS_LOCK, .mode = mode, .key = name}, request,
-                           interactive_answer_ok);
+    interactive_visit_each(session, granules_nodes(session->clients->settings, name), question,
+                           request, interactive_answer_ok);
 }
 
 static bool holds_somewhere(struct access_list found)

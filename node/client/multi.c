@@ -81,11 +81,15 @@ static void submit(struct session *session, enum program_form form)
     struct slice program = buffer_slice(&session->multi.program);
     struct arena arena = {0};
     struct access_list accesses = program_plan(program, clients->settings, &arena);
+    struct choice choice = {0};
+    struct problem rule;
     if (accesses.count == 0) {
         run_here(session, program, &arena);
+    } else if (!choice_extend(&choice, clients->settings, accesses, &rule)) {
+        reply_error(&session->reply, "RULE %s", rule.text);
     } else if (form != PROGRAM_ALONE || admit_alone(session, accesses)) {
         session->waiting = true;
-        session->txn = owner_run(clients->node, program, accesses,
+        session->txn = owner_run(clients->node, program, accesses, choice.scheduler,
                                  form == PROGRAM_WATCH ? on_stamps : on_reply, session);
     }
     arena_free(&arena);

@@ -21,8 +21,9 @@ static struct site site_of(const struct settings *settings, struct granule granu
     if (granule.kind != GRANULE_KEY && granule.kind != GRANULE_GROUP)
         return (struct site){0};
     const struct keyspace *keyspace = placement_keyspace(settings, granule.text);
-    return (struct site){keyspace,
-                         keyspace ? key_graph_find(&keyspace->graph, granule.text) : NULL};
+    if (!keyspace || keyspace->scheduler != SCHEDULER_2PL)
+        return (struct site){0};
+    return (struct site){keyspace, key_graph_find(&keyspace->graph, granule.text)};
 }
 
 /* Extends `prefix` to the next colon of `text`. False if there is none, or it lies too deep. */
@@ -48,14 +49,15 @@ static struct granule cover_of(struct slice text)
     return cover;
 }
 
-static bool names_prefix(struct slice name)
+bool granules_is_prefix(const struct settings *settings, struct slice name)
 {
-    return name.size > 0 && name.data[name.size - 1] == ':';
+    return name.size > 0 && name.data[name.size - 1] == ':' &&
+           placement_scheduler(settings, name) == SCHEDULER_2PL;
 }
 
 struct granule granules_named(const struct settings *settings, struct slice name)
 {
-    if (names_prefix(name))
+    if (granules_is_prefix(settings, name))
         return cover_of(name);
     struct site site = site_of(settings, (struct granule){GRANULE_KEY, name});
     return (struct granule){
@@ -86,6 +88,14 @@ static struct slice literal_start(struct slice pattern)
     return start;
 }
 
+/* Keys of other schedulers lie below no prefix, so only a lock on the node covers them. */
+static struct granule cover_of_matches(const struct settings *settings, struct slice pattern)
+{
+    struct slice start = literal_start(pattern);
+    return cover_of(placement_schedulers(settings, start) == 1U << SCHEDULER_2PL ? start
+                                                                                 : SLICE(""));
+}
+
 /* The lowest lock that an access needs. Its mode is LOCK_NL if it needs none. */
 static struct lock_step target_of(const struct settings *settings, const struct access *access)
 {
@@ -99,7 +109,7 @@ static struct lock_step target_of(const struct settings *settings, const struct 
     case ACCESS_COUNT:
         return (struct lock_step){.mode = LOCK_S};
     case ACCESS_MATCH:
-        return (struct lock_step){cover_of(literal_start(key)), .mode = LOCK_S};
+        return (struct lock_step){cover_of_matches(settings, key), .mode = LOCK_S};
     case ACCESS_SCAN:
         return (struct lock_step){.mode = LOCK_IS};
     case ACCESS_WIPE:
@@ -270,6 +280,18 @@ static void merge_steps(struct lock_steps *steps)
     steps->count = (size_t)(last - steps->items) + 1;
 }
 
+/* The keyspace of an access, if a scheduler other than 2pl orders it. */
+static const struct keyspace *foreign_keyspace(const struct settings *settings,
+                                               const struct access *access, struct lock_step target)
+{
+    const struct keyspace *keyspace = NULL;
+    if (access->kind == ACCESS_RANGE)
+        keyspace = placement_keyspace(settings, access_range_prefix(access));
+    else if (target.granule.kind == GRANULE_KEY)
+        keyspace = placement_keyspace(settings, target.granule.text);
+    return keyspace && keyspace->scheduler != SCHEDULER_2PL ? keyspace : NULL;
+}
+
 struct lock_steps granules_plan(struct granules *granules, const struct locker *locker,
                                 struct access_list accesses)
 {
@@ -280,6 +302,10 @@ struct lock_steps granules_plan(struct granules *granules, const struct locker *
         struct lock_step target = target_of(granules->settings, &accesses.items[i]);
         if (target.mode == LOCK_NL)
             continue;
+        if (foreign_keyspace(granules->settings, &accesses.items[i], target)) {
+            plan_prefixes(granules, (struct lock_step){.mode = LOCK_IX}, latest);
+            continue;
+        }
         plan_prefixes(granules, target, latest);
         struct site site = site_of(granules->settings, target.granule);
         if (site.vertex) {

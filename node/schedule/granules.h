@@ -47,6 +47,9 @@ struct granules {
 
 void granules_free(struct granules *granules);
 
+/* Under 2pl, a user's name that ends in a colon is a prefix. */
+bool granules_is_prefix(const struct settings *settings, struct slice name);
+
 /* What a user's name stands for. The result points into `name`. */
 struct granule granules_named(const struct settings *settings, struct slice name);
 

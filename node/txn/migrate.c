@@ -70,12 +70,13 @@ static void take_request(struct txn *txn, struct access_list accesses)
 }
 
 struct txn *owner_run(struct node *node, struct slice program, struct access_list accesses,
-                      txn_listener *listener, void *context)
+                      enum scheduler_kind scheduler, txn_listener *listener, void *context)
 {
     struct txn *txn = txn_create(node, 0, listener, context);
     txn->program = arena_copy_slice(&txn->arena, program);
     txn->may_write = access_may_write(accesses);
     txn->terms.cost = accesses.count;
+    txn->terms.scheduler = (uint8_t)scheduler;
     take_request(txn, accesses);
     launch(node, txn);
     return txn;

@@ -1,6 +1,7 @@
 /* The owner's role: seeing a client's transaction through to its end. */
 #pragma once
 
+#include "common/config/settings.h"
 #include "common/protocol/message.h"
 
 struct node;
@@ -24,7 +25,7 @@ typedef void txn_listener(void *context, const struct txn_answer *answer);
  * deadlock, so that it never fails with CAUSE_RETRY. The node that holds the last of `accesses`
  * passes them and `program` to program_run. Neither may be empty; both are copied. */
 struct txn *owner_run(struct node *node, struct slice program, struct access_list accesses,
-                      txn_listener *listener, void *context);
+                      enum scheduler_kind scheduler, txn_listener *listener, void *context);
 
 /* Opens an interactive transaction; there is no answer. `age` is 0, or that of an earlier try. */
 struct txn *owner_begin(struct node *node, uint64_t age, txn_listener *listener, void *context);

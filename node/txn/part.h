@@ -37,6 +37,7 @@ struct part {
     enum stage stage;
     struct vertex vertex;
     struct ticket *ticket; /* NULL after a restart */
+    enum scheduler_kind scheduler;
     struct arena arena;
 
     /* Its entries in the In-Out arrays: In-Out[N] is the parts with N here. That is the owner and

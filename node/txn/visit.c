@@ -43,6 +43,7 @@ void visit_receive(struct node *node, const struct visit *visit)
     }
     part = part ? part : welcome(node, visit);
     part->stage = STAGE_ARRIVED;
+    part->scheduler = visit->terms.scheduler;
     part->visit = *visit;
     part->visit.program = arena_copy_slice(&part->visit_arena, visit->program);
     part->visit.accesses = access_copy(visit->accesses, &part->visit_arena);

@@ -104,7 +104,7 @@ Test(config, names_the_line_and_the_cause)
         {N1 "[keyspace a]\nprefix = a\nnode = n2", "pinned to n2, which has no section"},
         {"[keyspace a]\nprefix = x\n[keyspace b]\nprefix = x", "f:4: prefix: \"x\" is already"},
         {"[keyspace a]\nprefix = \"a ;b\"", "lacks its closing quote"},
-        {"[keyspace a]\nscheduler = graph", "\"graph\" is not in this version"},
+        {"[keyspace a]\nscheduler = tree", "use 2pl, graph, timestamp or multiversion"},
         {"[keyspace a123456789b123456789c123456789d123456789e]", "heading is longer than 49"},
         {"\n; caf\xe9\n", "f:2: bytes that are not UTF-8"},
     };

@@ -87,7 +87,7 @@ enum grant rig_ask(unsigned txn, struct access_list accesses, enum access_manner
         struct ticket_options options = {txn, self->age ? self->age : txn, self->planned, self};
         *ticket = scheduler->begin(scheduler, &options);
     }
-    struct access_terms terms = {manner, self->visits++, self->cost};
+    struct access_terms terms = {.manner = manner, .number = self->visits++, .cost = self->cost};
     enum grant grant = scheduler->access(scheduler, *ticket, accesses, terms);
     self->waiting = grant == GRANT_LATER;
     return grant;
