@@ -49,10 +49,12 @@ config = declare_dependency(
     'config',
     files(
       'config/address.c',
+      'config/blocks.c',
       'config/cluster_key.c',
       'config/config.c',
       'config/config_keys.c',
       'config/graph_file.c',
+      'config/guards.c',
       'config/ini_file.c',
       'config/quantity.c',
       'config/text_file.c',

@@ -2,6 +2,7 @@
 
 #include "common/config/config_keys.h"
 #include "common/config/graph_file.h"
+#include "common/config/guards.h"
 #include "common/config/ini_file.h"
 #include "common/config/placement.h"
 #include "common/config/quantity.h"
@@ -111,8 +112,6 @@ static bool read_key(struct reader *reader, const struct ini_entry *entry, struc
         return problem_set(problem, "unknown key %s in section %s",
                            slice_quote(slice_of(entry->key)).text,
                            slice_quote(entry->section).text);
-    if (!key->read)
-        return problem_set(problem, "%s is not in this version of troth", key->name);
     if (reader->key_lines[number])
         return problem_set(problem, "%s is already set on line %u", key->name,
                            reader->key_lines[number]);
@@ -154,6 +153,19 @@ static bool check_nodes(const struct reader *reader, struct problem *problem)
     return true;
 }
 
+static const char *scheduling_fault(const struct keyspace *keyspace)
+{
+    if (keyspace->scheduler == SCHEDULER_GRAPH)
+        return keyspace->guards == GUARDS_EXPLICIT && !keyspace->graph_file
+                   ? "guards = explicit needs a graph file"
+                   : NULL;
+    if (keyspace->guards != GUARDS_TREE || keyspace->rule != GRAPH_RULE_SUPERPITFALL)
+        return "guards and rule need scheduler = graph";
+    return keyspace->graph_file && keyspace->scheduler != SCHEDULER_2PL
+               ? "a graph file needs scheduler = graph or 2pl"
+               : NULL;
+}
+
 static bool check_keyspaces(const struct reader *reader, struct problem *problem)
 {
     const struct settings *settings = &reader->target.config->settings;
@@ -167,6 +179,9 @@ static bool check_keyspaces(const struct reader *reader, struct problem *problem
             return problem_set(problem, "%s:%u: keyspace %s is pinned to n%d, which has no section",
                                reader->path, reader->keyspace_lines[i], name.text,
                                keyspace->node + 1);
+        if (scheduling_fault(keyspace))
+            return problem_set(problem, "%s:%u: keyspace %s: %s", reader->path,
+                               reader->keyspace_lines[i], name.text, scheduling_fault(keyspace));
     }
     return true;
 }
@@ -239,7 +254,9 @@ static bool load_graph(struct config *config, struct keyspace *keyspace, struct 
     struct buffer text = {0};
     bool ok = text_file_read(keyspace->graph_file, GRAPH_FILE_MAX_BYTES, &text, problem) &&
               graph_file_parse(&keyspace->graph, keyspace->graph_file, buffer_slice(&text),
-                               keyspace->prefix, &config->arena, problem);
+                               keyspace->prefix, &config->arena, problem) &&
+              (keyspace->scheduler != SCHEDULER_GRAPH ||
+               guards_make(keyspace, buffer_slice(&text), &config->arena, problem));
     buffer_free(&text);
     for (uint32_t i = 0; ok && i < keyspace->graph.count; i++) {
         struct slice key = keyspace->graph.vertices[i].key;

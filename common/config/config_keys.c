@@ -280,6 +280,23 @@ static bool read_graph(const struct config_target *target, struct slice value,
     return true;
 }
 
+static bool read_guards(const struct config_target *target, struct slice value,
+                        struct problem *problem)
+{
+    int choice = choose(value, WORDS("tree", "majority", "dag", "explicit"), problem);
+    if (choice >= 0)
+        target->keyspace->guards = (enum guards_kind)choice;
+    return choice >= 0;
+}
+
+static bool read_rule(const struct config_target *target, struct slice value,
+                      struct problem *problem)
+{
+    int choice = choose(value, WORDS("pitfall", "superpitfall"), problem);
+    target->keyspace->rule = choice == 0 ? GRAPH_RULE_PITFALL : GRAPH_RULE_SUPERPITFALL;
+    return choice >= 0;
+}
+
 static bool read_bare_writes(const struct config_target *target, struct slice value,
                              struct problem *problem)
 {
@@ -311,10 +328,10 @@ static const struct config_key keys[] = {
 
     {CONFIG_KEYSPACE, "bare-writes", read_bare_writes},
     {CONFIG_KEYSPACE, "graph", read_graph},
-    {CONFIG_KEYSPACE, "guards", NULL},
+    {CONFIG_KEYSPACE, "guards", read_guards},
     {CONFIG_KEYSPACE, "node", read_pin},
     {CONFIG_KEYSPACE, "prefix", read_prefix},
-    {CONFIG_KEYSPACE, "rule", NULL},
+    {CONFIG_KEYSPACE, "rule", read_rule},
     {CONFIG_KEYSPACE, "scheduler", read_scheduler},
 };
 

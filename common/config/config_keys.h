@@ -21,7 +21,7 @@ struct config_key {
     enum config_section section;
     const char *name;
 
-    /* Gets a value that is not empty. NULL for a key whose feature this version lacks. */
+    /* Gets a value that is not empty. */
     bool (*read)(const struct config_target *target, struct slice value, struct problem *problem);
 };
 

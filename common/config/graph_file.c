@@ -1,5 +1,6 @@
 #include "common/config/graph_file.h"
 
+#include "common/config/quantity.h"
 #include "common/config/text_file.h"
 #include "common/protocol/limits.h"
 #include "common/util/memory.h"
@@ -23,8 +24,7 @@ struct parser {
     struct problem *problem;
 };
 
-/* Takes the next word off the front of `line`. False at its end, or at a comment. */
-static bool next_word(struct slice *line, struct slice *word)
+bool graph_file_next_word(struct slice *line, struct slice *word)
 {
     *line = text_file_trim(*line);
     if (line->size == 0 || line->data[0] == '#' || line->data[0] == ';')
@@ -39,6 +39,21 @@ static bool next_word(struct slice *line, struct slice *word)
 static bool ends_in_colon(struct slice word)
 {
     return word.size > 0 && word.data[word.size - 1] == ':';
+}
+
+bool graph_file_take_guard(struct slice *line, struct slice *child)
+{
+    struct slice rest = *line;
+    struct slice word;
+    if (!graph_file_next_word(&rest, &word) || !quantity_is_word(word, "guard") ||
+        !graph_file_next_word(&rest, child) || slice_equal(*child, SLICE(":")))
+        return false;
+    if (ends_in_colon(*child))
+        child->size--;
+    else if (!graph_file_next_word(&rest, &word) || !slice_equal(word, SLICE(":")))
+        return false;
+    *line = rest;
+    return true;
 }
 
 static bool add_mention(struct parser *parser, struct mention mention)
@@ -64,18 +79,18 @@ static bool read_line(struct parser *parser, struct slice line, uint32_t number)
 {
     struct slice child;
     struct slice word;
-    if (!next_word(&line, &child))
+    if (graph_file_take_guard(&line, &child) || !graph_file_next_word(&line, &child))
         return true;
     if (ends_in_colon(child))
         child.size--;
-    else if (!next_word(&line, &word) || !slice_equal(word, SLICE(":")))
+    else if (!graph_file_next_word(&line, &word) || !slice_equal(word, SLICE(":")))
         return problem_set(parser->problem,
                            "%s:%u: expected \"child: parent parent\", with a space after the "
                            "colon, but the line starts with %s",
                            parser->name, number, slice_quote(child).text);
 
     bool fine = add_mention(parser, (struct mention){child, number, .is_child = true});
-    while (fine && next_word(&line, &word))
+    while (fine && graph_file_next_word(&line, &word))
         fine = add_mention(parser, (struct mention){word, number, .is_child = false});
     return fine;
 }

@@ -15,13 +15,24 @@ struct key_vertex *key_graph_find(const struct key_graph *graph, struct slice ke
                    compare_with_vertex);
 }
 
+static void encode_places(struct key_places places, struct buffer *out)
+{
+    for (uint32_t i = 0; i < places.count; i++)
+        buffer_printf(out, " %u", places.items[i]);
+    buffer_printf(out, ";");
+}
+
 void key_graph_encode(const struct key_graph *graph, struct buffer *out)
 {
     for (uint32_t i = 0; i < graph->count; i++) {
         const struct key_vertex *vertex = &graph->vertices[i];
         buffer_printf(out, "\n%zu:", vertex->key.size);
         buffer_append_slice(out, vertex->key);
-        for (uint32_t j = 0; j < vertex->parents.count; j++)
-            buffer_printf(out, " %u", vertex->parents.items[j]);
+        encode_places(vertex->parents, out);
+        for (uint32_t j = 0; j < vertex->guard_count; j++) {
+            buffer_printf(out, "%u", vertex->guards[j].quorum);
+            encode_places(vertex->guards[j].locked, out);
+            encode_places(vertex->guards[j].held, out);
+        }
     }
 }

@@ -11,11 +11,21 @@ struct key_places {
     uint32_t count;
 };
 
+/* It lets a transaction in that has locked all of `locked`, and still holds `quorum` of `held`.
+ * That is one of the paper's pairs <A, B>, or a whole family of them. */
+struct key_guard {
+    struct key_places locked; /* empty, or with all of `held` */
+    struct key_places held;
+    uint32_t quorum;
+};
+
 struct key_vertex {
     struct slice key;          /* with the keyspace's prefix */
     uint32_t rank;             /* its own, and higher than any parent's */
     struct key_places parents; /* in the order of the file */
     struct key_places children;
+    struct key_guard *guards; /* under the graph scheduler, which may also reorder the parents */
+    uint32_t guard_count;
 };
 
 /* A zeroed graph is empty. */

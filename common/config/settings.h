@@ -42,6 +42,18 @@ static inline const char *settings_scheduler_name(enum scheduler_kind kind)
     return names[kind];
 }
 
+enum guards_kind {
+    GUARDS_TREE,
+    GUARDS_MAJORITY,
+    GUARDS_DAG,
+    GUARDS_EXPLICIT,
+};
+
+enum graph_rule {
+    GRAPH_RULE_SUPERPITFALL,
+    GRAPH_RULE_PITFALL,
+};
+
 struct keyspace {
     const char *name;
     struct slice prefix;
@@ -51,6 +63,8 @@ struct keyspace {
     enum scheduler_kind scheduler;
     const char *graph_file; /* or NULL */
     struct key_graph graph;
+    enum guards_kind guards;
+    enum graph_rule rule;
 };
 
 struct settings {

@@ -15,6 +15,7 @@ struct edge {
 struct victim {
     const struct wait *wait;
     struct slice why;
+    uint64_t back_to;
 };
 
 struct detector {
@@ -50,14 +51,21 @@ static void consider(const struct detector *detector, struct choice *best, struc
         *best = other;
 }
 
-/* The cycle runs from `first` to the end of the path. */
+/* The cycle runs from `first` to the end of the path. In which visit did the waiter at `place` get
+ * the lock that the one before it waits for? */
+static uint64_t visit_at_fault(const struct detector *detector, size_t first, size_t place)
+{
+    return detector->path[(place == first ? detector->depth : place) - 1].hold->visit;
+}
+
 static struct choice choose(const struct detector *detector, size_t first)
 {
     struct choice best = {first, REMEDY_ABORT, UINT64_MAX};
     for (size_t place = first; place < detector->depth; place++) {
         const struct wait *wait = detector->path[place].wait;
-        uint64_t cost = cost_raise(wait->claim->cost, 0);
-        consider(detector, &best, (struct choice){place, REMEDY_ABORT, 2 * cost});
+        bool cascades = visit_at_fault(detector, first, place) < wait->claim->floor;
+        uint64_t price = cascades ? UINT64_MAX - 1 : 2 * cost_raise(wait->claim->cost, 0);
+        consider(detector, &best, (struct choice){place, REMEDY_ABORT, price});
         if (wait_graph_can_pass(wait))
             consider(detector, &best, (struct choice){place, REMEDY_REORDER, wait->delay_cost});
     }
@@ -112,7 +120,8 @@ static struct vertex *cut_cycle(struct detector *detector, const struct vertex *
         return retreat(detector, choice.place);
     }
     detector->victims[detector->victim_count++] =
-        (struct victim){wait, describe(detector, first, choice.place)};
+        (struct victim){wait, describe(detector, first, choice.place),
+                        visit_at_fault(detector, first, choice.place)};
     retreat(detector, choice.place)->state = VERTEX_ABORTED;
     return wait->vertex;
 }
@@ -150,9 +159,10 @@ static void walk(struct detector *detector, struct vertex *vertex)
 }
 
 static struct remedy remedy_for(enum remedy_kind kind, const struct lock_picture *lock,
-                                const struct claim *claim, struct slice why)
+                                const struct claim *claim, struct victim victim)
 {
-    return (struct remedy){kind, lock->node, lock->granule, claim->txn, claim->stamp, why};
+    return (struct remedy){kind,         lock->node, lock->granule, claim->txn,
+                           claim->stamp, victim.why, victim.back_to};
 }
 
 /* Step 3, on a fresh copy of the graph: the reorderings, then the victims from last to first. */
@@ -168,8 +178,8 @@ static struct remedy_list confirm(const struct detector *detector, struct wait_g
         const struct resource *resource = &graph->resources[i];
         if (!resource->passed)
             continue;
-        list.items[list.count++] =
-            remedy_for(REMEDY_REORDER, resource->picture, resource->passed, SLICE(""));
+        list.items[list.count++] = remedy_for(REMEDY_REORDER, resource->picture, resource->passed,
+                                              (struct victim){.why = SLICE("")});
         if (detector->victim_count)
             fresh.resources[i].passed = resource->passed;
     }
@@ -179,7 +189,7 @@ static struct remedy_list confirm(const struct detector *detector, struct wait_g
         vertex->state = next_edge(vertex).hold ? VERTEX_ABORTED : VERTEX_CLEAR;
         if (vertex->state == VERTEX_ABORTED)
             list.items[list.count++] = remedy_for(REMEDY_ABORT, wait->resource->picture,
-                                                  wait->claim, detector->victims[i].why);
+                                                  wait->claim, detector->victims[i]);
     }
     return list;
 }

@@ -2,7 +2,8 @@
  *
  * Each cycle gets its cheapest remedy. An abort costs what its victim does, and of equals the
  * youngest goes. A reordering costs half the sum of those that it delays, and wins a tie. A victim
- * that the abort of later victims would set free is spared.
+ * that the abort of later victims would set free is spared. One that would have to go back
+ * past its floor is the last resort.
  *
  * The time is linear in the picture, plus the lengths of the cycles that are cut. */
 #pragma once

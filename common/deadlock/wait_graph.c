@@ -56,9 +56,9 @@ static void add_waits(struct builder *builder, struct resource *resource)
 }
 
 static void add_hold(struct builder *builder, struct hold *lists[LOCK_MODES], struct vertex *vertex,
-                     enum lock_mode mode)
+                     enum lock_mode mode, uint64_t visit)
 {
-    struct hold hold = {vertex, mode, lists[mode]};
+    struct hold hold = {vertex, mode, visit, lists[mode]};
     lists[mode] = arena_copy(builder->arena, &hold, sizeof hold);
 }
 
@@ -68,9 +68,9 @@ static void add_holds(struct builder *builder, struct resource *resource)
         const struct claim *claim = &resource->picture->claims[i];
         struct vertex *vertex = claim->granted ? find_vertex(builder, claim->txn) : NULL;
         if (vertex) {
-            add_hold(builder, resource->by_granted, vertex, claim->granted);
+            add_hold(builder, resource->by_granted, vertex, claim->granted, claim->visit);
             add_hold(builder, resource->by_total, vertex,
-                     lock_mode_convert(claim->granted, claim->blocked));
+                     lock_mode_convert(claim->granted, claim->blocked), claim->visit);
         }
     }
 }

@@ -41,6 +41,7 @@ struct wait {
 struct hold {
     struct vertex *vertex;
     enum lock_mode mode;
+    uint64_t visit;
     struct hold *next;
 };
 

@@ -29,7 +29,10 @@ static void claim_fields(struct codec *codec, void *unit)
         codec_u64(codec, &claim->cost);
         codec_u64(codec, &claim->age);
         codec_u64(codec, &claim->stamp);
+        codec_u64(codec, &claim->floor);
     }
+    if (claim->granted)
+        codec_u64(codec, &claim->visit);
 }
 
 static void lock_fields(struct codec *codec, void *unit)
@@ -57,6 +60,7 @@ static void remedy_fields(struct codec *codec, void *unit)
     codec_u64(codec, &remedy->txn);
     codec_u64(codec, &remedy->stamp);
     codec_slice(codec, &remedy->why);
+    codec_u64(codec, &remedy->back_to);
 }
 
 void waits_remedy_list_fields(struct codec *codec, struct remedy_list *list)

@@ -16,6 +16,10 @@ struct claim {
     uint64_t cost;
     uint64_t age;
     uint64_t stamp; /* tells this wait from a later one for the same lock */
+    uint64_t floor; /* what its visits before this one were granted, it cannot give back alone */
+
+    /* Of holders only. */
+    uint64_t visit; /* the number of the one that first got the lock */
 };
 
 struct lock_picture {
@@ -45,6 +49,7 @@ struct remedy {
     txn_id txn;
     uint64_t stamp;
     struct slice why; /* for an abort: the cycle, as one printable line */
+    uint64_t back_to; /* and the visit in which the victim got the lock that it holds there */
 };
 
 /* The reorderings come first, and must be applied first. */

@@ -34,7 +34,8 @@ static void encode_scheduling(const struct settings *settings, const struct keys
                               struct buffer *form)
 {
     if (placement_schedulers(settings, SLICE("")) != 1U << SCHEDULER_2PL) {
-        buffer_printf(form, "%d %zu:", (int)keyspace->scheduler, keyspace->prefix.size);
+        buffer_printf(form, "%d %d %zu:", (int)keyspace->scheduler, (int)keyspace->rule,
+                      keyspace->prefix.size);
         buffer_append_slice(form, keyspace->prefix);
     }
     key_graph_encode(&keyspace->graph, form);

@@ -19,6 +19,7 @@ enum access_kind {
     ACCESS_WIPE,  /* the right to delete every data key of the node */
     ACCESS_RANGE, /* the data keys with a prefix, in order, and their values */
     ACCESS_LOCK,  /* a lock in `mode` on the key or prefix that a user has named */
+    ACCESS_SWEEP, /* a shared lock on the graph keyspace whose prefix is `key` */
 
     /* These take no lock, and so never wait. */
     ACCESS_HOLDS,     /* whether the transaction has a lock of that name */
@@ -75,6 +76,10 @@ struct access_terms {
     uint64_t number;   /* of the visit, rising within its transaction */
     uint64_t cost;     /* of choosing the transaction as a victim */
     uint8_t scheduler; /* the transaction's; 2pl while it has touched only its ONCE token */
+
+    /* A deadlock is to cost it only the visits from some number on, which is not below `floor`. */
+    bool revocable;
+    uint64_t floor;
 };
 
 struct write {

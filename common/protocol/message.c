@@ -39,6 +39,15 @@ static void terms_fields(struct codec *codec, struct access_terms *terms)
     codec_u64(codec, &terms->number);
     codec_u64(codec, &terms->cost);
     codec_below(codec, &terms->scheduler, SCHEDULER_KINDS);
+    codec_bool(codec, &terms->revocable);
+    codec_u64(codec, &terms->floor);
+}
+
+static void setback_fields(struct codec *codec, struct setback *setback)
+{
+    codec_bool(codec, &setback->happened);
+    codec_u64(codec, &setback->back_to);
+    codec_slice(codec, &setback->why);
 }
 
 static void write_fields(struct codec *codec, void *unit)
@@ -136,6 +145,8 @@ static void message_fields(struct codec *codec, void *unit)
     case MESSAGE_FOUND:
         codec_u64(codec, &message->found.txn);
         codec_bool(codec, &message->found.refused);
+        if (message->found.refused)
+            setback_fields(codec, &message->found.setback);
         access_list_fields(codec, &message->found.accesses);
         break;
     case MESSAGE_FINISH:

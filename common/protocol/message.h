@@ -70,10 +70,18 @@ struct visit {
     struct write_set writes; /* to be installed first, because it unlocks early */
 };
 
+/* A deadlock has ended a revocable visit, and the owner is to take back earlier ones too. */
+struct setback {
+    bool happened;
+    uint64_t back_to; /* the number of the first */
+    struct slice why; /* one printable line */
+};
+
 struct found {
     txn_id txn;
     struct access_list accesses;
-    bool refused; /* by the manner of the visit; nothing was locked or read */
+    bool refused; /* by the manner of the visit, or a setback; nothing was locked or read */
+    struct setback setback;
 };
 
 enum finish_mode {

@@ -28,6 +28,7 @@
     X(LOCK_WOUND, "an older transaction wounded a lock holder")                                    \
     X(LOCK_DEATH, "a transaction died rather than wait for a lock")                                \
     X(DEADLOCK_ABORT, "a deadlock was resolved by an abort")                                       \
+    X(DEADLOCK_PARTIAL, "a deadlock was resolved by a partial rollback")                           \
     X(DEADLOCK_ACROSS, "the coordinator confirmed a deadlock")                                     \
     X(DEADLOCK_UNCONFIRMED, "a cycle was gone when the coordinator looked again")                  \
     X(LOG_WAITED, "a part's log record waited for a father that had unlocked early")               \
@@ -42,6 +43,7 @@
     X(NO_CASCADE, "no-cascade")                                                                    \
     X(NO_WOUND_ON_DOWN, "no-wound-on-down")                                                        \
     X(ACCEPT_OLD_EPOCH, "accept-old-epoch")                                                        \
+    X(IGNORE_PITFALLS, "ignore-pitfalls")                                                          \
     X(DIRTY_READ, "dirty-read")                                                                    \
     X(FORGET_DOWN_PARTICIPANT, "forget-down-participant")                                          \
     X(JOINER_PROPOSES, "joiner-proposes")                                                          \

@@ -108,18 +108,22 @@ static bool ends_begin(const struct command *command, struct arguments arguments
            table_arity_fits(command, arguments.count);
 }
 
-void dispatch_request(struct session *session, struct arguments arguments, size_t size)
+void dispatch_request(struct session *session, struct arguments arguments, size_t size, bool stale)
 {
     const struct command *command = table_resolve(arguments);
     size_t mark = session->reply.bytes.size;
     session->clients->commands_served++;
     session->identity.last_command = command;
+    if (!stale && interactive_is_open(&session->interactive))
+        session->interactive.descent.commands++;
 
     if (!command && is_http(arguments.items[0])) {
         session_close(session);
     } else if (session->interactive.phase == INTERACTIVE_ABORTED &&
                !ends_begin(command, arguments)) {
         interactive_repeat_error(session);
+    } else if (stale && (!ends_begin(command, arguments) || command->serve == interactive_commit)) {
+        descent_repeat_partial(session);
     } else if (!admit(session, command, arguments) || !route(session, command, arguments, size)) {
         dispatch_refused(session, mark);
         if (command && command->serve == multi_exec)

@@ -5,6 +5,7 @@
 #include "common/deadlock/cost.h"
 #include "common/protocol/limits.h"
 #include "node/client/session.h"
+#include "node/command/closure.h"
 #include "node/command/once.h"
 
 /* Empties the transaction's error, for a new one to be written. */
@@ -24,6 +25,10 @@ static void on_answer(void *context, const struct txn_answer *answer)
         session_describe_failure(new_error(interactive), answer);
     } else if (answer->refused) {
         interactive->refused = true;
+        interactive->set_back = answer->setback.happened;
+        interactive->descent.back_to = answer->setback.back_to;
+        interactive->descent.why.size = 0;
+        buffer_append_slice(&interactive->descent.why, answer->setback.why);
     } else if (interactive->phase == INTERACTIVE_VISITING) {
         interactive->visited |= access_route(answer->found);
         for (size_t i = 0; i < answer->found.count; i++)
@@ -51,6 +56,7 @@ static void release(struct session *session, enum interactive_phase next)
     uint64_t restarts = age ? interactive->restarts + interactive->may_retry : 0;
     session_release_txn(session);
     savepoint_free(&interactive->savepoints);
+    descent_free(&interactive->descent);
     workspace_free(&interactive->workspace);
     arena_free(&interactive->arena);
     *interactive = (struct interactive){
@@ -116,8 +122,9 @@ static void visit(struct session *session, struct visit_request request, interac
     struct interactive *interactive = &session->interactive;
     if (!interactive->cost_is_stated)
         interactive->cost += request.accesses.count;
-    if (interactive->workspace.publications)
+    if (interactive_is_shrinking(interactive))
         request.terms.manner = MANNER_HELD;
+    descent_set_terms(&interactive->descent, &request.terms);
     request.terms.scheduler = (uint8_t)interactive->choice.scheduler;
     request.terms.number = interactive->visits++;
     request.terms.cost = cost_raise(interactive->cost, interactive->restarts);
@@ -162,10 +169,13 @@ static void end_visit(struct session *session)
     interactive->phase = INTERACTIVE_OPEN;
     if (!refused) {
         interactive->sequel(session);
-    } else if (interactive->workspace.publications) {
+    } else if (interactive->set_back) {
+        descent_set_back(session);
+    } else if (interactive_is_shrinking(interactive)) {
         reply_error(&session->reply, "RULE two-phase locking: after UNLOCK, a transaction may use "
                                      "only the locks that it still holds");
     } else {
+        descent_roll_back(&interactive->descent, interactive->descent.before_command);
         reply_error(&session->reply,
                     "BUSY NOWAIT: another transaction is in the way of a lock on %s",
                     slice_quote(interactive->arguments.items[1]).text);
@@ -174,16 +184,22 @@ static void end_visit(struct session *session)
 
 bool interactive_admit(struct session *session, struct access_list accesses)
 {
+    struct choice choice = session->interactive.choice;
     struct problem rule;
-    return choice_extend(&session->interactive.choice, session->clients->settings, accesses,
-                         &rule) ||
-           reply_error(&session->reply, "RULE %s", rule.text);
+    if (!choice_extend(&choice, session->clients->settings, accesses, &rule))
+        return reply_error(&session->reply, "RULE %s", rule.text);
+    if (choice.scheduler == SCHEDULER_GRAPH && !descent_admit(session, accesses))
+        return false;
+    session->interactive.choice = choice;
+    return true;
 }
 
-static void fetch_and_run(struct session *session, struct access_list needed)
+static void fetch_and_run(struct session *session, struct access_list needed, struct arena *scratch)
 {
     struct interactive *interactive = &session->interactive;
     interactive->rests_on_data = needed.count;
+    if (interactive->descent.sweeps && !interactive->descent.before_command.sweeps)
+        needed = closure_sweep(session->clients->settings, needed, scratch);
     struct access_list lacking = workspace_lacks(&interactive->workspace, needed);
     if (lacking.count)
         visit(session, (struct visit_request){.accesses = lacking}, run_command);
@@ -208,7 +224,7 @@ void interactive_run(struct session *session, const struct command *command,
     table_plan(command, &plan, interactive->arguments);
     struct access_list needed = plan_finish(&plan);
     if (interactive_admit(session, needed))
-        fetch_and_run(session, needed);
+        fetch_and_run(session, needed, &scratch);
     arena_free(&scratch);
 }
 
@@ -337,6 +353,7 @@ void interactive_abandon(struct session *session)
 void interactive_free(struct interactive *interactive)
 {
     savepoint_free(&interactive->savepoints);
+    descent_free(&interactive->descent);
     workspace_free(&interactive->workspace);
     arena_free(&interactive->arena);
     buffer_free(&interactive->error.bytes);

@@ -2,6 +2,7 @@
  * each command visits only for what the workspace lacks. */
 #pragma once
 
+#include "node/client/descent.h"
 #include "node/client/load.h"
 #include "node/client/savepoint.h"
 #include "node/client/table.h"
@@ -30,6 +31,7 @@ struct interactive {
     struct arena arena;
     struct workspace workspace;
     struct savepoints savepoints;
+    struct descent descent;
     uint64_t visits;
     node_set visited; /* the nodes that may have granted it something */
     bool cost_is_stated;
@@ -46,6 +48,7 @@ struct interactive {
     bool answered;
     bool failed;
     bool refused;
+    bool set_back;
     bool may_retry;
 
     struct reply error;
@@ -94,6 +97,12 @@ void interactive_free(struct interactive *interactive);
 static inline bool interactive_is_open(const struct interactive *interactive)
 {
     return interactive->phase != INTERACTIVE_NONE;
+}
+
+/* Whether it may take no more locks: it is two-phase, and has unlocked something. */
+static inline bool interactive_is_shrinking(const struct interactive *interactive)
+{
+    return interactive->workspace.publications && interactive->choice.scheduler == SCHEDULER_2PL;
 }
 
 static inline bool interactive_has_answer(const struct interactive *interactive)

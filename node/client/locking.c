@@ -53,28 +53,31 @@ static bool holds_somewhere(struct access_list found)
     return false;
 }
 
-static void unlock_if_held(struct session *session)
+/* The writes so far go to their nodes first, for whoever gets the lock next. */
+static void publish_and_unlock(struct session *session, struct slice name, node_set nodes)
 {
-    struct interactive *interactive = &session->interactive;
-    struct workspace *workspace = &interactive->workspace;
-    struct slice name = interactive->arguments.items[1];
-    if (!holds_somewhere(workspace->latest)) {
-        reply_error(&session->reply, "RULE UNLOCK: the transaction holds no lock on %s",
-                    slice_quote(name).text);
-        return;
-    }
     struct visit_request request = {0};
-    if (!workspace_publish(workspace, &request.writes)) {
+    if (!workspace_publish(&session->interactive.workspace, &request.writes)) {
         size_t mark = session->reply.bytes.size;
         reply_limit(&session->reply, LIMIT_WRITTEN);
         interactive_refuse(session, mark);
         return;
     }
-    node_set nodes = access_route(workspace->latest);
     for (size_t i = 0; i < request.writes.count; i++)
         nodes |= node_set_of(request.writes.items[i].node);
     interactive_visit_each(session, nodes, (struct access){.kind = ACCESS_UNLOCK, .key = name},
                            request, interactive_answer_ok);
+}
+
+static void unlock_if_held(struct session *session)
+{
+    struct access_list found = session->interactive.workspace.latest;
+    struct slice name = session->interactive.arguments.items[1];
+    if (holds_somewhere(found))
+        publish_and_unlock(session, name, access_route(found));
+    else
+        reply_error(&session->reply, "RULE UNLOCK: the transaction holds no lock on %s",
+                    slice_quote(name).text);
 }
 
 void locking_unlock(struct session *session, struct arguments arguments)
@@ -87,8 +90,11 @@ void locking_unlock(struct session *session, struct arguments arguments)
     }
     struct slice name = interactive_keep(session, arguments).items[1];
     node_set nodes = granules_nodes(session->clients->settings, name) & interactive->visited;
-    interactive_visit_each(session, nodes, (struct access){.kind = ACCESS_HOLDS, .key = name},
-                           (struct visit_request){0}, unlock_if_held);
+    if (interactive->choice.scheduler != SCHEDULER_GRAPH)
+        interactive_visit_each(session, nodes, (struct access){.kind = ACCESS_HOLDS, .key = name},
+                               (struct visit_request){0}, unlock_if_held);
+    else if (descent_unlock(session, name))
+        publish_and_unlock(session, name, nodes);
 }
 
 static void answer_detect(struct inquiry *inquiry, uint64_t resolved)

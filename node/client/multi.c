@@ -3,6 +3,7 @@
 #include "common/config/placement.h"
 #include "common/protocol/limits.h"
 #include "node/client/session.h"
+#include "node/command/closure.h"
 #include "node/command/program.h"
 #include "node/command/step.h"
 
@@ -88,6 +89,8 @@ static void submit(struct session *session, enum program_form form)
     } else if (!choice_extend(&choice, clients->settings, accesses, &rule)) {
         reply_error(&session->reply, "RULE %s", rule.text);
     } else if (form != PROGRAM_ALONE || admit_alone(session, accesses)) {
+        if (choice.scheduler == SCHEDULER_GRAPH)
+            accesses = closure_plan(clients->settings, accesses, &arena);
         session->waiting = true;
         session->txn = owner_run(clients->node, program, accesses, choice.scheduler,
                                  form == PROGRAM_WATCH ? on_stamps : on_reply, session);

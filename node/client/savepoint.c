@@ -5,6 +5,7 @@
 struct savepoint {
     struct slice name;
     struct workspace_point point;
+    struct descent_point descent;
     uint64_t next_visit;
     struct savepoint *older;
     struct savepoint *hidden; /* an older one of the same name */
@@ -31,6 +32,7 @@ void savepoint_set(struct session *session, struct arguments arguments)
     *savepoint = (struct savepoint){
         .name = arena_copy_slice(&interactive->arena, arguments.items[1]),
         .point = workspace_mark(&interactive->workspace),
+        .descent = descent_point(&interactive->descent),
         .next_visit = interactive->visits,
         .older = savepoints->newest,
         .hidden = find(savepoints, arguments.items[1], hash),
@@ -49,6 +51,12 @@ static void drop_newest(struct savepoints *savepoints)
     map_remove(&savepoints->by_name, &savepoint->by_name);
     if (savepoint->hidden)
         map_insert(&savepoints->by_name, &savepoint->hidden->by_name, savepoint->by_name.hash);
+}
+
+void savepoint_drop_after(struct savepoints *savepoints, const struct savepoint *kept)
+{
+    while (savepoints->newest != kept)
+        drop_newest(savepoints);
 }
 
 void savepoint_roll_back(struct session *session, struct arguments arguments)
@@ -71,8 +79,8 @@ void savepoint_roll_back(struct session *session, struct arguments arguments)
                     slice_quote(name).text);
         return;
     }
-    while (interactive->savepoints.newest != savepoint)
-        drop_newest(&interactive->savepoints);
+    savepoint_drop_after(&interactive->savepoints, savepoint);
+    descent_roll_back(&interactive->descent, savepoint->descent);
 
     node_set nodes = savepoint->next_visit < interactive->visits ? interactive->visited : 0;
     struct access question = {.kind = ACCESS_ROLL_BACK, .cursor = savepoint->next_visit};

@@ -12,4 +12,7 @@ struct savepoints {
 command_serve savepoint_set;
 command_serve savepoint_roll_back;
 
+/* Forgets those that are newer than `kept`, which may be NULL. */
+void savepoint_drop_after(struct savepoints *savepoints, const struct savepoint *kept);
+
 void savepoint_free(struct savepoints *savepoints);

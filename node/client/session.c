@@ -83,6 +83,8 @@ static bool run_request(struct session *session)
     size_t mark = session->reply.bytes.size;
     enum request_status status =
         request_parse(&session->request, &input, rules_of(session), &session->reply);
+    bool stale =
+        descent_is_stale(&session->interactive.descent, unread_input(session).size - input.size);
     session->consumed = session->input.size - input.size;
 
     if (status == REQUEST_BROKEN)
@@ -90,7 +92,7 @@ static bool run_request(struct session *session)
     else if (status == REQUEST_REFUSED)
         dispatch_refused(session, mark);
     else if (status == REQUEST_READY && session->request.arguments.count)
-        dispatch_request(session, session->request.arguments, session->request.size);
+        dispatch_request(session, session->request.arguments, session->request.size, stale);
     return status != REQUEST_PARTIAL;
 }
 

@@ -43,6 +43,8 @@ static void paint_claims(const struct painter *painter, struct lock_picture *pic
             .cost = cost_raise(locker->cost, locker->delays),
             .age = locker->age,
             .stamp = request->stamp,
+            .floor = locker->floor,
+            .visit = request->visit,
         };
     }
 }

@@ -118,6 +118,8 @@ static struct lock_step target_of(const struct settings *settings, const struct 
         return (struct lock_step){cover_of(access_range_prefix(access)), .mode = LOCK_S};
     case ACCESS_LOCK:
         return (struct lock_step){granules_named(settings, key), .mode = access->mode};
+    case ACCESS_SWEEP:
+        return (struct lock_step){{GRANULE_PREFIX, key}, .mode = LOCK_S};
     default:
         return (struct lock_step){.mode = LOCK_NL};
     }
@@ -287,9 +289,21 @@ static const struct keyspace *foreign_keyspace(const struct settings *settings,
     const struct keyspace *keyspace = NULL;
     if (access->kind == ACCESS_RANGE)
         keyspace = placement_keyspace(settings, access_range_prefix(access));
-    else if (target.granule.kind == GRANULE_KEY)
+    else if (target.granule.kind == GRANULE_KEY || access->kind == ACCESS_SWEEP)
         keyspace = placement_keyspace(settings, target.granule.text);
     return keyspace && keyspace->scheduler != SCHEDULER_2PL ? keyspace : NULL;
+}
+
+/* Even a reader takes IX on the keyspace: once it has unlocked something, a sweep must not come
+ * between it and those that follow it there. Only its own sweep makes that needless. */
+static void plan_graph(struct granules *granules, const struct locker *locker,
+                       const struct keyspace *keyspace, struct lock_step target)
+{
+    struct granule whole = {GRANULE_PREFIX, keyspace->prefix};
+    if (target.granule.kind == GRANULE_KEY &&
+        (target.mode == LOCK_X || !lock_mode_covers(held(granules, locker, whole), LOCK_S)))
+        add_step(granules, (struct lock_step){whole, .mode = LOCK_IX});
+    add_step(granules, target);
 }
 
 struct lock_steps granules_plan(struct granules *granules, const struct locker *locker,
@@ -302,8 +316,12 @@ struct lock_steps granules_plan(struct granules *granules, const struct locker *
         struct lock_step target = target_of(granules->settings, &accesses.items[i]);
         if (target.mode == LOCK_NL)
             continue;
-        if (foreign_keyspace(granules->settings, &accesses.items[i], target)) {
+        const struct keyspace *foreign =
+            foreign_keyspace(granules->settings, &accesses.items[i], target);
+        if (foreign) {
             plan_prefixes(granules, (struct lock_step){.mode = LOCK_IX}, latest);
+            if (foreign->scheduler == SCHEDULER_GRAPH && accesses.items[i].kind != ACCESS_RANGE)
+                plan_graph(granules, locker, foreign, target);
             continue;
         }
         plan_prefixes(granules, target, latest);

@@ -20,6 +20,7 @@ struct locker {
     bool planned;
 
     uint64_t cost;   /* of choosing it as a victim, as its owner last said */
+    uint64_t floor;  /* as in struct claim */
     uint64_t delays; /* how often a reordering has let others past it */
     bool doomed;     /* it is a victim, and will soon release everything */
 
@@ -35,6 +36,7 @@ struct lock_request {
     enum lock_mode granted;
     enum lock_mode blocked;
     uint64_t stamp;           /* the table's clock when either mode last changed */
+    uint64_t visit;           /* as in struct claim; the caller sets it */
     struct list_link in_lock; /* among the upgraders, the holders or the queue */
     struct list_link in_marked;
     struct list_link in_locker;

@@ -29,6 +29,10 @@ struct scheduler_hooks {
 
     /* Some wait has lasted a detection period, and may be on a cycle that crosses nodes. */
     void (*suspect)(void *host);
+
+    /* Instead of `victim`, for a request with revocable terms. The scheduler awaits `roll_back` of
+     * that request; the deadlock ends when the visits from `back_to` on are taken back too. */
+    void (*setback)(void *context, uint64_t back_to, const char *why);
 };
 
 struct scheduler_options {

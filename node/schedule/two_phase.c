@@ -13,7 +13,8 @@ struct ticket {
     struct locker locker;
     struct shrinking shrinking;
     void *context;
-    bool waiting; /* it is owed the `granted` hook */
+    bool waiting;  /* it is owed the `granted` hook */
+    bool set_back; /* it is doomed only until its request is rolled back */
 
     /* The request in hand. */
     struct access_terms terms;
@@ -79,6 +80,8 @@ static void acquire(struct two_phase *self, struct ticket *ticket, const struct 
         lock_table_request(&self->table, &ticket->locker, step->granule, step->mode, &before);
     if (lock_mode_covers(before, step->mode))
         return;
+    if (before == LOCK_NL)
+        request->visit = ticket->terms.number;
     if (!ticket->locker.planned)
         shrinking_note(&ticket->shrinking, ticket->terms.number, request, before);
 
@@ -155,6 +158,7 @@ static enum grant two_phase_access(struct scheduler *scheduler, struct ticket *t
 
     ticket->terms = terms;
     ticket->locker.cost = terms.cost;
+    ticket->locker.floor = terms.floor;
     ticket->remaining = granules_plan(&self->granules, &ticket->locker, accesses);
     advance(self, ticket);
     bool refused = ticket->locker.blocked && terms.manner == MANNER_NOWAIT;
@@ -190,6 +194,10 @@ static void two_phase_roll_back(struct scheduler *scheduler, struct ticket *tick
 {
     struct two_phase *self = two_phase_of(scheduler);
     shrinking_roll_back(&ticket->shrinking, &self->table, number);
+    if (ticket->set_back) {
+        ticket->set_back = ticket->waiting = ticket->locker.doomed = false;
+        ticket->remaining.count = 0;
+    }
     resume_woken(self);
 }
 
@@ -238,7 +246,14 @@ static bool apply_remedy(struct two_phase *self, const struct remedy *remedy)
     }
     struct buffer why = {0};
     buffer_printf(&why, "%.*s", (int)remedy->why.size, remedy->why.size ? remedy->why.data : "");
-    make_victim(self, request->locker, PROBE_DEADLOCK_ABORT, why.data);
+    struct ticket *ticket = CONTAINER_OF(request->locker, struct ticket, locker);
+    if (ticket->terms.revocable && remedy->back_to >= ticket->terms.floor) {
+        ticket->set_back = ticket->locker.doomed = true;
+        observer_probe(self->options.observer, PROBE_DEADLOCK_PARTIAL);
+        self->options.hooks.setback(ticket->context, remedy->back_to, why.data);
+    } else {
+        make_victim(self, request->locker, PROBE_DEADLOCK_ABORT, why.data);
+    }
     buffer_free(&why);
     return true;
 }

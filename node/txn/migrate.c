@@ -98,8 +98,10 @@ void owner_visit(struct node *node, struct txn *txn, struct visit_request reques
 }
 
 /* Turns the request into one that takes back what the nodes before `from` have granted. */
-static void withdraw_request(struct txn *txn, node_id from)
+static void withdraw_request(struct txn *txn, node_id from, struct setback setback)
 {
+    txn->setback = setback;
+    txn->setback.why = arena_copy_slice(&txn->arena, setback.why);
     txn->refused = true;
     txn->route = txn->visited;
     txn->awaited = access_route(txn->accesses) & node_set_all(from);
@@ -126,7 +128,7 @@ void migrate_receive_found(struct node *node, node_id from, const struct found *
         return;
     assert(txn->phase == TXN_VISITING);
     if (found->refused)
-        withdraw_request(txn, from);
+        withdraw_request(txn, from, found->setback);
     else
         take_answers(txn, from, found->accesses);
     if (txn->awaited) {
@@ -134,8 +136,9 @@ void migrate_receive_found(struct node *node, node_id from, const struct found *
         return;
     }
     txn->phase = TXN_OPEN;
-    txn->listener(txn->context,
-                  &(struct txn_answer){.found = txn->accesses, .refused = txn->refused});
+    txn->listener(txn->context, &(struct txn_answer){.found = txn->accesses,
+                                                     .refused = txn->refused,
+                                                     .setback = txn->setback});
     txn->refused = false;
     txn->writes = (struct write_set){0};
     txn->accesses = (struct access_list){0};

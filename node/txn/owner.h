@@ -14,6 +14,7 @@ struct txn_answer {
     struct slice reply;       /* after owner_run */
     struct access_list found; /* after owner_visit */
     bool refused;             /* instead: its manner forbade it, and it has left no lock */
+    struct setback setback;   /* if refused: or else a deadlock did */
 };
 
 /* Gets the one answer to each request below, perhaps before the request returns. It must not call

@@ -61,10 +61,22 @@ static void note_victim(void *context, const char *why)
     list_move(&part->node->parts.runnable, &part->in_queue);
 }
 
+static void note_setback(void *context, uint64_t back_to, const char *why)
+{
+    struct part *part = context;
+    part->setback =
+        (struct setback){true, back_to, arena_copy_slice(&part->visit_arena, slice_of(why))};
+    list_move(&part->node->parts.runnable, &part->in_queue);
+}
+
 struct scheduler_hooks part_hooks(void)
 {
     return (struct scheduler_hooks){
-        .granted = note_granted, .victim = note_victim, .suspect = suspicion_raise};
+        .granted = note_granted,
+        .victim = note_victim,
+        .suspect = suspicion_raise,
+        .setback = note_setback,
+    };
 }
 
 bool part_is_in_doubt(const struct part *part)

@@ -43,8 +43,9 @@ struct part {
     /* Its entries in the In-Out arrays: In-Out[N] is the parts with N here. That is the owner and
      * every participant, not only the neighbours on the route. */
     node_set in_out;
-    bool migrating;     /* known in advance, and across nodes */
-    const char *victim; /* the scheduler's reason, once it has asked for a rollback */
+    bool migrating;         /* known in advance, and across nodes */
+    const char *victim;     /* the scheduler's reason, once it has asked for a rollback */
+    struct setback setback; /* of the visit in hand */
 
     /* The visit in hand, which lives in `visit_arena`. */
     struct visit visit;

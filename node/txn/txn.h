@@ -29,6 +29,7 @@ struct txn {
     struct access_terms terms;
     struct write_set writes;
     bool refused; /* by one node, so the others are taking back their locks */
+    struct setback setback;
     struct arena arena;
 
     node_set route;   /* the participants, with those that the request in hand will add */

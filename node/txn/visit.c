@@ -131,10 +131,22 @@ static bool obey(struct node *node, struct part *part, enum admission admission,
     return admission == ADMIT_NOW;
 }
 
+static void give_way(struct node *node, struct part *part)
+{
+    struct setback setback = part->setback;
+    part->setback.happened = false;
+    node->scheduler->roll_back(node->scheduler, part->ticket, part->visit.terms.number);
+    answer_owner(node, part, (struct found){part->txn, .refused = true, .setback = setback});
+}
+
 static void advance(struct node *node, struct part *part)
 {
     if (part->victim) {
         decide_give_up(node, part, CAUSE_RETRY, part->victim);
+        return;
+    }
+    if (part->setback.happened) {
+        give_way(node, part);
         return;
     }
     struct access_list here = access_at(part->visit.accesses, node->self);

@@ -44,12 +44,12 @@ void rig_start(enum deadlock_policy policy)
     rig_settings.node_count = RIG_NODES;
     rig_victims = 0;
     NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
-        rig_nodes[node] =
-            two_phase_create(&(struct scheduler_options){&rig_settings,
-                                                         &hash_key,
-                                                         &observer,
-                                                         {on_granted, on_victim, on_suspect},
-                                                         .self = node});
+        rig_nodes[node] = two_phase_create(
+            &(struct scheduler_options){&rig_settings,
+                                        &hash_key,
+                                        &observer,
+                                        {on_granted, on_victim, .suspect = on_suspect},
+                                        .self = node});
     }
 }
 

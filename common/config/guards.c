@@ -1,0 +1,320 @@
+#include "common/config/guards.h"
+
+#include "common/config/blocks.h"
+#include "common/config/graph_file.h"
+#include "common/config/text_file.h"
+#include "common/util/memory.h"
+
+/* A set of numbers below the count of vertices, which is emptied in constant time. */
+struct marks {
+    uint64_t *rounds;
+    uint64_t round;
+};
+
+struct written_guard {
+    struct key_guard guard;
+    uint32_t line;
+    struct written_guard *next; /* of the same vertex */
+};
+
+struct maker {
+    const struct keyspace *keyspace;
+    struct key_vertex *vertices;
+    struct blocks blocks;
+    struct marks marks;
+    struct written_guard **written; /* for each vertex */
+    struct buffer key;
+    struct arena scratch;
+    struct arena *arena;
+    struct problem *problem;
+};
+
+static bool is_marked(const struct marks *marks, uint32_t number)
+{
+    return marks->rounds[number] == marks->round;
+}
+
+static void mark(struct marks *marks, uint32_t number)
+{
+    marks->rounds[number] = marks->round;
+}
+
+static void mark_only(struct marks *marks, struct key_places places)
+{
+    marks->round++;
+    for (uint32_t i = 0; i < places.count; i++)
+        mark(marks, places.items[i]);
+}
+
+/* Leaves the places marked. */
+static void drop_repeats(struct marks *marks, struct key_places *places)
+{
+    uint32_t kept = 0;
+    marks->round++;
+    for (uint32_t i = 0; i < places->count; i++) {
+        if (!is_marked(marks, places->items[i]))
+            places->items[kept++] = places->items[i];
+        mark(marks, places->items[i]);
+    }
+    places->count = kept;
+}
+
+static struct slice_text name_of(const struct maker *maker, uint32_t place)
+{
+    return slice_quote(slice_skip(maker->vertices[place].key, maker->keyspace->prefix.size));
+}
+
+static void add_guard(struct key_vertex *vertex, struct key_guard guard)
+{
+    vertex->guards[vertex->guard_count++] = guard;
+}
+
+/* Derived guards */
+
+struct parent {
+    uint32_t block;
+    uint32_t place;
+};
+
+static int compare_parents(const void *left, const void *right)
+{
+    const struct parent *a = left;
+    const struct parent *b = right;
+    if (a->block != b->block)
+        return a->block < b->block ? -1 : 1;
+    return (a->place > b->place) - (a->place < b->place);
+}
+
+/* One guard for each block: a majority of the parents that lie in it. */
+static void derive_majorities(struct maker *maker, uint32_t place)
+{
+    struct key_vertex *vertex = &maker->vertices[place];
+    uint32_t count = vertex->parents.count;
+    uint32_t *places = vertex->parents.items;
+    struct parent *sorted = memory_alloc(count * sizeof *sorted);
+    for (uint32_t i = 0; i < count; i++)
+        sorted[i] = (struct parent){blocks_of_arc(maker->blocks, place, places[i]), places[i]};
+    qsort(sorted, count, sizeof *sorted, compare_parents);
+
+    vertex->guards = arena_alloc(maker->arena, count * sizeof *vertex->guards);
+    for (uint32_t i = 0; i < count; i++) {
+        places[i] = sorted[i].place;
+        if (i == 0 || sorted[i].block != sorted[i - 1].block)
+            add_guard(vertex, (struct key_guard){.held.items = &places[i]});
+        struct key_guard *guard = &vertex->guards[vertex->guard_count - 1];
+        guard->quorum = ++guard->held.count / 2 + 1;
+    }
+    free(sorted);
+}
+
+/* Each parent alone is a guard. By the third condition, no two may then share a block. */
+static bool derive_tree(struct maker *maker, uint32_t place)
+{
+    derive_majorities(maker, place);
+    const struct key_vertex *vertex = &maker->vertices[place];
+    for (uint32_t i = 0; i < vertex->guard_count; i++) {
+        struct key_places held = vertex->guards[i].held;
+        if (held.count > 1)
+            return problem_set(maker->problem,
+                               "%s: guards = tree needs a tree, but %s and %s, two parents of %s, "
+                               "are also joined another way; use guards = majority or dag",
+                               maker->keyspace->graph_file, name_of(maker, held.items[0]).text,
+                               name_of(maker, held.items[1]).text, name_of(maker, place).text);
+    }
+    return true;
+}
+
+static void derive_dag(struct maker *maker, struct key_vertex *vertex)
+{
+    vertex->guards = arena_alloc(maker->arena, sizeof *vertex->guards);
+    add_guard(vertex, (struct key_guard){vertex->parents, vertex->parents, 1});
+}
+
+/* Explicit guards */
+
+static bool find_place(struct maker *maker, struct slice name, uint32_t line, uint32_t *place)
+{
+    maker->key.size = 0;
+    buffer_append_slice(&maker->key, maker->keyspace->prefix);
+    buffer_append_slice(&maker->key, name);
+    const struct key_vertex *vertex =
+        key_graph_find(&maker->keyspace->graph, buffer_slice(&maker->key));
+    if (!vertex)
+        return problem_set(maker->problem, "%s:%u: the guard names %s, which is not in the graph",
+                           maker->keyspace->graph_file, line, slice_quote(name).text);
+    *place = (uint32_t)(vertex - maker->vertices);
+    return true;
+}
+
+/* Takes names off the front of `rest`, up to its end or a slash, which stays. */
+static bool read_places(struct maker *maker, struct slice *rest, uint32_t line,
+                        struct key_places *places)
+{
+    struct slice word;
+    uint32_t count = 0;
+    for (struct slice ahead = *rest;
+         graph_file_next_word(&ahead, &word) && !slice_equal(word, SLICE("/"));)
+        count++;
+    *places = (struct key_places){arena_alloc(maker->arena, count * sizeof(uint32_t)), count};
+    for (uint32_t i = 0; i < count; i++) {
+        graph_file_next_word(rest, &word);
+        if (!find_place(maker, word, line, &places->items[i]))
+            return false;
+    }
+    drop_repeats(&maker->marks, places);
+    return true;
+}
+
+static bool read_guard(struct maker *maker, struct slice child, struct slice rest, uint32_t line)
+{
+    const char *file = maker->keyspace->graph_file;
+    if (maker->keyspace->guards != GUARDS_EXPLICIT)
+        return problem_set(maker->problem, "%s:%u: a guard needs guards = explicit", file, line);
+
+    struct written_guard *written = arena_alloc(&maker->scratch, sizeof *written);
+    struct key_guard *guard = &written->guard;
+    uint32_t place = 0;
+    struct slice slash;
+    if (!find_place(maker, child, line, &place) || !read_places(maker, &rest, line, &guard->locked))
+        return false;
+    guard->held = guard->locked;
+    if (graph_file_next_word(&rest, &slash) && !read_places(maker, &rest, line, &guard->held))
+        return false;
+    if (graph_file_next_word(&rest, &slash))
+        return problem_set(maker->problem, "%s:%u: a guard has at most one slash", file, line);
+    guard->quorum = guard->held.count;
+    written->line = line;
+    written->next = maker->written[place];
+    maker->written[place] = written;
+    return true;
+}
+
+static bool read_guards(struct maker *maker, struct slice text)
+{
+    struct slice line;
+    struct slice child;
+    for (uint32_t number = 1; text_file_next_line(&text, &line); number++) {
+        if (graph_file_take_guard(&line, &child) && !read_guard(maker, child, line, number))
+            return false;
+    }
+    return true;
+}
+
+/* The first of `places` that is marked, or that is not; NULL if there is none. */
+static const uint32_t *first_with(const struct marks *marks, struct key_places places, bool marked)
+{
+    for (uint32_t i = 0; i < places.count; i++) {
+        if (is_marked(marks, places.items[i]) == marked)
+            return &places.items[i];
+    }
+    return NULL;
+}
+
+static bool check_first_condition(struct maker *maker, const struct written_guard *written)
+{
+    mark_only(&maker->marks, written->guard.locked);
+    if (written->guard.held.count && !first_with(&maker->marks, written->guard.held, false))
+        return true;
+    return problem_set(maker->problem,
+                       "%s:%u: guard condition 1: the keys to hold must be one or more of those "
+                       "before the slash",
+                       maker->keyspace->graph_file, written->line);
+}
+
+static bool check_second_condition(struct maker *maker, uint32_t place,
+                                   const struct written_guard *written)
+{
+    mark_only(&maker->marks, maker->vertices[place].parents);
+    const uint32_t *stranger = first_with(&maker->marks, written->guard.locked, false);
+    return !stranger ||
+           problem_set(maker->problem, "%s:%u: guard condition 2: %s is not a parent of %s",
+                       maker->keyspace->graph_file, written->line, name_of(maker, *stranger).text,
+                       name_of(maker, place).text);
+}
+
+/* Two parents lie in one biconnected component exactly if their arcs to the child do. */
+static bool check_third_condition(struct maker *maker, uint32_t place,
+                                  const struct written_guard *one,
+                                  const struct written_guard *other)
+{
+    struct key_places locked = one->guard.locked;
+    struct key_places held = other->guard.held;
+    mark_only(&maker->marks, locked);
+    if (first_with(&maker->marks, held, true))
+        return true;
+
+    maker->marks.round++;
+    for (uint32_t i = 0; i < locked.count; i++)
+        mark(&maker->marks, blocks_of_arc(maker->blocks, place, locked.items[i]));
+    for (uint32_t i = 0; i < held.count; i++) {
+        if (is_marked(&maker->marks, blocks_of_arc(maker->blocks, place, held.items[i])))
+            return problem_set(maker->problem,
+                               "%s:%u: guard condition 3: this guard names none of the keys that "
+                               "the one on line %u holds, yet shares a biconnected component with "
+                               "%s",
+                               maker->keyspace->graph_file, one->line, other->line,
+                               name_of(maker, held.items[i]).text);
+    }
+    return true;
+}
+
+static bool adopt_written(struct maker *maker, uint32_t place)
+{
+    struct key_vertex *vertex = &maker->vertices[place];
+    const struct written_guard *first = maker->written[place];
+    uint32_t count = 0;
+    for (const struct written_guard *one = first; one && count <= GUARDS_MOST_EXPLICIT;
+         one = one->next, count++) {
+        if (!check_first_condition(maker, one) || !check_second_condition(maker, place, one))
+            return false;
+    }
+    if ((count == 0 && vertex->parents.count) || count > GUARDS_MOST_EXPLICIT)
+        return problem_set(maker->problem, "%s: %s has parents, so it needs from 1 to %d guards",
+                           maker->keyspace->graph_file, name_of(maker, place).text,
+                           GUARDS_MOST_EXPLICIT);
+
+    vertex->guards = arena_alloc(maker->arena, count * sizeof *vertex->guards);
+    vertex->guard_count = count;
+    for (const struct written_guard *one = first; one; one = one->next) {
+        for (const struct written_guard *other = first; other; other = other->next) {
+            if (!check_third_condition(maker, place, one, other))
+                return false;
+        }
+        vertex->guards[--count] = one->guard;
+    }
+    return true;
+}
+
+static bool guard_vertex(struct maker *maker, uint32_t place)
+{
+    struct key_vertex *vertex = &maker->vertices[place];
+    drop_repeats(&maker->marks, &vertex->parents);
+    if (maker->keyspace->guards == GUARDS_EXPLICIT)
+        return adopt_written(maker, place);
+    if (vertex->parents.count == 0)
+        return true;
+    if (maker->keyspace->guards == GUARDS_TREE)
+        return derive_tree(maker, place);
+    if (maker->keyspace->guards == GUARDS_MAJORITY)
+        derive_majorities(maker, place);
+    else
+        derive_dag(maker, vertex);
+    return true;
+}
+
+bool guards_make(struct keyspace *keyspace, struct slice text, struct arena *arena,
+                 struct problem *problem)
+{
+    const struct key_graph *graph = &keyspace->graph;
+    struct maker maker = {keyspace, graph->vertices, .arena = arena, .problem = problem};
+    maker.blocks = blocks_find(graph, &maker.scratch);
+    maker.marks.rounds = arena_alloc(&maker.scratch, graph->count * sizeof(uint64_t));
+    maker.written = arena_alloc(&maker.scratch, graph->count * sizeof(struct written_guard *));
+
+    bool fine = read_guards(&maker, text);
+    for (uint32_t place = 0; fine && place < graph->count; place++)
+        fine = guard_vertex(&maker, place);
+    buffer_free(&maker.key);
+    arena_free(&maker.scratch);
+    return fine;
+}
