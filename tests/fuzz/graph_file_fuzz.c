@@ -1,7 +1,9 @@
-/* Any text is either refused in one line that names the file, or gives a sorted, acyclic graph. */
+/* Any text is either refused in one line that names the file, or gives a sorted, acyclic, guarded
+ * graph. */
 #include <assert.h>
 
 #include "common/config/graph_file.h"
+#include "common/config/guards.h"
 #include "tests/fuzz/fuzz.h"
 
 static void check(const struct key_graph *graph)
@@ -9,6 +11,7 @@ static void check(const struct key_graph *graph)
     for (uint32_t i = 0; i < graph->count; i++) {
         const struct key_vertex *vertex = &graph->vertices[i];
         assert(key_graph_find(graph, vertex->key) == vertex);
+        assert(!vertex->guard_count == !vertex->parents.count);
         for (uint32_t j = 0; j < vertex->parents.count; j++)
             assert(graph->vertices[vertex->parents.items[j]].rank < vertex->rank);
         for (uint32_t j = 0; j < vertex->children.count; j++)
@@ -19,11 +22,13 @@ static void check(const struct key_graph *graph)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct arena arena = {0};
-    struct key_graph graph;
+    struct keyspace keyspace = {.prefix = SLICE("p:"), .graph_file = "file"};
+    keyspace.guards = (enum guards_kind)(size % (GUARDS_EXPLICIT + 1));
     struct problem problem;
     struct slice text = {(const char *)data, size};
-    if (graph_file_parse(&graph, "file", text, SLICE("p:"), &arena, &problem)) {
-        check(&graph);
+    if (graph_file_parse(&keyspace.graph, "file", text, keyspace.prefix, &arena, &problem) &&
+        guards_make(&keyspace, text, &arena, &problem)) {
+        check(&keyspace.graph);
     } else {
         assert(slice_starts_with(slice_of(problem.text), SLICE("file:")));
         assert(!strchr(problem.text, '\n'));

@@ -32,6 +32,14 @@ static void on_victim(void *context, const char *why)
     snprintf(txn->why, sizeof txn->why, "%s", why);
 }
 
+static void on_setback(void *context, uint64_t back_to, const char *why)
+{
+    (void)why;
+    struct rig_txn *txn = context;
+    txn->set_back = true;
+    txn->back_to = back_to;
+}
+
 static void on_suspect(void *host)
 {
     (void)host;
@@ -48,7 +56,7 @@ void rig_start(enum deadlock_policy policy)
             &(struct scheduler_options){&rig_settings,
                                         &hash_key,
                                         &observer,
-                                        {on_granted, on_victim, .suspect = on_suspect},
+                                        {on_granted, on_victim, on_suspect, on_setback},
                                         .self = node});
     }
 }
@@ -63,6 +71,16 @@ void rig_end(unsigned txn)
     }
     self->waiting = false;
     self->why[0] = '\0';
+}
+
+void rig_set_back(unsigned txn)
+{
+    struct rig_txn *self = &rig_txns[txn];
+    NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
+        if (self->tickets[node])
+            rig_nodes[node]->roll_back(rig_nodes[node], self->tickets[node], self->back_to);
+    }
+    self->set_back = self->waiting = false;
 }
 
 void rig_stop(void)
@@ -87,7 +105,13 @@ enum grant rig_ask(unsigned txn, struct access_list accesses, enum access_manner
         struct ticket_options options = {txn, self->age ? self->age : txn, self->planned, self};
         *ticket = scheduler->begin(scheduler, &options);
     }
-    struct access_terms terms = {.manner = manner, .number = self->visits++, .cost = self->cost};
+    struct access_terms terms = {
+        .manner = manner,
+        .number = self->visits++,
+        .cost = self->cost,
+        .revocable = self->revocable,
+        .floor = self->floor,
+    };
     enum grant grant = scheduler->access(scheduler, *ticket, accesses, terms);
     self->waiting = grant == GRANT_LATER;
     return grant;

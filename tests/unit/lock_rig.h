@@ -15,7 +15,13 @@ struct rig_txn {
     uint64_t age; /* 0 for its number */
     uint64_t cost;
 
+    /* And these before any. */
+    bool revocable;
+    uint64_t floor;
+
     bool waiting;
+    bool set_back;
+    uint64_t back_to;
     char why[2048]; /* empty unless it is a victim */
 
     struct ticket *tickets[RIG_NODES];
@@ -45,6 +51,9 @@ bool rig_write(unsigned txn, const char *stored_key);
 bool rig_access(unsigned txn, enum access_kind kind, const char *text);
 
 void rig_end(unsigned txn);
+
+/* Does on every node what a setback has asked for. */
+void rig_set_back(unsigned txn);
 
 /* The waits of all nodes, in `arena`. */
 struct waits rig_survey(struct arena *arena);
