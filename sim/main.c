@@ -20,6 +20,7 @@ static const char help[] =
     "  --seed N         the first seed (default 1)\n"
     "  --seeds COUNT    how many seeds to run, up to the first that fails (default 1)\n"
     "  --nodes N        the number of nodes, 1 to 64, instead of the seed's choice\n"
+    "  --scheduler NAME the scheduler of the keys, instead of the seed's choice\n"
     "  --scenario FILE  follow a script; the seed then varies only the timing\n"
     "  --trace          print every event\n"
     "  --mutant NAME    put a deliberate bug in the cores, which the checkers should find\n"
@@ -31,17 +32,12 @@ static const char help[] =
     "Exit status: 0 if every run passes, 1 if one fails, 2 for wrong usage or a bad scenario.\n";
 
 static const struct option known_options[] = {
-    {"seed", required_argument, NULL, 's'},
-    {"seeds", required_argument, NULL, 'c'},
-    {"nodes", required_argument, NULL, 'n'},
-    {"scenario", required_argument, NULL, 'f'},
-    {"trace", no_argument, NULL, 't'},
-    {"mutant", required_argument, NULL, 'm'},
-    {"list-mutants", no_argument, NULL, 'l'},
-    {"jobs", required_argument, NULL, 'j'},
-    {"help", no_argument, NULL, 'h'},
-    {"version", no_argument, NULL, 'v'},
-    {0},
+    {"seed", required_argument, NULL, 's'},     {"seeds", required_argument, NULL, 'c'},
+    {"nodes", required_argument, NULL, 'n'},    {"scheduler", required_argument, NULL, 'k'},
+    {"scenario", required_argument, NULL, 'f'}, {"trace", no_argument, NULL, 't'},
+    {"mutant", required_argument, NULL, 'm'},   {"list-mutants", no_argument, NULL, 'l'},
+    {"jobs", required_argument, NULL, 'j'},     {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'v'},        {0},
 };
 
 #define MUTANT_NAME(name, text) [MUTANT_##name] = (text),
@@ -88,6 +84,16 @@ static int read_mutant(enum mutant *mutant)
     return complain(problem.text);
 }
 
+static int read_scheduler(struct run_options *options)
+{
+    options->fixes_scheduler = true;
+    for (options->scheduler = 0; options->scheduler < SCHEDULER_KINDS; options->scheduler++) {
+        if (quantity_is_word(slice_of(optarg), settings_scheduler_name(options->scheduler)))
+            return GO_ON;
+    }
+    return complain("--scheduler takes 2pl, graph, timestamp or multiversion");
+}
+
 /* GO_ON, or the exit status. */
 static int read_option(int option, struct request *request)
 {
@@ -103,6 +109,8 @@ static int read_option(int option, struct request *request)
         return read_count("--jobs", SOAK_MOST_JOBS, &soak->jobs);
     case 'm':
         return read_mutant(&soak->options.mutant);
+    case 'k':
+        return read_scheduler(&soak->options);
     case 'f':
         request->scenario = optarg;
         return GO_ON;
@@ -139,6 +147,8 @@ static int read_arguments(int argc, char **argv, struct request *request)
     }
     if (request->scenario && request->soak.options.node_count)
         return complain("--nodes does not go with --scenario, which has its own \"nodes = N\"");
+    if (request->scenario && request->soak.options.fixes_scheduler)
+        return complain("--scheduler does not go with --scenario, whose keys are under 2pl");
     if (request->soak.options.trace && request->soak.jobs > 1)
         return complain("--trace does not go with --jobs, whose lines would be mixed");
     return GO_ON;
@@ -173,6 +183,8 @@ static void print_failure(const char *program, const struct request *request,
     printf(" --seed %" PRIu64, result->seed);
     if (options->node_count)
         printf(" --nodes %u", options->node_count);
+    if (options->fixes_scheduler)
+        printf(" --scheduler %s", settings_scheduler_name(options->scheduler));
     if (options->mutant)
         printf(" --mutant %s", mutant_names[options->mutant]);
     if (request->scenario) {

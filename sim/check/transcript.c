@@ -118,7 +118,7 @@ size_t transcript_spell(const struct transcript *transcript, const struct step *
         words[count++] = transcript->key_names[step->target];
     if (step->verb == VERB_RANGE)
         words[count++] = step->keys == transcript_all_keys(transcript)
-                             ? SLICE("n")
+                             ? (struct slice){transcript->key_names[0].data, 1}
                              : transcript_prefix(transcript->key_names[__builtin_ctz(step->keys)]);
     if (spelling->word)
         words[count++] = slice_of(spelling->word);

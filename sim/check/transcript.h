@@ -78,6 +78,10 @@ struct transaction {
     uint64_t called;
     uint64_t returned;
 
+    /* Of a walk in a graph: when it first asked to unlock, and last got a lock; or 0. */
+    uint64_t first_unlocked;
+    uint64_t last_locked;
+
     enum ending ending;
     bool interactive;
     bool is_audit;      /* one MGET of all keys, when nothing else is under way */

@@ -178,11 +178,24 @@ void composer_add_command(struct composer *composer, struct transaction *transac
     add_single(composer, transaction, phrase == PHRASE_TRANSFER ? PHRASE_APPEND : phrase);
 }
 
+void composer_unmix(const struct composer *composer, struct transaction *transaction)
+{
+    unsigned kept = 0;
+    for (unsigned i = 0; i < transaction->step_count; i++) {
+        enum verb verb = transaction->steps[i].verb;
+        if (composer->scheduler == SCHEDULER_2PL ||
+            (verb != VERB_DBSIZE && verb != VERB_KEYS && verb != VERB_FLUSHALL))
+            transaction->steps[kept++] = transaction->steps[i];
+    }
+    transaction->step_count = kept ? kept : 1;
+}
+
 /* Half of the tokens lie beside the transaction's first key, and the rest are hashed. */
 void composer_add_token(struct composer *composer, struct transaction *transaction)
 {
     char token[32];
-    node_id home = composer->homes[__builtin_ctz(transaction->steps[0].keys)];
+    node_id home =
+        composer->homes[transaction->step_count ? __builtin_ctz(transaction->steps[0].keys) : 0];
     if (random_percent(random_of(composer), 50))
         snprintf(token, sizeof token, "n%d:once%u", home + 1, ++composer->tokens);
     else

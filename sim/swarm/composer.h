@@ -24,6 +24,7 @@ enum phrase {
 struct composer {
     struct world *world;
     struct transcript *transcript;
+    enum scheduler_kind scheduler; /* of all its keys */
     unsigned weights[PHRASES];
     node_id homes[MOST_KEYS];
     unsigned tokens;
@@ -43,6 +44,10 @@ void composer_add_command(struct composer *composer, struct transaction *transac
 /* Adds one step, with a fresh tag if it writes a value. */
 struct step *composer_add(struct composer *composer, struct transaction *transaction,
                           enum verb verb, key_set keys);
+
+/* Commands on all keys belong to 2pl. Under another scheduler, this drops them from the steps,
+ * but for the first if there is nothing else. */
+void composer_unmix(const struct composer *composer, struct transaction *transaction);
 
 void composer_add_token(struct composer *composer, struct transaction *transaction);
 

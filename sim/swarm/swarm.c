@@ -4,6 +4,7 @@
 
 #include "common/config/config.h"
 #include "sim/check/evidence.h"
+#include "sim/check/overtaking.h"
 #include "sim/check/serial.h"
 #include "sim/check/sets.h"
 #include "sim/swarm/contest.h"
@@ -63,6 +64,15 @@ static struct world *draw_world(const struct run_options *options)
     settings.detect_every =
         random_percent(random, 50) ? 0 : random_between(random, 1, 4) * MILLISECOND;
     return world_create(options, settings, pace, (size_t)1024 << random_below(random, 4));
+}
+
+static enum scheduler_kind draw_scheduler(const struct run_options *options)
+{
+    static const unsigned weights[SCHEDULER_KINDS] = {[SCHEDULER_2PL] = 4, [SCHEDULER_GRAPH] = 1};
+    if (options->fixes_scheduler)
+        return options->scheduler;
+    struct random random = random_fork(&(struct random){options->seed});
+    return (enum scheduler_kind)random_weighted(&random, weights, SCHEDULER_KINDS);
 }
 
 static void start_nodes(struct world *world, node_set nodes)
@@ -177,6 +187,10 @@ static bool commit_on(struct swarm *swarm, node_set nodes)
     key_set keys = composer_keys_on(composer, nodes);
     if (!keys)
         return true;
+
+    /* The paths between keys of a graph may lead through any node. */
+    if (composer->scheduler == SCHEDULER_GRAPH && nodes != world_all_nodes(swarm->world))
+        keys = composer_pick(composer, keys);
     struct transaction *transaction = begin_inspection(swarm);
     composer_add(composer, transaction, VERB_MGET, keys);
     KEY_SET_EACH(key, keys & workload->transcript.lists)
@@ -208,6 +222,7 @@ static bool read_everything(struct swarm *swarm, node_set nodes)
     audit->is_audit = true;
     const struct step *read = composer_add(&workload->composer, audit, VERB_MGET, keys);
     composer_add(&workload->composer, audit, VERB_DBSIZE, keys);
+    composer_unmix(&workload->composer, audit);
     user_run_multi(&workload->inspector, audit);
     if (!await_clients(swarm) || audit->ending != ENDING_COMMITTED)
         return false;
@@ -318,7 +333,7 @@ static bool reunion(struct swarm *swarm)
 static bool contest(struct swarm *swarm)
 {
     struct world *world = swarm->world;
-    if (!random_percent(&world->random, 15))
+    if (swarm->workload.composer.scheduler != SCHEDULER_2PL || !random_percent(&world->random, 15))
         return true;
     announce(world, "contest");
     return contest_run(&swarm->workload, CONTEST_PATIENCE);
@@ -343,6 +358,14 @@ static bool audit(struct swarm *swarm)
     return reunion(swarm) && insist(swarm, all, read_everything, "read all keys");
 }
 
+static bool judge(struct transcript *transcript, struct problem *problem)
+{
+    if (!evidence_check(transcript, problem))
+        return false;
+    overtaking_allow(transcript);
+    return serial_check(transcript, problem);
+}
+
 bool swarm_run(const struct run_options *options, struct tally *tally, struct problem *failure)
 {
     struct swarm swarm = {.world = draw_world(options)};
@@ -354,12 +377,12 @@ bool swarm_run(const struct run_options *options, struct tally *tally, struct pr
                 settings->arbiter == ARBITER_PEERS ? "no arbiter" : "an arbiter",
                 settings->ok_rule == OK_RULE_PAPER ? "paper" : "pipelined",
                 config_deadlock_name(settings->deadlock), settings->failure_timeout / MILLISECOND);
-    workload_init(&swarm.workload, world);
+    workload_init(&swarm.workload, world, draw_scheduler(options));
 
     struct transcript *transcript = &swarm.workload.transcript;
     struct problem problem;
     if (storm(&swarm) && calm(&swarm) && reunion(&swarm) && contest(&swarm) && audit(&swarm) &&
-        !(evidence_check(transcript, &problem) && serial_check(transcript, &problem)))
+        !judge(transcript, &problem))
         world_fail(world, "%s", problem.text);
 
     workload_free(&swarm.workload);

@@ -139,21 +139,21 @@ static void end_rollback(struct user *user)
     dialogue_end(user, user->transaction->ending);
 }
 
-static void roll_back(struct user *user, enum ending ending)
+void user_roll_back(struct user *user, enum ending ending)
 {
     user->transaction->ending = ending;
     dialogue_say(user, "ROLLBACK", nothing);
     dialogue_ask(user, end_rollback);
 }
 
-static void play_finale(struct user *user)
+void user_play_finale(struct user *user)
 {
     switch (user->finale) {
     case FINALE_COMMIT:
         commit(user);
         break;
     case FINALE_ROLLBACK:
-        roll_back(user, ENDING_REFUSED);
+        user_roll_back(user, ENDING_REFUSED);
         break;
     case FINALE_HANG_UP:
         dialogue_hang_up(user);
@@ -176,7 +176,7 @@ static void read_flourish(struct user *user)
     if (!error) {
         think(user, send_step);
     } else if (dialogue_judge(user, error) == ENDING_REFUSED) {
-        roll_back(user, ENDING_REFUSED);
+        user_roll_back(user, ENDING_REFUSED);
     } else {
         dialogue_reject(user, error);
     }
@@ -189,7 +189,7 @@ static void send_step(struct user *user)
         return;
     }
     if (user->next_step == user->transaction->step_count) {
-        play_finale(user);
+        user_play_finale(user);
         return;
     }
     dialogue_say_step(user, &user->transaction->steps[user->next_step]);
@@ -201,7 +201,7 @@ static void read_step(struct user *user)
     const struct answer *answer = user->answers[0];
     if (answer->kind == ANSWER_ERROR) {
         user->transaction->step_count = user->next_step + 1;
-        roll_back(user, dialogue_judge(user, answer));
+        user_roll_back(user, dialogue_judge(user, answer));
         return;
     }
     user->transaction->steps[user->next_step++].answer = answer;
@@ -211,10 +211,12 @@ static void read_step(struct user *user)
 static void read_begin(struct user *user)
 {
     const struct answer *last = user->answers[user->transaction->token.size > 0];
-    if (answer_is_ok(last))
-        send_step(user);
+    if (!answer_is_ok(last))
+        user_roll_back(user, dialogue_judge(user, last));
+    else if (user->walker.landscape)
+        walker_start(user);
     else
-        roll_back(user, dialogue_judge(user, last));
+        send_step(user);
 }
 
 void user_run_interactive(struct user *user, struct transaction *transaction, enum finale finale)
@@ -222,7 +224,8 @@ void user_run_interactive(struct user *user, struct transaction *transaction, en
     dialogue_start(user, transaction);
     transaction->interactive = true;
     user->finale = finale;
-    bool read_only = !transcript_written(transaction) && world_by_chance(user->caller.world, 50);
+    bool read_only = !transcript_written(transaction) && !user->walker.may_write &&
+                     world_by_chance(user->caller.world, 50);
     if (user->cost.size)
         dialogue_say_words(user, (struct slice[]){SLICE("BEGIN"), SLICE("COST"), user->cost}, 3);
     else

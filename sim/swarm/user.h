@@ -3,6 +3,7 @@
 #pragma once
 
 #include "sim/check/transcript.h"
+#include "sim/swarm/walker.h"
 #include "sim/world/caller.h"
 
 /* How a BEGIN transaction ends, if it gets that far. */
@@ -43,6 +44,7 @@ struct user {
     unsigned flourish_answers;
     enum finale finale;
     struct scan scan;
+    struct walker walker; /* with a landscape, it makes up the steps of BEGIN as it goes */
 
     /* The commands that it has sent together, and what it does when they are answered. */
     micros asked_at;
@@ -66,6 +68,10 @@ void user_run_multi(struct user *user, struct transaction *transaction);
 void user_run_watched(struct user *user, struct transaction *transaction);
 
 void user_run_interactive(struct user *user, struct transaction *transaction, enum finale finale);
+
+/* The two ways in which such a transaction goes to its end. */
+void user_play_finale(struct user *user);
+void user_roll_back(struct user *user, enum ending ending);
 
 /* Presents the token of an unsure transaction again, to learn its ending; or that of a committed
  * one, which must not run twice. With `is_last`, no earlier try can still be on its way. */

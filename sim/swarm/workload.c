@@ -43,11 +43,19 @@ static void start_transaction(struct workload *workload, struct user *user, enum
         user_run_alone(user, transaction);
         return;
     }
+    if (style == STYLE_INTERACTIVE && workload->landscape.keyspace) {
+        if (has_token)
+            composer_add_token(composer, transaction);
+        user->walker = (struct walker){&workload->landscape, composer, .may_write = may_write};
+        user_run_interactive(user, transaction, draw_finale(random));
+        return;
+    }
     if (style == STYLE_WATCHED)
         composer_add(composer, transaction, VERB_GET,
                      composer_pick(composer, transcript_all_keys(&workload->transcript)));
     for (uint64_t left = random_between(random, 1, LONGEST_TRANSACTION); left; left--)
         composer_add_phrase(composer, transaction, may_write);
+    composer_unmix(composer, transaction);
     if (has_token && transcript_written(transaction))
         composer_add_token(composer, transaction);
 
@@ -147,7 +155,7 @@ static struct user new_user(struct workload *workload)
                          .context = workload};
 }
 
-void workload_init(struct workload *workload, struct world *world)
+void workload_init(struct workload *workload, struct world *world, enum scheduler_kind scheduler)
 {
     static const unsigned usual[STYLES] = {
         [STYLE_ALONE] = 25,       [STYLE_MULTI] = 50, [STYLE_WATCHED] = 10,
@@ -160,6 +168,10 @@ void workload_init(struct workload *workload, struct world *world)
     for (size_t i = 0; i < STYLES; i++) {
         if (i == STYLE_MULTI || random_percent(random, 65))
             workload->styles[i] = (unsigned)random_between(random, 1, 2 * usual[i]);
+    }
+    if (scheduler == SCHEDULER_GRAPH) {
+        landscape_draw(&workload->landscape, &workload->composer);
+        workload->styles[STYLE_INTERACTIVE] += usual[STYLE_MULTI] * 2;
     }
     workload->once_percent = (unsigned)random_between(random, 0, 4) * 25;
     workload->jobs_in_a_wave = (unsigned)random_between(random, 1, 4);

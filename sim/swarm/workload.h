@@ -29,6 +29,7 @@ struct workload {
     struct world *world;
     struct transcript transcript;
     struct composer composer;
+    struct landscape landscape;
 
     unsigned styles[STYLES]; /* weights */
     unsigned once_percent;
@@ -52,7 +53,7 @@ struct workload {
 };
 
 /* Draws the keys, the users and their habits. */
-void workload_init(struct workload *workload, struct world *world);
+void workload_init(struct workload *workload, struct world *world, enum scheduler_kind scheduler);
 void workload_free(struct workload *workload);
 
 void workload_start(struct workload *workload);

@@ -56,6 +56,8 @@ struct watcher {
 struct run_options {
     uint64_t seed;
     unsigned node_count; /* or 0, for the seed to draw */
+    bool fixes_scheduler;
+    enum scheduler_kind scheduler;
     enum mutant mutant;
     FILE *trace; /* or NULL */
 };
