@@ -51,6 +51,7 @@ static void note_granted(void *context)
 {
     struct part *part = context;
     part->stage = STAGE_LOCKED;
+    part->locked_at = part->node->now.steady;
     list_move(&part->node->parts.runnable, &part->in_queue);
 }
 

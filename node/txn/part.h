@@ -50,6 +50,7 @@ struct part {
     /* The visit in hand, which lives in `visit_arena`. */
     struct visit visit;
     struct arena visit_arena;
+    micros locked_at;
     struct survey survey;
 
     /* Its writes, oldest first. An active part has some only if it has unlocked early. */

@@ -2,6 +2,7 @@
 
 #include "common/protocol/limits.h"
 #include "common/util/glob.h"
+#include "node/schedule/detection.h"
 #include "node/state.h"
 #include "node/txn/control.h"
 
@@ -15,6 +16,15 @@ static bool is_in_doubt(const struct part *writer, const struct part *reader)
     return writer && writer != reader && part_is_in_doubt(writer);
 }
 
+/* In a graph keyspace a writer, or one of its ancestors, may still be taking locks, and so may be
+ * waiting for the reader. The deadlock detector would not see that cycle, so the wait is bounded. A
+ * token may have such a writer whoever reads it. */
+static bool stays_wary(struct node *node, const struct part *part, const struct access *access)
+{
+    bool bounded = part->scheduler == SCHEDULER_GRAPH || access->key.data[0] == SPACE_TOKEN;
+    return !bounded || !node_is_due(node, part->locked_at + DETECTION_LONGEST_PERIOD);
+}
+
 /* A cascade crosses from node to node one decision at a time. If reruns could build on what it has
  * not reached yet, they would feed it for ever. */
 static bool must_wait(struct node *node, const struct part *part, const struct access *access)
@@ -23,7 +33,8 @@ static bool must_wait(struct node *node, const struct part *part, const struct a
     switch (access->kind) {
     case ACCESS_KEY:
         return (part->visit.wary || !serving) &&
-               is_in_doubt(store_read(node->store, access->key).writer, part);
+               is_in_doubt(store_read(node->store, access->key).writer, part) &&
+               (!serving || stays_wary(node, part, access));
     case ACCESS_MATCH:
     case ACCESS_RANGE:
     case ACCESS_SCAN:

@@ -167,6 +167,7 @@ static void advance(struct node *node, struct part *part)
             return;
         }
         part->stage = STAGE_LOCKED;
+        part->locked_at = node->now.steady;
         if (part->victim)
             return;
     }

@@ -52,10 +52,10 @@ static void add_key(struct buffer *out, struct slice key)
 static void add_accesses(struct buffer *out, struct access_list accesses)
 {
     static const char *const kinds[ACCESS_KINDS] = {
-        [ACCESS_COUNT] = "count",
-        [ACCESS_MATCH] = "match",
-        [ACCESS_SCAN] = "scan",
-        [ACCESS_WIPE] = "wipe",
+        [ACCESS_COUNT] = "count",         [ACCESS_MATCH] = "match", [ACCESS_SCAN] = "scan",
+        [ACCESS_WIPE] = "wipe",           [ACCESS_RANGE] = "range", [ACCESS_LOCK] = "lock",
+        [ACCESS_SWEEP] = "sweep",         [ACCESS_HOLDS] = "holds", [ACCESS_UNLOCK] = "unlock",
+        [ACCESS_ROLL_BACK] = "roll-back", [ACCESS_LOCKS] = "locks",
     };
     for (size_t i = 0; i < accesses.count; i++) {
         const struct access *access = &accesses.items[i];
