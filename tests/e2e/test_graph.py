@@ -7,6 +7,7 @@ import pytest
 
 from harness import ReplyError, wait_until
 from harness.resp import encode
+from test_isolation import SCRIPTS, explains, play
 
 # Figure 2-1 of the pitfall paper, and a second tree.
 GRAPH = "B: A\nC: A\nD: B\nE: C\nY: X\n"
@@ -188,6 +189,46 @@ def test_two_transactions_cannot_both_insert_into_a_range_that_they_found_empty(
     expect(replies[1 - winner], "PARTIAL 0")
     clients[winner].call("COMMIT")
     assert clients[1 - winner].call("RANGE", "tree:a:") == [b"tree:a:%d" % winner, b"1"]
+
+
+def standing(steps):
+    kept = []
+    for statement, reply in steps:
+        if isinstance(reply, ReplyError) and reply.word == "PARTIAL":
+            del kept[int(str(reply).split()[1]):]
+        else:
+            kept.append((statement, reply))
+    return kept
+
+
+@pytest.mark.parametrize("rule, setback", [("pitfall", "RETRY"), ("superpitfall", "PARTIAL")])
+@pytest.mark.parametrize("script", SCRIPTS)
+def test_an_anomaly_ends_as_some_serial_order_would(make_cluster, script, rule, setback):
+    cluster = make_cluster(start=False)
+    cluster.configure("keyspace keys", {"prefix": "key:", "scheduler": "graph", "rule": rule})
+    cluster.start()
+    statements = [statement.split() for statement in SCRIPTS[script].split(";")]
+    names = sorted({name for name, *_ in statements})
+    keys = dict(zip("yzx", (cluster.key_on(node.name) for node in cluster)))
+    observer = cluster.connect()
+    observer.call("MSET", *(word for key in keys.values() for word in (key, 0)))
+
+    history = play(cluster, [[name, "LOCK", "key:", "S"] for name in names] + statements, keys,
+                   names)
+    final = dict(zip(keys, observer.call("MGET", *keys.values())))
+
+    errors = [reply for _, reply in itertools.chain(*history) if isinstance(reply, ReplyError)]
+    assert all(error.word == setback for error in errors), history
+    committed = [standing(steps) for steps in history if steps[-1] == (["COMMIT"], "OK")]
+    assert committed, history
+    assert any(explains(order, final) for order in itertools.permutations(committed)), history
+
+
+def test_a_node_with_other_schedulers_is_refused(cluster):
+    cluster["n3"].terminate()
+    cluster.configure("keyspace tree", {"scheduler": "2pl"})
+    cluster["n3"].launch()
+    wait_until(lambda: "schedulers or graph files differ" in cluster["n3"].log(), "the refusal")
 
 
 def test_walkers_and_planned_transactions_lose_no_update_through_a_restart(cluster):

@@ -19,9 +19,10 @@ static struct access accesses[] = {
     {.kind = ACCESS_SCAN, .key = TEXT("*"), .cursor = 300, .effort = 10, .value = TEXT("found")},
 };
 
-static struct claim claims[] = {{7, .granted = LOCK_S}, {8, LOCK_S, LOCK_X, 3, 1000, 39}};
+static struct claim claims[] = {{7, .granted = LOCK_S}, {8, LOCK_S, LOCK_X, 3, 1000, 39, 2, 1}};
 static struct lock_picture locks[] = {{2, {GRANULE_PREFIX, TEXT("a:")}, claims, COUNT_OF(claims)}};
-static struct remedy remedies[] = {{REMEDY_ABORT, 2, {GRANULE_KEY, TEXT("a")}, 8, 39, TEXT("why")}};
+static struct remedy remedies[] = {
+    {REMEDY_ABORT, 2, {GRANULE_KEY, TEXT("a")}, 8, 39, TEXT("why"), 1}};
 
 /* Not const: encoding stores the address of each list back where it found it. */
 static struct message samples[MESSAGE_TYPES] = {
@@ -33,9 +34,9 @@ static struct message samples[MESSAGE_TYPES] = {
                               true,
                               TEXT("program"),
                               {accesses, COUNT_OF(accesses)},
-                              {MANNER_HELD, 2, 3},
+                              {MANNER_HELD, 2, 3, 1, true, 1},
                               {false, writes, COUNT_OF(writes)}}},
-    {MESSAGE_FOUND, .found = {7, {accesses, COUNT_OF(accesses)}, true}},
+    {MESSAGE_FOUND, .found = {7, {accesses, COUNT_OF(accesses)}, true, {true, 1, TEXT("why")}}},
     {MESSAGE_FINISH, .finish = {7, FINISH_ALONE, 3, {true, writes, COUNT_OF(writes)}}},
     {MESSAGE_READY, .ready = {7, FINISH_READ, {fathers, COUNT_OF(fathers)}, TEXT("+OK\r\n")}},
     {MESSAGE_FAILED, .failed = {7, CAUSE_LIMIT, TEXT("too large")}},
