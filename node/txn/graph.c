@@ -59,6 +59,7 @@ struct vertex_list graph_descendants(struct vertex *root)
             continue;
         }
         top->next_arc = top->next_arc->previous;
+        assert(arc->child != root);
         if (!arc->child->listed) {
             arc->child->listed = true;
             stack = memory_grow(stack, depth, &stack_capacity, sizeof *stack);
