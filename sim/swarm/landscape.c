@@ -15,8 +15,7 @@ static struct slice stem_of(const struct transcript *transcript, unsigned key)
 
 static void add_stems(struct buffer *text, const struct transcript *transcript, key_set keys)
 {
-    KEY_SET_EACH(key, keys)
-    {
+    KEY_SET_EACH(key, keys) {
         buffer_printf(text, " ");
         buffer_append_slice(text, stem_of(transcript, key));
     }
@@ -27,8 +26,7 @@ static void write_graph(const struct landscape *landscape, struct composer *comp
                         struct buffer *text)
 {
     const struct transcript *transcript = composer->transcript;
-    KEY_SET_EACH(key, transcript_all_keys(transcript))
-    {
+    KEY_SET_EACH(key, transcript_all_keys(transcript)) {
         key_set parents = landscape->parents[key];
         unsigned guards = parents && landscape->keyspace->guards == GUARDS_EXPLICIT ? 2 : 0;
         for (unsigned line = 0; line <= guards; line++) {
@@ -104,8 +102,7 @@ void landscape_draw(struct landscape *landscape, struct composer *composer)
     landscape->keyspace = keyspace;
 
     key_set keys = transcript_all_keys(composer->transcript);
-    KEY_SET_EACH(key, keys & ~1U)
-    {
+    KEY_SET_EACH(key, keys & ~1U) {
         if (keyspace->graph_file && random_percent(random, 5))
             continue;
         do {
@@ -116,7 +113,7 @@ void landscape_draw(struct landscape *landscape, struct composer *composer)
     if (keyspace->graph_file)
         load_graph(landscape, composer, keyspace);
     KEY_SET_EACH(key, keys)
-    rename_key(landscape, composer, key);
+        rename_key(landscape, composer, key);
 
     composer->scheduler = SCHEDULER_GRAPH;
     composer->weights[PHRASE_READ_PREFIX] = 0;

@@ -73,7 +73,7 @@ static unsigned draw_key(const struct walker *walker, const struct stride *strid
     key_set all = transcript_all_keys(walker->composer->transcript);
     key_set near = stride->locked ? 0 : 1;
     KEY_SET_EACH(key, all & ~stride->locked)
-    near |= walker->landscape->parents[key] & stride->held ? 1U << key : 0;
+        near |= walker->landscape->parents[key] & stride->held ? 1U << key : 0;
     if (!near || random_percent(random, 20))
         near |= stride->held;
     return random_member(random,
