@@ -20,6 +20,7 @@ struct command {
 };
 
 extern const struct command bench_command;
+extern const struct command check_command;
 extern const struct command dev_command;
 extern const struct command init_command;
 extern const struct command status_command;

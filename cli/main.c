@@ -7,10 +7,7 @@
 #include "common/util/slice.h"
 
 static const struct command *const commands[] = {
-    &init_command,
-    &dev_command,
-    &status_command,
-    &bench_command,
+    &init_command, &dev_command, &status_command, &check_command, &bench_command,
 };
 
 static void print_usage(FILE *out)

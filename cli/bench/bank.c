@@ -14,8 +14,14 @@ enum {
     TAGS_A_ROUND = 256,
 };
 
+enum key_kind {
+    BALANCE,
+    VERSION,
+    KEY_KINDS,
+};
+
 struct bank_account {
-    struct buffer key; /* as a RESP bulk string, ready to send */
+    struct buffer keys[KEY_KINDS]; /* as RESP bulk strings, ready to send */
     int64_t balance;
     bool uncertain;
 };
@@ -33,13 +39,14 @@ __attribute__((format(printf, 2, 3))) static void append_bulk(struct buffer *out
 
 /* Appends one command with the keys of `count` accounts, each followed by `suffix`. */
 static void append_command(redisContext *remote, const char *name,
-                           const struct bank_account *accounts, size_t count, struct slice suffix)
+                           const struct bank_account *accounts, size_t count, enum key_kind kind,
+                           struct slice suffix)
 {
     struct buffer command = {0};
     buffer_printf(&command, "*%zu\r\n", 1 + count * (suffix.size ? 2 : 1));
     append_bulk(&command, "%s", name);
     for (size_t i = 0; i < count; i++) {
-        buffer_append_slice(&command, buffer_slice(&accounts[i].key));
+        buffer_append_slice(&command, buffer_slice(&accounts[i].keys[kind]));
         buffer_append_slice(&command, suffix);
     }
     redisAppendFormattedCommand(remote, command.data, command.size);
@@ -49,13 +56,13 @@ static void append_command(redisContext *remote, const char *name,
 /* Writes to every account, a page at a time: one huge transaction would hold up the nodes' other
  * clients. Each reply must be at least `least`. */
 static bool write_all(const struct bank *bank, redisContext *remote, const char *name,
-                      struct slice suffix, int least, struct problem *problem)
+                      enum key_kind kind, struct slice suffix, int least, struct problem *problem)
 {
     bool ok = true;
     for (size_t first = 0; ok && first < bank->plan.accounts; first += ACCOUNTS_A_PAGE) {
         size_t left = bank->plan.accounts - first;
         append_command(remote, name, &bank->accounts[first],
-                       left < ACCOUNTS_A_PAGE ? left : ACCOUNTS_A_PAGE, suffix);
+                       left < ACCOUNTS_A_PAGE ? left : ACCOUNTS_A_PAGE, kind, suffix);
         redisReply *reply = remote_read(remote, REDIS_REPLY_INTEGER, problem);
         ok = reply && (reply->integer >= least ||
                        problem_set(problem, "%s answers %lld", name, reply->integer));
@@ -92,7 +99,7 @@ static bool deposit(struct bank *bank, redisContext *remote, struct problem *pro
 {
     struct buffer balance = {0};
     append_bulk(&balance, "%" PRIu64, bank->plan.balance);
-    bool ok = write_all(bank, remote, "MSETNX", buffer_slice(&balance), 1, problem);
+    bool ok = write_all(bank, remote, "MSETNX", BALANCE, buffer_slice(&balance), 1, problem);
     buffer_free(&balance);
     return ok;
 }
@@ -114,8 +121,11 @@ bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
     if (bank->home_count > plan->accounts)
         bank->home_count = (unsigned)plan->accounts;
     for (size_t i = 0; i < plan->accounts; i++) {
-        append_bulk(&bank->accounts[i].key, "%s{%u}:%zu", bank->prefix,
-                    bank->tags[i % bank->home_count], i);
+        unsigned tag = bank->tags[i % bank->home_count];
+        append_bulk(&bank->accounts[i].keys[BALANCE], "%s{%u}:%zu", bank->prefix, tag, i);
+        if (plan->versions)
+            append_bulk(&bank->accounts[i].keys[VERSION], "%s{%u}:%zu:version", bank->prefix, tag,
+                        i);
         bank->accounts[i].balance = (int64_t)plan->balance;
     }
     return deposit(bank, remote, problem);
@@ -123,8 +133,10 @@ bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
 
 void bank_free(struct bank *bank)
 {
-    for (size_t i = 0; i < bank->plan.accounts; i++)
-        buffer_free(&bank->accounts[i].key);
+    for (size_t i = 0; i < bank->plan.accounts; i++) {
+        buffer_free(&bank->accounts[i].keys[BALANCE]);
+        buffer_free(&bank->accounts[i].keys[VERSION]);
+    }
     free(bank->accounts);
 }
 
@@ -153,10 +165,16 @@ struct transfer bank_draw(struct bank *bank)
     return (struct transfer){++bank->transfers, ends[payer], ends[1 - payer], amount};
 }
 
+static void encode_next_version(const struct bank_account *account, struct buffer *out)
+{
+    buffer_append_slice(out, SLICE("*2\r\n$4\r\nINCR\r\n"));
+    buffer_append_slice(out, buffer_slice(&account->keys[VERSION]));
+}
+
 unsigned bank_encode(const struct bank *bank, const struct transfer *transfer, struct buffer *out)
 {
-    struct slice source = buffer_slice(&bank->accounts[transfer->source].key);
-    struct slice target = buffer_slice(&bank->accounts[transfer->target].key);
+    struct slice source = buffer_slice(&bank->accounts[transfer->source].keys[BALANCE]);
+    struct slice target = buffer_slice(&bank->accounts[transfer->target].keys[BALANCE]);
 
     buffer_append_slice(out, SLICE("*1\r\n$5\r\nMULTI\r\n"));
     if (bank->plan.once) {
@@ -174,8 +192,12 @@ unsigned bank_encode(const struct bank *bank, const struct transfer *transfer, s
     buffer_append_slice(out, SLICE("*3\r\n$6\r\nINCRBY\r\n"));
     buffer_append_slice(out, target);
     append_bulk(out, "%u", transfer->amount);
+    if (bank->plan.versions) {
+        encode_next_version(&bank->accounts[transfer->source], out);
+        encode_next_version(&bank->accounts[transfer->target], out);
+    }
     buffer_append_slice(out, SLICE("*1\r\n$4\r\nEXEC\r\n"));
-    return bank->plan.once ? 6 : 5;
+    return 5 + (bank->plan.once ? 1 : 0) + (bank->plan.versions ? 2 : 0);
 }
 
 void bank_note_commit(struct bank *bank, const struct transfer *transfer)
@@ -205,13 +227,23 @@ static void audit_account(const struct bank_account *account, const redisReply *
         audit->wrong_accounts++;
 }
 
+static redisReply *read_all(const struct bank *bank, redisContext *remote, enum key_kind kind,
+                            struct problem *problem)
+{
+    append_command(remote, "MGET", bank->accounts, bank->plan.accounts, kind, SLICE(""));
+    redisReply *reply = remote_read(remote, REDIS_REPLY_ARRAY, problem);
+    if (!reply || reply->elements == bank->plan.accounts)
+        return reply;
+    problem_set(problem, "MGET gave %zu values", reply->elements);
+    freeReplyObject(reply);
+    return NULL;
+}
+
 bool bank_audit(const struct bank *bank, redisContext *remote, struct audit *audit,
                 struct problem *problem)
 {
-    append_command(remote, "MGET", bank->accounts, bank->plan.accounts, SLICE(""));
-    redisReply *reply = remote_read(remote, REDIS_REPLY_ARRAY, problem);
-    bool ok = reply && (reply->elements == bank->plan.accounts ||
-                        problem_set(problem, "MGET gave %zu values", reply->elements));
+    redisReply *reply = read_all(bank, remote, BALANCE, problem);
+    bool ok = reply != NULL;
     *audit = (struct audit){.expected_total = (int64_t)(bank->plan.accounts * bank->plan.balance)};
     for (size_t i = 0; ok && i < bank->plan.accounts; i++)
         audit_account(&bank->accounts[i], reply->element[i], audit);
@@ -219,7 +251,14 @@ bool bank_audit(const struct bank *bank, redisContext *remote, struct audit *aud
     return ok;
 }
 
+redisReply *bank_read_versions(const struct bank *bank, redisContext *remote,
+                               struct problem *problem)
+{
+    return read_all(bank, remote, VERSION, problem);
+}
+
 bool bank_delete(const struct bank *bank, redisContext *remote, struct problem *problem)
 {
-    return write_all(bank, remote, "DEL", SLICE(""), 0, problem);
+    return write_all(bank, remote, "DEL", BALANCE, SLICE(""), 0, problem) &&
+           (!bank->plan.versions || write_all(bank, remote, "DEL", VERSION, SLICE(""), 0, problem));
 }

@@ -14,8 +14,9 @@ struct bank_plan {
     uint64_t accounts; /* at least 2 */
     uint64_t balance;  /* that each starts with */
     uint64_t seed;
-    bool hot;  /* every transfer touches account 0 */
-    bool once; /* every transfer carries a ONCE token */
+    bool hot;      /* every transfer touches account 0 */
+    bool once;     /* every transfer carries a ONCE token */
+    bool versions; /* every transfer ends by incrementing its source's and its target's counter */
 };
 
 struct bank {
@@ -64,5 +65,9 @@ void bank_note_unknown(struct bank *bank, const struct transfer *transfer);
 /* False if the accounts cannot be read. */
 bool bank_audit(const struct bank *bank, redisContext *remote, struct audit *audit,
                 struct problem *problem);
+
+/* An array of every account's counter, nil for 0, for freeReplyObject. Or NULL. */
+redisReply *bank_read_versions(const struct bank *bank, redisContext *remote,
+                               struct problem *problem);
 
 bool bank_delete(const struct bank *bank, redisContext *remote, struct problem *problem);

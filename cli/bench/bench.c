@@ -16,6 +16,7 @@ struct bench {
     struct survey survey;
     struct bank bank;
     struct report report;
+    struct recording recording;
 };
 
 typedef bool bench_step(struct bench *bench, redisContext *remote, struct problem *problem);
@@ -57,7 +58,9 @@ static bool open_accounts(struct bench *bench, redisContext *remote, struct prob
 
 static bool audit_accounts(struct bench *bench, redisContext *remote, struct problem *problem)
 {
-    return bank_audit(&bench->bank, remote, &bench->report.audit, problem);
+    struct recording *recording = bench->load_plan.recording;
+    return bank_audit(&bench->bank, remote, &bench->report.audit, problem) &&
+           (!recording || recording_add_closing_read(recording, &bench->bank, remote, problem));
 }
 
 static bool delete_accounts(struct bench *bench, redisContext *remote, struct problem *problem)
@@ -134,6 +137,19 @@ static enum command_status run_bench(struct bench *bench)
     return COMMAND_FAILED;
 }
 
+static enum command_status run_recorded(struct bench *bench, const char *path)
+{
+    struct problem problem;
+    if (!recording_open(&bench->recording, path, &problem))
+        return command_fail(&bench_command, COMMAND_MISUSED, "%s", problem.text);
+    bench->bank_plan.versions = true;
+    bench->load_plan.recording = &bench->recording;
+    enum command_status status = run_bench(bench);
+    if (!recording_close(&bench->recording, &problem))
+        return command_fail(&bench_command, COMMAND_FAILED, "%s", problem.text);
+    return status;
+}
+
 static enum command_status run(int argc, char **argv)
 {
     struct bench bench = {
@@ -143,6 +159,7 @@ static enum command_status run(int argc, char **argv)
     struct bank_plan *bank = &bench.bank_plan;
     struct survey_target target = {0};
     const char *pattern = "uniform";
+    const char *history = NULL;
     uint64_t seconds = 0;
     uint64_t count = 0;
     uint64_t timeout = 10;
@@ -161,11 +178,15 @@ static enum command_status run(int argc, char **argv)
         {"seed", "N", "fixes the sequence of transfers (1)", .number = &bank->seed, 0, INT64_MAX},
         {"once", NULL, "use ONCE tokens, and send again after a lost answer", .flag = &bank->once},
         {"timeout", "SECONDS", "how long to wait for a node (10)", .number = &timeout, 1, 3600},
+        {"history", "FILE", "record a history for 'troth check'", .text = &history},
         {"json", NULL, "print JSON", .flag = &bench.json},
     };
     options_parse(&bench_command, entries, COUNT_OF(entries), argc, argv);
     if (seconds && count)
         return command_fail(&bench_command, COMMAND_MISUSED, "give --seconds or --count, not both");
+    if (history && strcmp(history, "-") == 0)
+        return command_fail(&bench_command, COMMAND_MISUSED,
+                            "--history takes a file: the report goes to standard output");
     bank->hot = strcmp(pattern, "hot") == 0;
     bench.load_plan.duration = count ? NEVER : (seconds ? seconds : 5) * SECOND;
     bench.load_plan.commits = count ? count : UINT64_MAX;
@@ -174,7 +195,7 @@ static enum command_status run(int argc, char **argv)
     enum command_status status = survey_open(&bench.survey, &target, timeout * SECOND, &problem);
     if (status != COMMAND_OK)
         return command_fail(&bench_command, status, "%s", problem.text);
-    status = run_bench(&bench);
+    status = history ? run_recorded(&bench, history) : run_bench(&bench);
     load_free(&bench.report.load);
     bank_free(&bench.bank);
     survey_close(&bench.survey);

@@ -89,6 +89,8 @@ static void miss(struct load *load, struct client *client)
         return;
     if (client->in_doubt) {
         bank_note_unknown(load->bank, &client->transfer);
+        if (load->plan->recording)
+            recording_add_unknown(load->plan->recording, &client->transfer);
         load->result->unknown++;
     }
     end_transfer(load, client);
@@ -174,6 +176,8 @@ static void conclude(struct load *load, struct client *client, const redisReply 
     if (reply->type == REDIS_REPLY_ARRAY) {
         histogram_add(&load->result->latency, load->now - client->first_sent);
         bank_note_commit(load->bank, &client->transfer);
+        if (load->plan->recording)
+            recording_add_commit(load->plan->recording, &client->transfer, reply);
         load->last_commit = load->now;
         end_transfer(load, client);
         return;

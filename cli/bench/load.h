@@ -4,12 +4,15 @@
 
 #include "cli/bench/bank.h"
 #include "cli/bench/histogram.h"
+#include "cli/bench/recording.h"
 #include "cli/survey.h"
 
 struct load_plan {
     uint64_t clients;
     micros duration;  /* or NEVER */
     uint64_t commits; /* after which to stop, or UINT64_MAX */
+
+    struct recording *recording; /* or NULL */
 };
 
 struct load_result {

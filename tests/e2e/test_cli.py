@@ -14,7 +14,7 @@ import pytest
 
 from harness import DEADLINE, Connection, PortBlock, Process, program, wait_until
 
-COMMANDS = ["init", "dev", "status", "bench"]
+COMMANDS = ["init", "dev", "status", "check", "bench"]
 
 
 def troth(*arguments, password=""):
@@ -76,6 +76,9 @@ class TestUsage:
         (["status", "n1"], 'unexpected argument "n1"'),
         (["status", "--host", "localhost:1"], "without a port"),
         (["status", "--config", "/nonexistent/troth.conf"], "No such file"),
+        (["check"], "FILE|- is missing"),
+        (["check", "/nonexistent/history"], "No such file"),
+        (["bench", "--history", "-"], "takes a file"),
         (["bench", "--clients", "-1"], "whole number"),
         (["bench", "--accounts", "1"], "from 2 to"),
         (["bench", "--pattern", "zipf"], "uniform|hot"),

@@ -1,6 +1,7 @@
 # One program for each parser: its source is NAME_fuzz.c, and the value lists what it links.
 fuzz_targets = {
   'info': [cli],
+  'history': [cli],
   'config': [config],
   'graph_file': [config],
   'handshake': [net],

@@ -6,6 +6,8 @@ lock_rig = declare_dependency(
 # One program for each suite: its source is NAME_test.c, and the value lists what it links.
 unit_suites = {
   'cli': [cli],
+  'check': [cli],
+  'check_property': [cli],
   'message': [common],
   'placement': [common],
   'config': [config],

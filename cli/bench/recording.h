@@ -1,0 +1,29 @@
+/* The history of a run, for `troth check`. It holds what the replies said, in the order in which
+ * they came, and draws no conclusion. A transaction's number is its transfer's. */
+#pragma once
+
+#include <stdio.h>
+
+#include "cli/bench/bank.h"
+
+struct recording {
+    const char *path;
+    FILE *file;
+    int error;      /* errno of the first write that failed */
+    bool malformed; /* a reply lacked its versions */
+};
+
+/* Replaces the file. `path` must outlive the recording. After a success, call recording_close. */
+bool recording_open(struct recording *recording, const char *path, struct problem *problem);
+
+/* `reply` is EXEC's, from a bank that keeps versions. */
+void recording_add_commit(struct recording *recording, const struct transfer *transfer,
+                          const redisReply *reply);
+void recording_add_unknown(struct recording *recording, const struct transfer *transfer);
+
+/* Reads every account's version, after the load. False, with nothing added, if it cannot. */
+bool recording_add_closing_read(struct recording *recording, const struct bank *bank,
+                                redisContext *remote, struct problem *problem);
+
+/* False if anything is missing from the file. */
+bool recording_close(struct recording *recording, struct problem *problem);

@@ -1,0 +1,89 @@
+#include <errno.h>
+
+#include "cli/check/dot.h"
+#include "cli/check/notation.h"
+#include "cli/options.h"
+#include "common/config/text_file.h"
+#include "common/util/memory.h"
+
+#define MOST_BYTES ((size_t)1024 * 1024 * 1024)
+#define STANDARD_INPUT "<stdin>"
+
+static bool read_standard_input(struct buffer *text, struct problem *problem)
+{
+    struct buffer bytes = {0};
+    while (bytes.size <= MOST_BYTES && !feof(stdin) && !ferror(stdin)) {
+        char *room = buffer_reserve(&bytes, BUFSIZ);
+        bytes.size += fread(room, 1, BUFSIZ, stdin);
+    }
+    bool ok = false;
+    if (ferror(stdin))
+        problem_set(problem, STANDARD_INPUT ": cannot read it: %s", strerror(errno));
+    else if (bytes.size > MOST_BYTES)
+        problem_set(problem, STANDARD_INPUT ": larger than the limit of %zu bytes", MOST_BYTES);
+    else
+        ok = text_file_decode(STANDARD_INPUT, buffer_slice(&bytes), text, problem);
+    buffer_free(&bytes);
+    return ok;
+}
+
+static bool read_history(const char *path, struct buffer *text, struct history *history,
+                         struct problem *problem)
+{
+    if (strcmp(path, "-") == 0)
+        return read_standard_input(text, problem) &&
+               notation_parse(STANDARD_INPUT, buffer_slice(text), history, problem);
+    return text_file_read(path, MOST_BYTES, text, problem) &&
+           notation_parse(path, buffer_slice(text), history, problem);
+}
+
+static enum command_status judge(struct history *history, bool dot)
+{
+    if (history->twins[0].size)
+        fprintf(stderr, "troth check: note that %s and %s are two items: letter case counts\n",
+                slice_quote(history->twins[0]).text, slice_quote(history->twins[1]).text);
+    struct verdict verdict;
+    verdict_reach(&verdict, history);
+    if (dot)
+        dot_print(&verdict, stdout);
+    else
+        verdict_print(&verdict, stdout);
+    enum command_status status = verdict.serializable ? COMMAND_OK : COMMAND_FAILED;
+    if (dot && !verdict.serializable && verdict.cycle.count == 0)
+        command_fail(&check_command, status, "the versions are wrong; run it without --dot");
+    verdict_free(&verdict);
+    return status;
+}
+
+static enum command_status run(int argc, char **argv)
+{
+    bool dot = false;
+    const struct options_entry entries[] = {
+        {"dot", NULL, "print the precedence graph for Graphviz instead", .flag = &dot},
+    };
+    const char *path = options_parse(&check_command, entries, COUNT_OF(entries), argc, argv);
+
+    struct buffer text = {0};
+    struct history history = {0};
+    struct problem problem;
+    enum command_status status =
+        read_history(path, &text, &history, &problem)
+            ? judge(&history, dot)
+            : command_fail(&check_command, COMMAND_MISUSED, "%s", problem.text);
+    history_free(&history);
+    buffer_free(&text);
+    return status;
+}
+
+const struct command check_command = {
+    .name = "check",
+    .operand = "FILE|-",
+    .summary = "Say whether a history is serializable",
+    .description =
+        "Reads a history such as 'r1(x) w2(x) c1 a2', or one from 'troth bench --history'.\n"
+        "Prints a serial order or a cycle of conflicts, and says whether the history is\n"
+        "recoverable, cascadeless and strict. Aborted transactions are left out of the\n"
+        "precedence graph; unfinished ones are kept in it.\n"
+        "Exits with 0 if it is serializable, 1 if not, and 2 if it cannot be read.",
+    .run = run,
+};
