@@ -1,1 +1,1 @@
-"""Benchmarks of real clusters, run by `./dev bench NAME`."""
+"""Benchmarks of the real programs, run by `./dev bench NAME`."""

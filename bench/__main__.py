@@ -1,15 +1,15 @@
-"""Runs one benchmark on a temporary cluster in TMPDIR. Exits with 1 if it misses a target."""
+"""Runs one benchmark, with its files in TMPDIR. Exits with 1 if it misses a target."""
 
 import argparse
 import sys
 
-from . import compare, deadlock, detection, failover, steady
+from . import check, compare, deadlock, detection, failover, steady
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     names = parser.add_subparsers(metavar="NAME", required=True)
-    modules = {"compare": compare, "deadlock": deadlock, "detection": detection,
+    modules = {"check": check, "compare": compare, "deadlock": deadlock, "detection": detection,
                "failover": failover, "steady": steady}
     for name, module in modules.items():
         summary = (module.__doc__ or "").partition("\n")[0]

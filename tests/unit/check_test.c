@@ -71,8 +71,7 @@ Test(notation, every_spelling_reads_the_same)
         "r2(x) w1(x) c1 c2",
         "R2[x],W1[x];C1,C2;",
         "r2(x)w1(x)c1c2",
-        "# w1(x)\n\n r2 ( x ) // a2\n\tw1(x)\nc1\xc2\xa0"
-        "c2",
+        "# w1(x)\n\n r2 ( x ) // a2\n\tw1(x)\nc1\u00a0c2",
         "r_2[x=50] w01[x = -4] c_1 c2",
     };
     for (size_t i = 0; i < sizeof spellings / sizeof *spellings; i++)
