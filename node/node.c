@@ -27,6 +27,7 @@ struct node *node_create(const struct node_options *options)
         .host = node,
         .self = node->self,
     });
+    stamps_init(node);
     node->election.view = view_initial(node->settings->node_count);
     node->member.recovering = true;
     node->clients = clients_create(node, &node->options);
@@ -55,6 +56,7 @@ void node_destroy(struct node *node)
     part_free_all(node);
     kill_free(&node->kill_set);
     node->scheduler->destroy(node->scheduler);
+    stamps_free(&node->stamps);
     cursors_free(&node->cursors);
     watches_free(&node->watches);
     store_destroy(node->store);
@@ -113,6 +115,9 @@ static bool dispatch(struct node *node, node_id from, const struct message *mess
     case MESSAGE_FAILED:
         migrate_receive_failed(node, &message->failed);
         return true;
+    case MESSAGE_OUTLOOK:
+        horizon_receive(node, from, &message->outlook);
+        return true;
     default:
         return false;
     }
@@ -150,8 +155,10 @@ static void review(struct node *node)
     election_review(node);
     if (node->halted)
         return;
-    if (peers_send_heartbeats(node))
+    if (peers_send_heartbeats(node)) {
         member_send_heartbeat(node);
+        horizon_report(node);
+    }
     if (node->member.cut_off)
         wound_while_cut_off(node);
     if (journal_hangs(node))
@@ -188,6 +195,7 @@ micros node_end_turn(struct node *node)
     visit_resume_surveys(node);
     work(node);
     micros due = node->scheduler->tick(node->scheduler, node->now.steady);
+    due = clock_earlier(due, stamps_tick(node));
     due = clock_earlier(due, clients_end_turn(node->clients));
     checkpoint_advance(node);
     outbox_flush(node);
@@ -227,6 +235,9 @@ struct node_status node_status(const struct node *node)
         .ok_set = node->txns.ok_set.count,
         .pc_set = node->txns.pc_set.count + node->txns.ok_set.count,
         .last_commit = decisions->last_commit.count,
+
+        .old_versions = node->stamps.timelines.old_versions,
+        .stamp_bytes = node->stamps.timelines.bytes,
 
         .keys = store_key_count(node->store),
         .commits = node->txns.commits,

@@ -149,6 +149,9 @@ struct node_status {
     size_t pc_set;
     size_t last_commit; /* decisions past the stable mark */
 
+    size_t old_versions;
+    size_t stamp_bytes; /* of those, and of timestamps */
+
     uint64_t keys;
     uint64_t commits; /* since the start, of transactions that this node owned and that wrote */
     uint64_t aborts;

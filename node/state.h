@@ -16,6 +16,7 @@
 #include "node/txn/journal.h"
 #include "node/txn/kill.h"
 #include "node/txn/part.h"
+#include "node/txn/stamps.h"
 #include "node/txn/txn.h"
 
 struct node {
@@ -43,6 +44,8 @@ struct node {
     struct watches watches;
     struct cursors cursors;
     struct scheduler *scheduler;
+    struct stamps stamps;
+    struct horizon horizon;
 
     struct parts parts; /* as a participant */
     struct txns txns;   /* as an owner */

@@ -10,8 +10,8 @@
 
 #define MIN_TIMEOUT (10 * MILLISECOND)
 #define MAX_TIMEOUT (SECOND * 3600 * 24)
-#define MIN_CHECKPOINT_BYTES (UINT64_C(4) << 10)
-#define MAX_CHECKPOINT_BYTES (UINT64_C(64) << 30)
+#define MIN_MEMORY_BYTES (UINT64_C(4) << 10)
+#define MAX_MEMORY_BYTES (UINT64_C(64) << 30)
 
 /* A list of words that ends in NULL. */
 #define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
@@ -145,17 +145,28 @@ static bool read_idle_timeout(const struct config_target *target, struct slice v
     return read_timeout(&target->config->settings.idle_timeout, value, problem);
 }
 
-static bool read_checkpoint_every(const struct config_target *target, struct slice value,
-                                  struct problem *problem)
+static bool read_memory_size(size_t *size, struct slice value, struct problem *problem)
 {
     uint64_t bytes = 0;
     if (!quantity_size(value, &bytes))
         return problem_set(problem, "%s is not a size such as 512KiB, 16MiB or 1GiB",
                            slice_quote(value).text);
-    if (bytes < MIN_CHECKPOINT_BYTES || bytes > MAX_CHECKPOINT_BYTES)
+    if (bytes < MIN_MEMORY_BYTES || bytes > MAX_MEMORY_BYTES)
         return problem_set(problem, "%s is not between 4KiB and 64GiB", slice_quote(value).text);
-    target->config->settings.checkpoint_bytes = bytes;
+    *size = bytes;
     return true;
+}
+
+static bool read_checkpoint_every(const struct config_target *target, struct slice value,
+                                  struct problem *problem)
+{
+    return read_memory_size(&target->config->settings.checkpoint_bytes, value, problem);
+}
+
+static bool read_stamp_memory(const struct config_target *target, struct slice value,
+                              struct problem *problem)
+{
+    return read_memory_size(&target->config->settings.stamp_bytes, value, problem);
 }
 
 static bool add_endpoint(struct config *config, struct slice url, struct problem *problem)
@@ -309,6 +320,7 @@ static const struct config_key keys[] = {
     {CONFIG_CLUSTER, "arbiter", read_arbiter},
     {CONFIG_CLUSTER, "arbiter-dir", read_arbiter_dir},
     {CONFIG_CLUSTER, "checkpoint-every", read_checkpoint_every},
+    {CONFIG_CLUSTER, "stamp-memory", read_stamp_memory},
     {CONFIG_CLUSTER, "deadlock", read_deadlock},
     {CONFIG_CLUSTER, "detect-every", read_detect_every},
     {CONFIG_CLUSTER, "etcd-ca-file", read_etcd_ca_file},
@@ -358,6 +370,7 @@ void config_keys_set_defaults(const struct config_target *target)
         .failure_timeout = SECOND,
         .idle_timeout = 30 * SECOND,
         .checkpoint_bytes = (size_t)16 << 20,
+        .stamp_bytes = (size_t)256 << 20,
     };
     config->key_file = config_keys_path(target, SLICE(CLUSTER_KEY_FILE));
     config->arbiter_dir = config_keys_path(target, SLICE("arbiter"));

@@ -54,6 +54,11 @@ enum graph_rule {
     GRAPH_RULE_PITFALL,
 };
 
+static inline bool settings_is_stamped(scheduler_set schedulers)
+{
+    return schedulers & (1U << SCHEDULER_TIMESTAMP | 1U << SCHEDULER_MULTIVERSION);
+}
+
 struct keyspace {
     const char *name;
     struct slice prefix;
@@ -76,7 +81,17 @@ struct settings {
     micros failure_timeout;
     micros idle_timeout;
     size_t checkpoint_bytes; /* a checkpoint starts after this much log */
+    size_t stamp_bytes;      /* for timestamps and old versions, on each node */
     struct slice password;   /* empty if there is none */
     const struct keyspace *keyspaces;
     size_t keyspace_count;
 };
+
+static inline bool settings_has_stamps(const struct settings *settings)
+{
+    for (size_t i = 0; i < settings->keyspace_count; i++) {
+        if (settings_is_stamped(1U << settings->keyspaces[i].scheduler))
+            return true;
+    }
+    return false;
+}

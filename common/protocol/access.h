@@ -34,6 +34,7 @@ enum access_flag {
     ACCESS_VALUE = 1 << 1,   /* it needs the value, not only its presence and size */
     ACCESS_WATCH = 1 << 2,   /* start watching the key, and give its stamp */
     ACCESS_WATCHED = 1 << 3, /* give its stamp, which differs if it has been written since */
+    ACCESS_BLIND = 1 << 4,   /* with ACCESS_WRITE: nothing that it does rests on what was there */
 };
 
 /* A cursor of one node fits in this many bits. 0 is both the start and the end. */
@@ -80,6 +81,11 @@ struct access_terms {
     /* A deadlock is to cost it only the visits from some number on, which is not below `floor`. */
     bool revocable;
     uint64_t floor;
+
+    /* For timestamp ordering. */
+    uint64_t stamp; /* the one from BEGIN; or else the sender's clock */
+    bool snapshot;
+    uint64_t patience; /* in microseconds, for older transactions; 0 if it has no limit */
 };
 
 struct write {

@@ -41,6 +41,9 @@ static void terms_fields(struct codec *codec, struct access_terms *terms)
     codec_below(codec, &terms->scheduler, SCHEDULER_KINDS);
     codec_bool(codec, &terms->revocable);
     codec_u64(codec, &terms->floor);
+    codec_u64(codec, &terms->stamp);
+    codec_bool(codec, &terms->snapshot);
+    codec_u64(codec, &terms->patience);
 }
 
 static void setback_fields(struct codec *codec, struct setback *setback)
@@ -120,6 +123,16 @@ static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
     codec_u64(codec, &heartbeat->shared_epoch);
 }
 
+static void outlook_fields(struct codec *codec, struct outlook *outlook)
+{
+    codec_u64(codec, &outlook->clock);
+    codec_u64(codec, &outlook->asks);
+    codec_u64(codec, &outlook->promised);
+    codec_u64(codec, &outlook->writers_from);
+    codec_u64(codec, &outlook->open_from);
+    codec_u64(codec, &outlook->needed_from);
+}
+
 static void message_fields(struct codec *codec, void *unit)
 {
     struct message *message = unit;
@@ -148,20 +161,27 @@ static void message_fields(struct codec *codec, void *unit)
         if (message->found.refused)
             setback_fields(codec, &message->found.setback);
         access_list_fields(codec, &message->found.accesses);
+        codec_u64(codec, &message->found.clock);
         break;
     case MESSAGE_FINISH:
         message_finish_fields(codec, &message->finish);
+        codec_u64(codec, &message->finish.stamp);
         break;
     case MESSAGE_READY:
         codec_u64(codec, &message->ready.txn);
         codec_below(codec, &message->ready.mode, FINISH_MODES);
         codec_txn_list(codec, &message->ready.before);
         codec_slice(codec, &message->ready.reply);
+        codec_u64(codec, &message->ready.stamp);
         break;
     case MESSAGE_FAILED:
         codec_u64(codec, &message->failed.txn);
         codec_below(codec, &message->failed.cause, CAUSES);
         codec_slice(codec, &message->failed.why);
+        codec_u64(codec, &message->failed.clock);
+        break;
+    case MESSAGE_OUTLOOK:
+        outlook_fields(codec, &message->outlook);
         break;
     case MESSAGE_OK:
         codec_u64(codec, &message->ok.txn);
@@ -235,17 +255,29 @@ bool message_decode(struct message *message, struct slice *input, struct codec_r
 const char *message_type_name(enum message_type type)
 {
     static const char *const names[MESSAGE_TYPES] = {
-        [MESSAGE_HEARTBEAT] = "heartbeat", [MESSAGE_VIEW] = "view",
-        [MESSAGE_VISIT] = "visit",         [MESSAGE_FOUND] = "found",
-        [MESSAGE_FINISH] = "finish",       [MESSAGE_READY] = "ready",
-        [MESSAGE_FAILED] = "failed",       [MESSAGE_OK] = "ok",
-        [MESSAGE_KILL] = "kill",           [MESSAGE_WOUND] = "wound",
-        [MESSAGE_REPORT] = "report",       [MESSAGE_ACK] = "ack",
-        [MESSAGE_ELECTED] = "elected",     [MESSAGE_DOWN] = "down",
-        [MESSAGE_NEW_COOR] = "new-coor",   [MESSAGE_BATCH] = "batch",
-        [MESSAGE_STABLE] = "stable",       [MESSAGE_PULSE] = "pulse",
-        [MESSAGE_SUSPECT] = "suspect",     [MESSAGE_WAITS] = "waits",
-        [MESSAGE_SURVEY] = "survey",       [MESSAGE_FINDING] = "finding",
+        [MESSAGE_HEARTBEAT] = "heartbeat",
+        [MESSAGE_VIEW] = "view",
+        [MESSAGE_VISIT] = "visit",
+        [MESSAGE_FOUND] = "found",
+        [MESSAGE_FINISH] = "finish",
+        [MESSAGE_READY] = "ready",
+        [MESSAGE_FAILED] = "failed",
+        [MESSAGE_OK] = "ok",
+        [MESSAGE_OUTLOOK] = "outlook",
+        [MESSAGE_KILL] = "kill",
+        [MESSAGE_WOUND] = "wound",
+        [MESSAGE_REPORT] = "report",
+        [MESSAGE_ACK] = "ack",
+        [MESSAGE_ELECTED] = "elected",
+        [MESSAGE_DOWN] = "down",
+        [MESSAGE_NEW_COOR] = "new-coor",
+        [MESSAGE_BATCH] = "batch",
+        [MESSAGE_STABLE] = "stable",
+        [MESSAGE_PULSE] = "pulse",
+        [MESSAGE_SUSPECT] = "suspect",
+        [MESSAGE_WAITS] = "waits",
+        [MESSAGE_SURVEY] = "survey",
+        [MESSAGE_FINDING] = "finding",
     };
     return names[type];
 }

@@ -14,12 +14,13 @@
 enum message_type {
     /* Between nodes. */
     MESSAGE_HEARTBEAT,
-    MESSAGE_VIEW,   /* the sender knows a newer view than the receiver */
-    MESSAGE_VISIT,  /* a transaction migrates to the receiver */
-    MESSAGE_FOUND,  /* to the owner: what an interactive visit read */
-    MESSAGE_FINISH, /* the transaction has reached its last statement */
-    MESSAGE_READY,  /* to the owner: the finished part is as safe as its mode demands */
-    MESSAGE_FAILED, /* to the owner: the sender gave up on the transaction */
+    MESSAGE_VIEW,    /* the sender knows a newer view than the receiver */
+    MESSAGE_VISIT,   /* a transaction migrates to the receiver */
+    MESSAGE_FOUND,   /* to the owner: what an interactive visit read */
+    MESSAGE_FINISH,  /* the transaction has reached its last statement */
+    MESSAGE_READY,   /* to the owner: the finished part is as safe as its mode demands */
+    MESSAGE_FAILED,  /* to the owner: the sender gave up on the transaction */
+    MESSAGE_OUTLOOK, /* the timestamps that the sender's transactions use */
 
     /* To the coordinator. */
     MESSAGE_OK,
@@ -82,6 +83,7 @@ struct found {
     struct access_list accesses;
     bool refused; /* by the manner of the visit, or a setback; nothing was locked or read */
     struct setback setback;
+    uint64_t clock; /* the sender's hybrid logical clock */
 };
 
 enum finish_mode {
@@ -97,6 +99,7 @@ struct finish {
     uint8_t mode;
     node_set participants; /* with the owner */
     struct write_set writes;
+    uint64_t stamp; /* its final timestamp */
 };
 
 struct ready {
@@ -104,6 +107,7 @@ struct ready {
     uint8_t mode;
     struct txn_list before; /* this node's share of Before(T) */
     struct slice reply;     /* from the node that ran the program */
+    uint64_t stamp;         /* its final timestamp, if it used one here */
 };
 
 /* Why a transaction ended without success. Each is the first word of an error reply. */
@@ -119,6 +123,17 @@ struct failed {
     txn_id txn;
     uint8_t cause;
     struct slice why; /* one printable line */
+    uint64_t clock;
+};
+
+/* All of these are times on the hybrid logical clock. */
+struct outlook {
+    uint64_t clock;
+    uint64_t asks;         /* for a promise up to this time, and an answer; or 0 */
+    uint64_t promised;     /* no new multiversion writer of the sender will be this old */
+    uint64_t writers_from; /* its oldest that is open, or NEVER */
+    uint64_t open_from;    /* none of its transactions is older, or will begin so */
+    uint64_t needed_from;  /* nor will any of its snapshots be */
 };
 
 struct ok {
@@ -205,6 +220,7 @@ struct message {
         struct finish finish;
         struct ready ready;
         struct failed failed;
+        struct outlook outlook;
         struct ok ok;
         txn_id kill;
         struct txn_list wound;
@@ -230,7 +246,7 @@ bool message_decode(struct message *message, struct slice *input, struct codec_r
 /* "new-coor", "ok", ... */
 const char *message_type_name(enum message_type type);
 
-/* For the log records that store these. */
+/* For the log records that store these. The first leaves out the timestamp. */
 void message_finish_fields(struct codec *codec, struct finish *finish);
 void message_history_fields(struct codec *codec, struct history *history);
 void message_batch_fields(struct codec *codec, struct batch *batch);

@@ -25,6 +25,12 @@
     X(CUT_OFF, "a node gave up waiting for decisions")                                             \
     X(OUTCOME_UNKNOWN, "a client was told UNKNOWN")                                                \
     X(CHECKPOINT_UNDECIDED, "a checkpoint carried undecided transactions")                         \
+    X(LATE_READ, "a read came after a younger write")                                              \
+    X(LATE_WRITE, "a write came after a younger read")                                             \
+    X(BELOW_FLOOR, "a timestamp was below a node's floor")                                         \
+    X(OBSOLETE_WRITE, "a write went in below a younger one")                                       \
+    X(OUT_OF_PATIENCE, "a wait for an older timestamp was given up")                               \
+    X(SNAPSHOT_HELD_BACK, "a snapshot went back to before an open writer")                         \
     X(LOCK_WOUND, "an older transaction wounded a lock holder")                                    \
     X(LOCK_DEATH, "a transaction died rather than wait for a lock")                                \
     X(DEADLOCK_ABORT, "a deadlock was resolved by an abort")                                       \
@@ -44,6 +50,9 @@
     X(NO_WOUND_ON_DOWN, "no-wound-on-down")                                                        \
     X(ACCEPT_OLD_EPOCH, "accept-old-epoch")                                                        \
     X(IGNORE_PITFALLS, "ignore-pitfalls")                                                          \
+    X(IGNORE_READ_STAMPS, "ignore-read-stamps")                                                    \
+    X(READ_NEWEST, "read-newest")                                                                  \
+    X(SNAPSHOT_AT_BEGIN, "snapshot-at-begin")                                                      \
     X(DIRTY_READ, "dirty-read")                                                                    \
     X(FORGET_DOWN_PARTICIPANT, "forget-down-participant")                                          \
     X(JOINER_PROPOSES, "joiner-proposes")                                                          \

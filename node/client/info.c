@@ -59,6 +59,8 @@ static void describe_troth(const struct clients *clients, struct buffer *info)
     put_nodes(info, "troth_reachable", status.reachable);
     put_number(info, "troth_graph", status.graph);
     put_number(info, "troth_in_doubt", status.in_doubt);
+    put_number(info, "troth_old_versions", status.old_versions);
+    put_number(info, "troth_stamp_bytes", status.stamp_bytes);
     put_number(info, "troth_in_flight", status.in_flight);
     put_number(info, "troth_commit_set", status.commit_set);
     put_number(info, "troth_abort_set", status.abort_set);

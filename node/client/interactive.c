@@ -19,6 +19,7 @@ static void on_answer(void *context, const struct txn_answer *answer)
 {
     struct session *session = context;
     struct interactive *interactive = &session->interactive;
+    session_note_answer(session, answer);
     if (answer->failed) {
         interactive->failed = true;
         interactive->may_retry = answer->cause == CAUSE_RETRY;
@@ -280,6 +281,8 @@ void interactive_begin(struct session *session, struct arguments arguments)
     interactive->workspace.hash_key = &session->clients->hash_key;
     session->txn = owner_begin(session->clients->node, interactive->age, on_answer, session);
     interactive->restarts = interactive->age ? interactive->restarts : 0;
+    if (interactive->read_only)
+        owner_read_only(session->txn, session->written_at);
     interactive->age = 0;
     reply_ok(&session->reply);
 }

@@ -10,6 +10,7 @@
 static void on_reply(void *context, const struct txn_answer *answer)
 {
     struct session *session = context;
+    session_note_answer(session, answer);
     if (answer->failed)
         session_describe_failure(&session->reply, answer);
     else

@@ -59,6 +59,8 @@ struct session {
     bool waiting;           /* for the owner's answer */
     struct inquiry inquiry; /* linked while a DETECT waits */
 
+    uint64_t written_at; /* its snapshots must not be older than this */
+
     struct identity identity;
     struct multi multi;
     struct interactive interactive;
@@ -90,6 +92,12 @@ bool session_wants_input(const struct session *session);
 
 /* The error reply for an answer of the owner that failed. */
 void session_describe_failure(struct reply *reply, const struct txn_answer *answer);
+
+static inline void session_note_answer(struct session *session, const struct txn_answer *answer)
+{
+    if (session->written_at < answer->written_at)
+        session->written_at = answer->written_at;
+}
 
 static inline struct instant session_now(const struct session *session)
 {

@@ -28,6 +28,11 @@ static int compare_questions(const void *left, const void *right)
                                   : compare_numbers(a->effort, b->effort);
 }
 
+static uint8_t merge_flags(unsigned a, unsigned b)
+{
+    return (uint8_t)(((a | b) & ~(unsigned)ACCESS_BLIND) | (a & b));
+}
+
 static void merge(struct plan *plan)
 {
     if (plan->count < 2)
@@ -36,7 +41,7 @@ static void merge(struct plan *plan)
     struct access *last = plan->items;
     for (size_t i = 1; i < plan->count; i++) {
         if (compare_questions(last, &plan->items[i]) == 0)
-            last->flags |= plan->items[i].flags;
+            last->flags = merge_flags(last->flags, plan->items[i].flags);
         else
             *++last = plan->items[i];
     }

@@ -71,7 +71,9 @@ void strings_plan_set(struct plan *plan, struct arguments arguments)
 {
     struct set_options options;
     if (parse_set_options(arguments, &options))
-        plan_key(plan, arguments.items[1], ACCESS_WRITE | (options.get ? ACCESS_VALUE : 0));
+        plan_key(plan, arguments.items[1],
+                 ACCESS_WRITE | (options.get ? ACCESS_VALUE : 0) |
+                     (arguments.count == 3 ? ACCESS_BLIND : 0));
 }
 
 bool strings_set(const struct call *call)

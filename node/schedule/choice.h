@@ -6,13 +6,14 @@
  *
  *   2pl                      the granules of granules.h
  *   graph                    IX on the node and on the keyspace, and S or X on the key
- *   timestamp, multiversion  IX on the node, and nothing else
+ *   timestamp, multiversion  nothing: the visit then goes through ordering.h
  *
  * A ONCE token belongs to no scheduler, and is locked in X under all of them.
  *
  * KEYS, SCAN, DBSIZE and FLUSHALL belong to 2pl, yet see the keys of every keyspace. But for SCAN,
  * which promises nothing, they hold S or X on every node at once, and so run at a moment when no
- * transaction of another scheduler is between its first access and its last statement. */
+ * graph transaction is between its first access and its last statement. Among the transactions of
+ * the other two schedulers they take a timestamp. */
 #pragma once
 
 #include "common/config/settings.h"

@@ -79,8 +79,7 @@ node_set granules_nodes(const struct settings *settings, struct slice name)
     return placement_locate_prefix(settings, granules_stem(settings, granule));
 }
 
-/* What every key that matches a glob starts with. */
-static struct slice literal_start(struct slice pattern)
+struct slice granules_literal_start(struct slice pattern)
 {
     struct slice start = {pattern.data, 0};
     while (start.size < pattern.size && !strchr("*?[\\", pattern.data[start.size]))
@@ -91,7 +90,7 @@ static struct slice literal_start(struct slice pattern)
 /* Keys of other schedulers lie below no prefix, so only a lock on the node covers them. */
 static struct granule cover_of_matches(const struct settings *settings, struct slice pattern)
 {
-    struct slice start = literal_start(pattern);
+    struct slice start = granules_literal_start(pattern);
     return cover_of(placement_schedulers(settings, start) == 1U << SCHEDULER_2PL ? start
                                                                                  : SLICE(""));
 }
@@ -318,9 +317,11 @@ struct lock_steps granules_plan(struct granules *granules, const struct locker *
             continue;
         const struct keyspace *foreign =
             foreign_keyspace(granules->settings, &accesses.items[i], target);
+        if (foreign && settings_is_stamped(1U << foreign->scheduler))
+            continue;
         if (foreign) {
             plan_prefixes(granules, (struct lock_step){.mode = LOCK_IX}, latest);
-            if (foreign->scheduler == SCHEDULER_GRAPH && accesses.items[i].kind != ACCESS_RANGE)
+            if (accesses.items[i].kind != ACCESS_RANGE)
                 plan_graph(granules, locker, foreign, target);
             continue;
         }

@@ -10,8 +10,11 @@
 
 struct row {
     struct slice key;
-    struct version *committed; /* newer than the base, or NULL */
-    struct list pending;       /* undecided versions, oldest first */
+    union {
+        struct version *committed; /* newer than the base, or NULL */
+        struct timeline *timeline; /* in the table of timeline.h */
+    };
+    struct list pending; /* undecided versions, oldest first */
 
     struct map_link by_key;
     size_t levels;

@@ -9,7 +9,7 @@ enum {
 };
 
 struct version {
-    struct row *row; /* NULL once it is only kept for a checkpoint */
+    struct row *row; /* NULL once it is set aside, or only kept for a checkpoint */
     struct list_link pending;
     struct part *writer;
     bool in_checkpoint;
@@ -20,6 +20,7 @@ struct version {
 struct store {
     struct base *base;
     struct memtable memtable;
+    struct list aside;
     size_t undecided_count;
     uint64_t key_count;
 
@@ -64,6 +65,8 @@ void store_destroy(struct store *store)
             free(version);
         row->pending = (struct list){0};
     }
+    LIST_EACH(version, &store->aside, struct version, pending)
+        free(version);
     memtable_tidy_all(&store->memtable);
     map_free(&store->memtable.by_key);
     buffer_free(&store->next_swept);
@@ -80,15 +83,16 @@ static bool is_wiped_from_base(const struct store *store, struct slice key)
     return store->wipes != store->wipes_in_base && is_data(key);
 }
 
-static struct reading read_version(const struct version *version)
+struct reading store_read_version(const struct version *version)
 {
     return (struct reading){!version->write.deleted, version->write.value, version->writer};
 }
 
 static struct reading read_newest(const struct row *row)
 {
-    return read_version(row->pending.last ? CONTAINER_OF(row->pending.last, struct version, pending)
-                                          : row->committed);
+    return store_read_version(row->pending.last
+                                  ? CONTAINER_OF(row->pending.last, struct version, pending)
+                                  : row->committed);
 }
 
 static struct reading read_base(struct store *store, struct slice key)
@@ -102,6 +106,16 @@ struct reading store_read(struct store *store, struct slice key)
 {
     const struct row *row = memtable_find(&store->memtable, key);
     return row ? read_newest(row) : read_base(store, key);
+}
+
+static struct reading read_committed(struct store *store, const struct row *row, struct slice key)
+{
+    return row && row->committed ? store_read_version(row->committed) : read_base(store, key);
+}
+
+struct reading store_read_committed(struct store *store, struct slice key)
+{
+    return read_committed(store, memtable_find(&store->memtable, key), key);
 }
 
 struct walk {
@@ -169,13 +183,41 @@ struct write store_written(const struct version *version)
     return version->write;
 }
 
+void store_put_below(struct version *version, struct version *above)
+{
+    list_remove(&version->pending);
+    list_insert(&version->row->pending, &above->pending, &version->pending);
+}
+
+void store_set_aside(struct store *store, struct version *version)
+{
+    list_move(&store->aside, &version->pending);
+    if (version->row)
+        memtable_tidy(&store->memtable, version->row);
+    version->row = NULL;
+}
+
+void store_set_aside_below(struct store *store, struct version *version)
+{
+    while (version->pending.previous)
+        store_set_aside(store, CONTAINER_OF(version->pending.previous, struct version, pending));
+}
+
+bool store_is_aside(const struct version *version)
+{
+    return !version->row;
+}
+
 void store_commit(struct store *store, struct version *version)
 {
     struct row *row = version->row;
+    if (!row) {
+        store_rollback(store, version);
+        return;
+    }
     assert(row->pending.first == &version->pending);
     if (is_data(row->key)) {
-        struct reading old =
-            row->committed ? read_version(row->committed) : read_base(store, row->key);
+        struct reading old = read_committed(store, row, row->key);
         store->key_count += !version->write.deleted;
         store->key_count -= old.present;
     } else {
@@ -192,7 +234,8 @@ void store_rollback(struct store *store, struct version *version)
 {
     list_remove(&version->pending);
     store->undecided_count--;
-    memtable_tidy(&store->memtable, version->row);
+    if (version->row)
+        memtable_tidy(&store->memtable, version->row);
     free(version);
 }
 

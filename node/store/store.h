@@ -27,6 +27,9 @@ void store_destroy(struct store *store);
 
 struct reading store_read(struct store *store, struct slice key);
 
+struct reading store_read_committed(struct store *store, struct slice key);
+struct reading store_read_version(const struct version *version);
+
 /* Told of each key in order, those with an undecided delete too. Returns whether to go on. */
 typedef bool store_visitor(void *context, struct slice key, struct reading reading);
 void store_walk(struct store *store, struct slice first, store_visitor *visit, void *context);
@@ -36,7 +39,14 @@ struct version *store_write(struct store *store, const struct write *write, stru
 
 struct write store_written(const struct version *version);
 
-/* Versions of one key commit oldest first. */
+/* For writes that are ordered by timestamp, not by arrival. A version that is set aside is
+ * obsolete: no reader of the store sees it, and its commit changes nothing. */
+void store_put_below(struct version *version, struct version *above);
+void store_set_aside(struct store *store, struct version *version);
+void store_set_aside_below(struct store *store, struct version *version);
+bool store_is_aside(const struct version *version);
+
+/* The versions of one key that are not set aside commit oldest first. */
 void store_commit(struct store *store, struct version *version);
 void store_rollback(struct store *store, struct version *version);
 

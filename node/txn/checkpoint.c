@@ -28,13 +28,16 @@ static void save_state(struct node *node, struct buffer *out)
     record_encode(&(struct record){RECORD_VIEW, .view = node->election.view}, out);
     record_encode(&(struct record){RECORD_KEY_COUNT, .key_count = store_key_count(node->store)},
                   out);
+    if (node->stamps.ceiling.time)
+        record_encode(&(struct record){RECORD_CEILING, .ceiling = node->stamps.ceiling.time}, out);
     save_decisions(&node->member, out, &arena);
 
     if (node->parts.in_doubt)
         observer_probe(node->observer, PROBE_CHECKPOINT_UNDECIDED);
     LIST_EACH(part, &node->parts.logged, struct part, in_logged) {
+        struct record record = finish_record(part, &arena);
         if (!MUTATED(node->observer, CHECKPOINT_DROPS_UNDECIDED))
-            record_encode(&(struct record){RECORD_PART, .part = finish_record(part, &arena)}, out);
+            record_encode(&record, out);
     }
     arena_free(&arena);
 }

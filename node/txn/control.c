@@ -26,6 +26,8 @@ void control_answer(struct node *node, struct part *part, struct access *access)
         break;
     case ACCESS_ROLL_BACK:
         scheduler->roll_back(scheduler, part->ticket, access->cursor);
+        if (part->stamped)
+            stamps_release(node, part, access->cursor);
         break;
     case ACCESS_LOCKS:
         access->value = list_locks(scheduler, &part->visit_arena);

@@ -15,6 +15,8 @@ static bool is_free(const struct part *part)
 static void commit_one(struct node *node, struct part *part, struct list *freed)
 {
     assert(part->vertex.fathers.count == 0);
+    if (part->stamped)
+        stamps_commit(node, part);
     if (part->wipes)
         store_wipe(node->store);
     for (size_t i = 0; i < part->version_count; i++)

@@ -22,8 +22,10 @@ void finish_install_writes(struct node *node, struct part *part, struct write_se
         part->versions = versions;
     }
     for (size_t i = 0; i < writes.count; i++) {
-        part->versions[part->version_count++] = store_write(node->store, &writes.items[i], part);
-        watches_touch(&node->watches, writes.items[i].key);
+        const struct write *write = &writes.items[i];
+        part->versions[part->version_count++] =
+            part->stamped ? stamps_write(node, part, write) : store_write(node->store, write, part);
+        watches_touch(&node->watches, write->key);
     }
 }
 
@@ -81,7 +83,7 @@ static void gather_before(struct node *node, struct part *part)
     }
 }
 
-struct part_record finish_record(const struct part *part, struct arena *arena)
+struct record finish_record(const struct part *part, struct arena *arena)
 {
     struct write_set writes = {
         .wipe = part->wipes,
@@ -94,7 +96,11 @@ struct part_record finish_record(const struct part *part, struct arena *arena)
     struct txn_list fathers = {arena_alloc(arena, part->vertex.fathers.count * sizeof(txn_id)), 0};
     LIST_EACH(arc, &part->vertex.fathers, struct arc, among_fathers)
         fathers.ids[fathers.count++] = part_of(arc->father)->txn;
-    return (struct part_record){{part->txn, (uint8_t)part->mode, part->in_out, writes}, fathers};
+    struct finish finish = {part->txn, (uint8_t)part->mode, part->in_out, .writes = writes};
+    struct record record = {RECORD_PART, .part = {finish, .fathers = fathers}};
+    if (part->stamped)
+        stamps_add_to_record(part, &record);
+    return record;
 }
 
 void finish_send_ready(struct node *node, struct part *part)
@@ -103,6 +109,8 @@ void finish_send_ready(struct node *node, struct part *part)
         return;
     part->owes_answer = false;
     struct ready ready = {.txn = part->txn, .mode = (uint8_t)part->mode, .reply = part->reply};
+    if (part->stamped)
+        ready.stamp = part->stamped->entrant.stamp.time;
     if (part->mode == FINISH_PREPARE)
         ready.before = part->before;
     outbox_send(node, txn_id_owner(part->txn), &(struct message){MESSAGE_READY, .ready = ready});
@@ -123,7 +131,7 @@ static void make_stable(struct node *node, struct part *part)
     if (part->mode != FINISH_READ)
         gather_before(node, part);
     if (part_has_writes(part)) {
-        struct record record = {RECORD_PART, .part = finish_record(part, &part->visit_arena)};
+        struct record record = finish_record(part, &part->visit_arena);
         part->needs_durable = journal_append(node, &record);
     }
     arena_free(&part->visit_arena);
@@ -143,6 +151,8 @@ void finish_part(struct node *node, struct part *part, const struct finish *fini
     node->scheduler->last_statement(node->scheduler, part->ticket);
     if (finish->mode == FINISH_READ && part->version_count)
         decide_take_back(node, part);
+    if (part->stamped)
+        stamps_finish(node, part, finish->stamp);
     install(node, part, finish);
     part->owes_answer = true;
 
@@ -221,7 +231,11 @@ void finish_replay(struct node *node, const struct part_record *record)
         if (father)
             graph_add_arc(&father->vertex, &part->vertex, &part->arena);
     }
+    if (record->finish.stamp)
+        stamps_begin_replay(node, part, record);
     install(node, part, &record->finish);
+    if (record->finish.stamp)
+        stamps_end_replay(node, part, record);
     note_logged(node, part);
     if (part->mode == FINISH_ALONE)
         gather_before(node, part);

@@ -22,6 +22,6 @@ void finish_note_durable(struct node *node);
 void finish_send_ready(struct node *node, struct part *part);
 
 /* The record that would bring back a logged part. Its lists live in `arena`. */
-struct part_record finish_record(const struct part *part, struct arena *arena);
+struct record finish_record(const struct part *part, struct arena *arena);
 
 void finish_replay(struct node *node, const struct part_record *record);

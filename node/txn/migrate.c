@@ -35,7 +35,7 @@ static void launch(struct node *node, struct txn *txn)
     enum admission admission =
         admit_transaction(node, txn_parties(node, txn), txn_is_across(txn), &refusal);
     txn->phase = TXN_PARKED;
-    if (admission == ADMIT_LATER) {
+    if (admission == ADMIT_LATER || (admission == ADMIT_NOW && !horizon_prepare(node, txn))) {
         list_append(&node->txns.parked, &txn->in_queue);
         return;
     }
@@ -84,7 +84,15 @@ struct txn *owner_run(struct node *node, struct slice program, struct access_lis
 
 struct txn *owner_begin(struct node *node, uint64_t age, txn_listener *listener, void *context)
 {
-    return txn_create(node, age, listener, context);
+    struct txn *txn = txn_create(node, age, listener, context);
+    txn->dating.stamp = stamps_give(node);
+    return txn;
+}
+
+void owner_read_only(struct txn *txn, uint64_t must_see)
+{
+    txn->dating.read_only = true;
+    txn->dating.must_see = must_see;
 }
 
 void owner_visit(struct node *node, struct txn *txn, struct visit_request request)
@@ -127,6 +135,7 @@ void migrate_receive_found(struct node *node, node_id from, const struct found *
     if (!txn)
         return;
     assert(txn->phase == TXN_VISITING);
+    stamps_hear(&node->stamps, found->clock);
     if (found->refused)
         withdraw_request(txn, from, found->setback);
     else
@@ -162,8 +171,8 @@ void owner_commit(struct node *node, struct txn *txn, struct write_set writes)
     txn->phase = TXN_FINISHING;
     txn->awaited = txn->route;
     txn->may_write |= !write_set_is_empty(writes);
-    struct finish finish = {
-        txn->id, finish_mode_of(txn->may_write, txn->route), txn_parties(node, txn), {0}};
+    struct finish finish = {txn->id, finish_mode_of(txn->may_write, txn->route),
+                            txn_parties(node, txn), .stamp = horizon_finish(node, txn)};
     NODE_SET_EACH(participant, txn->route) {
         finish.writes = access_writes_at(writes, participant);
         outbox_send(node, participant, &(struct message){MESSAGE_FINISH, .finish = finish});
@@ -180,6 +189,7 @@ void migrate_receive_failed(struct node *node, const struct failed *failed)
 {
     /* After OK, only a cascade makes a participant give up, and the abort is then certain. */
     struct txn *txn = txn_find(node, failed->txn);
+    stamps_hear(&node->stamps, failed->clock);
     if (txn)
         txn_fail(node, txn, failed->cause, failed->why);
 }

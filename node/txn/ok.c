@@ -39,6 +39,10 @@ void ok_receive_ready(struct node *node, node_id from, const struct ready *ready
         return;
     assert(txn->phase == TXN_FINISHING && node_set_has(txn->awaited, from));
     txn->awaited &= ~node_set_of(from);
+    if (ready->stamp) {
+        txn->dating.final = ready->stamp;
+        stamps_hear(&node->stamps, ready->stamp);
+    }
     if (ready->reply.size)
         txn->reply = arena_copy_slice(&txn->arena, ready->reply);
     struct txn_list *before = &txn->before;

@@ -15,6 +15,7 @@ struct txn_answer {
     struct access_list found; /* after owner_visit */
     bool refused;             /* instead: its manner forbade it, and it has left no lock */
     struct setback setback;   /* if refused: or else a deadlock did */
+    uint64_t written_at;      /* after a success: for owner_read_only, unless it is 0 */
 };
 
 /* Gets the one answer to each request below, perhaps before the request returns. It must not call
@@ -30,6 +31,10 @@ struct txn *owner_run(struct node *node, struct slice program, struct access_lis
 
 /* Opens an interactive transaction; there is no answer. `age` is 0, or that of an earlier try. */
 struct txn *owner_begin(struct node *node, uint64_t age, txn_listener *listener, void *context);
+
+/* Before its first request. If it gets a snapshot, that will have what was written at `must_see`.
+ */
+void owner_read_only(struct txn *txn, uint64_t must_see);
 
 uint64_t owner_age(const struct txn *txn);
 

@@ -22,6 +22,8 @@ void part_free(struct node *node, struct part *part)
     struct parts *parts = &node->parts;
     if (part->ticket)
         node->scheduler->end(node->scheduler, part->ticket);
+    if (part->stamped)
+        stamps_end(node, part);
     if (part->in_logged.list && part->mode == FINISH_PREPARE)
         parts->in_doubt--;
     if (parts->wiper == part)
@@ -106,6 +108,6 @@ struct position part_oldest_citation(const struct node *node)
 
 void part_send_failed(struct node *node, txn_id txn, enum cause cause, const char *why)
 {
-    struct failed failed = {txn, (uint8_t)cause, slice_of(why)};
+    struct failed failed = {txn, (uint8_t)cause, slice_of(why), node->stamps.clock};
     outbox_send(node, txn_id_owner(txn), &(struct message){MESSAGE_FAILED, .failed = failed});
 }

@@ -38,6 +38,7 @@ struct part {
     struct vertex vertex;
     struct ticket *ticket; /* NULL after a restart */
     enum scheduler_kind scheduler;
+    struct stamped *stamped; /* NULL unless timestamps order it */
     struct arena arena;
 
     /* Its entries in the In-Out arrays: In-Out[N] is the parts with N here. That is the owner and

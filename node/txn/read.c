@@ -27,13 +27,13 @@ static bool stays_wary(struct node *node, const struct part *part, const struct 
 
 /* A cascade crosses from node to node one decision at a time. If reruns could build on what it has
  * not reached yet, they would feed it for ever. */
-static bool must_wait(struct node *node, const struct part *part, const struct access *access)
+static bool must_wait(struct node *node, struct part *part, const struct access *access)
 {
     bool serving = member_is_serving(&node->member);
     switch (access->kind) {
     case ACCESS_KEY:
         return (part->visit.wary || !serving) &&
-               is_in_doubt(store_read(node->store, access->key).writer, part) &&
+               is_in_doubt(stamps_read(node, part, access).writer, part) &&
                (!serving || stays_wary(node, part, access));
     case ACCESS_MATCH:
     case ACCESS_RANGE:
@@ -47,7 +47,7 @@ static bool must_wait(struct node *node, const struct part *part, const struct a
     }
 }
 
-enum admission read_admit(struct node *node, const struct part *part, struct access_list accesses,
+enum admission read_admit(struct node *node, struct part *part, struct access_list accesses,
                           struct refusal *refusal)
 {
     bool waits = node->parts.wiper;
@@ -74,7 +74,7 @@ static void depend(struct part *part, struct part *writer)
 
 static void read_key(struct node *node, struct part *part, struct access *access)
 {
-    struct reading reading = store_read(node->store, access->key);
+    struct reading reading = stamps_read(node, part, access);
     depend(part, reading.writer);
     access->present = reading.present;
     access->number = reading.value.size;
@@ -152,7 +152,8 @@ static bool add_if_in_range(void *context, struct slice key, struct reading read
         struct scheduler *scheduler = part->node->scheduler;
         access_add_item(&survey->found, user_key);
         access_add_item(&survey->found, reading.value);
-        survey->taken += !scheduler->holds(scheduler, part->ticket, user_key);
+        survey->taken += !scheduler->holds(scheduler, part->ticket, user_key) &&
+                         !stamps_may_write(part->node, part, key);
     }
     return true;
 }
@@ -168,9 +169,9 @@ static void read_page(struct node *node, struct part *part, const struct access 
         buffer_append(&first, &(char){SPACE_DATA}, 1);
         buffer_append_slice(&first, access->kind == ACCESS_RANGE ? access->key : SLICE(""));
     }
-    store_walk(node->store, buffer_slice(&first),
-               access->kind == ACCESS_RANGE ? add_if_in_range : add_if_matching,
-               &(struct page){part, access, effort});
+    stamps_walk(node, part, buffer_slice(&first),
+                access->kind == ACCESS_RANGE ? add_if_in_range : add_if_matching,
+                &(struct page){part, access, effort});
     buffer_free(&first);
 }
 

@@ -7,6 +7,16 @@ struct versioned {
     struct record *record;
 };
 
+static void part_fields(struct codec *codec, struct part_record *part, bool stamped)
+{
+    message_finish_fields(codec, &part->finish);
+    codec_txn_list(codec, &part->fathers);
+    if (stamped) {
+        codec_u64(codec, &part->finish.stamp);
+        codec_u64(codec, &part->obsolete);
+    }
+}
+
 static void record_fields(struct codec *codec, void *unit)
 {
     struct versioned *versioned = unit;
@@ -22,8 +32,8 @@ static void record_fields(struct codec *codec, void *unit)
         view_fields(codec, &record->view);
         break;
     case RECORD_PART:
-        message_finish_fields(codec, &record->part.finish);
-        codec_txn_list(codec, &record->part.fathers);
+    case RECORD_STAMPED_PART:
+        part_fields(codec, &record->part, record->type == RECORD_STAMPED_PART);
         break;
     case RECORD_HISTORY:
         message_history_fields(codec, &record->history);
@@ -36,6 +46,9 @@ static void record_fields(struct codec *codec, void *unit)
         break;
     case RECORD_KEY_COUNT:
         codec_u64(codec, &record->key_count);
+        break;
+    case RECORD_CEILING:
+        codec_u64(codec, &record->ceiling);
         break;
     case RECORD_TYPES:
         break;

@@ -15,6 +15,8 @@ enum record_type {
     RECORD_BATCH,
     RECORD_MARKS,
     RECORD_KEY_COUNT, /* only in a checkpoint */
+    RECORD_STAMPED_PART,
+    RECORD_CEILING, /* timestamps up to here may have been read at */
     RECORD_TYPES,
 };
 
@@ -27,6 +29,7 @@ struct incarnation_record {
 struct part_record {
     struct finish finish;
     struct txn_list fathers;
+    uint64_t obsolete; /* if stamped: so many of its first writes lie below committed ones */
 };
 
 struct record {
@@ -39,6 +42,7 @@ struct record {
         struct batch batch;
         struct marks marks;
         uint64_t key_count;
+        uint64_t ceiling;
     };
 };
 

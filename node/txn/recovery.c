@@ -16,6 +16,7 @@ static void apply(struct node *node, const struct record *record)
         node->election.view = record->view;
         break;
     case RECORD_PART:
+    case RECORD_STAMPED_PART:
         finish_replay(node, &record->part);
         break;
     case RECORD_HISTORY:
@@ -30,6 +31,9 @@ static void apply(struct node *node, const struct record *record)
     case RECORD_KEY_COUNT:
         store_restore_key_count(node->store, record->key_count);
         break;
+    case RECORD_CEILING:
+        stamps_restore_ceiling(&node->stamps, record->ceiling);
+        break;
     case RECORD_TYPES:
         break;
     }
@@ -38,7 +42,7 @@ static void apply(struct node *node, const struct record *record)
 bool node_restore(struct node *node, struct slice state, struct problem *problem)
 {
     while (state.size) {
-        struct record record;
+        struct record record = {0};
         if (!record_decode(&record, &state, &node->reader, problem))
             return false;
         apply(node, &record);

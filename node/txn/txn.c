@@ -68,6 +68,7 @@ static void retire_id(struct node *node, struct txn *txn)
         map_remove(&node->txns.by_id, &txn->by_id);
     txn->id = 0;
     txn->before.count = 0;
+    list_remove(&txn->dating.in_writers);
     list_remove(&txn->in_live);
     list_remove(&txn->in_queue);
 }
@@ -101,7 +102,10 @@ static void end(struct node *node, struct txn *txn, const struct txn_answer *ans
 void txn_succeed(struct node *node, struct txn *txn, bool wrote)
 {
     node->txns.commits += wrote;
-    end(node, txn, &(struct txn_answer){.reply = txn->reply});
+    bool made_versions = txn->may_write && txn->terms.scheduler == SCHEDULER_MULTIVERSION;
+    end(node, txn,
+        &(struct txn_answer){.reply = txn->reply,
+                             .written_at = made_versions ? txn->dating.final : 0});
 }
 
 static bool has_reached_last_statement(const struct txn *txn)
@@ -139,6 +143,7 @@ void txn_fail(struct node *node, struct txn *txn, enum cause cause, struct slice
     txn->terms.cost = cost_raise(txn->terms.cost, 1);
     retire_id(node, txn);
     txn->wary = true;
+    txn->dating.tries++;
     txn->phase = TXN_PARKED;
     list_append(&node->txns.parked, &txn->in_queue);
     node_review_soon(node);

@@ -3,6 +3,7 @@
 
 #include "common/util/list.h"
 #include "common/util/map.h"
+#include "node/txn/horizon.h"
 #include "node/txn/owner.h"
 
 enum txn_phase {
@@ -19,6 +20,7 @@ struct txn {
     txn_id id; /* 0 until it first leaves this node; a rerun gets a new one */
     uint64_t age;
     bool wary; /* see struct visit */
+    struct dating dating;
     enum txn_phase phase;
     txn_listener *listener; /* NULL once released */
     void *context;

@@ -61,8 +61,8 @@ static void run_program(struct node *node, struct part *part, node_set route)
     }
     part->reply = arena_copy_slice(&part->arena, result.reply);
 
-    struct finish finish = {
-        part->txn, finish_mode_of(!write_set_is_empty(result.writes), route), part->in_out, {0}};
+    struct finish finish = {part->txn, finish_mode_of(!write_set_is_empty(result.writes), route),
+                            part->in_out, .stamp = stamps_give(node)};
     NODE_SET_EACH(other, route & ~node_set_of(node->self)) {
         finish.writes = access_writes_at(result.writes, other);
         outbox_send(node, other, &(struct message){MESSAGE_FINISH, .finish = finish});
@@ -82,6 +82,7 @@ static bool has_read_too_much(struct access_list accesses)
 static void answer_owner(struct node *node, struct part *part, struct found found)
 {
     part->stage = STAGE_VISITED;
+    found.clock = node->stamps.clock;
     outbox_send(node, txn_id_owner(part->txn), &(struct message){MESSAGE_FOUND, .found = found});
     arena_free(&part->visit_arena);
 }
@@ -105,6 +106,7 @@ static void move_on(struct node *node, struct part *part)
         run_program(node, part, route);
         return;
     }
+    part->visit.terms.stamp = node->stamps.clock;
     outbox_send(node, next, &(struct message){MESSAGE_VISIT, .visit = *visit});
     arena_free(&part->visit_arena);
 }
@@ -171,9 +173,13 @@ static void advance(struct node *node, struct part *part)
         if (part->victim)
             return;
     }
-    if (!obey(node, part, read_admit(node, part, here, &refusal), &refusal))
+    if (!stamps_admit(node, part, here) ||
+        !obey(node, part, read_admit(node, part, here, &refusal), &refusal))
         return;
-    if (read_accesses(node, part, here))
+    bool has_read_all = read_accesses(node, part, here);
+    if (!stamps_confirm(node, part))
+        return;
+    if (has_read_all)
         move_on(node, part);
     else
         list_append(part->survey.held_up ? &node->parts.parked : &node->parts.surveying,

@@ -40,6 +40,7 @@ static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_FINISH, .finish = {7, FINISH_ALONE, 3, {true, writes, COUNT_OF(writes)}}},
     {MESSAGE_READY, .ready = {7, FINISH_READ, {fathers, COUNT_OF(fathers)}, TEXT("+OK\r\n")}},
     {MESSAGE_FAILED, .failed = {7, CAUSE_LIMIT, TEXT("too large")}},
+    {MESSAGE_OUTLOOK, .outlook = {1, 2, 3, UINT64_MAX, 5, 6}},
     {MESSAGE_OK, .ok = {7, 6, {fathers, COUNT_OF(fathers)}}},
     {MESSAGE_KILL, .kill = 7},
     {MESSAGE_WOUND, .wound = {fathers, COUNT_OF(fathers)}},

@@ -1,0 +1,131 @@
+/* What the timestamp and multiversion schedulers remember of the keys in recent use: which
+ * timestamp wrote each version, and the highest that read it.
+ *
+ * The store holds a key's newest committed value and its undecided ones, and a timeline keeps those
+ * in timestamp order. Older values are copied here, so checkpoints do not touch them. Whatever is
+ * forgotten raises the floor, at or below which no timestamp may read or write. */
+#pragma once
+
+#include "common/protocol/limits.h"
+#include "common/util/buffer.h"
+#include "node/store/memtable.h"
+#include "node/store/store.h"
+
+/* A timestamp. The id breaks ties, so the order is total whatever the clocks do. */
+struct stamp {
+    uint64_t time;
+    txn_id txn; /* 0 for a snapshot, which comes before every writer of its time */
+};
+
+#define STAMP_LATEST ((struct stamp){UINT64_MAX, UINT64_MAX})
+
+static inline bool stamp_before(struct stamp a, struct stamp b)
+{
+    return a.time != b.time ? a.time < b.time : a.txn < b.txn;
+}
+
+static inline struct stamp stamp_later(struct stamp a, struct stamp b)
+{
+    return stamp_before(a, b) ? b : a;
+}
+
+/* One version of a key. */
+struct moment {
+    struct timeline *timeline;
+    struct stamp written;
+    struct stamp read;
+    struct list_link in_timeline;
+
+    /* In its writer's list while it is undecided, and in `superseded` once it is old. */
+    struct list_link in_queue;
+    struct version *undecided;
+
+    /* Once it is old. */
+    uint64_t until; /* no reader after this time needs it */
+    bool present;
+    struct slice value;
+};
+
+/* Of a key, or of a span: all the keys with one prefix. A span is only ever read. */
+struct timeline {
+    struct row *row;
+    struct list moments;    /* in timestamp order */
+    struct moment *current; /* the newest that is committed */
+    struct stamp read;      /* the highest of any version, forgotten ones too */
+
+    /* The scheduler's. */
+    struct list readers;
+    struct list writers;
+    struct stamp allowed; /* a write that has been granted, and is still to come */
+
+    size_t pins;
+    struct list_link in_idle;
+};
+
+/* Set the first two fields and the hash key, and zero the rest. */
+struct timelines {
+    struct store *store;
+    size_t most_bytes;
+    struct memtable table;
+
+    uint64_t floor;
+    size_t bytes;
+    size_t old_versions;
+    struct list idle;       /* timelines without pins, the longest unused first */
+    struct list superseded; /* old moments, the oldest first */
+
+    size_t spans;
+    size_t *spans_by_length; /* of their prefixes */
+    struct buffer scratch;
+};
+
+void timeline_free_all(struct timelines *timelines);
+
+/* These make the timeline if need be, and keep it until timeline_unpin. */
+struct timeline *timeline_pin_key(struct timelines *timelines, struct slice stored_key);
+struct timeline *timeline_pin_span(struct timelines *timelines, struct slice prefix);
+void timeline_unpin(struct timelines *timelines, struct timeline *timeline);
+
+struct timeline *timeline_find(const struct timelines *timelines, struct slice stored_key);
+
+/* The user's key, or the prefix. */
+static inline struct slice timeline_name(const struct timeline *timeline)
+{
+    return slice_skip(timeline->row->key, 1);
+}
+
+static inline bool timeline_is_span(const struct timeline *timeline)
+{
+    return timeline->row->key.data[0] != SPACE_DATA;
+}
+
+/* The next span that holds `name`, or NULL. `*length` starts at 0, and keeps the place. */
+struct timeline *timeline_next_cover(struct timelines *timelines, struct slice name,
+                                     size_t *length);
+
+/* The newest version that is not after `stamp`, or NULL if that has been forgotten. */
+struct moment *timeline_at(const struct timeline *timeline, struct stamp stamp);
+
+static inline struct moment *timeline_newest(const struct timeline *timeline)
+{
+    return CONTAINER_OF(timeline->moments.last, struct moment, in_timeline);
+}
+
+void timeline_note_read(struct moment *moment, struct stamp reader);
+
+/* Its value lasts as long as a slice of the store does, and until timeline_collect. */
+struct reading timeline_read(const struct timelines *timelines, const struct moment *moment);
+
+/* As store_write, but in its place by timestamp: below younger versions, and set aside if one of
+ * those has committed. The new moment joins `drafts`. */
+struct version *timeline_write(struct timelines *timelines, const struct write *write,
+                               struct part *writer, struct stamp stamp, struct list *drafts);
+
+/* These empty `drafts`, and leave the versions to the caller; the first must come just before
+ * store_commit. Versions commit in any order. Only with `keeps_old` can the loser still be read. */
+void timeline_commit(struct timelines *timelines, struct list *drafts, bool keeps_old);
+void timeline_roll_back(struct timelines *timelines, struct list *drafts);
+
+/* Forgets what only timestamps before `horizon` could need, and more while there is too much.
+ * False if it has stopped early, so as not to hold up the node. */
+bool timeline_collect(struct timelines *timelines, uint64_t horizon);
