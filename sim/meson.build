@@ -19,6 +19,7 @@ sim = declare_dependency(
     'sim',
     files(
       'check/evidence.c',
+      'check/loose.c',
       'check/outcomes.c',
       'check/overtaking.c',
       'check/reference.c',

@@ -5,16 +5,19 @@
 static const struct {
     const char *name;
     size_t offset;
+    bool grows; /* with the work since the oldest open transaction began */
 } sets[] = {
-    {"graph", offsetof(struct node_status, graph)},
-    {"in-doubt", offsetof(struct node_status, in_doubt)},
-    {"in-flight", offsetof(struct node_status, in_flight)},
-    {"commit-set", offsetof(struct node_status, commit_set)},
-    {"abort-set", offsetof(struct node_status, abort_set)},
-    {"kill-set", offsetof(struct node_status, kill_set)},
-    {"ok-set", offsetof(struct node_status, ok_set)},
-    {"pc-set", offsetof(struct node_status, pc_set)},
-    {"last-commit", offsetof(struct node_status, last_commit)},
+    {"graph", offsetof(struct node_status, graph), false},
+    {"in-doubt", offsetof(struct node_status, in_doubt), false},
+    {"in-flight", offsetof(struct node_status, in_flight), false},
+    {"commit-set", offsetof(struct node_status, commit_set), false},
+    {"abort-set", offsetof(struct node_status, abort_set), false},
+    {"kill-set", offsetof(struct node_status, kill_set), false},
+    {"ok-set", offsetof(struct node_status, ok_set), false},
+    {"pc-set", offsetof(struct node_status, pc_set), false},
+    {"last-commit", offsetof(struct node_status, last_commit), false},
+    {"old-versions", offsetof(struct node_status, old_versions), true},
+    {"stamp-bytes", offsetof(struct node_status, stamp_bytes), true},
 };
 
 static size_t size_in(const struct node_status *status, size_t index)
@@ -41,7 +44,7 @@ bool sets_within(const struct world *world, size_t bound, struct problem *proble
     NODE_SET_EACH(node, running) {
         struct node_status status = node_status(world->machines[node].node);
         for (size_t i = 0; i < COUNT_OF(sets); i++) {
-            if (size_in(&status, i) > bound)
+            if (size_in(&status, i) > bound && !(bound && sets[i].grows))
                 return problem_set(problem, "n%d's %s holds %zu", node + 1, sets[i].name,
                                    size_in(&status, i));
         }

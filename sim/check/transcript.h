@@ -73,6 +73,7 @@ enum ending {
 struct transaction {
     const char *client;
     micros sent_at;
+    unsigned connection; /* of its client, from 1, if that was told there that it committed */
 
     /* It took effect, if at all, between these two ticks of the transcript. */
     uint64_t called;

@@ -150,6 +150,7 @@ void describe_message(const struct message *message, struct buffer *out)
         break;
     case MESSAGE_SUSPECT:
     case MESSAGE_HEARTBEAT:
+    case MESSAGE_OUTLOOK:
     case MESSAGE_PULSE:
     case MESSAGE_TYPES:
         break;

@@ -208,10 +208,23 @@ static bool parse_timeout(struct slice value, micros *timeout, struct problem *w
     return problem_set(why, "%s is not a duration from 20ms to 60s", slice_quote(value).text);
 }
 
-static bool parse_setting(struct settings *settings, struct slice key, struct slice value,
+static bool parse_scheduler(struct slice value, enum scheduler_kind *scheduler, struct problem *why)
+{
+    for (*scheduler = 0; *scheduler < SCHEDULER_KINDS; ++*scheduler) {
+        if (*scheduler != SCHEDULER_GRAPH &&
+            quantity_is_word(value, settings_scheduler_name(*scheduler)))
+            return true;
+    }
+    return problem_set(why, "scheduler must be 2pl, timestamp or multiversion");
+}
+
+static bool parse_setting(struct script *script, struct slice key, struct slice value,
                           struct problem *why)
 {
+    struct settings *settings = &script->settings;
     uint64_t number = 0;
+    if (quantity_is_word(key, "scheduler"))
+        return parse_scheduler(value, &script->scheduler, why);
     if (quantity_is_word(key, "nodes")) {
         bool valid = quantity_number(value, &number) && number >= 1 && number <= MAX_NODES;
         settings->node_count = (unsigned)number;
@@ -262,7 +275,7 @@ static bool parse_line(struct script *script, const struct statement *blank, str
     if (script->count)
         return problem_set(why, "settings come first, and a client's line starts like \"alice> \"");
     struct slice key = {line.data, (size_t)(equals - line.data)};
-    return parse_setting(&script->settings, text_file_trim(key),
+    return parse_setting(script, text_file_trim(key),
                          text_file_trim(slice_skip(line, key.size + 1)), why);
 }
 

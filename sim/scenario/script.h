@@ -88,6 +88,7 @@ struct script {
     const char *path;
     struct arena arena;
     struct settings settings;
+    enum scheduler_kind scheduler;
     struct slice clients[SCRIPT_MOST_CLIENTS];
     unsigned client_count;
     struct statement *statements;

@@ -16,6 +16,8 @@ void dialogue_end(struct user *user, enum ending ending)
         ending = ENDING_REFUSED;
     if (user->transaction)
         transcript_end(user->transcript, user->transaction, ending);
+    if (user->transaction && ending == ENDING_COMMITTED)
+        user->transaction->connection = user->connections;
     if (user->shut_down)
         caller_close(&user->caller);
     user->asked = user->answered = 0;
@@ -60,6 +62,7 @@ void dialogue_connect(struct user *user, node_id node)
     caller_close(&user->caller);
     user->caller.answered = on_answer;
     user->caller.disconnected = on_disconnect;
+    user->connections++;
     caller_connect(&user->caller, node);
 }
 
@@ -161,6 +164,11 @@ enum ending dialogue_judge(struct user *user, const struct answer *error)
         return ENDING_COMMAND_FAILED;
     if (disturbed && user->at_stake && answer_is_error(error, "UNKNOWN"))
         return ENDING_UNSURE;
+
+    /* Only an owner that could not be asked can have a writer that a snapshot overlooks. */
+    if (!disturbed && memmem(error->text.data, error->text.size, "snapshot", strlen("snapshot")))
+        world_fail(user->caller.world, "snapshots abort nobody: %s was told %.*s",
+                   user->caller.name.text, (int)error->text.size, error->text.data);
 
     /* The owner runs again what was known in advance. */
     bool may_retry = user->transaction && user->transaction->interactive;

@@ -34,11 +34,19 @@ static void say_detour(struct user *user)
     dialogue_say_words(user, (struct slice[]){SLICE("ROLLBACK"), SLICE("TO"), SLICE("s")}, 3);
 }
 
+/* A command on all keys belongs to 2pl, and a detour would not. */
+static bool would_mix(const struct user *user)
+{
+    enum verb verb = user->transaction->steps[0].verb;
+    return settings_has_stamps(&user->caller.world->settings) &&
+           (verb == VERB_DBSIZE || verb == VERB_KEYS || verb == VERB_FLUSHALL);
+}
+
 bool flourish_say(struct user *user)
 {
     struct random *random = &user->caller.world->random;
     const struct transaction *transaction = user->transaction;
-    if (!random_percent(random, user->flourish_percent))
+    if (!random_percent(random, user->flourish_percent) || would_mix(user))
         return false;
 
     uint64_t choice = random_below(random, 10);

@@ -4,6 +4,7 @@
 
 #include "common/config/config.h"
 #include "sim/check/evidence.h"
+#include "sim/check/loose.h"
 #include "sim/check/overtaking.h"
 #include "sim/check/serial.h"
 #include "sim/check/sets.h"
@@ -68,7 +69,10 @@ static struct world *draw_world(const struct run_options *options)
 
 static enum scheduler_kind draw_scheduler(const struct run_options *options)
 {
-    static const unsigned weights[SCHEDULER_KINDS] = {[SCHEDULER_2PL] = 4, [SCHEDULER_GRAPH] = 1};
+    static const unsigned weights[SCHEDULER_KINDS] = {[SCHEDULER_2PL] = 4,
+                                                      [SCHEDULER_GRAPH] = 1,
+                                                      [SCHEDULER_TIMESTAMP] = 1,
+                                                      [SCHEDULER_MULTIVERSION] = 1};
     if (options->fixes_scheduler)
         return options->scheduler;
     struct random random = random_fork(&(struct random){options->seed});
@@ -259,6 +263,11 @@ static bool storm(struct swarm *swarm)
     if (!world->disturbed && !await_all_up(world))
         return false;
 
+    /* Only without faults can the checkers demand that snapshots abort nobody. */
+    if (!world->disturbed && swarm->workload.composer.scheduler == SCHEDULER_MULTIVERSION) {
+        workload_start(&swarm->workload);
+        world_run(world, timeouts_from_now(world, 2), NULL, NULL);
+    }
     announce(world, "storm");
     bool endures = world->settings.node_count <= 5 && random_below(&world->random, 300) == 0;
     unsigned timeouts = endures ? ENDURANCE : (unsigned)random_between(&world->random, 2, 4);
@@ -358,10 +367,13 @@ static bool audit(struct swarm *swarm)
     return reunion(swarm) && insist(swarm, all, read_everything, "read all keys");
 }
 
-static bool judge(struct transcript *transcript, struct problem *problem)
+static bool judge(struct transcript *transcript, bool stamped, struct problem *problem)
 {
     if (!evidence_check(transcript, problem))
         return false;
+    if (stamped)
+        return loose_check_own_writes(transcript, problem) &&
+               loose_check_order(transcript, problem);
     overtaking_allow(transcript);
     return serial_check(transcript, problem);
 }
@@ -382,7 +394,7 @@ bool swarm_run(const struct run_options *options, struct tally *tally, struct pr
     struct transcript *transcript = &swarm.workload.transcript;
     struct problem problem;
     if (storm(&swarm) && calm(&swarm) && reunion(&swarm) && contest(&swarm) && audit(&swarm) &&
-        !judge(transcript, &problem))
+        !judge(transcript, settings_has_stamps(settings), &problem))
         world_fail(world, "%s", problem.text);
 
     workload_free(&swarm.workload);

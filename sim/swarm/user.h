@@ -34,6 +34,8 @@ struct user {
     unsigned flourish_percent; /* see flourish.h */
     struct slice cost;         /* for BEGIN COST, or empty */
 
+    unsigned connections; /* so far */
+
     /* The job. */
     bool busy;
     struct transaction *transaction; /* NULL for a scan */

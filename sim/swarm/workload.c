@@ -1,5 +1,7 @@
 #include "sim/swarm/workload.h"
 
+#include "sim/world/machine.h"
+
 enum {
     MOST_UNSURE = 3,         /* with tokens, and again without */
     LONGEST_TRANSACTION = 3, /* in phrases */
@@ -155,6 +157,16 @@ static struct user new_user(struct workload *workload)
                          .context = workload};
 }
 
+/* Now and then with room for only a few versions. Half of the runs start with skewed clocks. */
+static void draw_stamps(struct world *world, enum scheduler_kind scheduler)
+{
+    struct random *random = &world->random;
+    world_use_stamps(world, scheduler, (size_t)512 << random_below(random, 12));
+    micros skew = random_percent(random, 50) ? MILLISECOND << random_below(random, 16) : 1;
+    NODE_SET_EACH(node, world_all_nodes(world))
+        world->machines[node].wall_offset = (int64_t)random_below(random, skew);
+}
+
 void workload_init(struct workload *workload, struct world *world, enum scheduler_kind scheduler)
 {
     static const unsigned usual[STYLES] = {
@@ -172,6 +184,12 @@ void workload_init(struct workload *workload, struct world *world, enum schedule
     if (scheduler == SCHEDULER_GRAPH) {
         landscape_draw(&workload->landscape, &workload->composer);
         workload->styles[STYLE_INTERACTIVE] += usual[STYLE_MULTI] * 2;
+    }
+    if (settings_is_stamped(1U << scheduler)) {
+        workload->composer.scheduler = scheduler;
+        workload->styles[STYLE_INTERACTIVE] += usual[STYLE_MULTI];
+        workload->composer.weights[PHRASE_WRITE_MANY] *= 4; /* for writes that turn out obsolete */
+        draw_stamps(world, scheduler);
     }
     workload->once_percent = (unsigned)random_between(random, 0, 4) * 25;
     workload->jobs_in_a_wave = (unsigned)random_between(random, 1, 4);

@@ -16,6 +16,8 @@ static struct slice take_message(struct world *world, struct slice *messages,
 /* An ack that repeats the one before it is only a heartbeat. */
 static bool is_heartbeat(struct socket *socket, const struct message *message)
 {
+    if (message->type == MESSAGE_OUTLOOK)
+        return !message->outlook.asks;
     if (message->type != MESSAGE_ACK)
         return message->type == MESSAGE_HEARTBEAT || message->type == MESSAGE_PULSE;
     struct position before = socket->last_ack;

@@ -22,6 +22,18 @@ static void pin_keyspaces(struct world *world)
     world->settings.keyspace_count = count;
 }
 
+void world_use_stamps(struct world *world, enum scheduler_kind scheduler, size_t stamp_bytes)
+{
+    struct settings *settings = &world->settings;
+    size_t count = settings->keyspace_count++;
+    struct keyspace *keyspaces = arena_alloc(&world->arena, (count + 1) * sizeof *keyspaces);
+    settings->keyspaces = memcpy(keyspaces, settings->keyspaces, count * sizeof *keyspaces);
+    keyspaces[count] = (struct keyspace){.name = "n", .prefix = SLICE("n")};
+    for (size_t i = 0; i <= count; i++)
+        keyspaces[i].scheduler = scheduler;
+    settings->stamp_bytes = stamp_bytes;
+}
+
 struct world *world_create(const struct run_options *options, struct settings settings,
                            struct pace pace, size_t segment_bytes)
 {

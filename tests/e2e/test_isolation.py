@@ -28,6 +28,15 @@ SCRIPTS = {
 }
 
 
+@pytest.fixture(params=["2pl", "timestamp", "multiversion"])
+def cluster(request, make_cluster):
+    """The keys of `key_on` are under each scheduler in turn. test_graph.py has the fourth."""
+    cluster = make_cluster(start=False)
+    cluster.configure("keyspace keys", {"prefix": "key:", "scheduler": request.param})
+    cluster.start()
+    return cluster
+
+
 def play(cluster, statements, keys, oldest_first):
     """Returns, for each transaction, its statements with their replies."""
     clients = {name: cluster.connect(node.name) for name, node in zip(oldest_first, cluster)}

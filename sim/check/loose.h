@@ -1,0 +1,12 @@
+/* Promise 5 under the timestamp and multiversion schedulers. Their serial order is that of clocks
+ * which may be far apart, so real time binds it only within a connection. */
+#pragma once
+
+#include "common/util/problem.h"
+#include "sim/check/transcript.h"
+
+/* Each list that a connection reads has what that connection was told it had appended. */
+bool loose_check_own_writes(const struct transcript *transcript, struct problem *problem);
+
+/* As serial_check, but any order will do. It moves the calls of the transactions back. */
+bool loose_check_order(struct transcript *transcript, struct problem *problem);
