@@ -3,14 +3,14 @@
 import argparse
 import sys
 
-from . import check, compare, deadlock, detection, failover, steady
+from . import check, compare, deadlock, detection, failover, schedulers, steady
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     names = parser.add_subparsers(metavar="NAME", required=True)
     modules = {"check": check, "compare": compare, "deadlock": deadlock, "detection": detection,
-               "failover": failover, "steady": steady}
+               "failover": failover, "schedulers": schedulers, "steady": steady}
     for name, module in modules.items():
         summary = (module.__doc__ or "").partition("\n")[0]
         options = names.add_parser(name, help=summary, description=module.__doc__)
