@@ -25,6 +25,7 @@ cli = declare_dependency(
       'options.c',
       'processes.c',
       'remote.c',
+      'sinks.c',
       'status.c',
       'survey.c',
     ),

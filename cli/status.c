@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "cli/options.h"
+#include "cli/sinks.h"
 #include "cli/survey.h"
 #include "common/util/memory.h"
 
@@ -68,6 +69,7 @@ static void print_text(const struct survey *survey, node_set ailing)
         printf("Epoch %" PRIu64 ": coordinator %s, members %s\n\n", info_number(view, "epoch"),
                info_text(view, "coordinator"), info_text(view, "members"));
     print_table(survey);
+    sinks_print(survey);
     if (ailing)
         printf("\nThe cluster is not whole: it lacks %s.\n", node_set_name(ailing).text);
     else
@@ -114,6 +116,7 @@ static void print_json(const struct survey *survey, node_set ailing)
     json_object_set_new(status, "in_doubt",
                         json_integer((json_int_t)survey_sum(survey, "in_doubt")));
     json_object_set_new(status, "nodes", nodes);
+    json_object_set_new(status, "sinks", sinks_list(survey));
     json_dumpf(status, stdout, JSON_INDENT(2));
     putchar('\n');
     json_decref(status);

@@ -31,6 +31,8 @@ common_lib = static_library(
     'protocol/ids.c',
     'protocol/message.c',
     'protocol/observer.c',
+    'protocol/stream_format.c',
+    'protocol/stream_id.c',
     'protocol/view.c',
   ),
   include_directories: root,

@@ -1,6 +1,7 @@
 #include "common/protocol/timing.h"
 #include "node/client/clients.h"
 #include "node/state.h"
+#include "node/txn/entries.h"
 #include "node/txn/finish.h"
 #include "node/txn/migrate.h"
 #include "node/txn/ok.h"
@@ -19,6 +20,8 @@ struct node *node_create(const struct node_options *options)
     node->store = store_create(options->base, hash_key);
     node->watches = (struct watches){.hash_key = hash_key, .last_stamp = options->entropy};
     node->cursors.last = options->entropy;
+    node->ledgers.store = node->store;
+    sinks_create(node);
     node->scheduler = two_phase_create(&(struct scheduler_options){
         .settings = node->settings,
         .hash_key = hash_key,
@@ -40,6 +43,7 @@ void node_start(struct node *node, struct instant now)
     node->started_at = now.steady;
     member_start(node);
     journal_start(node);
+    sinks_start(node);
     peers_start(node);
     election_start(node);
     if (node->parts.logged.count) {
@@ -55,6 +59,9 @@ void node_destroy(struct node *node)
     txn_free_all(node);
     part_free_all(node);
     kill_free(&node->kill_set);
+    vigil_free_all(node);
+    sinks_free(&node->sinks);
+    ledger_free(&node->ledgers);
     node->scheduler->destroy(node->scheduler);
     stamps_free(&node->stamps);
     cursors_free(&node->cursors);
@@ -117,6 +124,12 @@ static bool dispatch(struct node *node, node_id from, const struct message *mess
         return true;
     case MESSAGE_OUTLOOK:
         horizon_receive(node, from, &message->outlook);
+        return true;
+    case MESSAGE_AWAIT:
+        vigil_receive_await(node, from, &message->await);
+        return true;
+    case MESSAGE_NUDGE:
+        vigil_receive_nudge(node, from, message->nudge);
         return true;
     default:
         return false;
@@ -197,6 +210,8 @@ micros node_end_turn(struct node *node)
     micros due = node->scheduler->tick(node->scheduler, node->now.steady);
     due = clock_earlier(due, stamps_tick(node));
     due = clock_earlier(due, clients_end_turn(node->clients));
+    due = clock_earlier(due, sinks_advance(node));
+    entries_sweep(node);
     checkpoint_advance(node);
     outbox_flush(node);
 

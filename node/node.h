@@ -11,12 +11,20 @@
 
 #include "common/config/settings.h"
 #include "common/protocol/observer.h"
+#include "common/protocol/stream_format.h"
 #include "common/protocol/view.h"
 #include "common/util/hash.h"
 #include "node/store/base.h"
 
 struct node;
 struct session;
+
+/* One entry for a sink's receiver. */
+struct post {
+    size_t sink;  /* its index in the settings */
+    char key[80]; /* the same in each try, and in no other post */
+    struct stream_entry entry;
+};
 
 struct node_host {
     void *context;
@@ -54,6 +62,9 @@ struct node_host {
 
     /* Closes the connection once what was written has gone out. The session no longer exists. */
     void (*client_close)(void *context, void *client);
+
+    /* One is under way at a time for each sink, and each ends in node_posted. */
+    void (*post)(void *context, const struct post *post);
 
     /* Appends the host's own "name:value\r\n" lines to the Troth section of INFO. */
     void (*describe)(void *context, struct buffer *info);
@@ -113,6 +124,9 @@ void node_arbiter_failed(struct node *node, const char *why);
 
 void node_durable(struct node *node, log_index index);
 void node_checkpointed(struct node *node);
+
+/* `failure` is NULL if the receiver has accepted the entry, and otherwise one printable line. */
+void node_posted(struct node *node, size_t sink, const char *failure);
 
 /* Clients. A session lasts until node_client_closed or the host's client_close. */
 struct session *node_client_open(struct node *node, void *client);

@@ -2,6 +2,7 @@
  * file that declares its type; others only read it. */
 #pragma once
 
+#include "node/external/sinks.h"
 #include "node/member/election.h"
 #include "node/member/member.h"
 #include "node/member/peers.h"
@@ -10,6 +11,7 @@
 #include "node/outbox.h"
 #include "node/schedule/scheduler.h"
 #include "node/store/cursors.h"
+#include "node/store/ledger.h"
 #include "node/store/store.h"
 #include "node/store/watches.h"
 #include "node/txn/checkpoint.h"
@@ -18,6 +20,7 @@
 #include "node/txn/part.h"
 #include "node/txn/stamps.h"
 #include "node/txn/txn.h"
+#include "node/txn/vigil.h"
 
 struct node {
     struct node_options options;
@@ -43,6 +46,7 @@ struct node {
     struct store *store;
     struct watches watches;
     struct cursors cursors;
+    struct ledgers ledgers;
     struct scheduler *scheduler;
     struct stamps stamps;
     struct horizon horizon;
@@ -50,6 +54,8 @@ struct node {
     struct parts parts; /* as a participant */
     struct txns txns;   /* as an owner */
     struct kill_set kill_set;
+    struct vigils vigils;
+    struct sinks sinks;
 
     struct clients *clients;
 };

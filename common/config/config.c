@@ -1,5 +1,7 @@
 #include "common/config/config.h"
 
+#include <ctype.h>
+
 #include "common/config/config_keys.h"
 #include "common/config/graph_file.h"
 #include "common/config/guards.h"
@@ -19,6 +21,7 @@ struct reader {
     const char *path;
     struct config_target target;
     struct keyspace *keyspaces;
+    struct sink_settings *sinks;
 
     bool in_section;
     enum config_section section;
@@ -27,6 +30,7 @@ struct reader {
     unsigned cluster_line;
     unsigned node_lines[MAX_NODES];
     unsigned keyspace_lines[MAX_KEYSPACES];
+    unsigned sink_lines[MAX_SINKS];
 };
 
 static bool note_heading(const struct ini_entry *entry, unsigned *line, struct problem *problem)
@@ -76,6 +80,41 @@ static bool open_keyspace(struct reader *reader, const struct ini_entry *entry, 
     return true;
 }
 
+/* It becomes part of the names of INFO's fields. */
+static bool is_sink_name(struct slice name)
+{
+    for (size_t i = 0; i < name.size; i++) {
+        if (!isalnum((unsigned char)name.data[i]) && name.data[i] != '-' && name.data[i] != '_')
+            return false;
+    }
+    return name.size > 0 && isalpha((unsigned char)name.data[0]);
+}
+
+static bool open_sink(struct reader *reader, const struct ini_entry *entry, struct slice name,
+                      struct problem *problem)
+{
+    struct config *config = reader->target.config;
+    if (!is_sink_name(name))
+        return problem_set(problem, "a sink needs a name, as in [sink mail]: a letter, and then "
+                                    "letters, digits, - or _");
+    size_t place = 0;
+    while (place < config->settings.sink_count &&
+           !quantity_is_word(name, reader->sinks[place].name))
+        place++;
+    if (place == MAX_SINKS)
+        return problem_set(problem, "more sinks than the limit of %d", MAX_SINKS);
+    if (!note_heading(entry, &reader->sink_lines[place], problem))
+        return false;
+    config->settings.sink_count++;
+    reader->section = CONFIG_SINK;
+    reader->target.sink = &reader->sinks[place];
+    reader->target.sink->name = config_keys_text(config, name);
+    reader->target.sink->most_backoff = 5 * SECOND;
+    reader->target.sink_config = &config->sinks[place];
+    reader->target.sink_config->timeout = 10 * SECOND;
+    return true;
+}
+
 static bool open_section(struct reader *reader, const struct ini_entry *entry,
                          struct problem *problem)
 {
@@ -94,11 +133,14 @@ static bool open_section(struct reader *reader, const struct ini_entry *entry,
         return open_node(reader, entry, name, problem);
     if (quantity_is_word(kind, "keyspace"))
         return open_keyspace(reader, entry, name, problem);
-    if (quantity_is_word(kind, "database") || quantity_is_word(kind, "sink"))
+    if (quantity_is_word(kind, "sink"))
+        return open_sink(reader, entry, name, problem);
+    if (quantity_is_word(kind, "database"))
         return problem_set(problem, "%s sections are not in this version of troth",
                            slice_quote(kind).text);
-    return problem_set(problem, "unknown section %s; use [cluster], [node n1] or [keyspace NAME]",
-                       slice_quote(entry->section).text);
+    return problem_set(
+        problem, "unknown section %s; use [cluster], [node n1], [keyspace NAME] or [sink NAME]",
+        slice_quote(entry->section).text);
 }
 
 static bool read_key(struct reader *reader, const struct ini_entry *entry, struct problem *problem)
@@ -186,6 +228,19 @@ static bool check_keyspaces(const struct reader *reader, struct problem *problem
     return true;
 }
 
+static bool check_sinks(const struct reader *reader, struct problem *problem)
+{
+    const struct config *config = reader->target.config;
+    for (size_t i = 0; i < config->settings.sink_count; i++) {
+        const struct sink_settings *sink = &reader->sinks[i];
+        if (sink->stream.size == 0 || !config->sinks[i].url)
+            return problem_set(problem, "%s:%u: sink %s has no %s", reader->path,
+                               reader->sink_lines[i], sink->name,
+                               sink->stream.size ? "url" : "stream");
+    }
+    return true;
+}
+
 static const char *etcd_fault(const struct config *config)
 {
     const struct config_etcd *etcd = &config->etcd;
@@ -214,12 +269,14 @@ static bool parse_text(struct config *config, const char *path, struct slice tex
         .path = path,
         .target = {.config = config, .folder = {path, slash ? (size_t)(slash - path) + 1 : 0}},
         .keyspaces = arena_alloc(&config->arena, MAX_KEYSPACES * sizeof(struct keyspace)),
+        .sinks = arena_alloc(&config->arena, MAX_SINKS * sizeof(struct sink_settings)),
     };
     config_keys_set_defaults(&reader.target);
     config->settings.keyspaces = reader.keyspaces;
+    config->settings.sinks = reader.sinks;
     return ini_file_parse(path, text, read_entry, &reader, problem) &&
            check_nodes(&reader, problem) && check_keyspaces(&reader, problem) &&
-           check_etcd(&reader, problem);
+           check_sinks(&reader, problem) && check_etcd(&reader, problem);
 }
 
 /* Leaves `password` alone if there is no `path`. */

@@ -26,6 +26,13 @@ struct config_etcd {
     const char *password;
 };
 
+/* What only the shell needs of a sink. */
+struct config_sink {
+    const char *url;     /* http:// or https://; it may hold a password, so it is never shown */
+    const char *ca_file; /* or NULL */
+    micros timeout;
+};
+
 /* Paths are ready to open: the relative ones have been joined to the file's folder. */
 struct config {
     struct settings settings;
@@ -34,7 +41,8 @@ struct config {
     const char *password_file;
     const char *arbiter_dir;
     struct config_etcd etcd;
-    struct arena arena; /* holds all that the fields point to */
+    struct config_sink sinks[MAX_SINKS]; /* in the order of those of `settings` */
+    struct arena arena;                  /* holds all that the fields point to */
 };
 
 /* Reads the file and the password and graph files that it names. After success, call config_free.

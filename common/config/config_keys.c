@@ -316,6 +316,44 @@ static bool read_bare_writes(const struct config_target *target, struct slice va
     return choice >= 0;
 }
 
+static bool read_sink_stream(const struct config_target *target, struct slice value,
+                             struct problem *problem)
+{
+    target->sink->stream = arena_copy_slice(&target->config->arena, value);
+    return value.size <= LIMIT_KEY_BYTES ||
+           problem_set(problem, "it is longer than the longest key, %zu bytes", LIMIT_KEY_BYTES);
+}
+
+static bool read_sink_url(const struct config_target *target, struct slice value,
+                          struct problem *problem)
+{
+    const char *url = target->sink_config->url = config_keys_text(target->config, value);
+    if (strncasecmp(url, "http://", strlen("http://")) != 0 &&
+        strncasecmp(url, "https://", strlen("https://")) != 0)
+        return problem_set(problem, "it must start with http:// or https://");
+    return !strpbrk(url, " \t") || problem_set(problem, "it holds a space; write that as %%20");
+}
+
+static bool read_sink_ca_file(const struct config_target *target, struct slice value,
+                              struct problem *problem)
+{
+    (void)problem;
+    target->sink_config->ca_file = config_keys_path(target, value);
+    return true;
+}
+
+static bool read_sink_timeout(const struct config_target *target, struct slice value,
+                              struct problem *problem)
+{
+    return read_timeout(&target->sink_config->timeout, value, problem);
+}
+
+static bool read_sink_backoff(const struct config_target *target, struct slice value,
+                              struct problem *problem)
+{
+    return read_timeout(&target->sink->most_backoff, value, problem);
+}
+
 static const struct config_key keys[] = {
     {CONFIG_CLUSTER, "arbiter", read_arbiter},
     {CONFIG_CLUSTER, "arbiter-dir", read_arbiter_dir},
@@ -345,6 +383,12 @@ static const struct config_key keys[] = {
     {CONFIG_KEYSPACE, "prefix", read_prefix},
     {CONFIG_KEYSPACE, "rule", read_rule},
     {CONFIG_KEYSPACE, "scheduler", read_scheduler},
+
+    {CONFIG_SINK, "ca-file", read_sink_ca_file},
+    {CONFIG_SINK, "max-backoff", read_sink_backoff},
+    {CONFIG_SINK, "stream", read_sink_stream},
+    {CONFIG_SINK, "timeout", read_sink_timeout},
+    {CONFIG_SINK, "url", read_sink_url},
 };
 
 static_assert(COUNT_OF(keys) <= CONFIG_KEYS_MAX, "every key needs a number");

@@ -7,14 +7,17 @@ enum config_section {
     CONFIG_CLUSTER,
     CONFIG_NODE,
     CONFIG_KEYSPACE,
+    CONFIG_SINK,
 };
 
 /* Where a value goes. */
 struct config_target {
     struct config *config;
-    struct slice folder;       /* of the file: empty, or with its last slash */
-    struct config_node *node;  /* in a [node] */
-    struct keyspace *keyspace; /* in a [keyspace] */
+    struct slice folder;        /* of the file: empty, or with its last slash */
+    struct config_node *node;   /* in a [node] */
+    struct keyspace *keyspace;  /* in a [keyspace] */
+    struct sink_settings *sink; /* these two in a [sink] */
+    struct config_sink *sink_config;
 };
 
 struct config_key {
@@ -26,7 +29,7 @@ struct config_key {
 };
 
 /* Room for one number for each key. */
-#define CONFIG_KEYS_MAX 32
+#define CONFIG_KEYS_MAX 48
 
 /* The key and its number, or NULL. */
 const struct config_key *config_keys_find(enum config_section section, const char *name,

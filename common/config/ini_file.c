@@ -26,6 +26,15 @@ static bool is_blank_or_comment(struct slice text)
     return text.size == 0 || text.data[0] == ';' || text.data[0] == '#';
 }
 
+/* What follows the scheme of a URL may hold a password. */
+static struct slice_text show(struct slice text)
+{
+    const char *slashes = memmem(text.data, text.size, "://", strlen("://"));
+    if (slashes)
+        text.size = (size_t)(slashes - text.data) + strlen("://");
+    return slice_quote(text);
+}
+
 static bool check_line(struct slice line, struct problem *problem)
 {
     if (line.size > INI_FILE_MAX_LINE)
@@ -34,14 +43,14 @@ static bool check_line(struct slice line, struct problem *problem)
         return true;
     const char *close = memchr(line.data, ']', line.size);
     if (!close)
-        return problem_set(problem, "the heading %s lacks its ]", slice_quote(line).text);
+        return problem_set(problem, "the heading %s lacks its ]", show(line).text);
     size_t inside = (size_t)(close - line.data) - 1;
     if (inside > MAX_HEADING)
         return problem_set(problem, "the heading is longer than %d bytes", MAX_HEADING);
     struct slice after = text_file_trim(slice_skip(line, inside + 2));
     if (!is_blank_or_comment(after))
         return problem_set(problem, "%s after the heading belongs on a line of its own",
-                           slice_quote(after).text);
+                           show(after).text);
     if (memchr(line.data, ';', inside + 1) || memchr(line.data, '#', inside + 1))
         return problem_set(problem, "a heading may not hold ; or #");
     return true;
@@ -51,7 +60,7 @@ static bool advance(struct parser *parser)
 {
     if (!parser->reported) {
         problem_set(&parser->cause, "expected key = value or [section], but found %s",
-                    slice_quote(parser->line).text);
+                    show(parser->line).text);
         parser->failed = true;
         return false;
     }
@@ -101,8 +110,7 @@ static bool unquote(struct slice *value, struct problem *problem)
     if (value->size == 0 || (value->data[0] != '"' && value->data[0] != '\''))
         return true;
     if (value->size < 2 || value->data[value->size - 1] != value->data[0])
-        return problem_set(problem, "the value %s lacks its closing quote",
-                           slice_quote(*value).text);
+        return problem_set(problem, "the value %s lacks its closing quote", show(*value).text);
     *value = (struct slice){value->data + 1, value->size - 2};
     return true;
 }

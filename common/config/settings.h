@@ -72,6 +72,14 @@ struct keyspace {
     enum graph_rule rule;
 };
 
+#define MAX_SINKS 64
+
+struct sink_settings {
+    const char *name; /* letters, digits, - and _ */
+    struct slice stream;
+    micros most_backoff;
+};
+
 struct settings {
     unsigned node_count;
     enum arbiter_kind arbiter;
@@ -85,6 +93,8 @@ struct settings {
     struct slice password;   /* empty if there is none */
     const struct keyspace *keyspaces;
     size_t keyspace_count;
+    const struct sink_settings *sinks;
+    size_t sink_count;
 };
 
 static inline bool settings_has_stamps(const struct settings *settings)

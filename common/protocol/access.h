@@ -5,9 +5,12 @@
 #include "common/protocol/ids.h"
 #include "common/util/arena.h"
 
-/* A stored key is one of these bytes followed by the user's key or ONCE token. */
+/* A stored key is one of these bytes followed by the user's key or ONCE token. Entries and ledgers
+ * belong to node/store/ledger.h; no transaction names them. */
 enum space {
+    SPACE_ENTRY = 'e',
     SPACE_DATA = 'k',
+    SPACE_LEDGER = 'l',
     SPACE_TOKEN = 't',
 };
 
@@ -26,6 +29,11 @@ enum access_kind {
     ACCESS_UNLOCK,    /* give up that lock, and those below it */
     ACCESS_ROLL_BACK, /* give up what the visits from number `cursor` on have locked */
     ACCESS_LOCKS,     /* the node's holders and waiters, as an encoded struct waits */
+
+    /* Entries of a stream, whose key the transaction has locked. `key` is a struct stream_span.
+     * It gives at most `effort` of them, and counts only the stream's newest `number`. The answer
+     * has a list of them in `value`; its `number` counts from the span's start to the very end. */
+    ACCESS_ENTRIES,
     ACCESS_KINDS,
 };
 
@@ -35,7 +43,23 @@ enum access_flag {
     ACCESS_WATCH = 1 << 2,   /* start watching the key, and give its stamp */
     ACCESS_WATCHED = 1 << 3, /* give its stamp, which differs if it has been written since */
     ACCESS_BLIND = 1 << 4,   /* with ACCESS_WRITE: nothing that it does rests on what was there */
+
+    ACCESS_STREAM = 1 << 6,    /* the command is one for streams */
+    ACCESS_UNCOUNTED = 1 << 7, /* ENTRIES: give all of the span, whatever `effort` is */
 };
+
+/* The keys that a SCAN lists. */
+enum access_type {
+    TYPE_ANY,
+    TYPE_STRING,
+    TYPE_STREAM,
+    TYPES,
+};
+
+static inline bool access_type_fits(enum access_type type, bool stream)
+{
+    return type == TYPE_ANY || stream == (type == TYPE_STREAM);
+}
 
 /* A cursor of one node fits in this many bits. 0 is both the start and the end. */
 #define ACCESS_CURSOR_BITS 46
@@ -45,13 +69,14 @@ struct access {
     node_id node;
     uint8_t kind;
     uint8_t flags;
-    uint8_t mode;     /* LOCK */
+    uint8_t mode;     /* LOCK. SCAN: an enum access_type */
     struct slice key; /* RANGE: the lowest user's key that is wanted */
     uint64_t cursor;  /* SCAN: where to go on. RANGE: how much of `key` is the prefix */
     uint64_t effort;  /* SCAN: how many keys to look at. RANGE: the most to give */
 
     /* The answer. */
     bool present;       /* KEY, HOLDS */
+    bool stream;        /* KEY: it holds one, and `value` is its head, asked for or not */
     uint64_t number;    /* KEY: the value's size. COUNT: the count. SCAN: the next cursor.
                          * RANGE, as part of the question: how many keys to give beyond `effort` */
     uint64_t stamp;     /* KEY, when watching */
@@ -93,6 +118,7 @@ struct write {
     bool deleted;
     struct slice key; /* a stored key, which the transaction accessed with ACCESS_WRITE */
     struct slice value;
+    bool stream; /* the value is as in stream_format.h */
 };
 
 struct write_set {

@@ -10,8 +10,10 @@ static void question_fields(struct codec *codec, struct access *access)
     codec_slice(codec, &access->key);
     if (access->kind == ACCESS_LOCK)
         codec_below(codec, &access->mode, LOCK_MODES);
+    if (access->kind == ACCESS_SCAN)
+        codec_below(codec, &access->mode, TYPES);
     if (access->kind == ACCESS_SCAN || access->kind == ACCESS_RANGE ||
-        access->kind == ACCESS_ROLL_BACK) {
+        access->kind == ACCESS_ROLL_BACK || access->kind == ACCESS_ENTRIES) {
         codec_u64(codec, &access->cursor);
         codec_u64(codec, &access->effort);
     }
@@ -22,6 +24,7 @@ static void access_fields(struct codec *codec, void *unit)
     struct access *access = unit;
     question_fields(codec, access);
     codec_bool(codec, &access->present);
+    codec_bool(codec, &access->stream);
     codec_u64(codec, &access->number);
     codec_slice(codec, &access->value);
     if (access->flags & (ACCESS_WATCH | ACCESS_WATCHED))
@@ -57,6 +60,7 @@ static void write_fields(struct codec *codec, void *unit)
 {
     struct write *write = unit;
     codec_bool(codec, &write->deleted);
+    codec_bool(codec, &write->stream);
     codec_slice(codec, &write->key);
     codec_slice(codec, &write->value);
 }
@@ -183,6 +187,13 @@ static void message_fields(struct codec *codec, void *unit)
     case MESSAGE_OUTLOOK:
         outlook_fields(codec, &message->outlook);
         break;
+    case MESSAGE_AWAIT:
+        codec_u64(codec, &message->await.number);
+        codec_slice(codec, &message->await.spans);
+        break;
+    case MESSAGE_NUDGE:
+        codec_u64(codec, &message->nudge);
+        break;
     case MESSAGE_OK:
         codec_u64(codec, &message->ok.txn);
         codec_u64(codec, &message->ok.participants);
@@ -278,6 +289,8 @@ const char *message_type_name(enum message_type type)
         [MESSAGE_WAITS] = "waits",
         [MESSAGE_SURVEY] = "survey",
         [MESSAGE_FINDING] = "finding",
+        [MESSAGE_AWAIT] = "await",
+        [MESSAGE_NUDGE] = "nudge",
     };
     return names[type];
 }

@@ -41,6 +41,10 @@ enum message_type {
     MESSAGE_SURVEY,
     MESSAGE_FINDING, /* ends a round of deadlock detection */
 
+    /* Between nodes, for blocked readers of streams. */
+    MESSAGE_AWAIT, /* the sender wants to hear of new entries, or no longer does */
+    MESSAGE_NUDGE, /* the answer: there are some */
+
     MESSAGE_TYPES,
 };
 
@@ -136,6 +140,11 @@ struct outlook {
     uint64_t needed_from;  /* nor will any of its snapshots be */
 };
 
+struct await {
+    uint64_t number;    /* the sender's own */
+    struct slice spans; /* a list of struct stream_span; empty to end the wait */
+};
+
 struct ok {
     txn_id txn;
     node_set participants;
@@ -221,6 +230,8 @@ struct message {
         struct ready ready;
         struct failed failed;
         struct outlook outlook;
+        struct await await;
+        uint64_t nudge; /* the number of the [await] */
         struct ok ok;
         txn_id kill;
         struct txn_list wound;

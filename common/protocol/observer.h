@@ -31,6 +31,10 @@
     X(OBSOLETE_WRITE, "a write went in below a younger one")                                       \
     X(OUT_OF_PATIENCE, "a wait for an older timestamp was given up")                               \
     X(SNAPSHOT_HELD_BACK, "a snapshot went back to before an open writer")                         \
+    X(ENTRIES_AWAITED, "a reader waited for a stream's undecided entries")                         \
+    X(AWAIT_OVERTAKEN, "an entry came between a blocked reader's try and its [await]")             \
+    X(AWAIT_LOST, "a blocked reader lost the node of its stream")                                  \
+    X(POSTED_AFTER_TRIM, "a sink posted an entry that its stream no longer had")                   \
     X(LOCK_WOUND, "an older transaction wounded a lock holder")                                    \
     X(LOCK_DEATH, "a transaction died rather than wait for a lock")                                \
     X(DEADLOCK_ABORT, "a deadlock was resolved by an abort")                                       \
@@ -56,6 +60,8 @@
     X(DIRTY_READ, "dirty-read")                                                                    \
     X(FORGET_DOWN_PARTICIPANT, "forget-down-participant")                                          \
     X(JOINER_PROPOSES, "joiner-proposes")                                                          \
+    X(ABORT_KEEPS_ENTRIES, "abort-keeps-entries")                                                  \
+    X(SINK_GIVES_UP, "sink-gives-up")                                                              \
     X(CHECKPOINT_DROPS_UNDECIDED, "checkpoint-drops-undecided")                                    \
     X(RESTART_AFRESH, "restart-afresh")                                                            \
     X(LOG_BEFORE_FATHER, "log-before-father")                                                      \

@@ -2,6 +2,7 @@
 
 #include "common/protocol/limits.h"
 #include "node/client/session.h"
+#include "node/command/stream_reads.h"
 
 enum {
     FIRST_NAME = 2, /* COMMAND INFO name ... */
@@ -56,10 +57,14 @@ void catalog_list(struct session *session, struct arguments arguments)
 
 static void put_flags(struct reply *reply, const struct command *command)
 {
-    const char *flags[3];
+    const char *flags[5];
     size_t count = 0;
     if (command->run)
         flags[count++] = command->flags & COMMAND_WRITES ? "write" : "readonly";
+    if (command->flags & COMMAND_BLOCKS) {
+        flags[count++] = "blocking";
+        flags[count++] = "movablekeys";
+    }
     if (command->flags & COMMAND_NO_AUTH)
         flags[count++] = "no_auth";
     if (command->flags & COMMAND_NO_MULTI)
@@ -160,6 +165,20 @@ void catalog_docs(struct session *session, struct arguments arguments)
     }
 }
 
+static void put_stream_keys(struct reply *reply, struct arguments arguments)
+{
+    struct xread xread;
+    struct reply unheard = {0};
+    if (stream_reads_parse(&xread, arguments, &unheard)) {
+        reply_array(reply, xread.count);
+        for (size_t i = 0; i < xread.count; i++)
+            reply_string(reply, xread.keys[i]);
+    } else {
+        reply_error(reply, "ERR Invalid arguments specified for command");
+    }
+    buffer_free(&unheard.bytes);
+}
+
 void catalog_get_keys(struct session *session, struct arguments arguments)
 {
     struct reply *reply = &session->reply;
@@ -167,6 +186,8 @@ void catalog_get_keys(struct session *session, struct arguments arguments)
     const struct command *command = table_resolve(inner);
     if (!command) {
         reply_error(reply, "ERR Invalid command specified");
+    } else if (command->flags & COMMAND_BLOCKS) {
+        put_stream_keys(reply, inner);
     } else if (!command->keys.first) {
         reply_error(reply, "ERR The command has no key arguments");
     } else if (!table_arity_fits(command, inner.count)) {

@@ -68,7 +68,7 @@ micros clients_end_turn(struct clients *clients)
 {
     micros now = node_now(clients->node).steady;
     size_t idle_count = clients->idle.count;
-    micros due = expire_idle(clients, now);
+    micros due = clock_earlier(expire_idle(clients, now), blocking_expire(clients, now));
     while (clients->touched.count)
         flush(LIST_ITEM(list_pop(&clients->touched), struct session, in_touched));
 

@@ -96,6 +96,8 @@ static bool route(struct session *session, const struct command *command,
         if (!charge(session, &session->interactive.load, command, size))
             return false;
         interactive_run(session, command, arguments);
+    } else if (command->flags & COMMAND_BLOCKS) {
+        blocking_run(session, arguments);
     } else {
         multi_run_alone(session, arguments);
     }

@@ -6,6 +6,7 @@
 #include "common/protocol/limits.h"
 #include "common/util/glob.h"
 #include "node/client/session.h"
+#include "node/external/sinks.h"
 
 static void put_text(struct buffer *info, const char *name, const char *value)
 {
@@ -72,6 +73,7 @@ static void describe_troth(const struct clients *clients, struct buffer *info)
     put_number(info, "troth_commits", status.commits);
     put_number(info, "troth_aborts", status.aborts);
     put_number(info, "troth_checkpoints", status.checkpoints);
+    sinks_describe(clients->node, info);
     clients->host.describe(clients->host.context, info);
 }
 

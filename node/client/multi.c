@@ -77,7 +77,7 @@ static void run_here(struct session *session, struct slice program, struct arena
     buffer_append_slice(&session->reply.bytes, result.reply);
 }
 
-static void submit(struct session *session, enum program_form form)
+static void submit(struct session *session, enum program_form form, txn_listener *listener)
 {
     struct clients *clients = session->clients;
     struct slice program = buffer_slice(&session->multi.program);
@@ -93,8 +93,8 @@ static void submit(struct session *session, enum program_form form)
         if (choice.scheduler == SCHEDULER_GRAPH)
             accesses = closure_plan(clients->settings, accesses, &arena);
         session->waiting = true;
-        session->txn = owner_run(clients->node, program, accesses, choice.scheduler,
-                                 form == PROGRAM_WATCH ? on_stamps : on_reply, session);
+        session->txn =
+            owner_run(clients->node, program, accesses, choice.scheduler, listener, session);
     }
     arena_free(&arena);
     buffer_clear(&session->multi.program);
@@ -104,7 +104,14 @@ void multi_run_alone(struct session *session, struct arguments arguments)
 {
     start_program(session, PROGRAM_ALONE);
     step_write(&session->multi.program, STEP_COMMAND, arguments);
-    submit(session, PROGRAM_ALONE);
+    submit(session, PROGRAM_ALONE, on_reply);
+}
+
+void multi_run_blocking(struct session *session, struct slice step, txn_listener *listener)
+{
+    start_program(session, PROGRAM_BLOCKING);
+    buffer_append_slice(&session->multi.program, step);
+    submit(session, PROGRAM_BLOCKING, listener);
 }
 
 void multi_open(struct session *session, struct arguments arguments)
@@ -168,7 +175,7 @@ void multi_exec(struct session *session, struct arguments arguments)
         reply_error(&session->reply, "EXECABORT Transaction discarded because of previous errors.");
     } else {
         buffer_append_slice(&multi->program, buffer_slice(&multi->watched));
-        submit(session, PROGRAM_EXEC);
+        submit(session, PROGRAM_EXEC, on_reply);
     }
     multi_reset(multi);
 }
@@ -210,7 +217,7 @@ void multi_watch(struct session *session, struct arguments arguments)
     start_program(session, PROGRAM_WATCH);
     for (size_t i = 1; i < arguments.count; i++)
         step_write(&session->multi.program, STEP_WATCH, (struct arguments){&arguments.items[i], 1});
-    submit(session, PROGRAM_WATCH);
+    submit(session, PROGRAM_WATCH, on_stamps);
 }
 
 void multi_unwatch(struct session *session, struct arguments arguments)

@@ -4,6 +4,7 @@
 
 #include "node/client/load.h"
 #include "node/client/table.h"
+#include "node/txn/owner.h"
 
 /* A zeroed one is outside MULTI, and watches nothing. */
 struct multi {
@@ -26,6 +27,9 @@ void multi_queue(struct session *session, const struct command *command,
 
 /* Runs a data command as a transaction of its own. */
 void multi_run_alone(struct session *session, struct arguments arguments);
+
+/* Runs one step in a PROGRAM_BLOCKING, and gives the answer to `listener`. */
+void multi_run_blocking(struct session *session, struct slice step, txn_listener *listener);
 
 void multi_spoil(struct multi *multi);
 

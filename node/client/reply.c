@@ -5,6 +5,13 @@
 #define LINE_END SLICE("\r\n")
 #define TEXT_FORMAT SLICE("txt:")
 
+/* The types that only a portable reply has. */
+enum {
+    MARK_NULL_ARRAY = '^',
+    MARK_PAIRS = '&',
+    MARK_PAIR = '@',
+};
+
 static void put_line(struct reply *reply, char type, struct slice line)
 {
     buffer_append(&reply->bytes, &type, 1);
@@ -54,7 +61,10 @@ void reply_null(struct reply *reply)
 
 void reply_null_array(struct reply *reply)
 {
-    buffer_append_slice(&reply->bytes, reply->resp3 ? SLICE("_\r\n") : SLICE("*-1\r\n"));
+    if (reply->portable)
+        put_number(reply, MARK_NULL_ARRAY, 0);
+    else
+        buffer_append_slice(&reply->bytes, reply->resp3 ? SLICE("_\r\n") : SLICE("*-1\r\n"));
 }
 
 void reply_text(struct reply *reply, struct slice text)
@@ -81,6 +91,22 @@ void reply_map(struct reply *reply, size_t count)
         put_number(reply, '%', (int64_t)count);
     else
         reply_array(reply, count * 2);
+}
+
+void reply_pairs(struct reply *reply, size_t count)
+{
+    if (reply->portable)
+        put_number(reply, MARK_PAIRS, (int64_t)count);
+    else
+        put_number(reply, reply->resp3 ? '%' : '*', (int64_t)count);
+}
+
+void reply_pair(struct reply *reply)
+{
+    if (reply->portable)
+        put_number(reply, MARK_PAIR, 0);
+    else if (!reply->resp3)
+        reply_array(reply, 2);
 }
 
 void reply_field(struct reply *reply, const char *name, const char *value)
@@ -118,6 +144,11 @@ bool reply_not_an_integer(struct reply *reply)
     return reply_error(reply, "ERR value is not an integer or out of range");
 }
 
+bool reply_wrong_type(struct reply *reply)
+{
+    return reply_error(reply, "WRONGTYPE Operation against a key holding the wrong kind of value");
+}
+
 bool reply_wrong_arity(struct reply *reply, const char *command)
 {
     return reply_error(reply, "ERR wrong number of arguments for '%s' command", command);
@@ -136,6 +167,8 @@ bool reply_limit(struct reply *reply, enum limit limit)
         [LIMIT_PATTERN] = "a key pattern may have at most 4 KiB",
         [LIMIT_LABEL] = "a name for a client may have at most 4 KiB",
         [LIMIT_VALUE] = "a value may have at most 16 MiB",
+        [LIMIT_ENTRY] = "a stream's entry may have at most 32 MiB",
+        [LIMIT_MOVED] = "RENAME moves a stream of at most 100,000 entries",
         [LIMIT_COMMANDS] = "a transaction may have at most 100,000 commands",
         [LIMIT_SENT] = "a transaction may have at most 64 MiB of commands",
         [LIMIT_READ] = "a transaction may read at most 64 MiB",
@@ -195,6 +228,12 @@ static bool translate_line(struct reply *reply, char type, struct slice line, st
         reply_set(reply, (size_t)count);
     else if (type == '%')
         reply_map(reply, (size_t)count);
+    else if (type == MARK_NULL_ARRAY)
+        reply_null_array(reply);
+    else if (type == MARK_PAIRS)
+        reply_pairs(reply, (size_t)count);
+    else if (type == MARK_PAIR)
+        reply_pair(reply);
     else
         return false;
     return true;

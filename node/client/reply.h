@@ -9,6 +9,7 @@
 struct reply {
     struct buffer bytes;
     bool resp3;
+    bool portable; /* RESP3 for reply_translate alone, with marks for what RESP2 must tell apart */
 };
 
 void reply_ok(struct reply *reply);
@@ -25,6 +26,10 @@ void reply_text(struct reply *reply, struct slice text);
 void reply_array(struct reply *reply, size_t count);
 void reply_set(struct reply *reply, size_t count);
 void reply_map(struct reply *reply, size_t count);
+
+/* A map that RESP2 gives as an array of pairs. Each key comes after a reply_pair. */
+void reply_pairs(struct reply *reply, size_t count);
+void reply_pair(struct reply *reply);
 
 /* One key of a map, and its value. */
 void reply_field(struct reply *reply, const char *name, const char *value);
@@ -45,6 +50,7 @@ static inline int reply_echoed_size(struct slice text)
 
 bool reply_syntax_error(struct reply *reply);
 bool reply_not_an_integer(struct reply *reply);
+bool reply_wrong_type(struct reply *reply);
 bool reply_wrong_arity(struct reply *reply, const char *command);
 
 /* Refuses by name an option that Redis has and troth lacks. */
@@ -55,6 +61,8 @@ enum limit {
     LIMIT_PATTERN,
     LIMIT_LABEL,
     LIMIT_VALUE,
+    LIMIT_ENTRY,
+    LIMIT_MOVED,
     LIMIT_COMMANDS,
     LIMIT_SENT,
     LIMIT_READ,

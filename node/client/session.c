@@ -27,6 +27,7 @@ void session_destroy(struct session *session)
     list_remove(&session->in_touched);
     list_remove(&session->in_idle);
     list_remove(&session->inquiry.link);
+    blocking_end(session);
     buffer_free(&session->input);
     request_free(&session->request);
     buffer_free(&session->reply.bytes);
@@ -136,6 +137,9 @@ static bool advance(struct session *session)
         if (!is_abandoned(session))
             return false;
         interactive_abandon(session);
+    } else if (blocking_is_active(&session->blocking)) {
+        if (!blocking_advance(session))
+            return false;
     } else if (interactive_has_answer(&session->interactive)) {
         interactive_resume(session);
     } else {

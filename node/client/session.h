@@ -1,6 +1,7 @@
 /* One client's connection, and what all of a node's connections share. Private to node/client. */
 #pragma once
 
+#include "node/client/blocking.h"
 #include "node/client/clients.h"
 #include "node/client/identity.h"
 #include "node/client/interactive.h"
@@ -24,6 +25,7 @@ struct clients {
     struct list ready;   /* those that may be able to go on */
     struct list touched; /* those that have run in this turn */
     struct list idle;    /* those inside BEGIN whose client is to speak, the longest silent first */
+    struct list timed;   /* those that are blocked with a timeout, the earliest first */
 
     micros started; /* NEVER before the first turn */
     uint64_t connections_opened;
@@ -64,6 +66,7 @@ struct session {
     struct identity identity;
     struct multi multi;
     struct interactive interactive;
+    struct blocking blocking;
 };
 
 struct session *session_create(struct clients *clients, void *client);

@@ -13,6 +13,8 @@
 #include "node/command/locks.h"
 #include "node/command/once.h"
 #include "node/command/range.h"
+#include "node/command/stream_reads.h"
+#include "node/command/streams.h"
 #include "node/command/strings.h"
 
 // clang-format off
@@ -111,6 +113,25 @@ static const struct command commands[] = {
      HELP("string", "key value", "Add to the end of a value")},
     {NAME("strlen"), 2, .keys = {1, 1, 1}, .run = strings_strlen,
      HELP("string", "key", "Give a value's length")},
+
+    {NAME("xadd"), -5, .flags = COMMAND_WRITES, .keys = {1, 1, 1}, .plan = streams_plan_add,
+     .run = streams_add,
+     HELP("stream",
+          "key [NOMKSTREAM] [MAXLEN|MINID [=|~] threshold [LIMIT count]] *|id field value ...",
+          "Add an entry to a stream")},
+    {NAME("xread"), -4, .flags = COMMAND_BLOCKS, .plan = stream_reads_plan_read,
+     .run = stream_reads_read,
+     HELP("stream", "[COUNT count] [BLOCK milliseconds] STREAMS key ... id ...",
+          "Read the entries after an id, or wait for some")},
+    {NAME("xrange"), -4, .keys = {1, 1, 1}, .plan = stream_reads_plan_range,
+     .run = stream_reads_range,
+     HELP("stream", "key start end [COUNT count]", "Read the entries between two ids")},
+    {NAME("xlen"), 2, .keys = {1, 1, 1}, .plan = stream_reads_plan_length,
+     .run = stream_reads_length, HELP("stream", "key", "Count a stream's entries")},
+    {NAME("xtrim"), -4, .flags = COMMAND_WRITES, .keys = {1, 1, 1}, .plan = streams_plan_trim,
+     .run = streams_trim,
+     HELP("stream", "key MAXLEN|MINID [=|~] threshold [LIMIT count]",
+          "Remove a stream's oldest entries")},
 
     {NAME("del"), -2, .flags = COMMAND_WRITES, .keys = {1, -1, 1}, .access = ACCESS_WRITE,
      .run = keys_delete, HELP("generic", "key ...", "Delete keys")},

@@ -18,6 +18,7 @@ enum command_flag {
     COMMAND_EVERY_NODE = 1 << 5, /* its arguments are sent to each node */
     COMMAND_TOKEN = 1 << 6,      /* ONCE: it must come first in a transaction */
     COMMAND_IN_BEGIN = 1 << 7,   /* served only inside BEGIN, and counts towards its limits */
+    COMMAND_BLOCKS = 1 << 8,     /* XREAD: on its own it may wait, and its keys follow STREAMS */
 };
 
 /* As in Redis's COMMAND: `first` is 0 if there is no key, and `last` is -1 for the end. */

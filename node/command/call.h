@@ -12,6 +12,7 @@ struct call {
     struct reply *reply; /* holds only the replies that count towards this transaction's limit */
     unsigned node_count;
     micros wall_now;
+    bool may_block; /* see stream_reads_read */
 };
 
 /* Asks for every access that the run step may use. It may ask for none if the arguments are wrong,

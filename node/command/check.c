@@ -78,6 +78,8 @@ bool check_run(const struct call *call)
         return reply_error(call->reply, "ERR syntax error: CHECK takes a key and then "
                                         "EQ|NE|LT|LE|GT|GE value, or EXISTS|MISSING");
     }
+    if (condition->subject != PRESENCE && !strings_check_type(call))
+        return false;
     enum outcome outcome;
     if (!compare(call, condition->subject, &outcome))
         return reply_not_an_integer(call->reply);

@@ -11,8 +11,8 @@ enum {
 };
 
 struct scan {
-    bool past_the_end; /* the cursor names no node */
-    bool wants_strings;
+    bool past_the_end;    /* the cursor names no node */
+    bool type_is_foreign; /* no key of troth's has it */
     struct access question;
 };
 
@@ -70,26 +70,30 @@ static void list_key(struct listing *listing, struct slice key)
     listing->count++;
 }
 
-/* The keys that a node found, but for those that the transaction has deleted. */
-static void list_surviving(struct listing *listing, struct workspace *workspace, struct slice found)
+/* The keys that a node found, but for those that the transaction has deleted or retyped. */
+static void list_surviving(struct listing *listing, struct workspace *workspace,
+                           const struct access *answer)
 {
     if (workspace->wipes)
         return;
+    struct slice found = answer->value;
     for (struct slice key; access_next_item(&found, &key);) {
         const struct entry *entry =
             workspace->written.count ? workspace_find(workspace, key) : NULL;
-        if (!entry || entry->present)
+        if (!entry || !entry->in_written.list ||
+            (entry->present && access_type_fits(answer->mode, entry->stream)))
             list_key(listing, key);
     }
 }
 
-/* The keys that the transaction has brought into being on `nodes`. */
+/* The keys that the transaction has brought into being on `nodes`, or may have given `type`. */
 static void list_created(struct listing *listing, const struct workspace *workspace, node_set nodes,
-                         struct slice pattern)
+                         struct slice pattern, enum access_type type)
 {
     LIST_EACH(entry, &workspace->written, struct entry, in_written) {
-        if (entry->present && (workspace->wipes || !entry->stored) &&
-            node_set_has(nodes, entry->node) && glob_match(pattern, workspace_user_key(entry)))
+        if (entry->present && (workspace->wipes || !entry->stored || type != TYPE_ANY) &&
+            access_type_fits(type, entry->stream) && node_set_has(nodes, entry->node) &&
+            glob_match(pattern, workspace_user_key(entry)))
             list_key(listing, workspace_user_key(entry));
     }
 }
@@ -115,10 +119,9 @@ bool database_keys(const struct call *call)
     struct listing listing = {0};
     for (node_id node = 0; node < call->node_count; node++) {
         struct access question = {.node = node, .kind = ACCESS_MATCH, .key = pattern};
-        list_surviving(&listing, call->workspace,
-                       workspace_answer(call->workspace, question)->value);
+        list_surviving(&listing, call->workspace, workspace_answer(call->workspace, question));
     }
-    list_created(&listing, call->workspace, node_set_all(call->node_count), pattern);
+    list_created(&listing, call->workspace, node_set_all(call->node_count), pattern, TYPE_ANY);
     put_listing(call->reply, &listing);
     return true;
 }
@@ -147,7 +150,9 @@ static bool parse_scan_option(struct scan *scan, struct slice name, struct slice
         return value.size <= LIMIT_KEY_BYTES || reply_limit(errors, LIMIT_PATTERN);
     }
     if (arguments_match(name, SLICE("type"))) {
-        scan->wants_strings = arguments_match(value, SLICE("string"));
+        bool streams = arguments_match(value, SLICE("stream"));
+        scan->question.mode = streams ? TYPE_STREAM : TYPE_STRING;
+        scan->type_is_foreign = !streams && !arguments_match(value, SLICE("string"));
         return true;
     }
     if (!arguments_match(name, SLICE("count")))
@@ -166,7 +171,6 @@ static bool parse_scan(struct scan *scan, struct arguments arguments, unsigned n
     bool valid = parse_cursor(arguments.items[1], &cursor);
     *scan = (struct scan){
         .past_the_end = cursor >> ACCESS_CURSOR_BITS >= node_count,
-        .wants_strings = true,
         .question.node = (node_id)(cursor >> ACCESS_CURSOR_BITS),
         .question.kind = ACCESS_SCAN,
         .question.key = SLICE("*"),
@@ -186,7 +190,7 @@ static bool parse_scan(struct scan *scan, struct arguments arguments, unsigned n
 
 static bool may_find_keys(const struct scan *scan)
 {
-    return scan->wants_strings && !scan->past_the_end;
+    return !scan->type_is_foreign && !scan->past_the_end;
 }
 
 void database_plan_scan(struct plan *plan, struct arguments arguments)
@@ -202,10 +206,10 @@ void database_plan_scan(struct plan *plan, struct arguments arguments)
 static uint64_t list_page(struct listing *listing, const struct call *call, struct access question)
 {
     const struct access *page = workspace_answer(call->workspace, question);
-    list_surviving(listing, call->workspace, page->value);
+    list_surviving(listing, call->workspace, page);
     if (page->number)
         return (uint64_t)question.node << ACCESS_CURSOR_BITS | page->number;
-    list_created(listing, call->workspace, node_set_of(question.node), question.key);
+    list_created(listing, call->workspace, node_set_of(question.node), question.key, question.mode);
     uint64_t next_node = question.node + 1U;
     return next_node < call->node_count ? next_node << ACCESS_CURSOR_BITS : 0;
 }

@@ -1,5 +1,7 @@
 #include "node/command/keys.h"
 
+#include "node/command/streams.h"
+
 bool keys_delete(const struct call *call)
 {
     int64_t deleted = 0;
@@ -25,7 +27,9 @@ bool keys_exists(const struct call *call)
 
 bool keys_type(const struct call *call)
 {
-    reply_status(call->reply, call_entry(call, 1)->present ? SLICE("string") : SLICE("none"));
+    const struct entry *entry = call_entry(call, 1);
+    const char *type = entry->stream ? "stream" : "string";
+    reply_status(call->reply, slice_of(entry->present ? type : "none"));
     return true;
 }
 
@@ -33,6 +37,7 @@ void keys_plan_rename(struct plan *plan, struct arguments arguments)
 {
     plan_key(plan, arguments.items[1], ACCESS_WRITE | ACCESS_VALUE);
     plan_key(plan, arguments.items[2], ACCESS_WRITE);
+    streams_plan_move(plan, arguments.items[1]);
 }
 
 bool keys_rename(const struct call *call)
@@ -40,7 +45,11 @@ bool keys_rename(const struct call *call)
     struct entry *from = call_entry(call, 1);
     if (!from->present)
         return reply_error(call->reply, "ERR no such key");
-    workspace_move(call->workspace, from, call_entry(call, 2));
+    struct entry *to = call_entry(call, 2);
+    if (!from->stream)
+        workspace_move(call->workspace, from, to);
+    else if (from != to && !streams_move(call, from, to))
+        return false;
     reply_ok(call->reply);
     return true;
 }

@@ -21,6 +21,8 @@ static int compare_questions(const void *left, const void *right)
         return compare_numbers(a->node, b->node);
     if (a->kind != b->kind)
         return compare_numbers(a->kind, b->kind);
+    if (a->kind == ACCESS_SCAN && a->mode != b->mode)
+        return compare_numbers(a->mode, b->mode);
     int order = slice_compare(a->key, b->key);
     if (order)
         return order;

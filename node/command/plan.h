@@ -11,6 +11,7 @@ struct plan {
     struct access *items;
     size_t count;
     size_t capacity;
+    bool trims; /* a command so far may trim a stream */
 };
 
 /* `flags` are of enum access_flag. */

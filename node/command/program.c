@@ -169,12 +169,13 @@ static void run_exec(struct run *run)
         reply_null_array(&run->reply);
         return;
     }
-    run->reply.resp3 |= run->workspace.token != NULL;
+    run->reply.portable = run->workspace.token != NULL;
+    run->reply.resp3 |= run->reply.portable;
     reply_array(&run->reply, count);
     if (!run_steps(run))
         return;
     once_spend(&run->workspace, run->call.wall_now, buffer_slice(&run->reply.bytes));
-    if (collect_writes(run) && run->reply.resp3 != run->client_resp3) {
+    if (collect_writes(run) && run->reply.portable) {
         struct buffer stored = take_replies(run);
         run->malformed |= !reply_translate(&run->reply, buffer_slice(&stored));
         buffer_free(&stored);
@@ -199,7 +200,8 @@ bool program_run(struct slice program, struct access_list accesses, micros wall_
         .call = {.workspace = &run.workspace,
                  .reply = &run.reply,
                  .node_count = header[HEADER_NODE_COUNT],
-                 .wall_now = wall_now},
+                 .wall_now = wall_now,
+                 .may_block = header[HEADER_FORM] == PROGRAM_BLOCKING},
     };
     workspace_load(&run.workspace, accesses);
 

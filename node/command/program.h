@@ -9,9 +9,10 @@
 
 /* Decides what a program's reply is. */
 enum program_form {
-    PROGRAM_ALONE, /* the reply of its one command */
-    PROGRAM_EXEC,  /* the reply of EXEC */
-    PROGRAM_WATCH, /* a STEP_WATCHED for each STEP_WATCH, to be put into a later program */
+    PROGRAM_ALONE,    /* the reply of its one command */
+    PROGRAM_EXEC,     /* the reply of EXEC */
+    PROGRAM_WATCH,    /* a STEP_WATCHED for each STEP_WATCH, to be put into a later program */
+    PROGRAM_BLOCKING, /* as PROGRAM_ALONE, or else a STEP_COMMAND to try later */
     PROGRAM_FORMS,
 };
 

@@ -100,7 +100,7 @@ static void add_written(struct pairs *pairs, struct workspace *workspace,
          most && row && slice_starts_with(row->key, access_range_prefix(question));
          row = row->next[0]) {
         const struct entry *entry = workspace_find(workspace, row->key);
-        if (entry && entry->in_written.list && entry->present) {
+        if (entry && entry->in_written.list && entry->present && !entry->stream) {
             add_pair(pairs, (struct pair){row->key, entry->value});
             most--;
         }

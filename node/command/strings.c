@@ -9,9 +9,14 @@ struct set_options {
     struct slice wrong; /* the option at which parsing failed */
 };
 
+bool strings_check_type(const struct call *call)
+{
+    return !call_entry(call, 1)->stream || reply_wrong_type(call->reply);
+}
+
 static void put_value(const struct call *call, const struct entry *entry)
 {
-    if (entry->present)
+    if (entry->present && !entry->stream)
         reply_string(call->reply, workspace_value(call->workspace, entry));
     else
         reply_null(call->reply);
@@ -19,6 +24,8 @@ static void put_value(const struct call *call, const struct entry *entry)
 
 bool strings_get(const struct call *call)
 {
+    if (!strings_check_type(call))
+        return false;
     put_value(call, call_entry(call, 1));
     return true;
 }
@@ -34,6 +41,8 @@ bool strings_mget(const struct call *call)
 
 bool strings_strlen(const struct call *call)
 {
+    if (!strings_check_type(call))
+        return false;
     reply_integer(call->reply, (int64_t)call_entry(call, 1)->value.size);
     return true;
 }
@@ -83,6 +92,8 @@ bool strings_set(const struct call *call)
         return is_about_expiry(options.wrong) ? reply_unsupported(call->reply, "SET", options.wrong)
                                               : reply_syntax_error(call->reply);
     }
+    if (options.get && !strings_check_type(call))
+        return false;
     struct entry *entry = call_entry(call, 1);
     bool applies = entry->present ? !options.if_missing : !options.if_present;
     if (options.get)
@@ -98,6 +109,8 @@ bool strings_set(const struct call *call)
 
 bool strings_getset(const struct call *call)
 {
+    if (!strings_check_type(call))
+        return false;
     struct entry *entry = call_entry(call, 1);
     put_value(call, entry);
     workspace_set(call->workspace, entry, call->arguments.items[2]);
@@ -106,6 +119,8 @@ bool strings_getset(const struct call *call)
 
 bool strings_getdel(const struct call *call)
 {
+    if (!strings_check_type(call))
+        return false;
     struct entry *entry = call_entry(call, 1);
     put_value(call, entry);
     if (entry->present)
@@ -143,6 +158,8 @@ bool strings_msetnx(const struct call *call)
 
 bool strings_append(const struct call *call)
 {
+    if (!strings_check_type(call))
+        return false;
     struct entry *entry = call_entry(call, 1);
     struct slice tail = call->arguments.items[2];
     if (entry->value.size + tail.size > LIMIT_VALUE_BYTES)
@@ -161,6 +178,8 @@ bool strings_read_integer(const struct call *call, const struct entry *entry, in
 
 static bool add(const struct call *call, int64_t amount)
 {
+    if (!strings_check_type(call))
+        return false;
     struct entry *entry = call_entry(call, 1);
     int64_t value;
     if (!strings_read_integer(call, entry, &value))

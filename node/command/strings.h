@@ -3,6 +3,9 @@
 
 #include "node/command/call.h"
 
+/* False, with the error written, if the command's first key holds a stream. */
+bool strings_check_type(const struct call *call);
+
 call_run strings_get;
 call_run strings_mget;
 call_run strings_strlen;

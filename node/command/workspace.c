@@ -32,6 +32,7 @@ static void hold(struct entry *entry, bool present, struct slice value)
     entry->value = value;
     entry->room = NULL;
     entry->capacity = 0;
+    entry->stream = NULL;
 }
 
 static struct entry *find_hashed(struct workspace *workspace, struct slice key, uint64_t hash)
@@ -80,6 +81,12 @@ static bool is_in_space(const struct access *access, enum space space)
     return access->kind == ACCESS_KEY && access->key.size && access->key.data[0] == (char)space;
 }
 
+static void hold_stream(struct workspace *workspace, struct entry *entry, const struct draft *draft)
+{
+    hold(entry, true, SLICE(""));
+    entry->stream = arena_copy(workspace->arena, draft, sizeof *draft);
+}
+
 static void load_key(struct workspace *workspace, const struct access *access)
 {
     struct slice key = slice_skip(access->key, 1);
@@ -100,7 +107,10 @@ static void load_key(struct workspace *workspace, const struct access *access)
         note_change(workspace, entry);
     }
     entry->writable |= (access->flags & ACCESS_WRITE) != 0;
-    if (!entry->known && (access->flags & ACCESS_VALUE))
+    struct slice head = access->value;
+    if (!entry->known && access->stream)
+        hold_stream(workspace, entry, &(struct draft){.head = stream_format_take_head(&head)});
+    else if (!entry->known && (access->flags & ACCESS_VALUE))
         hold(entry, true, access->value);
 }
 
@@ -116,11 +126,22 @@ void workspace_load(struct workspace *workspace, struct access_list found)
     }
 }
 
+/* Confines a question to the stored entries that the transaction has left. False if none is. */
+static bool lacks_entries(struct workspace *workspace, struct access *access)
+{
+    const struct entry *entry = workspace_find(workspace, stream_format_span(access->key).key);
+    if (entry)
+        access->number = entry->stream ? draft_stored_length(entry->stream) : 0;
+    return access->number > 0;
+}
+
 struct access_list workspace_lacks(struct workspace *workspace, struct access_list accesses)
 {
     struct access_list lacking = {accesses.items, 0};
     for (size_t i = 0; i < accesses.count; i++) {
         struct access access = accesses.items[i];
+        if (access.kind == ACCESS_ENTRIES && !lacks_entries(workspace, &access))
+            continue;
         const struct entry *entry = is_in_space(&access, SPACE_DATA)
                                         ? workspace_find(workspace, slice_skip(access.key, 1))
                                         : NULL;
@@ -157,6 +178,13 @@ static void write_entry(struct workspace *workspace, struct entry *entry, bool p
 void workspace_set(struct workspace *workspace, struct entry *entry, struct slice value)
 {
     write_entry(workspace, entry, true, value);
+}
+
+void workspace_set_stream(struct workspace *workspace, struct entry *entry,
+                          const struct draft *draft)
+{
+    write_entry(workspace, entry, true, SLICE(""));
+    hold_stream(workspace, entry, draft);
 }
 
 void workspace_delete(struct workspace *workspace, struct entry *entry)
@@ -208,16 +236,22 @@ static int compare_writes(const void *left, const void *right)
     return a->node != b->node ? a->node - b->node : slice_compare(a->key, b->key);
 }
 
+static struct write write_of(const struct entry *entry, struct arena *arena)
+{
+    struct slice value = entry->stream ? draft_encode(entry->stream, arena) : entry->value;
+    return (struct write){entry->node, !entry->present, entry->stored_key, value, entry->stream};
+}
+
 bool workspace_writes(const struct workspace *workspace, struct write_set *writes)
 {
     size_t count = workspace->written.count + (workspace->token_value.size != 0);
     struct write *items = arena_alloc(workspace->arena, count * sizeof *items);
     struct write *next = items;
     LIST_EACH(entry, &workspace->written, struct entry, in_written)
-        *next++ = (struct write){entry->node, !entry->present, entry->stored_key, entry->value};
+        *next++ = write_of(entry, workspace->arena);
     if (workspace->token_value.size) {
         const struct access *token = workspace->token;
-        *next = (struct write){token->node, false, token->key, workspace->token_value};
+        *next = (struct write){token->node, false, token->key, workspace->token_value, false};
     }
 
     size_t bytes = workspace->published_bytes;
@@ -238,8 +272,14 @@ bool workspace_publish(struct workspace *workspace, struct write_set *writes)
     for (struct entry *entry;
          (entry = LIST_ITEM(list_pop(&workspace->written), struct entry, in_written));) {
         entry->stored = entry->present;
-        workspace->published_bytes += entry->stored_key.size + entry->value.size;
+        if (entry->stream) {
+            struct draft draft = *entry->stream;
+            draft.published = draft.added_count;
+            hold_stream(workspace, entry, &draft);
+        }
     }
+    for (size_t i = 0; i < writes->count; i++)
+        workspace->published_bytes += writes->items[i].key.size + writes->items[i].value.size;
     workspace->publications++;
     workspace->change_count = 0;
     return true;

@@ -8,6 +8,7 @@
 #include "common/util/hash.h"
 #include "common/util/list.h"
 #include "common/util/map.h"
+#include "node/command/draft.h"
 #include "node/store/memtable.h"
 
 /* One data key. Commands read it, and change it only through the functions below. */
@@ -27,6 +28,7 @@ struct entry {
     struct slice value;
     char *room; /* where `value` lies, if it may grow in place */
     size_t capacity;
+    const struct draft *stream; /* in place of `value`, if the key holds one */
 };
 
 /* Set the first two fields and zero the rest. */
@@ -89,6 +91,8 @@ struct slice workspace_value(struct workspace *workspace, const struct entry *en
 
 /* These need ACCESS_WRITE. Appending and moving also need the value that they start from. */
 void workspace_set(struct workspace *workspace, struct entry *entry, struct slice value);
+void workspace_set_stream(struct workspace *workspace, struct entry *entry,
+                          const struct draft *draft);
 void workspace_append(struct workspace *workspace, struct entry *entry, struct slice tail);
 void workspace_move(struct workspace *workspace, struct entry *from, struct entry *to);
 void workspace_delete(struct workspace *workspace, struct entry *entry);

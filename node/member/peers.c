@@ -64,6 +64,7 @@ static void lose(struct node *node, node_id peer, const char *how)
     peers->reachable &= ~node_set_of(peer);
     peers->of[peer].lost_at = node->now.steady;
     wound_after_broken_link(node, peer);
+    vigil_note_lost_peer(node, peer);
     node_review_soon(node);
 }
 

@@ -68,6 +68,10 @@ bool choice_extend(struct choice *choice, const struct settings *settings,
         struct demand demand = demand_of(settings, &accesses.items[i]);
         if (!demand.schedulers)
             continue;
+        if ((accesses.items[i].flags & ACCESS_STREAM) && demand.schedulers != 1U << SCHEDULER_2PL)
+            return problem_set(problem, "streams need the 2pl scheduler, but %s is under %s",
+                               slice_quote(demand.name).text,
+                               settings_scheduler_name(first_of(demand.schedulers)));
         if (!next.made)
             next = (struct choice){true, first_of(demand.schedulers)};
         if (demand.schedulers != 1U << next.scheduler)

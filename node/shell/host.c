@@ -71,6 +71,11 @@ static void client_close(void *context, void *client)
     client_port_dismiss(client);
 }
 
+static void send_post(void *context, const struct post *post)
+{
+    sink_posts_send(&host_of(context)->sink_posts, post);
+}
+
 /* So that a client of one node can find the others. */
 static void describe_addresses(const struct config *config, struct buffer *info)
 {
@@ -118,6 +123,7 @@ struct node_host host_functions(struct host *host)
         .client_write = client_write,
         .client_set_reading = client_set_reading,
         .client_close = client_close,
+        .post = send_post,
         .describe = describe,
         .halt = halt,
     };

@@ -6,6 +6,7 @@
 #include "node/shell/children.h"
 #include "node/shell/client_port.h"
 #include "node/shell/peer_port.h"
+#include "node/shell/sink_posts.h"
 #include "node/shell/storage.h"
 
 struct host {
@@ -14,6 +15,7 @@ struct host {
     struct peer_port peer_port;
     struct client_port client_port;
     struct children children;
+    struct sink_posts sink_posts;
 };
 
 struct node_host host_functions(struct host *host);

@@ -121,6 +121,7 @@ static int serve(struct shell *shell)
     catch_stop_signals(shell);
     storage_start(&host->storage, &shell->loop, shell->node);
     arbiter_calls_start(&host->arbiter_calls, &shell->loop, shell->node);
+    sink_posts_start(&host->sink_posts, &shell->loop, shell->node);
 
     struct problem problem;
     int status = open_ports(shell, &problem) ? EXIT_SUCCESS : EXIT_FAILURE;
@@ -133,7 +134,7 @@ static int serve(struct shell *shell)
     close_ports(host);
     storage_stop(&host->storage);
     if (!arbiter_calls_stop(&host->arbiter_calls, PATIENCE) ||
-        !loop_close(&shell->loop, PATIENCE)) {
+        !sink_posts_stop(&host->sink_posts, PATIENCE) || !loop_close(&shell->loop, PATIENCE)) {
         console_line("stopped without waiting for the arbiter or a name lookup");
         _exit(status);
     }
@@ -146,7 +147,9 @@ static int run(struct shell *shell)
 {
     struct problem problem;
     bool configured =
-        arbiter_calls_open(&shell->host.arbiter_calls, shell->options->config, &problem);
+        arbiter_calls_open(&shell->host.arbiter_calls, shell->options->config, &problem) &&
+        sink_posts_open(&shell->host.sink_posts, shell->options->config, shell->options->self,
+                        &problem);
     if (configured && recover(shell, &problem))
         return serve(shell);
     console_line("%s", problem.text);
@@ -176,6 +179,7 @@ int shell_run(const struct shell_options *options)
         node_destroy(shell->node);
     storage_close(&shell->host.storage);
     arbiter_calls_close(&shell->host.arbiter_calls);
+    sink_posts_close(&shell->host.sink_posts);
     free(shell);
     return status;
 }

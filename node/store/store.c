@@ -1,11 +1,19 @@
 #include "node/store/store.h"
 
+#include "common/protocol/stream_format.h"
 #include "node/store/memtable.h"
 #include "node/store/token.h"
 
 enum {
     /* A checkpoint looks at this many tokens, and two for each new one, so expiry keeps up. */
     TOKENS_SWEPT = 1000,
+};
+
+/* In the base, the value of a data key starts with one of these. A version has it in the same
+ * place. */
+enum {
+    TAG_STRING = 's',
+    TAG_STREAM = 'x',
 };
 
 struct version {
@@ -85,7 +93,28 @@ static bool is_wiped_from_base(const struct store *store, struct slice key)
 
 struct reading store_read_version(const struct version *version)
 {
-    return (struct reading){!version->write.deleted, version->write.value, version->writer};
+    const struct write *write = &version->write;
+    struct slice value = write->value;
+    if (write->stream && value.size > STREAM_HEAD_BYTES)
+        value.size = STREAM_HEAD_BYTES;
+    return (struct reading){!write->deleted, value, version->writer, write->stream};
+}
+
+static struct reading read_tagged(struct slice key, struct slice value)
+{
+    if (!is_data(key) || value.size == 0)
+        return (struct reading){.present = true, .value = value};
+    return (struct reading){true, slice_skip(value, 1), NULL, value.data[0] == TAG_STREAM};
+}
+
+/* A stream's entries have gone to its ledger. */
+static struct write write_tagged(const struct version *version)
+{
+    struct write write = version->write;
+    if (is_data(write.key))
+        write.value =
+            (struct slice){write.value.data - 1, store_read_version(version).value.size + 1};
+    return write;
 }
 
 static struct reading read_newest(const struct row *row)
@@ -99,7 +128,7 @@ static struct reading read_base(struct store *store, struct slice key)
 {
     struct slice value;
     bool present = !is_wiped_from_base(store, key) && store->base->get(store->base, key, &value);
-    return present ? (struct reading){.present = true, .value = value} : (struct reading){0};
+    return present ? read_tagged(key, value) : (struct reading){0};
 }
 
 struct reading store_read(struct store *store, struct slice key)
@@ -116,6 +145,14 @@ static struct reading read_committed(struct store *store, const struct row *row,
 struct reading store_read_committed(struct store *store, struct slice key)
 {
     return read_committed(store, memtable_find(&store->memtable, key), key);
+}
+
+struct part *store_oldest_writer(const struct store *store, struct slice key)
+{
+    const struct row *row = memtable_find(&store->memtable, key);
+    const struct version *oldest =
+        row ? LIST_ITEM(row->pending.first, struct version, pending) : NULL;
+    return oldest ? oldest->writer : NULL;
 }
 
 struct walk {
@@ -143,7 +180,7 @@ static bool walk_up_to(void *context, struct slice key, struct slice value)
     if (walk->row && slice_equal(walk->row->key, key))
         walk_row(walk);
     else
-        walk->stopped = !walk->visit(walk->context, key, (struct reading){true, value, NULL});
+        walk->stopped = !walk->visit(walk->context, key, read_tagged(key, value));
     return !walk->stopped;
 }
 
@@ -161,11 +198,14 @@ void store_walk(struct store *store, struct slice first, store_visitor *visit, v
 
 static struct version *make_version(struct store *store, const struct write *write)
 {
-    struct version *version = memory_alloc(sizeof *version + write->key.size + write->value.size);
+    struct version *version =
+        memory_alloc(sizeof *version + write->key.size + 1 + write->value.size);
     *version = (struct version){.row = memtable_obtain(&store->memtable, write->key)};
     version->write.deleted = write->deleted;
     version->write.key = slice_copy_to(write->key, version->bytes);
-    version->write.value = slice_copy_to(write->value, version->bytes + write->key.size);
+    version->write.stream = write->stream;
+    version->bytes[write->key.size] = write->stream ? TAG_STREAM : TAG_STRING;
+    version->write.value = slice_copy_to(write->value, version->bytes + write->key.size + 1);
     return version;
 }
 
@@ -239,9 +279,18 @@ void store_rollback(struct store *store, struct version *version)
     free(version);
 }
 
+void store_put(struct store *store, const struct write *write)
+{
+    struct version *version = make_version(store, write);
+    drop_committed(version->row);
+    version->row->committed = version;
+}
+
 void store_wipe(struct store *store)
 {
-    for (struct row *row = store->memtable.first[0]; row && is_data(row->key); row = row->next[0])
+    struct slice first = {&(char){SPACE_DATA}, 1};
+    for (struct row *row = memtable_seek(&store->memtable, first); row && is_data(row->key);
+         row = row->next[0])
         drop_committed(row);
     memtable_tidy_all(&store->memtable);
     store->key_count = 0;
@@ -278,11 +327,8 @@ static bool sweep_token(void *context, struct slice key, struct slice value)
         buffer_append_slice(&store->next_swept, key);
         return false;
     }
-    if (token_has_expired(value, sweep->wall_now) && !memtable_find(&store->memtable, key)) {
-        struct version *deletion =
-            make_version(store, &(struct write){.deleted = true, .key = key});
-        deletion->row->committed = deletion;
-    }
+    if (token_has_expired(value, sweep->wall_now) && !memtable_find(&store->memtable, key))
+        store_put(store, &(struct write){.deleted = true, .key = key});
     return true;
 }
 
@@ -313,7 +359,7 @@ struct write_set store_begin_checkpoint(struct store *store, micros wall_now)
         if (row->committed) {
             row->committed->in_checkpoint = true;
             versions[writes.count] = row->committed;
-            writes.items[writes.count++] = row->committed->write;
+            writes.items[writes.count++] = write_tagged(row->committed);
         }
     }
     store->checkpoint.versions = versions;

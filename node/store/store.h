@@ -19,6 +19,7 @@ struct reading {
     bool present;
     struct slice value;
     struct part *writer; /* NULL if this is committed */
+    bool stream;         /* `value` is the head of one */
 };
 
 /* Both arguments outlive the store. */
@@ -29,6 +30,9 @@ struct reading store_read(struct store *store, struct slice key);
 
 struct reading store_read_committed(struct store *store, struct slice key);
 struct reading store_read_version(const struct version *version);
+
+/* The writer of the key's oldest undecided version, or NULL. */
+struct part *store_oldest_writer(const struct store *store, struct slice key);
 
 /* Told of each key in order, those with an undecided delete too. Returns whether to go on. */
 typedef bool store_visitor(void *context, struct slice key, struct reading reading);
@@ -49,6 +53,9 @@ bool store_is_aside(const struct version *version);
 /* The versions of one key that are not set aside commit oldest first. */
 void store_commit(struct store *store, struct version *version);
 void store_rollback(struct store *store, struct version *version);
+
+/* Commits a write at once, to a key that no transaction names. */
+void store_put(struct store *store, const struct write *write);
 
 /* Commits the deletion of every data key. Undecided versions stay, as later than it. */
 void store_wipe(struct store *store);

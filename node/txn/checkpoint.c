@@ -31,6 +31,7 @@ static void save_state(struct node *node, struct buffer *out)
     if (node->stamps.ceiling.time)
         record_encode(&(struct record){RECORD_CEILING, .ceiling = node->stamps.ceiling.time}, out);
     save_decisions(&node->member, out, &arena);
+    sinks_save(node, out);
 
     if (node->parts.in_doubt)
         observer_probe(node->observer, PROBE_CHECKPOINT_UNDECIDED);
@@ -68,6 +69,7 @@ void node_checkpointed(struct node *node)
 {
     struct checkpoints *checkpoints = &node->checkpoints;
     store_end_checkpoint(node->store);
+    ledger_note_checkpoint(&node->ledgers);
     buffer_clear(&checkpoints->state);
     checkpoints->stage = CHECKPOINT_NONE;
     checkpoints->done++;

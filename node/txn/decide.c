@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "node/state.h"
+#include "node/txn/entries.h"
 #include "node/txn/finish.h"
 
 /* A prepared part that wrote nothing stays only to pass on a cascade. */
@@ -19,8 +20,10 @@ static void commit_one(struct node *node, struct part *part, struct list *freed)
         stamps_commit(node, part);
     if (part->wipes)
         store_wipe(node->store);
-    for (size_t i = 0; i < part->version_count; i++)
+    for (size_t i = 0; i < part->version_count; i++) {
+        entries_commit(node, store_written(part->versions[i]));
         store_commit(node->store, part->versions[i]);
+    }
     if (part_has_writes(part)) {
         TRACE(node->observer, "commit %s", txn_id_name(part->txn).text);
         observer_outcome(node->observer, part->txn, true);
@@ -58,8 +61,11 @@ void decide_commit_if_free(struct node *node, struct part *part)
 
 static void undo_writes(struct node *node, struct part *part)
 {
-    for (size_t i = 0; i < part->version_count; i++)
+    for (size_t i = 0; i < part->version_count; i++) {
+        if (MUTATED(node->observer, ABORT_KEEPS_ENTRIES))
+            entries_commit(node, store_written(part->versions[i]));
         store_rollback(node->store, part->versions[i]);
+    }
     if (part_has_writes(part))
         observer_outcome(node->observer, part->txn, false);
     part->version_count = 0;

@@ -5,6 +5,7 @@
 #include "node/schedule/detection.h"
 #include "node/state.h"
 #include "node/txn/control.h"
+#include "node/txn/entries.h"
 
 enum {
     /* Few enough that heartbeats and other clients are not kept waiting. */
@@ -39,6 +40,8 @@ static bool must_wait(struct node *node, struct part *part, const struct access 
     case ACCESS_RANGE:
     case ACCESS_SCAN:
         return !serving && node->parts.in_doubt;
+    case ACCESS_ENTRIES:
+        return entries_must_wait(node, part, access);
     case ACCESS_COUNT:
     case ACCESS_WIPE:
         return store_undecided_count(node->store) > part->version_count;
@@ -78,7 +81,8 @@ static void read_key(struct node *node, struct part *part, struct access *access
     depend(part, reading.writer);
     access->present = reading.present;
     access->number = reading.value.size;
-    if (access->flags & ACCESS_VALUE)
+    access->stream = reading.stream;
+    if ((access->flags & ACCESS_VALUE) || reading.stream)
         access->value = reading.value;
     if (access->flags & ACCESS_WATCH)
         access->stamp = watches_add(&node->watches, access->key, reading.present);
@@ -124,7 +128,7 @@ static bool add_if_matching(void *context, struct slice key, struct reading read
         if (is_held_up(page->part, page->access, key, reading))
             return false;
         depend(page->part, reading.writer);
-        if (reading.present)
+        if (reading.present && access_type_fits(page->access->mode, reading.stream))
             access_add_item(&survey->found, slice_skip(key, 1));
     }
     return true;
@@ -148,7 +152,7 @@ static bool add_if_in_range(void *context, struct slice key, struct reading read
     if (is_held_up(part, page->access, key, reading))
         return false;
     depend(part, reading.writer);
-    if (reading.present) {
+    if (reading.present && !reading.stream) {
         struct scheduler *scheduler = part->node->scheduler;
         access_add_item(&survey->found, user_key);
         access_add_item(&survey->found, reading.value);
@@ -204,13 +208,17 @@ static bool scan(struct node *node, struct part *part, struct access *access)
 static bool match_all(struct node *node, struct part *part, struct access_list accesses)
 {
     struct survey *survey = &part->survey;
+    int64_t entries_left = KEYS_IN_A_TURN;
     for (; survey->access < accesses.count; survey->access++) {
         struct access *access = &accesses.items[survey->access];
         if (access->kind == ACCESS_SCAN && !scan(node, part, access))
             return false;
-        if (access->kind != ACCESS_MATCH && access->kind != ACCESS_RANGE)
+        if (access->kind == ACCESS_ENTRIES)
+            entries_read_page(node, part, access, &entries_left);
+        else if (access->kind == ACCESS_MATCH || access->kind == ACCESS_RANGE)
+            read_page(node, part, access, KEYS_IN_A_TURN);
+        else
             continue;
-        read_page(node, part, access, KEYS_IN_A_TURN);
         if (survey->next_key.size)
             return false;
         hand_over_keys(part, access);

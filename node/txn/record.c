@@ -50,6 +50,12 @@ static void record_fields(struct codec *codec, void *unit)
     case RECORD_CEILING:
         codec_u64(codec, &record->ceiling);
         break;
+    case RECORD_SINK:
+        codec_slice(codec, &record->sink.name);
+        codec_slice(codec, &record->sink.stream);
+        codec_u64(codec, &record->sink.series);
+        codec_u64(codec, &record->sink.position);
+        break;
     case RECORD_TYPES:
         break;
     }

@@ -17,6 +17,7 @@ enum record_type {
     RECORD_KEY_COUNT, /* only in a checkpoint */
     RECORD_STAMPED_PART,
     RECORD_CEILING, /* timestamps up to here may have been read at */
+    RECORD_SINK,
     RECORD_TYPES,
 };
 
@@ -32,6 +33,14 @@ struct part_record {
     uint64_t obsolete; /* if stamped: so many of its first writes lie below committed ones */
 };
 
+/* See struct sink. */
+struct sink_record {
+    struct slice name;
+    struct slice stream;
+    uint64_t series;
+    uint64_t position;
+};
+
 struct record {
     uint8_t type;
     union {
@@ -43,6 +52,7 @@ struct record {
         struct marks marks;
         uint64_t key_count;
         uint64_t ceiling;
+        struct sink_record sink;
     };
 };
 

@@ -34,6 +34,9 @@ static void apply(struct node *node, const struct record *record)
     case RECORD_CEILING:
         stamps_restore_ceiling(&node->stamps, record->ceiling);
         break;
+    case RECORD_SINK:
+        sinks_replay(node, &record->sink);
+        break;
     case RECORD_TYPES:
         break;
     }

@@ -55,7 +55,7 @@ static void add_accesses(struct buffer *out, struct access_list accesses)
         [ACCESS_COUNT] = "count",         [ACCESS_MATCH] = "match", [ACCESS_SCAN] = "scan",
         [ACCESS_WIPE] = "wipe",           [ACCESS_RANGE] = "range", [ACCESS_LOCK] = "lock",
         [ACCESS_SWEEP] = "sweep",         [ACCESS_HOLDS] = "holds", [ACCESS_UNLOCK] = "unlock",
-        [ACCESS_ROLL_BACK] = "roll-back", [ACCESS_LOCKS] = "locks",
+        [ACCESS_ROLL_BACK] = "roll-back", [ACCESS_LOCKS] = "locks", [ACCESS_ENTRIES] = "entries",
     };
     for (size_t i = 0; i < accesses.count; i++) {
         const struct access *access = &accesses.items[i];
@@ -101,6 +101,13 @@ void describe_message(const struct message *message, struct buffer *out)
     case MESSAGE_FAILED:
         add_txn(out, message->failed.txn);
         buffer_printf(out, ", %s", slice_quote(message->failed.why).text);
+        break;
+    case MESSAGE_AWAIT:
+        buffer_printf(out, " %" PRIu64 "%s", message->await.number,
+                      message->await.spans.size ? "" : " no longer");
+        break;
+    case MESSAGE_NUDGE:
+        buffer_printf(out, " %" PRIu64, message->nudge);
         break;
     case MESSAGE_OK:
         add_txn(out, message->ok.txn);

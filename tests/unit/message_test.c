@@ -56,6 +56,8 @@ static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_PULSE, .pulse = {2, {5, 6, 7}}},
     {MESSAGE_SURVEY, .survey = SURVEY_AFRESH},
     {MESSAGE_FINDING, .finding = {9, 2, {remedies, COUNT_OF(remedies)}}},
+    {MESSAGE_AWAIT, .await = {5, TEXT("spans")}},
+    {MESSAGE_NUDGE, .nudge = 5},
 };
 
 static struct buffer bytes;

@@ -1,0 +1,270 @@
+#include "node/command/stream_reads.h"
+
+#include "common/protocol/limits.h"
+#include "node/command/excerpt.h"
+#include "node/command/step.h"
+#include "node/command/streams.h"
+
+static void put_entry(struct reply *reply, struct stream_entry entry)
+{
+    struct slice word;
+    size_t count = 0;
+    for (struct slice rest = entry.fields; access_next_item(&rest, &word);)
+        count++;
+    reply_array(reply, 2);
+    reply_string(reply, slice_of(stream_id_name(entry.id).text));
+    reply_array(reply, count);
+    while (access_next_item(&entry.fields, &word))
+        reply_string(reply, word);
+}
+
+/* The caller refuses a reply that is too long. */
+static void put_excerpt(struct reply *reply, struct excerpt excerpt)
+{
+    reply_array(reply, excerpt.count);
+    for (struct slice bytes;
+         reply->bytes.size <= LIMIT_TXN_BYTES && excerpt_next(&excerpt, &bytes);)
+        put_entry(reply, stream_format_entry(bytes));
+}
+
+/* XLEN */
+
+/* It asks for no entries, but so it waits for them as every reader does. */
+static void plan_head(struct plan *plan, struct slice key)
+{
+    plan_key(plan, key, ACCESS_STREAM);
+    excerpt_plan(plan, (struct stream_span){key, STREAM_ID_GREATEST, STREAM_ID_GREATEST}, 0);
+}
+
+void stream_reads_plan_length(struct plan *plan, struct arguments arguments)
+{
+    plan_head(plan, arguments.items[1]);
+}
+
+bool stream_reads_length(const struct call *call)
+{
+    const struct entry *entry = call_entry(call, 1);
+    if (!streams_check_type(call, entry))
+        return false;
+    reply_integer(call->reply, entry->stream ? (int64_t)entry->stream->head.length : 0);
+    return true;
+}
+
+/* XRANGE */
+
+static bool parse_bound(struct slice text, bool is_start, struct stream_id *id,
+                        struct reply *errors)
+{
+    if (slice_equal(text, SLICE("-")) || slice_equal(text, SLICE("+"))) {
+        *id = text.data[0] == '-' ? STREAM_ID_LEAST : STREAM_ID_GREATEST;
+        return true;
+    }
+    bool excluded = slice_starts_with(text, SLICE("("));
+    if (!streams_parse_id(slice_skip(text, excluded), is_start ? 0 : UINT64_MAX, id, errors))
+        return false;
+    return !excluded || (is_start ? stream_id_increment(id) : stream_id_decrement(id)) ||
+           reply_error(errors, "ERR invalid %s ID for the interval", is_start ? "start" : "end");
+}
+
+static bool parse_count(struct slice text, uint64_t *most, struct reply *errors)
+{
+    int64_t count;
+    if (!arguments_parse_integer(text, &count))
+        return reply_not_an_integer(errors);
+    *most = count < 0 ? 0 : (uint64_t)count;
+    return true;
+}
+
+static bool parse_range(struct arguments arguments, struct stream_span *span, uint64_t *most,
+                        struct reply *errors)
+{
+    span->key = arguments.items[1];
+    *most = UINT64_MAX;
+    bool valid = parse_bound(arguments.items[2], true, &span->first, errors) &&
+                 parse_bound(arguments.items[3], false, &span->last, errors);
+    for (size_t i = 4; valid && i < arguments.count; i += 2) {
+        valid = i + 1 < arguments.count && arguments_match(arguments.items[i], SLICE("count"))
+                    ? parse_count(arguments.items[i + 1], most, errors)
+                    : reply_syntax_error(errors);
+    }
+    return valid;
+}
+
+void stream_reads_plan_range(struct plan *plan, struct arguments arguments)
+{
+    struct stream_span span;
+    uint64_t most;
+    struct reply unheard = {0};
+    if (parse_range(arguments, &span, &most, &unheard)) {
+        plan_key(plan, span.key, ACCESS_STREAM);
+        excerpt_plan(plan, span, most);
+    }
+    buffer_free(&unheard.bytes);
+}
+
+bool stream_reads_range(const struct call *call)
+{
+    struct stream_span span;
+    uint64_t most;
+    if (!parse_range(call->arguments, &span, &most, call->reply))
+        return false;
+    const struct entry *entry = call_entry(call, 1);
+    if (!streams_check_type(call, entry))
+        return false;
+    if (!entry->stream)
+        reply_array(call->reply, 0);
+    else if (most == 0)
+        reply_null_array(call->reply);
+    else
+        put_excerpt(call->reply, excerpt_open(call->workspace, entry, span, most));
+    return true;
+}
+
+/* XREAD */
+
+static bool parse_patience(struct xread *xread, struct slice text, struct reply *errors)
+{
+    xread->blocks = true;
+    if (!arguments_parse_integer(text, &xread->patience))
+        return reply_error(errors, "ERR timeout is not an integer or out of range");
+    return xread->patience >= 0 || reply_error(errors, "ERR timeout is negative");
+}
+
+static bool parse_streams(struct xread *xread, struct arguments rest, struct reply *errors)
+{
+    if (rest.count % 2)
+        return reply_error(errors, "ERR Unbalanced XREAD list of streams: for each stream key an "
+                                   "ID or '$' must be specified.");
+    xread->count = rest.count / 2;
+    xread->keys = rest.items;
+    xread->ids = rest.items + xread->count;
+    xread->most = xread->most ? xread->most : UINT64_MAX;
+    for (size_t i = 0; i < xread->count; i++) {
+        if (xread->keys[i].size > LIMIT_KEY_BYTES)
+            return reply_limit(errors, LIMIT_KEY);
+    }
+    return xread->count <= LIMIT_TXN_COMMANDS || reply_limit(errors, LIMIT_COMMANDS);
+}
+
+static bool refuse_for_groups(const char *option, struct reply *errors)
+{
+    return reply_error(
+        errors, "ERR The %s option is only supported by XREADGROUP. You called XREAD instead.",
+        option);
+}
+
+bool stream_reads_parse(struct xread *xread, struct arguments arguments, struct reply *errors)
+{
+    *xread = (struct xread){0};
+    for (size_t i = 1; i < arguments.count; i += 2) {
+        struct slice word = arguments.items[i];
+        struct arguments rest = {arguments.items + i + 1, arguments.count - i - 1};
+        bool valid;
+        if (rest.count && arguments_match(word, SLICE("streams")))
+            return parse_streams(xread, rest, errors);
+        if (rest.count && arguments_match(word, SLICE("block")))
+            valid = parse_patience(xread, rest.items[0], errors);
+        else if (rest.count && arguments_match(word, SLICE("count")))
+            valid = parse_count(rest.items[0], &xread->most, errors);
+        else if (rest.count > 1 && arguments_match(word, SLICE("group")))
+            valid = refuse_for_groups("GROUP", errors);
+        else if (arguments_match(word, SLICE("noack")))
+            valid = refuse_for_groups("NOACK", errors);
+        else
+            valid = reply_syntax_error(errors);
+        if (!valid)
+            return false;
+    }
+    return reply_syntax_error(errors);
+}
+
+bool stream_reads_span(const struct xread *xread, size_t index, struct stream_span *span)
+{
+    *span = (struct stream_span){.key = xread->keys[index], .last = STREAM_ID_GREATEST};
+    return stream_id_parse(xread->ids[index], 0, &span->first) && stream_id_increment(&span->first);
+}
+
+void stream_reads_plan_read(struct plan *plan, struct arguments arguments)
+{
+    struct xread xread;
+    struct reply unheard = {0};
+    bool valid = stream_reads_parse(&xread, arguments, &unheard);
+    buffer_free(&unheard.bytes);
+    for (size_t i = 0; valid && i < xread.count; i++) {
+        struct stream_span span;
+        if (stream_reads_span(&xread, i, &span)) {
+            plan_key(plan, span.key, ACCESS_STREAM);
+            excerpt_plan(plan, span, xread.most);
+        } else {
+            plan_head(plan, span.key);
+        }
+    }
+}
+
+static bool check_stream(const struct call *call, struct slice key, struct slice id)
+{
+    if (!streams_check_type(call, workspace_entry(call->workspace, key)))
+        return false;
+    if (slice_equal(id, SLICE(">")))
+        return reply_error(call->reply, "ERR The > ID can be specified only when calling "
+                                        "XREADGROUP using the GROUP <group> <consumer> option.");
+    return slice_equal(id, SLICE("$")) ||
+           streams_parse_id(id, 0, &(struct stream_id){0}, call->reply);
+}
+
+static void put_later_try(const struct call *call, const struct xread *xread)
+{
+    struct arena *arena = call->workspace->arena;
+    size_t count = call->arguments.count;
+    struct slice *words = arena_copy(arena, call->arguments.items, count * sizeof *words);
+    for (size_t i = 0; i < xread->count; i++) {
+        if (!slice_equal(xread->ids[i], SLICE("$")))
+            continue;
+        const struct draft *draft = workspace_entry(call->workspace, xread->keys[i])->stream;
+        struct stream_id_name last = stream_id_name(draft ? draft->head.last : STREAM_ID_LEAST);
+        words[count - xread->count + i] = arena_copy_slice(arena, slice_of(last.text));
+    }
+    step_write(&call->reply->bytes, STEP_COMMAND, (struct arguments){words, count});
+}
+
+/* Returns how many of the streams had something. */
+static size_t put_streams(const struct call *call, const struct xread *xread, struct reply *found)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < xread->count && found->bytes.size <= LIMIT_TXN_BYTES; i++) {
+        const struct entry *entry = workspace_entry(call->workspace, xread->keys[i]);
+        struct stream_span span;
+        if (!entry->stream || !stream_reads_span(xread, i, &span))
+            continue;
+        struct excerpt excerpt = excerpt_open(call->workspace, entry, span, xread->most);
+        if (excerpt.count) {
+            reply_pair(found);
+            reply_string(found, span.key);
+            put_excerpt(found, excerpt);
+            count++;
+        }
+    }
+    return count;
+}
+
+bool stream_reads_read(const struct call *call)
+{
+    struct xread xread;
+    if (!stream_reads_parse(&xread, call->arguments, call->reply))
+        return false;
+    for (size_t i = 0; i < xread.count; i++) {
+        if (!check_stream(call, xread.keys[i], xread.ids[i]))
+            return false;
+    }
+    struct reply found = {.resp3 = call->reply->resp3, .portable = call->reply->portable};
+    size_t count = put_streams(call, &xread, &found);
+    if (count)
+        reply_pairs(call->reply, count);
+    else if (xread.blocks && call->may_block)
+        put_later_try(call, &xread);
+    else
+        reply_null_array(call->reply);
+    buffer_append_slice(&call->reply->bytes, buffer_slice(&found.bytes));
+    buffer_free(&found.bytes);
+    return true;
+}

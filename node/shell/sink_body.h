@@ -1,0 +1,7 @@
+/* The JSON that a sink's receiver gets for one entry (docs/outbox.md). */
+#pragma once
+
+#include "common/protocol/stream_format.h"
+
+/* Appends it to `out`. */
+void sink_body_write(struct buffer *out, struct slice stream, struct stream_entry entry);

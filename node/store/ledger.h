@@ -1,0 +1,50 @@
+/* The committed entries of this node's streams.
+ *
+ * A key's ledger numbers every entry that was ever committed under that key, in commit order and
+ * through any deletion of the key. A stream is the newest `length` entries of its ledger. So
+ * trimming, deleting and wiping touch only the head, and a sink's position is one number.
+ *
+ * Ledgers follow from the committed writes, so they have no log records of their own.
+ * Keys here are users' keys. Slices last as those of the store do. */
+#pragma once
+
+#include "common/protocol/stream_format.h"
+#include "node/store/store.h"
+
+/* Entries from `start` up to `end` are stored, and the stream has those from `live` on. */
+struct ledger {
+    uint64_t start;
+    uint64_t live;
+    uint64_t end;
+    struct stream_id last; /* of the head, if the key holds a stream */
+};
+
+/* Set `store` and zero the rest. */
+struct ledgers {
+    struct store *store;
+    size_t credit; /* the work that the next sweep may do */
+    struct buffer next_swept;
+    struct buffer scratch;
+};
+
+struct ledger ledger_read(struct ledgers *ledgers, struct slice key);
+
+/* The bytes of an entry that is stored. */
+struct slice ledger_entry(struct ledgers *ledgers, struct slice key, uint64_t number);
+
+/* The number of the stream's first entry that is not before `id`, or `end`. */
+uint64_t ledger_seek(struct ledgers *ledgers, struct slice key, const struct ledger *ledger,
+                     struct stream_id id);
+
+/* Files a list of entries. The head that came with them must commit next. */
+void ledger_append(struct ledgers *ledgers, struct slice key, struct slice entries);
+
+/* The first entry under `key` that someone other than the stream still needs, or UINT64_MAX. */
+typedef uint64_t ledger_claim(void *context, struct slice key);
+
+/* Deletes some entries that nobody needs, if there is enough credit. Each entry that is filed earns
+ * more than its own deletion takes, and each checkpoint earns some. */
+void ledger_sweep(struct ledgers *ledgers, ledger_claim *claim, void *context);
+void ledger_note_checkpoint(struct ledgers *ledgers);
+
+void ledger_free(struct ledgers *ledgers);

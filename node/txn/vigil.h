@@ -1,0 +1,51 @@
+/* Waiting for new entries in streams, with no transaction and no lock.
+ *
+ * The waiter sends [await] to each node that holds one of the streams. That node answers with one
+ * [nudge] as soon as it has a committed entry that the waiter lacks. A nudge is only a hint to read
+ * again. The loss of a link counts as one, since it takes the other end's memory of the wait. */
+#pragma once
+
+#include "common/protocol/message.h"
+#include "common/protocol/stream_format.h"
+#include "common/util/list.h"
+#include "common/util/map.h"
+
+struct node;
+
+/* The waiter owns it, sets `nudged`, and zeroes the rest. */
+struct vigil {
+    void (*nudged)(struct vigil *vigil); /* only takes note */
+
+    uint64_t number; /* 0 if it is not being kept */
+    node_set nodes;
+    struct map_link by_number;
+    struct list_link in_kept;
+};
+
+struct vigils {
+    /* Those of this node's clients. */
+    uint64_t last_number;
+    struct map by_number;
+    struct list kept;
+
+    /* Those of any node, for this node's streams. */
+    struct map requests_by_name;
+    struct list requests;
+    struct map streams;
+};
+
+/* Waits for an entry in any of the spans, whose `last` does not count. */
+void vigil_start(struct node *node, struct vigil *vigil, const struct stream_span *spans,
+                 size_t count);
+
+/* Must follow each start, nudged or not. Does nothing to a vigil that is not being kept. */
+void vigil_end(struct node *node, struct vigil *vigil);
+
+void vigil_receive_await(struct node *node, node_id from, const struct await *await);
+void vigil_receive_nudge(struct node *node, node_id from, uint64_t number);
+
+void vigil_note_commit(struct node *node, struct slice key, struct stream_head head);
+void vigil_note_lost_peer(struct node *node, node_id peer);
+
+/* Every vigil of this node has ended. */
+void vigil_free_all(struct node *node);
