@@ -18,6 +18,7 @@ sim = declare_dependency(
   link_with: static_library(
     'sim',
     files(
+      'check/deliveries.c',
       'check/evidence.c',
       'check/loose.c',
       'check/outcomes.c',
@@ -37,10 +38,12 @@ sim = declare_dependency(
       'soak.c',
       'swarm/composer.c',
       'swarm/contest.c',
+      'swarm/correspondents.c',
       'swarm/dialogue.c',
       'swarm/faults.c',
       'swarm/flourish.c',
       'swarm/landscape.c',
+      'swarm/mail.c',
       'swarm/nemesis.c',
       'swarm/swarm.c',
       'swarm/user.c',
@@ -55,6 +58,7 @@ sim = declare_dependency(
       'world/memory_base.c',
       'world/links.c',
       'world/process.c',
+      'world/receiver.c',
       'world/socket.c',
       'world/term.c',
       'world/timer.c',

@@ -9,6 +9,7 @@
 #include "sim/check/serial.h"
 #include "sim/check/sets.h"
 #include "sim/swarm/contest.h"
+#include "sim/swarm/mail.h"
 #include "sim/swarm/nemesis.h"
 #include "sim/swarm/workload.h"
 #include "sim/world/machine.h"
@@ -20,12 +21,16 @@ enum {
     ENDURANCE = 40, /* a long storm, in which a set that leaks outgrows its bound */
 };
 
+/* Of the runs under 2pl. */
+#define MAIL_PERCENT 20
+
 /* Enough for a few dozen restarts, each of which may wait out a detection period. */
 #define CONTEST_PATIENCE (3 * SECOND)
 
 struct swarm {
     struct world *world;
     struct workload workload;
+    struct mail mail; /* in some runs, it takes the workload's place in the storm */
     struct nemesis nemesis;
 };
 
@@ -252,7 +257,9 @@ static size_t set_bound(const struct swarm *swarm)
     uint64_t faults = 0;
     for (size_t i = 0; i < FAULT_COUNT; i++)
         faults += swarm->world->tally.faults[i];
-    return (8 + 6 * (size_t)workload->user_count * workload->jobs_in_a_wave) * (1 + faults);
+    size_t jobs =
+        swarm->mail.world ? MAIL_WRITERS : workload->user_count * workload->jobs_in_a_wave;
+    return (8 + 6 * jobs) * (1 + faults);
 }
 
 static bool storm(struct swarm *swarm)
@@ -275,7 +282,10 @@ static bool storm(struct swarm *swarm)
 
     /* Each fault raises the bound on the sets, so a long storm gets few. */
     nemesis_start(&swarm->nemesis, world, (end - world_now(world)) * (endures ? 8 : 1));
-    workload_start(&swarm->workload);
+    if (swarm->mail.world)
+        mail_start(&swarm->mail);
+    else
+        workload_start(&swarm->workload);
     while (!world->failed && world_now(world) < end) {
         world_run(world, world_now(world) + world->settings.failure_timeout / 4, NULL, NULL);
         struct problem problem;
@@ -283,6 +293,8 @@ static bool storm(struct swarm *swarm)
             world_fail(world, "bounded sets: %s", problem.text);
     }
     workload_stop(&swarm->workload);
+    if (swarm->mail.world)
+        mail_stop_writing(&swarm->mail);
     nemesis_stop(&swarm->nemesis);
     return !world->failed;
 }
@@ -348,6 +360,31 @@ static bool contest(struct swarm *swarm)
     return contest_run(&swarm->workload, CONTEST_PATIENCE);
 }
 
+/* The reunion of a run with streams. It leaves none of their keys for the later phases. */
+static bool deliver_mail(struct swarm *swarm)
+{
+    struct world *world = swarm->world;
+    if (!swarm->mail.world)
+        return true;
+    announce(world, "delivery");
+    start_nodes(world, world_all_nodes(world));
+    micros deadline = timeouts_from_now(world, 2 * PATIENCE);
+    struct problem problem;
+    bool done;
+    while (!(done = mail_has_arrived(&swarm->mail, &problem)) && wait_a_little(world, deadline))
+        continue;
+    mail_hang_up(&swarm->mail);
+
+    if (done && reunion(swarm)) {
+        deadline = timeouts_from_now(world, PATIENCE);
+        while (!(done = mail_close(&swarm->mail, &problem)) && wait_a_little(world, deadline))
+            continue;
+    }
+    if (!done)
+        world_fail(world, "%s", problem.text);
+    return !world->failed;
+}
+
 static bool audit(struct swarm *swarm)
 {
     struct world *world = swarm->world;
@@ -389,14 +426,19 @@ bool swarm_run(const struct run_options *options, struct tally *tally, struct pr
                 settings->arbiter == ARBITER_PEERS ? "no arbiter" : "an arbiter",
                 settings->ok_rule == OK_RULE_PAPER ? "paper" : "pipelined",
                 config_deadlock_name(settings->deadlock), settings->failure_timeout / MILLISECOND);
-    workload_init(&swarm.workload, world, draw_scheduler(options));
+    enum scheduler_kind scheduler = draw_scheduler(options);
+    workload_init(&swarm.workload, world, scheduler);
+    if (scheduler == SCHEDULER_2PL && hash_number(options->seed) % 100 < MAIL_PERCENT)
+        mail_init(&swarm.mail, world);
 
     struct transcript *transcript = &swarm.workload.transcript;
     struct problem problem;
-    if (storm(&swarm) && calm(&swarm) && reunion(&swarm) && contest(&swarm) && audit(&swarm) &&
+    if (storm(&swarm) && calm(&swarm) && deliver_mail(&swarm) && reunion(&swarm) &&
+        contest(&swarm) && audit(&swarm) &&
         !judge(transcript, settings_has_stamps(settings), &problem))
         world_fail(world, "%s", problem.text);
 
     workload_free(&swarm.workload);
+    mail_free(&swarm.mail);
     return world_finish(world, tally, failure);
 }

@@ -195,6 +195,7 @@ static struct node *create_node(struct machine *machine)
                  .client_write = gateway_write,
                  .client_set_reading = gateway_set_reading,
                  .client_close = gateway_close,
+                 .post = receiver_post,
                  .describe = describe_host,
                  .halt = halt},
         .observer = process_observer(&machine->process),

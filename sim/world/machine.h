@@ -6,6 +6,7 @@
 #include "node/node.h"
 #include "sim/world/drive.h"
 #include "sim/world/links.h"
+#include "sim/world/receiver.h"
 
 struct machine {
     struct process process;
@@ -32,6 +33,7 @@ struct machine {
     bool arbiter_answered;
     struct buffer arbiter_answer;
     struct wakeup arbiter_done;
+    struct posting postings[MOST_SINKS];
 };
 
 static inline struct machine *machine_of(struct process *process)

@@ -9,6 +9,7 @@
 #include "sim/report/tally.h"
 #include "sim/report/trace.h"
 #include "sim/world/arbiter.h"
+#include "sim/world/receiver.h"
 #include "sim/world/socket.h"
 
 /* How long things typically take. */
@@ -74,6 +75,7 @@ struct world {
     struct list processes;
     struct network network;
     struct arbiter_register arbiter;
+    struct receiver receiver;
 
     struct watcher watcher;
     struct codec_reader reader;

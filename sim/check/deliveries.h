@@ -1,0 +1,57 @@
+/* Checks what the readers and the sinks of streams were given against what the writers were told.
+ * Each transaction that adds entries has a tag, which they carry. */
+#pragma once
+
+#include "common/util/problem.h"
+#include "sim/world/receiver.h"
+
+enum fate {
+    FATE_UNSURE,
+    FATE_COMMITTED,
+    FATE_ABORTED,
+};
+
+struct sending {
+    unsigned streams; /* one bit for each that it adds to */
+    enum fate fate;
+    micros began;
+    micros acknowledged; /* or NEVER */
+};
+
+/* The tags that someone was given from one stream, in order. */
+struct sightings {
+    size_t *tags;
+    size_t count;
+    size_t capacity;
+};
+
+/* A zeroed one is ready for use. Each stream has one sink, with the same index. */
+struct deliveries {
+    struct sending *sendings; /* by tag */
+    size_t count;
+    size_t capacity;
+
+    struct sightings posted[MOST_SINKS]; /* without repeats */
+    struct buffer keys[MOST_SINKS];      /* of those, each after a space */
+};
+
+/* Returns the tag. */
+size_t deliveries_begin(struct deliveries *deliveries, unsigned streams, micros now);
+
+/* These two are false if `tag` is not one for that stream. A post may also repeat only the last. */
+bool deliveries_add_sighting(const struct deliveries *deliveries, struct sightings *sightings,
+                             size_t stream, struct slice tag, struct problem *problem);
+bool deliveries_add_post(struct deliveries *deliveries, const struct post *post,
+                         struct problem *problem);
+
+/* The sink has had each entry that committed, none that aborted, and none before one that was
+ * acknowledged before it began. */
+bool deliveries_check_sink(const struct deliveries *deliveries, size_t stream,
+                           struct problem *problem);
+
+/* A reader has had what the sink has, in the same order. Unless the stream is `kept` whole, it may
+ * have missed some. */
+bool deliveries_check_reader(const struct deliveries *deliveries, const struct sightings *sightings,
+                             size_t stream, bool kept, struct problem *problem);
+
+void deliveries_free(struct deliveries *deliveries);
