@@ -97,12 +97,12 @@ class Pair:
 
     def snapshot(self):
         keys = [payload(key) for key in self.redis.call("KEYS", "*")[1:]]
-        return {key: payload(self.redis.call("GET", key)) for key in keys}
+        return {key: payload(self.redis.call("DUMP", key)) for key in keys}
 
     def restore(self, snapshot):
         self.redis.call("FLUSHALL")
         for key, value in snapshot.items():
-            self.redis.call("SET", key, value)
+            self.redis.call("RESTORE", key, 0, value)
 
     def close(self):
         self.troth.close()
@@ -206,9 +206,93 @@ def test_random_commands_get_the_replies_of_redis(servers, seed, protocol, node)
     assert outcomes == {"applied", "failed", "refused", "overtaken", "discarded"}
 
 
+STREAM_KEYS = [b"a", b"b", b"c", b"{a}x", b"\x00\xff\r\n"]
+
+# i: an id, +: a new id, r: a bound of a range, c: a count. The rest is as in SHAPES.
+STREAM_SHAPES = ["XADD k + v v"] * 8 + [
+    "XADD k + v v v v", "XADD k i v v", "XADD k NOMKSTREAM + v v", "XADD k MAXLEN c + v v",
+    "XADD k minid = i + v v", "XTRIM k MAXLEN c", "XTRIM k MINID i", "XLEN k", "XRANGE k r r",
+    "XRANGE k r r COUNT c", "XRANGE k - r count c", "XREAD STREAMS k i", "RENAME k k",
+    "XREAD COUNT c STREAMS k k i i", "TYPE k", "DEL k", "EXISTS k k", "DBSIZE", "KEYS *",
+]
+STRING_SHAPES = [
+    "SET k v", "SET k v GET", "SET k v NX", "GET k", "MGET k k", "STRLEN k", "APPEND k v", "INCR k",
+    "GETSET k v", "GETDEL k", "SETNX k v", "FLUSHALL",
+]
+
+
+class StreamGenerator(Generator):
+    time = 0
+
+    def word(self, letter):
+        recent = max(0, self.time - self.randrange(40))
+        if letter == "+":
+            self.time += self.randrange(2)
+            return f"{self.time}-*"
+        choices = {
+            "k": STREAM_KEYS, "c": [0, 1, 2, 3, 5, 8], "i": [0, recent, f"{recent}-1"],
+            "r": ["-", "+", "+", recent, f"({recent}", f"{recent}-1", f"({recent}-1"],
+        }
+        return self.choice(choices[letter]) if letter in choices else super().word(letter)
+
+    def command(self, shapes=None):
+        if shapes not in (None, SHAPES + ["FLUSHALL"]):
+            return super().command(shapes)
+        return super().command(STRING_SHAPES if self.random() < 0.05 else STREAM_SHAPES)
+
+
+@pytest.mark.parametrize("seed, protocol, node", [(1, 2, "n1"), (2, 3, "n2")])
+def test_random_stream_commands_get_the_replies_of_redis(servers, seed, protocol, node):
+    draw = StreamGenerator(seed)
+    pair, other = servers.pair(node), servers.pair("n3")
+    pair.hello(protocol)
+    outcomes = set()
+    for _ in range(150):
+        for _ in range(3):
+            pair.same(*draw.command())
+        outcomes.add(run_multi(pair, other, draw))
+        run_begin(pair, draw)
+        other.same("XRANGE", draw.word("k"), "-", "+")
+    assert outcomes >= {"applied", "failed", "overtaken"}
+
+
+@pytest.mark.parametrize("protocol", [2, 3])
+def test_corner_cases_of_streams_get_the_replies_of_redis(servers, protocol):
+    pair = servers.pair()
+    pair.hello(protocol)
+    script = """
+        SET t x; XADD s 0 f v; XADD s 0-* f v; XADD s 5 f v; XADD s 5 f v; XADD s 4-* f v;
+        XADD s +06-07 f v; XADD s - f v; XADD s 7- f v; XADD s 7-1-* f v; XADD s 7--1 f v;
+        XADD s -* f v; XADD s 18446744073709551616 f v; XADD s * f; XADD s 8 f v g; XADD t 0 f v;
+        XADD s MAXLEN 1 *; XADD s MAXLEN = 1; XADD s MAXLEN -1 * f v; XADD s MAXLEN x * f v;
+        XADD s MAXLEN 1 MINID 1 * f v; XADD s MAXLEN 1 LIMIT 1 * f v; XADD s LIMIT 1 * f v;
+        XADD s LIMIT 0 * f v; XADD s MAXLEN ~ 9 LIMIT -1 * f v; XADD s MAXLEN ~ 9 LIMIT 5 9 f v;
+        XADD s NOMKSTREAM NOMKSTREAM NOMKSTREAM; XADD n NOMKSTREAM * f v; EXISTS n; XLEN t; XLEN n;
+        XADD s 9-MAX f v; XADD s 9-9 f v; XADD m MAX-MAX f v; XADD m * f v; XREAD STREAMS m MAX-MAX;
+        XTRIM s LIMIT 0; XTRIM s LIMIT 1; XTRIM s MAXLEN ~; XTRIM s MINID +; XTRIM s a b;
+        XTRIM s MAXLEN 1 NOMKSTREAM; XTRIM n MAXLEN 0; XTRIM t MAXLEN 0; XTRIM s MAXLEN ~ 100;
+        XRANGE s (- +; XRANGE s ( +; XRANGE s + -; XRANGE s (MAX-MAX +; XRANGE s - (0-0;
+        XRANGE s (5 (9; XRANGE s - + COUNT -1; XRANGE n - + COUNT 0; XRANGE s - + COUNT;
+        XRANGE s - + COUNT x; XRANGE s - + COUNT 9 COUNT 1; XRANGE s 5-* +; XRANGE t x +;
+        XREAD STREAMS s n 0; XREAD COUNT 1 STREAMS; XREAD COUNT -1 STREAMS s s 5 0; XREAD a b c;
+        XREAD COUNT x STREAMS s 0; XREAD BLOCK x STREAMS s 0; XREAD BLOCK -1 STREAMS s 0;
+        XREAD STREAMS s >; XREAD STREAMS s +; XREAD STREAMS t x; XREAD STREAMS s t x 0;
+        XREAD GROUP g c STREAMS s 0; XREAD NOACK STREAMS s 0; XREAD STREAMS s n $ $;
+        XREAD BLOCK 1 STREAMS s n $ 0; XREAD BLOCK 0 STREAMS s 6; XREAD BLOCK 0 STREAMS t $;
+        MULTI; XREAD BLOCK 0 STREAMS s $; XTRIM s MINID 6; XRANGE s - + COUNT 1; EXEC;
+        WATCH s; XTRIM s MAXLEN 9; MULTI; EXEC; WATCH s; XADD s 10 f v; MULTI; EXEC;
+        XTRIM s MAXLEN 0; TYPE s; RENAME s b; XADD b 10 f v; XADD b 11 f v; RENAME b b; XLEN b;
+        COMMAND GETKEYS XREAD COUNT 1 STREAMS a b 0 0; COMMAND GETKEYS XADD s * f v
+    """
+    for line in script.replace("MAX-", f"{2**64 - 1}-").replace("-MAX", f"-{2**64 - 1}").split(";"):
+        pair.same(*line.split())
+
+
 def test_scan_finds_the_same_keys(servers):
     pair = servers.pair()
-    pair.same("MSET", *(word for i in range(300) for word in (f"key:{i}", i)))
+    pair.same("MSET", *(word for i in range(280) for word in (f"key:{i}", i)))
+    for i in range(280, 300):
+        pair.same("XADD", f"key:{i}", 1, "field", "value")
 
     def scan(wire, *options):
         found, cursor = set(), b"0"
@@ -219,7 +303,8 @@ def test_scan_finds_the_same_keys(servers):
                 return found
 
     for options, count in [("", 300), ("COUNT 1", 300), ("MATCH key:1? COUNT 70", 10),
-                           ("TYPE STRING", 300), ("type list", 0), ("COUNT 9999999999", 300)]:
+                           ("TYPE STRING", 280), ("TYPE stream", 20), ("type list", 0),
+                           ("COUNT 9999999999", 300)]:
         found = scan(pair.troth, *options.split())
         assert found == scan(pair.redis, *options.split()) and len(found) == count
 

@@ -33,12 +33,17 @@ static void add_data_commands(struct buffer *program, struct slice input)
     buffer_free(&unheard.bytes);
 }
 
-/* A key of odd length is present, and is its own value; a token is its own payload. */
+/* A key of odd length is present, and is its own value, but one of length 3 is a stream. A token is
+ * its own payload. */
 static void answer(struct access *access, struct arena *arena)
 {
     struct buffer value = {0};
     if (access->kind != ACCESS_KEY) {
         access_add_item(&value, SLICE("a"));
+        access->number = 1;
+    } else if (access->key.size == 4 && access->key.data[0] == SPACE_DATA) {
+        stream_format_put_head(&value, (struct stream_head){{100, 0}, 1});
+        access->present = access->stream = true;
     } else if (access->key.size % 2 == 0) {
         struct slice key = slice_skip(access->key, 1);
         if (access->key.data[0] == SPACE_TOKEN)
@@ -48,7 +53,7 @@ static void answer(struct access *access, struct arena *arena)
         access->present = true;
         access->number = value.size;
     }
-    if (access->kind != ACCESS_KEY || (access->flags & ACCESS_VALUE))
+    if (access->kind != ACCESS_KEY || (access->flags & ACCESS_VALUE) || access->stream)
         access->value = arena_copy_slice(arena, buffer_slice(&value));
     buffer_free(&value);
 }

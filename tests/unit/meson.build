@@ -27,6 +27,7 @@ unit_suites = {
   'util': [common],
   'log': [sim_disk, posix_disk],
   'log_crash': [sim_disk],
+  'ledger': [sim],
   'lmdb_base': [storage, dependency('threads')],
   'directory': [storage],
   'file_arbiter': [arbiters],
