@@ -29,7 +29,8 @@ struct climb {
 static struct plan reopen(const struct settings *settings, struct access_list accesses,
                           struct arena *arena)
 {
-    return (struct plan){settings, arena, accesses.items, accesses.count, accesses.count};
+    return (struct plan){settings, arena, accesses.items, accesses.count,
+                         .capacity = accesses.count};
 }
 
 static bool is_data_key(const struct access *access)

@@ -24,6 +24,13 @@ void excerpt_plan(struct plan *plan, struct stream_span span, uint64_t most)
     plan_access(plan, question);
 }
 
+bool excerpt_was_planned(struct workspace *workspace, const struct entry *entry,
+                         struct stream_span span, uint64_t most)
+{
+    struct access question = question_of(entry->node, span, most, workspace->arena);
+    return plan_find(workspace->latest, &question);
+}
+
 static void take_stored(struct excerpt *excerpt, const struct access *answer, uint64_t length,
                         uint64_t most)
 {

@@ -7,6 +7,9 @@
 /* For a command that has also planned the stream's key, whose lock guards the entries. */
 void excerpt_plan(struct plan *plan, struct stream_span span, uint64_t most);
 
+bool excerpt_was_planned(struct workspace *workspace, const struct entry *entry,
+                         struct stream_span span, uint64_t most);
+
 struct excerpt {
     uint64_t onwards; /* the stream's entries from the span's first id on, whatever the bounds */
     size_t count;

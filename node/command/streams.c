@@ -1,5 +1,6 @@
 #include "node/command/streams.h"
 
+#include "common/config/placement.h"
 #include "common/protocol/limits.h"
 #include "node/command/excerpt.h"
 
@@ -244,7 +245,8 @@ bool streams_trim(const struct call *call)
 
 void streams_plan_move(struct plan *plan, struct slice from)
 {
-    excerpt_plan(plan, span_from(from, STREAM_ID_LEAST), LIMIT_MOVED_ENTRIES);
+    if (placement_scheduler(plan->settings, from) == SCHEDULER_2PL)
+        excerpt_plan(plan, span_from(from, STREAM_ID_LEAST), LIMIT_MOVED_ENTRIES);
 }
 
 bool streams_move(const struct call *call, struct entry *from, struct entry *to)
@@ -257,6 +259,10 @@ bool streams_move(const struct call *call, struct entry *from, struct entry *to)
     /* A draft that has all of its entries moves as it is, however often it is renamed. */
     if (draft_stored_length(&moved)) {
         struct stream_span all = span_from(workspace_user_key(from), STREAM_ID_LEAST);
+        /* Its keyspace may have had another scheduler when it was made. */
+        if (!excerpt_was_planned(workspace, from, all, LIMIT_MOVED_ENTRIES))
+            return reply_error(call->reply, "RULE streams need the 2pl scheduler, and %s is one",
+                               slice_quote(all.key).text);
         struct excerpt excerpt = excerpt_open(workspace, from, all, LIMIT_MOVED_ENTRIES);
         moved = (struct draft){0};
         for (struct slice bytes; excerpt_next(&excerpt, &bytes);)

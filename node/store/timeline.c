@@ -151,7 +151,7 @@ struct reading timeline_read(const struct timelines *timelines, const struct mom
     if (moment->undecided)
         return store_read_version(moment->undecided);
     if (moment != timeline->current)
-        return (struct reading){moment->present, moment->value, NULL};
+        return (struct reading){moment->present, moment->value, NULL, moment->stream};
 
     /* On top there may be a write in doubt from before the keyspace had this scheduler. */
     return moment->in_timeline.next ? store_read_committed(timelines->store, timeline->row->key)
@@ -179,6 +179,7 @@ static void keep_as_old(struct timelines *timelines, struct moment *moment, stru
 {
     moment->until = moment->timeline->current->written.time;
     moment->present = reading.present;
+    moment->stream = reading.stream;
     if (reading.value.size)
         moment->value = slice_copy_to(reading.value, memory_alloc(reading.value.size));
     timelines->bytes += reading.value.size;

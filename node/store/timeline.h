@@ -43,6 +43,7 @@ struct moment {
     /* Once it is old. */
     uint64_t until; /* no reader after this time needs it */
     bool present;
+    bool stream;
     struct slice value;
 };
 

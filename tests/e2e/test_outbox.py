@@ -110,6 +110,20 @@ def test_streams_go_with_troths_own_commands(cluster):
         assert client.multi(["ONCE", "token"], *reads) == expected
 
 
+@pytest.mark.parametrize("scheduler", ["graph", "multiversion"])
+def test_streams_are_refused_under_another_scheduler(make_cluster, scheduler):
+    cluster = make_cluster(1)
+    cluster.connect().call("XADD", "p:old", 1, "n", 1)
+    cluster["n1"].terminate()
+    cluster.configure("keyspace p", {"prefix": "p:", "scheduler": scheduler})
+    cluster.start()
+    client = cluster.connect()
+    for command in (["XADD", "p:s", "*", "n", 1], ["XREAD", "BLOCK", 0, "STREAMS", "p:s", "$"],
+                    ["XLEN", "p:old"], ["RENAME", "p:old", "p:new"]):
+        assert str(client.attempt(*command)).startswith("RULE streams need the 2pl scheduler")
+    assert client.call("DEL", "p:old") == 1
+
+
 def test_a_long_stream_is_read_in_full_but_not_renamed(make_cluster):
     client = make_cluster(2).connect()
     first, second = "a", "b"
