@@ -12,6 +12,19 @@ static bool is_printable(struct slice text)
     return true;
 }
 
+/* "database.orders.state" goes into an object within an object. Leaves the last part in `name`. */
+static json_t *find_parent(json_t *info, struct slice *name)
+{
+    struct slice part;
+    for (int depth = 0; depth < 2 && name->size && memchr(name->data, '.', name->size); depth++) {
+        split_next(name, '.', &part);
+        if (!json_is_object(json_object_getn(info, part.data, part.size)))
+            json_object_setn_new(info, part.data, part.size, json_object());
+        info = json_object_getn(info, part.data, part.size);
+    }
+    return info;
+}
+
 json_t *info_parse(struct slice text)
 {
     const struct slice prefix = SLICE("troth_");
@@ -28,7 +41,8 @@ json_t *info_parse(struct slice text)
             continue;
         uint64_t number;
         bool numeric = quantity_number(value, &number) && number <= INT64_MAX;
-        json_object_setn_new(info, name.data, name.size,
+        json_t *parent = find_parent(info, &name);
+        json_object_setn_new(parent, name.data, name.size,
                              numeric ? json_integer((json_int_t)number)
                                      : json_stringn(value.data, value.size));
     }

@@ -62,6 +62,35 @@ static void print_table(const struct survey *survey)
     }
 }
 
+/* Each node has a connection of its own, so they may disagree. */
+static void print_database(const struct survey *survey, const char *name)
+{
+    for (unsigned node = 0; node < survey->count; node++) {
+        const json_t *info =
+            json_object_get(json_object_get(survey->infos[node], "database"), name);
+        if (!info)
+            continue;
+        const char *trouble = info_text(info, "trouble");
+        printf("%-*s  n%-3u  %-10s  %9" PRIu64 "  %12" PRIu64 "%s%s\n", DATABASE_NAME_BYTES, name,
+               node + 1, info_text(info, "state"), info_number(info, "to_commit"),
+               info_number(info, "to_roll_back"), *trouble ? "  " : "", trouble);
+    }
+}
+
+static void print_databases(const struct survey *survey)
+{
+    const json_t *newest = survey_newest(survey);
+    json_t *databases = json_object_get(newest, "database");
+    uint64_t unfinished = info_number(newest, "unfinished_branches");
+    if (databases)
+        printf("\n%-*s  NODE  STATE       TO COMMIT  TO ROLL BACK\n", DATABASE_NAME_BYTES,
+               "DATABASE");
+    for (void *at = json_object_iter(databases); at; at = json_object_iter_next(databases, at))
+        print_database(survey, json_object_iter_key(at));
+    if (databases || unfinished)
+        printf("\nUnfinished branches of committed transactions: %" PRIu64 "\n", unfinished);
+}
+
 static void print_text(const struct survey *survey, node_set ailing)
 {
     const json_t *view = survey_newest(survey);
@@ -70,6 +99,7 @@ static void print_text(const struct survey *survey, node_set ailing)
                info_text(view, "coordinator"), info_text(view, "members"));
     print_table(survey);
     sinks_print(survey);
+    print_databases(survey);
     if (ailing)
         printf("\nThe cluster is not whole: it lacks %s.\n", node_set_name(ailing).text);
     else
@@ -115,6 +145,8 @@ static void print_json(const struct survey *survey, node_set ailing)
                         json_integer((json_int_t)survey_sum(survey, "in_flight")));
     json_object_set_new(status, "in_doubt",
                         json_integer((json_int_t)survey_sum(survey, "in_doubt")));
+    uint64_t unfinished = info_number(survey_newest(survey), "unfinished_branches");
+    json_object_set_new(status, "unfinished_branches", json_integer((json_int_t)unfinished));
     json_object_set_new(status, "nodes", nodes);
     json_object_set_new(status, "sinks", sinks_list(survey));
     json_dumpf(status, stdout, JSON_INDENT(2));

@@ -55,6 +55,7 @@ config = declare_dependency(
       'config/cluster_key.c',
       'config/config.c',
       'config/config_keys.c',
+      'config/database_url.c',
       'config/graph_file.c',
       'config/guards.c',
       'config/ini_file.c',

@@ -1,12 +1,14 @@
 #include "coordinator/batch.h"
 
+#include "coordinator/done.h"
+
 void batch_add(struct coordinator *coordinator, struct decision decision)
 {
     struct decision_list *list = &coordinator->batch.decisions;
     list->items =
         memory_grow(list->items, list->count, &coordinator->batch_capacity, sizeof *list->items);
-    list->items[list->count++] = decision;
-    decisions_add(&coordinator->decisions, decision, coordinator->batch.position);
+    list->items[list->count++] =
+        decisions_add(&coordinator->decisions, decision, coordinator->batch.position)->decision;
 }
 
 void batch_receive_ack(struct coordinator *coordinator, node_id member, const struct ack *ack)
@@ -49,6 +51,8 @@ void batch_flush(struct coordinator *coordinator, bool eager)
         announce(coordinator, marks);
 
     struct batch *batch = &coordinator->batch;
+    if (eager || batch->decisions.count)
+        done_flush(coordinator);
     if (batch->decisions.count) {
         coordinator_broadcast(coordinator, &(struct message){MESSAGE_BATCH, .batch = *batch});
         batch->decisions.count = 0;

@@ -1,5 +1,6 @@
 #include "common/protocol/timing.h"
 #include "coordinator/batch.h"
+#include "coordinator/done.h"
 #include "coordinator/ok.h"
 #include "coordinator/takeover.h"
 #include "coordinator/wound.h"
@@ -26,6 +27,7 @@ struct coordinator *coordinator_create(const struct coordinator_options *options
 void coordinator_destroy(struct coordinator *coordinator)
 {
     ok_free_all(coordinator);
+    done_free(coordinator);
     deadlock_free(&coordinator->round);
     decisions_free(&coordinator->decisions);
     for (size_t i = 0; i < MAX_NODES; i++)
@@ -83,6 +85,9 @@ static bool dispatch(struct coordinator *coordinator, node_id member, const stru
         return true;
     case MESSAGE_ACK:
         batch_receive_ack(coordinator, member, &message->ack);
+        return true;
+    case MESSAGE_DONE:
+        done_receive(coordinator, message->done);
         return true;
     case MESSAGE_REPORT:
         takeover_receive_report(coordinator, member, &message->report);

@@ -3,6 +3,7 @@ coordinator_core_sources = files(
   'batch.c',
   'coordinator.c',
   'deadlock.c',
+  'done.c',
   'ok.c',
   'takeover.c',
   'wound.c',

@@ -6,6 +6,7 @@
 struct waiting_ok {
     txn_id txn;
     node_set participants;
+    struct slice databases; /* its bytes follow `before` */
     struct list_link in_list;
     struct map_link by_txn;
     struct map_link by_father; /* under the last of `before`, while `blocked` */
@@ -67,7 +68,8 @@ static void consider(struct coordinator *coordinator, struct list *queue)
             if (block_on_father(coordinator, ok))
                 continue;
             TRACE(coordinator->observer, "commit %s", txn_id_name(ok->txn).text);
-            batch_add(coordinator, (struct decision){ok->txn, true, ok->participants});
+            batch_add(coordinator,
+                      (struct decision){ok->txn, true, ok->participants, ok->databases});
             unblock_children(coordinator, ok->txn, queue);
         } else if (!verdict->decision.commit) {
             TRACE(coordinator->observer, "%s is in Abort", txn_id_name(ok->txn).text);
@@ -80,10 +82,12 @@ static void consider(struct coordinator *coordinator, struct list *queue)
 void ok_receive(struct coordinator *coordinator, const struct ok *message)
 {
     struct txn_list before = message->before;
-    struct waiting_ok *ok = memory_alloc(sizeof *ok + before.count * sizeof(txn_id));
+    struct waiting_ok *ok =
+        memory_alloc(sizeof *ok + before.count * sizeof(txn_id) + message->databases.size);
     *ok = (struct waiting_ok){message->txn, message->participants, .before_count = before.count};
     for (size_t i = 0; i < before.count; i++)
         ok->before[i] = before.ids[i];
+    ok->databases = slice_copy_to(message->databases, (char *)&ok->before[before.count]);
     map_insert(&coordinator->ok_by_txn, &ok->by_txn, hash_number(ok->txn));
 
     struct list queue = {0};

@@ -40,6 +40,11 @@ struct coordinator {
     struct batch batch; /* being filled */
     size_t batch_capacity;
 
+    /* Branches that members have reported since the last [done]. */
+    struct done_list done;
+    size_t done_capacity;
+    struct arena done_names;
+
     /* OKs that cannot be granted yet. */
     struct list oks;
     struct map ok_by_txn;

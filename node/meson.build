@@ -6,6 +6,7 @@ node_core_sources = files(
   'client/connection.c',
   'client/descent.c',
   'client/dispatch.c',
+  'client/enlisting.c',
   'client/identity.c',
   'client/info.c',
   'client/interactive.c',
@@ -34,7 +35,12 @@ node_core_sources = files(
   'command/streams.c',
   'command/strings.c',
   'command/workspace.c',
+  'external/branch.c',
+  'external/branch_id.c',
+  'external/enlist.c',
+  'external/fate.c',
   'external/sinks.c',
+  'external/sweep.c',
   'member/arbitration.c',
   'member/election.c',
   'member/member.c',
@@ -105,11 +111,23 @@ storage = declare_dependency(
   dependencies: storage_needs,
 )
 
+# The clients of outside databases, for troth-node alone.
+driver_needs = [net, dependency('libpq'), dependency('libmariadb', include_type: 'system')]
+drivers = declare_dependency(
+  link_with: static_library(
+    'drivers',
+    files('shell/driver.c', 'shell/handover.c', 'shell/mariadb.c', 'shell/postgresql.c'),
+    dependencies: driver_needs,
+  ),
+  dependencies: driver_needs,
+)
+
 node_shell_sources = files(
   'main.c',
   'shell/arbiter_calls.c',
   'shell/children.c',
   'shell/client_port.c',
+  'shell/errands.c',
   'shell/host.c',
   'shell/peer_port.c',
   'shell/shell.c',

@@ -1,5 +1,7 @@
 #include "common/protocol/timing.h"
 #include "node/client/clients.h"
+#include "node/external/enlist.h"
+#include "node/external/sweep.h"
 #include "node/state.h"
 #include "node/txn/entries.h"
 #include "node/txn/finish.h"
@@ -33,6 +35,7 @@ struct node *node_create(const struct node_options *options)
     stamps_init(node);
     node->election.view = view_initial(node->settings->node_count);
     node->member.recovering = true;
+    branch_init_all(&node->branches, node->settings);
     node->clients = clients_create(node, &node->options);
     return node;
 }
@@ -57,6 +60,7 @@ void node_destroy(struct node *node)
 {
     clients_destroy(node->clients);
     txn_free_all(node);
+    branch_free_all(&node->branches);
     part_free_all(node);
     kill_free(&node->kill_set);
     vigil_free_all(node);
@@ -205,6 +209,7 @@ micros node_end_turn(struct node *node)
     if (node->halted)
         return NEVER;
 
+    enlist_expire(node);
     visit_resume_surveys(node);
     work(node);
     micros due = node->scheduler->tick(node->scheduler, node->now.steady);
@@ -212,6 +217,7 @@ micros node_end_turn(struct node *node)
     due = clock_earlier(due, clients_end_turn(node->clients));
     due = clock_earlier(due, sinks_advance(node));
     entries_sweep(node);
+    due = clock_earlier(due, sweep_advance(node));
     checkpoint_advance(node);
     outbox_flush(node);
 
@@ -250,6 +256,7 @@ struct node_status node_status(const struct node *node)
         .ok_set = node->txns.ok_set.count,
         .pc_set = node->txns.pc_set.count + node->txns.ok_set.count,
         .last_commit = decisions->last_commit.count,
+        .unfinished_branches = decisions->branch_count,
 
         .old_versions = node->stamps.timelines.old_versions,
         .stamp_bytes = node->stamps.timelines.bytes,

@@ -14,6 +14,7 @@
 #include "common/protocol/stream_format.h"
 #include "common/protocol/view.h"
 #include "common/util/hash.h"
+#include "node/external/errand.h"
 #include "node/store/base.h"
 
 struct node;
@@ -55,6 +56,9 @@ struct node_host {
 
     /* Writes a checkpoint in the background. It stays valid until node_checkpointed. */
     void (*checkpoint)(void *context, const struct checkpoint *checkpoint);
+
+    /* One is under way at a time for each database, and each ends in node_errand_ended. */
+    void (*run_errand)(void *context, const struct errand *errand);
 
     /* `client` is the value given to node_client_open. */
     void (*client_write)(void *context, void *client, struct slice bytes);
@@ -122,6 +126,8 @@ void node_coordinator_exited(struct node *node, uint64_t epoch);
 void node_arbiter_answered(struct node *node, struct slice current);
 void node_arbiter_failed(struct node *node, const char *why);
 
+void node_errand_ended(struct node *node, size_t database, const struct errand_result *result);
+
 void node_durable(struct node *node, log_index index);
 void node_checkpointed(struct node *node);
 
@@ -161,7 +167,8 @@ struct node_status {
     size_t kill_set;
     size_t ok_set;
     size_t pc_set;
-    size_t last_commit; /* decisions past the stable mark */
+    size_t last_commit;         /* decisions past the stable mark */
+    size_t unfinished_branches; /* in the Commit set */
 
     size_t old_versions;
     size_t stamp_bytes; /* of those, and of timestamps */

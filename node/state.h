@@ -2,6 +2,7 @@
  * file that declares its type; others only read it. */
 #pragma once
 
+#include "node/external/branch.h"
 #include "node/external/sinks.h"
 #include "node/member/election.h"
 #include "node/member/member.h"
@@ -56,6 +57,7 @@ struct node {
     struct kill_set kill_set;
     struct vigils vigils;
     struct sinks sinks;
+    struct branches branches;
 
     struct clients *clients;
 };

@@ -22,6 +22,7 @@ struct reader {
     struct config_target target;
     struct keyspace *keyspaces;
     struct sink_settings *sinks;
+    struct database_settings *databases;
 
     bool in_section;
     enum config_section section;
@@ -31,6 +32,7 @@ struct reader {
     unsigned node_lines[MAX_NODES];
     unsigned keyspace_lines[MAX_KEYSPACES];
     unsigned sink_lines[MAX_SINKS];
+    unsigned database_lines[MAX_DATABASES];
 };
 
 static bool note_heading(const struct ini_entry *entry, unsigned *line, struct problem *problem)
@@ -115,6 +117,36 @@ static bool open_sink(struct reader *reader, const struct ini_entry *entry, stru
     return true;
 }
 
+static bool open_database(struct reader *reader, const struct ini_entry *entry, struct slice name,
+                          struct problem *problem)
+{
+    struct config *config = reader->target.config;
+    char *lower = arena_alloc(&config->arena, name.size + 1);
+    for (size_t i = 0; i < name.size; i++)
+        lower[i] = (char)tolower((unsigned char)name.data[i]);
+    if (name.size == 0 || name.size > DATABASE_NAME_BYTES ||
+        strspn(lower, DATABASE_NAME_LETTERS) < name.size)
+        return problem_set(problem,
+                           "a database needs a name of 1 to %d letters, digits, - and _, as in "
+                           "[database orders]",
+                           DATABASE_NAME_BYTES);
+    size_t place = 0;
+    while (place < config->settings.database_count &&
+           strcmp(lower, reader->databases[place].name) != 0)
+        place++;
+    if (place == MAX_DATABASES)
+        return problem_set(problem, "more databases than the limit of %d", MAX_DATABASES);
+    if (!note_heading(entry, &reader->database_lines[place], problem))
+        return false;
+    config->settings.database_count++;
+    reader->databases[place] =
+        (struct database_settings){.name = lower, .timeout = 2 * SECOND, .sweep_every = SECOND};
+    reader->section = CONFIG_DATABASE;
+    reader->target.database = &reader->databases[place];
+    reader->target.server = &config->databases[place];
+    return true;
+}
+
 static bool open_section(struct reader *reader, const struct ini_entry *entry,
                          struct problem *problem)
 {
@@ -136,11 +168,11 @@ static bool open_section(struct reader *reader, const struct ini_entry *entry,
     if (quantity_is_word(kind, "sink"))
         return open_sink(reader, entry, name, problem);
     if (quantity_is_word(kind, "database"))
-        return problem_set(problem, "%s sections are not in this version of troth",
-                           slice_quote(kind).text);
-    return problem_set(
-        problem, "unknown section %s; use [cluster], [node n1], [keyspace NAME] or [sink NAME]",
-        slice_quote(entry->section).text);
+        return open_database(reader, entry, name, problem);
+    return problem_set(problem,
+                       "unknown section %s; use [cluster], [node n1], [keyspace NAME], "
+                       "[database NAME] or [sink NAME]",
+                       slice_quote(entry->section).text);
 }
 
 static bool read_key(struct reader *reader, const struct ini_entry *entry, struct problem *problem)
@@ -241,6 +273,20 @@ static bool check_sinks(const struct reader *reader, struct problem *problem)
     return true;
 }
 
+static bool check_databases(const struct reader *reader, struct problem *problem)
+{
+    const struct config *config = reader->target.config;
+    for (size_t i = 0; i < config->settings.database_count; i++) {
+        const struct config_database *database = &config->databases[i];
+        if (!database->url.database || (database->url.password && database->password_file))
+            return problem_set(problem, "%s:%u: [database %s] has %s", reader->path,
+                               reader->database_lines[i], reader->databases[i].name,
+                               database->url.database ? "a password both in its url and in a file"
+                                                      : "no url");
+    }
+    return true;
+}
+
 static const char *etcd_fault(const struct config *config)
 {
     const struct config_etcd *etcd = &config->etcd;
@@ -270,13 +316,17 @@ static bool parse_text(struct config *config, const char *path, struct slice tex
         .target = {.config = config, .folder = {path, slash ? (size_t)(slash - path) + 1 : 0}},
         .keyspaces = arena_alloc(&config->arena, MAX_KEYSPACES * sizeof(struct keyspace)),
         .sinks = arena_alloc(&config->arena, MAX_SINKS * sizeof(struct sink_settings)),
+        .databases = arena_alloc(&config->arena, MAX_DATABASES * sizeof(struct database_settings)),
     };
     config_keys_set_defaults(&reader.target);
     config->settings.keyspaces = reader.keyspaces;
     config->settings.sinks = reader.sinks;
+    config->settings.databases = reader.databases;
+    config->databases = arena_alloc(&config->arena, MAX_DATABASES * sizeof *config->databases);
     return ini_file_parse(path, text, read_entry, &reader, problem) &&
            check_nodes(&reader, problem) && check_keyspaces(&reader, problem) &&
-           check_sinks(&reader, problem) && check_etcd(&reader, problem);
+           check_sinks(&reader, problem) && check_databases(&reader, problem) &&
+           check_etcd(&reader, problem);
 }
 
 /* Leaves `password` alone if there is no `path`. */
@@ -303,6 +353,10 @@ static bool load_passwords(struct config *config, struct problem *problem)
     bool ok = load_password(config, config->password_file, &password, problem) &&
               load_password(config, config->etcd.password_file, &config->etcd.password, problem);
     config->settings.password = slice_of(password);
+    for (size_t i = 0; ok && i < config->settings.database_count; i++) {
+        struct config_database *database = &config->databases[i];
+        ok = load_password(config, database->password_file, &database->url.password, problem);
+    }
     return ok;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/config/address.h"
+#include "common/config/database_url.h"
 #include "common/config/settings.h"
 #include "common/util/arena.h"
 
@@ -33,6 +34,11 @@ struct config_sink {
     micros timeout;
 };
 
+struct config_database {
+    struct database_url url; /* with the password, wherever that was given */
+    const char *password_file;
+};
+
 /* Paths are ready to open: the relative ones have been joined to the file's folder. */
 struct config {
     struct settings settings;
@@ -42,6 +48,7 @@ struct config {
     const char *arbiter_dir;
     struct config_etcd etcd;
     struct config_sink sinks[MAX_SINKS]; /* in the order of those of `settings` */
+    struct config_database *databases;   /* as in the settings */
     struct arena arena;                  /* holds all that the fields point to */
 };
 

@@ -354,6 +354,32 @@ static bool read_sink_backoff(const struct config_target *target, struct slice v
     return read_timeout(&target->sink->most_backoff, value, problem);
 }
 
+static bool read_database_url(const struct config_target *target, struct slice value,
+                              struct problem *problem)
+{
+    return database_url_parse(&target->server->url, value, &target->config->arena, problem);
+}
+
+static bool read_database_password_file(const struct config_target *target, struct slice value,
+                                        struct problem *problem)
+{
+    (void)problem;
+    target->server->password_file = config_keys_path(target, value);
+    return true;
+}
+
+static bool read_database_timeout(const struct config_target *target, struct slice value,
+                                  struct problem *problem)
+{
+    return read_timeout(&target->database->timeout, value, problem);
+}
+
+static bool read_sweep_every(const struct config_target *target, struct slice value,
+                             struct problem *problem)
+{
+    return read_timeout(&target->database->sweep_every, value, problem);
+}
+
 static const struct config_key keys[] = {
     {CONFIG_CLUSTER, "arbiter", read_arbiter},
     {CONFIG_CLUSTER, "arbiter-dir", read_arbiter_dir},
@@ -375,6 +401,11 @@ static const struct config_key keys[] = {
 
     {CONFIG_NODE, "client", read_client},
     {CONFIG_NODE, "peer", read_peer},
+
+    {CONFIG_DATABASE, "password-file", read_database_password_file},
+    {CONFIG_DATABASE, "sweep-every", read_sweep_every},
+    {CONFIG_DATABASE, "timeout", read_database_timeout},
+    {CONFIG_DATABASE, "url", read_database_url},
 
     {CONFIG_KEYSPACE, "bare-writes", read_bare_writes},
     {CONFIG_KEYSPACE, "graph", read_graph},

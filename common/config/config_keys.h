@@ -8,15 +8,22 @@ enum config_section {
     CONFIG_NODE,
     CONFIG_KEYSPACE,
     CONFIG_SINK,
+    CONFIG_DATABASE,
 };
 
 /* Where a value goes. */
 struct config_target {
     struct config *config;
-    struct slice folder;        /* of the file: empty, or with its last slash */
-    struct config_node *node;   /* in a [node] */
-    struct keyspace *keyspace;  /* in a [keyspace] */
-    struct sink_settings *sink; /* these two in a [sink] */
+    struct slice folder;       /* of the file: empty, or with its last slash */
+    struct config_node *node;  /* in a [node] */
+    struct keyspace *keyspace; /* in a [keyspace] */
+
+    /* In a [database]. */
+    struct database_settings *database;
+    struct config_database *server;
+
+    /* In a [sink]. */
+    struct sink_settings *sink;
     struct config_sink *sink_config;
 };
 
@@ -29,7 +36,7 @@ struct config_key {
 };
 
 /* Room for one number for each key. */
-#define CONFIG_KEYS_MAX 48
+#define CONFIG_KEYS_MAX 64
 
 /* The key and its number, or NULL. */
 const struct config_key *config_keys_find(enum config_section section, const char *name,

@@ -80,6 +80,19 @@ struct sink_settings {
     micros most_backoff;
 };
 
+#define MAX_DATABASES 64
+
+/* A database's name is part of its branches' ids. */
+#define DATABASE_NAME_BYTES 24
+#define DATABASE_NAME_LETTERS "abcdefghijklmnopqrstuvwxyz0123456789-_"
+
+/* An outside database that transactions may have branches in. */
+struct database_settings {
+    const char *name;
+    micros timeout; /* how long COMMIT waits for it, before the decision and again after */
+    micros sweep_every;
+};
+
 struct settings {
     unsigned node_count;
     enum arbiter_kind arbiter;
@@ -95,6 +108,8 @@ struct settings {
     size_t keyspace_count;
     const struct sink_settings *sinks;
     size_t sink_count;
+    const struct database_settings *databases;
+    size_t database_count;
 };
 
 static inline bool settings_has_stamps(const struct settings *settings)

@@ -32,21 +32,26 @@ void decisions_free(struct decisions *decisions)
     *decisions = (struct decisions){0};
 }
 
-void decisions_add(struct decisions *decisions, struct decision decision, struct position position)
+const struct verdict *decisions_add(struct decisions *decisions, struct decision decision,
+                                    struct position position)
 {
-    /* The coordinator forgets an abort before its members do, and may then be asked for it again.
-     */
+    /* The coordinator forgets a decision before a replay does, and may then be asked for an abort:
+     * again, or by a sweep whose list is so old that it shows a branch that is done. */
     struct verdict *earlier = find(decisions, decision.txn);
     if (earlier) {
-        assert(!earlier->decision.commit && !decision.commit);
+        assert(!decision.commit && !earlier->decision.databases.size);
         drop(decisions, earlier);
     }
-    struct verdict *verdict = memory_alloc(sizeof *verdict);
+    struct verdict *verdict = memory_alloc(sizeof *verdict + decision.databases.size);
     *verdict = (struct verdict){.decision = decision, .position = position};
+    verdict->decision.databases = slice_copy_to(decision.databases, verdict->names);
+    for (struct slice name; decisions_next_database(&decision.databases, &name);)
+        decisions->branch_count++;
     map_insert(&decisions->by_txn, &verdict->by_txn, hash_number(decision.txn));
     list_append(&decisions->last_commit, &verdict->in_stage);
     (*count_of(decisions, decision))++;
     decisions->last = position;
+    return verdict;
 }
 
 const struct verdict *decisions_find(const struct decisions *decisions, txn_id txn)
@@ -68,6 +73,38 @@ const struct verdict *decisions_stabilize_next(struct decisions *decisions, stru
     return verdict;
 }
 
+bool decisions_next_database(struct slice *databases, struct slice *name)
+{
+    const char *comma = databases->size ? memchr(databases->data, ',', databases->size) : NULL;
+    if (!comma)
+        return false;
+    *name = (struct slice){databases->data, (size_t)(comma - databases->data)};
+    *databases = slice_skip(*databases, name->size + 1);
+    return true;
+}
+
+static bool is_spent_commit(struct decision decision)
+{
+    return decision.commit && !decision.unaware && !decision.databases.size;
+}
+
+bool decisions_note_done(struct decisions *decisions, struct done done)
+{
+    struct verdict *verdict = find(decisions, done.txn);
+    struct slice rest = verdict ? verdict->decision.databases : SLICE("");
+    for (struct slice name; decisions_next_database(&rest, &name);) {
+        if (!slice_equal(name, done.database))
+            continue;
+        memmove(verdict->names + (name.data - verdict->names), rest.data, rest.size);
+        verdict->decision.databases.size -= name.size + 1;
+        decisions->branch_count--;
+        if (verdict->in_stage.list == &decisions->lingering && is_spent_commit(verdict->decision))
+            drop(decisions, verdict);
+        return true;
+    }
+    return false;
+}
+
 node_set decisions_members(const struct decisions *decisions)
 {
     node_set members = 0;
@@ -85,11 +122,11 @@ size_t decisions_settle(struct decisions *decisions, struct position settled, no
         if (position_before(settled, verdict->position))
             break;
         verdict->decision.unaware &= ~aware;
-        if (verdict->decision.commit && !verdict->decision.unaware) {
+        if (is_spent_commit(verdict->decision)) {
             drop(decisions, verdict);
         } else {
             list_move(&decisions->lingering, &verdict->in_stage);
-            kept += verdict->decision.commit;
+            kept += verdict->decision.unaware != 0;
         }
     }
     return kept;

@@ -2,7 +2,7 @@
  * The coordinator and every member keep them alike. A zeroed struct is empty and ready for use.
  *
  * An entry is first in Last-commit, then stable, then settled; and then it goes, unless somebody
- * may still ask about it. */
+ * may still ask about it, or one of its branches is not done. */
 #pragma once
 
 #include "common/protocol/message.h"
@@ -14,6 +14,7 @@ struct verdict {
     struct position position;
     struct map_link by_txn;
     struct list_link in_stage;
+    char names[]; /* of the decision's databases */
 };
 
 struct decisions {
@@ -26,12 +27,14 @@ struct decisions {
     struct map by_txn;
     size_t commit_count;
     size_t abort_count;
+    size_t branch_count; /* that are not done */
 };
 
 void decisions_free(struct decisions *decisions);
 
 /* Adds to Last-commit. No earlier `position` may follow. */
-void decisions_add(struct decisions *decisions, struct decision decision, struct position position);
+const struct verdict *decisions_add(struct decisions *decisions, struct decision decision,
+                                    struct position position);
 
 const struct verdict *decisions_find(const struct decisions *decisions, txn_id txn);
 
@@ -44,6 +47,12 @@ static inline bool decisions_is_stable(const struct decisions *decisions,
 /* Takes the oldest entry up to `mark` out of Last-commit and returns it, or NULL. */
 const struct verdict *decisions_stabilize_next(struct decisions *decisions, struct position mark);
 
+/* Takes the first name off a decision's `databases`; false if there is none. */
+bool decisions_next_database(struct slice *databases, struct slice *name);
+
+/* Strikes a branch off its Commit entry. False if it was not there. */
+bool decisions_note_done(struct decisions *decisions, struct done done);
+
 /* The members of the epoch of the newest batch. */
 node_set decisions_members(const struct decisions *decisions);
 
@@ -54,7 +63,8 @@ size_t decisions_settle(struct decisions *decisions, struct position settled, no
 /* Drops the settled Abort entries that are below their owners' low-water marks. */
 void decisions_drop_aborts(struct decisions *decisions, const txn_id low_water[MAX_NODES]);
 
-/* Everything, or all but Last-commit, oldest first. The list lives in `arena`. */
+/* Everything, or all but Last-commit, oldest first. The list lives in `arena`, and its names last
+ * until the next change. */
 struct history decisions_export(const struct decisions *decisions, bool with_last_commit,
                                 struct arena *arena);
 

@@ -86,6 +86,7 @@ static void decision_fields(struct codec *codec, void *unit)
     codec_u64(codec, &decision->txn);
     codec_bool(codec, &decision->commit);
     codec_u64(codec, &decision->unaware);
+    codec_slice(codec, &decision->databases);
 }
 
 static void decision_list_fields(struct codec *codec, struct decision_list *list)
@@ -105,6 +106,18 @@ void message_batch_fields(struct codec *codec, struct batch *batch)
 {
     codec_position(codec, &batch->position);
     decision_list_fields(codec, &batch->decisions);
+}
+
+static void done_fields(struct codec *codec, void *unit)
+{
+    struct done *done = unit;
+    codec_u64(codec, &done->txn);
+    codec_slice(codec, &done->database);
+}
+
+void message_done_fields(struct codec *codec, struct done_list *done)
+{
+    done->items = codec_list(codec, done->items, &done->count, sizeof *done->items, done_fields);
 }
 
 void message_marks_fields(struct codec *codec, struct marks *marks)
@@ -198,6 +211,7 @@ static void message_fields(struct codec *codec, void *unit)
         codec_u64(codec, &message->ok.txn);
         codec_u64(codec, &message->ok.participants);
         codec_txn_list(codec, &message->ok.before);
+        codec_slice(codec, &message->ok.databases);
         break;
     case MESSAGE_KILL:
         codec_u64(codec, &message->kill);
@@ -214,6 +228,9 @@ static void message_fields(struct codec *codec, void *unit)
         codec_position(codec, &message->ack.stored);
         codec_position(codec, &message->ack.settled);
         codec_u64(codec, &message->ack.low_water);
+        break;
+    case MESSAGE_DONE:
+        message_done_fields(codec, &message->done);
         break;
     case MESSAGE_DOWN:
         codec_u64(codec, &message->down.nodes);
@@ -291,6 +308,7 @@ const char *message_type_name(enum message_type type)
         [MESSAGE_FINDING] = "finding",
         [MESSAGE_AWAIT] = "await",
         [MESSAGE_NUDGE] = "nudge",
+        [MESSAGE_DONE] = "done",
     };
     return names[type];
 }

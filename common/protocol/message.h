@@ -9,7 +9,7 @@
 #include "common/protocol/view.h"
 
 /* Agreed when a link opens. */
-#define MESSAGE_VERSION 1
+#define MESSAGE_VERSION 2
 
 enum message_type {
     /* Between nodes. */
@@ -30,6 +30,7 @@ enum message_type {
     MESSAGE_ACK,     /* also a member's heartbeat */
     MESSAGE_SUSPECT, /* asks for a round of deadlock detection */
     MESSAGE_WAITS,   /* the answer to [survey] */
+    MESSAGE_DONE,    /* committed branches; the coordinator passes it on to every member */
 
     /* From the coordinator. */
     MESSAGE_ELECTED,
@@ -120,6 +121,7 @@ enum cause {
     CAUSE_NODEDOWN,
     CAUSE_UNKNOWN,
     CAUSE_LIMIT,
+    CAUSE_UNPREPARED,
     CAUSES,
 };
 
@@ -149,16 +151,31 @@ struct ok {
     txn_id txn;
     node_set participants;
     struct txn_list before;
+    struct slice databases; /* as in its decision */
 };
 
 struct decision {
     txn_id txn;
     bool commit;
     node_set unaware; /* for a commit: the participants that may not have stored the outcome */
+
+    /* For a commit: where it has branches that may not be done, each name followed by a comma. */
+    struct slice databases;
 };
 
 struct decision_list {
     struct decision *items;
+    size_t count;
+};
+
+/* A branch that has been committed in its database. */
+struct done {
+    txn_id txn;
+    struct slice database;
+};
+
+struct done_list {
+    struct done *items;
     size_t count;
 };
 
@@ -237,6 +254,7 @@ struct message {
         struct txn_list wound;
         struct report report;
         struct ack ack;
+        struct done_list done;
         struct down down;
         struct history new_coor; /* what the epoch inherits; `last` is its batch 0 */
         struct batch batch;
@@ -261,4 +279,5 @@ const char *message_type_name(enum message_type type);
 void message_finish_fields(struct codec *codec, struct finish *finish);
 void message_history_fields(struct codec *codec, struct history *history);
 void message_batch_fields(struct codec *codec, struct batch *batch);
+void message_done_fields(struct codec *codec, struct done_list *done);
 void message_marks_fields(struct codec *codec, struct marks *marks);

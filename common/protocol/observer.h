@@ -24,6 +24,10 @@
     X(LEFT_OUT, "a running node found itself outside the view")                                    \
     X(CUT_OFF, "a node gave up waiting for decisions")                                             \
     X(OUTCOME_UNKNOWN, "a client was told UNKNOWN")                                                \
+    X(BRANCH_UNCONFIRMED, "a database did not confirm that a branch was prepared")                 \
+    X(BRANCH_OVERDUE, "COMMIT answered OK before a branch was committed")                          \
+    X(BRANCH_INHERITED, "a node committed a branch of another's transaction")                      \
+    X(BRANCH_ABANDONED, "a sweep killed the transaction of a branch that was left behind")         \
     X(CHECKPOINT_UNDECIDED, "a checkpoint carried undecided transactions")                         \
     X(LATE_READ, "a read came after a younger write")                                              \
     X(LATE_WRITE, "a write came after a younger read")                                             \
@@ -62,6 +66,9 @@
     X(JOINER_PROPOSES, "joiner-proposes")                                                          \
     X(ABORT_KEEPS_ENTRIES, "abort-keeps-entries")                                                  \
     X(SINK_GIVES_UP, "sink-gives-up")                                                              \
+    X(UNCONFIRMED_BRANCH, "unconfirmed-branch")                                                    \
+    X(GIVE_UP_ON_BRANCH, "give-up-on-branch")                                                      \
+    X(SWEEP_LIVE_BRANCH, "sweep-live-branch")                                                      \
     X(CHECKPOINT_DROPS_UNDECIDED, "checkpoint-drops-undecided")                                    \
     X(RESTART_AFRESH, "restart-afresh")                                                            \
     X(LOG_BEFORE_FATHER, "log-before-father")                                                      \

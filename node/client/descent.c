@@ -166,8 +166,13 @@ bool descent_unlock(struct session *session, struct slice key)
                            "RULE graph: after RANGE a transaction keeps every lock to its end");
     if (!pitfalls_unlock(&descent->pitfalls, key, &rule))
         return reply_error(&session->reply, "RULE %s", rule.text);
-    descent->mark_count = 0;
+    descent_raise_floor(descent);
     return true;
+}
+
+void descent_raise_floor(struct descent *descent)
+{
+    descent->mark_count = 0;
 }
 
 void descent_set_terms(const struct descent *descent, struct access_terms *terms)

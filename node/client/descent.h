@@ -22,7 +22,7 @@ struct descent {
 
     uint64_t commands; /* that stand after BEGIN, with the one under way */
 
-    /* One for each command since the last UNLOCK that may have locked something. */
+    /* One for each command since the last UNLOCK or ENLIST that may have locked something. */
     struct descent_mark *marks;
     size_t mark_count;
     size_t mark_capacity;
@@ -40,6 +40,9 @@ bool descent_unlock(struct session *session, struct slice key);
 /* For savepoints, and for a command that was admitted but did not get its locks. */
 struct descent_point descent_point(const struct descent *descent);
 void descent_roll_back(struct descent *descent, struct descent_point point);
+
+/* From now on a deadlock may not roll the transaction back past this point. */
+void descent_raise_floor(struct descent *descent);
 
 /* Says in a visit's terms how far back a deadlock may roll the transaction. */
 void descent_set_terms(const struct descent *descent, struct access_terms *terms);

@@ -6,6 +6,7 @@
 #include "common/protocol/limits.h"
 #include "common/util/glob.h"
 #include "node/client/session.h"
+#include "node/external/branch.h"
 #include "node/external/sinks.h"
 
 static void put_text(struct buffer *info, const char *name, const char *value)
@@ -69,11 +70,13 @@ static void describe_troth(const struct clients *clients, struct buffer *info)
     put_number(info, "troth_ok_set", status.ok_set);
     put_number(info, "troth_pc_set", status.pc_set);
     put_number(info, "troth_last_commit", status.last_commit);
+    put_number(info, "troth_unfinished_branches", status.unfinished_branches);
     put_number(info, "troth_keys", status.keys);
     put_number(info, "troth_commits", status.commits);
     put_number(info, "troth_aborts", status.aborts);
     put_number(info, "troth_checkpoints", status.checkpoints);
     sinks_describe(clients->node, info);
+    branch_describe_all(clients->node, info);
     clients->host.describe(clients->host.context, info);
 }
 

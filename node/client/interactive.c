@@ -30,6 +30,8 @@ static void on_answer(void *context, const struct txn_answer *answer)
         interactive->descent.back_to = answer->setback.back_to;
         interactive->descent.why.size = 0;
         buffer_append_slice(&interactive->descent.why, answer->setback.why);
+    } else if (answer->reply.size) {
+        interactive->granted = arena_copy_slice(&interactive->arena, answer->reply);
     } else if (interactive->phase == INTERACTIVE_VISITING) {
         interactive->visited |= access_route(answer->found);
         for (size_t i = 0; i < answer->found.count; i++)
@@ -148,6 +150,14 @@ void interactive_visit_each(struct session *session, node_set nodes, struct acce
         visit(session, request, sequel);
     else
         sequel(session);
+}
+
+void interactive_enlist(struct session *session, struct database *database,
+                        interactive_sequel *sequel)
+{
+    session->interactive.sequel = sequel;
+    await(session, INTERACTIVE_VISITING);
+    owner_enlist(session->clients->node, session->txn, database);
 }
 
 void interactive_answer_ok(struct session *session)

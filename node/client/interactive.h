@@ -33,6 +33,7 @@ struct interactive {
     struct savepoints savepoints;
     struct descent descent;
     uint64_t visits;
+    uint64_t enlistments;
     node_set visited; /* the nodes that may have granted it something */
     bool cost_is_stated;
     uint64_t cost; /* or else the accesses so far */
@@ -41,6 +42,7 @@ struct interactive {
     const struct command *command;
     struct arguments arguments;
     interactive_sequel *sequel;
+    struct slice granted; /* by the owner: the id of a branch */
     bool rests_on_data;
     bool ends_transaction;
 
@@ -75,6 +77,10 @@ struct arguments interactive_keep(struct session *session, struct arguments argu
  * refused, the reply is BUSY or RULE instead. */
 void interactive_visit_each(struct session *session, node_set nodes, struct access question,
                             struct visit_request request, interactive_sequel *sequel);
+
+/* Asks the owner for a branch, whose id is `granted` when `sequel` runs. */
+void interactive_enlist(struct session *session, struct database *database,
+                        interactive_sequel *sequel);
 
 interactive_sequel interactive_answer_ok;
 

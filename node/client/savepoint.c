@@ -7,6 +7,7 @@ struct savepoint {
     struct workspace_point point;
     struct descent_point descent;
     uint64_t next_visit;
+    uint64_t enlistments;
     struct savepoint *older;
     struct savepoint *hidden; /* an older one of the same name */
     struct map_link by_name;
@@ -34,6 +35,7 @@ void savepoint_set(struct session *session, struct arguments arguments)
         .point = workspace_mark(&interactive->workspace),
         .descent = descent_point(&interactive->descent),
         .next_visit = interactive->visits,
+        .enlistments = interactive->enlistments,
         .older = savepoints->newest,
         .hidden = find(savepoints, arguments.items[1], hash),
     };
@@ -70,6 +72,12 @@ void savepoint_roll_back(struct session *session, struct arguments arguments)
         size_t mark = session->reply.bytes.size;
         reply_error(&session->reply, "ERR no savepoint is named %s", slice_quote(name).text);
         interactive_refuse(session, mark);
+        return;
+    }
+    if (savepoint->enlistments < interactive->enlistments) {
+        reply_error(&session->reply,
+                    "RULE savepoint %s lies before an ENLIST, which cannot be taken back",
+                    slice_quote(name).text);
         return;
     }
     if (!workspace_roll_back(&interactive->workspace, savepoint->point)) {

@@ -206,10 +206,8 @@ bool session_wants_input(const struct session *session)
 void session_describe_failure(struct reply *reply, const struct txn_answer *answer)
 {
     static const char *const words[CAUSES] = {
-        [CAUSE_RETRY] = "RETRY",
-        [CAUSE_NODEDOWN] = "NODEDOWN",
-        [CAUSE_UNKNOWN] = "UNKNOWN",
-        [CAUSE_LIMIT] = "LIMIT",
+        [CAUSE_RETRY] = "RETRY", [CAUSE_NODEDOWN] = "NODEDOWN",     [CAUSE_UNKNOWN] = "UNKNOWN",
+        [CAUSE_LIMIT] = "LIMIT", [CAUSE_UNPREPARED] = "UNPREPARED",
     };
     reply_error(reply, "%s %.*s", words[answer->cause], (int)answer->why.size,
                 answer->why.size ? answer->why.data : "");

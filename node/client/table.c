@@ -2,6 +2,7 @@
 
 #include "node/client/catalog.h"
 #include "node/client/connection.h"
+#include "node/client/enlisting.h"
 #include "node/client/identity.h"
 #include "node/client/info.h"
 #include "node/client/interactive.h"
@@ -169,6 +170,8 @@ static const struct command commands[] = {
     {NAME("rollback"), -1, .flags = COMMAND_NO_MULTI | COMMAND_ENDS_BEGIN,
      .serve = interactive_rollback, .subcommands = LIST(rollback_subcommands),
      HELP("transactions", "", "Give up the interactive transaction")},
+    {NAME("enlist"), 2, .flags = COMMAND_NO_MULTI | COMMAND_IN_BEGIN, .serve = enlisting_enlist,
+     HELP("transactions", "database", "Give the id under which to prepare a branch there")},
     {NAME("savepoint"), 2, .flags = COMMAND_NO_MULTI | COMMAND_IN_BEGIN, .serve = savepoint_set,
      HELP("transactions", "name", "Mark a point to roll back to")},
     {NAME("lock"), -3, .flags = COMMAND_NO_MULTI | COMMAND_IN_BEGIN, .keys = {1, 1, 1},

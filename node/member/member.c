@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "common/protocol/timing.h"
+#include "node/external/fate.h"
 #include "node/member/takeover.h"
 #include "node/state.h"
 #include "node/txn/decide.h"
@@ -58,6 +59,7 @@ void member_apply_marks(struct node *node, struct marks marks)
             decide_commit(node, txn);
         else
             decide_abort(node, txn);
+        fate_apply(node, verdict);
         ok_conclude(node, verdict->decision);
     }
     ok_send_unblocked(node);
@@ -166,6 +168,10 @@ static bool dispatch(struct node *node, const struct message *message)
         return true;
     case MESSAGE_STABLE:
         receive_stable(node, message->stable);
+        return true;
+    case MESSAGE_DONE:
+        journal_append(node, &(struct record){RECORD_DONE, .done = message->done});
+        fate_apply_done(node, message->done);
         return true;
     case MESSAGE_PULSE:
         receive_pulse(node, &message->pulse);

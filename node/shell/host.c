@@ -53,6 +53,11 @@ static void write_checkpoint(void *context, const struct checkpoint *checkpoint)
     storage_checkpoint(&host_of(context)->storage, checkpoint);
 }
 
+static void run_errand(void *context, const struct errand *errand)
+{
+    errands_run(&host_of(context)->errands, errand);
+}
+
 static void client_write(void *context, void *client, struct slice bytes)
 {
     (void)context;
@@ -120,6 +125,7 @@ struct node_host host_functions(struct host *host)
         .arbiter_swap = arbiter_swap,
         .append = append,
         .checkpoint = write_checkpoint,
+        .run_errand = run_errand,
         .client_write = client_write,
         .client_set_reading = client_set_reading,
         .client_close = client_close,

@@ -5,6 +5,7 @@
 #include "node/shell/arbiter_calls.h"
 #include "node/shell/children.h"
 #include "node/shell/client_port.h"
+#include "node/shell/errands.h"
 #include "node/shell/peer_port.h"
 #include "node/shell/sink_posts.h"
 #include "node/shell/storage.h"
@@ -16,6 +17,7 @@ struct host {
     struct client_port client_port;
     struct children children;
     struct sink_posts sink_posts;
+    struct errands errands;
 };
 
 struct node_host host_functions(struct host *host);

@@ -6,7 +6,7 @@
 #include "node/shell/host.h"
 #include "node/store/lmdb_base.h"
 
-/* How long a stop waits for each of: a coordinator, the arbiter, a name lookup. */
+/* How long a stop waits for each of: a coordinator, the arbiter, the databases, a name lookup. */
 #define PATIENCE (500 * MILLISECOND)
 
 static const int stop_signals[] = {SIGTERM, SIGINT};
@@ -122,6 +122,7 @@ static int serve(struct shell *shell)
     storage_start(&host->storage, &shell->loop, shell->node);
     arbiter_calls_start(&host->arbiter_calls, &shell->loop, shell->node);
     sink_posts_start(&host->sink_posts, &shell->loop, shell->node);
+    errands_start(&host->errands, &shell->loop, shell->node, shell->options->config);
 
     struct problem problem;
     int status = open_ports(shell, &problem) ? EXIT_SUCCESS : EXIT_FAILURE;
@@ -134,8 +135,9 @@ static int serve(struct shell *shell)
     close_ports(host);
     storage_stop(&host->storage);
     if (!arbiter_calls_stop(&host->arbiter_calls, PATIENCE) ||
-        !sink_posts_stop(&host->sink_posts, PATIENCE) || !loop_close(&shell->loop, PATIENCE)) {
-        console_line("stopped without waiting for the arbiter or a name lookup");
+        !sink_posts_stop(&host->sink_posts, PATIENCE) || !errands_stop(&host->errands, PATIENCE) ||
+        !loop_close(&shell->loop, PATIENCE)) {
+        console_line("stopped without waiting for the arbiter, a database or a name lookup");
         _exit(status);
     }
     if (status == EXIT_SUCCESS)
@@ -180,6 +182,7 @@ int shell_run(const struct shell_options *options)
     storage_close(&shell->host.storage);
     arbiter_calls_close(&shell->host.arbiter_calls);
     sink_posts_close(&shell->host.sink_posts);
+    errands_free(&shell->host.errands);
     free(shell);
     return status;
 }

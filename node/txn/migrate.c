@@ -1,5 +1,6 @@
 #include "node/txn/migrate.h"
 
+#include "node/external/enlist.h"
 #include "node/state.h"
 #include "node/txn/admit.h"
 #include "node/txn/finish.h"
@@ -47,7 +48,9 @@ static void launch(struct node *node, struct txn *txn)
     if (!txn->id)
         txn_give_id(node, txn);
     txn->awaited = access_route(txn->accesses);
-    if (txn_is_interactive(txn)) {
+    if (txn->enlisting) {
+        enlist_grant(node, txn);
+    } else if (txn_is_interactive(txn)) {
         txn->phase = TXN_VISITING;
         visit_next(node, txn);
     } else {
@@ -105,6 +108,13 @@ void owner_visit(struct node *node, struct txn *txn, struct visit_request reques
     launch(node, txn);
 }
 
+void owner_enlist(struct node *node, struct txn *txn, struct database *database)
+{
+    assert(txn->phase == TXN_OPEN);
+    txn->enlisting = database;
+    launch(node, txn);
+}
+
 /* Turns the request into one that takes back what the nodes before `from` have granted. */
 static void withdraw_request(struct txn *txn, node_id from, struct setback setback)
 {
@@ -157,7 +167,7 @@ void migrate_receive_found(struct node *node, node_id from, const struct found *
 void owner_commit(struct node *node, struct txn *txn, struct write_set writes)
 {
     assert(txn->phase == TXN_OPEN);
-    if (!txn->route) {
+    if (!txn->route && !txn->branches.count) {
         txn_succeed(node, txn, false);
         return;
     }
@@ -173,6 +183,10 @@ void owner_commit(struct node *node, struct txn *txn, struct write_set writes)
     txn->may_write |= !write_set_is_empty(writes);
     struct finish finish = {txn->id, finish_mode_of(txn->may_write, txn->route),
                             txn_parties(node, txn), .stamp = horizon_finish(node, txn)};
+    if (txn->branches.count) {
+        finish.mode = FINISH_PREPARE;
+        enlist_confirm(node, txn);
+    }
     NODE_SET_EACH(participant, txn->route) {
         finish.writes = access_writes_at(writes, participant);
         outbox_send(node, participant, &(struct message){MESSAGE_FINISH, .finish = finish});
@@ -182,6 +196,7 @@ void owner_commit(struct node *node, struct txn *txn, struct write_set writes)
 void owner_confirm(struct node *node, struct txn *txn)
 {
     txn->may_write = false;
+    enlist_release(node, txn);
     owner_commit(node, txn, (struct write_set){0});
 }
 

@@ -1,10 +1,11 @@
 #include "node/txn/ok.h"
 
+#include "node/external/enlist.h"
 #include "node/state.h"
 
 static void send_ok(struct node *node, const struct txn *txn)
 {
-    struct ok ok = {txn->id, txn_parties(node, txn), txn->before};
+    struct ok ok = {txn->id, txn_parties(node, txn), txn->before, txn->databases};
     outbox_send_coordinator(node, &(struct message){MESSAGE_OK, .ok = ok});
 }
 
@@ -51,13 +52,16 @@ void ok_receive_ready(struct node *node, node_id from, const struct ready *ready
             memory_grow(before->ids, before->count, &txn->before_capacity, sizeof(txn_id));
         before->ids[before->count++] = ready->before.ids[i];
     }
-    if (txn->awaited)
-        return;
-
-    if (ready->mode != FINISH_PREPARE) {
+    if (ready->mode == FINISH_PREPARE)
+        ok_proceed(node, txn);
+    else if (!txn->awaited)
         txn_succeed(node, txn, ready->mode == FINISH_ALONE);
+}
+
+void ok_proceed(struct node *node, struct txn *txn)
+{
+    if (txn->awaited || txn->unconfirmed)
         return;
-    }
     txn->phase = TXN_BLOCKED;
     txn->before = txn_list_unique(txn->before);
     list_append(&node->txns.pc_set, &txn->in_queue);
@@ -84,7 +88,10 @@ void ok_conclude(struct node *node, struct decision decision)
         return;
     if (decision.commit) {
         assert(txn->phase == TXN_OK_SENT);
-        txn_succeed(node, txn, true);
+        if (txn->branches.count)
+            enlist_await_commit(node, txn);
+        else
+            txn_succeed(node, txn, true);
     } else {
         txn_fail(
             node, txn, CAUSE_RETRY,

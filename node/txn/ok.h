@@ -5,9 +5,13 @@
 #include "common/protocol/message.h"
 
 struct node;
+struct txn;
 
 /* After the last [ready], answers the client or sends OK. */
 void ok_receive_ready(struct node *node, node_id from, const struct ready *ready);
+
+/* For a transaction that needs a decision: goes on to OK, if it awaits nothing more. */
+void ok_proceed(struct node *node, struct txn *txn);
 
 /* Under `ok-rule = paper`: sends OK for each transaction whose Before has become empty. */
 void ok_send_unblocked(struct node *node);

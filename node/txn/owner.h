@@ -4,6 +4,7 @@
 #include "common/config/settings.h"
 #include "common/protocol/message.h"
 
+struct database;
 struct node;
 struct txn;
 
@@ -11,7 +12,7 @@ struct txn_answer {
     bool failed;
     enum cause cause;         /* if failed */
     struct slice why;         /* if failed: one printable line, without the cause's word */
-    struct slice reply;       /* after owner_run */
+    struct slice reply;       /* after owner_run; or the id, after owner_enlist */
     struct access_list found; /* after owner_visit */
     bool refused;             /* instead: its manner forbade it, and it has left no lock */
     struct setback setback;   /* if refused: or else a deadlock did */
@@ -47,11 +48,15 @@ struct visit_request {
 /* Locks and reads. What it finds is provisional. The request is copied. */
 void owner_visit(struct node *node, struct txn *txn, struct visit_request request);
 
+/* Gives the transaction a branch in a database of the settings, unless it has one there. */
+void owner_enlist(struct node *node, struct txn *txn, struct database *database);
+
 /* The last statement. Success means that `writes`, and those of earlier visits, are durable, and
- * that all the transaction read is committed. */
+ * that all the transaction read is committed. So are its branches, or they will be. */
 void owner_commit(struct node *node, struct txn *txn, struct write_set writes);
 
-/* The same, but it writes nothing after all. It thus makes a provisional answer final. */
+/* The same, but it writes nothing after all, here or in a branch. It thus makes a provisional
+ * answer final. */
 void owner_confirm(struct node *node, struct txn *txn);
 
 /* Gives up the handle, as the caller must for every transaction, ended or not. An interactive one

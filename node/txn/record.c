@@ -56,6 +56,9 @@ static void record_fields(struct codec *codec, void *unit)
         codec_u64(codec, &record->sink.series);
         codec_u64(codec, &record->sink.position);
         break;
+    case RECORD_DONE:
+        message_done_fields(codec, &record->done);
+        break;
     case RECORD_TYPES:
         break;
     }

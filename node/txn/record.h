@@ -5,7 +5,7 @@
 
 #include "common/protocol/message.h"
 
-#define RECORD_VERSION 1
+#define RECORD_VERSION 2
 
 enum record_type {
     RECORD_INCARNATION, /* ids of this incarnation may be in use */
@@ -18,6 +18,7 @@ enum record_type {
     RECORD_STAMPED_PART,
     RECORD_CEILING, /* timestamps up to here may have been read at */
     RECORD_SINK,
+    RECORD_DONE,
     RECORD_TYPES,
 };
 
@@ -53,6 +54,7 @@ struct record {
         uint64_t key_count;
         uint64_t ceiling;
         struct sink_record sink;
+        struct done_list done;
     };
 };
 

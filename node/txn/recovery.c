@@ -2,6 +2,7 @@
  * it did when it was written. What is then still in the graph is in doubt: it stays unreadable
  * until the node joins a view, learns the outcomes, and wounds the rest. */
 
+#include "node/external/fate.h"
 #include "node/state.h"
 #include "node/txn/finish.h"
 
@@ -36,6 +37,9 @@ static void apply(struct node *node, const struct record *record)
         break;
     case RECORD_SINK:
         sinks_replay(node, &record->sink);
+        break;
+    case RECORD_DONE:
+        fate_apply_done(node, record->done);
         break;
     case RECORD_TYPES:
         break;

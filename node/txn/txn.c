@@ -1,6 +1,7 @@
 #include "node/txn/txn.h"
 
 #include "common/deadlock/cost.h"
+#include "node/external/enlist.h"
 #include "node/state.h"
 #include "node/txn/admit.h"
 
@@ -62,7 +63,7 @@ node_set txn_parties(const struct node *node, const struct txn *txn)
     return txn->route | node_set_of(node->self);
 }
 
-static void retire_id(struct node *node, struct txn *txn)
+void txn_retire_id(struct node *node, struct txn *txn)
 {
     if (txn->id)
         map_remove(&node->txns.by_id, &txn->by_id);
@@ -75,7 +76,8 @@ static void retire_id(struct node *node, struct txn *txn)
 
 static void destroy(struct node *node, struct txn *txn)
 {
-    retire_id(node, txn);
+    enlist_release(node, txn);
+    txn_retire_id(node, txn);
     list_remove(&txn->in_all);
     arena_free(&txn->arena);
     free(txn->before.ids);
@@ -91,7 +93,8 @@ void txn_free_all(struct node *node)
 
 static void end(struct node *node, struct txn *txn, const struct txn_answer *answer)
 {
-    retire_id(node, txn);
+    enlist_release(node, txn);
+    txn_retire_id(node, txn);
     txn->phase = TXN_ENDED;
     if (txn->listener)
         txn->listener(txn->context, answer);
@@ -141,7 +144,7 @@ void txn_fail(struct node *node, struct txn *txn, enum cause cause, struct slice
     TRACE(node->observer, "will run %s again", txn_id_name(txn->id).text);
     observer_probe(node->observer, PROBE_RERUN);
     txn->terms.cost = cost_raise(txn->terms.cost, 1);
-    retire_id(node, txn);
+    txn_retire_id(node, txn);
     txn->wary = true;
     txn->dating.tries++;
     txn->phase = TXN_PARKED;

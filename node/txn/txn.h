@@ -10,9 +10,10 @@ enum txn_phase {
     TXN_OPEN,      /* interactive, and between requests */
     TXN_PARKED,    /* its request waits to be admitted */
     TXN_VISITING,  /* interactive, and awaits [found] */
-    TXN_FINISHING, /* awaits [ready] from every participant */
+    TXN_FINISHING, /* awaits [ready] from every participant and database */
     TXN_BLOCKED,   /* under `ok-rule = paper`: awaits an empty Before */
     TXN_OK_SENT,
+    TXN_COMMITTED, /* and has no id any more, but its reply waits for its branches */
     TXN_ENDED,
 };
 
@@ -43,6 +44,11 @@ struct txn {
     size_t before_capacity;
     struct slice reply;
 
+    struct list branches;
+    struct database *enlisting; /* the request in hand, if that is for a branch */
+    struct slice databases;     /* from the last statement on: as in its decision */
+    size_t unconfirmed;         /* branches */
+
     struct map_link by_id;
     struct list_link in_all;
     struct list_link in_live;
@@ -68,6 +74,7 @@ struct txns {
 /* `age` is 0 for a new one. */
 struct txn *txn_create(struct node *node, uint64_t age, txn_listener *listener, void *context);
 void txn_give_id(struct node *node, struct txn *txn);
+void txn_retire_id(struct node *node, struct txn *txn);
 struct txn *txn_find(const struct node *node, txn_id id);
 void txn_free_all(struct node *node);
 
@@ -85,7 +92,7 @@ static inline bool txn_is_interactive(const struct txn *txn)
 
 static inline bool txn_is_across(const struct txn *txn)
 {
-    return node_set_count(txn->route) > 1;
+    return node_set_count(txn->route) > 1 || txn->branches.count || txn->enlisting;
 }
 
 /* Its entries in the owner's In-Out arrays. */

@@ -113,6 +113,12 @@ void describe_message(const struct message *message, struct buffer *out)
         add_txn(out, message->ok.txn);
         add_txns(out, ", after", message->ok.before);
         break;
+    case MESSAGE_DONE:
+        for (size_t i = 0; i < message->done.count; i++) {
+            add_txn(out, message->done.items[i].txn);
+            buffer_printf(out, " in %s", slice_quote(message->done.items[i].database).text);
+        }
+        break;
     case MESSAGE_KILL:
         add_txn(out, message->kill);
         break;

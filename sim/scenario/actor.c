@@ -2,7 +2,7 @@
 
 #include "sim/world/world.h"
 
-struct errand {
+struct request {
     struct list_link link;
     size_t unanswered;
     struct buffer reply;
@@ -11,12 +11,12 @@ struct errand {
 static void on_answer(struct caller *caller, const struct answer *answer)
 {
     struct actor *actor = CONTAINER_OF(caller, struct actor, caller);
-    struct errand *errand = LIST_ITEM(actor->waits, struct errand, link);
-    if (!errand) {
+    struct request *request = LIST_ITEM(actor->waits, struct request, link);
+    if (!request) {
         world_fail(caller->world, "%s got a reply to nothing", caller->name.text);
-    } else if (--errand->unanswered == 0) {
-        answer_describe(answer, &errand->reply);
-        actor->waits = errand->link.next;
+    } else if (--request->unanswered == 0) {
+        answer_describe(answer, &request->reply);
+        actor->waits = request->link.next;
     }
 }
 
@@ -42,12 +42,12 @@ void actor_hang_up(struct actor *actor)
 
 void actor_send(struct actor *actor, const struct commands *commands)
 {
-    struct errand *errand = memory_zeroed(sizeof *errand);
-    errand->unanswered = commands->count;
-    list_append(&actor->requests, &errand->link);
+    struct request *request = memory_zeroed(sizeof *request);
+    request->unanswered = commands->count;
+    list_append(&actor->requests, &request->link);
     if (!actor->caller.socket)
         return;
-    actor->waits = actor->waits ? actor->waits : &errand->link;
+    actor->waits = actor->waits ? actor->waits : &request->link;
     const struct slice *words = commands->words;
     for (size_t i = 0; i < commands->count; words += commands->lengths[i++])
         caller_add(&actor->caller, words, commands->lengths[i]);
@@ -56,7 +56,7 @@ void actor_send(struct actor *actor, const struct commands *commands)
 
 const char *actor_reply(const struct actor *actor)
 {
-    const struct errand *oldest = LIST_ITEM(actor->requests.first, struct errand, link);
+    const struct request *oldest = LIST_ITEM(actor->requests.first, struct request, link);
     if (oldest->unanswered == 0)
         return oldest->reply.data;
     return actor->caller.socket ? NULL : "closed";
@@ -64,7 +64,7 @@ const char *actor_reply(const struct actor *actor)
 
 void actor_forget_reply(struct actor *actor)
 {
-    struct errand *oldest = LIST_ITEM(list_pop(&actor->requests), struct errand, link);
+    struct request *oldest = LIST_ITEM(list_pop(&actor->requests), struct request, link);
     buffer_free(&oldest->reply);
     free(oldest);
 }

@@ -3,6 +3,7 @@ fuzz_targets = {
   'info': [cli],
   'history': [cli],
   'config': [config],
+  'branches': [drivers, node_core],
   'graph_file': [config],
   'handshake': [net],
   'message': [common],

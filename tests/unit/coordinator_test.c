@@ -163,7 +163,7 @@ Test(takeover, keeps_last_commit_then_aborts_kills_and_wounds_then_grants_oks)
     say_ok(3, 0);
     say_ok(4, 1);
     say_report(0, (struct position){4, 6}, (struct decision){0});
-    say_report(1, (struct position){4, 7}, (struct decision){1, true, 3});
+    say_report(1, (struct position){4, 7}, (struct decision){1, true, .unaware = 3});
     expect("");
     say_report(2, (struct position){4, 6}, (struct decision){0});
     expect("[down n4]");
@@ -177,7 +177,7 @@ Test(takeover, keeps_last_commit_then_aborts_kills_and_wounds_then_grants_oks)
 
 Test(takeover, a_commit_from_an_epoch_that_was_not_kept_stays_dropped)
 {
-    say_report(0, (struct position){2, 9}, (struct decision){1, true, 3});
+    say_report(0, (struct position){2, 9}, (struct decision){1, true, .unaware = 3});
     say_report(1, (struct position){4, 0}, (struct decision){0});
     say_report(2, (struct position){4, 0}, (struct decision){0});
     NODE_SET_EACH(member, node_set_all(MEMBERS))

@@ -14,8 +14,8 @@ static void stabilize(struct decisions *decisions, struct position mark)
 Test(decisions, last_commit_is_what_lies_past_the_stable_mark)
 {
     struct decisions decisions = {0};
-    decisions_add(&decisions, (struct decision){7, true, 1}, FIRST);
-    decisions_add(&decisions, (struct decision){8, true, 1}, SECOND);
+    decisions_add(&decisions, (struct decision){7, true, .unaware = 1}, FIRST);
+    decisions_add(&decisions, (struct decision){8, true, .unaware = 1}, SECOND);
     stabilize(&decisions, FIRST);
     cr_assert(decisions_is_stable(&decisions, decisions_find(&decisions, 7)));
     cr_assert_not(decisions_is_stable(&decisions, decisions_find(&decisions, 8)));
@@ -25,8 +25,8 @@ Test(decisions, last_commit_is_what_lies_past_the_stable_mark)
 Test(decisions, a_commit_stays_until_a_participant_that_was_down_has_settled_it)
 {
     struct decisions decisions = {0};
-    decisions_add(&decisions, (struct decision){7, true, 0x3}, FIRST);
-    decisions_add(&decisions, (struct decision){8, true, 0x5}, FIRST);
+    decisions_add(&decisions, (struct decision){7, true, .unaware = 0x3}, FIRST);
+    decisions_add(&decisions, (struct decision){8, true, .unaware = 0x5}, FIRST);
     stabilize(&decisions, FIRST);
     cr_assert_eq(decisions_settle(&decisions, FIRST, 0x3), 1);
     cr_assert_null(decisions_find(&decisions, 7));

@@ -11,6 +11,7 @@ unit_suites = {
   'message': [common],
   'placement': [common],
   'config': [config],
+  'branches': [drivers, node_core],
   'handshake': [net],
   'two_phase': [lock_rig],
   'two_phase_property': [lock_rig, config],

@@ -9,7 +9,8 @@
     }
 
 static txn_id fathers[] = {1, UINT64_MAX};
-static struct decision decisions[] = {{7, true, 5}, {8, false, 0}};
+static struct decision decisions[] = {{7, true, 5, TEXT("a,b,")}, {.txn = 8}};
+static struct done done[] = {{7, TEXT("a")}};
 static struct write writes[] = {
     {.key = TEXT("ka"), .value = TEXT("1\0002")},
     {.key = TEXT("kb"), .deleted = true},
@@ -41,13 +42,14 @@ static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_READY, .ready = {7, FINISH_READ, {fathers, COUNT_OF(fathers)}, TEXT("+OK\r\n")}},
     {MESSAGE_FAILED, .failed = {7, CAUSE_LIMIT, TEXT("too large")}},
     {MESSAGE_OUTLOOK, .outlook = {1, 2, 3, UINT64_MAX, 5, 6}},
-    {MESSAGE_OK, .ok = {7, 6, {fathers, COUNT_OF(fathers)}}},
+    {MESSAGE_OK, .ok = {7, 6, {fathers, COUNT_OF(fathers)}, TEXT("a,")}},
     {MESSAGE_KILL, .kill = 7},
     {MESSAGE_WOUND, .wound = {fathers, COUNT_OF(fathers)}},
     {MESSAGE_REPORT, .report = {true, 4, {{1, 2}, {decisions, COUNT_OF(decisions)}, {[63] = 1}}}},
     {MESSAGE_ACK, .ack = {{2, 9}, {2, 8}, 70000}},
     {MESSAGE_SUSPECT, .suspect = 9},
     {MESSAGE_WAITS, .waits = {40, 1, {locks, COUNT_OF(locks)}}},
+    {MESSAGE_DONE, .done = {done, COUNT_OF(done)}},
     {MESSAGE_ELECTED, .view = {.cluster = 99, .epoch = 4, .directory = {11, 12}}},
     {MESSAGE_DOWN, .down = {4, {[2] = 17}}},
     {MESSAGE_NEW_COOR, .new_coor = {{4, 0}, {decisions, COUNT_OF(decisions)}, {4, 4, 3}}},

@@ -1,0 +1,163 @@
+#include "common/config/database_url.h"
+
+#include <ctype.h>
+
+#include "common/config/quantity.h"
+#include "common/util/memory.h"
+
+#define ESCAPES "in a user or password, write @ / ? % # ; as %40 %2F %3F %25 %23 %3B"
+
+static const struct {
+    const char *name;
+    enum database_kind kind;
+} schemes[] = {
+    {"postgresql", DATABASE_POSTGRESQL},
+    {"postgres", DATABASE_POSTGRESQL},
+    {"mariadb", DATABASE_MARIADB},
+    {"mysql", DATABASE_MARIADB},
+};
+
+static const char *const mariadb_options[] = {"socket", "ssl-ca", "ssl-cert", "ssl-key"};
+
+struct parser {
+    struct database_url *url;
+    struct arena *arena;
+    bool bad_escape;
+};
+
+static bool holds(struct slice text, char mark)
+{
+    return text.size && memchr(text.data, mark, text.size);
+}
+
+/* Returns what precedes the first `mark`, or everything, and leaves what follows. */
+static struct slice take_until(struct slice *rest, char mark)
+{
+    struct slice taken = {rest->data, 0};
+    while (taken.size < rest->size && rest->data[taken.size] != mark)
+        taken.size++;
+    *rest = slice_skip(*rest, taken.size + (taken.size < rest->size));
+    return taken;
+}
+
+/* The byte of the escape at the front of `text`, or 0 if that is malformed. */
+static char unescape(struct slice text)
+{
+    if (text.size < 3 || !isxdigit((unsigned char)text.data[1]) ||
+        !isxdigit((unsigned char)text.data[2]))
+        return 0;
+    return (char)strtoul((char[]){text.data[1], text.data[2], '\0'}, NULL, 16);
+}
+
+/* NULL if it is empty. */
+static const char *decode(struct parser *parser, struct slice text)
+{
+    if (text.size == 0)
+        return NULL;
+    char *plain = arena_alloc(parser->arena, text.size + 1);
+    for (size_t in = 0, out = 0; in < text.size; out++) {
+        bool escaped = text.data[in] == '%';
+        plain[out] = text.data[in];
+        if (escaped)
+            plain[out] = unescape(slice_skip(text, in));
+        parser->bad_escape |= plain[out] == '\0';
+        in += escaped ? 3 : 1;
+    }
+    return plain;
+}
+
+static bool parse_scheme(struct database_url *url, struct slice *rest, struct problem *problem)
+{
+    struct slice scheme = take_until(rest, ':');
+    for (size_t i = 0; i < COUNT_OF(schemes); i++) {
+        if (quantity_is_word(scheme, schemes[i].name) && slice_starts_with(*rest, SLICE("//"))) {
+            url->kind = schemes[i].kind;
+            *rest = slice_skip(*rest, 2);
+            return true;
+        }
+    }
+    return problem_set(problem, "it must start with postgresql:// or mariadb://");
+}
+
+static bool parse_authority(struct parser *parser, struct slice rest, struct problem *problem)
+{
+    struct database_url *url = parser->url;
+    if (holds(rest, '@')) {
+        struct slice credentials = take_until(&rest, '@');
+        url->user = decode(parser, take_until(&credentials, ':'));
+        url->password = decode(parser, credentials);
+    }
+    if (holds(rest, '@'))
+        return problem_set(problem, "it has more than one @; %s", ESCAPES);
+
+    bool bracketed = slice_starts_with(rest, SLICE("[")) && holds(rest, ']');
+    struct slice host = bracketed ? slice_skip(take_until(&rest, ']'), 1) : take_until(&rest, ':');
+    if (bracketed && slice_starts_with(rest, SLICE(":")))
+        rest = slice_skip(rest, 1);
+    uint64_t port = 0;
+    if (rest.size && (!quantity_number(rest, &port) || port == 0 || port > UINT16_MAX))
+        return problem_set(problem, "its port is not a number from 1 to 65535; %s", ESCAPES);
+    url->host = decode(parser, host);
+    url->port = (uint16_t)port;
+    return true;
+}
+
+/* libpq judges its own options. */
+static bool is_known_option(enum database_kind kind, const char *name)
+{
+    for (size_t i = 0; i < COUNT_OF(mariadb_options); i++) {
+        if (strcmp(name, mariadb_options[i]) == 0)
+            return true;
+    }
+    return kind == DATABASE_POSTGRESQL;
+}
+
+static bool parse_option(struct parser *parser, struct slice text, struct problem *problem)
+{
+    struct database_url *url = parser->url;
+    const char *name = decode(parser, take_until(&text, '='));
+    const char *value = decode(parser, text);
+    if (!name || !value)
+        return problem_set(problem, "each option after its ? must be name=value");
+    if (strcmp(name, "password") == 0)
+        return problem_set(problem, "give the password as user:password@, or in password-file");
+    if (!is_known_option(url->kind, name))
+        return problem_set(problem,
+                           "the options of mariadb:// are socket, ssl-ca, ssl-cert and ssl-key");
+    if (url->option_count == DATABASE_URL_MOST_OPTIONS)
+        return problem_set(problem, "it has more than %d options", DATABASE_URL_MOST_OPTIONS);
+    url->options[url->option_count++] = (struct database_option){name, value};
+    return true;
+}
+
+bool database_url_parse(struct database_url *url, struct slice text, struct arena *arena,
+                        struct problem *problem)
+{
+    *url = (struct database_url){0};
+    struct parser parser = {url, arena, false};
+    if (!parse_scheme(url, &text, problem))
+        return false;
+    struct slice path = take_until(&text, '?');
+    struct slice authority = take_until(&path, '/');
+    if (holds(path, '@') || holds(text, '@'))
+        return problem_set(problem, "it has an @ after a / or a ?; %s", ESCAPES);
+    if (!parse_authority(&parser, authority, problem))
+        return false;
+    while (text.size) {
+        if (!parse_option(&parser, take_until(&text, '&'), problem))
+            return false;
+    }
+    url->database = decode(&parser, path);
+    if (parser.bad_escape)
+        return problem_set(problem, "it has a %% that is not an escape; %s", ESCAPES);
+    return url->database || problem_set(problem, "it names no database, as in …:5432/orders");
+}
+
+const char *database_url_option(const struct database_url *url, const char *name)
+{
+    for (size_t i = 0; i < url->option_count; i++) {
+        if (strcmp(url->options[i].name, name) == 0)
+            return url->options[i].value;
+    }
+    return NULL;
+}

@@ -1,0 +1,39 @@
+/* Where an outside database is: scheme://[user[:password]@][host][:port]/database[?name=value&…] */
+#pragma once
+
+#include <stdint.h>
+
+#include "common/util/arena.h"
+#include "common/util/problem.h"
+
+#define DATABASE_URL_MOST_OPTIONS 16
+
+enum database_kind {
+    DATABASE_POSTGRESQL,
+    DATABASE_MARIADB,
+};
+
+struct database_option {
+    const char *name;
+    const char *value;
+};
+
+/* With its %XX escapes undone. What was not given is NULL or 0. */
+struct database_url {
+    enum database_kind kind;
+    const char *user;
+    const char *password;
+    const char *host;
+    uint16_t port;
+    const char *database;
+    struct database_option options[DATABASE_URL_MOST_OPTIONS];
+    size_t option_count;
+};
+
+/* The texts live in `arena`. A problem quotes nothing of the URL, in which a slip can make any part
+ * the password; that is also why the client libraries never get to parse it. */
+bool database_url_parse(struct database_url *url, struct slice text, struct arena *arena,
+                        struct problem *problem);
+
+/* The value of an option, or NULL. */
+const char *database_url_option(const struct database_url *url, const char *name);

@@ -1,0 +1,29 @@
+#include "node/client/enlisting.h"
+
+#include "node/client/session.h"
+#include "node/external/branch.h"
+
+/* The application may prepare the branch at any time now, so no partial rollback can undo it. */
+static void answer_id(struct session *session)
+{
+    session->interactive.enlistments++;
+    descent_raise_floor(&session->interactive.descent);
+    reply_string(&session->reply, session->interactive.granted);
+}
+
+void enlisting_enlist(struct session *session, struct arguments arguments)
+{
+    struct database *database = branch_find_database(session->clients->node, arguments.items[1]);
+    if (database && !session->interactive.read_only) {
+        interactive_enlist(session, database, answer_id);
+        return;
+    }
+    /* To go on would let a COMMIT that is already on its way succeed without the branch. */
+    size_t mark = session->reply.bytes.size;
+    if (database)
+        reply_error(&session->reply, "ERR BEGIN READONLY allows no branch, since it may write");
+    else
+        reply_error(&session->reply, "ERR no [database] section of troth.conf is named %s",
+                    slice_quote(arguments.items[1]).text);
+    interactive_refuse(session, mark);
+}

@@ -1,0 +1,162 @@
+/* The parts of branches that need no cluster. The simulator and tests/e2e have the rest. */
+#include <criterion/criterion.h>
+
+#include "common/config/config.h"
+#include "common/protocol/decisions.h"
+#include "common/util/memory.h"
+#include "node/shell/handover.h"
+
+#define N1 "[node n1]\nclient = 7400\npeer = 7500\n"
+#define WITH_URL(url) SLICE(N1 "[database d]\nurl = " url)
+
+static struct config config;
+static struct problem problem;
+
+static const struct database_url *parse(struct slice bytes)
+{
+    config_free(&config);
+    cr_assert(config_parse(&config, "dir/troth.conf", bytes, &problem), "%s", problem.text);
+    return &config.databases[0].url;
+}
+
+Test(branches, a_database_has_a_name_in_lower_case_and_defaults)
+{
+    parse(SLICE(N1 "[Database Orders-2]\nURL = Postgres:///o\n"
+                   "[database b]\nurl = mariadb://h/b\ntimeout = 5s\nsweep-every = 1m\n"
+                   "password-file = p"));
+    const struct database_settings *databases = config.settings.databases;
+    cr_assert_eq(config.settings.database_count, 2);
+    cr_assert_str_eq(databases[0].name, "orders-2");
+    cr_assert(databases[0].timeout == 2 * SECOND && databases[0].sweep_every == SECOND);
+    cr_assert(databases[1].timeout == 5 * SECOND && databases[1].sweep_every == 60 * SECOND);
+    cr_assert_eq(config.databases[1].url.kind, DATABASE_MARIADB);
+    cr_assert_str_eq(config.databases[1].password_file, "dir/p");
+}
+
+Test(branches, a_url_is_taken_apart_and_unescaped)
+{
+    const struct database_url *url =
+        parse(WITH_URL("postgresql://a%20b:p:%40%2f@[::1]:6/d?sslmode=require&host=%2Frun"));
+    cr_assert_str_eq(url->user, "a b");
+    cr_assert_str_eq(url->password, "p:@/");
+    cr_assert_str_eq(url->host, "::1");
+    cr_assert_eq(url->port, 6);
+    cr_assert_str_eq(url->database, "d");
+    cr_assert_str_eq(database_url_option(url, "sslmode"), "require");
+    cr_assert_str_eq(database_url_option(url, "host"), "/run");
+
+    url = parse(WITH_URL("mariadb:///d?socket=/s"));
+    cr_assert(!url->user && !url->password && !url->host && !url->port);
+}
+
+Test(branches, a_bad_section_is_refused_without_showing_its_password)
+{
+    const struct {
+        struct slice bytes;
+        const char *message;
+    } cases[] = {
+        {WITH_URL("oracle://u:hunter2@h/d"), "f:5: url: it must start with"},
+        {WITH_URL("host=h password=hunter2"), "it must start with"},
+        {WITH_URL("postgresql://u:a@hunter2@h/d"), "more than one @"},
+        {WITH_URL("postgresql://u:1/hunter2@h/d"), "an @ after a / or a ?"},
+        {WITH_URL("postgresql://u:1?hunter2@h/d"), "an @ after a / or a ?"},
+        {WITH_URL("postgresql://u:hunter2%@h/d"), "not an escape"},
+        {WITH_URL("postgresql://u:hunter2%00@h/d"), "not an escape"},
+        {WITH_URL("postgresql://u:hunter2 #x@h/d"), "its port is not"},
+        {WITH_URL("postgresql://u:hunter2@h:65536/d"), "its port is not"},
+        {WITH_URL("postgresql://u:hunter2@h"), "names no database"},
+        {WITH_URL("postgresql://h/d?password=hunter2"), "give the password as"},
+        {WITH_URL("postgresql://h/d?hunter2"), "name=value"},
+        {WITH_URL("mariadb://h/d?hunter2=1"), "the options of mariadb://"},
+        {WITH_URL("\"postgresql://u:hunter2@h/d"), "lacks its closing quote"},
+        {WITH_URL("mariadb://u:hunter2@h/d\npassword-file = p"), "both in its url and in a file"},
+        {SLICE(N1 "[database d] url = mariadb://u:hunter2@h/d"), "on a line of its own"},
+        {SLICE(N1 "[database d]"), "f:4: [database d] has no url"},
+        {SLICE(N1 "[database d]\n[database D]"), "already on line 4"},
+        {SLICE(N1 "[database]"), "needs a name of 1 to 24"},
+        {SLICE(N1 "[database it's]"), "needs a name of 1 to 24"},
+        {SLICE(N1 "[database abcdefghijklmnopqrstuvwxy]"), "needs a name of 1 to 24"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        cr_assert_not(config_parse(&config, "f", cases[i].bytes, &problem), "case %zu", i);
+        cr_assert(strstr(problem.text, cases[i].message), "case %zu: %s", i, problem.text);
+        cr_assert_null(strstr(problem.text, "hunter2"), "%s", problem.text);
+    }
+}
+
+Test(branches, the_longest_id_fits_xa_and_reads_back)
+{
+    struct branch_id made = branch_id_make(7, UINT64_MAX, "abcdefghijklmnopqrstuvwx");
+    cr_assert_str_eq(made.text, "troth-0000000000000007-ffffffffffffffff-abcdefghijklmnopqrstuvwx");
+    struct branch_id read;
+    txn_id txn = 0;
+    cr_assert(branch_id_parse(slice_of(made.text), 7, &read, &txn));
+    cr_assert_eq(txn, UINT64_MAX);
+    cr_assert_str_eq(read.text, made.text);
+}
+
+Test(branches, only_an_exact_id_of_this_cluster_is_taken_for_one)
+{
+    const struct slice others[] = {
+        SLICE("troth-0000000000000008-0000000100000001-d"),
+        SLICE("troth-0000000000000007-000000010000000A-d"),
+        SLICE("troth-0000000000000007-0000000000000000-d"),
+        SLICE("troth-0000000000000007-0000000100000001-"),
+        SLICE("troth-0000000000000007-0000000100000001-d'"),
+        SLICE("troth-0000000000000007-0000000100000001-d\0"),
+        SLICE("troth-0000000000000007-0000000100000001-abcdefghijklmnopqrstuvwxy"),
+        SLICE(""),
+    };
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        cr_assert_not(branch_id_parse(others[i], 7, &(struct branch_id){""}, &(txn_id){0}));
+}
+
+Test(branches, a_commit_entry_stays_until_its_last_branch_is_done)
+{
+    const struct position first = {1, 1};
+    struct decisions decisions = {0};
+    decisions_add(&decisions, (struct decision){7, true, 1, SLICE("ab,a,b,")}, first);
+    decisions_stabilize_next(&decisions, first);
+    cr_assert(decisions_note_done(&decisions, (struct done){7, SLICE("a")}));
+    cr_assert_not(decisions_note_done(&decisions, (struct done){7, SLICE("a")}));
+    decisions_settle(&decisions, first, 1);
+    cr_assert(slice_equal(decisions_find(&decisions, 7)->decision.databases, SLICE("ab,b,")));
+    cr_assert_eq(decisions.branch_count, 2);
+
+    cr_assert(decisions_note_done(&decisions, (struct done){7, SLICE("b")}));
+    cr_assert(decisions_note_done(&decisions, (struct done){7, SLICE("ab")}));
+    cr_assert(decisions.commit_count == 0 && decisions.branch_count == 0);
+    decisions_free(&decisions);
+}
+
+#define ATTACHED(id) "---TRANSACTION " #id ", ACTIVE (PREPARED) 0 sec\nMariaDB thread id 5\n"
+#define HANDED_OVER(id) "---TRANSACTION " #id ", ACTIVE (PREPARED) 0 sec recovered trx\n"
+
+Test(branches, the_wait_for_handovers_ignores_what_was_prepared_after_it_began)
+{
+    struct handover handover = {0};
+    cr_assert_not(
+        handover_begin_wait(&handover, SLICE(HANDED_OVER(1) "---TRANSACTION 2, ACTIVE 0 sec")));
+    cr_assert(handover_begin_wait(&handover, SLICE(ATTACHED(2) ATTACHED(3))));
+    cr_assert(handover_continue_wait(&handover, SLICE(ATTACHED(3) ATTACHED(4))));
+    cr_assert_not(handover_continue_wait(&handover, SLICE(HANDED_OVER(3) ATTACHED(4))));
+    handover_free(&handover);
+}
+
+Test(branches, a_held_branch_is_left_alone_until_a_lingering_connection_goes)
+{
+    struct handover handover = {0};
+    struct branch_id id = {"x"};
+    cr_assert(handover_begin_wait(&handover, SLICE(ATTACHED(2))));
+    handover_end_wait(&handover);
+    handover_note_held(&handover, &id, SECOND);
+
+    cr_assert_not(handover_begin_wait(&handover, SLICE(ATTACHED(2))));
+    cr_assert(handover_is_held(&handover, &id, 2 * SECOND));
+    cr_assert_not(handover_is_held(&handover, &(struct branch_id){"y"}, 2 * SECOND));
+    cr_assert_not(handover_is_held(&handover, &id, 60 * SECOND));
+
+    cr_assert_not(handover_begin_wait(&handover, SLICE(HANDED_OVER(2))));
+    cr_assert_not(handover_is_held(&handover, &id, 2 * SECOND));
+    handover_free(&handover);
+}
