@@ -18,6 +18,7 @@ sim = declare_dependency(
   link_with: static_library(
     'sim',
     files(
+      'check/branches.c',
       'check/deliveries.c',
       'check/evidence.c',
       'check/loose.c',
@@ -36,6 +37,7 @@ sim = declare_dependency(
       'scenario/script.c',
       'scenario/stage.c',
       'soak.c',
+      'swarm/application.c',
       'swarm/composer.c',
       'swarm/contest.c',
       'swarm/correspondents.c',
@@ -59,6 +61,7 @@ sim = declare_dependency(
       'world/links.c',
       'world/process.c',
       'world/receiver.c',
+      'world/server.c',
       'world/socket.c',
       'world/term.c',
       'world/timer.c',

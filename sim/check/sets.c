@@ -18,6 +18,7 @@ static const struct {
     {"last-commit", offsetof(struct node_status, last_commit), false},
     {"old-versions", offsetof(struct node_status, old_versions), true},
     {"stamp-bytes", offsetof(struct node_status, stamp_bytes), true},
+    {"unfinished-branches", offsetof(struct node_status, unfinished_branches), false},
 };
 
 static size_t size_in(const struct node_status *status, size_t index)

@@ -90,6 +90,9 @@ struct transaction {
     struct slice token; /* for ONCE, or empty */
     struct step steps[MOST_STEPS];
     unsigned step_count;
+
+    unsigned databases;   /* one bit for each that it is to have a branch in */
+    struct stake *stakes; /* the branches that it got */
 };
 
 struct transcript {

@@ -29,6 +29,9 @@
     X(ARBITER_PARTITION, "some nodes could not reach it")                                          \
     X(LOST_ANSWER, "the answer to the next swap was to be lost")                                   \
     X(LATE_SWAP, "the next swap was to arrive after its sender gave up")                           \
+    X(DATABASE_OUTAGE, "some nodes, or all, could not reach a database")                           \
+    X(CUT_ERRAND, "an errand to a database was to break off")                                      \
+    X(LATE_ERRAND, "an errand was to take effect after its sender gave up")                        \
     X(CLOCK_JUMP, "a wall clock jumped")
 
 #define EVENTS(X)                                                                                  \
@@ -38,6 +41,7 @@
     X(UNSURE, "a client could not tell whether its writes had committed")                          \
     X(RESENT, "a client sent a ONCE token again")                                                  \
     X(UNDERDOG_LOST, "the underdog of a contest had to try again")                                 \
+    X(BRANCHED, "a transaction with branches committed")                                           \
     X(EPOCH, "a coordinator was started")                                                          \
     X(CHECKPOINT, "a checkpoint was completed")                                                    \
     X(FAULT_IN_SENDING, "a fault struck just as a message had left")                               \

@@ -187,7 +187,7 @@ void composer_unmix(const struct composer *composer, struct transaction *transac
             (verb != VERB_DBSIZE && verb != VERB_KEYS && verb != VERB_FLUSHALL))
             transaction->steps[kept++] = transaction->steps[i];
     }
-    transaction->step_count = kept ? kept : 1;
+    transaction->step_count = kept ? kept : transaction->step_count > 0;
 }
 
 /* Half of the tokens lie beside the transaction's first key, and the rest are hashed. */

@@ -1,5 +1,6 @@
 #include "sim/swarm/dialogue.h"
 
+#include "sim/swarm/application.h"
 #include "sim/world/world.h"
 
 static struct user *user_of(struct caller *caller)
@@ -164,6 +165,9 @@ enum ending dialogue_judge(struct user *user, const struct answer *error)
         return ENDING_COMMAND_FAILED;
     if (disturbed && user->at_stake && answer_is_error(error, "UNKNOWN"))
         return ENDING_UNSURE;
+    if (answer_is_error(error, "UNPREPARED") && user->transaction &&
+        (disturbed || application_has_lapsed(user->transaction)))
+        return ENDING_REFUSED;
 
     /* Only an owner that could not be asked can have a writer that a snapshot overlooks. */
     if (!disturbed && memmem(error->text.data, error->text.size, "snapshot", strlen("snapshot")))

@@ -240,6 +240,33 @@ static bool jump_clock(struct world *world, struct blow *blow)
     return true;
 }
 
+/* Outside databases */
+
+static bool hide_database(struct world *world, struct blow *blow)
+{
+    if (!world->settings.database_count)
+        return false;
+    blow->server = random_below(&world->random, world->settings.database_count);
+    blow->from =
+        random_percent(&world->random, 60) ? world_all_nodes(world) : draw_side(world, blow);
+    world->servers.unreachable_from[blow->server] |= blow->from;
+    return true;
+}
+
+static void show_database(struct world *world, const struct blow *blow)
+{
+    world->servers.unreachable_from[blow->server] &= ~blow->from;
+}
+
+static bool spoil_errand(struct world *world, struct blow *blow)
+{
+    if (blow->fault == FAULT_CUT_ERRAND)
+        world->servers.calls_to_cut++;
+    else
+        world->servers.calls_to_delay++;
+    return world->settings.database_count > 0;
+}
+
 enum trait {
     SUITS_PEERS = 1 << 0,
     HARMLESS = 1 << 1, /* on its own, it must not cost any client anything */
@@ -273,6 +300,9 @@ static const struct kind {
     [FAULT_ARBITER_PARTITION] = {hide_arbiter, show_arbiter, HARMLESS},
     [FAULT_LOST_ANSWER] = {spoil_swap, NULL, HARMLESS},
     [FAULT_LATE_SWAP] = {spoil_swap, NULL, HARMLESS},
+    [FAULT_DATABASE_OUTAGE] = {hide_database, show_database, SUITS_PEERS},
+    [FAULT_CUT_ERRAND] = {spoil_errand, NULL, SUITS_PEERS},
+    [FAULT_LATE_ERRAND] = {spoil_errand, NULL, SUITS_PEERS},
     [FAULT_CLOCK_JUMP] = {jump_clock, NULL, SUITS_PEERS | HARMLESS},
 };
 

@@ -11,6 +11,7 @@ struct blow {
     /* Filled in as it falls. */
     node_set from;
     node_set to;
+    size_t server; /* of an outside database */
 };
 
 /* False if it cannot fall on that victim. */

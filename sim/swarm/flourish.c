@@ -46,7 +46,8 @@ bool flourish_say(struct user *user)
 {
     struct random *random = &user->caller.world->random;
     const struct transaction *transaction = user->transaction;
-    if (!random_percent(random, user->flourish_percent) || would_mix(user))
+    if (!transaction->step_count || !random_percent(random, user->flourish_percent) ||
+        would_mix(user))
         return false;
 
     uint64_t choice = random_below(random, 10);

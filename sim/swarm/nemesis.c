@@ -188,6 +188,7 @@ static void draw_mix(struct nemesis *nemesis)
     }
     nemesis->weights[FAULT_CRASH] += random_percent(random, 70) ? 5 : 0;
     nemesis->weights[FAULT_CLOCK_JUMP] += 1;
+    nemesis->weights[FAULT_DATABASE_OUTAGE] += nemesis->world->settings.database_count ? 3 : 0;
 
     /* Without an arbiter, a node that wakes to find the others dead cannot know that they went on
      * without it. So there a run has one pause and nothing else, or no pause. */
@@ -224,6 +225,7 @@ void nemesis_stop(struct nemesis *nemesis)
         free_repair(repair);
     }
     world->arbiter.answers_to_lose = world->arbiter.swaps_to_delay = 0;
+    world->servers.calls_to_cut = world->servers.calls_to_delay = 0;
     NODE_SET_EACH(node, world_all_nodes(world))
         drive_mend(&world->machines[node].drive);
 }

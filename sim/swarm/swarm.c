@@ -3,11 +3,13 @@
 #include <inttypes.h>
 
 #include "common/config/config.h"
+#include "sim/check/branches.h"
 #include "sim/check/evidence.h"
 #include "sim/check/loose.h"
 #include "sim/check/overtaking.h"
 #include "sim/check/serial.h"
 #include "sim/check/sets.h"
+#include "sim/swarm/application.h"
 #include "sim/swarm/contest.h"
 #include "sim/swarm/mail.h"
 #include "sim/swarm/nemesis.h"
@@ -133,6 +135,21 @@ static bool await_all_up(struct world *world)
     while (!world_is_up(world, world_all_nodes(world))) {
         if (!wait_a_little(world, deadline)) {
             fail_to_come_up(world, world_all_nodes(world));
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Once the applications have gone, any nodes that are up must clear the databases. */
+static bool await_branches(struct swarm *swarm)
+{
+    struct world *world = swarm->world;
+    micros deadline = timeouts_from_now(world, PATIENCE);
+    const struct stake *stake;
+    while ((stake = server_find_unfinished(&world->servers))) {
+        if (!wait_a_little(world, deadline)) {
+            world_fail(world, "every transaction ends: %s is still prepared", stake->id.text);
             return false;
         }
     }
@@ -340,7 +357,7 @@ static bool calm(struct swarm *swarm)
         }
     }
     world->tally.events[EVENT_SURVIVORS_WENT_ON]++;
-    return insist(swarm, survivors, commit_on, "commit");
+    return await_branches(swarm) && insist(swarm, survivors, commit_on, "commit");
 }
 
 static bool reunion(struct swarm *swarm)
@@ -348,7 +365,7 @@ static bool reunion(struct swarm *swarm)
     struct world *world = swarm->world;
     announce(world, "reunion");
     start_nodes(world, world_all_nodes(world));
-    return await_all_up(world) && await_empty_sets(swarm);
+    return await_all_up(world) && await_branches(swarm) && await_empty_sets(swarm);
 }
 
 static bool contest(struct swarm *swarm)
@@ -406,7 +423,7 @@ static bool audit(struct swarm *swarm)
 
 static bool judge(struct transcript *transcript, bool stamped, struct problem *problem)
 {
-    if (!evidence_check(transcript, problem))
+    if (!evidence_check(transcript, problem) || !branches_check(transcript, problem))
         return false;
     if (stamped)
         return loose_check_own_writes(transcript, problem) &&
@@ -426,6 +443,7 @@ bool swarm_run(const struct run_options *options, struct tally *tally, struct pr
                 settings->arbiter == ARBITER_PEERS ? "no arbiter" : "an arbiter",
                 settings->ok_rule == OK_RULE_PAPER ? "paper" : "pipelined",
                 config_deadlock_name(settings->deadlock), settings->failure_timeout / MILLISECOND);
+    application_add_databases(world, &world->random);
     enum scheduler_kind scheduler = draw_scheduler(options);
     workload_init(&swarm.workload, world, scheduler);
     if (scheduler == SCHEDULER_2PL && hash_number(options->seed) % 100 < MAIL_PERCENT)

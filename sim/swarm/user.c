@@ -1,5 +1,6 @@
 #include "sim/swarm/user.h"
 
+#include "sim/swarm/application.h"
 #include "sim/swarm/dialogue.h"
 #include "sim/swarm/flourish.h"
 #include "sim/world/world.h"
@@ -123,6 +124,8 @@ void user_run_watched(struct user *user, struct transaction *transaction)
 static void end_commit(struct user *user)
 {
     const struct answer *answer = user->answers[0];
+    if (answer_is_ok(answer))
+        application_check_ok(user);
     dialogue_end(user, answer_is_ok(answer) ? ENDING_COMMITTED : dialogue_judge(user, answer));
 }
 
@@ -146,8 +149,33 @@ void user_roll_back(struct user *user, enum ending ending)
     dialogue_ask(user, end_rollback);
 }
 
+static bool has_yet_to_enlist(const struct user *user)
+{
+    return user->transaction->databases && !user->transaction->stakes;
+}
+
+static void read_ids(struct user *user, void (*proceed)(struct user *user))
+{
+    const struct answer *error = application_prepare(user);
+    if (!error)
+        think(user, proceed);
+    else if (dialogue_judge(user, error) == ENDING_REFUSED)
+        user_roll_back(user, ENDING_REFUSED);
+    else
+        dialogue_reject(user, error);
+}
+
+static void read_last_ids(struct user *user)
+{
+    read_ids(user, user_play_finale);
+}
+
 void user_play_finale(struct user *user)
 {
+    if (has_yet_to_enlist(user)) {
+        application_enlist(user, read_last_ids);
+        return;
+    }
     switch (user->finale) {
     case FINALE_COMMIT:
         commit(user);
@@ -182,8 +210,17 @@ static void read_flourish(struct user *user)
     }
 }
 
+static void read_early_ids(struct user *user)
+{
+    read_ids(user, send_step);
+}
+
 static void send_step(struct user *user)
 {
+    if (has_yet_to_enlist(user) && world_by_chance(user->caller.world, 40)) {
+        application_enlist(user, read_early_ids);
+        return;
+    }
     if (flourish_say(user)) {
         dialogue_ask(user, read_flourish);
         return;
@@ -225,7 +262,7 @@ void user_run_interactive(struct user *user, struct transaction *transaction, en
     transaction->interactive = true;
     user->finale = finale;
     bool read_only = !transcript_written(transaction) && !user->walker.may_write &&
-                     world_by_chance(user->caller.world, 50);
+                     !transaction->databases && world_by_chance(user->caller.world, 50);
     if (user->cost.size)
         dialogue_say_words(user, (struct slice[]){SLICE("BEGIN"), SLICE("COST"), user->cost}, 3);
     else

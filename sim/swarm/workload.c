@@ -45,6 +45,9 @@ static void start_transaction(struct workload *workload, struct user *user, enum
         user_run_alone(user, transaction);
         return;
     }
+    size_t database_count = workload->world->settings.database_count;
+    if (style == STYLE_INTERACTIVE && database_count)
+        transaction->databases = (unsigned)random_below(random, 1U << database_count);
     if (style == STYLE_INTERACTIVE && workload->landscape.keyspace) {
         if (has_token)
             composer_add_token(composer, transaction);
@@ -55,7 +58,8 @@ static void start_transaction(struct workload *workload, struct user *user, enum
     if (style == STYLE_WATCHED)
         composer_add(composer, transaction, VERB_GET,
                      composer_pick(composer, transcript_all_keys(&workload->transcript)));
-    for (uint64_t left = random_between(random, 1, LONGEST_TRANSACTION); left; left--)
+    uint64_t shortest = transaction->databases ? 0 : 1;
+    for (uint64_t left = random_between(random, shortest, LONGEST_TRANSACTION); left; left--)
         composer_add_phrase(composer, transaction, may_write);
     composer_unmix(composer, transaction);
     if (has_token && transcript_written(transaction))
@@ -112,6 +116,7 @@ static void note_ending(struct workload *workload, struct transaction *transacti
     key_set written = transcript_written(transaction);
     if (transaction->ending == ENDING_COMMITTED) {
         events[EVENT_COMMITTED]++;
+        events[EVENT_BRANCHED] += transaction->stakes != NULL;
         workload->created |= written & ~workload->transcript.registers;
         workload->last_spent = transaction->token.size ? transaction : workload->last_spent;
     } else if (transaction->ending != ENDING_UNSURE) {
@@ -191,6 +196,7 @@ void workload_init(struct workload *workload, struct world *world, enum schedule
         workload->composer.weights[PHRASE_WRITE_MANY] *= 4; /* for writes that turn out obsolete */
         draw_stamps(world, scheduler);
     }
+    workload->styles[STYLE_INTERACTIVE] += world->settings.database_count ? usual[STYLE_MULTI] : 0;
     workload->once_percent = (unsigned)random_between(random, 0, 4) * 25;
     workload->jobs_in_a_wave = (unsigned)random_between(random, 1, 4);
     workload->wave_period = world->settings.failure_timeout * random_between(random, 3, 9) / 10;

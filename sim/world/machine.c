@@ -152,6 +152,7 @@ static void bury(struct process *process, enum death death)
     machine->node = NULL;
     machine->calls_arbiter = machine->ran_since_stored = false;
     arbiter_forget(machine);
+    server_forget(machine);
     links_stop(machine);
     gateway_free_all(machine);
     term_orphan_all(machine);
@@ -192,6 +193,7 @@ static struct node *create_node(struct machine *machine)
                  .arbiter_swap = swap_view,
                  .append = append_record,
                  .checkpoint = write_checkpoint,
+                 .run_errand = server_run_errand,
                  .client_write = gateway_write,
                  .client_set_reading = gateway_set_reading,
                  .client_close = gateway_close,

@@ -67,6 +67,7 @@ bool world_finish(struct world *world, struct tally *tally, struct problem *fail
     assert(world->network.client_sockets.count == 0);
     socket_collect(&world->network);
     arbiter_free(&world->arbiter);
+    server_free_all(&world->servers);
     codec_reader_free(&world->reader);
     outcomes_free(&world->outcomes);
     timer_free_queue(&world->timers);

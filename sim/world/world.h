@@ -10,6 +10,7 @@
 #include "sim/report/trace.h"
 #include "sim/world/arbiter.h"
 #include "sim/world/receiver.h"
+#include "sim/world/server.h"
 #include "sim/world/socket.h"
 
 /* How long things typically take. */
@@ -76,6 +77,7 @@ struct world {
     struct network network;
     struct arbiter_register arbiter;
     struct receiver receiver;
+    struct servers servers; /* as the databases of the settings */
 
     struct watcher watcher;
     struct codec_reader reader;

@@ -1,0 +1,92 @@
+#include "sim/swarm/application.h"
+
+#include "sim/swarm/dialogue.h"
+#include "sim/world/world.h"
+
+enum {
+    LAPSE_PERCENT = 6, /* for each of: never preparing, being late, and keeping the connection */
+};
+
+void application_add_databases(struct world *world, struct random *random)
+{
+    static const char *const names[MOST_SERVERS] = {"db1", "db2", "db3"};
+    static const char *const strangers[] = {
+        "troth-0000000000000000-0000000100000001-db1",
+        "another system's",
+    };
+    struct settings *settings = &world->settings;
+    if (settings->node_count > 12 || !random_percent(random, 30))
+        return;
+
+    struct database_settings *databases =
+        arena_alloc(&world->arena, MOST_SERVERS * sizeof *databases);
+    settings->databases = databases;
+    settings->database_count = random_between(random, 1, MOST_SERVERS);
+    for (size_t i = 0; i < settings->database_count; i++) {
+        micros sweep_every = settings->failure_timeout * random_between(random, 1, 8) / 8;
+        databases[i] =
+            (struct database_settings){names[i], 2 * settings->failure_timeout, sweep_every};
+        for (size_t j = 0; j < COUNT_OF(strangers); j++)
+            server_prepare(world, i, server_new_stake(world, slice_of(strangers[j])), 0, 0);
+    }
+}
+
+void application_enlist(struct user *user, void (*proceed)(struct user *user))
+{
+    const struct settings *settings = &user->caller.world->settings;
+    for (size_t i = 0; i < settings->database_count; i++) {
+        if ((user->transaction->databases >> i) & 1)
+            dialogue_say(user, "ENLIST", slice_of(settings->databases[i].name));
+    }
+    dialogue_ask(user, proceed);
+}
+
+static void prepare(struct world *world, size_t server, struct stake *stake)
+{
+    micros longest = 3 * world->settings.failure_timeout;
+    micros delay =
+        world_by_chance(world, LAPSE_PERCENT) ? random_below(&world->random, longest) : 0;
+    micros held = world_by_chance(world, LAPSE_PERCENT) ? random_below(&world->random, longest) : 0;
+    if (!world_by_chance(world, LAPSE_PERCENT))
+        server_prepare(world, server, stake, delay, held);
+    stake->is_proper = stake->state == STAKE_PREPARED && !delay;
+}
+
+const struct answer *application_prepare(struct user *user)
+{
+    struct world *world = user->caller.world;
+    struct transaction *transaction = user->transaction;
+    size_t answers = 0;
+    for (size_t i = 0; i < world->settings.database_count; i++) {
+        if (!((transaction->databases >> i) & 1))
+            continue;
+        const struct answer *answer = user->answers[answers++];
+        if (answer->kind != ANSWER_STRING)
+            return answer;
+        struct stake *stake = server_new_stake(world, answer->text);
+        stake->next = transaction->stakes;
+        transaction->stakes = stake;
+        prepare(world, i, stake);
+    }
+    return NULL;
+}
+
+bool application_has_lapsed(const struct transaction *transaction)
+{
+    for (const struct stake *stake = transaction->stakes; stake; stake = stake->next) {
+        if (!stake->is_proper)
+            return true;
+    }
+    return false;
+}
+
+void application_check_ok(struct user *user)
+{
+    struct world *world = user->caller.world;
+    for (const struct stake *stake = user->transaction->stakes; stake; stake = stake->next) {
+        if (!world->disturbed && stake->held_until == stake->prepared_at &&
+            stake->state == STAKE_PREPARED)
+            world_fail(world, "branches: %s got OK before %s was committed", user->caller.name.text,
+                       stake->id.text);
+    }
+}
