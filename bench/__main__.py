@@ -3,15 +3,15 @@
 import argparse
 import sys
 
-from . import check, compare, deadlock, detection, failover, schedulers, steady
+from . import branches, check, compare, deadlock, detection, failover, schedulers, steady
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     names = parser.add_subparsers(metavar="NAME", required=True)
-    modules = {"check": check, "compare": compare, "deadlock": deadlock, "detection": detection,
-               "failover": failover, "schedulers": schedulers, "steady": steady}
-    for name, module in modules.items():
+    modules = (branches, check, compare, deadlock, detection, failover, schedulers, steady)
+    for module in modules:
+        name = module.__name__.rpartition(".")[2]
         summary = (module.__doc__ or "").partition("\n")[0]
         options = names.add_parser(name, help=summary, description=module.__doc__)
         options.set_defaults(run=module.run)

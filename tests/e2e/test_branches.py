@@ -1,0 +1,411 @@
+"""Branches in real PostgreSQL and MariaDB servers. The tests share the servers."""
+
+import json
+import random
+import subprocess
+import sys
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import psycopg2
+import pytest
+
+from harness import DEADLINE, ReplyError, program, wait_until
+from harness.branches import BranchTransfers, configure, prepared_branches
+from harness.databases import MariaDB, PostgreSQL
+
+pytestmark = pytest.mark.xdist_group("databases")
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "transfer.py"
+BRISK = {"timeout": "30s", "sweep-every": "50ms"}
+BOTH_KINDS = pytest.mark.parametrize("name", ["checking", "shop"])
+
+
+@pytest.fixture(scope="module")
+def shared_servers():
+    with ExitStack() as stack:
+        first = stack.enter_context(PostgreSQL("checking", "other"))
+        second = stack.enter_context(PostgreSQL("savings"))
+        third = stack.enter_context(MariaDB("shop"))
+        servers = {"checking": first, "savings": second, "shop": third}
+        for name, server in servers.items():
+            server.query(name, "CREATE TABLE note (text varchar(64))")
+        yield servers
+
+
+@pytest.fixture
+def servers(shared_servers):
+    for name, server in shared_servers.items():
+        server.start()
+        server.query(name, "DELETE FROM note")
+    return shared_servers
+
+
+@pytest.fixture
+def make_bank(make_cluster, servers):
+    """A cluster with the three databases. No log of it may hold their password."""
+    clusters = []
+
+    def make(nodes=3, *, start=True, settings=None, **keys):
+        cluster = make_cluster(nodes, start=False, settings=settings)
+        configure(cluster, servers, **(BRISK | keys))
+        clusters.append(cluster)
+        if start:
+            cluster.start()
+        return cluster
+
+    yield make
+    assert not any("hunter2" in node.log() for cluster in clusters for node in cluster)
+
+
+def insert(text):
+    return f"INSERT INTO note VALUES ('{text}')"
+
+
+def notes(servers, name):
+    return sorted(text for text, in servers[name].query(name, "SELECT text FROM note"))
+
+
+def begin(connection, name):
+    connection.call("BEGIN")
+    return connection.call("ENLIST", name).decode()
+
+
+def refusal(connection, *command):
+    reply = connection.attempt(*command)
+    assert isinstance(reply, ReplyError), reply
+    return str(reply)
+
+
+def status(cluster, *flags):
+    return subprocess.run([program("troth"), "status", "--config", cluster.config, *flags],
+                          capture_output=True, text=True, timeout=DEADLINE).stdout
+
+
+def database_status(cluster, name, node=0):
+    return json.loads(status(cluster, "--json"))["nodes"][node]["database"][name]
+
+
+def wait_cleared(servers):
+    wait_until(lambda: not prepared_branches(servers), "no branch to be left")
+
+
+def wait_for_a_sweep(cluster, servers, name):
+    """Has a branch prepared after its rollback, which only a sweep can find."""
+    connection = cluster.connect()
+    branch = begin(connection, name)
+    connection.call("ROLLBACK")
+    connection.call("PING")
+    servers[name].prepare(name, branch, insert("late"))
+    wait_until(lambda: branch not in servers[name].prepared(), "the sweep")
+
+
+def test_the_example_moves_money_or_leaves_it(make_bank, servers):
+    cluster = make_bank()
+
+    def example(*arguments):
+        return subprocess.run([sys.executable, EXAMPLE, cluster.config, *arguments],
+                              capture_output=True, text=True, timeout=DEADLINE)
+
+    assert example("10", "--set-up").stdout == "checking 70\nsavings 110\nshop 110\nwallet 10\n"
+    overdrawn = example("-111")  # "checking" is prepared before "savings" refuses
+    assert overdrawn.returncode == 1 and "violates check constraint" in overdrawn.stderr
+    assert example("1").stdout == "checking 67\nsavings 111\nshop 111\nwallet 11\n"
+    assert not prepared_branches(servers)
+
+
+def test_a_transaction_needs_no_key_and_no_write(make_bank, servers):
+    cluster = make_bank(settings={"failure-timeout": "2s"})
+    connection = cluster.connect("n2")
+    for text, commands in [("a", []), ("b", [("GET", "k")]), ("c", [("SET", "k", 1)])]:
+        for name, server in servers.items():
+            branch = begin(connection, name)
+            assert connection.call("ENLIST", name.upper()).decode() == branch
+            server.prepare(name, branch, insert(text))
+            for command in commands:
+                connection.call(*command)
+            assert connection.call("COMMIT") == "OK"
+            assert notes(servers, name)[-1] == text
+    wait_until(lambda: not any(node.number("commit_set") for node in cluster), "empty Commit sets")
+
+
+@BOTH_KINDS
+def test_a_branch_that_only_reads_commits(make_bank, servers, name):
+    connection = make_bank(1).connect()
+    servers[name].prepare(name, begin(connection, name), "SELECT * FROM note")
+    assert connection.call("COMMIT") == "OK"
+    assert not prepared_branches(servers)
+
+
+def test_a_spent_token_stops_a_second_try(make_bank, servers):
+    connection = make_bank().connect()
+    connection.call("BEGIN")
+    connection.call("ONCE", "token")
+    servers["shop"].prepare("shop", connection.call("ENLIST", "shop").decode(), insert("once"))
+    connection.call("COMMIT")
+    connection.call("BEGIN")
+    assert refusal(connection, "ONCE", "token").startswith("DUPLICATE")
+    assert refusal(connection, "ENLIST", "shop").startswith("DUPLICATE")
+    assert notes(servers, "shop") == ["once"]
+
+
+def test_a_misplaced_enlist_is_refused_and_spoils_the_commit(make_bank):
+    connection = make_bank(1).connect()
+    assert "only inside BEGIN" in refusal(connection, "ENLIST", "shop")
+    for opening, name, why in [([], "sho", 'is named "sho"'), (["READONLY"], "shop", "READONLY")]:
+        connection.call("BEGIN", *opening)
+        assert why in refusal(connection, "ENLIST", name)
+        assert why in refusal(connection, "COMMIT")
+
+
+def test_no_partial_rollback_goes_back_past_an_enlist(make_bank):
+    cluster = make_bank(1, start=False)
+    cluster.configure("keyspace tree", {"prefix": "t:", "scheduler": "graph"})
+    cluster.start()
+    clients = [cluster.connect() for _ in range(2)]
+    for client, own in zip(clients, "ab"):
+        for command in ["BEGIN", "SAVEPOINT s", "GET t:r", f"SET t:r:{own} 1", "ENLIST shop"]:
+            client.call(*command.split())
+        assert refusal(client, "ROLLBACK", "TO", "s").startswith("RULE")
+    for client, other in zip(clients, "ba"):
+        client.send("GET", f"t:r:{other}")
+    assert sorted(str(client.read())[:5] for client in clients) == ["None", "RETRY"]
+
+
+@BOTH_KINDS
+def test_a_branch_never_prepared_fails_the_whole_transaction(make_bank, servers, name):
+    connection = make_bank().connect()
+    branch = begin(connection, name)
+    servers["savings"].prepare("savings", connection.call("ENLIST", "savings").decode(),
+                               insert("lost"))
+    connection.call("SET", "k", 1)
+    assert refusal(connection, "COMMIT").startswith(
+        f"UNPREPARED database {name} has no prepared branch {branch}")
+    assert connection.call("GET", "k") is None
+    wait_cleared(servers)
+    assert notes(servers, "savings") == []
+
+
+def test_a_prepare_that_silently_rolled_back_is_noticed(make_bank, servers):
+    connection = make_bank(1).connect()
+    branch = begin(connection, "checking")
+    with closing(servers["checking"].connect("checking")) as database:
+        cursor = database.cursor()
+        cursor.execute("BEGIN")
+        with pytest.raises(psycopg2.DataError):
+            cursor.execute("SELECT 1 / 0")
+        cursor.execute(f"PREPARE TRANSACTION '{branch}'")
+    assert refusal(connection, "COMMIT").startswith("UNPREPARED")
+
+
+def test_a_branch_that_troth_could_not_commit_is_refused_beforehand(make_bank, servers):
+    server = servers["checking"]
+    connection = make_bank(1).connect()
+    branch = begin(connection, "checking")
+    server.prepare("other", branch)
+    assert "no prepared branch" in refusal(connection, "COMMIT")
+    server.roll_back("other", branch)
+
+    branch = begin(connection, "checking")
+    with closing(server.administer("checking")) as stranger:
+        stranger.cursor().execute(f"BEGIN; PREPARE TRANSACTION '{branch}'")
+        assert "another user prepared it" in refusal(connection, "COMMIT")
+        stranger.cursor().execute(f"ROLLBACK PREPARED '{branch}'")
+
+
+@BOTH_KINDS
+def test_the_sweep_takes_a_late_branch_but_no_live_or_foreign_one(make_bank, servers, name):
+    cluster, neighbour, server = make_bank(), make_bank(1), servers[name]
+    mine, theirs = cluster.connect(), neighbour.connect()
+    server.prepare(name, begin(mine, name), insert("live"))  # it pins the low-water mark too
+    server.prepare(name, begin(theirs, name), insert("neighbour"))
+    server.prepare(name, "troth-of-another-kind", insert("foreign"))
+
+    for _ in range(2):
+        wait_for_a_sweep(cluster, servers, name)
+    server.roll_back(name, "troth-of-another-kind")
+    assert (mine.call("COMMIT"), theirs.call("COMMIT")) == ("OK", "OK")
+    assert notes(servers, name) == ["live", "neighbour"]
+
+
+def test_a_closed_connection_rolls_its_branches_back(make_bank, servers):
+    connection = make_bank(1, **{"sweep-every": "1h"}).connect()
+    servers["shop"].prepare("shop", begin(connection, "shop"), insert("dropped"))
+    connection.close()
+    wait_cleared(servers)
+    assert notes(servers, "shop") == []
+
+
+def hold_a_committed_branch(cluster, servers, owner):
+    """Returns the MariaDB connection that keeps it from being finished."""
+    connection = cluster.connect(owner)
+    database = servers["shop"].connect("shop")
+
+    def commit():
+        branch = begin(connection, "shop")
+        for statement in servers["shop"].as_branch(branch, insert("held")):
+            database.cursor().execute(statement)
+        if connection.attempt("COMMIT") == "OK":
+            return True
+        database.cursor().execute(f"XA ROLLBACK '{branch}'")  # the timeout struck too early
+
+    wait_until(commit, "a commit")
+    return database
+
+
+def test_a_mariadb_branch_waits_for_its_connection_to_close(make_bank, servers):
+    cluster = make_bank(1, timeout="500ms")
+    with closing(hold_a_committed_branch(cluster, servers, "n1")):
+        wait_until(lambda: "connection that prepared it is still open" in cluster["n1"].log(),
+                   "the complaint")
+        assert database_status(cluster, "shop")["to_commit"] == 1
+        assert "still open" in status(cluster)
+        assert "Unfinished branches of committed transactions: 1" in status(cluster)
+        assert notes(servers, "shop") == []
+    wait_until(lambda: notes(servers, "shop") == ["held"], "the commit")
+    wait_until(lambda: not database_status(cluster, "shop")["trouble"], "the complaint to go")
+
+
+def test_a_commit_outlasts_checkpoints_an_outage_and_its_owner(make_bank, servers):
+    cluster = make_bank(timeout="500ms",
+                        settings={"checkpoint-every": "4KiB", "failure-timeout": "2s"})
+    with closing(hold_a_committed_branch(cluster, servers, "n2")):
+        connection, key = cluster.connect("n3"), cluster.key_on("n3")
+        wait_until(lambda: connection.call("SET", key, "x" * 4096)
+                   and cluster["n3"].number("checkpoints") >= 2, "checkpoints")
+        cluster.kill()
+        servers["shop"].kill()
+
+    head, *databases = cluster.config.read_text().split("[database ")
+    cluster.config.write_text("[database ".join([head, *reversed(databases)]))
+    cluster.start("n3")
+    assert cluster["n3"].number("unfinished_branches") == 1
+    servers["shop"].start()
+    wait_until(lambda: notes(servers, "shop") == ["held"], "the commit")
+    wait_until(lambda: cluster["n3"].number("unfinished_branches") == 0, "the entry to be done")
+
+
+@BOTH_KINDS
+def test_a_database_that_is_down_at_start_up_holds_up_nothing_else(make_bank, servers, name):
+    cluster = make_bank(1)
+    connection = cluster.connect()
+    servers[name].prepare(name, begin(connection, name), insert("orphan"))
+    cluster.kill()
+    servers[name].kill()
+    cluster.start()
+
+    connection = cluster.connect()
+    begin(connection, name)
+    assert refusal(connection, "COMMIT").startswith(f"NODEDOWN database {name} cannot be used: ")
+    assert database_status(cluster, name)["state"] == "down"
+    servers["savings"].prepare("savings", begin(connection, "savings"), insert("fine"))
+    assert connection.call("COMMIT") == "OK"
+
+    servers[name].start()
+    wait_cleared(servers)
+    assert notes(servers, name) == []
+    assert f"database {name} is back" in cluster["n1"].log()
+
+
+def test_hung_databases_hold_up_neither_another_nor_a_stop(make_bank, servers):
+    cluster = make_bank(1, start=False, timeout="200ms")
+    cluster.configure("database savings", {"timeout": "30s"})
+    cluster.start()
+    connection = cluster.connect()
+    with ExitStack() as stack:
+        for name in "checking", "shop":
+            wait_until(lambda: database_status(cluster, name)["state"] == "up", "a connection")
+            servers[name].pause()
+            stack.callback(servers[name].resume)
+            begin(connection, name)
+            assert f"NODEDOWN database {name} did not answer" in refusal(connection, "COMMIT")
+        servers["savings"].prepare("savings", begin(connection, "savings"), insert("fine"))
+        assert connection.call("COMMIT") == "OK"
+        assert cluster["n1"].terminate() == 0
+
+
+def test_prepared_transactions_that_are_turned_off_are_named(make_bank, servers):
+    with closing(servers["savings"].administer()) as administrator:
+        administrator.cursor().execute("CHECKPOINT")  # or recovery would have to prepare
+    servers["savings"].kill()
+    servers["savings"].start("--max-prepared-transactions=0")
+    try:
+        cluster = make_bank(1)
+        connection = cluster.connect()
+        begin(connection, "savings")
+        for text in refusal(connection, "COMMIT"), cluster["n1"].log(), status(cluster):
+            assert "max_prepared_transactions is 0" in text
+    finally:
+        servers["savings"].kill()
+
+
+@BOTH_KINDS
+def test_a_wrong_password_is_reported_but_never_shown(make_bank, servers, name):
+    cluster = make_bank(1, start=False)
+    url = servers[name].url(name)
+    (cluster.directory / "secret").write_text("hunter2, but wrong\n")
+    cluster.configure(f"database {name}", {
+        "url": f"{servers[name].scheme}://app@{url.partition('@')[2]}", "password-file": "secret"})
+    cluster.start()
+    connection = cluster.connect()
+    begin(connection, name)
+    for text in refusal(connection, "COMMIT"), status(cluster), status(cluster, "--json"):
+        assert "using password: YES" in text or "password authentication failed" in text
+        assert "hunter2" not in text
+
+
+def test_mariadb_needs_no_process_privilege_and_honours_ssl_ca(make_bank, servers):
+    server = servers["shop"]
+    with closing(server.administer()) as administrator:
+        administrator.cursor().execute("CREATE USER modest")
+        administrator.cursor().execute("GRANT SELECT ON shop.* TO modest")
+    cluster = make_bank(1, start=False)
+    url = f"mariadb://modest@127.0.0.1:{server.port}/shop"
+    cluster.configure("database shop", {"url": url})
+    cluster.configure("database sealed", {"url": f"{url}?ssl-ca={cluster.directory}/ca.pem"})
+    cluster.start()
+    connection = cluster.connect()
+    branch = begin(connection, "shop")
+    with closing(server.connect("shop")) as database:
+        for statement in ["SET pseudo_slave_mode = 1", *server.as_branch(branch, insert("a"))]:
+            database.cursor().execute(statement)
+        assert connection.call("COMMIT") == "OK"
+        assert notes(servers, "shop") == ["a"]
+
+    begin(connection, "sealed")
+    assert "SSL" in refusal(connection, "COMMIT")
+
+
+def test_totals_agree_after_random_kills(make_bank, servers):
+    cluster = make_bank(settings={"checkpoint-every": "16KiB"})
+    victims = ["node", "node", "coordinator", "coordinator's node", *servers]
+    random.shuffle(victims)
+    print("the order of the kills:", victims)
+    with BranchTransfers(cluster, servers, clients=4) as load:
+        for victim in victims:
+            load.wait_for_commits(random.randint(3, 8))
+            if victim in servers:
+                servers[victim].kill()
+                servers[victim].start()
+            elif victim == "coordinator":
+                cluster.coordinator_process().kill()
+            else:
+                (random.choice(cluster.nodes) if victim == "node" else cluster.coordinator()).kill()
+            cluster.start()
+        load.wait_for_commits(3)
+    load.audit()
+
+
+def test_the_last_node_clears_every_branch(make_bank, servers):
+    cluster = make_bank()
+    leader = cluster.coordinator()
+    owner = next(node for node in cluster if node is not leader)
+    with BranchTransfers(cluster, servers, clients=4, owners=[owner]) as load:
+        load.wait_for_commits(5)
+        servers["shop"].prepare("shop", begin(cluster.connect(owner.name), "shop"), insert("open"))
+        owner.kill()
+        leader.kill()
+    wait_cleared(servers)
+    cluster.start()
+    load.audit()
+    assert notes(servers, "shop") == []
