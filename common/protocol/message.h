@@ -9,7 +9,7 @@
 #include "common/protocol/view.h"
 
 /* Agreed when a link opens. */
-#define MESSAGE_VERSION 2
+#define MESSAGE_VERSION 1
 
 enum message_type {
     /* Between nodes. */

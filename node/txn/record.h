@@ -5,7 +5,7 @@
 
 #include "common/protocol/message.h"
 
-#define RECORD_VERSION 2
+#define RECORD_VERSION 1
 
 enum record_type {
     RECORD_INCARNATION, /* ids of this incarnation may be in use */
