@@ -1,6 +1,12 @@
 #include "sim/check/loose.h"
 
+#include "common/util/memory.h"
 #include "sim/check/serial.h"
+
+enum {
+    /* For each try. With little real time left, proving that no order exists takes very long. */
+    MOST_STATES = 50000
+};
 
 static bool may_have_wiped(const struct transcript *transcript)
 {
@@ -56,20 +62,45 @@ bool loose_check_own_writes(const struct transcript *transcript, struct problem 
     return true;
 }
 
-/* Real time is what keeps the search small, so it is given up only by degrees. */
+/* False if all were at the start already. A reader adds no order to try, so it goes there at once.
+ */
+static bool move_calls_back(struct transcript *transcript, uint64_t slack, bool only_interactive)
+{
+    bool moved = false;
+    for (size_t i = 0; i < transcript->count; i++) {
+        struct transaction *transaction = transcript->transactions[i];
+        if (!transaction->called || (only_interactive && !transaction->interactive))
+            continue;
+        bool goes_to_start = transaction->called < slack || !transcript_written(transaction);
+        transaction->called = goes_to_start ? 0 : transaction->called - slack;
+        moved = true;
+    }
+    return moved;
+}
+
+static bool check_by_degrees(struct transcript *transcript, bool only_interactive,
+                             struct problem *problem)
+{
+    bool found = false;
+    for (uint64_t slack = 2; !found && move_calls_back(transcript, slack, only_interactive);
+         slack *= 2)
+        found = serial_check_within(transcript, MOST_STATES, problem);
+    return found;
+}
+
+/* Real time is what keeps the search small, so it is given up only by degrees: first for BEGIN,
+ * whose timestamp may be stale, and then for all. */
 bool loose_check_order(struct transcript *transcript, struct problem *problem)
 {
-    for (uint64_t slack = 4; !serial_check(transcript, problem); slack *= 2) {
-        bool moved = false;
-        for (size_t i = 0; i < transcript->count; i++) {
-            uint64_t *called = &transcript->transactions[i]->called;
-            moved |= *called != 0;
-            *called -= *called < slack ? *called : slack;
-        }
-        if (!moved) {
-            struct problem strict = *problem;
-            return problem_set(problem, "%s", strict.text + strlen("strict "));
-        }
-    }
-    return true;
+    uint64_t *calls = memory_alloc(transcript->count * sizeof *calls);
+    for (size_t i = 0; i < transcript->count; i++)
+        calls[i] = transcript->transactions[i]->called;
+    struct problem strict;
+    bool found = serial_check_within(transcript, MOST_STATES, &strict) ||
+                 check_by_degrees(transcript, true, &strict);
+    for (size_t i = 0; i < transcript->count; i++)
+        transcript->transactions[i]->called = calls[i];
+    free(calls);
+    return found || check_by_degrees(transcript, false, &strict) ||
+           problem_set(problem, "%s", strict.text + strlen("strict "));
 }

@@ -21,6 +21,7 @@ struct search {
     struct entry *entries; /* by time of return, so the unsure ones come last */
     size_t count;
     size_t sure_count;
+    size_t most_states;
     struct map dead_ends;
     struct arena arena;
 
@@ -94,7 +95,7 @@ static struct entry rivals_of_first(const struct search *search, const struct st
 static bool visit(struct search *search, const struct state *state)
 {
     uint64_t hash = hash_number(state->placed ^ reference_hash(&state->database));
-    if (map_find(&search->dead_ends, hash) || search->dead_ends.count > MOST_STATES)
+    if (map_find(&search->dead_ends, hash) || search->dead_ends.count > search->most_states)
         return false;
     map_insert(&search->dead_ends, arena_alloc(&search->arena, sizeof(struct map_link)), hash);
     if (state->first >= search->furthest) {
@@ -194,15 +195,21 @@ static void explain(struct search *search, struct problem *problem)
     else
         buffer_printf(&text, "it cannot have ended as it did");
     problem_set(problem, "strict serializability: %s %s: %s",
-                search->dead_ends.count > MOST_STATES ? "the search gave up at"
-                                                      : "no order explains",
+                search->dead_ends.count > search->most_states ? "the search gave up at"
+                                                              : "no order explains",
                 transcript_name(stuck).text, text.data);
     buffer_free(&text);
 }
 
 bool serial_check(const struct transcript *transcript, struct problem *problem)
 {
-    struct search search = {.transcript = transcript};
+    return serial_check_within(transcript, MOST_STATES, problem);
+}
+
+bool serial_check_within(const struct transcript *transcript, size_t most_states,
+                         struct problem *problem)
+{
+    struct search search = {.transcript = transcript, .most_states = most_states};
     gather(&search);
     bool found = extend(&search, (struct state){0});
     if (!found)

@@ -11,3 +11,7 @@
 
 /* False if there is no such order, or if the search for one outgrows its limit. */
 bool serial_check(const struct transcript *transcript, struct problem *problem);
+
+/* The same, with a limit of the caller's. */
+bool serial_check_within(const struct transcript *transcript, size_t most_states,
+                         struct problem *problem);
