@@ -63,7 +63,7 @@ static void say(node_id member, struct message message)
 
 static void say_ok(txn_id txn, txn_id father)
 {
-    say(0, (struct message){MESSAGE_OK, .ok = {txn, 3, {&father, father != 0}}});
+    say(0, (struct message){MESSAGE_OK, .ok = {txn, 3, {&father, father != 0}, {0}}});
 }
 
 static void say_ack(node_id member, uint64_t sequence)
