@@ -6,6 +6,11 @@
 
 #include "common/log/log.h"
 #include "common/protocol/access.h"
+#include "common/protocol/limits.h"
+#include "common/protocol/stream_format.h"
+
+/* The longest stored key is that of a stream's entry: its space, the user's key and a number. */
+#define BASE_KEY_BYTES (1 + LIMIT_KEY_BYTES + STREAM_NUMBER_BYTES)
 
 /* Told of one stored key. Returns whether to go on. */
 typedef bool base_visitor(void *context, struct slice key, struct slice value);

@@ -2,8 +2,6 @@
 
 #include <assert.h>
 
-#include "common/protocol/limits.h"
-
 /* A node's id is a length and then that many big-endian bytes, so no id starts with another. */
 #define ID_BYTES 9
 #define ROOT SLICE("\0")
@@ -12,8 +10,7 @@
  * keys, right after the key that ends with the same chunk. */
 #define CHUNK_BYTES 500
 
-#define KEY_BYTES (LIMIT_KEY_BYTES + 1)
-#define DEPTH ((KEY_BYTES + CHUNK_BYTES - 1) / CHUNK_BYTES)
+#define DEPTH ((BASE_KEY_BYTES + CHUNK_BYTES - 1) / CHUNK_BYTES)
 
 struct entry_key {
     char bytes[ID_BYTES + CHUNK_BYTES + 1];
@@ -68,7 +65,7 @@ struct path {
 /* Makes the branches that are missing if it is given `last_id`. */
 static int find_path(struct lmdb_trie trie, struct slice key, uint64_t *last_id, struct path *path)
 {
-    assert(key.size <= KEY_BYTES);
+    assert(key.size <= BASE_KEY_BYTES);
     make_key(&path->keys[0], ROOT, key);
     for (path->last = 0; key.size > CHUNK_BYTES; path->last++) {
         MDB_val branch = key_val(&path->keys[path->last]);
@@ -92,7 +89,7 @@ static int find_path(struct lmdb_trie trie, struct slice key, uint64_t *last_id,
 int lmdb_trie_get(struct lmdb_trie trie, struct slice key, struct slice *value)
 {
     struct path path;
-    int error = key.size > KEY_BYTES ? MDB_NOTFOUND : find_path(trie, key, NULL, &path);
+    int error = key.size > BASE_KEY_BYTES ? MDB_NOTFOUND : find_path(trie, key, NULL, &path);
     if (error)
         return error;
     MDB_val entry = key_val(&path.keys[path.last]);

@@ -94,6 +94,17 @@ def test_not_even_a_provisional_reply_shows_an_entry_that_may_abort(cluster):
         reader.call("COMMIT")
 
 
+def test_a_stream_with_the_longest_key_outlasts_checkpoints(make_cluster):
+    cluster = make_cluster(1, settings={"checkpoint-every": "4KiB"})
+    client, key = cluster.connect(), "s" * 4096
+    client.call("XADD", key, 1, "n", 1)
+    wait_until(lambda: client.call("SET", "filler", "x" * 4096)
+               and cluster["n1"].number("checkpoints") >= 3, "checkpoints")
+    cluster.kill()
+    cluster.start()
+    assert values(cluster.connect().call("XRANGE", key, "-", "+")) == [1]
+
+
 def test_streams_go_with_troths_own_commands(cluster):
     client = cluster.connect()
     for command in (["BEGIN"], ["XADD", "p:s", 1, "n", 1], ["SAVEPOINT", "a"],
