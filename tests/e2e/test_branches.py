@@ -129,6 +129,27 @@ def test_a_transaction_needs_no_key_and_no_write(make_bank, servers):
     wait_until(lambda: not any(node.number("commit_set") for node in cluster), "empty Commit sets")
 
 
+@pytest.mark.parametrize("scheduler, write", [
+    ("timestamp", "SET s:k 1"), ("multiversion", "SET s:k 1"), ("2pl", "XADD s:k * n 1")])
+def test_a_branch_shares_the_fate_of_stamped_keys_and_streams(make_bank, servers, scheduler, write):
+    cluster = make_bank(2, start=False)
+    cluster.configure("keyspace s", {"prefix": "s:", "scheduler": scheduler, "node": "n2"})
+    cluster.start()
+    connection = cluster.connect("n1")
+    begin(connection, "checking")
+    connection.call(*write.split())
+    assert refusal(connection, "COMMIT").startswith("UNPREPARED")
+    assert connection.call("EXISTS", "s:k") == 0
+
+    for text, command in ("a", write), ("b", "EXISTS s:k"):
+        connection.call("BEGIN")
+        assert connection.call(*command.split())
+        branch = connection.call("ENLIST", "checking").decode()
+        servers["checking"].prepare("checking", branch, insert(text))
+        assert connection.call("COMMIT") == "OK"
+    assert notes(servers, "checking") == ["a", "b"]
+
+
 @BOTH_KINDS
 def test_a_branch_that_only_reads_commits(make_bank, servers, name):
     connection = make_bank(1).connect()
