@@ -260,12 +260,23 @@ static bool check_read(struct ordering *ordering, const struct intent *intent)
            refuse_read(ordering, intent->entrant, slice_quote(timeline_name(timeline)).text);
 }
 
+/* One that has been granted an undecided version, and has yet to read it, gets the version before
+ * if that rolls back. So it counts as a reader of that one too. */
+static struct stamp last_reader_of(const struct moment *moment)
+{
+    struct stamp reader = moment->read;
+    while ((moment = LIST_ITEM(moment->in_timeline.next, struct moment, in_timeline)) &&
+           moment->undecided)
+        reader = stamp_later(reader, moment->read);
+    return reader;
+}
+
 /* The youngest reader that should have seen the write. */
 static struct stamp last_reader(struct ordering *ordering, const struct intent *intent)
 {
     struct stamp reader = intent->timeline->read;
     if (intent->entrant->scheduler == SCHEDULER_MULTIVERSION)
-        reader = timeline_at(intent->timeline, intent->stamp)->read;
+        reader = last_reader_of(timeline_at(intent->timeline, intent->stamp));
     else if (MUTATED(ordering->observer, IGNORE_READ_STAMPS))
         reader = (struct stamp){0};
 
