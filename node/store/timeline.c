@@ -199,7 +199,7 @@ static void commit(struct timelines *timelines, struct moment *moment, bool keep
         timeline->current = moment;
         store_set_aside_below(timelines->store, version);
     }
-    if (!keeps_old)
+    if (!keeps_old || timeline->current->written.time <= timelines->floor)
         drop_moment(timelines, loser);
     else if (loser == moment)
         keep_as_old(timelines, loser, store_read_version(version));

@@ -123,7 +123,8 @@ struct version *timeline_write(struct timelines *timelines, const struct write *
                                struct part *writer, struct stamp stamp, struct list *drafts);
 
 /* These empty `drafts`, and leave the versions to the caller; the first must come just before
- * store_commit. Versions commit in any order. Only with `keeps_old` can the loser still be read. */
+ * store_commit. Versions commit in any order. Only with `keeps_old` can the loser still be read,
+ * and then only if the winner is above the floor. */
 void timeline_commit(struct timelines *timelines, struct list *drafts, bool keeps_old);
 void timeline_roll_back(struct timelines *timelines, struct list *drafts);
 

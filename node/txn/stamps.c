@@ -185,10 +185,11 @@ void stamps_add_to_record(const struct part *part, struct record *record)
     }
 }
 
-/* No reader from before the restart is admitted, so old versions would serve nobody. */
+/* The record does not name its scheduler. If the part stays in doubt, a younger write may commit
+ * over it, and a reader between the two then needs its version. */
 void stamps_begin_replay(struct node *node, struct part *part, const struct part_record *record)
 {
-    part->scheduler = SCHEDULER_TIMESTAMP;
+    part->scheduler = SCHEDULER_MULTIVERSION;
     enrol(node, part, false)->entrant.stamp = (struct stamp){record->finish.stamp, part->txn};
 }
 
