@@ -174,6 +174,8 @@ static struct intent *rival_at(struct timeline *timeline, const struct intent *i
 static struct intent *rival_within(const struct ordering *ordering, const struct intent *span)
 {
     LIST_EACH(entrant, &ordering->entrants, struct entrant, in_entrants) {
+        if (entrant == span->entrant)
+            continue;
         LIST_EACH(intent, &entrant->intents, struct intent, in_entrant) {
             bool clashes = intent->writes || (span->writes && intent->in_readers.list);
             if (clashes && must_yield(span, intent) &&

@@ -110,6 +110,13 @@ def test_a_range_waits_for_an_older_insert_and_counts_past_its_own_deletes(clust
     assert reader.read() == [keys[1].encode(), b"1"]
 
 
+def test_a_transaction_may_have_fifty_thousand_ranges(make):
+    client = make(nodes=1).connect()
+    client.call("SET", "ts:7:x", 1)
+    replies = client.multi(*(["RANGE", f"ts:{number}:"] for number in range(50_000)))
+    assert replies == [[]] * 7 + [[b"ts:7:x", b"1"]] + [[]] * 49_992
+
+
 @both
 def test_rolling_back_to_a_savepoint_frees_those_that_wait(cluster, space):
     client, other = begin(cluster), cluster.connect()
