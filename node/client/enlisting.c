@@ -11,11 +11,19 @@ static void answer_id(struct session *session)
     reply_string(&session->reply, session->interactive.granted);
 }
 
+bool enlisting_admit(struct session *session, enum scheduler_kind scheduler)
+{
+    return !settings_is_stamped(1U << scheduler) ||
+           reply_error(&session->reply, "RULE a transaction with a branch cannot use timestamp or "
+                                        "multiversion keys: the database would order it otherwise");
+}
+
 void enlisting_enlist(struct session *session, struct arguments arguments)
 {
     struct database *database = branch_find_database(session->clients->node, arguments.items[1]);
     if (database && !session->interactive.read_only) {
-        interactive_enlist(session, database, answer_id);
+        if (enlisting_admit(session, session->interactive.choice.scheduler))
+            interactive_enlist(session, database, answer_id);
         return;
     }
     /* To go on would let a COMMIT that is already on its way succeed without the branch. */

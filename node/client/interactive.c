@@ -4,6 +4,7 @@
 
 #include "common/deadlock/cost.h"
 #include "common/protocol/limits.h"
+#include "node/client/enlisting.h"
 #include "node/client/session.h"
 #include "node/command/closure.h"
 #include "node/command/once.h"
@@ -199,6 +200,8 @@ bool interactive_admit(struct session *session, struct access_list accesses)
     struct problem rule;
     if (!choice_extend(&choice, session->clients->settings, accesses, &rule))
         return reply_error(&session->reply, "RULE %s", rule.text);
+    if (session->interactive.enlistments && !enlisting_admit(session, choice.scheduler))
+        return false;
     if (choice.scheduler == SCHEDULER_GRAPH && !descent_admit(session, accesses))
         return false;
     session->interactive.choice = choice;

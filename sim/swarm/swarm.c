@@ -443,8 +443,9 @@ bool swarm_run(const struct run_options *options, struct tally *tally, struct pr
                 settings->arbiter == ARBITER_PEERS ? "no arbiter" : "an arbiter",
                 settings->ok_rule == OK_RULE_PAPER ? "paper" : "pipelined",
                 config_deadlock_name(settings->deadlock), settings->failure_timeout / MILLISECOND);
-    application_add_databases(world, &world->random);
     enum scheduler_kind scheduler = draw_scheduler(options);
+    if (!settings_is_stamped(1U << scheduler))
+        application_add_databases(world, &world->random);
     workload_init(&swarm.workload, world, scheduler);
     if (scheduler == SCHEDULER_2PL && hash_number(options->seed) % 100 < MAIL_PERCENT)
         mail_init(&swarm.mail, world);

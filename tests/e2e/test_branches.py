@@ -1,5 +1,6 @@
 """Branches in real PostgreSQL and MariaDB servers. The tests share the servers."""
 
+import itertools
 import json
 import random
 import subprocess
@@ -129,12 +130,22 @@ def test_a_transaction_needs_no_key_and_no_write(make_bank, servers):
     wait_until(lambda: not any(node.number("commit_set") for node in cluster), "empty Commit sets")
 
 
-@pytest.mark.parametrize("scheduler, write", [
-    ("timestamp", "SET s:k 1"), ("multiversion", "SET s:k 1"), ("2pl", "XADD s:k * n 1")])
-def test_a_branch_shares_the_fate_of_stamped_keys_and_streams(make_bank, servers, scheduler, write):
-    cluster = make_bank(2, start=False)
-    cluster.configure("keyspace s", {"prefix": "s:", "scheduler": scheduler, "node": "n2"})
+@pytest.mark.parametrize("scheduler", ["timestamp", "multiversion"])
+def test_a_branch_does_not_mix_with_stamped_keys(make_bank, scheduler):
+    cluster = make_bank(1, start=False)
+    cluster.configure("keyspace s", {"prefix": "s:", "scheduler": scheduler})
     cluster.start()
+    connection = cluster.connect()
+    for first, second in itertools.permutations([("ENLIST", "checking"), ("SET", "s:k", 1)]):
+        connection.call("BEGIN")
+        connection.call(*first)
+        assert connection.attempt(*second).word == "RULE"
+        assert connection.call("ROLLBACK") == "OK"
+
+
+def test_a_branch_shares_the_fate_of_a_stream_entry(make_bank, servers):
+    write = "XADD s:k * n 1"
+    cluster = make_bank(2)
     connection = cluster.connect("n1")
     begin(connection, "checking")
     connection.call(*write.split())
