@@ -195,7 +195,7 @@ static void explain(struct search *search, struct problem *problem)
     else
         buffer_printf(&text, "it cannot have ended as it did");
     problem_set(problem, "strict serializability: %s %s: %s",
-                search->dead_ends.count > search->most_states ? "the search gave up at"
+                search->dead_ends.count > search->most_states ? SERIAL_GAVE_UP " at"
                                                               : "no order explains",
                 transcript_name(stuck).text, text.data);
     buffer_free(&text);

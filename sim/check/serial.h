@@ -9,6 +9,9 @@
 #include "common/util/problem.h"
 #include "sim/check/transcript.h"
 
+/* In the message of a search that proved nothing. */
+#define SERIAL_GAVE_UP "the search gave up"
+
 /* False if there is no such order, or if the search for one outgrows its limit. */
 bool serial_check(const struct transcript *transcript, struct problem *problem);
 

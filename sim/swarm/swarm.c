@@ -432,6 +432,12 @@ static bool judge(struct transcript *transcript, bool stamped, struct problem *p
     return serial_check(transcript, problem);
 }
 
+/* A search that gave up neither clears the product nor convicts a mutant. */
+static bool counts(const struct run_options *options, const struct problem *problem)
+{
+    return options->mutant == MUTANT_NONE || !strstr(problem->text, SERIAL_GAVE_UP);
+}
+
 bool swarm_run(const struct run_options *options, struct tally *tally, struct problem *failure)
 {
     struct swarm swarm = {.world = draw_world(options)};
@@ -454,7 +460,7 @@ bool swarm_run(const struct run_options *options, struct tally *tally, struct pr
     struct problem problem;
     if (storm(&swarm) && calm(&swarm) && deliver_mail(&swarm) && reunion(&swarm) &&
         contest(&swarm) && audit(&swarm) &&
-        !judge(transcript, settings_has_stamps(settings), &problem))
+        !judge(transcript, settings_has_stamps(settings), &problem) && counts(options, &problem))
         world_fail(world, "%s", problem.text);
 
     workload_free(&swarm.workload);
