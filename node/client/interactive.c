@@ -294,6 +294,7 @@ void interactive_begin(struct session *session, struct arguments arguments)
     interactive->workspace.hash_key = &session->clients->hash_key;
     session->txn = owner_begin(session->clients->node, interactive->age, on_answer, session);
     interactive->restarts = interactive->age ? interactive->restarts : 0;
+    owner_note_restarts(session->txn, interactive->restarts);
     if (interactive->read_only)
         owner_read_only(session->txn, session->written_at);
     interactive->age = 0;

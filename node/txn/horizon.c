@@ -6,8 +6,10 @@ enum {
     /* In one failure-timeout. */
     FIRST_PATIENCES = 50,
     ASKS = 200,
+    FIRST_PAUSES = 4000,
 
     MOST_DOUBLINGS = 20,
+    MOST_PAUSE_DOUBLINGS = 9,
 };
 
 static node_set peers_in_reach(const struct node *node)
@@ -119,10 +121,29 @@ static void place_writer(struct node *node, struct txn *txn)
     list_insert(writers, next, &txn->dating.in_writers);
 }
 
+/* Transactions that read and then write can refuse each other for ever, each coming back as the
+ * youngest reader. Pauses of uneven and growing length let one of them through. */
+static bool has_backed_off(struct node *node, struct txn *txn)
+{
+    struct dating *dating = &txn->dating;
+    if (dating->tries < 2 || dating->read_only)
+        return true;
+    if (!dating->resumes_at) {
+        uint64_t doublings =
+            dating->tries < MOST_PAUSE_DOUBLINGS ? dating->tries : MOST_PAUSE_DOUBLINGS;
+        micros longest = (node->settings->failure_timeout << doublings) / FIRST_PAUSES;
+        dating->resumes_at = node->now.steady + 1 + hash_number(txn->age + dating->tries) % longest;
+    }
+    dating->stamp = stamps_next(node);
+    return node_is_due(node, dating->resumes_at);
+}
+
 static bool fix_stamp(struct node *node, struct txn *txn)
 {
     struct dating *dating = &txn->dating;
     bool multiversion = txn->terms.scheduler == SCHEDULER_MULTIVERSION;
+    if (!dating->used && !has_backed_off(node, txn))
+        return false;
     if (!dating->stamp)
         dating->stamp = stamps_next(node);
     if (!dating->used && multiversion) {
@@ -155,7 +176,7 @@ static micros patience_of(const struct node *node, const struct txn *txn)
     micros timeout = node->settings->failure_timeout;
     if (txn_is_interactive(txn))
         return has_locks ? timeout : 0;
-    unsigned doublings = txn->dating.tries < MOST_DOUBLINGS ? txn->dating.tries : MOST_DOUBLINGS;
+    uint64_t doublings = txn->dating.tries < MOST_DOUBLINGS ? txn->dating.tries : MOST_DOUBLINGS;
     return has_locks || txn_is_across(txn) ? timeout / FIRST_PATIENCES << doublings : 0;
 }
 

@@ -30,7 +30,8 @@ struct dating {
     uint64_t must_see; /* the time of its client's last write */
     uint64_t final;    /* as its participants report it */
     bool has_token;
-    unsigned tries;
+    uint64_t tries; /* before this one */
+    micros resumes_at;
     struct list_link in_writers;
 };
 

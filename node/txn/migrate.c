@@ -92,6 +92,11 @@ struct txn *owner_begin(struct node *node, uint64_t age, txn_listener *listener,
     return txn;
 }
 
+void owner_note_restarts(struct txn *txn, uint64_t restarts)
+{
+    txn->dating.tries = restarts;
+}
+
 void owner_read_only(struct txn *txn, uint64_t must_see)
 {
     txn->dating.read_only = true;

@@ -37,6 +37,9 @@ struct txn *owner_begin(struct node *node, uint64_t age, txn_listener *listener,
  */
 void owner_read_only(struct txn *txn, uint64_t must_see);
 
+/* Before its first request: how often in a row it has been told RETRY. */
+void owner_note_restarts(struct txn *txn, uint64_t restarts);
+
 uint64_t owner_age(const struct txn *txn);
 
 struct visit_request {
