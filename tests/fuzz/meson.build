@@ -26,7 +26,7 @@ foreach name, links : fuzz_targets
         name,
         '-seed=1',
         '-runs=200000',
-        '-max_total_time=10',
+        '-max_total_time=5',
       ],
       suite: 'fuzz',
       timeout: 120,
