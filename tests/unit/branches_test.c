@@ -90,6 +90,7 @@ Test(branches, the_longest_id_fits_xa_and_reads_back)
     cr_assert_str_eq(made.text, "troth-0000000000000007-ffffffffffffffff-abcdefghijklmnopqrstuvwx");
     struct branch_id read;
     txn_id txn = 0;
+    cr_assert_not(branch_id_parse(slice_of(branch_id_make(0, 1, "a").text), 0, &read, &txn));
     cr_assert(branch_id_parse(slice_of(made.text), 7, &read, &txn));
     cr_assert_eq(txn, UINT64_MAX);
     cr_assert_str_eq(read.text, made.text);
