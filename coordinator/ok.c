@@ -98,8 +98,7 @@ void ok_receive(struct coordinator *coordinator, const struct ok *message)
 void ok_resume(struct coordinator *coordinator)
 {
     struct list queue = {0};
-    while (coordinator->oks.first)
-        list_move(&queue, coordinator->oks.first);
+    list_move_all(&queue, &coordinator->oks);
     consider(coordinator, &queue);
 }
 

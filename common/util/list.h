@@ -52,6 +52,13 @@ static inline void list_move(struct list *list, struct list_link *link)
     list_append(list, link);
 }
 
+/* Puts the links of `from` last in `list`, in their order. */
+static inline void list_move_all(struct list *list, struct list *from)
+{
+    while (from->first)
+        list_move(list, from->first);
+}
+
 /* Removes and returns the first link, or NULL. */
 static inline struct list_link *list_pop(struct list *list)
 {

@@ -186,17 +186,11 @@ static void advance(struct node *node, struct part *part)
                     &part->in_queue);
 }
 
-static void requeue(struct list *from, struct list *to)
-{
-    while (from->first)
-        list_move(to, from->first);
-}
-
 bool visit_run(struct node *node)
 {
     struct parts *parts = &node->parts;
     size_t were_parked = parts->parked.count;
-    requeue(&parts->parked, &parts->runnable);
+    list_move_all(&parts->runnable, &parts->parked);
 
     size_t tried = 0;
     for (struct part *part; (part = LIST_ITEM(list_pop(&parts->runnable), struct part, in_queue));
@@ -207,7 +201,7 @@ bool visit_run(struct node *node)
 
 void visit_resume_surveys(struct node *node)
 {
-    requeue(&node->parts.surveying, &node->parts.runnable);
+    list_move_all(&node->parts.runnable, &node->parts.surveying);
 }
 
 bool visit_has_work(const struct node *node)

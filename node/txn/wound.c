@@ -8,8 +8,7 @@
  * active parts moves each back from a list of its own. Readers have no children. */
 static void start_walk(struct node *node, struct list *unseen)
 {
-    while (node->parts.all.first)
-        list_move(unseen, node->parts.all.first);
+    list_move_all(unseen, &node->parts.all);
 }
 
 static struct part *next_part(struct node *node, struct list *unseen)
