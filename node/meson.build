@@ -82,7 +82,6 @@ node_core_sources = files(
   'txn/ok.c',
   'txn/part.c',
   'txn/read.c',
-  'txn/record.c',
   'txn/recovery.c',
   'txn/stamps.c',
   'txn/txn.c',

@@ -2,8 +2,8 @@
  * then made stable (Silberschatz, section 3.5.1), and its owner is told. */
 #pragma once
 
+#include "common/protocol/record.h"
 #include "node/txn/part.h"
-#include "node/txn/record.h"
 
 /* How a transaction that visited `route`, must finish. */
 enum finish_mode finish_mode_of(bool writes, node_set route);

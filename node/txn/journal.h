@@ -2,8 +2,8 @@
 #pragma once
 
 #include "common/log/log.h"
+#include "common/protocol/record.h"
 #include "common/util/clock.h"
-#include "node/txn/record.h"
 
 struct node;
 

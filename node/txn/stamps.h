@@ -3,8 +3,8 @@
  * theirs has no `stamped`, and goes straight to the store. */
 #pragma once
 
+#include "common/protocol/record.h"
 #include "node/schedule/ordering.h"
-#include "node/txn/record.h"
 
 struct node;
 struct part;

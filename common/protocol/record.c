@@ -1,4 +1,4 @@
-#include "node/txn/record.h"
+#include "common/protocol/record.h"
 
 #include <inttypes.h>
 
