@@ -14,6 +14,8 @@
 #include "common/config/text_file.h"
 #include "common/util/memory.h"
 
+#define PASSWORD_FILE "password"
+
 enum {
     PEER_PORT_OFFSET = 100
 };
@@ -99,11 +101,28 @@ static bool write_cluster_section(const struct init_plan *plan, struct buffer *t
     return true;
 }
 
-static bool compose(const struct init_plan *plan, struct buffer *text, struct problem *problem)
+/* A name may mean something else on each host, so none but "localhost" is looked up. */
+static bool needs_password(const struct hosts *hosts)
+{
+    for (unsigned i = 0; i < hosts->count; i++) {
+        const struct address *address = &hosts->items[i];
+        bool same_everywhere =
+            address_is_number(address) || strcmp(address->host, "localhost") == 0;
+        if (!same_everywhere || !address_is_loopback(address))
+            return true;
+    }
+    return false;
+}
+
+static bool compose(const struct init_plan *plan, struct buffer *text, bool *with_password,
+                    struct problem *problem)
 {
     struct hosts hosts;
     if (!write_cluster_section(plan, text, problem) || !list_hosts(plan, &hosts, problem))
         return false;
+    *with_password = needs_password(&hosts);
+    if (*with_password)
+        buffer_printf(text, "password-file = " PASSWORD_FILE "\n");
     for (unsigned i = 0; i < hosts.count; i++) {
         struct address *address = &hosts.items[i];
         address->port = (uint16_t)((plan->port ? plan->port : INIT_DEFAULT_PORT) + i);
@@ -156,33 +175,52 @@ static bool write_new_file(const char *path, struct slice text, struct problem *
     return ok;
 }
 
-static bool write_files(const char *directory, struct slice text, struct problem *problem)
+static bool write_files(const char *directory, struct slice text, bool with_password,
+                        struct problem *problem)
 {
-    struct buffer config = {0};
-    struct buffer key = {0};
-    buffer_printf(&config, "%s/" CONFIG_FILE, directory);
-    buffer_printf(&key, "%s/" CLUSTER_KEY_FILE, directory);
+    /* The configuration comes last, so that it is never there without its secrets. */
+    const char *names[] = {PASSWORD_FILE, CLUSTER_KEY_FILE, CONFIG_FILE};
+    const size_t first = with_password ? 0 : 1;
+    const size_t config = COUNT_OF(names) - 1;
+    struct buffer paths[COUNT_OF(names)] = {0};
 
-    bool ok = is_absent(config.data, problem) && is_absent(key.data, problem) &&
-              make_folders(config.data, problem) && cluster_key_generate(key.data, problem);
-    if (ok && !write_new_file(config.data, text, problem)) {
-        unlink(key.data);
-        ok = false;
+    bool ok = true;
+    for (size_t i = config + 1; i-- > first;) {
+        buffer_printf(&paths[i], "%s/%s", directory, names[i]);
+        ok = ok && is_absent(paths[i].data, problem);
     }
-    buffer_free(&config);
-    buffer_free(&key);
+    ok = ok && make_folders(paths[config].data, problem);
+    size_t next = first;
+    while (ok && next < config && (ok = secret_file_generate(paths[next].data, problem)))
+        next++;
+    ok = ok && write_new_file(paths[config].data, text, problem);
+
+    for (size_t i = first; i <= config; i++) {
+        if (!ok && i < next)
+            unlink(paths[i].data);
+        buffer_free(&paths[i]);
+    }
     return ok;
+}
+
+static enum command_status create(const char *directory, const struct init_plan *plan,
+                                  bool *with_password, struct problem *problem)
+{
+    struct buffer text = {0};
+    enum command_status status = COMMAND_MISUSED;
+    if (compose(plan, &text, with_password, problem))
+        status = write_files(directory, buffer_slice(&text), *with_password, problem)
+                     ? COMMAND_OK
+                     : COMMAND_FAILED;
+    buffer_free(&text);
+    return status;
 }
 
 enum command_status init_create(const char *directory, const struct init_plan *plan,
                                 struct problem *problem)
 {
-    struct buffer text = {0};
-    enum command_status status = COMMAND_MISUSED;
-    if (compose(plan, &text, problem))
-        status = write_files(directory, buffer_slice(&text), problem) ? COMMAND_OK : COMMAND_FAILED;
-    buffer_free(&text);
-    return status;
+    bool with_password;
+    return create(directory, plan, &with_password, problem);
 }
 
 static enum command_status run(int argc, char **argv)
@@ -201,15 +239,20 @@ static enum command_status run(int argc, char **argv)
     const char *directory = options_parse(&init_command, entries, COUNT_OF(entries), argc, argv);
 
     struct problem problem;
-    enum command_status status = init_create(directory, &plan, &problem);
+    bool with_password = false;
+    enum command_status status = create(directory, &plan, &with_password, &problem);
     if (status != COMMAND_OK)
         return command_fail(&init_command, status, "%s", problem.text);
 
     struct buffer word = {0};
     command_quote(directory, &word);
     printf("Wrote " CONFIG_FILE " and the secret " CLUSTER_KEY_FILE " in %s.\n", word.data);
+    if (with_password)
+        printf("Other hosts can reach these nodes, so clients need the random password in "
+               "%s/" PASSWORD_FILE ".\n",
+               word.data);
     if (plan.hosts)
-        puts("Copy both to every host, and there run: troth-node --config FILE --name NODE");
+        puts("Copy the folder to every host, and there run: troth-node --config FILE --name NODE");
     else
         printf("To run every node: troth dev --dir %s\n", word.data);
     buffer_free(&word);
@@ -221,6 +264,7 @@ const struct command init_command = {
     .operand = "DIR",
     .summary = "Write a new cluster's configuration and secret key",
     .description =
-        "Writes DIR/" CONFIG_FILE " and the secret DIR/" CLUSTER_KEY_FILE ". Never overwrites.",
+        "Writes DIR/" CONFIG_FILE " and the secret DIR/" CLUSTER_KEY_FILE ". Never overwrites.\n"
+        "If --hosts go beyond loopback, it also writes a random password to DIR/" PASSWORD_FILE ".",
     .run = run,
 };

@@ -1,4 +1,4 @@
-/* A new cluster's folder: troth.conf and cluster.key. */
+/* A new cluster's folder: troth.conf, cluster.key and, for hosts beyond loopback, a password. */
 #pragma once
 
 #include <stdint.h>
@@ -21,7 +21,7 @@ struct init_plan {
     const char *hosts; /* one for each node, with commas */
 };
 
-/* Makes the folder if need be, and writes both files or neither. Never overwrites. */
+/* Makes the folder if need be, and writes all the files or none. Never overwrites. */
 enum command_status init_create(const char *directory, const struct init_plan *plan,
                                 struct problem *problem);
 

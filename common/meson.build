@@ -61,6 +61,7 @@ config = declare_dependency(
       'config/guards.c',
       'config/ini_file.c',
       'config/quantity.c',
+      'config/secret_file.c',
       'config/text_file.c',
     ),
     dependencies: [common, inih],

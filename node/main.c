@@ -58,7 +58,8 @@ static int run(const char *path, const char *name, struct shell_options options)
         (quantity_node(slice_of(name), &options.self) && options.self < count) ||
         problem_set(&problem, "%s has no node %s, only %s", path, slice_quote(slice_of(name)).text,
                     node_set_name(node_set_all(count)).text);
-    ok = ok && cluster_key_load(&options.key, config.key_file, &problem);
+    ok = ok && cluster_key_load(&options.key, config.key_file, &problem) &&
+         config_check_listener(&config, "client", &config.nodes[options.self].client, &problem);
     int status = ok ? shell_run(&options) : complain(problem.text);
     config_free(&config);
     return status;

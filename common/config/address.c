@@ -1,6 +1,8 @@
 #include "common/config/address.h"
 
+#include <arpa/inet.h>
 #include <ctype.h>
+#include <netdb.h>
 #include <stdio.h>
 
 #include "common/config/quantity.h"
@@ -39,6 +41,38 @@ bool address_parse(struct address *address, struct slice text, struct problem *p
 bool address_equal(const struct address *a, const struct address *b)
 {
     return a->port == b->port && strcmp(a->host, b->host) == 0;
+}
+
+bool address_is_number(const struct address *address)
+{
+    struct addrinfo *found = NULL;
+    if (getaddrinfo(address->host, NULL, &(struct addrinfo){.ai_flags = AI_NUMERICHOST}, &found))
+        return false;
+    freeaddrinfo(found);
+    return true;
+}
+
+static bool is_loopback(const struct addrinfo *number)
+{
+    if (number->ai_family == AF_INET) {
+        const struct sockaddr_in *v4 = (const struct sockaddr_in *)number->ai_addr;
+        return ntohl(v4->sin_addr.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+    }
+    const struct in6_addr *v6 = &((const struct sockaddr_in6 *)number->ai_addr)->sin6_addr;
+    return IN6_IS_ADDR_LOOPBACK(v6) ||
+           (IN6_IS_ADDR_V4MAPPED(v6) && v6->s6_addr[12] == IN_LOOPBACKNET);
+}
+
+bool address_is_loopback(const struct address *address)
+{
+    struct addrinfo *found = NULL;
+    if (getaddrinfo(address->host, NULL, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found))
+        return false;
+    bool loopback = true;
+    for (const struct addrinfo *each = found; each; each = each->ai_next)
+        loopback = loopback && is_loopback(each);
+    freeaddrinfo(found);
+    return loopback;
 }
 
 struct address_name address_name(const struct address *address)

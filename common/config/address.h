@@ -18,6 +18,13 @@ bool address_parse(struct address *address, struct slice text, struct problem *p
 
 bool address_equal(const struct address *a, const struct address *b);
 
+/* Whether the host is an IPv4 or IPv6 number rather than a name. */
+bool address_is_number(const struct address *address);
+
+/* Whether a listener here could be reached from this machine alone: every number that the host
+ * stands for is a loopback one. Blocks while it looks a name up, and is false if that fails. */
+bool address_is_loopback(const struct address *address);
+
 struct address_name {
     char text[ADDRESS_HOST_BYTES + sizeof "[]:65535"];
 };

@@ -1,15 +1,12 @@
 /* The secret that a cluster's links are sealed with: a file of 64 hexadecimal digits. */
 #pragma once
 
-#include "common/util/problem.h"
+#include "common/config/secret_file.h"
 
 #define CLUSTER_KEY_FILE "cluster.key"
 
 struct cluster_key {
-    unsigned char bytes[32];
+    unsigned char bytes[SECRET_FILE_RANDOM_BYTES];
 };
 
 bool cluster_key_load(struct cluster_key *key, const char *path, struct problem *problem);
-
-/* Writes a new random key that only its owner may read. Fails if `path` exists. */
-bool cluster_key_generate(const char *path, struct problem *problem);

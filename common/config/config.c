@@ -430,3 +430,13 @@ struct address config_client_address(const struct config *config, node_id node)
     address.port = client->port;
     return address;
 }
+
+bool config_check_listener(const struct config *config, const char *key,
+                           const struct address *address, struct problem *problem)
+{
+    return config->password_file || address_is_loopback(address) ||
+           problem_set(problem,
+                       "%s = %s is not a loopback address, and there is no password to keep other "
+                       "hosts out; set password-file in [cluster], or listen on 127.0.0.1",
+                       key, address_name(address).text);
+}

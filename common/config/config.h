@@ -70,3 +70,8 @@ const char *config_deadlock_name(enum deadlock_policy policy);
 
 /* Where clients reach a node. If it listens on every interface, that is its peer address's host. */
 struct address config_client_address(const struct config *config, node_id node);
+
+/* Refuses a listener beyond loopback in a cluster that has no password. `key` is the one that gave
+ * the address. Blocks while it looks a name up. */
+bool config_check_listener(const struct config *config, const char *key,
+                           const struct address *address, struct problem *problem);

@@ -110,6 +110,15 @@ class TestInit:
             "node n2": {"client": "[::1]:9001", "peer": "[::1]:9101"},
         }
 
+    @pytest.mark.parametrize("hosts", ["127.0.0.1,192.0.2.1", "a.example"])
+    def test_hosts_beyond_loopback_get_a_private_random_password(self, tmp_path, hosts):
+        result = troth("init", tmp_path, "--hosts", hosts, "--arbiter", "peers")
+        password = tmp_path / read_config(tmp_path)["cluster"]["password-file"]
+        assert result.returncode == 0 and str(password) in result.stdout
+        assert stat.S_IMODE(password.stat().st_mode) == 0o600
+        assert re.fullmatch(r"[0-9a-f]{64}\n", password.read_text())
+        assert password.read_text() != (tmp_path / "cluster.key").read_text()
+
     def test_two_clusters_share_neither_a_key_nor_an_etcd_prefix(self, tmp_path):
         urls = "http://127.0.0.1:1,http://127.0.0.1:2"
         a, b = tmp_path / "a", tmp_path / "b"

@@ -193,10 +193,10 @@ Test(files, a_key_is_private_and_never_overwritten)
     struct cluster_key first;
     struct cluster_key second;
     struct stat status;
-    cr_assert(cluster_key_generate(CLUSTER_KEY_FILE, &problem));
+    cr_assert(secret_file_generate(CLUSTER_KEY_FILE, &problem));
     cr_assert(stat(CLUSTER_KEY_FILE, &status) == 0 && (status.st_mode & 0777) == 0600);
     cr_assert(cluster_key_load(&first, CLUSTER_KEY_FILE, &problem));
-    cr_assert_not(cluster_key_generate(CLUSTER_KEY_FILE, &problem));
+    cr_assert_not(secret_file_generate(CLUSTER_KEY_FILE, &problem));
     cr_assert(cluster_key_load(&second, CLUSTER_KEY_FILE, &problem));
     cr_assert_arr_eq(first.bytes, second.bytes, sizeof first.bytes);
 

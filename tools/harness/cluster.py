@@ -158,6 +158,9 @@ class Cluster:
                 (self.directory / "password").write_text(password + "\n")
                 self.configure("cluster", {"password-file": "password"})
             sections = self._read_config()
+            if "password-file" in sections["cluster"] and password is None:
+                file = self.directory / sections["cluster"]["password-file"]
+                self.password = file.read_text().strip()
             self.nodes = [Node(self, f"n{i}", sections[f"node n{i}"]["client"])
                           for i in range(1, nodes + 1)]
             self._cleanup = stack.pop_all()
