@@ -30,7 +30,7 @@ subdir('sim')
 executable(
   'troth-node',
   node_shell_sources,
-  dependencies: [node_core, storage, arbiters, drivers, net, dependency('threads')],
+  dependencies: [node_core, storage, arbiters, drivers, http, net, dependency('threads')],
   install: true,
 )
 executable(

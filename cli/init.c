@@ -17,7 +17,8 @@
 #define PASSWORD_FILE "password"
 
 enum {
-    PEER_PORT_OFFSET = 100
+    PEER_PORT_OFFSET = 100,
+    HTTP_PORT_OFFSET = 200,
 };
 
 struct hosts {
@@ -127,8 +128,10 @@ static bool compose(const struct init_plan *plan, struct buffer *text, bool *wit
         struct address *address = &hosts.items[i];
         address->port = (uint16_t)((plan->port ? plan->port : INIT_DEFAULT_PORT) + i);
         buffer_printf(text, "\n[node n%u]\nclient = %s\n", i + 1, address_name(address).text);
+        struct address http = {"127.0.0.1", address->port + HTTP_PORT_OFFSET};
         address->port += PEER_PORT_OFFSET;
-        buffer_printf(text, "peer = %s\n", address_name(address).text);
+        buffer_printf(text, "peer = %s\nhttp = %s\n", address_name(address).text,
+                      address_name(&http).text);
     }
 
     /* What a node would refuse is never written. */
@@ -228,7 +231,7 @@ static enum command_status run(int argc, char **argv)
     struct init_plan plan = {0};
     const struct options_entry entries[] = {
         {"nodes", "N", "how many nodes (3)", .number = &plan.nodes, 1, MAX_NODES},
-        {"port", "P", "node i takes clients on P+i-1, peers on P+100+i-1 (7400)",
+        {"port", "P", "n1 takes clients on P, peers on P+100, HTTP on P+200 (7400)",
          .number = &plan.port, 1, INIT_HIGHEST_PORT},
         {"arbiter", "file|etcd|peers", "who settles a change of view (file)",
          .text = &plan.arbiter},

@@ -47,6 +47,7 @@ node_core_sources = files(
   'member/peers.c',
   'member/suspicion.c',
   'member/takeover.c',
+  'monitor/readiness.c',
   'node.c',
   'outbox.c',
   'schedule/choice.c',
@@ -119,6 +120,17 @@ drivers = declare_dependency(
     dependencies: driver_needs,
   ),
   dependencies: driver_needs,
+)
+
+# The HTTP port, for troth-node alone.
+http_needs = [net, node_core, dependency('libmicrohttpd')]
+http = declare_dependency(
+  link_with: static_library(
+    'http',
+    files('http/http_port.c', 'http/routes.c'),
+    dependencies: http_needs,
+  ),
+  dependencies: http_needs,
 )
 
 node_shell_sources = files(

@@ -223,6 +223,10 @@ static bool check_nodes(const struct reader *reader, struct problem *problem)
         if (address_equal(&node->client, &node->peer))
             return problem_set(problem, "%s:%u: [node n%u] has one address for client and peer",
                                reader->path, line, i + 1);
+        if (address_equal(&node->http, &node->client) || address_equal(&node->http, &node->peer))
+            return problem_set(problem, "%s:%u: [node n%u] has one address for http and %s",
+                               reader->path, line, i + 1,
+                               address_equal(&node->http, &node->peer) ? "peer" : "client");
     }
     return true;
 }

@@ -11,6 +11,7 @@
 struct config_node {
     struct address client;
     struct address peer;
+    struct address http; /* with a port of 0 if there is no such listener */
     const char *data_dir;
 };
 

@@ -230,6 +230,12 @@ static bool read_client(const struct config_target *target, struct slice value,
     return address_parse(&target->node->client, value, problem);
 }
 
+static bool read_http(const struct config_target *target, struct slice value,
+                      struct problem *problem)
+{
+    return address_parse(&target->node->http, value, problem);
+}
+
 static bool read_peer(const struct config_target *target, struct slice value,
                       struct problem *problem)
 {
@@ -400,6 +406,7 @@ static const struct config_key keys[] = {
     {CONFIG_CLUSTER, "password-file", read_password_file},
 
     {CONFIG_NODE, "client", read_client},
+    {CONFIG_NODE, "http", read_http},
     {CONFIG_NODE, "peer", read_peer},
 
     {CONFIG_DATABASE, "password-file", read_database_password_file},

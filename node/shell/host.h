@@ -2,6 +2,7 @@
  * shell that carries it out. */
 #pragma once
 
+#include "node/http/http_port.h"
 #include "node/shell/arbiter_calls.h"
 #include "node/shell/children.h"
 #include "node/shell/client_port.h"
@@ -15,6 +16,7 @@ struct host {
     struct arbiter_calls arbiter_calls;
     struct peer_port peer_port;
     struct client_port client_port;
+    struct http_port http_port;
     struct children children;
     struct sink_posts sink_posts;
     struct errands errands;

@@ -67,7 +67,7 @@ static bool recover(struct shell *shell, struct problem *problem)
     return storage_recover(storage, shell->node, problem);
 }
 
-/* Opens all three whatever happens, so that close_ports has one case. */
+/* Opens them all whatever happens, so that close_ports has one case. */
 static bool open_ports(struct shell *shell, struct problem *problem)
 {
     const struct config *config = shell->options->config;
@@ -77,11 +77,14 @@ static bool open_ports(struct shell *shell, struct problem *problem)
     bool ok = children_open(&host->children, loop, shell->node, config, &shell->identity, problem);
     ok &= peer_port_open(&host->peer_port, loop, shell->node, config, &shell->identity, problem);
     ok &= client_port_open(&host->client_port, loop, shell->node, address, problem);
+    ok &= http_port_open(&host->http_port, loop, shell->node, &config->nodes[shell->options->self],
+                         problem);
     return ok;
 }
 
 static void close_ports(struct host *host)
 {
+    http_port_close(&host->http_port);
     client_port_close(&host->client_port);
     children_close(&host->children, PATIENCE);
     peer_port_close(&host->peer_port);

@@ -96,9 +96,12 @@ class TestInit:
         assert troth("init", directory).returncode == 0
         assert read_config(directory) == {
             "cluster": {"arbiter": "file"},
-            "node n1": {"client": "127.0.0.1:7400", "peer": "127.0.0.1:7500"},
-            "node n2": {"client": "127.0.0.1:7401", "peer": "127.0.0.1:7501"},
-            "node n3": {"client": "127.0.0.1:7402", "peer": "127.0.0.1:7502"},
+            "node n1": {"client": "127.0.0.1:7400", "peer": "127.0.0.1:7500",
+                        "http": "127.0.0.1:7600"},
+            "node n2": {"client": "127.0.0.1:7401", "peer": "127.0.0.1:7501",
+                        "http": "127.0.0.1:7601"},
+            "node n3": {"client": "127.0.0.1:7402", "peer": "127.0.0.1:7502",
+                        "http": "127.0.0.1:7602"},
         }
         assert stat.S_IMODE((directory / "cluster.key").stat().st_mode) == 0o600
 
@@ -106,8 +109,9 @@ class TestInit:
         troth("init", tmp_path, "--hosts", "localhost, ::1", "--arbiter", "peers", "--port", 9000)
         assert read_config(tmp_path) == {
             "cluster": {"arbiter": "peers"},
-            "node n1": {"client": "localhost:9000", "peer": "localhost:9100"},
-            "node n2": {"client": "[::1]:9001", "peer": "[::1]:9101"},
+            "node n1": {"client": "localhost:9000", "peer": "localhost:9100",
+                        "http": "127.0.0.1:9200"},
+            "node n2": {"client": "[::1]:9001", "peer": "[::1]:9101", "http": "127.0.0.1:9201"},
         }
 
     @pytest.mark.parametrize("hosts", ["127.0.0.1,192.0.2.1", "a.example"])

@@ -63,7 +63,7 @@ def test_a_node_with_the_wrong_key_is_kept_out(cluster, tmp_path):
     load.audit()
 
 
-@pytest.mark.parametrize("offset", [0, 100], ids=["client", "peer"])
+@pytest.mark.parametrize("offset", [0, 100, 200], ids=["client", "peer", "http"])
 def test_a_busy_port_is_named(cluster, offset):
     load = loaded(cluster)
     node = leave(cluster, "n2")

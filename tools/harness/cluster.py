@@ -29,6 +29,7 @@ class Node:
         self.name = name
         self.host = host
         self.port = int(port)
+        self.http_port = self.port + 200
         self.config = cluster.config
         self.data = cluster.directory / name
         self.log_file = cluster.directory / f"{name}.log"

@@ -1,0 +1,24 @@
+/* The HTTP listener. libmicrohttpd runs on the node's own loop, so a request sees the core between
+ * two events, and needs no lock. */
+#pragma once
+
+#include "common/config/config.h"
+#include "common/net/console.h"
+#include "common/net/loop.h"
+#include "common/util/list.h"
+#include "node/http/routes.h"
+
+struct http_port {
+    struct routes routes;
+    struct MHD_Daemon *daemon; /* NULL if there is no listener */
+    uv_poll_t poll;
+    uv_timer_t timer;
+    struct list visitors; /* the one whose last request is oldest comes first */
+    struct console_limit complaints;
+};
+
+/* Listens, if the node has an `http` address. Call http_port_close whatever the result. */
+bool http_port_open(struct http_port *port, struct loop *loop, struct node *node,
+                    const struct config_node *self, struct problem *problem);
+
+void http_port_close(struct http_port *port);

@@ -1,0 +1,7 @@
+/* Whether a load balancer should send clients to this node. */
+#pragma once
+
+struct node;
+
+/* NULL if the node is up and serving. Otherwise one line: a word, a colon, and what that means. */
+const char *readiness_obstacle(struct node *node);
