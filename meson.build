@@ -26,6 +26,7 @@ subdir('coordinator')
 subdir('node')
 subdir('cli')
 subdir('sim')
+subdir('bench')
 
 executable(
   'troth-node',
@@ -42,5 +43,6 @@ executable(
 executable('troth', 'cli/main.c', dependencies: cli, install: true)
 troth_sim = executable('troth-sim', 'sim/main.c', dependencies: sim, install: true)
 executable('bench-detection', 'bench/detection.c', dependencies: node_core)
+executable('bench-load', bench_load_sources, dependencies: bench_load_needs)
 
 subdir('tests')

@@ -1,0 +1,133 @@
+/* bench-load: one run of transfers against a system that is already up. */
+#include <err.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/resource.h>
+
+#include "bench/load/plan.h"
+#include "common/util/memory.h"
+
+struct usage {
+    double user;
+    double kernel;
+};
+
+static double seconds_of(struct timeval time)
+{
+    return (double)time.tv_sec + (double)time.tv_usec / SECOND;
+}
+
+static struct usage usage_since(struct usage before)
+{
+    struct rusage now;
+    getrusage(RUSAGE_SELF, &now);
+    return (struct usage){seconds_of(now.ru_utime) - before.user,
+                          seconds_of(now.ru_stime) - before.kernel};
+}
+
+static void allow_many_sockets(void)
+{
+    struct rlimit limit;
+    getrlimit(RLIMIT_NOFILE, &limit);
+    limit.rlim_cur = limit.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+/* Lets the caller read the servers' counters while every client is connected and idle. */
+static void pause_if_asked(const struct plan *plan)
+{
+    if (!plan->pause)
+        return;
+    putchar('\n');
+    fflush(stdout);
+    if (getchar() != '\n')
+        errx(1, "expected an empty line after the pause");
+}
+
+/* Every balance must be what the acknowledged transfers make it, and so must the total. */
+static void audit(const struct plan *plan, void *system)
+{
+    const struct workload *workload = &plan->workload;
+    int64_t *found = memory_zeroed(workload_size(workload) * sizeof *found);
+    plan->driver->read(system, found);
+    int64_t surplus = 0;
+    for (size_t i = 0; i < workload_size(workload); i++) {
+        struct account account = workload_account(workload, i);
+        if (found[i] != workload->balances[i])
+            errx(1, "account %u of shard %u holds %" PRId64 ", but should hold %" PRId64,
+                 account.number, account.shard + 1, found[i], workload->balances[i]);
+        surplus += found[i] - WORKLOAD_OPENING_BALANCE;
+    }
+    if (surplus)
+        errx(1, "the total of all accounts is off by %" PRId64, surplus);
+    free(found);
+}
+
+static void write_samples(const char *path, const struct tally *tally)
+{
+    FILE *file = fopen(path, "wb");
+    if (!file ||
+        (tally->sample_count && fwrite(tally->samples, sizeof(struct sample), tally->sample_count,
+                                       file) != tally->sample_count) ||
+        fclose(file) != 0)
+        err(1, "cannot write %s", path);
+}
+
+static int by_latency(const void *a, const void *b)
+{
+    micros first = ((const struct sample *)a)->latency;
+    micros second = ((const struct sample *)b)->latency;
+    return (first > second) - (first < second);
+}
+
+/* The samples are sorted. */
+static double percentile_ms(const struct tally *tally, size_t per_mille)
+{
+    size_t rank = (tally->sample_count * per_mille + 999) / 1000;
+    return rank ? (double)tally->samples[rank - 1].latency / MILLISECOND : 0;
+}
+
+static void report(struct tally *tally, struct usage usage)
+{
+    if (tally->sample_count)
+        qsort(tally->samples, tally->sample_count, sizeof(struct sample), by_latency);
+    double seconds = (double)tally->elapsed / SECOND;
+    printf("{\"per_second\": %.1f, \"p50_ms\": %.3f, \"p99_ms\": %.3f, \"p999_ms\": %.3f, "
+           "\"committed\": %" PRIu64 ", \"declined\": %" PRIu64 ", \"aborted\": %" PRIu64 ", "
+           "\"seconds\": %.6f, \"user_seconds\": %.6f, \"kernel_seconds\": %.6f}\n",
+           tally->sample_count ? (double)tally->sample_count / seconds : 0,
+           percentile_ms(tally, 500), percentile_ms(tally, 990), percentile_ms(tally, 999),
+           tally->committed, tally->declined, tally->aborted, seconds, usage.user, usage.kernel);
+}
+
+int main(int argc, char **argv)
+{
+    struct plan plan;
+    plan_parse(&plan, argc, argv);
+    signal(SIGPIPE, SIG_IGN);
+    allow_many_sockets();
+
+    workload_open(&plan.workload);
+    void *system = plan.driver->open(&plan.target);
+    if (plan.fill)
+        plan.driver->fill(system);
+    plan.driver->read(system, plan.workload.balances);
+    struct loop *loop = loop_open(plan.driver, system, &plan.workload, plan.clients);
+    loop_run(loop, plan.warm_up, UINT64_MAX);
+
+    pause_if_asked(&plan);
+    struct usage usage = usage_since((struct usage){0});
+    struct tally *tally = loop_run(loop, plan.duration, plan.count);
+    usage = usage_since(usage);
+    pause_if_asked(&plan);
+
+    audit(&plan, system);
+    if (plan.samples)
+        write_samples(plan.samples, tally);
+    report(tally, usage);
+    loop_close(loop);
+    plan.driver->close(system);
+    workload_close(&plan.workload);
+    return 0;
+}

@@ -1,0 +1,20 @@
+/* What the command line asks for. */
+#pragma once
+
+#include "bench/load/driver.h"
+
+struct plan {
+    const struct driver *driver;
+    struct target target; /* points to `workload` */
+    struct workload workload;
+    size_t clients;
+    micros warm_up;
+    micros duration;
+    uint64_t count;
+    bool fill;
+    bool pause;
+    const char *samples; /* a file's name, or NULL */
+};
+
+/* Exits after --help, and with a message after wrong usage. */
+void plan_parse(struct plan *plan, int argc, char **argv);
