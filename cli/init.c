@@ -124,6 +124,8 @@ static bool compose(const struct init_plan *plan, struct buffer *text, bool *wit
     *with_password = needs_password(&hosts);
     if (*with_password)
         buffer_printf(text, "password-file = " PASSWORD_FILE "\n");
+    if (plan->data_dir)
+        buffer_printf(text, "data-dir = %s\n", plan->data_dir);
     for (unsigned i = 0; i < hosts.count; i++) {
         struct address *address = &hosts.items[i];
         address->port = (uint16_t)((plan->port ? plan->port : INIT_DEFAULT_PORT) + i);
@@ -138,8 +140,15 @@ static bool compose(const struct init_plan *plan, struct buffer *text, bool *wit
     struct config config;
     if (!config_parse(&config, CONFIG_FILE, buffer_slice(text), problem))
         return false;
+    /* A relative path, or one that the file's syntax alters, would not mean what was typed. */
+    bool ok = !plan->data_dir ||
+              (plan->data_dir[0] == '/' && strcmp(config.data_dir, plan->data_dir) == 0) ||
+              problem_set(problem,
+                          "--data-dir takes an absolute path that fits on a line of " CONFIG_FILE
+                          ", not %s",
+                          slice_quote(slice_of(plan->data_dir)).text);
     config_free(&config);
-    return true;
+    return ok;
 }
 
 /* Makes each folder on the way to the file at `path`. */
@@ -238,6 +247,8 @@ static enum command_status run(int argc, char **argv)
         {"etcd", "URL,...", "the endpoints of the etcd arbiter", .text = &plan.etcd},
         {"hosts", "HOST,...", "a host for each node (127.0.0.1); needs --arbiter",
          .text = &plan.hosts},
+        {"data-dir", "DIR", "an existing folder for the nodes' data (beside " CONFIG_FILE ")",
+         .text = &plan.data_dir},
     };
     const char *directory = options_parse(&init_command, entries, COUNT_OF(entries), argc, argv);
 

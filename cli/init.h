@@ -19,6 +19,7 @@ struct init_plan {
     const char *arbiter;
     const char *etcd;  /* URLs, with commas */
     const char *hosts; /* one for each node, with commas */
+    const char *data_dir;
 };
 
 /* Makes the folder if need be, and writes all the files or none. Never overwrites. */

@@ -8,8 +8,8 @@
 
 static const char help[] =
     "Usage: troth-node --config DIR/troth.conf --name NAME [OPTION]...\n"
-    "Runs one node of a troth cluster in the foreground, with its data in DIR/NAME.\n"
-    "SIGTERM stops it cleanly.\n"
+    "Runs one node of a troth cluster in the foreground, with its data in DIR/NAME\n"
+    "unless the configuration sets data-dir. SIGTERM stops it cleanly.\n"
     "\n"
     "  --config FILE       the cluster's configuration, with cluster.key beside it\n"
     "  --name NAME         which node this is: n1, n2, ...\n"

@@ -56,8 +56,6 @@ static bool open_node(struct reader *reader, const struct ini_entry *entry, stru
         config->settings.node_count = node + 1U;
     reader->section = CONFIG_NODE;
     reader->target.node = &config->nodes[node];
-    reader->target.node->data_dir =
-        config_keys_path(&reader->target, slice_of(node_set_name(node_set_of(node)).text));
     return note_heading(entry, &reader->node_lines[node], problem);
 }
 
@@ -327,8 +325,10 @@ static bool parse_text(struct config *config, const char *path, struct slice tex
     config->settings.sinks = reader.sinks;
     config->settings.databases = reader.databases;
     config->databases = arena_alloc(&config->arena, MAX_DATABASES * sizeof *config->databases);
-    return ini_file_parse(path, text, read_entry, &reader, problem) &&
-           check_nodes(&reader, problem) && check_keyspaces(&reader, problem) &&
+    if (!ini_file_parse(path, text, read_entry, &reader, problem))
+        return false;
+    config_keys_place_data(&reader.target);
+    return check_nodes(&reader, problem) && check_keyspaces(&reader, problem) &&
            check_sinks(&reader, problem) && check_databases(&reader, problem) &&
            check_etcd(&reader, problem);
 }

@@ -46,6 +46,7 @@ struct config {
     struct config_node nodes[MAX_NODES];
     const char *key_file; /* for cluster_key_load */
     const char *password_file;
+    const char *data_dir; /* NULL if the data lies beside the file */
     const char *arbiter_dir;
     struct config_etcd etcd;
     struct config_sink sinks[MAX_SINKS]; /* in the order of those of `settings` */

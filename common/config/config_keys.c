@@ -216,6 +216,7 @@ static bool read_etcd_endpoints(const struct config_target *target, struct slice
     PLAIN_READER(function, field, config_keys_text(target->config, value))
 
 PATH_READER(read_password_file, password_file)
+PATH_READER(read_data_dir, data_dir)
 PATH_READER(read_arbiter_dir, arbiter_dir)
 PATH_READER(read_etcd_ca_file, etcd.ca_file)
 PATH_READER(read_etcd_cert_file, etcd.cert_file)
@@ -391,6 +392,7 @@ static const struct config_key keys[] = {
     {CONFIG_CLUSTER, "arbiter-dir", read_arbiter_dir},
     {CONFIG_CLUSTER, "checkpoint-every", read_checkpoint_every},
     {CONFIG_CLUSTER, "stamp-memory", read_stamp_memory},
+    {CONFIG_CLUSTER, "data-dir", read_data_dir},
     {CONFIG_CLUSTER, "deadlock", read_deadlock},
     {CONFIG_CLUSTER, "detect-every", read_detect_every},
     {CONFIG_CLUSTER, "etcd-ca-file", read_etcd_ca_file},
@@ -455,5 +457,17 @@ void config_keys_set_defaults(const struct config_target *target)
         .stamp_bytes = (size_t)256 << 20,
     };
     config->key_file = config_keys_path(target, SLICE(CLUSTER_KEY_FILE));
-    config->arbiter_dir = config_keys_path(target, SLICE("arbiter"));
+}
+
+void config_keys_place_data(const struct config_target *target)
+{
+    struct config *config = target->config;
+    struct slice folder = config->data_dir ? slice_of(config->data_dir) : target->folder;
+    if (folder.size > 0 && folder.data[folder.size - 1] != '/')
+        folder = slice_of(join(config, folder, SLICE("/")));
+    for (unsigned i = 0; i < config->settings.node_count; i++)
+        config->nodes[i].data_dir =
+            join(config, folder, slice_of(node_set_name(node_set_of((node_id)i)).text));
+    if (!config->arbiter_dir)
+        config->arbiter_dir = join(config, folder, SLICE("arbiter"));
 }

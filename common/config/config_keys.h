@@ -45,6 +45,9 @@ const struct config_key *config_keys_find(enum config_section section, const cha
 /* Sets what the file need not say. */
 void config_keys_set_defaults(const struct config_target *target);
 
+/* Once every key is read: sets the folders that follow from data-dir. */
+void config_keys_place_data(const struct config_target *target);
+
 /* `path` as seen from the working directory, in the configuration's arena. */
 const char *config_keys_path(const struct config_target *target, struct slice path);
 

@@ -105,6 +105,19 @@ class TestInit:
         }
         assert stat.S_IMODE((directory / "cluster.key").stat().st_mode) == 0o600
 
+    def test_data_dir_keeps_the_data_apart_from_the_configuration(self, make_cluster, tmp_path):
+        data = tmp_path / "données 1"
+        data.mkdir()
+        cluster = make_cluster(1, init=["--data-dir", str(data)])
+        assert sorted(path.name for path in data.iterdir()) == ["arbiter", "n1"]
+        assert not any(path.is_dir() for path in cluster.directory.iterdir())
+
+    @pytest.mark.parametrize("path", ["data", "/data ;1", "/data\nok-rule = paper"])
+    def test_a_data_dir_that_the_file_would_read_otherwise_is_refused(self, tmp_path, path):
+        result = troth("init", tmp_path, "--data-dir", path)
+        assert result.returncode == 2 and "--data-dir takes an absolute path" in result.stderr
+        assert not list(tmp_path.iterdir())
+
     def test_hosts_give_one_node_each(self, tmp_path):
         troth("init", tmp_path, "--hosts", "localhost, ::1", "--arbiter", "peers", "--port", 9000)
         assert read_config(tmp_path) == {

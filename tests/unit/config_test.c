@@ -41,6 +41,21 @@ Test(config, a_lone_node_gets_the_defaults)
     cr_assert_str_eq(config.key_file, "dir/cluster.key");
 }
 
+Test(config, data_dir_moves_the_nodes_and_the_arbiter_but_not_the_key)
+{
+    parse(SLICE(N1 "[cluster]\ndata-dir = /var/lib/troth\n"));
+    cr_assert_str_eq(config.nodes[0].data_dir, "/var/lib/troth/n1");
+    cr_assert_str_eq(config.arbiter_dir, "/var/lib/troth/arbiter");
+    cr_assert_str_eq(config.key_file, "dir/cluster.key");
+}
+
+Test(config, arbiter_dir_starts_at_the_file_whatever_data_dir_is)
+{
+    parse(SLICE("[cluster]\narbiter-dir = shared\ndata-dir = data/\n" N1));
+    cr_assert_str_eq(config.nodes[0].data_dir, "dir/data/n1");
+    cr_assert_str_eq(config.arbiter_dir, "dir/shared");
+}
+
 Test(config, reads_keys_in_any_case_with_comments_and_indents)
 {
     parse(SLICE("# ours\n[ Cluster ] ; first\n  Arbiter = ETCD ; shared\n\tok-rule=Paper # slow\n"
