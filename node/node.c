@@ -262,8 +262,8 @@ struct node_status node_status(const struct node *node)
         .stamp_bytes = node->stamps.timelines.bytes,
 
         .keys = store_key_count(node->store),
-        .commits = node->txns.commits,
-        .aborts = node->txns.aborts,
+        .commits = node->meter.counts.writes.count,
+        .aborts = meter_all_aborts(&node->meter.counts),
         .checkpoints = node->checkpoints.done,
     };
 }

@@ -8,6 +8,7 @@
 #include "node/member/member.h"
 #include "node/member/peers.h"
 #include "node/member/suspicion.h"
+#include "node/monitor/meter.h"
 #include "node/node.h"
 #include "node/outbox.h"
 #include "node/schedule/scheduler.h"
@@ -60,6 +61,7 @@ struct node {
     struct branches branches;
 
     struct clients *clients;
+    struct meter meter;
 };
 
 /* Asks for a review at `time`, or at the end of this turn if that has passed. */

@@ -8,6 +8,7 @@
 #include "node/client/session.h"
 #include "node/command/closure.h"
 #include "node/command/once.h"
+#include "node/monitor/meter.h"
 
 /* Empties the transaction's error, for a new one to be written. */
 static struct reply *new_error(struct interactive *interactive)
@@ -80,6 +81,7 @@ void interactive_repeat_error(struct session *session)
 /* Gives the transaction's error as the reply to the command under way. */
 static void abort_now(struct session *session)
 {
+    meter_blame(session->txn, buffer_slice(&session->interactive.error.bytes));
     release(session,
             session->interactive.ends_transaction ? INTERACTIVE_NONE : INTERACTIVE_ABORTED);
     interactive_repeat_error(session);
@@ -92,6 +94,7 @@ static void fail(struct session *session)
         abort_now(session);
         return;
     }
+    meter_blame(session->txn, buffer_slice(&session->interactive.error.bytes));
     await(session, INTERACTIVE_CONFIRMING);
     owner_confirm(session->clients->node, session->txn);
 }
@@ -357,6 +360,7 @@ void interactive_expire(struct session *session)
                 "RETRY the transaction was silent for longer than idle-timeout (%" PRIu64 " ms)",
                 session->clients->settings->idle_timeout / MILLISECOND);
     interactive->may_retry = true;
+    meter_blame(session->txn, buffer_slice(&interactive->error.bytes));
     release(session, INTERACTIVE_ABORTED);
 }
 

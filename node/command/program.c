@@ -36,6 +36,11 @@ void program_start(struct buffer *program, enum program_form form, bool resp3, u
     buffer_append(program, header, sizeof header);
 }
 
+enum program_form program_form(struct slice program)
+{
+    return (enum program_form)program.data[HEADER_FORM];
+}
+
 struct access_list program_plan(struct slice program, const struct settings *settings,
                                 struct arena *arena)
 {

@@ -20,6 +20,8 @@ enum program_form {
  * In a program with ONCE, a STEP_LITERAL is in RESP3 whatever the client speaks. */
 void program_start(struct buffer *program, enum program_form form, bool resp3, unsigned node_count);
 
+enum program_form program_form(struct slice program);
+
 /* The accesses that a well-formed program needs. They live in `arena`, and point into `program`. */
 struct access_list program_plan(struct slice program, const struct settings *settings,
                                 struct arena *arena);

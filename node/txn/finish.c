@@ -47,6 +47,7 @@ static void install(struct node *node, struct part *part, const struct finish *f
 static void note_logged(struct node *node, struct part *part)
 {
     part->stage = STAGE_FLUSHING;
+    part->metered.since = node->now.steady;
     if (part_has_writes(part)) {
         list_append(&node->parts.logged, &part->in_logged);
         node->parts.in_doubt += part->mode == FINISH_PREPARE;

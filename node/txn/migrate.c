@@ -172,6 +172,7 @@ void migrate_receive_found(struct node *node, node_id from, const struct found *
 void owner_commit(struct node *node, struct txn *txn, struct write_set writes)
 {
     assert(txn->phase == TXN_OPEN);
+    txn->metered.asked_at = node->now.steady;
     if (!txn->route && !txn->branches.count) {
         txn_succeed(node, txn, false);
         return;

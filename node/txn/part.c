@@ -17,9 +17,15 @@ struct part *part_find(const struct node *node, txn_id txn)
     return link ? CONTAINER_OF(link, struct part, by_txn) : NULL;
 }
 
+static void stop_waiting(struct part *part)
+{
+    meter_end_wait(&part->node->meter, &part->metered, part->node->now.steady);
+}
+
 void part_free(struct node *node, struct part *part)
 {
     struct parts *parts = &node->parts;
+    stop_waiting(part);
     if (part->ticket)
         node->scheduler->end(node->scheduler, part->ticket);
     if (part->stamped)
@@ -52,6 +58,7 @@ void part_free_all(struct node *node)
 static void note_granted(void *context)
 {
     struct part *part = context;
+    stop_waiting(part);
     part->stage = STAGE_LOCKED;
     part->locked_at = part->node->now.steady;
     list_move(&part->node->parts.runnable, &part->in_queue);
@@ -60,6 +67,7 @@ static void note_granted(void *context)
 static void note_victim(void *context, const char *why)
 {
     struct part *part = context;
+    stop_waiting(part);
     part->victim = arena_copy(&part->arena, why, strlen(why) + 1);
     list_move(&part->node->parts.runnable, &part->in_queue);
 }
@@ -67,6 +75,7 @@ static void note_victim(void *context, const char *why)
 static void note_setback(void *context, uint64_t back_to, const char *why)
 {
     struct part *part = context;
+    stop_waiting(part);
     part->setback =
         (struct setback){true, back_to, arena_copy_slice(&part->visit_arena, slice_of(why))};
     list_move(&part->node->parts.runnable, &part->in_queue);

@@ -4,6 +4,7 @@
 
 #include "common/protocol/message.h"
 #include "common/util/map.h"
+#include "node/monitor/meter.h"
 #include "node/schedule/scheduler.h"
 #include "node/store/store.h"
 #include "node/txn/graph.h"
@@ -39,6 +40,7 @@ struct part {
     struct ticket *ticket; /* NULL after a restart */
     enum scheduler_kind scheduler;
     struct stamped *stamped; /* NULL unless timestamps order it */
+    struct meter_stay metered;
     struct arena arena;
 
     /* Its entries in the In-Out arrays: In-Out[N] is the parts with N here. That is the owner and

@@ -29,6 +29,7 @@ struct txn *txn_create(struct node *node, uint64_t age, txn_listener *listener, 
         .wary = age != 0,
         .listener = listener,
         .context = context,
+        .metered.asked_at = node->now.steady,
     };
     list_append(&node->txns.all, &txn->in_all);
     return txn;
@@ -104,7 +105,7 @@ static void end(struct node *node, struct txn *txn, const struct txn_answer *ans
 
 void txn_succeed(struct node *node, struct txn *txn, bool wrote)
 {
-    node->txns.commits += wrote;
+    meter_success(node, txn, wrote);
     bool made_versions = txn->may_write && txn->terms.scheduler == SCHEDULER_MULTIVERSION;
     end(node, txn,
         &(struct txn_answer){.reply = txn->reply,
@@ -133,7 +134,7 @@ static void roll_back_parts(struct node *node, struct txn *txn)
 void txn_fail(struct node *node, struct txn *txn, enum cause cause, struct slice why)
 {
     roll_back_parts(node, txn);
-    node->txns.aborts += txn->id && cause != CAUSE_UNKNOWN;
+    meter_failure(node, cause, why);
     if (cause == CAUSE_UNKNOWN)
         observer_probe(node->observer, PROBE_OUTCOME_UNKNOWN);
 
@@ -143,6 +144,7 @@ void txn_fail(struct node *node, struct txn *txn, enum cause cause, struct slice
     }
     TRACE(node->observer, "will run %s again", txn_id_name(txn->id).text);
     observer_probe(node->observer, PROBE_RERUN);
+    node->meter.counts.reruns++;
     txn->terms.cost = cost_raise(txn->terms.cost, 1);
     txn_retire_id(node, txn);
     txn->wary = true;
@@ -172,7 +174,7 @@ void owner_release(struct node *node, struct txn *txn)
         destroy(node, txn);
     } else if (!has_reached_last_statement(txn) && txn_is_interactive(txn)) {
         roll_back_parts(node, txn);
-        node->txns.aborts += txn->id != 0;
+        meter_rollback(node, txn);
         destroy(node, txn);
     }
 }

@@ -3,6 +3,7 @@
 
 #include "common/util/list.h"
 #include "common/util/map.h"
+#include "node/monitor/meter.h"
 #include "node/txn/horizon.h"
 #include "node/txn/owner.h"
 
@@ -25,6 +26,7 @@ struct txn {
     enum txn_phase phase;
     txn_listener *listener; /* NULL once released */
     void *context;
+    struct meter_try metered;
 
     /* The request in hand, which lives in `arena`. An interactive transaction has no program. */
     struct slice program;
@@ -66,9 +68,6 @@ struct txns {
     struct list parked;
     struct list pc_set;
     struct list ok_set;
-
-    uint64_t commits;
-    uint64_t aborts;
 };
 
 /* `age` is 0 for a new one. */

@@ -157,6 +157,7 @@ static void advance(struct node *node, struct part *part)
         if (!obey(node, part, admit_visit(node, part, here, &refusal), &refusal))
             return;
         part->stage = STAGE_LOCKING;
+        hot_keys_note(&node->meter.hot_keys, here, node->now.steady);
         finish_install_writes(node, part, part->visit.writes);
         enum grant grant =
             node->scheduler->access(node->scheduler, part->ticket, here, part->visit.terms);
@@ -166,6 +167,8 @@ static void advance(struct node *node, struct part *part)
         }
         if (grant == GRANT_LATER) {
             TRACE(node->observer, "%s waits for a lock", txn_id_name(part->txn).text);
+            if (!part->victim)
+                meter_begin_wait(&node->meter, &part->metered, node->now.steady);
             return;
         }
         part->stage = STAGE_LOCKED;
