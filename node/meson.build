@@ -54,6 +54,7 @@ node_core_sources = files(
   'node.c',
   'outbox.c',
   'schedule/choice.c',
+  'schedule/convoy.c',
   'schedule/detection.c',
   'schedule/granules.c',
   'schedule/lock_table.c',

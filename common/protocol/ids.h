@@ -40,6 +40,12 @@ static inline node_id node_set_first(node_set set)
     return set ? (node_id)__builtin_ctzll(set) : MAX_NODES;
 }
 
+/* The highest node of `set`, which is not empty. */
+static inline node_id node_set_last(node_set set)
+{
+    return (node_id)(MAX_NODES - 1 - __builtin_clzll(set));
+}
+
 /* The lowest node of `set` above `node`, or MAX_NODES if there is none. */
 static inline node_id node_set_next(node_set set, node_id node)
 {

@@ -168,6 +168,7 @@ static void message_fields(struct codec *codec, void *unit)
         codec_bool(codec, &message->visit.returning);
         codec_bool(codec, &message->visit.wary);
         codec_slice(codec, &message->visit.program);
+        codec_below(codec, &message->visit.runner, MAX_NODES);
         access_list_fields(codec, &message->visit.accesses);
         terms_fields(codec, &message->visit.terms);
         write_set_fields(codec, &message->visit.writes);

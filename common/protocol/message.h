@@ -70,7 +70,8 @@ struct visit {
     uint64_t age;         /* lower is older; a rerun keeps it */
     bool returning;       /* the receiver has a part already, unless it gave up on it */
     bool wary;            /* not the first try, so it builds on nothing that is in doubt */
-    struct slice program; /* run by the last node of the route; empty if interactive */
+    struct slice program; /* empty if interactive */
+    node_id runner;       /* of the program: the last node of the route, or that of a convoy */
     struct access_list accesses;
     struct access_terms terms;
     struct write_set writes; /* to be installed first, because it unlocks early */

@@ -7,6 +7,8 @@
 #define PROBES(X)                                                                                  \
     X(CASCADE, "a descendant was rolled back with its father")                                     \
     X(RERUN, "an owner ran a transaction again, unseen")                                           \
+    X(CONVOY, "a transaction left a busy key unread, to come back to it")                          \
+    X(CONVOY_SCATTERED, "a transaction came back to a convoy that had given it up")                \
     X(OK_WAITED, "an OK waited at the coordinator for its Before")                                 \
     X(OK_AFTER_ABORT, "an OK came for an aborted transaction")                                     \
     X(WOUND_AFTER_COMMIT, "a wound or kill came for a committed transaction")                      \
@@ -54,6 +56,7 @@
     X(OK_BEFORE_FLUSH, "ok-before-flush")                                                          \
     X(ACK_BEFORE_FLUSH, "ack-before-flush")                                                        \
     X(IGNORE_BEFORE, "ignore-before")                                                              \
+    X(CONVOY_READS_EARLY, "convoy-reads-early")                                                    \
     X(NO_CASCADE, "no-cascade")                                                                    \
     X(NO_WOUND_ON_DOWN, "no-wound-on-down")                                                        \
     X(ACCEPT_OLD_EPOCH, "accept-old-epoch")                                                        \

@@ -51,10 +51,15 @@ static struct lock_request *add_request(struct lock_table *table, struct lock *l
     return request;
 }
 
+const struct lock *lock_table_named(const struct lock_table *table, struct granule name)
+{
+    return find_lock(table, name, name_hash(table, name));
+}
+
 struct lock_request *lock_table_find(const struct lock_table *table, txn_id txn,
                                      struct granule name)
 {
-    const struct lock *lock = find_lock(table, name, name_hash(table, name));
+    const struct lock *lock = lock_table_named(table, name);
     return lock ? find_request(table, lock, txn) : NULL;
 }
 

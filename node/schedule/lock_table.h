@@ -88,6 +88,9 @@ struct lock_request *lock_table_request(struct lock_table *table, struct locker 
                                         struct granule name, enum lock_mode mode,
                                         enum lock_mode *before);
 
+/* NULL if nobody holds it. */
+const struct lock *lock_table_named(const struct lock_table *table, struct granule name);
+
 /* The transaction's request for that lock, or NULL. */
 struct lock_request *lock_table_find(const struct lock_table *table, txn_id txn,
                                      struct granule name);

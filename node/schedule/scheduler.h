@@ -13,8 +13,9 @@ struct ticket;
 
 struct ticket_options {
     txn_id txn;
-    uint64_t age; /* lower is older */
-    bool planned; /* known in advance: it makes one request here, and visits nodes in order */
+    uint64_t age;    /* lower is older */
+    bool planned;    /* known in advance: it makes one request here, and visits nodes in order */
+    bool may_convoy; /* it is planned, and could make its accesses and finish in one step */
     void *context;
 };
 
@@ -57,6 +58,9 @@ struct scheduler {
      * is over. */
     enum grant (*access)(struct scheduler *scheduler, struct ticket *ticket,
                          struct access_list accesses, struct access_terms terms);
+
+    /* Whether it has joined a convoy (convoy.h), and so must make its accesses in that way. */
+    bool (*in_convoy)(const struct ticket *ticket);
 
     /* `name` is a user's key or prefix. Unlocking it also unlocks all that is below it; after
      * that, the transaction asks only in MANNER_HELD. The ticket is not waiting. */

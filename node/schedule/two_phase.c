@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "common/deadlock/detector.h"
+#include "node/schedule/convoy.h"
 #include "node/schedule/detection.h"
 #include "node/schedule/scheduler.h"
 #include "node/schedule/shrinking.h"
@@ -15,6 +16,8 @@ struct ticket {
     void *context;
     bool waiting;  /* it is owed the `granted` hook */
     bool set_back; /* it is doomed only until its request is rolled back */
+    bool may_convoy;
+    bool in_convoy;
 
     /* The request in hand. */
     struct access_terms terms;
@@ -125,6 +128,7 @@ static struct ticket *two_phase_begin(struct scheduler *scheduler,
     *ticket = (struct ticket){
         .locker = {.txn = options->txn, .age = options->age, .planned = options->planned},
         .context = options->context,
+        .may_convoy = options->may_convoy,
     };
     return ticket;
 }
@@ -160,6 +164,7 @@ static enum grant two_phase_access(struct scheduler *scheduler, struct ticket *t
     ticket->locker.cost = terms.cost;
     ticket->locker.floor = terms.floor;
     ticket->remaining = granules_plan(&self->granules, &ticket->locker, accesses);
+    ticket->in_convoy = ticket->may_convoy && convoy_join(&self->table, ticket->remaining);
     advance(self, ticket);
     bool refused = ticket->locker.blocked && terms.manner == MANNER_NOWAIT;
     if (refused)
@@ -173,6 +178,11 @@ static enum grant two_phase_access(struct scheduler *scheduler, struct ticket *t
     if (ticket->waiting)
         return GRANT_LATER;
     return refused ? GRANT_REFUSED : GRANT_NOW;
+}
+
+static bool two_phase_in_convoy(const struct ticket *ticket)
+{
+    return ticket->in_convoy;
 }
 
 static bool two_phase_holds(struct scheduler *scheduler, struct ticket *ticket, struct slice name)
@@ -323,6 +333,7 @@ struct scheduler *two_phase_create(const struct scheduler_options *options)
             {
                 .begin = two_phase_begin,
                 .access = two_phase_access,
+                .in_convoy = two_phase_in_convoy,
                 .holds = two_phase_holds,
                 .unlock = two_phase_unlock,
                 .roll_back = two_phase_roll_back,

@@ -13,6 +13,7 @@ static void send_visit(struct node *node, struct txn *txn, node_id to, struct ac
         .returning = node_set_has(txn->visited, to),
         .wary = txn->wary,
         .program = txn->program,
+        .runner = node_set_last(txn->route),
         .accesses = accesses,
         .terms = txn->terms,
         .writes = access_writes_at(txn->writes, to),

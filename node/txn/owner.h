@@ -25,8 +25,8 @@ struct txn_answer {
 typedef void txn_listener(void *context, const struct txn_answer *answer);
 
 /* Runs a transaction that is known in advance, again and again if it falls to a cascade or a
- * deadlock, so that it never fails with CAUSE_RETRY. The node that holds the last of `accesses`
- * passes them and `program` to program_run. Neither may be empty; both are copied. */
+ * deadlock, so that it never fails with CAUSE_RETRY. One of the nodes of `accesses` passes them and
+ * `program` to program_run. Neither may be empty; both are copied. */
 struct txn *owner_run(struct node *node, struct slice program, struct access_list accesses,
                       enum scheduler_kind scheduler, txn_listener *listener, void *context);
 

@@ -16,6 +16,22 @@ static bool has_ended(const struct node *node, txn_id txn)
            decisions_is_stable(&member->decisions, decisions_find(&member->decisions, txn));
 }
 
+/* Only one node runs the program, so a transaction joins convoys on only one. A wary one needs its
+ * keys to itself, or it might never see them out of doubt. */
+static bool may_convoy(const struct node *node, const struct visit *visit, node_set route)
+{
+    if (visit->program.size == 0 || visit->runner != node_set_last(route) || visit->wary ||
+        visit->terms.scheduler != SCHEDULER_2PL)
+        return false;
+    /* Other kinds may take several turns. */
+    struct access_list here = access_at(visit->accesses, node->self);
+    for (size_t i = 0; i < here.count; i++) {
+        if (here.items[i].kind != ACCESS_KEY)
+            return false;
+    }
+    return true;
+}
+
 static struct part *welcome(struct node *node, const struct visit *visit)
 {
     node_set route = access_route(visit->accesses);
@@ -23,13 +39,21 @@ static struct part *welcome(struct node *node, const struct visit *visit)
     struct part *part = part_create(node, visit->txn);
     part->in_out |= route;
     part->migrating = planned && node_set_count(route) > 1;
-    part->ticket = node->scheduler->begin(node->scheduler, &(struct ticket_options){
-                                                               .txn = visit->txn,
-                                                               .age = visit->age,
-                                                               .planned = planned,
-                                                               .context = part,
-                                                           });
+    struct ticket_options options = {
+        .txn = visit->txn,
+        .age = visit->age,
+        .planned = planned,
+        .may_convoy = may_convoy(node, visit, route),
+        .context = part,
+    };
+    part->ticket = node->scheduler->begin(node->scheduler, &options);
     return part;
+}
+
+/* Back at the node of its convoy, with all its locks. */
+static bool has_come_back(const struct visit *visit)
+{
+    return visit->program.size && visit->returning;
 }
 
 void visit_receive(struct node *node, const struct visit *visit)
@@ -37,12 +61,13 @@ void visit_receive(struct node *node, const struct visit *visit)
     struct part *part = part_find(node, visit->txn);
     if (!part && (visit->returning || has_ended(node, visit->txn))) {
         TRACE(node->observer, "%s has ended", txn_id_name(visit->txn).text);
-        observer_probe(node->observer, PROBE_LATE_VISIT);
+        observer_probe(node->observer,
+                       has_come_back(visit) ? PROBE_CONVOY_SCATTERED : PROBE_LATE_VISIT);
         part_send_failed(node, visit->txn, CAUSE_RETRY, "the transaction was rolled back");
         return;
     }
     part = part ? part : welcome(node, visit);
-    part->stage = STAGE_ARRIVED;
+    part->stage = has_come_back(visit) ? STAGE_LOCKED : STAGE_ARRIVED;
     part->scheduler = visit->terms.scheduler;
     part->visit = *visit;
     part->visit.program = arena_copy_slice(&part->visit_arena, visit->program);
@@ -51,8 +76,10 @@ void visit_receive(struct node *node, const struct visit *visit)
     list_move(&node->parts.runnable, &part->in_queue);
 }
 
-static void run_program(struct node *node, struct part *part, node_set route)
+static void run_program(struct node *node, struct part *part)
 {
+    node_set route = access_route(part->visit.accesses);
+    part->stage = STAGE_VISITED;
     struct program_result result;
     if (!program_run(part->visit.program, part->visit.accesses, node->now.wall,
                      &node->options.hash_key, &part->visit_arena, &result)) {
@@ -87,28 +114,43 @@ static void answer_owner(struct node *node, struct part *part, struct found foun
     arena_free(&part->visit_arena);
 }
 
+static void pass_on(struct node *node, struct part *part)
+{
+    struct visit *visit = &part->visit;
+    node_id next = node_set_next(access_route(visit->accesses), node->self);
+    part->stage = STAGE_VISITED;
+    visit->returning = next == MAX_NODES;
+    visit->terms.stamp = node->stamps.clock;
+    outbox_send(node, visit->returning ? visit->runner : next,
+                &(struct message){MESSAGE_VISIT, .visit = *visit});
+    arena_free(&part->visit_arena);
+}
+
 /* What was read still points into the store, so it must be used or sent at once. */
 static void move_on(struct node *node, struct part *part)
 {
     const struct visit *visit = &part->visit;
-    if (has_read_too_much(visit->accesses)) {
+    if (has_read_too_much(visit->accesses))
         decide_give_up(node, part, CAUSE_LIMIT, "a transaction may read at most 64 MiB");
-        return;
-    }
-    if (visit->program.size == 0) {
+    else if (visit->program.size == 0)
         answer_owner(node, part, (struct found){part->txn, .accesses = visit->accesses});
-        return;
-    }
-    part->stage = STAGE_VISITED;
-    node_set route = access_route(visit->accesses);
-    node_id next = node_set_next(route, node->self);
-    if (next == MAX_NODES) {
-        run_program(node, part, route);
-        return;
-    }
-    part->visit.terms.stamp = node->stamps.clock;
-    outbox_send(node, next, &(struct message){MESSAGE_VISIT, .visit = *visit});
-    arena_free(&part->visit_arena);
+    else if (visit->runner == node->self)
+        run_program(node, part);
+    else
+        pass_on(node, part);
+}
+
+/* False if it is in no convoy, or has all its other locks. */
+static bool leave_with_convoy(struct node *node, struct part *part)
+{
+    if (!node->scheduler->in_convoy(part->ticket) || part->visit.runner == node->self ||
+        MUTATED(node->observer, CONVOY_READS_EARLY))
+        return false;
+    TRACE(node->observer, "%s joins a convoy", txn_id_name(part->txn).text);
+    observer_probe(node->observer, PROBE_CONVOY);
+    part->visit.runner = node->self;
+    pass_on(node, part);
+    return true;
 }
 
 static enum admission admit_visit(struct node *node, const struct part *part,
@@ -176,7 +218,7 @@ static void advance(struct node *node, struct part *part)
         if (part->victim)
             return;
     }
-    if (!stamps_admit(node, part, here) ||
+    if (leave_with_convoy(node, part) || !stamps_admit(node, part, here) ||
         !obey(node, part, read_admit(node, part, here, &refusal), &refusal))
         return;
     bool has_read_all = read_accesses(node, part, here);

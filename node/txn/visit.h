@@ -1,5 +1,6 @@
 /* A transaction migrates to this node: it takes its locks, reads, and moves on. The last node of
- * the route runs the program, and tells the others to finish. */
+ * the route runs the program, and tells the others to finish; but a transaction that has joined a
+ * convoy goes back to that node for it (node/schedule/convoy.h). */
 #pragma once
 
 #include "common/protocol/message.h"
