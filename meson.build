@@ -17,7 +17,6 @@ if get_option('fuzz')
 endif
 
 root = include_directories('.')
-msgpack = dependency('msgpack')
 sodium = dependency('libsodium')
 xxhash = dependency('libxxhash')
 

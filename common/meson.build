@@ -37,12 +37,12 @@ common_lib = static_library(
     'protocol/view.c',
   ),
   include_directories: root,
-  dependencies: [msgpack, sodium, xxhash],
+  dependencies: [sodium, xxhash],
 )
 common = declare_dependency(
   link_with: common_lib,
   include_directories: root,
-  dependencies: [msgpack, sodium, xxhash],
+  dependencies: [sodium, xxhash],
 )
 
 # Users' text files, troth.conf and cluster.key.

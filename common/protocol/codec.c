@@ -1,159 +1,179 @@
 #include "common/protocol/codec.h"
 
-#include <assert.h>
+#include <endian.h>
 
-/* The first bytes of msgpack's forms. */
+/* The first bytes of the msgpack forms in use. Each wider form follows the one before. */
 enum {
-    FIXED_MAP = 0x80,
-    FIXED_STRING = 0xa0,
-    ARRAY_16 = 0xdc,
+    LARGEST_FIXED = 0x7f,
+    FALSE = 0xc2,
+    TRUE = 0xc3,
+    BIN_8 = 0xc4,
+    BIN_32 = 0xc6,
+    UINT_8 = 0xcc,
+    UINT_64 = 0xcf,
     ARRAY_32 = 0xdd,
-    MAP_32 = 0xdf,
 };
 
 enum {
-    ARRAY_HEADER = 5,
-    ZONE_BYTES = 8192,
+    ARRAY_HEADER = 1 + sizeof(uint32_t),
+    LONGEST_HEAD = 1 + sizeof(uint64_t),
 };
 
 struct codec {
-    bool reading;
+    struct buffer *out; /* NULL when reading */
+    size_t fields;      /* taken or written so far */
 
-    msgpack_packer packer;
-    uint32_t written;
-
-    msgpack_zone *zone;
-    struct slice input;
-    size_t left; /* fields */
+    struct arena *lists;
+    const unsigned char *next;
+    const unsigned char *end;
     bool malformed;
 };
 
-static int append(void *out, const char *bytes, size_t size)
+/* Writes the form, from `narrowest` on, that holds `number`, and the number. */
+static void put_head(struct codec *codec, unsigned narrowest, uint64_t number)
 {
-    buffer_append(out, bytes, size);
-    return 0;
+    unsigned step = (number > UINT8_MAX) + (number > UINT16_MAX) + (number > UINT32_MAX);
+    size_t width = (size_t)1 << step;
+    uint64_t bytes = htobe64(number << (64 - 8 * width));
+    char *head = buffer_reserve(codec->out, LONGEST_HEAD);
+    head[0] = (char)(narrowest + step);
+    memcpy(head + 1, &bytes, sizeof bytes);
+    codec->out->size += 1 + width;
+}
+
+static void put_byte(struct codec *codec, unsigned byte)
+{
+    *buffer_reserve(codec->out, 1) = (char)byte;
+    codec->out->size++;
 }
 
 void codec_write(struct buffer *out, codec_fields *fields, const void *unit)
 {
     /* The number of fields is known only at the end, so the header takes its widest form. */
-    const unsigned char header[ARRAY_HEADER] = {ARRAY_32};
     size_t start = out->size;
-    buffer_append(out, header, sizeof header);
+    buffer_append(out, (unsigned char[ARRAY_HEADER]){ARRAY_32}, ARRAY_HEADER);
 
-    struct codec codec = {0};
-    msgpack_packer_init(&codec.packer, out, append);
+    struct codec codec = {.out = out};
     fields(&codec, (void *)unit);
-
-    for (size_t i = 1; i < ARRAY_HEADER; i++)
-        out->data[start + i] = (char)(codec.written >> (8 * (ARRAY_HEADER - 1 - i)));
+    uint32_t count = htobe32((uint32_t)codec.fields);
+    memcpy(out->data + start + 1, &count, sizeof count);
 }
 
-/* Takes the array header. Lists are allocated by the count of fields, so it must be plausible. */
-static bool read_header(struct codec *codec)
+static size_t bytes_left(const struct codec *codec)
 {
-    if (codec->input.size < ARRAY_HEADER || (unsigned char)codec->input.data[0] != ARRAY_32)
-        return false;
-    for (size_t i = 1; i < ARRAY_HEADER; i++)
-        codec->left = codec->left << 8 | (unsigned char)codec->input.data[i];
-    codec->input = slice_skip(codec->input, ARRAY_HEADER);
-    return codec->left <= codec->input.size;
+    return (size_t)(codec->end - codec->next);
+}
+
+/* After a mismatch every field reads as zero, so descriptions need no checks. */
+static uint64_t refuse(struct codec *codec)
+{
+    codec->malformed = true;
+    codec->next = codec->end;
+    return 0;
+}
+
+static unsigned take_byte(struct codec *codec)
+{
+    return codec->next < codec->end ? *codec->next++ : (unsigned)refuse(codec);
+}
+
+static uint64_t take_number(struct codec *codec, size_t width)
+{
+    if (bytes_left(codec) < width)
+        return refuse(codec);
+    uint64_t number = 0;
+    if (bytes_left(codec) >= sizeof number) {
+        memcpy(&number, codec->next, sizeof number);
+        number = be64toh(number) >> (64 - 8 * width);
+    } else {
+        for (size_t i = 0; i < width; i++)
+            number = number << 8 | codec->next[i];
+    }
+    codec->next += width;
+    return number;
+}
+
+/* The number that follows `form`, which must be from `narrowest` to `widest`. */
+static uint64_t take_head(struct codec *codec, unsigned form, unsigned narrowest, unsigned widest)
+{
+    if (form < narrowest || form > widest)
+        return refuse(codec);
+    return take_number(codec, (size_t)1 << (form - narrowest));
 }
 
 bool codec_read(struct codec_reader *reader, struct slice *input, codec_fields *fields, void *unit)
 {
-    struct codec codec = {.reading = true, .input = *input};
-    if (!read_header(&codec))
+    const unsigned char *start = (const unsigned char *)input->data;
+    if (input->size < ARRAY_HEADER || start[0] != ARRAY_32)
         return false;
-    if (reader->zone)
-        msgpack_zone_clear(reader->zone);
-    else
-        reader->zone = msgpack_zone_new(ZONE_BYTES);
-    assert(reader->zone);
-
-    codec.zone = reader->zone;
+    struct codec codec = {.lists = &reader->lists, .next = start + 1, .end = start + input->size};
+    size_t count = take_number(&codec, sizeof(uint32_t));
+    arena_clear(&reader->lists);
     fields(&codec, unit);
-    *input = codec.input;
-    return !codec.malformed && codec.left == 0;
+    *input = slice_skip(*input, (size_t)(codec.next - start));
+    return !codec.malformed && codec.fields == count;
 }
 
 void codec_reader_free(struct codec_reader *reader)
 {
-    if (reader->zone)
-        msgpack_zone_free(reader->zone);
-    reader->zone = NULL;
+    arena_free(&reader->lists);
 }
 
-/* msgpack-c allocates for the length that an array or a map claims, before it has seen the items.
- * No field is one, so those are refused by their first byte. */
-static bool starts_with_scalar(struct slice input)
+/* Writes `value`, or reads one. */
+static inline uint64_t pass_number(struct codec *codec, uint64_t value)
 {
-    if (input.size == 0)
-        return false;
-    unsigned char first = (unsigned char)input.data[0];
-    return !(first >= FIXED_MAP && first < FIXED_STRING) && !(first >= ARRAY_16 && first <= MAP_32);
-}
-
-/* The next field. After a mismatch every field reads as zero, so descriptions need no checks. */
-static msgpack_object_union take(struct codec *codec, msgpack_object_type type)
-{
-    msgpack_object field;
-    size_t used = 0;
-    if (codec->malformed || codec->left == 0 || !starts_with_scalar(codec->input) ||
-        msgpack_unpack(codec->input.data, codec->input.size, &used, codec->zone, &field) <= 0 ||
-        field.type != type) {
-        codec->malformed = true;
-        return (msgpack_object_union){.bin = {0}};
+    codec->fields++;
+    if (!codec->out) {
+        unsigned form = take_byte(codec);
+        return form <= LARGEST_FIXED ? form : take_head(codec, form, UINT_8, UINT_64);
     }
-    codec->input = slice_skip(codec->input, used);
-    codec->left--;
-    return field.via;
-}
-
-static msgpack_packer *put(struct codec *codec)
-{
-    codec->written++;
-    return &codec->packer;
-}
-
-static uint64_t number_below(struct codec *codec, uint64_t value, uint64_t bound)
-{
-    codec_u64(codec, &value);
-    if (codec->reading && value >= bound) {
-        codec->malformed = true;
-        return 0;
-    }
+    if (value <= LARGEST_FIXED)
+        put_byte(codec, (unsigned)value);
+    else
+        put_head(codec, UINT_8, value);
     return value;
+}
+
+static inline uint64_t pass_below(struct codec *codec, uint64_t value, uint64_t bound)
+{
+    value = pass_number(codec, value);
+    return codec->out || value < bound ? value : refuse(codec);
 }
 
 void codec_u64(struct codec *codec, uint64_t *value)
 {
-    if (codec->reading) {
-        msgpack_object_union field = take(codec, MSGPACK_OBJECT_POSITIVE_INTEGER);
-        *value = codec->malformed ? 0 : field.u64;
-    } else {
-        msgpack_pack_uint64(put(codec), *value);
-    }
+    if (codec->out)
+        pass_number(codec, *value);
+    else
+        *value = pass_number(codec, 0);
 }
 
 void codec_bool(struct codec *codec, bool *value)
 {
-    if (codec->reading)
-        *value = take(codec, MSGPACK_OBJECT_BOOLEAN).boolean;
-    else if (*value)
-        msgpack_pack_true(put(codec));
-    else
-        msgpack_pack_false(put(codec));
+    codec->fields++;
+    if (codec->out) {
+        put_byte(codec, *value ? TRUE : FALSE);
+        return;
+    }
+    unsigned form = take_byte(codec);
+    *value = form == TRUE;
+    if (form != TRUE && form != FALSE)
+        refuse(codec);
 }
 
 void codec_slice(struct codec *codec, struct slice *value)
 {
-    if (codec->reading) {
-        msgpack_object_bin bytes = take(codec, MSGPACK_OBJECT_BIN).bin;
-        *value = (struct slice){bytes.ptr, bytes.size};
-    } else {
-        msgpack_pack_bin_with_body(put(codec), value->data, value->size);
+    codec->fields++;
+    if (codec->out) {
+        put_head(codec, BIN_8, value->size);
+        buffer_append_slice(codec->out, *value);
+        return;
     }
+    size_t size = take_head(codec, take_byte(codec), BIN_8, BIN_32);
+    if (size > bytes_left(codec))
+        size = refuse(codec);
+    *value = (struct slice){(const char *)codec->next, size};
+    codec->next += size;
 }
 
 void codec_position(struct codec *codec, struct position *value)
@@ -164,23 +184,23 @@ void codec_position(struct codec *codec, struct position *value)
 
 void codec_below(struct codec *codec, uint8_t *value, unsigned bound)
 {
-    uint64_t number = number_below(codec, codec->reading ? 0 : *value, bound);
-    if (codec->reading)
-        *value = (uint8_t)number;
+    if (codec->out)
+        pass_number(codec, *value);
+    else
+        *value = (uint8_t)pass_below(codec, 0, bound);
 }
 
 void *codec_list(struct codec *codec, void *items, size_t *count, size_t item_size,
                  codec_fields *fields)
 {
-    size_t length = number_below(codec, codec->reading ? 0 : *count, codec->left);
-    if (codec->reading) {
-        *count = length;
-        items = length ? msgpack_zone_malloc(codec->zone, length * item_size) : NULL;
-        assert(items || !length);
-        if (items)
-            memset(items, 0, length * item_size);
+    if (codec->out) {
+        pass_number(codec, *count);
+    } else {
+        /* An item takes a byte at least, so the memory is in step with the input. */
+        *count = pass_below(codec, 0, bytes_left(codec));
+        items = *count ? arena_alloc(codec->lists, *count * item_size) : NULL;
     }
-    for (size_t i = 0; i < length; i++)
+    for (size_t i = 0; i < *count; i++)
         fields(codec, (char *)items + i * item_size);
     return items;
 }
@@ -198,12 +218,12 @@ void codec_txn_list(struct codec *codec, struct txn_list *list)
 void codec_per_node(struct codec *codec, uint64_t values[MAX_NODES])
 {
     size_t count = MAX_NODES;
-    if (codec->reading)
+    if (!codec->out)
         memset(values, 0, MAX_NODES * sizeof *values);
     else
         while (count > 0 && values[count - 1] == 0)
             count--;
-    count = number_below(codec, count, MAX_NODES + 1);
+    count = pass_below(codec, count, MAX_NODES + 1);
     for (size_t i = 0; i < count; i++)
         codec_u64(codec, &values[i]);
 }

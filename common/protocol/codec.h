@@ -2,12 +2,12 @@
  * the writer and the reader cannot disagree.
  *
  * A unit (a message, a log record, a view) is one flat msgpack array of its fields. A list is its
- * length followed by the fields of its items. */
+ * length followed by the fields of its items. A field is an unsigned integer, a boolean or bytes,
+ * and a general msgpack library would spend most of its time on the other forms. */
 #pragma once
 
-#include <msgpack.h>
-
 #include "common/protocol/ids.h"
+#include "common/util/arena.h"
 #include "common/util/buffer.h"
 
 struct codec;
@@ -21,7 +21,7 @@ void codec_write(struct buffer *out, codec_fields *fields, const void *unit);
 
 /* Holds the lists of the unit that was read last. A zeroed reader is ready for use. */
 struct codec_reader {
-    msgpack_zone *zone;
+    struct arena lists;
 };
 
 /* Takes one unit off the front of `input`; false if it is malformed. The unit's slices point into

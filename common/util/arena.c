@@ -48,6 +48,16 @@ struct slice arena_copy_slice(struct arena *arena, struct slice slice)
     return (struct slice){arena_copy(arena, slice.data, slice.size), slice.size};
 }
 
+void arena_clear(struct arena *arena)
+{
+    struct arena_block *block = arena->blocks;
+    size_t room = block ? (size_t)(arena->next - block->bytes) + arena->left : 0;
+    if (block && !block->older && room <= LARGEST_BLOCK)
+        *arena = (struct arena){block, block->bytes, room};
+    else
+        arena_free(arena);
+}
+
 void arena_free(struct arena *arena)
 {
     while (arena->blocks) {

@@ -19,5 +19,8 @@ __attribute__((returns_nonnull)) void *arena_copy(struct arena *arena, const voi
 
 struct slice arena_copy_slice(struct arena *arena, struct slice slice);
 
+/* Takes back all pieces. A small arena keeps its storage for reuse. */
+void arena_clear(struct arena *arena);
+
 /* Releases everything, leaving an empty arena. */
 void arena_free(struct arena *arena);

@@ -10,15 +10,12 @@ enum {
     KEPT_CAPACITY = 256 * 1024,
 };
 
-char *buffer_reserve(struct buffer *buffer, size_t extra)
+void buffer_grow(struct buffer *buffer, size_t extra)
 {
     size_t needed = buffer->size + extra;
-    if (!buffer->data || needed > buffer->capacity) {
-        size_t doubled = buffer->capacity ? buffer->capacity * 2 : FIRST_CAPACITY;
-        buffer->capacity = needed > doubled ? needed : doubled;
-        buffer->data = memory_resize(buffer->data, buffer->capacity);
-    }
-    return buffer->data + buffer->size;
+    size_t doubled = buffer->capacity ? buffer->capacity * 2 : FIRST_CAPACITY;
+    buffer->capacity = needed > doubled ? needed : doubled;
+    buffer->data = memory_resize(buffer->data, buffer->capacity);
 }
 
 void buffer_printf(struct buffer *buffer, const char *format, ...)

@@ -11,16 +11,22 @@ struct buffer {
     size_t capacity;
 };
 
+/* For buffer_reserve. */
+void buffer_grow(struct buffer *buffer, size_t extra);
+
 /* Makes room for `extra` more bytes and returns where they would go. `size` does not change. */
-char *buffer_reserve(struct buffer *buffer, size_t extra);
+static inline char *buffer_reserve(struct buffer *buffer, size_t extra)
+{
+    if (buffer->capacity - buffer->size < extra || !buffer->data)
+        buffer_grow(buffer, extra);
+    return buffer->data + buffer->size;
+}
 
 static inline void buffer_append(struct buffer *buffer, const void *data, size_t size)
 {
     if (size == 0)
         return;
-    if (buffer->capacity - buffer->size < size)
-        buffer_reserve(buffer, size);
-    memcpy(buffer->data + buffer->size, data, size);
+    memcpy(buffer_reserve(buffer, size), data, size);
     buffer->size += size;
 }
 

@@ -8,7 +8,7 @@ unit_suites = {
   'cli': [cli],
   'check': [cli],
   'check_property': [cli],
-  'message': [common],
+  'message': [common, dependency('msgpack')],
   'placement': [common],
   'config': [config],
   'branches': [drivers, node_core],

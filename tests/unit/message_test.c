@@ -1,4 +1,5 @@
 #include <criterion/criterion.h>
+#include <msgpack.h>
 
 #include "common/protocol/message.h"
 #include "common/util/memory.h"
@@ -145,6 +146,55 @@ Test(message, every_truncation_is_refused)
         for (size_t size = 0; size < bytes.size; size++)
             cr_assert_not(decodes((struct slice){bytes.data, size}), "%s cut to %zu bytes",
                           message_type_name(type), size);
+    }
+}
+
+struct extremes {
+    uint64_t number;
+    bool flag;
+    struct slice bytes;
+};
+
+static void extremes_fields(struct codec *codec, void *unit)
+{
+    struct extremes *extremes = unit;
+    codec_slice(codec, &extremes->bytes);
+    codec_bool(codec, &extremes->flag);
+    codec_u64(codec, &extremes->number);
+}
+
+static void expect_msgpack(struct extremes sent)
+{
+    buffer_clear(&bytes);
+    codec_write(&bytes, extremes_fields, &sent);
+
+    msgpack_unpacked theirs;
+    msgpack_unpacked_init(&theirs);
+    size_t used = 0;
+    cr_assert_eq(msgpack_unpack_next(&theirs, bytes.data, bytes.size, &used),
+                 MSGPACK_UNPACK_SUCCESS);
+    cr_assert(used == bytes.size && theirs.data.via.array.size == 3);
+    const msgpack_object *fields = theirs.data.via.array.ptr;
+    cr_expect(fields[0].type == MSGPACK_OBJECT_BIN && fields[0].via.bin.size == sent.bytes.size);
+    cr_expect(fields[1].type == MSGPACK_OBJECT_BOOLEAN && fields[1].via.boolean == sent.flag);
+    cr_expect(fields[2].type == MSGPACK_OBJECT_POSITIVE_INTEGER &&
+              fields[2].via.u64 == sent.number);
+    msgpack_unpacked_destroy(&theirs);
+
+    struct extremes ours;
+    struct slice input = buffer_slice(&bytes);
+    cr_assert(codec_read(&reader, &input, extremes_fields, &ours) && input.size == 0);
+    cr_expect(ours.number == sent.number && ours.flag == sent.flag);
+    cr_expect(slice_equal(ours.bytes, sent.bytes));
+}
+
+Test(message, the_msgpack_library_reads_the_same_on_both_sides_of_each_width)
+{
+    static const char filler[1 << 17] = "start";
+    for (unsigned bit = 0; bit < 64; bit++) {
+        size_t size = (size_t)1 << bit % 18;
+        expect_msgpack((struct extremes){UINT64_C(1) << bit, true, {filler, size}});
+        expect_msgpack((struct extremes){UINT64_MAX >> bit, false, {filler, size - 1}});
     }
 }
 

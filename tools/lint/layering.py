@@ -28,7 +28,6 @@ PURE = re.compile(r"""
     | str(n?(case)?cmp | r?chr | c?spn | n?len | error | tou?ll)
     | __ctype_\w+_loc | __popcount\w+ | _GLOBAL_OFFSET_TABLE_
     | abort | __assert_fail | __stack_chk_fail
-    | msgpack_(unpack | zone_\w+)
     | crypto_(shorthash | hash_sha256) | sodium_memcmp | XXH3_\w+
 """, re.VERBOSE)
 
