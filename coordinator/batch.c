@@ -42,6 +42,14 @@ static void announce(struct coordinator *coordinator, struct marks marks)
         observer_probe(coordinator->observer, PROBE_COMMIT_LINGERED);
 }
 
+/* A batch costs every member a flush, and one sent earlier would only queue behind the last. */
+static bool last_is_stable(const struct coordinator *coordinator)
+{
+    struct position next = coordinator->marks.stable;
+    next.sequence++;
+    return !position_before(next, coordinator->batch.position);
+}
+
 void batch_flush(struct coordinator *coordinator, bool eager)
 {
     struct marks marks = agreed_marks(coordinator);
@@ -51,9 +59,10 @@ void batch_flush(struct coordinator *coordinator, bool eager)
         announce(coordinator, marks);
 
     struct batch *batch = &coordinator->batch;
-    if (eager || batch->decisions.count)
+    bool is_due = batch->decisions.count && last_is_stable(coordinator);
+    if (eager || is_due)
         done_flush(coordinator);
-    if (batch->decisions.count) {
+    if (is_due) {
         coordinator_broadcast(coordinator, &(struct message){MESSAGE_BATCH, .batch = *batch});
         batch->decisions.count = 0;
         batch->position.sequence++;

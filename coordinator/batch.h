@@ -8,6 +8,6 @@ void batch_add(struct coordinator *coordinator, struct decision decision);
 
 void batch_receive_ack(struct coordinator *coordinator, node_id member, const struct ack *ack);
 
-/* Broadcasts the stable mark if it has moved, then the batch if it holds anything. The settled
- * mark is not worth a message of its own, unless `eager`. */
+/* Broadcasts the stable mark if it has moved, then the batch if it holds anything and the last
+ * one is stable. The settled mark is not worth a message of its own, unless `eager`. */
 void batch_flush(struct coordinator *coordinator, bool eager);

@@ -97,6 +97,12 @@ static void elect(void)
     expect("[elected]");
 }
 
+static void all_store(uint64_t sequence)
+{
+    NODE_SET_EACH(member, node_set_all(MEMBERS))
+        say_ack(member, sequence);
+}
+
 static void lead(void)
 {
     elect();
@@ -105,6 +111,8 @@ static void lead(void)
     NODE_SET_EACH(member, node_set_all(MEMBERS))
         say_wound(member, 0);
     expect("[down n4][new-coor]");
+    all_store(0);
+    expect("[stable 0]");
 }
 
 static void retire(void)
@@ -123,10 +131,19 @@ Test(leading, a_batch_is_stable_only_when_every_member_has_it)
     say_ack(0, 1);
     say_ack(1, 1);
     expect("");
-    say_ack(2, 0);
-    expect("[stable 0]");
     say_ack(2, 1);
     expect("[stable 1]");
+}
+
+Test(leading, decisions_gather_while_the_last_batch_is_not_stable)
+{
+    say_ok(1, 0);
+    expect("[batch commit 1]");
+    say_ok(2, 0);
+    expect("");
+    say_ok(3, 0);
+    all_store(1);
+    expect("[stable 1][batch commit 2 commit 3]");
 }
 
 Test(leading, a_chain_commits_in_one_batch_fathers_first)
@@ -153,7 +170,8 @@ Test(leading, the_child_of_an_aborted_father_waits_for_its_own_kill)
     say_ok(2, 1);
     expect("[batch abort 1]");
     say(1, (struct message){MESSAGE_KILL, .kill = 2});
-    expect("[batch abort 2]");
+    all_store(1);
+    expect("[stable 1][batch abort 2]");
 }
 
 Test(takeover, keeps_last_commit_then_aborts_kills_and_wounds_then_grants_oks)
@@ -172,7 +190,9 @@ Test(takeover, keeps_last_commit_then_aborts_kills_and_wounds_then_grants_oks)
     say_wound(1, 3);
     expect("");
     say_wound(2, 0);
-    expect("[new-coor commit 1 abort 2 abort 3][batch commit 4]");
+    expect("[new-coor commit 1 abort 2 abort 3]");
+    all_store(0);
+    expect("[stable 0][batch commit 4]");
 }
 
 Test(takeover, a_commit_from_an_epoch_that_was_not_kept_stays_dropped)
