@@ -89,6 +89,7 @@ node_core_sources = files(
   'txn/read.c',
   'txn/recovery.c',
   'txn/stamps.c',
+  'txn/survey.c',
   'txn/txn.c',
   'txn/vigil.c',
   'txn/visit.c',

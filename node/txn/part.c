@@ -109,6 +109,20 @@ bool part_rests_on_doubt(const struct part *part)
     return false;
 }
 
+void part_build_on(struct part *part, struct part *writer)
+{
+    if (!writer || writer == part)
+        return;
+    TRACE(part->node->observer, "%s builds on %s", txn_id_name(part->txn).text,
+          txn_id_name(writer->txn).text);
+    graph_add_arc(&writer->vertex, &part->vertex, &part->arena);
+}
+
+bool part_would_build_on_doubt(const struct part *part, const struct part *writer)
+{
+    return writer && writer != part && part_is_in_doubt(writer);
+}
+
 struct position part_oldest_citation(const struct node *node)
 {
     const struct part *oldest = LIST_ITEM(node->parts.citing.first, struct part, in_citing);

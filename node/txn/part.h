@@ -138,6 +138,10 @@ bool part_is_in_doubt(const struct part *part);
 /* Whether that holds for one of its fathers. */
 bool part_rests_on_doubt(const struct part *part);
 
+/* The part has read what `writer` wrote, which is NULL if that is committed. */
+void part_build_on(struct part *part, struct part *writer);
+bool part_would_build_on_doubt(const struct part *part, const struct part *writer);
+
 /* The coordinator must keep the decisions after this, or it could not grant this node's OKs. */
 struct position part_oldest_citation(const struct node *node);
 
