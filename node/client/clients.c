@@ -46,7 +46,19 @@ static micros expire_idle(struct clients *clients, micros now)
     return NEVER;
 }
 
-static void flush(struct session *session)
+/* Returns when the next one is due. */
+static micros expire_held(struct clients *clients, micros now)
+{
+    LIST_EACH(session, &clients->held, struct session, in_held) {
+        if (now < session->held_until)
+            return session->held_until;
+        list_remove(&session->in_held);
+        list_move(&clients->touched, &session->in_touched);
+    }
+    return NEVER;
+}
+
+static void send_replies(struct session *session)
 {
     const struct node_host *host = &session->clients->host;
     if (session_output_is_full(session))
@@ -54,7 +66,13 @@ static void flush(struct session *session)
     if (session->reply.bytes.size)
         host->client_write(host->context, session->client, buffer_slice(&session->reply.bytes));
     buffer_clear(&session->reply.bytes);
+}
 
+static void flush(struct session *session)
+{
+    const struct node_host *host = &session->clients->host;
+    if (!session->in_held.list || session->closing)
+        send_replies(session);
     if (session->closing) {
         host->client_close(host->context, session->client);
         session_destroy(session);
@@ -69,6 +87,7 @@ micros clients_end_turn(struct clients *clients)
     micros now = node_now(clients->node).steady;
     size_t idle_count = clients->idle.count;
     micros due = clock_earlier(expire_idle(clients, now), blocking_expire(clients, now));
+    due = clock_earlier(due, expire_held(clients, now));
     while (clients->touched.count)
         flush(LIST_ITEM(list_pop(&clients->touched), struct session, in_touched));
 

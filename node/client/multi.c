@@ -16,6 +16,7 @@ static void on_reply(void *context, const struct txn_answer *answer)
     else
         buffer_append_slice(&session->reply.bytes, answer->reply);
     session->waiting = false;
+    list_remove(&session->in_held);
     session_wake(session);
 }
 
@@ -123,6 +124,7 @@ void multi_open(struct session *session, struct arguments arguments)
         reply_error(&session->reply, "ERR MULTI inside BEGIN is not allowed");
     } else {
         session->multi.open = true;
+        session->only_acknowledges = session->reply.bytes.size == 0;
         session->multi.load.bytes = session->multi.watched.size;
         start_program(session, PROGRAM_EXEC);
         reply_ok(&session->reply);
@@ -176,6 +178,8 @@ void multi_exec(struct session *session, struct arguments arguments)
     } else {
         buffer_append_slice(&multi->program, buffer_slice(&multi->watched));
         submit(session, PROGRAM_EXEC, on_reply);
+        if (session->waiting && session->only_acknowledges)
+            session_hold_replies(session);
     }
     multi_reset(multi);
 }

@@ -7,6 +7,8 @@ enum {
     MOST_WAITING_INPUT = 1024 * 1024,
 };
 
+#define LONGEST_HOLD (100 * MILLISECOND)
+
 struct session *session_create(struct clients *clients, void *client)
 {
     struct session *session = memory_zeroed(sizeof *session);
@@ -26,6 +28,7 @@ void session_destroy(struct session *session)
     list_remove(&session->in_ready);
     list_remove(&session->in_touched);
     list_remove(&session->in_idle);
+    list_remove(&session->in_held);
     list_remove(&session->inquiry.link);
     blocking_end(session);
     buffer_free(&session->input);
@@ -191,6 +194,12 @@ void session_release_txn(struct session *session)
     session->txn = NULL;
     session->waiting = false;
     list_remove(&session->in_idle);
+}
+
+void session_hold_replies(struct session *session)
+{
+    session->held_until = session_now(session).steady + LONGEST_HOLD;
+    list_append(&session->clients->held, &session->in_held);
 }
 
 bool session_output_is_full(const struct session *session)

@@ -25,6 +25,7 @@ struct clients {
     struct list ready;   /* those that may be able to go on */
     struct list touched; /* those that have run in this turn */
     struct list idle;    /* those inside BEGIN whose client is to speak, the longest silent first */
+    struct list held;    /* those whose replies wait for that of EXEC, the earliest first */
     struct list timed;   /* those that are blocked with a timeout, the earliest first */
 
     micros started; /* NEVER before the first turn */
@@ -39,11 +40,14 @@ struct session {
     struct list_link in_ready;
     struct list_link in_touched;
     struct list_link in_idle;
+    struct list_link in_held;
 
     struct buffer input;
     size_t consumed; /* of the input */
     struct request request;
-    struct reply reply; /* what leaves at the end of the turn */
+    struct reply reply;     /* what leaves at the end of the turn */
+    bool only_acknowledges; /* it holds nothing from before the latest MULTI */
+    micros held_until;
     micros active_at;
 
     bool authenticated;
@@ -86,6 +90,10 @@ void session_wake(struct session *session);
 void session_close(struct session *session);
 
 void session_release_txn(struct session *session);
+
+/* Keeps the replies so far, which only say OK and QUEUED, for a moment. The reply of EXEC then
+ * shares their write, and the client wakes once. */
+void session_hold_replies(struct session *session);
 
 /* So much is to be sent that it has stopped for this turn. */
 bool session_output_is_full(const struct session *session);
