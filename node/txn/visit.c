@@ -61,8 +61,7 @@ void visit_receive(struct node *node, const struct visit *visit)
     struct part *part = part_find(node, visit->txn);
     if (!part && (visit->returning || has_ended(node, visit->txn))) {
         TRACE(node->observer, "%s has ended", txn_id_name(visit->txn).text);
-        observer_probe(node->observer,
-                       has_come_back(visit) ? PROBE_CONVOY_SCATTERED : PROBE_LATE_VISIT);
+        observer_probe(node->observer, PROBE_LATE_VISIT);
         part_send_failed(node, visit->txn, CAUSE_RETRY, "the transaction was rolled back");
         return;
     }
