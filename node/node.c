@@ -265,5 +265,7 @@ struct node_status node_status(const struct node *node)
         .commits = node->meter.counts.writes.count,
         .aborts = meter_all_aborts(&node->meter.counts),
         .checkpoints = node->checkpoints.done,
+        .checkpoint_began = node->checkpoints.began,
+        .checkpoint_ended = node->checkpoints.ended,
     };
 }

@@ -177,6 +177,8 @@ struct node_status {
     uint64_t commits; /* since the start, of transactions that this node owned and that wrote */
     uint64_t aborts;
     uint64_t checkpoints;
+    micros checkpoint_began; /* the latest, by the wall clock */
+    micros checkpoint_ended; /* 0 while it is under way */
 };
 
 struct node_status node_status(const struct node *node);

@@ -57,6 +57,8 @@ void checkpoint_advance(struct node *node)
             .writes = store_begin_checkpoint(node->store, node->now.wall),
         };
         checkpoints->stage = CHECKPOINT_TAKEN;
+        checkpoints->began = node->now.wall;
+        checkpoints->ended = 0;
         journal->bytes_since_checkpoint = 0;
     }
     if (checkpoints->stage == CHECKPOINT_TAKEN && journal->durable >= checkpoints->current.index) {
@@ -73,6 +75,7 @@ void node_checkpointed(struct node *node)
     buffer_clear(&checkpoints->state);
     checkpoints->stage = CHECKPOINT_NONE;
     checkpoints->done++;
+    checkpoints->ended = node->now.wall;
 }
 
 bool checkpoint_is_behind(const struct node *node)

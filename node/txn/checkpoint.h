@@ -3,6 +3,7 @@
 #pragma once
 
 #include "common/util/buffer.h"
+#include "common/util/clock.h"
 #include "node/store/base.h"
 
 struct node;
@@ -18,6 +19,8 @@ struct checkpoints {
     struct checkpoint current;
     struct buffer state;
     uint64_t done;
+    micros began; /* the latest, by the wall clock */
+    micros ended; /* 0 while it is under way */
 };
 
 void checkpoint_advance(struct node *node);
