@@ -1,22 +1,23 @@
 """Plain transfers on this build against another, such as one of an earlier commit.
 
-The two builds run `troth bench` at the same time, each on three new nodes, so whatever else the
-machine does slows both alike. Processor time is that of the nodes and the coordinator.
+The two builds take this build's load at the same time, each on three new nodes, so whatever else
+the machine does slows both alike. Processor time is that of the nodes and the coordinator.
 """
 
 import argparse
-import json
 import os
 import statistics
-import subprocess
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
+from unittest.mock import patch
 
-from harness import Cluster, program
+from harness import program
 
+from .generator import generate
 from .options import positive
+from .systems import Troth
 
-NODES = 3
 CLIENTS = 64
 SLOWEST = 1.10
 
@@ -25,27 +26,17 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("other", type=Path, help="the directory with the other build's programs")
     parser.add_argument("--commits", type=positive, default=100_000, help="in each run (100000)")
     parser.add_argument("--rounds", type=positive, default=5, help="runs of each build (5)")
-    parser.add_argument("--pattern", choices=["uniform", "hot"], default="uniform",
-                        help="as in troth bench (uniform)")
-
-
-def processor_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    parser.add_argument("--pattern", choices=["uniform", "hot", "zipf"], default="uniform",
+                        help="(uniform)")
 
 
 def measure(build: Path, commits: int, pattern: str) -> tuple[float, float]:
     """Microseconds for each commit: elapsed, and of processor time."""
-    os.environ["TROTH_BUILD"] = str(build.resolve())
-    with Cluster(NODES) as cluster:
-        cluster.start()
-        pids = [node.process.pid for node in cluster]
-        pids.append(cluster.coordinator().number("coordinator_pid"))
-        figures = json.loads(subprocess.check_output(
-            [program("troth"), "bench", "--json", "--port", str(cluster["n1"].port),
-             "--clients", str(CLIENTS), "--count", str(commits), "--pattern", pattern]))
-        return (1e6 / figures["commits_per_second"],
-                1e6 * sum(map(processor_seconds, pids)) / figures["commits"])
+    with ExitStack() as stack:
+        with patch.dict(os.environ, TROTH_BUILD=str(build.resolve())):
+            troth = stack.enter_context(Troth())
+        result = generate(troth, CLIENTS, fill=True, count=commits, pattern=pattern)
+    return 1e6 / result.per_second, result.server_us
 
 
 def run(arguments: argparse.Namespace) -> bool:

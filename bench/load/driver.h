@@ -32,6 +32,8 @@ struct driver {
     void (*start)(struct client *client);
 };
 
+extern const struct driver etcd_driver;
+extern const struct driver postgresql_driver;
 extern const struct driver resp_troth_driver;
 extern const struct driver resp_redis_driver;
 extern const struct driver resp_redis_multi_driver;

@@ -14,6 +14,7 @@ static const char usage[] =
     "Makes transfers between three shards of accounts, checks every reply and every final\n"
     "balance, and prints JSON. SYSTEM is troth, redis, redis-multi, postgresql or etcd. Clients\n"
     "are spread evenly over one to three ports of 127.0.0.1; postgresql takes one for each shard.\n"
+    "Its user, password and database come from PGUSER, PGPASSWORD and PGDATABASE.\n"
     "\n"
     "  --fill            First create or reset the accounts\n"
     "  --accounts N      On each shard (10000)\n"
@@ -28,9 +29,8 @@ static const char usage[] =
     "  --pause           Before and after measuring, print an empty line and wait for one\n";
 
 static const struct driver *const drivers[] = {
-    &resp_troth_driver,
-    &resp_redis_driver,
-    &resp_redis_multi_driver,
+    &resp_troth_driver, &resp_redis_driver, &resp_redis_multi_driver,
+    &postgresql_driver, &etcd_driver,
 };
 
 static uint64_t parse_number(const char *what, const char *text, uint64_t least, uint64_t most)

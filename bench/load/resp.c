@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "bench/load/driver.h"
+#include "bench/load/scanner.h"
 #include "common/config/placement.h"
 #include "common/util/buffer.h"
 #include "common/util/memory.h"
@@ -26,9 +27,8 @@ static const char script[] = "if redis.call('DECRBY', KEYS[1], ARGV[1]) < 0 then
                              "end "
                              "redis.call('INCRBY', KEYS[2], ARGV[1]) return 1";
 
-/* A whole reply, in which # stands for a number and ~ for the rest of a line. */
 struct reply_form {
-    const char *pattern;
+    const char *pattern; /* of a whole reply, for scanner_match */
     enum loop_outcome outcome;
 };
 
@@ -148,33 +148,6 @@ static const struct dialect scripted = {
     {{":1\r\n", LOOP_COMMITTED}, {":0\r\n", LOOP_DECLINED}},
 };
 
-enum match {
-    MATCH_NONE,
-    MATCH_SO_FAR,
-    MATCH_WHOLE,
-};
-
-static enum match match(const char *pattern, const char *text, const char *end)
-{
-    for (; *pattern; pattern++) {
-        if (text == end)
-            return MATCH_SO_FAR;
-        const char *before = text;
-        if (*pattern == '#') {
-            while (text < end && *text >= '0' && *text <= '9')
-                text++;
-        } else if (*pattern == '~') {
-            while (text < end && *text != '\r')
-                text++;
-        } else if (*pattern == *text) {
-            text++;
-        }
-        if (text == before)
-            return MATCH_NONE;
-    }
-    return text == end ? MATCH_WHOLE : MATCH_NONE;
-}
-
 static void on_readable(struct watcher *watcher)
 {
     struct resp_client *client = CONTAINER_OF(watcher, struct resp_client, watcher);
@@ -187,13 +160,14 @@ static void on_readable(struct watcher *watcher)
     client->received += size;
 
     for (const struct reply_form *form = client->resp->dialect->forms; form->pattern; form++) {
-        enum match found = match(form->pattern, client->reply, client->reply + client->received);
-        if (found == MATCH_WHOLE) {
+        enum scanner_match found =
+            scanner_match(form->pattern, (struct slice){client->reply, client->received});
+        if (found == SCANNER_WHOLE) {
             client->received = 0;
             loop_finish(&client->client, form->outcome);
             return;
         }
-        if (found == MATCH_SO_FAR && client->received < sizeof client->reply)
+        if (found == SCANNER_SO_FAR && client->received < sizeof client->reply)
             return;
     }
     errx(1, "unexpected reply:\n%.*s", (int)client->received, client->reply);

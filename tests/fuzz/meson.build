@@ -13,6 +13,7 @@ fuzz_targets = {
   'program': [node_core],
   'resp': [node_core],
   'scenario': [sim],
+  'bench_replies': [bench_replies],
 }
 
 foreach name, links : fuzz_targets
