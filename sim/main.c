@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "common/config/quantity.h"
+#include "sim/costs.h"
 #include "sim/scenario/play.h"
 #include "sim/soak.h"
 #include "sim/swarm/swarm.h"
@@ -22,6 +23,7 @@ static const char help[] =
     "  --nodes N        the number of nodes, 1 to 64, instead of the seed's choice\n"
     "  --scheduler NAME the scheduler of the keys, instead of the seed's choice\n"
     "  --scenario FILE  follow a script; the seed then varies only the timing\n"
+    "  --costs          count the messages, bytes and flushes of a commit, with no faults\n"
     "  --trace          print every event\n"
     "  --mutant NAME    put a deliberate bug in the cores, which the checkers should find\n"
     "  --list-mutants   print the mutants' names and exit\n"
@@ -32,12 +34,19 @@ static const char help[] =
     "Exit status: 0 if every run passes, 1 if one fails, 2 for wrong usage or a bad scenario.\n";
 
 static const struct option known_options[] = {
-    {"seed", required_argument, NULL, 's'},     {"seeds", required_argument, NULL, 'c'},
-    {"nodes", required_argument, NULL, 'n'},    {"scheduler", required_argument, NULL, 'k'},
-    {"scenario", required_argument, NULL, 'f'}, {"trace", no_argument, NULL, 't'},
-    {"mutant", required_argument, NULL, 'm'},   {"list-mutants", no_argument, NULL, 'l'},
-    {"jobs", required_argument, NULL, 'j'},     {"help", no_argument, NULL, 'h'},
-    {"version", no_argument, NULL, 'v'},        {0},
+    {"seed", required_argument, NULL, 's'},
+    {"seeds", required_argument, NULL, 'c'},
+    {"nodes", required_argument, NULL, 'n'},
+    {"scheduler", required_argument, NULL, 'k'},
+    {"scenario", required_argument, NULL, 'f'},
+    {"trace", no_argument, NULL, 't'},
+    {"mutant", required_argument, NULL, 'm'},
+    {"list-mutants", no_argument, NULL, 'l'},
+    {"jobs", required_argument, NULL, 'j'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'v'},
+    {"costs", no_argument, NULL, 'o'},
+    {0},
 };
 
 #define MUTANT_NAME(name, text) [MUTANT_##name] = (text),
@@ -46,6 +55,7 @@ static const char *const mutant_names[MUTANT_COUNT] = {MUTANTS(MUTANT_NAME)};
 struct request {
     struct soak soak;
     const char *scenario;
+    bool costs;
 };
 
 static int complain(const char *text)
@@ -114,6 +124,9 @@ static int read_option(int option, struct request *request)
     case 'f':
         request->scenario = optarg;
         return GO_ON;
+    case 'o':
+        request->costs = true;
+        return GO_ON;
     case 't':
         soak->options.trace = stdout;
         return GO_ON;
@@ -149,6 +162,11 @@ static int read_arguments(int argc, char **argv, struct request *request)
         return complain("--nodes does not go with --scenario, which has its own \"nodes = N\"");
     if (request->scenario && request->soak.options.fixes_scheduler)
         return complain("--scheduler does not go with --scenario, whose keys are under 2pl");
+    if (request->costs && (request->scenario || request->soak.options.fixes_scheduler ||
+                           request->soak.seed_count > 1))
+        return complain("--costs does not go with --scenario, --scheduler or --seeds");
+    if (request->costs && request->soak.options.node_count == 1)
+        return complain("--costs measures transfers between nodes, and so needs two at least");
     if (request->soak.options.trace && request->soak.jobs > 1)
         return complain("--trace does not go with --jobs, whose lines would be mixed");
     return GO_ON;
@@ -216,6 +234,15 @@ static int run(const char *program, const struct request *request)
     return EXIT_SUCCESS;
 }
 
+static int print_costs(const struct run_options *options)
+{
+    struct problem failure;
+    if (costs_print(options, stdout, &failure))
+        return EXIT_SUCCESS;
+    complain(failure.text);
+    return EXIT_FAILURE;
+}
+
 static bool run_seed(const void *script, const struct run_options *options, struct tally *tally,
                      struct problem *failure)
 {
@@ -229,6 +256,8 @@ int main(int argc, char **argv)
     int status = read_arguments(argc, argv, &request);
     if (status != GO_ON)
         return status;
+    if (request.costs)
+        return print_costs(&request.soak.options);
     if (!request.scenario)
         return run(argv[0], &request);
 

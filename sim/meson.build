@@ -28,6 +28,7 @@ sim = declare_dependency(
       'check/serial.c',
       'check/sets.c',
       'check/transcript.c',
+      'costs.c',
       'report/describe.c',
       'report/tally.c',
       'report/trace.c',

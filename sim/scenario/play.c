@@ -219,7 +219,7 @@ bool play_run(const struct script *script, const struct run_options *options, st
     NODE_SET_EACH(node, world_all_nodes(world))
         machine_start(&world->machines[node]);
     if (world_run(world, PATIENCE * world->settings.failure_timeout, is_up, world)) {
-        world->watcher = (struct watcher){see, &play, true, expects_halt(script)};
+        world->watcher = (struct watcher){see, &play, true, .expects_halt = expects_halt(script)};
         world_run(world, NEVER, is_over, &play);
     } else {
         world_fail(world, "progress: the cluster does not come up");

@@ -49,6 +49,8 @@ void wire_send(struct socket *socket, struct slice messages)
 {
     struct world *world = socket->world;
     const struct process *sender = socket->holder.process;
+    if (world->watcher.tap)
+        world->watcher.tap(world->watcher.context, socket, messages);
     if (world_by_chance(world, 2))
         socket_send(socket, PACKET_DATA, (struct slice){0}); /* a sign of life */
 

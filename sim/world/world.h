@@ -52,6 +52,9 @@ struct watcher {
     void *context;
     bool wants_messages; /* SEND and RECEIVE cost a decoding each */
     bool expects_halt;
+
+    /* Told of each write to a link between processes. */
+    void (*tap)(void *context, const struct socket *socket, struct slice messages);
 };
 
 /* What the command line fixes for a run. */

@@ -1,0 +1,191 @@
+#include "sim/costs.h"
+
+#include <inttypes.h>
+
+#include "common/log/log.h"
+#include "sim/world/caller.h"
+#include "sim/world/machine.h"
+
+enum {
+    ACCOUNTS = 10000, /* on each node */
+    CLIENTS_ON_A_NODE = 64,
+    FEWEST_COMMITS = 2000,
+    COMMITS_OF_A_CLIENT = 10,
+    SEGMENT_BYTES = 1024 * 1024,
+};
+
+struct traffic {
+    uint64_t writes; /* to a link; each carries all that one turn has for it */
+    uint64_t messages;
+    uint64_t bytes;
+};
+
+struct costs {
+    uint64_t commits;
+    uint64_t flushes;
+    struct traffic between_nodes;
+    struct traffic at_coordinator; /* both ways */
+};
+
+struct census {
+    struct world *world;
+    struct costs costs;
+    uint64_t wanted; /* commits */
+};
+
+struct client {
+    struct caller caller;
+    struct census *census;
+};
+
+static void count_write(void *context, const struct socket *socket, struct slice messages)
+{
+    struct census *census = context;
+    struct traffic *traffic = socket->holder.process->epoch || socket->remote_epoch
+                                  ? &census->costs.at_coordinator
+                                  : &census->costs.between_nodes;
+    traffic->writes++;
+    traffic->bytes += messages.size;
+    for (struct message message; message_decode(&message, &messages, &census->world->reader);)
+        traffic->messages++;
+}
+
+static void add_move(struct caller *caller, const char *command, uint64_t node)
+{
+    char key[32];
+    snprintf(key, sizeof key, "n%" PRIu64 ":%" PRIu64, node + 1,
+             random_below(&caller->world->random, ACCOUNTS));
+    const struct slice words[] = {slice_of(command), slice_of(key), SLICE("10")};
+    caller_add(caller, words, COUNT_OF(words));
+}
+
+static void transfer(struct caller *caller)
+{
+    struct random *random = &caller->world->random;
+    unsigned count = caller->world->settings.node_count;
+    uint64_t payer = random_below(random, count);
+    caller_add(caller, &SLICE("MULTI"), 1);
+    add_move(caller, "DECRBY", payer);
+    add_move(caller, "INCRBY", (payer + random_between(random, 1, count - 1)) % count);
+    caller_add(caller, &SLICE("EXEC"), 1);
+    caller_send(caller);
+}
+
+static void on_answer(struct caller *caller, const struct answer *answer)
+{
+    if (answer->kind == ANSWER_ARRAY) {
+        CONTAINER_OF(caller, struct client, caller)->census->costs.commits++;
+        transfer(caller);
+    } else if (answer->kind != ANSWER_STATUS) {
+        world_fail(caller->world, "a transfer got %s", slice_quote(answer->text).text);
+    }
+}
+
+static void on_disconnected(struct caller *caller)
+{
+    world_fail(caller->world, "a client lost its connection");
+}
+
+static bool is_up(void *context)
+{
+    return world_is_up(context, world_all_nodes(context));
+}
+
+static bool has_enough(void *context)
+{
+    const struct census *census = context;
+    return census->costs.commits >= census->wanted;
+}
+
+static uint64_t count_flushes(const struct world *world)
+{
+    uint64_t flushes = 0;
+    NODE_SET_EACH(node, world_running_nodes(world))
+        flushes += log_stats(world->machines[node].drive.log).flushes;
+    return flushes;
+}
+
+static void run_until(struct world *world, bool (*done)(void *context), void *context)
+{
+    if (!world_run(world, world_now(world) + 60 * SECOND, done, context))
+        world_fail(world, "progress: the cluster does not commit");
+}
+
+static void count_commits(struct census *census, uint64_t wanted)
+{
+    uint64_t earlier = count_flushes(census->world);
+    census->costs = (struct costs){0};
+    census->wanted = wanted;
+    run_until(census->world, has_enough, census);
+    census->costs.flushes = count_flushes(census->world) - earlier;
+}
+
+static bool measure(const struct run_options *options, unsigned nodes, size_t client_count,
+                    struct costs *costs, struct problem *failure)
+{
+    const struct settings settings = {.node_count = nodes,
+                                      .failure_timeout = SECOND,
+                                      .idle_timeout = 30 * SECOND,
+                                      .checkpoint_bytes = (size_t)16 * SEGMENT_BYTES};
+    const struct pace pace = {.turn = 50, .latency = 100, .flush = 500, .checkpoint = 4000};
+    struct world *world = world_create(options, settings, pace, SEGMENT_BYTES);
+    NODE_SET_EACH(node, world_all_nodes(world))
+        machine_start(&world->machines[node]);
+    run_until(world, is_up, world);
+
+    struct census census = {.world = world};
+    world->watcher = (struct watcher){.tap = count_write, .context = &census};
+    struct client *clients = arena_alloc(&world->arena, client_count * sizeof *clients);
+    for (size_t i = 0; i < client_count; i++) {
+        clients[i] =
+            (struct client){{world, {"user"}, on_answer, .disconnected = on_disconnected}, &census};
+        caller_connect(&clients[i].caller, (node_id)(i % nodes));
+        transfer(&clients[i].caller);
+    }
+    /* The clients start in step, which flatters the batches, so the first commits do not count. */
+    uint64_t commits = FEWEST_COMMITS + COMMITS_OF_A_CLIENT * client_count;
+    count_commits(&census, commits / 2);
+    count_commits(&census, commits);
+    *costs = census.costs;
+
+    for (size_t i = 0; i < client_count; i++)
+        caller_close(&clients[i].caller);
+    return world_finish(world, &(struct tally){0}, failure);
+}
+
+static void print_traffic(FILE *out, struct traffic traffic, double commits)
+{
+    fprintf(out, " %9.2f %7.2f %6.0f  ", (double)traffic.messages / commits,
+            (double)traffic.writes / commits, (double)traffic.bytes / commits);
+}
+
+static bool print_rows(const struct run_options *options, unsigned nodes, FILE *out,
+                       struct problem *failure)
+{
+    const size_t client_counts[] = {1, (size_t)CLIENTS_ON_A_NODE * nodes};
+    for (size_t i = 0; i < COUNT_OF(client_counts); i++) {
+        struct costs costs;
+        if (!measure(options, nodes, client_counts[i], &costs, failure))
+            return false;
+        fprintf(out, "%5u %8zu  ", nodes, client_counts[i]);
+        print_traffic(out, costs.between_nodes, (double)costs.commits);
+        print_traffic(out, costs.at_coordinator, (double)costs.commits);
+        fprintf(out, " %8.3f\n", (double)costs.flushes / (double)costs.commits);
+    }
+    return true;
+}
+
+bool costs_print(const struct run_options *options, FILE *out, struct problem *failure)
+{
+    static const unsigned sizes[] = {3, 8, 16, 64};
+    fputs("For each commit:            between nodes        at the coordinator\n"
+          "nodes  clients    messages  writes  bytes    messages  writes  bytes    flushes\n",
+          out);
+    if (options->node_count)
+        return print_rows(options, options->node_count, out, failure);
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        if (!print_rows(options, sizes[i], out, failure))
+            return false;
+    }
+    return true;
+}
