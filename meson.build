@@ -30,7 +30,7 @@ subdir('bench')
 executable(
   'troth-node',
   node_shell_sources,
-  dependencies: [node_core, storage, arbiters, drivers, http, net, dependency('threads')],
+  dependencies: [node_core, storage, arbiters, drivers, http, net, tls, dependency('threads')],
   install: true,
 )
 executable(

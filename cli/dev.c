@@ -18,6 +18,8 @@
 struct dev {
     const char *config;
     struct buffer config_word; /* the same path, as a shell would need it */
+    struct survey_target target;
+    bool demands_certificate;
     struct survey survey;
     struct processes processes;
 };
@@ -40,7 +42,9 @@ static void announce(const struct dev *dev)
     for (unsigned i = 0; i < dev->survey.count; i++)
         printf("  n%-3u %s  process %d\n", i + 1, address_name(&addresses[i]).text,
                (int)dev->processes.pids[i]);
-    printf("\n  Connect:  redis-cli -h %s -p %d%s\n", addresses[0].host, addresses[0].port,
+    printf("\n  Connect:  redis-cli -h %s -p %d%s%s%s\n", addresses[0].host, addresses[0].port,
+           dev->survey.access.trust ? " --tls --cacert FILE" : "",
+           dev->demands_certificate ? " --cert FILE --key FILE" : "",
            dev->survey.access.password.size ? " --askpass" : "");
     printf("  Inspect:  %s status --config %s\n", program_invocation_name, dev->config_word.data);
     puts("  Stop:     Ctrl-C\n");
@@ -143,9 +147,9 @@ static enum command_status prepare(struct dev *dev, const char *directory,
     struct config config;
     if (!config_load(&config, dev->config, problem))
         return COMMAND_MISUSED;
-    bool ok = fits(plan, &config, dev->config, problem);
-    if (ok)
-        survey_open_config(&dev->survey, &config, SECOND);
+    bool ok = fits(plan, &config, dev->config, problem) &&
+              survey_open_config(&dev->survey, &config, &dev->target, SECOND, problem);
+    dev->demands_certificate = config.nodes[0].tls.ca_file != NULL;
     config_free(&config);
     return ok ? COMMAND_OK : COMMAND_MISUSED;
 }
@@ -154,11 +158,13 @@ static enum command_status run(int argc, char **argv)
 {
     const char *directory = "troth-dev";
     struct init_plan plan = {0};
+    struct survey_target target = {0};
     const struct options_entry entries[] = {
         {"dir", "DIR", "the cluster's folder (troth-dev)", .text = &directory},
         {"nodes", "N", "how many nodes a new cluster has (3)", .number = &plan.nodes, 1, MAX_NODES},
         {"port", "P", "the client port of its n1 (7400)", .number = &plan.port, 1,
          INIT_HIGHEST_PORT},
+        SURVEY_CERTIFICATE_OPTIONS(&target),
     };
     options_parse(&dev_command, entries, COUNT_OF(entries), argc, argv);
 
@@ -166,7 +172,7 @@ static enum command_status run(int argc, char **argv)
     setvbuf(stdout, NULL, _IOLBF, 0);
     struct buffer path = {0};
     buffer_printf(&path, "%s/" CONFIG_FILE, directory);
-    struct dev dev = {.config = path.data};
+    struct dev dev = {.config = path.data, .target = target};
     command_quote(dev.config, &dev.config_word);
 
     struct problem problem;

@@ -1,4 +1,4 @@
-cli_needs = [config, dependency('hiredis'), dependency('jansson'), dependency('threads')]
+cli_needs = [config, tls, dependency('hiredis'), dependency('jansson'), dependency('threads')]
 cli = declare_dependency(
   link_with: static_library(
     'cli',
@@ -28,6 +28,7 @@ cli = declare_dependency(
       'sinks.c',
       'status.c',
       'survey.c',
+      'trust.c',
     ),
     dependencies: cli_needs,
   ),

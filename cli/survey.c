@@ -9,14 +9,14 @@
 static json_t *fetch_info(const struct address *address, const struct remote_access *access,
                           struct problem *problem)
 {
-    redisContext *remote = remote_open(address, access, problem);
+    struct remote *remote = remote_open(address, access, problem);
     if (!remote)
         return NULL;
-    redisAppendCommand(remote, "INFO");
+    redisAppendCommand(remote->redis, "INFO");
     redisReply *reply = remote_read(remote, REDIS_REPLY_STRING, problem);
     json_t *info = reply ? info_parse((struct slice){reply->str, reply->len}) : NULL;
     freeReplyObject(reply);
-    redisFree(remote);
+    remote_close(remote);
     return info;
 }
 
@@ -46,12 +46,30 @@ static bool discover(struct survey *survey, const struct address *first, struct 
     return true;
 }
 
-void survey_open_config(struct survey *survey, const struct config *config, micros timeout)
+/* `config` may be NULL. */
+static bool choose_tls(struct survey *survey, const struct survey_target *target,
+                       const struct config *config, struct problem *problem)
+{
+    const struct config_tls *files = &target->tls_files;
+    if (!files->cert_file != !files->key_file)
+        return problem_set(problem, "--cert and --key go together");
+    if (!target->tls && !files->ca_file && !files->cert_file &&
+        !(config && config->nodes[0].tls.cert_file))
+        return true;
+    survey->access.trust = trust_create(files, config, problem);
+    return survey->access.trust != NULL;
+}
+
+bool survey_open_config(struct survey *survey, const struct config *config,
+                        const struct survey_target *target, micros timeout, struct problem *problem)
 {
     *survey = (struct survey){.count = config->settings.node_count, .access.timeout = timeout};
+    if (!choose_tls(survey, target, config, problem))
+        return false;
     survey->access.password = arena_copy_slice(&survey->arena, config->settings.password);
     for (unsigned i = 0; i < survey->count; i++)
         survey->addresses[i] = config_client_address(config, (node_id)i);
+    return true;
 }
 
 static void use_password_variable(struct survey *survey)
@@ -69,10 +87,10 @@ static bool open_file(struct survey *survey, const struct survey_target *target,
     struct config config;
     if (!config_load(&config, target->config, problem))
         return false;
-    survey_open_config(survey, &config, timeout);
+    bool ok = survey_open_config(survey, &config, target, timeout, problem);
     use_password_variable(survey);
     config_free(&config);
-    return true;
+    return ok;
 }
 
 enum command_status survey_open(struct survey *survey, const struct survey_target *target,
@@ -88,7 +106,12 @@ enum command_status survey_open(struct survey *survey, const struct survey_targe
 
     *survey = (struct survey){.access.timeout = timeout};
     use_password_variable(survey);
-    return discover(survey, &first, problem) ? COMMAND_OK : COMMAND_FAILED;
+    if (!choose_tls(survey, target, NULL, problem))
+        return COMMAND_MISUSED;
+    if (discover(survey, &first, problem))
+        return COMMAND_OK;
+    survey_close(survey);
+    return COMMAND_FAILED;
 }
 
 static void forget_answers(struct survey *survey)
@@ -102,6 +125,7 @@ static void forget_answers(struct survey *survey)
 void survey_close(struct survey *survey)
 {
     forget_answers(survey);
+    trust_free(survey->access.trust);
     arena_free(&survey->arena);
 }
 

@@ -11,6 +11,8 @@ struct survey_target {
     const char *host;
     uint64_t port;
     const char *config;
+    bool tls;
+    struct config_tls tls_files;
 };
 
 /* Entries for a table of options. */
@@ -18,7 +20,15 @@ struct survey_target {
 #define SURVEY_OPTIONS(target)                                                                     \
     {"host", "HOST", "any node of the cluster (127.0.0.1)", .text = &(target)->host},              \
     {"port", "PORT", "its client port (7400)", .number = &(target)->port, 1, UINT16_MAX},          \
-    {"config", "FILE", "find the nodes in this troth.conf instead", .text = &(target)->config}
+    {"config", "FILE", "find the nodes in this troth.conf instead", .text = &(target)->config},     \
+    {"tls", NULL, "connect with TLS, as the next three imply", .flag = &(target)->tls},            \
+    {"cacert", "FILE", "the authorities to trust (the system's)",                                  \
+     .text = &(target)->tls_files.ca_file},                                                        \
+    SURVEY_CERTIFICATE_OPTIONS(target)
+#define SURVEY_CERTIFICATE_OPTIONS(target)                                                         \
+    {"cert", "FILE", "a client certificate, if the nodes demand one",                              \
+     .text = &(target)->tls_files.cert_file},                                                      \
+    {"key", "FILE", "its private key", .text = &(target)->tls_files.key_file}
 // clang-format on
 
 struct survey {
@@ -37,8 +47,11 @@ struct survey {
 enum command_status survey_open(struct survey *survey, const struct survey_target *target,
                                 micros timeout, struct problem *problem);
 
-/* The same for a configuration that has been read, with its password. */
-void survey_open_config(struct survey *survey, const struct config *config, micros timeout);
+/* The same for a configuration that has been read, with its password. Of `target`, only the TLS
+ * options count. */
+bool survey_open_config(struct survey *survey, const struct config *config,
+                        const struct survey_target *target, micros timeout,
+                        struct problem *problem);
 
 void survey_close(struct survey *survey);
 

@@ -69,6 +69,13 @@ config = declare_dependency(
   dependencies: [common, inih],
 )
 
+# TLS between clients and nodes.
+tls_needs = [config, dependency('openssl', version: '>= 3.0')]
+tls = declare_dependency(
+  link_with: static_library('tls', 'net/tls_context.c', dependencies: tls_needs),
+  dependencies: tls_needs,
+)
+
 posix_disk = declare_dependency(
   link_with: static_library('posix_disk', 'log/posix_disk.c', dependencies: common),
   dependencies: common,

@@ -143,6 +143,9 @@ void node_client_closed(struct node *node, struct session *session);
  * but a BEGIN transaction with no COMMIT or ROLLBACK on its way is rolled back at once. */
 void node_client_ended(struct node *node, struct session *session);
 
+/* A TLS handshake counts towards `auth-timeout`, whether or not there is a password. */
+void node_client_set_handshaking(struct node *node, struct session *session, bool handshaking);
+
 /* While a client is not reading its replies, none of its commands run. */
 void node_client_set_congested(struct node *node, struct session *session, bool congested);
 

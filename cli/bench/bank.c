@@ -38,7 +38,7 @@ __attribute__((format(printf, 2, 3))) static void append_bulk(struct buffer *out
 }
 
 /* Appends one command with the keys of `count` accounts, each followed by `suffix`. */
-static void append_command(redisContext *remote, const char *name,
+static void append_command(struct remote *remote, const char *name,
                            const struct bank_account *accounts, size_t count, enum key_kind kind,
                            struct slice suffix)
 {
@@ -49,13 +49,13 @@ static void append_command(redisContext *remote, const char *name,
         buffer_append_slice(&command, buffer_slice(&accounts[i].keys[kind]));
         buffer_append_slice(&command, suffix);
     }
-    redisAppendFormattedCommand(remote, command.data, command.size);
+    redisAppendFormattedCommand(remote->redis, command.data, command.size);
     buffer_free(&command);
 }
 
 /* Writes to every account, a page at a time: one huge transaction would hold up the nodes' other
  * clients. Each reply must be at least `least`. */
-static bool write_all(const struct bank *bank, redisContext *remote, const char *name,
+static bool write_all(const struct bank *bank, struct remote *remote, const char *name,
                       enum key_kind kind, struct slice suffix, int least, struct problem *problem)
 {
     bool ok = true;
@@ -72,12 +72,12 @@ static bool write_all(const struct bank *bank, redisContext *remote, const char 
 }
 
 /* Finds a tag for each of `nodes`. A keyspace that pins the prefix leaves only one to be found. */
-static bool find_tags(struct bank *bank, node_set nodes, redisContext *remote,
+static bool find_tags(struct bank *bank, node_set nodes, struct remote *remote,
                       struct problem *problem)
 {
     for (unsigned first = 0; nodes && first < PLACEMENT_SLOTS; first += TAGS_A_ROUND) {
         for (unsigned tag = first; tag < first + TAGS_A_ROUND; tag++)
-            redisAppendCommand(remote, "LOCATE %s{%u}", bank->prefix, tag);
+            redisAppendCommand(remote->redis, "LOCATE %s{%u}", bank->prefix, tag);
         for (unsigned tag = first; tag < first + TAGS_A_ROUND; tag++) {
             redisReply *reply = remote_read(remote, REDIS_REPLY_STRING, problem);
             if (!reply)
@@ -95,7 +95,7 @@ static bool find_tags(struct bank *bank, node_set nodes, redisContext *remote,
            problem_set(problem, "a keyspace pins %s to a node that is down", bank->prefix);
 }
 
-static bool deposit(struct bank *bank, redisContext *remote, struct problem *problem)
+static bool deposit(struct bank *bank, struct remote *remote, struct problem *problem)
 {
     struct buffer balance = {0};
     append_bulk(&balance, "%" PRIu64, bank->plan.balance);
@@ -105,7 +105,7 @@ static bool deposit(struct bank *bank, redisContext *remote, struct problem *pro
 }
 
 bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
-               redisContext *remote, struct problem *problem)
+               struct remote *remote, struct problem *problem)
 {
     *bank = (struct bank){.plan = *plan};
     bank->accounts = memory_zeroed(plan->accounts * sizeof *bank->accounts);
@@ -227,7 +227,7 @@ static void audit_account(const struct bank_account *account, const redisReply *
         audit->wrong_accounts++;
 }
 
-static redisReply *read_all(const struct bank *bank, redisContext *remote, enum key_kind kind,
+static redisReply *read_all(const struct bank *bank, struct remote *remote, enum key_kind kind,
                             struct problem *problem)
 {
     append_command(remote, "MGET", bank->accounts, bank->plan.accounts, kind, SLICE(""));
@@ -239,7 +239,7 @@ static redisReply *read_all(const struct bank *bank, redisContext *remote, enum 
     return NULL;
 }
 
-bool bank_audit(const struct bank *bank, redisContext *remote, struct audit *audit,
+bool bank_audit(const struct bank *bank, struct remote *remote, struct audit *audit,
                 struct problem *problem)
 {
     redisReply *reply = read_all(bank, remote, BALANCE, problem);
@@ -251,13 +251,13 @@ bool bank_audit(const struct bank *bank, redisContext *remote, struct audit *aud
     return ok;
 }
 
-redisReply *bank_read_versions(const struct bank *bank, redisContext *remote,
+redisReply *bank_read_versions(const struct bank *bank, struct remote *remote,
                                struct problem *problem)
 {
     return read_all(bank, remote, VERSION, problem);
 }
 
-bool bank_delete(const struct bank *bank, redisContext *remote, struct problem *problem)
+bool bank_delete(const struct bank *bank, struct remote *remote, struct problem *problem)
 {
     return write_all(bank, remote, "DEL", BALANCE, SLICE(""), 0, problem) &&
            (!bank->plan.versions || write_all(bank, remote, "DEL", VERSION, SLICE(""), 0, problem));

@@ -19,7 +19,7 @@ struct bench {
     struct recording recording;
 };
 
-typedef bool bench_step(struct bench *bench, redisContext *remote, struct problem *problem);
+typedef bool bench_step(struct bench *bench, struct remote *remote, struct problem *problem);
 
 static bool run_step(struct bench *bench, bench_step *step, struct problem *problem)
 {
@@ -27,10 +27,10 @@ static bool run_step(struct bench *bench, bench_step *step, struct problem *prob
     node_id node = node_set_first(survey_healthy(&bench->survey));
     if (node == MAX_NODES)
         return problem_set(problem, "no node is up; see 'troth status'");
-    redisContext *remote =
+    struct remote *remote =
         remote_open(&bench->survey.addresses[node], &bench->survey.access, problem);
     bool ok = remote && step(bench, remote, problem);
-    redisFree(remote);
+    remote_close(remote);
     return ok;
 }
 
@@ -47,7 +47,7 @@ static bool retry_step(struct bench *bench, bench_step *step, struct problem *pr
     return true;
 }
 
-static bool open_accounts(struct bench *bench, redisContext *remote, struct problem *problem)
+static bool open_accounts(struct bench *bench, struct remote *remote, struct problem *problem)
 {
     node_set healthy = survey_healthy(&bench->survey);
     node_set ailing = node_set_all(bench->survey.count) & ~healthy;
@@ -56,14 +56,14 @@ static bool open_accounts(struct bench *bench, redisContext *remote, struct prob
     return bank_open(&bench->bank, &bench->bank_plan, healthy, remote, problem);
 }
 
-static bool audit_accounts(struct bench *bench, redisContext *remote, struct problem *problem)
+static bool audit_accounts(struct bench *bench, struct remote *remote, struct problem *problem)
 {
     struct recording *recording = bench->load_plan.recording;
     return bank_audit(&bench->bank, remote, &bench->report.audit, problem) &&
            (!recording || recording_add_closing_read(recording, &bench->bank, remote, problem));
 }
 
-static bool delete_accounts(struct bench *bench, redisContext *remote, struct problem *problem)
+static bool delete_accounts(struct bench *bench, struct remote *remote, struct problem *problem)
 {
     return bank_delete(&bench->bank, remote, problem);
 }

@@ -1,6 +1,5 @@
 #include "cli/bench/load.h"
 
-#include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <signal.h>
@@ -21,7 +20,7 @@ enum {
 
 struct client {
     unsigned node;
-    redisContext *link; /* NULL while it has no connection */
+    struct remote *link; /* NULL while it has no connection */
     bool greeted;
     bool writing; /* it waits for room to write */
     unsigned replies_due;
@@ -103,7 +102,7 @@ static void disconnect(struct load *load, struct client *client, struct slice wo
         client->in_doubt = true;
         miss(load, client);
     }
-    redisFree(client->link);
+    remote_close(client->link);
     client->link = NULL;
     client->greeted = false;
     client->replies_due = 0;
@@ -113,17 +112,18 @@ static void disconnect(struct load *load, struct client *client, struct slice wo
 static void watch(struct load *load, struct client *client, int operation)
 {
     struct epoll_event event = {EPOLLIN | (client->writing ? EPOLLOUT : 0), {.ptr = client}};
-    if (epoll_ctl(load->poller, operation, client->link->fd, &event) != 0)
+    if (epoll_ctl(load->poller, operation, client->link->redis->fd, &event) != 0)
         disconnect(load, client, SLICE("DISCONNECTED"));
 }
 
 static void flush(struct load *load, struct client *client)
 {
-    int done = 0;
-    if (redisBufferWrite(client->link, &done) != REDIS_OK) {
+    bool needs_room = false;
+    struct problem problem;
+    if (!remote_send(client->link, &needs_room, &problem)) {
         disconnect(load, client, SLICE("DISCONNECTED"));
-    } else if (client->writing != !done) {
-        client->writing = !done;
+    } else if (client->writing != needs_room) {
+        client->writing = needs_room;
         watch(load, client, EPOLL_CTL_MOD);
     }
 }
@@ -132,18 +132,17 @@ static void flush(struct load *load, struct client *client)
 static void connect_client(struct load *load, struct client *client)
 {
     const struct address *address = &load->survey->addresses[client->node];
-    client->link = redisConnectNonBlock(address->host, address->port);
-    assert(client->link);
-    if (client->link->err) {
+    client->link = remote_dial(address, &load->survey->access);
+    if (!client->link) {
         disconnect(load, client, SLICE("DISCONNECTED"));
         return;
     }
 
     struct slice password = load->survey->access.password;
     if (password.size)
-        redisAppendCommand(client->link, "AUTH %b", password.data, password.size);
+        redisAppendCommand(client->link->redis, "AUTH %b", password.data, password.size);
     else
-        redisAppendCommand(client->link, "PING");
+        redisAppendCommand(client->link->redis, "PING");
     client->replies_due = 1;
     client->last_sent = load->now;
     client->writing = true;
@@ -155,7 +154,7 @@ static void send_transfer(struct load *load, struct client *client)
     buffer_clear(&load->request);
     client->replies_due = bank_encode(load->bank, &client->transfer, &load->request);
     client->last_sent = load->now;
-    redisAppendFormattedCommand(client->link, load->request.data, load->request.size);
+    redisAppendFormattedCommand(client->link->redis, load->request.data, load->request.size);
     flush(load, client);
 }
 
@@ -207,11 +206,12 @@ static bool take_reply(struct load *load, struct client *client, const redisRepl
 
 static void receive(struct load *load, struct client *client)
 {
-    bool sound = redisBufferRead(client->link) == REDIS_OK;
+    struct problem problem;
+    bool sound = remote_receive(client->link, &problem);
     load->now = steady_now();
     while (sound) {
         void *reply = NULL;
-        sound = redisGetReplyFromReader(client->link, &reply) == REDIS_OK;
+        sound = redisGetReplyFromReader(client->link->redis, &reply) == REDIS_OK;
         if (!reply)
             break;
         sound = take_reply(load, client, reply);
@@ -219,7 +219,9 @@ static void receive(struct load *load, struct client *client)
     }
     if (!sound)
         disconnect(load, client, SLICE("DISCONNECTED"));
-    else if (client->greeted && !client->busy)
+    else if (!client->greeted)
+        flush(load, client); /* the greeting may have waited for the TLS handshake */
+    else if (!client->busy)
         start_transfer(load, client);
 }
 
@@ -325,7 +327,7 @@ bool load_run(const struct load_plan *plan, const struct survey *survey, struct 
     drive(&load);
 
     for (size_t i = 0; i < plan->clients; i++)
-        redisFree(load.clients[i].link);
+        remote_close(load.clients[i].link);
     free(load.clients);
     buffer_free(&load.request);
     close(load.poller);

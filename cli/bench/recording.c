@@ -54,7 +54,7 @@ void recording_add_unknown(struct recording *recording, const struct transfer *t
 }
 
 bool recording_add_closing_read(struct recording *recording, const struct bank *bank,
-                                redisContext *remote, struct problem *problem)
+                                struct remote *remote, struct problem *problem)
 {
     redisReply *reply = bank_read_versions(bank, remote, problem);
     if (!reply)

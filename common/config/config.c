@@ -20,6 +20,7 @@ enum {
 struct reader {
     const char *path;
     struct config_target target;
+    struct config_tls tls; /* of [cluster] */
     struct keyspace *keyspaces;
     struct sink_settings *sinks;
     struct database_settings *databases;
@@ -56,6 +57,7 @@ static bool open_node(struct reader *reader, const struct ini_entry *entry, stru
         config->settings.node_count = node + 1U;
     reader->section = CONFIG_NODE;
     reader->target.node = &config->nodes[node];
+    reader->target.tls = &config->nodes[node].tls;
     return note_heading(entry, &reader->node_lines[node], problem);
 }
 
@@ -157,6 +159,7 @@ static bool open_section(struct reader *reader, const struct ini_entry *entry,
     memset(reader->key_lines, 0, sizeof reader->key_lines);
     if (quantity_is_word(entry->section, "cluster")) {
         reader->section = CONFIG_CLUSTER;
+        reader->target.tls = &reader->tls;
         return note_heading(entry, &reader->cluster_line, problem);
     }
     if (quantity_is_word(kind, "node"))
@@ -227,6 +230,38 @@ static bool check_nodes(const struct reader *reader, struct problem *problem)
                                address_equal(&node->http, &node->peer) ? "peer" : "client");
     }
     return true;
+}
+
+static bool check_pair(const struct reader *reader, const struct config_tls *tls, unsigned line,
+                       struct problem *problem)
+{
+    return !tls->cert_file == !tls->key_file ||
+           problem_set(problem, "%s:%u: tls-cert-file and tls-key-file go together", reader->path,
+                       line);
+}
+
+/* Gives each node what it inherits from [cluster]. */
+static bool settle_tls(const struct reader *reader, struct problem *problem)
+{
+    struct config *config = reader->target.config;
+    if (!check_pair(reader, &reader->tls, reader->cluster_line, problem))
+        return false;
+    for (unsigned i = 0; i < config->settings.node_count; i++) {
+        struct config_tls *tls = &config->nodes[i].tls;
+        if (!check_pair(reader, tls, reader->node_lines[i], problem))
+            return false;
+        if (!tls->cert_file)
+            *tls = reader->tls;
+        tls->ca_file = reader->tls.ca_file;
+        if (!tls->cert_file != !config->nodes[0].tls.cert_file)
+            return problem_set(problem,
+                               "%s:%u: only one of n1 and n%u has a tls-cert-file; either every "
+                               "node takes TLS, or none does",
+                               reader->path, reader->node_lines[i], i + 1);
+    }
+    return !reader->tls.ca_file || config->nodes[0].tls.cert_file ||
+           problem_set(problem, "%s:%u: tls-ca-file needs tls-cert-file and tls-key-file",
+                       reader->path, reader->cluster_line);
 }
 
 static const char *scheduling_fault(const struct keyspace *keyspace)
@@ -321,6 +356,7 @@ static bool parse_text(struct config *config, const char *path, struct slice tex
         .databases = arena_alloc(&config->arena, MAX_DATABASES * sizeof(struct database_settings)),
     };
     config_keys_set_defaults(&reader.target);
+    config->path = config_keys_text(config, slice_of(path));
     config->settings.keyspaces = reader.keyspaces;
     config->settings.sinks = reader.sinks;
     config->settings.databases = reader.databases;
@@ -330,7 +366,7 @@ static bool parse_text(struct config *config, const char *path, struct slice tex
     config_keys_place_data(&reader.target);
     return check_nodes(&reader, problem) && check_keyspaces(&reader, problem) &&
            check_sinks(&reader, problem) && check_databases(&reader, problem) &&
-           check_etcd(&reader, problem);
+           check_etcd(&reader, problem) && settle_tls(&reader, problem);
 }
 
 /* Leaves `password` alone if there is no `path`. */

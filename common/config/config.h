@@ -8,11 +8,19 @@
 
 #define CONFIG_FILE "troth.conf"
 
+/* Files in PEM, each NULL if there is none. */
+struct config_tls {
+    const char *cert_file; /* the holder's certificate, and then those of its issuers */
+    const char *key_file;
+    const char *ca_file; /* the authorities that vouch for the other end */
+};
+
 struct config_node {
     struct address client;
     struct address peer;
     struct address http; /* with a port of 0 if there is no such listener */
     const char *data_dir;
+    struct config_tls tls; /* towards clients. Either every node has a certificate, or none has */
 };
 
 /* Text that was not given is NULL. */
@@ -42,6 +50,7 @@ struct config_database {
 
 /* Paths are ready to open: the relative ones have been joined to the file's folder. */
 struct config {
+    const char *path;
     struct settings settings;
     struct config_node nodes[MAX_NODES];
     const char *key_file; /* for cluster_key_load */

@@ -145,6 +145,12 @@ static bool read_idle_timeout(const struct config_target *target, struct slice v
     return read_timeout(&target->config->settings.idle_timeout, value, problem);
 }
 
+static bool read_auth_timeout(const struct config_target *target, struct slice value,
+                              struct problem *problem)
+{
+    return read_timeout(&target->config->settings.auth_timeout, value, problem);
+}
+
 static bool read_memory_size(size_t *size, struct slice value, struct problem *problem)
 {
     uint64_t bytes = 0;
@@ -208,22 +214,28 @@ static bool read_etcd_endpoints(const struct config_target *target, struct slice
                          struct problem *problem)                                                  \
     {                                                                                              \
         (void)problem;                                                                             \
-        target->config->field = (result);                                                          \
+        target->field = (result);                                                                  \
         return true;                                                                               \
     }
 #define PATH_READER(function, field) PLAIN_READER(function, field, config_keys_path(target, value))
 #define TEXT_READER(function, field)                                                               \
     PLAIN_READER(function, field, config_keys_text(target->config, value))
 
-PATH_READER(read_password_file, password_file)
-PATH_READER(read_data_dir, data_dir)
-PATH_READER(read_arbiter_dir, arbiter_dir)
-PATH_READER(read_etcd_ca_file, etcd.ca_file)
-PATH_READER(read_etcd_cert_file, etcd.cert_file)
-PATH_READER(read_etcd_key_file, etcd.key_file)
-PATH_READER(read_etcd_password_file, etcd.password_file)
-TEXT_READER(read_etcd_prefix, etcd.prefix)
-TEXT_READER(read_etcd_user, etcd.user)
+PATH_READER(read_password_file, config->password_file)
+PATH_READER(read_data_dir, config->data_dir)
+PATH_READER(read_arbiter_dir, config->arbiter_dir)
+PATH_READER(read_etcd_ca_file, config->etcd.ca_file)
+PATH_READER(read_etcd_cert_file, config->etcd.cert_file)
+PATH_READER(read_etcd_key_file, config->etcd.key_file)
+PATH_READER(read_etcd_password_file, config->etcd.password_file)
+PATH_READER(read_tls_ca_file, tls->ca_file)
+PATH_READER(read_tls_cert_file, tls->cert_file)
+PATH_READER(read_tls_key_file, tls->key_file)
+PATH_READER(read_graph, keyspace->graph_file)
+PATH_READER(read_sink_ca_file, sink_config->ca_file)
+PATH_READER(read_database_password_file, server->password_file)
+TEXT_READER(read_etcd_prefix, config->etcd.prefix)
+TEXT_READER(read_etcd_user, config->etcd.user)
 
 static bool read_client(const struct config_target *target, struct slice value,
                         struct problem *problem)
@@ -290,14 +302,6 @@ static bool read_scheduler(const struct config_target *target, struct slice valu
     return choice >= 0;
 }
 
-static bool read_graph(const struct config_target *target, struct slice value,
-                       struct problem *problem)
-{
-    (void)problem;
-    target->keyspace->graph_file = config_keys_path(target, value);
-    return true;
-}
-
 static bool read_guards(const struct config_target *target, struct slice value,
                         struct problem *problem)
 {
@@ -341,14 +345,6 @@ static bool read_sink_url(const struct config_target *target, struct slice value
     return !strpbrk(url, " \t") || problem_set(problem, "it holds a space; write that as %%20");
 }
 
-static bool read_sink_ca_file(const struct config_target *target, struct slice value,
-                              struct problem *problem)
-{
-    (void)problem;
-    target->sink_config->ca_file = config_keys_path(target, value);
-    return true;
-}
-
 static bool read_sink_timeout(const struct config_target *target, struct slice value,
                               struct problem *problem)
 {
@@ -367,14 +363,6 @@ static bool read_database_url(const struct config_target *target, struct slice v
     return database_url_parse(&target->server->url, value, &target->config->arena, problem);
 }
 
-static bool read_database_password_file(const struct config_target *target, struct slice value,
-                                        struct problem *problem)
-{
-    (void)problem;
-    target->server->password_file = config_keys_path(target, value);
-    return true;
-}
-
 static bool read_database_timeout(const struct config_target *target, struct slice value,
                                   struct problem *problem)
 {
@@ -390,6 +378,7 @@ static bool read_sweep_every(const struct config_target *target, struct slice va
 static const struct config_key keys[] = {
     {CONFIG_CLUSTER, "arbiter", read_arbiter},
     {CONFIG_CLUSTER, "arbiter-dir", read_arbiter_dir},
+    {CONFIG_CLUSTER, "auth-timeout", read_auth_timeout},
     {CONFIG_CLUSTER, "checkpoint-every", read_checkpoint_every},
     {CONFIG_CLUSTER, "stamp-memory", read_stamp_memory},
     {CONFIG_CLUSTER, "data-dir", read_data_dir},
@@ -406,10 +395,15 @@ static const struct config_key keys[] = {
     {CONFIG_CLUSTER, "idle-timeout", read_idle_timeout},
     {CONFIG_CLUSTER, "ok-rule", read_ok_rule},
     {CONFIG_CLUSTER, "password-file", read_password_file},
+    {CONFIG_CLUSTER, "tls-ca-file", read_tls_ca_file},
+    {CONFIG_CLUSTER, "tls-cert-file", read_tls_cert_file},
+    {CONFIG_CLUSTER, "tls-key-file", read_tls_key_file},
 
     {CONFIG_NODE, "client", read_client},
     {CONFIG_NODE, "http", read_http},
     {CONFIG_NODE, "peer", read_peer},
+    {CONFIG_NODE, "tls-cert-file", read_tls_cert_file},
+    {CONFIG_NODE, "tls-key-file", read_tls_key_file},
 
     {CONFIG_DATABASE, "password-file", read_database_password_file},
     {CONFIG_DATABASE, "sweep-every", read_sweep_every},
@@ -453,6 +447,7 @@ void config_keys_set_defaults(const struct config_target *target)
         .ok_rule = OK_RULE_PIPELINED,
         .failure_timeout = SECOND,
         .idle_timeout = 30 * SECOND,
+        .auth_timeout = 10 * SECOND,
         .checkpoint_bytes = (size_t)16 << 20,
         .stamp_bytes = (size_t)256 << 20,
     };

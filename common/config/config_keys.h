@@ -16,6 +16,7 @@ struct config_target {
     struct config *config;
     struct slice folder;       /* of the file: empty, or with its last slash */
     struct config_node *node;  /* in a [node] */
+    struct config_tls *tls;    /* in [cluster] or a [node] */
     struct keyspace *keyspace; /* in a [keyspace] */
 
     /* In a [database]. */

@@ -101,6 +101,7 @@ struct settings {
     micros detect_every; /* 0 to adapt, or NEVER */
     micros failure_timeout;
     micros idle_timeout;
+    micros auth_timeout;     /* for the TLS handshake and the password together */
     size_t checkpoint_bytes; /* a checkpoint starts after this much log */
     size_t stamp_bytes;      /* for timestamps and old versions, on each node */
     struct slice password;   /* empty if there is none */

@@ -88,6 +88,7 @@ micros clients_end_turn(struct clients *clients)
     size_t idle_count = clients->idle.count;
     micros due = clock_earlier(expire_idle(clients, now), blocking_expire(clients, now));
     due = clock_earlier(due, expire_held(clients, now));
+    due = clock_earlier(due, stranger_expire(clients, now));
     while (clients->touched.count)
         flush(LIST_ITEM(list_pop(&clients->touched), struct session, in_touched));
 

@@ -45,6 +45,7 @@ static bool authenticate(struct session *session, struct slice user, struct slic
                            "WRONGPASS invalid username-password pair or user is disabled.");
     }
     session->authenticated = true;
+    stranger_review(session);
     return true;
 }
 
@@ -153,6 +154,7 @@ void connection_reset(struct session *session, struct arguments arguments)
     multi_reset(&session->multi);
     identity_rename(&session->identity, SLICE(""));
     session->authenticated = session->clients->settings->password.size == 0;
+    stranger_review(session);
     session->reply.resp3 = false;
     reply_status(&session->reply, SLICE("RESET"));
 }

@@ -19,6 +19,7 @@ struct session *session_create(struct clients *clients, void *client)
     session->identity.id = ++clients->connections_opened;
     session->identity.opened_at = session->active_at;
     list_append(&clients->sessions, &session->in_sessions);
+    stranger_review(session);
     return session;
 }
 
@@ -30,6 +31,7 @@ void session_destroy(struct session *session)
     list_remove(&session->in_idle);
     list_remove(&session->in_held);
     list_remove(&session->inquiry.link);
+    list_remove(&session->stranger.link);
     blocking_end(session);
     buffer_free(&session->input);
     request_free(&session->request);
@@ -89,6 +91,10 @@ static bool run_request(struct session *session)
         request_parse(&session->request, &input, rules_of(session), &session->reply);
     bool stale =
         descent_is_stale(&session->interactive.descent, unread_input(session).size - input.size);
+    if (!session->authenticated && status != REQUEST_BROKEN &&
+        !stranger_charge(session, unread_input(session).size - input.size,
+                         status == REQUEST_PARTIAL ? input.size : 0))
+        status = REQUEST_BROKEN;
     session->consumed = session->input.size - input.size;
 
     if (status == REQUEST_BROKEN)

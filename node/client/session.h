@@ -7,6 +7,7 @@
 #include "node/client/interactive.h"
 #include "node/client/multi.h"
 #include "node/client/request.h"
+#include "node/client/stranger.h"
 #include "node/member/suspicion.h"
 #include "node/txn/owner.h"
 
@@ -27,6 +28,7 @@ struct clients {
     struct list idle;    /* those inside BEGIN whose client is to speak, the longest silent first */
     struct list held;    /* those whose replies wait for that of EXEC, the earliest first */
     struct list timed;   /* those that are blocked with a timeout, the earliest first */
+    struct list strangers; /* the oldest first */
 
     micros started; /* NEVER before the first turn */
     uint64_t connections_opened;
@@ -67,6 +69,7 @@ struct session {
 
     uint64_t written_at; /* its snapshots must not be older than this */
 
+    struct stranger stranger;
     struct identity identity;
     struct multi multi;
     struct interactive interactive;

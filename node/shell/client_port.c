@@ -4,6 +4,7 @@
 #include <sys/resource.h>
 
 #include "common/protocol/limits.h"
+#include "node/shell/tls_layer.h"
 
 /* Replies that may wait for a client, beyond what the kernel holds, before its commands stop. */
 #define CONGESTION_BYTES ((size_t)4 << 20)
@@ -17,12 +18,14 @@
 
 struct client {
     struct stream stream;
+    struct tls_layer *tls; /* or NULL */
     struct client_port *port;
     struct list_link in_port; /* in `clients` or `lingering`, until its stream closes */
     struct list_link in_newly_congested;
     struct session *session; /* NULL once the node is done with it */
     bool wants_reading;
     bool congested;
+    bool awaits_refusal; /* it is one too many, and can be told so only after the handshake */
     micros linger_until;
 };
 
@@ -51,29 +54,38 @@ static void on_linger_timer(uv_timer_t *timer)
     }
 }
 
+static void linger(struct client *client)
+{
+    struct client_port *port = client->port;
+    list_remove(&client->in_port);
+    if (port->lingering.count >= port->max_lingering)
+        drop(LIST_ITEM(port->lingering.first, struct client, in_port));
+    client->linger_until = loop_clock().steady + LINGER;
+    list_append(&port->lingering, &client->in_port);
+    if (!uv_is_active((uv_handle_t *)&port->linger_timer))
+        loop_set_timer(&port->linger_timer, on_linger_timer, client->linger_until);
+}
+
 /* Takes the next step with a client that has no session. */
 static void see_out(struct client *client)
 {
-    struct client_port *port = client->port;
     if (stream_unsent(&client->stream) > 0)
         return;
     if (client->stream.ended) {
         drop(client);
-        return;
+    } else if (!client->awaits_refusal) {
+        stream_end(&client->stream);
+        linger(client);
     }
-    if (port->lingering.count >= port->max_lingering)
-        drop(LIST_ITEM(port->lingering.first, struct client, in_port));
-    stream_end(&client->stream);
-    client->linger_until = loop_clock().steady + LINGER;
-    list_move(&port->lingering, &client->in_port);
-    if (!uv_is_active((uv_handle_t *)&port->linger_timer))
-        loop_set_timer(&port->linger_timer, on_linger_timer, client->linger_until);
 }
 
 void client_port_dismiss(struct client *client)
 {
     client->session = NULL;
+    client->awaits_refusal = false;
     list_remove(&client->in_newly_congested);
+    if (client->tls)
+        tls_layer_end(client->tls);
     stream_set_reading(&client->stream, true);
     see_out(client);
 }
@@ -90,9 +102,17 @@ static void set_congested(struct client *client, bool congested)
     client_port_set_reading(client, client->wants_reading);
 }
 
+static void send_bytes(struct client *client, struct slice bytes)
+{
+    if (client->tls)
+        tls_layer_write(client->tls, bytes);
+    else
+        stream_write(&client->stream, bytes);
+}
+
 void client_port_write(struct client *client, struct slice bytes)
 {
-    stream_write(&client->stream, bytes);
+    send_bytes(client, bytes);
     if (!client->congested && stream_unsent(&client->stream) > CONGESTION_BYTES) {
         set_congested(client, true);
         list_append(&client->port->newly_congested, &client->in_newly_congested);
@@ -119,10 +139,54 @@ static void on_drained(struct stream *stream)
     }
 }
 
+static void refuse(struct client *client)
+{
+    char reply[96];
+    snprintf(reply, sizeof reply, "-LIMIT a node takes at most %zu connections\r\n",
+             client->port->max_clients);
+    send_bytes(client, slice_of(reply));
+    client_port_dismiss(client);
+}
+
+static void abandon_tls(struct client *client)
+{
+    struct client_port *port = client->port;
+    console_limited(&port->tls_complaints, "TLS with a client on %s failed: %s",
+                    stream_remote_host(&client->stream).text, tls_layer_failure(client->tls));
+    if (client->session)
+        node_client_closed(port->node, client->session);
+    client_port_dismiss(client);
+}
+
+static void receive_tls(struct client *client, struct slice bytes)
+{
+    struct node *node = client->port->node;
+    char room[SSL3_RT_MAX_PLAIN_LENGTH];
+    for (struct slice plain; (plain = tls_layer_read(client->tls, &bytes, room)).size;) {
+        if (client->session)
+            node_client_receive(node, client->session, plain);
+    }
+
+    enum tls_layer_state state = tls_layer_state(client->tls);
+    if (state == TLS_LAYER_HANDSHAKING)
+        return;
+    if (state == TLS_LAYER_FAILED) {
+        abandon_tls(client);
+    } else if (client->awaits_refusal) {
+        refuse(client);
+    } else {
+        node_client_set_handshaking(node, client->session, false);
+        if (state == TLS_LAYER_ENDED)
+            node_client_ended(node, client->session);
+    }
+}
+
 static void on_receive(struct stream *stream, struct slice bytes)
 {
     struct client *client = client_of(stream);
-    if (client->session)
+    if (client->tls && (client->session || client->awaits_refusal))
+        receive_tls(client, bytes);
+    else if (client->session)
         node_client_receive(client->port->node, client->session, bytes);
 }
 
@@ -143,6 +207,7 @@ static void on_closed(struct stream *stream, int error)
     list_remove(&client->in_newly_congested);
     if (client->session)
         node_client_closed(client->port->node, client->session);
+    tls_layer_free(client->tls);
     free(client);
 }
 
@@ -153,15 +218,16 @@ static const struct stream_events stream_events = {
     .closed = on_closed,
 };
 
-static void refuse(struct client *client)
+static void turn_away(struct client *client)
 {
-    size_t limit = client->port->max_clients;
-    char reply[96];
-    snprintf(reply, sizeof reply, "-LIMIT a node takes at most %zu connections\r\n", limit);
-    stream_write(&client->stream, slice_of(reply));
-    client_port_dismiss(client);
-    console_limited(&client->port->complaints, "refusing clients: all %zu connections are in use",
-                    limit);
+    struct client_port *port = client->port;
+    console_limited(&port->complaints, "refusing clients: all %zu connections are in use",
+                    port->max_clients);
+    client->awaits_refusal = client->tls != NULL;
+    if (client->awaits_refusal)
+        linger(client);
+    else
+        refuse(client);
 }
 
 static void on_connection(uv_stream_t *listener, int status)
@@ -175,13 +241,17 @@ static void on_connection(uv_stream_t *listener, int status)
     client->port = port;
     list_append(&port->clients, &client->in_port);
     stream_accept(&client->stream, listener, &stream_events);
+    if (port->certificate->context)
+        client->tls = tls_layer_create(port->certificate->context, &client->stream);
+    client_port_set_reading(client, true);
     if (port->clients.count > port->max_clients) {
-        refuse(client);
+        turn_away(client);
         return;
     }
-    client_port_set_reading(client, true);
     loop_wake(listener->loop->data);
     client->session = node_client_open(port->node, client);
+    if (client->tls)
+        node_client_set_handshaking(port->node, client->session, true);
 }
 
 /* Returns how many files may be open, up to `wanted`. */
@@ -207,9 +277,10 @@ static void set_limits(struct client_port *port)
 }
 
 bool client_port_open(struct client_port *port, struct loop *loop, struct node *node,
-                      const struct address *address, struct problem *problem)
+                      const struct address *address, const struct certificate *certificate,
+                      struct problem *problem)
 {
-    *port = (struct client_port){.node = node};
+    *port = (struct client_port){.node = node, .certificate = certificate};
     set_limits(port);
     uv_timer_init(&loop->uv, &port->linger_timer);
     return stream_listen(&port->listener, loop, address, on_connection, problem);

@@ -5,11 +5,13 @@
 #include "common/net/stream.h"
 #include "common/util/list.h"
 #include "node/node.h"
+#include "node/shell/certificate.h"
 
 struct client;
 
 struct client_port {
     struct node *node;
+    const struct certificate *certificate;
     uv_tcp_t listener;
     size_t max_clients;
     size_t max_lingering;
@@ -19,11 +21,13 @@ struct client_port {
     struct list lingering;       /* have had their last reply; oldest first */
     uv_timer_t linger_timer;
     struct console_limit complaints;
+    struct console_limit tls_complaints; /* apart, so that strangers cannot crowd the others out */
 };
 
 /* Raises the limit on open files, and listens. Call client_port_close whatever the result. */
 bool client_port_open(struct client_port *port, struct loop *loop, struct node *node,
-                      const struct address *address, struct problem *problem);
+                      const struct address *address, const struct certificate *certificate,
+                      struct problem *problem);
 
 /* Tells the node which clients the last turn's replies left congested. */
 void client_port_begin_turn(struct client_port *port);

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "node/shell/host.h"
+#include "node/shell/secrets.h"
 #include "node/store/lmdb_base.h"
 
 /* How long a stop waits for each of: a coordinator, the arbiter, the databases, a name lookup. */
@@ -14,6 +15,7 @@ static const int stop_signals[] = {SIGTERM, SIGINT};
 struct shell {
     const struct shell_options *options;
     struct handshake_identity identity;
+    struct certificate certificate;
     struct host host;
     struct node *node;
     struct loop loop;
@@ -76,7 +78,8 @@ static bool open_ports(struct shell *shell, struct problem *problem)
     struct loop *loop = &shell->loop;
     bool ok = children_open(&host->children, loop, shell->node, config, &shell->identity, problem);
     ok &= peer_port_open(&host->peer_port, loop, shell->node, config, &shell->identity, problem);
-    ok &= client_port_open(&host->client_port, loop, shell->node, address, problem);
+    ok &= client_port_open(&host->client_port, loop, shell->node, address, &shell->certificate,
+                           problem);
     ok &= http_port_open(&host->http_port, loop, shell->node, &config->nodes[shell->options->self],
                          problem);
     return ok;
@@ -122,6 +125,7 @@ static int serve(struct shell *shell)
     struct host *host = &shell->host;
     loop_open(&shell->loop, (struct loop_turns){shell, begin_turn, end_turn});
     catch_stop_signals(shell);
+    certificate_start(&shell->certificate, &shell->loop);
     storage_start(&host->storage, &shell->loop, shell->node);
     arbiter_calls_start(&host->arbiter_calls, &shell->loop, shell->node);
     sink_posts_start(&host->sink_posts, &shell->loop, shell->node);
@@ -135,6 +139,7 @@ static int serve(struct shell *shell)
         console_line("%s", problem.text);
 
     ignore_stop_signals(shell);
+    certificate_stop(&shell->certificate);
     close_ports(host);
     storage_stop(&host->storage);
     if (!arbiter_calls_stop(&host->arbiter_calls, PATIENCE) ||
@@ -150,8 +155,11 @@ static int serve(struct shell *shell)
 
 static int run(struct shell *shell)
 {
+    const struct config_node *self = &shell->options->config->nodes[shell->options->self];
+    secrets_audit(shell->options->config, shell->options->self);
     struct problem problem;
     bool configured =
+        certificate_open(&shell->certificate, &self->tls, &problem) &&
         arbiter_calls_open(&shell->host.arbiter_calls, shell->options->config, &problem) &&
         sink_posts_open(&shell->host.sink_posts, shell->options->config, shell->options->self,
                         &problem);
@@ -186,6 +194,7 @@ int shell_run(const struct shell_options *options)
     arbiter_calls_close(&shell->host.arbiter_calls);
     sink_posts_close(&shell->host.sink_posts);
     errands_free(&shell->host.errands);
+    certificate_close(&shell->certificate);
     free(shell);
     return status;
 }

@@ -40,14 +40,20 @@ void actor_hang_up(struct actor *actor)
         actor_forget_reply(actor);
 }
 
-void actor_send(struct actor *actor, const struct commands *commands)
+void actor_listen(struct actor *actor, size_t replies)
 {
     struct request *request = memory_zeroed(sizeof *request);
-    request->unanswered = commands->count;
+    request->unanswered = replies;
     list_append(&actor->requests, &request->link);
+    if (actor->caller.socket && !actor->waits)
+        actor->waits = &request->link;
+}
+
+void actor_send(struct actor *actor, const struct commands *commands)
+{
+    actor_listen(actor, commands->count);
     if (!actor->caller.socket)
         return;
-    actor->waits = actor->waits ? actor->waits : &request->link;
     const struct slice *words = commands->words;
     for (size_t i = 0; i < commands->count; words += commands->lengths[i++])
         caller_add(&actor->caller, words, commands->lengths[i]);

@@ -17,6 +17,9 @@ void actor_hang_up(struct actor *actor);
 
 void actor_send(struct actor *actor, const struct commands *commands);
 
+/* Expects replies as a request would, but sends nothing. */
+void actor_listen(struct actor *actor, size_t replies);
+
 /* The reply to the oldest request as one line, "closed" if it can have none, or NULL so far.
  * There must be such a request. */
 const char *actor_reply(const struct actor *actor);

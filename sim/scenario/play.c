@@ -40,6 +40,8 @@ static bool fail(struct play *play, const char *what, const char *detail)
 static bool try_reply(struct play *play, struct actor *actor)
 {
     const struct statement *statement = current(play);
+    if (!actor->requests.first && statement->action == ACTION_EXPECT)
+        actor_listen(actor, 1);
     if (!actor->requests.first)
         return fail(play, "the client has no request that awaits a reply", "");
     const char *reply = actor_reply(actor);

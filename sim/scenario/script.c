@@ -258,6 +258,12 @@ static bool parse_setting(struct script *script, struct slice key, struct slice 
         return parse_timeout(value, &settings->failure_timeout, why);
     if (quantity_is_word(key, "idle-timeout"))
         return parse_timeout(value, &settings->idle_timeout, why);
+    if (quantity_is_word(key, "auth-timeout"))
+        return parse_timeout(value, &settings->auth_timeout, why);
+    if (quantity_is_word(key, "password")) {
+        settings->password = value;
+        return true;
+    }
     return problem_set(why, "there is no setting %s", slice_quote(key).text);
 }
 
@@ -287,6 +293,7 @@ bool script_parse(struct script *script, const char *path, struct slice text,
         .settings = {.node_count = 3,
                      .failure_timeout = 100 * MILLISECOND,
                      .idle_timeout = 30 * SECOND,
+                     .auth_timeout = 10 * SECOND,
                      .checkpoint_bytes = (size_t)1024 * 1024},
     };
     text = arena_copy_slice(&script->arena, text);

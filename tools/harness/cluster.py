@@ -6,6 +6,7 @@ import os
 import re
 import select
 import signal
+import ssl
 import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -78,7 +79,7 @@ class Node:
         return self.log_file.read_text(errors="replace") if self.runs else ""
 
     def connect(self, timeout: float = DEADLINE) -> Connection:
-        connection = Connection(self.host, self.port, timeout)
+        connection = Connection(self.host, self.port, timeout, self._cluster.tls)
         if self._cluster.password is not None:
             connection.call("AUTH", self._cluster.password)
         return connection
@@ -151,6 +152,7 @@ class Cluster:
                 stack.enter_context(tempfile.TemporaryDirectory(prefix="troth-")))
             self.config = self.directory / "troth.conf"
             self.password = password
+            self.tls: ssl.SSLContext | None = None  # set it if the nodes take TLS
             self.ports = stack.enter_context(PortBlock())
             self._init(nodes, init)
             self.configure("cluster", settings or {})

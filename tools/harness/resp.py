@@ -2,6 +2,7 @@
 
 import select
 import socket
+import ssl
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -31,9 +32,12 @@ class Connection:
     A lost connection raises ConnectionError, and silence for `timeout` seconds TimeoutError.
     """
 
-    def __init__(self, host: str, port: int, timeout: float = DEADLINE) -> None:
+    def __init__(self, host: str, port: int, timeout: float = DEADLINE,
+                 tls: ssl.SSLContext | None = None) -> None:
         self.socket = socket.create_connection((host, port), timeout)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_hostname=host)
         self._input = bytearray()
 
     def send(self, *command: Argument) -> None:

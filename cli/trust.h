@@ -1,0 +1,23 @@
+/* What a command shows to nodes under TLS, and which nodes it believes. */
+#pragma once
+
+#include <openssl/ssl.h>
+
+#include "common/config/config.h"
+
+struct trust;
+
+/* Believes a node whose certificate names its host and comes from a trusted authority.
+ *
+ * With a `config`, it also believes whoever shows one of the very certificates that the nodes are
+ * given there. If they demand a certificate and `files` has none, it borrows one of theirs.
+ *
+ * The result is for trust_free, or NULL. Threads may share it. */
+struct trust *trust_create(const struct config_tls *files, const struct config *config,
+                           struct problem *problem);
+
+/* Takes NULL too. */
+void trust_free(struct trust *trust);
+
+/* The client's end of TLS on a socket that leads to `address`, for SSL_free. */
+SSL *trust_connect(const struct trust *trust, int socket, const struct address *address);

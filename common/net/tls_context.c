@@ -1,0 +1,216 @@
+#include "common/net/tls_context.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <openssl/err.h>
+#include <time.h>
+
+#include "common/config/text_file.h"
+
+enum {
+    MAX_FILE_BYTES = 4 * 1024 * 1024
+};
+
+typedef STACK_OF(X509) certificates;
+
+static const char *take_error(void)
+{
+    const char *reason = ERR_reason_error_string(ERR_peek_error());
+    ERR_clear_error();
+    return reason ? reason : "OpenSSL gives no reason";
+}
+
+const char *tls_context_failure(const SSL *connection)
+{
+    if (ERR_peek_error() == 0)
+        return errno ? strerror(errno) : "the connection has ended";
+    long verdict = SSL_get_verify_result(connection);
+    const char *reason = take_error();
+    return verdict == X509_V_OK ? reason : X509_verify_cert_error_string(verdict);
+}
+
+/* The result is for BIO_free, or NULL. */
+static BIO *read_text(const char *path, struct problem *problem)
+{
+    struct buffer text = {0};
+    BIO *copy = NULL;
+    if (text_file_read(path, MAX_FILE_BYTES, &text, problem)) {
+        copy = BIO_new(BIO_s_mem());
+        assert(copy);
+        BIO_set_mem_eof_return(copy, 0);
+        BIO_write(copy, text.data, (int)text.size);
+    }
+    buffer_free(&text);
+    return copy;
+}
+
+/* OpenSSL would otherwise ask for one at the terminal. */
+// NOLINTNEXTLINE(readability-non-const-parameter): as pem_password_cb has it
+static int refuse_passphrase(char *passphrase, int size, int for_writing, void *asked)
+{
+    (void)passphrase, (void)size, (void)for_writing;
+    *(bool *)asked = true;
+    return -1;
+}
+
+/* At least one, for sk_X509_pop_free; or NULL. */
+static certificates *read_certificates(const char *path, struct problem *problem)
+{
+    BIO *text = read_text(path, problem);
+    if (!text)
+        return NULL;
+    certificates *found = sk_X509_new_null();
+    for (X509 *next; (next = PEM_read_bio_X509_AUX(text, NULL, refuse_passphrase, &(bool){0}));)
+        sk_X509_push(found, next);
+    BIO_free(text);
+
+    bool at_end = ERR_GET_REASON(ERR_peek_last_error()) == PEM_R_NO_START_LINE;
+    const char *reason = take_error();
+    int count = sk_X509_num(found);
+    if (at_end && count > 0)
+        return found;
+    if (at_end)
+        problem_set(problem, "%s: it holds no certificate in PEM", path);
+    else
+        problem_set(problem, "%s: certificate %d is damaged: %s", path, count + 1, reason);
+    sk_X509_pop_free(found, X509_free);
+    return NULL;
+}
+
+X509 *tls_context_read_certificate(const char *path, struct problem *problem)
+{
+    certificates *chain = read_certificates(path, problem);
+    X509 *first = sk_X509_shift(chain);
+    sk_X509_pop_free(chain, X509_free);
+    return first;
+}
+
+static struct tls_date describe_date(const ASN1_TIME *time)
+{
+    struct tls_date date = {"an unreadable date"};
+    struct tm parts;
+    if (ASN1_TIME_to_tm(time, &parts))
+        strftime(date.text, sizeof date.text, "%F %T UTC", &parts);
+    return date;
+}
+
+struct tls_date tls_context_expiry(const SSL_CTX *context)
+{
+    return describe_date(X509_get0_notAfter(SSL_CTX_get0_certificate(context)));
+}
+
+static bool is_current(const X509 *certificate, const char *path, struct problem *problem)
+{
+    const ASN1_TIME *start = X509_get0_notBefore(certificate);
+    const ASN1_TIME *end = X509_get0_notAfter(certificate);
+    if (X509_cmp_current_time(start) > 0)
+        return problem_set(problem, "%s: the certificate is not valid until %s", path,
+                           describe_date(start).text);
+    return X509_cmp_current_time(end) > 0 ||
+           problem_set(problem, "%s: the certificate expired on %s", path, describe_date(end).text);
+}
+
+/* The result is for EVP_PKEY_free, or NULL. */
+static EVP_PKEY *read_key(const char *path, struct problem *problem)
+{
+    BIO *text = read_text(path, problem);
+    if (!text)
+        return NULL;
+    bool encrypted = false;
+    EVP_PKEY *key = PEM_read_bio_PrivateKey(text, NULL, refuse_passphrase, &encrypted);
+    BIO_free(text);
+    ERR_clear_error();
+    if (!key)
+        problem_set(problem, "%s: %s", path,
+                    encrypted ? "the key is encrypted; make a plain copy with 'openssl pkey'"
+                              : "it holds no private key in PEM");
+    return key;
+}
+
+static bool use_pair(SSL_CTX *context, X509 *own, certificates *issuers, EVP_PKEY *key,
+                     const struct config_tls *files, struct problem *problem)
+{
+    if (!X509_check_private_key(own, key)) {
+        ERR_clear_error();
+        return problem_set(problem, "%s: this is not the key of the first certificate in %s",
+                           files->key_file, files->cert_file);
+    }
+    return is_current(own, files->cert_file, problem) &&
+           (SSL_CTX_use_cert_and_key(context, own, key, issuers, true) == 1 ||
+            problem_set(problem, "%s: OpenSSL refuses it: %s", files->cert_file, take_error()));
+}
+
+static bool use_certificate(SSL_CTX *context, const struct config_tls *files,
+                            struct problem *problem)
+{
+    certificates *chain = read_certificates(files->cert_file, problem);
+    EVP_PKEY *key = chain ? read_key(files->key_file, problem) : NULL;
+    X509 *own = sk_X509_shift(chain);
+    bool ok = key && use_pair(context, own, chain, key, files, problem);
+    X509_free(own);
+    EVP_PKEY_free(key);
+    sk_X509_pop_free(chain, X509_free);
+    return ok;
+}
+
+static bool trust(SSL_CTX *context, const char *path, struct problem *problem)
+{
+    certificates *authorities = read_certificates(path, problem);
+    if (!authorities)
+        return false;
+    X509_STORE *store = SSL_CTX_get_cert_store(context);
+    for (int i = 0; i < sk_X509_num(authorities); i++)
+        X509_STORE_add_cert(store, sk_X509_value(authorities, i));
+    sk_X509_pop_free(authorities, X509_free);
+
+    /* Whoever names an intermediate authority means to trust it, and not its root. */
+    X509_STORE_set_flags(store, X509_V_FLAG_PARTIAL_CHAIN);
+    return true;
+}
+
+static SSL_CTX *create(const SSL_METHOD *method, const struct config_tls *files,
+                       struct problem *problem)
+{
+    ERR_clear_error();
+    SSL_CTX *context = SSL_CTX_new(method);
+    if (!context) {
+        problem_set(problem, "OpenSSL cannot start: %s", take_error());
+        return NULL;
+    }
+    if (SSL_CTX_get_min_proto_version(context) < TLS1_2_VERSION)
+        SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+    SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET);
+    if ((!files->cert_file || use_certificate(context, files, problem)) &&
+        (!files->ca_file || trust(context, files->ca_file, problem)))
+        return context;
+    SSL_CTX_free(context);
+    return NULL;
+}
+
+SSL_CTX *tls_context_server(const struct config_tls *files, struct problem *problem)
+{
+    SSL_CTX *context = create(TLS_server_method(), files, problem);
+    if (!context)
+        return NULL;
+    if (files->ca_file)
+        SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
+
+    /* No session is resumed, so every connection is checked against the files of the day. */
+    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+    SSL_CTX_set_num_tickets(context, 0);
+
+    /* An idle connection then holds no record buffers. */
+    SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS);
+    return context;
+}
+
+SSL_CTX *tls_context_client(const struct config_tls *files, struct problem *problem)
+{
+    SSL_CTX *context = create(TLS_client_method(), files, problem);
+    if (!context)
+        return NULL;
+    if (!files->ca_file)
+        SSL_CTX_set_default_verify_paths(context);
+    SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
+    return context;
+}

@@ -1,0 +1,28 @@
+/* OpenSSL contexts from PEM files, for both ends of a client's connection. Each takes TLS 1.2 and
+ * newer. The files are read as text_file.h reads them, and a problem starts with the file's name.
+ */
+#pragma once
+
+#include <openssl/ssl.h>
+
+#include "common/config/config.h"
+
+/* With a `ca_file`, clients must show a certificate from one of its authorities.
+ * The result is for SSL_CTX_free, or NULL. */
+SSL_CTX *tls_context_server(const struct config_tls *files, struct problem *problem);
+
+/* Trusts the authorities of `ca_file`, or else the system's. The certificate is optional. */
+SSL_CTX *tls_context_client(const struct config_tls *files, struct problem *problem);
+
+/* The first certificate in a file, for X509_free, or NULL. */
+X509 *tls_context_read_certificate(const char *path, struct problem *problem);
+
+struct tls_date {
+    char text[sizeof "9999-12-31 23:59:59 UTC"];
+};
+
+/* When the context's own certificate expires. */
+struct tls_date tls_context_expiry(const SSL_CTX *context);
+
+/* Why the last call on `connection` failed. Empties this thread's queue of errors. */
+const char *tls_context_failure(const SSL *connection);

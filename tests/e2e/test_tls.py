@@ -1,0 +1,309 @@
+"""TLS between clients and nodes."""
+
+import json
+import os
+import re
+import signal
+import socket
+import ssl
+import subprocess
+from contextlib import ExitStack, closing, suppress
+
+import pytest
+
+from certificates import Authority
+from harness import DEADLINE, Connection, Process, program, wait_until
+from harness.resp import encode
+
+MIB = 1 << 20
+
+
+@pytest.fixture
+def authority(tmp_path):
+    return Authority(tmp_path)
+
+
+@pytest.fixture
+def make_secure(make_cluster, authority):
+    """Under `mutual`, nodes demand a certificate."""
+    def make(nodes=1, *, holder=None, mutual=False, settings=(), **options):
+        holder = holder or authority.issue("node")
+        demand = {"tls-ca-file": str(authority.cert)} if mutual else {}
+        cluster = make_cluster(nodes, settings=holder.settings | demand | dict(settings),
+                               start=False, **options)
+        cluster.tls = authority.context(authority.issue("test") if mutual else None)
+        return cluster
+
+    return make
+
+
+@pytest.fixture
+def node(make_secure):
+    cluster = make_secure()
+    cluster.start()
+    return cluster["n1"]
+
+
+def run(*command, password=""):
+    return subprocess.run([str(word) for word in command], capture_output=True, text=True,
+                          env=os.environ | {"TROTH_PASSWORD": password}, timeout=DEADLINE)
+
+
+def troth(*arguments, **options):
+    return run(program("troth"), *arguments, **options)
+
+
+def read_to_end(sock):
+    return b"".join(iter(lambda: sock.recv(MIB), b""))
+
+
+def shown_name(node):
+    with node.connect() as client:
+        return client.socket.getpeercert()["subject"][0][0][1]
+
+
+class Driven:
+    """A client that moves its own records, so that it can half-close or break them."""
+
+    def __init__(self, node, context):
+        self.socket = socket.create_connection((node.host, node.port), DEADLINE)
+        self.incoming, self.outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+        self.tls = context.wrap_bio(self.incoming, self.outgoing, server_hostname=node.host)
+        self._finish(self.tls.do_handshake)
+
+    def seal(self, text):
+        self.tls.write(text)
+        return self.outgoing.read()
+
+    def seal_end(self):
+        with suppress(ssl.SSLWantReadError):
+            self.tls.unwrap()
+        return self.outgoing.read()
+
+    def read(self):
+        """Empty after the node's close_notify. An end without one raises SSLEOFError."""
+        with suppress(ssl.SSLZeroReturnError):
+            return self._finish(lambda: self.tls.read(MIB))
+        return b""
+
+    def close(self):
+        self.socket.close()
+
+    def _finish(self, step):
+        while True:
+            try:
+                return step()
+            except ssl.SSLWantReadError:
+                if self.outgoing.pending:
+                    self.socket.sendall(self.outgoing.read())
+                data = self.socket.recv(MIB)
+                self.incoming.write(data) if data else self.incoming.write_eof()
+
+
+class TestConnections:
+    def test_redis_cli_connects_knowing_only_the_root(self, node, authority):
+        result = run("redis-cli", "-p", node.port, "--tls", "--cacert", authority.cert, "INCR", "a")
+        assert (result.stdout, result.stderr) == ("1\n", "")
+
+    def test_versions_from_1_2_are_taken(self, node):
+        def attempt(version):
+            return subprocess.run(
+                ["openssl", "s_client", "-connect", f"{node.host}:{node.port}", f"-tls{version}",
+                 "-cipher", "DEFAULT:@SECLEVEL=0", "-quiet"],
+                input=b"QUIT\r\n", capture_output=True, timeout=DEADLINE)
+
+        assert attempt("1_2").stdout == attempt("1_3").stdout == b"+OK\r\n"
+        assert b"alert protocol version" in attempt("1_1").stderr
+
+    def test_the_largest_value_passes_and_a_client_that_does_not_read_waits(self, node):
+        value = os.urandom(16 * MIB)
+        with node.connect() as deaf, node.connect() as client:
+            deaf.call("SET", "large", value)
+            deaf.socket.sendall(b"GET large\r\nINCR done\r\n" * 4)
+            assert deaf.has_reply(DEADLINE)
+            for _ in range(20):
+                assert int(client.call("GET", "done") or 0) < 3
+            for count in range(1, 5):
+                assert [deaf.read(), deaf.read()] == [value, count]
+
+    def test_a_client_that_does_not_read_is_no_longer_read_from(self, node):
+        command = encode(["ECHO", b"x" * 60_000])
+        with node.connect(timeout=DEADLINE) as deaf, pytest.raises(TimeoutError):
+            deaf.socket.settimeout(0.5)
+            for _ in range(256 * MIB // len(command)):
+                deaf.socket.sendall(command)
+
+    @pytest.mark.parametrize("notify", [True, False])
+    def test_a_client_that_has_ended_still_gets_its_replies(self, node, authority, notify):
+        with closing(Driven(node, authority.context())) as client:
+            records = client.seal(b"INCR a\r\nINCR a\r\nBEGIN\r\n")
+            client.socket.sendall(records + (client.seal_end() if notify else b""))
+            if not notify:
+                client.socket.shutdown(socket.SHUT_WR)
+            assert b"".join(iter(client.read, b"")) == b":1\r\n:2\r\n+OK\r\n"
+            assert read_to_end(client.socket) == b""
+        assert "failed" not in node.log()
+
+    def test_a_damaged_record_ends_the_connection_and_its_transaction(self, node, authority):
+        with closing(Driven(node, authority.context())) as client, node.connect() as other:
+            for command in b"BEGIN\r\n", b"SET a 1\r\n":
+                client.socket.sendall(client.seal(command))
+                assert client.read() == b"+OK\r\n"
+            record = client.seal(b"COMMIT\r\n")
+            client.socket.sendall(record[:-1] + bytes([record[-1] ^ 1]))
+            with pytest.raises(ssl.SSLError, match="bad record mac"):
+                client.read()
+            assert other.call("GET", "a") is None
+
+    def test_a_plain_client_is_told_why_and_logged_once(self, node):
+        for request in [b"SET a 1\r\n", b"POST / HTTP/1.1\r\n\r\nSET a 1\r\n"] * 10:
+            with Connection(node.host, node.port) as plain:
+                plain.socket.sendall(request)
+                assert re.fullmatch(b"-ERR this port takes only TLS.*\r\n",
+                                    read_to_end(plain.socket))
+        assert node.log().count("it does not speak TLS") == 1
+        assert node.number("keys") == 0
+
+    def test_a_handshake_has_a_limit_in_time_and_in_bytes(self, make_secure):
+        cluster = make_secure(settings={"auth-timeout": "1s"})
+        cluster.start()
+        node, early = cluster["n1"], cluster.connect()
+        with Connection(node.host, node.port) as slow, Connection(node.host, node.port) as wordy:
+            slow.socket.sendall(b"\x16\x03\x01")
+            hello = b"\x01" + (100_000).to_bytes(3, "big") + bytes(79_996)
+            wordy.socket.sendall(b"".join(b"\x16\x03\x01\x3e\x80" + hello[i:i + 16_000]
+                                          for i in range(0, len(hello), 16_000)))
+            assert read_to_end(wordy.socket) == read_to_end(slow.socket) == b""
+        assert "longer than 64 KiB" in node.log()
+        assert early.call("PING") == "PONG"
+
+    def test_one_connection_too_many_learns_why(self, make_secure):
+        cluster = make_secure()
+        node = cluster["n1"]
+        node.wrapper = ["prlimit", "--nofile=128"]
+        cluster.start()
+        with ExitStack() as stack:
+            replies = [stack.enter_context(node.connect()).attempt("PING") for _ in range(65)]
+        assert replies[:60] == ["PONG"] * 60 and "at most 64 connections" in str(replies[-1])
+
+    def test_a_client_certificate_can_be_demanded(self, make_secure, authority, tmp_path):
+        cluster = make_secure(mutual=True)
+        cluster.start()
+        node = cluster["n1"]
+        for holder, alert in [(None, "certificate required"),
+                              (Authority(tmp_path, "other").issue("foreign"), "unknown ca"),
+                              (authority.issue("old", days=(-2, -1)), "certificate expired")]:
+            with Connection(node.host, node.port, tls=authority.context(holder)) as client:
+                with pytest.raises(ssl.SSLError, match=alert):
+                    client.call("INCR", "a")
+        assert cluster.connect().call("INCR", "a") == 1
+
+
+class TestFiles:
+    def test_a_bad_file_stops_the_node_and_is_named(self, make_secure, authority, tmp_path):
+        good = authority.issue("good")
+        cut = tmp_path / "cut.pem"
+        cut.write_bytes(good.cert.read_bytes()[:-100])
+        cluster = make_secure()
+        for settings, complaint in [
+            ({"tls-cert-file": "absent.pem"}, "absent.pem: cannot read it: No such file"),
+            ({"tls-ca-file": "absent.pem"}, "absent.pem: cannot read it: No such file"),
+            ({"tls-cert-file": str(good.key)}, "good.key: it holds no certificate"),
+            ({"tls-cert-file": str(cut)}, "cut.pem: certificate 2 is damaged"),
+            ({"tls-key-file": str(good.cert)}, "good.pem: it holds no private key"),
+            ({"tls-key-file": str(authority.issue("b").key)}, "b.key: this is not the key of"),
+            (authority.issue("c", passphrase=b"c").settings, "c.key: the key is encrypted"),
+            (authority.issue("d", days=(-2, -1)).settings, "d.pem: the certificate expired on 2"),
+            (authority.issue("e", days=(1, 2)).settings, "e.pem: the certificate is not valid"),
+        ]:
+            cluster.configure("cluster", good.settings | {"tls-ca-file": None} | settings)
+            assert cluster["n1"].launch().wait() == 2
+            assert complaint in cluster["n1"].process.output()
+
+    def test_one_file_saved_on_windows_may_hold_both(self, make_secure, authority):
+        holder = authority.issue("node")
+        holder.key.write_text(holder.key.read_text() + holder.cert.read_text(), "utf-16",
+                              newline="\r\n")
+        cluster = make_secure(holder=holder, settings={"tls-cert-file": str(holder.key)})
+        cluster.start()
+        assert shown_name(cluster["n1"]) == "node"
+
+    def test_sighup_takes_a_new_certificate_but_not_a_bad_one(self, make_secure, authority):
+        old, new = authority.issue("old"), authority.issue("new")
+        cluster = make_secure(holder=old)
+        cluster.start()
+        node, client = cluster["n1"], cluster.connect()
+
+        new.cert.replace(old.cert)
+        node.process.signal(signal.SIGHUP)
+        wait_until(lambda: "keeping the old certificate" in node.log(), "a refusal")
+        assert shown_name(node) == "old"
+
+        new.key.replace(old.key)
+        node.process.signal(signal.SIGHUP)
+        wait_until(lambda: shown_name(node) == "new", "the new certificate")
+        assert client.call("INCR", "a") == 1
+        assert node.terminate() == 0
+
+
+class TestCommands:
+    def test_commands_reach_every_node(self, make_secure, authority):
+        cluster = make_secure(3, mutual=True, password="sesame")
+        cluster.configure("node n2", authority.issue("second").settings)
+        cluster.start()
+        assert [shown_name(node) for node in cluster] == ["node", "second", "node"]
+
+        operator = authority.issue("operator")
+        target = ["--port", cluster["n2"].port, "--tls", "--cacert", authority.cert]
+        shown = ["--cert", operator.cert, "--key", operator.key]
+        assert troth("status", *target, *shown, password="sesame").returncode == 0
+        bench = troth("bench", *target, *shown, "--count", 300, "--accounts", 5000, "--json",
+                      password="sesame")
+        report = json.loads(bench.stdout)
+        assert (report["commits"], report["errors"], report["balanced"]) == (300, {}, True)
+        assert all(node.number("commits") for node in cluster)
+
+        assert troth("status", "--config", cluster.config).returncode == 0
+        assert "see --cert and --key" in troth("status", *target, password="sesame").stderr
+
+    def test_a_node_is_believed_only_with_a_good_certificate(self, node, authority, tmp_path):
+        trusting = ["--cacert", authority.cert]
+        assert troth("status", "--port", node.port, *trusting).returncode == 0
+        for options, status, complaint in [
+            ([], 1, "this port takes only TLS"),
+            (["--tls"], 1, "see --cacert"),
+            (["--cacert", Authority(tmp_path, "other").cert], 1, "see --cacert"),
+            (["--host", "localhost", *trusting], 1, "hostname mismatch"),
+            (["--cacert", tmp_path / "absent"], 2, "absent: cannot read it"),
+            (["--cert", authority.cert], 2, "--cert and --key go together"),
+        ]:
+            result = troth("status", "--port", node.port, *options)
+            assert result.returncode == status and complaint in result.stderr
+
+    def test_the_other_nodes_are_checked_too(self, make_secure, authority):
+        cluster = make_secure(2)
+        cluster.configure("node n2", authority.issue("second", hosts=["127.0.0.2"]).settings)
+        cluster.tls.check_hostname = False
+        cluster.start()
+        result = troth("status", "--port", cluster["n1"].port, "--cacert", authority.cert)
+        assert result.returncode == 1 and re.search("n2 .*IP address mismatch", result.stdout)
+
+    def test_a_configuration_vouches_only_for_its_own_certificates(self, node, authority):
+        assert troth("status", "--config", node.config).returncode == 0
+        authority.issue("node")
+        result = troth("status", "--config", node.config)
+        assert result.returncode == 1 and "see --cacert" in result.stdout
+
+    def test_tls_to_a_plain_port_fails_with_a_hint(self, make_cluster):
+        result = troth("status", "--port", make_cluster(1)["n1"].port, "--tls", "--timeout", 1)
+        assert result.returncode == 1 and "does this port take TLS?" in result.stderr
+
+    def test_dev_runs_a_cluster_with_tls_and_a_password(self, make_secure, authority, tmp_path):
+        cluster = make_secure(2, holder=authority.issue("node", hosts=["db.example"]), mutual=True,
+                              password="sesame")
+        with closing(Process([program("troth"), "dev", "--dir", str(cluster.directory)],
+                             tmp_path / "dev.log")) as dev:
+            wait_until(lambda: "Ctrl-C" in dev.output() or dev.status() is not None, "the cluster")
+            assert re.search("redis-cli .* --tls .* --cert .* --askpass", dev.output())
+            dev.signal(signal.SIGTERM)
+            assert dev.wait() == 0
