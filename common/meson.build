@@ -11,6 +11,9 @@ common_lib = static_library(
     'util/problem.c',
     'util/slice.c',
 
+    'backup/contents.c',
+    'backup/item.c',
+
     'config/key_graph.c',
     'config/placement.c',
 

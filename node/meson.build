@@ -1,9 +1,17 @@
 # The simulator compiles these again, with the mutants.
 node_core_sources = files(
+  'backup/backup.c',
+  'backup/cargo.c',
+  'backup/import.c',
+  'backup/landing.c',
+  'backup/overlay.c',
+  'backup/pager.c',
+  'backup/snapshot.c',
   'client/blocking.c',
   'client/catalog.c',
   'client/clients.c',
   'client/connection.c',
+  'client/copying.c',
   'client/descent.c',
   'client/dispatch.c',
   'client/enlisting.c',

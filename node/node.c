@@ -1,4 +1,6 @@
 #include "common/protocol/timing.h"
+#include "node/backup/backup.h"
+#include "node/backup/import.h"
 #include "node/client/clients.h"
 #include "node/external/enlist.h"
 #include "node/external/sweep.h"
@@ -24,6 +26,7 @@ struct node *node_create(const struct node_options *options)
     node->cursors.last = options->entropy;
     node->ledgers.store = node->store;
     sinks_create(node);
+    landing_init(node);
     node->scheduler = two_phase_create(&(struct scheduler_options){
         .settings = node->settings,
         .hash_key = hash_key,
@@ -64,6 +67,7 @@ void node_destroy(struct node *node)
     part_free_all(node);
     kill_free(&node->kill_set);
     vigil_free_all(node);
+    snapshot_free_all(node);
     sinks_free(&node->sinks);
     ledger_free(&node->ledgers);
     node->scheduler->destroy(node->scheduler);
@@ -132,6 +136,9 @@ static bool dispatch(struct node *node, node_id from, const struct message *mess
     case MESSAGE_AWAIT:
         vigil_receive_await(node, from, &message->await);
         return true;
+    case MESSAGE_BACKUP:
+        backup_receive(node, from, &message->backup);
+        return true;
     case MESSAGE_NUDGE:
         vigil_receive_nudge(node, from, message->nudge);
         return true;
@@ -181,6 +188,8 @@ static void review(struct node *node)
     if (journal_hangs(node))
         wound_while_disk_hangs(node);
     suspicion_review(node);
+    backup_review(node);
+    import_review(node);
     migrate_retry_parked(node);
 }
 
@@ -262,6 +271,8 @@ struct node_status node_status(const struct node *node)
         .stamp_bytes = node->stamps.timelines.bytes,
 
         .keys = store_key_count(node->store),
+        .snapshots = node->snapshots.holding.count + node->snapshots.pinned.count,
+        .restoring = node->landing.underway,
         .commits = node->meter.counts.writes.count,
         .aborts = meter_all_aborts(&node->meter.counts),
         .checkpoints = node->checkpoints.done,

@@ -176,6 +176,9 @@ struct node_status {
     size_t old_versions;
     size_t stamp_bytes; /* of those, and of timestamps */
 
+    size_t snapshots; /* kept for backups */
+    bool restoring;
+
     uint64_t keys;
     uint64_t commits; /* since the start, of transactions that this node owned and that wrote */
     uint64_t aborts;

@@ -2,6 +2,8 @@
  * file that declares its type; others only read it. */
 #pragma once
 
+#include "node/backup/landing.h"
+#include "node/backup/snapshot.h"
 #include "node/external/branch.h"
 #include "node/external/sinks.h"
 #include "node/member/election.h"
@@ -59,6 +61,11 @@ struct node {
     struct vigils vigils;
     struct sinks sinks;
     struct branches branches;
+
+    struct snapshots snapshots;
+    struct list backups; /* those that this node's clients read; see node/backup/backup.h */
+    struct landing landing;
+    struct list imports; /* and those that they restore; see node/backup/import.h */
 
     struct clients *clients;
     struct meter meter;

@@ -19,6 +19,7 @@ sim = declare_dependency(
     'sim',
     files(
       'check/branches.c',
+      'check/cuts.c',
       'check/deliveries.c',
       'check/evidence.c',
       'check/loose.c',
@@ -39,6 +40,7 @@ sim = declare_dependency(
       'scenario/stage.c',
       'soak.c',
       'swarm/application.c',
+      'swarm/archivist.c',
       'swarm/composer.c',
       'swarm/contest.c',
       'swarm/correspondents.c',
@@ -48,6 +50,7 @@ sim = declare_dependency(
       'swarm/landscape.c',
       'swarm/mail.c',
       'swarm/nemesis.c',
+      'swarm/restorer.c',
       'swarm/swarm.c',
       'swarm/user.c',
       'swarm/walker.c',

@@ -6,11 +6,13 @@
 #include "common/util/arena.h"
 
 /* A stored key is one of these bytes followed by the user's key or ONCE token. Entries and ledgers
- * belong to node/store/ledger.h; no transaction names them. */
+ * belong to node/store/ledger.h; no transaction names them. For the rest see node/backup/landing.h.
+ */
 enum space {
     SPACE_ENTRY = 'e',
     SPACE_DATA = 'k',
     SPACE_LEDGER = 'l',
+    SPACE_RESTORE = 'r',
     SPACE_TOKEN = 't',
 };
 
@@ -34,6 +36,10 @@ enum access_kind {
      * It gives at most `effort` of them, and counts only the stream's newest `number`. The answer
      * has a list of them in `value`; its `number` counts from the span's start to the very end. */
     ACCESS_ENTRIES,
+
+    /* With ACCESS_WIPE, for a restore. The answer has the id of the one under way in `number`,
+     * whether a sink is behind in `present`, and a list of the first stored keys from `key` on. */
+    ACCESS_RESTORE,
     ACCESS_KINDS,
 };
 
@@ -123,7 +129,7 @@ struct write {
 
 struct write_set {
     bool wipe;           /* first delete every data key; needs ACCESS_WIPE on every node */
-    struct write *items; /* in node order; a key appears once */
+    struct write *items; /* in node order; a key appears once, except in a restore */
     size_t count;
 };
 

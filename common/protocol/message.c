@@ -208,6 +208,13 @@ static void message_fields(struct codec *codec, void *unit)
     case MESSAGE_NUDGE:
         codec_u64(codec, &message->nudge);
         break;
+    case MESSAGE_BACKUP:
+        codec_u64(codec, &message->backup.marker);
+        codec_below(codec, &message->backup.step, BACKUP_STEPS);
+        codec_below(codec, &message->backup.cause, CAUSES);
+        codec_u64(codec, &message->backup.number);
+        codec_slice(codec, &message->backup.bytes);
+        break;
     case MESSAGE_OK:
         codec_u64(codec, &message->ok.txn);
         codec_u64(codec, &message->ok.participants);
@@ -310,6 +317,7 @@ const char *message_type_name(enum message_type type)
         [MESSAGE_AWAIT] = "await",
         [MESSAGE_NUDGE] = "nudge",
         [MESSAGE_DONE] = "done",
+        [MESSAGE_BACKUP] = "backup",
     };
     return names[type];
 }

@@ -46,6 +46,8 @@ enum message_type {
     MESSAGE_AWAIT, /* the sender wants to hear of new entries, or no longer does */
     MESSAGE_NUDGE, /* the answer: there are some */
 
+    MESSAGE_BACKUP, /* between nodes */
+
     MESSAGE_TYPES,
 };
 
@@ -123,6 +125,7 @@ enum cause {
     CAUSE_UNKNOWN,
     CAUSE_LIMIT,
     CAUSE_UNPREPARED,
+    CAUSE_LOADING,
     CAUSES,
 };
 
@@ -146,6 +149,30 @@ struct outlook {
 struct await {
     uint64_t number;    /* the sender's own */
     struct slice spans; /* a list of struct stream_span; empty to end the wait */
+};
+
+/* See node/backup/snapshot.h. */
+enum backup_step {
+    /* From the owner. */
+    BACKUP_HOLD,
+    BACKUP_READ, /* about `number` bytes */
+    BACKUP_RELEASE,
+
+    /* To the owner. */
+    BACKUP_HELD,
+    BACKUP_PINNED, /* with `number` keys */
+    BACKUP_PAGE,
+    BACKUP_LAST_PAGE,
+    BACKUP_FAILED, /* with a cause, and one printable line in `bytes` */
+    BACKUP_STEPS,
+};
+
+struct backup_message {
+    txn_id marker;
+    uint8_t step;
+    uint8_t cause;
+    uint64_t number;
+    struct slice bytes;
 };
 
 struct ok {
@@ -250,6 +277,7 @@ struct message {
         struct outlook outlook;
         struct await await;
         uint64_t nudge; /* the number of the [await] */
+        struct backup_message backup;
         struct ok ok;
         txn_id kill;
         struct txn_list wound;

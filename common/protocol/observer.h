@@ -40,6 +40,8 @@
     X(AWAIT_OVERTAKEN, "an entry came between a blocked reader's try and its [await]")             \
     X(AWAIT_LOST, "a blocked reader lost the node of its stream")                                  \
     X(POSTED_AFTER_TRIM, "a sink posted an entry that its stream no longer had")                   \
+    X(CUT_GIVEN_UP, "a node stopped holding for a backup, because its view changed")               \
+    X(BACKUP_BROKEN, "a backup failed after its cut")                                              \
     X(LOCK_WOUND, "an older transaction wounded a lock holder")                                    \
     X(LOCK_DEATH, "a transaction died rather than wait for a lock")                                \
     X(DEADLOCK_ABORT, "a deadlock was resolved by an abort")                                       \
@@ -72,6 +74,8 @@
     X(GIVE_UP_ON_BRANCH, "give-up-on-branch")                                                      \
     X(SWEEP_LIVE_BRANCH, "sweep-live-branch")                                                      \
     X(CHECKPOINT_DROPS_UNDECIDED, "checkpoint-drops-undecided")                                    \
+    X(CUT_WITHOUT_MARKER, "cut-without-marker")                                                    \
+    X(SERVE_HALF_RESTORED, "serve-half-restored")                                                  \
     X(RESTART_AFRESH, "restart-afresh")                                                            \
     X(LOG_BEFORE_FATHER, "log-before-father")                                                      \
     X(NO_READ_LOCKS, "no-read-locks")

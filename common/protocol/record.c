@@ -55,6 +55,9 @@ static void record_fields(struct codec *codec, void *unit)
         codec_slice(codec, &record->sink.stream);
         codec_u64(codec, &record->sink.series);
         codec_u64(codec, &record->sink.position);
+        codec_u64(codec, &record->sink.legacy.series);
+        codec_u64(codec, &record->sink.legacy.shift);
+        codec_u64(codec, &record->sink.legacy.until);
         break;
     case RECORD_DONE:
         message_done_fields(codec, &record->done);

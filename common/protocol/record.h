@@ -34,12 +34,20 @@ struct part_record {
     uint64_t obsolete; /* if stamped: so many of its first writes lie below committed ones */
 };
 
+/* The entries that a sink got from a backup keep the idempotency keys that they had. */
+struct sink_legacy {
+    uint64_t series;
+    uint64_t shift; /* from a position here to the number in its key, modulo 2^64 */
+    uint64_t until; /* the position after the last of them */
+};
+
 /* See struct sink. */
 struct sink_record {
     struct slice name;
     struct slice stream;
     uint64_t series;
     uint64_t position;
+    struct sink_legacy legacy;
 };
 
 struct record {

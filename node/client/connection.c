@@ -151,6 +151,7 @@ void connection_reset(struct session *session, struct arguments arguments)
     (void)arguments;
     interactive_end(session);
     session->interactive.age = 0;
+    copying_drop(session);
     multi_reset(&session->multi);
     identity_rename(&session->identity, SLICE(""));
     session->authenticated = session->clients->settings->password.size == 0;

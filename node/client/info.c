@@ -77,6 +77,8 @@ static void describe_troth(const struct clients *clients, struct buffer *info)
     put_number(info, "troth_checkpoints", status.checkpoints);
     put_number(info, "troth_checkpoint_began", status.checkpoint_began);
     put_number(info, "troth_checkpoint_ended", status.checkpoint_ended);
+    put_number(info, "troth_snapshots", status.snapshots);
+    put_number(info, "troth_restoring", status.restoring);
     sinks_describe(clients->node, info);
     branch_describe_all(clients->node, info);
     clients->host.describe(clients->host.context, info);

@@ -33,6 +33,7 @@ void session_destroy(struct session *session)
     list_remove(&session->inquiry.link);
     list_remove(&session->stranger.link);
     blocking_end(session);
+    copying_drop(session);
     buffer_free(&session->input);
     request_free(&session->request);
     buffer_free(&session->reply.bytes);
@@ -222,7 +223,7 @@ void session_describe_failure(struct reply *reply, const struct txn_answer *answ
 {
     static const char *const words[CAUSES] = {
         [CAUSE_RETRY] = "RETRY", [CAUSE_NODEDOWN] = "NODEDOWN",     [CAUSE_UNKNOWN] = "UNKNOWN",
-        [CAUSE_LIMIT] = "LIMIT", [CAUSE_UNPREPARED] = "UNPREPARED",
+        [CAUSE_LIMIT] = "LIMIT", [CAUSE_UNPREPARED] = "UNPREPARED", [CAUSE_LOADING] = "LOADING",
     };
     reply_error(reply, "%s %.*s", words[answer->cause], (int)answer->why.size,
                 answer->why.size ? answer->why.data : "");

@@ -3,6 +3,7 @@
 
 #include "node/client/blocking.h"
 #include "node/client/clients.h"
+#include "node/client/copying.h"
 #include "node/client/identity.h"
 #include "node/client/interactive.h"
 #include "node/client/multi.h"
@@ -74,6 +75,7 @@ struct session {
     struct multi multi;
     struct interactive interactive;
     struct blocking blocking;
+    struct copying copying;
 };
 
 struct session *session_create(struct clients *clients, void *client);

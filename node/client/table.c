@@ -2,6 +2,7 @@
 
 #include "node/client/catalog.h"
 #include "node/client/connection.h"
+#include "node/client/copying.h"
 #include "node/client/enlisting.h"
 #include "node/client/identity.h"
 #include "node/client/info.h"
@@ -50,6 +51,25 @@ static const struct command command_subcommands[] = {
     {NAME("command|getkeys"), -4, .serve = catalog_get_keys,
      HELP("server", "command argument ...", "Pick the keys out of a command")},
     {NAME("command|help"), 2, .serve = catalog_help, HELP("server", "", "List the subcommands")},
+};
+
+static const struct command backup_subcommands[] = {
+    {NAME("backup|begin"), 3, .flags = COMMAND_NO_MULTI, .serve = copying_begin_backup,
+     HELP("server", "version", "Take a consistent snapshot of the cluster")},
+    {NAME("backup|read"), 3, .flags = COMMAND_NO_MULTI, .serve = copying_read,
+     HELP("server", "bytes", "Give its next piece")},
+    {NAME("backup|help"), 2, .serve = catalog_help, HELP("server", "", "List the subcommands")},
+};
+
+static const struct command import_subcommands[] = {
+    {NAME("import|begin"), 3, .flags = COMMAND_NO_MULTI | COMMAND_WRITES,
+     .serve = copying_begin_import,
+     HELP("server", "version", "Close an empty cluster, to restore a backup to it")},
+    {NAME("import|add"), 3, .flags = COMMAND_NO_MULTI | COMMAND_WRITES, .serve = copying_add,
+     HELP("server", "piece", "Store the next piece of the backup")},
+    {NAME("import|end"), 2, .flags = COMMAND_NO_MULTI | COMMAND_WRITES, .serve = copying_end_import,
+     HELP("server", "", "Open the cluster again")},
+    {NAME("import|help"), 2, .serve = catalog_help, HELP("server", "", "List the subcommands")},
 };
 
 static const struct command config_subcommands[] = {
@@ -208,6 +228,10 @@ static const struct command commands[] = {
      HELP("server", "key", "Name the node that holds a key")},
     {NAME("info"), -1, .serve = info_report,
      HELP("server", "[section ...]", "Describe this node and its view of the cluster")},
+    {NAME("backup"), -2, .subcommands = LIST(backup_subcommands),
+     HELP("server", "", "Serve 'troth backup'")},
+    {NAME("import"), -2, .subcommands = LIST(import_subcommands),
+     HELP("server", "", "Serve 'troth restore'")},
     {NAME("config"), -2, .subcommands = LIST(config_subcommands),
      HELP("server", "", "Read settings")},
     {NAME("command"), -1, .serve = catalog_info, .subcommands = LIST(command_subcommands),

@@ -60,6 +60,8 @@ void member_apply_marks(struct node *node, struct marks marks)
         else
             decide_abort(node, txn);
         fate_apply(node, verdict);
+        if (node->snapshots.holding.count)
+            snapshot_note_decision(node, verdict->decision);
         ok_conclude(node, verdict->decision);
     }
     ok_send_unblocked(node);

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "common/protocol/timing.h"
+#include "node/backup/backup.h"
 #include "node/state.h"
 #include "node/txn/wound.h"
 
@@ -65,6 +66,7 @@ static void lose(struct node *node, node_id peer, const char *how)
     peers->of[peer].lost_at = node->now.steady;
     wound_after_broken_link(node, peer);
     vigil_note_lost_peer(node, peer);
+    backup_note_lost_peer(node, peer);
     node_review_soon(node);
 }
 

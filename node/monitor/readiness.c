@@ -11,5 +11,7 @@ const char *readiness_obstacle(struct node *node)
         return "recovering: this node has yet to join the cluster's view";
     if (node->member.cut_off)
         return "frozen: this node is cut off from the coordinator";
+    if (node->landing.underway)
+        return "loading: " LANDING_REFUSAL;
     return state == NODE_FROZEN ? "frozen: the view is changing" : NULL;
 }

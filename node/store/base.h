@@ -21,6 +21,10 @@ struct base {
     /* Visits the stored keys from `first` on, in the order of slice_compare. The visitor may call
      * `get`. The key that it is given lasts only for the call. */
     void (*walk)(struct base *base, struct slice first, base_visitor *visit, void *context);
+
+    /* Gives a base that stays as this one is now, until its `release`. */
+    struct base *(*pin)(struct base *base);
+    void (*release)(struct base *pinned);
 };
 
 /* What the next base differs by. It is written whole or not at all, and does not change while it

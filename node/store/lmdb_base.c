@@ -30,15 +30,23 @@ enum database {
 
 static const char *const database_names[DATABASES] = {"meta", "data", "other"};
 
-struct lmdb_base {
+/* One read transaction. While it lasts, LMDB reuses none of the pages that it can see. */
+struct snapshot {
     struct base reader;
+    struct lmdb_base *base;
+    MDB_txn *txn;
+    size_t holders;
+};
+
+struct lmdb_base {
+    struct base reader; /* of whichever snapshot is current */
     struct buffer path;
     MDB_env *env;
     int data_file;   /* LMDB's descriptor */
     int length_file; /* see check_length */
     MDB_dbi databases[DATABASES];
 
-    MDB_txn *snapshot;
+    struct snapshot *snapshot;
     log_index index;
     struct slice state;
 };
@@ -74,10 +82,35 @@ static void require_read(const struct lmdb_base *base, int error)
     }
 }
 
+/* Only a snapshot can be released. */
+static struct snapshot *snapshot_of(struct base *reader)
+{
+    return reader->release ? CONTAINER_OF(reader, struct snapshot, reader)
+                           : CONTAINER_OF(reader, struct lmdb_base, reader)->snapshot;
+}
+
+static struct base *pin(struct base *reader)
+{
+    struct snapshot *snapshot = snapshot_of(reader);
+    snapshot->holders++;
+    return &snapshot->reader;
+}
+
+static void release(struct base *pinned)
+{
+    struct snapshot *snapshot = CONTAINER_OF(pinned, struct snapshot, reader);
+    if (--snapshot->holders)
+        return;
+    if (snapshot->txn)
+        mdb_txn_abort(snapshot->txn);
+    free(snapshot);
+}
+
 static bool get(struct base *reader, struct slice key, struct slice *value)
 {
-    struct lmdb_base *base = CONTAINER_OF(reader, struct lmdb_base, reader);
-    int error = lmdb_trie_get(trie_for(base, base->snapshot, key), key, value);
+    const struct snapshot *snapshot = snapshot_of(reader);
+    const struct lmdb_base *base = snapshot->base;
+    int error = lmdb_trie_get(trie_for(base, snapshot->txn, key), key, value);
     if (error == MDB_NOTFOUND)
         return false;
     require_read(base, error);
@@ -103,7 +136,8 @@ static bool visit_leg(void *context, struct slice key, struct slice value)
 
 static void walk(struct base *reader, struct slice first, base_visitor *visit, void *context)
 {
-    struct lmdb_base *base = CONTAINER_OF(reader, struct lmdb_base, reader);
+    const struct snapshot *snapshot = snapshot_of(reader);
+    const struct lmdb_base *base = snapshot->base;
     /* The data keys lie in the midst of the others. */
     static const char edges[] = {SPACE_DATA, SPACE_DATA + 1};
     const struct slice ends[] = {{&edges[0], 1}, {&edges[1], 1}, {0}};
@@ -113,7 +147,7 @@ static void walk(struct base *reader, struct slice first, base_visitor *visit, v
         leg.before = ends[i];
         if (leg.before.size && slice_compare(first, leg.before) >= 0)
             continue;
-        struct lmdb_trie trie = trie_for(base, base->snapshot, first);
+        struct lmdb_trie trie = trie_for(base, snapshot->txn, first);
         require_read(base, lmdb_trie_walk(trie, first, visit_leg, &leg));
         first = leg.before;
     }
@@ -243,16 +277,17 @@ bool lmdb_base_write(struct lmdb_base *base, const struct checkpoint *checkpoint
 bool lmdb_base_advance(struct lmdb_base *base, struct problem *problem)
 {
     if (base->snapshot)
-        mdb_txn_abort(base->snapshot);
-    base->snapshot = NULL;
+        release(&base->snapshot->reader);
+    base->snapshot = memory_alloc(sizeof *base->snapshot);
+    *base->snapshot = (struct snapshot){{get, walk, pin, release}, base, .holders = 1};
     uint64_t checksum = 0;
-    int error = mdb_txn_begin(base->env, NULL, MDB_RDONLY, &base->snapshot);
+    int error = mdb_txn_begin(base->env, NULL, MDB_RDONLY, &base->snapshot->txn);
     if (!error)
-        error = get_number(base, base->snapshot, "index", &base->index);
+        error = get_number(base, base->snapshot->txn, "index", &base->index);
     if (!error)
-        error = get_meta(base, base->snapshot, "state", &base->state);
+        error = get_meta(base, base->snapshot->txn, "state", &base->state);
     if (!error)
-        error = get_number(base, base->snapshot, "checksum", &checksum);
+        error = get_number(base, base->snapshot->txn, "checksum", &checksum);
     if (!error && checksum != state_checksum(base->index, base->state))
         return problem_set(problem,
                            "%s/" LMDB_BASE_FILE " is damaged: the checkpoint fails its checksum",
@@ -349,7 +384,7 @@ static bool open_databases(struct lmdb_base *base, struct problem *problem)
 struct lmdb_base *lmdb_base_open(const char *path, struct problem *problem)
 {
     struct lmdb_base *base = memory_zeroed(sizeof *base);
-    base->reader = (struct base){.get = get, .walk = walk};
+    base->reader = (struct base){.get = get, .walk = walk, .pin = pin};
     buffer_printf(&base->path, "%s", path);
     if (!check_length(base, problem) || !explain(base, map_file(base), "open", problem) ||
         !open_databases(base, problem) || !lmdb_base_advance(base, problem)) {
@@ -363,7 +398,7 @@ struct lmdb_base *lmdb_base_open(const char *path, struct problem *problem)
 void lmdb_base_close(struct lmdb_base *base)
 {
     if (base->snapshot)
-        mdb_txn_abort(base->snapshot);
+        release(&base->snapshot->reader);
     if (base->env)
         mdb_env_close(base->env);
     if (base->length_file >= 0)

@@ -17,7 +17,7 @@ struct lmdb_base;
 /* Opens the base in the folder `path`, which must exist, or starts an empty one there. */
 struct lmdb_base *lmdb_base_open(const char *path, struct problem *problem);
 
-/* No write may be running. */
+/* No write may be running, and nothing may be pinned. */
 void lmdb_base_close(struct lmdb_base *base);
 
 /* What the core reads through. It lasts until lmdb_base_close. */

@@ -384,3 +384,20 @@ void store_end_checkpoint(struct store *store)
     store->checkpoint.versions = NULL;
     store->checkpoint.writes = (struct write_set){0};
 }
+
+struct write_set store_copy_committed(struct store *store, struct arena *arena)
+{
+    struct write_set writes = {
+        .wipe = store->wipes != store->wipes_in_base,
+        .items = arena_alloc(arena, store->memtable.by_key.count * sizeof(struct write)),
+    };
+    for (struct row *row = store->memtable.first[0]; row; row = row->next[0]) {
+        if (row->committed) {
+            struct write write = write_tagged(row->committed);
+            write.key = arena_copy_slice(arena, write.key);
+            write.value = arena_copy_slice(arena, write.value);
+            writes.items[writes.count++] = write;
+        }
+    }
+    return writes;
+}

@@ -70,3 +70,6 @@ void store_restore_key_count(struct store *store, uint64_t count);
  * not change until store_end_checkpoint, which is for when the base has taken it in. */
 struct write_set store_begin_checkpoint(struct store *store, micros wall_now);
 void store_end_checkpoint(struct store *store);
+
+/* A copy of what a checkpoint would write now, in `arena`. One may be under way. */
+struct write_set store_copy_committed(struct store *store, struct arena *arena);

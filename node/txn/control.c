@@ -32,6 +32,9 @@ void control_answer(struct node *node, struct part *part, struct access *access)
     case ACCESS_LOCKS:
         access->value = list_locks(scheduler, &part->visit_arena);
         break;
+    case ACCESS_RESTORE:
+        landing_answer(node, access, &part->visit_arena);
+        break;
     default:
         break;
     }

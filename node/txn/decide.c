@@ -21,7 +21,10 @@ static void commit_one(struct node *node, struct part *part, struct list *freed)
     if (part->wipes)
         store_wipe(node->store);
     for (size_t i = 0; i < part->version_count; i++) {
-        entries_commit(node, store_written(part->versions[i]));
+        struct write write = store_written(part->versions[i]);
+        if (write.key.data[0] == SPACE_RESTORE)
+            landing_commit(node, write);
+        entries_commit(node, write);
         store_commit(node->store, part->versions[i]);
     }
     if (part_has_writes(part)) {

@@ -160,7 +160,8 @@ static enum admission admit_visit(struct node *node, const struct part *part,
         return admission;
     if (!member_has_joined(&node->member))
         return admit_when_serving(node, refusal);
-    return checkpoint_is_behind(node) && access_may_write(here) ? ADMIT_LATER : ADMIT_NOW;
+    bool writers_wait = checkpoint_is_behind(node) || node->snapshots.holding.count;
+    return writers_wait && access_may_write(here) ? ADMIT_LATER : ADMIT_NOW;
 }
 
 /* Whether the visit may take its next step. If not, it is parked or has failed. */
@@ -172,6 +173,17 @@ static bool obey(struct node *node, struct part *part, enum admission admission,
     else if (admission == ADMIT_NEVER)
         decide_give_up(node, part, CAUSE_NODEDOWN, refusal->text);
     return admission == ADMIT_NOW;
+}
+
+/* The same, during a restore. */
+static bool pass_landing(struct node *node, struct part *part, struct access_list here)
+{
+    enum landing_passage passage = landing_admit(node, here);
+    if (passage == LANDING_IN_DOUBT && member_is_serving(&node->member))
+        list_append(&node->parts.parked, &part->in_queue);
+    else if (passage != LANDING_OPEN)
+        decide_give_up(node, part, CAUSE_LOADING, LANDING_REFUSAL);
+    return passage == LANDING_OPEN;
 }
 
 static void give_way(struct node *node, struct part *part)
@@ -219,6 +231,8 @@ static void advance(struct node *node, struct part *part)
     }
     if (leave_with_convoy(node, part) || !stamps_admit(node, part, here) ||
         !obey(node, part, read_admit(node, part, here, &refusal), &refusal))
+        return;
+    if (node->landing.underway && !pass_landing(node, part, here))
         return;
     bool has_read_all = read_accesses(node, part, here);
     if (!stamps_confirm(node, part))

@@ -8,19 +8,6 @@ enum {
     MOST_STATES = 50000
 };
 
-static bool may_have_wiped(const struct transcript *transcript)
-{
-    for (size_t i = 0; i < transcript->count; i++) {
-        const struct transaction *transaction = transcript->transactions[i];
-        for (unsigned j = 0; j < transaction->step_count; j++) {
-            if (transaction->steps[j].verb == VERB_FLUSHALL &&
-                transaction->ending != ENDING_REFUSED)
-                return true;
-        }
-    }
-    return false;
-}
-
 static bool misses(const struct step *read, const struct step *append)
 {
     if (!read->answer || (read->verb != VERB_GET && read->verb != VERB_MGET) ||
@@ -49,7 +36,7 @@ static bool check_pair(key_set lists, const struct transaction *writer,
 
 bool loose_check_own_writes(const struct transcript *transcript, struct problem *problem)
 {
-    key_set lists = may_have_wiped(transcript) ? 0 : transcript->lists;
+    key_set lists = transcript_may_have_wiped(transcript) ? 0 : transcript->lists;
     for (size_t i = 0; i < transcript->count; i++) {
         const struct transaction *writer = transcript->transactions[i];
         for (size_t j = i + 1; writer->connection && j < transcript->count; j++) {

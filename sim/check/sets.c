@@ -18,6 +18,7 @@ static const struct {
     {"last-commit", offsetof(struct node_status, last_commit), false},
     {"old-versions", offsetof(struct node_status, old_versions), true},
     {"stamp-bytes", offsetof(struct node_status, stamp_bytes), true},
+    {"snapshots", offsetof(struct node_status, snapshots), false},
     {"unfinished-branches", offsetof(struct node_status, unfinished_branches), false},
 };
 

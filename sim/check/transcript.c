@@ -31,6 +31,19 @@ void transcript_free(struct transcript *transcript)
     free(transcript->transactions);
 }
 
+bool transcript_may_have_wiped(const struct transcript *transcript)
+{
+    for (size_t i = 0; i < transcript->count; i++) {
+        const struct transaction *transaction = transcript->transactions[i];
+        for (unsigned j = 0; j < transaction->step_count; j++) {
+            if (transaction->steps[j].verb == VERB_FLUSHALL &&
+                transaction->ending != ENDING_REFUSED)
+                return true;
+        }
+    }
+    return false;
+}
+
 key_set transcript_find_key(const struct transcript *transcript, struct slice name)
 {
     KEY_SET_EACH(key, transcript_all_keys(transcript)) {

@@ -121,6 +121,9 @@ static inline key_set transcript_all_keys(const struct transcript *transcript)
     return transcript->lists | transcript->accounts | transcript->registers;
 }
 
+/* Whether a FLUSHALL may have committed. */
+bool transcript_may_have_wiped(const struct transcript *transcript);
+
 /* The key with this name, as a set; empty if there is none. */
 key_set transcript_find_key(const struct transcript *transcript, struct slice name);
 

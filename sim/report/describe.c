@@ -9,6 +9,12 @@ static const char *const modes[FINISH_MODES] = {
     [FINISH_DISCARD] = "discard",
 };
 
+static const char *const backup_steps[BACKUP_STEPS] = {
+    [BACKUP_HOLD] = "hold",           [BACKUP_READ] = "read",     [BACKUP_RELEASE] = "release",
+    [BACKUP_HELD] = "held",           [BACKUP_PINNED] = "pinned", [BACKUP_PAGE] = "page",
+    [BACKUP_LAST_PAGE] = "last page", [BACKUP_FAILED] = "failed",
+};
+
 static void add_txn(struct buffer *out, txn_id txn)
 {
     buffer_printf(out, " %s", txn_id_name(txn).text);
@@ -56,6 +62,7 @@ static void add_accesses(struct buffer *out, struct access_list accesses)
         [ACCESS_WIPE] = "wipe",           [ACCESS_RANGE] = "range", [ACCESS_LOCK] = "lock",
         [ACCESS_SWEEP] = "sweep",         [ACCESS_HOLDS] = "holds", [ACCESS_UNLOCK] = "unlock",
         [ACCESS_ROLL_BACK] = "roll-back", [ACCESS_LOCKS] = "locks", [ACCESS_ENTRIES] = "entries",
+        [ACCESS_RESTORE] = "restore",
     };
     for (size_t i = 0; i < accesses.count; i++) {
         const struct access *access = &accesses.items[i];
@@ -108,6 +115,10 @@ void describe_message(const struct message *message, struct buffer *out)
         break;
     case MESSAGE_NUDGE:
         buffer_printf(out, " %" PRIu64, message->nudge);
+        break;
+    case MESSAGE_BACKUP:
+        add_txn(out, message->backup.marker);
+        buffer_printf(out, ", %s", backup_steps[message->backup.step]);
         break;
     case MESSAGE_OK:
         add_txn(out, message->ok.txn);

@@ -42,6 +42,9 @@
     X(RESENT, "a client sent a ONCE token again")                                                  \
     X(UNDERDOG_LOST, "the underdog of a contest had to try again")                                 \
     X(BRANCHED, "a transaction with branches committed")                                           \
+    X(BACKUP, "a backup was read to its end")                                                      \
+    X(RESTORE_CUT_OFF, "a restore was cut off, and run again")                                     \
+    X(RESTORED, "a backup was restored")                                                           \
     X(EPOCH, "a coordinator was started")                                                          \
     X(CHECKPOINT, "a checkpoint was completed")                                                    \
     X(FAULT_IN_SENDING, "a fault struck just as a message had left")                               \

@@ -13,6 +13,7 @@
 #include "sim/swarm/contest.h"
 #include "sim/swarm/mail.h"
 #include "sim/swarm/nemesis.h"
+#include "sim/swarm/restorer.h"
 #include "sim/swarm/workload.h"
 #include "sim/world/machine.h"
 
@@ -26,6 +27,9 @@ enum {
 /* Of the runs under 2pl. */
 #define MAIL_PERCENT 20
 
+/* Of all runs. */
+#define BACKUP_PERCENT 20
+
 /* Enough for a few dozen restarts, each of which may wait out a detection period. */
 #define CONTEST_PATIENCE (3 * SECOND)
 
@@ -34,6 +38,8 @@ struct swarm {
     struct workload workload;
     struct mail mail; /* in some runs, it takes the workload's place in the storm */
     struct nemesis nemesis;
+    struct archivist archivist;
+    bool takes_backups;
 };
 
 /* The cluster */
@@ -111,6 +117,12 @@ static bool await_clients(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     micros deadline = timeouts_from_now(world, PATIENCE);
+    while (swarm->archivist.busy) {
+        if (!wait_a_little(world, deadline)) {
+            world_fail(world, "every transaction ends: a backup waits for an answer");
+            return false;
+        }
+    }
     const struct user *user;
     while ((user = workload_busy_user(&swarm->workload))) {
         if (!wait_a_little(world, deadline)) {
@@ -171,6 +183,7 @@ static bool await_empty_sets(struct swarm *swarm)
     micros deadline = timeouts_from_now(world, PATIENCE);
     struct problem problem = {"a node keeps a client that has hung up"};
     workload_hang_up(&swarm->workload);
+    archivist_hang_up(&swarm->archivist);
     while (has_clients(world) || !sets_within(world, 0, &problem)) {
         if (!wait_a_little(world, deadline)) {
             world_fail(world, "bounded sets: all is up and idle, but %s", problem.text);
@@ -303,6 +316,8 @@ static bool storm(struct swarm *swarm)
         mail_start(&swarm->mail);
     else
         workload_start(&swarm->workload);
+    if (swarm->takes_backups)
+        archivist_start(&swarm->archivist);
     while (!world->failed && world_now(world) < end) {
         world_run(world, world_now(world) + world->settings.failure_timeout / 4, NULL, NULL);
         struct problem problem;
@@ -310,6 +325,7 @@ static bool storm(struct swarm *swarm)
             world_fail(world, "bounded sets: %s", problem.text);
     }
     workload_stop(&swarm->workload);
+    archivist_stop(&swarm->archivist);
     if (swarm->mail.world)
         mail_stop_writing(&swarm->mail);
     nemesis_stop(&swarm->nemesis);
@@ -438,6 +454,18 @@ static bool counts(const struct run_options *options, const struct problem *prob
     return options->mutant == MUTANT_NONE || !strstr(problem->text, SERIAL_GAVE_UP);
 }
 
+/* Restored entries would be posted a second time, which the checker of the outbox forbids. */
+static void restore(struct swarm *swarm)
+{
+    struct problem problem;
+    if (!archivist_check(&swarm->archivist, &problem)) {
+        world_fail(swarm->world, "%s", problem.text);
+    } else if (swarm->archivist.count && !swarm->mail.world) {
+        announce(swarm->world, "restore");
+        restorer_run(&swarm->archivist);
+    }
+}
+
 bool swarm_run(const struct run_options *options, struct tally *tally, struct problem *failure)
 {
     struct swarm swarm = {.world = draw_world(options)};
@@ -457,12 +485,18 @@ bool swarm_run(const struct run_options *options, struct tally *tally, struct pr
         mail_init(&swarm.mail, world);
 
     struct transcript *transcript = &swarm.workload.transcript;
+    archivist_init(&swarm.archivist, world, transcript);
+    swarm.takes_backups = hash_number(~options->seed) % 100 < BACKUP_PERCENT;
+
     struct problem problem;
     if (storm(&swarm) && calm(&swarm) && deliver_mail(&swarm) && reunion(&swarm) &&
         contest(&swarm) && audit(&swarm) &&
         !judge(transcript, settings_has_stamps(settings), &problem) && counts(options, &problem))
         world_fail(world, "%s", problem.text);
+    if (!world->failed)
+        restore(&swarm);
 
+    archivist_free(&swarm.archivist);
     workload_free(&swarm.workload);
     mail_free(&swarm.mail);
     return world_finish(world, tally, failure);

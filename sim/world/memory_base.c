@@ -42,9 +42,27 @@ static void walk(struct base *base, struct slice first, base_visitor *visit, voi
     }
 }
 
+static struct base *pin(struct base *base)
+{
+    const struct snapshot *visible = visible_of(base);
+    struct memory_base *copy = memory_alloc(sizeof *copy);
+    memory_base_init(copy);
+    struct write_set entries = {.items = visible->entries, .count = visible->count};
+    copy->visible.entries = access_copy_writes(entries, &copy->visible.arena).items;
+    copy->visible.count = entries.count;
+    return &copy->base;
+}
+
+static void release(struct base *pinned)
+{
+    struct memory_base *copy = CONTAINER_OF(pinned, struct memory_base, base);
+    memory_base_free(copy);
+    free(copy);
+}
+
 void memory_base_init(struct memory_base *memory)
 {
-    *memory = (struct memory_base){.base = {.get = get, .walk = walk}};
+    *memory = (struct memory_base){.base = {get, walk, pin, release}};
 }
 
 void memory_base_free(struct memory_base *memory)

@@ -61,6 +61,7 @@ static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_FINDING, .finding = {9, 2, {remedies, COUNT_OF(remedies)}}},
     {MESSAGE_AWAIT, .await = {5, TEXT("spans")}},
     {MESSAGE_NUDGE, .nudge = 5},
+    {MESSAGE_BACKUP, .backup = {7, BACKUP_FAILED, CAUSE_LOADING, 3, TEXT("why")}},
 };
 
 static struct buffer bytes;

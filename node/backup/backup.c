@@ -1,0 +1,222 @@
+#include "node/backup/backup.h"
+
+#include "common/backup/item.h"
+#include "node/state.h"
+#include "node/txn/admit.h"
+#include "node/txn/ok.h"
+
+enum backup_phase {
+    PHASE_HOLDING, /* awaits HELD from every node */
+    PHASE_MARKING, /* awaits PINNED */
+    PHASE_IDLE,
+    PHASE_READING,
+    PHASE_OVER,
+};
+
+struct backup {
+    struct node *node;
+    txn_listener *listener;
+    void *context;
+    struct list_link link;
+
+    enum backup_phase phase;
+    struct txn *txn; /* the marker's */
+    txn_id marker;
+    node_set awaited;
+    node_set unread; /* the nodes that keep something for it */
+    struct item_heading heading;
+    bool has_given_heading;
+    micros idle_since;
+
+    /* Once it is over: the answer to any request. */
+    struct txn_answer farewell;
+    struct problem why;
+};
+
+static void tell(struct backup *backup, node_set nodes, enum backup_step step, uint64_t number)
+{
+    struct message message = {MESSAGE_BACKUP,
+                              .backup = {backup->marker, (uint8_t)step, .number = number}};
+    NODE_SET_EACH(other, nodes)
+        outbox_send(backup->node, other, &message);
+}
+
+static void end(struct backup *backup, struct txn_answer farewell)
+{
+    tell(backup, backup->unread, BACKUP_RELEASE, 0);
+    backup->unread = 0;
+    backup->phase = PHASE_OVER;
+    problem_set(&backup->why, "%.*s", (int)farewell.why.size,
+                farewell.why.size ? farewell.why.data : "");
+    backup->farewell = farewell;
+    backup->farewell.why = slice_of(backup->why.text);
+}
+
+static void fail(struct backup *backup, enum cause cause, struct slice why)
+{
+    if (backup->phase == PHASE_OVER)
+        return;
+    bool owes_answer = backup->phase != PHASE_IDLE;
+    if (backup->phase > PHASE_MARKING) {
+        observer_probe(backup->node->observer, PROBE_BACKUP_BROKEN);
+        observer_notice(backup->node->observer, "backup %s failed: %.*s",
+                        txn_id_name(backup->marker).text, (int)why.size, why.data);
+    }
+    end(backup, (struct txn_answer){.failed = true, .cause = cause, .why = why});
+    if (owes_answer)
+        backup->listener(backup->context, &backup->farewell);
+}
+
+static void succeed(struct backup *backup, struct slice reply)
+{
+    backup->phase = PHASE_IDLE;
+    backup->idle_since = backup->node->now.steady;
+    node_review_at(backup->node, backup->idle_since + backup->node->settings->idle_timeout);
+    backup->listener(backup->context, &(struct txn_answer){.reply = reply});
+}
+
+/* Each node reports what the marker's decision meant there. */
+static void ignore_outcome(void *context, const struct txn_answer *answer)
+{
+    (void)context;
+    (void)answer;
+}
+
+struct backup *backup_begin(struct node *node, txn_listener *listener, void *context)
+{
+    struct backup *backup = memory_alloc(sizeof *backup);
+    *backup = (struct backup){node, listener, .context = context};
+    list_append(&node->backups, &backup->link);
+
+    node_set all = node_set_all(node->settings->node_count);
+    struct refusal refusal;
+    enum admission admission = admit_transaction(node, all, true, &refusal);
+    if (admission == ADMIT_NEVER) {
+        fail(backup, CAUSE_NODEDOWN, slice_of(refusal.text));
+    } else if (admission == ADMIT_LATER) {
+        fail(backup, CAUSE_RETRY, SLICE("the cluster is not up yet"));
+    } else {
+        backup->txn = txn_create(node, 0, ignore_outcome, NULL);
+        txn_give_id(node, backup->txn);
+        backup->marker = backup->txn->id;
+        backup->awaited = backup->unread = all;
+        tell(backup, all, BACKUP_HOLD, 0);
+    }
+    return backup;
+}
+
+void backup_read(struct backup *backup, size_t bytes)
+{
+    if (backup->phase == PHASE_OVER) {
+        backup->listener(backup->context, &backup->farewell);
+        return;
+    }
+    assert(backup->phase == PHASE_IDLE);
+    backup->phase = PHASE_READING;
+    tell(backup, node_set_of(node_set_first(backup->unread)), BACKUP_READ, bytes);
+}
+
+void backup_release(struct backup *backup)
+{
+    tell(backup, backup->unread, BACKUP_RELEASE, 0);
+    if (backup->txn)
+        owner_release(backup->node, backup->txn);
+    list_remove(&backup->link);
+    free(backup);
+}
+
+static void receive_held(struct node *node, struct backup *backup, node_id from)
+{
+    backup->awaited &= ~node_set_of(from);
+    if (backup->awaited)
+        return;
+    backup->phase = PHASE_MARKING;
+    backup->awaited = backup->unread;
+    ok_proceed(node, backup->txn);
+}
+
+static void receive_pinned(struct node *node, struct backup *backup, node_id from, uint64_t keys)
+{
+    backup->heading.keys += keys;
+    backup->awaited &= ~node_set_of(from);
+    if (backup->awaited)
+        return;
+    backup->heading.nodes = node->settings->node_count;
+    backup->heading.taken_at = node->now.wall;
+    observer_notice(node->observer, "backup %s has its cut", txn_id_name(backup->marker).text);
+    succeed(backup, SLICE(""));
+}
+
+static void receive_page(struct backup *backup, node_id from, const struct backup_message *message)
+{
+    struct buffer page = {0};
+    if (!backup->has_given_heading)
+        item_encode(&(struct item){ITEM_HEADING, .heading = backup->heading}, &page);
+    backup->has_given_heading = true;
+    buffer_append_slice(&page, message->bytes);
+    if (message->step == BACKUP_LAST_PAGE)
+        backup->unread &= ~node_set_of(from);
+    if (!backup->unread)
+        item_encode(&(struct item){.kind = ITEM_END}, &page);
+    succeed(backup, buffer_slice(&page));
+    buffer_free(&page);
+
+    if (!backup->unread) {
+        observer_notice(backup->node->observer, "backup %s has been read to its end",
+                        txn_id_name(backup->marker).text);
+        end(backup, (struct txn_answer){.refused = true, .why = SLICE("the backup has ended")});
+    }
+}
+
+static struct backup *find_live(const struct node *node, txn_id marker)
+{
+    LIST_EACH(backup, &node->backups, struct backup, link) {
+        if (backup->marker == marker && backup->phase != PHASE_OVER)
+            return backup;
+    }
+    return NULL;
+}
+
+void backup_receive(struct node *node, node_id from, const struct backup_message *message)
+{
+    if (message->step <= BACKUP_RELEASE) {
+        snapshot_receive(node, message);
+        return;
+    }
+    struct backup *backup = find_live(node, message->marker);
+    if (!backup)
+        return;
+    if (message->step == BACKUP_HELD)
+        receive_held(node, backup, from);
+    else if (message->step == BACKUP_PINNED)
+        receive_pinned(node, backup, from, message->number);
+    else if (message->step == BACKUP_FAILED)
+        fail(backup, message->cause, message->bytes);
+    else
+        receive_page(backup, from, message);
+}
+
+void backup_review(struct node *node)
+{
+    snapshot_review(node);
+    LIST_EACH(backup, &node->backups, struct backup, link) {
+        if (backup->phase == PHASE_IDLE &&
+            node_is_due(node, backup->idle_since + node->settings->idle_timeout))
+            fail(backup, CAUSE_RETRY, SLICE("the client asked for nothing within idle-timeout"));
+
+        /* An id that stayed in use would hold back this node's low-water mark. */
+        if (backup->phase == PHASE_OVER && backup->txn) {
+            owner_release(node, backup->txn);
+            backup->txn = NULL;
+        }
+    }
+}
+
+void backup_note_lost_peer(struct node *node, node_id peer)
+{
+    snapshot_note_lost_peer(node, peer);
+    LIST_EACH(backup, &node->backups, struct backup, link) {
+        if (node_set_has(backup->unread, peer))
+            fail(backup, CAUSE_NODEDOWN, slice_of(admit_node_is_down(peer).text));
+    }
+}

@@ -1,0 +1,309 @@
+#include "node/backup/import.h"
+
+#include <inttypes.h>
+
+#include "node/backup/cargo.h"
+#include "node/state.h"
+
+/* Before a transaction is tried again. */
+#define PAUSE MILLISECOND
+
+enum import_task {
+    TASK_CLAIM, /* store the flag, wipe the data, and delete the first leftovers */
+    TASK_CLEAR, /* delete more of them */
+    TASK_STORE,
+    TASK_OPEN,
+};
+
+enum import_phase {
+    PHASE_IDLE,
+    PHASE_DUE, /* a transaction is to begin */
+    PHASE_VISITING,
+    PHASE_VISITED,
+    PHASE_COMMITTING,
+    PHASE_OVER,
+};
+
+struct import {
+    struct node *node;
+    txn_listener *listener;
+    void *context;
+    struct list_link link;
+
+    uint64_t id; /* the age of its transactions, which no other has */
+    enum import_task task;
+    enum import_phase phase;
+    micros due;
+    struct txn *txn;
+
+    struct contents contents;
+    struct cargo cargo;
+    struct buffer cleared[MAX_NODES]; /* on each node, no leftover lies before this key */
+
+    /* Once it is over: the answer to any request. */
+    struct txn_answer farewell;
+    struct problem why;
+};
+
+/* A listener may not call the owner, so each step waits for a review. */
+static void go_on(struct import *import, enum import_phase phase, micros pause)
+{
+    import->phase = phase;
+    import->due = import->node->now.steady + pause;
+    node_review_at(import->node, import->due);
+}
+
+static void start(struct import *import, enum import_task task)
+{
+    import->task = task;
+    go_on(import, PHASE_DUE, 0);
+}
+
+/* The reason is in `why`. */
+static void stop(struct import *import, struct txn_answer farewell)
+{
+    import->farewell = farewell;
+    import->farewell.why = slice_of(import->why.text);
+    go_on(import, PHASE_OVER, 0);
+}
+
+static void refuse(struct import *import)
+{
+    stop(import, (struct txn_answer){.refused = true});
+    import->listener(import->context, &import->farewell);
+}
+
+static void succeed(struct import *import)
+{
+    import->phase = PHASE_IDLE;
+    import->listener(import->context, &(struct txn_answer){0});
+}
+
+static void add_flags(struct import *import, bool deleted)
+{
+    struct buffer id = {0};
+    stream_format_put_number(&id, import->id);
+    NODE_SET_EACH(node, node_set_all(import->node->settings->node_count))
+        cargo_add(&import->cargo, (struct write){node, deleted, LANDING_FLAG,
+                                                 .value = deleted ? SLICE("") : buffer_slice(&id)});
+    buffer_free(&id);
+}
+
+static bool may_claim(struct access_list found, struct problem *problem)
+{
+    uint64_t keys = 0;
+    const struct access *behind = NULL;
+    for (size_t i = 0; i < found.count; i++) {
+        const struct access *access = &found.items[i];
+        if (access->kind == ACCESS_RESTORE && access->number)
+            return true;
+        keys += access->kind == ACCESS_COUNT ? access->number : 0;
+        behind = access->kind == ACCESS_RESTORE && access->present ? access : behind;
+    }
+    if (keys)
+        return problem_set(problem, "the cluster is not empty: it has %" PRIu64 " key%s", keys,
+                           keys == 1 ? "" : "s");
+    return !behind ||
+           problem_set(problem, "the cluster is not empty: a sink on n%d has entries to deliver",
+                       behind->node + 1);
+}
+
+static bool has_the_flag(const struct import *import, struct access_list found,
+                         struct problem *problem)
+{
+    for (size_t i = 0; i < found.count; i++) {
+        if (found.items[i].kind == ACCESS_RESTORE && found.items[i].number != import->id)
+            return problem_set(problem, "another restore has taken the cluster over");
+    }
+    return true;
+}
+
+static void add_deletions(struct import *import, struct access_list found)
+{
+    for (size_t i = 0; i < found.count; i++) {
+        struct slice list = found.items[i].value;
+        for (struct slice key; access_next_item(&list, &key);)
+            cargo_add(&import->cargo,
+                      (struct write){found.items[i].node, .deleted = true, .key = key});
+    }
+}
+
+static bool is_clearing(const struct import *import)
+{
+    return import->task == TASK_CLAIM || import->task == TASK_CLEAR;
+}
+
+static void receive_found(struct import *import, struct access_list found)
+{
+    if (import->task == TASK_CLAIM ? !may_claim(found, &import->why)
+                                   : !has_the_flag(import, found, &import->why)) {
+        refuse(import);
+        return;
+    }
+    if (import->task != TASK_STORE)
+        cargo_clear(&import->cargo);
+    if (import->task == TASK_CLAIM || import->task == TASK_OPEN)
+        add_flags(import, import->task == TASK_OPEN);
+    add_deletions(import, found);
+    go_on(import, PHASE_VISITED, 0);
+}
+
+/* Returns whether there were any. */
+static bool note_deletions(struct import *import)
+{
+    bool any = false;
+    for (size_t i = 0; i < import->cargo.count; i++) {
+        const struct write *write = &import->cargo.items[i];
+        if (write->deleted) {
+            import->cleared[write->node].size = 0;
+            buffer_append_slice(&import->cleared[write->node], write->key);
+            any = true;
+        }
+    }
+    return any;
+}
+
+static void receive_commit(struct import *import)
+{
+    if (import->task == TASK_CLAIM)
+        observer_notice(import->node->observer, "a restore has begun");
+    bool clears_more = is_clearing(import) && note_deletions(import);
+    cargo_clear(&import->cargo);
+    if (clears_more)
+        start(import, TASK_CLEAR);
+    else
+        succeed(import);
+
+    if (import->task == TASK_OPEN) {
+        observer_notice(import->node->observer, "the restore has ended, with %" PRIu64 " keys",
+                        import->contents.keys);
+        problem_set(&import->why, "the restore has ended");
+        stop(import, (struct txn_answer){.refused = true});
+    }
+}
+
+static void on_answer(void *context, const struct txn_answer *answer)
+{
+    struct import *import = context;
+    if (import->phase == PHASE_OVER)
+        return;
+    if (!answer->failed && import->phase == PHASE_VISITING) {
+        receive_found(import, answer->found);
+    } else if (!answer->failed) {
+        receive_commit(import);
+    } else if (answer->cause == CAUSE_RETRY) {
+        go_on(import, PHASE_DUE, PAUSE);
+    } else {
+        problem_set(&import->why, "%.*s", (int)answer->why.size, answer->why.data);
+        stop(import, (struct txn_answer){.failed = true, .cause = answer->cause});
+        import->listener(import->context, &import->farewell);
+    }
+}
+
+static void release_txn(struct import *import)
+{
+    if (import->txn)
+        owner_release(import->node, import->txn);
+    import->txn = NULL;
+}
+
+static void visit(struct import *import)
+{
+    struct node *node = import->node;
+    struct access accesses[3 * MAX_NODES];
+    struct visit_request request = {.accesses.items = accesses, .terms.cost = 1};
+    size_t *count = &request.accesses.count;
+    NODE_SET_EACH(other, node_set_all(node->settings->node_count)) {
+        struct slice from = buffer_slice(&import->cleared[other]);
+        accesses[(*count)++] = (struct access){other, .kind = ACCESS_COUNT};
+        accesses[(*count)++] = (struct access){other, .kind = ACCESS_WIPE};
+        accesses[(*count)++] =
+            (struct access){other, ACCESS_RESTORE, .key = is_clearing(import) ? from : SLICE("")};
+    }
+    release_txn(import);
+    import->txn = owner_begin(node, import->id, on_answer, import);
+    import->id = owner_age(import->txn);
+    import->phase = PHASE_VISITING;
+    owner_visit(node, import->txn, request);
+}
+
+static void commit(struct import *import)
+{
+    struct write_set writes = cargo_writes(&import->cargo);
+    writes.wipe = import->task == TASK_CLAIM;
+    import->phase = PHASE_COMMITTING;
+    owner_commit(import->node, import->txn, writes);
+}
+
+void import_review(struct node *node)
+{
+    LIST_EACH(import, &node->imports, struct import, link) {
+        if (import->phase == PHASE_DUE && node_is_due(node, import->due))
+            visit(import);
+        else if (import->phase == PHASE_VISITED)
+            commit(import);
+        else if (import->phase == PHASE_OVER)
+            release_txn(import);
+    }
+}
+
+struct import *import_begin(struct node *node, txn_listener *listener, void *context)
+{
+    struct import *import = memory_alloc(sizeof *import);
+    *import = (struct import){node, listener, context, .cargo.settings = node->settings};
+    list_append(&node->imports, &import->link);
+
+    /* What follows the flag: the sinks of earlier restores, and all tokens. */
+    for (size_t i = 0; i < node->settings->node_count; i++)
+        buffer_append(&import->cleared[i], (const char[]){SPACE_RESTORE, '\0'}, 2);
+    start(import, TASK_CLAIM);
+    return import;
+}
+
+/* If so, the request has its answer. */
+static bool is_over(struct import *import)
+{
+    assert(import->phase == PHASE_IDLE || import->phase == PHASE_OVER);
+    if (import->phase == PHASE_OVER)
+        import->listener(import->context, &import->farewell);
+    return import->phase == PHASE_OVER;
+}
+
+void import_add(struct import *import, struct slice piece)
+{
+    if (is_over(import))
+        return;
+    struct problem flaw;
+    contents_add(&import->contents, piece);
+    if (!cargo_unpack(&import->cargo, &import->contents, &flaw)) {
+        problem_set(&import->why, "the backup is malformed: %s", flaw.text);
+        refuse(import);
+    } else if (import->cargo.count) {
+        start(import, TASK_STORE);
+    } else {
+        succeed(import);
+    }
+}
+
+void import_end(struct import *import)
+{
+    if (is_over(import))
+        return;
+    if (contents_has_ended(&import->contents)) {
+        start(import, TASK_OPEN);
+        return;
+    }
+    problem_set(&import->why, "the backup lacks its end");
+    refuse(import);
+}
+
+void import_release(struct import *import)
+{
+    release_txn(import);
+    list_remove(&import->link);
+    contents_free(&import->contents);
+    cargo_clear(&import->cargo);
+    for (size_t i = 0; i < MAX_NODES; i++)
+        buffer_free(&import->cleared[i]);
+    free(import);
+}

@@ -1,0 +1,172 @@
+#include "sim/check/cuts.h"
+
+#include <inttypes.h>
+
+#include "common/backup/contents.h"
+#include "common/protocol/access.h"
+
+struct inquiry {
+    const struct transcript *transcript;
+    struct cut_values values;
+    struct buffer tokens; /* a list */
+    key_set lists;        /* none, if a FLUSHALL may have emptied them */
+    struct problem *problem;
+};
+
+static bool read_items(struct inquiry *inquiry, struct slice bytes)
+{
+    struct contents contents = {0};
+    contents_add(&contents, bytes);
+    struct item item;
+    struct problem flaw = {"it lacks its end"};
+    enum contents_status status;
+    while ((status = contents_next(&contents, &item, &flaw)) == CONTENTS_ITEM) {
+        if (item.kind == ITEM_TOKEN)
+            access_add_item(&inquiry->tokens, item.pair.key);
+        if (item.kind != ITEM_STRING)
+            continue;
+        key_set keys = transcript_find_key(inquiry->transcript, item.pair.key);
+        inquiry->values.present |= keys;
+        KEY_SET_EACH(key, keys)
+            inquiry->values.of[key] = arena_copy_slice(inquiry->transcript->arena, item.pair.value);
+    }
+    bool whole = status == CONTENTS_DRAINED && contents_has_ended(&contents);
+    contents_free(&contents);
+    return whole || problem_set(inquiry->problem, "is malformed: %s", flaw.text);
+}
+
+bool cuts_read(const struct transcript *transcript, struct slice bytes, struct cut_values *values,
+               struct problem *problem)
+{
+    struct inquiry inquiry = {transcript, .problem = problem};
+    bool whole = read_items(&inquiry, bytes);
+    buffer_free(&inquiry.tokens);
+    *values = inquiry.values;
+    return whole;
+}
+
+static bool check_totals(const struct inquiry *inquiry)
+{
+    int64_t total = 0;
+    KEY_SET_EACH(key, inquiry->transcript->accounts) {
+        int64_t balance = 0;
+        answer_parse_integer(inquiry->values.of[key], &balance);
+        total += balance;
+    }
+    return total == 0 || problem_set(inquiry->problem, "has accounts that sum to %" PRId64, total);
+}
+
+/* What a GET or an MGET showed for one of its keys. */
+static struct slice shown_value(const struct step *step, unsigned key)
+{
+    size_t place = (size_t)__builtin_popcount(step->keys & ((1U << key) - 1));
+    return place < step->answer->count ? step->answer->items[place].text : step->answer->text;
+}
+
+/* The lists only grow, and the last audit has all that ever committed. */
+static bool check_lists(const struct inquiry *inquiry)
+{
+    const struct transcript *transcript = inquiry->transcript;
+    const struct transaction *audit = NULL;
+    for (size_t i = transcript->count; !audit && i-- > 0;) {
+        const struct transaction *transaction = transcript->transactions[i];
+        audit =
+            transaction->is_audit && transaction->ending == ENDING_COMMITTED ? transaction : NULL;
+    }
+    KEY_SET_EACH(key, audit ? inquiry->lists : 0) {
+        if (!slice_starts_with(shown_value(&audit->steps[0], key), inquiry->values.of[key]))
+            return problem_set(inquiry->problem, "has a value of %s that never committed",
+                               slice_quote(transcript->key_names[key]).text);
+    }
+    return true;
+}
+
+static bool has_token(const struct inquiry *inquiry, struct slice wanted)
+{
+    struct slice tokens = buffer_slice(&inquiry->tokens);
+    for (struct slice token; access_next_item(&tokens, &token);) {
+        if (slice_equal(token, wanted))
+            return true;
+    }
+    return false;
+}
+
+/* Of the writes that would show for ever. */
+struct traces {
+    unsigned found;
+    unsigned missing;
+};
+
+static struct traces find_traces(const struct inquiry *inquiry, const struct transaction *writer)
+{
+    struct traces traces = {0};
+    if (writer->token.size)
+        ++*(has_token(inquiry, writer->token) ? &traces.found : &traces.missing);
+    for (const struct step *step = writer->steps; step < writer->steps + writer->step_count;
+         step++) {
+        KEY_SET_EACH(key, step->verb == VERB_APPEND ? step->keys & inquiry->lists : 0) {
+            struct slice list = inquiry->values.of[key];
+            bool found =
+                list.size && memmem(list.data, list.size, step->value.data, step->value.size);
+            ++*(found ? &traces.found : &traces.missing);
+        }
+    }
+    return traces;
+}
+
+static bool check_reads(const struct inquiry *inquiry, const struct transaction *reader)
+{
+    for (const struct step *step = reader->steps; step < reader->steps + reader->step_count;
+         step++) {
+        bool shows = step->answer && !reader->inferred && step->verb <= VERB_MGET;
+        KEY_SET_EACH(key, shows ? step->keys & inquiry->lists : 0) {
+            if (!slice_starts_with(inquiry->values.of[key], shown_value(step, key)))
+                return problem_set(inquiry->problem, "has %s, but not all that it read",
+                                   transcript_name(reader).text);
+        }
+    }
+    return true;
+}
+
+static bool check_transactions(const struct inquiry *inquiry, uint64_t called)
+{
+    const struct transaction *last_in = NULL;
+    const struct transaction *first_out = NULL;
+    for (size_t i = 0; i < inquiry->transcript->count; i++) {
+        const struct transaction *writer = inquiry->transcript->transactions[i];
+        if (writer->ending != ENDING_COMMITTED)
+            continue;
+        struct traces traces = find_traces(inquiry, writer);
+        if (traces.found && traces.missing)
+            return problem_set(inquiry->problem, "has a part of %s", transcript_name(writer).text);
+        if (traces.found && !check_reads(inquiry, writer))
+            return false;
+        if (traces.found && (!last_in || writer->called > last_in->called))
+            last_in = writer;
+        if (traces.missing && (!first_out || writer->returned < first_out->returned))
+            first_out = writer;
+    }
+    if (first_out && first_out->returned < called)
+        return problem_set(inquiry->problem, "lacks %s, which had been acknowledged",
+                           transcript_name(first_out).text);
+    if (first_out && last_in && first_out->returned < last_in->called)
+        return problem_set(inquiry->problem, "has %s, but lacks %s, which had ended before that",
+                           transcript_name(last_in).text, transcript_name(first_out).text);
+    return true;
+}
+
+bool cuts_check(const struct transcript *transcript, const struct cut *cut, struct problem *problem)
+{
+    struct problem flaw;
+    struct inquiry inquiry = {
+        transcript,
+        .lists = transcript_may_have_wiped(transcript) ? 0 : transcript->lists,
+        .problem = &flaw,
+    };
+    bool sound = read_items(&inquiry, cut->bytes) && check_totals(&inquiry) &&
+                 check_lists(&inquiry) && check_transactions(&inquiry, cut->called);
+    buffer_free(&inquiry.tokens);
+    return sound ||
+           problem_set(problem, "consistent backup: that of %" PRIu64 ".%03" PRIu64 " ms %s",
+                       cut->sent_at / MILLISECOND, cut->sent_at % MILLISECOND, flaw.text);
+}

@@ -1,0 +1,39 @@
+/* A client that takes one backup after another, in small pieces. Now and then it hangs up, or falls
+ * silent, in the middle of one. */
+#pragma once
+
+#include "common/backup/contents.h"
+#include "sim/check/cuts.h"
+#include "sim/world/caller.h"
+#include "sim/world/world.h"
+
+struct archivist {
+    struct caller caller;
+    struct transcript *transcript;
+    struct timer next;
+    bool working; /* it will begin another */
+
+    /* The backup in hand. */
+    bool busy;
+    struct cut cut;
+    struct buffer bytes;
+    struct contents contents;
+
+    struct cut *cuts; /* the finished ones */
+    size_t count;
+    size_t capacity;
+};
+
+void archivist_init(struct archivist *archivist, struct world *world,
+                    struct transcript *transcript);
+void archivist_start(struct archivist *archivist);
+
+/* It begins no other backup. */
+void archivist_stop(struct archivist *archivist);
+
+/* Stops, and hangs up. The cuts stay, and it can start again. */
+void archivist_hang_up(struct archivist *archivist);
+
+bool archivist_check(const struct archivist *archivist, struct problem *problem);
+
+void archivist_free(struct archivist *archivist);
