@@ -71,7 +71,7 @@ static void print_database(const struct survey *survey, const char *name)
         if (!info)
             continue;
         const char *trouble = info_text(info, "trouble");
-        printf("%-*s  n%-3u  %-10s  %9" PRIu64 "  %12" PRIu64 "%s%s\n", DATABASE_NAME_BYTES, name,
+        printf("%-*s  n%-3u  %-10s  %9" PRIu64 "  %12" PRIu64 "%s%s\n", SECTION_NAME_BYTES, name,
                node + 1, info_text(info, "state"), info_number(info, "to_commit"),
                info_number(info, "to_roll_back"), *trouble ? "  " : "", trouble);
     }
@@ -83,7 +83,7 @@ static void print_databases(const struct survey *survey)
     json_t *databases = json_object_get(newest, "database");
     uint64_t unfinished = info_number(newest, "unfinished_branches");
     if (databases)
-        printf("\n%-*s  NODE  STATE       TO COMMIT  TO ROLL BACK\n", DATABASE_NAME_BYTES,
+        printf("\n%-*s  NODE  STATE       TO COMMIT  TO ROLL BACK\n", SECTION_NAME_BYTES,
                "DATABASE");
     for (void *at = json_object_iter(databases); at; at = json_object_iter_next(databases, at))
         print_database(survey, json_object_iter_key(at));

@@ -1,5 +1,6 @@
 #include "common/config/config.h"
 
+#include <assert.h>
 #include <ctype.h>
 
 #include "common/config/config_keys.h"
@@ -13,8 +14,20 @@
 enum {
     MAX_FILE_BYTES = 1024 * 1024,
     MAX_PASSWORD_FILE_BYTES = 4096,
-    MAX_KEYSPACES = 256,
 };
+
+#define MAX_KEYSPACES 256
+
+/* The sections of one kind that have names, in the order of the file. */
+struct roster {
+    const char *kind;
+    size_t most;
+    size_t *count; /* in the settings */
+    const char *names[MAX_KEYSPACES];
+    unsigned lines[MAX_KEYSPACES];
+};
+
+static_assert(MAX_SINKS <= MAX_KEYSPACES && MAX_DATABASES <= MAX_KEYSPACES, "each fits a roster");
 
 /* A line number of 0 means that the thing has not been seen. */
 struct reader {
@@ -31,9 +44,9 @@ struct reader {
 
     unsigned cluster_line;
     unsigned node_lines[MAX_NODES];
-    unsigned keyspace_lines[MAX_KEYSPACES];
-    unsigned sink_lines[MAX_SINKS];
-    unsigned database_lines[MAX_DATABASES];
+    struct roster keyspace_roster;
+    struct roster sink_roster;
+    struct roster database_roster;
 };
 
 static bool note_heading(const struct ini_entry *entry, unsigned *line, struct problem *problem)
@@ -61,58 +74,52 @@ static bool open_node(struct reader *reader, const struct ini_entry *entry, stru
     return note_heading(entry, &reader->node_lines[node], problem);
 }
 
-static bool open_keyspace(struct reader *reader, const struct ini_entry *entry, struct slice name,
-                          struct problem *problem)
+/* Gives a section its place, and keeps its name there in lower case. */
+static bool enrol(struct reader *reader, struct roster *roster, const struct ini_entry *entry,
+                  struct slice name, size_t *place, struct problem *problem)
 {
-    struct config *config = reader->target.config;
-    if (name.size == 0)
-        return problem_set(problem, "a keyspace needs a name, as in [keyspace parts]");
-    size_t place = 0;
-    while (place < config->settings.keyspace_count &&
-           !quantity_is_word(name, reader->keyspaces[place].name))
-        place++;
-    if (place == MAX_KEYSPACES)
-        return problem_set(problem, "more keyspaces than the limit of %d", MAX_KEYSPACES);
-    if (!note_heading(entry, &reader->keyspace_lines[place], problem))
+    char *lower = arena_alloc(&reader->target.config->arena, name.size + 1);
+    for (size_t i = 0; i < name.size; i++)
+        lower[i] = (char)tolower((unsigned char)name.data[i]);
+    if (name.size == 0 || name.size > SECTION_NAME_BYTES ||
+        strspn(lower, SECTION_NAME_LETTERS) < name.size)
+        return problem_set(
+            problem, "a %s needs a name of 1 to %d letters, digits, - and _, as in [%s orders]",
+            roster->kind, SECTION_NAME_BYTES, roster->kind);
+    *place = 0;
+    while (*place < *roster->count && strcmp(lower, roster->names[*place]) != 0)
+        ++*place;
+    if (*place == roster->most)
+        return problem_set(problem, "more %ss than the limit of %zu", roster->kind, roster->most);
+    if (!note_heading(entry, &roster->lines[*place], problem))
         return false;
-    config->settings.keyspace_count++;
-    reader->section = CONFIG_KEYSPACE;
-    reader->target.keyspace = &reader->keyspaces[place];
-    reader->target.keyspace->name = config_keys_text(config, name);
+    roster->names[(*roster->count)++] = lower;
     return true;
 }
 
-/* It becomes part of the names of INFO's fields. */
-static bool is_sink_name(struct slice name)
+static bool open_keyspace(struct reader *reader, const struct ini_entry *entry, struct slice name,
+                          struct problem *problem)
 {
-    for (size_t i = 0; i < name.size; i++) {
-        if (!isalnum((unsigned char)name.data[i]) && name.data[i] != '-' && name.data[i] != '_')
-            return false;
-    }
-    return name.size > 0 && isalpha((unsigned char)name.data[0]);
+    size_t place = 0;
+    if (!enrol(reader, &reader->keyspace_roster, entry, name, &place, problem))
+        return false;
+    reader->keyspaces[place] = (struct keyspace){.name = reader->keyspace_roster.names[place]};
+    reader->section = CONFIG_KEYSPACE;
+    reader->target.keyspace = &reader->keyspaces[place];
+    return true;
 }
 
 static bool open_sink(struct reader *reader, const struct ini_entry *entry, struct slice name,
                       struct problem *problem)
 {
-    struct config *config = reader->target.config;
-    if (!is_sink_name(name))
-        return problem_set(problem, "a sink needs a name, as in [sink mail]: a letter, and then "
-                                    "letters, digits, - or _");
     size_t place = 0;
-    while (place < config->settings.sink_count &&
-           !quantity_is_word(name, reader->sinks[place].name))
-        place++;
-    if (place == MAX_SINKS)
-        return problem_set(problem, "more sinks than the limit of %d", MAX_SINKS);
-    if (!note_heading(entry, &reader->sink_lines[place], problem))
+    if (!enrol(reader, &reader->sink_roster, entry, name, &place, problem))
         return false;
-    config->settings.sink_count++;
+    reader->sinks[place] = (struct sink_settings){.name = reader->sink_roster.names[place],
+                                                  .most_backoff = 5 * SECOND};
     reader->section = CONFIG_SINK;
     reader->target.sink = &reader->sinks[place];
-    reader->target.sink->name = config_keys_text(config, name);
-    reader->target.sink->most_backoff = 5 * SECOND;
-    reader->target.sink_config = &config->sinks[place];
+    reader->target.sink_config = &reader->target.config->sinks[place];
     reader->target.sink_config->timeout = 10 * SECOND;
     return true;
 }
@@ -120,30 +127,14 @@ static bool open_sink(struct reader *reader, const struct ini_entry *entry, stru
 static bool open_database(struct reader *reader, const struct ini_entry *entry, struct slice name,
                           struct problem *problem)
 {
-    struct config *config = reader->target.config;
-    char *lower = arena_alloc(&config->arena, name.size + 1);
-    for (size_t i = 0; i < name.size; i++)
-        lower[i] = (char)tolower((unsigned char)name.data[i]);
-    if (name.size == 0 || name.size > DATABASE_NAME_BYTES ||
-        strspn(lower, DATABASE_NAME_LETTERS) < name.size)
-        return problem_set(problem,
-                           "a database needs a name of 1 to %d letters, digits, - and _, as in "
-                           "[database orders]",
-                           DATABASE_NAME_BYTES);
     size_t place = 0;
-    while (place < config->settings.database_count &&
-           strcmp(lower, reader->databases[place].name) != 0)
-        place++;
-    if (place == MAX_DATABASES)
-        return problem_set(problem, "more databases than the limit of %d", MAX_DATABASES);
-    if (!note_heading(entry, &reader->database_lines[place], problem))
+    if (!enrol(reader, &reader->database_roster, entry, name, &place, problem))
         return false;
-    config->settings.database_count++;
-    reader->databases[place] =
-        (struct database_settings){.name = lower, .timeout = 2 * SECOND, .sweep_every = SECOND};
+    reader->databases[place] = (struct database_settings){
+        .name = reader->database_roster.names[place], .timeout = 2 * SECOND, .sweep_every = SECOND};
     reader->section = CONFIG_DATABASE;
     reader->target.database = &reader->databases[place];
-    reader->target.server = &config->databases[place];
+    reader->target.server = &reader->target.config->databases[place];
     return true;
 }
 
@@ -285,14 +276,15 @@ static bool check_keyspaces(const struct reader *reader, struct problem *problem
         struct slice_text name = slice_quote(slice_of(keyspace->name));
         if (keyspace->prefix.size == 0)
             return problem_set(problem, "%s:%u: keyspace %s has no prefix", reader->path,
-                               reader->keyspace_lines[i], name.text);
+                               reader->keyspace_roster.lines[i], name.text);
         if (keyspace->pinned && keyspace->node >= settings->node_count)
             return problem_set(problem, "%s:%u: keyspace %s is pinned to n%d, which has no section",
-                               reader->path, reader->keyspace_lines[i], name.text,
+                               reader->path, reader->keyspace_roster.lines[i], name.text,
                                keyspace->node + 1);
         if (scheduling_fault(keyspace))
             return problem_set(problem, "%s:%u: keyspace %s: %s", reader->path,
-                               reader->keyspace_lines[i], name.text, scheduling_fault(keyspace));
+                               reader->keyspace_roster.lines[i], name.text,
+                               scheduling_fault(keyspace));
     }
     return true;
 }
@@ -304,8 +296,14 @@ static bool check_sinks(const struct reader *reader, struct problem *problem)
         const struct sink_settings *sink = &reader->sinks[i];
         if (sink->stream.size == 0 || !config->sinks[i].url)
             return problem_set(problem, "%s:%u: sink %s has no %s", reader->path,
-                               reader->sink_lines[i], sink->name,
+                               reader->sink_roster.lines[i], sink->name,
                                sink->stream.size ? "url" : "stream");
+        enum scheduler_kind scheduler = placement_scheduler(&config->settings, sink->stream);
+        if (scheduler != SCHEDULER_2PL)
+            return problem_set(problem,
+                               "%s:%u: sink %s: streams need the 2pl scheduler, but %s is under %s",
+                               reader->path, reader->sink_roster.lines[i], sink->name,
+                               slice_quote(sink->stream).text, settings_scheduler_name(scheduler));
     }
     return true;
 }
@@ -317,7 +315,7 @@ static bool check_databases(const struct reader *reader, struct problem *problem
         const struct config_database *database = &config->databases[i];
         if (!database->url.database || (database->url.password && database->password_file))
             return problem_set(problem, "%s:%u: [database %s] has %s", reader->path,
-                               reader->database_lines[i], reader->databases[i].name,
+                               reader->database_roster.lines[i], reader->databases[i].name,
                                database->url.database ? "a password both in its url and in a file"
                                                       : "no url");
     }
@@ -354,6 +352,9 @@ static bool parse_text(struct config *config, const char *path, struct slice tex
         .keyspaces = arena_alloc(&config->arena, MAX_KEYSPACES * sizeof(struct keyspace)),
         .sinks = arena_alloc(&config->arena, MAX_SINKS * sizeof(struct sink_settings)),
         .databases = arena_alloc(&config->arena, MAX_DATABASES * sizeof(struct database_settings)),
+        .keyspace_roster = {"keyspace", MAX_KEYSPACES, &config->settings.keyspace_count},
+        .sink_roster = {"sink", MAX_SINKS, &config->settings.sink_count},
+        .database_roster = {"database", MAX_DATABASES, &config->settings.database_count},
     };
     config_keys_set_defaults(&reader.target);
     config->path = config_keys_text(config, slice_of(path));

@@ -6,6 +6,10 @@
 #include "common/util/clock.h"
 #include "common/util/slice.h"
 
+/* The names of keyspaces, sinks and databases go into INFO's fields and branches' ids. */
+#define SECTION_NAME_BYTES 24
+#define SECTION_NAME_LETTERS "abcdefghijklmnopqrstuvwxyz0123456789-_"
+
 enum arbiter_kind {
     ARBITER_FILE,
     ARBITER_ETCD,
@@ -81,10 +85,6 @@ struct sink_settings {
 };
 
 #define MAX_DATABASES 64
-
-/* A database's name is part of its branches' ids. */
-#define DATABASE_NAME_BYTES 24
-#define DATABASE_NAME_LETTERS "abcdefghijklmnopqrstuvwxyz0123456789-_"
 
 /* An outside database that transactions may have branches in. */
 struct database_settings {

@@ -105,8 +105,14 @@ Test(config, names_the_line_and_the_cause)
         {"[cluster]\ncheckpoint-every = 65.536", "is not a size"},
         {"[cluster]\ndeadlock = wait", "use detect, wound-wait, wait-die or no-wait"},
         {"[cluster]\ndetect-every = 0ms", "is not auto, never or a duration between"},
-        {"[sink 9:]", "f:1: a sink needs a name"},
-        {"[sink a]\n[Sink A]", "f:2: section \"Sink A\" is already on line 1"},
+        {N1 "[sink a]\nstream = t:1\nurl = http://host/\n[keyspace t]\nprefix = t:\n"
+            "scheduler = timestamp",
+         "f:4: sink a: streams need the 2pl scheduler, but \"t:1\" is under timestamp"},
+        {"[cluster]\ntls-cert-file = c\n" N1, "f:1: tls-cert-file and tls-key-file go together"},
+        {"[cluster]\n" N1 "tls-key-file = k", "f:2: tls-cert-file and tls-key-file go together"},
+        {"[cluster]\ntls-ca-file = a\n" N1, "f:1: tls-ca-file needs tls-cert-file"},
+        {N1 "[node n2]\nclient = 1\npeer = 2\ntls-cert-file = c\ntls-key-file = k",
+         "f:4: only one of n1 and n2 has a tls-cert-file"},
         {N1 "[sink a]\nurl = http://host/", "f:4: sink a has no stream"},
         {"[sink a]\nurl = http://host/a b", "f:2: url: it holds a space"},
         {"[cluster]\narbiter = etcd\n" N1, "f:1: arbiter = etcd needs etcd-endpoints"},
@@ -132,6 +138,69 @@ Test(config, names_the_line_and_the_cause)
     for (size_t i = 0; i < COUNT_OF(cases); i++)
         assert_refused(slice_of(cases[i][0]), cases[i][1]);
     assert_refused(SLICE(N1 "\0"), "f:4: a NUL byte");
+}
+
+Test(config, keyspaces_sinks_and_databases_are_named_and_counted_alike)
+{
+    const struct {
+        const char *kind;
+        const char *key; /* lacks its last digits */
+        int most;
+    } kinds[] = {
+        {"keyspace", "prefix = ", 256},
+        {"sink", "stream = s\nurl = http://host/", 64},
+        {"database", "url = mariadb://host/", 64},
+    };
+    const char *const bad_names[] = {"", "a:", "a b", "caf\xc3\xa9", "a123456789b123456789c1234"};
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        const char *kind = kinds[i].kind;
+        struct buffer text = {0};
+        for (size_t j = 0; j < COUNT_OF(bad_names); j++, buffer_clear(&text)) {
+            buffer_printf(&text, "[%s %s]", kind, bad_names[j]);
+            assert_refused(buffer_slice(&text), "needs a name of 1 to 24 letters");
+        }
+        buffer_printf(&text, "[%s a]\n[%s A]", kind, kind);
+        assert_refused(buffer_slice(&text), "is already on line 1");
+
+        buffer_clear(&text);
+        buffer_printf(&text, N1);
+        for (int n = 0; n < kinds[i].most; n++)
+            buffer_printf(&text, "[%s %021d_A-]\n%s%d\n", kind, n, kinds[i].key, n);
+        parse(buffer_slice(&text));
+        const struct settings *settings = &config.settings;
+        cr_assert_str_eq(i == 0   ? settings->keyspaces[0].name
+                         : i == 1 ? settings->sinks[0].name
+                                  : settings->databases[0].name,
+                         "000000000000000000000_a-");
+        config_free(&config);
+        buffer_printf(&text, "[%s last]", kind);
+        assert_refused(buffer_slice(&text), "than the limit of");
+        buffer_free(&text);
+    }
+}
+
+Test(config, a_node_may_have_a_certificate_of_its_own)
+{
+    parse(SLICE(N1 "tls-cert-file = own\ntls-key-file = own.key\n[node n2]\nclient = 1\npeer = 2\n"
+                   "[cluster]\ntls-cert-file = all\ntls-key-file = all.key\ntls-ca-file = ca\n"));
+    cr_assert_str_eq(config.nodes[0].tls.key_file, "dir/own.key");
+    cr_assert_str_eq(config.nodes[1].tls.key_file, "dir/all.key");
+    cr_assert_str_eq(config.nodes[0].tls.ca_file, "dir/ca");
+}
+
+Test(address, only_loopback_counts_as_loopback)
+{
+    const char *const inside[] = {"127.0.0.1:1", "127.255.0.9:1", "[::1]:1", "localhost:1",
+                                  "[::ffff:127.0.0.1]:1"};
+    const char *const beyond[] = {"0.0.0.0:1", "[::]:1", "128.0.0.1:1", "[::ffff:0.0.0.0]:1",
+                                  "[::127.0.0.1]:1"};
+    for (size_t i = 0; i < COUNT_OF(inside); i++) {
+        struct address address;
+        cr_assert(address_parse(&address, slice_of(inside[i]), &problem));
+        cr_assert(address_is_loopback(&address), "%s", inside[i]);
+        cr_assert(address_parse(&address, slice_of(beyond[i]), &problem));
+        cr_assert_not(address_is_loopback(&address), "%s", beyond[i]);
+    }
 }
 
 Test(config, a_long_line_is_read_whole_or_refused)
