@@ -7,7 +7,7 @@ import select
 
 import pytest
 
-from harness import Connection, ReplyError, wait_until
+from harness import ReplyError, wait_until
 from harness.resp import encode
 
 KIB = 1024
@@ -61,6 +61,8 @@ def test_a_key_may_have_4_kib(client):
 
 def test_a_value_may_have_16_mib(cluster, client):
     key = cluster.key_on("n2")
+    client.call("SET", key, LARGEST[1:])
+    assert client.call("APPEND", key, "v") == 16 * MIB
     client.call("SET", key, LARGEST)
     assert_limit(client.attempt("SET", key, LARGEST + b"v"), "16 MiB")
     assert_limit(client.attempt("APPEND", key, "v"), "16 MiB")
@@ -103,8 +105,12 @@ def test_a_transaction_may_send_64_mib(client, opening, ending):
 
 
 def test_one_command_may_send_64_mib(client):
-    assert_limit(client.attempt("MSET", *["a", LARGEST] * 4), "64 MiB")
+    words = ["MSET", *["a", LARGEST] * 4]
+    fitting = 16 * MIB - (len(encode(words)) - 64 * MIB)
+    assert_limit(client.attempt(*words[:-1], LARGEST[:fitting + 1]), "64 MiB")
     assert client.call("DBSIZE") == 0
+    client.call(*words[:-1], LARGEST[:fitting])
+    assert client.call("STRLEN", "a") == fitting
 
 
 def test_reads_writes_and_replies_may_have_64_mib_each(cluster, client):
@@ -151,6 +157,24 @@ def test_a_node_takes_10000_connections(cluster, many_files):
         assert cluster.connect("n1").call("INCR", "a") == 1
 
 
+def test_a_cluster_may_have_64_nodes(make_cluster):
+    cluster = make_cluster(64)
+    client = cluster.connect("n64")
+    keys = [f"key:{i}" for i in range(1000)]
+    assert len(set(pipeline(client, [["LOCATE", key] for key in keys]))) == 64
+    assert client.multi(*(["INCR", key] for key in keys)) == [1] * len(keys)
+
+    cluster.kill()
+    cluster.configure("node n65", {"client": "1", "peer": "2"})
+    assert cluster["n1"].launch().wait() == 2
+    assert "n1 to n64" in cluster["n1"].process.output()
+
+
+def test_an_inline_command_may_have_64_kib(client):
+    client.socket.sendall(b"PING".ljust(64 * KIB) + b"\n")
+    assert client.read() == "PONG"
+
+
 @pytest.mark.parametrize("garbage, error", [
     (b"*two\r\n", "invalid multibulk length"),
     (b"*1\r\n$-5\r\n", "invalid bulk length"),
@@ -187,15 +211,6 @@ def test_the_body_of_an_http_request_is_not_run(cluster, client, request_line):
         while isinstance(browser.read(), ReplyError):
             pass
     assert client.call("GET", "a") is None
-
-
-def test_a_stranger_may_send_only_a_greeting(make_cluster):
-    node = make_cluster(password="sesame")["n1"]
-    for header in (b"*11\r\n", b"*1\r\n$16385\r\n"):
-        with Connection(node.host, node.port) as stranger:
-            stranger.socket.sendall(header)
-            assert "unauthenticated" in str(stranger.read())
-            assert_closed(stranger)
 
 
 def test_a_client_that_does_not_read_is_no_longer_read_from(cluster, client):

@@ -164,18 +164,22 @@ class TestConnections:
         assert node.log().count("it does not speak TLS") == 1
         assert node.number("keys") == 0
 
-    def test_a_handshake_has_a_limit_in_time_and_in_bytes(self, make_secure):
-        cluster = make_secure(settings={"auth-timeout": "1s"})
+    def test_a_handshake_has_one_auth_timeout(self, make_secure):
+        cluster = make_secure(settings={"auth-timeout": "2s"})
         cluster.start()
         node, early = cluster["n1"], cluster.connect()
-        with Connection(node.host, node.port) as slow, Connection(node.host, node.port) as wordy:
+        with Connection(node.host, node.port) as slow:
             slow.socket.sendall(b"\x16\x03\x01")
-            hello = b"\x01" + (100_000).to_bytes(3, "big") + bytes(79_996)
+            assert read_to_end(slow.socket) == b""
+        assert early.call("PING") == "PONG"
+
+    def test_a_handshake_has_64_kib(self, node):
+        hello = b"\x01" + (100_000).to_bytes(3, "big") + bytes(79_996)
+        with Connection(node.host, node.port) as wordy:
             wordy.socket.sendall(b"".join(b"\x16\x03\x01\x3e\x80" + hello[i:i + 16_000]
                                           for i in range(0, len(hello), 16_000)))
-            assert read_to_end(wordy.socket) == read_to_end(slow.socket) == b""
+            assert read_to_end(wordy.socket) == b""
         assert "longer than 64 KiB" in node.log()
-        assert early.call("PING") == "PONG"
 
     def test_one_connection_too_many_learns_why(self, make_secure):
         cluster = make_secure()
