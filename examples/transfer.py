@@ -1,114 +1,54 @@
 #!/usr/bin/python3
-"""Moves money between two PostgreSQL servers, MariaDB and a troth key, in one transaction.
+"""Moves money between two keys at most once, and never overdraws (docs/clients.md)."""
 
-It takes three times AMOUNT from the database "checking", and gives one each to the databases
-"savings" and "shop" and to the key "wallet". Either all four balances change, or none does.
-"""
-
-import argparse
-import configparser
+import os
 import sys
 import time
 import uuid
-from contextlib import closing
-from typing import Any
-from urllib.parse import unquote, urlsplit
 
-import psycopg2
-import pymysql
 import redis
 
-SHARES = {"checking": -3, "savings": 1, "shop": 1}
-TRIES = 10
+TRIES = 20
+PASSING = ("RETRY", "NODEDOWN", "UNKNOWN")
 
 
-def connect(url: str) -> Any:
-    if url.startswith("postgres"):
-        connection = psycopg2.connect(url)
-        connection.autocommit = True
-        return connection
-    parts = urlsplit(url)
-    return pymysql.connect(host=parts.hostname, port=parts.port, database=parts.path[1:],
-                           user=unquote(parts.username or ""),
-                           password=unquote(parts.password or ""), autocommit=True)
+def attempt(url: str, token: str, source: str, target: str, amount: int) -> list[int]:
+    password = os.environ.get("TROTH_PASSWORD")
+    with redis.from_url(url, password=password, socket_timeout=10) as node:
+        multi = node.pipeline()
+        multi.execute_command("ONCE", token)
+        multi.execute_command("CHECK", source, "GE", amount)
+        multi.decrby(source, amount)
+        multi.incrby(target, amount)
+        return list(multi.execute()[2:])
 
 
-def run(url: str, statement: str) -> Any:
-    """Runs it outside any troth transaction, and returns its first value, if it has one."""
-    with closing(connect(url)) as connection:
-        cursor = connection.cursor()
-        cursor.execute(statement)
-        return cursor.fetchone()[0] if cursor.description else None
-
-
-def prepare_branch(url: str, branch: str, change: int) -> None:
-    """Troth commits the branch or rolls it back. MariaDB lets it once this connection is closed."""
-    postgresql = url.startswith("postgres")
-    with closing(connect(url)) as connection:
-        cursor = connection.cursor()
-        cursor.execute("BEGIN" if postgresql else cursor.mogrify("XA START %s", [branch]))
-        cursor.execute("UPDATE account SET balance = balance + %s", [change])
-        for step in ["PREPARE TRANSACTION %s"] if postgresql else ["XA END %s", "XA PREPARE %s"]:
-            cursor.execute(step, [branch])
-
-
-def transfer(troth: redis.Connection, urls: dict[str, str], amount: int, token: str) -> None:
-    def call(*command: object) -> Any:
-        troth.send_command(*command)
-        return troth.read_response()
-
-    call("BEGIN")
-    call("ONCE", token)
-    for name, share in SHARES.items():
-        prepare_branch(urls[name], call("ENLIST", name).decode(), share * amount)
-    call("INCRBY", "wallet", amount)
-    call("COMMIT")
-
-
-def transfer_once(nodes: list[dict[str, Any]], urls: dict[str, str], amount: int) -> None:
-    """Tries each node in turn. The token makes that safe when an outcome is unknown."""
-    token = uuid.uuid4().hex
-    for attempt in range(TRIES):
-        # A bare connection, since a client that reconnected by itself would leave the transaction.
-        troth = redis.Connection(**nodes[attempt % len(nodes)])
+def transfer(urls: list[str], source: str, target: str, amount: int) -> list[int] | None:
+    """Returns the two new balances, or None if the source has too little."""
+    token = f"{{{source}}}:{uuid.uuid4()}"  # the same in every try
+    for tries in range(TRIES):
         try:
-            return transfer(troth, urls, amount, token)
-        except (redis.ConnectionError, redis.ResponseError) as error:
-            word = str(error).partition(" ")[0]
-            if word == "DUPLICATE":
-                return
-            passing = word in ("RETRY", "NODEDOWN", "UNKNOWN")
-            if attempt + 1 == TRIES or not (passing or isinstance(error, redis.ConnectionError)):
+            return attempt(urls[tries % len(urls)], token, source, target, amount)
+        except redis.AuthenticationError:  # a ConnectionError, but one that does not pass
+            raise
+        except (redis.ConnectionError, redis.TimeoutError) as error:
+            print(error, file=sys.stderr)
+        except redis.ResponseError as error:
+            if str(error).startswith("CHECKFAILED"):
+                return None
+            if not str(error).startswith(PASSING):
                 raise
-        finally:
-            troth.disconnect()  # rolls back whatever is still open, branches too
-        time.sleep(0.1 * attempt)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("config", type=open, help="troth.conf, with those three databases")
-    parser.add_argument("amount", type=int)
-    parser.add_argument("--set-up", action="store_true", help="first open accounts of 100 each")
-    arguments = parser.parse_args()
-
-    config = configparser.ConfigParser(interpolation=None, inline_comment_prefixes=[";"])
-    config.read_file(arguments.config)
-    urls = {name: config[f"database {name}"]["url"] for name in SHARES}
-    addresses = [config[name]["client"].rpartition(":") for name in config if name[:5] == "node "]
-    nodes = [{"host": host, "port": int(port)} for host, _, port in addresses]
-
-    for url in urls.values() if arguments.set_up else []:
-        run(url, "CREATE TABLE account (balance bigint CHECK (balance >= 0))")
-        run(url, "INSERT INTO account VALUES (100)")
-    try:
-        transfer_once(nodes, urls, arguments.amount)
-    except (psycopg2.Error, pymysql.Error, redis.RedisError) as error:
-        sys.exit(f"The transfer failed: {error}")
-    for name, url in urls.items():
-        print(name, run(url, "SELECT balance FROM account"))
-    print("wallet", int(redis.Redis(**nodes[0]).get("wallet")))
+            print(error, file=sys.stderr)
+        time.sleep(min(0.01 * 2**tries, 2))
+    raise TimeoutError(f"the outcome is unknown; only the token {token} makes another try safe")
 
 
 if __name__ == "__main__":
-    main()
+    if len(sys.argv) < 5 or not sys.argv[3].isdecimal():
+        print("Usage: transfer.py SOURCE TARGET AMOUNT URL...", file=sys.stderr)
+        sys.exit(2)
+    source, target, amount, *urls = sys.argv[1:]
+    balances = transfer(urls, source, target, int(amount))
+    if balances is None:
+        sys.exit(f"{source} has too little")
+    print(f"{source} has {balances[0]}, {target} has {balances[1]}")

@@ -17,7 +17,7 @@ from harness.databases import MariaDB, PostgreSQL
 
 pytestmark = pytest.mark.xdist_group("databases")
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "transfer.py"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "databases.py"
 BRISK = {"timeout": "30s", "sweep-every": "50ms"}
 BOTH_KINDS = pytest.mark.parametrize("name", ["checking", "shop"])
 
