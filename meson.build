@@ -1,6 +1,7 @@
 project(
   'troth', 'c',
   version: '0.1.0',
+  license: 'Apache-2.0',
   meson_version: '>= 1.0',
   # Assertions stay on in every build.
   default_options: ['c_std=c17', 'warning_level=2', 'buildtype=debugoptimized', 'b_ndebug=false'],
@@ -25,23 +26,27 @@ subdir('coordinator')
 subdir('node')
 subdir('cli')
 subdir('sim')
-subdir('bench')
 
-executable(
+troth_node = executable(
   'troth-node',
   node_shell_sources,
   dependencies: [node_core, storage, arbiters, drivers, http, net, tls, dependency('threads')],
   install: true,
 )
-executable(
+troth_coordinator = executable(
   'troth-coordinator',
   coordinator_shell_sources,
   dependencies: [coordinator_core, net],
   install: true,
 )
-executable('troth', 'cli/main.c', dependencies: cli, install: true)
+troth = executable('troth', 'cli/main.c', dependencies: cli, install: true)
 troth_sim = executable('troth-sim', 'sim/main.c', dependencies: sim, install: true)
-executable('bench-detection', 'bench/detection.c', dependencies: node_core)
-executable('bench-load', bench_load_sources, dependencies: bench_load_needs)
 
-subdir('tests')
+subdir('packaging')
+
+if get_option('tests')
+  subdir('bench')
+  executable('bench-detection', 'bench/detection.c', dependencies: node_core)
+  executable('bench-load', bench_load_sources, dependencies: bench_load_needs)
+  subdir('tests')
+endif

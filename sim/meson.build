@@ -4,7 +4,9 @@ sim_disk = declare_dependency(
   dependencies: common,
 )
 
-subdir('model')
+if get_option('tests')
+  subdir('model')
+endif
 
 # The cores again, this time with the mutants in them.
 mutant_cores = static_library(
