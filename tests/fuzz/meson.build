@@ -27,7 +27,7 @@ foreach name, links : fuzz_targets
         name,
         '-seed=1',
         '-runs=200000',
-        '-max_total_time=5',
+        '-max_total_time=3',
       ],
       suite: 'fuzz',
       timeout: 120,

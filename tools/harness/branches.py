@@ -5,9 +5,10 @@ import threading
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from .cluster import Cluster, Node
+from .cluster import Cluster
 from .databases import ERRORS, Server
 from .resp import ReplyError
+from .target import Database, Member, Target
 from .transfers import AuditError
 from .waiting import wait_until
 
@@ -21,7 +22,7 @@ def configure(cluster: Cluster, servers: Mapping[str, Server], **keys: str) -> N
         cluster.configure(f"database {name}", {"url": server.url(name), **keys})
 
 
-def prepared_branches(servers: Mapping[str, Server]) -> list[str]:
+def prepared_branches(servers: Mapping[str, Database]) -> list[str]:
     return [branch for server in set(servers.values()) for branch in server.prepared()]
 
 
@@ -29,11 +30,11 @@ class BranchTransfers:
     """Runs from `with` to its end. Each client has an account in every database and a key. A
     transfer takes one for each database from the key, and gives it to that database's account."""
 
-    def __init__(self, cluster: Cluster, servers: Mapping[str, Server], clients: int,
-                 owners: Sequence[Node] = ()) -> None:
+    def __init__(self, cluster: Target, servers: Mapping[str, Database], clients: int,
+                 owners: Sequence[Member] = ()) -> None:
         self._cluster = cluster
         self._servers = servers
-        self._owners = list(owners or cluster)
+        self._owners = list(owners or cluster.nodes)
         self._acknowledged = [0] * clients
         self._unsure = [0] * clients
         self._stopping = threading.Event()
@@ -60,12 +61,13 @@ class BranchTransfers:
     def audit(self) -> None:
         """Once all is running again: waits until no branch is left, and checks every balance."""
         wait_until(lambda: not prepared_branches(self._servers), "the last branch to be finished")
-        troth = self._cluster.connect()
+        with self._cluster.running[0].connect() as troth:
+            keys = troth.call("MGET", *(f"ledger:{i}" for i in range(len(self._acknowledged))))
         ledgers = {name: server.query(name, "SELECT balance FROM ledger ORDER BY client")
                    for name, server in self._servers.items()}
         for client, least in enumerate(self._acknowledged):
             balances = {name: ledger[client][0] for name, ledger in ledgers.items()}
-            key = int(troth.call("GET", f"ledger:{client}") or 0)
+            key = int(keys[client] or 0)
             made, *others = set(balances.values())
             most = least + self._unsure[client]
             if others or key + sum(balances.values()) != 0 or not least <= made <= most:
@@ -91,7 +93,7 @@ class BranchTransfers:
                     raise
                 self._stopping.wait(PAUSE)
 
-    def _transfer(self, client: int, owner: Node) -> None:
+    def _transfer(self, client: int, owner: Member) -> None:
         with owner.connect() as troth:
             troth.call("BEGIN")
             for name, server in self._servers.items():

@@ -11,8 +11,8 @@ import threading
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from .cluster import Cluster
 from .resp import Command, Connection, ReplyError
+from .target import Target
 from .waiting import wait_until
 
 REFUSALS = ("CHECKFAILED", "NODEDOWN", "RETRY")
@@ -70,9 +70,9 @@ class Transfers:
     and the ledger goes on.
     """
 
-    def __init__(self, cluster: Cluster, clients: int = 6, *, accounts_per_node: int = 4,
+    def __init__(self, cluster: Target, clients: int = 6, *, accounts_per_node: int = 4,
                  balance: int = 1000, seed: int = 1) -> None:
-        self.homes = {account: node.name for node in cluster
+        self.homes = {account: node.name for node in cluster.nodes
                       for account in cluster.keys_on(node.name, accounts_per_node, "account:")}
         self.accounts = list(self.homes)
         self.total = balance * len(self.accounts)

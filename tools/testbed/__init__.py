@@ -1,0 +1,1 @@
+"""Drives the Compose testbed in docker/ (docs/testbed.md)."""

@@ -1,0 +1,141 @@
+"""Kills, pauses and partitions a project's containers under load, and audits the outcome."""
+
+import json
+import urllib.request
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from harness import AuditError, Outcome, Transfers, wait_until
+from harness.branches import BranchTransfers
+
+from .engine import docker
+from .images import TROTH
+from .project import PROMETHEUS_OFFSET, Container, Node, Project
+
+COMMITS = 30  # that must follow each step, before the next one
+
+
+def _names(nodes: Sequence[Node]) -> str:
+    return ",".join(node.name for node in nodes)
+
+
+def _is_view(nodes: Sequence[Node]) -> bool:
+    """Whether they are up, and the only members of one view."""
+    seen = {(info.get("state"), info.get("members"), info.get("epoch"))
+            for info in (node.info() for node in nodes)}
+    return len(seen) == 1 and seen.pop()[:2] == ("up", _names(nodes))
+
+
+class Trial:
+    def __init__(self, project: Project) -> None:
+        self._project = project
+        self._load = Transfers(project)
+        self._branches = (BranchTransfers(project, {"orders": project.postgresql}, clients=2)
+                          if project.full else None)
+
+    def run(self) -> None:
+        """Raises AuditError if anything is lost, and TimeoutError if the cluster stays stuck."""
+        with ExitStack() as stack:
+            stack.enter_context(self._load)
+            if self._branches:
+                stack.enter_context(self._branches)
+            self._recover("Transfers run")
+            self._kill_coordinator()
+            self._pause_coordinator()
+            self._partition()
+            if self._project.full:
+                self._kill_services()
+            self._kill_all()
+            self._move()
+        self._audit()
+
+    def _coordinator(self) -> Node:
+        name = wait_until(lambda: self._project.running[0].info().get("coordinator"), "a view")
+        return next(node for node in self._project.nodes if node.name == name)
+
+    def _carry_on(self, event: str, *sides: Sequence[Node]) -> None:
+        """Waits until one of the sides is the view, and commits."""
+        members = wait_until(lambda: [side for side in sides if _is_view(side)],
+                             f"a view after: {event}")[0]
+        self._load.wait_for_commits(COMMITS, [node.name for node in members])
+        print(f"{event:<58}commits on {_names(members)}")
+
+    def _recover(self, event: str) -> None:
+        self._carry_on(event, self._project.nodes)
+        if self._branches:
+            self._branches.wait_for_commits(3)
+
+    def _kill_coordinator(self) -> None:
+        node = self._coordinator()
+        node.kill()
+        self._carry_on(f"{node.name}, with the coordinator, is killed", self._project.running)
+        node.start()
+        self._recover(f"{node.name} starts again")
+
+    def _pause_coordinator(self) -> None:
+        node = self._coordinator()
+        node.pause()
+        self._carry_on(f"{node.name}, with the coordinator, is paused", self._project.running)
+        node.resume()
+        self._recover(f"{node.name} continues")
+
+    def _partition(self) -> None:
+        node = self._coordinator()
+        others: list[Container] = [other for other in self._project.nodes if other is not node]
+        node.cut_off(others + [self._project.etcd] if self._project.full else others)
+        # The arbiter's volume is in reach of both sides, so either may win. etcd is not.
+        sides = [self._project.running] + ([] if self._project.full else [[node]])
+        self._carry_on(f"{node.name}, with the coordinator, is cut off", *sides)
+        node.reconnect()
+        self._recover("The partition heals")
+
+    def _kill_services(self) -> None:
+        for service in self._project.etcd, self._project.postgresql:
+            service.kill()
+            self._load.wait_for_commits(COMMITS)
+            service.start()
+            self._recover(f"{service.name} is killed, and starts again")
+
+    def _kill_all(self) -> None:
+        ids = [node.id for node in self._project.nodes]
+        for command in "kill", "wait", "start":
+            docker(command, *ids)
+        self._recover("All nodes are killed, and start again")
+
+    def _move(self) -> None:
+        """The others dial n1, so they find it only if they look its name up again."""
+        node = self._project.nodes[0]
+        old = node.peer_address()
+        node.kill()
+        # Docker gives the lowest free address to the next container.
+        squatter = docker("run", "--detach", f"--network={self._project.peers}", TROTH,
+                          "sleep", "600")
+        try:
+            node.start()
+        finally:
+            docker("rm", "--force", squatter)
+        new = node.peer_address()
+        if new == old:
+            raise AuditError(f"{node.name} was meant to move, but is at {old} again")
+        self._recover(f"{node.name} is killed at {old}, and returns at {new}")
+
+    def _scraped_nodes(self) -> int:
+        port = self._project.port + PROMETHEUS_OFFSET
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(f"http://127.0.0.1:{port}/api/v1/targets") as reply:
+            targets = json.load(reply)["data"]["activeTargets"]
+        return sum(target["health"] == "up" for target in targets)
+
+    def _audit(self) -> None:
+        self._project.wait_healthy()
+        self._load.audit()
+        print(f"\nThe total is still {self._load.total}. Each of the "
+              f"{self._load.count(Outcome.ACKNOWLEDGED)} acknowledged transfers is there once, "
+              f"and none of the {self._load.count(Outcome.REFUSED)} refused ones.")
+        if self._branches:
+            self._branches.audit()
+            print(f"PostgreSQL agrees with troth on {self._branches.commits} transfers between "
+                  "them, and holds no prepared branch.")
+            wait_until(lambda: self._scraped_nodes() == len(self._project.nodes),
+                       "Prometheus to scrape every node")
+            print("Prometheus scrapes every node.")
