@@ -117,6 +117,7 @@ storage = declare_dependency(
     files(
       'store/directory.c',
       'store/identity_file.c',
+      'store/lmdb_backlog.c',
       'store/lmdb_base.c',
       'store/lmdb_trie.c',
     ),

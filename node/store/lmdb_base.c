@@ -12,7 +12,7 @@
 
 #include "common/util/buffer.h"
 #include "common/util/memory.h"
-#include "node/store/lmdb_trie.h"
+#include "node/store/lmdb_backlog.h"
 
 /* The map cannot grow while a snapshot is open, and one always is. It costs only addresses. */
 #define USUAL_MAP_BYTES ((size_t)1 << 40)
@@ -25,10 +25,11 @@ enum database {
     DATABASE_META,
     DATABASE_DATA,  /* SPACE_DATA, by itself so that a wipe can drop it */
     DATABASE_OTHER, /* every other space */
+    DATABASE_BACKLOG,
     DATABASES,
 };
 
-static const char *const database_names[DATABASES] = {"meta", "data", "other"};
+static const char *const database_names[DATABASES] = {"meta", "data", "other", "backlog"};
 
 /* One read transaction. While it lasts, LMDB reuses none of the pages that it can see. */
 struct snapshot {
@@ -205,20 +206,83 @@ static int put_checkpoint_meta(const struct lmdb_base *base, MDB_txn *txn, log_i
     return error ? error : put_number(base, txn, "last-id", last_id);
 }
 
+static int place(const struct lmdb_base *base, MDB_txn *txn, const struct write *write,
+                 uint64_t *last_id)
+{
+    struct lmdb_trie trie = trie_for(base, txn, write->key);
+    return write->deleted ? lmdb_trie_delete(trie, write->key)
+                          : lmdb_trie_put(trie, write->key, write->value, last_id);
+}
+
+static MDB_stat measure(const struct lmdb_base *base, MDB_txn *txn, enum database database)
+{
+    MDB_stat contents = {0};
+    mdb_stat(txn, base->databases[database], &contents);
+    return contents;
+}
+
+static size_t portion_of(const struct lmdb_base *base, MDB_txn *txn, size_t writes)
+{
+    return lmdb_backlog_portion(writes, measure(base, txn, DATABASE_DATA).ms_leaf_pages +
+                                            measure(base, txn, DATABASE_OTHER).ms_leaf_pages);
+}
+
 static int apply(const struct lmdb_base *base, MDB_txn *txn, const struct checkpoint *checkpoint)
 {
     uint64_t last_id = 0;
     int error = get_number(base, txn, "last-id", &last_id);
     if (!error && checkpoint->writes.wipe)
         error = mdb_drop(txn, base->databases[DATABASE_DATA], 0);
+    size_t portion = portion_of(base, txn, checkpoint->writes.count);
     for (size_t i = 0; i < checkpoint->writes.count && !error; i++) {
         const struct write *write = &checkpoint->writes.items[i];
-        struct lmdb_trie trie = trie_for(base, txn, write->key);
-        error = write->deleted ? lmdb_trie_delete(trie, write->key)
-                               : lmdb_trie_put(trie, write->key, write->value, &last_id);
+        error = i >= portion && lmdb_backlog_takes(write)
+                    ? lmdb_backlog_add(txn, base->databases[DATABASE_BACKLOG], i, write)
+                    : place(base, txn, write, &last_id);
     }
     return error ? error
                  : put_checkpoint_meta(base, txn, checkpoint->index, checkpoint->state, last_id);
+}
+
+static int move_portion(const struct lmdb_base *base, MDB_txn *txn, size_t count)
+{
+    struct arena arena = {0};
+    uint64_t last_id = 0;
+    int error = get_number(base, txn, "last-id", &last_id);
+    for (size_t i = 0; i < count && !error; i++) {
+        struct write write;
+        error = lmdb_backlog_take(txn, base->databases[DATABASE_BACKLOG], &arena, &write);
+        if (!error)
+            error = place(base, txn, &write, &last_id);
+        arena_clear(&arena);
+    }
+    arena_free(&arena);
+    return error ? error : put_number(base, txn, "last-id", last_id);
+}
+
+static int conclude(MDB_txn *txn, int error)
+{
+    if (!error)
+        return mdb_txn_commit(txn);
+    mdb_txn_abort(txn);
+    return error;
+}
+
+static int clear_backlog(const struct lmdb_base *base)
+{
+    for (size_t portion = 0;;) {
+        MDB_txn *txn;
+        int error = mdb_txn_begin(base->env, NULL, 0, &txn);
+        if (error)
+            return error;
+        size_t left = measure(base, txn, DATABASE_BACKLOG).ms_entries;
+        if (left == 0)
+            return conclude(txn, 0);
+        portion = portion ? portion : portion_of(base, txn, left);
+        error = conclude(txn, move_portion(base, txn, portion < left ? portion : left));
+        if (error)
+            return error;
+    }
 }
 
 /* LMDB trusts its file's length, and dies of SIGBUS if that was cut. The file never shrinks, so a
@@ -262,13 +326,10 @@ bool lmdb_base_write(struct lmdb_base *base, const struct checkpoint *checkpoint
 {
     MDB_txn *txn;
     int error = mdb_txn_begin(base->env, NULL, 0, &txn);
-    if (!error) {
-        error = apply(base, txn, checkpoint);
-        if (error)
-            mdb_txn_abort(txn);
-        else
-            error = mdb_txn_commit(txn);
-    }
+    if (!error)
+        error = conclude(txn, apply(base, txn, checkpoint));
+    if (!error)
+        error = clear_backlog(base);
     if (!error)
         note_length(base);
     return explain(base, error, "write a checkpoint to", problem);
@@ -378,6 +439,7 @@ static bool open_databases(struct lmdb_base *base, struct problem *problem)
     }
     /* The log will be cut at this checkpoint, whose writer may have died before its flush. */
     return explain(base, mdb_txn_commit(txn), "write", problem) &&
+           explain(base, clear_backlog(base), "write", problem) &&
            explain(base, mdb_env_sync(base->env, true), "flush", problem);
 }
 

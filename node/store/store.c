@@ -7,6 +7,9 @@
 enum {
     /* A checkpoint looks at this many tokens, and two for each new one, so expiry keeps up. */
     TOKENS_SWEPT = 1000,
+
+    /* Roughly: its row, its version, and its entries in a checkpoint. */
+    BYTES_OF_A_CHANGED_KEY = 320,
 };
 
 /* In the base, the value of a data key starts with one of these. A version has it in the same
@@ -31,6 +34,7 @@ struct store {
     struct list aside;
     size_t undecided_count;
     uint64_t key_count;
+    size_t changed_keys; /* since the last checkpoint began */
 
     /* While the first is ahead, the data keys in the base no longer exist. */
     uint64_t wipes;
@@ -265,6 +269,7 @@ void store_commit(struct store *store, struct version *version)
     }
     list_remove(&version->pending);
     store->undecided_count--;
+    store->changed_keys += !row->committed || row->committed->in_checkpoint;
     drop_committed(row);
     row->committed = version;
     version->writer = NULL;
@@ -300,6 +305,11 @@ void store_wipe(struct store *store)
 size_t store_undecided_count(const struct store *store)
 {
     return store->undecided_count;
+}
+
+size_t store_changed_bytes(const struct store *store)
+{
+    return store->changed_keys * BYTES_OF_A_CHANGED_KEY;
 }
 
 uint64_t store_key_count(const struct store *store)
@@ -348,6 +358,7 @@ static void sweep_tokens(struct store *store, micros wall_now)
 struct write_set store_begin_checkpoint(struct store *store, micros wall_now)
 {
     sweep_tokens(store, wall_now);
+    store->changed_keys = 0;
 
     size_t most = store->memtable.by_key.count;
     struct version **versions = memory_alloc(most * sizeof(struct version *));

@@ -62,6 +62,9 @@ void store_wipe(struct store *store);
 
 size_t store_undecided_count(const struct store *store);
 
+/* The memory that the next checkpoint would free, apart from the keys and values themselves. */
+size_t store_changed_bytes(const struct store *store);
+
 /* How many data keys there are, as committed. The base does not know, so a restart is told. */
 uint64_t store_key_count(const struct store *store);
 void store_restore_key_count(struct store *store, uint64_t count);

@@ -43,12 +43,19 @@ static void save_state(struct node *node, struct buffer *out)
     arena_free(&arena);
 }
 
+/* The log that a restart would replay or, where many keys have small changes, their memory. */
+static uint64_t debt(const struct node *node)
+{
+    uint64_t log = node->journal.bytes_since_checkpoint;
+    uint64_t memory = store_changed_bytes(node->store);
+    return log > memory ? log : memory;
+}
+
 void checkpoint_advance(struct node *node)
 {
     struct checkpoints *checkpoints = &node->checkpoints;
     struct journal *journal = &node->journal;
-    if (checkpoints->stage == CHECKPOINT_NONE &&
-        journal->bytes_since_checkpoint >= node->settings->checkpoint_bytes) {
+    if (checkpoints->stage == CHECKPOINT_NONE && debt(node) >= node->settings->checkpoint_bytes) {
         journal_append_mark(node);
         save_state(node, &checkpoints->state);
         checkpoints->current = (struct checkpoint){
@@ -81,7 +88,7 @@ void node_checkpointed(struct node *node)
 bool checkpoint_is_behind(const struct node *node)
 {
     return node->checkpoints.stage != CHECKPOINT_NONE &&
-           node->journal.bytes_since_checkpoint / 2 >= node->settings->checkpoint_bytes;
+           debt(node) / 2 >= node->settings->checkpoint_bytes;
 }
 
 void checkpoint_free(struct checkpoints *checkpoints)

@@ -170,6 +170,62 @@ Test(lmdb_base, a_failed_write_names_the_file_and_stores_nothing)
     cr_assert(holds(SLICE("ka"), SLICE("old")));
 }
 
+enum {
+    SPREAD_KEYS = 3000
+};
+
+/* Enough pages for a checkpoint of them all to take several portions. Rounds from 1 on delete a
+ * different third of the keys. */
+static struct write_set spread_writes(size_t round)
+{
+    struct write *items = arena_alloc(&arena, SPREAD_KEYS * sizeof *items);
+    struct slice value = filled(1000, (char)('a' + round));
+    for (size_t i = 0; i < SPREAD_KEYS; i++) {
+        char key[8];
+        snprintf(key, sizeof key, "k%05zu", i);
+        items[i] = (struct write){.key = arena_copy_slice(&arena, slice_of(key))};
+        items[i].deleted = round && i % 3 == round % 3;
+        items[i].value = items[i].deleted ? SLICE("") : value;
+    }
+    return (struct write_set){.items = items, .count = SPREAD_KEYS};
+}
+
+static void assert_holds_all(struct write_set writes)
+{
+    for (const struct write *write = writes.items; write < writes.items + writes.count; write++) {
+        struct slice value;
+        bool right = write->deleted ? !reader->get(reader, write->key, &value)
+                                    : holds(write->key, write->value);
+        if (!right)
+            cr_assert_fail("%s is wrong", slice_quote(write->key).text);
+    }
+}
+
+Test(lmdb_base, a_checkpoint_that_is_cut_off_between_portions_is_whole_after_a_restart)
+{
+    struct write_set before = spread_writes(0);
+    struct write_set after = spread_writes(1);
+    store(before);
+    struct stat status;
+    cr_assert_eq(stat(LMDB_BASE_FILE, &status), 0);
+    signal(SIGXFSZ, SIG_IGN);
+
+    /* With ever more room, the first try that stores anything has too little for the rest. */
+    for (rlim_t room = (rlim_t)status.st_size; lmdb_base_index(base) == 1; room += 256 << 10) {
+        assert_holds_all(before);
+        cr_assert_eq(setrlimit(RLIMIT_FSIZE, &(struct rlimit){room, RLIM_INFINITY}), 0);
+        cr_assert_not(lmdb_base_write(base, &(struct checkpoint){2, SLICE("s"), after}, &problem));
+        cr_assert_eq(setrlimit(RLIMIT_FSIZE, &(struct rlimit){RLIM_INFINITY, RLIM_INFINITY}), 0);
+        reopen();
+    }
+    assert_holds_all(after);
+
+    struct write_set uncut = spread_writes(2);
+    store(uncut);
+    assert_holds_all(uncut);
+    with_database("backlog", assert_no_entries);
+}
+
 Test(lmdb_base, a_truncated_file_is_refused)
 {
     put(SLICE("ka"), filled(100000, 'v'));
