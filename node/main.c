@@ -60,6 +60,8 @@ static int run(const char *path, const char *name, struct shell_options options)
                     node_set_name(node_set_all(count)).text);
     ok = ok && cluster_key_load(&options.key, config.key_file, &problem) &&
          config_check_listener(&config, "client", &config.nodes[options.self].client, &problem);
+    const struct address *http = &config.nodes[options.self].http;
+    ok = ok && (!http->port || config_check_listener(&config, "http", http, &problem));
     int status = ok ? shell_run(&options) : complain(problem.text);
     config_free(&config);
     return status;

@@ -57,9 +57,13 @@ node_core_sources = files(
   'member/suspicion.c',
   'member/takeover.c',
   'monitor/aborts.c',
+  'monitor/alarms.c',
+  'monitor/figures.c',
   'monitor/hot_keys.c',
   'monitor/meter.c',
+  'monitor/metrics.c',
   'monitor/readiness.c',
+  'monitor/scene.c',
   'node.c',
   'outbox.c',
   'schedule/choice.c',
@@ -138,11 +142,34 @@ drivers = declare_dependency(
 )
 
 # The HTTP port, for troth-node alone.
-http_needs = [net, node_core, dependency('libmicrohttpd')]
+http_needs = [net, node_core, dependency('jansson'), dependency('libmicrohttpd')]
+page = custom_target(
+  input: files(
+    'http/page/charts.js',
+    'http/page/dashboard.css',
+    'http/page/dashboard.js',
+    'http/page/dom.js',
+    'http/page/figures.js',
+    'http/page/graph.js',
+    'http/page/icon.svg',
+    'http/page/index.html',
+    'http/page/panels.js',
+  ),
+  output: 'page.c',
+  command: [find_program('python3'), files('http/embed.py'), '@OUTPUT@', '@INPUT@'],
+)
 http = declare_dependency(
   link_with: static_library(
     'http',
-    files('http/http_port.c', 'http/routes.c'),
+    files(
+      'http/feed.c',
+      'http/gate.c',
+      'http/http_port.c',
+      'http/legible.c',
+      'http/routes.c',
+      'http/vitals.c',
+    ),
+    page,
     dependencies: http_needs,
   ),
   dependencies: http_needs,

@@ -187,6 +187,7 @@ static void review(struct node *node)
         wound_while_cut_off(node);
     if (journal_hangs(node))
         wound_while_disk_hangs(node);
+    alarms_review(node);
     suspicion_review(node);
     backup_review(node);
     import_review(node);

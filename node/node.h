@@ -155,6 +155,11 @@ enum node_state {
     NODE_RECOVERING,
 };
 
+static inline const char *node_state_name(enum node_state state)
+{
+    return state == NODE_UP ? "up" : state == NODE_FROZEN ? "frozen" : "recovering";
+}
+
 struct node_status {
     enum node_state state;
     uint64_t epoch; /* with the next two: the newest view that this node knows */

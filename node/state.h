@@ -10,6 +10,7 @@
 #include "node/member/member.h"
 #include "node/member/peers.h"
 #include "node/member/suspicion.h"
+#include "node/monitor/alarms.h"
 #include "node/monitor/meter.h"
 #include "node/node.h"
 #include "node/outbox.h"
@@ -69,6 +70,7 @@ struct node {
 
     struct clients *clients;
     struct meter meter;
+    struct alarms alarms;
 };
 
 /* Asks for a review at `time`, or at the end of this turn if that has passed. */

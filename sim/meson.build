@@ -27,6 +27,7 @@ sim = declare_dependency(
       'check/loose.c',
       'check/outcomes.c',
       'check/overtaking.c',
+      'check/readings.c',
       'check/reference.c',
       'check/serial.c',
       'check/sets.c',

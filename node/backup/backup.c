@@ -97,6 +97,7 @@ struct backup *backup_begin(struct node *node, txn_listener *listener, void *con
         fail(backup, CAUSE_RETRY, SLICE("the cluster is not up yet"));
     } else {
         backup->txn = txn_create(node, 0, ignore_outcome, NULL);
+        backup->txn->metered.exempt = true;
         txn_give_id(node, backup->txn);
         backup->marker = backup->txn->id;
         backup->awaited = backup->unread = all;

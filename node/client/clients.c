@@ -96,6 +96,12 @@ micros clients_end_turn(struct clients *clients)
     return clients->ready.count || clients->idle.count < idle_count ? now : due;
 }
 
+struct clients_census clients_census(const struct clients *clients)
+{
+    return (struct clients_census){clients->sessions.count, clients->connections_opened,
+                                   clients->commands_served};
+}
+
 struct session *node_client_open(struct node *node, void *client)
 {
     return session_create(node_clients(node), client);

@@ -17,6 +17,14 @@ bool clients_run(struct clients *clients);
  * Returns the steady time at which it next has something to do. */
 micros clients_end_turn(struct clients *clients);
 
+struct clients_census {
+    size_t connected;
+    uint64_t opened; /* since the start, as are the commands */
+    uint64_t commands;
+};
+
+struct clients_census clients_census(const struct clients *clients);
+
 /* What sessions need from the node, besides node_status and the owner's role. */
 struct clients *node_clients(struct node *node);
 struct instant node_now(const struct node *node);

@@ -47,14 +47,9 @@ static void describe_stats(const struct clients *clients, struct buffer *info)
 
 static void describe_troth(const struct clients *clients, struct buffer *info)
 {
-    static const char *const states[] = {
-        [NODE_UP] = "up",
-        [NODE_FROZEN] = "frozen",
-        [NODE_RECOVERING] = "recovering",
-    };
     struct node_status status = node_status(clients->node);
     put_nodes(info, "troth_node", node_set_of(clients->self));
-    put_text(info, "troth_state", states[status.state]);
+    put_text(info, "troth_state", node_state_name(status.state));
     put_number(info, "troth_epoch", status.epoch);
     put_nodes(info, "troth_coordinator", status.epoch ? node_set_of(status.coordinator) : 0);
     put_nodes(info, "troth_members", status.members);

@@ -8,8 +8,9 @@
 
 #define MAX_VISITORS 64U
 #define IDLE_SECONDS 30U
-#define VISITOR_BYTES ((size_t)32 << 10) /* for a request's line and headers, and the response's   \
-                                          */
+#define VISITOR_BYTES                                                                              \
+    ((size_t)64 << 10) /* for a request's line and headers, and the response's                     \
+                        */
 
 struct visitor {
     struct list_link in_port;
@@ -63,6 +64,9 @@ static enum MHD_Result respond(struct MHD_Connection *connection, struct respons
         return MHD_NO;
     }
     MHD_add_response_header(reply, "Content-Type", response.type);
+    if (response.status == MHD_HTTP_UNAUTHORIZED)
+        MHD_add_response_header(reply, "WWW-Authenticate",
+                                "Basic realm=\"troth\", charset=\"UTF-8\"");
     for (size_t i = 0; i < COUNT_OF(fixed_headers); i++)
         MHD_add_response_header(reply, fixed_headers[i][0], fixed_headers[i][1]);
     enum MHD_Result result = MHD_queue_response(connection, response.status, reply);
@@ -73,6 +77,14 @@ static enum MHD_Result respond(struct MHD_Connection *connection, struct respons
 static const char *header(struct MHD_Connection *connection, const char *name)
 {
     return MHD_lookup_connection_value(connection, MHD_HEADER_KIND, name);
+}
+
+static void report_wrong_password(struct http_port *port, struct MHD_Connection *connection)
+{
+    char host[INET6_ADDRSTRLEN] = "?";
+    uv_ip_name(MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr,
+               host, sizeof host);
+    console_limited(&port->complaints, "wrong password over HTTP from %s", host);
 }
 
 /* Called once with the headers, and again when the request is whole. An answer to the first call
@@ -96,8 +108,12 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         list_move(&port->visitors, &visitor->in_port);
 
     loop_wake(port->poll.loop->data);
-    struct request request = {.method = method, .path = path};
-    return respond(connection, routes_answer(&port->routes, &request));
+    struct request request = {method, path, header(connection, "Host"),
+                              header(connection, "Authorization")};
+    struct response response = routes_answer(&port->routes, &request);
+    if (response.status == MHD_HTTP_UNAUTHORIZED && request.authorization)
+        report_wrong_password(port, connection);
+    return respond(connection, response);
 }
 
 static void run(uv_timer_t *timer)
@@ -139,10 +155,11 @@ static int open_socket(struct loop *loop, const struct address *address, struct 
     return socket;
 }
 
-bool http_port_open(struct http_port *port, struct loop *loop, struct node *node,
-                    const struct config_node *self, struct problem *problem)
+bool http_port_open(struct http_port *port, struct loop *loop, struct routes routes,
+                    struct problem *problem)
 {
-    *port = (struct http_port){.routes = {node}};
+    *port = (struct http_port){.routes = routes};
+    const struct config_node *self = &routes.config->nodes[routes.self];
     if (!self->http.port)
         return true;
     int socket = open_socket(loop, &self->http, problem);

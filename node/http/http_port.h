@@ -18,7 +18,7 @@ struct http_port {
 };
 
 /* Listens, if the node has an `http` address. Call http_port_close whatever the result. */
-bool http_port_open(struct http_port *port, struct loop *loop, struct node *node,
-                    const struct config_node *self, struct problem *problem);
+bool http_port_open(struct http_port *port, struct loop *loop, struct routes routes,
+                    struct problem *problem);
 
 void http_port_close(struct http_port *port);

@@ -2,6 +2,10 @@
 
 #include <microhttpd.h>
 
+#include "node/http/feed.h"
+#include "node/http/gate.h"
+#include "node/http/page.h"
+#include "node/http/vitals.h"
 #include "node/monitor/readiness.h"
 
 static struct response say(unsigned status, const char *line)
@@ -11,7 +15,45 @@ static struct response say(unsigned status, const char *line)
     return response;
 }
 
-struct response routes_answer(struct routes *routes, const struct request *request)
+static struct response answer_metrics(const struct routes *routes)
+{
+    struct figures figures;
+    figures_take(routes->node, &figures);
+    struct vitals vitals = vitals_read(routes->storage, routes->started_at);
+    struct response response = {.status = MHD_HTTP_OK, .type = METRICS_TYPE};
+    metrics_write(&figures, &vitals, &response.body);
+    return response;
+}
+
+static struct response answer_feed(const struct routes *routes)
+{
+    struct figures figures;
+    struct scene scene;
+    figures_take(routes->node, &figures);
+    scene_take(routes->node, &scene);
+    struct vitals vitals = vitals_read(routes->storage, routes->started_at);
+    struct response response = {.status = MHD_HTTP_OK, .type = "application/json"};
+    feed_write(routes->config, &figures, &vitals, &scene, &response.body);
+    return response;
+}
+
+static struct response answer_admitted(const struct routes *routes, const char *path)
+{
+    if (strcmp(path, "/metrics") == 0)
+        return answer_metrics(routes);
+    if (strcmp(path, "/dashboard.json") == 0)
+        return answer_feed(routes);
+    for (const struct page_file *file = page_files; file->path; file++) {
+        if (strcmp(path, file->path) == 0) {
+            struct response response = {.status = MHD_HTTP_OK, .type = file->type};
+            buffer_append_slice(&response.body, file->bytes);
+            return response;
+        }
+    }
+    return say(MHD_HTTP_NOT_FOUND, "there is no such page; try /, /metrics, /healthz or /readyz");
+}
+
+struct response routes_answer(const struct routes *routes, const struct request *request)
 {
     if (strcmp(request->method, "GET") != 0 && strcmp(request->method, "HEAD") != 0)
         return say(MHD_HTTP_METHOD_NOT_ALLOWED, "this port is read-only: use GET or HEAD");
@@ -21,5 +63,13 @@ struct response routes_answer(struct routes *routes, const struct request *reque
         const char *obstacle = readiness_obstacle(routes->node);
         return obstacle ? say(MHD_HTTP_SERVICE_UNAVAILABLE, obstacle) : say(MHD_HTTP_OK, "ready");
     }
-    return say(MHD_HTTP_NOT_FOUND, "there is no such page");
+
+    const struct config *config = routes->config;
+    struct slice password = config->settings.password;
+    if (password.size && !gate_has_password(request->authorization, password))
+        return say(MHD_HTTP_UNAUTHORIZED, "give the cluster's password, with any user name");
+    if (!password.size && !gate_knows_host(request->host, config->nodes[routes->self].http.host))
+        return say(MHD_HTTP_FORBIDDEN, "without password-file, the Host header must be an IP "
+                                       "number, localhost, or the name in this node's http key");
+    return answer_admitted(routes, request->path);
 }

@@ -249,11 +249,8 @@ void member_review(struct node *node)
 
     bool cut_off =
         node_is_due(node, member->progress_at + timing_patience(node->settings->failure_timeout));
-    if (cut_off && !member->cut_off) {
-        observer_notice(node->observer, "no working coordinator: serving only transactions that "
-                                        "need no decision");
+    if (cut_off && !member->cut_off)
         observer_probe(node->observer, PROBE_CUT_OFF);
-    }
     member->cut_off = cut_off;
 }
 

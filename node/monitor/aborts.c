@@ -53,6 +53,8 @@ enum abort_cause aborts_of_failure(enum cause cause, struct slice why)
         return ABORT_LIMIT;
     case CAUSE_UNPREPARED:
         return ABORT_UNPREPARED;
+    case CAUSE_LOADING:
+        return ABORT_LOADING;
     default:
         return ABORT_OTHER;
     }

@@ -17,6 +17,7 @@
     X(TIMEOUT, "timeout")                                                                          \
     X(NODE_DOWN, "node_down")                                                                      \
     X(UNPREPARED, "unprepared")                                                                    \
+    X(LOADING, "loading")                                                                          \
     X(LIMIT, "limit")                                                                              \
     X(CHECK_FAILED, "check_failed")                                                                \
     X(WATCH, "watch")                                                                              \

@@ -23,8 +23,10 @@ static void decay(struct hot_keys *keys, micros now)
             key->weight = KEPT(key->weight);
             key->doubt = KEPT(key->doubt);
         }
-        if (keys->thinning && keys->samples < MOST_SAMPLES / 4)
+        if (keys->thinning && keys->samples < MOST_SAMPLES / 4) {
             keys->thinning--;
+            keys->skip %= (size_t)1 << keys->thinning;
+        }
         keys->samples = 0;
     }
 }

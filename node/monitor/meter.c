@@ -31,6 +31,8 @@ static bool find_refusal(const struct txn *txn, enum abort_cause *cause)
 
 void meter_success(struct node *node, const struct txn *txn, bool wrote)
 {
+    if (txn->metered.exempt)
+        return;
     struct meter_counts *counts = &node->meter.counts;
     enum abort_cause cause;
     if (!wrote && find_refusal(txn, &cause))
@@ -40,8 +42,10 @@ void meter_success(struct node *node, const struct txn *txn, bool wrote)
                       node->now.steady - txn->metered.asked_at);
 }
 
-void meter_failure(struct node *node, enum cause cause, struct slice why)
+void meter_failure(struct node *node, const struct txn *txn, enum cause cause, struct slice why)
 {
+    if (txn->metered.exempt)
+        return;
     if (cause == CAUSE_UNKNOWN)
         node->meter.counts.unknown++;
     else
@@ -50,7 +54,8 @@ void meter_failure(struct node *node, enum cause cause, struct slice why)
 
 void meter_rollback(struct node *node, const struct txn *txn)
 {
-    node->meter.counts.aborts[txn->metered.blamed ? txn->metered.blame : ABORT_ROLLBACK]++;
+    if (!txn->metered.exempt)
+        node->meter.counts.aborts[txn->metered.blamed ? txn->metered.blame : ABORT_ROLLBACK]++;
 }
 
 uint64_t meter_all_aborts(const struct meter_counts *counts)

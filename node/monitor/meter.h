@@ -29,6 +29,7 @@ struct meter {
 /* Kept in each transaction. */
 struct meter_try {
     micros asked_at; /* for the commit */
+    bool exempt;     /* it is a backup's marker, and no transaction of a client */
     bool blamed;
     uint8_t blame; /* an enum abort_cause */
 };
@@ -46,7 +47,7 @@ void meter_blame(struct txn *txn, struct slice error);
 
 /* The three ends of a try. A success is an abort too, if its answer is an error. */
 void meter_success(struct node *node, const struct txn *txn, bool wrote);
-void meter_failure(struct node *node, enum cause cause, struct slice why);
+void meter_failure(struct node *node, const struct txn *txn, enum cause cause, struct slice why);
 void meter_rollback(struct node *node, const struct txn *txn);
 
 static inline void meter_begin_wait(struct meter *meter, struct meter_stay *stay, micros now)

@@ -57,6 +57,8 @@ static void on_exits(uv_signal_t *handle, int number)
         else if (child->pipe >= 0)
             console_line("the coordinator of epoch %" PRIu64 " exited with status %d", child->epoch,
                          WEXITSTATUS(status));
+        else
+            console_line("retired the coordinator of epoch %" PRIu64, child->epoch);
         report_end(children, child);
     }
 }
@@ -129,6 +131,9 @@ void children_start(struct children *children, const struct view *view)
         child->pid = 0;
         loop_set_timer(&children->failure_timer, on_failure_timer,
                        loop_clock().steady + FAILURE_PAUSE);
+    } else {
+        console_line("started the coordinator of epoch %" PRIu64 " as process %d", child->epoch,
+                     child->pid);
     }
 }
 

@@ -19,6 +19,7 @@ struct shell {
     struct host host;
     struct node *node;
     struct loop loop;
+    micros started_at; /* on the wall clock */
     uv_signal_t signals[COUNT_OF(stop_signals)];
 };
 
@@ -80,8 +81,9 @@ static bool open_ports(struct shell *shell, struct problem *problem)
     ok &= peer_port_open(&host->peer_port, loop, shell->node, config, &shell->identity, problem);
     ok &= client_port_open(&host->client_port, loop, shell->node, address, &shell->certificate,
                            problem);
-    ok &= http_port_open(&host->http_port, loop, shell->node, &config->nodes[shell->options->self],
-                         problem);
+    struct routes routes = {config, shell->options->self, shell->node, &host->storage,
+                            shell->started_at};
+    ok &= http_port_open(&host->http_port, loop, routes, problem);
     return ok;
 }
 
@@ -98,6 +100,8 @@ static void run_node(struct shell *shell)
     const struct config_node *self = &shell->options->config->nodes[shell->options->self];
     console_line("troth " TROTH_VERSION ": clients on %s, peers on %s, data in %s",
                  address_name(&self->client).text, address_name(&self->peer).text, self->data_dir);
+    if (self->http.port)
+        console_line("dashboard, metrics and health checks on %s", address_name(&self->http).text);
     node_start(shell->node, loop_clock());
     loop_run(&shell->loop);
 }
@@ -181,6 +185,7 @@ int shell_run(const struct shell_options *options)
 
     struct shell *shell = memory_zeroed(sizeof *shell);
     shell->options = options;
+    shell->started_at = loop_clock().wall;
     shell->identity = (struct handshake_identity){
         .key = options->key,
         .self = {.node = options->self},

@@ -1,5 +1,6 @@
 #include "node/shell/storage.h"
 
+#include <inttypes.h>
 #include <sodium.h>
 
 #include "common/log/posix_disk.h"
@@ -36,19 +37,39 @@ bool storage_open(struct storage *storage, const struct config *config, node_id 
     return storage->disk != NULL;
 }
 
-static bool replay(void *node, struct slice record, struct problem *problem)
+struct recovery {
+    struct node *node;
+    micros began;
+    uint64_t records;
+};
+
+static bool replay(void *context, struct slice record, struct problem *problem)
 {
-    return node_replay(node, record, problem);
+    struct recovery *recovery = context;
+    recovery->records++;
+    return node_replay(recovery->node, record, problem);
+}
+
+static void report(const struct recovery *recovery, bool had_checkpoint)
+{
+    if (!had_checkpoint && !recovery->records) {
+        console_line("starting with no data");
+        return;
+    }
+    console_line("recovered %" PRIu64 " keys from %s%" PRIu64 " log records in %" PRIu64 " ms",
+                 node_status(recovery->node).keys, had_checkpoint ? "a checkpoint and " : "",
+                 recovery->records, (loop_clock().steady - recovery->began) / MILLISECOND);
 }
 
 bool storage_recover(struct storage *storage, struct node *node, struct problem *problem)
 {
+    struct recovery recovery = {node, .began = loop_clock().steady};
     struct log_options options = {
         .disk = storage->disk,
         .segment_bytes = storage->segment_bytes,
         .checkpointed = lmdb_base_index(storage->base),
         .replay = replay,
-        .context = node,
+        .context = &recovery,
     };
     randombytes_buf(&options.salt, sizeof options.salt);
 
@@ -59,6 +80,8 @@ bool storage_recover(struct storage *storage, struct node *node, struct problem 
     storage->log = log_open(&options, problem);
     if (storage->log && log_stats(storage->log).cut_torn_tail)
         console_line("cut a torn tail off the log in %s", storage->disk->path);
+    if (storage->log)
+        report(&recovery, state.size > 0);
     return storage->log != NULL;
 }
 
@@ -85,6 +108,7 @@ static log_index end_flush(struct storage *storage)
 static void on_flushed(struct worker *worker)
 {
     struct storage *storage = CONTAINER_OF(worker, struct storage, flusher);
+    histogram_add(&storage->flush_times, worker->took);
     log_index durable = end_flush(storage);
     storage_flush(storage);
     node_durable(storage->node, durable);
@@ -127,6 +151,7 @@ static void on_checkpointed(struct worker *worker)
     struct problem *problem = &storage->checkpoint_problem;
     if (!storage->checkpoint_written || !lmdb_base_advance(storage->base, problem))
         console_fatal("stopping, because a checkpoint failed: %s", problem->text);
+    histogram_add(&storage->checkpoint_times, worker->took);
     log_release(storage->log, storage->checkpoint->index);
     node_checkpointed(storage->node);
 }

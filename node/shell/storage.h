@@ -3,6 +3,7 @@
 #pragma once
 
 #include "common/config/config.h"
+#include "node/monitor/histogram.h"
 #include "node/node.h"
 #include "node/shell/worker.h"
 
@@ -23,6 +24,9 @@ struct storage {
     const struct checkpoint *checkpoint;
     bool checkpoint_written;
     struct problem checkpoint_problem;
+
+    struct histogram flush_times;
+    struct histogram checkpoint_times;
 };
 
 /* Locks the directory and opens the base. Call storage_close whatever the result. */

@@ -15,7 +15,9 @@ static void *serve(void *argument)
         uv_sem_wait(&worker->wakeup);
         if (!atomic_exchange(&worker->wanted, false))
             return NULL;
+        micros began = loop_clock().steady;
         worker->run(worker);
+        worker->took = loop_clock().steady - began;
         atomic_store(&worker->finished, true);
         eventfd_write(worker->signal, 1);
     }

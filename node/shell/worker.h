@@ -15,6 +15,7 @@ struct worker {
     worker_step *run;  /* on the worker's thread */
     worker_step *done; /* afterwards, on the loop and within a turn */
     bool busy;         /* from worker_submit until `done` */
+    micros took;       /* by the last `run`, for `done` to read */
 
     pthread_t thread;
     uv_sem_t wakeup;

@@ -134,7 +134,7 @@ static void roll_back_parts(struct node *node, struct txn *txn)
 void txn_fail(struct node *node, struct txn *txn, enum cause cause, struct slice why)
 {
     roll_back_parts(node, txn);
-    meter_failure(node, cause, why);
+    meter_failure(node, txn, cause, why);
     if (cause == CAUSE_UNKNOWN)
         observer_probe(node->observer, PROBE_OUTCOME_UNKNOWN);
 

@@ -14,6 +14,22 @@ static const char *verb(bool committed)
     return committed ? "committed" : "rolled back";
 }
 
+static void count_commit(struct outcomes *outcomes, txn_id txn)
+{
+    node_id owner = txn_id_owner(txn);
+    uint64_t incarnation = txn_id_incarnation(txn);
+    if (incarnation >= outcomes->of_owner[owner].incarnation) {
+        outcomes->of_owner[owner].commits = outcomes_commits(outcomes, owner, incarnation) + 1;
+        outcomes->of_owner[owner].incarnation = incarnation;
+    }
+}
+
+uint64_t outcomes_commits(const struct outcomes *outcomes, node_id owner, uint64_t incarnation)
+{
+    bool is_latest = outcomes->of_owner[owner].incarnation == incarnation;
+    return is_latest ? outcomes->of_owner[owner].commits : 0;
+}
+
 bool outcomes_add(struct outcomes *outcomes, txn_id txn, node_id node, bool committed,
                   struct problem *problem)
 {
@@ -22,6 +38,8 @@ bool outcomes_add(struct outcomes *outcomes, txn_id txn, node_id node, bool comm
         struct outcome *outcome = arena_alloc(&outcomes->arena, sizeof *outcome);
         *outcome = (struct outcome){.first_node = node, .committed = committed};
         map_insert(&outcomes->by_txn, &outcome->link, hash_number(txn));
+        if (committed)
+            count_commit(outcomes, txn);
         return true;
     }
     const struct outcome *earlier = CONTAINER_OF(link, struct outcome, link);

@@ -10,10 +10,17 @@
 struct outcomes {
     struct map by_txn;
     struct arena arena;
+    struct {
+        uint64_t incarnation; /* the owner's latest with a commit */
+        uint64_t commits;
+    } of_owner[MAX_NODES];
 };
 
 /* False if the transaction has had the other outcome before. */
 bool outcomes_add(struct outcomes *outcomes, txn_id txn, node_id node, bool committed,
                   struct problem *problem);
+
+/* How many transactions of an owner's present incarnation have committed writes on some node. */
+uint64_t outcomes_commits(const struct outcomes *outcomes, node_id owner, uint64_t incarnation);
 
 void outcomes_free(struct outcomes *outcomes);

@@ -7,6 +7,7 @@
 #include "sim/check/evidence.h"
 #include "sim/check/loose.h"
 #include "sim/check/overtaking.h"
+#include "sim/check/readings.h"
 #include "sim/check/serial.h"
 #include "sim/check/sets.h"
 #include "sim/swarm/application.h"
@@ -190,7 +191,8 @@ static bool await_empty_sets(struct swarm *swarm)
             return false;
         }
     }
-    return true;
+    readings_check(world, true);
+    return !world->failed;
 }
 
 /* The inspector's questions. Each is asked again while a view change or the like refuses it. */
@@ -323,6 +325,7 @@ static bool storm(struct swarm *swarm)
         struct problem problem;
         if (!sets_within(world, set_bound(swarm), &problem))
             world_fail(world, "bounded sets: %s", problem.text);
+        readings_check(world, false);
     }
     workload_stop(&swarm->workload);
     archivist_stop(&swarm->archivist);

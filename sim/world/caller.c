@@ -14,6 +14,16 @@ static void trace_answer(struct caller *caller, const struct answer *answer)
     buffer_free(&text);
 }
 
+/* An aborted BEGIN gives its error to each later command. */
+static void pass_on_error(struct caller *caller, const struct answer *error)
+{
+    struct machine *machine = &caller->world->machines[caller->node];
+    if (caller->start == machine->starts && !caller->is_copying &&
+        !slice_equal(error->text, caller->last_error))
+        readings_hear(&machine->hearsay, error);
+    caller->last_error = error->text;
+}
+
 /* The holder may hang up, and connect again, when it is given an answer. */
 static void read_answers(struct caller *caller, const struct socket *socket)
 {
@@ -29,6 +39,8 @@ static void read_answers(struct caller *caller, const struct socket *socket)
             return;
         buffer_consume(&caller->input, caller->input.size - input.size);
         trace_answer(caller, &answer);
+        if (answer.kind == ANSWER_ERROR)
+            pass_on_error(caller, &answer);
         caller->answered(caller, arena_copy(&world->arena, &answer, sizeof answer));
     }
 }
@@ -55,6 +67,7 @@ void caller_connect(struct caller *caller, node_id node)
     struct world *world = caller->world;
     trace_event(&world->trace, caller->name.text, "connect to n%d", node + 1);
     caller->node = node;
+    caller->start = world->machines[node].starts;
     caller->socket =
         socket_connect(world, (struct socket_holder){NULL, caller->name, receive, caller},
                        gateway_listener(&world->machines[node]));
@@ -93,6 +106,8 @@ void caller_add(struct caller *caller, const struct slice *words, size_t count)
 {
     if (caller->world->trace.out)
         trace_command(caller, words, count);
+    caller->is_copying |=
+        slice_equal(words[0], SLICE("BACKUP")) || slice_equal(words[0], SLICE("IMPORT"));
     add_header(&caller->output, '*', count);
     for (size_t i = 0; i < count; i++) {
         add_header(&caller->output, '$', words[i].size);

@@ -17,6 +17,9 @@ struct caller {
 
     struct socket *socket; /* NULL if it is not connected */
     node_id node;
+    unsigned start; /* of that node, when it connected */
+    struct slice last_error;
+    bool is_copying; /* it has sent BACKUP or IMPORT, whose errors are no aborts */
     struct buffer input;
     struct buffer output;
 };

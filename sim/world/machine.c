@@ -217,6 +217,8 @@ void machine_start(struct machine *machine)
     trace_event(&world->trace, process->name.text, "start");
     machine->has_power = true;
     machine->halted = false;
+    machine->starts++;
+    machine->hearsay = (struct hearsay){0};
 
     /* Starting counts as a turn, so that a death in the middle of it waits for its end. */
     process_start(process);

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "node/node.h"
+#include "sim/check/readings.h"
 #include "sim/world/drive.h"
 #include "sim/world/links.h"
 #include "sim/world/receiver.h"
@@ -24,6 +25,8 @@ struct machine {
     bool forces_takeover;
 
     bool halted; /* its last process stopped itself */
+    unsigned starts;
+    struct hearsay hearsay; /* since the last of them */
 
     /* While the node runs. */
     struct node *node;

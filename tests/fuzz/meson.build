@@ -6,6 +6,7 @@ fuzz_targets = {
   'branches': [drivers, node_core],
   'graph_file': [config],
   'handshake': [net],
+  'http': [http],
   'message': [common],
   'log': [sim_disk],
   'view_file': [arbiters],

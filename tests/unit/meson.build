@@ -38,6 +38,8 @@ unit_suites = {
   'coordinator': [coordinator_core],
   'decisions': [common],
   'graph': [node_core],
+  'monitor': [node_core],
+  'http': [http],
 }
 
 foreach name, links : unit_suites

@@ -22,3 +22,9 @@ def get(node: Node, path: str, headers: Mapping[str, str] | None = None,
         connection.request(method, path, headers=headers or {})
         response = connection.getresponse()
         return Response(response.status, response.headers, response.read().decode())
+
+
+def metrics(node: Node) -> dict[str, float]:
+    """Each sample of /metrics, by its name with its labels."""
+    lines = (line.rpartition(" ") for line in get(node, "/metrics").text.splitlines())
+    return {name: float(value) for name, _, value in lines if not name.startswith("#")}

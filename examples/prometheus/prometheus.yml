@@ -1,0 +1,14 @@
+# Scrapes three nodes on the ports that `troth init` gives them.
+global:
+  scrape_interval: 15s
+
+rule_files:
+  - alerts.yml
+
+scrape_configs:
+  - job_name: troth
+    # A copy of the cluster's password file, beside this one. Leave it out if there is none.
+    authorization:
+      credentials_file: password
+    static_configs:
+      - targets: [127.0.0.1:7600, 127.0.0.1:7601, 127.0.0.1:7602]

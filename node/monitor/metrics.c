@@ -1,0 +1,229 @@
+/* No label needs escaping: each is a word of troth's, or a name that the configuration confines to
+ * letters, digits, - and _. Users' keys are never labels. */
+#include "node/monitor/metrics.h"
+
+#include <inttypes.h>
+
+struct writer {
+    struct buffer *out;
+    const char *family;
+};
+
+static void begin(struct writer *writer, const char *type, const char *name, const char *help)
+{
+    writer->family = name;
+    buffer_printf(writer->out, "# HELP %s %s\n# TYPE %s %s\n", name, help, name, type);
+}
+
+static void sample(struct writer *writer, const char *label, const char *text, uint64_t value)
+{
+    buffer_printf(writer->out, "%s{%s=\"%s\"} %" PRIu64 "\n", writer->family, label, text, value);
+}
+
+static void single(struct writer *writer, const char *type, const char *name, uint64_t value,
+                   const char *help)
+{
+    begin(writer, type, name, help);
+    buffer_printf(writer->out, "%s %" PRIu64 "\n", name, value);
+}
+
+static void gauge(struct writer *writer, const char *name, uint64_t value, const char *help)
+{
+    single(writer, "gauge", name, value, help);
+}
+
+static void counter(struct writer *writer, const char *name, uint64_t value, const char *help)
+{
+    single(writer, "counter", name, value, help);
+}
+
+static void put_seconds(struct buffer *out, micros time)
+{
+    buffer_printf(out, "%" PRIu64 ".%06" PRIu64, time / SECOND, time % SECOND);
+    while (out->data[out->size - 1] == '0')
+        out->size--;
+    out->size -= out->data[out->size - 1] == '.';
+}
+
+static void seconds(struct writer *writer, const char *type, const char *name, micros value,
+                    const char *help)
+{
+    begin(writer, type, name, help);
+    buffer_printf(writer->out, "%s ", name);
+    put_seconds(writer->out, value);
+    buffer_printf(writer->out, "\n");
+}
+
+/* `label` is a whole name="text", or empty. */
+static void histogram(struct writer *writer, const char *label, const struct histogram *values)
+{
+    struct buffer *out = writer->out;
+    uint64_t so_far = 0;
+    for (size_t i = 0; i < HISTOGRAM_BUCKETS; i++) {
+        buffer_printf(out, "%s_bucket{%s%sle=\"", writer->family, label, *label ? "," : "");
+        if (histogram_bound(i) == NEVER)
+            buffer_printf(out, "+Inf");
+        else
+            put_seconds(out, histogram_bound(i));
+        so_far += values->buckets[i];
+        buffer_printf(out, "\"} %" PRIu64 "\n", so_far);
+    }
+    const char *open = *label ? "{" : "";
+    const char *close = *label ? "}" : "";
+    buffer_printf(out, "%s_sum%s%s%s ", writer->family, open, label, close);
+    put_seconds(out, values->sum);
+    buffer_printf(out, "\n%s_count%s%s%s %" PRIu64 "\n", writer->family, open, label, close,
+                  values->count);
+}
+
+static void each_node(struct writer *writer, const struct figures *figures, const char *name,
+                      node_set those, const char *help)
+{
+    begin(writer, "gauge", name, help);
+    NODE_SET_EACH(node, node_set_all(figures->node_count))
+        sample(writer, "peer", node_set_name(node_set_of(node)).text, node_set_has(those, node));
+}
+
+static void write_membership(struct writer *writer, const struct figures *figures)
+{
+    const struct node_status *status = &figures->status;
+    begin(writer, "gauge", "troth_build_info", "Always 1; the label is troth's version.");
+    sample(writer, "version", TROTH_VERSION, 1);
+    begin(writer, "gauge", "troth_node_info", "Always 1; the label is this node's name.");
+    sample(writer, "name", node_set_name(node_set_of(figures->self)).text, 1);
+    gauge(writer, "troth_incarnation", figures->incarnation, "Rises with each start of this node.");
+    gauge(writer, "troth_ready", !figures->obstacle, "Whether /readyz answers 200.");
+    begin(writer, "gauge", "troth_state", "1 for the state that this node is in.");
+    for (enum node_state state = NODE_UP; state <= NODE_RECOVERING; state++)
+        sample(writer, "state", node_state_name(state), status->state == state);
+    gauge(writer, "troth_epoch", status->epoch, "The epoch of the newest view that is known here.");
+    gauge(writer, "troth_coordinator", status->epoch && status->coordinator == figures->self,
+          "Whether that view has its coordinator on this node.");
+    each_node(writer, figures, "troth_peer_member", status->epoch ? status->members : 0,
+              "Whether a node is a member of that view.");
+    each_node(writer, figures, "troth_peer_reachable", status->reachable,
+              "Whether this node can reach a node.");
+}
+
+static void write_transactions(struct writer *writer, const struct meter_counts *counts)
+{
+    begin(writer, "counter", "troth_commits_total", "Commits of this node's own transactions.");
+    sample(writer, "kind", "write", counts->writes.count);
+    sample(writer, "kind", "read", counts->reads.count);
+    begin(writer, "histogram", "troth_commit_duration_seconds",
+          "From EXEC, COMMIT or a lone command to its commit, reruns included.");
+    histogram(writer, "kind=\"write\"", &counts->writes);
+    histogram(writer, "kind=\"read\"", &counts->reads);
+
+    begin(writer, "counter", "troth_aborts_total", "Tries of its own transactions that aborted.");
+    for (enum abort_cause cause = 0; cause < ABORT_COUNT; cause++)
+        sample(writer, "cause", aborts_name(cause), counts->aborts[cause]);
+    counter(writer, "troth_reruns_total", counts->reruns,
+            "Aborts after which the node tried again, unseen by the client.");
+    counter(writer, "troth_unknown_outcomes_total", counts->unknown,
+            "Transactions whose client was told UNKNOWN.");
+
+    gauge(writer, "troth_lock_waiters", counts->lock_waiters,
+          "Transactions that are waiting for a lock on this node.");
+    begin(writer, "histogram", "troth_lock_wait_duration_seconds",
+          "Waits for locks on this node that have ended.");
+    histogram(writer, "", &counts->lock_waits);
+}
+
+static void write_protocol(struct writer *writer, const struct figures *figures)
+{
+    const struct node_status *status = &figures->status;
+    gauge(writer, "troth_open_transactions", figures->open,
+          "Transactions of this node's clients that have not ended.");
+    gauge(writer, "troth_graph_transactions", status->graph,
+          "Transactions in this node's dependency graph.");
+    gauge(writer, "troth_in_doubt_transactions", status->in_doubt,
+          "Transactions that are logged here, and await the coordinator.");
+    seconds(writer, "gauge", "troth_in_doubt_oldest_seconds", figures->longest_doubt,
+            "How long the oldest of those has waited.");
+    begin(writer, "gauge", "troth_set_entries", "The sizes of the protocol's sets.");
+    sample(writer, "set", "commit", status->commit_set);
+    sample(writer, "set", "abort", status->abort_set);
+    sample(writer, "set", "kill", status->kill_set);
+    sample(writer, "set", "ok", status->ok_set);
+    sample(writer, "set", "pc", status->pc_set);
+    sample(writer, "set", "last_commit", status->last_commit);
+}
+
+static void write_storage(struct writer *writer, const struct node_status *status,
+                          const struct vitals *vitals)
+{
+    gauge(writer, "troth_keys", status->keys, "Keys on this node.");
+    gauge(writer, "troth_old_versions", status->old_versions, "Versions kept for older readers.");
+    gauge(writer, "troth_stamp_bytes", status->stamp_bytes,
+          "Memory for timestamps and old versions.");
+    gauge(writer, "troth_log_bytes", vitals->log_bytes, "The size of the log's segments.");
+    begin(writer, "histogram", "troth_log_flush_duration_seconds",
+          "Flushes of the log: the write and the wait for the disk.");
+    histogram(writer, "", &vitals->flushes);
+    begin(writer, "histogram", "troth_checkpoint_duration_seconds", "Checkpoints written.");
+    histogram(writer, "", &vitals->checkpoints);
+}
+
+static void write_sinks(struct writer *writer, const struct sink_figures *first, size_t count)
+{
+    const struct sink_figures *end = first + count;
+    begin(writer, "gauge", "troth_sink_backlog_entries", "Entries that a sink has yet to deliver.");
+    for (const struct sink_figures *sink = first; sink < end; sink++)
+        sample(writer, "sink", sink->name, sink->backlog);
+    begin(writer, "counter", "troth_sink_deliveries_total", "Posts that were accepted.");
+    for (const struct sink_figures *sink = first; sink < end; sink++)
+        sample(writer, "sink", sink->name, sink->delivered);
+    begin(writer, "counter", "troth_sink_failures_total", "Posts that failed.");
+    for (const struct sink_figures *sink = first; sink < end; sink++)
+        sample(writer, "sink", sink->name, sink->failures);
+}
+
+static void write_databases(struct writer *writer, const struct database_figures *first,
+                            size_t count)
+{
+    const struct database_figures *end = first + count;
+    begin(writer, "gauge", "troth_database_up", "Whether a database answers this node.");
+    for (const struct database_figures *each = first; each < end; each++)
+        sample(writer, "database", each->name, strcmp(each->census.state, "up") == 0);
+    begin(writer, "gauge", "troth_database_branches_to_commit",
+          "Branches that are decided, and not yet committed.");
+    for (const struct database_figures *each = first; each < end; each++)
+        sample(writer, "database", each->name, each->census.to_commit);
+    begin(writer, "gauge", "troth_database_branches_to_roll_back",
+          "Prepared branches that are yet to be rolled back.");
+    for (const struct database_figures *each = first; each < end; each++)
+        sample(writer, "database", each->name, each->census.to_roll_back);
+}
+
+static void write_process(struct writer *writer, const struct clients_census *clients,
+                          const struct vitals *vitals)
+{
+    gauge(writer, "troth_connections", clients->connected, "Clients that are connected.");
+    counter(writer, "troth_connections_opened_total", clients->opened, "Clients accepted.");
+    counter(writer, "troth_commands_total", clients->commands, "Commands served.");
+
+    seconds(writer, "gauge", "process_start_time_seconds", vitals->started_at,
+            "When the process started, since 1970.");
+    seconds(writer, "counter", "process_cpu_seconds_total", vitals->cpu,
+            "User and system time, without the coordinator's.");
+    gauge(writer, "process_resident_memory_bytes", vitals->resident_bytes, "Resident memory.");
+    gauge(writer, "process_open_fds", vitals->open_files, "Open files.");
+    gauge(writer, "process_max_fds", vitals->most_files, "The limit on open files.");
+}
+
+void metrics_write(const struct figures *figures, const struct vitals *vitals, struct buffer *out)
+{
+    struct writer writer = {.out = out};
+    write_membership(&writer, figures);
+    write_transactions(&writer, &figures->counts);
+    write_protocol(&writer, figures);
+    write_storage(&writer, &figures->status, vitals);
+    if (figures->sink_count)
+        write_sinks(&writer, figures->sinks, figures->sink_count);
+    gauge(&writer, "troth_unfinished_branches", figures->status.unfinished_branches,
+          "Branches in the Commit set that are not known to be committed.");
+    if (figures->database_count)
+        write_databases(&writer, figures->databases, figures->database_count);
+    write_process(&writer, &figures->clients, vitals);
+}

@@ -1,0 +1,119 @@
+#include "sim/check/readings.h"
+
+#include <inttypes.h>
+
+#include "node/monitor/metrics.h"
+#include "node/monitor/scene.h"
+#include "sim/world/machine.h"
+#include "sim/world/world.h"
+
+void readings_hear(struct hearsay *hearsay, const struct answer *error)
+{
+    static const struct {
+        const char *word;
+        const char *mention;
+        enum abort_cause cause;
+    } signs[] = {
+        {"RETRY", "deadlock", ABORT_DEADLOCK},
+        {"RETRY", "wounded", ABORT_WOUND},
+        {"RETRY", "too young", ABORT_WAIT_DIE},
+        {"RETRY", "would have to wait", ABORT_NO_WAIT},
+        {"RETRY", "timestamp order", ABORT_TIMESTAMP_ORDER},
+        {"RETRY", "which was rolled back", ABORT_CASCADE},
+        {"RETRY", "idle-timeout", ABORT_TIMEOUT},
+        {"NODEDOWN", "", ABORT_NODE_DOWN},
+        {"UNPREPARED", "", ABORT_UNPREPARED},
+        {"CHECKFAILED", "", ABORT_CHECK_FAILED},
+        {"DUPLICATE", "", ABORT_DUPLICATE},
+    };
+    for (size_t i = 0; i < COUNT_OF(signs); i++) {
+        if (answer_is_error(error, signs[i].word) &&
+            memmem(error->text.data, error->text.size, signs[i].mention, strlen(signs[i].mention)))
+            hearsay->aborts[signs[i].cause]++;
+    }
+    hearsay->retries += answer_is_error(error, "RETRY");
+    hearsay->unknown += answer_is_error(error, "UNKNOWN");
+}
+
+static void expect_at_most(struct machine *machine, const char *lesser, uint64_t low,
+                           const char *greater, uint64_t high)
+{
+    if (low > high)
+        world_fail(machine->process.world,
+                   "true readings: at %s, %s: %" PRIu64 ", but %s: only %" PRIu64,
+                   machine->process.name.text, lesser, low, greater, high);
+}
+
+static void check_aborts(struct machine *machine, const struct meter_counts *counts)
+{
+    const struct hearsay *heard = &machine->hearsay;
+    for (enum abort_cause cause = 0; cause < ABORT_COUNT; cause++)
+        expect_at_most(machine, "clients were told", heard->aborts[cause], aborts_name(cause),
+                       counts->aborts[cause]);
+    expect_at_most(machine, "UNKNOWN errors", heard->unknown, "counted", counts->unknown);
+    expect_at_most(machine, "RETRY errors and reruns", heard->retries + counts->reruns, "aborts",
+                   meter_all_aborts(counts));
+    expect_at_most(machine, "aborts of no known cause", counts->aborts[ABORT_OTHER], "allowed", 0);
+}
+
+static void check_commits(struct machine *machine, const struct figures *figures, bool settled)
+{
+    const struct world *world = machine->process.world;
+    const struct meter_counts *counts = &figures->counts;
+    uint64_t committed = outcomes_commits(&world->outcomes, figures->self, figures->incarnation);
+    expect_at_most(machine, "its transactions that committed", committed,
+                   "counted, unknown or unfinished",
+                   counts->writes.count + counts->unknown + figures->open);
+
+    /* A transaction may write to its branches alone. */
+    if (settled && !world->settings.database_count)
+        expect_at_most(machine, "commits counted", counts->writes.count, "made", committed);
+}
+
+static void check_scene(struct machine *machine, const struct figures *figures)
+{
+    struct scene scene;
+    scene_take(machine->node, &scene);
+    size_t waiters = figures->counts.lock_waiters;
+    expect_at_most(machine, "lock waiters counted", waiters, "in the table", scene.all_waiters);
+    expect_at_most(machine, "lock waiters in the table", scene.all_waiters, "counted", waiters);
+    expect_at_most(machine, "listed in doubt", scene.doubt_count, "counted",
+                   figures->status.in_doubt);
+    expect_at_most(machine, "the longest doubt", figures->longest_doubt, "its uptime",
+                   figures->uptime);
+    if (figures->status.graph <= SCENE_VERTICES && scene.all_arcs <= SCENE_ARCS) {
+        expect_at_most(machine, "vertices", figures->status.graph, "drawn", scene.vertex_count);
+        expect_at_most(machine, "arcs", scene.all_arcs, "drawn", scene.arc_count);
+    }
+}
+
+static void check_metrics(struct machine *machine, const struct figures *figures)
+{
+    struct buffer text = {0};
+    struct buffer line = {0};
+    metrics_write(figures, &(struct vitals){0}, &text);
+    buffer_printf(
+        &line, "\ntroth_commit_duration_seconds_bucket{kind=\"write\",le=\"+Inf\"} %" PRIu64 "\n",
+        figures->status.commits);
+    if (!memmem(text.data, text.size, line.data, line.size))
+        world_fail(machine->process.world, "true readings: %s's buckets do not add up to %" PRIu64,
+                   machine->process.name.text, figures->status.commits);
+    buffer_free(&line);
+    buffer_free(&text);
+}
+
+void readings_check(struct world *world, bool settled)
+{
+    /* A mutant is caught only by a broken promise. */
+    node_set running = world->mutant == MUTANT_NONE ? world_running_nodes(world) : 0;
+    NODE_SET_EACH(node, running) {
+        struct machine *machine = &world->machines[node];
+        struct figures figures;
+        figures_take(machine->node, &figures);
+        check_aborts(machine, &figures.counts);
+        check_commits(machine, &figures, settled);
+        check_scene(machine, &figures);
+        if (settled && node == 0)
+            check_metrics(machine, &figures);
+    }
+}

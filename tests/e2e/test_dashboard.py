@@ -1,0 +1,107 @@
+"""The dashboard, in headless Chromium."""
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.chrome.service import Service
+
+from harness import wait_until
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+MARKUP = "<img src=x onerror=document.title=1>"
+
+
+class Page:
+    def __init__(self, driver):
+        self.driver = driver
+
+    def open(self, node, login=""):
+        self.driver.get("about:blank")
+        self.complaints()
+        self.driver.get(f"http://{login}127.0.0.1:{node.http_port}/")
+        self.wait_for("#name", node.name)
+
+    def texts(self, selector):
+        return self.driver.execute_script(
+            "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", selector)
+
+    def wait_for(self, selector, words):
+        wait_until(lambda: any(words in text for text in self.texts(selector)),
+                   f"{words!r} in {selector}")
+
+    def figure(self, selector):
+        return float(self.texts(selector)[0].replace("–", "0").replace(",", "").split()[0])
+
+    def complaints(self):
+        """Script errors, breaches of the security policy and failed loads, since the last call."""
+        return [entry["message"] for entry in self.driver.get_log("browser")]
+
+
+@pytest.fixture(scope="module")
+def page():
+    options = webdriver.ChromeOptions()
+    for flag in ("--headless", "--no-sandbox", "--disable-dev-shm-usage", "--no-proxy-server",
+                 "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"):
+        options.add_argument(flag)
+    with webdriver.Chrome(service=Service("/usr/bin/chromedriver"), options=options) as driver:
+        yield Page(driver)
+
+
+def test_live_figures_appear_and_lost_contact_is_plain(page, make_cluster):
+    cluster = make_cluster(2, password="sesame")
+    page.open(cluster["n1"], "anyone:sesame@")
+    assert page.texts("#state") == ["up"]
+    assert "coordinator" in page.texts(f"[data-node={cluster.coordinator().name}]")[0]
+    connection = cluster.connect("n1")
+
+    def has_rates():
+        connection.call("MSET", "a", 1, "b", 2)
+        connection.attempt("CHECK", "a", "MISSING")
+        return page.figure("#commit-rate") and page.figure("#abort-rate")
+
+    wait_until(has_rates, "rates")
+    assert page.figure("#latency") > 0
+    page.wait_for("#causes", "check failed")
+    assert page.complaints() == []
+
+    cluster["n2"].kill()
+    page.wait_for("[data-node=n2]", "unreachable")
+    cluster["n1"].kill()
+    page.wait_for("#notice", "No contact with n1")
+    assert page.texts("#state") == ["no contact"]
+    cluster.start()
+    page.wait_for("#state", "up")
+    assert page.texts("#notice") == [""] and page.figure("#commit-rate") == 0
+
+
+def test_the_graph_is_drawn_in_layers_and_keys_stay_text(page, make_cluster):
+    cluster = make_cluster(2, start=False)
+    cluster.configure("keyspace markup", {"prefix": "<", "node": "n1"})
+    cluster.start()
+    elsewhere = cluster.key_on("n2")
+    page.open(cluster["n1"])
+
+    # Without decisions, each writer of a key stays in doubt, and is the father of the next.
+    cluster.coordinator_process().pause()
+    for _ in range(70):
+        cluster.connect("n1").send("MSET", MARKUP, 1, elsewhere, 1)
+    holder, binary = cluster.connect("n1"), "</td>é".encode() + b"\xff\n"
+    holder.call("BEGIN")
+    holder.call("SET", binary, 1)
+    cluster.connect("n1").send("GET", binary)
+
+    page.wait_for("#doubts-size", "70 logged")
+    page.wait_for("#graph-size", "72 transactions and 69 arcs at this instant; cut to 64 and")
+    page.wait_for("#waits", r"</td>é\xff\x0a")
+    page.wait_for("#graph title", MARKUP)
+    assert page.texts("#hot-keys span")[0] == MARKUP
+    assert page.texts("main img") == [] and page.driver.title == "n1 · troth"
+    steps = page.driver.execute_script("""
+        return [...document.querySelectorAll("#graph .arc")].map(
+            arc => arc.getPointAtLength(arc.getTotalLength()).x - arc.getPointAtLength(0).x)""")
+    assert len(steps) > 32 and min(steps) > 0
+
+    page.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", {
+        "width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False})
+    assert page.driver.execute_script("return document.documentElement.scrollWidth") <= 360
+    assert page.complaints() == []
