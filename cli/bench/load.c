@@ -44,6 +44,7 @@ struct load {
     uint64_t busy_count;
     micros now;
     micros last_commit;
+    bool started;
     bool ending;
 };
 
@@ -160,7 +161,8 @@ static void send_transfer(struct load *load, struct client *client)
 
 static void start_transfer(struct load *load, struct client *client)
 {
-    if (load->ending || load->result->latency.count + load->busy_count >= load->plan->commits)
+    if (!load->started || load->ending ||
+        load->result->latency.count + load->busy_count >= load->plan->commits)
         return;
     client->transfer = bank_draw(load->bank);
     client->first_sent = load->now;
@@ -240,7 +242,8 @@ static void tend(struct load *load, struct client *client)
         start_transfer(load, client);
 }
 
-static void take_events(struct load *load)
+/* False if there were none. */
+static bool take_events(struct load *load)
 {
     struct epoll_event events[EVENTS_A_TURN];
     int count = epoll_wait(load->poller, events, EVENTS_A_TURN, TICK / MILLISECOND);
@@ -252,6 +255,7 @@ static void take_events(struct load *load)
             receive(load, client);
     }
     load->now = steady_now();
+    return count > 0;
 }
 
 static bool should_end(struct load *load, micros elapsed)
@@ -262,8 +266,32 @@ static bool should_end(struct load *load, micros elapsed)
            load->result->latency.count >= load->plan->commits;
 }
 
+static bool is_any_greeting(const struct load *load)
+{
+    for (size_t i = 0; i < load->plan->clients; i++) {
+        if (load->clients[i].link && !load->clients[i].greeted)
+            return true;
+    }
+    return false;
+}
+
+/* Before the clock starts, since many TLS handshakes can take longer than the whole run. */
+static void connect_all(struct load *load)
+{
+    load->now = steady_now();
+    for (size_t i = 0; i < load->plan->clients; i++)
+        connect_client(load, &load->clients[i]);
+    micros heard = steady_now();
+    while (is_any_greeting(load) && !interrupted &&
+           load->now < heard + load->survey->access.timeout) {
+        if (take_events(load))
+            heard = load->now;
+    }
+}
+
 static void drive(struct load *load)
 {
+    load->started = true;
     const micros start = steady_now();
     micros next_tick = start;
     load->now = load->last_commit = start;
@@ -324,6 +352,7 @@ bool load_run(const struct load_plan *plan, const struct survey *survey, struct 
 
     load.clients = memory_zeroed(plan->clients * sizeof *load.clients);
     spread_clients(&load);
+    connect_all(&load);
     drive(&load);
 
     for (size_t i = 0; i < plan->clients; i++)
