@@ -13,6 +13,10 @@
  * why. So what it still sends after its last reply is read and dropped, for this long. */
 #define LINGER (10 * SECOND)
 
+/* A step of a TLS handshake takes a millisecond or more. If a crowd of clients had theirs in one
+ * turn, the node would fall silent for long enough to be taken for dead. */
+#define HANDSHAKING_IN_A_TURN (5 * MILLISECOND)
+
 /* Open files besides those of clients: links, the log, and connections that linger. */
 #define SPARE_FILES ((size_t)2048)
 
@@ -22,6 +26,8 @@ struct client {
     struct client_port *port;
     struct list_link in_port; /* in `clients` or `lingering`, until its stream closes */
     struct list_link in_newly_congested;
+    struct list_link in_handshakes;
+    struct buffer handshake; /* what it has sent, while it is in that list */
     struct session *session; /* NULL once the node is done with it */
     bool wants_reading;
     bool congested;
@@ -38,6 +44,7 @@ static void drop(struct client *client)
 {
     client->session = NULL;
     list_remove(&client->in_port);
+    list_remove(&client->in_handshakes);
     stream_close(&client->stream);
 }
 
@@ -84,6 +91,7 @@ void client_port_dismiss(struct client *client)
     client->session = NULL;
     client->awaits_refusal = false;
     list_remove(&client->in_newly_congested);
+    list_remove(&client->in_handshakes);
     if (client->tls)
         tls_layer_end(client->tls);
     stream_set_reading(&client->stream, true);
@@ -181,13 +189,41 @@ static void receive_tls(struct client *client, struct slice bytes)
     }
 }
 
+static void take_handshake_steps(uv_idle_t *idle)
+{
+    struct client_port *port = CONTAINER_OF(idle, struct client_port, handshaker);
+    loop_wake(idle->loop->data);
+    micros until = loop_clock().steady + HANDSHAKING_IN_A_TURN;
+    while (port->handshakes.first && loop_clock().steady < until) {
+        struct client *client =
+            LIST_ITEM(list_pop(&port->handshakes), struct client, in_handshakes);
+        stream_set_reading(&client->stream, true);
+        receive_tls(client, buffer_slice(&client->handshake));
+        buffer_free(&client->handshake);
+    }
+    if (!port->handshakes.first)
+        uv_idle_stop(idle);
+}
+
+static void queue_handshake_step(struct client *client, struct slice bytes)
+{
+    buffer_append_slice(&client->handshake, bytes);
+    stream_set_reading(&client->stream, false);
+    list_move(&client->port->handshakes, &client->in_handshakes);
+    uv_idle_start(&client->port->handshaker, take_handshake_steps);
+}
+
 static void on_receive(struct stream *stream, struct slice bytes)
 {
     struct client *client = client_of(stream);
-    if (client->tls && (client->session || client->awaits_refusal))
-        receive_tls(client, bytes);
-    else if (client->session)
+    if (!client->session && !client->awaits_refusal)
+        return;
+    if (!client->tls)
         node_client_receive(client->port->node, client->session, bytes);
+    else if (tls_layer_state(client->tls) == TLS_LAYER_HANDSHAKING)
+        queue_handshake_step(client, bytes);
+    else
+        receive_tls(client, bytes);
 }
 
 static void on_ended(struct stream *stream)
@@ -205,8 +241,10 @@ static void on_closed(struct stream *stream, int error)
     struct client *client = client_of(stream);
     list_remove(&client->in_port);
     list_remove(&client->in_newly_congested);
+    list_remove(&client->in_handshakes);
     if (client->session)
         node_client_closed(client->port->node, client->session);
+    buffer_free(&client->handshake);
     tls_layer_free(client->tls);
     free(client);
 }
@@ -283,6 +321,7 @@ bool client_port_open(struct client_port *port, struct loop *loop, struct node *
     *port = (struct client_port){.node = node, .certificate = certificate};
     set_limits(port);
     uv_timer_init(&loop->uv, &port->linger_timer);
+    uv_idle_init(&loop->uv, &port->handshaker);
     return stream_listen(&port->listener, loop, address, on_connection, problem);
 }
 
@@ -290,6 +329,7 @@ void client_port_close(struct client_port *port)
 {
     uv_close((uv_handle_t *)&port->listener, NULL);
     uv_close((uv_handle_t *)&port->linger_timer, NULL);
+    uv_close((uv_handle_t *)&port->handshaker, NULL);
     LIST_EACH(client, &port->clients, struct client, in_port)
         drop(client);
     LIST_EACH(client, &port->lingering, struct client, in_port)

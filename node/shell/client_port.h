@@ -20,6 +20,8 @@ struct client_port {
     struct list newly_congested; /* the node has not been told */
     struct list lingering;       /* have had their last reply; oldest first */
     uv_timer_t linger_timer;
+    struct list handshakes; /* clients with a step of the TLS handshake to be taken; oldest first */
+    uv_idle_t handshaker;
     struct console_limit complaints;
     struct console_limit tls_complaints; /* apart, so that strangers cannot crowd the others out */
 };

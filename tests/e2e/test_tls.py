@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import select
 import signal
 import socket
 import ssl
@@ -180,6 +181,27 @@ class TestConnections:
                                           for i in range(0, len(hello), 16_000)))
             assert read_to_end(wordy.socket) == b""
         assert "longer than 64 KiB" in node.log()
+
+    def test_a_crowd_of_handshakes_does_not_hold_up_other_clients(self, node, authority):
+        outgoing = ssl.MemoryBIO()
+        with suppress(ssl.SSLWantReadError):
+            authority.context().wrap_bio(ssl.MemoryBIO(), outgoing, False, node.host).do_handshake()
+        hello = outgoing.read()
+        with ExitStack() as stack:
+            crowd = [stack.enter_context(Connection(node.host, node.port)) for _ in range(100)]
+            client = stack.enter_context(node.connect())
+            client.call("PING")
+            poller = stack.enter_context(select.epoll())
+            node.pause()
+            for connection in (*crowd, client):
+                poller.register(connection.socket, select.EPOLLIN)
+                connection.socket.sendall(b"PING\r\n" if connection is client else hello)
+            node.resume()
+            assert all(connection.has_reply(DEADLINE) for connection in (*crowd, client))
+
+            # An epoll lists sockets in the order in which they became ready.
+            order = [descriptor for descriptor, _ in poller.poll()]
+            assert order.index(client.socket.fileno()) < len(crowd)
 
     def test_one_connection_too_many_learns_why(self, make_secure):
         cluster = make_secure()
