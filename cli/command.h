@@ -19,10 +19,13 @@ struct command {
     enum command_status (*run)(int argc, char **argv);
 };
 
+extern const struct command backup_command;
 extern const struct command bench_command;
 extern const struct command check_command;
 extern const struct command dev_command;
 extern const struct command init_command;
+extern const struct command log_command;
+extern const struct command restore_command;
 extern const struct command status_command;
 
 /* Prints "troth NAME: ..." on standard error, and returns `status`. */

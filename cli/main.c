@@ -7,7 +7,8 @@
 #include "common/util/slice.h"
 
 static const struct command *const commands[] = {
-    &init_command, &dev_command, &status_command, &check_command, &bench_command,
+    &init_command,  &dev_command,    &status_command,  &check_command,
+    &bench_command, &backup_command, &restore_command, &log_command,
 };
 
 static void print_usage(FILE *out)

@@ -3,6 +3,13 @@ cli = declare_dependency(
   link_with: static_library(
     'cli',
     files(
+      'backup/archive.c',
+      'backup/backup.c',
+      'backup/contact.c',
+      'backup/inventory.c',
+      'backup/progress.c',
+      'backup/restore.c',
+      'backup/staging.c',
       'bench/bank.c',
       'bench/bench.c',
       'bench/histogram.c',
@@ -22,6 +29,9 @@ cli = declare_dependency(
       'dev.c',
       'info.c',
       'init.c',
+      'log/line.c',
+      'log/log.c',
+      'log/shelf.c',
       'options.c',
       'processes.c',
       'remote.c',

@@ -91,6 +91,11 @@ static void print_databases(const struct survey *survey)
         printf("\nUnfinished branches of committed transactions: %" PRIu64 "\n", unfinished);
 }
 
+static bool is_restoring(const struct survey *survey)
+{
+    return survey_sum(survey, "restoring") > 0;
+}
+
 static void print_text(const struct survey *survey, node_set ailing)
 {
     const json_t *view = survey_newest(survey);
@@ -102,8 +107,10 @@ static void print_text(const struct survey *survey, node_set ailing)
     print_databases(survey);
     if (ailing)
         printf("\nThe cluster is not whole: it lacks %s.\n", node_set_name(ailing).text);
-    else
+    else if (!is_restoring(survey))
         puts("\nThe cluster is whole.");
+    if (is_restoring(survey))
+        puts("\nA restore has begun and not ended. If it was cut off, run it again.");
 }
 
 static json_t *describe_node(const struct survey *survey, unsigned node)
@@ -140,6 +147,7 @@ static void print_json(const struct survey *survey, node_set ailing)
 
     json_t *status = json_object();
     json_object_set_new(status, "whole", json_boolean(!ailing));
+    json_object_set_new(status, "restoring", json_boolean(is_restoring(survey)));
     json_object_set_new(status, "view", describe_view(survey_newest(survey)));
     json_object_set_new(status, "in_flight",
                         json_integer((json_int_t)survey_sum(survey, "in_flight")));
@@ -178,15 +186,17 @@ static enum command_status run(int argc, char **argv)
         print_json(&survey, ailing);
     else
         print_text(&survey, ailing);
+    status = ailing || is_restoring(&survey) ? COMMAND_FAILED : COMMAND_OK;
     survey_close(&survey);
-    return ailing ? COMMAND_FAILED : COMMAND_OK;
+    return status;
 }
 
 const struct command status_command = {
     .name = "status",
     .summary = "Show the nodes, the view, and transactions in flight and in doubt",
-    .description = "Shows the nodes, the view, and transactions in flight and in doubt.\n"
-                   "Exits with 1 unless every node is up, and a member of one view.\n"
-                   "The password, if the cluster has one, comes from TROTH_PASSWORD.",
+    .description =
+        "Shows the nodes, the view, and transactions in flight and in doubt.\n"
+        "Exits with 1 unless every node is up, a member of one view, and not in a restore.\n"
+        "The password, if the cluster has one, comes from TROTH_PASSWORD.",
     .run = run,
 };

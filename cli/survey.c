@@ -43,6 +43,7 @@ static bool discover(struct survey *survey, const struct address *first, struct 
 
     /* This address is known to work; behind a tunnel the configured one would not. */
     survey->addresses[node] = *first;
+    survey->entry = node;
     return true;
 }
 

@@ -33,6 +33,7 @@ struct survey_target {
 
 struct survey {
     unsigned count;
+    node_id entry; /* the node that the user named; n1 with --config */
     struct address addresses[MAX_NODES];
     struct remote_access access;
     struct arena arena;

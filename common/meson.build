@@ -34,6 +34,7 @@ common_lib = static_library(
     'protocol/ids.c',
     'protocol/message.c',
     'protocol/observer.c',
+    'protocol/phrase.c',
     'protocol/record.c',
     'protocol/stream_format.c',
     'protocol/stream_id.c',

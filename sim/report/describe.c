@@ -2,51 +2,13 @@
 
 #include <inttypes.h>
 
-static const char *const modes[FINISH_MODES] = {
-    [FINISH_PREPARE] = "prepare",
-    [FINISH_ALONE] = "alone",
-    [FINISH_READ] = "read-only",
-    [FINISH_DISCARD] = "discard",
-};
+#include "common/protocol/phrase.h"
 
 static const char *const backup_steps[BACKUP_STEPS] = {
     [BACKUP_HOLD] = "hold",           [BACKUP_READ] = "read",     [BACKUP_RELEASE] = "release",
     [BACKUP_HELD] = "held",           [BACKUP_PINNED] = "pinned", [BACKUP_PAGE] = "page",
     [BACKUP_LAST_PAGE] = "last page", [BACKUP_FAILED] = "failed",
 };
-
-static void add_txn(struct buffer *out, txn_id txn)
-{
-    buffer_printf(out, " %s", txn_id_name(txn).text);
-}
-
-static void add_txns(struct buffer *out, const char *label, struct txn_list list)
-{
-    buffer_printf(out, "%s", list.count ? label : "");
-    for (size_t i = 0; i < list.count; i++)
-        add_txn(out, list.ids[i]);
-}
-
-static void add_position(struct buffer *out, const char *label, struct position position)
-{
-    buffer_printf(out, "%s %" PRIu64 "/%" PRIu64, label, position.epoch, position.sequence);
-}
-
-static void add_decisions(struct buffer *out, struct decision_list decisions)
-{
-    for (size_t i = 0; i < decisions.count; i++) {
-        bool commit = decisions.items[i].commit;
-        if (i == 0 || commit != decisions.items[i - 1].commit)
-            buffer_printf(out, ", %s", commit ? "commit" : "abort");
-        add_txn(out, decisions.items[i].txn);
-    }
-}
-
-static void add_history(struct buffer *out, const struct history *history)
-{
-    add_position(out, "", history->last);
-    add_decisions(out, history->decisions);
-}
 
 /* Without the byte that names the key's space, and without quotes. */
 static void add_key(struct buffer *out, struct slice key)
@@ -76,8 +38,7 @@ static void add_accesses(struct buffer *out, struct access_list accesses)
 
 static void add_finish(struct buffer *out, const struct finish *finish)
 {
-    add_txn(out, finish->txn);
-    buffer_printf(out, ", %s%s", modes[finish->mode], finish->writes.wipe ? ", wipe" : "");
+    phrase_finish(out, finish);
     for (size_t i = 0; i < finish->writes.count; i++)
         add_key(out, finish->writes.items[i].key);
 }
@@ -88,25 +49,24 @@ void describe_message(const struct message *message, struct buffer *out)
     switch ((enum message_type)message->type) {
     case MESSAGE_VIEW:
     case MESSAGE_ELECTED:
-        buffer_printf(out, " %" PRIu64 " on n%d, members %s", message->view.epoch,
-                      message->view.coordinator + 1, node_set_name(message->view.members).text);
+        phrase_view(out, &message->view);
         break;
     case MESSAGE_VISIT:
-        add_txn(out, message->visit.txn);
+        phrase_txn(out, message->visit.txn);
         add_accesses(out, message->visit.accesses);
         break;
     case MESSAGE_FOUND:
-        add_txn(out, message->found.txn);
+        phrase_txn(out, message->found.txn);
         break;
     case MESSAGE_FINISH:
         add_finish(out, &message->finish);
         break;
     case MESSAGE_READY:
-        add_txn(out, message->ready.txn);
-        add_txns(out, ", after", message->ready.before);
+        phrase_txn(out, message->ready.txn);
+        phrase_txns(out, ", after", message->ready.before);
         break;
     case MESSAGE_FAILED:
-        add_txn(out, message->failed.txn);
+        phrase_txn(out, message->failed.txn);
         buffer_printf(out, ", %s", slice_quote(message->failed.why).text);
         break;
     case MESSAGE_AWAIT:
@@ -117,47 +77,43 @@ void describe_message(const struct message *message, struct buffer *out)
         buffer_printf(out, " %" PRIu64, message->nudge);
         break;
     case MESSAGE_BACKUP:
-        add_txn(out, message->backup.marker);
+        phrase_txn(out, message->backup.marker);
         buffer_printf(out, ", %s", backup_steps[message->backup.step]);
         break;
     case MESSAGE_OK:
-        add_txn(out, message->ok.txn);
-        add_txns(out, ", after", message->ok.before);
+        phrase_txn(out, message->ok.txn);
+        phrase_txns(out, ", after", message->ok.before);
         break;
     case MESSAGE_DONE:
-        for (size_t i = 0; i < message->done.count; i++) {
-            add_txn(out, message->done.items[i].txn);
-            buffer_printf(out, " in %s", slice_quote(message->done.items[i].database).text);
-        }
+        phrase_done(out, message->done);
         break;
     case MESSAGE_KILL:
-        add_txn(out, message->kill);
+        phrase_txn(out, message->kill);
         break;
     case MESSAGE_WOUND:
-        add_txns(out, "", message->wound);
+        phrase_txns(out, "", message->wound);
         buffer_printf(out, "%s", message->wound.count ? "" : " nothing");
         break;
     case MESSAGE_REPORT:
-        add_history(out, &message->report.history);
+        phrase_decisions(out, message->report.history.last, message->report.history.decisions);
         buffer_printf(out, "%s", message->report.recovering ? ", recovering" : "");
         break;
     case MESSAGE_ACK:
-        add_position(out, "", message->ack.stored);
+        phrase_position(out, "", message->ack.stored);
         break;
     case MESSAGE_DOWN:
         buffer_printf(out, " %s",
                       message->down.nodes ? node_set_name(message->down.nodes).text : "nobody");
         break;
     case MESSAGE_NEW_COOR:
-        add_history(out, &message->new_coor);
+        phrase_decisions(out, message->new_coor.last, message->new_coor.decisions);
         break;
     case MESSAGE_BATCH:
-        add_position(out, "", message->batch.position);
-        add_decisions(out, message->batch.decisions);
+        phrase_decisions(out, message->batch.position, message->batch.decisions);
         break;
     case MESSAGE_STABLE:
-        add_position(out, "", message->stable.stable);
-        add_position(out, ", settled", message->stable.settled);
+        phrase_position(out, "", message->stable.stable);
+        phrase_position(out, ", settled", message->stable.settled);
         break;
     case MESSAGE_SURVEY:
         buffer_printf(out, "%s", message->survey == SURVEY_AFRESH ? "" : " to confirm");

@@ -14,7 +14,7 @@ import pytest
 
 from harness import DEADLINE, Connection, PortBlock, Process, program, wait_until
 
-COMMANDS = ["init", "dev", "status", "check", "bench"]
+COMMANDS = ["init", "dev", "status", "check", "bench", "backup", "restore", "log"]
 
 
 def troth(*arguments, password=""):

@@ -1,5 +1,6 @@
 # One program for each parser: its source is NAME_fuzz.c, and the value lists what it links.
 fuzz_targets = {
+  'backup': [cli, sim],
   'info': [cli],
   'history': [cli],
   'config': [config],

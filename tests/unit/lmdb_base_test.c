@@ -401,3 +401,19 @@ Test(lmdb_base, a_long_shared_prefix_is_stored_once)
     cr_assert_eq(stat(LMDB_BASE_FILE, &status), 0);
     cr_assert_lt((size_t)status.st_size, KEYS * KEY_BYTES / 10);
 }
+
+Test(lmdb_base, a_pinned_base_stays_as_it_was_through_later_checkpoints)
+{
+    put(SLICE("ka"), SLICE("first"));
+    struct base *first = reader->pin(reader);
+    struct base *twin = reader->pin(reader);
+    twin->release(twin);
+    for (int i = 0; i < 5; i++)
+        store((struct write_set){.wipe = true});
+    put(SLICE("ka"), SLICE("last"));
+
+    struct slice value;
+    cr_assert(first->get(first, SLICE("ka"), &value) && slice_equal(value, SLICE("first")));
+    first->release(first);
+    cr_assert(holds(SLICE("ka"), SLICE("last")));
+}

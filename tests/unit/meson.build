@@ -5,6 +5,7 @@ lock_rig = declare_dependency(
 
 # One program for each suite: its source is NAME_test.c, and the value lists what it links.
 unit_suites = {
+  'backup': [cli, sim],
   'cli': [cli],
   'check': [cli],
   'check_property': [cli],

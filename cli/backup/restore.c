@@ -1,0 +1,171 @@
+#include <errno.h>
+#include <inttypes.h>
+#include <strings.h>
+#include <sys/stat.h>
+
+#include "cli/backup/contact.h"
+#include "cli/backup/inventory.h"
+#include "cli/options.h"
+#include "common/util/memory.h"
+
+struct job {
+    struct survey_target target;
+    uint64_t timeout;
+    struct archive checked; /* as the first pass left it */
+    struct inventory inventory;
+    struct problem problem;
+};
+
+static bool verify(struct job *job)
+{
+    struct stat status;
+    bool has_size = fstat(fileno(job->checked.file), &status) == 0 && S_ISREG(status.st_mode);
+    struct progress progress = progress_start("Checking", has_size ? (uint64_t)status.st_size : 0);
+    bool sound = inventory_take(&job->inventory, &job->checked, &progress, &job->problem);
+    progress_end(&progress);
+    return sound;
+}
+
+/* `configured` has each sink's name, and then its stream. */
+static bool has_heir(const struct inventory_sink *sink, const redisReply *configured)
+{
+    for (size_t i = 0; i + 1 < configured->elements; i += 2) {
+        const redisReply *name = configured->element[i];
+        const redisReply *stream = configured->element[i + 1];
+        if (name->len == sink->name.size &&
+            strncasecmp(name->str, sink->name.data, name->len) == 0 &&
+            slice_equal((struct slice){stream->str, stream->len}, sink->stream))
+            return true;
+    }
+    return false;
+}
+
+static void note_dropped_sinks(const struct inventory *inventory, const redisReply *configured)
+{
+    for (size_t i = 0; i < inventory->sink_count; i++) {
+        const struct inventory_sink *sink = &inventory->sinks[i];
+        if (!has_heir(sink, configured))
+            fprintf(stderr,
+                    "troth restore: note that this cluster has no sink %s for the stream %s, so "
+                    "its position is dropped; it had %" PRIu64 " to deliver\n",
+                    slice_quote(sink->name).text, slice_quote(sink->stream).text, sink->lag);
+    }
+}
+
+static bool is_accepted(redisReply *reply)
+{
+    bool accepted = reply != NULL;
+    freeReplyObject(reply);
+    return accepted;
+}
+
+/* The cluster opens only if this pass has read what the first one checked. */
+static bool send_pieces(struct job *job, struct contact *contact)
+{
+    struct problem *problem = &job->problem;
+    struct archive archive = {job->checked.file, .name = job->checked.name};
+    struct progress progress = progress_start("Restoring", job->checked.offset);
+    struct slice piece;
+    bool sound = archive_read_header(&archive, problem);
+    while (sound && (sound = archive_read(&archive, &piece, problem)) && piece.size) {
+        sound = is_accepted(contact_ask(contact, REDIS_REPLY_STATUS, problem, "IMPORT ADD %b",
+                                        piece.data, piece.size));
+        progress_show(&progress, archive.offset, archive.offset);
+    }
+    progress_end(&progress);
+    archive_free(&archive);
+    return sound && (archive.checksum == job->checked.checksum ||
+                     problem_set(problem, "%s has changed since it was checked", archive.name));
+}
+
+static bool add_advice(struct problem *problem, const char *advice)
+{
+    struct problem cause = *problem;
+    return problem_set(problem, "%s\n%s", cause.text, advice);
+}
+
+static bool load(struct job *job, struct contact *contact)
+{
+    struct problem *problem = &job->problem;
+    redisReply *sinks = contact_begin(contact, "IMPORT", REDIS_REPLY_ARRAY, problem);
+    if (!sinks)
+        return false;
+    note_dropped_sinks(&job->inventory, sinks);
+    freeReplyObject(sinks);
+    if (!send_pieces(job, contact))
+        return add_advice(problem, "The restore is unfinished. The cluster answers LOADING until "
+                                   "one has run to its end, so run it again.");
+    return is_accepted(contact_ask(contact, REDIS_REPLY_STATUS, problem, "IMPORT END")) ||
+           add_advice(problem, "Only the last step is in doubt. Run the restore again: if that "
+                               "finds that the cluster is not empty, this one was complete.");
+}
+
+static enum command_status restore(struct job *job)
+{
+    FILE *file = job->checked.file;
+    off_t start = ftello(file);
+    if (start < 0) {
+        problem_set(&job->problem, "%s is a pipe, but must be read twice; save it to a file first",
+                    job->checked.name);
+        return COMMAND_MISUSED;
+    }
+    if (!verify(job))
+        return COMMAND_FAILED;
+    if (fseeko(file, start, SEEK_SET) != 0) {
+        problem_set(&job->problem, "cannot read %s again: %s", job->checked.name, strerror(errno));
+        return COMMAND_FAILED;
+    }
+    struct contact contact;
+    enum command_status status = contact_open(&contact, &job->target, job->timeout, &job->problem);
+    if (status != COMMAND_OK)
+        return status;
+    status = load(job, &contact) ? COMMAND_OK : COMMAND_FAILED;
+    contact_close(&contact);
+    return status;
+}
+
+static enum command_status run(int argc, char **argv)
+{
+    struct job job = {.timeout = CONTACT_DEFAULT_SECONDS};
+    bool only_verifies = false;
+    const struct options_entry entries[] = {
+        SURVEY_OPTIONS(&job.target),
+        CONTACT_TIMEOUT_OPTION(&job.timeout),
+        {"verify", NULL, "only check FILE, which needs no cluster", .flag = &only_verifies},
+    };
+    const char *path = options_parse(&restore_command, entries, COUNT_OF(entries), argc, argv);
+
+    bool from_input = strcmp(path, "-") == 0;
+    job.checked = (struct archive){from_input ? stdin : fopen(path, "re"),
+                                   .name = from_input ? "standard input" : path};
+    if (!job.checked.file)
+        return command_fail(&restore_command, COMMAND_FAILED, "cannot open %s: %s", path,
+                            strerror(errno));
+
+    enum command_status status = COMMAND_OK;
+    if (!only_verifies)
+        status = restore(&job);
+    else if (!verify(&job))
+        status = COMMAND_FAILED;
+    if (status == COMMAND_OK) {
+        printf("%s %s: ", only_verifies ? "Verified" : "Restored", job.checked.name);
+        inventory_print(&job.inventory, job.checked.offset, stdout);
+    } else {
+        command_fail(&restore_command, status, "%s", job.problem.text);
+    }
+    fclose(job.checked.file);
+    archive_free(&job.checked);
+    inventory_free(&job.inventory);
+    return status;
+}
+
+const struct command restore_command = {
+    .name = "restore",
+    .operand = "FILE|-",
+    .summary = "Load a backup into an empty cluster of any size",
+    .description =
+        "Checks all of a file from 'troth backup', and then loads it into an empty cluster of\n"
+        "any size. Until that is complete the cluster answers LOADING; if it is cut off, run\n"
+        "it again. The password, if the cluster has one, comes from TROTH_PASSWORD.",
+    .run = run,
+};

@@ -1,0 +1,112 @@
+#include "cli/backup/staging.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "common/util/memory.h"
+
+static const char *volatile doomed;
+
+static void remove_and_die(int number)
+{
+    if (doomed)
+        unlink(doomed);
+    raise(number);
+}
+
+static void catch_signals(void)
+{
+    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
+    struct sigaction action = {.sa_handler = remove_and_die, .sa_flags = (int)SA_RESETHAND};
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        /* As under nohup. */
+        struct sigaction old;
+        if (sigaction(numbers[i], NULL, &old) == 0 && old.sa_handler != SIG_IGN)
+            sigaction(numbers[i], &action, NULL);
+    }
+    /* A limit on the file's size then shows as an error. */
+    signal(SIGXFSZ, SIG_IGN);
+}
+
+static bool refuse_existing(const char *path, struct problem *problem)
+{
+    return problem_set(problem, "%s exists; --force replaces it once the new backup is whole",
+                       path);
+}
+
+bool staging_open(struct staging *staging, const char *path, bool replaces, struct problem *problem)
+{
+    struct stat status;
+    if (lstat(path, &status) == 0) {
+        if (!S_ISREG(status.st_mode))
+            return problem_set(problem, "%s exists, and is not a plain file", path);
+        if (!replaces)
+            return refuse_existing(path, problem);
+    }
+    *staging = (struct staging){.path = path, .replaces = replaces};
+    buffer_printf(&staging->temporary, "%s.partial-XXXXXX", path);
+    catch_signals();
+    int descriptor = mkostemp(staging->temporary.data, O_CLOEXEC);
+    if (descriptor < 0) {
+        problem_set(problem, "cannot create %s: %s", path, strerror(errno));
+        buffer_free(&staging->temporary);
+        return false;
+    }
+    doomed = staging->temporary.data;
+    staging->file = fdopen(descriptor, "w");
+    assert(staging->file);
+    return true;
+}
+
+/* Not every file system has both ways to take a name only if it is free. */
+static bool take_name(const struct staging *staging)
+{
+    const char *from = staging->temporary.data;
+    if (staging->replaces)
+        return rename(from, staging->path) == 0;
+    return renameat2(AT_FDCWD, from, AT_FDCWD, staging->path, RENAME_NOREPLACE) == 0 ||
+           (errno == EINVAL && link(from, staging->path) == 0);
+}
+
+static bool flush_folder(const char *path, struct problem *problem)
+{
+    struct buffer copy = {0};
+    buffer_printf(&copy, "%s", path);
+    int folder = open(dirname(copy.data), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    bool flushed = (folder >= 0 && fsync(folder) == 0) ||
+                   problem_set(problem, "cannot flush the folder of %s: %s", path, strerror(errno));
+    if (folder >= 0)
+        close(folder);
+    buffer_free(&copy);
+    return flushed;
+}
+
+bool staging_publish(struct staging *staging, struct problem *problem)
+{
+    const char *path = staging->path;
+    bool named = false;
+    if (fflush(staging->file) != 0 || fsync(fileno(staging->file)) != 0)
+        problem_set(problem, "cannot write %s: %s", path, strerror(errno));
+    else if (take_name(staging))
+        named = true;
+    else if (errno == EEXIST)
+        refuse_existing(path, problem);
+    else
+        problem_set(problem, "cannot create %s: %s", path, strerror(errno));
+    staging_discard(staging);
+    return named && flush_folder(path, problem);
+}
+
+void staging_discard(struct staging *staging)
+{
+    fclose(staging->file);
+    unlink(staging->temporary.data);
+    doomed = NULL;
+    buffer_free(&staging->temporary);
+}

@@ -1,0 +1,23 @@
+/* A private file that gets its name only when it is whole and on the disk. A process has one at a
+ * time, since SIGINT, SIGTERM and SIGHUP remove it. */
+#pragma once
+
+#include <stdio.h>
+
+#include "common/util/buffer.h"
+#include "common/util/problem.h"
+
+struct staging {
+    FILE *file;
+    const char *path;
+    bool replaces;
+    struct buffer temporary;
+};
+
+/* Fails if `path` exists, unless `replaces` is set and it is a plain file. After success, call one
+ * of the next two. */
+bool staging_open(struct staging *staging, const char *path, bool replaces,
+                  struct problem *problem);
+
+bool staging_publish(struct staging *staging, struct problem *problem);
+void staging_discard(struct staging *staging);

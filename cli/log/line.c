@@ -1,0 +1,122 @@
+#include "cli/log/line.h"
+
+#include <inttypes.h>
+
+#include "common/protocol/phrase.h"
+#include "common/protocol/stream_format.h"
+
+static void add_bytes(struct buffer *out, struct slice bytes)
+{
+    struct slice_text quoted = slice_quote(bytes);
+    buffer_printf(out, " %s", quoted.text);
+    if (quoted.text[strlen(quoted.text) - 1] != '"')
+        buffer_printf(out, " (%zu bytes)", bytes.size);
+}
+
+static void add_stream(struct buffer *out, struct slice value)
+{
+    struct stream_head head = stream_format_take_head(&value);
+    buffer_printf(out, " length %" PRIu64 " last %s", head.length, stream_id_name(head.last).text);
+    size_t added = 0;
+    struct slice newest = {0};
+    while (access_next_item(&value, &newest))
+        added++;
+    if (added == 0)
+        return;
+    buffer_printf(out, " adds %zu, ending in", added);
+
+    enum {
+        MOST_WORDS = 6
+    };
+    struct slice fields = stream_format_entry(newest).fields;
+    struct slice word;
+    for (size_t i = 0; i < MOST_WORDS && access_next_item(&fields, &word); i++)
+        add_bytes(out, word);
+    buffer_printf(out, "%s", fields.size ? " ..." : "");
+}
+
+static void add_write(struct buffer *out, const struct write *write)
+{
+    int space = write->key.size ? write->key.data[0] : 0;
+    struct slice name = slice_skip(write->key, write->key.size > 0);
+    if (space == SPACE_RESTORE && name.size == 0) {
+        buffer_printf(out, "; %s a restore", write->deleted ? "end" : "begin");
+        return;
+    }
+    const char *verb = write->stream ? "stream" : "set";
+    if (space == SPACE_DATA)
+        buffer_printf(out, "; %s", write->deleted ? "delete" : verb);
+    else
+        buffer_printf(out, "; %s%s", write->deleted ? "delete " : "",
+                      space == SPACE_TOKEN ? "token" : "restored sink");
+    add_bytes(out, name);
+    if (space != SPACE_DATA || write->deleted)
+        return;
+    if (write->stream)
+        add_stream(out, write->value);
+    else
+        add_bytes(out, write->value);
+}
+
+static void add_part(struct buffer *out, const struct part_record *part, size_t most_writes)
+{
+    const struct finish *finish = &part->finish;
+    phrase_finish(out, finish);
+    buffer_printf(out, ", among %s", node_set_name(finish->participants).text);
+    phrase_txns(out, ", after", part->fathers);
+    if (finish->stamp)
+        buffer_printf(out, ", timestamp %" PRIu64, finish->stamp);
+    for (size_t i = 0; i < finish->writes.count && i < most_writes; i++) {
+        add_write(out, &finish->writes.items[i]);
+        buffer_printf(out, "%s", i < part->obsolete ? " (obsolete)" : "");
+    }
+    if (finish->writes.count > most_writes)
+        buffer_printf(out, "; and %zu more", finish->writes.count - most_writes);
+}
+
+void line_describe(const struct record *record, size_t most_writes, struct buffer *out)
+{
+    switch ((enum record_type)record->type) {
+    case RECORD_INCARNATION:
+        buffer_printf(out, "incarnation %" PRIu64 ", directory %016" PRIx64,
+                      record->incarnation.incarnation, record->incarnation.directory);
+        break;
+    case RECORD_VIEW:
+        buffer_printf(out, "view");
+        phrase_view(out, &record->view);
+        break;
+    case RECORD_PART:
+    case RECORD_STAMPED_PART:
+        buffer_printf(out, "part");
+        add_part(out, &record->part, most_writes);
+        break;
+    case RECORD_HISTORY:
+        buffer_printf(out, "history");
+        phrase_decisions(out, record->history.last, record->history.decisions);
+        break;
+    case RECORD_BATCH:
+        buffer_printf(out, "batch");
+        phrase_decisions(out, record->batch.position, record->batch.decisions);
+        break;
+    case RECORD_MARKS:
+        phrase_position(out, "marks stable", record->marks.stable);
+        phrase_position(out, ", settled", record->marks.settled);
+        break;
+    case RECORD_KEY_COUNT:
+        buffer_printf(out, "key-count %" PRIu64, record->key_count);
+        break;
+    case RECORD_CEILING:
+        buffer_printf(out, "ceiling %" PRIu64, record->ceiling);
+        break;
+    case RECORD_SINK:
+        buffer_printf(out, "sink %s of %s, position %" PRIu64, slice_quote(record->sink.name).text,
+                      slice_quote(record->sink.stream).text, record->sink.position);
+        break;
+    case RECORD_DONE:
+        buffer_printf(out, "done");
+        phrase_done(out, record->done);
+        break;
+    case RECORD_TYPES:
+        break;
+    }
+}

@@ -1,0 +1,27 @@
+/* A log's folder, opened only for reading and without its lock. A node may be writing there, so a
+ * segment can change, or be released, between any two calls. */
+#pragma once
+
+#include "common/log/segment.h"
+#include "common/util/buffer.h"
+
+struct shelf {
+    struct disk disk; /* gives segment_read_header the copy in hand, and messages their path */
+    struct buffer path;
+    const struct buffer *copy;
+
+    uint64_t *numbers; /* of the live segments when it was opened, rising */
+    size_t count;
+    size_t capacity;
+};
+
+/* `folder` is a node's data directory, or the log in one. After success, call shelf_close. */
+bool shelf_open(struct shelf *shelf, const char *folder, struct problem *problem);
+void shelf_close(struct shelf *shelf);
+
+/* Whether a live segment has that number now. */
+bool shelf_has(const struct shelf *shelf, uint64_t number);
+
+/* Puts a copy of the whole segment into `bytes`. */
+bool shelf_load(struct shelf *shelf, uint64_t number, struct segment *segment, struct buffer *bytes,
+                struct problem *problem);

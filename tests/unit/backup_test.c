@@ -1,0 +1,339 @@
+#include <criterion/criterion.h>
+
+#include "cli/backup/inventory.h"
+#include "common/protocol/stream_format.h"
+#include "common/util/memory.h"
+#include "node/backup/overlay.h"
+#include "sim/check/cuts.h"
+#include "sim/random.h"
+#include "sim/world/memory_base.h"
+
+static struct arena arena;
+static struct buffer items;
+static struct problem problem;
+
+static void clean_up(void)
+{
+    arena_free(&arena);
+    buffer_free(&items);
+}
+
+TestSuite(backup, .fini = clean_up);
+
+static void add(struct item item)
+{
+    item_encode(&item, &items);
+}
+
+static void start(uint64_t keys)
+{
+    items.size = 0;
+    add((struct item){ITEM_HEADING, .heading = {1, 3, keys}});
+}
+
+static void add_pair(enum item_kind kind, const char *key, struct slice value)
+{
+    add((struct item){(uint8_t)kind, .pair = {slice_of(key), value}});
+}
+
+static void add_stream(uint64_t retained, uint64_t length)
+{
+    add((struct item){ITEM_STREAM, .stream = {SLICE("s"), true, {9, 0}, retained, length}});
+}
+
+static void add_entry(uint64_t time, size_t words)
+{
+    struct buffer entry = {0};
+    stream_format_put_id(&entry, (struct stream_id){time, 0});
+    for (size_t i = 0; i < words; i++)
+        access_add_item(&entry, SLICE("word"));
+    add((struct item){ITEM_ENTRY, .entry = buffer_slice(&entry)});
+    buffer_free(&entry);
+}
+
+static void add_sink(uint64_t lag)
+{
+    add((struct item){ITEM_SINK, .sink = {SLICE("mail"), lag, lag, 7, 1}});
+}
+
+static void end(void)
+{
+    add((struct item){.kind = ITEM_END});
+}
+
+static void make_sample(void)
+{
+    start(2);
+    add_pair(ITEM_STRING, "", SLICE(""));
+    add_stream(1, 2);
+    add_sink(3);
+    add_entry(50, 2);
+    add_entry(1, 2);
+    add_entry(9, 4);
+    add_pair(ITEM_TOKEN, "t", SLICE("12345678"));
+    end();
+}
+
+/* The file */
+
+static struct slice wrap(size_t block)
+{
+    char *bytes = NULL;
+    size_t size = 0;
+    struct archive archive = {open_memstream(&bytes, &size), .name = "f"};
+    cr_assert(archive_write_header(&archive, &problem));
+    for (size_t done = 0; done < items.size; done += block) {
+        size_t left = items.size - done;
+        struct slice piece = {items.data + done, left < block ? left : block};
+        cr_assert(archive_write(&archive, piece, &problem));
+    }
+    fclose(archive.file);
+    struct slice file = arena_copy_slice(&arena, (struct slice){bytes, size});
+    free(bytes);
+    return file;
+}
+
+static bool verifies(struct slice file)
+{
+    struct archive archive = {fmemopen((void *)file.data, file.size, "r"), .name = "f"};
+    struct inventory inventory = {0};
+    bool whole = inventory_take(&inventory, &archive, &(struct progress){0}, &problem);
+    fclose(archive.file);
+    archive_free(&archive);
+    inventory_free(&inventory);
+    return whole;
+}
+
+Test(backup, blocks_may_cut_the_items_anywhere)
+{
+    make_sample();
+    for (size_t block = 1; block <= items.size; block++)
+        cr_assert(verifies(wrap(block)), "%zu: %s", block, problem.text);
+}
+
+Test(backup, every_truncation_and_every_flipped_bit_is_refused)
+{
+    make_sample();
+    struct slice file = wrap(40);
+    for (size_t size = 8; size < file.size; size++) {
+        cr_assert_not(verifies((struct slice){file.data, size}));
+        cr_assert(strstr(problem.text, "truncated"), "%zu: %s", size, problem.text);
+    }
+    unsigned char *bytes = (unsigned char *)file.data;
+    for (size_t bit = 0; bit < 8 * file.size; bit++) {
+        bytes[bit / 8] ^= 1U << bit % 8;
+        cr_assert_not(verifies(file), "bit %zu", bit);
+        bytes[bit / 8] ^= 1U << bit % 8;
+    }
+}
+
+Test(backup, sound_blocks_in_another_order_are_refused)
+{
+    enum {
+        HEADER = 16,
+        BLOCK = 8 + 64 + 8
+    };
+    start(1);
+    char *value = arena_alloc(&arena, 400);
+    for (int i = 0; i < 400; i++)
+        value[i] = (char)i;
+    add_pair(ITEM_STRING, "k", (struct slice){value, 400});
+    end();
+    struct slice file = wrap(64);
+    char *second = (char *)file.data + HEADER + BLOCK;
+    char spare[BLOCK];
+    memcpy(spare, second, BLOCK);
+    memcpy(second, second + BLOCK, BLOCK);
+    memcpy(second + BLOCK, spare, BLOCK);
+    cr_assert_not(verifies(file));
+    cr_assert_str_eq(problem.text, "f is damaged: the block at offset 96 fails its checksum");
+}
+
+/* The items */
+
+static void expect_refusal(const char *why)
+{
+    cr_assert_not(verifies(wrap(ITEM_PIECE_BYTES)), "%s", why);
+    cr_assert(strstr(problem.text, why), "%s", problem.text);
+}
+
+Test(backup, items_that_would_harm_a_node_are_refused)
+{
+    add_pair(ITEM_STRING, "k", SLICE("v"));
+    expect_refusal("the heading is not in its place");
+
+    start(0);
+    add_pair(ITEM_TOKEN, "t", SLICE("1234567"));
+    expect_refusal("has no expiry");
+
+    start(1);
+    add((struct item){ITEM_STRING,
+                      .pair.key = {arena_alloc(&arena, LIMIT_KEY_BYTES + 1), LIMIT_KEY_BYTES + 1}});
+    expect_refusal("is too long");
+
+    start(1);
+    buffer_append(&items, "\xff\xff\xff\x7f", 4);
+    expect_refusal("an item is too long");
+
+    start(2);
+    add_pair(ITEM_STRING, "k", SLICE("v"));
+    end();
+    expect_refusal("it has 1 keys, but its heading promises 2");
+
+    make_sample();
+    end();
+    expect_refusal("something follows its end");
+}
+
+Test(backup, a_stream_must_have_just_the_entries_that_it_announces)
+{
+    static const struct {
+        uint64_t lag;
+        uint64_t times[3];
+        size_t words;
+        const char *why;
+    } cases[] = {
+        {0, {1}, 2, "lacks entries"},
+        {0, {1, 2, 3}, 2, "belongs to no stream"},
+        {0, {2, 2}, 2, "is out of order"},
+        {0, {1, 10}, 2, "is out of order"},
+        {0, {1, 2}, 3, "is malformed"},
+        {0, {1, 2}, 0, "is malformed"},
+        {3, {1, 2}, 2, "does not fit its stream"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        start(1);
+        add_stream(0, 2);
+        add_sink(cases[i].lag);
+        for (size_t j = 0; j < 3 && cases[i].times[j]; j++)
+            add_entry(cases[i].times[j], cases[i].words);
+        end();
+        expect_refusal(cases[i].why);
+    }
+}
+
+/* The snapshot */
+
+static bool list_pair(void *context, struct slice key, struct reading reading)
+{
+    access_add_item(context, key);
+    access_add_item(context, reading.value);
+    return true;
+}
+
+static struct slice keep(struct buffer *list)
+{
+    struct slice copy = arena_copy_slice(&arena, buffer_slice(list));
+    buffer_free(list);
+    return copy;
+}
+
+static struct slice list_by_walking(struct store *store, struct slice first)
+{
+    struct buffer list = {0};
+    store_walk(store, first, list_pair, &list);
+    return keep(&list);
+}
+
+static struct slice list_by_reading(struct store *store, struct slice first)
+{
+    struct buffer list = {0};
+    for (int i = 0; i < 3 * 6; i++) {
+        struct slice key = {(const char[]){"ekl"[i / 6], (char)('a' + i % 6)}, 2};
+        struct reading reading = store_read(store, key);
+        if (reading.present && slice_compare(key, first) >= 0)
+            list_pair(&list, key, reading);
+    }
+    return keep(&list);
+}
+
+static struct slice draw_key(struct random *random)
+{
+    const char key[] = {"ekl"[random_below(random, 3)], (char)('a' + random_below(random, 6))};
+    return arena_copy_slice(&arena, (struct slice){key, sizeof key});
+}
+
+static void churn(struct store *store, struct memory_base *memory, struct random *random)
+{
+    for (uint64_t left = random_below(random, 40); left; left--) {
+        uint64_t value = random_next(random);
+        if (random_percent(random, 4)) {
+            store_wipe(store);
+        } else if (random_percent(random, 8)) {
+            struct checkpoint checkpoint = {1, .writes = store_begin_checkpoint(store, 0)};
+            memory_base_store(memory, &checkpoint);
+            memory_base_advance(memory);
+            store_end_checkpoint(store);
+        } else {
+            store_put(store, &(struct write){.deleted = random_percent(random, 30),
+                                             .key = draw_key(random),
+                                             .value = {(const char *)&value, sizeof value}});
+        }
+    }
+}
+
+Test(backup, an_overlay_stays_as_the_store_was_through_writes_wipes_and_checkpoints)
+{
+    static const struct hash_key hash_key;
+    for (uint64_t seed = 1; seed <= 500; seed++) {
+        struct random *random = &(struct random){seed};
+        struct memory_base memory;
+        memory_base_init(&memory);
+        struct store *store = store_create(&memory.base, &hash_key);
+        churn(store, &memory, random);
+
+        struct slice first = draw_key(random);
+        struct slice list = list_by_reading(store, first);
+        struct overlay overlay;
+        overlay_init(&overlay, store, &memory.base);
+        churn(store, &memory, random);
+
+        struct store *frozen = store_create(&overlay.base, &hash_key);
+        cr_assert(slice_equal(list_by_reading(frozen, first), list), "seed %d", (int)seed);
+        cr_assert(slice_equal(list_by_walking(frozen, first), list), "seed %d", (int)seed);
+        store_destroy(frozen);
+        overlay_free(&overlay);
+        store_destroy(store);
+        memory_base_free(&memory);
+    }
+}
+
+/* The simulator's checker */
+
+static void append(struct transaction *transaction, unsigned key, const char *value)
+{
+    transaction->steps[transaction->step_count++] =
+        (struct step){VERB_APPEND, 1U << key, .value = slice_of(value)};
+}
+
+static void expect_verdict(const struct transcript *transcript, uint64_t called, const char *a,
+                           const char *b, const char *flaw)
+{
+    start(2);
+    add_pair(ITEM_STRING, "a", slice_of(a));
+    add_pair(ITEM_STRING, "b", slice_of(b));
+    end();
+    bool sound = cuts_check(transcript, &(struct cut){0, called, buffer_slice(&items)}, &problem);
+    cr_assert(flaw ? !sound && strstr(problem.text, flaw) : sound, "%s %s: %s", a, b, problem.text);
+}
+
+Test(backup, the_checker_wants_whole_transactions_and_all_that_ended_before_them)
+{
+    struct transcript transcript = {&arena, {SLICE("a"), SLICE("b")}, .lists = 3};
+    struct transaction *both = transcript_begin(&transcript, "u1", 0);
+    append(both, 0, "t1;");
+    append(both, 1, "t2;");
+    transcript_end(&transcript, both, ENDING_COMMITTED);
+    uint64_t between = ++transcript.ticks;
+    for (unsigned key = 0; key < 2; key++) {
+        struct transaction *lone = transcript_begin(&transcript, "u1", 0);
+        append(lone, key, key ? "t4;" : "t3;");
+        transcript_end(&transcript, lone, ENDING_COMMITTED);
+    }
+    expect_verdict(&transcript, 0, "", "", NULL);
+    expect_verdict(&transcript, between, "t1;t3;", "t2;", NULL);
+    expect_verdict(&transcript, 0, "t1;", "", "has a part of");
+    expect_verdict(&transcript, between, "", "", "which had been acknowledged");
+    expect_verdict(&transcript, 0, "t1;", "t2;t4;", "which had ended before that");
+    transcript_free(&transcript);
+}
