@@ -112,7 +112,7 @@ void backup_read(struct backup *backup, size_t bytes)
         backup->listener(backup->context, &backup->farewell);
         return;
     }
-    assert(backup->phase == PHASE_IDLE);
+    assert(backup->phase == PHASE_IDLE && backup->unread);
     backup->phase = PHASE_READING;
     tell(backup, node_set_of(node_set_first(backup->unread)), BACKUP_READ, bytes);
 }

@@ -73,7 +73,8 @@ def test_it_names_a_torn_tail_and_damage_by_file_and_offset(make_cluster):
 
     frame = first.read_bytes().rindex(b"records\0")
     damaged = spoil(first, lambda good: good[:frame + 40] + b"wrong" + good[frame + 45:])
-    assert damaged.returncode == 1 and f"{first}, offset {frame}: the log is damaged" in damaged.stderr
+    assert damaged.returncode == 1
+    assert f"{first}, offset {frame}: the log is damaged" in damaged.stderr
     assert '"key0"' not in damaged.stdout and '"key11"' in damaged.stdout
 
     assert "the segment is truncated" in spoil(second, lambda good: good[:1000]).stderr

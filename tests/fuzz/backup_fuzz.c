@@ -1,5 +1,6 @@
 /* Any file is read without harm; and whatever items pass the checks, a node can store. */
 #include <assert.h>
+#include <stdlib.h>
 
 #include "cli/backup/inventory.h"
 #include "node/backup/cargo.h"

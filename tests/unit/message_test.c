@@ -35,6 +35,7 @@ static struct message samples[MESSAGE_TYPES] = {
                               true,
                               true,
                               TEXT("program"),
+                              2,
                               {accesses, COUNT_OF(accesses)},
                               {MANNER_HELD, 2, 3, 1, true, 1, 8, true, 9},
                               {false, writes, COUNT_OF(writes)}}},
