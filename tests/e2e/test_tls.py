@@ -292,6 +292,17 @@ class TestCommands:
         assert troth("status", "--config", cluster.config).returncode == 0
         assert "see --cert and --key" in troth("status", *target, password="sesame").stderr
 
+    def test_a_backup_with_the_largest_value_is_restored(self, node, authority, tmp_path):
+        value, file = os.urandom(16 * MIB), tmp_path / "backup"
+        target = ["--port", node.port, "--cacert", authority.cert]
+        with node.connect() as client:
+            client.call("SET", "large", value)
+            assert troth("backup", file, *target).returncode == 0
+            assert file.stat().st_mode & 0o777 == 0o600
+            client.call("DEL", "large")
+            assert troth("restore", file, *target).returncode == 0
+            assert client.call("GET", "large") == value
+
     def test_a_node_is_believed_only_with_a_good_certificate(self, node, authority, tmp_path):
         trusting = ["--cacert", authority.cert]
         assert troth("status", "--port", node.port, *trusting).returncode == 0
