@@ -58,7 +58,7 @@ class Trial:
         members = wait_until(lambda: [side for side in sides if _is_view(side)],
                              f"a view after: {event}")[0]
         self._load.wait_for_commits(COMMITS, [node.name for node in members])
-        print(f"{event:<58}commits on {_names(members)}")
+        print(f"{event:<60} commits on {_names(members)}")
 
     def _recover(self, event: str) -> None:
         self._carry_on(event, self._project.nodes)
@@ -129,7 +129,7 @@ class Trial:
     def _audit(self) -> None:
         self._project.wait_healthy()
         self._load.audit()
-        print(f"\nThe total is still {self._load.total}. Each of the "
+        print(f"\nThe total is still {self._load.total}.\nEach of the "
               f"{self._load.count(Outcome.ACKNOWLEDGED)} acknowledged transfers is there once, "
               f"and none of the {self._load.count(Outcome.REFUSED)} refused ones.")
         if self._branches:
