@@ -1,4 +1,5 @@
 #include <errno.h>
+#include <fcntl.h>
 #include <unistd.h>
 
 #include "cli/backup/contact.h"
@@ -35,6 +36,12 @@ static bool copy_piece(struct job *job, struct contact *contact)
     return copied;
 }
 
+/* One large flush at the end would hold up the log of any node on the same disk. */
+static void start_writeback(const struct archive *archive)
+{
+    sync_file_range(fileno(archive->file), 0, 0, SYNC_FILE_RANGE_WRITE);
+}
+
 static bool copy(struct job *job, struct contact *contact)
 {
     redisReply *begun = contact_begin(contact, "BACKUP", REDIS_REPLY_STATUS, &job->problem);
@@ -45,6 +52,7 @@ static bool copy(struct job *job, struct contact *contact)
     struct progress progress = progress_start("Backing up", 0);
     while (sound && !contents_has_ended(contents)) {
         sound = copy_piece(job, contact);
+        start_writeback(&job->archive);
         progress.total = contents->heading.keys;
         progress_show(&progress, contents->keys, job->archive.offset);
     }

@@ -68,7 +68,7 @@ static bool report_placement(const char *path, struct slice stored, struct slice
         problem,
         "the node list or a pin has changed, which would strand keys: the data in %s "
         "was placed for [%s%.*s%s], but the configuration has [%s%.*s%s]. Change it "
-        "back, or copy the data into a new cluster",
+        "back, or use 'troth backup' and 'troth restore' to move to a new cluster",
         path, lead, shown_size(stored), stored.data, stored.size > SHOWN_BYTES ? "..." : "", lead,
         shown_size(wanted), wanted.data, wanted.size > SHOWN_BYTES ? "..." : "");
 }

@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import pytest
 
+from certificates import Authority
 from harness import DEADLINE, Outcome, ReplyError, Transfers, program, wait_until
 from receiver import Receiver
 from tollgate import Tollgate
@@ -340,6 +341,18 @@ def test_progress_shows_only_on_a_terminal_and_a_dash_is_a_pipe(make_cluster, pa
             shown += piece
     assert all(label + b" [" + b"#" * 30 + b"] 100%" in shown
                for label in (b"Backing up", b"Checking", b"Restoring"))
+    assert holds(cluster, values)
+
+
+def test_both_commands_speak_tls(make_cluster, path, tmp_path_factory):
+    authority = Authority(tmp_path_factory.mktemp("tls"))
+    cluster = make_cluster(1, settings=authority.issue("node").settings, start=False)
+    cluster.tls = authority.context(None)
+    cluster.start()
+    values = fill(cluster, 2, MIB)
+    succeed("backup", path, cluster, "--cacert", authority.cert)
+    cluster.connect().call("FLUSHALL")
+    assert troth("restore", path, "--config", cluster.config).returncode == 0
     assert holds(cluster, values)
 
 
