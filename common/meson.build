@@ -9,6 +9,7 @@ common_lib = static_library(
     'util/map.c',
     'util/memory.c',
     'util/problem.c',
+    'util/secret.c',
     'util/slice.c',
 
     'backup/contents.c',

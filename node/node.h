@@ -64,6 +64,9 @@ struct node_host {
     void (*client_write)(void *context, void *client, struct slice bytes);
     void (*client_set_reading)(void *context, void *client, bool reading);
 
+    /* It has given a wrong password, which the operator should hear of. May be NULL. */
+    void (*client_refused)(void *context, void *client);
+
     /* Closes the connection once what was written has gone out. The session no longer exists. */
     void (*client_close)(void *context, void *client);
 

@@ -1,8 +1,6 @@
 #include "node/client/connection.h"
 
-#include <sodium/crypto_hash_sha256.h>
-#include <sodium/utils.h>
-
+#include "common/util/secret.h"
 #include "node/client/session.h"
 
 #define ONLY_USER SLICE("default")
@@ -28,19 +26,13 @@ void connection_echo(struct session *session, struct arguments arguments)
     reply_string(&session->reply, arguments.items[1]);
 }
 
-/* Compares digests, so that the time tells neither where the two differ nor whether in length. */
-static bool is_same_secret(struct slice a, struct slice b)
-{
-    unsigned char digests[2][crypto_hash_sha256_BYTES];
-    crypto_hash_sha256(digests[0], (const unsigned char *)a.data, a.size);
-    crypto_hash_sha256(digests[1], (const unsigned char *)b.data, b.size);
-    return sodium_memcmp(digests[0], digests[1], sizeof digests[0]) == 0;
-}
-
 static bool authenticate(struct session *session, struct slice user, struct slice password)
 {
     struct slice secret = session->clients->settings->password;
-    if (!slice_equal(user, ONLY_USER) || (secret.size && !is_same_secret(password, secret))) {
+    if (!slice_equal(user, ONLY_USER) || (secret.size && !secret_equal(password, secret))) {
+        const struct node_host *host = &session->clients->host;
+        if (host->client_refused)
+            host->client_refused(host->context, session->client);
         return reply_error(&session->reply,
                            "WRONGPASS invalid username-password pair or user is disabled.");
     }

@@ -5,14 +5,7 @@
 
 #include "common/config/address.h"
 #include "common/util/memory.h"
-
-static bool is_same_secret(struct slice given, struct slice secret)
-{
-    unsigned char digests[2][crypto_hash_sha256_BYTES];
-    crypto_hash_sha256(digests[0], (const unsigned char *)given.data, given.size);
-    crypto_hash_sha256(digests[1], (const unsigned char *)secret.data, secret.size);
-    return sodium_memcmp(digests[0], digests[1], sizeof digests[0]) == 0;
-}
+#include "common/util/secret.h"
 
 /* What follows the scheme's name, or NULL if the header is of another scheme. */
 static const char *credentials_of(const char *authorization, const char *scheme)
@@ -31,8 +24,8 @@ static bool has_basic_password(struct slice base64, struct slice password)
                                      " ", &size, NULL, sodium_base64_VARIANT_ORIGINAL) == 0;
     const char *colon = decoded ? memchr(pair, ':', size) : NULL;
     bool right =
-        colon && is_same_secret(slice_skip((struct slice){pair, size}, (size_t)(colon - pair) + 1),
-                                password);
+        colon &&
+        secret_equal(slice_skip((struct slice){pair, size}, (size_t)(colon - pair) + 1), password);
     free(pair);
     return right;
 }
@@ -43,7 +36,7 @@ bool gate_has_password(const char *authorization, struct slice password)
         return false;
     const char *token = credentials_of(authorization, "Bearer");
     if (token)
-        return is_same_secret(slice_of(token), password);
+        return secret_equal(slice_of(token), password);
     const char *base64 = credentials_of(authorization, "Basic");
     return base64 && has_basic_password(slice_of(base64), password);
 }

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <microhttpd.h>
 
+#include "common/config/text_file.h"
 #include "common/net/stream.h"
 
 #define MAX_VISITORS 64U
@@ -11,6 +12,8 @@
 #define VISITOR_BYTES                                                                              \
     ((size_t)64 << 10) /* for a request's line and headers, and the response's                     \
                         */
+#define MAX_PEM_BYTES ((size_t)1 << 20)
+#define TLS_VERSIONS "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"
 
 struct visitor {
     struct list_link in_port;
@@ -107,7 +110,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     if (visitor->in_port.list)
         list_move(&port->visitors, &visitor->in_port);
 
-    loop_wake(port->poll.loop->data);
+    loop_wake(port->timer.loop->data);
     struct request request = {method, path, header(connection, "Host"),
                               header(connection, "Authorization")};
     struct response response = routes_answer(&port->routes, &request);
@@ -131,7 +134,8 @@ static void run(uv_timer_t *timer)
 static void on_readable(uv_poll_t *poll, int status, int events)
 {
     (void)status, (void)events;
-    run(&CONTAINER_OF(poll, struct http_port, poll)->timer);
+    struct http_port *port = poll->data;
+    run(&port->timer);
 }
 
 static void free_handle(uv_handle_t *handle)
@@ -139,58 +143,127 @@ static void free_handle(uv_handle_t *handle)
     free(handle);
 }
 
-/* A listening socket that libuv no longer knows of, or -1. */
-static int open_socket(struct loop *loop, const struct address *address, struct problem *problem)
+/* The listener is libuv's, so that it outlasts a daemon. The daemon gets a copy of each socket. */
+static void on_arrival(uv_stream_t *listener, int status)
 {
-    uv_tcp_t *listener = memory_alloc(sizeof *listener);
-    int socket = -1;
-    if (stream_listen(listener, loop, address, NULL, problem)) {
-        uv_fileno((uv_handle_t *)listener, &socket);
-        socket = fcntl(socket, F_DUPFD_CLOEXEC, 0);
-        if (socket < 0)
-            problem_set(problem, "cannot listen on %s: %s", address_name(address).text,
-                        strerror(errno));
+    struct http_port *port = CONTAINER_OF(listener, struct http_port, listener);
+    if (status < 0) {
+        console_limited(&port->complaints, "cannot accept an HTTP client: %s", uv_strerror(status));
+        return;
     }
-    uv_close((uv_handle_t *)listener, free_handle);
-    return socket;
+    uv_tcp_t *tcp = memory_alloc(sizeof *tcp);
+    uv_tcp_init(listener->loop, tcp);
+    struct sockaddr_storage address;
+    int size = sizeof address;
+    int socket = -1;
+    if (uv_accept(listener, (uv_stream_t *)tcp) == 0 &&
+        uv_tcp_getpeername(tcp, (struct sockaddr *)&address, &size) == 0 &&
+        uv_fileno((uv_handle_t *)tcp, &socket) == 0)
+        socket = fcntl(socket, F_DUPFD_CLOEXEC, 0);
+    uv_close((uv_handle_t *)tcp, free_handle);
+    if (socket >= 0)
+        MHD_add_connection(port->daemon, socket, (struct sockaddr *)&address, (socklen_t)size);
+    run(&port->timer);
+}
+
+/* `pems` is a certificate and its key, or NULL for plain HTTP. */
+static struct MHD_Daemon *create_daemon(struct http_port *port, const struct buffer *pems)
+{
+    struct MHD_OptionItem options[] = {
+        /* With room for those that have been shut down, and are not yet closed. */
+        {MHD_OPTION_CONNECTION_LIMIT, (intptr_t)2 * MAX_VISITORS, NULL},
+        {MHD_OPTION_CONNECTION_MEMORY_LIMIT, VISITOR_BYTES, NULL},
+        {MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS, NULL},
+        {pems ? MHD_OPTION_HTTPS_PRIORITIES : MHD_OPTION_END, 0, TLS_VERSIONS},
+        {MHD_OPTION_HTTPS_MEM_CERT, 0, pems ? pems[0].data : NULL},
+        {MHD_OPTION_HTTPS_MEM_KEY, 0, pems ? pems[1].data : NULL},
+        {MHD_OPTION_END, 0, NULL},
+    };
+    unsigned flags = MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET | (pems ? MHD_USE_TLS : 0);
+    return MHD_start_daemon(flags, 0, NULL, NULL, on_request, port, MHD_OPTION_NOTIFY_CONNECTION,
+                            on_connection, port, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
+}
+
+static bool read_pem(const char *path, struct buffer *pem, struct problem *problem)
+{
+    bool ok = text_file_read(path, MAX_PEM_BYTES, pem, problem);
+    buffer_append(pem, "", 1);
+    return ok;
+}
+
+static struct MHD_Daemon *create_tls_daemon(struct http_port *port, const struct config_tls *files,
+                                            struct problem *problem)
+{
+    struct buffer pems[2] = {0};
+    struct MHD_Daemon *daemon = NULL;
+    if (read_pem(files->cert_file, &pems[0], problem) &&
+        read_pem(files->key_file, &pems[1], problem)) {
+        daemon = create_daemon(port, pems);
+        if (!daemon)
+            problem_set(problem, "cannot serve HTTPS with the certificate %s and the key %s",
+                        files->cert_file, files->key_file);
+        explicit_bzero(pems[1].data, pems[1].size);
+    }
+    buffer_free(&pems[0]);
+    buffer_free(&pems[1]);
+    return daemon;
+}
+
+static void stop_daemon(struct http_port *port)
+{
+    if (!port->daemon)
+        return;
+    uv_close((uv_handle_t *)port->poll, free_handle);
+    MHD_stop_daemon(port->daemon);
+}
+
+/* Replaces the present daemon, and ends its connections. After a failure that one goes on. */
+static bool start_daemon(struct http_port *port, struct problem *problem)
+{
+    const struct config_tls *files = &port->routes.config->nodes[port->routes.self].tls;
+    struct MHD_Daemon *daemon =
+        files->cert_file ? create_tls_daemon(port, files, problem) : create_daemon(port, NULL);
+    if (!daemon)
+        return !files->cert_file && problem_set(problem, "cannot serve HTTP: %s", strerror(errno));
+    stop_daemon(port);
+    port->daemon = daemon;
+    port->poll = memory_alloc(sizeof *port->poll);
+    uv_poll_init(port->timer.loop, port->poll,
+                 MHD_get_daemon_info(daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd);
+    port->poll->data = port;
+    uv_poll_start(port->poll, UV_READABLE, on_readable);
+    return true;
+}
+
+static void on_hangup(uv_signal_t *handle, int number)
+{
+    (void)number;
+    struct problem problem;
+    if (!start_daemon(CONTAINER_OF(handle, struct http_port, hangup), &problem))
+        console_line("HTTPS keeps its old certificate: %s", problem.text);
 }
 
 bool http_port_open(struct http_port *port, struct loop *loop, struct routes routes,
                     struct problem *problem)
 {
-    *port = (struct http_port){.routes = routes};
     const struct config_node *self = &routes.config->nodes[routes.self];
-    if (!self->http.port)
+    *port = (struct http_port){.routes = routes, .is_open = self->http.port};
+    if (!port->is_open)
         return true;
-    int socket = open_socket(loop, &self->http, problem);
-    if (socket < 0)
-        return false;
-
-    struct MHD_OptionItem options[] = {
-        {MHD_OPTION_LISTEN_SOCKET, socket, NULL},
-        /* With room for those that have been shut down, and are not yet closed. */
-        {MHD_OPTION_CONNECTION_LIMIT, (intptr_t)2 * MAX_VISITORS, NULL},
-        {MHD_OPTION_CONNECTION_MEMORY_LIMIT, VISITOR_BYTES, NULL},
-        {MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS, NULL},
-        {MHD_OPTION_END, 0, NULL},
-    };
-    port->daemon = MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, on_request, port,
-                                    MHD_OPTION_NOTIFY_CONNECTION, on_connection, port,
-                                    MHD_OPTION_ARRAY, options, MHD_OPTION_END);
-    if (!port->daemon)
-        return problem_set(problem, "cannot serve HTTP on %s", address_name(&self->http).text);
     uv_timer_init(&loop->uv, &port->timer);
-    uv_poll_init(&loop->uv, &port->poll,
-                 MHD_get_daemon_info(port->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd);
-    uv_poll_start(&port->poll, UV_READABLE, on_readable);
-    return true;
+    uv_signal_init(&loop->uv, &port->hangup);
+    if (self->tls.cert_file)
+        uv_signal_start(&port->hangup, on_hangup, SIGHUP);
+    return stream_listen(&port->listener, loop, &self->http, on_arrival, problem) &&
+           start_daemon(port, problem);
 }
 
 void http_port_close(struct http_port *port)
 {
-    if (!port->daemon)
+    if (!port->is_open)
         return;
-    uv_close((uv_handle_t *)&port->poll, NULL);
+    uv_close((uv_handle_t *)&port->listener, NULL);
+    uv_close((uv_handle_t *)&port->hangup, NULL);
     uv_close((uv_handle_t *)&port->timer, NULL);
-    MHD_stop_daemon(port->daemon);
+    stop_daemon(port);
 }

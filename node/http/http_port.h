@@ -10,14 +10,19 @@
 
 struct http_port {
     struct routes routes;
-    struct MHD_Daemon *daemon; /* NULL if there is no listener */
-    uv_poll_t poll;
+    bool is_open;
+    uv_tcp_t listener;
+    uv_signal_t hangup;
+
+    struct MHD_Daemon *daemon;
+    uv_poll_t *poll; /* of the daemon's epoll descriptor */
     uv_timer_t timer;
     struct list visitors; /* the one whose last request is oldest comes first */
     struct console_limit complaints;
 };
 
-/* Listens, if the node has an `http` address. Call http_port_close whatever the result. */
+/* Listens, if the node has an `http` address: with TLS if it has a certificate, which SIGHUP reads
+ * again. Call http_port_close whatever the result. */
 bool http_port_open(struct http_port *port, struct loop *loop, struct routes routes,
                     struct problem *problem);
 

@@ -98,6 +98,12 @@ void client_port_dismiss(struct client *client)
     see_out(client);
 }
 
+void client_port_report_refusal(struct client *client)
+{
+    console_limited(&client->port->stranger_complaints, "wrong password from %s",
+                    stream_remote_host(&client->stream).text);
+}
+
 void client_port_set_reading(struct client *client, bool reading)
 {
     client->wants_reading = reading;
@@ -159,7 +165,7 @@ static void refuse(struct client *client)
 static void abandon_tls(struct client *client)
 {
     struct client_port *port = client->port;
-    console_limited(&port->tls_complaints, "TLS with a client on %s failed: %s",
+    console_limited(&port->stranger_complaints, "TLS with a client on %s failed: %s",
                     stream_remote_host(&client->stream).text, tls_layer_failure(client->tls));
     if (client->session)
         node_client_closed(port->node, client->session);

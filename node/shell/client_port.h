@@ -23,7 +23,7 @@ struct client_port {
     struct list handshakes; /* clients with a step of the TLS handshake to be taken; oldest first */
     uv_idle_t handshaker;
     struct console_limit complaints;
-    struct console_limit tls_complaints; /* apart, so that strangers cannot crowd the others out */
+    struct console_limit stranger_complaints; /* apart, so that they cannot crowd the others out */
 };
 
 /* Raises the limit on open files, and listens. Call client_port_close whatever the result. */
@@ -37,6 +37,7 @@ void client_port_begin_turn(struct client_port *port);
 /* As in struct node_host. */
 void client_port_write(struct client *client, struct slice bytes);
 void client_port_set_reading(struct client *client, bool reading);
+void client_port_report_refusal(struct client *client);
 void client_port_dismiss(struct client *client);
 
 /* Tells the node nothing. */

@@ -70,6 +70,12 @@ static void client_set_reading(void *context, void *client, bool reading)
     client_port_set_reading(client, reading);
 }
 
+static void client_refused(void *context, void *client)
+{
+    (void)context;
+    client_port_report_refusal(client);
+}
+
 static void client_close(void *context, void *client)
 {
     (void)context;
@@ -128,6 +134,7 @@ struct node_host host_functions(struct host *host)
         .run_errand = run_errand,
         .client_write = client_write,
         .client_set_reading = client_set_reading,
+        .client_refused = client_refused,
         .client_close = client_close,
         .post = send_post,
         .describe = describe,

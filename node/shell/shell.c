@@ -101,7 +101,8 @@ static void run_node(struct shell *shell)
     console_line("troth " TROTH_VERSION ": clients on %s, peers on %s, data in %s",
                  address_name(&self->client).text, address_name(&self->peer).text, self->data_dir);
     if (self->http.port)
-        console_line("dashboard, metrics and health checks on %s", address_name(&self->http).text);
+        console_line("dashboard, metrics and health checks on %s://%s",
+                     self->tls.cert_file ? "https" : "http", address_name(&self->http).text);
     node_start(shell->node, loop_clock());
     loop_run(&shell->loop);
 }

@@ -1,12 +1,15 @@
 """The HTTP port: health checks, who may see the rest, and its limits."""
 
 import base64
+import http.client
 import re
+import signal
 import socket
 from contextlib import ExitStack, suppress
 
 import pytest
 
+from certificates import Authority
 from harness import DEADLINE, wait_until
 from harness.web import get
 
@@ -87,6 +90,39 @@ def test_a_password_guards_all_but_the_health_checks(make_cluster):
         assert get(node, path, {"Authorization": "Bearer sésame: 1".encode()}).status == 200
     assert node.log().count("wrong password over HTTP from 127.0.0.1") == 1
 
+    with node.connect() as connection:
+        for guess in range(3):
+            assert connection.attempt("AUTH", f"guess {guess}").word == "WRONGPASS"
+    assert node.log().count("wrong password from 127.0.0.1") == 1 and "guess" not in node.log()
+
+
+def test_a_node_with_a_certificate_serves_https_and_renews_it(make_cluster, tmp_path):
+    authority = Authority(tmp_path)
+    old, new = authority.issue("old"), authority.issue("new")
+    cluster = make_cluster(1, settings=old.settings, start=False)
+    cluster.tls = authority.context()
+    cluster.start()
+    node = cluster["n1"]
+
+    def shown_name():
+        with suppress(OSError):
+            with cluster.tls.wrap_socket(dial(node), server_hostname=node.host) as tls:
+                return tls.getpeercert()["subject"][0][0][1]
+
+    assert "troth_ready 1" in get(node, "/metrics", tls=cluster.tls).text
+    assert get(node, "/panels.js", tls=cluster.tls).status == 200
+    with pytest.raises((OSError, http.client.HTTPException)):
+        get(node, "/healthz")
+
+    new.cert.replace(old.cert)
+    node.process.signal(signal.SIGHUP)
+    wait_until(lambda: "HTTPS keeps its old certificate" in node.log(), "a refusal")
+    assert shown_name() == "old"
+    new.key.replace(old.key)
+    node.process.signal(signal.SIGHUP)
+    wait_until(lambda: shown_name() == "new", "the new certificate")
+    assert node.terminate() == 0
+
 
 def test_without_a_password_a_foreign_host_name_is_refused(node):
     for path in GUARDED:
@@ -137,7 +173,7 @@ def test_the_log_tells_of_a_start_a_stop_and_a_recovery(make_cluster):
     cluster.connect().call("MSET", "a", 1, "b", 2)
     assert node.terminate() == 0
     cluster.start()
-    story = ["starting with no data", f"health checks on 127.0.0.1:{node.http_port}",
+    story = ["starting with no data", f"health checks on http://127.0.0.1:{node.http_port}",
              r"started the coordinator of epoch 1 as process \d+", "up in epoch 1",
              "stopping on SIGTERM", "stopped", r"recovered 2 keys from \d+ log records in \d+ ms",
              "up in epoch 2"]

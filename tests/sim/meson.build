@@ -1,4 +1,4 @@
-foreach name : ['seeds', 'mutants', 'determinism', 'scenarios', 'regressions', 'costs', 'usage']
+foreach name : ['seeds', 'mutants', 'determinism', 'scenarios', 'alarms', 'regressions', 'costs', 'usage']
   test(
     'sim-' + name,
     find_program('run'),

@@ -1,6 +1,7 @@
 """Requests to a node's HTTP port."""
 
 import http.client
+import ssl
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -17,8 +18,10 @@ class Response:
 
 
 def get(node: Node, path: str, headers: Mapping[str, str] | None = None,
-        method: str = "GET") -> Response:
-    with closing(http.client.HTTPConnection("127.0.0.1", node.http_port, DEADLINE)) as connection:
+        method: str = "GET", tls: ssl.SSLContext | None = None) -> Response:
+    address = f"127.0.0.1:{node.http_port}"
+    with closing(http.client.HTTPSConnection(address, timeout=DEADLINE, context=tls) if tls
+                 else http.client.HTTPConnection(address, timeout=DEADLINE)) as connection:
         connection.request(method, path, headers=headers or {})
         response = connection.getresponse()
         return Response(response.status, response.headers, response.read().decode())
