@@ -16,6 +16,7 @@ const RADIUS = 12;
 const ROW = 50;
 const NARROWEST_COLUMN = 38;
 const WIDEST_COLUMN = 104;
+const SMALLEST_SCALE = 0.75;
 const LETTER = 6.2; // the width of one, in a key's label
 
 function link(graph) {
@@ -114,8 +115,7 @@ function drawVertex(vertex, column) {
              svg("text", {class: "key", y: RADIUS + 12}, key));
 }
 
-export function drawGraph(graph, width) {
-  const pieces = splitIntoPieces(link(graph)).map(arrange);
+function drawPieces(pieces, width) {
   const deepest = Math.max(...pieces.map(piece => piece.layers));
   const column = Math.min(WIDEST_COLUMN, Math.max(NARROWEST_COLUMN, Math.floor(width / deepest)));
   const fullWidth = Math.max(width, deepest * column);
@@ -123,7 +123,7 @@ export function drawGraph(graph, width) {
   const tip = svg("marker", {id: "tip", markerWidth: 6, markerHeight: 6, refY: 3,
                              markerUnits: "userSpaceOnUse"},
                   svg("path", {d: "M0,0L6,3L0,6Z"}));
-  const drawing = svg("svg", {width: fullWidth, role: "img", "aria-label": "Dependency graph"}, tip);
+  const drawing = svg("svg", {role: "img", "aria-label": "Dependency graph"}, tip);
   let [left, top, bottom] = [0, 0, 0];
   for (const piece of pieces) {
     if (left + piece.layers * column > fullWidth)
@@ -134,7 +134,18 @@ export function drawGraph(graph, width) {
     left += piece.layers * column;
     bottom = Math.max(bottom, top + piece.rows * ROW);
   }
-  drawing.setAttribute("height", bottom);
+  drawing.setAttribute("viewBox", `0 0 ${fullWidth} ${bottom}`);
+  return drawing;
+}
+
+// A tall graph shrinks as far as stays legible. What still does not fit is left to be scrolled.
+export function drawGraph(graph, width, height) {
+  const pieces = splitIntoPieces(link(graph)).map(arrange);
+  const tallness = drawPieces(pieces, width).viewBox.baseVal.height;
+  const scale = Math.min(1, Math.max(SMALLEST_SCALE, height / tallness));
+  const drawing = drawPieces(pieces, width / scale);
+  drawing.setAttribute("width", Math.floor(drawing.viewBox.baseVal.width * scale));
+  drawing.setAttribute("height", Math.floor(drawing.viewBox.baseVal.height * scale));
   return drawing;
 }
 

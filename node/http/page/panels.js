@@ -116,9 +116,10 @@ function showRates(feeds) {
 function showGraph({graph}) {
   const size = `${counted(graph.vertex_count, "transaction")} and ${counted(graph.arc_count, "arc")}`;
   const isCut = graph.vertices.length < graph.vertex_count || graph.arcs.length < graph.arc_count;
+  const {clientWidth, offsetHeight} = byId("graph");
   show("graph-size", `${size} at this instant`,
        isCut && `; cut to ${graph.vertices.length} and ${graph.arcs.length}`);
-  show("graph", graph.vertices.length ? drawGraph(graph, byId("graph").clientWidth)
+  show("graph", graph.vertices.length ? drawGraph(graph, clientWidth, offsetHeight)
                                       : nothing("No transaction is undecided."));
   show("legend", ...legend());
 }
