@@ -1,5 +1,5 @@
 #!/usr/bin/node
-// Moves money between two keys at most once, and never overdraws (docs/clients.md).
+// Moves money between two keys at most once, and never overdraws (docs/getting-started.md).
 "use strict";
 
 const { randomUUID } = require("node:crypto");

@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Moves money between two keys at most once, and never overdraws (docs/clients.md)."""
+"""Moves money between two keys at most once, and never overdraws (docs/getting-started.md)."""
 
 import os
 import sys

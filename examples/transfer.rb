@@ -1,7 +1,7 @@
 #!/usr/bin/ruby
 # frozen_string_literal: true
 
-# Moves money between two keys at most once, and never overdraws (docs/clients.md).
+# Moves money between two keys at most once, and never overdraws (docs/getting-started.md).
 
 require "redis"
 require "securerandom"

@@ -1,4 +1,4 @@
-"""The transfers of docs/clients.md, under Debian's Python, Node and Ruby clients."""
+"""The transfers of docs/getting-started.md, under Debian's Python, Node and Ruby clients."""
 
 import os
 import socket
