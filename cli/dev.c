@@ -20,6 +20,8 @@ struct dev {
     struct buffer config_word; /* the same path, as a shell would need it */
     struct survey_target target;
     bool demands_certificate;
+    struct address dashboard; /* of n1; the port is 0 if there is none */
+    const char *dashboard_scheme;
     struct survey survey;
     struct processes processes;
 };
@@ -47,6 +49,8 @@ static void announce(const struct dev *dev)
            dev->demands_certificate ? " --cert FILE --key FILE" : "",
            dev->survey.access.password.size ? " --askpass" : "");
     printf("  Inspect:  %s status --config %s\n", program_invocation_name, dev->config_word.data);
+    if (dev->dashboard.port)
+        printf("  Watch:    %s://%s/\n", dev->dashboard_scheme, address_name(&dev->dashboard).text);
     puts("  Stop:     Ctrl-C\n");
 }
 
@@ -150,6 +154,8 @@ static enum command_status prepare(struct dev *dev, const char *directory,
     bool ok = fits(plan, &config, dev->config, problem) &&
               survey_open_config(&dev->survey, &config, &dev->target, SECOND, problem);
     dev->demands_certificate = config.nodes[0].tls.ca_file != NULL;
+    dev->dashboard = config.nodes[0].http;
+    dev->dashboard_scheme = config.nodes[0].tls.cert_file ? "https" : "http";
     config_free(&config);
     return ok ? COMMAND_OK : COMMAND_MISUSED;
 }

@@ -142,7 +142,7 @@ drivers = declare_dependency(
 )
 
 # The HTTP port, for troth-node alone.
-http_needs = [net, node_core, dependency('jansson'), dependency('libmicrohttpd')]
+http_needs = [net, node_core, tls, dependency('jansson'), dependency('libmicrohttpd')]
 page = custom_target(
   input: files(
     'http/page/charts.js',

@@ -99,6 +99,31 @@ struct tls_date tls_context_expiry(const SSL_CTX *context)
     return describe_date(X509_get0_notAfter(SSL_CTX_get0_certificate(context)));
 }
 
+static void drain(BIO *text, struct buffer *out)
+{
+    char *bytes = NULL;
+    long size = BIO_get_mem_data(text, &bytes);
+    buffer_reserve(out, (size_t)size + 1); /* so that growing leaves no copy of a key behind */
+    buffer_append(out, bytes, (size_t)size);
+    buffer_append(out, "", 1);
+    BIO_reset(text);
+}
+
+void tls_context_export(SSL_CTX *context, struct buffer *chain, struct buffer *key)
+{
+    BIO *text = BIO_new(BIO_s_mem());
+    assert(text);
+    certificates *issuers = NULL;
+    SSL_CTX_get0_chain_certs(context, &issuers);
+    PEM_write_bio_X509(text, SSL_CTX_get0_certificate(context));
+    for (int i = 0; i < sk_X509_num(issuers); i++)
+        PEM_write_bio_X509(text, sk_X509_value(issuers, i));
+    drain(text, chain);
+    PEM_write_bio_PrivateKey(text, SSL_CTX_get0_privatekey(context), NULL, NULL, 0, NULL, NULL);
+    drain(text, key);
+    BIO_free(text);
+}
+
 static bool is_current(const X509 *certificate, const char *path, struct problem *problem)
 {
     const ASN1_TIME *start = X509_get0_notBefore(certificate);

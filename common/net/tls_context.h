@@ -6,6 +6,7 @@
 #include <openssl/ssl.h>
 
 #include "common/config/config.h"
+#include "common/util/buffer.h"
 
 /* With a `ca_file`, clients must show a certificate from one of its authorities.
  * The result is for SSL_CTX_free, or NULL. */
@@ -23,6 +24,9 @@ struct tls_date {
 
 /* When the context's own certificate expires. */
 struct tls_date tls_context_expiry(const SSL_CTX *context);
+
+/* Appends the context's own chain and key in PEM, each with a NUL, for another TLS library. */
+void tls_context_export(SSL_CTX *context, struct buffer *chain, struct buffer *key);
 
 /* Why the last call on `connection` failed. Empties this thread's queue of errors. */
 const char *tls_context_failure(const SSL *connection);

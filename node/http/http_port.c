@@ -4,15 +4,12 @@
 #include <fcntl.h>
 #include <microhttpd.h>
 
-#include "common/config/text_file.h"
 #include "common/net/stream.h"
 
 #define MAX_VISITORS 64U
 #define IDLE_SECONDS 30U
-#define VISITOR_BYTES                                                                              \
-    ((size_t)64 << 10) /* for a request's line and headers, and the response's                     \
-                        */
-#define MAX_PEM_BYTES ((size_t)1 << 20)
+/* For a request's line and headers, and the response's. */
+#define VISITOR_BYTES ((size_t)64 << 10)
 #define TLS_VERSIONS "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"
 
 struct visitor {
@@ -144,13 +141,11 @@ static void free_handle(uv_handle_t *handle)
 }
 
 /* The listener is libuv's, so that it outlasts a daemon. The daemon gets a copy of each socket. */
-static void on_arrival(uv_stream_t *listener, int status)
+static void let_one_in(uv_idle_t *usher)
 {
-    struct http_port *port = CONTAINER_OF(listener, struct http_port, listener);
-    if (status < 0) {
-        console_limited(&port->complaints, "cannot accept an HTTP client: %s", uv_strerror(status));
-        return;
-    }
+    struct http_port *port = CONTAINER_OF(usher, struct http_port, usher);
+    uv_stream_t *listener = (uv_stream_t *)&port->listener;
+    uv_idle_stop(usher);
     uv_tcp_t *tcp = memory_alloc(sizeof *tcp);
     uv_tcp_init(listener->loop, tcp);
     struct sockaddr_storage address;
@@ -164,6 +159,17 @@ static void on_arrival(uv_stream_t *listener, int status)
     if (socket >= 0)
         MHD_add_connection(port->daemon, socket, (struct sockaddr *)&address, (socklen_t)size);
     run(&port->timer);
+}
+
+/* libuv offers no other connection until this one is accepted. So each has a turn of its own, and
+ * the TLS handshakes of a crowd cannot silence the node for long enough to be taken for dead. */
+static void on_arrival(uv_stream_t *listener, int status)
+{
+    struct http_port *port = CONTAINER_OF(listener, struct http_port, listener);
+    if (status < 0)
+        console_limited(&port->complaints, "cannot accept an HTTP client: %s", uv_strerror(status));
+    else
+        uv_idle_start(&port->usher, let_one_in);
 }
 
 /* `pems` is a certificate and its key, or NULL for plain HTTP. */
@@ -184,26 +190,14 @@ static struct MHD_Daemon *create_daemon(struct http_port *port, const struct buf
                             on_connection, port, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
 }
 
-static bool read_pem(const char *path, struct buffer *pem, struct problem *problem)
-{
-    bool ok = text_file_read(path, MAX_PEM_BYTES, pem, problem);
-    buffer_append(pem, "", 1);
-    return ok;
-}
-
-static struct MHD_Daemon *create_tls_daemon(struct http_port *port, const struct config_tls *files,
-                                            struct problem *problem)
+/* libmicrohttpd speaks TLS through GnuTLS. It gets what OpenSSL has read and checked, and not the
+ * files, so that both ports always show the same certificate. */
+static struct MHD_Daemon *create_tls_daemon(struct http_port *port, SSL_CTX *tls)
 {
     struct buffer pems[2] = {0};
-    struct MHD_Daemon *daemon = NULL;
-    if (read_pem(files->cert_file, &pems[0], problem) &&
-        read_pem(files->key_file, &pems[1], problem)) {
-        daemon = create_daemon(port, pems);
-        if (!daemon)
-            problem_set(problem, "cannot serve HTTPS with the certificate %s and the key %s",
-                        files->cert_file, files->key_file);
-        explicit_bzero(pems[1].data, pems[1].size);
-    }
+    tls_context_export(tls, &pems[0], &pems[1]);
+    struct MHD_Daemon *daemon = create_daemon(port, pems);
+    explicit_bzero(pems[1].data, pems[1].size);
     buffer_free(&pems[0]);
     buffer_free(&pems[1]);
     return daemon;
@@ -218,13 +212,14 @@ static void stop_daemon(struct http_port *port)
 }
 
 /* Replaces the present daemon, and ends its connections. After a failure that one goes on. */
-static bool start_daemon(struct http_port *port, struct problem *problem)
+static bool start_daemon(struct http_port *port, SSL_CTX *tls, struct problem *problem)
 {
-    const struct config_tls *files = &port->routes.config->nodes[port->routes.self].tls;
-    struct MHD_Daemon *daemon =
-        files->cert_file ? create_tls_daemon(port, files, problem) : create_daemon(port, NULL);
+    struct MHD_Daemon *daemon = tls ? create_tls_daemon(port, tls) : create_daemon(port, NULL);
+    if (!daemon && tls)
+        return problem_set(problem, "%s: libmicrohttpd cannot serve HTTPS with it",
+                           port->routes.config->nodes[port->routes.self].tls.cert_file);
     if (!daemon)
-        return !files->cert_file && problem_set(problem, "cannot serve HTTP: %s", strerror(errno));
+        return problem_set(problem, "cannot serve HTTP: %s", strerror(errno));
     stop_daemon(port);
     port->daemon = daemon;
     port->poll = memory_alloc(sizeof *port->poll);
@@ -235,15 +230,14 @@ static bool start_daemon(struct http_port *port, struct problem *problem)
     return true;
 }
 
-static void on_hangup(uv_signal_t *handle, int number)
+void http_port_renew(struct http_port *port, SSL_CTX *tls)
 {
-    (void)number;
     struct problem problem;
-    if (!start_daemon(CONTAINER_OF(handle, struct http_port, hangup), &problem))
+    if (port->is_open && !start_daemon(port, tls, &problem))
         console_line("HTTPS keeps its old certificate: %s", problem.text);
 }
 
-bool http_port_open(struct http_port *port, struct loop *loop, struct routes routes,
+bool http_port_open(struct http_port *port, struct loop *loop, struct routes routes, SSL_CTX *tls,
                     struct problem *problem)
 {
     const struct config_node *self = &routes.config->nodes[routes.self];
@@ -251,11 +245,9 @@ bool http_port_open(struct http_port *port, struct loop *loop, struct routes rou
     if (!port->is_open)
         return true;
     uv_timer_init(&loop->uv, &port->timer);
-    uv_signal_init(&loop->uv, &port->hangup);
-    if (self->tls.cert_file)
-        uv_signal_start(&port->hangup, on_hangup, SIGHUP);
+    uv_idle_init(&loop->uv, &port->usher);
     return stream_listen(&port->listener, loop, &self->http, on_arrival, problem) &&
-           start_daemon(port, problem);
+           start_daemon(port, tls, problem);
 }
 
 void http_port_close(struct http_port *port)
@@ -263,7 +255,7 @@ void http_port_close(struct http_port *port)
     if (!port->is_open)
         return;
     uv_close((uv_handle_t *)&port->listener, NULL);
-    uv_close((uv_handle_t *)&port->hangup, NULL);
+    uv_close((uv_handle_t *)&port->usher, NULL);
     uv_close((uv_handle_t *)&port->timer, NULL);
     stop_daemon(port);
 }

@@ -5,6 +5,7 @@
 #include "common/config/config.h"
 #include "common/net/console.h"
 #include "common/net/loop.h"
+#include "common/net/tls_context.h"
 #include "common/util/list.h"
 #include "node/http/routes.h"
 
@@ -12,7 +13,7 @@ struct http_port {
     struct routes routes;
     bool is_open;
     uv_tcp_t listener;
-    uv_signal_t hangup;
+    uv_idle_t usher; /* active while a connection waits to be accepted */
 
     struct MHD_Daemon *daemon;
     uv_poll_t *poll; /* of the daemon's epoll descriptor */
@@ -21,9 +22,12 @@ struct http_port {
     struct console_limit complaints;
 };
 
-/* Listens, if the node has an `http` address: with TLS if it has a certificate, which SIGHUP reads
- * again. Call http_port_close whatever the result. */
-bool http_port_open(struct http_port *port, struct loop *loop, struct routes routes,
+/* Listens, if the node has an `http` address: with the certificate of `tls`, unless that is NULL.
+ * Call http_port_close whatever the result. */
+bool http_port_open(struct http_port *port, struct loop *loop, struct routes routes, SSL_CTX *tls,
                     struct problem *problem);
+
+/* Shows this certificate from now on, and ends the connections that are open. */
+void http_port_renew(struct http_port *port, SSL_CTX *tls);
 
 void http_port_close(struct http_port *port);

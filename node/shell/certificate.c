@@ -43,12 +43,16 @@ static void on_hangup(uv_signal_t *handle, int number)
     struct problem problem;
     if (!certificate->context)
         console_line("SIGHUP changes nothing, since there is no certificate to read again");
-    else if (!load(certificate, &problem))
+    else if (load(certificate, &problem))
+        certificate->renewed(certificate);
+    else
         console_line("keeping the old certificate: %s", problem.text);
 }
 
-void certificate_start(struct certificate *certificate, struct loop *loop)
+void certificate_start(struct certificate *certificate, struct loop *loop,
+                       void (*renewed)(struct certificate *certificate))
 {
+    certificate->renewed = renewed;
     uv_signal_init(&loop->uv, &certificate->hangup);
     uv_signal_start(&certificate->hangup, on_hangup, SIGHUP);
     mask_hangup(SIG_UNBLOCK);

@@ -8,6 +8,7 @@ struct certificate {
     const struct config_tls *files;
     SSL_CTX *context; /* for new connections; NULL if clients connect without TLS */
     uv_signal_t hangup;
+    void (*renewed)(struct certificate *certificate);
 };
 
 /* Reads the files, if there are any. From here a SIGHUP waits for certificate_start, so call it
@@ -15,7 +16,9 @@ struct certificate {
 bool certificate_open(struct certificate *certificate, const struct config_tls *files,
                       struct problem *problem);
 
-void certificate_start(struct certificate *certificate, struct loop *loop);
+/* `renewed` is called after each SIGHUP that has changed `context`. */
+void certificate_start(struct certificate *certificate, struct loop *loop,
+                       void (*renewed)(struct certificate *certificate));
 void certificate_stop(struct certificate *certificate);
 
 /* Also takes a zeroed one. */

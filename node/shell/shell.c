@@ -44,6 +44,12 @@ static void on_stop_signal(uv_signal_t *handle, int number)
     loop_stop(handle->loop->data);
 }
 
+static void on_renewed(struct certificate *certificate)
+{
+    struct shell *shell = CONTAINER_OF(certificate, struct shell, certificate);
+    http_port_renew(&shell->host.http_port, certificate->context);
+}
+
 static struct node *create_node(struct shell *shell)
 {
     const struct shell_options *given = shell->options;
@@ -83,7 +89,7 @@ static bool open_ports(struct shell *shell, struct problem *problem)
                            problem);
     struct routes routes = {config, shell->options->self, shell->node, &host->storage,
                             shell->started_at};
-    ok &= http_port_open(&host->http_port, loop, routes, problem);
+    ok &= http_port_open(&host->http_port, loop, routes, shell->certificate.context, problem);
     return ok;
 }
 
@@ -130,7 +136,7 @@ static int serve(struct shell *shell)
     struct host *host = &shell->host;
     loop_open(&shell->loop, (struct loop_turns){shell, begin_turn, end_turn});
     catch_stop_signals(shell);
-    certificate_start(&shell->certificate, &shell->loop);
+    certificate_start(&shell->certificate, &shell->loop, on_renewed);
     storage_start(&host->storage, &shell->loop, shell->node);
     arbiter_calls_start(&host->arbiter_calls, &shell->loop, shell->node);
     sink_posts_start(&host->sink_posts, &shell->loop, shell->node);

@@ -1,15 +1,12 @@
 """The HTTP port: health checks, who may see the rest, and its limits."""
 
 import base64
-import http.client
 import re
-import signal
 import socket
 from contextlib import ExitStack, suppress
 
 import pytest
 
-from certificates import Authority
 from harness import DEADLINE, wait_until
 from harness.web import get
 
@@ -94,34 +91,6 @@ def test_a_password_guards_all_but_the_health_checks(make_cluster):
         for guess in range(3):
             assert connection.attempt("AUTH", f"guess {guess}").word == "WRONGPASS"
     assert node.log().count("wrong password from 127.0.0.1") == 1 and "guess" not in node.log()
-
-
-def test_a_node_with_a_certificate_serves_https_and_renews_it(make_cluster, tmp_path):
-    authority = Authority(tmp_path)
-    old, new = authority.issue("old"), authority.issue("new")
-    cluster = make_cluster(1, settings=old.settings, start=False)
-    cluster.tls = authority.context()
-    cluster.start()
-    node = cluster["n1"]
-
-    def shown_name():
-        with suppress(OSError):
-            with cluster.tls.wrap_socket(dial(node), server_hostname=node.host) as tls:
-                return tls.getpeercert()["subject"][0][0][1]
-
-    assert "troth_ready 1" in get(node, "/metrics", tls=cluster.tls).text
-    assert get(node, "/panels.js", tls=cluster.tls).status == 200
-    with pytest.raises((OSError, http.client.HTTPException)):
-        get(node, "/healthz")
-
-    new.cert.replace(old.cert)
-    node.process.signal(signal.SIGHUP)
-    wait_until(lambda: "HTTPS keeps its old certificate" in node.log(), "a refusal")
-    assert shown_name() == "old"
-    new.key.replace(old.key)
-    node.process.signal(signal.SIGHUP)
-    wait_until(lambda: shown_name() == "new", "the new certificate")
-    assert node.terminate() == 0
 
 
 def test_without_a_password_a_foreign_host_name_is_refused(node):

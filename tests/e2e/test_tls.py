@@ -1,5 +1,6 @@
 """TLS between clients and nodes."""
 
+import http.client
 import json
 import os
 import re
@@ -15,6 +16,7 @@ import pytest
 from certificates import Authority
 from harness import DEADLINE, Connection, Process, program, wait_until
 from harness.resp import encode
+from harness.web import get
 
 MIB = 1 << 20
 
@@ -58,9 +60,23 @@ def read_to_end(sock):
     return b"".join(iter(lambda: sock.recv(MIB), b""))
 
 
-def shown_name(node):
-    with node.connect() as client:
-        return client.socket.getpeercert()["subject"][0][0][1]
+def shown_name(node, authority):
+    """Both of its ports must agree on it."""
+    tls = authority.context(authority.issue("asker"))
+
+    def name_at(port):
+        with Connection(node.host, port, tls=tls) as client:
+            return client.socket.getpeercert()["subject"][0][0][1]
+
+    assert (name := name_at(node.port)) == name_at(node.http_port)
+    return name
+
+
+def client_hello(node, authority):
+    outgoing = ssl.MemoryBIO()
+    with suppress(ssl.SSLWantReadError):
+        authority.context().wrap_bio(ssl.MemoryBIO(), outgoing, False, node.host).do_handshake()
+    return outgoing.read()
 
 
 class Driven:
@@ -183,10 +199,7 @@ class TestConnections:
         assert "longer than 64 KiB" in node.log()
 
     def test_a_crowd_of_handshakes_does_not_hold_up_other_clients(self, node, authority):
-        outgoing = ssl.MemoryBIO()
-        with suppress(ssl.SSLWantReadError):
-            authority.context().wrap_bio(ssl.MemoryBIO(), outgoing, False, node.host).do_handshake()
-        hello = outgoing.read()
+        hello = client_hello(node, authority)
         with ExitStack() as stack:
             crowd = [stack.enter_context(Connection(node.host, node.port)) for _ in range(100)]
             client = stack.enter_context(node.connect())
@@ -225,6 +238,35 @@ class TestConnections:
         assert cluster.connect().call("INCR", "a") == 1
 
 
+class TestHttps:
+    def test_the_port_takes_only_tls_and_wants_no_client_certificate(self, make_secure, authority):
+        cluster = make_secure(mutual=True, password="sesame")
+        cluster.start()
+        node, tls = cluster["n1"], authority.context()
+        assert get(node, "/readyz", tls=tls).status == 200
+        assert get(node, "/metrics", tls=tls).status == 401
+        assert "troth_ready 1" in get(node, "/metrics", {"Authorization": "Bearer sesame"},
+                                      tls=tls).text
+        with pytest.raises((OSError, http.client.HTTPException)):
+            get(node, "/healthz")
+
+    def test_a_crowd_of_handshakes_does_not_hold_up_clients(self, node, authority):
+        hello = client_hello(node, authority)
+        with ExitStack() as stack:
+            client = stack.enter_context(node.connect())
+            client.call("PING")
+            poller = stack.enter_context(select.epoll())
+            node.pause()
+            crowd = [stack.enter_context(Connection(node.host, node.http_port)) for _ in range(50)]
+            for connection in (*crowd, client):
+                poller.register(connection.socket, select.EPOLLIN)
+                connection.socket.sendall(b"PING\r\n" if connection is client else hello)
+            node.resume()
+            assert all(connection.has_reply(DEADLINE) for connection in (*crowd, client))
+            order = [descriptor for descriptor, _ in poller.poll()]
+            assert order.index(client.socket.fileno()) < len(crowd) // 2
+
+
 class TestFiles:
     def test_a_bad_file_stops_the_node_and_is_named(self, make_secure, authority, tmp_path):
         good = authority.issue("good")
@@ -252,7 +294,7 @@ class TestFiles:
                               newline="\r\n")
         cluster = make_secure(holder=holder, settings={"tls-cert-file": str(holder.key)})
         cluster.start()
-        assert shown_name(cluster["n1"]) == "node"
+        assert shown_name(cluster["n1"], authority) == "node"
 
     def test_sighup_takes_a_new_certificate_but_not_a_bad_one(self, make_secure, authority):
         old, new = authority.issue("old"), authority.issue("new")
@@ -260,14 +302,18 @@ class TestFiles:
         cluster.start()
         node, client = cluster["n1"], cluster.connect()
 
-        new.cert.replace(old.cert)
-        node.process.signal(signal.SIGHUP)
-        wait_until(lambda: "keeping the old certificate" in node.log(), "a refusal")
-        assert shown_name(node) == "old"
+        def renew(cert, key, line):
+            old.cert.write_bytes(cert.read_bytes())
+            old.key.write_bytes(key.read_bytes())
+            count = node.log().count(line)
+            node.process.signal(signal.SIGHUP)
+            wait_until(lambda: node.log().count(line) > count, repr(line))
+            return shown_name(node, authority)
 
-        new.key.replace(old.key)
-        node.process.signal(signal.SIGHUP)
-        wait_until(lambda: shown_name(node) == "new", "the new certificate")
+        expired = authority.issue("expired", days=(-2, -1))
+        assert renew(new.cert, expired.key, "keeping the old certificate") == "old"
+        assert renew(expired.cert, expired.key, "keeping the old certificate") == "old"
+        assert renew(new.cert, new.key, "is valid until") == "new"
         assert client.call("INCR", "a") == 1
         assert node.terminate() == 0
 
@@ -277,7 +323,7 @@ class TestCommands:
         cluster = make_secure(3, mutual=True, password="sesame")
         cluster.configure("node n2", authority.issue("second").settings)
         cluster.start()
-        assert [shown_name(node) for node in cluster] == ["node", "second", "node"]
+        assert [shown_name(node, authority) for node in cluster] == ["node", "second", "node"]
 
         operator = authority.issue("operator")
         target = ["--port", cluster["n2"].port, "--tls", "--cacert", authority.cert]
@@ -342,5 +388,6 @@ class TestCommands:
                              tmp_path / "dev.log")) as dev:
             wait_until(lambda: "Ctrl-C" in dev.output() or dev.status() is not None, "the cluster")
             assert re.search("redis-cli .* --tls .* --cert .* --askpass", dev.output())
+            assert f"Watch:    https://127.0.0.1:{cluster['n1'].http_port}/" in dev.output()
             dev.signal(signal.SIGTERM)
             assert dev.wait() == 0
