@@ -74,6 +74,24 @@ def test_live_figures_appear_and_lost_contact_is_plain(page, make_cluster):
     assert page.texts("#notice") == [""] and page.figure("#commit-rate") == 0
 
 
+def test_other_nodes_are_linked_only_where_their_addresses_hold(page, make_cluster):
+    first, second = make_cluster(2)
+    page.open(first)
+    assert page.driver.execute_script("return [...document.links].map(link => link.href)") == [
+        f"http://127.0.0.1:{second.http_port}/"]
+
+    for peer, own, reached, link in [
+        ("b:7601", "a:7600", "https://a:7600/", "https://b:7601/"),
+        ("[::1]:7601", "[::1]:7600", "https://localhost:7600/", "https://localhost:7601/"),
+        ("n2-peer:7600", "n1-peer:7600", "http://127.0.0.1:7600/", None),
+        ("127.0.0.1:7601", "127.0.0.1:7600", "https://proxy/", None),
+    ]:
+        assert link == page.driver.execute_script("""
+            return import("./panels.js").then(
+                ({pageOf}) => pageOf(arguments[0], arguments[1], new URL(arguments[2])))""",
+                                                  peer, own, reached)
+
+
 def test_the_graph_is_drawn_in_layers_and_keys_stay_text(page, make_cluster):
     cluster = make_cluster(2, start=False)
     cluster.configure("keyspace markup", {"prefix": "<", "node": "n1"})

@@ -31,10 +31,25 @@ function showHeader({node}) {
   ].join(" · "));
 }
 
-function nodeCard(peer, isSelf) {
+// Where a browser that reached this node at `page` finds another, or null. The two addresses are
+// the configuration's, which mean nothing beyond a proxy or a container's published port.
+export function pageOf(peerAddress, ownAddress, page) {
+  if (!peerAddress || !ownAddress)
+    return null;
+  const [there, here] = [peerAddress, ownAddress].map(host => new URL(`${page.protocol}//${host}`));
+  if (there.hostname === here.hostname && here.port === page.port)
+    there.hostname = page.hostname;
+  else if (here.host !== page.host)
+    return null;
+  return there.href;
+}
+
+function nodeCard(peer, self) {
+  const isSelf = peer === self;
   const [tone, state] = !peer.reachable ? ["bad", "unreachable"]
                       : peer.member ? ["good", "member"] : ["warn", "outside the view"];
-  const name = peer.http && !isSelf ? html("a", {href: `//${peer.http}/`}, peer.name) : peer.name;
+  const href = !isSelf && pageOf(peer.http, self.http, location);
+  const name = href ? html("a", {href}, peer.name) : peer.name;
   return html("li", {class: tone, "data-node": peer.name},
               html("b", {}, name),
               html("span", {}, isSelf ? `this node${peer.member ? "" : `, ${state}`}` : state),
@@ -51,7 +66,8 @@ function showView({node, view}) {
   shownView = JSON.stringify(view);
   const epoch = view.epoch ? `epoch ${view.epoch}` : "no view yet";
   show("view", `as ${node.name} sees it · ${epoch} · ${view.arbiter} arbiter`);
-  show("nodes", ...view.nodes.map(peer => nodeCard(peer, peer.name === node.name)));
+  const self = view.nodes.find(peer => peer.name === node.name);
+  show("nodes", ...view.nodes.map(peer => nodeCard(peer, self)));
 }
 
 function commitRate(period) {
