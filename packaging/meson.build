@@ -2,6 +2,7 @@ datadir = get_option('datadir')
 docdir = datadir / 'doc/troth'
 install_data('../LICENSE', install_dir: docdir)
 install_subdir('../docs', install_dir: docdir, strip_directory: true)
+install_subdir('../examples', install_dir: docdir, exclude_directories: ['__pycache__'])
 
 configure_file(
   input: 'troth-node@.service.in',

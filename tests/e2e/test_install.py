@@ -41,6 +41,7 @@ finish() { zle complete-word; exit }
 zle -N finish && bindkey '^I' finish
 PS1=ready
 END
+: >$HOME/out
 zmodload zsh/zpty
 zpty editor zsh -d -i
 zpty -r editor text '*ready*'
@@ -61,6 +62,15 @@ def prefix(tmp_path_factory):
     root = tmp_path_factory.mktemp("root")
     run("meson", "install", "--no-rebuild", "--destdir", root, "-C", Path(program("troth")).parent)
     return next(root.rglob("bin/troth")).parents[1]
+
+
+@pytest.fixture
+def home(tmp_path):
+    (tmp_path / "work/folder").mkdir(parents=True)
+    (tmp_path / "work/history").touch()
+    # With this folder there, fish starts no job to make completions from every manual page.
+    (tmp_path / ".local/share/fish/generated_completions").mkdir(parents=True)
+    return tmp_path
 
 
 def page(prefix, name):
@@ -95,6 +105,7 @@ def test_the_licence_and_the_pages_that_the_manual_names_are_installed(prefix):
              for name in re.findall(r"[\w-]+\.md\b", page(prefix, each))}
     installed = {path.name for path in (prefix / "share/doc/troth").iterdir()}
     assert "cli.md" in named and named | {"LICENSE"} <= installed
+    assert (prefix / "share/doc/troth/examples/prometheus/alerts.yml").is_file()
 
 
 def test_the_pages_are_well_formed(prefix):
@@ -103,10 +114,14 @@ def test_the_pages_are_well_formed(prefix):
     run("mandoc", "-T", "lint", "-W", "warning", *pages)
 
 
+def commands_of(prefix, name):
+    usage = run(prefix / "bin" / name, "--help")
+    return re.findall(r"^  (\w+) ", usage, re.MULTILINE) if name == "troth" else []
+
+
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_every_option_is_in_its_page(prefix, name):
-    usage = run(prefix / "bin" / name, "--help")
-    commands = re.findall(r"^  (\w+) ", usage, re.MULTILINE) if name == "troth" else []
+    usage, commands = run(prefix / "bin" / name, "--help"), commands_of(prefix, name)
     usage += "".join(run(prefix / "bin" / name, command, "--help") for command in commands)
     options = set(re.findall(r"--[a-z-]+", usage))
     text = page(prefix, name)
@@ -131,16 +146,33 @@ def test_every_configuration_key_has_an_entry_in_its_section_of_the_page(prefix)
     ("troth init --arbiter ", {"file", "etcd", "peers"}),
     ("troth dev --dir ", {"folder"}),
     ("troth check ", {"folder", "history"}),
+    ("troth restore h", {"history"}),
+    ("troth log ", {"folder"}),
+    ("troth backup --cacert h", {"history"}),
     ("troth-node --config h", {"history"}),
     ("troth-node --force", {"--force-takeover"}),
     ("troth-sim --see", {"--seed", "--seeds"}),
 ])
-def test_completion(prefix, tmp_path, shell, line, words):
-    (tmp_path / "work/folder").mkdir(parents=True)
-    (tmp_path / "work/history").touch()
-    # With this folder there, fish starts no job to make completions from every manual page.
-    (tmp_path / ".local/share/fish/generated_completions").mkdir(parents=True)
-    assert complete(prefix, shell, line, tmp_path) == words
+def test_completion(prefix, home, shell, line, words):
+    assert complete(prefix, shell, line, home) == words
+
+
+@pytest.mark.parametrize("shell", ["bash", "zsh", "fish"])
+def test_every_command_and_option_is_completed(prefix, home, shell):
+    commands = commands_of(prefix, "troth")
+    assert "restore" in commands and set(commands) <= complete(prefix, shell, "troth ", home)
+    for name, *words in [["troth-node"], ["troth-sim"], *(["troth", each] for each in commands)]:
+        usage = run(prefix / "bin" / name, *words, "--help")
+        options = {"--help", "--version", *re.findall(r"^  (--[a-z-]+)", usage, re.MULTILINE)}
+        assert complete(prefix, shell, " ".join([name, *words, "--"]), home) == options
+
+
+@pytest.mark.parametrize("name, source", [("troth-node", "node"), ("troth-sim", "sim")])
+def test_help_lists_every_option_that_is_parsed(name, source):
+    """In these two the text and the table are apart."""
+    parsed = re.findall(r'\{"([a-z-]+)", \w+_argument', (ROOT / source / "main.c").read_text())
+    listed = re.findall(r"^  --([a-z-]+)", run(program(name), "--help"), re.MULTILINE)
+    assert sorted(parsed) == sorted(listed)
 
 
 def test_systemd_accepts_the_unit_and_finds_it_confined(prefix, tmp_path):
