@@ -12,16 +12,11 @@ import pytest
 from certificates import Authority
 from harness import DEADLINE, Outcome, ReplyError, Transfers, program, wait_until
 from receiver import Receiver
+from shorthand import troth
 from tollgate import Tollgate
 
 MIB = 1 << 20
 SCHEDULERS = ["2pl", "graph", "timestamp", "multiversion"]
-
-
-def troth(*arguments, password="", **options):
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
-    return subprocess.run([program("troth"), *map(str, arguments)], timeout=4 * DEADLINE,
-                          env=os.environ | {"TROTH_PASSWORD": password}, **options)
 
 
 def succeed(command, path, cluster, *more):

@@ -3,18 +3,13 @@
 import json
 import re
 import signal
-import subprocess
 
 import pytest
 
-from harness import DEADLINE, Process, program, wait_until
+from harness import Process, program, wait_until
+from shorthand import troth
 
 LOST_UPDATE = "r1(é) r2(é)\nw1(é) w2(é)\nc1 c2\n"
-
-
-def troth(*arguments, text=""):
-    return subprocess.run([program("troth"), *map(str, arguments)], input=text, encoding="utf-8",
-                          capture_output=True, timeout=DEADLINE)
 
 
 @pytest.mark.parametrize("text, status, report, drawing", [
@@ -24,14 +19,14 @@ def troth(*arguments, text=""):
 ])
 def test_the_status_says_whether_it_is_serializable(text, status, report, drawing):
     for options, part in ([], report), (["--dot"], drawing):
-        result = troth("check", "-", *options, text=text)
+        result = troth("check", "-", *options, input=text)
         assert (result.returncode, result.stderr) == (status, "")
         assert part in result.stdout
 
 
 @pytest.mark.parametrize("text, place", [("r1(x)\nc1 w1(x)", "2:4"), ("", "1:1")])
 def test_an_unreadable_history_exits_with_2_and_gives_the_place(text, place):
-    result = troth("check", "-", text=text)
+    result = troth("check", "-", input=text)
     assert (result.returncode, result.stdout) == (2, "")
     assert f"<stdin>:{place}: " in result.stderr
 
@@ -41,18 +36,18 @@ def test_a_file_from_windows_reads_the_same(tmp_path, encoding):
     path = tmp_path / "history"
     path.write_bytes(LOST_UPDATE.replace("\n", "\r\n").encode(encoding))
     result = troth("check", path)
-    assert (result.returncode, result.stdout) == (1, troth("check", "-", text=LOST_UPDATE).stdout)
+    assert (result.returncode, result.stdout) == (1, troth("check", "-", input=LOST_UPDATE).stdout)
 
 
 def test_items_that_differ_only_in_case_are_pointed_out():
-    result = troth("check", "-", text="r1(x) w2(X) w1(x)")
+    result = troth("check", "-", input="r1(x) w2(X) w1(x)")
     assert result.returncode == 0 and '"x" and "X" are two items' in result.stderr
 
 
 def test_a_cycle_may_pass_through_a_hundred_thousand_transactions():
     count = 100_000
     text = "".join(f"w{i}(x{i}) r{(i + 1) % count}(x{i})\n" for i in range(count))
-    result = troth("check", "-", text=text)
+    result = troth("check", "-", input=text)
     assert (result.returncode, result.stdout.count("comes before")) == (1, count)
 
 

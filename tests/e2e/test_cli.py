@@ -7,19 +7,14 @@ import re
 import signal
 import socket
 import stat
-import subprocess
 from pathlib import Path
 
 import pytest
 
-from harness import DEADLINE, Connection, PortBlock, Process, program, wait_until
+from harness import Connection, PortBlock, Process, program, wait_until
+from shorthand import troth
 
 COMMANDS = ["init", "dev", "status", "check", "bench", "backup", "restore", "log"]
-
-
-def troth(*arguments, password=""):
-    return subprocess.run([program("troth"), *map(str, arguments)], capture_output=True, text=True,
-                          env=os.environ | {"TROTH_PASSWORD": password}, timeout=DEADLINE)
 
 
 def read_config(directory):

@@ -4,13 +4,9 @@ import socket
 
 import pytest
 
-from harness import ReplyError, wait_until
+from harness import wait_until
 from harness.resp import encode
-
-
-def word(reply):
-    """The first word of an error, or else the reply."""
-    return reply.word if isinstance(reply, ReplyError) else reply
+from shorthand import word
 
 
 def converse(connection, script):

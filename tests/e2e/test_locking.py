@@ -6,20 +6,11 @@ import threading
 
 import pytest
 
-from harness import ReplyError, wait_until
+from harness import wait_until
+from shorthand import begin, word
 
 POLICIES = ["detect", "wound-wait", "wait-die", "no-wait"]
 BY_HAND = {"detect-every": "never"}
-
-
-def begin(cluster, *options, node=None):
-    connection = cluster.connect(node)
-    assert connection.call("BEGIN", *options) == "OK"
-    return connection
-
-
-def word(reply):
-    return reply.word if isinstance(reply, ReplyError) else reply
 
 
 def rows(cluster):

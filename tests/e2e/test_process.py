@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from harness import DEADLINE, program, wait_until
+from shorthand import read_to_end
 
 MIB = 1 << 20
 
@@ -23,10 +24,6 @@ def wait_for_line(node, text):
 
 def peer_port(node):
     return node.port + 100
-
-
-def read_to_end(connection):
-    return b"".join(iter(lambda: connection.recv(MIB), b""))
 
 
 @pytest.mark.parametrize("name", ["troth-node", "troth-coordinator"])

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness import ReplyError, wait_until
+from shorthand import begin
 
 # Collection follows the heartbeats, which come five times in this.
 SETTINGS = {"failure-timeout": "3s"}
@@ -28,12 +29,6 @@ def make(make_cluster):
 @pytest.fixture
 def cluster(make):
     return make()
-
-
-def begin(cluster, *options, node=None):
-    client = cluster.connect(node)
-    client.call("BEGIN", *options)
-    return client
 
 
 def expect(reply, word, words=""):

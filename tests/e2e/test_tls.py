@@ -17,6 +17,7 @@ from certificates import Authority
 from harness import DEADLINE, Connection, Process, program, wait_until
 from harness.resp import encode
 from harness.web import get
+from shorthand import read_to_end, run, troth
 
 MIB = 1 << 20
 
@@ -45,19 +46,6 @@ def node(make_secure):
     cluster = make_secure()
     cluster.start()
     return cluster["n1"]
-
-
-def run(*command, password=""):
-    return subprocess.run([str(word) for word in command], capture_output=True, text=True,
-                          env=os.environ | {"TROTH_PASSWORD": password}, timeout=DEADLINE)
-
-
-def troth(*arguments, **options):
-    return run(program("troth"), *arguments, **options)
-
-
-def read_to_end(sock):
-    return b"".join(iter(lambda: sock.recv(MIB), b""))
 
 
 def shown_name(node, authority):

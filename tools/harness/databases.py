@@ -35,6 +35,15 @@ AS_NOBODY = ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups", "
 S = TypeVar("S", bound="Server")
 
 
+def query_and_close(connection: Any, statements: Sequence[str]) -> list[tuple[Any, ...]]:
+    """Returns the rows of the last statement."""
+    with closing(connection):
+        cursor = connection.cursor()
+        for statement in statements:
+            cursor.execute(statement)
+        return list(cursor.fetchall()) if cursor.description else []
+
+
 class Server(ABC):
     """Runs from its creation until `close`, unless it is killed."""
 
@@ -96,12 +105,7 @@ class Server(ABC):
         self._process.signal(signal.SIGCONT)
 
     def query(self, database: str, *statements: str) -> list[tuple[Any, ...]]:
-        """Runs them on a connection of their own, and returns the rows of the last."""
-        with closing(self.connect(database)) as connection:
-            cursor = connection.cursor()
-            for statement in statements:
-                cursor.execute(statement)
-            return list(cursor.fetchall()) if cursor.description else []
+        return query_and_close(self.connect(database), statements)
 
     def prepare(self, database: str, branch: str, *statements: str) -> None:
         self.query(database, *self.as_branch(branch, *statements))

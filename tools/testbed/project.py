@@ -5,13 +5,13 @@ import json
 import os
 import re
 from collections.abc import Sequence
-from contextlib import closing
 from functools import cached_property
 from typing import Any
 
 import psycopg2
 
 from harness import Connection, wait_until
+from harness.databases import query_and_close
 
 from .engine import FOLDER, EngineError, compose_command, docker, run
 from .images import FIREWALL, SERVICES
@@ -104,14 +104,10 @@ class Node(Container):
 
 class PostgreSQL(Container):
     def query(self, database: str, *statements: str) -> list[tuple[Any, ...]]:
-        with closing(psycopg2.connect(
-                host="127.0.0.1", port=self._project.port + POSTGRESQL_OFFSET, user="app",
-                password=self._project.password, dbname=database)) as connection:
-            connection.autocommit = True
-            cursor = connection.cursor()
-            for statement in statements:
-                cursor.execute(statement)
-            return list(cursor.fetchall()) if cursor.description else []
+        connection = psycopg2.connect(host="127.0.0.1", port=self._project.port + POSTGRESQL_OFFSET,
+                                      user="app", password=self._project.password, dbname=database)
+        connection.autocommit = True
+        return query_and_close(connection, statements)
 
     def prepare(self, database: str, branch: str, *statements: str) -> None:
         self.query(database, "BEGIN", *statements, f"PREPARE TRANSACTION '{branch}'")
