@@ -101,6 +101,7 @@ static void answer_detect(struct inquiry *inquiry, uint64_t resolved)
 {
     struct session *session = CONTAINER_OF(inquiry, struct session, inquiry);
     reply_integer(&session->reply, (int64_t)resolved);
+    session->active_at = session_now(session).steady;
     session_wake(session);
 }
 

@@ -178,7 +178,9 @@ void session_run(struct session *session)
 
     if (session->starved && session->ended)
         session_close(session);
-    if (session->interactive.phase == INTERACTIVE_OPEN && !session->in_idle.list)
+    bool is_to_speak =
+        session->interactive.phase == INTERACTIVE_OPEN && !session->inquiry.link.list;
+    if (is_to_speak && !session->in_idle.list)
         list_append(&clients->idle, &session->in_idle);
 }
 
