@@ -28,7 +28,9 @@ struct base *lmdb_base_reader(struct lmdb_base *base);
 log_index lmdb_base_index(const struct lmdb_base *base);
 struct slice lmdb_base_state(const struct lmdb_base *base);
 
-/* Stores the checkpoint durably, or nothing of it. Blocks, and leaves the snapshot where it is. */
+/* Stores the checkpoint durably. Blocks, and leaves the snapshot where it is. After a failure or a
+ * crash the base must be opened again, and then has all of the checkpoint or nothing of it: the
+ * opening finishes a backlog (lmdb_backlog.h). */
 bool lmdb_base_write(struct lmdb_base *base, const struct checkpoint *checkpoint,
                      struct problem *problem);
 

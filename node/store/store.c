@@ -252,6 +252,14 @@ bool store_is_aside(const struct version *version)
     return !version->row;
 }
 
+static void replace_committed(struct store *store, struct version *version)
+{
+    struct row *row = version->row;
+    store->changed_keys += !row->committed || row->committed->in_checkpoint;
+    drop_committed(row);
+    row->committed = version;
+}
+
 void store_commit(struct store *store, struct version *version)
 {
     struct row *row = version->row;
@@ -269,9 +277,7 @@ void store_commit(struct store *store, struct version *version)
     }
     list_remove(&version->pending);
     store->undecided_count--;
-    store->changed_keys += !row->committed || row->committed->in_checkpoint;
-    drop_committed(row);
-    row->committed = version;
+    replace_committed(store, version);
     version->writer = NULL;
 }
 
@@ -286,9 +292,7 @@ void store_rollback(struct store *store, struct version *version)
 
 void store_put(struct store *store, const struct write *write)
 {
-    struct version *version = make_version(store, write);
-    drop_committed(version->row);
-    version->row->committed = version;
+    replace_committed(store, make_version(store, write));
 }
 
 void store_wipe(struct store *store)

@@ -142,3 +142,15 @@ Test(ledger, a_claim_keeps_entries_and_their_numbers_through_a_deletion)
     add_many(1);
     cr_assert_eq(ledger_read(&ledgers, KEY).live, 10);
 }
+
+Test(ledger, entries_count_towards_the_next_checkpoint_as_changed_keys_do)
+{
+    commit((struct write){.key = SLICE("kother"), .value = SLICE("1")});
+    size_t one_key = store_changed_bytes(ledgers.store);
+    checkpoint();
+    cr_assert_eq(store_changed_bytes(ledgers.store), 0);
+
+    add_many(100);
+    size_t head_and_ledger = 2;
+    cr_assert_eq(store_changed_bytes(ledgers.store), (100 + head_and_ledger) * one_key);
+}
