@@ -20,6 +20,7 @@ sim = declare_dependency(
   link_with: static_library(
     'sim',
     files(
+      'check/arrears.c',
       'check/branches.c',
       'check/cuts.c',
       'check/deliveries.c',

@@ -166,7 +166,11 @@ bool cuts_check(const struct transcript *transcript, const struct cut *cut, stru
     bool sound = read_items(&inquiry, cut->bytes) && check_totals(&inquiry) &&
                  check_lists(&inquiry) && check_transactions(&inquiry, cut->called);
     buffer_free(&inquiry.tokens);
-    return sound ||
-           problem_set(problem, "consistent backup: that of %" PRIu64 ".%03" PRIu64 " ms %s",
-                       cut->sent_at / MILLISECOND, cut->sent_at % MILLISECOND, flaw.text);
+    return sound || cuts_blame(cut, &flaw, problem);
+}
+
+bool cuts_blame(const struct cut *cut, const struct problem *flaw, struct problem *problem)
+{
+    return problem_set(problem, "consistent backup: that of %" PRIu64 ".%03" PRIu64 " ms %s",
+                       cut->sent_at / MILLISECOND, cut->sent_at % MILLISECOND, flaw->text);
 }

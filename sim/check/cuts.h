@@ -24,3 +24,6 @@ bool cuts_read(const struct transcript *transcript, struct slice bytes, struct c
 /* For after evidence_check, which settles the endings that can be known. */
 bool cuts_check(const struct transcript *transcript, const struct cut *cut,
                 struct problem *problem);
+
+/* Words the failure of a backup, and returns false. */
+bool cuts_blame(const struct cut *cut, const struct problem *flaw, struct problem *problem);

@@ -41,21 +41,39 @@ bool deliveries_add_sighting(const struct deliveries *deliveries, struct sightin
     return true;
 }
 
+static struct slice last_field(struct stream_entry entry)
+{
+    struct slice field = {0};
+    while (access_next_item(&entry.fields, &field))
+        continue;
+    return field;
+}
+
+bool deliveries_tag_of(struct stream_entry entry, size_t *tag)
+{
+    int64_t number = 0;
+    bool parsed = answer_parse_integer(last_field(entry), &number);
+    *tag = (size_t)number;
+    return parsed;
+}
+
+struct slice deliveries_key(const struct deliveries *deliveries, size_t sink, size_t place)
+{
+    const char *key = deliveries->keys[sink].data + 1;
+    while (place--)
+        key = strchr(key, ' ') + 1;
+    return (struct slice){key, strcspn(key, " ")};
+}
+
 bool deliveries_add_post(struct deliveries *deliveries, const struct post *post,
                          struct problem *problem)
 {
     struct sightings *posted = &deliveries->posted[post->sink];
     struct buffer *keys = &deliveries->keys[post->sink];
-    struct slice fields = post->entry.fields;
-    struct slice tag = {0};
-    while (access_next_item(&fields, &tag))
-        continue;
-
     const char *last_key = keys->size ? strrchr(keys->data, ' ') + 1 : "";
     if (strcmp(last_key, post->key) == 0) {
-        int64_t number;
-        return (answer_parse_integer(tag, &number) &&
-                (size_t)number == posted->tags[posted->count - 1]) ||
+        size_t tag;
+        return (deliveries_tag_of(post->entry, &tag) && tag == posted->tags[posted->count - 1]) ||
                problem_set(problem, "outbox: sink %zu got two entries under the key %s", post->sink,
                            post->key);
     }
@@ -63,7 +81,8 @@ bool deliveries_add_post(struct deliveries *deliveries, const struct post *post,
         return problem_set(problem, "outbox: sink %zu went back to the key %s", post->sink,
                            post->key);
     buffer_printf(keys, " %s", post->key);
-    return deliveries_add_sighting(deliveries, posted, post->sink, tag, problem);
+    return deliveries_add_sighting(deliveries, posted, post->sink, last_field(post->entry),
+                                   problem);
 }
 
 bool deliveries_check_sink(const struct deliveries *deliveries, size_t stream,

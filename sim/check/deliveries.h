@@ -38,6 +38,12 @@ struct deliveries {
 /* Returns the tag. */
 size_t deliveries_begin(struct deliveries *deliveries, unsigned streams, micros now);
 
+/* False if it carries none. */
+bool deliveries_tag_of(struct stream_entry entry, size_t *tag);
+
+/* The idempotency key of a post that the sink has had. */
+struct slice deliveries_key(const struct deliveries *deliveries, size_t sink, size_t place);
+
 /* These two are false if `tag` is not one for that stream. A post may also repeat only the last. */
 bool deliveries_add_sighting(const struct deliveries *deliveries, struct sightings *sightings,
                              size_t stream, struct slice tag, struct problem *problem);

@@ -44,6 +44,7 @@
     X(BRANCHED, "a transaction with branches committed")                                           \
     X(BACKUP, "a backup was read to its end")                                                      \
     X(RESTORE_CUT_OFF, "a restore was cut off, and run again")                                     \
+    X(POSTED_AFTER_RESTORE, "a sink posted an entry that a backup had brought back")               \
     X(RESTORED, "a backup was restored")                                                           \
     X(EPOCH, "a coordinator was started")                                                          \
     X(CHECKPOINT, "a checkpoint was completed")                                                    \

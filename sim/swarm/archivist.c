@@ -29,6 +29,8 @@ static void send(struct archivist *archivist, const char *step, uint64_t number)
     char digits[24];
     snprintf(digits, sizeof digits, "%llu", (unsigned long long)number);
     const struct slice words[] = {SLICE("BACKUP"), slice_of(step), slice_of(digits)};
+    archivist->silent_from = archivist->asked_at;
+    archivist->asked_at = world_now(world_of(archivist));
     caller_add(&archivist->caller, words, COUNT_OF(words));
     caller_send(&archivist->caller);
 }
@@ -76,9 +78,13 @@ static void read_on(struct archivist *archivist)
     }
 }
 
-/* A snapshot whose client has gone lasts until the nodes hear of that. */
-static bool is_excused(const struct world *world, const struct answer *answer)
+/* A slow link can make a client seem silent. And a snapshot whose client has gone lasts until the
+ * nodes hear of that. */
+static bool is_excused(const struct archivist *archivist, const struct answer *answer)
 {
+    const struct world *world = world_of(archivist);
+    if (slice_starts_with(answer->text, SLICE("RETRY the client asked for nothing")))
+        return world_now(world) - archivist->silent_from >= world->settings.idle_timeout;
     return world->disturbed &&
            (answer_is_error(answer, "NODEDOWN") || answer_is_error(answer, "RETRY") ||
             answer_is_error(answer, "LIMIT"));
@@ -89,7 +95,7 @@ static void on_answer(struct caller *caller, const struct answer *answer)
     struct archivist *archivist = CONTAINER_OF(caller, struct archivist, caller);
     struct problem flaw;
     if (answer->kind == ANSWER_ERROR) {
-        if (!is_excused(caller->world, answer))
+        if (!is_excused(archivist, answer))
             world_fail(caller->world, "progress: a backup was told %.*s", (int)answer->text.size,
                        answer->text.data);
         end_backup(archivist, usual_pause(archivist));
@@ -140,10 +146,14 @@ void archivist_hang_up(struct archivist *archivist)
     end_backup(archivist, 0);
 }
 
-bool archivist_check(const struct archivist *archivist, struct problem *problem)
+bool archivist_check(const struct archivist *archivist, const struct deliveries *deliveries,
+                     struct problem *problem)
 {
     for (size_t i = 0; i < archivist->count; i++) {
-        if (!cuts_check(archivist->transcript, &archivist->cuts[i], problem))
+        const struct cut *cut = &archivist->cuts[i];
+        struct arrears arrears;
+        if (!cuts_check(archivist->transcript, cut, problem) ||
+            !arrears_read(&arrears, deliveries, &world_of(archivist)->settings, cut, problem))
             return false;
     }
     return true;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "common/backup/contents.h"
-#include "sim/check/cuts.h"
+#include "sim/check/arrears.h"
 #include "sim/world/caller.h"
 #include "sim/world/world.h"
 
@@ -15,6 +15,8 @@ struct archivist {
 
     /* The backup in hand. */
     bool busy;
+    micros asked_at;
+    micros silent_from; /* at the earliest, as the node sees it: the request before that */
     struct cut cut;
     struct buffer bytes;
     struct contents contents;
@@ -34,6 +36,7 @@ void archivist_stop(struct archivist *archivist);
 /* Stops, and hangs up. The cuts stay, and it can start again. */
 void archivist_hang_up(struct archivist *archivist);
 
-bool archivist_check(const struct archivist *archivist, struct problem *problem);
+bool archivist_check(const struct archivist *archivist, const struct deliveries *deliveries,
+                     struct problem *problem);
 
 void archivist_free(struct archivist *archivist);

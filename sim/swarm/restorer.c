@@ -2,6 +2,7 @@
 
 #include "common/protocol/access.h"
 #include "common/util/memory.h"
+#include "sim/check/arrears.h"
 #include "sim/swarm/nemesis.h"
 #include "sim/world/machine.h"
 
@@ -10,6 +11,8 @@ enum {
     STORM = 2,
     PATIENCE = 40,
 };
+
+#define REFUSED_POSTS 10 /* in a hundred */
 
 /* One that asks a question at a time, and lets the world run until the answer. */
 struct asker {
@@ -22,6 +25,8 @@ struct restorer {
     struct archivist *archivist;
     struct slice backup;
     struct cut_values values;
+    struct arrears arrears;
+    struct receiver receiver; /* the run's own, which has every post before an IMPORT END */
     struct asker admin;
     struct asker bystander;
 
@@ -99,6 +104,19 @@ static void look(struct restorer *restorer)
     if (present && (!same || present != restorer->values.present || !restorer->may_have_ended))
         world_fail(restorer->world,
                    "whole restore: a client read a cluster that was half restored");
+}
+
+static void take_post(void *context, const struct post *post)
+{
+    struct restorer *restorer = context;
+    struct problem problem;
+    if (!restorer->may_have_ended) {
+        restorer->receiver.take(restorer->receiver.context, post);
+        return;
+    }
+    restorer->world->tally.events[EVENT_POSTED_AFTER_RESTORE]++;
+    if (!arrears_add_post(&restorer->arrears, post, &problem))
+        world_fail(restorer->world, "%s", problem.text);
 }
 
 /* True once the backup is known to be in. */
@@ -184,11 +202,36 @@ static void restore_in_a_storm(struct restorer *restorer)
     }
 }
 
-static struct slice after_heading(struct slice backup)
+/* What is left of a backup without its heading, and once its sinks have caught up. */
+static struct buffer lasting_part(struct slice backup)
 {
-    struct slice heading;
-    access_next_item(&backup, &heading);
-    return backup;
+    struct buffer part = {0};
+    struct contents contents = {0};
+    contents_add(&contents, backup);
+    struct problem flaw;
+    for (struct item item; contents_next(&contents, &item, &flaw) == CONTENTS_ITEM;) {
+        bool lasts = item.kind != ITEM_HEADING && item.kind != ITEM_SINK;
+        if (item.kind == ITEM_STREAM) {
+            lasts = item.stream.exists;
+            item.stream.retained = 0;
+        } else if (item.kind == ITEM_ENTRY) {
+            lasts = contents.entries > contents.stream.retained;
+        }
+        if (lasts)
+            item_encode(&item, &part);
+    }
+    contents_free(&contents);
+    return part;
+}
+
+static bool have_same_data(struct slice a, struct slice b)
+{
+    struct buffer first = lasting_part(a);
+    struct buffer second = lasting_part(b);
+    bool same = slice_equal(buffer_slice(&first), buffer_slice(&second));
+    buffer_free(&first);
+    buffer_free(&second);
+    return same;
 }
 
 static void compare(struct restorer *restorer)
@@ -201,27 +244,34 @@ static void compare(struct restorer *restorer)
     archivist_hang_up(archivist);
     if (restorer->world->failed)
         return;
-    if (!slice_equal(after_heading(archivist->cuts[count].bytes), after_heading(restorer->backup)))
+    if (!have_same_data(archivist->cuts[count].bytes, restorer->backup))
         world_fail(restorer->world, "whole restore: a backup of the result differs");
     restorer->world->tally.events[EVENT_RESTORED]++;
 }
 
-void restorer_run(struct archivist *archivist)
+void restorer_run(struct archivist *archivist, const struct deliveries *deliveries)
 {
     struct world *world = archivist->caller.world;
+    const struct cut *cut = &archivist->cuts[random_below(&world->random, archivist->count)];
     struct restorer restorer = {
         .world = world,
         .archivist = archivist,
-        .backup = archivist->cuts[random_below(&world->random, archivist->count)].bytes,
+        .backup = cut->bytes,
+        .receiver = world->receiver,
         .admin.caller = {world, {"op"}, on_answer, .disconnected = on_disconnected},
         .bystander.caller = {world, {"by"}, on_answer, .disconnected = on_disconnected},
         .storm_end.fire = end_storm,
         .deadline = world_now(world) + PATIENCE * world->settings.failure_timeout,
     };
     struct problem flaw;
-    bool checked = cuts_read(archivist->transcript, restorer.backup, &restorer.values, &flaw);
+    bool checked = cuts_read(archivist->transcript, restorer.backup, &restorer.values, &flaw) &&
+                   arrears_read(&restorer.arrears, deliveries, &world->settings, cut, &flaw);
     assert(checked);
     flush_all(&restorer);
+    world->receiver = (struct receiver){take_post, &restorer, .failure_percent = REFUSED_POSTS};
     restore_in_a_storm(&restorer);
+    while (!arrears_are_paid(&restorer.arrears) && wait_a_little(&restorer, "post what it owes"))
+        continue;
     compare(&restorer);
+    world->receiver = restorer.receiver;
 }

@@ -457,15 +457,14 @@ static bool counts(const struct run_options *options, const struct problem *prob
     return options->mutant == MUTANT_NONE || !strstr(problem->text, SERIAL_GAVE_UP);
 }
 
-/* Restored entries would be posted a second time, which the checker of the outbox forbids. */
 static void restore(struct swarm *swarm)
 {
     struct problem problem;
-    if (!archivist_check(&swarm->archivist, &problem)) {
+    if (!archivist_check(&swarm->archivist, &swarm->mail.deliveries, &problem)) {
         world_fail(swarm->world, "%s", problem.text);
-    } else if (swarm->archivist.count && !swarm->mail.world) {
+    } else if (swarm->archivist.count) {
         announce(swarm->world, "restore");
-        restorer_run(&swarm->archivist);
+        restorer_run(&swarm->archivist, &swarm->mail.deliveries);
     }
 }
 
