@@ -102,7 +102,12 @@ enum grant rig_ask(unsigned txn, struct access_list accesses, enum access_manner
     assert(!self->waiting);
     highest_txn = txn > highest_txn ? txn : highest_txn;
     if (!*ticket) {
-        struct ticket_options options = {txn, self->age ? self->age : txn, self->planned, self};
+        struct ticket_options options = {
+            .txn = txn,
+            .age = self->age ? self->age : txn,
+            .planned = self->planned,
+            .context = self,
+        };
         *ticket = scheduler->begin(scheduler, &options);
     }
     struct access_terms terms = {
