@@ -3,7 +3,7 @@
 import json
 import urllib.request
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 
 from harness import AuditError, Outcome, Transfers, wait_until
 from harness.branches import BranchTransfers
@@ -35,18 +35,17 @@ class Trial:
 
     def run(self) -> None:
         """Raises AuditError if anything is lost, and TimeoutError if the cluster stays stuck."""
-        with ExitStack() as stack:
-            stack.enter_context(self._load)
-            if self._branches:
-                stack.enter_context(self._branches)
-            self._recover("Transfers run")
-            self._kill_coordinator()
-            self._pause_coordinator()
-            self._partition()
-            if self._project.full:
-                self._kill_services()
-            self._kill_all()
-            self._move()
+        services = [self._kill_services] if self._project.full else []
+        with self._branches or nullcontext():
+            with self._load:
+                self._recover("Transfers run")
+            for fault in (self._kill_coordinator, self._pause_coordinator, self._partition,
+                          *services, self._kill_all, self._move):
+                # A client never returns to a node that it has lost. These start on every node, so
+                # that whichever side goes on has some.
+                with self._load:
+                    self._load.wait_for_commits(COMMITS)
+                    fault()
         self._audit()
 
     def _coordinator(self) -> Node:
