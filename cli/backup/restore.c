@@ -84,12 +84,21 @@ static bool add_advice(struct problem *problem, const char *advice)
     return problem_set(problem, "%s\n%s", cause.text, advice);
 }
 
+/* A node goes on with a request whose client has gone. */
+static bool leaves_doubt(const struct problem *problem)
+{
+    struct slice text = slice_of(problem->text);
+    return slice_starts_with(text, SLICE("lost ")) || slice_starts_with(text, SLICE("UNKNOWN "));
+}
+
 static bool load(struct job *job, struct contact *contact)
 {
     struct problem *problem = &job->problem;
     redisReply *sinks = contact_begin(contact, "IMPORT", REDIS_REPLY_ARRAY, problem);
     if (!sinks)
-        return false;
+        return leaves_doubt(problem) &&
+               add_advice(problem, "The restore waits for open transactions, and may yet begin. An "
+                                   "empty cluster then answers LOADING, so run it again.");
     note_dropped_sinks(&job->inventory, sinks);
     freeReplyObject(sinks);
     if (!send_pieces(job, contact))

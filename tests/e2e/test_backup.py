@@ -314,6 +314,18 @@ def test_a_restore_that_is_cut_off_keeps_the_cluster_closed_until_it_is_run_agai
     assert holds(cluster, values)
 
 
+def test_a_restore_that_times_out_at_its_start_says_that_it_may_yet_begin(make_cluster, path):
+    cluster = make_cluster(1)
+    succeed("backup", path, cluster)
+    client = cluster.connect()
+    client.call("BEGIN")
+    client.call("GET", "k")
+    assert "may yet begin" in fail("restore", path, cluster, "--timeout", 1)
+    client.call("COMMIT")
+    succeed("restore", path, cluster)
+    assert client.call("DBSIZE") == 0
+
+
 def test_progress_shows_only_on_a_terminal_and_a_dash_is_a_pipe(make_cluster, path):
     cluster = make_cluster(1)
     values = fill(cluster, 3, 10)
