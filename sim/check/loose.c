@@ -41,7 +41,8 @@ bool loose_check_own_writes(const struct transcript *transcript, struct problem 
         const struct transaction *writer = transcript->transactions[i];
         for (size_t j = i + 1; writer->connection && j < transcript->count; j++) {
             const struct transaction *reader = transcript->transactions[j];
-            if (reader->client == writer->client && reader->connection == writer->connection &&
+            if (strcmp(reader->client, writer->client) == 0 &&
+                reader->connection == writer->connection &&
                 !check_pair(lists, writer, reader, problem))
                 return false;
         }

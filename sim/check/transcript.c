@@ -8,7 +8,7 @@
 struct transaction *transcript_begin(struct transcript *transcript, const char *client, micros now)
 {
     struct transaction *transaction = arena_alloc(transcript->arena, sizeof *transaction);
-    transaction->client = client;
+    transaction->client = arena_copy(transcript->arena, client, strlen(client) + 1);
     transaction->sent_at = now;
     transaction->called = ++transcript->ticks;
     transaction->returned = UINT64_MAX;
