@@ -5,8 +5,9 @@
  *     node_set_time, any number of events, node_end_turn
  *
  * Messages and replies leave only in node_end_turn, at most one write for each peer and client.
- * After it the host starts a log flush, if it can. A host function never calls back into the core;
- * it reports later, as an event. Slices passed either way last only for the call. */
+ * After it the host starts a log flush, if node_wants_flush and it can. A host function never calls
+ * back into the core; it reports later, as an event. Slices passed either way last only for the
+ * call. */
 #pragma once
 
 #include "common/config/settings.h"
@@ -111,6 +112,9 @@ void node_set_time(struct node *node, struct instant now);
 /* Does the work that the events have made possible, and sends its results. Returns the steady
  * time at which the next turn is due if nothing else happens; that may be now. */
 micros node_end_turn(struct node *node);
+
+/* False while all that is not yet durable can share the flush of the coordinator's next batch. */
+bool node_wants_flush(const struct node *node);
 
 /* Links between nodes. Up and down alternate. The end that dials reports a link up only after the
  * other end has given up every older connection between the two. */

@@ -8,6 +8,7 @@
     X(CASCADE, "a descendant was rolled back with its father")                                     \
     X(RERUN, "an owner ran a transaction again, unseen")                                           \
     X(CONVOY, "a transaction left a busy key unread, to come back to it")                          \
+    X(FLUSH_HURRIED, "a record gave up waiting to share the next batch's flush")                   \
     X(OK_WAITED, "an OK waited at the coordinator for its Before")                                 \
     X(OK_AFTER_ABORT, "an OK came for an aborted transaction")                                     \
     X(WOUND_AFTER_COMMIT, "a wound or kill came for a committed transaction")                      \

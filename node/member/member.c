@@ -257,5 +257,6 @@ void member_review(struct node *node)
 void member_send_heartbeat(struct node *node)
 {
     journal_append_mark(node);
+    journal_hurry(node);
     acknowledge(node);
 }

@@ -51,6 +51,13 @@ static inline bool member_has_joined(const struct member *member)
     return member->decisions.last.epoch > 0;
 }
 
+/* Whether this node has stored Last-commit, and waits for the others to. */
+static inline bool member_awaits_stable(const struct member *member)
+{
+    return member->decisions.last_commit.count &&
+           !position_before(member->stored, member->decisions.last);
+}
+
 /* What a batch and a mark do, when they arrive and when the log is replayed. */
 void member_apply_batch(struct node *node, const struct batch *batch);
 void member_apply_marks(struct node *node, struct marks marks);

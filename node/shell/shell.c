@@ -34,7 +34,8 @@ static micros end_turn(void *context)
 {
     struct shell *shell = context;
     micros due = node_end_turn(shell->node);
-    storage_flush(&shell->host.storage);
+    if (node_wants_flush(shell->node))
+        storage_flush(&shell->host.storage);
     return due;
 }
 

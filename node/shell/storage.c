@@ -109,9 +109,7 @@ static void on_flushed(struct worker *worker)
 {
     struct storage *storage = CONTAINER_OF(worker, struct storage, flusher);
     histogram_add(&storage->flush_times, worker->took);
-    log_index durable = end_flush(storage);
-    storage_flush(storage);
-    node_durable(storage->node, durable);
+    node_durable(storage->node, end_flush(storage));
 }
 
 static void on_idle_timer(uv_timer_t *timer)

@@ -133,7 +133,8 @@ static void make_stable(struct node *node, struct part *part)
         gather_before(node, part);
     if (part_has_writes(part)) {
         struct record record = finish_record(part, &part->visit_arena);
-        part->needs_durable = journal_append(node, &record);
+        part->needs_durable = part->mode == FINISH_PREPARE ? journal_append_unhurried(node, &record)
+                                                           : journal_append(node, &record);
     }
     arena_free(&part->visit_arena);
 

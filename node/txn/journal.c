@@ -49,10 +49,29 @@ void journal_append_mark(struct node *node)
         node, append(node, &(struct record){RECORD_MARKS, .marks = node->member.marks}));
 }
 
-log_index journal_append(struct node *node, const struct record *record)
+log_index journal_append_unhurried(struct node *node, const struct record *record)
 {
     journal_append_mark(node);
     return append(node, record);
+}
+
+log_index journal_append(struct node *node, const struct record *record)
+{
+    node->journal.urgent = journal_append_unhurried(node, record);
+    return node->journal.urgent;
+}
+
+bool node_wants_flush(const struct node *node)
+{
+    return node->journal.durable < node->journal.urgent || !member_awaits_stable(&node->member);
+}
+
+void journal_hurry(struct node *node)
+{
+    struct journal *journal = &node->journal;
+    if (journal->durable < journal->appended && !node_wants_flush(node))
+        observer_probe(node->observer, PROBE_FLUSH_HURRIED);
+    journal->urgent = journal->appended;
 }
 
 void journal_note_durable(struct node *node, log_index index)

@@ -15,6 +15,7 @@ struct journal {
 
     log_index appended;
     log_index durable;
+    log_index urgent;     /* the last record that does not wait for a batch to share its flush */
     micros waiting_since; /* for the disk, while `durable` is behind */
     size_t bytes_since_checkpoint;
 
@@ -29,6 +30,13 @@ void journal_start(struct node *node);
 void journal_reserve(struct node *node, uint64_t incarnation);
 
 log_index journal_append(struct node *node, const struct record *record);
+
+/* For a record that is of no use until a batch follows it. While this node has stored one batch and
+ * awaits the next, a flush would only be in that one's way, so the two share theirs. */
+log_index journal_append_unhurried(struct node *node, const struct record *record);
+
+/* No record waits any longer. Heartbeats do this, in case the next batch never comes. */
+void journal_hurry(struct node *node);
 
 /* The marks need no flush of their own. They go in before the next record, so that a replay acts
  * on each decision at the same point as this run did, or else with the next heartbeat. */

@@ -137,7 +137,8 @@ static micros end_turn(struct process *process)
 {
     struct machine *machine = machine_of(process);
     micros due = node_end_turn(machine->node);
-    drive_flush(machine);
+    if (node_wants_flush(machine->node))
+        drive_flush(machine);
     return process_world_time(process, due);
 }
 
