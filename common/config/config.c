@@ -352,9 +352,9 @@ static bool parse_text(struct config *config, const char *path, struct slice tex
         .keyspaces = arena_alloc(&config->arena, MAX_KEYSPACES * sizeof(struct keyspace)),
         .sinks = arena_alloc(&config->arena, MAX_SINKS * sizeof(struct sink_settings)),
         .databases = arena_alloc(&config->arena, MAX_DATABASES * sizeof(struct database_settings)),
-        .keyspace_roster = {"keyspace", MAX_KEYSPACES, &config->settings.keyspace_count},
-        .sink_roster = {"sink", MAX_SINKS, &config->settings.sink_count},
-        .database_roster = {"database", MAX_DATABASES, &config->settings.database_count},
+        .keyspace_roster = {"keyspace", MAX_KEYSPACES, .count = &config->settings.keyspace_count},
+        .sink_roster = {"sink", MAX_SINKS, .count = &config->settings.sink_count},
+        .database_roster = {"database", MAX_DATABASES, .count = &config->settings.database_count},
     };
     config_keys_set_defaults(&reader.target);
     config->path = config_keys_text(config, slice_of(path));
