@@ -21,6 +21,10 @@ root = include_directories('.')
 sodium = dependency('libsodium')
 xxhash = dependency('libxxhash')
 
+# Transactions are freed a batch at a time, which overflows the caches of glibc's allocator. The
+# sanitizers bring an allocator of their own.
+allocator = get_option('b_sanitize') == 'none' ? dependency('jemalloc') : []
+
 subdir('common')
 subdir('coordinator')
 subdir('node')
@@ -30,13 +34,15 @@ subdir('sim')
 troth_node = executable(
   'troth-node',
   node_shell_sources,
-  dependencies: [node_core, storage, arbiters, drivers, http, net, tls, dependency('threads')],
+  dependencies: [
+    allocator, node_core, storage, arbiters, drivers, http, net, tls, dependency('threads'),
+  ],
   install: true,
 )
 troth_coordinator = executable(
   'troth-coordinator',
   coordinator_shell_sources,
-  dependencies: [coordinator_core, net],
+  dependencies: [allocator, coordinator_core, net],
   install: true,
 )
 troth = executable('troth', 'cli/main.c', dependencies: cli, install: true)

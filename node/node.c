@@ -224,15 +224,16 @@ micros node_end_turn(struct node *node)
     work(node);
     micros due = node->scheduler->tick(node->scheduler, node->now.steady);
     due = clock_earlier(due, stamps_tick(node));
-    due = clock_earlier(due, clients_end_turn(node->clients));
+    due = clock_earlier(due, clients_expire(node->clients));
     due = clock_earlier(due, sinks_advance(node));
     entries_sweep(node);
     due = clock_earlier(due, sweep_advance(node));
     checkpoint_advance(node);
-    outbox_flush(node);
 
+    /* The peers go first, so that they can work while the many clients are served. */
+    outbox_flush(node);
+    bool has_work = clients_flush(node->clients) || visit_has_work(node) || outbox_has_any(node);
     due = clock_earlier(due, node->review_at);
-    bool has_work = visit_has_work(node) || node->outbox.to_node[node->self].size;
     return has_work || due < node->now.steady ? node->now.steady : due;
 }
 

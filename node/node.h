@@ -5,9 +5,9 @@
  *     node_set_time, any number of events, node_end_turn
  *
  * Messages and replies leave only in node_end_turn, at most one write for each peer and client.
- * After it the host starts a log flush, if node_wants_flush and it can. A host function never calls
- * back into the core; it reports later, as an event. Slices passed either way last only for the
- * call. */
+ * Just before it and after it the host starts a log flush, if node_wants_flush and it can. A host
+ * function never calls back into the core; it reports later, as an event. Slices passed either way
+ * last only for the call. */
 #pragma once
 
 #include "common/config/settings.h"

@@ -38,6 +38,12 @@ struct slice outbox_take_own(struct node *node)
     return buffer_slice(&taken);
 }
 
+bool outbox_has_any(const struct node *node)
+{
+    const struct outbox *outbox = &node->outbox;
+    return outbox->filled || outbox->to_coordinator.size || outbox->to_node[node->self].size;
+}
+
 void outbox_flush(struct node *node)
 {
     const struct node_host *host = &node->options.host;

@@ -26,5 +26,7 @@ void outbox_discard_coordinator(struct outbox *outbox);
 /* Takes the messages that the node sent itself. They last until the next call. */
 struct slice outbox_take_own(struct node *node);
 
+bool outbox_has_any(const struct node *node);
+
 void outbox_flush(struct node *node);
 void outbox_free(struct outbox *outbox);

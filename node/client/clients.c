@@ -82,18 +82,23 @@ static void flush(struct session *session)
     }
 }
 
-micros clients_end_turn(struct clients *clients)
+micros clients_expire(struct clients *clients)
 {
     micros now = node_now(clients->node).steady;
     size_t idle_count = clients->idle.count;
     micros due = clock_earlier(expire_idle(clients, now), blocking_expire(clients, now));
     due = clock_earlier(due, expire_held(clients, now));
     due = clock_earlier(due, stranger_expire(clients, now));
-    while (clients->touched.count)
-        flush(LIST_ITEM(list_pop(&clients->touched), struct session, in_touched));
 
     /* A rollback frees locks and has messages to send, which takes another turn. */
-    return clients->ready.count || clients->idle.count < idle_count ? now : due;
+    return clients->idle.count < idle_count ? now : due;
+}
+
+bool clients_flush(struct clients *clients)
+{
+    while (clients->touched.count)
+        flush(LIST_ITEM(list_pop(&clients->touched), struct session, in_touched));
+    return clients->ready.count;
 }
 
 struct clients_census clients_census(const struct clients *clients)

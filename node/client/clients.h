@@ -13,9 +13,12 @@ void clients_destroy(struct clients *clients);
 /* Lets each session that has input or an answer go as far as it can. False if none had. */
 bool clients_run(struct clients *clients);
 
-/* Rolls back idle transactions, and hands each session's replies to the host in one write.
- * Returns the steady time at which it next has something to do. */
-micros clients_end_turn(struct clients *clients);
+/* Ends what has waited too long, such as an idle transaction. Returns the steady time at which it
+ * next has something to do. */
+micros clients_expire(struct clients *clients);
+
+/* Hands each session's replies to the host in one write. True if a session can go on at once. */
+bool clients_flush(struct clients *clients);
 
 struct clients_census {
     size_t connected;

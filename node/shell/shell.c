@@ -30,12 +30,19 @@ static void begin_turn(void *context, struct instant now)
     client_port_begin_turn(&shell->host.client_port);
 }
 
+static void flush_if_wanted(struct shell *shell)
+{
+    if (node_wants_flush(shell->node))
+        storage_flush(&shell->host.storage);
+}
+
+/* A batch that has just come goes to the disk while the turn's work is done. */
 static micros end_turn(void *context)
 {
     struct shell *shell = context;
+    flush_if_wanted(shell);
     micros due = node_end_turn(shell->node);
-    if (node_wants_flush(shell->node))
-        storage_flush(&shell->host.storage);
+    flush_if_wanted(shell);
     return due;
 }
 

@@ -127,7 +127,8 @@ static void await_flush(struct machine *machine)
 
 void drive_flush(struct machine *machine)
 {
-    if (machine->process.dying || !log_flush_begin(machine->drive.log))
+    if (machine->process.dying || !node_wants_flush(machine->node) ||
+        !log_flush_begin(machine->drive.log))
         return;
     machine->drive.flushing = true;
     await_flush(machine);

@@ -136,9 +136,9 @@ static void begin_turn(struct process *process)
 static micros end_turn(struct process *process)
 {
     struct machine *machine = machine_of(process);
+    drive_flush(machine);
     micros due = node_end_turn(machine->node);
-    if (node_wants_flush(machine->node))
-        drive_flush(machine);
+    drive_flush(machine);
     return process_world_time(process, due);
 }
 
