@@ -78,7 +78,7 @@ void node_destroy(struct node *node)
     member_free(&node->member);
     checkpoint_free(&node->checkpoints);
     journal_free(&node->journal);
-    outbox_free(&node->outbox);
+    courier_free(&node->courier);
     codec_reader_free(&node->reader);
     free(node);
 }
@@ -196,7 +196,7 @@ static void review(struct node *node)
 
 static bool deliver_own_messages(struct node *node)
 {
-    struct slice messages = outbox_take_own(node);
+    struct slice messages = courier_take_own(node);
     bool well_formed = node_peer_receive(node, node->self, messages);
     assert(well_formed);
     return messages.size > 0;
@@ -231,8 +231,8 @@ micros node_end_turn(struct node *node)
     checkpoint_advance(node);
 
     /* The peers go first, so that they can work while the many clients are served. */
-    outbox_flush(node);
-    bool has_work = clients_flush(node->clients) || visit_has_work(node) || outbox_has_any(node);
+    courier_flush(node);
+    bool has_work = clients_flush(node->clients) || visit_has_work(node) || courier_has_any(node);
     due = clock_earlier(due, node->review_at);
     return has_work || due < node->now.steady ? node->now.steady : due;
 }

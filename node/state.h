@@ -4,6 +4,7 @@
 
 #include "node/backup/landing.h"
 #include "node/backup/snapshot.h"
+#include "node/courier.h"
 #include "node/external/branch.h"
 #include "node/external/sinks.h"
 #include "node/member/election.h"
@@ -13,7 +14,6 @@
 #include "node/monitor/alarms.h"
 #include "node/monitor/meter.h"
 #include "node/node.h"
-#include "node/outbox.h"
 #include "node/schedule/scheduler.h"
 #include "node/store/cursors.h"
 #include "node/store/ledger.h"
@@ -39,7 +39,7 @@ struct node {
     bool halted;
 
     struct codec_reader reader;
-    struct outbox outbox;
+    struct courier courier;
     struct journal journal;
     struct checkpoints checkpoints;
 

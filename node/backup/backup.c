@@ -38,7 +38,7 @@ static void tell(struct backup *backup, node_set nodes, enum backup_step step, u
     struct message message = {MESSAGE_BACKUP,
                               .backup = {backup->marker, (uint8_t)step, .number = number}};
     NODE_SET_EACH(other, nodes)
-        outbox_send(backup->node, other, &message);
+        courier_send(backup->node, other, &message);
 }
 
 static void end(struct backup *backup, struct txn_answer farewell)

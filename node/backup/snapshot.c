@@ -14,8 +14,8 @@ struct snapshot {
 
 static void answer(struct node *node, struct backup_message message)
 {
-    outbox_send(node, txn_id_owner(message.marker),
-                &(struct message){MESSAGE_BACKUP, .backup = message});
+    courier_send(node, txn_id_owner(message.marker),
+                 &(struct message){MESSAGE_BACKUP, .backup = message});
 }
 
 static void refuse(struct node *node, txn_id marker, enum cause cause, const char *state)

@@ -9,8 +9,8 @@
 #include "node/client/interactive.h"
 #include "node/client/locking.h"
 #include "node/client/multi.h"
+#include "node/command/all_keys.h"
 #include "node/command/check.h"
-#include "node/command/database.h"
 #include "node/command/keys.h"
 #include "node/command/locks.h"
 #include "node/command/once.h"
@@ -164,19 +164,20 @@ static const struct command commands[] = {
      HELP("generic", "key", "Give a key's type")},
     {NAME("rename"), 3, .flags = COMMAND_WRITES, .keys = {1, 2, 1}, .plan = keys_plan_rename,
      .run = keys_rename, HELP("generic", "key newkey", "Move a value to another key")},
-    {NAME("keys"), 2, .flags = COMMAND_EVERY_NODE, .plan = database_plan_keys, .run = database_keys,
+    {NAME("keys"), 2, .flags = COMMAND_EVERY_NODE, .plan = all_keys_plan_match,
+     .run = all_keys_match,
      HELP("generic", "pattern", "List the matching keys of the whole cluster")},
-    {NAME("scan"), -2, .plan = database_plan_scan, .run = database_scan,
+    {NAME("scan"), -2, .plan = all_keys_plan_scan, .run = all_keys_scan,
      HELP("generic", "cursor [MATCH pattern] [COUNT count] [TYPE type]",
           "List the cluster's keys, a page at a time")},
     {NAME("range"), -2, .flags = COMMAND_EVERY_NODE, .plan = range_plan, .run = range_run,
      HELP("generic", "prefix [AFTER key] [COUNT count]", "Read the keys with a prefix, in order")},
-    {NAME("dbsize"), 1, .plan = database_plan_size, .run = database_size,
+    {NAME("dbsize"), 1, .plan = all_keys_plan_size, .run = all_keys_size,
      HELP("server", "", "Count the cluster's keys")},
-    {NAME("flushall"), -1, .flags = COMMAND_WRITES, .plan = database_plan_flush,
-     .run = database_flush, HELP("server", "[ASYNC|SYNC]", "Delete every key")},
-    {NAME("flushdb"), -1, .flags = COMMAND_WRITES, .plan = database_plan_flush,
-     .run = database_flush, HELP("server", "[ASYNC|SYNC]", "Delete every key")},
+    {NAME("flushall"), -1, .flags = COMMAND_WRITES, .plan = all_keys_plan_flush,
+     .run = all_keys_flush, HELP("server", "[ASYNC|SYNC]", "Delete every key")},
+    {NAME("flushdb"), -1, .flags = COMMAND_WRITES, .plan = all_keys_plan_flush,
+     .run = all_keys_flush, HELP("server", "[ASYNC|SYNC]", "Delete every key")},
 
     {NAME("discard"), 1, .flags = COMMAND_NOT_QUEUED, .serve = multi_discard,
      HELP("transactions", "", "Drop the queued commands")},

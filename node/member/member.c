@@ -81,7 +81,7 @@ static void acknowledge(struct node *node)
         .settled = position_earlier(node->member.stored_mark, part_oldest_citation(node)),
         .low_water = txn_low_water(node),
     };
-    outbox_send_coordinator(node, &(struct message){MESSAGE_ACK, .ack = ack});
+    courier_send_coordinator(node, &(struct message){MESSAGE_ACK, .ack = ack});
 }
 
 void member_expect_durable(struct node *node, log_index index)

@@ -34,7 +34,7 @@ static struct heartbeat own_heartbeat(struct node *node)
 static void send_heartbeat(struct node *node, node_id to, struct heartbeat heartbeat)
 {
     heartbeat.shared_epoch = node->member.decisions.member_until[to];
-    outbox_send(node, to, &(struct message){MESSAGE_HEARTBEAT, .heartbeat = heartbeat});
+    courier_send(node, to, &(struct message){MESSAGE_HEARTBEAT, .heartbeat = heartbeat});
 }
 
 static void share_view(struct node *node, node_id to)
@@ -43,7 +43,7 @@ static void share_view(struct node *node, node_id to)
     const struct view *view = &node->election.view;
     if (peer->heartbeat.epoch < view->epoch && peer->epoch_told < view->epoch &&
         !election_yields(node)) {
-        outbox_send(node, to, &(struct message){MESSAGE_VIEW, .view = *view});
+        courier_send(node, to, &(struct message){MESSAGE_VIEW, .view = *view});
         peer->epoch_told = view->epoch;
     }
 }
@@ -74,7 +74,7 @@ static void forget_link(struct node *node, node_id peer, const char *how)
 {
     node->peers.connected &= ~node_set_of(peer);
     node->peers.strangers &= ~node_set_of(peer);
-    outbox_discard(&node->outbox, peer);
+    courier_discard(&node->courier, peer);
     lose(node, peer, how);
 }
 
@@ -119,7 +119,7 @@ void peers_receive_heartbeat(struct node *node, node_id from, const struct heart
     if (has_forked(node, from, heartbeat)) {
         /* The peer needs a heartbeat to find the same. */
         send_heartbeat(node, from, own_heartbeat(node));
-        outbox_flush(node);
+        courier_flush(node);
         node_halt(node,
                   "fork: this node (epoch %" PRIu64 ") and n%d (epoch %" PRIu64 ") each went on "
                   "without the other. Start the side to keep as usual, and the other with "

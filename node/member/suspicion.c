@@ -10,7 +10,8 @@ void suspicion_raise(void *node)
     if (self->member.bond != BOND_REPORTED)
         return;
     suspicion->epoch = self->member.epoch;
-    outbox_send_coordinator(self, &(struct message){MESSAGE_SUSPECT, .suspect = suspicion->number});
+    courier_send_coordinator(self,
+                             &(struct message){MESSAGE_SUSPECT, .suspect = suspicion->number});
 }
 
 static void answer_up_to(struct suspicion *suspicion, uint64_t number, uint64_t resolved)
@@ -43,7 +44,7 @@ void suspicion_receive_survey(struct node *node, uint64_t clock)
     if (clock == SURVEY_AFRESH)
         piece.resolved = scheduler->detect(scheduler);
     piece.waits = scheduler->survey(scheduler, &piece.clock, &arena);
-    outbox_send_coordinator(node, &(struct message){MESSAGE_WAITS, .waits = piece});
+    courier_send_coordinator(node, &(struct message){MESSAGE_WAITS, .waits = piece});
     arena_free(&arena);
 }
 

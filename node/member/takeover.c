@@ -16,7 +16,7 @@ void takeover_receive_elected(struct node *node, const struct view *view)
         return;
     }
     TRACE(node->observer, "frozen");
-    outbox_discard_coordinator(&node->outbox);
+    courier_discard_coordinator(&node->courier);
     node->election.coordinator_lost = false;
     member->epoch = view->epoch;
     member->members = view->members;
@@ -41,7 +41,7 @@ void takeover_report_if_ready(struct node *node)
     };
     if (!election_yields(node))
         report.history = decisions_export(&member->decisions, true, &arena);
-    outbox_send_coordinator(node, &(struct message){MESSAGE_REPORT, .report = report});
+    courier_send_coordinator(node, &(struct message){MESSAGE_REPORT, .report = report});
     arena_free(&arena);
 }
 

@@ -114,7 +114,7 @@ void finish_send_ready(struct node *node, struct part *part)
         ready.stamp = part->stamped->entrant.stamp.time;
     if (part->mode == FINISH_PREPARE)
         ready.before = part->before;
-    outbox_send(node, txn_id_owner(part->txn), &(struct message){MESSAGE_READY, .ready = ready});
+    courier_send(node, txn_id_owner(part->txn), &(struct message){MESSAGE_READY, .ready = ready});
 }
 
 static void note_flushed(struct node *node, struct part *part)

@@ -32,7 +32,7 @@ static void send_outlook(struct node *node, node_set to, uint64_t asks)
     struct message message = {MESSAGE_OUTLOOK, .outlook = *own_outlook(node)};
     message.outlook.asks = asks;
     NODE_SET_EACH(peer, to)
-        outbox_send(node, peer, &message);
+        courier_send(node, peer, &message);
 }
 
 static void promise(struct node *node, uint64_t time)

@@ -10,7 +10,7 @@ struct kill {
 
 static void send_kill(struct node *node, txn_id txn)
 {
-    outbox_send_coordinator(node, &(struct message){MESSAGE_KILL, .kill = txn});
+    courier_send_coordinator(node, &(struct message){MESSAGE_KILL, .kill = txn});
 }
 
 void kill_add(struct node *node, txn_id txn)

@@ -18,7 +18,7 @@ static void send_visit(struct node *node, struct txn *txn, node_id to, struct ac
         .terms = txn->terms,
         .writes = access_writes_at(txn->writes, to),
     };
-    outbox_send(node, to, &(struct message){MESSAGE_VISIT, .visit = visit});
+    courier_send(node, to, &(struct message){MESSAGE_VISIT, .visit = visit});
 }
 
 /* One node at a time and in order, so that a single command takes its locks as a planned
@@ -196,7 +196,7 @@ void owner_commit(struct node *node, struct txn *txn, struct write_set writes)
     }
     NODE_SET_EACH(participant, txn->route) {
         finish.writes = access_writes_at(writes, participant);
-        outbox_send(node, participant, &(struct message){MESSAGE_FINISH, .finish = finish});
+        courier_send(node, participant, &(struct message){MESSAGE_FINISH, .finish = finish});
     }
 }
 

@@ -6,7 +6,7 @@
 static void send_ok(struct node *node, const struct txn *txn)
 {
     struct ok ok = {txn->id, txn_parties(node, txn), txn->before, txn->databases};
-    outbox_send_coordinator(node, &(struct message){MESSAGE_OK, .ok = ok});
+    courier_send_coordinator(node, &(struct message){MESSAGE_OK, .ok = ok});
 }
 
 static void forget_committed_fathers(const struct decisions *decisions, struct txn_list *before)

@@ -132,5 +132,5 @@ struct position part_oldest_citation(const struct node *node)
 void part_send_failed(struct node *node, txn_id txn, enum cause cause, const char *why)
 {
     struct failed failed = {txn, (uint8_t)cause, slice_of(why), node->stamps.clock};
-    outbox_send(node, txn_id_owner(txn), &(struct message){MESSAGE_FAILED, .failed = failed});
+    courier_send(node, txn_id_owner(txn), &(struct message){MESSAGE_FAILED, .failed = failed});
 }

@@ -128,7 +128,7 @@ static void roll_back_parts(struct node *node, struct txn *txn)
     }
     struct finish discard = {.txn = txn->id, .mode = FINISH_DISCARD};
     NODE_SET_EACH(participant, txn->visited)
-        outbox_send(node, participant, &(struct message){MESSAGE_FINISH, .finish = discard});
+        courier_send(node, participant, &(struct message){MESSAGE_FINISH, .finish = discard});
 }
 
 void txn_fail(struct node *node, struct txn *txn, enum cause cause, struct slice why)

@@ -7,7 +7,7 @@
 
 static void send_await(struct node *node, node_id to, const struct vigil *vigil, struct slice spans)
 {
-    outbox_send(node, to, &(struct message){MESSAGE_AWAIT, .await = {vigil->number, spans}});
+    courier_send(node, to, &(struct message){MESSAGE_AWAIT, .await = {vigil->number, spans}});
 }
 
 void vigil_start(struct node *node, struct vigil *vigil, const struct stream_span *spans,
@@ -129,7 +129,7 @@ static void drop_request(struct node *node, struct vigil_request *request)
 
 static void nudge(struct node *node, struct vigil_request *request)
 {
-    outbox_send(node, request->from, &(struct message){MESSAGE_NUDGE, .nudge = request->number});
+    courier_send(node, request->from, &(struct message){MESSAGE_NUDGE, .nudge = request->number});
     drop_request(node, request);
 }
 

@@ -91,7 +91,7 @@ static void run_program(struct node *node, struct part *part)
                             part->in_out, .stamp = stamps_give(node)};
     NODE_SET_EACH(other, route & ~node_set_of(node->self)) {
         finish.writes = access_writes_at(result.writes, other);
-        outbox_send(node, other, &(struct message){MESSAGE_FINISH, .finish = finish});
+        courier_send(node, other, &(struct message){MESSAGE_FINISH, .finish = finish});
     }
     finish.writes = access_writes_at(result.writes, node->self);
     finish_part(node, part, &finish);
@@ -109,7 +109,7 @@ static void answer_owner(struct node *node, struct part *part, struct found foun
 {
     part->stage = STAGE_VISITED;
     found.clock = node->stamps.clock;
-    outbox_send(node, txn_id_owner(part->txn), &(struct message){MESSAGE_FOUND, .found = found});
+    courier_send(node, txn_id_owner(part->txn), &(struct message){MESSAGE_FOUND, .found = found});
     arena_free(&part->visit_arena);
 }
 
@@ -120,8 +120,8 @@ static void pass_on(struct node *node, struct part *part)
     part->stage = STAGE_VISITED;
     visit->returning = next == MAX_NODES;
     visit->terms.stamp = node->stamps.clock;
-    outbox_send(node, visit->returning ? visit->runner : next,
-                &(struct message){MESSAGE_VISIT, .visit = *visit});
+    courier_send(node, visit->returning ? visit->runner : next,
+                 &(struct message){MESSAGE_VISIT, .visit = *visit});
     arena_free(&part->visit_arena);
 }
 

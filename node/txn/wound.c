@@ -68,7 +68,7 @@ void wound_after_down(struct node *node, node_set down)
         TRACE(node->observer, "in-out holds %s", txn_id_name(wounds.ids[i]).text);
         observer_probe(node->observer, PROBE_WOUND_ON_DOWN);
     }
-    outbox_send_coordinator(node, &(struct message){MESSAGE_WOUND, .wound = wounds});
+    courier_send_coordinator(node, &(struct message){MESSAGE_WOUND, .wound = wounds});
     free(wounds.ids);
 }
 

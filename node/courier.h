@@ -5,7 +5,7 @@
 
 struct node;
 
-struct outbox {
+struct courier {
     struct buffer to_node[MAX_NODES];
     node_set filled;
     struct buffer to_coordinator;
@@ -14,19 +14,19 @@ struct outbox {
 
 /* Dropped if the link is down. A message to this node itself takes the same path as any other, so
  * no handler runs inside another. */
-void outbox_send(struct node *node, node_id to, const struct message *message);
+void courier_send(struct node *node, node_id to, const struct message *message);
 
 /* To the coordinator that this node follows. */
-void outbox_send_coordinator(struct node *node, const struct message *message);
+void courier_send_coordinator(struct node *node, const struct message *message);
 
 /* Drop what was meant for a link that is gone. */
-void outbox_discard(struct outbox *outbox, node_id peer);
-void outbox_discard_coordinator(struct outbox *outbox);
+void courier_discard(struct courier *courier, node_id peer);
+void courier_discard_coordinator(struct courier *courier);
 
 /* Takes the messages that the node sent itself. They last until the next call. */
-struct slice outbox_take_own(struct node *node);
+struct slice courier_take_own(struct node *node);
 
-bool outbox_has_any(const struct node *node);
+bool courier_has_any(const struct node *node);
 
-void outbox_flush(struct node *node);
-void outbox_free(struct outbox *outbox);
+void courier_flush(struct node *node);
+void courier_free(struct courier *courier);

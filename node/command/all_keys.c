@@ -1,4 +1,4 @@
-#include "node/command/database.h"
+#include "node/command/all_keys.h"
 
 #include "common/protocol/limits.h"
 #include "common/util/glob.h"
@@ -22,13 +22,13 @@ struct listing {
     size_t count;
 };
 
-void database_plan_size(struct plan *plan, struct arguments arguments)
+void all_keys_plan_size(struct plan *plan, struct arguments arguments)
 {
     (void)arguments;
     plan_every_node(plan, ACCESS_COUNT, SLICE(""));
 }
 
-bool database_size(const struct call *call)
+bool all_keys_size(const struct call *call)
 {
     struct workspace *workspace = call->workspace;
     uint64_t size = (uint64_t)workspace->growth;
@@ -47,13 +47,13 @@ static bool is_valid_flush(struct arguments arguments)
                                      arguments_match(arguments.items[1], SLICE("async"))));
 }
 
-void database_plan_flush(struct plan *plan, struct arguments arguments)
+void all_keys_plan_flush(struct plan *plan, struct arguments arguments)
 {
     if (is_valid_flush(arguments))
         plan_every_node(plan, ACCESS_WIPE, SLICE(""));
 }
 
-bool database_flush(const struct call *call)
+bool all_keys_flush(const struct call *call)
 {
     if (!is_valid_flush(call->arguments))
         return reply_syntax_error(call->reply);
@@ -105,13 +105,13 @@ static void put_listing(struct reply *reply, struct listing *listing)
     buffer_free(&listing->elements.bytes);
 }
 
-void database_plan_keys(struct plan *plan, struct arguments arguments)
+void all_keys_plan_match(struct plan *plan, struct arguments arguments)
 {
     if (arguments.items[1].size <= LIMIT_KEY_BYTES)
         plan_every_node(plan, ACCESS_MATCH, arguments.items[1]);
 }
 
-bool database_keys(const struct call *call)
+bool all_keys_match(const struct call *call)
 {
     struct slice pattern = call->arguments.items[1];
     if (pattern.size > LIMIT_KEY_BYTES)
@@ -193,7 +193,7 @@ static bool may_find_keys(const struct scan *scan)
     return !scan->type_is_foreign && !scan->past_the_end;
 }
 
-void database_plan_scan(struct plan *plan, struct arguments arguments)
+void all_keys_plan_scan(struct plan *plan, struct arguments arguments)
 {
     struct scan scan;
     struct reply unheard = {0};
@@ -214,7 +214,7 @@ static uint64_t list_page(struct listing *listing, const struct call *call, stru
     return next_node < call->node_count ? next_node << ACCESS_CURSOR_BITS : 0;
 }
 
-bool database_scan(const struct call *call)
+bool all_keys_scan(const struct call *call)
 {
     struct scan scan;
     if (!parse_scan(&scan, call->arguments, call->node_count, call->reply))

@@ -4,15 +4,15 @@
 
 #include "node/command/call.h"
 
-call_plan database_plan_size;
-call_run database_size;
+call_plan all_keys_plan_size;
+call_run all_keys_size;
 
-call_plan database_plan_flush;
-call_run database_flush;
+call_plan all_keys_plan_flush;
+call_run all_keys_flush;
 
-call_plan database_plan_keys;
-call_run database_keys;
+call_plan all_keys_plan_match;
+call_run all_keys_match;
 
 /* A client's cursor is a node, above the ACCESS_CURSOR_BITS of that node's own cursor. */
-call_plan database_plan_scan;
-call_run database_scan;
+call_plan all_keys_plan_scan;
+call_run all_keys_scan;
