@@ -5,7 +5,7 @@
 #include "common/util/buffer.h"
 
 enum {
-    PAGES_IN_A_PORTION = 256,
+    PAGES_IN_A_PORTION = 128,
     LARGEST_VALUE = 4096,
 };
 
