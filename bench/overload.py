@@ -1,10 +1,12 @@
 """Throughput, memory and aborts under far more clients than the cluster can serve at once.
 
-Each run has three new nodes. The heap is the peak of samples, summed over the processes. The aborts
-are those inside the cluster, which reruns the transfer, for each transfer that was made.
+Each run has three new nodes, and figures are medians. The heap is the peak of samples, summed over
+the processes. The aborts are those inside the cluster, which reruns the transfer, for each transfer
+that was made.
 """
 
 import argparse
+from statistics import median
 
 from .generator import fill, generate
 from .options import positive, seconds
@@ -16,6 +18,7 @@ from .watch import SAMPLE_SECONDS, Watch
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--clients", type=positive, default=2000, help="(2000)")
     parser.add_argument("--seconds", type=seconds, default=4, help="of each run (4)")
+    parser.add_argument("--repeats", type=positive, default=3, help="(3)")
 
 
 def measure(pattern: str, clients: int, duration: float) -> list[float]:
@@ -30,8 +33,10 @@ def measure(pattern: str, clients: int, duration: float) -> list[float]:
 
 def run(arguments: argparse.Namespace) -> bool:
     for pattern in "uniform", "hot":
-        usual, heavy = (measure(pattern, clients, arguments.seconds)
-                        for clients in (MOST_CLIENTS, arguments.clients))
+        rounds = [[measure(pattern, clients, arguments.seconds)
+                   for clients in (MOST_CLIENTS, arguments.clients)]
+                  for _ in range(arguments.repeats)]
+        usual, heavy = ([median(column) for column in zip(*runs)] for runs in zip(*rounds))
         ratios: list[str | float] = [b / a if a else "" for a, b in zip(usual, heavy)]
         print_table([pattern.capitalize(), "Clients", "A second", "p50 ms", "p99 ms", "Heap MiB",
                      "Aborts", "Errors"],

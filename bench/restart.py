@@ -1,21 +1,25 @@
 """How long a killed node takes to be up again, with ten times the data and ten times the log.
 
 The accounts are checkpointed, and then transfers make a log that no checkpoint shortens. The clock
-runs from starting the process until it says that it is up. Its files are in the page cache.
+runs from starting the process until it has recovered, and so answers, and on until it is up. Only
+the first is judged, since the second is mostly the pause before its peers dial again. Its files are
+in the page cache.
 """
 
 import argparse
 import statistics
 import time
 from contextlib import ExitStack, suppress
+from typing import NamedTuple
 
 from harness import DEADLINE, Node
 
 from .generator import fill, generate
 from .options import positive
-from .systems import ACCOUNTS, Troth
+from .systems import Troth
 from .targets import Target, print_table, print_verdicts
 
+ACCOUNTS = 100_000  # so many that the shorter log seldom names one twice, with either data
 CLIENTS = 256
 FACTOR = 10
 FLAT = 1.25
@@ -41,14 +45,23 @@ def prepare(stack: ExitStack, accounts: int, commits: int) -> Troth:
     return troth
 
 
-def is_up(node: Node) -> bool:
-    with suppress(ConnectionError):
-        return node.info()["state"] == "up"
-    return False
+class Restart(NamedTuple):
+    recovered_ms: float
+    up_ms: float
 
 
-def time_restart(troth: Troth) -> float:
-    """Milliseconds, for a node that does not run the coordinator."""
+def await_state(node: Node, states: set[str], start: float) -> float:
+    """Milliseconds from `start` until the node says that it is in one of them."""
+    while node.alive and time.monotonic() < start + DEADLINE:
+        with suppress(ConnectionError):
+            if node.info()["state"] in states:
+                return (time.monotonic() - start) * 1000
+        time.sleep(POLL_SECONDS)
+    raise RuntimeError(f"{node.name} did not come up:\n{node.process.output()}")
+
+
+def time_restart(troth: Troth) -> Restart:
+    """Of a node that does not run the coordinator."""
     cluster = troth.cluster
     leader = cluster.coordinator()
     node = next(node for node in cluster if node is not leader)
@@ -56,13 +69,10 @@ def time_restart(troth: Troth) -> float:
     cluster.wait_up()
     start = time.monotonic()
     node.launch()
-    while not is_up(node):
-        if not node.alive or time.monotonic() > start + DEADLINE:
-            raise RuntimeError(f"{node.name} did not come up:\n{node.process.output()}")
-        time.sleep(POLL_SECONDS)
-    elapsed = time.monotonic() - start
+    restart = Restart(await_state(node, {"recovering", "frozen", "up"}, start),
+                      await_state(node, {"up"}, start))
     cluster.wait_up()
-    return elapsed * 1000
+    return restart
 
 
 def run(arguments: argparse.Namespace) -> bool:
@@ -75,10 +85,10 @@ def run(arguments: argparse.Namespace) -> bool:
         for troth in clusters:
             generate(troth, 1, count=0)  # for its check of the total
 
-    print_table(["Case", "Accounts on a node", "Transfers in the log", "Median ms", "Worst ms"],
-                ([name, *case, statistics.median(each), max(each)]
-                 for (name, case), each in zip(cases.items(), times)))
-    first, more_data, more_log = (statistics.median(each) for each in times)
+    medians = [Restart(*(statistics.median(column) for column in zip(*each))) for each in times]
+    print_table(["Case", "Accounts on a node", "Transfers in the log", "Recovered, ms", "Up, ms"],
+                ([name, *case, *median] for (name, case), median in zip(cases.items(), medians)))
+    first, more_data, more_log = (median.recovered_ms for median in medians)
     return print_verdicts([
         Target(f"{FACTOR} x the data / first", more_data / first, at_most=FLAT),
         Target(f"{FACTOR} x the log / first", more_log / first, at_most=FACTOR)])
