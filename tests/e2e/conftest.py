@@ -4,6 +4,7 @@ import pytest
 
 from etcd_cluster import EtcdCluster
 from harness import Cluster
+from receiver import Receiver
 
 LOG_LINES = 60
 CLUSTERS = pytest.StashKey[list]()
@@ -44,6 +45,13 @@ def make_etcd(request, tmp_path_factory):
         return etcd
 
     return make
+
+
+@pytest.fixture
+def receiver():
+    receiver = Receiver()
+    yield receiver
+    receiver.close()
 
 
 @pytest.hookimpl(hookwrapper=True)

@@ -11,7 +11,6 @@ import pytest
 
 from certificates import Authority
 from harness import DEADLINE, Outcome, ReplyError, Transfers, program, wait_until
-from receiver import Receiver
 from shorthand import troth
 from tollgate import Tollgate
 
@@ -35,13 +34,6 @@ def fail(command, path, cluster, *more):
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "copy.bak"
-
-
-@pytest.fixture
-def receiver():
-    receiver = Receiver()
-    yield receiver
-    receiver.close()
 
 
 @pytest.fixture
