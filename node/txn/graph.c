@@ -71,3 +71,15 @@ struct vertex_list graph_descendants(struct vertex *root)
         list.items[i]->listed = false;
     return list;
 }
+
+bool graph_descends_from(const struct vertex *vertex, struct vertex *root)
+{
+    if (root->children.count == 0 || vertex->fathers.count == 0)
+        return false;
+    struct vertex_list list = graph_descendants(root);
+    bool found = false;
+    for (size_t i = 0; i + 1 < list.count; i++)
+        found |= list.items[i] == vertex;
+    free(list.items);
+    return found;
+}

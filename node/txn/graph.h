@@ -40,3 +40,5 @@ void graph_remove(struct vertex *vertex);
 /* Lists `root` and its descendants, youngest first: the order in which to roll them back.
  * The caller frees `items`. */
 struct vertex_list graph_descendants(struct vertex *root);
+
+bool graph_descends_from(const struct vertex *vertex, struct vertex *root);

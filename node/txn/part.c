@@ -113,6 +113,13 @@ void part_build_on(struct part *part, struct part *writer)
 {
     if (!writer || writer == part)
         return;
+    /* The writer got past this part in a graph keyspace because it, or one between them, had lost
+     * its locks on another node. So it will fall, and the arc would only close a cycle. No
+     * descendant of an active part is in the log yet. */
+    if (!part_is_logged(writer) && graph_descends_from(&writer->vertex, &part->vertex)) {
+        part->victim = "it built on a transaction that had built on it";
+        return;
+    }
     TRACE(part->node->observer, "%s builds on %s", txn_id_name(part->txn).text,
           txn_id_name(writer->txn).text);
     graph_add_arc(&writer->vertex, &part->vertex, &part->arena);

@@ -47,7 +47,7 @@ struct part {
      * every participant, not only the neighbours on the route. */
     node_set in_out;
     bool migrating;         /* known in advance, and across nodes */
-    const char *victim;     /* the scheduler's reason, once it has asked for a rollback */
+    const char *victim;     /* why it must be rolled back, if it must */
     struct setback setback; /* of the visit in hand */
 
     /* The visit in hand, which lives in `visit_arena`. */
@@ -138,7 +138,8 @@ bool part_is_in_doubt(const struct part *part);
 /* Whether that holds for one of its fathers. */
 bool part_rests_on_doubt(const struct part *part);
 
-/* The part has read what `writer` wrote, which is NULL if that is committed. */
+/* The part has read what `writer` wrote, which is NULL if that is committed. If the writer descends
+ * from it, it becomes a victim instead. */
 void part_build_on(struct part *part, struct part *writer);
 bool part_would_build_on_doubt(const struct part *part, const struct part *writer);
 

@@ -235,6 +235,10 @@ static void advance(struct node *node, struct part *part)
     if (node->landing.underway && !pass_landing(node, part, here))
         return;
     bool has_read_all = read_accesses(node, part, here);
+    if (part->victim) {
+        decide_give_up(node, part, CAUSE_RETRY, part->victim);
+        return;
+    }
     if (!stamps_confirm(node, part))
         return;
     if (has_read_all)

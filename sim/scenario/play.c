@@ -213,7 +213,7 @@ bool play_run(const struct script *script, const struct run_options *options, st
     const struct pace pace = {.turn = 10, .latency = 200, .flush = 500, .checkpoint = 4000};
     struct world *world = world_create(options, script->settings, pace, SEGMENT_BYTES);
     if (script->scheduler != SCHEDULER_2PL)
-        world_use_stamps(world, script->scheduler, STAMP_BYTES);
+        world_use_scheduler(world, script->scheduler, STAMP_BYTES);
     struct play play = {.script = script, .world = world, .deadline.fire = pass_deadline};
     for (unsigned i = 0; i < script->client_count; i++)
         actor_init(&play.actors[i], world, script->clients[i]);

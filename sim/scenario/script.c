@@ -211,11 +211,10 @@ static bool parse_timeout(struct slice value, micros *timeout, struct problem *w
 static bool parse_scheduler(struct slice value, enum scheduler_kind *scheduler, struct problem *why)
 {
     for (*scheduler = 0; *scheduler < SCHEDULER_KINDS; ++*scheduler) {
-        if (*scheduler != SCHEDULER_GRAPH &&
-            quantity_is_word(value, settings_scheduler_name(*scheduler)))
+        if (quantity_is_word(value, settings_scheduler_name(*scheduler)))
             return true;
     }
-    return problem_set(why, "scheduler must be 2pl, timestamp or multiversion");
+    return problem_set(why, "scheduler must be 2pl, graph, timestamp or multiversion");
 }
 
 static bool parse_setting(struct script *script, struct slice key, struct slice value,

@@ -166,7 +166,7 @@ static struct user new_user(struct workload *workload)
 static void draw_stamps(struct world *world, enum scheduler_kind scheduler)
 {
     struct random *random = &world->random;
-    world_use_stamps(world, scheduler, (size_t)512 << random_below(random, 12));
+    world_use_scheduler(world, scheduler, (size_t)512 << random_below(random, 12));
     micros skew = random_percent(random, 50) ? MILLISECOND << random_below(random, 16) : 1;
     NODE_SET_EACH(node, world_all_nodes(world))
         world->machines[node].wall_offset = (int64_t)random_below(random, skew);

@@ -22,7 +22,7 @@ static void pin_keyspaces(struct world *world)
     world->settings.keyspace_count = count;
 }
 
-void world_use_stamps(struct world *world, enum scheduler_kind scheduler, size_t stamp_bytes)
+void world_use_scheduler(struct world *world, enum scheduler_kind scheduler, size_t stamp_bytes)
 {
     struct settings *settings = &world->settings;
     size_t count = settings->keyspace_count++;

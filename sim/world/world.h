@@ -98,8 +98,8 @@ struct world {
 struct world *world_create(const struct run_options *options, struct settings settings,
                            struct pace pace, size_t segment_bytes);
 
-/* Before any node starts: puts the keys that start with "n" under one of those two schedulers. */
-void world_use_stamps(struct world *world, enum scheduler_kind scheduler, size_t stamp_bytes);
+/* Before any node starts: puts the keys that start with "n" under that scheduler. */
+void world_use_scheduler(struct world *world, enum scheduler_kind scheduler, size_t stamp_bytes);
 
 /* Destroys the world, and adds its counts to `tally`. False if the run failed. */
 bool world_finish(struct world *world, struct tally *tally, struct problem *failure);

@@ -31,6 +31,24 @@ Test(graph, descendants_come_youngest_first_and_once)
     arena_free(&arena);
 }
 
+Test(graph, descent_follows_arcs_any_distance_but_only_forwards)
+{
+    /* 0 -> 1 -> 2, and 3 -> {2, 4}. */
+    static const int arcs[][2] = {{0, 1}, {1, 2}, {3, 2}, {3, 4}};
+    static const unsigned descendants[] = {1 << 1 | 1 << 2, 1 << 2, 0, 1 << 2 | 1 << 4, 0};
+    struct vertex vertices[COUNT_OF(descendants)] = {0};
+    struct arena arena = {0};
+    for (size_t i = 0; i < COUNT_OF(arcs); i++)
+        graph_add_arc(&vertices[arcs[i][0]], &vertices[arcs[i][1]], &arena);
+
+    for (size_t root = 0; root < COUNT_OF(vertices); root++) {
+        for (size_t i = 0; i < COUNT_OF(vertices); i++)
+            cr_assert_eq(graph_descends_from(&vertices[i], &vertices[root]),
+                         descendants[root] >> i & 1, "%zu from %zu", i, root);
+    }
+    arena_free(&arena);
+}
+
 Test(graph, removing_a_vertex_frees_its_neighbours_of_it)
 {
     struct vertex chain[3] = {0};
