@@ -34,11 +34,12 @@ static void begin_request(struct election *election)
 
 void arbitration_swap(struct node *node, const struct view *view)
 {
+    struct election *election = &node->election;
     if (node->settings->arbiter == ARBITER_PEERS) {
+        election->storing = journal_append(node, &(struct record){RECORD_VIEW, .view = *view});
         election_learn(node, view);
         return;
     }
-    struct election *election = &node->election;
     begin_request(election);
     election->proposed = view->epoch;
 

@@ -87,7 +87,7 @@ static void replace_child(struct node *node)
     if (election->child_epoch)
         host->retire_coordinator(host->context, election->child_epoch);
     election->child_epoch = 0;
-    if (view->coordinator != node->self)
+    if (view->coordinator != node->self || election->storing)
         return;
 
     /* An epoch has one coordinator, so a view from before a restart does not get another. */
@@ -120,6 +120,17 @@ void election_learn(struct node *node, const struct view *view)
     election->coordinator_lost = false;
     if (!is_informed(node, node->member.decisions.last))
         member_note_left_out(node);
+    replace_child(node);
+    node_review_soon(node);
+}
+
+void election_note_durable(struct node *node)
+{
+    struct election *election = &node->election;
+    if (!election->storing || node->journal.durable < election->storing)
+        return;
+    election->storing = 0;
+    election->heard_at = node->now.steady;
     replace_child(node);
     node_review_soon(node);
 }
@@ -312,8 +323,9 @@ void election_review(struct node *node)
     struct election *election = &node->election;
     review_doubts(node);
     explain_wait(node);
-    if (node->halted || election->asking || !node_is_due(node, election->next_request_at) ||
-        arbitration_read_if_needed(node) || !election_is_candidate(node))
+    if (node->halted || election->asking || election->storing ||
+        !node_is_due(node, election->next_request_at) || arbitration_read_if_needed(node) ||
+        !election_is_candidate(node))
         return;
 
     node_set wanted = (eligible_nodes(node) & ~election->shunned) | node_set_of(node->self);

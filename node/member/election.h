@@ -4,6 +4,7 @@
  * can be reached, and if this node is the one to act, it proposes the difference. */
 #pragma once
 
+#include "common/log/log.h"
 #include "common/protocol/view.h"
 #include "common/util/clock.h"
 
@@ -37,6 +38,10 @@ struct election {
     uint64_t proposed;     /* the epoch of a swap whose result is not yet known */
     uint64_t stored_epoch; /* what it held when it last answered */
 
+    /* Under `peers`: the record of this node's own proposal, until it is durable. Nobody is given
+     * the view before that, or after a crash this node could make another with the same epoch. */
+    log_index storing;
+
     /* Under `peers`: after a restart or a stall, others may have gone on without this node. */
     bool unsure;
     micros unsure_at;
@@ -45,6 +50,7 @@ struct election {
 
 void election_start(struct node *node);
 void election_review(struct node *node);
+void election_note_durable(struct node *node);
 
 /* Takes in a view that won its swap, unless a newer one is known. */
 void election_learn(struct node *node, const struct view *view);

@@ -252,4 +252,5 @@ void machine_lose_data(struct machine *machine)
     drive_free(&machine->drive);
     machine->drive = (struct drive){0};
     drive_init(&machine->drive, random_next(&machine->process.world->random));
+    machine->led_epoch = 0;
 }

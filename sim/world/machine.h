@@ -20,6 +20,8 @@ struct machine {
     uint64_t stored_epoch;
     bool ran_since_stored;
 
+    uint64_t led_epoch; /* of the last coordinator that it started */
+
     /* The operator's flags for the next start. */
     bool accepts_data_loss;
     bool forces_takeover;

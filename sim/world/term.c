@@ -191,6 +191,11 @@ void term_start(struct machine *parent, const struct view *view)
 {
     static const struct process_kind coordinator_kind = {begin_turn, end_turn, bury};
     struct world *world = parent->process.world;
+    if (view->epoch <= parent->led_epoch)
+        world_fail(world, "one coordinator: %s starts one for epoch %" PRIu64 ", after %" PRIu64,
+                   parent->process.name.text, view->epoch, parent->led_epoch);
+    parent->led_epoch = view->epoch;
+
     struct term *term = arena_alloc(&world->arena, sizeof *term);
     struct process *process = &term->process;
     *process = (struct process){.world = world,
