@@ -5,7 +5,8 @@
 
 enum {
     /* For each try. With little real time left, proving that no order exists takes very long. */
-    MOST_STATES = 50000
+    FEW_STATES = 50000,
+    MANY_STATES = 400000, /* if all the tries with few have failed */
 };
 
 static bool misses(const struct step *read, const struct step *append)
@@ -66,29 +67,36 @@ static bool move_calls_back(struct transcript *transcript, uint64_t slack, bool 
     return moved;
 }
 
+/* It leaves the calls where they were. */
 static bool check_by_degrees(struct transcript *transcript, bool only_interactive,
-                             struct problem *problem)
+                             size_t most_states, struct problem *problem)
 {
+    uint64_t *calls = memory_alloc(transcript->count * sizeof *calls);
+    for (size_t i = 0; i < transcript->count; i++)
+        calls[i] = transcript->transactions[i]->called;
     bool found = false;
     for (uint64_t slack = 2; !found && move_calls_back(transcript, slack, only_interactive);
          slack *= 2)
-        found = serial_check_within(transcript, MOST_STATES, problem);
+        found = serial_check_within(transcript, most_states, problem);
+    for (size_t i = 0; i < transcript->count; i++)
+        transcript->transactions[i]->called = calls[i];
+    free(calls);
     return found;
 }
 
 /* Real time is what keeps the search small, so it is given up only by degrees: first for BEGIN,
  * whose timestamp may be stale, and then for all. */
+static bool find_order(struct transcript *transcript, size_t most_states, struct problem *problem)
+{
+    return serial_check_within(transcript, most_states, problem) ||
+           check_by_degrees(transcript, true, most_states, problem) ||
+           check_by_degrees(transcript, false, most_states, problem);
+}
+
 bool loose_check_order(struct transcript *transcript, struct problem *problem)
 {
-    uint64_t *calls = memory_alloc(transcript->count * sizeof *calls);
-    for (size_t i = 0; i < transcript->count; i++)
-        calls[i] = transcript->transactions[i]->called;
     struct problem strict;
-    bool found = serial_check_within(transcript, MOST_STATES, &strict) ||
-                 check_by_degrees(transcript, true, &strict);
-    for (size_t i = 0; i < transcript->count; i++)
-        transcript->transactions[i]->called = calls[i];
-    free(calls);
-    return found || check_by_degrees(transcript, false, &strict) ||
+    return find_order(transcript, FEW_STATES, &strict) ||
+           (strstr(strict.text, SERIAL_GAVE_UP) && find_order(transcript, MANY_STATES, &strict)) ||
            problem_set(problem, "%s", strict.text + strlen("strict "));
 }

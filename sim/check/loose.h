@@ -8,5 +8,5 @@
 /* Each list that a connection reads has what that connection was told it had appended. */
 bool loose_check_own_writes(const struct transcript *transcript, struct problem *problem);
 
-/* As serial_check, but any order will do. It moves the calls of the transactions back. */
+/* As serial_check, but any order will do. The calls of the transactions move meanwhile. */
 bool loose_check_order(struct transcript *transcript, struct problem *problem);
