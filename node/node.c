@@ -169,7 +169,6 @@ void node_durable(struct node *node, log_index index)
     journal_note_durable(node, index);
     finish_note_durable(node);
     member_note_durable(node);
-    election_note_durable(node);
 }
 
 static void review(struct node *node)

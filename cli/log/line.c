@@ -108,6 +108,9 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
     case RECORD_CEILING:
         buffer_printf(out, "ceiling %" PRIu64, record->ceiling);
         break;
+    case RECORD_CLAIM:
+        buffer_printf(out, "claim epoch %" PRIu64, record->claim);
+        break;
     case RECORD_SINK:
         buffer_printf(out, "sink %s of %s, position %" PRIu64, slice_quote(record->sink.name).text,
                       slice_quote(record->sink.stream).text, record->sink.position);

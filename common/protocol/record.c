@@ -62,6 +62,9 @@ static void record_fields(struct codec *codec, void *unit)
     case RECORD_DONE:
         message_done_fields(codec, &record->done);
         break;
+    case RECORD_CLAIM:
+        codec_u64(codec, &record->claim);
+        break;
     case RECORD_TYPES:
         break;
     }

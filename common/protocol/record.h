@@ -19,6 +19,7 @@ enum record_type {
     RECORD_CEILING, /* timestamps up to here may have been read at */
     RECORD_SINK,
     RECORD_DONE,
+    RECORD_CLAIM, /* under `peers`: this node may have proposed a view of this epoch */
     RECORD_TYPES,
 };
 
@@ -61,6 +62,7 @@ struct record {
         struct marks marks;
         uint64_t key_count;
         uint64_t ceiling;
+        uint64_t claim;
         struct sink_record sink;
         struct done_list done;
     };

@@ -20,10 +20,26 @@ uint64_t arbitration_next_epoch(const struct node *node)
     /* With no register to compete for, nodes take turns at the numbers. Members then follow the
      * highest epoch that they hear of. */
     if (node->settings->arbiter == ARBITER_PEERS) {
+        uint64_t unused = node->election.claim + !node->election.claim_index;
+        epoch = epoch < unused ? unused : epoch;
         while ((epoch - 1) % node->settings->node_count != node->self)
             epoch++;
     }
     return epoch;
+}
+
+bool arbitration_claim_epoch(struct node *node)
+{
+    if (node->settings->arbiter != ARBITER_PEERS)
+        return true;
+    struct election *election = &node->election;
+    uint64_t epoch = arbitration_next_epoch(node);
+    if (epoch != election->claim) {
+        election->claim = epoch;
+        election->claim_index =
+            journal_append(node, &(struct record){RECORD_CLAIM, .claim = epoch});
+    }
+    return node->journal.durable >= election->claim_index;
 }
 
 static void begin_request(struct election *election)
@@ -34,12 +50,11 @@ static void begin_request(struct election *election)
 
 void arbitration_swap(struct node *node, const struct view *view)
 {
-    struct election *election = &node->election;
     if (node->settings->arbiter == ARBITER_PEERS) {
-        election->storing = journal_append(node, &(struct record){RECORD_VIEW, .view = *view});
         election_learn(node, view);
         return;
     }
+    struct election *election = &node->election;
     begin_request(election);
     election->proposed = view->epoch;
 

@@ -8,6 +8,11 @@ struct node;
 /* The epoch that a proposal from this node must have. */
 uint64_t arbitration_next_epoch(const struct node *node);
 
+/* Whether a proposal may have that epoch yet. Under `peers` the number must first be in the log, or
+ * after a crash this node could give it to another view. The view itself stays out: a restart would
+ * bring it back, although nobody had heard of it. */
+bool arbitration_claim_epoch(struct node *node);
+
 /* Tries to make `view` the current one. If it wins, it arrives through election_learn. */
 void arbitration_swap(struct node *node, const struct view *view);
 

@@ -14,7 +14,7 @@ enum {
 #define FIRST_REST (10 * MILLISECOND)
 
 /* Under `peers`, nothing stops both ends of a broken link from going on, so they first get the
- * time to dial again. */
+ * time to dial again. So does a member that has restarted, to say that it is eligible. */
 #define REDIAL_GRACE (120 * MILLISECOND)
 
 static bool under_peers(const struct node *node)
@@ -87,7 +87,7 @@ static void replace_child(struct node *node)
     if (election->child_epoch)
         host->retire_coordinator(host->context, election->child_epoch);
     election->child_epoch = 0;
-    if (view->coordinator != node->self || election->storing)
+    if (view->coordinator != node->self)
         return;
 
     /* An epoch has one coordinator, so a view from before a restart does not get another. */
@@ -120,17 +120,6 @@ void election_learn(struct node *node, const struct view *view)
     election->coordinator_lost = false;
     if (!is_informed(node, node->member.decisions.last))
         member_note_left_out(node);
-    replace_child(node);
-    node_review_soon(node);
-}
-
-void election_note_durable(struct node *node)
-{
-    struct election *election = &node->election;
-    if (!election->storing || node->journal.durable < election->storing)
-        return;
-    election->storing = 0;
-    election->heard_at = node->now.steady;
     replace_child(node);
     node_review_soon(node);
 }
@@ -237,7 +226,7 @@ static bool should_wait_for(struct node *node, node_set missing)
 {
     if (missing && (is_starting(node) || !node_is_due(node, node->election.humble_until)))
         return true;
-    NODE_SET_EACH(member, under_peers(node) ? missing & ~node->peers.reachable : 0) {
+    NODE_SET_EACH(member, under_peers(node) ? missing : 0) {
         if (!node_is_due(node, node->peers.of[member].lost_at + REDIAL_GRACE))
             return true;
     }
@@ -323,9 +312,8 @@ void election_review(struct node *node)
     struct election *election = &node->election;
     review_doubts(node);
     explain_wait(node);
-    if (node->halted || election->asking || election->storing ||
-        !node_is_due(node, election->next_request_at) || arbitration_read_if_needed(node) ||
-        !election_is_candidate(node))
+    if (node->halted || election->asking || !node_is_due(node, election->next_request_at) ||
+        arbitration_read_if_needed(node) || !election_is_candidate(node))
         return;
 
     node_set wanted = (eligible_nodes(node) & ~election->shunned) | node_set_of(node->self);
@@ -337,6 +325,6 @@ void election_review(struct node *node)
 
     /* A swap that seemed to fail may yet arrive, unnoticed, unless another takes its epoch. */
     bool unsettled = election->proposed > election->view.epoch;
-    if ((needed || unsettled) && !should_wait_for(node, missing))
+    if ((needed || unsettled) && !should_wait_for(node, missing) && arbitration_claim_epoch(node))
         propose(node, wanted);
 }

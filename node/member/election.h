@@ -38,9 +38,9 @@ struct election {
     uint64_t proposed;     /* the epoch of a swap whose result is not yet known */
     uint64_t stored_epoch; /* what it held when it last answered */
 
-    /* Under `peers`: the record of this node's own proposal, until it is durable. Nobody is given
-     * the view before that, or after a crash this node could make another with the same epoch. */
-    log_index storing;
+    /* Under `peers`: the highest epoch that this node has logged for a proposal of its own. */
+    uint64_t claim;
+    log_index claim_index; /* 0 if that was before this start, which may have used it */
 
     /* Under `peers`: after a restart or a stall, others may have gone on without this node. */
     bool unsure;
@@ -50,7 +50,6 @@ struct election {
 
 void election_start(struct node *node);
 void election_review(struct node *node);
-void election_note_durable(struct node *node);
 
 /* Takes in a view that won its swap, unless a newer one is known. */
 void election_learn(struct node *node, const struct view *view);

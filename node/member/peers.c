@@ -42,7 +42,7 @@ static void share_view(struct node *node, node_id to)
     struct peer *peer = &node->peers.of[to];
     const struct view *view = &node->election.view;
     if (peer->heartbeat.epoch < view->epoch && peer->epoch_told < view->epoch &&
-        !election_yields(node) && !node->election.storing) {
+        !election_yields(node)) {
         courier_send(node, to, &(struct message){MESSAGE_VIEW, .view = *view});
         peer->epoch_told = view->epoch;
     }

@@ -8,7 +8,7 @@ struct node;
 
 struct peer {
     micros heard_at;
-    micros lost_at; /* while it is not reachable */
+    micros lost_at; /* when it last ceased to be reachable */
     struct heartbeat heartbeat;
     uint64_t epoch_told;
 };

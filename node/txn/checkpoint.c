@@ -26,6 +26,8 @@ static void save_state(struct node *node, struct buffer *out)
     struct incarnation_record incarnation = {node->journal.reserved, node->journal.directory};
     record_encode(&(struct record){RECORD_INCARNATION, .incarnation = incarnation}, out);
     record_encode(&(struct record){RECORD_VIEW, .view = node->election.view}, out);
+    if (node->election.claim)
+        record_encode(&(struct record){RECORD_CLAIM, .claim = node->election.claim}, out);
     record_encode(&(struct record){RECORD_KEY_COUNT, .key_count = store_key_count(node->store)},
                   out);
     if (node->stamps.ceiling.time)

@@ -77,7 +77,7 @@ void journal_hurry(struct node *node)
 void journal_note_durable(struct node *node, log_index index)
 {
     struct journal *journal = &node->journal;
-    if (!journal_has_started(journal))
+    if (!journal_has_started(journal) || journal->durable < node->election.claim_index)
         node_review_soon(node);
     journal->durable = index;
     journal->waiting_since = node->now.steady;

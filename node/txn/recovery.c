@@ -16,6 +16,9 @@ static void apply(struct node *node, const struct record *record)
     case RECORD_VIEW:
         node->election.view = record->view;
         break;
+    case RECORD_CLAIM:
+        node->election.claim = record->claim;
+        break;
     case RECORD_PART:
     case RECORD_STAMPED_PART:
         finish_replay(node, &record->part);
