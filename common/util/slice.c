@@ -2,6 +2,11 @@
 
 #include <stdio.h>
 
+bool slice_contains(struct slice slice, struct slice part)
+{
+    return slice.size && memmem(slice.data, slice.size, part.data, part.size);
+}
+
 int slice_compare(struct slice a, struct slice b)
 {
     size_t shared = a.size < b.size ? a.size : b.size;

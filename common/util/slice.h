@@ -42,6 +42,9 @@ static inline struct slice slice_copy_to(struct slice slice, char *target)
     return (struct slice){target, slice.size};
 }
 
+/* Whether `part` occurs in it. Nothing occurs in an empty slice. */
+bool slice_contains(struct slice slice, struct slice part);
+
 /* Key order: by unsigned bytes, a prefix first. Negative, zero or positive, as memcmp. */
 int slice_compare(struct slice a, struct slice b);
 

@@ -2,11 +2,6 @@
 
 #define HELD_FOR (10 * SECOND)
 
-static bool contains(struct slice text, struct slice part)
-{
-    return text.size && memmem(text.data, text.size, part.data, part.size);
-}
-
 /* Takes lines up to one like "---TRANSACTION 93, ACTIVE (PREPARED) 0 sec". After the handover it
  * ends in "recovered trx". */
 static bool next_attached(struct slice *status, uint64_t *id)
@@ -16,8 +11,8 @@ static bool next_attached(struct slice *status, uint64_t *id)
         const char *end = memchr(status->data, '\n', status->size);
         struct slice line = {status->data, end ? (size_t)(end - status->data) : status->size};
         *status = slice_skip(*status, line.size + (end != NULL));
-        if (!slice_starts_with(line, heading) || !contains(line, SLICE("(PREPARED)")) ||
-            contains(line, SLICE("recovered trx")))
+        if (!slice_starts_with(line, heading) || !slice_contains(line, SLICE("(PREPARED)")) ||
+            slice_contains(line, SLICE("recovered trx")))
             continue;
         *id = 0;
         for (size_t i = heading.size; line.data[i] >= '0' && line.data[i] <= '9'; i++)

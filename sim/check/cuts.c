@@ -105,9 +105,7 @@ static struct traces find_traces(const struct inquiry *inquiry, const struct tra
     for (const struct step *step = writer->steps; step < writer->steps + writer->step_count;
          step++) {
         KEY_SET_EACH(key, step->verb == VERB_APPEND ? step->keys & inquiry->lists : 0) {
-            struct slice list = inquiry->values.of[key];
-            bool found =
-                list.size && memmem(list.data, list.size, step->value.data, step->value.size);
+            bool found = slice_contains(inquiry->values.of[key], step->value);
             ++*(found ? &traces.found : &traces.missing);
         }
     }

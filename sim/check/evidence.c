@@ -147,7 +147,7 @@ static bool check_kept(struct inquiry *inquiry, const struct transaction *audit,
         if (step->verb != VERB_APPEND || !(step->keys & inquiry->transcript->lists))
             continue;
         struct slice list = shown_value(&audit->steps[0], (unsigned)__builtin_ctz(step->keys));
-        if (list.size && memmem(list.data, list.size, step->value.data, step->value.size))
+        if (slice_contains(list, step->value))
             continue;
         return problem_set(inquiry->problem, "%s: %s %s, but %s does not find its t%03u",
                            writer->inferred ? "atomicity" : "durability",

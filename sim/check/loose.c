@@ -16,7 +16,7 @@ static bool misses(const struct step *read, const struct step *append)
         return false;
     size_t place = (size_t)__builtin_popcount(read->keys & (append->keys - 1));
     struct slice list = (read->verb == VERB_GET ? read->answer : &read->answer->items[place])->text;
-    return !list.size || !memmem(list.data, list.size, append->value.data, append->value.size);
+    return !slice_contains(list, append->value);
 }
 
 static bool check_pair(key_set lists, const struct transaction *writer,

@@ -28,7 +28,7 @@ void readings_hear(struct hearsay *hearsay, const struct answer *error)
     };
     for (size_t i = 0; i < COUNT_OF(signs); i++) {
         if (answer_is_error(error, signs[i].word) &&
-            memmem(error->text.data, error->text.size, signs[i].mention, strlen(signs[i].mention)))
+            slice_contains(error->text, slice_of(signs[i].mention)))
             hearsay->aborts[signs[i].cause]++;
     }
     hearsay->retries += answer_is_error(error, "RETRY");
@@ -95,7 +95,7 @@ static void check_metrics(struct machine *machine, const struct figures *figures
     buffer_printf(
         &line, "\ntroth_commit_duration_seconds_bucket{kind=\"write\",le=\"+Inf\"} %" PRIu64 "\n",
         figures->status.commits);
-    if (!memmem(text.data, text.size, line.data, line.size))
+    if (!slice_contains(buffer_slice(&text), buffer_slice(&line)))
         world_fail(machine->process.world, "true readings: %s's buckets do not add up to %" PRIu64,
                    machine->process.name.text, figures->status.commits);
     buffer_free(&line);

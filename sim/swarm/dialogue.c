@@ -170,7 +170,7 @@ enum ending dialogue_judge(struct user *user, const struct answer *error)
         return ENDING_REFUSED;
 
     /* Only an owner that could not be asked can have a writer that a snapshot overlooks. */
-    if (!disturbed && memmem(error->text.data, error->text.size, "snapshot", strlen("snapshot")))
+    if (!disturbed && slice_contains(error->text, SLICE("snapshot")))
         world_fail(user->caller.world, "snapshots abort nobody: %s was told %.*s",
                    user->caller.name.text, (int)error->text.size, error->text.data);
 

@@ -205,8 +205,7 @@ static void learn_fates(struct mail *mail, const struct answer *lists)
         snprintf(mark, sizeof mark, "(%zu)", tag);
         sending->fate = FATE_ABORTED;
         for (size_t i = 0; i < lists->count; i++) {
-            struct slice list = lists->items[i].text;
-            if (list.size && memmem(list.data, list.size, mark, strlen(mark)))
+            if (slice_contains(lists->items[i].text, slice_of(mark)))
                 sending->fate = FATE_COMMITTED;
         }
     }

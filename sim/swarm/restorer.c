@@ -119,11 +119,6 @@ static void take_post(void *context, const struct post *post)
         world_fail(restorer->world, "%s", problem.text);
 }
 
-static bool mentions(const struct answer *answer, const char *word)
-{
-    return memmem(answer->text.data, answer->text.size, word, strlen(word));
-}
-
 /* True once the backup is known to be in. */
 static bool try_restore(struct restorer *restorer)
 {
@@ -151,7 +146,8 @@ static bool try_restore(struct restorer *restorer)
     }
     /* What an earlier try sent may still be on its way, and take the cluster over. A sink may not
      * yet have heard that its last entry arrived. */
-    if (answer_is_error(answer, "ERR") && !mentions(answer, "over") && !mentions(answer, "deliver"))
+    if (answer_is_error(answer, "ERR") && !slice_contains(answer->text, SLICE("over")) &&
+        !slice_contains(answer->text, SLICE("deliver")))
         world_fail(restorer->world, "whole restore: it was told %.*s", (int)answer->text.size,
                    answer->text.data);
     return answer_is_ok(answer);
