@@ -1,5 +1,5 @@
 /* The file around a backup's items: a header, and then blocks, each with a checksum that depends on
- * all before it. docs/storage.md gives the layout. */
+ * all before it. docs/internals/storage.md gives the layout. */
 #pragma once
 
 #include <stdint.h>

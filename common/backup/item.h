@@ -1,4 +1,4 @@
-/* What a backup is made of, on the client port and in the file (docs/storage.md).
+/* What a backup is made of, on the client port and in the file (docs/internals/storage.md).
  *
  * A backup is a heading, any number of strings, tokens and streams, and an end. A stream is
  * followed by its sinks and then by its entries. No item names a node, so that a cluster of any

@@ -1,4 +1,4 @@
-/* A frame: what one flush adds to a segment. docs/storage.md gives the layout.
+/* A frame: what one flush adds to a segment. docs/internals/storage.md gives the layout.
  *
  * A frame is written only when everything before it is durable, so even its header alone proves
  * that what precedes it is no torn tail. Its checksums depend on the segment's seed and on its

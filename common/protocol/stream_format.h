@@ -1,4 +1,4 @@
-/* A stream as bytes, in accesses, in writes and in the store (docs/storage.md).
+/* A stream as bytes, in accesses, in writes and in the store (docs/internals/storage.md).
  *
  * The value of a stream's key is only its head. A write of that key is the new head followed by a
  * list of the entries that it adds; the node files those away when the write commits. An entry is

@@ -1,4 +1,4 @@
-/* One node's side of a restore (docs/protocol.md).
+/* One node's side of a restore (docs/internals/protocol.md).
  *
  * A restore is a series of ordinary transactions. The first stores a flag on every node, and the
  * last deletes it. While a node has the flag it serves no other transaction and its sinks wait, so

@@ -1,4 +1,4 @@
-/* One node's share of a backup (docs/protocol.md).
+/* One node's share of a backup (docs/internals/protocol.md).
  *
  * The cut is the place of a *marker*, an empty transaction, in the coordinator's order. Every node
  * applies decisions in that order, and a transaction that commits alone does so after its fathers.

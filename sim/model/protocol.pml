@@ -1,4 +1,4 @@
-/* Troth's commit, takeover and view change (docs/protocol.md). README.md gives the bounds.
+/* Troth's commit, takeover and view change (docs/internals/protocol.md). README.md gives the bounds.
  *
  *         n1        n2        n3
  *     T1  owner --- part                 T2 has read what T1 wrote on n2,

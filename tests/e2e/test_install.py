@@ -102,8 +102,9 @@ def test_the_installed_programs_serve_a_transfer_away_from_the_checkout(prefix, 
 
 def test_the_licence_and_the_pages_that_the_manual_names_are_installed(prefix):
     named = {name for each in [*PROGRAMS, "troth.conf"]
-             for name in re.findall(r"[\w-]+\.md\b", page(prefix, each))}
-    installed = {path.name for path in (prefix / "share/doc/troth").iterdir()}
+             for name in re.findall(r"[\w/-]+\.md\b", page(prefix, each))}
+    docdir = prefix / "share/doc/troth"
+    installed = {str(path.relative_to(docdir)) for path in docdir.rglob("*")}
     assert "cli.md" in named and named | {"LICENSE"} <= installed
     assert (prefix / "share/doc/troth/examples/prometheus/alerts.yml").is_file()
 

@@ -13,7 +13,7 @@ HEADING = re.compile(r"^#+ (.*)", re.MULTILINE)
 RELATIVE_LINK = re.compile(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)")
 
 # In a comment or a help text, or alone on an italic line of a manual page.
-NAMED_PAGE = re.compile(r"(?:\bdocs/|^\.IR? )([\w-]+\.md)(?:#([\w-]+))?")
+NAMED_PAGE = re.compile(r"(?:\bdocs/|^\.IR? )([\w/-]+\.md)(?:#([\w-]+))?")
 
 
 def prose(page: Path) -> str:
