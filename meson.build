@@ -33,7 +33,7 @@ subdir('sim')
 
 troth_node = executable(
   'troth-node',
-  node_shell_sources,
+  node_io_sources,
   dependencies: [
     allocator, node_core, storage, arbiters, drivers, http, net, tls, dependency('threads'),
   ],
@@ -41,7 +41,7 @@ troth_node = executable(
 )
 troth_coordinator = executable(
   'troth-coordinator',
-  coordinator_shell_sources,
+  coordinator_io_sources,
   dependencies: [allocator, coordinator_core, net],
   install: true,
 )

@@ -13,7 +13,7 @@ enum {
 
 struct table {
     struct scheduler *scheduler;
-    struct ticket **tickets; /* one more than there are waiters */
+    struct sched_txn **sched_txns; /* one more than there are waiters */
     unsigned waiters;
 };
 
@@ -35,9 +35,9 @@ static void lock(struct table *table, unsigned txn, unsigned key, enum lock_mode
     char name[16];
     snprintf(name, sizeof name, "%u", key);
     struct access access = {.kind = ACCESS_LOCK, .mode = mode, .key = slice_of(name)};
-    table->scheduler->access(table->scheduler, table->tickets[txn],
+    table->scheduler->access(table->scheduler, table->sched_txns[txn],
                              (struct access_list){&access, 1},
-                             (struct access_terms){.cost = table->waiters + 1 - txn});
+                             (struct visit_options){.cost = table->waiters + 1 - txn});
 }
 
 static void build_queue(struct table *table)
@@ -99,29 +99,29 @@ static void go_cold(void)
         ballast[i]++;
 }
 
-static uint64_t time_pass(void (*build)(struct table *), unsigned waiters, size_t *remedies)
+static uint64_t time_pass(void (*build)(struct table *), unsigned waiters, size_t *resolutions)
 {
     static const struct settings settings = {.node_count = 1, .deadlock = DEADLOCK_DETECT};
     static const struct hash_key hash_key;
     static const struct observer observer;
-    struct scheduler *scheduler = two_phase_create(&(struct scheduler_options){
+    struct scheduler *scheduler = two_phase_locking_create(&(struct scheduler_options){
         &settings, &hash_key, &observer, .hooks = {.granted = on_granted, .victim = on_victim}});
-    struct table table = {scheduler, memory_alloc((waiters + 1) * sizeof(struct ticket *)),
+    struct table table = {scheduler, memory_alloc((waiters + 1) * sizeof(struct sched_txn *)),
                           waiters};
     for (unsigned txn = 0; txn <= waiters; txn++)
-        table.tickets[txn] =
-            scheduler->begin(scheduler, &(struct ticket_options){txn + 1, .age = txn});
+        table.sched_txns[txn] =
+            scheduler->begin(scheduler, &(struct sched_txn_options){txn + 1, .age = txn});
     build(&table);
     go_cold();
 
     uint64_t start = processor_nanoseconds();
-    *remedies = scheduler->detect(scheduler);
+    *resolutions = scheduler->detect(scheduler);
     uint64_t taken = processor_nanoseconds() - start;
 
     for (unsigned txn = 0; txn <= waiters; txn++)
-        scheduler->end(scheduler, table.tickets[txn]);
+        scheduler->end(scheduler, table.sched_txns[txn]);
     scheduler->destroy(scheduler);
-    free(table.tickets);
+    free(table.sched_txns);
     return taken;
 }
 
@@ -136,13 +136,13 @@ int main(void)
     };
     for (size_t i = 0; i < COUNT_OF(shapes); i++) {
         for (unsigned waiters = 1000; waiters <= 100000; waiters *= 10) {
-            size_t remedies = 0;
+            size_t resolutions = 0;
             uint64_t best = UINT64_MAX;
             for (unsigned repeat = 0; repeat < REPEATS; repeat++) {
-                uint64_t taken = time_pass(shapes[i].build, waiters, &remedies);
+                uint64_t taken = time_pass(shapes[i].build, waiters, &resolutions);
                 best = taken < best ? taken : best;
             }
-            printf("%s %u %zu %ju\n", shapes[i].name, waiters, remedies, (uintmax_t)best);
+            printf("%s %u %zu %ju\n", shapes[i].name, waiters, resolutions, (uintmax_t)best);
         }
     }
     return 0;

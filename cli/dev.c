@@ -66,16 +66,15 @@ static void explain_restart(const struct dev *dev, const struct process_end *end
 }
 
 /* Returns true when the user asks to stop, and false when there is no cluster to run. */
-static bool supervise(struct dev *dev, struct problem *problem)
+static bool supervise(struct dev *dev, struct error *error)
 {
     bool up = false;
     while (processes_wait(up ? NEVER : POLL_INTERVAL)) {
         for (struct process_end end; processes_reap(&dev->processes, &end);) {
             if (!up)
-                return problem_set(problem, "n%d %s before the cluster was up", end.node + 1,
-                                   end.text);
+                return error_set(error, "n%d %s before the cluster was up", end.node + 1, end.text);
             if (!dev->processes.running)
-                return problem_set(problem, "n%d %s, and it was the last", end.node + 1, end.text);
+                return error_set(error, "n%d %s, and it was the last", end.node + 1, end.text);
             explain_restart(dev, &end);
         }
         if (!up && is_up(dev)) {
@@ -111,48 +110,48 @@ static bool stop(struct processes *processes)
 
 static enum command_status run_nodes(struct dev *dev)
 {
-    struct problem problem;
-    bool ok = processes_open(&dev->processes, &problem);
+    struct error error;
+    bool ok = processes_open(&dev->processes, &error);
     for (unsigned i = 0; ok && i < dev->survey.count; i++)
-        ok = processes_start(&dev->processes, dev->config, (node_id)i, &problem);
-    ok = ok && supervise(dev, &problem);
+        ok = processes_start(&dev->processes, dev->config, (node_id)i, &error);
+    ok = ok && supervise(dev, &error);
 
     bool clean = stop(&dev->processes);
     if (!ok)
-        return command_fail(&dev_command, COMMAND_FAILED, "%s", problem.text);
+        return command_fail(&dev_command, COMMAND_FAILED, "%s", error.text);
     puts("The cluster has stopped.");
     return clean ? COMMAND_OK : COMMAND_FAILED;
 }
 
 /* An option that contradicts an existing cluster is refused rather than ignored. */
 static bool fits(const struct init_plan *plan, const struct config *config, const char *path,
-                 struct problem *problem)
+                 struct error *error)
 {
     if (plan->nodes && plan->nodes != config->settings.node_count)
-        return problem_set(problem, "--nodes is %" PRIu64 ", but %s has %u; choose another --dir",
-                           plan->nodes, path, config->settings.node_count);
+        return error_set(error, "--nodes is %" PRIu64 ", but %s has %u; choose another --dir",
+                         plan->nodes, path, config->settings.node_count);
     if (plan->port && plan->port != config->nodes[0].client.port)
-        return problem_set(problem, "--port is %" PRIu64 ", but %s has %d; choose another --dir",
-                           plan->port, path, config->nodes[0].client.port);
+        return error_set(error, "--port is %" PRIu64 ", but %s has %d; choose another --dir",
+                         plan->port, path, config->nodes[0].client.port);
     return true;
 }
 
 /* After COMMAND_OK, the survey is open. */
 static enum command_status prepare(struct dev *dev, const char *directory,
-                                   const struct init_plan *plan, struct problem *problem)
+                                   const struct init_plan *plan, struct error *error)
 {
     if (access(dev->config, F_OK) != 0) {
-        enum command_status status = init_create(directory, plan, problem);
+        enum command_status status = init_create(directory, plan, error);
         if (status != COMMAND_OK)
             return status;
         printf("Made a new cluster in %s.\n", directory);
     }
 
     struct config config;
-    if (!config_load(&config, dev->config, problem))
+    if (!config_load(&config, dev->config, error))
         return COMMAND_MISUSED;
-    bool ok = fits(plan, &config, dev->config, problem) &&
-              survey_open_config(&dev->survey, &config, &dev->target, SECOND, problem);
+    bool ok = fits(plan, &config, dev->config, error) &&
+              survey_open_config(&dev->survey, &config, &dev->target, SECOND, error);
     dev->demands_certificate = config.nodes[0].tls.ca_file != NULL;
     dev->dashboard = config.nodes[0].http;
     dev->dashboard_scheme = config.nodes[0].tls.cert_file ? "https" : "http";
@@ -181,13 +180,13 @@ static enum command_status run(int argc, char **argv)
     struct dev dev = {.config = path.data, .target = target};
     command_quote(dev.config, &dev.config_word);
 
-    struct problem problem;
-    enum command_status status = prepare(&dev, directory, &plan, &problem);
+    struct error error;
+    enum command_status status = prepare(&dev, directory, &plan, &error);
     if (status == COMMAND_OK) {
         status = run_nodes(&dev);
         survey_close(&dev.survey);
     } else {
-        command_fail(&dev_command, status, "%s", problem.text);
+        command_fail(&dev_command, status, "%s", error.text);
     }
     buffer_free(&dev.config_word);
     buffer_free(&path);

@@ -1,7 +1,7 @@
 #include "cli/info.h"
 
 #include "cli/split.h"
-#include "common/config/quantity.h"
+#include "common/config/units.h"
 
 static bool is_printable(struct slice text)
 {
@@ -40,7 +40,7 @@ json_t *info_parse(struct slice text)
         if (!split_next(&value, ':', &name))
             continue;
         uint64_t number;
-        bool numeric = quantity_number(value, &number) && number <= INT64_MAX;
+        bool numeric = units_number(value, &number) && number <= INT64_MAX;
         json_t *parent = find_parent(info, &name);
         json_object_setn_new(parent, name.data, name.size,
                              numeric ? json_integer((json_int_t)number)
@@ -66,7 +66,7 @@ node_set info_nodes(const json_t *info, const char *name)
     struct slice rest = slice_of(info_text(info, name));
     for (struct slice item; split_next(&rest, ',', &item);) {
         node_id node;
-        if (quantity_node(item, &node))
+        if (units_node(item, &node))
             nodes |= node_set_of(node);
     }
     return nodes;
@@ -78,10 +78,10 @@ unsigned info_addresses(const json_t *info, struct address addresses[MAX_NODES])
     struct slice rest = slice_of(info_text(info, "addresses"));
     for (struct slice item; split_next(&rest, ',', &item); count++) {
         struct slice name;
-        struct problem problem;
+        struct error error;
         node_id node;
-        if (!split_next(&item, '=', &name) || !quantity_node(name, &node) || node != count ||
-            !address_parse(&addresses[node], item, &problem))
+        if (!split_next(&item, '=', &name) || !units_node(name, &node) || node != count ||
+            !address_parse(&addresses[node], item, &error))
             return 0;
     }
     return count;

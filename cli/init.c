@@ -26,7 +26,7 @@ struct hosts {
     unsigned count;
 };
 
-bool init_parse_host(struct address *address, struct slice host, struct problem *problem)
+bool init_parse_host(struct address *address, struct slice host, struct error *error)
 {
     /* A bare IPv6 address has several colons, and host:port has one. */
     const char *colon = memchr(host.data, ':', host.size);
@@ -34,13 +34,13 @@ bool init_parse_host(struct address *address, struct slice host, struct problem 
 
     struct buffer text = {0};
     buffer_printf(&text, bare_ipv6 ? "[%.*s]:1" : "%.*s:1", (int)host.size, host.data);
-    bool ok = host.size > 0 && address_parse(address, buffer_slice(&text), problem);
+    bool ok = host.size > 0 && address_parse(address, buffer_slice(&text), error);
     buffer_free(&text);
-    return ok || problem_set(problem, "%s is not a host's name or number, without a port",
-                             slice_quote(host).text);
+    return ok || error_set(error, "%s is not a host's name or number, without a port",
+                           slice_quote(host).text);
 }
 
-static bool list_hosts(const struct init_plan *plan, struct hosts *hosts, struct problem *problem)
+static bool list_hosts(const struct init_plan *plan, struct hosts *hosts, struct error *error)
 {
     if (!plan->hosts) {
         hosts->count = plan->nodes ? (unsigned)plan->nodes : INIT_DEFAULT_NODES;
@@ -53,13 +53,13 @@ static bool list_hosts(const struct init_plan *plan, struct hosts *hosts, struct
     struct slice rest = slice_of(plan->hosts);
     for (struct slice host; split_next(&rest, ',', &host);) {
         if (hosts->count == MAX_NODES)
-            return problem_set(problem, "--hosts names more than the limit of %d nodes", MAX_NODES);
-        if (!init_parse_host(&hosts->items[hosts->count++], text_file_trim(host), problem))
+            return error_set(error, "--hosts names more than the limit of %d nodes", MAX_NODES);
+        if (!init_parse_host(&hosts->items[hosts->count++], text_file_trim(host), error))
             return false;
     }
     if (plan->nodes && plan->nodes != hosts->count)
-        return problem_set(problem, "--nodes is %" PRIu64 ", but --hosts names %u", plan->nodes,
-                           hosts->count);
+        return error_set(error, "--nodes is %" PRIu64 ", but --hosts names %u", plan->nodes,
+                         hosts->count);
     return true;
 }
 
@@ -74,22 +74,22 @@ static bool is_plain(const char *list)
 }
 
 static bool write_cluster_section(const struct init_plan *plan, struct buffer *text,
-                                  struct problem *problem)
+                                  struct error *error)
 {
     if (plan->hosts && !plan->arbiter)
-        return problem_set(problem,
-                           "--hosts needs an explicit --arbiter: etcd is safe under a partition, "
-                           "file needs a volume that every host mounts, and peers is not safe "
-                           "under a partition");
+        return error_set(error,
+                         "--hosts needs an explicit --arbiter: etcd is safe under a partition, "
+                         "file needs a volume that every host mounts, and peers is not safe "
+                         "under a partition");
     const char *arbiter = plan->arbiter ? plan->arbiter : plan->etcd ? "etcd" : "file";
     bool uses_etcd = strcmp(arbiter, "etcd") == 0;
     if (uses_etcd && !plan->etcd)
-        return problem_set(problem, "--arbiter etcd needs --etcd URL,...");
+        return error_set(error, "--arbiter etcd needs --etcd URL,...");
     if (!uses_etcd && plan->etcd)
-        return problem_set(problem, "--etcd has no use with --arbiter %s", arbiter);
+        return error_set(error, "--etcd has no use with --arbiter %s", arbiter);
     if (uses_etcd && !is_plain(plan->etcd))
-        return problem_set(problem, "--etcd: %s is not a list of URLs",
-                           slice_quote(slice_of(plan->etcd)).text);
+        return error_set(error, "--etcd: %s is not a list of URLs",
+                         slice_quote(slice_of(plan->etcd)).text);
 
     buffer_printf(text, "[cluster]\narbiter = %s\n", arbiter);
     if (uses_etcd) {
@@ -116,10 +116,10 @@ static bool needs_password(const struct hosts *hosts)
 }
 
 static bool compose(const struct init_plan *plan, struct buffer *text, bool *with_password,
-                    struct problem *problem)
+                    struct error *error)
 {
     struct hosts hosts;
-    if (!write_cluster_section(plan, text, problem) || !list_hosts(plan, &hosts, problem))
+    if (!write_cluster_section(plan, text, error) || !list_hosts(plan, &hosts, error))
         return false;
     *with_password = needs_password(&hosts);
     if (*with_password)
@@ -138,26 +138,26 @@ static bool compose(const struct init_plan *plan, struct buffer *text, bool *wit
 
     /* What a node would refuse is never written. */
     struct config config;
-    if (!config_parse(&config, CONFIG_FILE, buffer_slice(text), problem))
+    if (!config_parse(&config, CONFIG_FILE, buffer_slice(text), error))
         return false;
     /* A relative path, or one that the file's syntax alters, would not mean what was typed. */
     bool ok = !plan->data_dir ||
               (plan->data_dir[0] == '/' && strcmp(config.data_dir, plan->data_dir) == 0) ||
-              problem_set(problem,
-                          "--data-dir takes an absolute path that fits on a line of " CONFIG_FILE
-                          ", not %s",
-                          slice_quote(slice_of(plan->data_dir)).text);
+              error_set(error,
+                        "--data-dir takes an absolute path that fits on a line of " CONFIG_FILE
+                        ", not %s",
+                        slice_quote(slice_of(plan->data_dir)).text);
     config_free(&config);
     return ok;
 }
 
 /* Makes each folder on the way to the file at `path`. */
-static bool make_folders(char *path, struct problem *problem)
+static bool make_folders(char *path, struct error *error)
 {
     for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
         *slash = '\0';
         bool ok = mkdir(path, 0777) == 0 || errno == EEXIST ||
-                  problem_set(problem, "%s: cannot create it: %s", path, strerror(errno));
+                  error_set(error, "%s: cannot create it: %s", path, strerror(errno));
         *slash = '/';
         if (!ok)
             return false;
@@ -165,22 +165,22 @@ static bool make_folders(char *path, struct problem *problem)
     return true;
 }
 
-static bool is_absent(const char *path, struct problem *problem)
+static bool is_absent(const char *path, struct error *error)
 {
     struct stat status;
     return lstat(path, &status) != 0 ||
-           problem_set(problem, "%s exists already, and init never overwrites", path);
+           error_set(error, "%s exists already, and init never overwrites", path);
 }
 
-static bool write_new_file(const char *path, struct slice text, struct problem *problem)
+static bool write_new_file(const char *path, struct slice text, struct error *error)
 {
     FILE *file = fopen(path, "wxe");
     if (!file)
-        return problem_set(problem, "%s: cannot create it: %s", path, strerror(errno));
+        return error_set(error, "%s: cannot create it: %s", path, strerror(errno));
     bool ok = fwrite(text.data, 1, text.size, file) == text.size && fflush(file) == 0 &&
               fsync(fileno(file)) == 0;
     if (!ok) {
-        problem_set(problem, "%s: cannot write it: %s", path, strerror(errno));
+        error_set(error, "%s: cannot write it: %s", path, strerror(errno));
         unlink(path);
     }
     fclose(file);
@@ -188,7 +188,7 @@ static bool write_new_file(const char *path, struct slice text, struct problem *
 }
 
 static bool write_files(const char *directory, struct slice text, bool with_password,
-                        struct problem *problem)
+                        struct error *error)
 {
     /* The configuration comes last, so that it is never there without its secrets. */
     const char *names[] = {PASSWORD_FILE, CLUSTER_KEY_FILE, CONFIG_FILE};
@@ -199,13 +199,13 @@ static bool write_files(const char *directory, struct slice text, bool with_pass
     bool ok = true;
     for (size_t i = config + 1; i-- > first;) {
         buffer_printf(&paths[i], "%s/%s", directory, names[i]);
-        ok = ok && is_absent(paths[i].data, problem);
+        ok = ok && is_absent(paths[i].data, error);
     }
-    ok = ok && make_folders(paths[config].data, problem);
+    ok = ok && make_folders(paths[config].data, error);
     size_t next = first;
-    while (ok && next < config && (ok = secret_file_generate(paths[next].data, problem)))
+    while (ok && next < config && (ok = secret_file_generate(paths[next].data, error)))
         next++;
-    ok = ok && write_new_file(paths[config].data, text, problem);
+    ok = ok && write_new_file(paths[config].data, text, error);
 
     for (size_t i = first; i <= config; i++) {
         if (!ok && i < next)
@@ -216,12 +216,12 @@ static bool write_files(const char *directory, struct slice text, bool with_pass
 }
 
 static enum command_status create(const char *directory, const struct init_plan *plan,
-                                  bool *with_password, struct problem *problem)
+                                  bool *with_password, struct error *error)
 {
     struct buffer text = {0};
     enum command_status status = COMMAND_MISUSED;
-    if (compose(plan, &text, with_password, problem))
-        status = write_files(directory, buffer_slice(&text), *with_password, problem)
+    if (compose(plan, &text, with_password, error))
+        status = write_files(directory, buffer_slice(&text), *with_password, error)
                      ? COMMAND_OK
                      : COMMAND_FAILED;
     buffer_free(&text);
@@ -229,10 +229,10 @@ static enum command_status create(const char *directory, const struct init_plan 
 }
 
 enum command_status init_create(const char *directory, const struct init_plan *plan,
-                                struct problem *problem)
+                                struct error *error)
 {
     bool with_password;
-    return create(directory, plan, &with_password, problem);
+    return create(directory, plan, &with_password, error);
 }
 
 static enum command_status run(int argc, char **argv)
@@ -252,11 +252,11 @@ static enum command_status run(int argc, char **argv)
     };
     const char *directory = options_parse(&init_command, entries, COUNT_OF(entries), argc, argv);
 
-    struct problem problem;
+    struct error error;
     bool with_password = false;
-    enum command_status status = create(directory, &plan, &with_password, &problem);
+    enum command_status status = create(directory, &plan, &with_password, &error);
     if (status != COMMAND_OK)
-        return command_fail(&init_command, status, "%s", problem.text);
+        return command_fail(&init_command, status, "%s", error.text);
 
     struct buffer word = {0};
     command_quote(directory, &word);

@@ -24,7 +24,7 @@ struct init_plan {
 
 /* Makes the folder if need be, and writes all the files or none. Never overwrites. */
 enum command_status init_create(const char *directory, const struct init_plan *plan,
-                                struct problem *problem);
+                                struct error *error);
 
 /* Reads a host that has no port, and may be IPv6 without brackets. The caller sets the port. */
-bool init_parse_host(struct address *address, struct slice host, struct problem *problem);
+bool init_parse_host(struct address *address, struct slice host, struct error *error);

@@ -6,9 +6,9 @@
 #include <stdio.h>
 
 #include "cli/split.h"
-#include "common/config/quantity.h"
+#include "common/config/units.h"
+#include "common/util/error.h"
 #include "common/util/memory.h"
-#include "common/util/problem.h"
 
 /* What getopt_long returns. The entries follow the last. */
 enum {
@@ -32,20 +32,20 @@ static bool is_among(const char *word, const char *choices)
     return false;
 }
 
-static bool store(const struct options_entry *entry, const char *value, struct problem *problem)
+static bool store(const struct options_entry *entry, const char *value, struct error *error)
 {
     if (entry->flag) {
         *entry->flag = true;
     } else if (entry->number) {
-        if (!quantity_number(slice_of(value), entry->number) || *entry->number < entry->least ||
+        if (!units_number(slice_of(value), entry->number) || *entry->number < entry->least ||
             *entry->number > entry->most)
-            return problem_set(
-                problem, "--%s takes a whole number from %" PRIu64 " to %" PRIu64 ", not %s",
+            return error_set(
+                error, "--%s takes a whole number from %" PRIu64 " to %" PRIu64 ", not %s",
                 entry->name, entry->least, entry->most, slice_quote(slice_of(value)).text);
     } else {
         if (!*value || (strchr(entry->argument, '|') && !is_among(value, entry->argument)))
-            return problem_set(problem, "--%s takes %s, not %s", entry->name, entry->argument,
-                               slice_quote(slice_of(value)).text);
+            return error_set(error, "--%s takes %s, not %s", entry->name, entry->argument,
+                             slice_quote(slice_of(value)).text);
         *entry->text = value;
     }
     return true;
@@ -66,21 +66,21 @@ static void print_help(const struct command *command, const struct options_entry
 }
 
 static bool store_operand(const struct command *command, const char *value, const char **operand,
-                          struct problem *problem)
+                          struct error *error)
 {
     if (!command->operand || *operand || !*value)
-        return problem_set(problem, "unexpected argument %s", slice_quote(slice_of(value)).text);
+        return error_set(error, "unexpected argument %s", slice_quote(slice_of(value)).text);
     *operand = value;
     return true;
 }
 
-static bool refuse(int code, const char *argument, struct problem *problem)
+static bool refuse(int code, const char *argument, struct error *error)
 {
     if (code == ':')
-        return problem_set(problem, "%s needs a value", argument);
+        return error_set(error, "%s needs a value", argument);
     if (optopt >= CODE_HELP)
-        return problem_set(problem, "%s takes no value", slice_quote(slice_of(argument)).text);
-    return problem_set(problem, "unknown option %s", slice_quote(slice_of(argument)).text);
+        return error_set(error, "%s takes no value", slice_quote(slice_of(argument)).text);
+    return error_set(error, "unknown option %s", slice_quote(slice_of(argument)).text);
 }
 
 const char *options_parse(const struct command *command, const struct options_entry *entries,
@@ -97,7 +97,7 @@ const char *options_parse(const struct command *command, const struct options_en
                             NULL, CODE_FIRST_ENTRY + (int)i};
 
     const char *operand = NULL;
-    struct problem problem;
+    struct error error;
     bool valid = true;
     while (valid) {
         /* With "-", arguments come in order, so this is the one that the next call reads. */
@@ -114,18 +114,18 @@ const char *options_parse(const struct command *command, const struct options_en
             exit(COMMAND_OK);
         }
         if (code >= CODE_FIRST_ENTRY)
-            valid = store(&entries[code - CODE_FIRST_ENTRY], optarg, &problem);
+            valid = store(&entries[code - CODE_FIRST_ENTRY], optarg, &error);
         else if (code == CODE_OPERAND)
-            valid = store_operand(command, optarg, &operand, &problem);
+            valid = store_operand(command, optarg, &operand, &error);
         else
-            valid = refuse(code, argument, &problem);
+            valid = refuse(code, argument, &error);
     }
     for (int i = optind; valid && i < argc; i++)
-        valid = store_operand(command, argv[i], &operand, &problem);
+        valid = store_operand(command, argv[i], &operand, &error);
     if (valid && command->operand && !operand)
-        valid = problem_set(&problem, "%s is missing", command->operand);
+        valid = error_set(&error, "%s is missing", command->operand);
     if (!valid)
-        exit((int)command_fail(command, COMMAND_MISUSED, "%s; see 'troth %s --help'", problem.text,
+        exit((int)command_fail(command, COMMAND_MISUSED, "%s; see 'troth %s --help'", error.text,
                                command->name));
     return operand;
 }

@@ -20,23 +20,22 @@ static sigset_t awaited_signals(void)
     return signals;
 }
 
-static bool find_program(char path[PATH_MAX], struct problem *problem)
+static bool find_program(char path[PATH_MAX], struct error *error)
 {
     static const char name[] = "troth-node";
     ssize_t size = readlink("/proc/self/exe", path, PATH_MAX - sizeof name);
     char *slash = size > 0 ? memrchr(path, '/', (size_t)size) : NULL;
     if (!slash)
-        return problem_set(problem, "cannot find this program's folder: /proc/self/exe: %s",
-                           strerror(errno));
+        return error_set(error, "cannot find this program's folder: /proc/self/exe: %s",
+                         strerror(errno));
     memcpy(slash + 1, name, sizeof name);
-    return access(path, X_OK) == 0 ||
-           problem_set(problem, "cannot run %s: %s", path, strerror(errno));
+    return access(path, X_OK) == 0 || error_set(error, "cannot run %s: %s", path, strerror(errno));
 }
 
-bool processes_open(struct processes *processes, struct problem *problem)
+bool processes_open(struct processes *processes, struct error *error)
 {
     *processes = (struct processes){0};
-    if (!find_program(processes->program, problem))
+    if (!find_program(processes->program, error))
         return false;
 
     /* The coordinator of a killed node becomes our child, so that we can wait for it. */
@@ -66,12 +65,12 @@ static _Noreturn void become_node(const char *program, const char *config, node_
 }
 
 bool processes_start(struct processes *processes, const char *config, node_id node,
-                     struct problem *problem)
+                     struct error *error)
 {
     pid_t parent = getpid();
     pid_t pid = fork();
     if (pid < 0)
-        return problem_set(problem, "cannot start n%d: %s", node + 1, strerror(errno));
+        return error_set(error, "cannot start n%d: %s", node + 1, strerror(errno));
     if (pid == 0)
         become_node(processes->program, config, node, parent);
     processes->pids[node] = pid;

@@ -6,7 +6,7 @@
 
 #include "common/protocol/ids.h"
 #include "common/util/clock.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 struct processes {
     char program[PATH_MAX]; /* troth-node, beside this program */
@@ -21,10 +21,10 @@ struct process_end {
 };
 
 /* Finds the program. From here on, SIGINT and SIGTERM arrive only through processes_wait. */
-bool processes_open(struct processes *processes, struct problem *problem);
+bool processes_open(struct processes *processes, struct error *error);
 
 bool processes_start(struct processes *processes, const char *config, node_id node,
-                     struct problem *problem);
+                     struct error *error);
 
 /* Waits until a child ends or `timeout` passes. False if SIGINT or SIGTERM arrives instead. */
 bool processes_wait(micros timeout);

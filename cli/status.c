@@ -175,10 +175,10 @@ static enum command_status run(int argc, char **argv)
     options_parse(&status_command, entries, COUNT_OF(entries), argc, argv);
 
     struct survey survey;
-    struct problem problem;
-    enum command_status status = survey_open(&survey, &target, timeout * SECOND, &problem);
+    struct error error;
+    enum command_status status = survey_open(&survey, &target, timeout * SECOND, &error);
     if (status != COMMAND_OK)
-        return command_fail(&status_command, status, "%s", problem.text);
+        return command_fail(&status_command, status, "%s", error.text);
 
     survey_ask(&survey);
     node_set ailing = node_set_all(survey.count) & ~survey_healthy(&survey);

@@ -3,17 +3,17 @@
 #include <pthread.h>
 
 #include "cli/init.h"
-#include "common/config/quantity.h"
+#include "common/config/units.h"
 #include "common/util/memory.h"
 
 static json_t *fetch_info(const struct address *address, const struct remote_access *access,
-                          struct problem *problem)
+                          struct error *error)
 {
-    struct remote *remote = remote_open(address, access, problem);
+    struct remote *remote = remote_open(address, access, error);
     if (!remote)
         return NULL;
     redisAppendCommand(remote->redis, "INFO");
-    redisReply *reply = remote_read(remote, REDIS_REPLY_STRING, problem);
+    redisReply *reply = remote_read(remote, REDIS_REPLY_STRING, error);
     json_t *info = reply ? info_parse((struct slice){reply->str, reply->len}) : NULL;
     freeReplyObject(reply);
     remote_close(remote);
@@ -22,16 +22,16 @@ static json_t *fetch_info(const struct address *address, const struct remote_acc
 
 static bool read_name(const json_t *info, node_id *node)
 {
-    return quantity_node(slice_of(info_text(info, "node")), node);
+    return units_node(slice_of(info_text(info, "node")), node);
 }
 
-static bool discover(struct survey *survey, const struct address *first, struct problem *problem)
+static bool discover(struct survey *survey, const struct address *first, struct error *error)
 {
-    struct problem cause;
+    struct error cause;
     json_t *info = fetch_info(first, &survey->access, &cause);
     if (!info)
-        return problem_set(
-            problem, "cannot ask %s: %s\nAny other node will do: see --host, --port and --config.",
+        return error_set(
+            error, "cannot ask %s: %s\nAny other node will do: see --host, --port and --config.",
             address_name(first).text, cause.text);
 
     node_id node = 0;
@@ -39,7 +39,7 @@ static bool discover(struct survey *survey, const struct address *first, struct 
     bool found = read_name(info, &node) && node < survey->count;
     json_decref(info);
     if (!found)
-        return problem_set(problem, "%s is not a troth node", address_name(first).text);
+        return error_set(error, "%s is not a troth node", address_name(first).text);
 
     /* This address is known to work; behind a tunnel the configured one would not. */
     survey->addresses[node] = *first;
@@ -49,23 +49,23 @@ static bool discover(struct survey *survey, const struct address *first, struct 
 
 /* `config` may be NULL. */
 static bool choose_tls(struct survey *survey, const struct survey_target *target,
-                       const struct config *config, struct problem *problem)
+                       const struct config *config, struct error *error)
 {
     const struct config_tls *files = &target->tls_files;
     if (!files->cert_file != !files->key_file)
-        return problem_set(problem, "--cert and --key go together");
+        return error_set(error, "--cert and --key go together");
     if (!target->tls && !files->ca_file && !files->cert_file &&
         !(config && config->nodes[0].tls.cert_file))
         return true;
-    survey->access.trust = trust_create(files, config, problem);
+    survey->access.trust = trust_create(files, config, error);
     return survey->access.trust != NULL;
 }
 
 bool survey_open_config(struct survey *survey, const struct config *config,
-                        const struct survey_target *target, micros timeout, struct problem *problem)
+                        const struct survey_target *target, micros timeout, struct error *error)
 {
     *survey = (struct survey){.count = config->settings.node_count, .access.timeout = timeout};
-    if (!choose_tls(survey, target, config, problem))
+    if (!choose_tls(survey, target, config, error))
         return false;
     survey->access.password = arena_copy_slice(&survey->arena, config->settings.password);
     for (unsigned i = 0; i < survey->count; i++)
@@ -81,35 +81,35 @@ static void use_password_variable(struct survey *survey)
 }
 
 static bool open_file(struct survey *survey, const struct survey_target *target, micros timeout,
-                      struct problem *problem)
+                      struct error *error)
 {
     if (target->host || target->port)
-        return problem_set(problem, "--config goes with neither --host nor --port");
+        return error_set(error, "--config goes with neither --host nor --port");
     struct config config;
-    if (!config_load(&config, target->config, problem))
+    if (!config_load(&config, target->config, error))
         return false;
-    bool ok = survey_open_config(survey, &config, target, timeout, problem);
+    bool ok = survey_open_config(survey, &config, target, timeout, error);
     use_password_variable(survey);
     config_free(&config);
     return ok;
 }
 
 enum command_status survey_open(struct survey *survey, const struct survey_target *target,
-                                micros timeout, struct problem *problem)
+                                micros timeout, struct error *error)
 {
     if (target->config)
-        return open_file(survey, target, timeout, problem) ? COMMAND_OK : COMMAND_MISUSED;
+        return open_file(survey, target, timeout, error) ? COMMAND_OK : COMMAND_MISUSED;
 
     struct address first;
-    if (!init_parse_host(&first, slice_of(target->host ? target->host : "127.0.0.1"), problem))
+    if (!init_parse_host(&first, slice_of(target->host ? target->host : "127.0.0.1"), error))
         return COMMAND_MISUSED;
     first.port = (uint16_t)(target->port ? target->port : INIT_DEFAULT_PORT);
 
     *survey = (struct survey){.access.timeout = timeout};
     use_password_variable(survey);
-    if (!choose_tls(survey, target, NULL, problem))
+    if (!choose_tls(survey, target, NULL, error))
         return COMMAND_MISUSED;
-    if (discover(survey, &first, problem))
+    if (discover(survey, &first, error))
         return COMMAND_OK;
     survey_close(survey);
     return COMMAND_FAILED;
@@ -146,7 +146,7 @@ static void *ask_node(void *context)
     json_t *info = fetch_info(&survey->addresses[node], &survey->access, &survey->problems[node]);
     node_id claimed;
     if (info && (!read_name(info, &claimed) || claimed != node)) {
-        problem_set(&survey->problems[node], "Another server has this address");
+        error_set(&survey->problems[node], "Another server has this address");
         json_decref(info);
         info = NULL;
     }

@@ -40,19 +40,18 @@ struct survey {
 
     /* From the last survey_ask: each node's INFO, or NULL and the reason. */
     json_t *infos[MAX_NODES];
-    struct problem problems[MAX_NODES];
+    struct error problems[MAX_NODES];
 };
 
 /* Finds the nodes, by asking one or by reading the configuration. The password is TROTH_PASSWORD,
  * or else the configuration's. After COMMAND_OK, call survey_close. */
 enum command_status survey_open(struct survey *survey, const struct survey_target *target,
-                                micros timeout, struct problem *problem);
+                                micros timeout, struct error *error);
 
 /* The same for a configuration that has been read, with its password. Of `target`, only the TLS
  * options count. */
 bool survey_open_config(struct survey *survey, const struct config *config,
-                        const struct survey_target *target, micros timeout,
-                        struct problem *problem);
+                        const struct survey_target *target, micros timeout, struct error *error);
 
 void survey_close(struct survey *survey);
 

@@ -33,12 +33,12 @@ static void borrow_certificate(struct config_tls *files, const struct config *co
 }
 
 struct trust *trust_create(const struct config_tls *files, const struct config *config,
-                           struct problem *problem)
+                           struct error *error)
 {
     struct config_tls chosen = *files;
     if (config)
         borrow_certificate(&chosen, config);
-    SSL_CTX *context = tls_context_client(&chosen, problem);
+    SSL_CTX *context = tls_context_client(&chosen, error);
     if (!context)
         return NULL;
 
@@ -46,7 +46,7 @@ struct trust *trust_create(const struct config_tls *files, const struct config *
     trust->context = context;
     for (unsigned i = 0; config && i < config->settings.node_count; i++) {
         const char *path = config->nodes[i].tls.cert_file;
-        trust->known[i] = path ? tls_context_read_certificate(path, &(struct problem){""}) : NULL;
+        trust->known[i] = path ? tls_context_read_certificate(path, &(struct error){""}) : NULL;
     }
     SSL_CTX_set_cert_verify_callback(context, verify, trust);
     SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);

@@ -14,7 +14,7 @@ struct trust;
  *
  * The result is for trust_free, or NULL. Threads may share it. */
 struct trust *trust_create(const struct config_tls *files, const struct config *config,
-                           struct problem *problem);
+                           struct error *error);
 
 /* Takes NULL too. */
 void trust_free(struct trust *trust);

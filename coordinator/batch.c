@@ -13,8 +13,8 @@ void batch_add(struct coordinator *coordinator, struct decision decision)
 
 void batch_receive_ack(struct coordinator *coordinator, node_id member, const struct ack *ack)
 {
-    coordinator->seats[member].stored = ack->stored;
-    coordinator->seats[member].settled = ack->settled;
+    coordinator->progress[member].stored = ack->stored;
+    coordinator->progress[member].settled = ack->settled;
     coordinator->low_water[member] = ack->low_water;
 }
 
@@ -22,8 +22,8 @@ static struct marks agreed_marks(const struct coordinator *coordinator)
 {
     struct marks marks = {coordinator->batch.position, coordinator->batch.position};
     NODE_SET_EACH(member, coordinator->options.view.members) {
-        marks.stable = position_earlier(marks.stable, coordinator->seats[member].stored);
-        marks.settled = position_earlier(marks.settled, coordinator->seats[member].settled);
+        marks.stable = batch_id_earlier(marks.stable, coordinator->progress[member].stored);
+        marks.settled = batch_id_earlier(marks.settled, coordinator->progress[member].settled);
     }
     return marks;
 }
@@ -39,23 +39,23 @@ static void announce(struct coordinator *coordinator, struct marks marks)
                          ? node_set_all(MAX_NODES)
                          : coordinator->options.view.members;
     if (decisions_settle(&coordinator->decisions, marks.settled, aware))
-        observer_probe(coordinator->observer, PROBE_COMMIT_LINGERED);
+        observer_probe(coordinator->observer, PROBE_COMMIT_RETAINED);
 }
 
 /* A batch costs every member a flush, and one sent earlier would only queue behind the last. */
 static bool last_is_stable(const struct coordinator *coordinator)
 {
-    struct position next = coordinator->marks.stable;
+    struct batch_id next = coordinator->marks.stable;
     next.sequence++;
-    return !position_before(next, coordinator->batch.position);
+    return !batch_id_before(next, coordinator->batch.position);
 }
 
 void batch_flush(struct coordinator *coordinator, bool eager)
 {
     struct marks marks = agreed_marks(coordinator);
     if (marks.stable.epoch == coordinator->options.view.epoch &&
-        (position_before(coordinator->marks.stable, marks.stable) ||
-         (eager && position_before(coordinator->marks.settled, marks.settled))))
+        (batch_id_before(coordinator->marks.stable, marks.stable) ||
+         (eager && batch_id_before(coordinator->marks.settled, marks.settled))))
         announce(coordinator, marks);
 
     struct batch *batch = &coordinator->batch;

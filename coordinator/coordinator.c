@@ -8,7 +8,7 @@
 static void hear_everyone(struct coordinator *coordinator)
 {
     NODE_SET_EACH(member, coordinator->options.view.members)
-        coordinator->seats[member].heard_at = coordinator->now;
+        coordinator->progress[member].heard_at = coordinator->now;
 }
 
 struct coordinator *coordinator_create(const struct coordinator_options *options, micros now)
@@ -17,7 +17,7 @@ struct coordinator *coordinator_create(const struct coordinator_options *options
     coordinator->options = *options;
     coordinator->observer = &coordinator->options.observer;
     coordinator->now = now;
-    coordinator->pulse_at = now + timing_heartbeat(options->failure_timeout);
+    coordinator->heartbeat_at = now + timing_heartbeat(options->failure_timeout);
     coordinator->awaited = options->view.members;
     coordinator->batch.position.epoch = options->view.epoch;
     hear_everyone(coordinator);
@@ -31,7 +31,7 @@ void coordinator_destroy(struct coordinator *coordinator)
     deadlock_free(&coordinator->round);
     decisions_free(&coordinator->decisions);
     for (size_t i = 0; i < MAX_NODES; i++)
-        buffer_free(&coordinator->seats[i].outbox);
+        buffer_free(&coordinator->progress[i].outbox);
     codec_reader_free(&coordinator->reader);
     free(coordinator->early_kills.ids);
     free(coordinator->batch.decisions.items);
@@ -41,9 +41,9 @@ void coordinator_destroy(struct coordinator *coordinator)
 void coordinator_set_time(struct coordinator *coordinator, micros now)
 {
     coordinator->now = now;
-    if (timing_has_stalled(coordinator->pulse_at, now, coordinator->options.failure_timeout)) {
+    if (timing_has_stalled(coordinator->heartbeat_at, now, coordinator->options.failure_timeout)) {
         hear_everyone(coordinator);
-        coordinator->pulse_at = now;
+        coordinator->heartbeat_at = now;
     }
 }
 
@@ -52,7 +52,7 @@ void coordinator_send(struct coordinator *coordinator, node_set members,
 {
     struct slice encoded = {0};
     NODE_SET_EACH(member, members & coordinator->linked) {
-        struct buffer *outbox = &coordinator->seats[member].outbox;
+        struct buffer *outbox = &coordinator->progress[member].outbox;
         if (encoded.size) {
             buffer_append_slice(outbox, encoded);
         } else {
@@ -95,8 +95,8 @@ static bool dispatch(struct coordinator *coordinator, node_id member, const stru
     case MESSAGE_WOUND:
         takeover_receive_wounds(coordinator, member, message->wound);
         return true;
-    case MESSAGE_SUSPECT:
-        deadlock_receive_suspect(coordinator, member, message->suspect);
+    case MESSAGE_DETECT_REQUEST:
+        deadlock_receive_request(coordinator, member, message->detect_request);
         return true;
     case MESSAGE_WAITS:
         deadlock_receive_waits(coordinator, member, &message->waits);
@@ -108,7 +108,7 @@ static bool dispatch(struct coordinator *coordinator, node_id member, const stru
 
 bool coordinator_receive(struct coordinator *coordinator, node_id member, struct slice messages)
 {
-    coordinator->seats[member].heard_at = coordinator->now;
+    coordinator->progress[member].heard_at = coordinator->now;
     while (messages.size) {
         struct message message;
         if (!message_decode(&message, &messages, &coordinator->reader) ||
@@ -118,36 +118,37 @@ bool coordinator_receive(struct coordinator *coordinator, node_id member, struct
     return true;
 }
 
-static void pulse(struct coordinator *coordinator)
+static void coordinator_heartbeat(struct coordinator *coordinator)
 {
     micros timeout = coordinator->options.failure_timeout;
-    struct message message = {.type = MESSAGE_PULSE, .pulse = {0}};
+    struct message message = {.type = MESSAGE_COORDINATOR_HEARTBEAT, .coordinator_heartbeat = {0}};
     NODE_SET_EACH(member, coordinator->options.view.members) {
-        if (coordinator->now - coordinator->seats[member].heard_at >= timeout)
-            message.pulse.silent |= node_set_of(member);
+        if (coordinator->now - coordinator->progress[member].heard_at >= timeout)
+            message.coordinator_heartbeat.silent |= node_set_of(member);
     }
-    memcpy(message.pulse.low_water, coordinator->low_water, sizeof coordinator->low_water);
+    memcpy(message.coordinator_heartbeat.low_water, coordinator->low_water,
+           sizeof coordinator->low_water);
     decisions_drop_aborts(&coordinator->decisions, coordinator->low_water);
     coordinator_broadcast(coordinator, &message);
-    coordinator->pulse_at = coordinator->now + timing_heartbeat(timeout);
+    coordinator->heartbeat_at = coordinator->now + timing_heartbeat(timeout);
 }
 
 micros coordinator_end_turn(struct coordinator *coordinator)
 {
-    bool pulse_is_due = coordinator->now >= coordinator->pulse_at;
+    bool heartbeat_is_due = coordinator->now >= coordinator->heartbeat_at;
     if (coordinator->phase == PHASE_LEADING) {
-        batch_flush(coordinator, pulse_is_due);
+        batch_flush(coordinator, heartbeat_is_due);
         deadlock_start_round(coordinator);
     }
-    if (pulse_is_due)
-        pulse(coordinator);
+    if (heartbeat_is_due)
+        coordinator_heartbeat(coordinator);
 
     NODE_SET_EACH(member, coordinator->linked) {
-        struct buffer *outbox = &coordinator->seats[member].outbox;
+        struct buffer *outbox = &coordinator->progress[member].outbox;
         if (outbox->size) {
             coordinator->options.send(coordinator->options.context, member, buffer_slice(outbox));
             buffer_clear(outbox);
         }
     }
-    return coordinator->pulse_at;
+    return coordinator->heartbeat_at;
 }

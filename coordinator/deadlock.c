@@ -11,15 +11,15 @@ void deadlock_free(struct deadlock_round *round)
     arena_free(&round->arena);
 }
 
-static void survey(struct coordinator *coordinator, bool confirming)
+static void waits_request(struct coordinator *coordinator, bool confirming)
 {
     struct deadlock_round *round = &coordinator->round;
     round->confirming = confirming;
     round->awaited = coordinator->options.view.members;
     NODE_SET_EACH(member, round->awaited) {
-        uint64_t clock = confirming ? round->clocks[member] : SURVEY_AFRESH;
+        uint64_t clock = confirming ? round->clocks[member] : WAITS_ALL;
         coordinator_send(coordinator, node_set_of(member),
-                         &(struct message){MESSAGE_SURVEY, .survey = clock});
+                         &(struct message){MESSAGE_WAITS_REQUEST, .waits_request = clock});
     }
 }
 
@@ -31,19 +31,19 @@ void deadlock_start_round(struct coordinator *coordinator)
     round->wanted = false;
     round->resolved = 0;
     memcpy(round->answering, round->asked, sizeof round->asked);
-    survey(coordinator, false);
+    waits_request(coordinator, false);
 }
 
-void deadlock_receive_suspect(struct coordinator *coordinator, node_id member, uint64_t number)
+void deadlock_receive_request(struct coordinator *coordinator, node_id member, uint64_t number)
 {
     coordinator->round.asked[member] = number;
     coordinator->round.wanted = true;
 }
 
-static void conclude(struct coordinator *coordinator, struct remedy_list remedies)
+static void conclude(struct coordinator *coordinator, struct resolution_list resolutions)
 {
     const struct deadlock_round *round = &coordinator->round;
-    if (remedies.count) {
+    if (resolutions.count) {
         TRACE(coordinator->observer, "confirms a deadlock");
         observer_probe(coordinator->observer, PROBE_DEADLOCK_ACROSS);
     } else if (round->confirming) {
@@ -51,25 +51,25 @@ static void conclude(struct coordinator *coordinator, struct remedy_list remedie
         observer_probe(coordinator->observer, PROBE_DEADLOCK_UNCONFIRMED);
     }
     NODE_SET_EACH(member, coordinator->options.view.members) {
-        struct finding finding = {round->answering[member], round->resolved + remedies.count,
-                                  remedies};
+        struct detect_result detect_result = {round->answering[member],
+                                              round->resolved + resolutions.count, resolutions};
         coordinator_send(coordinator, node_set_of(member),
-                         &(struct message){MESSAGE_FINDING, .finding = finding});
+                         &(struct message){MESSAGE_DETECT_RESULT, .detect_result = detect_result});
     }
 }
 
 void deadlock_receive_waits(struct coordinator *coordinator, node_id member,
-                            const struct piece *piece)
+                            const struct local_waits *local_waits)
 {
     struct deadlock_round *round = &coordinator->round;
     if (!node_set_has(round->awaited, member))
         return;
     round->awaited &= ~node_set_of(member);
-    round->clocks[member] = piece->clock;
-    round->resolved += piece->resolved;
+    round->clocks[member] = local_waits->clock;
+    round->resolved += local_waits->resolved;
 
     struct waits *joined = &round->joined;
-    struct waits copy = waits_copy(piece->waits, &round->arena);
+    struct waits copy = waits_copy(local_waits->waits, &round->arena);
     for (size_t i = 0; i < copy.count; i++) {
         joined->locks =
             memory_grow(joined->locks, joined->count, &round->capacity, sizeof *copy.locks);
@@ -78,10 +78,10 @@ void deadlock_receive_waits(struct coordinator *coordinator, node_id member,
     if (round->awaited)
         return;
 
-    struct remedy_list remedies = detector_resolve(*joined, &round->arena);
-    if (remedies.count && !round->confirming)
-        survey(coordinator, true);
+    struct resolution_list resolutions = detector_resolve(*joined, &round->arena);
+    if (resolutions.count && !round->confirming)
+        waits_request(coordinator, true);
     else
-        conclude(coordinator, remedies);
+        conclude(coordinator, resolutions);
     deadlock_free(round);
 }

@@ -25,9 +25,9 @@ struct deadlock_round {
     struct arena arena;
 };
 
-void deadlock_receive_suspect(struct coordinator *coordinator, node_id member, uint64_t number);
+void deadlock_receive_request(struct coordinator *coordinator, node_id member, uint64_t number);
 void deadlock_receive_waits(struct coordinator *coordinator, node_id member,
-                            const struct piece *piece);
+                            const struct local_waits *local_waits);
 
 /* Begins a round, if one is wanted and none is under way. */
 void deadlock_start_round(struct coordinator *coordinator);

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "common/protocol/message.h"
-#include "coordinator/shell.h"
+#include "coordinator/io.h"
 
 enum {
     EXIT_USAGE = 2,
@@ -22,18 +22,18 @@ static const char help[] =
     "or when it loses a member. Killing it is safe: the nodes elect another.\n";
 
 /* The node writes the whole charter before it starts this process, so one read gets it. */
-static bool read_charter(struct charter *charter, struct problem *problem)
+static bool read_coordinator_args(struct coordinator_args *args, struct error *error)
 {
     struct stat input;
-    char bytes[CHARTER_MAX_BYTES];
+    char bytes[COORDINATOR_ARGS_MAX_BYTES];
     bool is_pipe = fstat(STDIN_FILENO, &input) == 0 && S_ISFIFO(input.st_mode);
     ssize_t size = is_pipe ? read(STDIN_FILENO, bytes, sizeof bytes) : 0;
     if (size <= 0)
-        return problem_set(problem, "only troth-node starts this program; see --help");
-    if (!charter_decode(charter, (struct slice){bytes, (size_t)size}, problem))
+        return error_set(error, "only troth-node starts this program; see --help");
+    if (!coordinator_args_decode(args, (struct slice){bytes, (size_t)size}, error))
         return false;
-    return charter->terms.message_version == MESSAGE_VERSION ||
-           problem_set(problem, "its node has another message version; restart the node");
+    return args->terms.message_version == MESSAGE_VERSION ||
+           error_set(error, "its node has another message version; restart the node");
 }
 
 int main(int argc, char **argv)
@@ -59,11 +59,11 @@ int main(int argc, char **argv)
     /* Ctrl-C reaches the whole process group, and the node then retires its coordinator. */
     signal(SIGINT, SIG_IGN);
 
-    struct charter charter;
-    struct problem problem;
-    if (!read_charter(&charter, &problem)) {
-        fprintf(stderr, "troth-coordinator: %s\n", problem.text);
+    struct coordinator_args args;
+    struct error error;
+    if (!read_coordinator_args(&args, &error)) {
+        fprintf(stderr, "troth-coordinator: %s\n", error.text);
         return EXIT_USAGE;
     }
-    return shell_coordinate(&charter);
+    return io_coordinate(&args);
 }

@@ -13,4 +13,4 @@ coordinator_core = declare_dependency(
   dependencies: common,
 )
 
-coordinator_shell_sources = files('main.c', 'shell.c')
+coordinator_io_sources = files('main.c', 'io.c')

@@ -26,8 +26,8 @@ static void discard(struct coordinator *coordinator, struct waiting_ok *ok)
 
 static bool is_committed(const struct coordinator *coordinator, txn_id txn)
 {
-    const struct verdict *verdict = decisions_find(&coordinator->decisions, txn);
-    return verdict && verdict->decision.commit;
+    const struct decision_entry *entry = decisions_find(&coordinator->decisions, txn);
+    return entry && entry->decision.commit;
 }
 
 /* If a father has aborted, the OK stays blocked until the cascade's [kill] arrives. */
@@ -59,19 +59,19 @@ static void unblock_children(struct coordinator *coordinator, txn_id father, str
     }
 }
 
-static void consider(struct coordinator *coordinator, struct list *queue)
+static void commit_ready(struct coordinator *coordinator, struct list *queue)
 {
     struct waiting_ok *ok;
     while ((ok = LIST_ITEM(list_pop(queue), struct waiting_ok, in_list))) {
-        const struct verdict *verdict = decisions_find(&coordinator->decisions, ok->txn);
-        if (!verdict) {
+        const struct decision_entry *entry = decisions_find(&coordinator->decisions, ok->txn);
+        if (!entry) {
             if (block_on_father(coordinator, ok))
                 continue;
             TRACE(coordinator->observer, "commit %s", txn_id_name(ok->txn).text);
             batch_add(coordinator,
                       (struct decision){ok->txn, true, ok->participants, ok->databases});
             unblock_children(coordinator, ok->txn, queue);
-        } else if (!verdict->decision.commit) {
+        } else if (!entry->decision.commit) {
             TRACE(coordinator->observer, "%s is in Abort", txn_id_name(ok->txn).text);
             observer_probe(coordinator->observer, PROBE_OK_AFTER_ABORT);
         }
@@ -92,14 +92,14 @@ void ok_receive(struct coordinator *coordinator, const struct ok *message)
 
     struct list queue = {0};
     list_append(coordinator->phase == PHASE_LEADING ? &queue : &coordinator->oks, &ok->in_list);
-    consider(coordinator, &queue);
+    commit_ready(coordinator, &queue);
 }
 
 void ok_resume(struct coordinator *coordinator)
 {
     struct list queue = {0};
     list_move_all(&queue, &coordinator->oks);
-    consider(coordinator, &queue);
+    commit_ready(coordinator, &queue);
 }
 
 void ok_cancel(struct coordinator *coordinator, txn_id txn)

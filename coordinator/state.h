@@ -11,22 +11,22 @@ enum phase {
     PHASE_LEADING,   /* section 3.2 */
 };
 
-struct seat {
+struct member_progress {
     struct buffer outbox;
     micros heard_at;
-    struct position stored;
-    struct position settled;
+    struct batch_id stored;
+    struct batch_id settled;
 };
 
 struct coordinator {
     struct coordinator_options options;
     const struct observer *observer;
     micros now;
-    micros pulse_at;
+    micros heartbeat_at;
     struct codec_reader reader;
 
     node_set linked;
-    struct seat seats[MAX_NODES];
+    struct member_progress progress[MAX_NODES];
     txn_id low_water[MAX_NODES];
 
     enum phase phase;

@@ -39,16 +39,16 @@ void takeover_receive_report(struct coordinator *coordinator, node_id member,
     /* The member that proposed this view holds every stable decision, and so does any with a newer
      * batch. A union of the reports could revive a commit that a later epoch aborted. */
     struct decisions *decisions = &coordinator->decisions;
-    if (position_before(decisions->last, report->history.last))
-        decisions_adopt(decisions, &report->history);
+    if (batch_id_before(decisions->last, report->snapshot.last))
+        decisions_adopt(decisions, &report->snapshot);
     if (!count_answer(coordinator, member, PHASE_GATHERING))
         return;
 
     TRACE(coordinator->observer, "keeps the batches up to %" PRIu64 "/%" PRIu64,
           decisions->last.epoch, decisions->last.sequence);
     decisions->last = coordinator->batch.position;
-    LIST_EACH(verdict, &decisions->last_commit, struct verdict, in_stage)
-        verdict->position = decisions->last;
+    LIST_EACH(entry, &decisions->last_commit, struct decision_entry, in_stage)
+        entry->position = decisions->last;
 
     coordinator->phase = PHASE_WOUNDING;
     for (size_t i = 0; i < coordinator->early_kills.count; i++)
@@ -59,8 +59,8 @@ void takeover_receive_report(struct coordinator *coordinator, node_id member,
 static void broadcast_new_coor(struct coordinator *coordinator)
 {
     struct arena arena = {0};
-    struct history history = decisions_export(&coordinator->decisions, true, &arena);
-    coordinator_broadcast(coordinator, &(struct message){MESSAGE_NEW_COOR, .new_coor = history});
+    struct decision_snapshot snapshot = decisions_export(&coordinator->decisions, true, &arena);
+    coordinator_broadcast(coordinator, &(struct message){MESSAGE_NEW_COOR, .new_coor = snapshot});
     arena_free(&arena);
 
     /* The takeover's aborts went out with it. */

@@ -16,14 +16,14 @@ void wound_receive(struct coordinator *coordinator, txn_id txn)
         return;
     }
 
-    const struct verdict *verdict = decisions_find(&coordinator->decisions, txn);
-    if (!verdict) {
-        struct position position = coordinator->batch.position;
+    const struct decision_entry *entry = decisions_find(&coordinator->decisions, txn);
+    if (!entry) {
+        struct batch_id position = coordinator->batch.position;
         TRACE(coordinator->observer, "%s not committed: abort in batch %" PRIu64 "/%" PRIu64,
               txn_id_name(txn).text, position.epoch, position.sequence);
         batch_add(coordinator, (struct decision){.txn = txn});
         ok_cancel(coordinator, txn);
-    } else if (verdict->decision.commit) {
+    } else if (entry->decision.commit) {
         TRACE(coordinator->observer, "%s stays committed", txn_id_name(txn).text);
         observer_probe(coordinator->observer, PROBE_WOUND_AFTER_COMMIT);
     }

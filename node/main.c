@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "common/config/quantity.h"
-#include "node/shell/shell.h"
+#include "common/config/units.h"
+#include "node/io/io.h"
 
 static const char help[] =
     "Usage: troth-node --config DIR/troth.conf --name NAME [OPTION]...\n"
@@ -42,27 +42,26 @@ static const struct option known_options[] = {
 static int complain(const char *text)
 {
     fprintf(stderr, "troth-node: %s\n", text);
-    return SHELL_EXIT_USAGE;
+    return IO_EXIT_USAGE;
 }
 
-static int run(const char *path, const char *name, struct shell_options options)
+static int run(const char *path, const char *name, struct io_options options)
 {
     struct config config;
-    struct problem problem;
-    if (!config_load(&config, path, &problem))
-        return complain(problem.text);
+    struct error error;
+    if (!config_load(&config, path, &error))
+        return complain(error.text);
 
     options.config = &config;
     unsigned count = config.settings.node_count;
-    bool ok =
-        (quantity_node(slice_of(name), &options.self) && options.self < count) ||
-        problem_set(&problem, "%s has no node %s, only %s", path, slice_quote(slice_of(name)).text,
-                    node_set_name(node_set_all(count)).text);
-    ok = ok && cluster_key_load(&options.key, config.key_file, &problem) &&
-         config_check_listener(&config, "client", &config.nodes[options.self].client, &problem);
+    bool ok = (units_node(slice_of(name), &options.self) && options.self < count) ||
+              error_set(&error, "%s has no node %s, only %s", path,
+                        slice_quote(slice_of(name)).text, node_set_name(node_set_all(count)).text);
+    ok = ok && cluster_key_load(&options.key, config.key_file, &error) &&
+         config_check_listener(&config, "client", &config.nodes[options.self].client, &error);
     const struct address *http = &config.nodes[options.self].http;
-    ok = ok && (!http->port || config_check_listener(&config, "http", http, &problem));
-    int status = ok ? shell_run(&options) : complain(problem.text);
+    ok = ok && (!http->port || config_check_listener(&config, "http", http, &error));
+    int status = ok ? io_run(&options) : complain(error.text);
     config_free(&config);
     return status;
 }
@@ -71,7 +70,7 @@ int main(int argc, char **argv)
 {
     const char *path = NULL;
     const char *name = NULL;
-    struct shell_options options = {0};
+    struct io_options options = {0};
     for (int option; (option = getopt_long(argc, argv, "h", known_options, NULL)) != -1;) {
         switch (option) {
         case 'c':
@@ -97,10 +96,10 @@ int main(int argc, char **argv)
         }
     }
     if (optind < argc) {
-        struct problem problem;
-        problem_set(&problem, "unexpected argument %s; see troth-node --help",
-                    slice_quote(slice_of(argv[optind])).text);
-        return complain(problem.text);
+        struct error error;
+        error_set(&error, "unexpected argument %s; see troth-node --help",
+                  slice_quote(slice_of(argv[optind])).text);
+        return complain(error.text);
     }
     if (!path || !name)
         return complain("--config and --name are required; see troth-node --help");

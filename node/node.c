@@ -2,15 +2,15 @@
 #include "node/backup/backup.h"
 #include "node/backup/import.h"
 #include "node/client/clients.h"
-#include "node/external/enlist.h"
-#include "node/external/sweep.h"
+#include "node/owner/migrate.h"
+#include "node/owner/ok.h"
+#include "node/participant/prepare.h"
+#include "node/participant/visit.h"
+#include "node/participant/wound.h"
 #include "node/state.h"
-#include "node/txn/entries.h"
-#include "node/txn/finish.h"
-#include "node/txn/migrate.h"
-#include "node/txn/ok.h"
-#include "node/txn/visit.h"
-#include "node/txn/wound.h"
+#include "node/stream/stream_access.h"
+#include "node/xa/enlist.h"
+#include "node/xa/xa_resolver.h"
 
 struct node *node_create(const struct node_options *options)
 {
@@ -22,12 +22,12 @@ struct node *node_create(const struct node_options *options)
 
     const struct hash_key *hash_key = &node->options.hash_key;
     node->store = store_create(options->base, hash_key);
-    node->watches = (struct watches){.hash_key = hash_key, .last_stamp = options->entropy};
+    node->watches = (struct watches){.hash_key = hash_key, .last_version = options->entropy};
     node->cursors.last = options->entropy;
-    node->ledgers.store = node->store;
+    node->stream_logs.store = node->store;
     sinks_create(node);
-    landing_init(node);
-    node->scheduler = two_phase_create(&(struct scheduler_options){
+    restore_participant_init(node);
+    node->scheduler = two_phase_locking_create(&(struct scheduler_options){
         .settings = node->settings,
         .hash_key = hash_key,
         .observer = node->observer,
@@ -48,7 +48,7 @@ void node_start(struct node *node, struct instant now)
     node->now = now;
     node->started_at = now.steady;
     member_start(node);
-    journal_start(node);
+    wal_start(node);
     sinks_start(node);
     peers_start(node);
     election_start(node);
@@ -66,10 +66,10 @@ void node_destroy(struct node *node)
     branch_free_all(&node->branches);
     part_free_all(node);
     kill_free(&node->kill_set);
-    vigil_free_all(node);
-    snapshot_free_all(node);
+    stream_waiter_free_all(node);
+    backup_cut_free_all(node);
     sinks_free(&node->sinks);
-    ledger_free(&node->ledgers);
+    stream_log_free(&node->stream_logs);
     node->scheduler->destroy(node->scheduler);
     stamps_free(&node->stamps);
     cursors_free(&node->cursors);
@@ -77,8 +77,8 @@ void node_destroy(struct node *node)
     store_destroy(node->store);
     member_free(&node->member);
     checkpoint_free(&node->checkpoints);
-    journal_free(&node->journal);
-    courier_free(&node->courier);
+    wal_free(&node->wal);
+    send_queue_free(&node->send_queue);
     codec_reader_free(&node->reader);
     free(node);
 }
@@ -105,7 +105,7 @@ void node_set_time(struct node *node, struct instant now)
         peers_forgive_silence(node);
         election_note_stall(node);
         node->member.progress_at = now.steady;
-        node->journal.waiting_since = now.steady;
+        node->wal.waiting_since = now.steady;
     }
 }
 
@@ -118,11 +118,11 @@ static bool dispatch(struct node *node, node_id from, const struct message *mess
     case MESSAGE_VISIT:
         visit_receive(node, &message->visit);
         return true;
-    case MESSAGE_FOUND:
-        migrate_receive_found(node, from, &message->found);
+    case MESSAGE_VISIT_RESULT:
+        migrate_receive_result(node, from, &message->found);
         return true;
     case MESSAGE_FINISH:
-        finish_receive(node, &message->finish);
+        prepare_receive_finish(node, &message->finish);
         return true;
     case MESSAGE_READY:
         ok_receive_ready(node, from, &message->ready);
@@ -130,17 +130,17 @@ static bool dispatch(struct node *node, node_id from, const struct message *mess
     case MESSAGE_FAILED:
         migrate_receive_failed(node, &message->failed);
         return true;
-    case MESSAGE_OUTLOOK:
-        horizon_receive(node, from, &message->outlook);
+    case MESSAGE_WATERMARKS:
+        mvcc_watermark_receive(node, from, &message->watermarks);
         return true;
-    case MESSAGE_AWAIT:
-        vigil_receive_await(node, from, &message->await);
+    case MESSAGE_STREAM_WAIT:
+        stream_waiter_receive_wait(node, from, &message->stream_wait);
         return true;
     case MESSAGE_BACKUP:
         backup_receive(node, from, &message->backup);
         return true;
-    case MESSAGE_NUDGE:
-        vigil_receive_nudge(node, from, message->nudge);
+    case MESSAGE_STREAM_READY:
+        stream_waiter_receive_ready(node, from, message->stream_ready);
         return true;
     default:
         return false;
@@ -166,8 +166,8 @@ void node_durable(struct node *node, log_index index)
 {
     if (node->halted)
         return;
-    journal_note_durable(node, index);
-    finish_note_durable(node);
+    wal_note_durable(node, index);
+    prepare_note_durable(node);
     member_note_durable(node);
 }
 
@@ -181,14 +181,14 @@ static void review(struct node *node)
         return;
     if (peers_send_heartbeats(node)) {
         member_send_heartbeat(node);
-        horizon_report(node);
+        mvcc_watermark_report(node);
     }
     if (node->member.cut_off)
         wound_while_cut_off(node);
-    if (journal_hangs(node))
+    if (wal_hangs(node))
         wound_while_disk_hangs(node);
     alarms_review(node);
-    suspicion_review(node);
+    deadlock_client_review(node);
     backup_review(node);
     import_review(node);
     migrate_retry_parked(node);
@@ -196,7 +196,7 @@ static void review(struct node *node)
 
 static bool deliver_own_messages(struct node *node)
 {
-    struct slice messages = courier_take_own(node);
+    struct slice messages = send_queue_take_own(node);
     bool well_formed = node_peer_receive(node, node->self, messages);
     assert(well_formed);
     return messages.size > 0;
@@ -220,19 +220,20 @@ micros node_end_turn(struct node *node)
         return NEVER;
 
     enlist_expire(node);
-    visit_resume_surveys(node);
+    visit_resume_scans(node);
     work(node);
     micros due = node->scheduler->tick(node->scheduler, node->now.steady);
     due = clock_earlier(due, stamps_tick(node));
     due = clock_earlier(due, clients_expire(node->clients));
     due = clock_earlier(due, sinks_advance(node));
-    entries_sweep(node);
-    due = clock_earlier(due, sweep_advance(node));
+    stream_access_collect_garbage(node);
+    due = clock_earlier(due, xa_resolver_advance(node));
     checkpoint_advance(node);
 
     /* The peers go first, so that they can work while the many clients are served. */
-    courier_flush(node);
-    bool has_work = clients_flush(node->clients) || visit_has_work(node) || courier_has_any(node);
+    send_queue_flush(node);
+    bool has_work =
+        clients_flush(node->clients) || visit_has_work(node) || send_queue_has_any(node);
     due = clock_earlier(due, node->review_at);
     return has_work || due < node->now.steady ? node->now.steady : due;
 }
@@ -269,14 +270,14 @@ struct node_status node_status(const struct node *node)
         .last_commit = decisions->last_commit.count,
         .unfinished_branches = decisions->branch_count,
 
-        .old_versions = node->stamps.timelines.old_versions,
-        .stamp_bytes = node->stamps.timelines.bytes,
+        .old_versions = node->stamps.version_chains.old_versions,
+        .stamp_bytes = node->stamps.version_chains.bytes,
 
         .keys = store_key_count(node->store),
-        .snapshots = node->snapshots.holding.count + node->snapshots.pinned.count,
-        .restoring = node->landing.underway,
-        .commits = node->meter.counts.writes.count,
-        .aborts = meter_all_aborts(&node->meter.counts),
+        .snapshots = node->cuts.holding.count + node->cuts.pinned.count,
+        .restoring = node->restore.underway,
+        .commits = node->stats.counts.writes.count,
+        .aborts = stats_all_aborts(&node->stats.counts),
         .checkpoints = node->checkpoints.done,
         .checkpoint_began = node->checkpoints.began,
         .checkpoint_ended = node->checkpoints.ended,

@@ -15,8 +15,8 @@
 #include "common/protocol/stream_format.h"
 #include "common/protocol/view.h"
 #include "common/util/hash.h"
-#include "node/external/errand.h"
-#include "node/store/base.h"
+#include "node/store/checkpoint_store.h"
+#include "node/xa/xa_request.h"
 
 struct node;
 struct session;
@@ -28,7 +28,7 @@ struct post {
     struct stream_entry entry;
 };
 
-struct node_host {
+struct node_io {
     void *context;
 
     /* Sends whole messages on the link to a peer, which is up. */
@@ -58,8 +58,8 @@ struct node_host {
     /* Writes a checkpoint in the background. It stays valid until node_checkpointed. */
     void (*checkpoint)(void *context, const struct checkpoint *checkpoint);
 
-    /* One is under way at a time for each database, and each ends in node_errand_ended. */
-    void (*run_errand)(void *context, const struct errand *errand);
+    /* One is under way at a time for each database, and each ends in node_xa_request_ended. */
+    void (*run_xa_request)(void *context, const struct xa_request *request);
 
     /* `client` is the value given to node_client_open. */
     void (*client_write)(void *context, void *client, struct slice bytes);
@@ -84,8 +84,8 @@ struct node_host {
 struct node_options {
     const struct settings *settings; /* outlives the node, as does `base` */
     node_id self;
-    struct base *base;
-    struct node_host host;
+    struct checkpoint_store *base;
+    struct node_io host;
     struct observer observer;
 
     /* Random, and fresh at each start. */
@@ -100,8 +100,8 @@ struct node_options {
 /* Starting: create, restore if there is a checkpoint, replay the log after it, start.
  * Before node_start the core calls no host function. */
 struct node *node_create(const struct node_options *options);
-bool node_restore(struct node *node, struct slice state, struct problem *problem);
-bool node_replay(struct node *node, struct slice record, struct problem *problem);
+bool node_restore(struct node *node, struct slice state, struct error *error);
+bool node_replay(struct node *node, struct slice record, struct error *error);
 void node_start(struct node *node, struct instant now);
 
 /* Frees everything, sessions too, and calls no host function. No checkpoint may be running. */
@@ -133,7 +133,7 @@ void node_coordinator_exited(struct node *node, uint64_t epoch);
 void node_arbiter_answered(struct node *node, struct slice current);
 void node_arbiter_failed(struct node *node, const char *why);
 
-void node_errand_ended(struct node *node, size_t database, const struct errand_result *result);
+void node_xa_request_ended(struct node *node, size_t database, const struct xa_result *result);
 
 void node_durable(struct node *node, log_index index);
 void node_checkpointed(struct node *node);

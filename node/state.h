@@ -2,30 +2,30 @@
  * file that declares its type; others only read it. */
 #pragma once
 
-#include "node/backup/landing.h"
-#include "node/backup/snapshot.h"
-#include "node/courier.h"
-#include "node/external/branch.h"
-#include "node/external/sinks.h"
+#include "node/backup/backup_cut.h"
+#include "node/backup/restore_participant.h"
+#include "node/member/deadlock_client.h"
 #include "node/member/election.h"
+#include "node/member/kill.h"
 #include "node/member/member.h"
 #include "node/member/peers.h"
-#include "node/member/suspicion.h"
 #include "node/monitor/alarms.h"
-#include "node/monitor/meter.h"
 #include "node/node.h"
+#include "node/owner/txn.h"
+#include "node/participant/part.h"
+#include "node/runtime/send_queue.h"
+#include "node/runtime/stats.h"
 #include "node/schedule/scheduler.h"
+#include "node/schedule/timestamp/stamps.h"
+#include "node/sink/sinks.h"
 #include "node/store/cursors.h"
-#include "node/store/ledger.h"
 #include "node/store/store.h"
+#include "node/store/stream_log.h"
 #include "node/store/watches.h"
-#include "node/txn/checkpoint.h"
-#include "node/txn/journal.h"
-#include "node/txn/kill.h"
-#include "node/txn/part.h"
-#include "node/txn/stamps.h"
-#include "node/txn/txn.h"
-#include "node/txn/vigil.h"
+#include "node/stream/stream_waiter.h"
+#include "node/wal/checkpoint.h"
+#include "node/wal/wal.h"
+#include "node/xa/branch.h"
 
 struct node {
     struct node_options options;
@@ -39,37 +39,37 @@ struct node {
     bool halted;
 
     struct codec_reader reader;
-    struct courier courier;
-    struct journal journal;
+    struct send_queue send_queue;
+    struct wal wal;
     struct checkpoints checkpoints;
 
     struct peers peers;
     struct election election;
     struct member member;
-    struct suspicion suspicion;
+    struct deadlock_client deadlock_client;
 
     struct store *store;
     struct watches watches;
     struct cursors cursors;
-    struct ledgers ledgers;
+    struct stream_logs stream_logs;
     struct scheduler *scheduler;
     struct stamps stamps;
-    struct horizon horizon;
+    struct mvcc_watermark mvcc_watermark;
 
     struct parts parts; /* as a participant */
     struct txns txns;   /* as an owner */
     struct kill_set kill_set;
-    struct vigils vigils;
+    struct stream_waiters stream_waiters;
     struct sinks sinks;
     struct branches branches;
 
-    struct snapshots snapshots;
+    struct backup_cuts cuts;
     struct list backups; /* those that this node's clients read; see node/backup/backup.h */
-    struct landing landing;
+    struct restore_participant restore;
     struct list imports; /* and those that they restore; see node/backup/import.h */
 
     struct clients *clients;
-    struct meter meter;
+    struct stats stats;
     struct alarms alarms;
 };
 

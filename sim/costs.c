@@ -121,7 +121,7 @@ static void count_commits(struct census *census, uint64_t wanted)
 }
 
 static bool measure(const struct run_options *options, unsigned nodes, size_t client_count,
-                    struct costs *costs, struct problem *failure)
+                    struct costs *costs, struct error *failure)
 {
     const struct settings settings = {.node_count = nodes,
                                       .failure_timeout = SECOND,
@@ -160,7 +160,7 @@ static void print_traffic(FILE *out, struct traffic traffic, double commits)
 }
 
 static bool print_rows(const struct run_options *options, unsigned nodes, FILE *out,
-                       struct problem *failure)
+                       struct error *failure)
 {
     const size_t client_counts[] = {1, (size_t)CLIENTS_ON_A_NODE * nodes};
     for (size_t i = 0; i < COUNT_OF(client_counts); i++) {
@@ -175,7 +175,7 @@ static bool print_rows(const struct run_options *options, unsigned nodes, FILE *
     return true;
 }
 
-bool costs_print(const struct run_options *options, FILE *out, struct problem *failure)
+bool costs_print(const struct run_options *options, FILE *out, struct error *failure)
 {
     static const unsigned sizes[] = {3, 8, 16, 64};
     fputs("For each commit:            between nodes        at the coordinator\n"

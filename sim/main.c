@@ -2,7 +2,7 @@
 #include <getopt.h>
 #include <inttypes.h>
 
-#include "common/config/quantity.h"
+#include "common/config/units.h"
 #include "sim/costs.h"
 #include "sim/scenario/play.h"
 #include "sim/soak.h"
@@ -52,7 +52,7 @@ static const struct option known_options[] = {
 #define MUTANT_NAME(name, text) [MUTANT_##name] = (text),
 static const char *const mutant_names[MUTANT_COUNT] = {MUTANTS(MUTANT_NAME)};
 
-struct request {
+struct resp_request {
     struct soak soak;
     const char *scenario;
     bool costs;
@@ -66,12 +66,12 @@ static int complain(const char *text)
 
 static int read_number(const char *option, uint64_t least, uint64_t most, uint64_t *number)
 {
-    if (quantity_number(slice_of(optarg), number) && *number >= least && *number <= most)
+    if (units_number(slice_of(optarg), number) && *number >= least && *number <= most)
         return GO_ON;
-    struct problem problem;
-    problem_set(&problem, "%s takes a number from %" PRIu64 " to %" PRIu64 ", not %s", option,
-                least, most, slice_quote(slice_of(optarg)).text);
-    return complain(problem.text);
+    struct error error;
+    error_set(&error, "%s takes a number from %" PRIu64 " to %" PRIu64 ", not %s", option, least,
+              most, slice_quote(slice_of(optarg)).text);
+    return complain(error.text);
 }
 
 static int read_count(const char *option, unsigned most, unsigned *count)
@@ -85,27 +85,27 @@ static int read_count(const char *option, unsigned most, unsigned *count)
 static int read_mutant(enum mutant *mutant)
 {
     for (*mutant = MUTANT_NONE + 1; *mutant < MUTANT_COUNT; ++*mutant) {
-        if (quantity_is_word(slice_of(optarg), mutant_names[*mutant]))
+        if (units_is_word(slice_of(optarg), mutant_names[*mutant]))
             return GO_ON;
     }
-    struct problem problem;
-    problem_set(&problem, "there is no mutant %s; see troth-sim --list-mutants",
-                slice_quote(slice_of(optarg)).text);
-    return complain(problem.text);
+    struct error error;
+    error_set(&error, "there is no mutant %s; see troth-sim --list-mutants",
+              slice_quote(slice_of(optarg)).text);
+    return complain(error.text);
 }
 
 static int read_scheduler(struct run_options *options)
 {
     options->fixes_scheduler = true;
     for (options->scheduler = 0; options->scheduler < SCHEDULER_KINDS; options->scheduler++) {
-        if (quantity_is_word(slice_of(optarg), settings_scheduler_name(options->scheduler)))
+        if (units_is_word(slice_of(optarg), settings_scheduler_name(options->scheduler)))
             return GO_ON;
     }
     return complain("--scheduler takes 2pl, graph, timestamp or multiversion");
 }
 
 /* GO_ON, or the exit status. */
-static int read_option(int option, struct request *request)
+static int read_option(int option, struct resp_request *request)
 {
     struct soak *soak = &request->soak;
     switch (option) {
@@ -145,7 +145,7 @@ static int read_option(int option, struct request *request)
     }
 }
 
-static int read_arguments(int argc, char **argv, struct request *request)
+static int read_arguments(int argc, char **argv, struct resp_request *request)
 {
     for (int option; (option = getopt_long(argc, argv, "h", known_options, NULL)) != -1;) {
         int status = read_option(option, request);
@@ -153,10 +153,10 @@ static int read_arguments(int argc, char **argv, struct request *request)
             return status;
     }
     if (optind < argc) {
-        struct problem problem;
-        problem_set(&problem, "unexpected argument %s; a script goes after --scenario",
-                    slice_quote(slice_of(argv[optind])).text);
-        return complain(problem.text);
+        struct error error;
+        error_set(&error, "unexpected argument %s; a script goes after --scenario",
+                  slice_quote(slice_of(argv[optind])).text);
+        return complain(error.text);
     }
     if (request->scenario && request->soak.options.node_count)
         return complain("--nodes does not go with --scenario, which has its own \"nodes = N\"");
@@ -191,7 +191,7 @@ static void print_word(const char *word)
     putchar('\'');
 }
 
-static void print_failure(const char *program, const struct request *request,
+static void print_failure(const char *program, const struct resp_request *request,
                           const struct soak_result *result)
 {
     const struct run_options *options = &request->soak.options;
@@ -212,7 +212,7 @@ static void print_failure(const char *program, const struct request *request,
     printf(" --trace\n");
 }
 
-static int run(const char *program, const struct request *request)
+static int run(const char *program, const struct resp_request *request)
 {
     const struct soak *soak = &request->soak;
     struct soak_result result;
@@ -236,7 +236,7 @@ static int run(const char *program, const struct request *request)
 
 static int print_costs(const struct run_options *options)
 {
-    struct problem failure;
+    struct error failure;
     if (costs_print(options, stdout, &failure))
         return EXIT_SUCCESS;
     complain(failure.text);
@@ -244,14 +244,14 @@ static int print_costs(const struct run_options *options)
 }
 
 static bool run_seed(const void *script, const struct run_options *options, struct tally *tally,
-                     struct problem *failure)
+                     struct error *failure)
 {
     return script ? play_run(script, options, tally, failure) : swarm_run(options, tally, failure);
 }
 
 int main(int argc, char **argv)
 {
-    struct request request = {
+    struct resp_request request = {
         .soak = {.options.seed = 1, .seed_count = 1, .jobs = 1, .run = run_seed}};
     int status = read_arguments(argc, argv, &request);
     if (status != GO_ON)
@@ -262,10 +262,10 @@ int main(int argc, char **argv)
         return run(argv[0], &request);
 
     struct script script;
-    struct problem problem;
+    struct error error;
     request.soak.context = &script;
-    status = script_read(&script, request.scenario, &problem) ? run(argv[0], &request)
-                                                              : complain(problem.text);
+    status = script_read(&script, request.scenario, &error) ? run(argv[0], &request)
+                                                            : complain(error.text);
     script_free(&script);
     return status;
 }

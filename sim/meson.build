@@ -65,7 +65,7 @@ sim = declare_dependency(
       'world/drive.c',
       'world/gateway.c',
       'world/machine.c',
-      'world/memory_base.c',
+      'world/memory_store.c',
       'world/links.c',
       'world/process.c',
       'world/receiver.c',

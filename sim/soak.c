@@ -17,7 +17,7 @@ struct worker {
     pid_t pid;
     uint64_t turn; /* counts from the first seed: the one in hand, or the one that failed */
     bool failed;
-    struct problem failure;
+    struct error failure;
     struct tally tally;
 };
 
@@ -46,13 +46,13 @@ static void note_death(struct worker *worker, int status)
 {
     worker->failed = true;
     if (!WIFSIGNALED(status))
-        problem_set(&worker->failure, "the run ended with status %d", WEXITSTATUS(status));
+        error_set(&worker->failure, "the run ended with status %d", WEXITSTATUS(status));
     else if (WTERMSIG(status) == SIGVTALRM)
-        problem_set(&worker->failure, "the run is stuck in a loop");
+        error_set(&worker->failure, "the run is stuck in a loop");
     else if (WTERMSIG(status) == SIGABRT)
-        problem_set(&worker->failure, "an assertion failed");
+        error_set(&worker->failure, "an assertion failed");
     else
-        problem_set(&worker->failure, "the run crashed: %s", strsignal(WTERMSIG(status)));
+        error_set(&worker->failure, "the run crashed: %s", strsignal(WTERMSIG(status)));
 }
 
 static void await_workers(struct board *board, unsigned count)
@@ -94,7 +94,7 @@ bool soak_run(const struct soak *soak, struct soak_result *result)
     struct board *board =
         mmap(NULL, sizeof *board, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (board == MAP_FAILED)
-        return problem_set(&result->failure, "cannot share memory: %s", strerror(errno));
+        return error_set(&result->failure, "cannot share memory: %s", strerror(errno));
 
     /* Whoever started us may have set it to be ignored, and wait would then learn nothing. */
     signal(SIGCHLD, SIG_DFL);
@@ -108,7 +108,7 @@ bool soak_run(const struct soak *soak, struct soak_result *result)
         }
         board->workers[i].pid = pid;
         if (pid < 0) {
-            started = problem_set(&result->failure, "cannot start a worker: %s", strerror(errno));
+            started = error_set(&result->failure, "cannot start a worker: %s", strerror(errno));
             board->stop = true;
         }
     }

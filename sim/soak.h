@@ -14,7 +14,7 @@ struct soak {
 
     /* Runs one seed, and adds to `tally`. */
     bool (*run)(const void *context, const struct run_options *options, struct tally *tally,
-                struct problem *failure);
+                struct error *failure);
     const void *context;
 };
 
@@ -22,7 +22,7 @@ struct soak_result {
     struct tally tally;
     bool failed;
     uint64_t seed; /* the lowest that fails, however many jobs there are */
-    struct problem failure;
+    struct error failure;
 };
 
 /* Stops at the first failure. False, with `failure`, if the workers cannot be started. */

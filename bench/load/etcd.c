@@ -10,7 +10,7 @@
 #include "bench/load/driver.h"
 #include "bench/load/grpc.h"
 #include "bench/load/protobuf.h"
-#include "common/config/quantity.h"
+#include "common/config/units.h"
 #include "common/util/memory.h"
 
 #define TXN_PATH "/etcdserverpb.KV/Txn"
@@ -119,7 +119,7 @@ static struct entry take_entry(struct slice *range)
     struct slice entry;
     uint64_t balance;
     if (!protobuf_next_bytes(range, RANGE_REPLY_ENTRIES, &entry) ||
-        !quantity_number(protobuf_bytes(entry, ENTRY_VALUE), &balance))
+        !units_number(protobuf_bytes(entry, ENTRY_VALUE), &balance))
         errx(1, "an account is missing; --fill creates them");
     return (struct entry){(int64_t)balance, protobuf_number(entry, ENTRY_MOD_REVISION)};
 }

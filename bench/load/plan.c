@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "common/config/quantity.h"
+#include "common/config/units.h"
 #include "common/util/memory.h"
 
 static const char usage[] =
@@ -36,7 +36,7 @@ static const struct driver *const drivers[] = {
 static uint64_t parse_number(const char *what, const char *text, uint64_t least, uint64_t most)
 {
     uint64_t number;
-    if (!quantity_number(slice_of(text), &number) || number < least || number > most)
+    if (!units_number(slice_of(text), &number) || number < least || number > most)
         errx(2, "%s takes a whole number from %" PRIu64 " to %" PRIu64 ", not '%s'", what, least,
              most, text);
     return number;

@@ -6,7 +6,7 @@
 #include <stdio.h>
 
 #include "common/util/buffer.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 /* Set the first two fields and zero the rest. It is either written or read, from its start. */
 struct archive {
@@ -17,15 +17,15 @@ struct archive {
     struct buffer block;
 };
 
-bool archive_write_header(struct archive *archive, struct problem *problem);
+bool archive_write_header(struct archive *archive, struct error *error);
 
 /* Takes any number of bytes. */
-bool archive_write(struct archive *archive, struct slice bytes, struct problem *problem);
+bool archive_write(struct archive *archive, struct slice bytes, struct error *error);
 
-bool archive_read_header(struct archive *archive, struct problem *problem);
+bool archive_read_header(struct archive *archive, struct error *error);
 
 /* Gives the next block, which lasts until the next call. It is empty at the end of the file. */
-bool archive_read(struct archive *archive, struct slice *piece, struct problem *problem);
+bool archive_read(struct archive *archive, struct slice *piece, struct error *error);
 
 /* Leaves the file open. */
 void archive_free(struct archive *archive);

@@ -16,22 +16,21 @@ struct job {
     uint64_t timeout;
     struct archive archive;
     struct inventory inventory;
-    struct problem problem;
+    struct error error;
 };
 
 /* What is written has passed the checks that a restore will make. */
 static bool copy_piece(struct job *job, struct contact *contact)
 {
     redisReply *reply =
-        contact_ask(contact, REDIS_REPLY_STRING, &job->problem, "BACKUP READ %d", (int)ASKED_BYTES);
+        contact_ask(contact, REDIS_REPLY_STRING, &job->error, "BACKUP READ %d", (int)ASKED_BYTES);
     if (!reply)
         return false;
     struct slice piece = {reply->str, reply->len};
-    struct problem flaw;
-    bool copied =
-        inventory_add(&job->inventory, piece, &flaw)
-            ? archive_write(&job->archive, piece, &job->problem)
-            : problem_set(&job->problem, "the cluster's backup is malformed: %s", flaw.text);
+    struct error flaw;
+    bool copied = inventory_add(&job->inventory, piece, &flaw)
+                      ? archive_write(&job->archive, piece, &job->error)
+                      : error_set(&job->error, "the cluster's backup is malformed: %s", flaw.text);
     freeReplyObject(reply);
     return copied;
 }
@@ -44,13 +43,13 @@ static void start_writeback(const struct archive *archive)
 
 static bool copy(struct job *job, struct contact *contact)
 {
-    redisReply *begun = contact_begin(contact, "BACKUP", REDIS_REPLY_STATUS, &job->problem);
-    bool sound = begun && archive_write_header(&job->archive, &job->problem);
+    redisReply *begun = contact_begin(contact, "BACKUP", REDIS_REPLY_STATUS, &job->error);
+    bool sound = begun && archive_write_header(&job->archive, &job->error);
     freeReplyObject(begun);
 
-    const struct contents *contents = &job->inventory.contents;
+    const struct backup_reader *contents = &job->inventory.contents;
     struct progress progress = progress_start("Backing up", 0);
-    while (sound && !contents_has_ended(contents)) {
+    while (sound && !backup_reader_has_ended(contents)) {
         sound = copy_piece(job, contact);
         start_writeback(&job->archive);
         progress.total = contents->heading.keys;
@@ -63,7 +62,7 @@ static bool copy(struct job *job, struct contact *contact)
 static enum command_status fetch(struct job *job)
 {
     struct contact contact;
-    enum command_status status = contact_open(&contact, &job->target, job->timeout, &job->problem);
+    enum command_status status = contact_open(&contact, &job->target, job->timeout, &job->error);
     if (status != COMMAND_OK)
         return status;
     status = copy(job, &contact) ? COMMAND_OK : COMMAND_FAILED;
@@ -74,13 +73,13 @@ static enum command_status fetch(struct job *job)
 static enum command_status write_file(struct job *job, const char *path, bool force)
 {
     struct staging staging;
-    if (!staging_open(&staging, path, force, &job->problem))
+    if (!staging_open(&staging, path, force, &job->error))
         return COMMAND_FAILED;
     job->archive = (struct archive){staging.file, .name = path};
     enum command_status status = fetch(job);
     if (status != COMMAND_OK)
         staging_discard(&staging);
-    else if (!staging_publish(&staging, &job->problem))
+    else if (!staging_publish(&staging, &job->error))
         status = COMMAND_FAILED;
     return status;
 }
@@ -88,14 +87,14 @@ static enum command_status write_file(struct job *job, const char *path, bool fo
 static enum command_status write_output(struct job *job)
 {
     if (isatty(STDOUT_FILENO)) {
-        problem_set(&job->problem, "standard output is a terminal; redirect it, or name a file");
+        error_set(&job->error, "standard output is a terminal; redirect it, or name a file");
         return COMMAND_MISUSED;
     }
     job->archive = (struct archive){stdout, .name = "standard output"};
     enum command_status status = fetch(job);
     if (status != COMMAND_OK || fflush(stdout) == 0)
         return status;
-    problem_set(&job->problem, "cannot write standard output: %s", strerror(errno));
+    error_set(&job->error, "cannot write standard output: %s", strerror(errno));
     return COMMAND_FAILED;
 }
 
@@ -117,7 +116,7 @@ static enum command_status run(int argc, char **argv)
         fprintf(out, "Wrote %s: ", job.archive.name);
         inventory_print(&job.inventory, job.archive.offset, out);
     } else {
-        command_fail(&backup_command, status, "%s", job.problem.text);
+        command_fail(&backup_command, status, "%s", job.error.text);
     }
     inventory_free(&job.inventory);
     return status;

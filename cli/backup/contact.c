@@ -11,17 +11,17 @@ static struct address_name name_of(const struct contact *contact)
 }
 
 enum command_status contact_open(struct contact *contact, const struct survey_target *target,
-                                 uint64_t seconds, struct problem *problem)
+                                 uint64_t seconds, struct error *error)
 {
     struct survey *survey = &contact->survey;
-    enum command_status status = survey_open(survey, target, seconds * SECOND, problem);
+    enum command_status status = survey_open(survey, target, seconds * SECOND, error);
     if (status != COMMAND_OK)
         return status;
-    struct problem cause;
+    struct error cause;
     contact->remote = remote_open(&survey->addresses[survey->entry], &survey->access, &cause);
     if (contact->remote)
         return COMMAND_OK;
-    problem_set(problem, "cannot ask %s: %s", name_of(contact).text, cause.text);
+    error_set(error, "cannot ask %s: %s", name_of(contact).text, cause.text);
     survey_close(survey);
     return COMMAND_FAILED;
 }
@@ -33,46 +33,45 @@ void contact_close(struct contact *contact)
 }
 
 /* A node's errors here are whole sentences, which slice_quote would cut short. */
-static void explain(const redisReply *error, struct problem *problem)
+static void explain(const redisReply *reply, struct error *error)
 {
-    bool generic = slice_starts_with((struct slice){error->str, error->len}, SLICE("ERR "));
-    problem_set(problem, "%s", error->str + (generic ? SLICE("ERR ").size : 0));
-    for (char *next = problem->text; *next; next++) {
+    bool generic = slice_starts_with((struct slice){reply->str, reply->len}, SLICE("ERR "));
+    error_set(error, "%s", reply->str + (generic ? SLICE("ERR ").size : 0));
+    for (char *next = error->text; *next; next++) {
         if (*next < ' ' || *next > '~')
             *next = '?';
     }
 }
 
-redisReply *contact_ask(struct contact *contact, int type, struct problem *problem,
-                        const char *format, ...)
+redisReply *contact_ask(struct contact *contact, int type, struct error *error, const char *format,
+                        ...)
 {
     va_list arguments;
     va_start(arguments, format);
     redisvAppendCommand(contact->remote->redis, format, arguments);
     va_end(arguments);
 
-    struct problem cause;
+    struct error cause;
     redisReply *reply = remote_next(contact->remote, &cause);
     if (!reply)
-        problem_set(problem, "lost %s: %s", name_of(contact).text, cause.text);
+        error_set(error, "lost %s: %s", name_of(contact).text, cause.text);
     else if (reply->type == type)
         return reply;
     else if (reply->type == REDIS_REPLY_ERROR)
-        explain(reply, problem);
+        explain(reply, error);
     else
-        problem_set(problem, "%s gives a reply of an unexpected type", name_of(contact).text);
+        error_set(error, "%s gives a reply of an unexpected type", name_of(contact).text);
     freeReplyObject(reply);
     return NULL;
 }
 
 redisReply *contact_begin(struct contact *contact, const char *command, int type,
-                          struct problem *problem)
+                          struct error *error)
 {
     micros deadline = steady_now() + contact->survey.access.timeout;
     for (;;) {
-        redisReply *reply =
-            contact_ask(contact, type, problem, "%s BEGIN %d", command, ITEM_VERSION);
-        if (reply || !slice_starts_with(slice_of(problem->text), SLICE("RETRY ")) ||
+        redisReply *reply = contact_ask(contact, type, error, "%s BEGIN %d", command, ITEM_VERSION);
+        if (reply || !slice_starts_with(slice_of(error->text), SLICE("RETRY ")) ||
             steady_now() > deadline)
             return reply;
         struct timespec pause = steady_timespec(PAUSE);

@@ -3,11 +3,10 @@
 #include <inttypes.h>
 #include <time.h>
 
-static bool add_sink(struct inventory *inventory, const struct item_sink *sink,
-                     struct problem *problem)
+static bool add_sink(struct inventory *inventory, const struct item_sink *sink, struct error *error)
 {
     if (inventory->sink_count == MAX_SINKS)
-        return problem_set(problem, "it has more than %d sinks", MAX_SINKS);
+        return error_set(error, "it has more than %d sinks", MAX_SINKS);
     inventory->sinks[inventory->sink_count++] = (struct inventory_sink){
         .name = arena_copy_slice(&inventory->arena, sink->name),
         .stream = arena_copy_slice(&inventory->arena, inventory->contents.stream.key),
@@ -16,36 +15,37 @@ static bool add_sink(struct inventory *inventory, const struct item_sink *sink,
     return true;
 }
 
-bool inventory_add(struct inventory *inventory, struct slice piece, struct problem *problem)
+bool inventory_add(struct inventory *inventory, struct slice piece, struct error *error)
 {
-    contents_add(&inventory->contents, piece);
+    backup_reader_add(&inventory->contents, piece);
     struct item item;
-    enum contents_status status;
-    while ((status = contents_next(&inventory->contents, &item, problem)) == CONTENTS_ITEM) {
-        if (item.kind == ITEM_SINK && !add_sink(inventory, &item.sink, problem))
+    enum backup_reader_status status;
+    while ((status = backup_reader_next(&inventory->contents, &item, error)) ==
+           BACKUP_READER_ITEM) {
+        if (item.kind == ITEM_SINK && !add_sink(inventory, &item.sink, error))
             return false;
     }
-    return status == CONTENTS_DRAINED;
+    return status == BACKUP_READER_DRAINED;
 }
 
 bool inventory_take(struct inventory *inventory, struct archive *archive, struct progress *progress,
-                    struct problem *problem)
+                    struct error *error)
 {
-    if (!archive_read_header(archive, problem))
+    if (!archive_read_header(archive, error))
         return false;
     struct slice piece;
     do {
-        struct problem flaw;
-        if (!archive_read(archive, &piece, problem))
+        struct error flaw;
+        if (!archive_read(archive, &piece, error))
             return false;
         if (!inventory_add(inventory, piece, &flaw))
-            return problem_set(problem, "%s is damaged: before offset %" PRIu64 ", %s",
-                               archive->name, archive->offset, flaw.text);
+            return error_set(error, "%s is damaged: before offset %" PRIu64 ", %s", archive->name,
+                             archive->offset, flaw.text);
         progress_show(progress, archive->offset, archive->offset);
     } while (piece.size);
-    return contents_has_ended(&inventory->contents) ||
-           problem_set(problem, "%s is truncated: it breaks off at offset %" PRIu64, archive->name,
-                       archive->offset);
+    return backup_reader_has_ended(&inventory->contents) ||
+           error_set(error, "%s is truncated: it breaks off at offset %" PRIu64, archive->name,
+                     archive->offset);
 }
 
 static void print_count(FILE *out, uint64_t count, const char *one, const char *many)
@@ -55,7 +55,7 @@ static void print_count(FILE *out, uint64_t count, const char *one, const char *
 
 void inventory_print(const struct inventory *inventory, uint64_t bytes, FILE *out)
 {
-    const struct contents *contents = &inventory->contents;
+    const struct backup_reader *contents = &inventory->contents;
     print_count(out, contents->keys, "key", "keys");
     print_count(out, contents->counts[ITEM_ENTRY], "stream entry", "stream entries");
     print_count(out, contents->counts[ITEM_TOKEN], "token", "tokens");
@@ -72,6 +72,6 @@ void inventory_print(const struct inventory *inventory, uint64_t bytes, FILE *ou
 
 void inventory_free(struct inventory *inventory)
 {
-    contents_free(&inventory->contents);
+    backup_reader_free(&inventory->contents);
     arena_free(&inventory->arena);
 }

@@ -13,7 +13,7 @@ struct job {
     uint64_t timeout;
     struct archive checked; /* as the first pass left it */
     struct inventory inventory;
-    struct problem problem;
+    struct error error;
 };
 
 static bool verify(struct job *job)
@@ -21,13 +21,13 @@ static bool verify(struct job *job)
     struct stat status;
     bool has_size = fstat(fileno(job->checked.file), &status) == 0 && S_ISREG(status.st_mode);
     struct progress progress = progress_start("Checking", has_size ? (uint64_t)status.st_size : 0);
-    bool sound = inventory_take(&job->inventory, &job->checked, &progress, &job->problem);
+    bool sound = inventory_take(&job->inventory, &job->checked, &progress, &job->error);
     progress_end(&progress);
     return sound;
 }
 
 /* `configured` has each sink's name, and then its stream. */
-static bool has_heir(const struct inventory_sink *sink, const redisReply *configured)
+static bool resumes_sinks(const struct inventory_sink *sink, const redisReply *configured)
 {
     for (size_t i = 0; i + 1 < configured->elements; i += 2) {
         const redisReply *name = configured->element[i];
@@ -44,7 +44,7 @@ static void note_dropped_sinks(const struct inventory *inventory, const redisRep
 {
     for (size_t i = 0; i < inventory->sink_count; i++) {
         const struct inventory_sink *sink = &inventory->sinks[i];
-        if (!has_heir(sink, configured))
+        if (!resumes_sinks(sink, configured))
             fprintf(stderr,
                     "troth restore: note that this cluster has no sink %s for the stream %s, so "
                     "its position is dropped; it had %" PRIu64 " to deliver\n",
@@ -62,51 +62,51 @@ static bool is_accepted(redisReply *reply)
 /* The cluster opens only if this pass has read what the first one checked. */
 static bool send_pieces(struct job *job, struct contact *contact)
 {
-    struct problem *problem = &job->problem;
+    struct error *error = &job->error;
     struct archive archive = {job->checked.file, .name = job->checked.name};
     struct progress progress = progress_start("Restoring", job->checked.offset);
     struct slice piece;
-    bool sound = archive_read_header(&archive, problem);
-    while (sound && (sound = archive_read(&archive, &piece, problem)) && piece.size) {
-        sound = is_accepted(contact_ask(contact, REDIS_REPLY_STATUS, problem, "IMPORT ADD %b",
+    bool sound = archive_read_header(&archive, error);
+    while (sound && (sound = archive_read(&archive, &piece, error)) && piece.size) {
+        sound = is_accepted(contact_ask(contact, REDIS_REPLY_STATUS, error, "IMPORT ADD %b",
                                         piece.data, piece.size));
         progress_show(&progress, archive.offset, archive.offset);
     }
     progress_end(&progress);
     archive_free(&archive);
     return sound && (archive.checksum == job->checked.checksum ||
-                     problem_set(problem, "%s has changed since it was checked", archive.name));
+                     error_set(error, "%s has changed since it was checked", archive.name));
 }
 
-static bool add_advice(struct problem *problem, const char *advice)
+static bool add_advice(struct error *error, const char *advice)
 {
-    struct problem cause = *problem;
-    return problem_set(problem, "%s\n%s", cause.text, advice);
+    struct error cause = *error;
+    return error_set(error, "%s\n%s", cause.text, advice);
 }
 
 /* A node goes on with a request whose client has gone. */
-static bool leaves_doubt(const struct problem *problem)
+static bool leaves_doubt(const struct error *error)
 {
-    struct slice text = slice_of(problem->text);
+    struct slice text = slice_of(error->text);
     return slice_starts_with(text, SLICE("lost ")) || slice_starts_with(text, SLICE("UNKNOWN "));
 }
 
 static bool load(struct job *job, struct contact *contact)
 {
-    struct problem *problem = &job->problem;
-    redisReply *sinks = contact_begin(contact, "IMPORT", REDIS_REPLY_ARRAY, problem);
+    struct error *error = &job->error;
+    redisReply *sinks = contact_begin(contact, "IMPORT", REDIS_REPLY_ARRAY, error);
     if (!sinks)
-        return leaves_doubt(problem) &&
-               add_advice(problem, "The restore waits for open transactions, and may yet begin. An "
-                                   "empty cluster then answers LOADING, so run it again.");
+        return leaves_doubt(error) &&
+               add_advice(error, "The restore waits for open transactions, and may yet begin. An "
+                                 "empty cluster then answers LOADING, so run it again.");
     note_dropped_sinks(&job->inventory, sinks);
     freeReplyObject(sinks);
     if (!send_pieces(job, contact))
-        return add_advice(problem, "The restore is unfinished. The cluster answers LOADING until "
-                                   "one has run to its end, so run it again.");
-    return is_accepted(contact_ask(contact, REDIS_REPLY_STATUS, problem, "IMPORT END")) ||
-           add_advice(problem, "Only the last step is in doubt. Run the restore again: if that "
-                               "finds that the cluster is not empty, this one was complete.");
+        return add_advice(error, "The restore is unfinished. The cluster answers LOADING until "
+                                 "one has run to its end, so run it again.");
+    return is_accepted(contact_ask(contact, REDIS_REPLY_STATUS, error, "IMPORT END")) ||
+           add_advice(error, "Only the last step is in doubt. Run the restore again: if that "
+                             "finds that the cluster is not empty, this one was complete.");
 }
 
 static enum command_status restore(struct job *job)
@@ -114,18 +114,18 @@ static enum command_status restore(struct job *job)
     FILE *file = job->checked.file;
     off_t start = ftello(file);
     if (start < 0) {
-        problem_set(&job->problem, "%s is a pipe, but must be read twice; save it to a file first",
-                    job->checked.name);
+        error_set(&job->error, "%s is a pipe, but must be read twice; save it to a file first",
+                  job->checked.name);
         return COMMAND_MISUSED;
     }
     if (!verify(job))
         return COMMAND_FAILED;
     if (fseeko(file, start, SEEK_SET) != 0) {
-        problem_set(&job->problem, "cannot read %s again: %s", job->checked.name, strerror(errno));
+        error_set(&job->error, "cannot read %s again: %s", job->checked.name, strerror(errno));
         return COMMAND_FAILED;
     }
     struct contact contact;
-    enum command_status status = contact_open(&contact, &job->target, job->timeout, &job->problem);
+    enum command_status status = contact_open(&contact, &job->target, job->timeout, &job->error);
     if (status != COMMAND_OK)
         return status;
     status = load(job, &contact) ? COMMAND_OK : COMMAND_FAILED;
@@ -160,7 +160,7 @@ static enum command_status run(int argc, char **argv)
         printf("%s %s: ", only_verifies ? "Verified" : "Restored", job.checked.name);
         inventory_print(&job.inventory, job.checked.offset, stdout);
     } else {
-        command_fail(&restore_command, status, "%s", job.problem.text);
+        command_fail(&restore_command, status, "%s", job.error.text);
     }
     fclose(job.checked.file);
     archive_free(&job.checked);

@@ -34,27 +34,26 @@ static void catch_signals(void)
     signal(SIGXFSZ, SIG_IGN);
 }
 
-static bool refuse_existing(const char *path, struct problem *problem)
+static bool refuse_existing(const char *path, struct error *error)
 {
-    return problem_set(problem, "%s exists; --force replaces it once the new backup is whole",
-                       path);
+    return error_set(error, "%s exists; --force replaces it once the new backup is whole", path);
 }
 
-bool staging_open(struct staging *staging, const char *path, bool replaces, struct problem *problem)
+bool staging_open(struct staging *staging, const char *path, bool replaces, struct error *error)
 {
     struct stat status;
     if (lstat(path, &status) == 0) {
         if (!S_ISREG(status.st_mode))
-            return problem_set(problem, "%s exists, and is not a plain file", path);
+            return error_set(error, "%s exists, and is not a plain file", path);
         if (!replaces)
-            return refuse_existing(path, problem);
+            return refuse_existing(path, error);
     }
     *staging = (struct staging){.path = path, .replaces = replaces};
     buffer_printf(&staging->temporary, "%s.partial-XXXXXX", path);
     catch_signals();
     int descriptor = mkostemp(staging->temporary.data, O_CLOEXEC);
     if (descriptor < 0) {
-        problem_set(problem, "cannot create %s: %s", path, strerror(errno));
+        error_set(error, "cannot create %s: %s", path, strerror(errno));
         buffer_free(&staging->temporary);
         return false;
     }
@@ -74,33 +73,33 @@ static bool take_name(const struct staging *staging)
            (errno == EINVAL && link(from, staging->path) == 0);
 }
 
-static bool flush_folder(const char *path, struct problem *problem)
+static bool flush_folder(const char *path, struct error *error)
 {
     struct buffer copy = {0};
     buffer_printf(&copy, "%s", path);
     int folder = open(dirname(copy.data), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     bool flushed = (folder >= 0 && fsync(folder) == 0) ||
-                   problem_set(problem, "cannot flush the folder of %s: %s", path, strerror(errno));
+                   error_set(error, "cannot flush the folder of %s: %s", path, strerror(errno));
     if (folder >= 0)
         close(folder);
     buffer_free(&copy);
     return flushed;
 }
 
-bool staging_publish(struct staging *staging, struct problem *problem)
+bool staging_publish(struct staging *staging, struct error *error)
 {
     const char *path = staging->path;
     bool named = false;
     if (fflush(staging->file) != 0 || fsync(fileno(staging->file)) != 0)
-        problem_set(problem, "cannot write %s: %s", path, strerror(errno));
+        error_set(error, "cannot write %s: %s", path, strerror(errno));
     else if (take_name(staging))
         named = true;
     else if (errno == EEXIST)
-        refuse_existing(path, problem);
+        refuse_existing(path, error);
     else
-        problem_set(problem, "cannot create %s: %s", path, strerror(errno));
+        error_set(error, "cannot create %s: %s", path, strerror(errno));
     staging_discard(staging);
-    return named && flush_folder(path, problem);
+    return named && flush_folder(path, error);
 }
 
 void staging_discard(struct staging *staging)

@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "common/util/buffer.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 struct staging {
     FILE *file;
@@ -16,8 +16,7 @@ struct staging {
 
 /* Fails if `path` exists, unless `replaces` is set and it is a plain file. After success, call one
  * of the next two. */
-bool staging_open(struct staging *staging, const char *path, bool replaces,
-                  struct problem *problem);
+bool staging_open(struct staging *staging, const char *path, bool replaces, struct error *error);
 
-bool staging_publish(struct staging *staging, struct problem *problem);
+bool staging_publish(struct staging *staging, struct error *error);
 void staging_discard(struct staging *staging);

@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "common/config/placement.h"
-#include "common/config/quantity.h"
+#include "common/config/units.h"
 #include "common/util/memory.h"
 
 enum {
@@ -56,34 +56,33 @@ static void append_command(struct remote *remote, const char *name,
 /* Writes to every account, a page at a time: one huge transaction would hold up the nodes' other
  * clients. Each reply must be at least `least`. */
 static bool write_all(const struct bank *bank, struct remote *remote, const char *name,
-                      enum key_kind kind, struct slice suffix, int least, struct problem *problem)
+                      enum key_kind kind, struct slice suffix, int least, struct error *error)
 {
     bool ok = true;
     for (size_t first = 0; ok && first < bank->plan.accounts; first += ACCOUNTS_A_PAGE) {
         size_t left = bank->plan.accounts - first;
         append_command(remote, name, &bank->accounts[first],
                        left < ACCOUNTS_A_PAGE ? left : ACCOUNTS_A_PAGE, kind, suffix);
-        redisReply *reply = remote_read(remote, REDIS_REPLY_INTEGER, problem);
-        ok = reply && (reply->integer >= least ||
-                       problem_set(problem, "%s answers %lld", name, reply->integer));
+        redisReply *reply = remote_read(remote, REDIS_REPLY_INTEGER, error);
+        ok = reply &&
+             (reply->integer >= least || error_set(error, "%s answers %lld", name, reply->integer));
         freeReplyObject(reply);
     }
     return ok;
 }
 
 /* Finds a tag for each of `nodes`. A keyspace that pins the prefix leaves only one to be found. */
-static bool find_tags(struct bank *bank, node_set nodes, struct remote *remote,
-                      struct problem *problem)
+static bool find_tags(struct bank *bank, node_set nodes, struct remote *remote, struct error *error)
 {
     for (unsigned first = 0; nodes && first < PLACEMENT_SLOTS; first += TAGS_A_ROUND) {
         for (unsigned tag = first; tag < first + TAGS_A_ROUND; tag++)
             redisAppendCommand(remote->redis, "LOCATE %s{%u}", bank->prefix, tag);
         for (unsigned tag = first; tag < first + TAGS_A_ROUND; tag++) {
-            redisReply *reply = remote_read(remote, REDIS_REPLY_STRING, problem);
+            redisReply *reply = remote_read(remote, REDIS_REPLY_STRING, error);
             if (!reply)
                 return false;
             node_id node;
-            if (quantity_node((struct slice){reply->str, reply->len}, &node) &&
+            if (units_node((struct slice){reply->str, reply->len}, &node) &&
                 node_set_has(nodes, node)) {
                 nodes &= ~node_set_of(node);
                 bank->tags[bank->home_count++] = tag;
@@ -92,20 +91,20 @@ static bool find_tags(struct bank *bank, node_set nodes, struct remote *remote,
         }
     }
     return bank->home_count > 0 ||
-           problem_set(problem, "a keyspace pins %s to a node that is down", bank->prefix);
+           error_set(error, "a keyspace pins %s to a node that is down", bank->prefix);
 }
 
-static bool deposit(struct bank *bank, struct remote *remote, struct problem *problem)
+static bool deposit(struct bank *bank, struct remote *remote, struct error *error)
 {
     struct buffer balance = {0};
     append_bulk(&balance, "%" PRIu64, bank->plan.balance);
-    bool ok = write_all(bank, remote, "MSETNX", BALANCE, buffer_slice(&balance), 1, problem);
+    bool ok = write_all(bank, remote, "MSETNX", BALANCE, buffer_slice(&balance), 1, error);
     buffer_free(&balance);
     return ok;
 }
 
 bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
-               struct remote *remote, struct problem *problem)
+               struct remote *remote, struct error *error)
 {
     *bank = (struct bank){.plan = *plan};
     bank->accounts = memory_zeroed(plan->accounts * sizeof *bank->accounts);
@@ -114,7 +113,7 @@ bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
     randombytes_buf(&run, sizeof run);
     snprintf(bank->prefix, sizeof bank->prefix, "troth-bench:%016" PRIx64 ":", run);
 
-    if (!find_tags(bank, nodes, remote, problem)) {
+    if (!find_tags(bank, nodes, remote, error)) {
         bank->home_count = 0;
         return false;
     }
@@ -128,7 +127,7 @@ bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
                         i);
         bank->accounts[i].balance = (int64_t)plan->balance;
     }
-    return deposit(bank, remote, problem);
+    return deposit(bank, remote, error);
 }
 
 void bank_free(struct bank *bank)
@@ -217,7 +216,7 @@ static void audit_account(const struct bank_account *account, const redisReply *
 {
     uint64_t balance = 0;
     if (value->type != REDIS_REPLY_STRING ||
-        !quantity_number((struct slice){value->str, value->len}, &balance) ||
+        !units_number((struct slice){value->str, value->len}, &balance) ||
         balance > INT64_MAX / BANK_MOST_ACCOUNTS) {
         audit->wrong_accounts++;
         return;
@@ -228,21 +227,21 @@ static void audit_account(const struct bank_account *account, const redisReply *
 }
 
 static redisReply *read_all(const struct bank *bank, struct remote *remote, enum key_kind kind,
-                            struct problem *problem)
+                            struct error *error)
 {
     append_command(remote, "MGET", bank->accounts, bank->plan.accounts, kind, SLICE(""));
-    redisReply *reply = remote_read(remote, REDIS_REPLY_ARRAY, problem);
+    redisReply *reply = remote_read(remote, REDIS_REPLY_ARRAY, error);
     if (!reply || reply->elements == bank->plan.accounts)
         return reply;
-    problem_set(problem, "MGET gave %zu values", reply->elements);
+    error_set(error, "MGET gave %zu values", reply->elements);
     freeReplyObject(reply);
     return NULL;
 }
 
 bool bank_audit(const struct bank *bank, struct remote *remote, struct audit *audit,
-                struct problem *problem)
+                struct error *error)
 {
-    redisReply *reply = read_all(bank, remote, BALANCE, problem);
+    redisReply *reply = read_all(bank, remote, BALANCE, error);
     bool ok = reply != NULL;
     *audit = (struct audit){.expected_total = (int64_t)(bank->plan.accounts * bank->plan.balance)};
     for (size_t i = 0; ok && i < bank->plan.accounts; i++)
@@ -251,14 +250,13 @@ bool bank_audit(const struct bank *bank, struct remote *remote, struct audit *au
     return ok;
 }
 
-redisReply *bank_read_versions(const struct bank *bank, struct remote *remote,
-                               struct problem *problem)
+redisReply *bank_read_versions(const struct bank *bank, struct remote *remote, struct error *error)
 {
-    return read_all(bank, remote, VERSION, problem);
+    return read_all(bank, remote, VERSION, error);
 }
 
-bool bank_delete(const struct bank *bank, struct remote *remote, struct problem *problem)
+bool bank_delete(const struct bank *bank, struct remote *remote, struct error *error)
 {
-    return write_all(bank, remote, "DEL", BALANCE, SLICE(""), 0, problem) &&
-           (!bank->plan.versions || write_all(bank, remote, "DEL", VERSION, SLICE(""), 0, problem));
+    return write_all(bank, remote, "DEL", BALANCE, SLICE(""), 0, error) &&
+           (!bank->plan.versions || write_all(bank, remote, "DEL", VERSION, SLICE(""), 0, error));
 }

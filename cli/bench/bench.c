@@ -19,27 +19,27 @@ struct bench {
     struct recording recording;
 };
 
-typedef bool bench_step(struct bench *bench, struct remote *remote, struct problem *problem);
+typedef bool bench_step(struct bench *bench, struct remote *remote, struct error *error);
 
-static bool run_step(struct bench *bench, bench_step *step, struct problem *problem)
+static bool run_step(struct bench *bench, bench_step *step, struct error *error)
 {
     survey_ask(&bench->survey);
     node_id node = node_set_first(survey_healthy(&bench->survey));
     if (node == MAX_NODES)
-        return problem_set(problem, "no node is up; see 'troth status'");
+        return error_set(error, "no node is up; see 'troth status'");
     struct remote *remote =
-        remote_open(&bench->survey.addresses[node], &bench->survey.access, problem);
-    bool ok = remote && step(bench, remote, problem);
+        remote_open(&bench->survey.addresses[node], &bench->survey.access, error);
+    bool ok = remote && step(bench, remote, error);
     remote_close(remote);
     return ok;
 }
 
 /* Gives nodes that failed during the load one timeout in which to return. */
-static bool retry_step(struct bench *bench, bench_step *step, struct problem *problem)
+static bool retry_step(struct bench *bench, bench_step *step, struct error *error)
 {
     const struct timespec pause = steady_timespec(RETRY_INTERVAL);
     micros deadline = steady_now() + bench->survey.access.timeout;
-    while (!run_step(bench, step, problem)) {
+    while (!run_step(bench, step, error)) {
         if (steady_now() >= deadline)
             return false;
         nanosleep(&pause, NULL);
@@ -47,28 +47,28 @@ static bool retry_step(struct bench *bench, bench_step *step, struct problem *pr
     return true;
 }
 
-static bool open_accounts(struct bench *bench, struct remote *remote, struct problem *problem)
+static bool open_accounts(struct bench *bench, struct remote *remote, struct error *error)
 {
     node_set healthy = survey_healthy(&bench->survey);
     node_set ailing = node_set_all(bench->survey.count) & ~healthy;
     if (ailing)
         fprintf(stderr, "troth bench: going on without %s\n", node_set_name(ailing).text);
-    return bank_open(&bench->bank, &bench->bank_plan, healthy, remote, problem);
+    return bank_open(&bench->bank, &bench->bank_plan, healthy, remote, error);
 }
 
-static bool audit_accounts(struct bench *bench, struct remote *remote, struct problem *problem)
+static bool audit_accounts(struct bench *bench, struct remote *remote, struct error *error)
 {
     struct recording *recording = bench->load_plan.recording;
-    return bank_audit(&bench->bank, remote, &bench->report.audit, problem) &&
-           (!recording || recording_add_closing_read(recording, &bench->bank, remote, problem));
+    return bank_audit(&bench->bank, remote, &bench->report.audit, error) &&
+           (!recording || recording_add_closing_read(recording, &bench->bank, remote, error));
 }
 
-static bool delete_accounts(struct bench *bench, struct remote *remote, struct problem *problem)
+static bool delete_accounts(struct bench *bench, struct remote *remote, struct error *error)
 {
-    return bank_delete(&bench->bank, remote, problem);
+    return bank_delete(&bench->bank, remote, error);
 }
 
-static bool measure(struct bench *bench, struct problem *problem)
+static bool measure(struct bench *bench, struct error *error)
 {
     struct survey *survey = &bench->survey;
     survey_ask(survey);
@@ -76,10 +76,10 @@ static bool measure(struct bench *bench, struct problem *problem)
     uint64_t epoch = info_number(survey_newest(survey), "epoch");
     node_set healthy = survey_healthy(survey);
     if (!healthy)
-        return problem_set(problem, "no node is up; see 'troth status'");
+        return error_set(error, "no node is up; see 'troth status'");
 
     struct report *report = &bench->report;
-    if (!load_run(&bench->load_plan, survey, &bench->bank, &report->load, problem))
+    if (!load_run(&bench->load_plan, survey, &bench->bank, &report->load, error))
         return false;
 
     survey_ask(survey);
@@ -93,8 +93,8 @@ static bool measure(struct bench *bench, struct problem *problem)
 static enum command_status conclude(struct bench *bench)
 {
     struct report *report = &bench->report;
-    struct problem problem;
-    report->has_audit = retry_step(bench, audit_accounts, &problem);
+    struct error error;
+    report->has_audit = retry_step(bench, audit_accounts, &error);
     if (bench->json)
         report_print_json(report);
     else
@@ -108,11 +108,11 @@ static enum command_status conclude(struct bench *bench)
         return command_fail(&bench_command, COMMAND_FAILED,
                             "the accounts are wrong; their keys remain under %s",
                             bench->bank.prefix);
-    else if (!retry_step(bench, delete_accounts, &problem))
+    else if (!retry_step(bench, delete_accounts, &error))
         fault = "cannot delete the accounts";
     if (fault)
         return command_fail(&bench_command, COMMAND_FAILED, "%s: %s\nTheir keys remain under %s",
-                            fault, problem.text, bench->bank.prefix);
+                            fault, error.text, bench->bank.prefix);
 
     if (report->load.stalled || report->load.latency.count == 0)
         return command_fail(&bench_command, COMMAND_FAILED, "transfers did not commit");
@@ -121,32 +121,31 @@ static enum command_status conclude(struct bench *bench)
 
 static enum command_status run_bench(struct bench *bench)
 {
-    struct problem problem;
+    struct error error;
     bench->report.bank = &bench->bank;
     bench->report.clients = bench->load_plan.clients;
-    if (!run_step(bench, open_accounts, &problem))
-        command_fail(&bench_command, COMMAND_FAILED, "cannot create the accounts: %s",
-                     problem.text);
-    else if (!measure(bench, &problem))
-        command_fail(&bench_command, COMMAND_FAILED, "%s", problem.text);
+    if (!run_step(bench, open_accounts, &error))
+        command_fail(&bench_command, COMMAND_FAILED, "cannot create the accounts: %s", error.text);
+    else if (!measure(bench, &error))
+        command_fail(&bench_command, COMMAND_FAILED, "%s", error.text);
     else
         return conclude(bench);
 
-    if (bench->bank.home_count > 0 && !run_step(bench, delete_accounts, &problem))
+    if (bench->bank.home_count > 0 && !run_step(bench, delete_accounts, &error))
         fprintf(stderr, "Keys may remain under %s\n", bench->bank.prefix);
     return COMMAND_FAILED;
 }
 
 static enum command_status run_recorded(struct bench *bench, const char *path)
 {
-    struct problem problem;
-    if (!recording_open(&bench->recording, path, &problem))
-        return command_fail(&bench_command, COMMAND_MISUSED, "%s", problem.text);
+    struct error error;
+    if (!recording_open(&bench->recording, path, &error))
+        return command_fail(&bench_command, COMMAND_MISUSED, "%s", error.text);
     bench->bank_plan.versions = true;
     bench->load_plan.recording = &bench->recording;
     enum command_status status = run_bench(bench);
-    if (!recording_close(&bench->recording, &problem))
-        return command_fail(&bench_command, COMMAND_FAILED, "%s", problem.text);
+    if (!recording_close(&bench->recording, &error))
+        return command_fail(&bench_command, COMMAND_FAILED, "%s", error.text);
     return status;
 }
 
@@ -191,10 +190,10 @@ static enum command_status run(int argc, char **argv)
     bench.load_plan.duration = count ? NEVER : (seconds ? seconds : 5) * SECOND;
     bench.load_plan.commits = count ? count : UINT64_MAX;
 
-    struct problem problem;
-    enum command_status status = survey_open(&bench.survey, &target, timeout * SECOND, &problem);
+    struct error error;
+    enum command_status status = survey_open(&bench.survey, &target, timeout * SECOND, &error);
     if (status != COMMAND_OK)
-        return command_fail(&bench_command, status, "%s", problem.text);
+        return command_fail(&bench_command, status, "%s", error.text);
     status = history ? run_recorded(&bench, history) : run_bench(&bench);
     load_free(&bench.report.load);
     bank_free(&bench.bank);

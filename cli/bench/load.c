@@ -120,8 +120,8 @@ static void watch(struct load *load, struct client *client, int operation)
 static void flush(struct load *load, struct client *client)
 {
     bool needs_room = false;
-    struct problem problem;
-    if (!remote_send(client->link, &needs_room, &problem)) {
+    struct error error;
+    if (!remote_send(client->link, &needs_room, &error)) {
         disconnect(load, client, SLICE("DISCONNECTED"));
     } else if (client->writing != needs_room) {
         client->writing = needs_room;
@@ -208,8 +208,8 @@ static bool take_reply(struct load *load, struct client *client, const redisRepl
 
 static void receive(struct load *load, struct client *client)
 {
-    struct problem problem;
-    bool sound = remote_receive(client->link, &problem);
+    struct error error;
+    bool sound = remote_receive(client->link, &error);
     load->now = steady_now();
     while (sound) {
         void *reply = NULL;
@@ -313,15 +313,15 @@ static void drive(struct load *load)
         load->result->elapsed = load->last_commit - start;
 }
 
-static bool allow_files(uint64_t clients, struct problem *problem)
+static bool allow_files(uint64_t clients, struct error *error)
 {
     struct rlimit files = {0};
     getrlimit(RLIMIT_NOFILE, &files);
     files.rlim_cur = files.rlim_max;
     if (files.rlim_max >= clients + SPARE_FILES && setrlimit(RLIMIT_NOFILE, &files) == 0)
         return true;
-    return problem_set(problem, "%" PRIu64 " clients need more open files than 'ulimit -Hn' allows",
-                       clients);
+    return error_set(error, "%" PRIu64 " clients need more open files than 'ulimit -Hn' allows",
+                     clients);
 }
 
 static void spread_clients(struct load *load)
@@ -336,14 +336,14 @@ static void spread_clients(struct load *load)
 }
 
 bool load_run(const struct load_plan *plan, const struct survey *survey, struct bank *bank,
-              struct load_result *result, struct problem *problem)
+              struct load_result *result, struct error *error)
 {
     *result = (struct load_result){.refusals = json_object(), .errors = json_object()};
-    if (!allow_files(plan->clients, problem))
+    if (!allow_files(plan->clients, error))
         return false;
     struct load load = {plan, survey, bank, result, .poller = epoll_create1(EPOLL_CLOEXEC)};
     if (load.poller < 0)
-        return problem_set(problem, "cannot create an epoll: %s", strerror(errno));
+        return error_set(error, "cannot create an epoll: %s", strerror(errno));
 
     /* A second signal ends the program in the usual way. */
     struct sigaction action = {.sa_handler = interrupt, .sa_flags = (int)SA_RESETHAND};

@@ -29,5 +29,5 @@ struct load_result {
 /* Runs the load; SIGINT or SIGTERM ends it early. False if it cannot start.
  * Whatever the result, call load_free. */
 bool load_run(const struct load_plan *plan, const struct survey *survey, struct bank *bank,
-              struct load_result *result, struct problem *problem);
+              struct load_result *result, struct error *error);
 void load_free(struct load_result *result);

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 
 #include "cli/check/notation.h"
-#include "common/config/quantity.h"
+#include "common/config/units.h"
 
 __attribute__((format(printf, 2, 3))) static void put(struct recording *recording,
                                                       const char *format, ...)
@@ -16,11 +16,11 @@ __attribute__((format(printf, 2, 3))) static void put(struct recording *recordin
     va_end(arguments);
 }
 
-bool recording_open(struct recording *recording, const char *path, struct problem *problem)
+bool recording_open(struct recording *recording, const char *path, struct error *error)
 {
     *recording = (struct recording){path, .file = fopen(path, "we")};
     if (!recording->file)
-        return problem_set(problem, "%s: cannot write it: %s", path, strerror(errno));
+        return error_set(error, "%s: cannot write it: %s", path, strerror(errno));
     put(recording, NOTATION_RECORDED " %d\n", NOTATION_FORMAT);
     return true;
 }
@@ -54,9 +54,9 @@ void recording_add_unknown(struct recording *recording, const struct transfer *t
 }
 
 bool recording_add_closing_read(struct recording *recording, const struct bank *bank,
-                                struct remote *remote, struct problem *problem)
+                                struct remote *remote, struct error *error)
 {
-    redisReply *reply = bank_read_versions(bank, remote, problem);
+    redisReply *reply = bank_read_versions(bank, remote, error);
     if (!reply)
         return false;
     put(recording, "# the closing read\n");
@@ -64,7 +64,7 @@ bool recording_add_closing_read(struct recording *recording, const struct bank *
         const redisReply *value = reply->element[i];
         uint64_t version = 0;
         if (value->type == REDIS_REPLY_NIL ||
-            quantity_number((struct slice){value->str, value->len}, &version))
+            units_number((struct slice){value->str, value->len}, &version))
             put(recording, "r0(a%zu@%" PRIu64 ")\n", i, version);
         else
             recording->malformed = true;
@@ -74,13 +74,13 @@ bool recording_add_closing_read(struct recording *recording, const struct bank *
     return true;
 }
 
-bool recording_close(struct recording *recording, struct problem *problem)
+bool recording_close(struct recording *recording, struct error *error)
 {
     if (fclose(recording->file) != 0 && !recording->error)
         recording->error = errno;
     if (recording->error)
-        return problem_set(problem, "%s: cannot write it: %s", recording->path,
-                           strerror(recording->error));
+        return error_set(error, "%s: cannot write it: %s", recording->path,
+                         strerror(recording->error));
     return !recording->malformed ||
-           problem_set(problem, "%s is incomplete: a reply held no valid version", recording->path);
+           error_set(error, "%s is incomplete: a reply held no valid version", recording->path);
 }

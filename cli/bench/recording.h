@@ -14,7 +14,7 @@ struct recording {
 };
 
 /* Replaces the file. `path` must outlive the recording. After a success, call recording_close. */
-bool recording_open(struct recording *recording, const char *path, struct problem *problem);
+bool recording_open(struct recording *recording, const char *path, struct error *error);
 
 /* `reply` is EXEC's, from a bank that keeps versions. */
 void recording_add_commit(struct recording *recording, const struct transfer *transfer,
@@ -23,7 +23,7 @@ void recording_add_unknown(struct recording *recording, const struct transfer *t
 
 /* Reads every account's version, after the load. False, with nothing added, if it cannot. */
 bool recording_add_closing_read(struct recording *recording, const struct bank *bank,
-                                struct remote *remote, struct problem *problem);
+                                struct remote *remote, struct error *error);
 
 /* False if anything is missing from the file. */
-bool recording_close(struct recording *recording, struct problem *problem);
+bool recording_close(struct recording *recording, struct error *error);

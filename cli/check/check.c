@@ -9,7 +9,7 @@
 #define MOST_BYTES ((size_t)1024 * 1024 * 1024)
 #define STANDARD_INPUT "<stdin>"
 
-static bool read_standard_input(struct buffer *text, struct problem *problem)
+static bool read_standard_input(struct buffer *text, struct error *error)
 {
     struct buffer bytes = {0};
     while (bytes.size <= MOST_BYTES && !feof(stdin) && !ferror(stdin)) {
@@ -18,23 +18,23 @@ static bool read_standard_input(struct buffer *text, struct problem *problem)
     }
     bool ok = false;
     if (ferror(stdin))
-        problem_set(problem, STANDARD_INPUT ": cannot read it: %s", strerror(errno));
+        error_set(error, STANDARD_INPUT ": cannot read it: %s", strerror(errno));
     else if (bytes.size > MOST_BYTES)
-        problem_set(problem, STANDARD_INPUT ": larger than the limit of %zu bytes", MOST_BYTES);
+        error_set(error, STANDARD_INPUT ": larger than the limit of %zu bytes", MOST_BYTES);
     else
-        ok = text_file_decode(STANDARD_INPUT, buffer_slice(&bytes), text, problem);
+        ok = text_file_decode(STANDARD_INPUT, buffer_slice(&bytes), text, error);
     buffer_free(&bytes);
     return ok;
 }
 
 static bool read_history(const char *path, struct buffer *text, struct history *history,
-                         struct problem *problem)
+                         struct error *error)
 {
     if (strcmp(path, "-") == 0)
-        return read_standard_input(text, problem) &&
-               notation_parse(STANDARD_INPUT, buffer_slice(text), history, problem);
-    return text_file_read(path, MOST_BYTES, text, problem) &&
-           notation_parse(path, buffer_slice(text), history, problem);
+        return read_standard_input(text, error) &&
+               notation_parse(STANDARD_INPUT, buffer_slice(text), history, error);
+    return text_file_read(path, MOST_BYTES, text, error) &&
+           notation_parse(path, buffer_slice(text), history, error);
 }
 
 static enum command_status judge(struct history *history, bool dot)
@@ -65,11 +65,11 @@ static enum command_status run(int argc, char **argv)
 
     struct buffer text = {0};
     struct history history = {0};
-    struct problem problem;
+    struct error error;
     enum command_status status =
-        read_history(path, &text, &history, &problem)
+        read_history(path, &text, &history, &error)
             ? judge(&history, dot)
-            : command_fail(&check_command, COMMAND_MISUSED, "%s", problem.text);
+            : command_fail(&check_command, COMMAND_MISUSED, "%s", error.text);
     history_free(&history);
     buffer_free(&text);
     return status;

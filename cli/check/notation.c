@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "cli/check/names.h"
-#include "common/config/quantity.h"
+#include "common/config/units.h"
 #include "common/util/memory.h"
 
 #define NO_BREAK_SPACE SLICE("\xc2\xa0")
@@ -24,7 +24,7 @@ struct parser {
     const char *name;
     struct cursor at;
     struct history *history;
-    struct problem *problem;
+    struct error *error;
     struct names names;
     size_t operation_capacity;
 };
@@ -32,13 +32,13 @@ struct parser {
 __attribute__((format(printf, 3, 4))) static bool fail(struct parser *parser, struct cursor at,
                                                        const char *format, ...)
 {
-    struct problem cause;
+    struct error cause;
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(cause.text, sizeof cause.text, format, arguments);
     va_end(arguments);
-    return problem_set(parser->problem, "%s:%" PRIu32 ":%" PRIu32 ": %s", parser->name, at.line,
-                       at.column, cause.text);
+    return error_set(parser->error, "%s:%" PRIu32 ":%" PRIu32 ": %s", parser->name, at.line,
+                     at.column, cause.text);
 }
 
 /* The end of the text reads as the end of a line. */
@@ -146,7 +146,7 @@ static bool parse_number(struct parser *parser, const char *what, uint64_t most,
     struct slice digits = take_while(&parser->at, at_digit);
     if (digits.size == 0)
         return expected(parser, start, what);
-    if (!quantity_number(digits, number) || *number > most)
+    if (!units_number(digits, number) || *number > most)
         return fail(parser, start, "%s is at most %" PRIu64, what, most);
     return true;
 }
@@ -274,10 +274,10 @@ static bool check_versions_given(struct parser *parser)
 }
 
 bool notation_parse(const char *name, struct slice text, struct history *history,
-                    struct problem *problem)
+                    struct error *error)
 {
     *history = (struct history){0};
-    struct parser parser = {name, {text, 1, 1}, history, .problem = problem};
+    struct parser parser = {name, {text, 1, 1}, history, .error = error};
     names_init(&parser.names);
     bool ok = parse_heading(&parser) && parse_operations(&parser) && check_versions_given(&parser);
     names_free(&parser.names);

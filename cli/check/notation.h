@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/check/history.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 /* A recorded history starts with this word and the number of its format. */
 #define NOTATION_RECORDED "troth-history"
@@ -11,4 +11,4 @@
 /* `text` is as text_file.h gives it, is under 4 GiB, and must outlive the history. A problem starts
  * with `name`, a line and a column. Whatever the result, call history_free. */
 bool notation_parse(const char *name, struct slice text, struct history *history,
-                    struct problem *problem);
+                    struct error *error);

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "common/protocol/phrase.h"
+#include "common/protocol/format.h"
 #include "common/protocol/stream_format.h"
 
 static void add_bytes(struct buffer *out, struct slice bytes)
@@ -61,9 +61,9 @@ static void add_write(struct buffer *out, const struct write *write)
 static void add_part(struct buffer *out, const struct part_record *part, size_t most_writes)
 {
     const struct finish *finish = &part->finish;
-    phrase_finish(out, finish);
+    format_finish(out, finish);
     buffer_printf(out, ", among %s", node_set_name(finish->participants).text);
-    phrase_txns(out, ", after", part->fathers);
+    format_txns(out, ", after", part->fathers);
     if (finish->stamp)
         buffer_printf(out, ", timestamp %" PRIu64, finish->stamp);
     for (size_t i = 0; i < finish->writes.count && i < most_writes; i++) {
@@ -83,24 +83,24 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
         break;
     case RECORD_VIEW:
         buffer_printf(out, "view");
-        phrase_view(out, &record->view);
+        format_view(out, &record->view);
         break;
     case RECORD_PART:
     case RECORD_STAMPED_PART:
         buffer_printf(out, "part");
         add_part(out, &record->part, most_writes);
         break;
-    case RECORD_HISTORY:
+    case RECORD_NEW_COOR:
         buffer_printf(out, "history");
-        phrase_decisions(out, record->history.last, record->history.decisions);
+        format_decisions(out, record->snapshot.last, record->snapshot.decisions);
         break;
     case RECORD_BATCH:
         buffer_printf(out, "batch");
-        phrase_decisions(out, record->batch.position, record->batch.decisions);
+        format_decisions(out, record->batch.position, record->batch.decisions);
         break;
     case RECORD_MARKS:
-        phrase_position(out, "marks stable", record->marks.stable);
-        phrase_position(out, ", settled", record->marks.settled);
+        format_batch_id(out, "marks stable", record->marks.stable);
+        format_batch_id(out, ", settled", record->marks.settled);
         break;
     case RECORD_KEY_COUNT:
         buffer_printf(out, "key-count %" PRIu64, record->key_count);
@@ -108,8 +108,8 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
     case RECORD_CEILING:
         buffer_printf(out, "ceiling %" PRIu64, record->ceiling);
         break;
-    case RECORD_CLAIM:
-        buffer_printf(out, "claim epoch %" PRIu64, record->claim);
+    case RECORD_PROPOSED_EPOCH:
+        buffer_printf(out, "claim epoch %" PRIu64, record->proposed_epoch);
         break;
     case RECORD_SINK:
         buffer_printf(out, "sink %s of %s, position %" PRIu64, slice_quote(record->sink.name).text,
@@ -117,7 +117,7 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
         break;
     case RECORD_DONE:
         buffer_printf(out, "done");
-        phrase_done(out, record->done);
+        format_done(out, record->done);
         break;
     case RECORD_TYPES:
         break;

@@ -19,7 +19,7 @@ struct printer {
     log_index from;
     size_t most_writes;
     struct codec_reader reader;
-    struct problem problem;
+    struct error error;
     bool found_fault;
 
     /* The segment in hand. */
@@ -33,13 +33,13 @@ struct printer {
 static void remark(struct printer *printer, bool is_fault)
 {
     fflush(stdout);
-    command_fail(&log_command, COMMAND_FAILED, "%s", printer->problem.text);
+    command_fail(&log_command, COMMAND_FAILED, "%s", printer->error.text);
     printer->found_fault |= is_fault;
 }
 
 static void remark_at(struct printer *printer, size_t offset, bool is_fault, const char *what)
 {
-    segment_fault(&printer->shelf.disk, printer->segment.number, offset, &printer->problem, "%s",
+    segment_fault(&printer->shelf.disk, printer->segment.number, offset, &printer->error, "%s",
                   what);
     remark(printer, is_fault);
 }
@@ -48,7 +48,7 @@ static void print_record(struct printer *printer, log_index index, struct slice 
                          size_t offset)
 {
     struct record record = {0};
-    struct problem flaw;
+    struct error flaw;
     if (!record_decode(&record, &bytes, &printer->reader, &flaw)) {
         remark_at(printer, offset, true, flaw.text);
         return;
@@ -91,7 +91,7 @@ static bool print_frames(struct printer *printer)
 static bool load(struct printer *printer, uint64_t number)
 {
     bool loaded =
-        shelf_load(&printer->shelf, number, &printer->segment, &printer->bytes, &printer->problem);
+        shelf_load(&printer->shelf, number, &printer->segment, &printer->bytes, &printer->error);
     if (!shelf_has(&printer->shelf, number)) {
         printer->segment.number = number;
         remark_at(printer, printer->offset, false, "the node has released this segment meanwhile");
@@ -110,10 +110,10 @@ static bool goes_on(struct printer *printer)
         return true;
     struct segment next;
     struct buffer bytes = {0};
-    bool found = shelf_load(&printer->shelf, printer->segment.number + 1, &next, &bytes,
-                            &printer->problem) &&
-                 frame_any_after(buffer_slice(&bytes), segment_seed(&next),
-                                 SEGMENT_HEADER_BYTES - FRAME_ALIGNMENT);
+    bool found =
+        shelf_load(&printer->shelf, printer->segment.number + 1, &next, &bytes, &printer->error) &&
+        frame_any_after(buffer_slice(&bytes), segment_seed(&next),
+                        SEGMENT_HEADER_BYTES - FRAME_ALIGNMENT);
     buffer_free(&bytes);
     return found;
 }
@@ -148,9 +148,9 @@ static bool print_to_the_end(struct printer *printer)
     }
     /* Segments are released oldest first. */
     if (!shelf_has(&printer->shelf, number + 1) && shelf_has(&printer->shelf, number)) {
-        struct problem what;
-        problem_set(&what, "the log goes on in %s, which is missing",
-                    segment_name(number + 1, SEGMENT_LIVE).text);
+        struct error what;
+        error_set(&what, "the log goes on in %s, which is missing",
+                  segment_name(number + 1, SEGMENT_LIVE).text);
         remark_at(printer, printer->offset, true, what.text);
         return false;
     }
@@ -183,8 +183,8 @@ static enum command_status run(int argc, char **argv)
     };
     const char *folder = options_parse(&log_command, entries, COUNT_OF(entries), argc, argv);
     printer.most_writes = all_writes ? SIZE_MAX : USUAL_WRITES;
-    if (!shelf_open(&printer.shelf, folder, &printer.problem))
-        return command_fail(&log_command, COMMAND_MISUSED, "%s", printer.problem.text);
+    if (!shelf_open(&printer.shelf, folder, &printer.error))
+        return command_fail(&log_command, COMMAND_MISUSED, "%s", printer.error.text);
 
     /* It is meant for `head` and `less`. */
     signal(SIGPIPE, SIG_DFL);

@@ -39,11 +39,11 @@ static int compare_numbers(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
-static bool list_segments(struct shelf *shelf, struct problem *problem)
+static bool list_segments(struct shelf *shelf, struct error *error)
 {
     DIR *folder = opendir(shelf->path.data);
     if (!folder)
-        return problem_set(problem, "cannot open %s: %s", shelf->path.data, strerror(errno));
+        return error_set(error, "cannot open %s: %s", shelf->path.data, strerror(errno));
     for (const struct dirent *entry; (entry = readdir(folder));) {
         uint64_t number;
         enum segment_role role;
@@ -69,7 +69,7 @@ static bool has_log(const char *folder)
     return found;
 }
 
-static bool explain_absence(const char *folder, struct problem *problem)
+static bool explain_absence(const char *folder, struct error *error)
 {
     node_set nodes = 0;
     struct buffer path = {0};
@@ -83,19 +83,18 @@ static bool explain_absence(const char *folder, struct problem *problem)
         path.size = 0;
         buffer_printf(&path, "%s/n%d", folder, node_set_first(nodes) + 1);
         command_quote(path.data, &word);
-        problem_set(problem,
-                    "%s is a cluster's folder, with a log for each of %s. Try:\n  troth log %s",
-                    folder, node_set_name(nodes).text, word.data);
+        error_set(error,
+                  "%s is a cluster's folder, with a log for each of %s. Try:\n  troth log %s",
+                  folder, node_set_name(nodes).text, word.data);
         buffer_free(&word);
     } else {
-        problem_set(problem, "%s has no log; name the data directory of a node that has run",
-                    folder);
+        error_set(error, "%s has no log; name the data directory of a node that has run", folder);
     }
     buffer_free(&path);
     return false;
 }
 
-bool shelf_open(struct shelf *shelf, const char *folder, struct problem *problem)
+bool shelf_open(struct shelf *shelf, const char *folder, struct error *error)
 {
     *shelf = (struct shelf){.disk = {.open = open_copy, .read = read_copy, .close = close_copy}};
     int size = (int)strlen(folder);
@@ -103,8 +102,7 @@ bool shelf_open(struct shelf *shelf, const char *folder, struct problem *problem
         size--;
     buffer_printf(&shelf->path, "%.*s%s", size, folder, has_log(folder) ? "/log" : "");
     shelf->disk.path = shelf->path.data;
-    if (list_segments(shelf, problem) &&
-        (shelf->count || explain_absence(shelf->path.data, problem)))
+    if (list_segments(shelf, error) && (shelf->count || explain_absence(shelf->path.data, error)))
         return true;
     shelf_close(shelf);
     return false;
@@ -144,19 +142,19 @@ static int read_whole(const char *path, struct buffer *bytes)
         char *room = buffer_reserve(bytes, STEP);
         bytes->size += fread(room, 1, STEP, file);
     }
-    int error = ferror(file) ? errno : 0;
+    int code = ferror(file) ? errno : 0;
     fclose(file);
-    return error;
+    return code;
 }
 
 bool shelf_load(struct shelf *shelf, uint64_t number, struct segment *segment, struct buffer *bytes,
-                struct problem *problem)
+                struct error *error)
 {
     struct buffer path = path_of(shelf, number);
-    int error = read_whole(path.data, bytes);
+    int code = read_whole(path.data, bytes);
     buffer_free(&path);
     shelf->copy = bytes;
-    return segment_check(&shelf->disk, error, "read", segment_name(number, SEGMENT_LIVE).text,
-                         problem) &&
-           segment_read_header(&shelf->disk, number, segment, problem);
+    return segment_check(&shelf->disk, code, "read", segment_name(number, SEGMENT_LIVE).text,
+                         error) &&
+           segment_read_header(&shelf->disk, number, segment, error);
 }

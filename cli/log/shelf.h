@@ -16,7 +16,7 @@ struct shelf {
 };
 
 /* `folder` is a node's data directory, or the log in one. After success, call shelf_close. */
-bool shelf_open(struct shelf *shelf, const char *folder, struct problem *problem);
+bool shelf_open(struct shelf *shelf, const char *folder, struct error *error);
 void shelf_close(struct shelf *shelf);
 
 /* Whether a live segment has that number now. */
@@ -24,4 +24,4 @@ bool shelf_has(const struct shelf *shelf, uint64_t number);
 
 /* Puts a copy of the whole segment into `bytes`. */
 bool shelf_load(struct shelf *shelf, uint64_t number, struct segment *segment, struct buffer *bytes,
-                struct problem *problem);
+                struct error *error);

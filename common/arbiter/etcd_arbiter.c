@@ -95,43 +95,43 @@ static const json_t *range_result(const json_t *answer, size_t from_end)
 }
 
 static bool take_view(const struct etcd_arbiter *etcd, const json_t *answer, struct buffer *current,
-                      struct problem *problem)
+                      struct error *error)
 {
     const json_t *epoch_range = range_result(answer, 2);
     const json_t *view_range = range_result(answer, 1);
     if (!json_is_object(epoch_range) || !json_is_object(view_range))
-        return problem_set(problem, "etcd's answer lacks the keys that were asked for");
+        return error_set(error, "etcd's answer lacks the keys that were asked for");
     const json_t *epoch = json_array_get(json_object_get(epoch_range, "kvs"), 0);
     const json_t *view = json_array_get(json_object_get(view_range, "kvs"), 0);
     if (!epoch && !view)
         return true;
     if (!epoch || !decode(json_object_get(view, "value"), current))
-        return problem_set(problem, "of the etcd keys under %s, \"%s\" is missing or damaged",
-                           etcd->prefix.text, epoch ? "view" : "epoch");
+        return error_set(error, "of the etcd keys under %s, \"%s\" is missing or damaged",
+                         etcd->prefix.text, epoch ? "view" : "epoch");
     return true;
 }
 
 /* Takes over `request`. */
 static bool transact(struct etcd_arbiter *etcd, json_t *request, struct buffer *current,
-                     struct problem *problem)
+                     struct error *error)
 {
-    json_t *answer = etcd_gateway_call(etcd->gateway, "/v3/kv/txn", request, problem);
-    bool answered = answer && take_view(etcd, answer, current, problem);
+    json_t *answer = etcd_gateway_call(etcd->gateway, "/v3/kv/txn", request, error);
+    bool answered = answer && take_view(etcd, answer, current, error);
     json_decref(answer);
     json_decref(request);
     return answered;
 }
 
-static bool read_view(struct arbiter *arbiter, struct buffer *current, struct problem *problem)
+static bool read_view(struct arbiter *arbiter, struct buffer *current, struct error *error)
 {
     struct etcd_arbiter *etcd = CONTAINER_OF(arbiter, struct etcd_arbiter, arbiter);
     json_t *request = json_pack("{s:[o, o]}", "success", get_request(etcd->epoch_key),
                                 get_request(etcd->view_key));
-    return transact(etcd, request, current, problem);
+    return transact(etcd, request, current, error);
 }
 
 static bool swap_view(struct arbiter *arbiter, uint64_t expected, uint64_t epoch, struct slice view,
-                      struct buffer *current, struct problem *problem)
+                      struct buffer *current, struct error *error)
 {
     assert(epoch > expected && view.size > 0);
     struct etcd_arbiter *etcd = CONTAINER_OF(arbiter, struct etcd_arbiter, arbiter);
@@ -141,7 +141,7 @@ static bool swap_view(struct arbiter *arbiter, uint64_t expected, uint64_t epoch
     json_t *lost = json_pack("[o, o]", get_request(etcd->epoch_key), get_request(etcd->view_key));
     json_t *request = json_pack("{s:o, s:o, s:o}", "compare", epoch_tests(etcd, expected),
                                 "success", won, "failure", lost);
-    return transact(etcd, request, current, problem);
+    return transact(etcd, request, current, error);
 }
 
 static void close_arbiter(struct arbiter *arbiter)
@@ -153,9 +153,9 @@ static void close_arbiter(struct arbiter *arbiter)
     free(etcd);
 }
 
-struct arbiter *etcd_arbiter_open(const struct etcd_options *options, struct problem *problem)
+struct arbiter *etcd_arbiter_open(const struct etcd_options *options, struct error *error)
 {
-    struct etcd_gateway *gateway = etcd_gateway_open(options, problem);
+    struct etcd_gateway *gateway = etcd_gateway_open(options, error);
     if (!gateway)
         return NULL;
     const char *prefix = options->prefix ? options->prefix : DEFAULT_PREFIX;

@@ -22,4 +22,4 @@ struct etcd_options {
 
 /* Checks and copies the options, and contacts nobody. Returns NULL if they are unfit.
  * The arbiter's `close` frees it. */
-struct arbiter *etcd_arbiter_open(const struct etcd_options *options, struct problem *problem);
+struct arbiter *etcd_arbiter_open(const struct etcd_options *options, struct error *error);

@@ -56,7 +56,7 @@ static bool is_printable(char byte)
 
 /* The server's own words, as one printable line that cannot give the password away. */
 static void report_refusal(const struct etcd_gateway *gateway, const json_t *answer,
-                           struct problem *problem)
+                           struct error *error)
 {
     const char *words = json_string_value(json_object_get(answer, "message"));
     if (!words)
@@ -68,10 +68,9 @@ static void report_refusal(const struct etcd_gateway *gateway, const json_t *ans
     while (size < SHOWN_ERROR_BYTES && is_printable(words[size]))
         size++;
     if (gateway->status == HTTP_OK)
-        problem_set(problem, "the answer is not etcd's");
+        error_set(error, "the answer is not etcd's");
     else
-        problem_set(problem, "HTTP status %ld%s%.*s", gateway->status, size ? ", " : "", size,
-                    words);
+        error_set(error, "HTTP status %ld%s%.*s", gateway->status, size ? ", " : "", size, words);
 }
 
 static CURLcode transfer(struct etcd_gateway *gateway, const char *path, const json_t *request)
@@ -99,7 +98,7 @@ static CURLcode transfer(struct etcd_gateway *gateway, const char *path, const j
 
 /* One request to the preferred endpoint. */
 static json_t *post(struct etcd_gateway *gateway, const char *path, const json_t *request,
-                    struct problem *problem)
+                    struct error *error)
 {
     gateway->answer.size = 0;
     gateway->status = 0;
@@ -107,15 +106,15 @@ static json_t *post(struct etcd_gateway *gateway, const char *path, const json_t
     CURLcode code = transfer(gateway, path, request);
     *buffer_reserve(&gateway->answer, 1) = '\0';
     if (code) {
-        problem_set(problem, "%s",
-                    gateway->curl_error[0] ? gateway->curl_error : curl_easy_strerror(code));
+        error_set(error, "%s",
+                  gateway->curl_error[0] ? gateway->curl_error : curl_easy_strerror(code));
         return NULL;
     }
     curl_easy_getinfo(gateway->curl, CURLINFO_RESPONSE_CODE, &gateway->status);
     json_t *answer = json_loadb(gateway->answer.data, gateway->answer.size, 0, NULL);
     if (gateway->status == HTTP_OK && json_is_object(json_object_get(answer, "header")))
         return answer;
-    report_refusal(gateway, answer, problem);
+    report_refusal(gateway, answer, error);
     json_decref(answer);
     return NULL;
 }
@@ -125,10 +124,10 @@ static bool refused_with(const struct etcd_gateway *gateway, const char *words)
     return gateway->status && strstr(gateway->answer.data, words);
 }
 
-static bool log_in(struct etcd_gateway *gateway, struct problem *problem)
+static bool log_in(struct etcd_gateway *gateway, struct error *error)
 {
     gateway->token.size = 0;
-    json_t *answer = post(gateway, "/v3/auth/authenticate", gateway->credentials, problem);
+    json_t *answer = post(gateway, "/v3/auth/authenticate", gateway->credentials, error);
     /* So that nodes can be given their password before etcd starts to ask for it. */
     if (!answer)
         return refused_with(gateway, "authentication is not enabled");
@@ -140,30 +139,30 @@ static bool log_in(struct etcd_gateway *gateway, struct problem *problem)
     if (fit)
         buffer_printf(&gateway->token, "Authorization: %s", token);
     json_decref(answer);
-    return fit || problem_set(problem, "logging in gave no token");
+    return fit || error_set(error, "logging in gave no token");
 }
 
 static json_t *call_preferred(struct etcd_gateway *gateway, const char *path, const json_t *request,
-                              struct problem *problem)
+                              struct error *error)
 {
     if (!gateway->credentials)
-        return post(gateway, path, request, problem);
+        return post(gateway, path, request, error);
     if (gateway->token.size) {
-        json_t *answer = post(gateway, path, request, problem);
+        json_t *answer = post(gateway, path, request, error);
         /* A token expires, and is outdated by any change to etcd's users. */
         if (answer || !(gateway->status == HTTP_UNAUTHORIZED || refused_with(gateway, "auth")))
             return answer;
     }
-    return log_in(gateway, problem) ? post(gateway, path, request, problem) : NULL;
+    return log_in(gateway, error) ? post(gateway, path, request, error) : NULL;
 }
 
 json_t *etcd_gateway_call(struct etcd_gateway *gateway, const char *path, const json_t *request,
-                          struct problem *problem)
+                          struct error *error)
 {
     struct buffer failures = {0};
     json_t *answer = NULL;
     for (size_t i = 0; i < gateway->endpoint_count; i++) {
-        struct problem failure;
+        struct error failure;
         answer = call_preferred(gateway, path, request, &failure);
         if (answer)
             break;
@@ -174,57 +173,56 @@ json_t *etcd_gateway_call(struct etcd_gateway *gateway, const char *path, const 
         gateway->token.size = 0;
     }
     if (!answer)
-        problem_set(problem, "no etcd endpoint gave an answer: %s", failures.data);
+        error_set(error, "no etcd endpoint gave an answer: %s", failures.data);
     buffer_free(&failures);
     return answer;
 }
 
 static bool check_endpoint(const char *endpoint, size_t position, bool needs_tls,
-                           struct problem *problem)
+                           struct error *error)
 {
     /* This one is not shown, since it may hold a password. */
     if (strchr(endpoint, '@'))
-        return problem_set(problem,
-                           "etcd endpoint %zu has a user name in its URL; give the user name and "
-                           "the password separately",
-                           position + 1);
+        return error_set(error,
+                         "etcd endpoint %zu has a user name in its URL; give the user name and "
+                         "the password separately",
+                         position + 1);
     bool is_tls = strncasecmp(endpoint, "https://", strlen("https://")) == 0;
     CURLU *url = curl_url();
     bool fit = (is_tls || strncasecmp(endpoint, "http://", strlen("http://")) == 0) &&
                !strpbrk(endpoint, "?#") && url && !curl_url_set(url, CURLUPART_URL, endpoint, 0);
     curl_url_cleanup(url);
     if (!fit)
-        return problem_set(problem,
-                           "the etcd endpoint %s is not like http://HOST:PORT or https://HOST:PORT",
-                           slice_quote(slice_of(endpoint)).text);
+        return error_set(error,
+                         "the etcd endpoint %s is not like http://HOST:PORT or https://HOST:PORT",
+                         slice_quote(slice_of(endpoint)).text);
     if (needs_tls && !is_tls)
-        return problem_set(problem, "the etcd endpoint %s must be https:// to use certificates",
-                           slice_quote(slice_of(endpoint)).text);
+        return error_set(error, "the etcd endpoint %s must be https:// to use certificates",
+                         slice_quote(slice_of(endpoint)).text);
     return true;
 }
 
-static bool check_file(const char *path, const char *what, struct problem *problem)
+static bool check_file(const char *path, const char *what, struct error *error)
 {
     return !path || access(path, R_OK) == 0 ||
-           problem_set(problem, "cannot read the etcd %s %s: %s", what, path, strerror(errno));
+           error_set(error, "cannot read the etcd %s %s: %s", what, path, strerror(errno));
 }
 
-static bool check_options(const struct etcd_options *options, struct problem *problem)
+static bool check_options(const struct etcd_options *options, struct error *error)
 {
     if (options->endpoint_count == 0)
-        return problem_set(problem, "the etcd arbiter needs at least one endpoint");
+        return error_set(error, "the etcd arbiter needs at least one endpoint");
     if (!options->certificate_file != !options->key_file)
-        return problem_set(problem, "an etcd client certificate and its key go together");
+        return error_set(error, "an etcd client certificate and its key go together");
     if (!options->user != !options->password)
-        return problem_set(problem, "an etcd user name and its password go together");
+        return error_set(error, "an etcd user name and its password go together");
     for (size_t i = 0; i < options->endpoint_count; i++) {
-        if (!check_endpoint(options->endpoints[i], i, options->ca_file || options->key_file,
-                            problem))
+        if (!check_endpoint(options->endpoints[i], i, options->ca_file || options->key_file, error))
             return false;
     }
-    return check_file(options->ca_file, "CA file", problem) &&
-           check_file(options->certificate_file, "client certificate", problem) &&
-           check_file(options->key_file, "client key", problem);
+    return check_file(options->ca_file, "CA file", error) &&
+           check_file(options->certificate_file, "client certificate", error) &&
+           check_file(options->key_file, "client key", error);
 }
 
 static bool set_up_curl(struct etcd_gateway *gateway, const struct etcd_options *options)
@@ -253,7 +251,7 @@ static bool set_up_curl(struct etcd_gateway *gateway, const struct etcd_options 
 }
 
 static bool set_up(struct etcd_gateway *gateway, const struct etcd_options *options,
-                   struct problem *problem)
+                   struct error *error)
 {
     gateway->endpoint_count = options->endpoint_count;
     gateway->endpoints = arena_alloc(&gateway->arena, options->endpoint_count * sizeof(char *));
@@ -268,20 +266,20 @@ static bool set_up(struct etcd_gateway *gateway, const struct etcd_options *opti
         gateway->credentials =
             json_pack("{s:s, s:s}", "name", options->user, "password", options->password);
         if (!gateway->credentials)
-            return problem_set(problem, "the etcd user name and password must be UTF-8");
+            return error_set(error, "the etcd user name and password must be UTF-8");
     }
     return set_up_curl(gateway, options) ||
-           problem_set(problem, "this libcurl lacks an option that the etcd arbiter needs");
+           error_set(error, "this libcurl lacks an option that the etcd arbiter needs");
 }
 
-struct etcd_gateway *etcd_gateway_open(const struct etcd_options *options, struct problem *problem)
+struct etcd_gateway *etcd_gateway_open(const struct etcd_options *options, struct error *error)
 {
     if (curl_global_init(CURL_GLOBAL_DEFAULT)) {
-        problem_set(problem, "cannot start libcurl");
+        error_set(error, "cannot start libcurl");
         return NULL;
     }
     struct etcd_gateway *gateway = memory_zeroed(sizeof *gateway);
-    if (!check_options(options, problem) || !set_up(gateway, options, problem)) {
+    if (!check_options(options, error) || !set_up(gateway, options, error)) {
         etcd_gateway_close(gateway);
         return NULL;
     }

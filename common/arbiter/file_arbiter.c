@@ -52,11 +52,10 @@ enum outcome {
     OUTCOME_FAILED,
 };
 
-static bool check(const struct disk *disk, int error, const char *verb, const char *name,
-                  struct problem *problem)
+static bool check(const struct disk *disk, int code, const char *verb, const char *name,
+                  struct error *error)
 {
-    return !error ||
-           problem_set(problem, "cannot %s %s/%s: %s", verb, disk->path, name, strerror(error));
+    return !code || error_set(error, "cannot %s %s/%s: %s", verb, disk->path, name, strerror(code));
 }
 
 static struct name view_name(uint64_t replaces)
@@ -97,72 +96,72 @@ static int compare_epochs(const void *left, const void *right)
 static int list_views(struct disk *disk, struct listing *listing)
 {
     *listing = (struct listing){0};
-    int error = disk->list(disk, note_view, listing);
+    int code = disk->list(disk, note_view, listing);
     if (listing->count)
         qsort(listing->epochs, listing->count, sizeof *listing->epochs, compare_epochs);
-    return error;
+    return code;
 }
 
 /* Judges a call that gives `usual` unless a swap came between, and then gives `overtaken`. */
-static enum outcome judge(const struct disk *disk, int error, int usual, int overtaken,
-                          const char *name, struct problem *problem)
+static enum outcome judge(const struct disk *disk, int code, int usual, int overtaken,
+                          const char *name, struct error *error)
 {
-    if (error == usual)
+    if (code == usual)
         return OUTCOME_DONE;
-    if (error == overtaken)
+    if (code == overtaken)
         return OUTCOME_OVERTAKEN;
-    check(disk, error, "read", name, problem);
+    check(disk, code, "read", name, error);
     return OUTCOME_FAILED;
 }
 
-static enum outcome confirm_absent(struct disk *disk, const char *name, struct problem *problem)
+static enum outcome confirm_absent(struct disk *disk, const char *name, struct error *error)
 {
-    return judge(disk, posix_disk_find(disk, name), ENOENT, 0, name, problem);
+    return judge(disk, posix_disk_find(disk, name), ENOENT, 0, name, error);
 }
 
 static enum outcome load_if_current(struct disk *disk, uint64_t replaces, struct buffer *bytes,
-                                    struct view_file *file, struct problem *problem)
+                                    struct view_file *file, struct error *error)
 {
     struct name name = view_name(replaces);
-    int error = posix_disk_load(disk, name.text, FILE_LIMIT_BYTES, bytes);
-    enum outcome outcome = judge(disk, error, 0, ENOENT, name.text, problem);
+    int code = posix_disk_load(disk, name.text, FILE_LIMIT_BYTES, bytes);
+    enum outcome outcome = judge(disk, code, 0, ENOENT, name.text, error);
     if (outcome != OUTCOME_DONE)
         return outcome;
 
-    struct problem fault = {"was renamed"};
+    struct error fault = {"was renamed"};
     if (!view_file_decode(file, buffer_slice(bytes), &fault) || file->replaces != replaces) {
-        problem_set(problem, "%s/%s %s", disk->path, name.text, fault.text);
+        error_set(error, "%s/%s %s", disk->path, name.text, fault.text);
         return OUTCOME_FAILED;
     }
     /* A successor is pruned after this view. So if there is none, and then this one is still
      * there, there never was one. */
-    outcome = confirm_absent(disk, view_name(file->epoch).text, problem);
+    outcome = confirm_absent(disk, view_name(file->epoch).text, error);
     if (outcome != OUTCOME_DONE)
         return outcome;
-    return judge(disk, posix_disk_find(disk, name.text), 0, ENOENT, name.text, problem);
+    return judge(disk, posix_disk_find(disk, name.text), 0, ENOENT, name.text, error);
 }
 
 /* Gives a view that was current at some moment of the call, or epoch 0. It points into `bytes`. */
 static bool find_current(struct disk *disk, struct buffer *bytes, struct view_file *file,
-                         struct problem *problem)
+                         struct error *error)
 {
     for (int attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
         bytes->size = 0;
         *file = (struct view_file){0};
         struct listing views;
         enum outcome outcome = OUTCOME_FAILED;
-        if (check(disk, list_views(disk, &views), "list", "", problem))
-            outcome = views.count ? load_if_current(disk, views.epochs[views.count - 1], bytes,
-                                                    file, problem)
-                                  : confirm_absent(disk, PRUNED, problem);
+        if (check(disk, list_views(disk, &views), "list", "", error))
+            outcome = views.count
+                          ? load_if_current(disk, views.epochs[views.count - 1], bytes, file, error)
+                          : confirm_absent(disk, PRUNED, error);
         free(views.epochs);
         if (outcome != OUTCOME_OVERTAKEN)
             return outcome == OUTCOME_DONE;
     }
-    return problem_set(problem,
-                       "cannot find the current view in %s: its files keep changing, or some of "
-                       "them were removed",
-                       disk->path);
+    return error_set(error,
+                     "cannot find the current view in %s: its files keep changing, or some of "
+                     "them were removed",
+                     disk->path);
 }
 
 struct sweep {
@@ -173,8 +172,8 @@ struct sweep {
 
 static bool remove_if_there(struct disk *disk, const char *name)
 {
-    int error = disk->remove(disk, name);
-    return !error || error == ENOENT;
+    int code = disk->remove(disk, name);
+    return !code || code == ENOENT;
 }
 
 static void remove_if_outdated(void *context, const char *name)
@@ -206,26 +205,26 @@ static void prune(struct disk *disk, uint64_t current)
 }
 
 static bool link_if_expected(struct disk *disk, const char *proposal, uint64_t expected, bool *won,
-                             struct problem *problem)
+                             struct error *error)
 {
     struct buffer bytes = {0};
     struct view_file current;
-    bool found = find_current(disk, &bytes, &current, problem);
+    bool found = find_current(disk, &bytes, &current, error);
     buffer_free(&bytes);
     if (!found || current.epoch != expected)
         return found;
     struct name name = view_name(expected);
-    int error = posix_disk_link(disk, proposal, name.text);
-    *won = !error;
-    return error == EEXIST || error == ENOENT ||
-           check(disk, error, "make the hard link", name.text, problem);
+    int code = posix_disk_link(disk, proposal, name.text);
+    *won = !code;
+    return code == EEXIST || code == ENOENT ||
+           check(disk, code, "make the hard link", name.text, error);
 }
 
-static bool propose(struct disk *disk, const struct view_file *file, struct problem *problem)
+static bool propose(struct disk *disk, const struct view_file *file, struct error *error)
 {
     uint64_t unique;
     if (getentropy(&unique, sizeof unique) < 0)
-        return problem_set(problem, "cannot draw a random number: %s", strerror(errno));
+        return error_set(error, "cannot draw a random number: %s", strerror(errno));
     struct name name;
     snprintf(name.text, sizeof name.text, PROPOSAL_PREFIX "%" PRIu64 "-%016" PRIx64, file->replaces,
              unique);
@@ -233,44 +232,44 @@ static bool propose(struct disk *disk, const struct view_file *file, struct prob
     struct buffer bytes = {0};
     view_file_encode(file, &bytes);
     assert(bytes.size <= FILE_LIMIT_BYTES);
-    int error = posix_disk_save(disk, name.text, buffer_slice(&bytes));
+    int code = posix_disk_save(disk, name.text, buffer_slice(&bytes));
     buffer_free(&bytes);
 
     bool won = false;
     bool decided =
-        check(disk, error, "write", name.text, problem) &&
-        (file->replaces || check(disk, posix_disk_sync_parent(disk), "flush", "..", problem)) &&
-        link_if_expected(disk, name.text, file->replaces, &won, problem);
+        check(disk, code, "write", name.text, error) &&
+        (file->replaces || check(disk, posix_disk_sync_parent(disk), "flush", "..", error)) &&
+        link_if_expected(disk, name.text, file->replaces, &won, error);
     remove_if_there(disk, name.text);
     if (!won)
         return decided;
-    if (!check(disk, disk->sync_names(disk), "flush", "", problem))
+    if (!check(disk, disk->sync_names(disk), "flush", "", error))
         return false;
     prune(disk, file->epoch);
     return true;
 }
 
 /* Opened anew for each step, so that a folder that was replaced is noticed. */
-static struct disk *open_folder(struct arbiter *arbiter, struct problem *problem)
+static struct disk *open_folder(struct arbiter *arbiter, struct error *error)
 {
     const char *path = CONTAINER_OF(arbiter, struct file_arbiter, arbiter)->path.data;
     if (mkdir(path, 0777) < 0 && errno != EEXIST) {
-        problem_set(problem, "cannot create the arbiter's folder %s: %s", path, strerror(errno));
+        error_set(error, "cannot create the arbiter's folder %s: %s", path, strerror(errno));
         return NULL;
     }
-    return posix_disk_open(path, problem);
+    return posix_disk_open(path, error);
 }
 
-static bool read_view(struct arbiter *arbiter, struct buffer *current, struct problem *problem)
+static bool read_view(struct arbiter *arbiter, struct buffer *current, struct error *error)
 {
-    struct disk *disk = open_folder(arbiter, problem);
+    struct disk *disk = open_folder(arbiter, error);
     if (!disk)
         return false;
     struct buffer bytes = {0};
     struct view_file file;
     /* Its proposer flushed the contents, but may not yet have flushed the name. */
-    bool found = find_current(disk, &bytes, &file, problem) &&
-                 check(disk, disk->sync_names(disk), "flush", "", problem);
+    bool found = find_current(disk, &bytes, &file, error) &&
+                 check(disk, disk->sync_names(disk), "flush", "", error);
     if (found)
         buffer_append_slice(current, file.view);
     buffer_free(&bytes);
@@ -279,15 +278,15 @@ static bool read_view(struct arbiter *arbiter, struct buffer *current, struct pr
 }
 
 static bool swap_view(struct arbiter *arbiter, uint64_t expected, uint64_t epoch, struct slice view,
-                      struct buffer *current, struct problem *problem)
+                      struct buffer *current, struct error *error)
 {
     assert(epoch > expected);
-    struct disk *disk = open_folder(arbiter, problem);
+    struct disk *disk = open_folder(arbiter, error);
     if (!disk)
         return false;
-    bool decided = propose(disk, &(struct view_file){expected, epoch, view}, problem);
+    bool decided = propose(disk, &(struct view_file){expected, epoch, view}, error);
     posix_disk_close(disk);
-    return decided && read_view(arbiter, current, problem);
+    return decided && read_view(arbiter, current, error);
 }
 
 static void close_arbiter(struct arbiter *arbiter)

@@ -25,22 +25,22 @@ void view_file_encode(const struct view_file *file, struct buffer *out)
     buffer_append(out, &checksum, sizeof checksum);
 }
 
-bool view_file_decode(struct view_file *file, struct slice bytes, struct problem *problem)
+bool view_file_decode(struct view_file *file, struct slice bytes, struct error *error)
 {
     struct header header;
     uint64_t checksum;
     if (bytes.size < sizeof header + sizeof checksum || !slice_starts_with(bytes, SLICE(MAGIC)))
-        return problem_set(problem, "is damaged, or not an arbiter's file");
+        return error_set(error, "is damaged, or not an arbiter's file");
     bytes.size -= sizeof checksum;
     memcpy(&header, bytes.data, sizeof header);
     memcpy(&checksum, bytes.data + bytes.size, sizeof checksum);
 
     if (le64toh(header.version) != VIEW_FILE_VERSION)
-        return problem_set(problem, "has format version %" PRIu64 "; this troth reads %d",
-                           le64toh(header.version), VIEW_FILE_VERSION);
+        return error_set(error, "has format version %" PRIu64 "; this troth reads %d",
+                         le64toh(header.version), VIEW_FILE_VERSION);
     *file = (struct view_file){le64toh(header.replaces), le64toh(header.epoch),
                                slice_skip(bytes, sizeof header)};
     if (le64toh(checksum) != XXH3_64bits(bytes.data, bytes.size) || file->epoch <= file->replaces)
-        return problem_set(problem, "is damaged");
+        return error_set(error, "is damaged");
     return true;
 }

@@ -4,7 +4,7 @@
 #include <stdint.h>
 
 #include "common/util/buffer.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 #define VIEW_FILE_VERSION 1
 
@@ -17,4 +17,4 @@ struct view_file {
 void view_file_encode(const struct view_file *file, struct buffer *out);
 
 /* The view points into `bytes`. The problem says what is wrong with the file, without naming it. */
-bool view_file_decode(struct view_file *file, struct slice bytes, struct problem *problem);
+bool view_file_decode(struct view_file *file, struct slice bytes, struct error *error);

@@ -5,37 +5,37 @@
 #include <netdb.h>
 #include <stdio.h>
 
-#include "common/config/quantity.h"
+#include "common/config/units.h"
 
-static bool parse_host(struct address *address, struct slice host, struct problem *problem)
+static bool parse_host(struct address *address, struct slice host, struct error *error)
 {
     bool bracketed = host.size > 2 && host.data[0] == '[' && host.data[host.size - 1] == ']';
     if (bracketed)
         host = (struct slice){host.data + 1, host.size - 2};
     if (host.size >= sizeof address->host)
-        return problem_set(problem, "the host is longer than %d bytes", ADDRESS_HOST_BYTES - 1);
+        return error_set(error, "the host is longer than %d bytes", ADDRESS_HOST_BYTES - 1);
     for (size_t i = 0; i < host.size; i++) {
         unsigned char byte = (unsigned char)host.data[i];
         if (!isalnum(byte) && (!byte || !strchr(bracketed ? ":.%-_" : ".-_", byte)))
-            return problem_set(problem, "%s is not a host; write host:port, or [IPv6]:port",
-                               slice_quote(host).text);
+            return error_set(error, "%s is not a host; write host:port, or [IPv6]:port",
+                             slice_quote(host).text);
         address->host[i] = (char)tolower(byte);
     }
     address->host[host.size] = '\0';
     return true;
 }
 
-bool address_parse(struct address *address, struct slice text, struct problem *problem)
+bool address_parse(struct address *address, struct slice text, struct error *error)
 {
     const char *colon = text.size ? memrchr(text.data, ':', text.size) : NULL;
     struct slice host = {text.data, colon ? (size_t)(colon - text.data) : 0};
     uint64_t port = 0;
-    if (!quantity_number(slice_skip(text, colon ? host.size + 1 : 0), &port) || port == 0 ||
+    if (!units_number(slice_skip(text, colon ? host.size + 1 : 0), &port) || port == 0 ||
         port > UINT16_MAX)
-        return problem_set(problem, "%s does not end in a port from 1 to 65535",
-                           slice_quote(text).text);
+        return error_set(error, "%s does not end in a port from 1 to 65535",
+                         slice_quote(text).text);
     *address = (struct address){.port = (uint16_t)port};
-    return parse_host(address, host.size ? host : SLICE("127.0.0.1"), problem);
+    return parse_host(address, host.size ? host : SLICE("127.0.0.1"), error);
 }
 
 bool address_equal(const struct address *a, const struct address *b)

@@ -3,7 +3,7 @@
 
 #include <stdint.h>
 
-#include "common/util/problem.h"
+#include "common/util/error.h"
 #include "common/util/slice.h"
 
 #define ADDRESS_HOST_BYTES 256
@@ -14,7 +14,7 @@ struct address {
 };
 
 /* "host:port", "[::1]:port", or a port alone, which means 127.0.0.1. */
-bool address_parse(struct address *address, struct slice text, struct problem *problem);
+bool address_parse(struct address *address, struct slice text, struct error *error);
 
 bool address_equal(const struct address *a, const struct address *b);
 

@@ -9,4 +9,4 @@ struct cluster_key {
     unsigned char bytes[SECRET_FILE_RANDOM_BYTES];
 };
 
-bool cluster_key_load(struct cluster_key *key, const char *path, struct problem *problem);
+bool cluster_key_load(struct cluster_key *key, const char *path, struct error *error);

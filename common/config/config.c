@@ -8,8 +8,8 @@
 #include "common/config/guards.h"
 #include "common/config/ini_file.h"
 #include "common/config/placement.h"
-#include "common/config/quantity.h"
 #include "common/config/text_file.h"
+#include "common/config/units.h"
 
 enum {
     MAX_FILE_BYTES = 1024 * 1024,
@@ -49,59 +49,59 @@ struct reader {
     struct roster database_roster;
 };
 
-static bool note_heading(const struct ini_entry *entry, unsigned *line, struct problem *problem)
+static bool note_heading(const struct ini_entry *entry, unsigned *line, struct error *error)
 {
     if (*line)
-        return problem_set(problem, "section %s is already on line %u",
-                           slice_quote(entry->section).text, *line);
+        return error_set(error, "section %s is already on line %u",
+                         slice_quote(entry->section).text, *line);
     *line = entry->line;
     return true;
 }
 
 static bool open_node(struct reader *reader, const struct ini_entry *entry, struct slice name,
-                      struct problem *problem)
+                      struct error *error)
 {
     struct config *config = reader->target.config;
     node_id node = 0;
-    if (!quantity_node(name, &node))
-        return problem_set(problem, "%s is not a node's name, n1 to n%d", slice_quote(name).text,
-                           MAX_NODES);
+    if (!units_node(name, &node))
+        return error_set(error, "%s is not a node's name, n1 to n%d", slice_quote(name).text,
+                         MAX_NODES);
     if (node >= config->settings.node_count)
         config->settings.node_count = node + 1U;
     reader->section = CONFIG_NODE;
     reader->target.node = &config->nodes[node];
     reader->target.tls = &config->nodes[node].tls;
-    return note_heading(entry, &reader->node_lines[node], problem);
+    return note_heading(entry, &reader->node_lines[node], error);
 }
 
 /* Gives a section its place, and keeps its name there in lower case. */
 static bool enrol(struct reader *reader, struct roster *roster, const struct ini_entry *entry,
-                  struct slice name, size_t *place, struct problem *problem)
+                  struct slice name, size_t *place, struct error *error)
 {
     char *lower = arena_alloc(&reader->target.config->arena, name.size + 1);
     for (size_t i = 0; i < name.size; i++)
         lower[i] = (char)tolower((unsigned char)name.data[i]);
     if (name.size == 0 || name.size > SECTION_NAME_BYTES ||
         strspn(lower, SECTION_NAME_LETTERS) < name.size)
-        return problem_set(
-            problem, "a %s needs a name of 1 to %d letters, digits, - and _, as in [%s orders]",
-            roster->kind, SECTION_NAME_BYTES, roster->kind);
+        return error_set(error,
+                         "a %s needs a name of 1 to %d letters, digits, - and _, as in [%s orders]",
+                         roster->kind, SECTION_NAME_BYTES, roster->kind);
     *place = 0;
     while (*place < *roster->count && strcmp(lower, roster->names[*place]) != 0)
         ++*place;
     if (*place == roster->most)
-        return problem_set(problem, "more %ss than the limit of %zu", roster->kind, roster->most);
-    if (!note_heading(entry, &roster->lines[*place], problem))
+        return error_set(error, "more %ss than the limit of %zu", roster->kind, roster->most);
+    if (!note_heading(entry, &roster->lines[*place], error))
         return false;
     roster->names[(*roster->count)++] = lower;
     return true;
 }
 
 static bool open_keyspace(struct reader *reader, const struct ini_entry *entry, struct slice name,
-                          struct problem *problem)
+                          struct error *error)
 {
     size_t place = 0;
-    if (!enrol(reader, &reader->keyspace_roster, entry, name, &place, problem))
+    if (!enrol(reader, &reader->keyspace_roster, entry, name, &place, error))
         return false;
     reader->keyspaces[place] = (struct keyspace){.name = reader->keyspace_roster.names[place]};
     reader->section = CONFIG_KEYSPACE;
@@ -110,10 +110,10 @@ static bool open_keyspace(struct reader *reader, const struct ini_entry *entry, 
 }
 
 static bool open_sink(struct reader *reader, const struct ini_entry *entry, struct slice name,
-                      struct problem *problem)
+                      struct error *error)
 {
     size_t place = 0;
-    if (!enrol(reader, &reader->sink_roster, entry, name, &place, problem))
+    if (!enrol(reader, &reader->sink_roster, entry, name, &place, error))
         return false;
     reader->sinks[place] = (struct sink_settings){.name = reader->sink_roster.names[place],
                                                   .most_backoff = 5 * SECOND};
@@ -125,10 +125,10 @@ static bool open_sink(struct reader *reader, const struct ini_entry *entry, stru
 }
 
 static bool open_database(struct reader *reader, const struct ini_entry *entry, struct slice name,
-                          struct problem *problem)
+                          struct error *error)
 {
     size_t place = 0;
-    if (!enrol(reader, &reader->database_roster, entry, name, &place, problem))
+    if (!enrol(reader, &reader->database_roster, entry, name, &place, error))
         return false;
     reader->databases[place] = (struct database_settings){
         .name = reader->database_roster.names[place], .timeout = 2 * SECOND, .sweep_every = SECOND};
@@ -138,8 +138,7 @@ static bool open_database(struct reader *reader, const struct ini_entry *entry, 
     return true;
 }
 
-static bool open_section(struct reader *reader, const struct ini_entry *entry,
-                         struct problem *problem)
+static bool open_section(struct reader *reader, const struct ini_entry *entry, struct error *error)
 {
     struct slice kind = {entry->section.data, 0};
     while (kind.size < entry->section.size && !strchr(" \t", kind.data[kind.size]))
@@ -148,111 +147,110 @@ static bool open_section(struct reader *reader, const struct ini_entry *entry,
 
     reader->in_section = true;
     memset(reader->key_lines, 0, sizeof reader->key_lines);
-    if (quantity_is_word(entry->section, "cluster")) {
+    if (units_is_word(entry->section, "cluster")) {
         reader->section = CONFIG_CLUSTER;
         reader->target.tls = &reader->tls;
-        return note_heading(entry, &reader->cluster_line, problem);
+        return note_heading(entry, &reader->cluster_line, error);
     }
-    if (quantity_is_word(kind, "node"))
-        return open_node(reader, entry, name, problem);
-    if (quantity_is_word(kind, "keyspace"))
-        return open_keyspace(reader, entry, name, problem);
-    if (quantity_is_word(kind, "sink"))
-        return open_sink(reader, entry, name, problem);
-    if (quantity_is_word(kind, "database"))
-        return open_database(reader, entry, name, problem);
-    return problem_set(problem,
-                       "unknown section %s; use [cluster], [node n1], [keyspace NAME], "
-                       "[database NAME] or [sink NAME]",
-                       slice_quote(entry->section).text);
+    if (units_is_word(kind, "node"))
+        return open_node(reader, entry, name, error);
+    if (units_is_word(kind, "keyspace"))
+        return open_keyspace(reader, entry, name, error);
+    if (units_is_word(kind, "sink"))
+        return open_sink(reader, entry, name, error);
+    if (units_is_word(kind, "database"))
+        return open_database(reader, entry, name, error);
+    return error_set(error,
+                     "unknown section %s; use [cluster], [node n1], [keyspace NAME], "
+                     "[database NAME] or [sink NAME]",
+                     slice_quote(entry->section).text);
 }
 
-static bool read_key(struct reader *reader, const struct ini_entry *entry, struct problem *problem)
+static bool read_key(struct reader *reader, const struct ini_entry *entry, struct error *error)
 {
     if (!reader->in_section)
-        return problem_set(problem, "key %s comes before any [section]",
-                           slice_quote(slice_of(entry->key)).text);
+        return error_set(error, "key %s comes before any [section]",
+                         slice_quote(slice_of(entry->key)).text);
     size_t number = 0;
     const struct config_key *key = config_keys_find(reader->section, entry->key, &number);
     if (!key)
-        return problem_set(problem, "unknown key %s in section %s",
-                           slice_quote(slice_of(entry->key)).text,
-                           slice_quote(entry->section).text);
+        return error_set(error, "unknown key %s in section %s",
+                         slice_quote(slice_of(entry->key)).text, slice_quote(entry->section).text);
     if (reader->key_lines[number])
-        return problem_set(problem, "%s is already set on line %u", key->name,
-                           reader->key_lines[number]);
+        return error_set(error, "%s is already set on line %u", key->name,
+                         reader->key_lines[number]);
     if (entry->value.size == 0)
-        return problem_set(problem, "%s has no value", key->name);
+        return error_set(error, "%s has no value", key->name);
     reader->key_lines[number] = entry->line;
 
-    struct problem cause;
+    struct error cause;
     return key->read(&reader->target, entry->value, &cause) ||
-           problem_set(problem, "%s: %s", key->name, cause.text);
+           error_set(error, "%s: %s", key->name, cause.text);
 }
 
-static bool read_entry(void *reader, const struct ini_entry *entry, struct problem *problem)
+static bool read_entry(void *reader, const struct ini_entry *entry, struct error *error)
 {
-    return entry->key ? read_key(reader, entry, problem) : open_section(reader, entry, problem);
+    return entry->key ? read_key(reader, entry, error) : open_section(reader, entry, error);
 }
 
-static bool check_nodes(const struct reader *reader, struct problem *problem)
+static bool check_nodes(const struct reader *reader, struct error *error)
 {
     const struct config *config = reader->target.config;
     unsigned count = config->settings.node_count;
     if (count == 0)
-        return problem_set(problem, "%s: there is no [node n1] section", reader->path);
+        return error_set(error, "%s: there is no [node n1] section", reader->path);
     for (unsigned i = 0; i < count; i++) {
         const struct config_node *node = &config->nodes[i];
         unsigned line = reader->node_lines[i];
         if (!line)
-            return problem_set(problem,
-                               "%s:%u: there is a [node n%u] but no [node n%u]; nodes are "
-                               "numbered from n1 without gaps",
-                               reader->path, reader->node_lines[count - 1], count, i + 1);
+            return error_set(error,
+                             "%s:%u: there is a [node n%u] but no [node n%u]; nodes are "
+                             "numbered from n1 without gaps",
+                             reader->path, reader->node_lines[count - 1], count, i + 1);
         if (!node->client.port || !node->peer.port)
-            return problem_set(problem, "%s:%u: [node n%u] has no %s address", reader->path, line,
-                               i + 1, node->client.port ? "peer" : "client");
+            return error_set(error, "%s:%u: [node n%u] has no %s address", reader->path, line,
+                             i + 1, node->client.port ? "peer" : "client");
         if (address_equal(&node->client, &node->peer))
-            return problem_set(problem, "%s:%u: [node n%u] has one address for client and peer",
-                               reader->path, line, i + 1);
+            return error_set(error, "%s:%u: [node n%u] has one address for client and peer",
+                             reader->path, line, i + 1);
         if (address_equal(&node->http, &node->client) || address_equal(&node->http, &node->peer))
-            return problem_set(problem, "%s:%u: [node n%u] has one address for http and %s",
-                               reader->path, line, i + 1,
-                               address_equal(&node->http, &node->peer) ? "peer" : "client");
+            return error_set(error, "%s:%u: [node n%u] has one address for http and %s",
+                             reader->path, line, i + 1,
+                             address_equal(&node->http, &node->peer) ? "peer" : "client");
     }
     return true;
 }
 
 static bool check_pair(const struct reader *reader, const struct config_tls *tls, unsigned line,
-                       struct problem *problem)
+                       struct error *error)
 {
     return !tls->cert_file == !tls->key_file ||
-           problem_set(problem, "%s:%u: tls-cert-file and tls-key-file go together", reader->path,
-                       line);
+           error_set(error, "%s:%u: tls-cert-file and tls-key-file go together", reader->path,
+                     line);
 }
 
 /* Gives each node what it inherits from [cluster]. */
-static bool settle_tls(const struct reader *reader, struct problem *problem)
+static bool settle_tls(const struct reader *reader, struct error *error)
 {
     struct config *config = reader->target.config;
-    if (!check_pair(reader, &reader->tls, reader->cluster_line, problem))
+    if (!check_pair(reader, &reader->tls, reader->cluster_line, error))
         return false;
     for (unsigned i = 0; i < config->settings.node_count; i++) {
         struct config_tls *tls = &config->nodes[i].tls;
-        if (!check_pair(reader, tls, reader->node_lines[i], problem))
+        if (!check_pair(reader, tls, reader->node_lines[i], error))
             return false;
         if (!tls->cert_file)
             *tls = reader->tls;
         tls->ca_file = reader->tls.ca_file;
         if (!tls->cert_file != !config->nodes[0].tls.cert_file)
-            return problem_set(problem,
-                               "%s:%u: only one of n1 and n%u has a tls-cert-file; either every "
-                               "node takes TLS, or none does",
-                               reader->path, reader->node_lines[i], i + 1);
+            return error_set(error,
+                             "%s:%u: only one of n1 and n%u has a tls-cert-file; either every "
+                             "node takes TLS, or none does",
+                             reader->path, reader->node_lines[i], i + 1);
     }
     return !reader->tls.ca_file || config->nodes[0].tls.cert_file ||
-           problem_set(problem, "%s:%u: tls-ca-file needs tls-cert-file and tls-key-file",
-                       reader->path, reader->cluster_line);
+           error_set(error, "%s:%u: tls-ca-file needs tls-cert-file and tls-key-file", reader->path,
+                     reader->cluster_line);
 }
 
 static const char *scheduling_fault(const struct keyspace *keyspace)
@@ -268,56 +266,56 @@ static const char *scheduling_fault(const struct keyspace *keyspace)
                : NULL;
 }
 
-static bool check_keyspaces(const struct reader *reader, struct problem *problem)
+static bool check_keyspaces(const struct reader *reader, struct error *error)
 {
     const struct settings *settings = &reader->target.config->settings;
     for (size_t i = 0; i < settings->keyspace_count; i++) {
         const struct keyspace *keyspace = &settings->keyspaces[i];
         struct slice_text name = slice_quote(slice_of(keyspace->name));
         if (keyspace->prefix.size == 0)
-            return problem_set(problem, "%s:%u: keyspace %s has no prefix", reader->path,
-                               reader->keyspace_roster.lines[i], name.text);
+            return error_set(error, "%s:%u: keyspace %s has no prefix", reader->path,
+                             reader->keyspace_roster.lines[i], name.text);
         if (keyspace->pinned && keyspace->node >= settings->node_count)
-            return problem_set(problem, "%s:%u: keyspace %s is pinned to n%d, which has no section",
-                               reader->path, reader->keyspace_roster.lines[i], name.text,
-                               keyspace->node + 1);
+            return error_set(error, "%s:%u: keyspace %s is pinned to n%d, which has no section",
+                             reader->path, reader->keyspace_roster.lines[i], name.text,
+                             keyspace->node + 1);
         if (scheduling_fault(keyspace))
-            return problem_set(problem, "%s:%u: keyspace %s: %s", reader->path,
-                               reader->keyspace_roster.lines[i], name.text,
-                               scheduling_fault(keyspace));
+            return error_set(error, "%s:%u: keyspace %s: %s", reader->path,
+                             reader->keyspace_roster.lines[i], name.text,
+                             scheduling_fault(keyspace));
     }
     return true;
 }
 
-static bool check_sinks(const struct reader *reader, struct problem *problem)
+static bool check_sinks(const struct reader *reader, struct error *error)
 {
     const struct config *config = reader->target.config;
     for (size_t i = 0; i < config->settings.sink_count; i++) {
         const struct sink_settings *sink = &reader->sinks[i];
         if (sink->stream.size == 0 || !config->sinks[i].url)
-            return problem_set(problem, "%s:%u: sink %s has no %s", reader->path,
-                               reader->sink_roster.lines[i], sink->name,
-                               sink->stream.size ? "url" : "stream");
+            return error_set(error, "%s:%u: sink %s has no %s", reader->path,
+                             reader->sink_roster.lines[i], sink->name,
+                             sink->stream.size ? "url" : "stream");
         enum scheduler_kind scheduler = placement_scheduler(&config->settings, sink->stream);
         if (scheduler != SCHEDULER_2PL)
-            return problem_set(problem,
-                               "%s:%u: sink %s: streams need the 2pl scheduler, but %s is under %s",
-                               reader->path, reader->sink_roster.lines[i], sink->name,
-                               slice_quote(sink->stream).text, settings_scheduler_name(scheduler));
+            return error_set(error,
+                             "%s:%u: sink %s: streams need the 2pl scheduler, but %s is under %s",
+                             reader->path, reader->sink_roster.lines[i], sink->name,
+                             slice_quote(sink->stream).text, settings_scheduler_name(scheduler));
     }
     return true;
 }
 
-static bool check_databases(const struct reader *reader, struct problem *problem)
+static bool check_databases(const struct reader *reader, struct error *error)
 {
     const struct config *config = reader->target.config;
     for (size_t i = 0; i < config->settings.database_count; i++) {
         const struct config_database *database = &config->databases[i];
         if (!database->url.database || (database->url.password && database->password_file))
-            return problem_set(problem, "%s:%u: [database %s] has %s", reader->path,
-                               reader->database_roster.lines[i], reader->databases[i].name,
-                               database->url.database ? "a password both in its url and in a file"
-                                                      : "no url");
+            return error_set(error, "%s:%u: [database %s] has %s", reader->path,
+                             reader->database_roster.lines[i], reader->databases[i].name,
+                             database->url.database ? "a password both in its url and in a file"
+                                                    : "no url");
     }
     return true;
 }
@@ -336,14 +334,14 @@ static const char *etcd_fault(const struct config *config)
     return NULL;
 }
 
-static bool check_etcd(const struct reader *reader, struct problem *problem)
+static bool check_etcd(const struct reader *reader, struct error *error)
 {
     const char *fault = etcd_fault(reader->target.config);
-    return !fault || problem_set(problem, "%s:%u: %s", reader->path, reader->cluster_line, fault);
+    return !fault || error_set(error, "%s:%u: %s", reader->path, reader->cluster_line, fault);
 }
 
 static bool parse_text(struct config *config, const char *path, struct slice text,
-                       struct problem *problem)
+                       struct error *error)
 {
     const char *slash = strrchr(path, '/');
     struct reader reader = {
@@ -362,96 +360,95 @@ static bool parse_text(struct config *config, const char *path, struct slice tex
     config->settings.sinks = reader.sinks;
     config->settings.databases = reader.databases;
     config->databases = arena_alloc(&config->arena, MAX_DATABASES * sizeof *config->databases);
-    if (!ini_file_parse(path, text, read_entry, &reader, problem))
+    if (!ini_file_parse(path, text, read_entry, &reader, error))
         return false;
     config_keys_place_data(&reader.target);
-    return check_nodes(&reader, problem) && check_keyspaces(&reader, problem) &&
-           check_sinks(&reader, problem) && check_databases(&reader, problem) &&
-           check_etcd(&reader, problem) && settle_tls(&reader, problem);
+    return check_nodes(&reader, error) && check_keyspaces(&reader, error) &&
+           check_sinks(&reader, error) && check_databases(&reader, error) &&
+           check_etcd(&reader, error) && settle_tls(&reader, error);
 }
 
 /* Leaves `password` alone if there is no `path`. */
 static bool load_password(struct config *config, const char *path, const char **password,
-                          struct problem *problem)
+                          struct error *error)
 {
     if (!path)
         return true;
     struct buffer text = {0};
-    bool ok = text_file_read(path, MAX_PASSWORD_FILE_BYTES, &text, problem);
+    bool ok = text_file_read(path, MAX_PASSWORD_FILE_BYTES, &text, error);
     struct slice line = text_file_trim(buffer_slice(&text));
     if (ok && (line.size == 0 || memchr(line.data, '\n', line.size)))
-        ok = problem_set(problem, "%s: a password file holds one line, but this has %s", path,
-                         line.size ? "several" : "none");
+        ok = error_set(error, "%s: a password file holds one line, but this has %s", path,
+                       line.size ? "several" : "none");
     if (ok)
         *password = config_keys_text(config, line);
     buffer_free(&text);
     return ok;
 }
 
-static bool load_passwords(struct config *config, struct problem *problem)
+static bool load_passwords(struct config *config, struct error *error)
 {
     const char *password = "";
-    bool ok = load_password(config, config->password_file, &password, problem) &&
-              load_password(config, config->etcd.password_file, &config->etcd.password, problem);
+    bool ok = load_password(config, config->password_file, &password, error) &&
+              load_password(config, config->etcd.password_file, &config->etcd.password, error);
     config->settings.password = slice_of(password);
     for (size_t i = 0; ok && i < config->settings.database_count; i++) {
         struct config_database *database = &config->databases[i];
-        ok = load_password(config, database->password_file, &database->url.password, problem);
+        ok = load_password(config, database->password_file, &database->url.password, error);
     }
     return ok;
 }
 
-static bool load_graph(struct config *config, struct keyspace *keyspace, struct problem *problem)
+static bool load_graph(struct config *config, struct keyspace *keyspace, struct error *error)
 {
     struct buffer text = {0};
-    bool ok = text_file_read(keyspace->graph_file, GRAPH_FILE_MAX_BYTES, &text, problem) &&
+    bool ok = text_file_read(keyspace->graph_file, GRAPH_FILE_MAX_BYTES, &text, error) &&
               graph_file_parse(&keyspace->graph, keyspace->graph_file, buffer_slice(&text),
-                               keyspace->prefix, &config->arena, problem) &&
+                               keyspace->prefix, &config->arena, error) &&
               (keyspace->scheduler != SCHEDULER_GRAPH ||
-               guards_make(keyspace, buffer_slice(&text), &config->arena, problem));
+               guards_make(keyspace, buffer_slice(&text), &config->arena, error));
     buffer_free(&text);
     for (uint32_t i = 0; ok && i < keyspace->graph.count; i++) {
         struct slice key = keyspace->graph.vertices[i].key;
         const struct keyspace *home = placement_keyspace(&config->settings, key);
         if (home != keyspace)
-            ok = problem_set(problem, "%s: the key %s belongs to another keyspace, %s",
-                             keyspace->graph_file, slice_quote(key).text,
-                             slice_quote(slice_of(home->name)).text);
+            ok = error_set(error, "%s: the key %s belongs to another keyspace, %s",
+                           keyspace->graph_file, slice_quote(key).text,
+                           slice_quote(slice_of(home->name)).text);
     }
     return ok;
 }
 
-static bool load_graphs(struct config *config, struct problem *problem)
+static bool load_graphs(struct config *config, struct error *error)
 {
     /* They lie in the arena, and are constant only for the cores. */
     struct keyspace *keyspaces = (struct keyspace *)config->settings.keyspaces;
     for (size_t i = 0; i < config->settings.keyspace_count; i++) {
-        if (keyspaces[i].graph_file && !load_graph(config, &keyspaces[i], problem))
+        if (keyspaces[i].graph_file && !load_graph(config, &keyspaces[i], error))
             return false;
     }
     return true;
 }
 
-bool config_load(struct config *config, const char *path, struct problem *problem)
+bool config_load(struct config *config, const char *path, struct error *error)
 {
     *config = (struct config){0};
     struct buffer text = {0};
-    bool ok = text_file_read(path, MAX_FILE_BYTES, &text, problem) &&
-              parse_text(config, path, buffer_slice(&text), problem) &&
-              load_passwords(config, problem) && load_graphs(config, problem);
+    bool ok = text_file_read(path, MAX_FILE_BYTES, &text, error) &&
+              parse_text(config, path, buffer_slice(&text), error) &&
+              load_passwords(config, error) && load_graphs(config, error);
     buffer_free(&text);
     if (!ok)
         config_free(config);
     return ok;
 }
 
-bool config_parse(struct config *config, const char *path, struct slice bytes,
-                  struct problem *problem)
+bool config_parse(struct config *config, const char *path, struct slice bytes, struct error *error)
 {
     *config = (struct config){0};
     struct buffer text = {0};
-    bool ok = text_file_decode(path, bytes, &text, problem) &&
-              parse_text(config, path, buffer_slice(&text), problem);
+    bool ok = text_file_decode(path, bytes, &text, error) &&
+              parse_text(config, path, buffer_slice(&text), error);
     buffer_free(&text);
     if (!ok)
         config_free(config);
@@ -473,11 +470,11 @@ struct address config_client_address(const struct config *config, node_id node)
 }
 
 bool config_check_listener(const struct config *config, const char *key,
-                           const struct address *address, struct problem *problem)
+                           const struct address *address, struct error *error)
 {
     return config->password_file || address_is_loopback(address) ||
-           problem_set(problem,
-                       "%s = %s is not a loopback address, and there is no password to keep other "
-                       "hosts out; set password-file in [cluster], or listen on 127.0.0.1",
-                       key, address_name(address).text);
+           error_set(error,
+                     "%s = %s is not a loopback address, and there is no password to keep other "
+                     "hosts out; set password-file in [cluster], or listen on 127.0.0.1",
+                     key, address_name(address).text);
 }

@@ -65,11 +65,10 @@ struct config {
 
 /* Reads the file and the password and graph files that it names. After success, call config_free.
  */
-bool config_load(struct config *config, const char *path, struct problem *problem);
+bool config_load(struct config *config, const char *path, struct error *error);
 
 /* As config_load for a file at `path` that holds `bytes`, but reads no other file. */
-bool config_parse(struct config *config, const char *path, struct slice bytes,
-                  struct problem *problem);
+bool config_parse(struct config *config, const char *path, struct slice bytes, struct error *error);
 
 void config_free(struct config *config);
 
@@ -85,4 +84,4 @@ struct address config_client_address(const struct config *config, node_id node);
 /* Refuses a listener beyond loopback in a cluster that has no password. `key` is the one that gave
  * the address. Blocks while it looks a name up. */
 bool config_check_listener(const struct config *config, const char *key,
-                           const struct address *address, struct problem *problem);
+                           const struct address *address, struct error *error);

@@ -3,8 +3,8 @@
 #include <assert.h>
 
 #include "common/config/cluster_key.h"
-#include "common/config/quantity.h"
 #include "common/config/text_file.h"
+#include "common/config/units.h"
 #include "common/protocol/limits.h"
 #include "common/util/memory.h"
 
@@ -64,118 +64,118 @@ const char *config_keys_path(const struct config_target *target, struct slice pa
 static int find_word(struct slice value, const char *const *words)
 {
     for (int i = 0; words[i]; i++) {
-        if (quantity_is_word(value, words[i]))
+        if (units_is_word(value, words[i]))
             return i;
     }
     return -1;
 }
 
 /* As find_word, with a problem that lists the choices. */
-static int choose(struct slice value, const char *const *words, struct problem *problem)
+static int choose(struct slice value, const char *const *words, struct error *error)
 {
     int choice = find_word(value, words);
     if (choice < 0) {
         struct buffer list = {0};
         for (size_t i = 0; words[i]; i++)
             buffer_printf(&list, "%s%s", i == 0 ? "" : (words[i + 1] ? ", " : " or "), words[i]);
-        problem_set(problem, "%s is unknown; use %s", slice_quote(value).text, list.data);
+        error_set(error, "%s is unknown; use %s", slice_quote(value).text, list.data);
         buffer_free(&list);
     }
     return choice;
 }
 
-static bool read_timeout(micros *timeout, struct slice value, struct problem *problem)
+static bool read_timeout(micros *timeout, struct slice value, struct error *error)
 {
-    if (!quantity_duration(value, timeout))
-        return problem_set(problem, "%s is not a duration such as 250ms, 1.5s, 2m or 1h",
-                           slice_quote(value).text);
+    if (!units_duration(value, timeout))
+        return error_set(error, "%s is not a duration such as 250ms, 1.5s, 2m or 1h",
+                         slice_quote(value).text);
     if (*timeout < MIN_TIMEOUT || *timeout > MAX_TIMEOUT)
-        return problem_set(problem, "%s is not between 10ms and 24h", slice_quote(value).text);
+        return error_set(error, "%s is not between 10ms and 24h", slice_quote(value).text);
     return true;
 }
 
 static bool read_arbiter(const struct config_target *target, struct slice value,
-                         struct problem *problem)
+                         struct error *error)
 {
-    int choice = choose(value, arbiter_names, problem);
+    int choice = choose(value, arbiter_names, error);
     if (choice >= 0)
         target->config->settings.arbiter = (enum arbiter_kind)choice;
     return choice >= 0;
 }
 
 static bool read_ok_rule(const struct config_target *target, struct slice value,
-                         struct problem *problem)
+                         struct error *error)
 {
-    int choice = choose(value, WORDS("pipelined", "paper"), problem);
+    int choice = choose(value, WORDS("pipelined", "paper"), error);
     target->config->settings.ok_rule = choice == 1 ? OK_RULE_PAPER : OK_RULE_PIPELINED;
     return choice >= 0;
 }
 
 static bool read_deadlock(const struct config_target *target, struct slice value,
-                          struct problem *problem)
+                          struct error *error)
 {
-    int choice = choose(value, deadlock_names, problem);
+    int choice = choose(value, deadlock_names, error);
     if (choice >= 0)
         target->config->settings.deadlock = (enum deadlock_policy)choice;
     return choice >= 0;
 }
 
 static bool read_detect_every(const struct config_target *target, struct slice value,
-                              struct problem *problem)
+                              struct error *error)
 {
     micros *period = &target->config->settings.detect_every;
     int choice = find_word(value, WORDS("auto", "never"));
     if (choice >= 0)
         *period = choice == 0 ? 0 : NEVER;
-    else if (!quantity_duration(value, period) || *period < MILLISECOND || *period > MAX_TIMEOUT)
-        return problem_set(problem, "%s is not auto, never or a duration between 1ms and 24h",
-                           slice_quote(value).text);
+    else if (!units_duration(value, period) || *period < MILLISECOND || *period > MAX_TIMEOUT)
+        return error_set(error, "%s is not auto, never or a duration between 1ms and 24h",
+                         slice_quote(value).text);
     return true;
 }
 
 static bool read_failure_timeout(const struct config_target *target, struct slice value,
-                                 struct problem *problem)
+                                 struct error *error)
 {
-    return read_timeout(&target->config->settings.failure_timeout, value, problem);
+    return read_timeout(&target->config->settings.failure_timeout, value, error);
 }
 
 static bool read_idle_timeout(const struct config_target *target, struct slice value,
-                              struct problem *problem)
+                              struct error *error)
 {
-    return read_timeout(&target->config->settings.idle_timeout, value, problem);
+    return read_timeout(&target->config->settings.idle_timeout, value, error);
 }
 
 static bool read_auth_timeout(const struct config_target *target, struct slice value,
-                              struct problem *problem)
+                              struct error *error)
 {
-    return read_timeout(&target->config->settings.auth_timeout, value, problem);
+    return read_timeout(&target->config->settings.auth_timeout, value, error);
 }
 
-static bool read_memory_size(size_t *size, struct slice value, struct problem *problem)
+static bool read_memory_size(size_t *size, struct slice value, struct error *error)
 {
     uint64_t bytes = 0;
-    if (!quantity_size(value, &bytes))
-        return problem_set(problem, "%s is not a size such as 512KiB, 16MiB or 1GiB",
-                           slice_quote(value).text);
+    if (!units_size(value, &bytes))
+        return error_set(error, "%s is not a size such as 512KiB, 16MiB or 1GiB",
+                         slice_quote(value).text);
     if (bytes < MIN_MEMORY_BYTES || bytes > MAX_MEMORY_BYTES)
-        return problem_set(problem, "%s is not between 4KiB and 64GiB", slice_quote(value).text);
+        return error_set(error, "%s is not between 4KiB and 64GiB", slice_quote(value).text);
     *size = bytes;
     return true;
 }
 
 static bool read_checkpoint_every(const struct config_target *target, struct slice value,
-                                  struct problem *problem)
+                                  struct error *error)
 {
-    return read_memory_size(&target->config->settings.checkpoint_bytes, value, problem);
+    return read_memory_size(&target->config->settings.checkpoint_bytes, value, error);
 }
 
 static bool read_stamp_memory(const struct config_target *target, struct slice value,
-                              struct problem *problem)
+                              struct error *error)
 {
-    return read_memory_size(&target->config->settings.stamp_bytes, value, problem);
+    return read_memory_size(&target->config->settings.stamp_bytes, value, error);
 }
 
-static bool add_endpoint(struct config *config, struct slice url, struct problem *problem)
+static bool add_endpoint(struct config *config, struct slice url, struct error *error)
 {
     while (url.size > 0 && url.data[url.size - 1] == '/')
         url.size--;
@@ -183,15 +183,14 @@ static bool add_endpoint(struct config *config, struct slice url, struct problem
     if ((strncasecmp(text, "http://", strlen("http://")) != 0 &&
          strncasecmp(text, "https://", strlen("https://")) != 0) ||
         strpbrk(text, " \t;"))
-        return problem_set(problem,
-                           "%s is not one http:// or https:// URL; put commas between several",
-                           slice_quote(url).text);
+        return error_set(error, "%s is not one http:// or https:// URL; put commas between several",
+                         slice_quote(url).text);
     config->etcd.endpoints[config->etcd.endpoint_count++] = text;
     return true;
 }
 
 static bool read_etcd_endpoints(const struct config_target *target, struct slice value,
-                                struct problem *problem)
+                                struct error *error)
 {
     struct config *config = target->config;
     size_t most = 1;
@@ -201,7 +200,7 @@ static bool read_etcd_endpoints(const struct config_target *target, struct slice
     while (value.size > 0) {
         const char *comma = memchr(value.data, ',', value.size);
         struct slice url = {value.data, comma ? (size_t)(comma - value.data) : value.size};
-        if (!add_endpoint(config, text_file_trim(url), problem))
+        if (!add_endpoint(config, text_file_trim(url), error))
             return false;
         value = slice_skip(value, url.size + (comma != NULL));
     }
@@ -211,9 +210,9 @@ static bool read_etcd_endpoints(const struct config_target *target, struct slice
 /* Defines the reader of a key that takes any path, or any text. */
 #define PLAIN_READER(function, field, result)                                                      \
     static bool function(const struct config_target *target, struct slice value,                   \
-                         struct problem *problem)                                                  \
+                         struct error *error)                                                      \
     {                                                                                              \
-        (void)problem;                                                                             \
+        (void)error;                                                                               \
         target->field = (result);                                                                  \
         return true;                                                                               \
     }
@@ -237,142 +236,134 @@ PATH_READER(read_database_password_file, server->password_file)
 TEXT_READER(read_etcd_prefix, config->etcd.prefix)
 TEXT_READER(read_etcd_user, config->etcd.user)
 
-static bool read_client(const struct config_target *target, struct slice value,
-                        struct problem *problem)
+static bool read_client(const struct config_target *target, struct slice value, struct error *error)
 {
-    return address_parse(&target->node->client, value, problem);
+    return address_parse(&target->node->client, value, error);
 }
 
-static bool read_http(const struct config_target *target, struct slice value,
-                      struct problem *problem)
+static bool read_http(const struct config_target *target, struct slice value, struct error *error)
 {
-    return address_parse(&target->node->http, value, problem);
+    return address_parse(&target->node->http, value, error);
 }
 
-static bool read_peer(const struct config_target *target, struct slice value,
-                      struct problem *problem)
+static bool read_peer(const struct config_target *target, struct slice value, struct error *error)
 {
     struct address peer;
-    if (!address_parse(&peer, value, problem))
+    if (!address_parse(&peer, value, error))
         return false;
     const struct config_node *nodes = target->config->nodes;
     for (int i = 0; i < MAX_NODES; i++) {
         if (address_equal(&nodes[i].peer, &peer))
-            return problem_set(problem, "%s is already the peer address of n%d",
-                               address_name(&peer).text, i + 1);
+            return error_set(error, "%s is already the peer address of n%d",
+                             address_name(&peer).text, i + 1);
     }
     target->node->peer = peer;
     return true;
 }
 
-static bool read_prefix(const struct config_target *target, struct slice value,
-                        struct problem *problem)
+static bool read_prefix(const struct config_target *target, struct slice value, struct error *error)
 {
     if (value.size > LIMIT_KEY_BYTES)
-        return problem_set(problem, "it is longer than the longest key, %zu bytes",
-                           LIMIT_KEY_BYTES);
+        return error_set(error, "it is longer than the longest key, %zu bytes", LIMIT_KEY_BYTES);
     const struct settings *settings = &target->config->settings;
     for (size_t i = 0; i < settings->keyspace_count; i++) {
         if (slice_equal(settings->keyspaces[i].prefix, value))
-            return problem_set(problem, "%s is already the prefix of keyspace %s",
-                               slice_quote(value).text,
-                               slice_quote(slice_of(settings->keyspaces[i].name)).text);
+            return error_set(error, "%s is already the prefix of keyspace %s",
+                             slice_quote(value).text,
+                             slice_quote(slice_of(settings->keyspaces[i].name)).text);
     }
     target->keyspace->prefix = arena_copy_slice(&target->config->arena, value);
     return true;
 }
 
-static bool read_pin(const struct config_target *target, struct slice value,
-                     struct problem *problem)
+static bool read_pin(const struct config_target *target, struct slice value, struct error *error)
 {
-    target->keyspace->pinned = quantity_node(value, &target->keyspace->node);
-    return target->keyspace->pinned || problem_set(problem, "%s is not a node's name, n1 to n%d",
-                                                   slice_quote(value).text, MAX_NODES);
+    target->keyspace->pinned = units_node(value, &target->keyspace->node);
+    return target->keyspace->pinned || error_set(error, "%s is not a node's name, n1 to n%d",
+                                                 slice_quote(value).text, MAX_NODES);
 }
 
 static bool read_scheduler(const struct config_target *target, struct slice value,
-                           struct problem *problem)
+                           struct error *error)
 {
     const char *names[SCHEDULER_KINDS + 1] = {0};
     for (enum scheduler_kind kind = 0; kind < SCHEDULER_KINDS; kind++)
         names[kind] = settings_scheduler_name(kind);
-    int choice = choose(value, names, problem);
+    int choice = choose(value, names, error);
     if (choice >= 0)
         target->keyspace->scheduler = (enum scheduler_kind)choice;
     return choice >= 0;
 }
 
-static bool read_guards(const struct config_target *target, struct slice value,
-                        struct problem *problem)
+static bool read_guards(const struct config_target *target, struct slice value, struct error *error)
 {
-    int choice = choose(value, WORDS("tree", "majority", "dag", "explicit"), problem);
+    int choice = choose(value, WORDS("tree", "majority", "dag", "explicit"), error);
     if (choice >= 0)
         target->keyspace->guards = (enum guards_kind)choice;
     return choice >= 0;
 }
 
-static bool read_rule(const struct config_target *target, struct slice value,
-                      struct problem *problem)
+static bool read_rule(const struct config_target *target, struct slice value, struct error *error)
 {
-    int choice = choose(value, WORDS("pitfall", "superpitfall"), problem);
+    int choice = choose(value, WORDS("pitfall", "superpitfall"), error);
     target->keyspace->rule = choice == 0 ? GRAPH_RULE_PITFALL : GRAPH_RULE_SUPERPITFALL;
     return choice >= 0;
 }
 
 static bool read_bare_writes(const struct config_target *target, struct slice value,
-                             struct problem *problem)
+                             struct error *error)
 {
-    int choice = choose(value, WORDS("allow", "refuse"), problem);
+    int choice = choose(value, WORDS("allow", "refuse"), error);
     target->keyspace->refuses_bare_writes = choice == 1;
     return choice >= 0;
 }
 
 static bool read_sink_stream(const struct config_target *target, struct slice value,
-                             struct problem *problem)
+                             struct error *error)
 {
     target->sink->stream = arena_copy_slice(&target->config->arena, value);
     return value.size <= LIMIT_KEY_BYTES ||
-           problem_set(problem, "it is longer than the longest key, %zu bytes", LIMIT_KEY_BYTES);
+           error_set(error, "it is longer than the longest key, %zu bytes", LIMIT_KEY_BYTES);
 }
 
 static bool read_sink_url(const struct config_target *target, struct slice value,
-                          struct problem *problem)
+                          struct error *error)
 {
     const char *url = target->sink_config->url = config_keys_text(target->config, value);
     if (strncasecmp(url, "http://", strlen("http://")) != 0 &&
         strncasecmp(url, "https://", strlen("https://")) != 0)
-        return problem_set(problem, "it must start with http:// or https://");
-    return !strpbrk(url, " \t") || problem_set(problem, "it holds a space; write that as %%20");
+        return error_set(error, "it must start with http:// or https://");
+    return !strpbrk(url, " \t") || error_set(error, "it holds a space; write that as %%20");
 }
 
 static bool read_sink_timeout(const struct config_target *target, struct slice value,
-                              struct problem *problem)
+                              struct error *error)
 {
-    return read_timeout(&target->sink_config->timeout, value, problem);
+    return read_timeout(&target->sink_config->timeout, value, error);
 }
 
 static bool read_sink_backoff(const struct config_target *target, struct slice value,
-                              struct problem *problem)
+                              struct error *error)
 {
-    return read_timeout(&target->sink->most_backoff, value, problem);
+    return read_timeout(&target->sink->most_backoff, value, error);
 }
 
 static bool read_database_url(const struct config_target *target, struct slice value,
-                              struct problem *problem)
+                              struct error *error)
 {
-    return database_url_parse(&target->server->url, value, &target->config->arena, problem);
+    return database_url_parse(&target->server->url, value, &target->config->arena, error);
 }
 
 static bool read_database_timeout(const struct config_target *target, struct slice value,
-                                  struct problem *problem)
+                                  struct error *error)
 {
-    return read_timeout(&target->database->timeout, value, problem);
+    return read_timeout(&target->database->timeout, value, error);
 }
 
 static bool read_sweep_every(const struct config_target *target, struct slice value,
-                             struct problem *problem)
+                             struct error *error)
 {
-    return read_timeout(&target->database->sweep_every, value, problem);
+    return read_timeout(&target->database->sweep_every, value, error);
 }
 
 static const struct config_key keys[] = {

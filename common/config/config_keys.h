@@ -33,7 +33,7 @@ struct config_key {
     const char *name;
 
     /* Gets a value that is not empty. */
-    bool (*read)(const struct config_target *target, struct slice value, struct problem *problem);
+    bool (*read)(const struct config_target *target, struct slice value, struct error *error);
 };
 
 /* Room for one number for each key. */

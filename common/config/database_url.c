@@ -2,7 +2,7 @@
 
 #include <ctype.h>
 
-#include "common/config/quantity.h"
+#include "common/config/units.h"
 #include "common/util/memory.h"
 
 #define ESCAPES "in a user or password, write @ / ? % # ; as %40 %2F %3F %25 %23 %3B"
@@ -66,20 +66,20 @@ static const char *decode(struct parser *parser, struct slice text)
     return plain;
 }
 
-static bool parse_scheme(struct database_url *url, struct slice *rest, struct problem *problem)
+static bool parse_scheme(struct database_url *url, struct slice *rest, struct error *error)
 {
     struct slice scheme = take_until(rest, ':');
     for (size_t i = 0; i < COUNT_OF(schemes); i++) {
-        if (quantity_is_word(scheme, schemes[i].name) && slice_starts_with(*rest, SLICE("//"))) {
+        if (units_is_word(scheme, schemes[i].name) && slice_starts_with(*rest, SLICE("//"))) {
             url->kind = schemes[i].kind;
             *rest = slice_skip(*rest, 2);
             return true;
         }
     }
-    return problem_set(problem, "it must start with postgresql:// or mariadb://");
+    return error_set(error, "it must start with postgresql:// or mariadb://");
 }
 
-static bool parse_authority(struct parser *parser, struct slice rest, struct problem *problem)
+static bool parse_authority(struct parser *parser, struct slice rest, struct error *error)
 {
     struct database_url *url = parser->url;
     if (holds(rest, '@')) {
@@ -88,15 +88,15 @@ static bool parse_authority(struct parser *parser, struct slice rest, struct pro
         url->password = decode(parser, credentials);
     }
     if (holds(rest, '@'))
-        return problem_set(problem, "it has more than one @; %s", ESCAPES);
+        return error_set(error, "it has more than one @; %s", ESCAPES);
 
     bool bracketed = slice_starts_with(rest, SLICE("[")) && holds(rest, ']');
     struct slice host = bracketed ? slice_skip(take_until(&rest, ']'), 1) : take_until(&rest, ':');
     if (bracketed && slice_starts_with(rest, SLICE(":")))
         rest = slice_skip(rest, 1);
     uint64_t port = 0;
-    if (rest.size && (!quantity_number(rest, &port) || port == 0 || port > UINT16_MAX))
-        return problem_set(problem, "its port is not a number from 1 to 65535; %s", ESCAPES);
+    if (rest.size && (!units_number(rest, &port) || port == 0 || port > UINT16_MAX))
+        return error_set(error, "its port is not a number from 1 to 65535; %s", ESCAPES);
     url->host = decode(parser, host);
     url->port = (uint16_t)port;
     return true;
@@ -112,45 +112,45 @@ static bool is_known_option(enum database_kind kind, const char *name)
     return kind == DATABASE_POSTGRESQL;
 }
 
-static bool parse_option(struct parser *parser, struct slice text, struct problem *problem)
+static bool parse_option(struct parser *parser, struct slice text, struct error *error)
 {
     struct database_url *url = parser->url;
     const char *name = decode(parser, take_until(&text, '='));
     const char *value = decode(parser, text);
     if (!name || !value)
-        return problem_set(problem, "each option after its ? must be name=value");
+        return error_set(error, "each option after its ? must be name=value");
     if (strcmp(name, "password") == 0)
-        return problem_set(problem, "give the password as user:password@, or in password-file");
+        return error_set(error, "give the password as user:password@, or in password-file");
     if (!is_known_option(url->kind, name))
-        return problem_set(problem,
-                           "the options of mariadb:// are socket, ssl-ca, ssl-cert and ssl-key");
+        return error_set(error,
+                         "the options of mariadb:// are socket, ssl-ca, ssl-cert and ssl-key");
     if (url->option_count == DATABASE_URL_MOST_OPTIONS)
-        return problem_set(problem, "it has more than %d options", DATABASE_URL_MOST_OPTIONS);
+        return error_set(error, "it has more than %d options", DATABASE_URL_MOST_OPTIONS);
     url->options[url->option_count++] = (struct database_option){name, value};
     return true;
 }
 
 bool database_url_parse(struct database_url *url, struct slice text, struct arena *arena,
-                        struct problem *problem)
+                        struct error *error)
 {
     *url = (struct database_url){0};
     struct parser parser = {url, arena, false};
-    if (!parse_scheme(url, &text, problem))
+    if (!parse_scheme(url, &text, error))
         return false;
     struct slice path = take_until(&text, '?');
     struct slice authority = take_until(&path, '/');
     if (holds(path, '@') || holds(text, '@'))
-        return problem_set(problem, "it has an @ after a / or a ?; %s", ESCAPES);
-    if (!parse_authority(&parser, authority, problem))
+        return error_set(error, "it has an @ after a / or a ?; %s", ESCAPES);
+    if (!parse_authority(&parser, authority, error))
         return false;
     while (text.size) {
-        if (!parse_option(&parser, take_until(&text, '&'), problem))
+        if (!parse_option(&parser, take_until(&text, '&'), error))
             return false;
     }
     url->database = decode(&parser, path);
     if (parser.bad_escape)
-        return problem_set(problem, "it has a %% that is not an escape; %s", ESCAPES);
-    return url->database || problem_set(problem, "it names no database, as in …:5432/orders");
+        return error_set(error, "it has a %% that is not an escape; %s", ESCAPES);
+    return url->database || error_set(error, "it names no database, as in …:5432/orders");
 }
 
 const char *database_url_option(const struct database_url *url, const char *name)

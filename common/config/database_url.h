@@ -4,7 +4,7 @@
 #include <stdint.h>
 
 #include "common/util/arena.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 #define DATABASE_URL_MOST_OPTIONS 16
 
@@ -33,7 +33,7 @@ struct database_url {
 /* The texts live in `arena`. A problem quotes nothing of the URL, in which a slip can make any part
  * the password; that is also why the client libraries never get to parse it. */
 bool database_url_parse(struct database_url *url, struct slice text, struct arena *arena,
-                        struct problem *problem);
+                        struct error *error);
 
 /* The value of an option, or NULL. */
 const char *database_url_option(const struct database_url *url, const char *name);

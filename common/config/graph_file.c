@@ -1,7 +1,7 @@
 #include "common/config/graph_file.h"
 
-#include "common/config/quantity.h"
 #include "common/config/text_file.h"
+#include "common/config/units.h"
 #include "common/protocol/limits.h"
 #include "common/util/memory.h"
 
@@ -21,7 +21,7 @@ struct parser {
     size_t capacity;
     struct key_graph *graph;
     struct arena *arena;
-    struct problem *problem;
+    struct error *error;
 };
 
 bool graph_file_next_word(struct slice *line, struct slice *word)
@@ -45,7 +45,7 @@ bool graph_file_take_guard(struct slice *line, struct slice *child)
 {
     struct slice rest = *line;
     struct slice word;
-    if (!graph_file_next_word(&rest, &word) || !quantity_is_word(word, "guard") ||
+    if (!graph_file_next_word(&rest, &word) || !units_is_word(word, "guard") ||
         !graph_file_next_word(&rest, child) || slice_equal(*child, SLICE(":")))
         return false;
     if (ends_in_colon(*child))
@@ -66,8 +66,8 @@ static bool add_mention(struct parser *parser, struct mention mention)
     else if (parser->prefix.size + mention.name.size > LIMIT_KEY_BYTES)
         fault = "is, with the prefix, longer than the longest key";
     if (fault)
-        return problem_set(parser->problem, "%s:%u: the name %s %s", parser->name, mention.line,
-                           slice_quote(mention.name).text, fault);
+        return error_set(parser->error, "%s:%u: the name %s %s", parser->name, mention.line,
+                         slice_quote(mention.name).text, fault);
 
     parser->mentions =
         memory_grow(parser->mentions, parser->count, &parser->capacity, sizeof mention);
@@ -84,10 +84,10 @@ static bool read_line(struct parser *parser, struct slice line, uint32_t number)
     if (ends_in_colon(child))
         child.size--;
     else if (!graph_file_next_word(&line, &word) || !slice_equal(word, SLICE(":")))
-        return problem_set(parser->problem,
-                           "%s:%u: expected \"child: parent parent\", with a space after the "
-                           "colon, but the line starts with %s",
-                           parser->name, number, slice_quote(child).text);
+        return error_set(parser->error,
+                         "%s:%u: expected \"child: parent parent\", with a space after the "
+                         "colon, but the line starts with %s",
+                         parser->name, number, slice_quote(child).text);
 
     bool fine = add_mention(parser, (struct mention){child, number, .is_child = true});
     while (fine && graph_file_next_word(&line, &word))
@@ -194,16 +194,16 @@ static bool report_cycle(const struct parser *parser, uint32_t place)
     const struct mention *mention = parser->mentions;
     while (!mention->is_child || mention->vertex != place)
         mention++;
-    return problem_set(parser->problem, "%s:%u: %s is its own ancestor; a graph has no cycles",
-                       parser->name, mention->line, slice_quote(mention->name).text);
+    return error_set(parser->error, "%s:%u: %s is its own ancestor; a graph has no cycles",
+                     parser->name, mention->line, slice_quote(mention->name).text);
 }
 
 static bool make_graph(struct parser *parser)
 {
     struct key_graph *graph = parser->graph;
     if (parser->count == 0)
-        return problem_set(parser->problem, "%s: it has no line of \"child: parent parent\"",
-                           parser->name);
+        return error_set(parser->error, "%s: it has no line of \"child: parent parent\"",
+                         parser->name);
     make_vertices(parser);
     add_arcs(parser);
     for (uint32_t i = 0; i < graph->count; i++) {
@@ -221,10 +221,10 @@ static bool make_graph(struct parser *parser)
 }
 
 bool graph_file_parse(struct key_graph *graph, const char *name, struct slice text,
-                      struct slice prefix, struct arena *arena, struct problem *problem)
+                      struct slice prefix, struct arena *arena, struct error *error)
 {
     *graph = (struct key_graph){0};
-    struct parser parser = {name, prefix, .graph = graph, .arena = arena, .problem = problem};
+    struct parser parser = {name, prefix, .graph = graph, .arena = arena, .error = error};
     bool fine = true;
     struct slice line;
     for (uint32_t number = 1; fine && text_file_next_line(&text, &line); number++)

@@ -5,13 +5,13 @@
 
 #include "common/config/key_graph.h"
 #include "common/util/arena.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 #define GRAPH_FILE_MAX_BYTES ((size_t)16 << 20)
 
 /* `text` is as text_file.h gives it, and `name` is for problems. The graph lives in `arena`. */
 bool graph_file_parse(struct key_graph *graph, const char *name, struct slice text,
-                      struct slice prefix, struct arena *arena, struct problem *problem);
+                      struct slice prefix, struct arena *arena, struct error *error);
 
 /* Takes the next word off the front of `line`. False at its end, or at a comment. */
 bool graph_file_next_word(struct slice *line, struct slice *word);

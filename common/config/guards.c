@@ -1,6 +1,6 @@
 #include "common/config/guards.h"
 
-#include "common/config/blocks.h"
+#include "common/config/biconnected.h"
 #include "common/config/graph_file.h"
 #include "common/config/text_file.h"
 #include "common/util/memory.h"
@@ -26,7 +26,7 @@ struct maker {
     struct buffer key;
     struct arena scratch;
     struct arena *arena;
-    struct problem *problem;
+    struct error *error;
 };
 
 static bool is_marked(const struct marks *marks, uint32_t number)
@@ -93,7 +93,7 @@ static void derive_majorities(struct maker *maker, uint32_t place)
     uint32_t *places = vertex->parents.items;
     struct parent *sorted = memory_alloc(count * sizeof *sorted);
     for (uint32_t i = 0; i < count; i++)
-        sorted[i] = (struct parent){blocks_of_arc(maker->blocks, place, places[i]), places[i]};
+        sorted[i] = (struct parent){biconnected_of_arc(maker->blocks, place, places[i]), places[i]};
     qsort(sorted, count, sizeof *sorted, compare_parents);
 
     vertex->guards = arena_alloc(maker->arena, count * sizeof *vertex->guards);
@@ -115,11 +115,11 @@ static bool derive_tree(struct maker *maker, uint32_t place)
     for (uint32_t i = 0; i < vertex->guard_count; i++) {
         struct key_places held = vertex->guards[i].held;
         if (held.count > 1)
-            return problem_set(maker->problem,
-                               "%s: guards = tree needs a tree, but %s and %s, two parents of %s, "
-                               "are also joined another way; use guards = majority or dag",
-                               maker->keyspace->graph_file, name_of(maker, held.items[0]).text,
-                               name_of(maker, held.items[1]).text, name_of(maker, place).text);
+            return error_set(maker->error,
+                             "%s: guards = tree needs a tree, but %s and %s, two parents of %s, "
+                             "are also joined another way; use guards = majority or dag",
+                             maker->keyspace->graph_file, name_of(maker, held.items[0]).text,
+                             name_of(maker, held.items[1]).text, name_of(maker, place).text);
     }
     return true;
 }
@@ -140,8 +140,8 @@ static bool find_place(struct maker *maker, struct slice name, uint32_t line, ui
     const struct key_vertex *vertex =
         key_graph_find(&maker->keyspace->graph, buffer_slice(&maker->key));
     if (!vertex)
-        return problem_set(maker->problem, "%s:%u: the guard names %s, which is not in the graph",
-                           maker->keyspace->graph_file, line, slice_quote(name).text);
+        return error_set(maker->error, "%s:%u: the guard names %s, which is not in the graph",
+                         maker->keyspace->graph_file, line, slice_quote(name).text);
     *place = (uint32_t)(vertex - maker->vertices);
     return true;
 }
@@ -169,7 +169,7 @@ static bool read_guard(struct maker *maker, struct slice child, struct slice res
 {
     const char *file = maker->keyspace->graph_file;
     if (maker->keyspace->guards != GUARDS_EXPLICIT)
-        return problem_set(maker->problem, "%s:%u: a guard needs guards = explicit", file, line);
+        return error_set(maker->error, "%s:%u: a guard needs guards = explicit", file, line);
 
     struct written_guard *written = arena_alloc(&maker->scratch, sizeof *written);
     struct key_guard *guard = &written->guard;
@@ -181,7 +181,7 @@ static bool read_guard(struct maker *maker, struct slice child, struct slice res
     if (graph_file_next_word(&rest, &slash) && !read_places(maker, &rest, line, &guard->held))
         return false;
     if (graph_file_next_word(&rest, &slash))
-        return problem_set(maker->problem, "%s:%u: a guard has at most one slash", file, line);
+        return error_set(maker->error, "%s:%u: a guard has at most one slash", file, line);
     guard->quorum = guard->held.count;
     written->line = line;
     written->next = maker->written[place];
@@ -215,10 +215,10 @@ static bool check_first_condition(struct maker *maker, const struct written_guar
     mark_only(&maker->marks, written->guard.locked);
     if (written->guard.held.count && !first_with(&maker->marks, written->guard.held, false))
         return true;
-    return problem_set(maker->problem,
-                       "%s:%u: guard condition 1: the keys to hold must be one or more of those "
-                       "before the slash",
-                       maker->keyspace->graph_file, written->line);
+    return error_set(maker->error,
+                     "%s:%u: guard condition 1: the keys to hold must be one or more of those "
+                     "before the slash",
+                     maker->keyspace->graph_file, written->line);
 }
 
 static bool check_second_condition(struct maker *maker, uint32_t place,
@@ -227,9 +227,9 @@ static bool check_second_condition(struct maker *maker, uint32_t place,
     mark_only(&maker->marks, maker->vertices[place].parents);
     const uint32_t *stranger = first_with(&maker->marks, written->guard.locked, false);
     return !stranger ||
-           problem_set(maker->problem, "%s:%u: guard condition 2: %s is not a parent of %s",
-                       maker->keyspace->graph_file, written->line, name_of(maker, *stranger).text,
-                       name_of(maker, place).text);
+           error_set(maker->error, "%s:%u: guard condition 2: %s is not a parent of %s",
+                     maker->keyspace->graph_file, written->line, name_of(maker, *stranger).text,
+                     name_of(maker, place).text);
 }
 
 /* Two parents lie in one biconnected component exactly if their arcs to the child do. */
@@ -245,15 +245,15 @@ static bool check_third_condition(struct maker *maker, uint32_t place,
 
     maker->marks.round++;
     for (uint32_t i = 0; i < locked.count; i++)
-        mark(&maker->marks, blocks_of_arc(maker->blocks, place, locked.items[i]));
+        mark(&maker->marks, biconnected_of_arc(maker->blocks, place, locked.items[i]));
     for (uint32_t i = 0; i < held.count; i++) {
-        if (is_marked(&maker->marks, blocks_of_arc(maker->blocks, place, held.items[i])))
-            return problem_set(maker->problem,
-                               "%s:%u: guard condition 3: this guard names none of the keys that "
-                               "the one on line %u holds, yet shares a biconnected component with "
-                               "%s",
-                               maker->keyspace->graph_file, one->line, other->line,
-                               name_of(maker, held.items[i]).text);
+        if (is_marked(&maker->marks, biconnected_of_arc(maker->blocks, place, held.items[i])))
+            return error_set(maker->error,
+                             "%s:%u: guard condition 3: this guard names none of the keys that "
+                             "the one on line %u holds, yet shares a biconnected component with "
+                             "%s",
+                             maker->keyspace->graph_file, one->line, other->line,
+                             name_of(maker, held.items[i]).text);
     }
     return true;
 }
@@ -269,9 +269,9 @@ static bool adopt_written(struct maker *maker, uint32_t place)
             return false;
     }
     if ((count == 0 && vertex->parents.count) || count > GUARDS_MOST_EXPLICIT)
-        return problem_set(maker->problem, "%s: %s has parents, so it needs from 1 to %d guards",
-                           maker->keyspace->graph_file, name_of(maker, place).text,
-                           GUARDS_MOST_EXPLICIT);
+        return error_set(maker->error, "%s: %s has parents, so it needs from 1 to %d guards",
+                         maker->keyspace->graph_file, name_of(maker, place).text,
+                         GUARDS_MOST_EXPLICIT);
 
     vertex->guards = arena_alloc(maker->arena, count * sizeof *vertex->guards);
     vertex->guard_count = count;
@@ -303,11 +303,11 @@ static bool guard_vertex(struct maker *maker, uint32_t place)
 }
 
 bool guards_make(struct keyspace *keyspace, struct slice text, struct arena *arena,
-                 struct problem *problem)
+                 struct error *error)
 {
     const struct key_graph *graph = &keyspace->graph;
-    struct maker maker = {keyspace, graph->vertices, .arena = arena, .problem = problem};
-    maker.blocks = blocks_find(graph, &maker.scratch);
+    struct maker maker = {keyspace, graph->vertices, .arena = arena, .error = error};
+    maker.blocks = biconnected_find(graph, &maker.scratch);
     maker.marks.rounds = arena_alloc(&maker.scratch, graph->count * sizeof(uint64_t));
     maker.written = arena_alloc(&maker.scratch, graph->count * sizeof(struct written_guard *));
 

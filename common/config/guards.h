@@ -6,7 +6,7 @@
 
 #include "common/config/settings.h"
 #include "common/util/arena.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 /* Of one vertex. The third condition compares every two. */
 #define GUARDS_MOST_EXPLICIT 64
@@ -14,4 +14,4 @@
 /* Gives guards to the vertices of the keyspace's graph, which graph_file_parse has made from
  * `text`, and validates them. They live in `arena`. */
 bool guards_make(struct keyspace *keyspace, struct slice text, struct arena *arena,
-                 struct problem *problem);
+                 struct error *error);

@@ -18,7 +18,7 @@ struct parser {
     bool at_heading; /* the line in hand is a heading */
     bool reported;   /* inih has made an entry of it */
     bool failed;
-    struct problem cause;
+    struct error cause;
 };
 
 static bool is_blank_or_comment(struct slice text)
@@ -35,32 +35,32 @@ static struct slice_text show(struct slice text)
     return slice_quote(text);
 }
 
-static bool check_line(struct slice line, struct problem *problem)
+static bool check_line(struct slice line, struct error *error)
 {
     if (line.size > INI_FILE_MAX_LINE)
-        return problem_set(problem, "the line is longer than %d bytes", INI_FILE_MAX_LINE);
+        return error_set(error, "the line is longer than %d bytes", INI_FILE_MAX_LINE);
     if (line.data[0] != '[')
         return true;
     const char *close = memchr(line.data, ']', line.size);
     if (!close)
-        return problem_set(problem, "the heading %s lacks its ]", show(line).text);
+        return error_set(error, "the heading %s lacks its ]", show(line).text);
     size_t inside = (size_t)(close - line.data) - 1;
     if (inside > MAX_HEADING)
-        return problem_set(problem, "the heading is longer than %d bytes", MAX_HEADING);
+        return error_set(error, "the heading is longer than %d bytes", MAX_HEADING);
     struct slice after = text_file_trim(slice_skip(line, inside + 2));
     if (!is_blank_or_comment(after))
-        return problem_set(problem, "%s after the heading belongs on a line of its own",
-                           show(after).text);
+        return error_set(error, "%s after the heading belongs on a line of its own",
+                         show(after).text);
     if (memchr(line.data, ';', inside + 1) || memchr(line.data, '#', inside + 1))
-        return problem_set(problem, "a heading may not hold ; or #");
+        return error_set(error, "a heading may not hold ; or #");
     return true;
 }
 
 static bool advance(struct parser *parser)
 {
     if (!parser->reported) {
-        problem_set(&parser->cause, "expected key = value or [section], but found %s",
-                    show(parser->line).text);
+        error_set(&parser->cause, "expected key = value or [section], but found %s",
+                  show(parser->line).text);
         parser->failed = true;
         return false;
     }
@@ -102,15 +102,15 @@ static char *read_line(char *into, int room, void *context)
     return into;
 }
 
-static bool unquote(struct slice *value, struct problem *problem)
+static bool unquote(struct slice *value, struct error *error)
 {
     if (slice_starts_with(*value, SLICE("\xe2\x80\x9c")) ||
         slice_starts_with(*value, SLICE("\xe2\x80\x98")))
-        return problem_set(problem, "the value starts with a curly quote; use \" or no quotes");
+        return error_set(error, "the value starts with a curly quote; use \" or no quotes");
     if (value->size == 0 || (value->data[0] != '"' && value->data[0] != '\''))
         return true;
     if (value->size < 2 || value->data[value->size - 1] != value->data[0])
-        return problem_set(problem, "the value %s lacks its closing quote", show(*value).text);
+        return error_set(error, "the value %s lacks its closing quote", show(*value).text);
     *value = (struct slice){value->data + 1, value->size - 2};
     return true;
 }
@@ -135,7 +135,7 @@ static int take_entry(void *context, const char *section, const char *name, cons
 }
 
 bool ini_file_parse(const char *name, struct slice text, ini_file_visitor *visit, void *context,
-                    struct problem *problem)
+                    struct error *error)
 {
     ini_allow_multiline = false;
     ini_inline_comment_prefixes = ";#";
@@ -144,6 +144,6 @@ bool ini_file_parse(const char *name, struct slice text, ini_file_visitor *visit
     struct parser parser = {.visit = visit, .context = context, .rest = text, .reported = true};
     ini_parse_stream(read_line, &parser, take_entry, &parser);
     if (parser.failed)
-        return problem_set(problem, "%s:%u: %s", name, parser.line_number, parser.cause.text);
+        return error_set(error, "%s:%u: %s", name, parser.line_number, parser.cause.text);
     return true;
 }

@@ -1,7 +1,7 @@
 /* The syntax of an INI file: inih, with guards where it would cut or skip text without a word. */
 #pragma once
 
-#include "common/util/problem.h"
+#include "common/util/error.h"
 #include "common/util/slice.h"
 
 #define INI_FILE_MAX_LINE 8192
@@ -16,9 +16,8 @@ struct ini_entry {
 };
 
 /* Says only what is wrong; the file and line are put in front. */
-typedef bool ini_file_visitor(void *context, const struct ini_entry *entry,
-                              struct problem *problem);
+typedef bool ini_file_visitor(void *context, const struct ini_entry *entry, struct error *error);
 
 /* `text` comes from text_file.h. Stops at the first problem. Not for several threads at once. */
 bool ini_file_parse(const char *name, struct slice text, ini_file_visitor *visit, void *context,
-                    struct problem *problem);
+                    struct error *error);

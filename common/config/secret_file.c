@@ -21,28 +21,28 @@ static int write_secret(int fd)
     return written < 0 || fsync(fd) != 0 ? errno : 0;
 }
 
-bool secret_file_generate(const char *path, struct problem *problem)
+bool secret_file_generate(const char *path, struct error *error)
 {
     if (sodium_init() < 0)
-        return problem_set(problem, "libsodium cannot start");
+        return error_set(error, "libsodium cannot start");
     int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     if (fd < 0)
-        return problem_set(problem, "%s: cannot create it: %s", path, strerror(errno));
-    int error = write_secret(fd);
+        return error_set(error, "%s: cannot create it: %s", path, strerror(errno));
+    int code = write_secret(fd);
     close(fd);
-    if (error) {
+    if (code) {
         unlink(path);
-        return problem_set(problem, "%s: cannot write it: %s", path, strerror(error));
+        return error_set(error, "%s: cannot write it: %s", path, strerror(code));
     }
     return true;
 }
 
-bool secret_file_is_private(const char *path, struct problem *problem)
+bool secret_file_is_private(const char *path, struct error *error)
 {
     struct stat status;
     return stat(path, &status) != 0 || !(status.st_mode & S_IROTH) ||
-           problem_set(problem,
-                       "%s holds a secret, but its mode %04o lets every user read it; "
-                       "change that with chmod o-rwx",
-                       path, (unsigned)(status.st_mode & ALLPERMS));
+           error_set(error,
+                     "%s holds a secret, but its mode %04o lets every user read it; "
+                     "change that with chmod o-rwx",
+                     path, (unsigned)(status.st_mode & ALLPERMS));
 }

@@ -60,10 +60,10 @@ static int convert(const char *encoding, struct slice bytes, struct buffer *utf8
     size_t room = 2 * bytes.size;
     char *in = (char *)bytes.data;
     char *out = buffer_reserve(utf8, room);
-    int error = iconv(converter, &in, &bytes.size, &out, &room) == (size_t)-1 ? errno : 0;
+    int code = iconv(converter, &in, &bytes.size, &out, &room) == (size_t)-1 ? errno : 0;
     utf8->size = (size_t)(out - utf8->data);
     iconv_close(converter);
-    return error;
+    return code;
 }
 
 /* Appends `utf8` with plain line ends, up to any NUL. `line` ends as the line that it got to. */
@@ -91,23 +91,23 @@ static bool append_lines(struct slice utf8, struct buffer *text, size_t *line)
 }
 
 bool text_file_decode(const char *name, struct slice bytes, struct buffer *text,
-                      struct problem *problem)
+                      struct error *error)
 {
     struct encoding encoding = detect_encoding(bytes);
     struct buffer utf8 = {0};
-    int error = convert(encoding.name, slice_skip(bytes, encoding.mark_bytes), &utf8);
+    int code = convert(encoding.name, slice_skip(bytes, encoding.mark_bytes), &utf8);
     size_t line = 0;
     bool is_text = append_lines(buffer_slice(&utf8), text, &line);
     buffer_free(&utf8);
 
     if (!is_text)
-        return problem_set(problem, "%s:%zu: a NUL byte; this is not a text file", name, line);
-    if (error == ENOTSUP)
-        return problem_set(problem, "%s: this system cannot decode %s; save the file as UTF-8",
-                           name, encoding.name);
-    if (error)
-        return problem_set(problem, "%s:%zu: bytes that are not %s; save the file as UTF-8", name,
-                           line, encoding.name);
+        return error_set(error, "%s:%zu: a NUL byte; this is not a text file", name, line);
+    if (code == ENOTSUP)
+        return error_set(error, "%s: this system cannot decode %s; save the file as UTF-8", name,
+                         encoding.name);
+    if (code)
+        return error_set(error, "%s:%zu: bytes that are not %s; save the file as UTF-8", name, line,
+                         encoding.name);
     return true;
 }
 
@@ -117,32 +117,31 @@ static int read_bytes(const char *path, size_t max_bytes, struct buffer *bytes)
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         return errno;
-    int error = 0;
-    while (!error && bytes->size <= max_bytes) {
+    int code = 0;
+    while (!code && bytes->size <= max_bytes) {
         ssize_t got = read(fd, buffer_reserve(bytes, READ_BYTES), READ_BYTES);
         if (got == 0)
             break;
         if (got > 0)
             bytes->size += (size_t)got;
         else if (errno != EINTR)
-            error = errno;
+            code = errno;
     }
     close(fd);
-    return error;
+    return code;
 }
 
-bool text_file_read(const char *path, size_t max_bytes, struct buffer *text,
-                    struct problem *problem)
+bool text_file_read(const char *path, size_t max_bytes, struct buffer *text, struct error *error)
 {
     struct buffer bytes = {0};
-    int error = read_bytes(path, max_bytes, &bytes);
+    int code = read_bytes(path, max_bytes, &bytes);
     bool ok = false;
-    if (error)
-        problem_set(problem, "%s: cannot read it: %s", path, strerror(error));
+    if (code)
+        error_set(error, "%s: cannot read it: %s", path, strerror(code));
     else if (bytes.size > max_bytes)
-        problem_set(problem, "%s: larger than the limit of %zu bytes", path, max_bytes);
+        error_set(error, "%s: larger than the limit of %zu bytes", path, max_bytes);
     else
-        ok = text_file_decode(path, buffer_slice(&bytes), text, problem);
+        ok = text_file_decode(path, buffer_slice(&bytes), text, error);
     buffer_free(&bytes);
     return ok;
 }

@@ -5,14 +5,13 @@
 #pragma once
 
 #include "common/util/buffer.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 /* Both append the text to `text`, which the caller frees whatever the result. A problem starts
  * with the file's name, and gives the line if there is one. */
-bool text_file_read(const char *path, size_t max_bytes, struct buffer *text,
-                    struct problem *problem);
+bool text_file_read(const char *path, size_t max_bytes, struct buffer *text, struct error *error);
 bool text_file_decode(const char *name, struct slice bytes, struct buffer *text,
-                      struct problem *problem);
+                      struct error *error);
 
 /* Takes the next line, without its '\n', off the front of `text`. False after the last. */
 bool text_file_next_line(struct slice *text, struct slice *line);

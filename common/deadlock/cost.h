@@ -11,9 +11,9 @@
 
 /* Each restart, and each time that others are let past, doubles the cost and adds one. So a
  * transaction soon outweighs any other that has not suffered as much, and nobody starves. */
-static inline uint64_t cost_raise(uint64_t cost, uint64_t setbacks)
+static inline uint64_t cost_raise(uint64_t cost, uint64_t partial_rollbacks)
 {
-    for (; setbacks && cost < COST_CEILING; setbacks--)
+    for (; partial_rollbacks && cost < COST_CEILING; partial_rollbacks--)
         cost = 2 * cost + 1;
     return cost < COST_CEILING ? cost : COST_CEILING;
 }

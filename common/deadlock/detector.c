@@ -30,11 +30,11 @@ struct detector {
 
 struct choice {
     size_t place; /* on the path */
-    enum remedy_kind kind;
+    enum resolution_kind kind;
     uint64_t price; /* twice the cost */
 };
 
-static bool younger(const struct claim *a, const struct claim *b)
+static bool younger(const struct lock_entry *a, const struct lock_entry *b)
 {
     return a->age != b->age ? a->age > b->age : a->txn > b->txn;
 }
@@ -43,10 +43,10 @@ static void consider(const struct detector *detector, struct choice *best, struc
 {
     bool better = other.price < best->price;
     if (other.price == best->price && other.kind != best->kind)
-        better = other.kind == REMEDY_REORDER;
+        better = other.kind == RESOLUTION_REORDER;
     else if (other.price == best->price)
-        better = younger(detector->path[other.place].wait->claim,
-                         detector->path[best->place].wait->claim);
+        better = younger(detector->path[other.place].wait->entry,
+                         detector->path[best->place].wait->entry);
     if (better)
         *best = other;
 }
@@ -60,14 +60,14 @@ static uint64_t visit_at_fault(const struct detector *detector, size_t first, si
 
 static struct choice choose(const struct detector *detector, size_t first)
 {
-    struct choice best = {first, REMEDY_ABORT, UINT64_MAX};
+    struct choice best = {first, RESOLUTION_ABORT, UINT64_MAX};
     for (size_t place = first; place < detector->depth; place++) {
         const struct wait *wait = detector->path[place].wait;
-        bool cascades = visit_at_fault(detector, first, place) < wait->claim->floor;
-        uint64_t price = cascades ? UINT64_MAX - 1 : 2 * cost_raise(wait->claim->cost, 0);
-        consider(detector, &best, (struct choice){place, REMEDY_ABORT, price});
+        bool cascades = visit_at_fault(detector, first, place) < wait->entry->rollback_limit;
+        uint64_t price = cascades ? UINT64_MAX - 1 : 2 * cost_raise(wait->entry->cost, 0);
+        consider(detector, &best, (struct choice){place, RESOLUTION_ABORT, price});
         if (wait_graph_can_pass(wait))
-            consider(detector, &best, (struct choice){place, REMEDY_REORDER, wait->delay_cost});
+            consider(detector, &best, (struct choice){place, RESOLUTION_REORDER, wait->delay_cost});
     }
     return best;
 }
@@ -77,17 +77,17 @@ static struct slice describe(struct detector *detector, size_t first, size_t vic
     struct buffer *text = &detector->text;
     size_t length = detector->depth - first;
     buffer_clear(text);
-    buffer_printf(text, "deadlock: %s", txn_id_name(detector->path[victim].wait->claim->txn).text);
+    buffer_printf(text, "deadlock: %s", txn_id_name(detector->path[victim].wait->entry->txn).text);
     for (size_t i = 0; i < length && i < MOST_EDGES_NAMED; i++) {
         const struct edge *edge = &detector->path[first + (victim - first + i) % length];
         const struct edge *next = &detector->path[first + (victim - first + i + 1) % length];
-        const struct lock_picture *lock = edge->wait->resource->picture;
+        const struct lock_snapshot *lock = edge->wait->resource->snapshot;
         const struct wait *cause = wait_graph_cause(edge->wait, edge->hold->mode);
         buffer_printf(text, "%s waits for %s on n%u", i ? ", which" : "",
                       granule_name(lock->granule).text, lock->node + 1U);
         if (cause != edge->wait)
-            buffer_printf(text, " behind %s", txn_id_name(cause->claim->txn).text);
-        buffer_printf(text, ", held by %s", txn_id_name(next->wait->claim->txn).text);
+            buffer_printf(text, " behind %s", txn_id_name(cause->entry->txn).text);
+        buffer_printf(text, ", held by %s", txn_id_name(next->wait->entry->txn).text);
     }
     if (length > MOST_EDGES_NAMED)
         buffer_printf(text, ", and so on through %zu transactions", length);
@@ -95,7 +95,7 @@ static struct slice describe(struct detector *detector, size_t first, size_t vic
 }
 
 /* Shortens the path to `depth` edges, and returns the vertex from which the walk goes on. */
-static struct vertex *retreat(struct detector *detector, size_t depth)
+static struct wait_vertex *retreat(struct detector *detector, size_t depth)
 {
     while (detector->depth > depth)
         detector->path[--detector->depth].wait->vertex->state = VERTEX_UNSEEN;
@@ -103,7 +103,7 @@ static struct vertex *retreat(struct detector *detector, size_t depth)
 }
 
 /* The last edge of the path leads back to `start`. Returns the vertex from which to go on. */
-static struct vertex *cut_cycle(struct detector *detector, const struct vertex *start)
+static struct wait_vertex *cut_cycle(struct detector *detector, const struct wait_vertex *start)
 {
     size_t first = detector->depth;
     do {
@@ -115,8 +115,8 @@ static struct vertex *cut_cycle(struct detector *detector, const struct vertex *
 
     struct choice choice = choose(detector, first);
     const struct wait *wait = detector->path[choice.place].wait;
-    if (choice.kind == REMEDY_REORDER) {
-        wait->resource->passed = wait->claim;
+    if (choice.kind == RESOLUTION_REORDER) {
+        wait->resource->passed = wait->entry;
         return retreat(detector, choice.place);
     }
     detector->victims[detector->victim_count++] =
@@ -127,7 +127,7 @@ static struct vertex *cut_cycle(struct detector *detector, const struct vertex *
 }
 
 /* An edge out of `vertex` that may be on a cycle; its `hold` is NULL if there is none. */
-static struct edge next_edge(struct vertex *vertex)
+static struct edge next_edge(struct wait_vertex *vertex)
 {
     for (; vertex->waits; vertex->waits = vertex->waits->next_of_vertex) {
         const struct hold *hold = wait_graph_edge(vertex->waits);
@@ -138,7 +138,7 @@ static struct edge next_edge(struct vertex *vertex)
 }
 
 /* Step 2: a depth-first walk that cuts each cycle as it closes. */
-static void walk(struct detector *detector, struct vertex *vertex)
+static void walk(struct detector *detector, struct wait_vertex *vertex)
 {
     for (;;) {
         struct edge edge = vertex->state == VERTEX_ABORTED ? (struct edge){0} : next_edge(vertex);
@@ -158,43 +158,44 @@ static void walk(struct detector *detector, struct vertex *vertex)
     }
 }
 
-static struct remedy remedy_for(enum remedy_kind kind, const struct lock_picture *lock,
-                                const struct claim *claim, struct victim victim)
+static struct resolution resolution_for(enum resolution_kind kind, const struct lock_snapshot *lock,
+                                        const struct lock_entry *entry, struct victim victim)
 {
-    return (struct remedy){kind,         lock->node, lock->granule, claim->txn,
-                           claim->stamp, victim.why, victim.back_to};
+    return (struct resolution){
+        kind, lock->node, lock->granule, entry->txn, entry->wait_seq, victim.why, victim.back_to};
 }
 
 /* Step 3, on a fresh copy of the graph: the reorderings, then the victims from last to first. */
-static struct remedy_list confirm(const struct detector *detector, struct wait_graph fresh)
+static struct resolution_list confirm(const struct detector *detector, struct wait_graph fresh)
 {
     const struct wait_graph *graph = &detector->graph;
     size_t most = detector->victim_count;
     for (size_t i = 0; i < graph->resource_count; i++)
         most += graph->resources[i].passed != NULL;
-    struct remedy_list list = {arena_alloc(detector->results, most * sizeof *list.items), 0};
+    struct resolution_list list = {arena_alloc(detector->results, most * sizeof *list.items), 0};
 
     for (size_t i = 0; i < graph->resource_count; i++) {
         const struct resource *resource = &graph->resources[i];
         if (!resource->passed)
             continue;
-        list.items[list.count++] = remedy_for(REMEDY_REORDER, resource->picture, resource->passed,
-                                              (struct victim){.why = SLICE("")});
+        list.items[list.count++] =
+            resolution_for(RESOLUTION_REORDER, resource->snapshot, resource->passed,
+                           (struct victim){.why = SLICE("")});
         if (detector->victim_count)
             fresh.resources[i].passed = resource->passed;
     }
     for (size_t i = detector->victim_count; i-- > 0;) {
         const struct wait *wait = detector->victims[i].wait;
-        struct vertex *vertex = &fresh.vertices[wait->vertex - graph->vertices];
+        struct wait_vertex *vertex = &fresh.vertices[wait->vertex - graph->vertices];
         vertex->state = next_edge(vertex).hold ? VERTEX_ABORTED : VERTEX_CLEAR;
         if (vertex->state == VERTEX_ABORTED)
-            list.items[list.count++] = remedy_for(REMEDY_ABORT, wait->resource->picture,
-                                                  wait->claim, detector->victims[i]);
+            list.items[list.count++] = resolution_for(RESOLUTION_ABORT, wait->resource->snapshot,
+                                                      wait->entry, detector->victims[i]);
     }
     return list;
 }
 
-struct remedy_list detector_resolve(struct waits waits, struct arena *arena)
+struct resolution_list detector_resolve(struct waits waits, struct arena *arena)
 {
     struct arena scratch = {0};
     struct detector detector = {.graph = wait_graph_build(waits, &scratch), .results = arena};
@@ -207,7 +208,7 @@ struct remedy_list detector_resolve(struct waits waits, struct arena *arena)
         if (detector.graph.vertices[i].state == VERTEX_UNSEEN)
             walk(&detector, &detector.graph.vertices[i]);
     }
-    struct remedy_list list =
+    struct resolution_list list =
         confirm(&detector,
                 detector.victim_count ? wait_graph_build(waits, &scratch) : (struct wait_graph){0});
 

@@ -12,4 +12,4 @@
 
 /* Remedies that together leave no deadlock; none if there is none. They live in `arena`, and
  * point into `waits`. */
-struct remedy_list detector_resolve(struct waits waits, struct arena *arena);
+struct resolution_list detector_resolve(struct waits waits, struct arena *arena);

@@ -10,22 +10,22 @@ struct builder {
     struct arena *arena;
 };
 
-static struct vertex *find_vertex(const struct builder *builder, txn_id txn)
+static struct wait_vertex *find_vertex(const struct builder *builder, txn_id txn)
 {
     struct map_link *link = map_find(&builder->vertices, hash_number(txn));
-    return link ? CONTAINER_OF(link, struct vertex, by_txn) : NULL;
+    return link ? CONTAINER_OF(link, struct wait_vertex, by_txn) : NULL;
 }
 
 static struct wait *add_wait(struct builder *builder, struct resource *resource,
-                             const struct claim *claim)
+                             const struct lock_entry *entry)
 {
-    struct vertex *vertex = find_vertex(builder, claim->txn);
+    struct wait_vertex *vertex = find_vertex(builder, entry->txn);
     if (!vertex) {
         vertex = &builder->graph.vertices[builder->graph.vertex_count++];
-        map_insert(&builder->vertices, &vertex->by_txn, hash_number(claim->txn));
+        map_insert(&builder->vertices, &vertex->by_txn, hash_number(entry->txn));
     }
     struct wait *wait = arena_alloc(builder->arena, sizeof *wait);
-    *wait = (struct wait){vertex, claim, resource, .next_of_vertex = vertex->waits};
+    *wait = (struct wait){vertex, entry, resource, .next_of_vertex = vertex->waits};
     vertex->waits = wait;
     return wait;
 }
@@ -34,29 +34,29 @@ static void add_waits(struct builder *builder, struct resource *resource)
 {
     struct wait *last[LOCK_MODES] = {NULL};
     uint64_t delay_cost = 0;
-    for (size_t i = 0; i < resource->picture->count; i++) {
-        const struct claim *claim = &resource->picture->claims[i];
-        if (claim->granted) {
+    for (size_t i = 0; i < resource->snapshot->count; i++) {
+        const struct lock_entry *entry = &resource->snapshot->entries[i];
+        if (entry->granted) {
             resource->total = lock_mode_convert(resource->total,
-                                                lock_mode_convert(claim->granted, claim->blocked));
-            if (claim->blocked)
-                add_wait(builder, resource, claim);
-        } else if (claim->blocked) {
-            struct wait *wait = add_wait(builder, resource, claim);
-            struct wait **previous = &last[claim->blocked];
-            *(*previous ? &(*previous)->next_of_mode : &resource->queued[claim->blocked]) = wait;
+                                                lock_mode_convert(entry->granted, entry->blocked));
+            if (entry->blocked)
+                add_wait(builder, resource, entry);
+        } else if (entry->blocked) {
+            struct wait *wait = add_wait(builder, resource, entry);
+            struct wait **previous = &last[entry->blocked];
+            *(*previous ? &(*previous)->next_of_mode : &resource->queued[entry->blocked]) = wait;
             *previous = wait;
             wait->delay_cost = delay_cost;
 
             /* At the ceiling, a delay is dearer than any abort. */
-            if (!lock_mode_compatible(claim->blocked, resource->total))
-                delay_cost += claim->cost < COST_CEILING ? claim->cost : 4 * COST_CEILING;
+            if (!lock_mode_compatible(entry->blocked, resource->total))
+                delay_cost += entry->cost < COST_CEILING ? entry->cost : 4 * COST_CEILING;
         }
     }
 }
 
-static void add_hold(struct builder *builder, struct hold *lists[LOCK_MODES], struct vertex *vertex,
-                     enum lock_mode mode, uint64_t visit)
+static void add_hold(struct builder *builder, struct hold *lists[LOCK_MODES],
+                     struct wait_vertex *vertex, enum lock_mode mode, uint64_t visit)
 {
     struct hold hold = {vertex, mode, visit, lists[mode]};
     lists[mode] = arena_copy(builder->arena, &hold, sizeof hold);
@@ -64,13 +64,13 @@ static void add_hold(struct builder *builder, struct hold *lists[LOCK_MODES], st
 
 static void add_holds(struct builder *builder, struct resource *resource)
 {
-    for (size_t i = resource->picture->count; i-- > 0;) {
-        const struct claim *claim = &resource->picture->claims[i];
-        struct vertex *vertex = claim->granted ? find_vertex(builder, claim->txn) : NULL;
+    for (size_t i = resource->snapshot->count; i-- > 0;) {
+        const struct lock_entry *entry = &resource->snapshot->entries[i];
+        struct wait_vertex *vertex = entry->granted ? find_vertex(builder, entry->txn) : NULL;
         if (vertex) {
-            add_hold(builder, resource->by_granted, vertex, claim->granted, claim->visit);
+            add_hold(builder, resource->by_granted, vertex, entry->granted, entry->visit);
             add_hold(builder, resource->by_total, vertex,
-                     lock_mode_convert(claim->granted, claim->blocked), claim->visit);
+                     lock_mode_convert(entry->granted, entry->blocked), entry->visit);
         }
     }
 }
@@ -80,16 +80,16 @@ struct wait_graph wait_graph_build(struct waits waits, struct arena *arena)
     size_t most_vertices = 0;
     for (size_t i = 0; i < waits.count; i++) {
         for (size_t j = 0; j < waits.locks[i].count; j++)
-            most_vertices += waits.locks[i].claims[j].blocked != LOCK_NL;
+            most_vertices += waits.locks[i].entries[j].blocked != LOCK_NL;
     }
     struct builder builder = {
-        .graph.vertices = arena_alloc(arena, most_vertices * sizeof(struct vertex)),
+        .graph.vertices = arena_alloc(arena, most_vertices * sizeof(struct wait_vertex)),
         .graph.resources = arena_alloc(arena, waits.count * sizeof(struct resource)),
         .graph.resource_count = waits.count,
         .arena = arena,
     };
     for (size_t i = 0; i < waits.count; i++) {
-        builder.graph.resources[i].picture = &waits.locks[i];
+        builder.graph.resources[i].snapshot = &waits.locks[i];
         add_waits(&builder, &builder.graph.resources[i]);
     }
     for (size_t i = 0; i < waits.count; i++)
@@ -100,8 +100,8 @@ struct wait_graph wait_graph_build(struct waits waits, struct arena *arena)
 
 bool wait_graph_can_pass(const struct wait *wait)
 {
-    return !wait->claim->granted &&
-           lock_mode_compatible(wait->claim->blocked, wait->resource->total);
+    return !wait->entry->granted &&
+           lock_mode_compatible(wait->entry->blocked, wait->resource->total);
 }
 
 static const struct wait *first_queued(struct resource *resource, enum lock_mode mode)
@@ -114,23 +114,23 @@ static const struct wait *first_queued(struct resource *resource, enum lock_mode
 
 const struct wait *wait_graph_cause(const struct wait *wait, enum lock_mode held)
 {
-    if (!lock_mode_compatible(wait->claim->blocked, held))
+    if (!lock_mode_compatible(wait->entry->blocked, held))
         return wait;
-    const struct claim *passed = wait->resource->passed;
-    if (wait->claim->granted || (passed && wait->claim <= passed && wait_graph_can_pass(wait)))
+    const struct lock_entry *passed = wait->resource->passed;
+    if (wait->entry->granted || (passed && wait->entry <= passed && wait_graph_can_pass(wait)))
         return NULL;
     for (enum lock_mode mode = LOCK_IS; mode < LOCK_MODES; mode++) {
         const struct wait *first = first_queued(wait->resource, mode);
-        if (first && first->claim < wait->claim && !lock_mode_compatible(mode, held))
+        if (first && first->entry < wait->entry && !lock_mode_compatible(mode, held))
             return first;
     }
     return NULL;
 }
 
-static const struct hold *first_open_hold(struct hold **list, const struct vertex *except)
+static const struct hold *first_open_hold(struct hold **list, const struct wait_vertex *except)
 {
     while (*list) {
-        const struct vertex *vertex = (*list)->vertex;
+        const struct wait_vertex *vertex = (*list)->vertex;
         if (vertex->state == VERTEX_CLEAR || vertex->state == VERTEX_ABORTED)
             *list = (*list)->next;
         else if (vertex == except)
@@ -144,7 +144,7 @@ static const struct hold *first_open_hold(struct hold **list, const struct verte
 const struct hold *wait_graph_edge(const struct wait *wait)
 {
     struct resource *resource = wait->resource;
-    struct hold **lists = wait->claim->granted ? resource->by_granted : resource->by_total;
+    struct hold **lists = wait->entry->granted ? resource->by_granted : resource->by_total;
     for (enum lock_mode mode = LOCK_IS; mode < LOCK_MODES; mode++) {
         const struct hold *hold = first_open_hold(&lists[mode], wait->vertex);
         if (hold && wait_graph_cause(wait, mode))

@@ -23,15 +23,15 @@ enum vertex_state {
 };
 
 /* A transaction that waits. The others cannot be on a cycle, and are left out. */
-struct vertex {
+struct wait_vertex {
     enum vertex_state state;
     struct wait *waits; /* those not yet known to be on no cycle */
     struct map_link by_txn;
 };
 
 struct wait {
-    struct vertex *vertex;
-    const struct claim *claim;
+    struct wait_vertex *vertex;
+    const struct lock_entry *entry;
     struct resource *resource;
     uint64_t delay_cost; /* the sum of the costs of ST, if this waiter is let past */
     struct wait *next_of_vertex;
@@ -39,23 +39,23 @@ struct wait {
 };
 
 struct hold {
-    struct vertex *vertex;
+    struct wait_vertex *vertex;
     enum lock_mode mode;
     uint64_t visit;
     struct hold *next;
 };
 
 struct resource {
-    const struct lock_picture *picture;
+    const struct lock_snapshot *snapshot;
     enum lock_mode total;
     struct hold *by_granted[LOCK_MODES]; /* as upgraders see the holders */
     struct hold *by_total[LOCK_MODES];   /* as the queue sees them: with their blocked modes */
     struct wait *queued[LOCK_MODES];     /* in the order of the queue */
-    const struct claim *passed;          /* the last that a reordering has let past, or NULL */
+    const struct lock_entry *passed;     /* the last that a reordering has let past, or NULL */
 };
 
 struct wait_graph {
-    struct vertex *vertices; /* in the order in which the picture names them */
+    struct wait_vertex *vertices; /* in the order in which the picture names them */
     size_t vertex_count;
     struct resource *resources;
     size_t resource_count;

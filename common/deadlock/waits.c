@@ -6,9 +6,9 @@ struct waits waits_copy(struct waits waits, struct arena *arena)
 {
     waits.locks = arena_copy(arena, waits.locks, waits.count * sizeof *waits.locks);
     for (size_t i = 0; i < waits.count; i++) {
-        struct lock_picture *lock = &waits.locks[i];
+        struct lock_snapshot *lock = &waits.locks[i];
         lock->granule.text = arena_copy_slice(arena, lock->granule.text);
-        lock->claims = arena_copy(arena, lock->claims, lock->count * sizeof *lock->claims);
+        lock->entries = arena_copy(arena, lock->entries, lock->count * sizeof *lock->entries);
     }
     return waits;
 }
@@ -19,29 +19,29 @@ static void granule_fields(struct codec *codec, struct granule *granule)
     codec_slice(codec, &granule->text);
 }
 
-static void claim_fields(struct codec *codec, void *unit)
+static void lock_entry_fields(struct codec *codec, void *unit)
 {
-    struct claim *claim = unit;
-    codec_u64(codec, &claim->txn);
-    codec_below(codec, &claim->granted, LOCK_MODES);
-    codec_below(codec, &claim->blocked, LOCK_MODES);
-    if (claim->blocked) {
-        codec_u64(codec, &claim->cost);
-        codec_u64(codec, &claim->age);
-        codec_u64(codec, &claim->stamp);
-        codec_u64(codec, &claim->floor);
+    struct lock_entry *entry = unit;
+    codec_u64(codec, &entry->txn);
+    codec_below(codec, &entry->granted, LOCK_MODES);
+    codec_below(codec, &entry->blocked, LOCK_MODES);
+    if (entry->blocked) {
+        codec_u64(codec, &entry->cost);
+        codec_u64(codec, &entry->age);
+        codec_u64(codec, &entry->wait_seq);
+        codec_u64(codec, &entry->rollback_limit);
     }
-    if (claim->granted)
-        codec_u64(codec, &claim->visit);
+    if (entry->granted)
+        codec_u64(codec, &entry->visit);
 }
 
 static void lock_fields(struct codec *codec, void *unit)
 {
-    struct lock_picture *lock = unit;
+    struct lock_snapshot *lock = unit;
     codec_below(codec, &lock->node, MAX_NODES);
     granule_fields(codec, &lock->granule);
-    lock->claims =
-        codec_list(codec, lock->claims, &lock->count, sizeof *lock->claims, claim_fields);
+    lock->entries =
+        codec_list(codec, lock->entries, &lock->count, sizeof *lock->entries, lock_entry_fields);
 }
 
 void waits_fields(struct codec *codec, void *unit)
@@ -51,19 +51,20 @@ void waits_fields(struct codec *codec, void *unit)
         codec_list(codec, waits->locks, &waits->count, sizeof *waits->locks, lock_fields);
 }
 
-static void remedy_fields(struct codec *codec, void *unit)
+static void resolution_fields(struct codec *codec, void *unit)
 {
-    struct remedy *remedy = unit;
-    codec_below(codec, &remedy->kind, REMEDY_KINDS);
-    codec_below(codec, &remedy->node, MAX_NODES);
-    granule_fields(codec, &remedy->granule);
-    codec_u64(codec, &remedy->txn);
-    codec_u64(codec, &remedy->stamp);
-    codec_slice(codec, &remedy->why);
-    codec_u64(codec, &remedy->back_to);
+    struct resolution *resolution = unit;
+    codec_below(codec, &resolution->kind, RESOLUTION_KINDS);
+    codec_below(codec, &resolution->node, MAX_NODES);
+    granule_fields(codec, &resolution->granule);
+    codec_u64(codec, &resolution->txn);
+    codec_u64(codec, &resolution->wait_seq);
+    codec_slice(codec, &resolution->why);
+    codec_u64(codec, &resolution->back_to);
 }
 
-void waits_remedy_list_fields(struct codec *codec, struct remedy_list *list)
+void waits_resolution_list_fields(struct codec *codec, struct resolution_list *list)
 {
-    list->items = codec_list(codec, list->items, &list->count, sizeof *list->items, remedy_fields);
+    list->items =
+        codec_list(codec, list->items, &list->count, sizeof *list->items, resolution_fields);
 }

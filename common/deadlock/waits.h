@@ -7,7 +7,7 @@
 
 /* Park's (tid, gm, bm). A holder has a granted mode and a waiter a blocked one; an upgrader has
  * both. */
-struct claim {
+struct lock_entry {
     txn_id txn;
     uint8_t granted;
     uint8_t blocked;
@@ -15,46 +15,47 @@ struct claim {
     /* Of waiters only. */
     uint64_t cost;
     uint64_t age;
-    uint64_t stamp; /* tells this wait from a later one for the same lock */
-    uint64_t floor; /* what its visits before this one were granted, it cannot give back alone */
+    uint64_t wait_seq;       /* tells this wait from a later one for the same lock */
+    uint64_t rollback_limit; /* what its visits before this one were granted, it cannot give back
+                                alone */
 
     /* Of holders only. */
     uint64_t visit; /* the number of the one that first got the lock */
 };
 
-struct lock_picture {
+struct lock_snapshot {
     node_id node;
     struct granule granule;
-    struct claim *claims; /* the holder list, then the queue */
+    struct lock_entry *entries; /* the holder list, then the queue */
     size_t count;
 };
 
 struct waits {
-    struct lock_picture *locks;
+    struct lock_snapshot *locks;
     size_t count;
 };
 
 /* The two ways to cut a cycle (Park, definition 4.1). */
-enum remedy_kind {
-    REMEDY_ABORT,
-    REMEDY_REORDER, /* the waiter, and those before it that no holder blocks, go to the front */
-    REMEDY_KINDS,
+enum resolution_kind {
+    RESOLUTION_ABORT,
+    RESOLUTION_REORDER, /* the waiter, and those before it that no holder blocks, go to the front */
+    RESOLUTION_KINDS,
 };
 
 /* It applies to one wait, and is void if that wait has ended. */
-struct remedy {
+struct resolution {
     uint8_t kind;
     node_id node;
     struct granule granule;
     txn_id txn;
-    uint64_t stamp;
+    uint64_t wait_seq;
     struct slice why; /* for an abort: the cycle, as one printable line */
     uint64_t back_to; /* and the visit in which the victim got the lock that it holds there */
 };
 
 /* The reorderings come first, and must be applied first. */
-struct remedy_list {
-    struct remedy *items;
+struct resolution_list {
+    struct resolution *items;
     size_t count;
 };
 
@@ -66,4 +67,4 @@ struct waits waits_copy(struct waits waits, struct arena *arena);
 /* Describes a struct waits. */
 codec_fields waits_fields;
 
-void waits_remedy_list_fields(struct codec *codec, struct remedy_list *list);
+void waits_resolution_list_fields(struct codec *codec, struct resolution_list *list);

@@ -14,11 +14,11 @@ struct flush {
     log_index last;
     log_index released;
     bool succeeded;
-    struct problem problem;
+    struct error error;
 };
 
 struct log {
-    struct chain chain;
+    struct segment_list segments;
     struct flush flush;
     bool flushing;
 
@@ -31,12 +31,13 @@ struct log {
     struct log_stats stats;
 };
 
-struct log *log_open(const struct log_options *options, struct problem *problem)
+struct log *log_open(const struct log_options *options, struct error *error)
 {
     struct log *log = memory_zeroed(sizeof *log);
-    log->chain = (struct chain){.disk = options->disk, .segment_bytes = options->segment_bytes};
+    log->segments =
+        (struct segment_list){.disk = options->disk, .segment_bytes = options->segment_bytes};
     struct replay_result found;
-    if (!replay_log(&log->chain, options, &found, problem)) {
+    if (!replay_log(&log->segments, options, &found, error)) {
         log_close(log);
         return NULL;
     }
@@ -44,13 +45,13 @@ struct log *log_open(const struct log_options *options, struct problem *problem)
     log->released = options->checkpointed;
     log->unsealed = found.unsealed;
     log->stats.cut_torn_tail = found.cut_torn_tail;
-    log->stats.disk_bytes = chain_disk_bytes(&log->chain);
+    log->stats.disk_bytes = segment_list_disk_bytes(&log->segments);
     return log;
 }
 
 void log_close(struct log *log)
 {
-    chain_free(&log->chain);
+    segment_list_free(&log->segments);
     buffer_free(&log->flush.frame);
     buffer_free(&log->gathering);
     free(log);
@@ -81,7 +82,7 @@ bool log_flush_begin(struct log *log)
     bool has_records = log->gathering.size > 0;
     struct flush *flush = &log->flush;
     flush->writes = has_records || log->wants_seal;
-    if (!flush->writes && !chain_can_release(&log->chain, log->released))
+    if (!flush->writes && !segment_list_can_release(&log->segments, log->released))
         return false;
 
     struct buffer empty = flush->frame;
@@ -103,30 +104,30 @@ bool log_flush_begin(struct log *log)
 void log_flush_run(struct log *log)
 {
     struct flush *flush = &log->flush;
-    struct chain *chain = &log->chain;
+    struct segment_list *segments = &log->segments;
     /* Releasing comes first, since it makes the room that the frame may need. */
-    if (chain_can_release(chain, flush->released) &&
-        !chain_release(chain, flush->released, &flush->problem))
+    if (segment_list_can_release(segments, flush->released) &&
+        !segment_list_release(segments, flush->released, &flush->error))
         return;
     flush->succeeded =
-        !flush->writes || chain_write(chain, &flush->frame, flush->first, &flush->problem);
+        !flush->writes || segment_list_write(segments, &flush->frame, flush->first, &flush->error);
 }
 
-bool log_flush_end(struct log *log, log_index *durable, struct problem *problem)
+bool log_flush_end(struct log *log, log_index *durable, struct error *error)
 {
     assert(log->flushing);
     struct flush *flush = &log->flush;
     if (!flush->succeeded) {
         /* `flushing` stays set, so that no flush can ever follow a failed one. */
         *durable = log->durable;
-        *problem = flush->problem;
+        *error = flush->error;
         return false;
     }
     log->flushing = false;
     *durable = log->durable = flush->last;
     buffer_clear(&flush->frame);
     log->stats.flushes += flush->writes;
-    log->stats.disk_bytes = chain_disk_bytes(&log->chain);
+    log->stats.disk_bytes = segment_list_disk_bytes(&log->segments);
     return true;
 }
 

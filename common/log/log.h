@@ -6,7 +6,7 @@
 #pragma once
 
 #include "common/log/disk.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 /* Records are numbered from 1, without gaps. */
 typedef uint64_t log_index;
@@ -20,7 +20,7 @@ struct log_options {
     log_index checkpointed; /* records up to here are not replayed */
 
     /* Gets each later record, in order. If it returns false, so does log_open. */
-    bool (*replay)(void *context, struct slice record, struct problem *problem);
+    bool (*replay)(void *context, struct slice record, struct error *error);
     void *context;
 };
 
@@ -28,7 +28,7 @@ struct log_options {
  * replayed is durable on return. Returns NULL, with the file and offset, for damage before the
  * tail or for missing records; nothing on the disk has then changed. It needs room on the disk for
  * a copy of the newest segment. */
-struct log *log_open(const struct log_options *options, struct problem *problem);
+struct log *log_open(const struct log_options *options, struct error *error);
 
 /* Frees the log, and writes nothing. A flush that has begun must not be running. */
 void log_close(struct log *log);
@@ -50,7 +50,7 @@ bool log_flush_begin(struct log *log);
 void log_flush_run(struct log *log);
 
 /* Gives the index up to which the log is durable. After a failure the log must not be used. */
-bool log_flush_end(struct log *log, log_index *durable, struct problem *problem);
+bool log_flush_end(struct log *log, log_index *durable, struct error *error);
 
 struct log_stats {
     uint64_t flushes;

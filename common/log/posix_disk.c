@@ -56,9 +56,9 @@ static int open_with(struct disk *disk, const char *name, int flags, struct disk
         return errno;
     struct stat status;
     if (fstat(descriptor, &status) < 0) {
-        int error = errno;
+        int code = errno;
         close(descriptor);
-        return error;
+        return code;
     }
     *size = (uint64_t)status.st_size;
     *file = memory_alloc(sizeof **file);
@@ -135,11 +135,11 @@ static int sync_names(struct disk *disk)
     return error_of(fsync(folder_of(disk)));
 }
 
-struct disk *posix_disk_open(const char *path, struct problem *problem)
+struct disk *posix_disk_open(const char *path, struct error *error)
 {
     int folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (folder < 0) {
-        problem_set(problem, "cannot open the folder %s: %s", path, strerror(errno));
+        error_set(error, "cannot open the folder %s: %s", path, strerror(errno));
         return NULL;
     }
     size_t path_size = strlen(path) + 1;
@@ -172,27 +172,27 @@ int posix_disk_load(struct disk *disk, const char *name, size_t limit, struct bu
 {
     struct disk_file *file;
     uint64_t size;
-    int error = open_with(disk, name, O_RDONLY, &file, &size);
+    int code = open_with(disk, name, O_RDONLY, &file, &size);
     if (!file)
-        return error;
-    error = size > limit ? EFBIG : read_file(disk, file, 0, buffer_reserve(contents, size), size);
-    if (!error)
+        return code;
+    code = size > limit ? EFBIG : read_file(disk, file, 0, buffer_reserve(contents, size), size);
+    if (!code)
         contents->size += size;
     close_file(disk, file);
-    return error;
+    return code;
 }
 
 int posix_disk_save(struct disk *disk, const char *name, struct slice contents)
 {
     struct disk_file *file;
-    int error = create_file(disk, name, &file);
+    int code = create_file(disk, name, &file);
     if (!file)
-        return error;
-    error = write_file(disk, file, 0, contents);
-    if (!error)
-        error = error_of(fsync(file->descriptor));
+        return code;
+    code = write_file(disk, file, 0, contents);
+    if (!code)
+        code = error_of(fsync(file->descriptor));
     close_file(disk, file);
-    return error;
+    return code;
 }
 
 int posix_disk_find(struct disk *disk, const char *name)
@@ -212,7 +212,7 @@ int posix_disk_sync_parent(struct disk *disk)
     /* A parent that may not be listed cannot be flushed alone. */
     if (parent < 0)
         return errno == EACCES ? error_of(syncfs(folder_of(disk))) : errno;
-    int error = error_of(fsync(parent));
+    int code = error_of(fsync(parent));
     close(parent);
-    return error;
+    return code;
 }

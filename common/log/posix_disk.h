@@ -3,10 +3,10 @@
 
 #include "common/log/disk.h"
 #include "common/util/buffer.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 /* The folder must exist. Returns NULL if it cannot be opened. */
-struct disk *posix_disk_open(const char *path, struct problem *problem);
+struct disk *posix_disk_open(const char *path, struct error *error);
 
 /* Every file that was opened through the disk must be closed first. */
 void posix_disk_close(struct disk *disk);

@@ -18,10 +18,10 @@ struct extent {
 };
 
 struct replay {
-    struct chain *chain;
+    struct segment_list *segments;
     struct disk *disk;
     const struct log_options *options;
-    struct problem *problem;
+    struct error *error;
     struct replay_result result;
 
     struct listed_file *files;
@@ -57,7 +57,7 @@ static int compare_files(const void *left, const void *right)
 static bool list_files(struct replay *replay)
 {
     struct disk *disk = replay->disk;
-    if (!segment_check(disk, disk->list(disk, note_file, replay), "list", "", replay->problem))
+    if (!segment_check(disk, disk->list(disk, note_file, replay), "list", "", replay->error))
         return false;
     if (replay->file_count)
         qsort(replay->files, replay->file_count, sizeof *replay->files, compare_files);
@@ -73,26 +73,26 @@ static bool is_live(const struct replay *replay, size_t position)
  * Older ones were released, and a crash may have left any of them behind. */
 static bool find_chain(struct replay *replay)
 {
-    struct chain *chain = replay->chain;
+    struct segment_list *segments = replay->segments;
     log_index wanted = replay->options->checkpointed + 1;
     for (size_t i = 0;; i++) {
         struct segment segment;
-        if (!segment_read_header(replay->disk, replay->files[i].number, &segment, replay->problem))
+        if (!segment_read_header(replay->disk, replay->files[i].number, &segment, replay->error))
             return false;
-        chain_add(chain, segment);
+        segment_list_add(segments, segment);
         if (segment.first <= wanted)
             break;
         if (!is_live(replay, i + 1) || replay->files[i + 1].number != segment.number - 1)
-            return segment_fault(replay->disk, segment.number, 0, replay->problem,
+            return segment_fault(replay->disk, segment.number, 0, replay->error,
                                  "the log starts at record %" PRIu64 " but is needed from %" PRIu64
                                  ": %s is missing, or the base is older than the log",
                                  segment.first, wanted,
                                  segment_name(segment.number - 1, SEGMENT_LIVE).text);
     }
-    for (size_t low = 0, high = chain->count - 1; low < high; low++, high--) {
-        struct segment newer = chain->segments[low];
-        chain->segments[low] = chain->segments[high];
-        chain->segments[high] = newer;
+    for (size_t low = 0, high = segments->count - 1; low < high; low++, high--) {
+        struct segment newer = segments->segments[low];
+        segments->segments[low] = segments->segments[high];
+        segments->segments[high] = newer;
     }
     return true;
 }
@@ -103,30 +103,30 @@ static bool load(struct replay *replay, const struct segment *segment)
     struct segment_name name = segment_name(segment->number, SEGMENT_LIVE);
     struct disk_file *file;
     uint64_t size;
-    int error = disk->open(disk, name.text, &file, &size);
-    if (!error) {
+    int code = disk->open(disk, name.text, &file, &size);
+    if (!code) {
         replay->bytes.size = 0;
         char *into = buffer_reserve(&replay->bytes, segment->size);
         replay->bytes.size = segment->size;
-        error = disk->read(disk, file, 0, into, segment->size);
+        code = disk->read(disk, file, 0, into, segment->size);
         disk->close(disk, file);
     }
-    return segment_check(disk, error, "read", name.text, replay->problem);
+    return segment_check(disk, code, "read", name.text, replay->error);
 }
 
 static bool replay_records(struct replay *replay, uint64_t number, struct slice records)
 {
     const struct log_options *options = replay->options;
-    struct problem refusal;
+    struct error refusal;
     while (records.size) {
         size_t offset = (size_t)(records.data - replay->bytes.data);
         struct slice record;
         if (!frame_next_record(&records, &record))
-            return segment_fault(replay->disk, number, offset, replay->problem,
+            return segment_fault(replay->disk, number, offset, replay->error,
                                  "the record is malformed");
         if (++replay->result.last > options->checkpointed &&
             !options->replay(options->context, record, &refusal))
-            return segment_fault(replay->disk, number, offset, replay->problem, "%s", refusal.text);
+            return segment_fault(replay->disk, number, offset, replay->error, "%s", refusal.text);
     }
     return true;
 }
@@ -156,7 +156,7 @@ static bool replay_frames(struct replay *replay, const struct segment *segment)
 
 static bool damaged(const struct replay *replay, const struct segment *segment, size_t offset)
 {
-    return segment_fault(replay->disk, segment->number, offset, replay->problem,
+    return segment_fault(replay->disk, segment->number, offset, replay->error,
                          "the log is damaged: this frame fails its checksum, and is not the last");
 }
 
@@ -169,16 +169,17 @@ static bool newest_is_empty(const struct replay *replay)
 static bool check_end(struct replay *replay, const struct segment *segment, size_t newer_count)
 {
     struct extent extent = replay->extent;
-    size_t reserved = CHAIN_RESERVED_BYTES - (replay->result.unsealed ? 0 : FRAME_HEADER_BYTES);
+    size_t reserved =
+        SEGMENT_LIST_RESERVED_BYTES - (replay->result.unsealed ? 0 : FRAME_HEADER_BYTES);
     if (extent.end + reserved > segment->size)
-        return segment_fault(replay->disk, segment->number, extent.last_frame, replay->problem,
+        return segment_fault(replay->disk, segment->number, extent.last_frame, replay->error,
                              "the frame leaves no room for the segment's end");
     if (!extent.linked && (newer_count > 1 || frame_any_after(buffer_slice(&replay->bytes),
                                                               segment_seed(segment), extent.end)))
         return damaged(replay, segment, extent.end);
     if (newer_count == 0)
         return !extent.linked ||
-               segment_fault(replay->disk, segment->number, extent.end, replay->problem,
+               segment_fault(replay->disk, segment->number, extent.end, replay->error,
                              "the log goes on in %s, which is missing",
                              segment_name(segment->number + 1, SEGMENT_LIVE).text);
 
@@ -187,7 +188,7 @@ static bool check_end(struct replay *replay, const struct segment *segment, size
     if (!follows && !extent.linked)
         return damaged(replay, segment, extent.end);
     if (!follows || next->salt != segment->salt)
-        return segment_fault(replay->disk, next->number, 0, replay->problem,
+        return segment_fault(replay->disk, next->number, 0, replay->error,
                              "the segment is of another log than %s",
                              segment_name(segment->number, SEGMENT_LIVE).text);
     return true;
@@ -195,20 +196,20 @@ static bool check_end(struct replay *replay, const struct segment *segment, size
 
 static bool read_chain(struct replay *replay)
 {
-    const struct chain *chain = replay->chain;
-    replay->result.last = chain->segments[0].first - 1;
-    for (size_t i = 0; i < chain->count; i++) {
-        const struct segment *segment = &chain->segments[i];
+    const struct segment_list *segments = replay->segments;
+    replay->result.last = segments->segments[0].first - 1;
+    for (size_t i = 0; i < segments->count; i++) {
+        const struct segment *segment = &segments->segments[i];
         if (!load(replay, segment) || !replay_frames(replay, segment) ||
-            !check_end(replay, segment, chain->count - 1 - i))
+            !check_end(replay, segment, segments->count - 1 - i))
             return false;
     }
 
-    const struct segment *newest = &chain->segments[chain->count - 1];
-    if (chain->count > 1 && !replay->previous.linked && !newest_is_empty(replay))
+    const struct segment *newest = &segments->segments[segments->count - 1];
+    if (segments->count > 1 && !replay->previous.linked && !newest_is_empty(replay))
         return damaged(replay, newest - 1, replay->previous.end);
     if (replay->result.last < replay->options->checkpointed)
-        return segment_fault(replay->disk, newest->number, replay->extent.end, replay->problem,
+        return segment_fault(replay->disk, newest->number, replay->extent.end, replay->error,
                              "the log ends at record %" PRIu64
                              ", but the checkpoint shows that it reached %" PRIu64,
                              replay->result.last, replay->options->checkpointed);
@@ -224,25 +225,24 @@ static bool settle_tail(struct replay *replay)
     struct slice frames = {replay->bytes.data, replay->extent.end};
     replay->result.cut_torn_tail =
         memcmp(frames.data + frames.size, end_mark, sizeof end_mark) != 0;
-    return chain_resume(replay->chain, frames, replay->problem);
+    return segment_list_resume(replay->segments, frames, replay->error);
 }
 
 /* The crash may have come between making the newest segment and linking to it. */
 static bool settle_link(struct replay *replay)
 {
-    struct chain *chain = replay->chain;
-    return chain->count == 1 || !newest_is_empty(replay) ||
-           chain_link(chain, &chain->segments[chain->count - 2], replay->previous.end,
-                      replay->problem);
+    struct segment_list *segments = replay->segments;
+    return segments->count == 1 || !newest_is_empty(replay) ||
+           segment_list_link(segments, &segments->segments[segments->count - 2],
+                             replay->previous.end, replay->error);
 }
 
 static bool remove_leftovers(struct replay *replay)
 {
     struct disk *disk = replay->disk;
-    for (size_t i = replay->chain->count; i < replay->file_count; i++) {
+    for (size_t i = replay->segments->count; i < replay->file_count; i++) {
         struct segment_name name = segment_name(replay->files[i].number, replay->files[i].role);
-        if (!segment_check(disk, disk->remove(disk, name.text), "remove", name.text,
-                           replay->problem))
+        if (!segment_check(disk, disk->remove(disk, name.text), "remove", name.text, replay->error))
             return false;
     }
     return true;
@@ -251,26 +251,26 @@ static bool remove_leftovers(struct replay *replay)
 static bool resume(struct replay *replay)
 {
     return find_chain(replay) && read_chain(replay) &&
-           chain_sync_names(replay->chain, replay->problem) && settle_link(replay) &&
+           segment_list_sync_names(replay->segments, replay->error) && settle_link(replay) &&
            remove_leftovers(replay) && settle_tail(replay);
 }
 
 static bool start_afresh(struct replay *replay)
 {
     if (replay->options->checkpointed)
-        return problem_set(
-            replay->problem,
+        return error_set(
+            replay->error,
             "%s: the log is missing; the checkpoint shows that it reached record %" PRIu64,
             replay->disk->path, replay->options->checkpointed);
     return remove_leftovers(replay) &&
-           chain_start(replay->chain, replay->options->salt, replay->problem);
+           segment_list_start(replay->segments, replay->options->salt, replay->error);
 }
 
-bool replay_log(struct chain *chain, const struct log_options *options,
-                struct replay_result *result, struct problem *problem)
+bool replay_log(struct segment_list *segments, const struct log_options *options,
+                struct replay_result *result, struct error *error)
 {
     struct replay replay = {
-        .chain = chain, .disk = chain->disk, .options = options, .problem = problem};
+        .segments = segments, .disk = segments->disk, .options = options, .error = error};
     bool ready =
         list_files(&replay) && (is_live(&replay, 0) ? resume(&replay) : start_afresh(&replay));
     *result = replay.result;

@@ -1,7 +1,7 @@
 /* Reading a log back after a stop or a crash. */
 #pragma once
 
-#include "common/log/chain.h"
+#include "common/log/segment_list.h"
 
 struct replay_result {
     log_index last; /* the newest record */
@@ -9,6 +9,6 @@ struct replay_result {
     bool cut_torn_tail;
 };
 
-/* Does the work of log_open, and leaves `chain`, which was empty, ready for writing. */
-bool replay_log(struct chain *chain, const struct log_options *options,
-                struct replay_result *result, struct problem *problem);
+/* Does the work of log_open, and leaves `segments`, which was empty, ready for writing. */
+bool replay_log(struct segment_list *segments, const struct log_options *options,
+                struct replay_result *result, struct error *error);

@@ -73,63 +73,62 @@ void segment_encode_header(const struct segment *segment, char out[SEGMENT_HEADE
 }
 
 static bool decode_header(const struct disk *disk, uint64_t number, const struct header *header,
-                          struct segment *segment, struct problem *problem)
+                          struct segment *segment, struct error *error)
 {
     if (memcmp(header->magic, MAGIC, sizeof header->magic) != 0)
-        return segment_fault(disk, number, 0, problem, "the header is damaged, or not a log's");
+        return segment_fault(disk, number, 0, error, "the header is damaged, or not a log's");
     if (le64toh(header->version) != SEGMENT_VERSION)
-        return segment_fault(disk, number, offsetof(struct header, version), problem,
+        return segment_fault(disk, number, offsetof(struct header, version), error,
                              "the log has format version %" PRIu64 "; this troth reads %d",
                              le64toh(header->version), SEGMENT_VERSION);
     *segment = (struct segment){le64toh(header->salt), le64toh(header->number),
                                 le64toh(header->size), le64toh(header->first)};
     if (header->checksum != checksum(header) || segment->first == 0 ||
         segment->size < SEGMENT_HEADER_BYTES + 2 * FRAME_HEADER_BYTES)
-        return segment_fault(disk, number, 0, problem, "the header is damaged");
+        return segment_fault(disk, number, 0, error, "the header is damaged");
     if (segment->number != number)
-        return segment_fault(disk, number, 0, problem, "the file was renamed from %s",
+        return segment_fault(disk, number, 0, error, "the file was renamed from %s",
                              segment_name(segment->number, SEGMENT_LIVE).text);
     return true;
 }
 
 bool segment_read_header(struct disk *disk, uint64_t number, struct segment *segment,
-                         struct problem *problem)
+                         struct error *error)
 {
     struct segment_name name = segment_name(number, SEGMENT_LIVE);
     struct disk_file *file;
     uint64_t size;
-    if (!segment_check(disk, disk->open(disk, name.text, &file, &size), "open", name.text, problem))
+    if (!segment_check(disk, disk->open(disk, name.text, &file, &size), "open", name.text, error))
         return false;
     struct header header = {0};
-    int error = size < sizeof header ? 0 : disk->read(disk, file, 0, &header, sizeof header);
+    int code = size < sizeof header ? 0 : disk->read(disk, file, 0, &header, sizeof header);
     disk->close(disk, file);
 
     if (size < sizeof header)
-        return segment_fault(disk, number, size, problem, "the segment is truncated");
-    if (!segment_check(disk, error, "read", name.text, problem) ||
-        !decode_header(disk, number, &header, segment, problem))
+        return segment_fault(disk, number, size, error, "the segment is truncated");
+    if (!segment_check(disk, code, "read", name.text, error) ||
+        !decode_header(disk, number, &header, segment, error))
         return false;
     if (size < segment->size)
-        return segment_fault(disk, number, size, problem,
+        return segment_fault(disk, number, size, error,
                              "the segment is truncated; it had %" PRIu64 " bytes", segment->size);
     return true;
 }
 
-bool segment_check(const struct disk *disk, int error, const char *verb, const char *name,
-                   struct problem *problem)
+bool segment_check(const struct disk *disk, int code, const char *verb, const char *name,
+                   struct error *error)
 {
-    return !error ||
-           problem_set(problem, "cannot %s %s/%s: %s", verb, disk->path, name, strerror(error));
+    return !code || error_set(error, "cannot %s %s/%s: %s", verb, disk->path, name, strerror(code));
 }
 
-bool segment_fault(const struct disk *disk, uint64_t number, uint64_t offset,
-                   struct problem *problem, const char *format, ...)
+bool segment_fault(const struct disk *disk, uint64_t number, uint64_t offset, struct error *error,
+                   const char *format, ...)
 {
-    char what[sizeof problem->text];
+    char what[sizeof error->text];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(what, sizeof what, format, arguments);
     va_end(arguments);
-    return problem_set(problem, "%s/%s, offset %" PRIu64 ": %s", disk->path,
-                       segment_name(number, SEGMENT_LIVE).text, offset, what);
+    return error_set(error, "%s/%s, offset %" PRIu64 ": %s", disk->path,
+                     segment_name(number, SEGMENT_LIVE).text, offset, what);
 }

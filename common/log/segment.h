@@ -35,13 +35,13 @@ void segment_encode_header(const struct segment *segment, char out[SEGMENT_HEADE
 
 /* Reads the header of a live segment, and checks it against the file's name and size. */
 bool segment_read_header(struct disk *disk, uint64_t number, struct segment *segment,
-                         struct problem *problem);
+                         struct error *error);
 
 /* Turns the result of a disk call, which tried to `verb` the file `name`, into a problem. */
-bool segment_check(const struct disk *disk, int error, const char *verb, const char *name,
-                   struct problem *problem);
+bool segment_check(const struct disk *disk, int code, const char *verb, const char *name,
+                   struct error *error);
 
 /* Says what is wrong at a place in a live segment, and returns false. */
 __attribute__((format(printf, 5, 6))) bool segment_fault(const struct disk *disk, uint64_t number,
-                                                         uint64_t offset, struct problem *problem,
+                                                         uint64_t offset, struct error *error,
                                                          const char *format, ...);

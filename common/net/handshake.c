@@ -171,7 +171,7 @@ void handshake_say_ready(struct handshake *handshake, struct buffer *out)
 }
 
 static bool take_greeting(struct handshake *handshake, struct slice *input, struct buffer *out,
-                          struct problem *problem)
+                          struct error *error)
 {
     size_t missing = sizeof handshake->heard - handshake->heard_bytes;
     size_t taken = input->size < missing ? input->size : missing;
@@ -180,57 +180,54 @@ static bool take_greeting(struct handshake *handshake, struct slice *input, stru
     size_t heard = handshake->heard_bytes += taken;
 
     if (memcmp(handshake->heard, MAGIC, heard < VERSION_AT ? heard : VERSION_AT) != 0)
-        return problem_set(problem, "it does not speak troth's peer protocol; is a client address "
-                                    "mixed up with a peer address?");
+        return error_set(error, "it does not speak troth's peer protocol; is a client address "
+                                "mixed up with a peer address?");
     uint32_t version = 0;
     memcpy(&version, handshake->heard + VERSION_AT, sizeof version);
     if (heard >= PUBLIC_KEY_AT && be32toh(version) != HANDSHAKE_VERSION)
-        return problem_set(problem, "it has link version %" PRIu32 "; this troth speaks %d",
-                           be32toh(version), HANDSHAKE_VERSION);
+        return error_set(error, "it has link version %" PRIu32 "; this troth speaks %d",
+                         be32toh(version), HANDSHAKE_VERSION);
     if (taken < missing)
         return true;
     if (!derive_keys(handshake))
-        return problem_set(problem, "its public key is not valid");
+        return error_set(error, "its public key is not valid");
     say_hello(handshake, out);
     handshake->state = HANDSHAKE_AWAITS_HELLO;
     return true;
 }
 
 static bool check_terms(const struct handshake_terms *theirs, const struct handshake_terms *ours,
-                        struct problem *problem)
+                        struct error *error)
 {
     if (memcmp(theirs->placement_hash, ours->placement_hash, sizeof ours->placement_hash) != 0)
-        return problem_set(problem,
-                           "its node list or placement differs: it has %s; this node has %s",
-                           theirs->placement, ours->placement);
+        return error_set(error, "its node list or placement differs: it has %s; this node has %s",
+                         theirs->placement, ours->placement);
     if (theirs->arbiter != ours->arbiter)
-        return problem_set(problem, "it has arbiter = %s; this node has arbiter = %s",
-                           config_arbiter_name(theirs->arbiter),
-                           config_arbiter_name(ours->arbiter));
+        return error_set(error, "it has arbiter = %s; this node has arbiter = %s",
+                         config_arbiter_name(theirs->arbiter), config_arbiter_name(ours->arbiter));
     if (theirs->deadlock != ours->deadlock)
-        return problem_set(problem, "it has deadlock = %s; this node has deadlock = %s",
-                           config_deadlock_name(theirs->deadlock),
-                           config_deadlock_name(ours->deadlock));
+        return error_set(error, "it has deadlock = %s; this node has deadlock = %s",
+                         config_deadlock_name(theirs->deadlock),
+                         config_deadlock_name(ours->deadlock));
     if (memcmp(theirs->graphs_hash, ours->graphs_hash, sizeof ours->graphs_hash) != 0)
-        return problem_set(problem,
-                           "its keyspaces' schedulers or graph files differ from this node's");
+        return error_set(error, "its keyspaces' schedulers or graph files differ from this node's");
     return true;
 }
 
 static bool check_parties(const struct handshake *handshake, const struct hello *hello,
-                          struct problem *problem)
+                          struct error *error)
 {
     if (handshake->dials) {
         if (hello->sender.node != handshake->other.node)
-            return problem_set(problem, "wrong address: n%d answers there", hello->sender.node + 1);
+            return error_set(error, "wrong address: n%d answers there", hello->sender.node + 1);
     } else if (hello->callee != handshake->identity->self.node) {
-        return problem_set(problem, "wrong address: n%d expects n%d here", hello->sender.node + 1,
-                           hello->callee + 1);
+        return error_set(error, "wrong address: n%d expects n%d here", hello->sender.node + 1,
+                         hello->callee + 1);
     }
     return true;
 }
 
-static bool take_hello(struct handshake *handshake, struct slice batch, struct problem *problem)
+static bool take_hello(struct handshake *handshake, struct slice batch, struct error *error)
 {
     const struct handshake_terms *ours = &handshake->identity->terms;
     struct hello hello = {0};
@@ -240,12 +237,11 @@ static bool take_hello(struct handshake *handshake, struct slice batch, struct p
 
     uint64_t version = hello.terms.message_version;
     if (version != 0 && version != ours->message_version)
-        return problem_set(problem,
-                           "it has message version %" PRIu64 "; this troth speaks %" PRIu64,
-                           version, ours->message_version);
+        return error_set(error, "it has message version %" PRIu64 "; this troth speaks %" PRIu64,
+                         version, ours->message_version);
     if (!whole || version == 0)
-        return problem_set(problem, "its hello is malformed");
-    if (!check_terms(&hello.terms, ours, problem) || !check_parties(handshake, &hello, problem))
+        return error_set(error, "its hello is malformed");
+    if (!check_terms(&hello.terms, ours, error) || !check_parties(handshake, &hello, error))
         return false;
 
     if (!handshake->dials)
@@ -254,7 +250,7 @@ static bool take_hello(struct handshake *handshake, struct slice batch, struct p
     return true;
 }
 
-static bool take_frames(struct handshake *handshake, struct slice *input, struct problem *problem)
+static bool take_frames(struct handshake *handshake, struct slice *input, struct error *error)
 {
     struct slice batch;
     enum frames_result result = frames_open(&handshake->frames, input, &batch);
@@ -263,22 +259,22 @@ static bool take_frames(struct handshake *handshake, struct slice *input, struct
     if (handshake->state == HANDSHAKE_AWAITS_READY) {
         handshake->state = HANDSHAKE_DONE;
         return (result == FRAMES_BATCH && batch.size == 0) ||
-               problem_set(problem, "it did not say that it is ready");
+               error_set(error, "it did not say that it is ready");
     }
     if (result == FRAMES_FORGED)
-        return problem_set(problem, "wrong cluster key: its " CLUSTER_KEY_FILE " is not ours");
+        return error_set(error, "wrong cluster key: its " CLUSTER_KEY_FILE " is not ours");
     if (result == FRAMES_TOO_LONG)
-        return problem_set(problem, "its hello is too long");
-    return take_hello(handshake, batch, problem);
+        return error_set(error, "its hello is too long");
+    return take_hello(handshake, batch, error);
 }
 
 enum handshake_state handshake_receive(struct handshake *handshake, struct slice *input,
-                                       struct buffer *out, struct problem *problem)
+                                       struct buffer *out, struct error *error)
 {
     while (input->size > 0 && handshake->state < HANDSHAKE_DONE) {
         bool ok = handshake->state == HANDSHAKE_AWAITS_GREETING
-                      ? take_greeting(handshake, input, out, problem)
-                      : take_frames(handshake, input, problem);
+                      ? take_greeting(handshake, input, out, error)
+                      : take_frames(handshake, input, error);
         if (!ok)
             handshake->state = HANDSHAKE_FAILED;
     }

@@ -74,10 +74,10 @@ void handshake_dial(struct handshake *handshake, const struct handshake_identity
 void handshake_accept(struct handshake *handshake, const struct handshake_identity *identity,
                       const unsigned char secret[HANDSHAKE_SECRET_BYTES], struct buffer *out);
 
-/* Takes bytes off the front of `input` until the handshake is done or has failed; `problem` then
+/* Takes bytes off the front of `input` until the handshake is done or has failed; `error` then
  * says why. Send what it appends to `out` even after a failure. */
 enum handshake_state handshake_receive(struct handshake *handshake, struct slice *input,
-                                       struct buffer *out, struct problem *problem);
+                                       struct buffer *out, struct error *error);
 
 /* The accepting end is done before it has said "ready". This appends that. */
 void handshake_say_ready(struct handshake *handshake, struct buffer *out);

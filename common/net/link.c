@@ -7,7 +7,7 @@
 #define MAX_OPENING (2 * (size_t)MAX_NODES)
 
 struct link {
-    struct stream stream;
+    struct tcp_conn conn;
     struct link_hub *hub;
     struct list_link in_hub; /* in no list once its owner has closed it */
     struct handshake handshake;
@@ -17,34 +17,34 @@ struct link {
     micros deadline; /* while it opens */
     bool heard;      /* any byte at all */
     bool came_up;
-    struct problem why; /* empty unless the fault was found here */
+    struct error why; /* empty unless the fault was found here */
 };
 
-static struct link *link_of(struct stream *stream)
+static struct link *link_of(struct tcp_conn *conn)
 {
-    return CONTAINER_OF(stream, struct link, stream);
+    return CONTAINER_OF(conn, struct link, conn);
 }
 
 /* `down` follows, from on_closed. */
 static void fail(struct link *link, const char *why)
 {
-    if (!stream_is_closing(&link->stream) && why != link->why.text)
-        problem_set(&link->why, "%s", why);
+    if (!tcp_conn_is_closing(&link->conn) && why != link->why.text)
+        error_set(&link->why, "%s", why);
     list_move(&link->hub->open, &link->in_hub);
-    stream_close(&link->stream);
+    tcp_conn_close(&link->conn);
 }
 
 static void write_sealed(struct link *link)
 {
     struct buffer *sealed = &link->hub->sealed;
-    stream_write(&link->stream, buffer_slice(sealed));
+    tcp_conn_write(&link->conn, buffer_slice(sealed));
     sealed->size = 0;
 }
 
 void link_send(struct link *link, struct slice batch)
 {
     assert(link->came_up);
-    while (batch.size > 0 && !stream_is_closing(&link->stream)) {
+    while (batch.size > 0 && !tcp_conn_is_closing(&link->conn)) {
         frames_seal(&link->handshake.frames, &batch, &link->hub->sealed);
         write_sealed(link);
     }
@@ -76,7 +76,7 @@ static void take_handshake(struct link *link, struct slice *bytes)
 static void take_batches(struct link *link, struct slice bytes)
 {
     struct link_hub *hub = link->hub;
-    for (bool delivered = false; !stream_is_closing(&link->stream); delivered = true) {
+    for (bool delivered = false; !tcp_conn_is_closing(&link->conn); delivered = true) {
         struct slice batch = {0};
         enum frames_result result = frames_open(&link->handshake.frames, &bytes, &batch);
         if (result == FRAMES_FORGED || result == FRAMES_TOO_LONG) {
@@ -89,9 +89,9 @@ static void take_batches(struct link *link, struct slice bytes)
     }
 }
 
-static void on_receive(struct stream *stream, struct slice bytes)
+static void on_receive(struct tcp_conn *conn, struct slice bytes)
 {
-    struct link *link = link_of(stream);
+    struct link *link = link_of(conn);
     link->heard = true;
     if (!link->came_up)
         take_handshake(link, &bytes);
@@ -99,14 +99,14 @@ static void on_receive(struct stream *stream, struct slice bytes)
         take_batches(link, bytes);
 }
 
-static void on_ended(struct stream *stream)
+static void on_ended(struct tcp_conn *conn)
 {
-    fail(link_of(stream), "the other end closed the connection");
+    fail(link_of(conn), "the other end closed the connection");
 }
 
-static void on_closed(struct stream *stream, int error)
+static void on_closed(struct tcp_conn *conn, int error)
 {
-    struct link *link = link_of(stream);
+    struct link *link = link_of(conn);
     if (link->in_hub.list) {
         list_remove(&link->in_hub);
         const char *why = link->why.text[0] ? link->why.text : uv_strerror(error);
@@ -117,9 +117,9 @@ static void on_closed(struct stream *stream, int error)
     free(link);
 }
 
-static void on_connected(struct stream *stream)
+static void on_connected(struct tcp_conn *conn)
 {
-    struct link *link = link_of(stream);
+    struct link *link = link_of(conn);
     struct link_hub *hub = link->hub;
     unsigned char secret[HANDSHAKE_SECRET_BYTES];
     randombytes_buf(secret, sizeof secret);
@@ -129,10 +129,10 @@ static void on_connected(struct stream *stream)
         handshake_accept(&link->handshake, hub->identity, secret, &hub->sealed);
     sodium_memzero(secret, sizeof secret);
     write_sealed(link);
-    stream_set_reading(stream, true);
+    tcp_conn_set_reading(conn, true);
 }
 
-static const struct stream_events stream_events = {
+static const struct tcp_conn_events tcp_conn_events = {
     .connected = on_connected,
     .receive = on_receive,
     .ended = on_ended,
@@ -155,7 +155,7 @@ static void on_timer(uv_timer_t *timer)
             loop_set_timer(timer, on_timer, link->deadline);
             return;
         }
-        if (stream_is_looking_up(&link->stream))
+        if (tcp_conn_is_looking_up(&link->conn))
             start_clock(link);
         else
             fail(link, "the link did not open in time");
@@ -179,22 +179,22 @@ struct link *link_dial(struct link_hub *hub, node_id callee, const struct addres
     struct link *link = add_link(hub);
     link->dialled = true;
     link->callee = callee;
-    stream_dial(&link->stream, hub->loop, address, &stream_events);
+    tcp_conn_dial(&link->conn, hub->loop, address, &tcp_conn_events);
     return link;
 }
 
 void link_accept(struct link_hub *hub, uv_stream_t *listener)
 {
     struct link *link = add_link(hub);
-    stream_accept(&link->stream, listener, &stream_events);
-    link->origin = stream_remote_host(&link->stream);
-    on_connected(&link->stream);
+    tcp_conn_accept(&link->conn, listener, &tcp_conn_events);
+    link->origin = tcp_conn_remote_host(&link->conn);
+    on_connected(&link->conn);
 }
 
 void link_close(struct link *link)
 {
     list_remove(&link->in_hub);
-    stream_close(&link->stream);
+    tcp_conn_close(&link->conn);
 }
 
 struct handshake_party link_party(const struct link *link)

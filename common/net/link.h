@@ -3,7 +3,7 @@
 #pragma once
 
 #include "common/net/handshake.h"
-#include "common/net/stream.h"
+#include "common/net/tcp_conn.h"
 #include "common/util/list.h"
 
 struct link;

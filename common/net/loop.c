@@ -2,7 +2,7 @@
 
 #include <time.h>
 
-#include "common/net/console.h"
+#include "common/net/logging.h"
 
 static micros read_clock(clockid_t clock)
 {
@@ -57,7 +57,7 @@ void loop_open(struct loop *loop, struct loop_turns turns)
 {
     int error = uv_loop_init(&loop->uv);
     if (error)
-        console_fatal("cannot start an event loop: %s", uv_strerror(error));
+        logging_fatal("cannot start an event loop: %s", uv_strerror(error));
     loop->uv.data = loop;
     loop->turns = turns;
     loop->running = false;

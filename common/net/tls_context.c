@@ -24,17 +24,17 @@ const char *tls_context_failure(const SSL *connection)
 {
     if (ERR_peek_error() == 0)
         return errno ? strerror(errno) : "the connection has ended";
-    long verdict = SSL_get_verify_result(connection);
+    long entry = SSL_get_verify_result(connection);
     const char *reason = take_error();
-    return verdict == X509_V_OK ? reason : X509_verify_cert_error_string(verdict);
+    return entry == X509_V_OK ? reason : X509_verify_cert_error_string(entry);
 }
 
 /* The result is for BIO_free, or NULL. */
-static BIO *read_text(const char *path, struct problem *problem)
+static BIO *read_text(const char *path, struct error *error)
 {
     struct buffer text = {0};
     BIO *copy = NULL;
-    if (text_file_read(path, MAX_FILE_BYTES, &text, problem)) {
+    if (text_file_read(path, MAX_FILE_BYTES, &text, error)) {
         copy = BIO_new(BIO_s_mem());
         assert(copy);
         BIO_set_mem_eof_return(copy, 0);
@@ -54,9 +54,9 @@ static int refuse_passphrase(char *passphrase, int size, int for_writing, void *
 }
 
 /* At least one, for sk_X509_pop_free; or NULL. */
-static certificates *read_certificates(const char *path, struct problem *problem)
+static certificates *read_certificates(const char *path, struct error *error)
 {
-    BIO *text = read_text(path, problem);
+    BIO *text = read_text(path, error);
     if (!text)
         return NULL;
     certificates *found = sk_X509_new_null();
@@ -70,16 +70,16 @@ static certificates *read_certificates(const char *path, struct problem *problem
     if (at_end && count > 0)
         return found;
     if (at_end)
-        problem_set(problem, "%s: it holds no certificate in PEM", path);
+        error_set(error, "%s: it holds no certificate in PEM", path);
     else
-        problem_set(problem, "%s: certificate %d is damaged: %s", path, count + 1, reason);
+        error_set(error, "%s: certificate %d is damaged: %s", path, count + 1, reason);
     sk_X509_pop_free(found, X509_free);
     return NULL;
 }
 
-X509 *tls_context_read_certificate(const char *path, struct problem *problem)
+X509 *tls_context_read_certificate(const char *path, struct error *error)
 {
-    certificates *chain = read_certificates(path, problem);
+    certificates *chain = read_certificates(path, error);
     X509 *first = sk_X509_shift(chain);
     sk_X509_pop_free(chain, X509_free);
     return first;
@@ -124,21 +124,21 @@ void tls_context_export(SSL_CTX *context, struct buffer *chain, struct buffer *k
     BIO_free(text);
 }
 
-static bool is_current(const X509 *certificate, const char *path, struct problem *problem)
+static bool is_current(const X509 *certificate, const char *path, struct error *error)
 {
     const ASN1_TIME *start = X509_get0_notBefore(certificate);
     const ASN1_TIME *end = X509_get0_notAfter(certificate);
     if (X509_cmp_current_time(start) > 0)
-        return problem_set(problem, "%s: the certificate is not valid until %s", path,
-                           describe_date(start).text);
+        return error_set(error, "%s: the certificate is not valid until %s", path,
+                         describe_date(start).text);
     return X509_cmp_current_time(end) > 0 ||
-           problem_set(problem, "%s: the certificate expired on %s", path, describe_date(end).text);
+           error_set(error, "%s: the certificate expired on %s", path, describe_date(end).text);
 }
 
 /* The result is for EVP_PKEY_free, or NULL. */
-static EVP_PKEY *read_key(const char *path, struct problem *problem)
+static EVP_PKEY *read_key(const char *path, struct error *error)
 {
-    BIO *text = read_text(path, problem);
+    BIO *text = read_text(path, error);
     if (!text)
         return NULL;
     bool encrypted = false;
@@ -146,41 +146,40 @@ static EVP_PKEY *read_key(const char *path, struct problem *problem)
     BIO_free(text);
     ERR_clear_error();
     if (!key)
-        problem_set(problem, "%s: %s", path,
-                    encrypted ? "the key is encrypted; make a plain copy with 'openssl pkey'"
-                              : "it holds no private key in PEM");
+        error_set(error, "%s: %s", path,
+                  encrypted ? "the key is encrypted; make a plain copy with 'openssl pkey'"
+                            : "it holds no private key in PEM");
     return key;
 }
 
 static bool use_pair(SSL_CTX *context, X509 *own, certificates *issuers, EVP_PKEY *key,
-                     const struct config_tls *files, struct problem *problem)
+                     const struct config_tls *files, struct error *error)
 {
     if (!X509_check_private_key(own, key)) {
         ERR_clear_error();
-        return problem_set(problem, "%s: this is not the key of the first certificate in %s",
-                           files->key_file, files->cert_file);
+        return error_set(error, "%s: this is not the key of the first certificate in %s",
+                         files->key_file, files->cert_file);
     }
-    return is_current(own, files->cert_file, problem) &&
+    return is_current(own, files->cert_file, error) &&
            (SSL_CTX_use_cert_and_key(context, own, key, issuers, true) == 1 ||
-            problem_set(problem, "%s: OpenSSL refuses it: %s", files->cert_file, take_error()));
+            error_set(error, "%s: OpenSSL refuses it: %s", files->cert_file, take_error()));
 }
 
-static bool use_certificate(SSL_CTX *context, const struct config_tls *files,
-                            struct problem *problem)
+static bool use_certificate(SSL_CTX *context, const struct config_tls *files, struct error *error)
 {
-    certificates *chain = read_certificates(files->cert_file, problem);
-    EVP_PKEY *key = chain ? read_key(files->key_file, problem) : NULL;
+    certificates *chain = read_certificates(files->cert_file, error);
+    EVP_PKEY *key = chain ? read_key(files->key_file, error) : NULL;
     X509 *own = sk_X509_shift(chain);
-    bool ok = key && use_pair(context, own, chain, key, files, problem);
+    bool ok = key && use_pair(context, own, chain, key, files, error);
     X509_free(own);
     EVP_PKEY_free(key);
     sk_X509_pop_free(chain, X509_free);
     return ok;
 }
 
-static bool trust(SSL_CTX *context, const char *path, struct problem *problem)
+static bool trust(SSL_CTX *context, const char *path, struct error *error)
 {
-    certificates *authorities = read_certificates(path, problem);
+    certificates *authorities = read_certificates(path, error);
     if (!authorities)
         return false;
     X509_STORE *store = SSL_CTX_get_cert_store(context);
@@ -194,27 +193,27 @@ static bool trust(SSL_CTX *context, const char *path, struct problem *problem)
 }
 
 static SSL_CTX *create(const SSL_METHOD *method, const struct config_tls *files,
-                       struct problem *problem)
+                       struct error *error)
 {
     ERR_clear_error();
     SSL_CTX *context = SSL_CTX_new(method);
     if (!context) {
-        problem_set(problem, "OpenSSL cannot start: %s", take_error());
+        error_set(error, "OpenSSL cannot start: %s", take_error());
         return NULL;
     }
     if (SSL_CTX_get_min_proto_version(context) < TLS1_2_VERSION)
         SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
     SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET);
-    if ((!files->cert_file || use_certificate(context, files, problem)) &&
-        (!files->ca_file || trust(context, files->ca_file, problem)))
+    if ((!files->cert_file || use_certificate(context, files, error)) &&
+        (!files->ca_file || trust(context, files->ca_file, error)))
         return context;
     SSL_CTX_free(context);
     return NULL;
 }
 
-SSL_CTX *tls_context_server(const struct config_tls *files, struct problem *problem)
+SSL_CTX *tls_context_server(const struct config_tls *files, struct error *error)
 {
-    SSL_CTX *context = create(TLS_server_method(), files, problem);
+    SSL_CTX *context = create(TLS_server_method(), files, error);
     if (!context)
         return NULL;
     if (files->ca_file)
@@ -229,9 +228,9 @@ SSL_CTX *tls_context_server(const struct config_tls *files, struct problem *prob
     return context;
 }
 
-SSL_CTX *tls_context_client(const struct config_tls *files, struct problem *problem)
+SSL_CTX *tls_context_client(const struct config_tls *files, struct error *error)
 {
-    SSL_CTX *context = create(TLS_client_method(), files, problem);
+    SSL_CTX *context = create(TLS_client_method(), files, error);
     if (!context)
         return NULL;
     if (!files->ca_file)

@@ -10,13 +10,13 @@
 
 /* With a `ca_file`, clients must show a certificate from one of its authorities.
  * The result is for SSL_CTX_free, or NULL. */
-SSL_CTX *tls_context_server(const struct config_tls *files, struct problem *problem);
+SSL_CTX *tls_context_server(const struct config_tls *files, struct error *error);
 
 /* Trusts the authorities of `ca_file`, or else the system's. The certificate is optional. */
-SSL_CTX *tls_context_client(const struct config_tls *files, struct problem *problem);
+SSL_CTX *tls_context_client(const struct config_tls *files, struct error *error);
 
 /* The first certificate in a file, for X509_free, or NULL. */
-X509 *tls_context_read_certificate(const char *path, struct problem *problem);
+X509 *tls_context_read_certificate(const char *path, struct error *error);
 
 struct tls_date {
     char text[sizeof "9999-12-31 23:59:59 UTC"];

@@ -17,7 +17,7 @@ node_set access_route(struct access_list accesses)
 bool access_may_write(struct access_list accesses)
 {
     for (size_t i = 0; i < accesses.count; i++) {
-        if ((accesses.items[i].flags & ACCESS_WRITE) || accesses.items[i].kind == ACCESS_WIPE)
+        if ((accesses.items[i].flags & ACCESS_WRITE) || accesses.items[i].kind == ACCESS_FLUSHALL)
             return true;
     }
     return false;
@@ -35,7 +35,7 @@ struct access_list access_at(struct access_list accesses, node_id node)
 
 struct write_set access_writes_at(struct write_set writes, node_id node)
 {
-    struct write_set here = {.wipe = writes.wipe};
+    struct write_set here = {.flushall = writes.flushall};
     for (size_t i = 0; i < writes.count; i++) {
         if (writes.items[i].node == node && here.count++ == 0)
             here.items = &writes.items[i];
@@ -56,7 +56,7 @@ struct access_list access_copy(struct access_list accesses, struct arena *arena)
 struct write_set access_copy_writes(struct write_set writes, struct arena *arena)
 {
     if (writes.count == 0)
-        return (struct write_set){.wipe = writes.wipe};
+        return (struct write_set){.flushall = writes.flushall};
     writes.items = arena_copy(arena, writes.items, writes.count * sizeof *writes.items);
     for (size_t i = 0; i < writes.count; i++) {
         writes.items[i].key = arena_copy_slice(arena, writes.items[i].key);

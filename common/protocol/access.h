@@ -6,12 +6,13 @@
 #include "common/util/arena.h"
 
 /* A stored key is one of these bytes followed by the user's key or ONCE token. Entries and ledgers
- * belong to node/store/ledger.h; no transaction names them. For the rest see node/backup/landing.h.
+ * belong to node/store/stream_log.h; no transaction names them. For the rest see
+ * node/backup/restore_participant.h.
  */
 enum space {
     SPACE_ENTRY = 'e',
     SPACE_DATA = 'k',
-    SPACE_LEDGER = 'l',
+    SPACE_STREAM_LOG = 'l',
     SPACE_RESTORE = 'r',
     SPACE_TOKEN = 't',
 };
@@ -21,10 +22,10 @@ enum access_kind {
     ACCESS_COUNT, /* how many data keys the node holds */
     ACCESS_MATCH, /* every data key of the node that matches the glob in `key` */
     ACCESS_SCAN,  /* the same, but one page of them, and with no promise about concurrent writes */
-    ACCESS_WIPE,  /* the right to delete every data key of the node */
-    ACCESS_RANGE, /* the data keys with a prefix, in order, and their values */
-    ACCESS_LOCK,  /* a lock in `mode` on the key or prefix that a user has named */
-    ACCESS_SWEEP, /* a shared lock on the graph keyspace whose prefix is `key` */
+    ACCESS_FLUSHALL,      /* the right to delete every data key of the node */
+    ACCESS_RANGE,         /* the data keys with a prefix, in order, and their values */
+    ACCESS_LOCK,          /* a lock in `mode` on the key or prefix that a user has named */
+    ACCESS_LOCK_KEYSPACE, /* a shared lock on the graph keyspace whose prefix is `key` */
 
     /* These take no lock, and so never wait. */
     ACCESS_HOLDS,     /* whether the transaction has a lock of that name */
@@ -37,7 +38,7 @@ enum access_kind {
      * has a list of them in `value`; its `number` counts from the span's start to the very end. */
     ACCESS_ENTRIES,
 
-    /* With ACCESS_WIPE, for a restore. The answer has the id of the one under way in `number`,
+    /* With ACCESS_FLUSHALL, for a restore. The answer has the id of the one under way in `number`,
      * whether a sink is behind in `present`, and a list of the first stored keys from `key` on. */
     ACCESS_RESTORE,
     ACCESS_KINDS,
@@ -95,23 +96,24 @@ struct access_list {
     size_t count;
 };
 
-enum access_manner {
-    MANNER_WAIT,
-    MANNER_NOWAIT,
-    MANNER_HELD, /* the transaction has unlocked something, and may use only what it holds */
-    MANNERS,
+enum wait_policy {
+    WAIT_BLOCK,
+    WAIT_NOWAIT,
+    WAIT_HELD_ONLY, /* the transaction has unlocked something, and may use only what it holds */
+    WAIT_POLICIES,
 };
 
 /* How a visit asks for its accesses. */
-struct access_terms {
-    uint8_t manner;
+struct visit_options {
+    uint8_t wait_policy;
     uint64_t number;   /* of the visit, rising within its transaction */
     uint64_t cost;     /* of choosing the transaction as a victim */
     uint8_t scheduler; /* the transaction's; 2pl while it has touched only its ONCE token */
 
-    /* A deadlock is to cost it only the visits from some number on, which is not below `floor`. */
+    /* A deadlock is to cost it only the visits from some number on, which is not below
+     * `rollback_limit`. */
     bool revocable;
-    uint64_t floor;
+    uint64_t rollback_limit;
 
     /* For timestamp ordering. */
     uint64_t stamp; /* the one from BEGIN; or else the sender's clock */
@@ -128,14 +130,14 @@ struct write {
 };
 
 struct write_set {
-    bool wipe;           /* first delete every data key; needs ACCESS_WIPE on every node */
+    bool flushall;       /* first delete every data key; needs ACCESS_FLUSHALL on every node */
     struct write *items; /* in node order; a key appears once, except in a restore */
     size_t count;
 };
 
 static inline bool write_set_is_empty(struct write_set writes)
 {
-    return !writes.wipe && writes.count == 0;
+    return !writes.flushall && writes.count == 0;
 }
 
 static inline struct slice access_range_prefix(const struct access *range)

@@ -176,7 +176,7 @@ void codec_slice(struct codec *codec, struct slice *value)
     codec->next += size;
 }
 
-void codec_position(struct codec *codec, struct position *value)
+void codec_batch_id(struct codec *codec, struct batch_id *value)
 {
     codec_u64(codec, &value->epoch);
     codec_u64(codec, &value->sequence);

@@ -33,7 +33,7 @@ void codec_reader_free(struct codec_reader *reader);
 void codec_u64(struct codec *codec, uint64_t *value);
 void codec_bool(struct codec *codec, bool *value);
 void codec_slice(struct codec *codec, struct slice *value);
-void codec_position(struct codec *codec, struct position *value);
+void codec_batch_id(struct codec *codec, struct batch_id *value);
 
 /* A number below `bound`: a node or a member of an enum. */
 void codec_below(struct codec *codec, uint8_t *value, unsigned bound);

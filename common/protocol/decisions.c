@@ -2,10 +2,10 @@
 
 #include "common/util/hash.h"
 
-static struct verdict *find(const struct decisions *decisions, txn_id txn)
+static struct decision_entry *find(const struct decisions *decisions, txn_id txn)
 {
     struct map_link *link = map_find(&decisions->by_txn, hash_number(txn));
-    return link ? CONTAINER_OF(link, struct verdict, by_txn) : NULL;
+    return link ? CONTAINER_OF(link, struct decision_entry, by_txn) : NULL;
 }
 
 static size_t *count_of(struct decisions *decisions, struct decision decision)
@@ -13,64 +13,65 @@ static size_t *count_of(struct decisions *decisions, struct decision decision)
     return decision.commit ? &decisions->commit_count : &decisions->abort_count;
 }
 
-static void drop(struct decisions *decisions, struct verdict *verdict)
+static void drop(struct decisions *decisions, struct decision_entry *entry)
 {
-    (*count_of(decisions, verdict->decision))--;
-    map_remove(&decisions->by_txn, &verdict->by_txn);
-    list_remove(&verdict->in_stage);
-    free(verdict);
+    (*count_of(decisions, entry->decision))--;
+    map_remove(&decisions->by_txn, &entry->by_txn);
+    list_remove(&entry->in_stage);
+    free(entry);
 }
 
 void decisions_free(struct decisions *decisions)
 {
-    struct list *stages[] = {&decisions->lingering, &decisions->stable, &decisions->last_commit};
+    struct list *stages[] = {&decisions->retained, &decisions->stable, &decisions->last_commit};
     for (size_t i = 0; i < COUNT_OF(stages); i++) {
-        LIST_EACH(verdict, stages[i], struct verdict, in_stage)
-            free(verdict);
+        LIST_EACH(entry, stages[i], struct decision_entry, in_stage)
+            free(entry);
     }
     map_free(&decisions->by_txn);
     *decisions = (struct decisions){0};
 }
 
-const struct verdict *decisions_add(struct decisions *decisions, struct decision decision,
-                                    struct position position)
+const struct decision_entry *decisions_add(struct decisions *decisions, struct decision decision,
+                                           struct batch_id position)
 {
     /* The coordinator forgets a decision before a replay does, and may then be asked for an abort:
      * again, or by a sweep whose list is so old that it shows a branch that is done. */
-    struct verdict *earlier = find(decisions, decision.txn);
+    struct decision_entry *earlier = find(decisions, decision.txn);
     if (earlier) {
         assert(!decision.commit && !earlier->decision.databases.size);
         drop(decisions, earlier);
     }
-    struct verdict *verdict = memory_alloc(sizeof *verdict + decision.databases.size);
-    *verdict = (struct verdict){.decision = decision, .position = position};
-    verdict->decision.databases = slice_copy_to(decision.databases, verdict->names);
+    struct decision_entry *entry = memory_alloc(sizeof *entry + decision.databases.size);
+    *entry = (struct decision_entry){.decision = decision, .position = position};
+    entry->decision.databases = slice_copy_to(decision.databases, entry->names);
     for (struct slice name; decisions_next_database(&decision.databases, &name);)
         decisions->branch_count++;
-    map_insert(&decisions->by_txn, &verdict->by_txn, hash_number(decision.txn));
-    list_append(&decisions->last_commit, &verdict->in_stage);
+    map_insert(&decisions->by_txn, &entry->by_txn, hash_number(decision.txn));
+    list_append(&decisions->last_commit, &entry->in_stage);
     (*count_of(decisions, decision))++;
     decisions->last = position;
-    return verdict;
+    return entry;
 }
 
-const struct verdict *decisions_find(const struct decisions *decisions, txn_id txn)
+const struct decision_entry *decisions_find(const struct decisions *decisions, txn_id txn)
 {
     return find(decisions, txn);
 }
 
-static struct verdict *first_up_to(const struct list *stage, struct position position)
+static struct decision_entry *first_up_to(const struct list *stage, struct batch_id position)
 {
-    struct verdict *verdict = LIST_ITEM(stage->first, struct verdict, in_stage);
-    return verdict && !position_before(position, verdict->position) ? verdict : NULL;
+    struct decision_entry *entry = LIST_ITEM(stage->first, struct decision_entry, in_stage);
+    return entry && !batch_id_before(position, entry->position) ? entry : NULL;
 }
 
-const struct verdict *decisions_stabilize_next(struct decisions *decisions, struct position mark)
+const struct decision_entry *decisions_stabilize_next(struct decisions *decisions,
+                                                      struct batch_id mark)
 {
-    struct verdict *verdict = first_up_to(&decisions->last_commit, mark);
-    if (verdict)
-        list_move(&decisions->stable, &verdict->in_stage);
-    return verdict;
+    struct decision_entry *entry = first_up_to(&decisions->last_commit, mark);
+    if (entry)
+        list_move(&decisions->stable, &entry->in_stage);
+    return entry;
 }
 
 bool decisions_next_database(struct slice *databases, struct slice *name)
@@ -85,21 +86,21 @@ bool decisions_next_database(struct slice *databases, struct slice *name)
 
 static bool is_spent_commit(struct decision decision)
 {
-    return decision.commit && !decision.unaware && !decision.databases.size;
+    return decision.commit && !decision.unsettled_nodes && !decision.databases.size;
 }
 
 bool decisions_note_done(struct decisions *decisions, struct done done)
 {
-    struct verdict *verdict = find(decisions, done.txn);
-    struct slice rest = verdict ? verdict->decision.databases : SLICE("");
+    struct decision_entry *entry = find(decisions, done.txn);
+    struct slice rest = entry ? entry->decision.databases : SLICE("");
     for (struct slice name; decisions_next_database(&rest, &name);) {
         if (!slice_equal(name, done.database))
             continue;
-        memmove(verdict->names + (name.data - verdict->names), rest.data, rest.size);
-        verdict->decision.databases.size -= name.size + 1;
+        memmove(entry->names + (name.data - entry->names), rest.data, rest.size);
+        entry->decision.databases.size -= name.size + 1;
         decisions->branch_count--;
-        if (verdict->in_stage.list == &decisions->lingering && is_spent_commit(verdict->decision))
-            drop(decisions, verdict);
+        if (entry->in_stage.list == &decisions->retained && is_spent_commit(entry->decision))
+            drop(decisions, entry);
         return true;
     }
     return false;
@@ -115,18 +116,18 @@ node_set decisions_members(const struct decisions *decisions)
     return members;
 }
 
-size_t decisions_settle(struct decisions *decisions, struct position settled, node_set aware)
+size_t decisions_settle(struct decisions *decisions, struct batch_id settled, node_set aware)
 {
     size_t kept = 0;
-    LIST_EACH(verdict, &decisions->stable, struct verdict, in_stage) {
-        if (position_before(settled, verdict->position))
+    LIST_EACH(entry, &decisions->stable, struct decision_entry, in_stage) {
+        if (batch_id_before(settled, entry->position))
             break;
-        verdict->decision.unaware &= ~aware;
-        if (is_spent_commit(verdict->decision)) {
-            drop(decisions, verdict);
+        entry->decision.unsettled_nodes &= ~aware;
+        if (is_spent_commit(entry->decision)) {
+            drop(decisions, entry);
         } else {
-            list_move(&decisions->lingering, &verdict->in_stage);
-            kept += verdict->decision.unaware != 0;
+            list_move(&decisions->retained, &entry->in_stage);
+            kept += entry->decision.unsettled_nodes != 0;
         }
     }
     return kept;
@@ -134,35 +135,35 @@ size_t decisions_settle(struct decisions *decisions, struct position settled, no
 
 void decisions_drop_aborts(struct decisions *decisions, const txn_id low_water[MAX_NODES])
 {
-    LIST_EACH(verdict, &decisions->lingering, struct verdict, in_stage) {
-        txn_id txn = verdict->decision.txn;
-        if (!verdict->decision.commit && txn < low_water[txn_id_owner(txn)])
-            drop(decisions, verdict);
+    LIST_EACH(entry, &decisions->retained, struct decision_entry, in_stage) {
+        txn_id txn = entry->decision.txn;
+        if (!entry->decision.commit && txn < low_water[txn_id_owner(txn)])
+            drop(decisions, entry);
     }
 }
 
-struct history decisions_export(const struct decisions *decisions, bool with_last_commit,
-                                struct arena *arena)
+struct decision_snapshot decisions_export(const struct decisions *decisions, bool with_last_commit,
+                                          struct arena *arena)
 {
-    struct history history = {.last = decisions->last};
-    memcpy(history.member_until, decisions->member_until, sizeof history.member_until);
+    struct decision_snapshot snapshot = {.last = decisions->last};
+    memcpy(snapshot.member_until, decisions->member_until, sizeof snapshot.member_until);
 
-    struct decision_list *list = &history.decisions;
+    struct decision_list *list = &snapshot.decisions;
     list->items = arena_alloc(arena, decisions->by_txn.count * sizeof *list->items);
-    const struct list *stages[] = {&decisions->lingering, &decisions->stable,
+    const struct list *stages[] = {&decisions->retained, &decisions->stable,
                                    &decisions->last_commit};
     for (size_t i = 0; i < COUNT_OF(stages) - !with_last_commit; i++) {
-        LIST_EACH(verdict, stages[i], struct verdict, in_stage)
-            list->items[list->count++] = verdict->decision;
+        LIST_EACH(entry, stages[i], struct decision_entry, in_stage)
+            list->items[list->count++] = entry->decision;
     }
-    return history;
+    return snapshot;
 }
 
-void decisions_adopt(struct decisions *decisions, const struct history *history)
+void decisions_adopt(struct decisions *decisions, const struct decision_snapshot *snapshot)
 {
     decisions_free(decisions);
-    decisions->last = history->last;
-    memcpy(decisions->member_until, history->member_until, sizeof decisions->member_until);
-    for (size_t i = 0; i < history->decisions.count; i++)
-        decisions_add(decisions, history->decisions.items[i], history->last);
+    decisions->last = snapshot->last;
+    memcpy(decisions->member_until, snapshot->member_until, sizeof decisions->member_until);
+    for (size_t i = 0; i < snapshot->decisions.count; i++)
+        decisions_add(decisions, snapshot->decisions.items[i], snapshot->last);
 }

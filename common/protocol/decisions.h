@@ -9,21 +9,21 @@
 #include "common/util/list.h"
 #include "common/util/map.h"
 
-struct verdict {
+struct decision_entry {
     struct decision decision;
-    struct position position;
+    struct batch_id position;
     struct map_link by_txn;
     struct list_link in_stage;
     char names[]; /* of the decision's databases */
 };
 
 struct decisions {
-    struct position last; /* the newest batch */
+    struct batch_id last; /* the newest batch */
     uint64_t member_until[MAX_NODES];
 
     struct list last_commit;
     struct list stable;
-    struct list lingering;
+    struct list retained;
     struct map by_txn;
     size_t commit_count;
     size_t abort_count;
@@ -33,19 +33,20 @@ struct decisions {
 void decisions_free(struct decisions *decisions);
 
 /* Adds to Last-commit. No earlier `position` may follow. */
-const struct verdict *decisions_add(struct decisions *decisions, struct decision decision,
-                                    struct position position);
+const struct decision_entry *decisions_add(struct decisions *decisions, struct decision decision,
+                                           struct batch_id position);
 
-const struct verdict *decisions_find(const struct decisions *decisions, txn_id txn);
+const struct decision_entry *decisions_find(const struct decisions *decisions, txn_id txn);
 
 static inline bool decisions_is_stable(const struct decisions *decisions,
-                                       const struct verdict *verdict)
+                                       const struct decision_entry *entry)
 {
-    return verdict && verdict->in_stage.list != &decisions->last_commit;
+    return entry && entry->in_stage.list != &decisions->last_commit;
 }
 
 /* Takes the oldest entry up to `mark` out of Last-commit and returns it, or NULL. */
-const struct verdict *decisions_stabilize_next(struct decisions *decisions, struct position mark);
+const struct decision_entry *decisions_stabilize_next(struct decisions *decisions,
+                                                      struct batch_id mark);
 
 /* Takes the first name off a decision's `databases`; false if there is none. */
 bool decisions_next_database(struct slice *databases, struct slice *name);
@@ -58,15 +59,15 @@ node_set decisions_members(const struct decisions *decisions);
 
 /* Takes note that `aware` have settled all up to `settled`, and drops what nobody needs any more.
  * Returns how many Commit entries had to stay for other participants. */
-size_t decisions_settle(struct decisions *decisions, struct position settled, node_set aware);
+size_t decisions_settle(struct decisions *decisions, struct batch_id settled, node_set aware);
 
 /* Drops the settled Abort entries that are below their owners' low-water marks. */
 void decisions_drop_aborts(struct decisions *decisions, const txn_id low_water[MAX_NODES]);
 
 /* Everything, or all but Last-commit, oldest first. The list lives in `arena`, and its names last
  * until the next change. */
-struct history decisions_export(const struct decisions *decisions, bool with_last_commit,
-                                struct arena *arena);
+struct decision_snapshot decisions_export(const struct decisions *decisions, bool with_last_commit,
+                                          struct arena *arena);
 
-/* Replaces everything with `history`, all of it in Last-commit as one batch. */
-void decisions_adopt(struct decisions *decisions, const struct history *history);
+/* Replaces everything with `snapshot`, all of it in Last-commit as one batch. */
+void decisions_adopt(struct decisions *decisions, const struct decision_snapshot *snapshot);

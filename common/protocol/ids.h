@@ -90,19 +90,19 @@ struct txn_list {
 struct txn_list txn_list_unique(struct txn_list list);
 
 /* The number of a batch of decisions. Batch 0 of an epoch is its [new-coor]. */
-struct position {
+struct batch_id {
     uint64_t epoch;
     uint64_t sequence;
 };
 
-static inline bool position_before(struct position a, struct position b)
+static inline bool batch_id_before(struct batch_id a, struct batch_id b)
 {
     return a.epoch != b.epoch ? a.epoch < b.epoch : a.sequence < b.sequence;
 }
 
-static inline struct position position_earlier(struct position a, struct position b)
+static inline struct batch_id batch_id_earlier(struct batch_id a, struct batch_id b)
 {
-    return position_before(a, b) ? a : b;
+    return batch_id_before(a, b) ? a : b;
 }
 
 /* Names for people. Each result is a value, good for use as an argument: txn_id_name(id).text */

@@ -36,24 +36,24 @@ static void access_list_fields(struct codec *codec, struct access_list *list)
     list->items = codec_list(codec, list->items, &list->count, sizeof *list->items, access_fields);
 }
 
-static void terms_fields(struct codec *codec, struct access_terms *terms)
+static void terms_fields(struct codec *codec, struct visit_options *terms)
 {
-    codec_below(codec, &terms->manner, MANNERS);
+    codec_below(codec, &terms->wait_policy, WAIT_POLICIES);
     codec_u64(codec, &terms->number);
     codec_u64(codec, &terms->cost);
     codec_below(codec, &terms->scheduler, SCHEDULER_KINDS);
     codec_bool(codec, &terms->revocable);
-    codec_u64(codec, &terms->floor);
+    codec_u64(codec, &terms->rollback_limit);
     codec_u64(codec, &terms->stamp);
     codec_bool(codec, &terms->snapshot);
     codec_u64(codec, &terms->patience);
 }
 
-static void setback_fields(struct codec *codec, struct setback *setback)
+static void partial_rollback_fields(struct codec *codec, struct partial_rollback *partial_rollback)
 {
-    codec_bool(codec, &setback->happened);
-    codec_u64(codec, &setback->back_to);
-    codec_slice(codec, &setback->why);
+    codec_bool(codec, &partial_rollback->happened);
+    codec_u64(codec, &partial_rollback->back_to);
+    codec_slice(codec, &partial_rollback->why);
 }
 
 static void write_fields(struct codec *codec, void *unit)
@@ -67,7 +67,7 @@ static void write_fields(struct codec *codec, void *unit)
 
 static void write_set_fields(struct codec *codec, struct write_set *writes)
 {
-    codec_bool(codec, &writes->wipe);
+    codec_bool(codec, &writes->flushall);
     writes->items =
         codec_list(codec, writes->items, &writes->count, sizeof *writes->items, write_fields);
 }
@@ -85,7 +85,7 @@ static void decision_fields(struct codec *codec, void *unit)
     struct decision *decision = unit;
     codec_u64(codec, &decision->txn);
     codec_bool(codec, &decision->commit);
-    codec_u64(codec, &decision->unaware);
+    codec_u64(codec, &decision->unsettled_nodes);
     codec_slice(codec, &decision->databases);
 }
 
@@ -95,16 +95,16 @@ static void decision_list_fields(struct codec *codec, struct decision_list *list
         codec_list(codec, list->items, &list->count, sizeof *list->items, decision_fields);
 }
 
-void message_history_fields(struct codec *codec, struct history *history)
+void message_decision_snapshot_fields(struct codec *codec, struct decision_snapshot *snapshot)
 {
-    codec_position(codec, &history->last);
-    decision_list_fields(codec, &history->decisions);
-    codec_per_node(codec, history->member_until);
+    codec_batch_id(codec, &snapshot->last);
+    decision_list_fields(codec, &snapshot->decisions);
+    codec_per_node(codec, snapshot->member_until);
 }
 
 void message_batch_fields(struct codec *codec, struct batch *batch)
 {
-    codec_position(codec, &batch->position);
+    codec_batch_id(codec, &batch->position);
     decision_list_fields(codec, &batch->decisions);
 }
 
@@ -122,8 +122,8 @@ void message_done_fields(struct codec *codec, struct done_list *done)
 
 void message_marks_fields(struct codec *codec, struct marks *marks)
 {
-    codec_position(codec, &marks->stable);
-    codec_position(codec, &marks->settled);
+    codec_batch_id(codec, &marks->stable);
+    codec_batch_id(codec, &marks->settled);
 }
 
 static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
@@ -140,14 +140,14 @@ static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
     codec_u64(codec, &heartbeat->shared_epoch);
 }
 
-static void outlook_fields(struct codec *codec, struct outlook *outlook)
+static void watermarks_fields(struct codec *codec, struct watermarks *watermarks)
 {
-    codec_u64(codec, &outlook->clock);
-    codec_u64(codec, &outlook->asks);
-    codec_u64(codec, &outlook->promised);
-    codec_u64(codec, &outlook->writers_from);
-    codec_u64(codec, &outlook->open_from);
-    codec_u64(codec, &outlook->needed_from);
+    codec_u64(codec, &watermarks->clock);
+    codec_u64(codec, &watermarks->asks);
+    codec_u64(codec, &watermarks->promised);
+    codec_u64(codec, &watermarks->writers_from);
+    codec_u64(codec, &watermarks->open_from);
+    codec_u64(codec, &watermarks->needed_from);
 }
 
 static void message_fields(struct codec *codec, void *unit)
@@ -166,18 +166,18 @@ static void message_fields(struct codec *codec, void *unit)
         codec_u64(codec, &message->visit.txn);
         codec_u64(codec, &message->visit.age);
         codec_bool(codec, &message->visit.returning);
-        codec_bool(codec, &message->visit.wary);
+        codec_bool(codec, &message->visit.no_dirty_reads);
         codec_slice(codec, &message->visit.program);
         codec_below(codec, &message->visit.runner, MAX_NODES);
         access_list_fields(codec, &message->visit.accesses);
         terms_fields(codec, &message->visit.terms);
         write_set_fields(codec, &message->visit.writes);
         break;
-    case MESSAGE_FOUND:
+    case MESSAGE_VISIT_RESULT:
         codec_u64(codec, &message->found.txn);
         codec_bool(codec, &message->found.refused);
         if (message->found.refused)
-            setback_fields(codec, &message->found.setback);
+            partial_rollback_fields(codec, &message->found.partial_rollback);
         access_list_fields(codec, &message->found.accesses);
         codec_u64(codec, &message->found.clock);
         break;
@@ -198,15 +198,15 @@ static void message_fields(struct codec *codec, void *unit)
         codec_slice(codec, &message->failed.why);
         codec_u64(codec, &message->failed.clock);
         break;
-    case MESSAGE_OUTLOOK:
-        outlook_fields(codec, &message->outlook);
+    case MESSAGE_WATERMARKS:
+        watermarks_fields(codec, &message->watermarks);
         break;
-    case MESSAGE_AWAIT:
-        codec_u64(codec, &message->await.number);
-        codec_slice(codec, &message->await.spans);
+    case MESSAGE_STREAM_WAIT:
+        codec_u64(codec, &message->stream_wait.number);
+        codec_slice(codec, &message->stream_wait.spans);
         break;
-    case MESSAGE_NUDGE:
-        codec_u64(codec, &message->nudge);
+    case MESSAGE_STREAM_READY:
+        codec_u64(codec, &message->stream_ready);
         break;
     case MESSAGE_BACKUP:
         codec_u64(codec, &message->backup.marker);
@@ -230,11 +230,11 @@ static void message_fields(struct codec *codec, void *unit)
     case MESSAGE_REPORT:
         codec_bool(codec, &message->report.recovering);
         codec_u64(codec, &message->report.low_water);
-        message_history_fields(codec, &message->report.history);
+        message_decision_snapshot_fields(codec, &message->report.snapshot);
         break;
     case MESSAGE_ACK:
-        codec_position(codec, &message->ack.stored);
-        codec_position(codec, &message->ack.settled);
+        codec_batch_id(codec, &message->ack.stored);
+        codec_batch_id(codec, &message->ack.settled);
         codec_u64(codec, &message->ack.low_water);
         break;
     case MESSAGE_DONE:
@@ -245,7 +245,7 @@ static void message_fields(struct codec *codec, void *unit)
         codec_per_node(codec, message->down.low_water);
         break;
     case MESSAGE_NEW_COOR:
-        message_history_fields(codec, &message->new_coor);
+        message_decision_snapshot_fields(codec, &message->new_coor);
         break;
     case MESSAGE_BATCH:
         message_batch_fields(codec, &message->batch);
@@ -253,25 +253,25 @@ static void message_fields(struct codec *codec, void *unit)
     case MESSAGE_STABLE:
         message_marks_fields(codec, &message->stable);
         break;
-    case MESSAGE_PULSE:
-        codec_u64(codec, &message->pulse.silent);
-        codec_per_node(codec, message->pulse.low_water);
+    case MESSAGE_COORDINATOR_HEARTBEAT:
+        codec_u64(codec, &message->coordinator_heartbeat.silent);
+        codec_per_node(codec, message->coordinator_heartbeat.low_water);
         break;
-    case MESSAGE_SUSPECT:
-        codec_u64(codec, &message->suspect);
+    case MESSAGE_DETECT_REQUEST:
+        codec_u64(codec, &message->detect_request);
         break;
-    case MESSAGE_SURVEY:
-        codec_u64(codec, &message->survey);
+    case MESSAGE_WAITS_REQUEST:
+        codec_u64(codec, &message->waits_request);
         break;
     case MESSAGE_WAITS:
         codec_u64(codec, &message->waits.clock);
         codec_u64(codec, &message->waits.resolved);
         waits_fields(codec, &message->waits.waits);
         break;
-    case MESSAGE_FINDING:
-        codec_u64(codec, &message->finding.suspect);
-        codec_u64(codec, &message->finding.resolved);
-        waits_remedy_list_fields(codec, &message->finding.remedies);
+    case MESSAGE_DETECT_RESULT:
+        codec_u64(codec, &message->detect_result.detect_request);
+        codec_u64(codec, &message->detect_result.resolved);
+        waits_resolution_list_fields(codec, &message->detect_result.resolutions);
         break;
     case MESSAGE_TYPES:
         break;
@@ -294,12 +294,12 @@ const char *message_type_name(enum message_type type)
         [MESSAGE_HEARTBEAT] = "heartbeat",
         [MESSAGE_VIEW] = "view",
         [MESSAGE_VISIT] = "visit",
-        [MESSAGE_FOUND] = "found",
+        [MESSAGE_VISIT_RESULT] = "found",
         [MESSAGE_FINISH] = "finish",
         [MESSAGE_READY] = "ready",
         [MESSAGE_FAILED] = "failed",
         [MESSAGE_OK] = "ok",
-        [MESSAGE_OUTLOOK] = "outlook",
+        [MESSAGE_WATERMARKS] = "outlook",
         [MESSAGE_KILL] = "kill",
         [MESSAGE_WOUND] = "wound",
         [MESSAGE_REPORT] = "report",
@@ -309,13 +309,13 @@ const char *message_type_name(enum message_type type)
         [MESSAGE_NEW_COOR] = "new-coor",
         [MESSAGE_BATCH] = "batch",
         [MESSAGE_STABLE] = "stable",
-        [MESSAGE_PULSE] = "pulse",
-        [MESSAGE_SUSPECT] = "suspect",
+        [MESSAGE_COORDINATOR_HEARTBEAT] = "pulse",
+        [MESSAGE_DETECT_REQUEST] = "suspect",
         [MESSAGE_WAITS] = "waits",
-        [MESSAGE_SURVEY] = "survey",
-        [MESSAGE_FINDING] = "finding",
-        [MESSAGE_AWAIT] = "await",
-        [MESSAGE_NUDGE] = "nudge",
+        [MESSAGE_WAITS_REQUEST] = "survey",
+        [MESSAGE_DETECT_RESULT] = "finding",
+        [MESSAGE_STREAM_WAIT] = "await",
+        [MESSAGE_STREAM_READY] = "nudge",
         [MESSAGE_DONE] = "done",
         [MESSAGE_BACKUP] = "backup",
     };

@@ -14,23 +14,23 @@
 enum message_type {
     /* Between nodes. */
     MESSAGE_HEARTBEAT,
-    MESSAGE_VIEW,    /* the sender knows a newer view than the receiver */
-    MESSAGE_VISIT,   /* a transaction migrates to the receiver */
-    MESSAGE_FOUND,   /* to the owner: what an interactive visit read */
-    MESSAGE_FINISH,  /* the transaction has reached its last statement */
-    MESSAGE_READY,   /* to the owner: the finished part is as safe as its mode demands */
-    MESSAGE_FAILED,  /* to the owner: the sender gave up on the transaction */
-    MESSAGE_OUTLOOK, /* the timestamps that the sender's transactions use */
+    MESSAGE_VIEW,         /* the sender knows a newer view than the receiver */
+    MESSAGE_VISIT,        /* a transaction migrates to the receiver */
+    MESSAGE_VISIT_RESULT, /* to the owner: what an interactive visit read */
+    MESSAGE_FINISH,       /* the transaction has reached its last statement */
+    MESSAGE_READY,        /* to the owner: the finished part is as safe as its mode demands */
+    MESSAGE_FAILED,       /* to the owner: the sender gave up on the transaction */
+    MESSAGE_WATERMARKS,   /* the timestamps that the sender's transactions use */
 
     /* To the coordinator. */
     MESSAGE_OK,
     MESSAGE_KILL,
-    MESSAGE_WOUND,   /* the answer to [down]: every transaction that the sender wounds */
-    MESSAGE_REPORT,  /* the answer to [elected], sent after the Kill and OK sets */
-    MESSAGE_ACK,     /* also a member's heartbeat */
-    MESSAGE_SUSPECT, /* asks for a round of deadlock detection */
-    MESSAGE_WAITS,   /* the answer to [survey] */
-    MESSAGE_DONE,    /* committed branches; the coordinator passes it on to every member */
+    MESSAGE_WOUND,          /* the answer to [down]: every transaction that the sender wounds */
+    MESSAGE_REPORT,         /* the answer to [elected], sent after the Kill and OK sets */
+    MESSAGE_ACK,            /* also a member's heartbeat */
+    MESSAGE_DETECT_REQUEST, /* asks for a round of deadlock detection */
+    MESSAGE_WAITS,          /* the answer to [survey] */
+    MESSAGE_DONE,           /* committed branches; the coordinator passes it on to every member */
 
     /* From the coordinator. */
     MESSAGE_ELECTED,
@@ -38,13 +38,13 @@ enum message_type {
     MESSAGE_NEW_COOR,
     MESSAGE_BATCH, /* [commit] and [abort] */
     MESSAGE_STABLE,
-    MESSAGE_PULSE, /* the coordinator's heartbeat */
-    MESSAGE_SURVEY,
-    MESSAGE_FINDING, /* ends a round of deadlock detection */
+    MESSAGE_COORDINATOR_HEARTBEAT, /* the coordinator's heartbeat */
+    MESSAGE_WAITS_REQUEST,
+    MESSAGE_DETECT_RESULT, /* ends a round of deadlock detection */
 
     /* Between nodes, for blocked readers of streams. */
-    MESSAGE_AWAIT, /* the sender wants to hear of new entries, or no longer does */
-    MESSAGE_NUDGE, /* the answer: there are some */
+    MESSAGE_STREAM_WAIT,  /* the sender wants to hear of new entries, or no longer does */
+    MESSAGE_STREAM_READY, /* the answer: there are some */
 
     MESSAGE_BACKUP, /* between nodes */
 
@@ -71,34 +71,34 @@ struct visit {
     txn_id txn;
     uint64_t age;         /* lower is older; a rerun keeps it */
     bool returning;       /* the receiver has a part already, unless it gave up on it */
-    bool wary;            /* not the first try, so it builds on nothing that is in doubt */
+    bool no_dirty_reads;  /* not the first try, so it builds on nothing that is in doubt */
     struct slice program; /* empty if interactive */
     node_id runner;       /* of the program: the last node of the route, or that of a convoy */
     struct access_list accesses;
-    struct access_terms terms;
+    struct visit_options terms;
     struct write_set writes; /* to be installed first, because it unlocks early */
 };
 
 /* A deadlock has ended a revocable visit, and the owner is to take back earlier ones too. */
-struct setback {
+struct partial_rollback {
     bool happened;
     uint64_t back_to; /* the number of the first */
     struct slice why; /* one printable line */
 };
 
-struct found {
+struct visit_result {
     txn_id txn;
     struct access_list accesses;
     bool refused; /* by the manner of the visit, or a setback; nothing was locked or read */
-    struct setback setback;
+    struct partial_rollback partial_rollback;
     uint64_t clock; /* the sender's hybrid logical clock */
 };
 
 enum finish_mode {
-    FINISH_PREPARE, /* writes across nodes: log, and be ready once that is on disk */
-    FINISH_ALONE,   /* writes, and touches no other node: commit here, and be ready then */
-    FINISH_READ,    /* writes nowhere: be ready once the fathers have committed */
-    FINISH_DISCARD, /* roll back, and say nothing */
+    FINISH_PREPARE,   /* writes across nodes: log, and be ready once that is on disk */
+    FINISH_ONE_PHASE, /* writes, and touches no other node: commit here, and be ready then */
+    FINISH_READ,      /* writes nowhere: be ready once the fathers have committed */
+    FINISH_DISCARD,   /* roll back, and say nothing */
     FINISH_MODES,
 };
 
@@ -137,7 +137,7 @@ struct failed {
 };
 
 /* All of these are times on the hybrid logical clock. */
-struct outlook {
+struct watermarks {
     uint64_t clock;
     uint64_t asks;         /* for a promise up to this time, and an answer; or 0 */
     uint64_t promised;     /* no new multiversion writer of the sender will be this old */
@@ -146,12 +146,12 @@ struct outlook {
     uint64_t needed_from;  /* nor will any of its snapshots be */
 };
 
-struct await {
+struct stream_wait {
     uint64_t number;    /* the sender's own */
     struct slice spans; /* a list of struct stream_span; empty to end the wait */
 };
 
-/* See node/backup/snapshot.h. */
+/* See node/backup/backup_cut.h. */
 enum backup_step {
     /* From the owner. */
     BACKUP_HOLD,
@@ -185,7 +185,8 @@ struct ok {
 struct decision {
     txn_id txn;
     bool commit;
-    node_set unaware; /* for a commit: the participants that may not have stored the outcome */
+    node_set
+        unsettled_nodes; /* for a commit: the participants that may not have stored the outcome */
 
     /* For a commit: where it has branches that may not be done, each name followed by a comma. */
     struct slice databases;
@@ -208,8 +209,8 @@ struct done_list {
 };
 
 /* All that a node holds of the Commit and Abort sets, Last-commit included. */
-struct history {
-    struct position last; /* the newest batch */
+struct decision_snapshot {
+    struct batch_id last; /* the newest batch */
     struct decision_list decisions;
     uint64_t member_until[MAX_NODES]; /* for each node, the last epoch that had it as a member */
 };
@@ -217,12 +218,12 @@ struct history {
 struct report {
     bool recovering; /* it restarted or was left out, so it counts as having been down */
     txn_id low_water;
-    struct history history;
+    struct decision_snapshot snapshot;
 };
 
 struct ack {
-    struct position stored;  /* the newest batch on the sender's disk */
-    struct position settled; /* it will never again ask about a decision up to here */
+    struct batch_id stored;  /* the newest batch on the sender's disk */
+    struct batch_id settled; /* it will never again ask about a decision up to here */
     txn_id low_water;        /* all of its own transactions below this have ended */
 };
 
@@ -232,34 +233,34 @@ struct down {
 };
 
 struct marks {
-    struct position stable;  /* every member has stored the batches up to here */
-    struct position settled; /* and has settled those up to here */
+    struct batch_id stable;  /* every member has stored the batches up to here */
+    struct batch_id settled; /* and has settled those up to here */
 };
 
 struct batch {
-    struct position position;
+    struct batch_id position;
     struct decision_list decisions;
 };
 
-struct pulse {
+struct coordinator_heartbeat {
     node_set silent; /* members that the coordinator does not hear */
     txn_id low_water[MAX_NODES];
 };
 
 /* A survey for every claim. Any other gives a clock, and leaves out what has changed since. */
-#define SURVEY_AFRESH UINT64_MAX
+#define WAITS_ALL UINT64_MAX
 
 /* One node's piece of the holder/waiter graph. */
-struct piece {
+struct local_waits {
     uint64_t clock;
     uint64_t resolved; /* the remedies that it has just applied to its own cycles */
     struct waits waits;
 };
 
-struct finding {
-    uint64_t suspect;  /* the round began after this [suspect] of the receiver */
-    uint64_t resolved; /* the remedies of the whole round, the members' own included */
-    struct remedy_list remedies;
+struct detect_result {
+    uint64_t detect_request; /* the round began after this [suspect] of the receiver */
+    uint64_t resolved;       /* the remedies of the whole round, the members' own included */
+    struct resolution_list resolutions;
 };
 
 /* The members of the union that hold a number for each node are large. Set `type` and one member,
@@ -270,13 +271,13 @@ struct message {
         struct heartbeat heartbeat;
         struct view view; /* VIEW, ELECTED */
         struct visit visit;
-        struct found found;
+        struct visit_result found;
         struct finish finish;
         struct ready ready;
         struct failed failed;
-        struct outlook outlook;
-        struct await await;
-        uint64_t nudge; /* the number of the [await] */
+        struct watermarks watermarks;
+        struct stream_wait stream_wait;
+        uint64_t stream_ready; /* the number of the [await] */
         struct backup_message backup;
         struct ok ok;
         txn_id kill;
@@ -285,14 +286,14 @@ struct message {
         struct ack ack;
         struct done_list done;
         struct down down;
-        struct history new_coor; /* what the epoch inherits; `last` is its batch 0 */
+        struct decision_snapshot new_coor; /* what the epoch inherits; `last` is its batch 0 */
         struct batch batch;
         struct marks stable;
-        struct pulse pulse;
-        uint64_t suspect; /* its number */
-        uint64_t survey;
-        struct piece waits;
-        struct finding finding;
+        struct coordinator_heartbeat coordinator_heartbeat;
+        uint64_t detect_request; /* its number */
+        uint64_t waits_request;
+        struct local_waits waits;
+        struct detect_result detect_result;
     };
 };
 
@@ -306,7 +307,7 @@ const char *message_type_name(enum message_type type);
 
 /* For the log records that store these. The first leaves out the timestamp. */
 void message_finish_fields(struct codec *codec, struct finish *finish);
-void message_history_fields(struct codec *codec, struct history *history);
+void message_decision_snapshot_fields(struct codec *codec, struct decision_snapshot *snapshot);
 void message_batch_fields(struct codec *codec, struct batch *batch);
 void message_done_fields(struct codec *codec, struct done_list *done);
 void message_marks_fields(struct codec *codec, struct marks *marks);

@@ -18,7 +18,7 @@
     X(OLD_EPOCH, "a message of an older epoch was refused")                                        \
     X(LAST_COMMIT_KEPT, "a takeover kept a commit that was not known to be stable")                \
     X(LAST_COMMIT_DROPPED, "a takeover dropped a partly broadcast commit")                         \
-    X(COMMIT_LINGERED, "a Commit entry stayed for a participant that was down")                    \
+    X(COMMIT_RETAINED, "a Commit entry stayed for a participant that was down")                    \
     X(IN_DOUBT_RECOVERED, "a restart found a transaction in doubt")                                \
     X(IN_DOUBT_READ, "a visit waited for a key in doubt")                                          \
     X(SWAP_LOST, "another node won the epoch")                                                     \
@@ -33,7 +33,7 @@
     X(CHECKPOINT_UNDECIDED, "a checkpoint carried undecided transactions")                         \
     X(LATE_READ, "a read came after a younger write")                                              \
     X(LATE_WRITE, "a write came after a younger read")                                             \
-    X(BELOW_FLOOR, "a timestamp was below a node's floor")                                         \
+    X(BELOW_MIN_TIMESTAMP, "a timestamp was below a node's floor")                                 \
     X(OBSOLETE_WRITE, "a write went in below a younger one")                                       \
     X(OUT_OF_PATIENCE, "a wait for an older timestamp was given up")                               \
     X(SNAPSHOT_HELD_BACK, "a snapshot went back to before an open writer")                         \

@@ -35,8 +35,8 @@ static void record_fields(struct codec *codec, void *unit)
     case RECORD_STAMPED_PART:
         part_fields(codec, &record->part, record->type == RECORD_STAMPED_PART);
         break;
-    case RECORD_HISTORY:
-        message_history_fields(codec, &record->history);
+    case RECORD_NEW_COOR:
+        message_decision_snapshot_fields(codec, &record->snapshot);
         break;
     case RECORD_BATCH:
         message_batch_fields(codec, &record->batch);
@@ -55,15 +55,15 @@ static void record_fields(struct codec *codec, void *unit)
         codec_slice(codec, &record->sink.stream);
         codec_u64(codec, &record->sink.series);
         codec_u64(codec, &record->sink.position);
-        codec_u64(codec, &record->sink.legacy.series);
-        codec_u64(codec, &record->sink.legacy.shift);
-        codec_u64(codec, &record->sink.legacy.until);
+        codec_u64(codec, &record->sink.restored_keys.series);
+        codec_u64(codec, &record->sink.restored_keys.shift);
+        codec_u64(codec, &record->sink.restored_keys.until);
         break;
     case RECORD_DONE:
         message_done_fields(codec, &record->done);
         break;
-    case RECORD_CLAIM:
-        codec_u64(codec, &record->claim);
+    case RECORD_PROPOSED_EPOCH:
+        codec_u64(codec, &record->proposed_epoch);
         break;
     case RECORD_TYPES:
         break;
@@ -76,12 +76,12 @@ void record_encode(const struct record *record, struct buffer *out)
 }
 
 bool record_decode(struct record *record, struct slice *input, struct codec_reader *reader,
-                   struct problem *problem)
+                   struct error *error)
 {
     struct versioned versioned = {.record = record};
     bool whole = codec_read(reader, input, record_fields, &versioned);
     if (versioned.version != 0 && versioned.version != RECORD_VERSION)
-        return problem_set(problem, "a record has format version %" PRIu64 "; this troth reads %d",
-                           versioned.version, RECORD_VERSION);
-    return (whole && versioned.version) || problem_set(problem, "a record is malformed");
+        return error_set(error, "a record has format version %" PRIu64 "; this troth reads %d",
+                         versioned.version, RECORD_VERSION);
+    return (whole && versioned.version) || error_set(error, "a record is malformed");
 }

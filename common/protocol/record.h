@@ -11,7 +11,7 @@ enum record_type {
     RECORD_INCARNATION, /* ids of this incarnation may be in use */
     RECORD_VIEW,        /* the promise to refuse older epochs */
     RECORD_PART,
-    RECORD_HISTORY, /* a [new-coor] */
+    RECORD_NEW_COOR, /* a [new-coor] */
     RECORD_BATCH,
     RECORD_MARKS,
     RECORD_KEY_COUNT, /* only in a checkpoint */
@@ -19,7 +19,7 @@ enum record_type {
     RECORD_CEILING, /* timestamps up to here may have been read at */
     RECORD_SINK,
     RECORD_DONE,
-    RECORD_CLAIM, /* under `peers`: this node may have proposed a view of this epoch */
+    RECORD_PROPOSED_EPOCH, /* under `peers`: this node may have proposed a view of this epoch */
     RECORD_TYPES,
 };
 
@@ -36,7 +36,7 @@ struct part_record {
 };
 
 /* The entries that a sink got from a backup keep the idempotency keys that they had. */
-struct sink_legacy {
+struct restored_key_range {
     uint64_t series;
     uint64_t shift; /* from a position here to the number in its key, modulo 2^64 */
     uint64_t until; /* the position after the last of them */
@@ -48,7 +48,7 @@ struct sink_record {
     struct slice stream;
     uint64_t series;
     uint64_t position;
-    struct sink_legacy legacy;
+    struct restored_key_range restored_keys;
 };
 
 struct record {
@@ -57,12 +57,12 @@ struct record {
         struct incarnation_record incarnation;
         struct view view;
         struct part_record part;
-        struct history history;
+        struct decision_snapshot snapshot;
         struct batch batch;
         struct marks marks;
         uint64_t key_count;
         uint64_t ceiling;
-        uint64_t claim;
+        uint64_t proposed_epoch;
         struct sink_record sink;
         struct done_list done;
     };
@@ -72,4 +72,4 @@ void record_encode(const struct record *record, struct buffer *out);
 
 /* Takes one record off the front of `input`, under the terms of codec_read. */
 bool record_decode(struct record *record, struct slice *input, struct codec_reader *reader,
-                   struct problem *problem);
+                   struct error *error);

@@ -18,7 +18,7 @@ static inline bool timing_has_stalled(micros due, micros now, micros failure_tim
 }
 
 /* How long a client waits for a coordinator, and a node for its disk: longer than a takeover. */
-static inline micros timing_patience(micros failure_timeout)
+static inline micros timing_stall_timeout(micros failure_timeout)
 {
     return failure_timeout * 3;
 }

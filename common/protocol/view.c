@@ -35,17 +35,17 @@ void view_encode(const struct view *view, struct buffer *out)
     codec_write(out, stored_fields, &(struct stored_view){VIEW_VERSION, *view});
 }
 
-bool view_decode(struct view *view, struct slice bytes, struct problem *problem)
+bool view_decode(struct view *view, struct slice bytes, struct error *error)
 {
     struct codec_reader reader = {0};
     struct stored_view stored = {0};
     bool whole = codec_read(&reader, &bytes, stored_fields, &stored) && bytes.size == 0;
     codec_reader_free(&reader);
     if (stored.version != 0 && stored.version != VIEW_VERSION)
-        return problem_set(problem, "the view has format version %" PRIu64 "; this troth reads %d",
-                           stored.version, VIEW_VERSION);
+        return error_set(error, "the view has format version %" PRIu64 "; this troth reads %d",
+                         stored.version, VIEW_VERSION);
     if (!whole || stored.version == 0)
-        return problem_set(problem, "the view is malformed");
+        return error_set(error, "the view is malformed");
     *view = stored.view;
     return true;
 }

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "common/protocol/codec.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 #define VIEW_VERSION 1
 
@@ -29,4 +29,4 @@ void view_fields(struct codec *codec, struct view *view);
 
 /* The form that an arbiter stores, which starts with VIEW_VERSION. */
 void view_encode(const struct view *view, struct buffer *out);
-bool view_decode(struct view *view, struct slice bytes, struct problem *problem);
+bool view_decode(struct view *view, struct slice bytes, struct error *error);

@@ -1,9 +1,9 @@
 #include "node/backup/backup.h"
 
 #include "common/backup/item.h"
+#include "node/member/admit.h"
+#include "node/owner/ok.h"
 #include "node/state.h"
-#include "node/txn/admit.h"
-#include "node/txn/ok.h"
 
 enum backup_phase {
     PHASE_HOLDING, /* awaits HELD from every node */
@@ -30,7 +30,7 @@ struct backup {
 
     /* Once it is over: the answer to any request. */
     struct txn_answer farewell;
-    struct problem why;
+    struct error why;
 };
 
 static void tell(struct backup *backup, node_set nodes, enum backup_step step, uint64_t number)
@@ -38,7 +38,7 @@ static void tell(struct backup *backup, node_set nodes, enum backup_step step, u
     struct message message = {MESSAGE_BACKUP,
                               .backup = {backup->marker, (uint8_t)step, .number = number}};
     NODE_SET_EACH(other, nodes)
-        courier_send(backup->node, other, &message);
+        send_queue_send(backup->node, other, &message);
 }
 
 static void end(struct backup *backup, struct txn_answer farewell)
@@ -46,8 +46,8 @@ static void end(struct backup *backup, struct txn_answer farewell)
     tell(backup, backup->unread, BACKUP_RELEASE, 0);
     backup->unread = 0;
     backup->phase = PHASE_OVER;
-    problem_set(&backup->why, "%.*s", (int)farewell.why.size,
-                farewell.why.size ? farewell.why.data : "");
+    error_set(&backup->why, "%.*s", (int)farewell.why.size,
+              farewell.why.size ? farewell.why.data : "");
     backup->farewell = farewell;
     backup->farewell.why = slice_of(backup->why.text);
 }
@@ -97,7 +97,7 @@ struct backup *backup_begin(struct node *node, txn_listener *listener, void *con
         fail(backup, CAUSE_RETRY, SLICE("the cluster is not up yet"));
     } else {
         backup->txn = txn_create(node, 0, ignore_outcome, NULL);
-        backup->txn->metered.exempt = true;
+        backup->txn->stats.exempt = true;
         txn_give_id(node, backup->txn);
         backup->marker = backup->txn->id;
         backup->awaited = backup->unread = all;
@@ -181,7 +181,7 @@ static struct backup *find_live(const struct node *node, txn_id marker)
 void backup_receive(struct node *node, node_id from, const struct backup_message *message)
 {
     if (message->step <= BACKUP_RELEASE) {
-        snapshot_receive(node, message);
+        backup_cut_receive(node, message);
         return;
     }
     struct backup *backup = find_live(node, message->marker);
@@ -199,7 +199,7 @@ void backup_receive(struct node *node, node_id from, const struct backup_message
 
 void backup_review(struct node *node)
 {
-    snapshot_review(node);
+    backup_cut_review(node);
     LIST_EACH(backup, &node->backups, struct backup, link) {
         if (backup->phase == PHASE_IDLE &&
             node_is_due(node, backup->idle_since + node->settings->idle_timeout))
@@ -215,7 +215,7 @@ void backup_review(struct node *node)
 
 void backup_note_lost_peer(struct node *node, node_id peer)
 {
-    snapshot_note_lost_peer(node, peer);
+    backup_cut_note_lost_peer(node, peer);
     LIST_EACH(backup, &node->backups, struct backup, link) {
         if (node_set_has(backup->unread, peer))
             fail(backup, CAUSE_NODEDOWN, slice_of(admit_node_is_down(peer).text));

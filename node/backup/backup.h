@@ -1,8 +1,8 @@
 /* The owner's side of a backup: it has every node hold, sends the marker, and then fetches the
- * pages of one snapshot after another (node/backup/snapshot.h). */
+ * pages of one snapshot after another (node/backup/backup_cut.h). */
 #pragma once
 
-#include "node/txn/owner.h"
+#include "node/owner/owner.h"
 
 struct backup;
 

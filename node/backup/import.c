@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "node/backup/cargo.h"
+#include "node/backup/restore_writes.h"
 #include "node/state.h"
 
 /* Before a transaction is tried again. */
@@ -36,13 +36,13 @@ struct import {
     micros due;
     struct txn *txn;
 
-    struct contents contents;
-    struct cargo cargo;
+    struct backup_reader contents;
+    struct restore_writes pending;
     struct buffer cleared[MAX_NODES]; /* on each node, no leftover lies before this key */
 
     /* Once it is over: the answer to any request. */
     struct txn_answer farewell;
-    struct problem why;
+    struct error why;
 };
 
 /* A listener may not call the owner, so each step waits for a review. */
@@ -84,12 +84,13 @@ static void add_flags(struct import *import, bool deleted)
     struct buffer id = {0};
     stream_format_put_number(&id, import->id);
     NODE_SET_EACH(node, node_set_all(import->node->settings->node_count))
-        cargo_add(&import->cargo, (struct write){node, deleted, LANDING_FLAG,
-                                                 .value = deleted ? SLICE("") : buffer_slice(&id)});
+        restore_writes_add(&import->pending,
+                           (struct write){node, deleted, RESTORE_FLAG,
+                                          .value = deleted ? SLICE("") : buffer_slice(&id)});
     buffer_free(&id);
 }
 
-static bool may_claim(struct access_list found, struct problem *problem)
+static bool may_claim(struct access_list found, struct error *error)
 {
     uint64_t keys = 0;
     const struct access *behind = NULL;
@@ -101,19 +102,18 @@ static bool may_claim(struct access_list found, struct problem *problem)
         behind = access->kind == ACCESS_RESTORE && access->present ? access : behind;
     }
     if (keys)
-        return problem_set(problem, "the cluster is not empty: it has %" PRIu64 " key%s", keys,
-                           keys == 1 ? "" : "s");
+        return error_set(error, "the cluster is not empty: it has %" PRIu64 " key%s", keys,
+                         keys == 1 ? "" : "s");
     return !behind ||
-           problem_set(problem, "the cluster is not empty: a sink on n%d has entries to deliver",
-                       behind->node + 1);
+           error_set(error, "the cluster is not empty: a sink on n%d has entries to deliver",
+                     behind->node + 1);
 }
 
-static bool has_the_flag(const struct import *import, struct access_list found,
-                         struct problem *problem)
+static bool has_the_flag(const struct import *import, struct access_list found, struct error *error)
 {
     for (size_t i = 0; i < found.count; i++) {
         if (found.items[i].kind == ACCESS_RESTORE && found.items[i].number != import->id)
-            return problem_set(problem, "another restore has taken the cluster over");
+            return error_set(error, "another restore has taken the cluster over");
     }
     return true;
 }
@@ -123,8 +123,8 @@ static void add_deletions(struct import *import, struct access_list found)
     for (size_t i = 0; i < found.count; i++) {
         struct slice list = found.items[i].value;
         for (struct slice key; access_next_item(&list, &key);)
-            cargo_add(&import->cargo,
-                      (struct write){found.items[i].node, .deleted = true, .key = key});
+            restore_writes_add(&import->pending,
+                               (struct write){found.items[i].node, .deleted = true, .key = key});
     }
 }
 
@@ -133,7 +133,7 @@ static bool is_clearing(const struct import *import)
     return import->task == TASK_CLAIM || import->task == TASK_CLEAR;
 }
 
-static void receive_found(struct import *import, struct access_list found)
+static void receive_result(struct import *import, struct access_list found)
 {
     if (import->task == TASK_CLAIM ? !may_claim(found, &import->why)
                                    : !has_the_flag(import, found, &import->why)) {
@@ -141,7 +141,7 @@ static void receive_found(struct import *import, struct access_list found)
         return;
     }
     if (import->task != TASK_STORE)
-        cargo_clear(&import->cargo);
+        restore_writes_clear(&import->pending);
     if (import->task == TASK_CLAIM || import->task == TASK_OPEN)
         add_flags(import, import->task == TASK_OPEN);
     add_deletions(import, found);
@@ -152,8 +152,8 @@ static void receive_found(struct import *import, struct access_list found)
 static bool note_deletions(struct import *import)
 {
     bool any = false;
-    for (size_t i = 0; i < import->cargo.count; i++) {
-        const struct write *write = &import->cargo.items[i];
+    for (size_t i = 0; i < import->pending.count; i++) {
+        const struct write *write = &import->pending.items[i];
         if (write->deleted) {
             import->cleared[write->node].size = 0;
             buffer_append_slice(&import->cleared[write->node], write->key);
@@ -168,7 +168,7 @@ static void receive_commit(struct import *import)
     if (import->task == TASK_CLAIM)
         observer_notice(import->node->observer, "a restore has begun");
     bool clears_more = is_clearing(import) && note_deletions(import);
-    cargo_clear(&import->cargo);
+    restore_writes_clear(&import->pending);
     if (clears_more)
         start(import, TASK_CLEAR);
     else
@@ -177,7 +177,7 @@ static void receive_commit(struct import *import)
     if (import->task == TASK_OPEN) {
         observer_notice(import->node->observer, "the restore has ended, with %" PRIu64 " keys",
                         import->contents.keys);
-        problem_set(&import->why, "the restore has ended");
+        error_set(&import->why, "the restore has ended");
         stop(import, (struct txn_answer){.refused = true});
     }
 }
@@ -188,13 +188,13 @@ static void on_answer(void *context, const struct txn_answer *answer)
     if (import->phase == PHASE_OVER)
         return;
     if (!answer->failed && import->phase == PHASE_VISITING) {
-        receive_found(import, answer->found);
+        receive_result(import, answer->found);
     } else if (!answer->failed) {
         receive_commit(import);
     } else if (answer->cause == CAUSE_RETRY) {
         go_on(import, PHASE_DUE, PAUSE);
     } else {
-        problem_set(&import->why, "%.*s", (int)answer->why.size, answer->why.data);
+        error_set(&import->why, "%.*s", (int)answer->why.size, answer->why.data);
         stop(import, (struct txn_answer){.failed = true, .cause = answer->cause});
         import->listener(import->context, &import->farewell);
     }
@@ -216,7 +216,7 @@ static void visit(struct import *import)
     NODE_SET_EACH(other, node_set_all(node->settings->node_count)) {
         struct slice from = buffer_slice(&import->cleared[other]);
         accesses[(*count)++] = (struct access){other, .kind = ACCESS_COUNT};
-        accesses[(*count)++] = (struct access){other, .kind = ACCESS_WIPE};
+        accesses[(*count)++] = (struct access){other, .kind = ACCESS_FLUSHALL};
         accesses[(*count)++] =
             (struct access){other, ACCESS_RESTORE, .key = is_clearing(import) ? from : SLICE("")};
     }
@@ -229,8 +229,8 @@ static void visit(struct import *import)
 
 static void commit(struct import *import)
 {
-    struct write_set writes = cargo_writes(&import->cargo);
-    writes.wipe = import->task == TASK_CLAIM;
+    struct write_set writes = restore_writes_take(&import->pending);
+    writes.flushall = import->task == TASK_CLAIM;
     import->phase = PHASE_COMMITTING;
     owner_commit(import->node, import->txn, writes);
 }
@@ -250,7 +250,7 @@ void import_review(struct node *node)
 struct import *import_begin(struct node *node, txn_listener *listener, void *context)
 {
     struct import *import = memory_alloc(sizeof *import);
-    *import = (struct import){node, listener, context, .cargo.settings = node->settings};
+    *import = (struct import){node, listener, context, .pending.settings = node->settings};
     list_append(&node->imports, &import->link);
 
     /* What follows the flag: the sinks of earlier restores, and all tokens. */
@@ -273,12 +273,12 @@ void import_add(struct import *import, struct slice piece)
 {
     if (is_over(import))
         return;
-    struct problem flaw;
-    contents_add(&import->contents, piece);
-    if (!cargo_unpack(&import->cargo, &import->contents, &flaw)) {
-        problem_set(&import->why, "the backup is malformed: %s", flaw.text);
+    struct error flaw;
+    backup_reader_add(&import->contents, piece);
+    if (!restore_writes_unpack(&import->pending, &import->contents, &flaw)) {
+        error_set(&import->why, "the backup is malformed: %s", flaw.text);
         refuse(import);
-    } else if (import->cargo.count) {
+    } else if (import->pending.count) {
         start(import, TASK_STORE);
     } else {
         succeed(import);
@@ -289,11 +289,11 @@ void import_end(struct import *import)
 {
     if (is_over(import))
         return;
-    if (contents_has_ended(&import->contents)) {
+    if (backup_reader_has_ended(&import->contents)) {
         start(import, TASK_OPEN);
         return;
     }
-    problem_set(&import->why, "the backup lacks its end");
+    error_set(&import->why, "the backup lacks its end");
     refuse(import);
 }
 
@@ -301,8 +301,8 @@ void import_release(struct import *import)
 {
     release_txn(import);
     list_remove(&import->link);
-    contents_free(&import->contents);
-    cargo_clear(&import->cargo);
+    backup_reader_free(&import->contents);
+    restore_writes_clear(&import->pending);
     for (size_t i = 0; i < MAX_NODES; i++)
         buffer_free(&import->cleared[i]);
     free(import);

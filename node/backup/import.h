@@ -1,9 +1,10 @@
-/* The owner's side of a restore: the transactions that node/backup/landing.h describes. Each has
- * every node to itself, as FLUSHALL does, and first checks that the flag is still this restore's.
+/* The owner's side of a restore: the transactions that node/backup/restore_participant.h describes.
+ * Each has every node to itself, as FLUSHALL does, and first checks that the flag is still this
+ * restore's.
  */
 #pragma once
 
-#include "node/txn/owner.h"
+#include "node/owner/owner.h"
 
 struct import;
 

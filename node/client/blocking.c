@@ -66,14 +66,14 @@ void blocking_run(struct session *session, struct arguments arguments)
     buffer_free(&unheard.bytes);
 }
 
-static void on_nudge(struct vigil *vigil)
+static void on_stream_ready(struct stream_waiter *waiter)
 {
-    struct session *session = CONTAINER_OF(vigil, struct session, blocking.vigil);
-    session->blocking.nudged = true;
+    struct session *session = CONTAINER_OF(waiter, struct session, blocking.waiter);
+    session->blocking.on_ready = true;
     session_wake(session);
 }
 
-static void start_vigil(struct session *session)
+static void start_waiter(struct session *session)
 {
     struct blocking *blocking = &session->blocking;
     struct arena arena = {0};
@@ -88,8 +88,8 @@ static void start_vigil(struct session *session)
     size_t count = 0;
     for (size_t i = 0; i < xread.count; i++)
         count += stream_reads_span(&xread, i, &spans[count]);
-    blocking->vigil.nudged = on_nudge;
-    vigil_start(session->clients->node, &blocking->vigil, spans, count);
+    blocking->waiter.on_ready = on_stream_ready;
+    stream_waiter_start(session->clients->node, &blocking->waiter, spans, count);
     arena_free(&arena);
 }
 
@@ -97,9 +97,9 @@ bool blocking_advance(struct session *session)
 {
     struct blocking *blocking = &session->blocking;
     session_release_txn(session);
-    if (blocking->nudged) {
-        blocking->nudged = false;
-        vigil_end(session->clients->node, &blocking->vigil);
+    if (blocking->on_ready) {
+        blocking->on_ready = false;
+        stream_waiter_end(session->clients->node, &blocking->waiter);
         try_read(session);
         return true;
     }
@@ -109,8 +109,8 @@ bool blocking_advance(struct session *session)
         reply_null_array(&session->reply);
         return true;
     }
-    if (!blocking->vigil.number)
-        start_vigil(session);
+    if (!blocking->waiter.number)
+        start_waiter(session);
     return false;
 }
 
@@ -128,7 +128,7 @@ micros blocking_expire(struct clients *clients, micros now)
 void blocking_end(struct session *session)
 {
     struct blocking *blocking = &session->blocking;
-    vigil_end(session->clients->node, &blocking->vigil);
+    stream_waiter_end(session->clients->node, &blocking->waiter);
     list_remove(&blocking->in_timed);
     buffer_free(&blocking->command);
 }

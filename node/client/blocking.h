@@ -2,16 +2,16 @@
  * tries the session keeps a vigil, and holds nothing. */
 #pragma once
 
-#include "node/client/table.h"
-#include "node/txn/vigil.h"
+#include "node/command/command_table.h"
+#include "node/stream/stream_waiter.h"
 
 struct clients;
 
 /* A zeroed one is not blocked. */
 struct blocking {
     struct buffer command; /* the step to try; empty unless it is blocked */
-    bool nudged;
-    struct vigil vigil;
+    bool on_ready;
+    struct stream_waiter waiter;
     micros deadline;
     struct list_link in_timed;
 };

@@ -60,7 +60,7 @@ static micros expire_held(struct clients *clients, micros now)
 
 static void send_replies(struct session *session)
 {
-    const struct node_host *host = &session->clients->host;
+    const struct node_io *host = &session->clients->host;
     if (session_output_is_full(session))
         session_wake(session);
     if (session->reply.bytes.size)
@@ -70,7 +70,7 @@ static void send_replies(struct session *session)
 
 static void flush(struct session *session)
 {
-    const struct node_host *host = &session->clients->host;
+    const struct node_io *host = &session->clients->host;
     if (!session->in_held.list || session->closing)
         send_replies(session);
     if (session->closing) {
@@ -88,7 +88,7 @@ micros clients_expire(struct clients *clients)
     size_t idle_count = clients->idle.count;
     micros due = clock_earlier(expire_idle(clients, now), blocking_expire(clients, now));
     due = clock_earlier(due, expire_held(clients, now));
-    due = clock_earlier(due, stranger_expire(clients, now));
+    due = clock_earlier(due, preauth_expire(clients, now));
 
     /* A rollback frees locks and has messages to send, which takes another turn. */
     return clients->idle.count < idle_count ? now : due;

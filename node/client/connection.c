@@ -30,14 +30,14 @@ static bool authenticate(struct session *session, struct slice user, struct slic
 {
     struct slice secret = session->clients->settings->password;
     if (!slice_equal(user, ONLY_USER) || (secret.size && !secret_equal(password, secret))) {
-        const struct node_host *host = &session->clients->host;
+        const struct node_io *host = &session->clients->host;
         if (host->client_refused)
             host->client_refused(host->context, session->client);
         return reply_error(&session->reply,
                            "WRONGPASS invalid username-password pair or user is disabled.");
     }
     session->authenticated = true;
-    stranger_review(session);
+    preauth_review(session);
     return true;
 }
 
@@ -76,7 +76,7 @@ static bool parse_greeting(struct arguments arguments, struct greeting *greeting
             i += 2;
         } else if (arguments_match(option, SLICE("setname")) && left >= 1) {
             greeting->name = &arguments.items[++i];
-            if (!identity_check_name(*greeting->name, errors))
+            if (!client_commands_check_name(*greeting->name, errors))
                 return false;
         } else {
             return reply_error(errors, "ERR Syntax error in HELLO option '%.*s'",
@@ -122,7 +122,7 @@ void connection_hello(struct session *session, struct arguments arguments)
         return;
     }
     if (greeting.name)
-        identity_rename(&session->identity, *greeting.name);
+        client_commands_rename(&session->identity, *greeting.name);
     reply->resp3 = resp3;
     describe_server(session);
 }
@@ -143,11 +143,11 @@ void connection_reset(struct session *session, struct arguments arguments)
     (void)arguments;
     interactive_end(session);
     session->interactive.age = 0;
-    copying_drop(session);
+    backup_commands_drop(session);
     multi_reset(&session->multi);
-    identity_rename(&session->identity, SLICE(""));
+    client_commands_rename(&session->identity, SLICE(""));
     session->authenticated = session->clients->settings->password.size == 0;
-    stranger_review(session);
+    preauth_review(session);
     session->reply.resp3 = false;
     reply_status(&session->reply, SLICE("RESET"));
 }

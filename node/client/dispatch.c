@@ -20,21 +20,21 @@ static void put_unknown_command(struct reply *reply, struct arguments arguments)
 
 static void put_unknown(struct reply *reply, struct arguments arguments)
 {
-    const struct command *parent = table_find(arguments.items[0]);
+    const struct command *parent = command_table_find(arguments.items[0]);
     if (!parent) {
         put_unknown_command(reply, arguments);
         return;
     }
     reply_error(reply, "ERR unknown subcommand '%.*s'. Try %s HELP.",
                 reply_echoed_size(arguments.items[1]), arguments.items[1].data,
-                table_capitals(parent).text);
+                command_table_capitals(parent).text);
 }
 
 static bool is_first_in_transaction(const struct session *session)
 {
     if (session->multi.open)
-        return session->multi.load.commands == 0;
-    return interactive_is_open(&session->interactive) && session->interactive.load.commands == 0;
+        return session->multi.usage.commands == 0;
+    return interactive_is_open(&session->interactive) && session->interactive.usage.commands == 0;
 }
 
 /* If the command may not run, writes the error. */
@@ -46,7 +46,7 @@ static bool admit(struct session *session, const struct command *command,
         put_unknown(reply, arguments);
         return false;
     }
-    if (!table_arity_fits(command, arguments.count))
+    if (!command_table_arity_fits(command, arguments.count))
         return reply_wrong_arity(reply, command->name.data);
     if (!session->authenticated && !(command->flags & COMMAND_NO_AUTH))
         return reply_error(reply, "NOAUTH Authentication required.");
@@ -67,16 +67,16 @@ static bool is_http(struct slice name)
 }
 
 /* Counts a command towards the limits of its transaction. If it breaks one, writes the error. */
-static bool charge(struct session *session, struct load *load, const struct command *command,
+static bool charge(struct session *session, struct txn_usage *usage, const struct command *command,
                    size_t size)
 {
     size_t copies =
         command->flags & COMMAND_EVERY_NODE ? session->clients->settings->node_count : 1;
-    load->commands++;
-    load->bytes += size * copies;
-    if (load->commands > LIMIT_TXN_COMMANDS)
+    usage->commands++;
+    usage->bytes += size * copies;
+    if (usage->commands > LIMIT_TXN_COMMANDS)
         return reply_limit(&session->reply, LIMIT_COMMANDS);
-    return load->bytes <= LIMIT_TXN_BYTES || reply_limit(&session->reply, LIMIT_SENT);
+    return usage->bytes <= LIMIT_TXN_BYTES || reply_limit(&session->reply, LIMIT_SENT);
 }
 
 /* False if it is refused, with the error written. */
@@ -84,16 +84,16 @@ static bool route(struct session *session, const struct command *command,
                   struct arguments arguments, size_t size)
 {
     if (session->multi.open && !(command->flags & COMMAND_NOT_QUEUED)) {
-        if (!charge(session, &session->multi.load, command, size))
+        if (!charge(session, &session->multi.usage, command, size))
             return false;
         multi_queue(session, command, arguments);
     } else if (command->serve) {
         if ((command->flags & COMMAND_IN_BEGIN) &&
-            !charge(session, &session->interactive.load, command, size))
+            !charge(session, &session->interactive.usage, command, size))
             return false;
         command->serve(session, arguments);
     } else if (interactive_is_open(&session->interactive)) {
-        if (!charge(session, &session->interactive.load, command, size))
+        if (!charge(session, &session->interactive.usage, command, size))
             return false;
         interactive_run(session, command, arguments);
     } else if (command->flags & COMMAND_BLOCKS) {
@@ -107,17 +107,17 @@ static bool route(struct session *session, const struct command *command,
 static bool ends_begin(const struct command *command, struct arguments arguments)
 {
     return command && (command->flags & COMMAND_ENDS_BEGIN) &&
-           table_arity_fits(command, arguments.count);
+           command_table_arity_fits(command, arguments.count);
 }
 
 void dispatch_request(struct session *session, struct arguments arguments, size_t size, bool stale)
 {
-    const struct command *command = table_resolve(arguments);
+    const struct command *command = command_table_resolve(arguments);
     size_t mark = session->reply.bytes.size;
     session->clients->commands_served++;
     session->identity.last_command = command;
     if (!stale && interactive_is_open(&session->interactive))
-        session->interactive.descent.commands++;
+        session->interactive.graph.commands++;
 
     if (!command && is_http(arguments.items[0])) {
         session_close(session);
@@ -125,7 +125,7 @@ void dispatch_request(struct session *session, struct arguments arguments, size_
                !ends_begin(command, arguments)) {
         interactive_repeat_error(session);
     } else if (stale && (!ends_begin(command, arguments) || command->serve == interactive_commit)) {
-        descent_repeat_partial(session);
+        graph_session_repeat_partial(session);
     } else if (!admit(session, command, arguments) || !route(session, command, arguments, size)) {
         dispatch_refused(session, mark);
         if (command && command->serve == multi_exec)
@@ -136,7 +136,7 @@ void dispatch_request(struct session *session, struct arguments arguments, size_
 void dispatch_refused(struct session *session, size_t mark)
 {
     if (session->multi.open)
-        multi_spoil(&session->multi);
+        multi_mark_dirty(&session->multi);
     else if (interactive_is_open(&session->interactive))
         interactive_refuse(session, mark);
 }

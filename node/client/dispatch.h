@@ -6,7 +6,8 @@
 
 struct session;
 
-/* `arguments` is not empty, and took `size` bytes to send. For `stale`, see descent_is_stale. */
+/* `arguments` is not empty, and took `size` bytes to send. For `stale`, see graph_session_is_stale.
+ */
 void dispatch_request(struct session *session, struct arguments arguments, size_t size, bool stale);
 
 /* A request has been refused with the error at `mark` of the session's reply. A transaction that

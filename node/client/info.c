@@ -6,8 +6,8 @@
 #include "common/protocol/limits.h"
 #include "common/util/glob.h"
 #include "node/client/session.h"
-#include "node/external/branch.h"
-#include "node/external/sinks.h"
+#include "node/sink/sinks.h"
+#include "node/xa/branch.h"
 
 static void put_text(struct buffer *info, const char *name, const char *value)
 {

@@ -4,11 +4,11 @@
 
 #include "common/deadlock/cost.h"
 #include "common/protocol/limits.h"
-#include "node/client/enlisting.h"
+#include "node/client/enlist_command.h"
 #include "node/client/session.h"
-#include "node/command/closure.h"
 #include "node/command/once.h"
-#include "node/monitor/meter.h"
+#include "node/runtime/stats.h"
+#include "node/schedule/graph/graph_lock_plan.h"
 
 /* Empties the transaction's error, for a new one to be written. */
 static struct reply *new_error(struct interactive *interactive)
@@ -28,10 +28,10 @@ static void on_answer(void *context, const struct txn_answer *answer)
         session_describe_failure(new_error(interactive), answer);
     } else if (answer->refused) {
         interactive->refused = true;
-        interactive->set_back = answer->setback.happened;
-        interactive->descent.back_to = answer->setback.back_to;
-        interactive->descent.why.size = 0;
-        buffer_append_slice(&interactive->descent.why, answer->setback.why);
+        interactive->set_back = answer->partial_rollback.happened;
+        interactive->graph.back_to = answer->partial_rollback.back_to;
+        interactive->graph.why.size = 0;
+        buffer_append_slice(&interactive->graph.why, answer->partial_rollback.why);
     } else if (answer->reply.size) {
         interactive->granted = arena_copy_slice(&interactive->arena, answer->reply);
     } else if (interactive->phase == INTERACTIVE_VISITING) {
@@ -45,7 +45,7 @@ static void on_answer(void *context, const struct txn_answer *answer)
     session_wake(session);
 }
 
-static void await(struct session *session, enum interactive_phase phase)
+static void stream_wait(struct session *session, enum interactive_phase phase)
 {
     session->interactive.phase = phase;
     session->waiting = true;
@@ -61,7 +61,7 @@ static void release(struct session *session, enum interactive_phase next)
     uint64_t restarts = age ? interactive->restarts + interactive->may_retry : 0;
     session_release_txn(session);
     savepoint_free(&interactive->savepoints);
-    descent_free(&interactive->descent);
+    graph_session_free(&interactive->graph);
     workspace_free(&interactive->workspace);
     arena_free(&interactive->arena);
     *interactive = (struct interactive){
@@ -81,7 +81,7 @@ void interactive_repeat_error(struct session *session)
 /* Gives the transaction's error as the reply to the command under way. */
 static void abort_now(struct session *session)
 {
-    meter_blame(session->txn, buffer_slice(&session->interactive.error.bytes));
+    stats_blame(session->txn, buffer_slice(&session->interactive.error.bytes));
     release(session,
             session->interactive.ends_transaction ? INTERACTIVE_NONE : INTERACTIVE_ABORTED);
     interactive_repeat_error(session);
@@ -94,8 +94,8 @@ static void fail(struct session *session)
         abort_now(session);
         return;
     }
-    meter_blame(session->txn, buffer_slice(&session->interactive.error.bytes));
-    await(session, INTERACTIVE_CONFIRMING);
+    stats_blame(session->txn, buffer_slice(&session->interactive.error.bytes));
+    stream_wait(session, INTERACTIVE_CONFIRMING);
     owner_confirm(session->clients->node, session->txn);
 }
 
@@ -130,13 +130,13 @@ static void visit(struct session *session, struct visit_request request, interac
     if (!interactive->cost_is_stated)
         interactive->cost += request.accesses.count;
     if (interactive_is_shrinking(interactive))
-        request.terms.manner = MANNER_HELD;
-    descent_set_terms(&interactive->descent, &request.terms);
+        request.terms.wait_policy = WAIT_HELD_ONLY;
+    graph_session_set_options(&interactive->graph, &request.terms);
     request.terms.scheduler = (uint8_t)interactive->choice.scheduler;
     request.terms.number = interactive->visits++;
     request.terms.cost = cost_raise(interactive->cost, interactive->restarts);
     interactive->sequel = sequel;
-    await(session, INTERACTIVE_VISITING);
+    stream_wait(session, INTERACTIVE_VISITING);
     owner_visit(session->clients->node, session->txn, request);
 }
 
@@ -160,7 +160,7 @@ void interactive_enlist(struct session *session, struct database *database,
                         interactive_sequel *sequel)
 {
     session->interactive.sequel = sequel;
-    await(session, INTERACTIVE_VISITING);
+    stream_wait(session, INTERACTIVE_VISITING);
     owner_enlist(session->clients->node, session->txn, database);
 }
 
@@ -185,12 +185,12 @@ static void end_visit(struct session *session)
     if (!refused) {
         interactive->sequel(session);
     } else if (interactive->set_back) {
-        descent_set_back(session);
+        graph_session_roll_back_partly(session);
     } else if (interactive_is_shrinking(interactive)) {
         reply_error(&session->reply, "RULE two-phase locking: after UNLOCK, a transaction may use "
                                      "only the locks that it still holds");
     } else {
-        descent_roll_back(&interactive->descent, interactive->descent.before_command);
+        graph_session_roll_back(&interactive->graph, interactive->graph.before_command);
         reply_error(&session->reply,
                     "BUSY NOWAIT: another transaction is in the way of a lock on %s",
                     slice_quote(interactive->arguments.items[1]).text);
@@ -200,12 +200,12 @@ static void end_visit(struct session *session)
 bool interactive_admit(struct session *session, struct access_list accesses)
 {
     struct choice choice = session->interactive.choice;
-    struct problem rule;
-    if (!choice_extend(&choice, session->clients->settings, accesses, &rule))
+    struct error rule;
+    if (!scheduler_select_extend(&choice, session->clients->settings, accesses, &rule))
         return reply_error(&session->reply, "RULE %s", rule.text);
-    if (session->interactive.enlistments && !enlisting_admit(session, choice.scheduler))
+    if (session->interactive.enlistments && !enlist_command_admit(session, choice.scheduler))
         return false;
-    if (choice.scheduler == SCHEDULER_GRAPH && !descent_admit(session, accesses))
+    if (choice.scheduler == SCHEDULER_GRAPH && !graph_session_admit(session, accesses))
         return false;
     session->interactive.choice = choice;
     return true;
@@ -215,8 +215,8 @@ static void fetch_and_run(struct session *session, struct access_list needed, st
 {
     struct interactive *interactive = &session->interactive;
     interactive->rests_on_data = needed.count;
-    if (interactive->descent.sweeps && !interactive->descent.before_command.sweeps)
-        needed = closure_sweep(session->clients->settings, needed, scratch);
+    if (interactive->graph.sweeps && !interactive->graph.before_command.sweeps)
+        needed = graph_lock_plan_lock_keyspace(session->clients->settings, needed, scratch);
     struct access_list lacking = workspace_lacks(&interactive->workspace, needed);
     if (lacking.count)
         visit(session, (struct visit_request){.accesses = lacking}, run_command);
@@ -230,7 +230,7 @@ void interactive_run(struct session *session, const struct command *command,
     struct interactive *interactive = &session->interactive;
     if (interactive->read_only && (command->flags & COMMAND_WRITES)) {
         reply_error(&session->reply, "RULE BEGIN READONLY allows no writes, and %s is one",
-                    table_capitals(command).text);
+                    command_table_capitals(command).text);
         return;
     }
     interactive->command = command;
@@ -238,7 +238,7 @@ void interactive_run(struct session *session, const struct command *command,
 
     struct arena scratch = {0};
     struct plan plan = {.settings = session->clients->settings, .arena = &scratch};
-    table_plan(command, &plan, interactive->arguments);
+    command_table_plan(command, &plan, interactive->arguments);
     struct access_list needed = plan_finish(&plan);
     if (interactive_admit(session, needed))
         fetch_and_run(session, needed, &scratch);
@@ -311,7 +311,7 @@ static void commit(struct session *session)
     once_spend(&interactive->workspace, session_now(session).wall, SLICE(""));
     struct write_set writes;
     if (workspace_writes(&interactive->workspace, &writes)) {
-        await(session, INTERACTIVE_COMMITTING);
+        stream_wait(session, INTERACTIVE_COMMITTING);
         owner_commit(session->clients->node, session->txn, writes);
     } else {
         interactive->rests_on_data = true;
@@ -360,7 +360,7 @@ void interactive_expire(struct session *session)
                 "RETRY the transaction was silent for longer than idle-timeout (%" PRIu64 " ms)",
                 session->clients->settings->idle_timeout / MILLISECOND);
     interactive->may_retry = true;
-    meter_blame(session->txn, buffer_slice(&interactive->error.bytes));
+    stats_blame(session->txn, buffer_slice(&interactive->error.bytes));
     release(session, INTERACTIVE_ABORTED);
 }
 
@@ -374,7 +374,7 @@ void interactive_abandon(struct session *session)
 void interactive_free(struct interactive *interactive)
 {
     savepoint_free(&interactive->savepoints);
-    descent_free(&interactive->descent);
+    graph_session_free(&interactive->graph);
     workspace_free(&interactive->workspace);
     arena_free(&interactive->arena);
     buffer_free(&interactive->error.bytes);

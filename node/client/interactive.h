@@ -2,12 +2,12 @@
  * each command visits only for what the workspace lacks. */
 #pragma once
 
-#include "node/client/descent.h"
-#include "node/client/load.h"
 #include "node/client/savepoint.h"
-#include "node/client/table.h"
-#include "node/schedule/choice.h"
-#include "node/txn/owner.h"
+#include "node/command/command_table.h"
+#include "node/command/txn_usage.h"
+#include "node/owner/owner.h"
+#include "node/schedule/graph/graph_session.h"
+#include "node/schedule/scheduler_select.h"
 
 enum interactive_phase {
     INTERACTIVE_NONE,
@@ -26,12 +26,12 @@ struct interactive {
     enum interactive_phase phase;
     bool read_only;
     struct choice choice;
-    struct load load;
+    struct txn_usage usage;
     size_t bytes_read;
     struct arena arena;
     struct workspace workspace;
     struct savepoints savepoints;
-    struct descent descent;
+    struct graph_session graph;
     uint64_t visits;
     uint64_t enlistments;
     node_set visited; /* the nodes that may have granted it something */

@@ -3,9 +3,9 @@
 #include "common/config/placement.h"
 #include "common/protocol/limits.h"
 #include "node/client/session.h"
-#include "node/command/closure.h"
 #include "node/command/program.h"
 #include "node/command/step.h"
+#include "node/schedule/graph/graph_lock_plan.h"
 
 static void on_reply(void *context, const struct txn_answer *answer)
 {
@@ -48,7 +48,7 @@ static const struct keyspace *guard_of(const struct settings *settings, const st
         const struct keyspace *keyspace = placement_keyspace(settings, slice_skip(access->key, 1));
         return keyspace && keyspace->refuses_bare_writes ? keyspace : NULL;
     }
-    for (size_t i = 0; access->kind == ACCESS_WIPE && i < settings->keyspace_count; i++) {
+    for (size_t i = 0; access->kind == ACCESS_FLUSHALL && i < settings->keyspace_count; i++) {
         if (settings->keyspaces[i].refuses_bare_writes)
             return &settings->keyspaces[i];
     }
@@ -85,14 +85,14 @@ static void submit(struct session *session, enum program_form form, txn_listener
     struct arena arena = {0};
     struct access_list accesses = program_plan(program, clients->settings, &arena);
     struct choice choice = {0};
-    struct problem rule;
+    struct error rule;
     if (accesses.count == 0) {
         run_here(session, program, &arena);
-    } else if (!choice_extend(&choice, clients->settings, accesses, &rule)) {
+    } else if (!scheduler_select_extend(&choice, clients->settings, accesses, &rule)) {
         reply_error(&session->reply, "RULE %s", rule.text);
     } else if (form != PROGRAM_ALONE || admit_alone(session, accesses)) {
         if (choice.scheduler == SCHEDULER_GRAPH)
-            accesses = closure_plan(clients->settings, accesses, &arena);
+            accesses = graph_lock_plan(clients->settings, accesses, &arena);
         session->waiting = true;
         session->txn =
             owner_run(clients->node, program, accesses, choice.scheduler, listener, session);
@@ -125,7 +125,7 @@ void multi_open(struct session *session, struct arguments arguments)
     } else {
         session->multi.open = true;
         session->only_acknowledges = session->reply.bytes.size == 0;
-        session->multi.load.bytes = session->multi.watched.size;
+        session->multi.usage.bytes = session->multi.watched.size;
         start_program(session, PROGRAM_EXEC);
         reply_ok(&session->reply);
     }
@@ -151,14 +151,14 @@ void multi_queue(struct session *session, const struct command *command, struct 
 {
     struct multi *multi = &session->multi;
     multi->has_once |= (command->flags & COMMAND_TOKEN) != 0;
-    if (!multi->spoiled && command->serve)
+    if (!multi->dirty && command->serve)
         queue_literal(session, command, arguments);
-    else if (!multi->spoiled)
+    else if (!multi->dirty)
         step_write(&multi->program, STEP_COMMAND, arguments);
 
     /* Only literals can be longer than what was sent. */
     if (multi->program.size + multi->watched.size > LIMIT_TXN_BYTES) {
-        multi_spoil(multi);
+        multi_mark_dirty(multi);
         reply_limit(&session->reply, LIMIT_REPLY);
     } else {
         reply_status(&session->reply, SLICE("QUEUED"));
@@ -173,7 +173,7 @@ void multi_exec(struct session *session, struct arguments arguments)
         reply_error(&session->reply, "ERR EXEC without MULTI");
         return;
     }
-    if (multi->spoiled) {
+    if (multi->dirty) {
         reply_error(&session->reply, "EXECABORT Transaction discarded because of previous errors.");
     } else {
         buffer_append_slice(&multi->program, buffer_slice(&multi->watched));
@@ -233,9 +233,9 @@ void multi_unwatch(struct session *session, struct arguments arguments)
     reply_ok(&session->reply);
 }
 
-void multi_spoil(struct multi *multi)
+void multi_mark_dirty(struct multi *multi)
 {
-    multi->spoiled = true;
+    multi->dirty = true;
     buffer_clear(&multi->program);
 }
 

@@ -2,16 +2,16 @@
  * Each becomes a program, which migrates and brings back its reply. */
 #pragma once
 
-#include "node/client/load.h"
-#include "node/client/table.h"
-#include "node/txn/owner.h"
+#include "node/command/command_table.h"
+#include "node/command/txn_usage.h"
+#include "node/owner/owner.h"
 
 /* A zeroed one is outside MULTI, and watches nothing. */
 struct multi {
     bool open;
-    bool spoiled;  /* a command was refused, so EXEC will be */
+    bool dirty;    /* a command was refused, so EXEC will be */
     bool has_once; /* so its reply is made in RESP3 */
-    struct load load;
+    struct txn_usage usage;
     struct buffer program;
     struct buffer watched; /* steps for the next EXEC */
 };
@@ -31,7 +31,7 @@ void multi_run_alone(struct session *session, struct arguments arguments);
 /* Runs one step in a PROGRAM_BLOCKING, and gives the answer to `listener`. */
 void multi_run_blocking(struct session *session, struct slice step, txn_listener *listener);
 
-void multi_spoil(struct multi *multi);
+void multi_mark_dirty(struct multi *multi);
 
 /* EXEC itself was refused, with the error at `mark` of the session's reply. */
 void multi_refuse_exec(struct session *session, size_t mark);

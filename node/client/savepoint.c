@@ -5,7 +5,7 @@
 struct savepoint {
     struct slice name;
     struct workspace_point point;
-    struct descent_point descent;
+    struct graph_session_point graph;
     uint64_t next_visit;
     uint64_t enlistments;
     struct savepoint *older;
@@ -33,7 +33,7 @@ void savepoint_set(struct session *session, struct arguments arguments)
     *savepoint = (struct savepoint){
         .name = arena_copy_slice(&interactive->arena, arguments.items[1]),
         .point = workspace_mark(&interactive->workspace),
-        .descent = descent_point(&interactive->descent),
+        .graph = graph_session_point(&interactive->graph),
         .next_visit = interactive->visits,
         .enlistments = interactive->enlistments,
         .older = savepoints->newest,
@@ -88,7 +88,7 @@ void savepoint_roll_back(struct session *session, struct arguments arguments)
         return;
     }
     savepoint_drop_after(&interactive->savepoints, savepoint);
-    descent_roll_back(&interactive->descent, savepoint->descent);
+    graph_session_roll_back(&interactive->graph, savepoint->graph);
 
     node_set nodes = savepoint->next_visit < interactive->visits ? interactive->visited : 0;
     struct access question = {.kind = ACCESS_ROLL_BACK, .cursor = savepoint->next_visit};

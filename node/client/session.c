@@ -19,7 +19,7 @@ struct session *session_create(struct clients *clients, void *client)
     session->identity.id = ++clients->connections_opened;
     session->identity.opened_at = session->active_at;
     list_append(&clients->sessions, &session->in_sessions);
-    stranger_review(session);
+    preauth_review(session);
     return session;
 }
 
@@ -30,14 +30,14 @@ void session_destroy(struct session *session)
     list_remove(&session->in_touched);
     list_remove(&session->in_idle);
     list_remove(&session->in_held);
-    list_remove(&session->inquiry.link);
-    list_remove(&session->stranger.link);
+    list_remove(&session->detect_command.link);
+    list_remove(&session->preauth.link);
     blocking_end(session);
-    copying_drop(session);
+    backup_commands_drop(session);
     buffer_free(&session->input);
     request_free(&session->request);
     buffer_free(&session->reply.bytes);
-    identity_free(&session->identity);
+    client_commands_free(&session->identity);
     multi_free(&session->multi);
     interactive_free(&session->interactive);
     free(session);
@@ -74,8 +74,8 @@ void session_receive(struct session *session, struct slice bytes)
 
 static bool is_key(struct slice name, size_t index)
 {
-    const struct command *command = table_find(name);
-    return command && table_is_key(command, index);
+    const struct command *command = command_table_find(name);
+    return command && command_table_is_key(command, index);
 }
 
 static struct request_rules rules_of(const struct session *session)
@@ -90,11 +90,11 @@ static bool run_request(struct session *session)
     size_t mark = session->reply.bytes.size;
     enum request_status status =
         request_parse(&session->request, &input, rules_of(session), &session->reply);
-    bool stale =
-        descent_is_stale(&session->interactive.descent, unread_input(session).size - input.size);
+    bool stale = graph_session_is_stale(&session->interactive.graph,
+                                        unread_input(session).size - input.size);
     if (!session->authenticated && status != REQUEST_BROKEN &&
-        !stranger_charge(session, unread_input(session).size - input.size,
-                         status == REQUEST_PARTIAL ? input.size : 0))
+        !preauth_charge(session, unread_input(session).size - input.size,
+                        status == REQUEST_PARTIAL ? input.size : 0))
         status = REQUEST_BROKEN;
     session->consumed = session->input.size - input.size;
 
@@ -109,7 +109,7 @@ static bool run_request(struct session *session)
 
 static size_t measure_tail(const struct session *session)
 {
-    struct request request = {0};
+    struct resp_request request = {0};
     struct reply unheard = {0};
     struct slice input = unread_input(session);
     size_t tail = SIZE_MAX;
@@ -117,7 +117,7 @@ static size_t measure_tail(const struct session *session)
     do {
         status = request_parse(&request, &input, rules_of(session), &unheard);
         if (status == REQUEST_READY && request.arguments.count) {
-            const struct command *command = table_resolve(request.arguments);
+            const struct command *command = command_table_resolve(request.arguments);
             if (command && (command->flags & COMMAND_ENDS_BEGIN))
                 tail = input.size;
         }
@@ -141,7 +141,7 @@ static bool is_abandoned(struct session *session)
 /* False if it can go no further for now. */
 static bool advance(struct session *session)
 {
-    if (session->inquiry.link.list)
+    if (session->detect_command.link.list)
         return false;
     if (session->waiting) {
         if (!is_abandoned(session))
@@ -157,8 +157,8 @@ static bool advance(struct session *session)
             session_release_txn(session);
         if (session->congested || session_output_is_full(session))
             return false;
-        session->starved = !run_request(session);
-        if (session->starved)
+        session->needs_input = !run_request(session);
+        if (session->needs_input)
             return false;
     }
     note_activity(session);
@@ -171,15 +171,15 @@ void session_run(struct session *session)
     if (!session->in_touched.list)
         list_append(&clients->touched, &session->in_touched);
 
-    session->starved = false;
+    session->needs_input = false;
     while (!session->closing && advance(session))
         continue;
     drop_consumed_input(session);
 
-    if (session->starved && session->ended)
+    if (session->needs_input && session->ended)
         session_close(session);
     bool is_to_speak =
-        session->interactive.phase == INTERACTIVE_OPEN && !session->inquiry.link.list;
+        session->interactive.phase == INTERACTIVE_OPEN && !session->detect_command.link.list;
     if (is_to_speak && !session->in_idle.list)
         list_append(&clients->idle, &session->in_idle);
 }
@@ -218,7 +218,7 @@ bool session_output_is_full(const struct session *session)
 
 bool session_wants_input(const struct session *session)
 {
-    return session->starved || unread_input(session).size < MOST_WAITING_INPUT;
+    return session->needs_input || unread_input(session).size < MOST_WAITING_INPUT;
 }
 
 void session_describe_failure(struct reply *reply, const struct txn_answer *answer)

@@ -1,16 +1,16 @@
 /* One client's connection, and what all of a node's connections share. Private to node/client. */
 #pragma once
 
+#include "node/client/backup_commands.h"
 #include "node/client/blocking.h"
+#include "node/client/client_commands.h"
 #include "node/client/clients.h"
-#include "node/client/copying.h"
-#include "node/client/identity.h"
 #include "node/client/interactive.h"
 #include "node/client/multi.h"
-#include "node/client/request.h"
-#include "node/client/stranger.h"
-#include "node/member/suspicion.h"
-#include "node/txn/owner.h"
+#include "node/client/preauth.h"
+#include "node/member/deadlock_client.h"
+#include "node/owner/owner.h"
+#include "node/resp/request.h"
 
 /* What troth calls itself to clients that choose their behaviour by the server's version. */
 #define SESSION_REDIS_VERSION "7.0.0"
@@ -20,7 +20,7 @@ struct clients {
     const struct settings *settings;
     const struct observer *observer;
     node_id self;
-    struct node_host host;
+    struct node_io host;
     struct hash_key hash_key;
 
     struct list sessions;
@@ -29,7 +29,7 @@ struct clients {
     struct list idle;    /* those inside BEGIN whose client is to speak, the longest silent first */
     struct list held;    /* those whose replies wait for that of EXEC, the earliest first */
     struct list timed;   /* those that are blocked with a timeout, the earliest first */
-    struct list strangers; /* the oldest first */
+    struct list unauthenticated; /* the oldest first */
 
     micros started; /* NEVER before the first turn */
     uint64_t connections_opened;
@@ -47,7 +47,7 @@ struct session {
 
     struct buffer input;
     size_t consumed; /* of the input */
-    struct request request;
+    struct resp_request request;
     struct reply reply;     /* what leaves at the end of the turn */
     bool only_acknowledges; /* it holds nothing from before the latest MULTI */
     micros held_until;
@@ -55,27 +55,27 @@ struct session {
 
     bool authenticated;
     bool congested;
-    bool paused;  /* the host has been told not to read */
-    bool starved; /* only more input can take it further */
-    bool ended;   /* no more input will come */
-    bool closing; /* at the end of the turn */
+    bool paused;      /* the host has been told not to read */
+    bool needs_input; /* only more input can take it further */
+    bool ended;       /* no more input will come */
+    bool closing;     /* at the end of the turn */
 
     /* Once the input has ended: how much of it follows the last command that ends a BEGIN. */
     bool tail_known;
     size_t tail;
 
-    struct txn *txn;        /* at most one at a time */
-    bool waiting;           /* for the owner's answer */
-    struct inquiry inquiry; /* linked while a DETECT waits */
+    struct txn *txn;                      /* at most one at a time */
+    bool waiting;                         /* for the owner's answer */
+    struct detect_command detect_command; /* linked while a DETECT waits */
 
     uint64_t written_at; /* its snapshots must not be older than this */
 
-    struct stranger stranger;
-    struct identity identity;
+    struct preauth preauth;
+    struct client_identity identity;
     struct multi multi;
     struct interactive interactive;
     struct blocking blocking;
-    struct copying copying;
+    struct backup_session backups;
 };
 
 struct session *session_create(struct clients *clients, void *client);

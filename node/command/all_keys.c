@@ -50,7 +50,7 @@ static bool is_valid_flush(struct arguments arguments)
 void all_keys_plan_flush(struct plan *plan, struct arguments arguments)
 {
     if (is_valid_flush(arguments))
-        plan_every_node(plan, ACCESS_WIPE, SLICE(""));
+        plan_every_node(plan, ACCESS_FLUSHALL, SLICE(""));
 }
 
 bool all_keys_flush(const struct call *call)
@@ -58,8 +58,8 @@ bool all_keys_flush(const struct call *call)
     if (!is_valid_flush(call->arguments))
         return reply_syntax_error(call->reply);
     for (node_id node = 0; node < call->node_count; node++)
-        workspace_answer(call->workspace, (struct access){.node = node, .kind = ACCESS_WIPE});
-    workspace_wipe(call->workspace);
+        workspace_answer(call->workspace, (struct access){.node = node, .kind = ACCESS_FLUSHALL});
+    workspace_flushall(call->workspace);
     reply_ok(call->reply);
     return true;
 }

@@ -1,10 +1,10 @@
 /* The two steps of a data command. They are the same inside a program and inside BEGIN. */
 #pragma once
 
-#include "node/client/reply.h"
 #include "node/command/arguments.h"
 #include "node/command/plan.h"
 #include "node/command/workspace.h"
+#include "node/resp/reply.h"
 
 struct call {
     struct arguments arguments; /* they last as long as the workspace */

@@ -11,21 +11,21 @@ void locks_plan(struct plan *plan, struct arguments arguments)
 
 static int compare_locks(const void *left, const void *right)
 {
-    const struct granule *a = &((const struct lock_picture *)left)->granule;
-    const struct granule *b = &((const struct lock_picture *)right)->granule;
+    const struct granule *a = &((const struct lock_snapshot *)left)->granule;
+    const struct granule *b = &((const struct lock_snapshot *)right)->granule;
     return a->kind != b->kind ? a->kind - b->kind : slice_compare(a->text, b->text);
 }
 
-static void put_claim(struct reply *rows, const struct lock_picture *lock,
-                      const struct claim *claim)
+static void put_lock_entry(struct reply *rows, const struct lock_snapshot *lock,
+                           const struct lock_entry *entry)
 {
     reply_array(rows, 6);
     reply_string(rows, slice_of(node_set_name(node_set_of(lock->node)).text));
     reply_string(rows, slice_of(granule_kind_name(lock->granule.kind)));
     reply_string(rows, lock->granule.text);
-    reply_string(rows, slice_of(txn_id_name(claim->txn).text));
-    reply_string(rows, slice_of(lock_mode_name(claim->granted)));
-    reply_string(rows, slice_of(lock_mode_name(claim->blocked)));
+    reply_string(rows, slice_of(txn_id_name(entry->txn).text));
+    reply_string(rows, slice_of(lock_mode_name(entry->granted)));
+    reply_string(rows, slice_of(lock_mode_name(entry->blocked)));
 }
 
 /* Returns the number of rows. */
@@ -35,9 +35,9 @@ static size_t put_locks(struct reply *rows, struct waits waits)
     if (waits.count)
         qsort(waits.locks, waits.count, sizeof *waits.locks, compare_locks);
     for (size_t i = 0; i < waits.count; i++) {
-        const struct lock_picture *lock = &waits.locks[i];
+        const struct lock_snapshot *lock = &waits.locks[i];
         for (size_t j = 0; j < lock->count && rows->bytes.size <= LIMIT_TXN_BYTES; j++, count++)
-            put_claim(rows, lock, &lock->claims[j]);
+            put_lock_entry(rows, lock, &lock->entries[j]);
     }
     return count;
 }

@@ -1,8 +1,8 @@
 #include "node/command/program.h"
 
 #include "common/protocol/limits.h"
-#include "node/client/table.h"
 #include "node/command/check.h"
+#include "node/command/command_table.h"
 #include "node/command/once.h"
 #include "node/command/step.h"
 
@@ -49,7 +49,7 @@ struct access_list program_plan(struct slice program, const struct settings *set
     for (struct step step; step_read(&reader, &step);) {
         struct slice first = step.arguments.items[0];
         if (step.kind == STEP_COMMAND)
-            table_plan(table_find(first), &plan, step.arguments);
+            command_table_plan(command_table_find(first), &plan, step.arguments);
         else if (step.kind != STEP_LITERAL)
             plan_key(&plan, first, step.kind == STEP_WATCH ? ACCESS_WATCH : ACCESS_WATCHED);
     }
@@ -75,7 +75,7 @@ static void run_watch(struct run *run)
 }
 
 /* Counts the steps that reply. False if a watched key has changed. */
-static bool survey(struct run *run, size_t *replies)
+static bool check_watches(struct run *run, size_t *replies)
 {
     bool unchanged = true;
     *replies = 0;
@@ -127,9 +127,9 @@ static bool run_step(struct run *run, const struct step *step)
         buffer_append_slice(&run->reply.bytes, step->arguments.items[1]);
         return reply_error_text(step->arguments.items[1]).size == 0;
     }
-    const struct command *command = table_find(step->arguments.items[0]);
+    const struct command *command = command_table_find(step->arguments.items[0]);
     if (step->kind != STEP_COMMAND || !command || !command->run ||
-        !table_arity_fits(command, step->arguments.count)) {
+        !command_table_arity_fits(command, step->arguments.count)) {
         run->malformed = true;
         return false;
     }
@@ -170,7 +170,7 @@ static void run_exec(struct run *run)
         return;
     }
     size_t count;
-    if (!survey(run, &count)) {
+    if (!check_watches(run, &count)) {
         reply_null_array(&run->reply);
         return;
     }

@@ -1,8 +1,8 @@
 #include "node/command/stream_reads.h"
 
 #include "common/protocol/limits.h"
-#include "node/command/excerpt.h"
 #include "node/command/step.h"
+#include "node/command/stream_range.h"
 #include "node/command/streams.h"
 
 static void put_entry(struct reply *reply, struct stream_entry entry)
@@ -19,11 +19,11 @@ static void put_entry(struct reply *reply, struct stream_entry entry)
 }
 
 /* The caller refuses a reply that is too long. */
-static void put_excerpt(struct reply *reply, struct excerpt excerpt)
+static void put_stream_range(struct reply *reply, struct stream_range stream_range)
 {
-    reply_array(reply, excerpt.count);
+    reply_array(reply, stream_range.count);
     for (struct slice bytes;
-         reply->bytes.size <= LIMIT_TXN_BYTES && excerpt_next(&excerpt, &bytes);)
+         reply->bytes.size <= LIMIT_TXN_BYTES && stream_range_next(&stream_range, &bytes);)
         put_entry(reply, stream_format_entry(bytes));
 }
 
@@ -33,7 +33,7 @@ static void put_excerpt(struct reply *reply, struct excerpt excerpt)
 static void plan_head(struct plan *plan, struct slice key)
 {
     plan_key(plan, key, ACCESS_STREAM);
-    excerpt_plan(plan, (struct stream_span){key, STREAM_ID_GREATEST, STREAM_ID_GREATEST}, 0);
+    stream_range_plan(plan, (struct stream_span){key, STREAM_ID_GREATEST, STREAM_ID_GREATEST}, 0);
 }
 
 void stream_reads_plan_length(struct plan *plan, struct arguments arguments)
@@ -97,7 +97,7 @@ void stream_reads_plan_range(struct plan *plan, struct arguments arguments)
     struct reply unheard = {0};
     if (parse_range(arguments, &span, &most, &unheard)) {
         plan_key(plan, span.key, ACCESS_STREAM);
-        excerpt_plan(plan, span, most);
+        stream_range_plan(plan, span, most);
     }
     buffer_free(&unheard.bytes);
 }
@@ -116,7 +116,7 @@ bool stream_reads_range(const struct call *call)
     else if (most == 0)
         reply_null_array(call->reply);
     else
-        put_excerpt(call->reply, excerpt_open(call->workspace, entry, span, most));
+        put_stream_range(call->reply, stream_range_open(call->workspace, entry, span, most));
     return true;
 }
 
@@ -194,7 +194,7 @@ void stream_reads_plan_read(struct plan *plan, struct arguments arguments)
         struct stream_span span;
         if (stream_reads_span(&xread, i, &span)) {
             plan_key(plan, span.key, ACCESS_STREAM);
-            excerpt_plan(plan, span, xread.most);
+            stream_range_plan(plan, span, xread.most);
         } else {
             plan_head(plan, span.key);
         }
@@ -220,8 +220,10 @@ static void put_later_try(const struct call *call, const struct xread *xread)
     for (size_t i = 0; i < xread->count; i++) {
         if (!slice_equal(xread->ids[i], SLICE("$")))
             continue;
-        const struct draft *draft = workspace_entry(call->workspace, xread->keys[i])->stream;
-        struct stream_id_name last = stream_id_name(draft ? draft->head.last : STREAM_ID_LEAST);
+        const struct pending_stream *pending_stream =
+            workspace_entry(call->workspace, xread->keys[i])->stream;
+        struct stream_id_name last =
+            stream_id_name(pending_stream ? pending_stream->head.last : STREAM_ID_LEAST);
         words[count - xread->count + i] = arena_copy_slice(arena, slice_of(last.text));
     }
     step_write(&call->reply->bytes, STEP_COMMAND, (struct arguments){words, count});
@@ -236,11 +238,12 @@ static size_t put_streams(const struct call *call, const struct xread *xread, st
         struct stream_span span;
         if (!entry->stream || !stream_reads_span(xread, i, &span))
             continue;
-        struct excerpt excerpt = excerpt_open(call->workspace, entry, span, xread->most);
-        if (excerpt.count) {
+        struct stream_range stream_range =
+            stream_range_open(call->workspace, entry, span, xread->most);
+        if (stream_range.count) {
             reply_pair(found);
             reply_string(found, span.key);
-            put_excerpt(found, excerpt);
+            put_stream_range(found, stream_range);
             count++;
         }
     }

@@ -2,7 +2,7 @@
 
 #include "common/config/placement.h"
 #include "common/protocol/limits.h"
-#include "node/command/excerpt.h"
+#include "node/command/stream_range.h"
 
 enum trimming {
     TRIM_NONE,
@@ -138,7 +138,7 @@ static void plan_change(struct plan *plan, struct slice key, const struct change
 {
     plan_key(plan, key, ACCESS_STREAM | ACCESS_WRITE);
     if (change->trimming == TRIM_BY_ID)
-        excerpt_plan(plan, span_from(key, change->least_kept), 0);
+        stream_range_plan(plan, span_from(key, change->least_kept), 0);
     plan->trims |= change->trimming != TRIM_NONE;
 }
 
@@ -163,18 +163,18 @@ void streams_plan_trim(struct plan *plan, struct arguments arguments)
 /* Returns how many entries it removed. */
 static uint64_t trim(struct workspace *workspace, struct entry *entry, const struct change *change)
 {
-    struct draft draft = *entry->stream;
+    struct pending_stream pending_stream = *entry->stream;
     uint64_t kept = change->trimming == TRIM_BY_LENGTH ? (uint64_t)change->most_kept : UINT64_MAX;
     if (change->trimming == TRIM_BY_ID) {
         struct stream_span span = span_from(workspace_user_key(entry), change->least_kept);
-        kept = excerpt_open(workspace, entry, span, 0).onwards;
+        kept = stream_range_open(workspace, entry, span, 0).onwards;
     }
-    uint64_t removed = draft.head.length > kept ? draft.head.length - kept : 0;
+    uint64_t removed = pending_stream.head.length > kept ? pending_stream.head.length - kept : 0;
     if (change->most_trimmed && removed > (uint64_t)change->most_trimmed)
         removed = (uint64_t)change->most_trimmed;
-    draft.head.length -= removed;
+    pending_stream.head.length -= removed;
     if (removed)
-        workspace_set_stream(workspace, entry, &draft);
+        workspace_set_stream(workspace, entry, &pending_stream);
     return removed;
 }
 
@@ -218,14 +218,15 @@ bool streams_add(const struct call *call)
         reply_null(call->reply);
         return true;
     }
-    struct draft draft = entry->stream ? *entry->stream : (struct draft){0};
-    if (!choose_id(call, &change, draft.head.last))
+    struct pending_stream pending_stream =
+        entry->stream ? *entry->stream : (struct pending_stream){0};
+    if (!choose_id(call, &change, pending_stream.head.last))
         return false;
     struct slice bytes = encode_entry(call, &change);
     if (bytes.size > LIMIT_ENTRY_BYTES)
         return reply_limit(call->reply, LIMIT_ENTRY);
-    draft_add(&draft, bytes, call->workspace->arena);
-    workspace_set_stream(call->workspace, entry, &draft);
+    pending_stream_add(&pending_stream, bytes, call->workspace->arena);
+    workspace_set_stream(call->workspace, entry, &pending_stream);
     trim(call->workspace, entry, &change);
     reply_string(call->reply, slice_of(stream_id_name(change.id).text));
     return true;
@@ -246,27 +247,28 @@ bool streams_trim(const struct call *call)
 void streams_plan_move(struct plan *plan, struct slice from)
 {
     if (placement_scheduler(plan->settings, from) == SCHEDULER_2PL)
-        excerpt_plan(plan, span_from(from, STREAM_ID_LEAST), LIMIT_MOVED_ENTRIES);
+        stream_range_plan(plan, span_from(from, STREAM_ID_LEAST), LIMIT_MOVED_ENTRIES);
 }
 
 bool streams_move(const struct call *call, struct entry *from, struct entry *to)
 {
     struct workspace *workspace = call->workspace;
-    struct draft moved = *from->stream;
+    struct pending_stream moved = *from->stream;
     if (moved.head.length > LIMIT_MOVED_ENTRIES)
         return reply_limit(call->reply, LIMIT_MOVED);
 
     /* A draft that has all of its entries moves as it is, however often it is renamed. */
-    if (draft_stored_length(&moved)) {
+    if (pending_stream_stored_length(&moved)) {
         struct stream_span all = span_from(workspace_user_key(from), STREAM_ID_LEAST);
         /* Its keyspace may have had another scheduler when it was made. */
-        if (!excerpt_was_planned(workspace, from, all, LIMIT_MOVED_ENTRIES))
+        if (!stream_range_was_planned(workspace, from, all, LIMIT_MOVED_ENTRIES))
             return reply_error(call->reply, "RULE streams need the 2pl scheduler, and %s is one",
                                slice_quote(all.key).text);
-        struct excerpt excerpt = excerpt_open(workspace, from, all, LIMIT_MOVED_ENTRIES);
-        moved = (struct draft){0};
-        for (struct slice bytes; excerpt_next(&excerpt, &bytes);)
-            draft_add(&moved, bytes, workspace->arena);
+        struct stream_range stream_range =
+            stream_range_open(workspace, from, all, LIMIT_MOVED_ENTRIES);
+        moved = (struct pending_stream){0};
+        for (struct slice bytes; stream_range_next(&stream_range, &bytes);)
+            pending_stream_add(&moved, bytes, workspace->arena);
         moved.head.last = from->stream->head.last;
     }
     moved.published = moved.added_count - moved.head.length;

@@ -81,10 +81,11 @@ static bool is_in_space(const struct access *access, enum space space)
     return access->kind == ACCESS_KEY && access->key.size && access->key.data[0] == (char)space;
 }
 
-static void hold_stream(struct workspace *workspace, struct entry *entry, const struct draft *draft)
+static void hold_stream(struct workspace *workspace, struct entry *entry,
+                        const struct pending_stream *pending_stream)
 {
     hold(entry, true, SLICE(""));
-    entry->stream = arena_copy(workspace->arena, draft, sizeof *draft);
+    entry->stream = arena_copy(workspace->arena, pending_stream, sizeof *pending_stream);
 }
 
 static void load_key(struct workspace *workspace, const struct access *access)
@@ -109,7 +110,8 @@ static void load_key(struct workspace *workspace, const struct access *access)
     entry->writable |= (access->flags & ACCESS_WRITE) != 0;
     struct slice head = access->value;
     if (!entry->known && access->stream)
-        hold_stream(workspace, entry, &(struct draft){.head = stream_format_take_head(&head)});
+        hold_stream(workspace, entry,
+                    &(struct pending_stream){.head = stream_format_take_head(&head)});
     else if (!entry->known && (access->flags & ACCESS_VALUE))
         hold(entry, true, access->value);
 }
@@ -131,7 +133,7 @@ static bool lacks_entries(struct workspace *workspace, struct access *access)
 {
     const struct entry *entry = workspace_find(workspace, stream_format_span(access->key).key);
     if (entry)
-        access->number = entry->stream ? draft_stored_length(entry->stream) : 0;
+        access->number = entry->stream ? pending_stream_stored_length(entry->stream) : 0;
     return access->number > 0;
 }
 
@@ -181,10 +183,10 @@ void workspace_set(struct workspace *workspace, struct entry *entry, struct slic
 }
 
 void workspace_set_stream(struct workspace *workspace, struct entry *entry,
-                          const struct draft *draft)
+                          const struct pending_stream *pending_stream)
 {
     write_entry(workspace, entry, true, SLICE(""));
-    hold_stream(workspace, entry, draft);
+    hold_stream(workspace, entry, pending_stream);
 }
 
 void workspace_delete(struct workspace *workspace, struct entry *entry)
@@ -220,7 +222,7 @@ void workspace_move(struct workspace *workspace, struct entry *from, struct entr
     workspace_delete(workspace, from);
 }
 
-void workspace_wipe(struct workspace *workspace)
+void workspace_flushall(struct workspace *workspace)
 {
     if (workspace->keeps_changes)
         note(workspace, &(struct workspace_change){.written = workspace->written});
@@ -238,7 +240,7 @@ static int compare_writes(const void *left, const void *right)
 
 static struct write write_of(const struct entry *entry, struct arena *arena)
 {
-    struct slice value = entry->stream ? draft_encode(entry->stream, arena) : entry->value;
+    struct slice value = entry->stream ? pending_stream_encode(entry->stream, arena) : entry->value;
     return (struct write){entry->node, !entry->present, entry->stored_key, value, entry->stream};
 }
 
@@ -273,9 +275,9 @@ bool workspace_publish(struct workspace *workspace, struct write_set *writes)
          (entry = LIST_ITEM(list_pop(&workspace->written), struct entry, in_written));) {
         entry->stored = entry->present;
         if (entry->stream) {
-            struct draft draft = *entry->stream;
-            draft.published = draft.added_count;
-            hold_stream(workspace, entry, &draft);
+            struct pending_stream pending_stream = *entry->stream;
+            pending_stream.published = pending_stream.added_count;
+            hold_stream(workspace, entry, &pending_stream);
         }
     }
     for (size_t i = 0; i < writes->count; i++)

@@ -8,7 +8,7 @@
 #include "common/util/hash.h"
 #include "common/util/list.h"
 #include "common/util/map.h"
-#include "node/command/draft.h"
+#include "node/command/pending_stream.h"
 #include "node/store/memtable.h"
 
 /* One data key. Commands read it, and change it only through the functions below. */
@@ -28,7 +28,7 @@ struct entry {
     struct slice value;
     char *room; /* where `value` lies, if it may grow in place */
     size_t capacity;
-    const struct draft *stream; /* in place of `value`, if the key holds one */
+    const struct pending_stream *stream; /* in place of `value`, if the key holds one */
 };
 
 /* Set the first two fields and zero the rest. */
@@ -92,13 +92,13 @@ struct slice workspace_value(struct workspace *workspace, const struct entry *en
 /* These need ACCESS_WRITE. Appending and moving also need the value that they start from. */
 void workspace_set(struct workspace *workspace, struct entry *entry, struct slice value);
 void workspace_set_stream(struct workspace *workspace, struct entry *entry,
-                          const struct draft *draft);
+                          const struct pending_stream *pending_stream);
 void workspace_append(struct workspace *workspace, struct entry *entry, struct slice tail);
 void workspace_move(struct workspace *workspace, struct entry *from, struct entry *to);
 void workspace_delete(struct workspace *workspace, struct entry *entry);
 
 /* Deletes every data key, loaded or not. */
-void workspace_wipe(struct workspace *workspace);
+void workspace_flushall(struct workspace *workspace);
 
 /* Lists the writes, in the arena. False if they exceed LIMIT_TXN_BYTES. */
 bool workspace_writes(const struct workspace *workspace, struct write_set *writes);

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "common/protocol/timing.h"
-#include "node/member/arbitration.h"
+#include "node/member/arbiter_client.h"
 #include "node/state.h"
 
 enum {
@@ -27,7 +27,7 @@ static bool is_forced(const struct node *node)
     return node->options.force_takeover && node->member.epoch == 0;
 }
 
-bool election_yields(const struct node *node)
+bool election_discards_own_history(const struct node *node)
 {
     return node->options.accept_data_loss && !node->options.force_takeover;
 }
@@ -37,25 +37,25 @@ void election_start(struct node *node)
     struct election *election = &node->election;
     election->coordinator_lost = true;
     election->verified = under_peers(node);
-    election->unsure = under_peers(node);
-    election->unsure_at = NEVER;
+    election->view_may_be_stale = under_peers(node);
+    election->stale_since = NEVER;
 }
 
 void election_note_success(struct node *node)
 {
     node->options.accept_data_loss = false;
     node->election.attempts = 0;
-    node->election.resting_until = 0;
+    node->election.backoff_until = 0;
 }
 
 void election_note_stall(struct node *node)
 {
     struct election *election = &node->election;
     election->heard_at = node->now.steady;
-    election->humble_until = node->now.steady + timing_heartbeat(node->settings->failure_timeout);
+    election->no_evict_until = node->now.steady + timing_heartbeat(node->settings->failure_timeout);
     if (under_peers(node) && !node->member.recovering) {
-        election->unsure = true;
-        election->unsure_at = node->now.steady;
+        election->view_may_be_stale = true;
+        election->stale_since = node->now.steady;
     }
 }
 
@@ -71,17 +71,17 @@ static bool is_known_directory(const struct view *view, node_id node, uint64_t d
 }
 
 /* Whether the batches up to `held` include every stable decision, if the view is the current. */
-static bool is_informed(const struct node *node, struct position held)
+static bool has_all_stable_decisions(const struct node *node, struct batch_id held)
 {
     const struct view *view = &node->election.view;
     return node_set_has(view->members, node->self) &&
-           is_known_directory(view, node->self, node->journal.directory) &&
+           is_known_directory(view, node->self, node->wal.directory) &&
            held.epoch >= view->since[node->self];
 }
 
 static void replace_child(struct node *node)
 {
-    const struct node_host *host = &node->options.host;
+    const struct node_io *host = &node->options.host;
     struct election *election = &node->election;
     const struct view *view = &election->view;
     if (election->child_epoch)
@@ -91,8 +91,8 @@ static void replace_child(struct node *node)
         return;
 
     /* An epoch has one coordinator, so a view from before a restart does not get another. */
-    election->coordinator_lost = view->incarnation != node->journal.incarnation ||
-                                 view->directory[node->self] != node->journal.directory;
+    election->coordinator_lost = view->incarnation != node->wal.incarnation ||
+                                 view->directory[node->self] != node->wal.directory;
     if (!election->coordinator_lost) {
         election->child_epoch = view->epoch;
         host->start_coordinator(host->context, view);
@@ -104,7 +104,7 @@ void election_learn(struct node *node, const struct view *view)
     struct election *election = &node->election;
     if (view->epoch <= election->view.epoch || !election_is_same_cluster(node, view->cluster))
         return;
-    if (!is_known_directory(view, node->self, node->journal.directory) &&
+    if (!is_known_directory(view, node->self, node->wal.directory) &&
         !node->options.accept_data_loss) {
         node_halt(node,
                   "the cluster knows n%d with another data directory, so its data has been lost. "
@@ -118,7 +118,7 @@ void election_learn(struct node *node, const struct view *view)
     election->view = *view;
     election->heard_at = node->now.steady;
     election->coordinator_lost = false;
-    if (!is_informed(node, node->member.decisions.last))
+    if (!has_all_stable_decisions(node, node->member.decisions.last))
         member_note_left_out(node);
     replace_child(node);
     node_review_soon(node);
@@ -131,9 +131,9 @@ void election_lose_coordinator(struct node *node, uint64_t epoch, node_set silen
         return;
     election->coordinator_lost = true;
     if (silent) {
-        election->shunned = silent;
-        election->shunned_until =
-            node->now.steady + timing_patience(node->settings->failure_timeout);
+        election->excluded = silent;
+        election->excluded_until =
+            node->now.steady + timing_stall_timeout(node->settings->failure_timeout);
     }
     node_review_soon(node);
 }
@@ -159,8 +159,7 @@ bool election_is_eligible(struct node *node)
      * it runs could go on alone. */
     bool awaits_links = node->member.epoch == 0 &&
                         (election->view.members & ~node->peers.reachable) && is_starting(node);
-    return journal_has_started(&node->journal) && !journal_hangs(node) && trusts_arbiter &&
-           !awaits_links;
+    return wal_has_started(&node->wal) && !wal_hangs(node) && trusts_arbiter && !awaits_links;
 }
 
 static node_set eligible_nodes(struct node *node)
@@ -194,18 +193,18 @@ bool election_is_candidate(struct node *node)
 {
     const struct election *election = &node->election;
     if (!election_is_eligible(node) || election->failing ||
-        !node_is_due(node, election->resting_until))
+        !node_is_due(node, election->backoff_until))
         return false;
     if (is_forced(node))
         return true;
-    if (election_yields(node))
+    if (election_discards_own_history(node))
         return false;
     /* What is only in memory does not count: this node may end up as the only member, and crash. */
     bool is_member = node_set_has(election->view.members, node->self);
-    if (!is_informed(node, node->member.stored) &&
+    if (!has_all_stable_decisions(node, node->member.stored) &&
         !(is_member && MUTATED(node->observer, JOINER_PROPOSES)))
         return false;
-    return !election->unsure || (node->member.recovering && all_members_agree(node));
+    return !election->view_may_be_stale || (node->member.recovering && all_members_agree(node));
 }
 
 /* The node that runs the coordinator goes first, so that it stays where it is; then the lowest. */
@@ -224,7 +223,7 @@ static bool is_first_candidate(struct node *node, node_set eligible)
 /* Whether a member that would be dropped may be only a moment away. */
 static bool should_wait_for(struct node *node, node_set missing)
 {
-    if (missing && (is_starting(node) || !node_is_due(node, node->election.humble_until)))
+    if (missing && (is_starting(node) || !node_is_due(node, node->election.no_evict_until)))
         return true;
     NODE_SET_EACH(member, under_peers(node) ? missing : 0) {
         if (!node_is_due(node, node->peers.of[member].lost_at + REDIAL_GRACE))
@@ -243,17 +242,17 @@ static uint64_t new_cluster_id(const struct node *node, const struct view *view,
 static struct view next_view(struct node *node, node_set members)
 {
     struct view view = node->election.view;
-    view.epoch = arbitration_next_epoch(node);
+    view.epoch = arbiter_client_next_epoch(node);
     NODE_SET_EACH(member, members) {
-        uint64_t directory = member == node->self ? node->journal.directory
-                                                  : node->peers.of[member].heartbeat.directory;
+        uint64_t directory =
+            member == node->self ? node->wal.directory : node->peers.of[member].heartbeat.directory;
         if (!node_set_has(view.members, member) || !is_known_directory(&view, member, directory))
             view.since[member] = view.epoch;
         view.directory[member] = directory;
     }
     view.cluster = view.cluster ? view.cluster : new_cluster_id(node, &view, members);
     view.coordinator = node->self;
-    view.incarnation = node->journal.incarnation;
+    view.incarnation = node->wal.incarnation;
     view.members = members;
     return view;
 }
@@ -264,9 +263,9 @@ static void rest_after_failures(struct node *node)
     struct election *election = &node->election;
     if (++election->attempts < PROMPT_ATTEMPTS)
         return;
-    election->rest = election->attempts == PROMPT_ATTEMPTS ? FIRST_REST : 4 * election->rest;
-    election->rest = clock_earlier(election->rest, 2 * node->settings->failure_timeout);
-    election->resting_until = node->now.steady + election->rest;
+    election->backoff = election->attempts == PROMPT_ATTEMPTS ? FIRST_REST : 4 * election->backoff;
+    election->backoff = clock_earlier(election->backoff, 2 * node->settings->failure_timeout);
+    election->backoff_until = node->now.steady + election->backoff;
 }
 
 static void propose(struct node *node, node_set members)
@@ -275,29 +274,29 @@ static void propose(struct node *node, node_set members)
     struct view view = next_view(node, members);
     TRACE(node->observer, "proposes epoch %" PRIu64 " with %s", view.epoch,
           node_set_name(members).text);
-    arbitration_swap(node, &view);
+    arbiter_client_swap(node, &view);
 }
 
 static void review_doubts(struct node *node)
 {
     struct election *election = &node->election;
     micros timeout = node->settings->failure_timeout;
-    if (journal_hangs(node))
+    if (wal_hangs(node))
         election_note_stall(node);
     /* By now, a member that gave up on this node during its stall would have closed the link. */
-    if (election->unsure && election->unsure_at != NEVER &&
-        node_is_due(node, election->unsure_at + timeout) && all_members_agree(node))
-        election->unsure = false;
-    if (election->shunned && node_is_due(node, election->shunned_until))
-        election->shunned = 0;
+    if (election->view_may_be_stale && election->stale_since != NEVER &&
+        node_is_due(node, election->stale_since + timeout) && all_members_agree(node))
+        election->view_may_be_stale = false;
+    if (election->excluded && node_is_due(node, election->excluded_until))
+        election->excluded = 0;
 }
 
 /* Only an operator can tell whether those members will ever return. */
 static void explain_wait(struct node *node)
 {
     struct election *election = &node->election;
-    bool waits = election->unsure && node->member.recovering && !is_forced(node) &&
-                 is_informed(node, node->member.stored) && !is_starting(node);
+    bool waits = election->view_may_be_stale && node->member.recovering && !is_forced(node) &&
+                 has_all_stable_decisions(node, node->member.stored) && !is_starting(node);
     node_set absent = waits ? election->view.members & ~node->peers.reachable : 0;
     if (absent && absent != election->awaited)
         observer_notice(node->observer,
@@ -313,10 +312,10 @@ void election_review(struct node *node)
     review_doubts(node);
     explain_wait(node);
     if (node->halted || election->asking || !node_is_due(node, election->next_request_at) ||
-        arbitration_read_if_needed(node) || !election_is_candidate(node))
+        arbiter_client_read_if_needed(node) || !election_is_candidate(node))
         return;
 
-    node_set wanted = (eligible_nodes(node) & ~election->shunned) | node_set_of(node->self);
+    node_set wanted = (eligible_nodes(node) & ~election->excluded) | node_set_of(node->self);
     node_set missing = election->view.members & ~wanted;
     bool failed = missing || election->coordinator_lost ||
                   node_is_due(node, election->heard_at + node->settings->failure_timeout);
@@ -325,6 +324,6 @@ void election_review(struct node *node)
 
     /* A swap that seemed to fail may yet arrive, unnoticed, unless another takes its epoch. */
     bool unsettled = election->proposed > election->view.epoch;
-    if ((needed || unsettled) && !should_wait_for(node, missing) && arbitration_claim_epoch(node))
+    if ((needed || unsettled) && !should_wait_for(node, missing) && arbiter_client_log_epoch(node))
         propose(node, wanted);
 }

@@ -17,15 +17,15 @@ struct election {
     micros heard_at;
     bool coordinator_lost;
     uint64_t child_epoch; /* of the coordinator that this node runs, or 0 */
-    node_set shunned;     /* reachable from here, but not from the coordinator */
-    micros shunned_until;
+    node_set excluded;    /* reachable from here, but not from the coordinator */
+    micros excluded_until;
 
     /* After a stall, broken links are this node's own fault, and no reason to drop the others. */
-    micros humble_until;
+    micros no_evict_until;
 
     unsigned attempts; /* proposals since a view last became stable */
-    micros rest;
-    micros resting_until;
+    micros backoff;
+    micros backoff_until;
 
     /* The arbiter. */
     bool asking;
@@ -39,12 +39,12 @@ struct election {
     uint64_t stored_epoch; /* what it held when it last answered */
 
     /* Under `peers`: the highest epoch that this node has logged for a proposal of its own. */
-    uint64_t claim;
-    log_index claim_index; /* 0 if that was before this start, which may have used it */
+    uint64_t proposed_epoch;
+    log_index proposed_epoch_index; /* 0 if that was before this start, which may have used it */
 
     /* Under `peers`: after a restart or a stall, others may have gone on without this node. */
-    bool unsure;
-    micros unsure_at;
+    bool view_may_be_stale;
+    micros stale_since;
     node_set awaited; /* the members whose absence the operator was last told of */
 };
 
@@ -58,7 +58,7 @@ bool election_is_same_cluster(const struct node *node, uint64_t cluster);
 
 /* Whether an operator has declared this node's view and history void. Until it has joined, it
  * proposes nothing, and passes on neither. */
-bool election_yields(const struct node *node);
+bool election_discards_own_history(const struct node *node);
 
 /* Whether this node is fit to be a member; and whether it may also propose a view. */
 bool election_is_eligible(struct node *node);

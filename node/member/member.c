@@ -3,17 +3,17 @@
 #include <inttypes.h>
 
 #include "common/protocol/timing.h"
-#include "node/external/fate.h"
 #include "node/member/takeover.h"
+#include "node/owner/ok.h"
+#include "node/participant/apply_outcome.h"
+#include "node/participant/wound.h"
 #include "node/state.h"
-#include "node/txn/decide.h"
-#include "node/txn/ok.h"
-#include "node/txn/wound.h"
+#include "node/xa/branch_outcome.h"
 
-struct receipt {
+struct pending_ack {
     log_index index;
-    struct position last;
-    struct position stable;
+    struct batch_id last;
+    struct batch_id stable;
 };
 
 void member_start(struct node *node)
@@ -26,7 +26,7 @@ void member_start(struct node *node)
 void member_free(struct member *member)
 {
     decisions_free(&member->decisions);
-    buffer_free(&member->receipts);
+    buffer_free(&member->pending_acks);
 }
 
 enum node_state member_state(const struct node *node)
@@ -34,7 +34,7 @@ enum node_state member_state(const struct node *node)
     const struct member *member = &node->member;
     if (member->recovering)
         return NODE_RECOVERING;
-    bool following = member->bond == BOND_REPORTED && !member->cut_off &&
+    bool following = member->link_state == LINK_STATE_REPORTED && !member->cut_off &&
                      member->marks.stable.epoch == node->election.view.epoch;
     return following ? NODE_UP : NODE_FROZEN;
 }
@@ -51,18 +51,18 @@ void member_apply_marks(struct node *node, struct marks marks)
     struct decisions *decisions = &member->decisions;
     member->marks = marks;
 
-    const struct verdict *verdict;
-    while ((verdict = decisions_stabilize_next(decisions, marks.stable))) {
-        txn_id txn = verdict->decision.txn;
+    const struct decision_entry *entry;
+    while ((entry = decisions_stabilize_next(decisions, marks.stable))) {
+        txn_id txn = entry->decision.txn;
         kill_forget(&node->kill_set, txn);
-        if (verdict->decision.commit)
-            decide_commit(node, txn);
+        if (entry->decision.commit)
+            apply_outcome_commit(node, txn);
         else
-            decide_abort(node, txn);
-        fate_apply(node, verdict);
-        if (node->snapshots.holding.count)
-            snapshot_note_decision(node, verdict->decision);
-        ok_conclude(node, verdict->decision);
+            apply_outcome_abort(node, txn);
+        branch_outcome_apply(node, entry);
+        if (node->cuts.holding.count)
+            backup_cut_note_decision(node, entry->decision);
+        ok_conclude(node, entry->decision);
     }
     ok_send_unblocked(node);
 
@@ -74,23 +74,23 @@ void member_apply_marks(struct node *node, struct marks marks)
 
 static void acknowledge(struct node *node)
 {
-    if (node->member.bond == BOND_NONE)
+    if (node->member.link_state == LINK_STATE_NONE)
         return;
     struct ack ack = {
         .stored = node->member.stored,
-        .settled = position_earlier(node->member.stored_mark, part_oldest_citation(node)),
+        .settled = batch_id_earlier(node->member.stored_mark, part_oldest_pin(node)),
         .low_water = txn_low_water(node),
     };
-    courier_send_coordinator(node, &(struct message){MESSAGE_ACK, .ack = ack});
+    send_queue_send_coordinator(node, &(struct message){MESSAGE_ACK, .ack = ack});
 }
 
 void member_expect_durable(struct node *node, log_index index)
 {
     struct member *member = &node->member;
-    struct receipt receipt = {index, member->decisions.last, member->marks.stable};
-    buffer_append(&member->receipts, &receipt, sizeof receipt);
+    struct pending_ack pending = {index, member->decisions.last, member->marks.stable};
+    buffer_append(&member->pending_acks, &pending, sizeof pending);
     if (MUTATED(node->observer, ACK_BEFORE_FLUSH)) {
-        member->stored = receipt.last;
+        member->stored = pending.last;
         acknowledge(node);
     }
 }
@@ -98,31 +98,30 @@ void member_expect_durable(struct node *node, log_index index)
 void member_note_durable(struct node *node)
 {
     struct member *member = &node->member;
-    struct position acknowledged = member->stored;
+    struct batch_id acknowledged = member->stored;
     size_t used = 0;
-    for (struct receipt receipt; used < member->receipts.size; used += sizeof receipt) {
-        memcpy(&receipt, member->receipts.data + used, sizeof receipt);
-        if (receipt.index > node->journal.durable)
+    for (struct pending_ack pending; used < member->pending_acks.size; used += sizeof pending) {
+        memcpy(&pending, member->pending_acks.data + used, sizeof pending);
+        if (pending.index > node->wal.durable)
             break;
-        if (position_before(member->stored, receipt.last))
-            member->stored = receipt.last;
-        member->stored_mark = receipt.stable;
+        if (batch_id_before(member->stored, pending.last))
+            member->stored = pending.last;
+        member->stored_mark = pending.stable;
     }
-    buffer_consume(&member->receipts, used);
+    buffer_consume(&member->pending_acks, used);
 
     takeover_report_if_ready(node);
     if (acknowledged.epoch < member->stored.epoch)
         node_review_soon(node);
-    if (position_before(acknowledged, member->stored))
+    if (batch_id_before(acknowledged, member->stored))
         acknowledge(node);
 }
 
 static void receive_batch(struct node *node, const struct batch *batch)
 {
-    journal_append_mark(node);
+    wal_append_mark(node);
     member_apply_batch(node, batch);
-    member_expect_durable(node,
-                          journal_append(node, &(struct record){RECORD_BATCH, .batch = *batch}));
+    member_expect_durable(node, wal_append(node, &(struct record){RECORD_BATCH, .batch = *batch}));
 
     for (size_t i = 0; MUTATED(node->observer, REPLY_BEFORE_STABLE) && i < batch->decisions.count;
          i++)
@@ -134,10 +133,10 @@ static void receive_stable(struct node *node, struct marks marks)
     struct member *member = &node->member;
     bool begins_epoch = member->marks.stable.epoch < marks.stable.epoch;
     member_apply_marks(node, marks);
-    node->journal.mark_is_due = true;
+    node->wal.mark_is_due = true;
     /* After a crash, this record is the evidence that the node went on in this epoch. */
     if (begins_epoch)
-        journal_append_mark(node);
+        wal_append_mark(node);
 
     member->progress_at = node->now.steady;
     if (member->cut_off || begins_epoch)
@@ -150,14 +149,15 @@ static void receive_stable(struct node *node, struct marks marks)
     }
 }
 
-static void receive_pulse(struct node *node, const struct pulse *pulse)
+static void receive_heartbeat(struct node *node,
+                              const struct coordinator_heartbeat *coordinator_heartbeat)
 {
     struct member *member = &node->member;
-    if (pulse->silent && node->election.child_epoch == member->epoch)
-        election_lose_coordinator(node, member->epoch, pulse->silent);
+    if (coordinator_heartbeat->silent && node->election.child_epoch == member->epoch)
+        election_lose_coordinator(node, member->epoch, coordinator_heartbeat->silent);
     if (member->decisions.last.epoch != member->epoch)
         return;
-    memcpy(member->low_water, pulse->low_water, sizeof member->low_water);
+    memcpy(member->low_water, coordinator_heartbeat->low_water, sizeof member->low_water);
     decisions_drop_aborts(&member->decisions, member->low_water);
     wound_orphans(node);
 }
@@ -172,11 +172,11 @@ static bool dispatch(struct node *node, const struct message *message)
         receive_stable(node, message->stable);
         return true;
     case MESSAGE_DONE:
-        journal_append(node, &(struct record){RECORD_DONE, .done = message->done});
-        fate_apply_done(node, message->done);
+        wal_append(node, &(struct record){RECORD_DONE, .done = message->done});
+        branch_outcome_apply_done(node, message->done);
         return true;
-    case MESSAGE_PULSE:
-        receive_pulse(node, &message->pulse);
+    case MESSAGE_COORDINATOR_HEARTBEAT:
+        receive_heartbeat(node, &message->coordinator_heartbeat);
         return true;
     case MESSAGE_DOWN:
         memcpy(node->member.low_water, message->down.low_water, sizeof node->member.low_water);
@@ -185,11 +185,11 @@ static bool dispatch(struct node *node, const struct message *message)
     case MESSAGE_NEW_COOR:
         takeover_receive_new_coor(node, &message->new_coor);
         return true;
-    case MESSAGE_SURVEY:
-        suspicion_receive_survey(node, message->survey);
+    case MESSAGE_WAITS_REQUEST:
+        deadlock_client_send_waits(node, message->waits_request);
         return true;
-    case MESSAGE_FINDING:
-        suspicion_receive_finding(node, &message->finding);
+    case MESSAGE_DETECT_RESULT:
+        deadlock_client_receive_result(node, &message->detect_result);
         return true;
     default:
         return false;
@@ -208,7 +208,7 @@ bool node_coordinator_receive(struct node *node, uint64_t epoch, struct slice me
                    (MUTATED(node->observer, ACCEPT_OLD_EPOCH) && message.type == MESSAGE_BATCH)) {
             if (!dispatch(node, &message))
                 return false;
-        } else if (message.type != MESSAGE_PULSE) {
+        } else if (message.type != MESSAGE_COORDINATOR_HEARTBEAT) {
             TRACE(node->observer, "refuses epoch %" PRIu64, epoch);
             observer_probe(node->observer, PROBE_OLD_EPOCH);
         }
@@ -221,7 +221,7 @@ bool node_coordinator_receive(struct node *node, uint64_t epoch, struct slice me
 void node_coordinator_down(struct node *node, uint64_t epoch)
 {
     if (epoch == node->member.epoch)
-        node->member.bond = BOND_NONE;
+        node->member.link_state = LINK_STATE_NONE;
     election_lose_coordinator(node, epoch, 0);
 }
 
@@ -241,14 +241,14 @@ void member_review(struct node *node)
     takeover_report_if_ready(node);
 
     /* With nothing in Last-commit, a coordinator that speaks has simply nothing to decide. */
-    bool following = !member->recovering && member->bond == BOND_REPORTED &&
+    bool following = !member->recovering && member->link_state == LINK_STATE_REPORTED &&
                      member->marks.stable.epoch == node->election.view.epoch;
     if (following && !member->decisions.last_commit.count &&
         node->election.heard_at > member->progress_at)
         member->progress_at = node->election.heard_at;
 
-    bool cut_off =
-        node_is_due(node, member->progress_at + timing_patience(node->settings->failure_timeout));
+    bool cut_off = node_is_due(node, member->progress_at +
+                                         timing_stall_timeout(node->settings->failure_timeout));
     if (cut_off && !member->cut_off)
         observer_probe(node->observer, PROBE_CUT_OFF);
     member->cut_off = cut_off;
@@ -256,7 +256,7 @@ void member_review(struct node *node)
 
 void member_send_heartbeat(struct node *node)
 {
-    journal_append_mark(node);
-    journal_hurry(node);
+    wal_append_mark(node);
+    wal_force_flush(node);
     acknowledge(node);
 }

@@ -5,26 +5,27 @@
 #include "common/protocol/decisions.h"
 #include "node/node.h"
 
-enum bond {
-    BOND_NONE,     /* no link to the coordinator of `epoch` */
-    BOND_PROMISED, /* frozen, and the promise to refuse older epochs is on its way to the disk */
-    BOND_REPORTED, /* so each later OK and kill goes to the coordinator as it arises */
+enum link_state {
+    LINK_STATE_NONE,     /* no link to the coordinator of `epoch` */
+    LINK_STATE_PROMISED, /* frozen, and the promise to refuse older epochs is on its way to the disk
+                          */
+    LINK_STATE_REPORTED, /* so each later OK and kill goes to the coordinator as it arises */
 };
 
 struct member {
     uint64_t epoch; /* of the newest [elected] */
     node_set members;
-    enum bond bond;
+    enum link_state link_state;
     log_index promise_index;
 
     struct decisions decisions;
     struct marks marks;
     txn_id low_water[MAX_NODES];
 
-    /* What the log holds, and will hold once each of `receipts` is durable. */
-    struct position stored;
-    struct position stored_mark;
-    struct buffer receipts;
+    /* What the log holds, and will hold once each of `pending_acks` is durable. */
+    struct batch_id stored;
+    struct batch_id stored_mark;
+    struct buffer pending_acks;
 
     bool recovering; /* restarted or left out, and not yet up again (section 3.3) */
     bool cut_off;    /* no decision has come for so long that clients must stop waiting */
@@ -55,7 +56,7 @@ static inline bool member_has_joined(const struct member *member)
 static inline bool member_awaits_stable(const struct member *member)
 {
     return member->decisions.last_commit.count &&
-           !position_before(member->stored, member->decisions.last);
+           !batch_id_before(member->stored, member->decisions.last);
 }
 
 /* What a batch and a mark do, when they arrive and when the log is replayed. */

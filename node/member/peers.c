@@ -4,8 +4,8 @@
 
 #include "common/protocol/timing.h"
 #include "node/backup/backup.h"
+#include "node/participant/wound.h"
 #include "node/state.h"
-#include "node/txn/wound.h"
 
 void peers_start(struct node *node)
 {
@@ -21,7 +21,7 @@ static struct heartbeat own_heartbeat(struct node *node)
     return (struct heartbeat){
         .cluster = node->election.view.cluster,
         .epoch = node->election.view.epoch,
-        .directory = node->journal.directory,
+        .directory = node->wal.directory,
         .eligible = election_is_eligible(node),
         .candidate = election_is_candidate(node),
         .up = !node->member.recovering,
@@ -34,16 +34,16 @@ static struct heartbeat own_heartbeat(struct node *node)
 static void send_heartbeat(struct node *node, node_id to, struct heartbeat heartbeat)
 {
     heartbeat.shared_epoch = node->member.decisions.member_until[to];
-    courier_send(node, to, &(struct message){MESSAGE_HEARTBEAT, .heartbeat = heartbeat});
+    send_queue_send(node, to, &(struct message){MESSAGE_HEARTBEAT, .heartbeat = heartbeat});
 }
 
 static void share_view(struct node *node, node_id to)
 {
-    struct peer *peer = &node->peers.of[to];
+    struct peer_state *peer = &node->peers.of[to];
     const struct view *view = &node->election.view;
     if (peer->heartbeat.epoch < view->epoch && peer->epoch_told < view->epoch &&
-        !election_yields(node)) {
-        courier_send(node, to, &(struct message){MESSAGE_VIEW, .view = *view});
+        !election_discards_own_history(node)) {
+        send_queue_send(node, to, &(struct message){MESSAGE_VIEW, .view = *view});
         peer->epoch_told = view->epoch;
     }
 }
@@ -65,7 +65,7 @@ static void lose(struct node *node, node_id peer, const char *how)
     peers->reachable &= ~node_set_of(peer);
     peers->of[peer].lost_at = node->now.steady;
     wound_after_broken_link(node, peer);
-    vigil_note_lost_peer(node, peer);
+    stream_waiter_note_lost_peer(node, peer);
     backup_note_lost_peer(node, peer);
     node_review_soon(node);
 }
@@ -73,8 +73,8 @@ static void lose(struct node *node, node_id peer, const char *how)
 static void forget_link(struct node *node, node_id peer, const char *how)
 {
     node->peers.connected &= ~node_set_of(peer);
-    node->peers.strangers &= ~node_set_of(peer);
-    courier_discard(&node->courier, peer);
+    node->peers.foreign &= ~node_set_of(peer);
+    send_queue_discard(&node->send_queue, peer);
     lose(node, peer, how);
 }
 
@@ -83,13 +83,13 @@ void node_peer_down(struct node *node, node_id peer)
     forget_link(node, peer, "the link broke");
 }
 
-static void meet_stranger(struct node *node, node_id peer)
+static void meet_foreign_cluster(struct node *node, node_id peer)
 {
-    if (!node_set_has(node->peers.strangers, peer))
+    if (!node_set_has(node->peers.foreign, peer))
         observer_notice(node->observer,
                         "n%d belongs to another cluster, or sees another arbiter; ignoring it",
                         peer + 1);
-    node->peers.strangers |= node_set_of(peer);
+    node->peers.foreign |= node_set_of(peer);
     lose(node, peer, "it belongs to another cluster");
 }
 
@@ -111,15 +111,15 @@ static bool same_standing(const struct heartbeat *a, const struct heartbeat *b)
 void peers_receive_heartbeat(struct node *node, node_id from, const struct heartbeat *heartbeat)
 {
     struct peers *peers = &node->peers;
-    struct peer *peer = &peers->of[from];
+    struct peer_state *peer = &peers->of[from];
     if (!election_is_same_cluster(node, heartbeat->cluster)) {
-        meet_stranger(node, from);
+        meet_foreign_cluster(node, from);
         return;
     }
     if (has_forked(node, from, heartbeat)) {
         /* The peer needs a heartbeat to find the same. */
         send_heartbeat(node, from, own_heartbeat(node));
-        courier_flush(node);
+        send_queue_flush(node);
         node_halt(node,
                   "fork: this node (epoch %" PRIu64 ") and n%d (epoch %" PRIu64 ") each went on "
                   "without the other. Start the side to keep as usual, and the other with "
@@ -132,7 +132,7 @@ void peers_receive_heartbeat(struct node *node, node_id from, const struct heart
     if (is_new || !same_standing(&peer->heartbeat, heartbeat))
         node_review_soon(node);
     if (is_new)
-        node->election.shunned &= ~node_set_of(from);
+        node->election.excluded &= ~node_set_of(from);
     if (heartbeat->up && (is_new || !peer->heartbeat.up))
         observer_notice(node->observer, "n%d is up", from + 1);
     peers->reachable |= node_set_of(from);

@@ -6,7 +6,7 @@
 
 struct node;
 
-struct peer {
+struct peer_state {
     micros heard_at;
     micros lost_at; /* when it last ceased to be reachable */
     struct heartbeat heartbeat;
@@ -14,10 +14,10 @@ struct peer {
 };
 
 struct peers {
-    struct peer of[MAX_NODES];
+    struct peer_state of[MAX_NODES];
     node_set connected;
     node_set reachable; /* connected, and of this cluster; with this node itself */
-    node_set strangers; /* connected, but of another cluster */
+    node_set foreign;   /* connected, but of another cluster */
 
     struct heartbeat sent;
     micros heartbeat_at;

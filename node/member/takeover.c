@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
+#include "node/owner/ok.h"
 #include "node/state.h"
-#include "node/txn/ok.h"
 
 void takeover_receive_elected(struct node *node, const struct view *view)
 {
@@ -16,21 +16,21 @@ void takeover_receive_elected(struct node *node, const struct view *view)
         return;
     }
     TRACE(node->observer, "frozen");
-    courier_discard_coordinator(&node->courier);
+    send_queue_discard_coordinator(&node->send_queue);
     node->election.coordinator_lost = false;
     member->epoch = view->epoch;
     member->members = view->members;
-    member->bond = BOND_PROMISED;
-    member->promise_index = journal_append(node, &(struct record){RECORD_VIEW, .view = *view});
+    member->link_state = LINK_STATE_PROMISED;
+    member->promise_index = wal_append(node, &(struct record){RECORD_VIEW, .view = *view});
 }
 
 void takeover_report_if_ready(struct node *node)
 {
     struct member *member = &node->member;
-    if (member->bond != BOND_PROMISED || node->journal.durable < member->promise_index ||
+    if (member->link_state != LINK_STATE_PROMISED || node->wal.durable < member->promise_index ||
         !node->election.verified)
         return;
-    member->bond = BOND_REPORTED;
+    member->link_state = LINK_STATE_REPORTED;
     kill_send_all(node);
     ok_send_all(node);
 
@@ -39,40 +39,40 @@ void takeover_report_if_ready(struct node *node)
         .recovering = member->recovering,
         .low_water = txn_low_water(node),
     };
-    if (!election_yields(node))
-        report.history = decisions_export(&member->decisions, true, &arena);
-    courier_send_coordinator(node, &(struct message){MESSAGE_REPORT, .report = report});
+    if (!election_discards_own_history(node))
+        report.snapshot = decisions_export(&member->decisions, true, &arena);
+    send_queue_send_coordinator(node, &(struct message){MESSAGE_REPORT, .report = report});
     arena_free(&arena);
 }
 
-static void note_fate_of_last_commit(struct node *node, const struct decisions *kept)
+static void note_outcome_of_last_commit(struct node *node, const struct decisions *kept)
 {
-    LIST_EACH(verdict, &node->member.decisions.last_commit, struct verdict, in_stage) {
-        if (!verdict->decision.commit)
+    LIST_EACH(entry, &node->member.decisions.last_commit, struct decision_entry, in_stage) {
+        if (!entry->decision.commit)
             continue;
-        const struct verdict *now = decisions_find(kept, verdict->decision.txn);
+        const struct decision_entry *now = decisions_find(kept, entry->decision.txn);
         bool stays = now && now->decision.commit;
         TRACE(node->observer, "%s commit %s", stays ? "keeps" : "drops",
-              txn_id_name(verdict->decision.txn).text);
+              txn_id_name(entry->decision.txn).text);
         observer_probe(node->observer, stays ? PROBE_LAST_COMMIT_KEPT : PROBE_LAST_COMMIT_DROPPED);
     }
 }
 
 /* For the observer only. */
-static void compare_histories(struct node *node, const struct history *history)
+static void compare_histories(struct node *node, const struct decision_snapshot *snapshot)
 {
     if (!node->observer->probe && !node->observer->trace)
         return;
     struct decisions kept = {0};
-    decisions_adopt(&kept, history);
-    note_fate_of_last_commit(node, &kept);
+    decisions_adopt(&kept, snapshot);
+    note_outcome_of_last_commit(node, &kept);
     decisions_free(&kept);
 }
 
-void takeover_receive_new_coor(struct node *node, const struct history *history)
+void takeover_receive_new_coor(struct node *node, const struct decision_snapshot *snapshot)
 {
     struct member *member = &node->member;
-    if (member->marks.stable.epoch > history->member_until[node->self] &&
+    if (member->marks.stable.epoch > snapshot->member_until[node->self] &&
         !node->options.accept_data_loss) {
         node_halt(node,
                   "fork: this node acted on decisions of epoch %" PRIu64 ", which the cluster's "
@@ -80,15 +80,15 @@ void takeover_receive_new_coor(struct node *node, const struct history *history)
                   member->marks.stable.epoch);
         return;
     }
-    compare_histories(node, history);
+    compare_histories(node, snapshot);
 
-    struct record record = {RECORD_HISTORY, .history = *history};
+    struct record record = {RECORD_NEW_COOR, .snapshot = *snapshot};
     NODE_SET_EACH(other, member->members)
-        record.history.member_until[other] = member->epoch;
-    journal_append_mark(node);
-    decisions_adopt(&member->decisions, &record.history);
-    member_expect_durable(node, journal_append(node, &record));
+        record.snapshot.member_until[other] = member->epoch;
+    wal_append_mark(node);
+    decisions_adopt(&member->decisions, &record.snapshot);
+    member_expect_durable(node, wal_append(node, &record));
 
-    node->election.unsure = false;
+    node->election.view_may_be_stale = false;
     node_review_soon(node);
 }

@@ -12,4 +12,4 @@ void takeover_receive_elected(struct node *node, const struct view *view);
 void takeover_report_if_ready(struct node *node);
 
 /* Replaces this node's sets with those that the epoch keeps. */
-void takeover_receive_new_coor(struct node *node, const struct history *history);
+void takeover_receive_new_coor(struct node *node, const struct decision_snapshot *snapshot);

@@ -24,7 +24,7 @@ static bool is_checkpoint_late(struct node *node)
 void alarms_review(struct node *node)
 {
     struct alarms *alarms = &node->alarms;
-    announce(node, &alarms->disk_hangs, journal_hangs(node),
+    announce(node, &alarms->disk_hangs, wal_hangs(node),
              "the disk does not answer: refusing transactions until the log's flush returns",
              "the disk answers again");
     announce(node, &alarms->cut_off, node->member.cut_off,

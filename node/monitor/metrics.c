@@ -76,36 +76,37 @@ static void histogram(struct writer *writer, const char *label, const struct his
                   values->count);
 }
 
-static void each_node(struct writer *writer, const struct figures *figures, const char *name,
-                      node_set those, const char *help)
+static void each_node(struct writer *writer, const struct metrics_snapshot *snapshot,
+                      const char *name, node_set those, const char *help)
 {
     begin(writer, "gauge", name, help);
-    NODE_SET_EACH(node, node_set_all(figures->node_count))
+    NODE_SET_EACH(node, node_set_all(snapshot->node_count))
         sample(writer, "peer", node_set_name(node_set_of(node)).text, node_set_has(those, node));
 }
 
-static void write_membership(struct writer *writer, const struct figures *figures)
+static void write_membership(struct writer *writer, const struct metrics_snapshot *snapshot)
 {
-    const struct node_status *status = &figures->status;
+    const struct node_status *status = &snapshot->status;
     begin(writer, "gauge", "troth_build_info", "Always 1; the label is troth's version.");
     sample(writer, "version", TROTH_VERSION, 1);
     begin(writer, "gauge", "troth_node_info", "Always 1; the label is this node's name.");
-    sample(writer, "name", node_set_name(node_set_of(figures->self)).text, 1);
-    gauge(writer, "troth_incarnation", figures->incarnation, "Rises with each start of this node.");
-    gauge(writer, "troth_ready", !figures->obstacle, "Whether /readyz answers 200.");
+    sample(writer, "name", node_set_name(node_set_of(snapshot->self)).text, 1);
+    gauge(writer, "troth_incarnation", snapshot->incarnation,
+          "Rises with each start of this node.");
+    gauge(writer, "troth_ready", !snapshot->obstacle, "Whether /readyz answers 200.");
     begin(writer, "gauge", "troth_state", "1 for the state that this node is in.");
     for (enum node_state state = NODE_UP; state <= NODE_RECOVERING; state++)
         sample(writer, "state", node_state_name(state), status->state == state);
     gauge(writer, "troth_epoch", status->epoch, "The epoch of the newest view that is known here.");
-    gauge(writer, "troth_coordinator", status->epoch && status->coordinator == figures->self,
+    gauge(writer, "troth_coordinator", status->epoch && status->coordinator == snapshot->self,
           "Whether that view has its coordinator on this node.");
-    each_node(writer, figures, "troth_peer_member", status->epoch ? status->members : 0,
+    each_node(writer, snapshot, "troth_peer_member", status->epoch ? status->members : 0,
               "Whether a node is a member of that view.");
-    each_node(writer, figures, "troth_peer_reachable", status->reachable,
+    each_node(writer, snapshot, "troth_peer_reachable", status->reachable,
               "Whether this node can reach a node.");
 }
 
-static void write_transactions(struct writer *writer, const struct meter_counts *counts)
+static void write_transactions(struct writer *writer, const struct stats_counts *counts)
 {
     begin(writer, "counter", "troth_commits_total", "Commits of this node's own transactions.");
     sample(writer, "kind", "write", counts->writes.count);
@@ -130,16 +131,16 @@ static void write_transactions(struct writer *writer, const struct meter_counts 
     histogram(writer, "", &counts->lock_waits);
 }
 
-static void write_protocol(struct writer *writer, const struct figures *figures)
+static void write_protocol(struct writer *writer, const struct metrics_snapshot *snapshot)
 {
-    const struct node_status *status = &figures->status;
-    gauge(writer, "troth_open_transactions", figures->open,
+    const struct node_status *status = &snapshot->status;
+    gauge(writer, "troth_open_transactions", snapshot->open,
           "Transactions of this node's clients that have not ended.");
     gauge(writer, "troth_graph_transactions", status->graph,
           "Transactions in this node's dependency graph.");
     gauge(writer, "troth_in_doubt_transactions", status->in_doubt,
           "Transactions that are logged here, and await the coordinator.");
-    seconds(writer, "gauge", "troth_in_doubt_oldest_seconds", figures->longest_doubt,
+    seconds(writer, "gauge", "troth_in_doubt_oldest_seconds", snapshot->longest_doubt,
             "How long the oldest of those has waited.");
     begin(writer, "gauge", "troth_set_entries", "The sizes of the protocol's sets.");
     sample(writer, "set", "commit", status->commit_set);
@@ -151,79 +152,81 @@ static void write_protocol(struct writer *writer, const struct figures *figures)
 }
 
 static void write_storage(struct writer *writer, const struct node_status *status,
-                          const struct vitals *vitals)
+                          const struct process_stats *process_stats)
 {
     gauge(writer, "troth_keys", status->keys, "Keys on this node.");
     gauge(writer, "troth_old_versions", status->old_versions, "Versions kept for older readers.");
     gauge(writer, "troth_stamp_bytes", status->stamp_bytes,
           "Memory for timestamps and old versions.");
-    gauge(writer, "troth_log_bytes", vitals->log_bytes, "The size of the log's segments.");
+    gauge(writer, "troth_log_bytes", process_stats->log_bytes, "The size of the log's segments.");
     begin(writer, "histogram", "troth_log_flush_duration_seconds",
           "Flushes of the log: the write and the wait for the disk.");
-    histogram(writer, "", &vitals->flushes);
+    histogram(writer, "", &process_stats->flushes);
     begin(writer, "histogram", "troth_checkpoint_duration_seconds", "Checkpoints written.");
-    histogram(writer, "", &vitals->checkpoints);
+    histogram(writer, "", &process_stats->checkpoints);
 }
 
-static void write_sinks(struct writer *writer, const struct sink_figures *first, size_t count)
+static void write_sinks(struct writer *writer, const struct sink_metrics *first, size_t count)
 {
-    const struct sink_figures *end = first + count;
+    const struct sink_metrics *end = first + count;
     begin(writer, "gauge", "troth_sink_backlog_entries", "Entries that a sink has yet to deliver.");
-    for (const struct sink_figures *sink = first; sink < end; sink++)
+    for (const struct sink_metrics *sink = first; sink < end; sink++)
         sample(writer, "sink", sink->name, sink->backlog);
     begin(writer, "counter", "troth_sink_deliveries_total", "Posts that were accepted.");
-    for (const struct sink_figures *sink = first; sink < end; sink++)
+    for (const struct sink_metrics *sink = first; sink < end; sink++)
         sample(writer, "sink", sink->name, sink->delivered);
     begin(writer, "counter", "troth_sink_failures_total", "Posts that failed.");
-    for (const struct sink_figures *sink = first; sink < end; sink++)
+    for (const struct sink_metrics *sink = first; sink < end; sink++)
         sample(writer, "sink", sink->name, sink->failures);
 }
 
-static void write_databases(struct writer *writer, const struct database_figures *first,
+static void write_databases(struct writer *writer, const struct database_metrics *first,
                             size_t count)
 {
-    const struct database_figures *end = first + count;
+    const struct database_metrics *end = first + count;
     begin(writer, "gauge", "troth_database_up", "Whether a database answers this node.");
-    for (const struct database_figures *each = first; each < end; each++)
+    for (const struct database_metrics *each = first; each < end; each++)
         sample(writer, "database", each->name, strcmp(each->census.state, "up") == 0);
     begin(writer, "gauge", "troth_database_branches_to_commit",
           "Branches that are decided, and not yet committed.");
-    for (const struct database_figures *each = first; each < end; each++)
+    for (const struct database_metrics *each = first; each < end; each++)
         sample(writer, "database", each->name, each->census.to_commit);
     begin(writer, "gauge", "troth_database_branches_to_roll_back",
           "Prepared branches that are yet to be rolled back.");
-    for (const struct database_figures *each = first; each < end; each++)
+    for (const struct database_metrics *each = first; each < end; each++)
         sample(writer, "database", each->name, each->census.to_roll_back);
 }
 
 static void write_process(struct writer *writer, const struct clients_census *clients,
-                          const struct vitals *vitals)
+                          const struct process_stats *process_stats)
 {
     gauge(writer, "troth_connections", clients->connected, "Clients that are connected.");
     counter(writer, "troth_connections_opened_total", clients->opened, "Clients accepted.");
     counter(writer, "troth_commands_total", clients->commands, "Commands served.");
 
-    seconds(writer, "gauge", "process_start_time_seconds", vitals->started_at,
+    seconds(writer, "gauge", "process_start_time_seconds", process_stats->started_at,
             "When the process started, since 1970.");
-    seconds(writer, "counter", "process_cpu_seconds_total", vitals->cpu,
+    seconds(writer, "counter", "process_cpu_seconds_total", process_stats->cpu,
             "User and system time, without the coordinator's.");
-    gauge(writer, "process_resident_memory_bytes", vitals->resident_bytes, "Resident memory.");
-    gauge(writer, "process_open_fds", vitals->open_files, "Open files.");
-    gauge(writer, "process_max_fds", vitals->most_files, "The limit on open files.");
+    gauge(writer, "process_resident_memory_bytes", process_stats->resident_bytes,
+          "Resident memory.");
+    gauge(writer, "process_open_fds", process_stats->open_files, "Open files.");
+    gauge(writer, "process_max_fds", process_stats->most_files, "The limit on open files.");
 }
 
-void metrics_write(const struct figures *figures, const struct vitals *vitals, struct buffer *out)
+void metrics_write(const struct metrics_snapshot *snapshot,
+                   const struct process_stats *process_stats, struct buffer *out)
 {
     struct writer writer = {.out = out};
-    write_membership(&writer, figures);
-    write_transactions(&writer, &figures->counts);
-    write_protocol(&writer, figures);
-    write_storage(&writer, &figures->status, vitals);
-    if (figures->sink_count)
-        write_sinks(&writer, figures->sinks, figures->sink_count);
-    gauge(&writer, "troth_unfinished_branches", figures->status.unfinished_branches,
+    write_membership(&writer, snapshot);
+    write_transactions(&writer, &snapshot->counts);
+    write_protocol(&writer, snapshot);
+    write_storage(&writer, &snapshot->status, process_stats);
+    if (snapshot->sink_count)
+        write_sinks(&writer, snapshot->sinks, snapshot->sink_count);
+    gauge(&writer, "troth_unfinished_branches", snapshot->status.unfinished_branches,
           "Branches in the Commit set that are not known to be committed.");
-    if (figures->database_count)
-        write_databases(&writer, figures->databases, figures->database_count);
-    write_process(&writer, &figures->clients, vitals);
+    if (snapshot->database_count)
+        write_databases(&writer, snapshot->databases, snapshot->database_count);
+    write_process(&writer, &snapshot->clients, process_stats);
 }

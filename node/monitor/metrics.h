@@ -1,12 +1,12 @@
 /* A node's figures in Prometheus's text format, version 0.0.4 (docs/monitoring.md). */
 #pragma once
 
-#include "node/monitor/figures.h"
+#include "node/monitor/metrics_snapshot.h"
 
 #define METRICS_TYPE "text/plain; version=0.0.4; charset=utf-8"
 
 /* What only the host knows. */
-struct vitals {
+struct process_stats {
     struct histogram flushes;
     struct histogram checkpoints;
     uint64_t log_bytes;
@@ -19,4 +19,5 @@ struct vitals {
 };
 
 /* Appends to `out`. */
-void metrics_write(const struct figures *figures, const struct vitals *vitals, struct buffer *out);
+void metrics_write(const struct metrics_snapshot *snapshot,
+                   const struct process_stats *process_stats, struct buffer *out);

@@ -4,14 +4,14 @@
 
 const char *readiness_obstacle(struct node *node)
 {
-    if (journal_hangs(node))
+    if (wal_hangs(node))
         return "stalled: a flush of the log has not returned";
     enum node_state state = member_state(node);
     if (state == NODE_RECOVERING)
         return "recovering: this node has yet to join the cluster's view";
     if (node->member.cut_off)
         return "frozen: this node is cut off from the coordinator";
-    if (node->landing.underway)
-        return "loading: " LANDING_REFUSAL;
+    if (node->restore.underway)
+        return "loading: " RESTORE_REFUSAL;
     return state == NODE_FROZEN ? "frozen: the view is changing" : NULL;
 }

@@ -9,9 +9,9 @@
 #include "common/util/hash.h"
 
 /* One transaction, as one scheduler sees it. */
-struct ticket;
+struct sched_txn;
 
-struct ticket_options {
+struct sched_txn_options {
     txn_id txn;
     uint64_t age;    /* lower is older */
     bool planned;    /* known in advance: it makes one request here, and visits nodes in order */
@@ -29,11 +29,11 @@ struct scheduler_hooks {
     void (*victim)(void *context, const char *why);
 
     /* Some wait has lasted a detection period, and may be on a cycle that crosses nodes. */
-    void (*suspect)(void *host);
+    void (*detect_request)(void *host);
 
     /* Instead of `victim`, for a request with revocable terms. The scheduler awaits `roll_back` of
      * that request; the deadlock ends when the visits from `back_to` on are taken back too. */
-    void (*setback)(void *context, uint64_t back_to, const char *why);
+    void (*partial_rollback)(void *context, uint64_t back_to, const char *why);
 };
 
 struct scheduler_options {
@@ -52,29 +52,30 @@ enum grant {
 };
 
 struct scheduler {
-    struct ticket *(*begin)(struct scheduler *scheduler, const struct ticket_options *options);
+    struct sched_txn *(*begin)(struct scheduler *scheduler,
+                               const struct sched_txn_options *options);
 
     /* Asks for the right to make `accesses`, all on this node. The list must last until the wait
      * is over. */
-    enum grant (*access)(struct scheduler *scheduler, struct ticket *ticket,
-                         struct access_list accesses, struct access_terms terms);
+    enum grant (*access)(struct scheduler *scheduler, struct sched_txn *sched_txn,
+                         struct access_list accesses, struct visit_options terms);
 
     /* Whether it has joined a convoy (convoy.h), and so must make its accesses in that way. */
-    bool (*in_convoy)(const struct ticket *ticket);
+    bool (*in_convoy)(const struct sched_txn *sched_txn);
 
     /* `name` is a user's key or prefix. Unlocking it also unlocks all that is below it; after
-     * that, the transaction asks only in MANNER_HELD. The ticket is not waiting. */
-    bool (*holds)(struct scheduler *scheduler, struct ticket *ticket, struct slice name);
-    void (*unlock)(struct scheduler *scheduler, struct ticket *ticket, struct slice name);
+     * that, the transaction asks only in WAIT_HELD_ONLY. The ticket is not waiting. */
+    bool (*holds)(struct scheduler *scheduler, struct sched_txn *sched_txn, struct slice name);
+    void (*unlock)(struct scheduler *scheduler, struct sched_txn *sched_txn, struct slice name);
 
     /* Takes back what the visits from `number` on were granted, if nothing was unlocked since. */
-    void (*roll_back)(struct scheduler *scheduler, struct ticket *ticket, uint64_t number);
+    void (*roll_back)(struct scheduler *scheduler, struct sched_txn *sched_txn, uint64_t number);
 
     /* The transaction has made its writes, and will ask for nothing more, on any node. */
-    void (*last_statement)(struct scheduler *scheduler, struct ticket *ticket);
+    void (*last_statement)(struct scheduler *scheduler, struct sched_txn *sched_txn);
 
     /* It has committed or rolled back, at whatever stage. Frees the ticket. */
-    void (*end)(struct scheduler *scheduler, struct ticket *ticket);
+    void (*end)(struct scheduler *scheduler, struct sched_txn *sched_txn);
 
     /* Called in every turn. Returns the steady time at which it next has something to do. */
     micros (*tick)(struct scheduler *scheduler, micros now);
@@ -85,17 +86,17 @@ struct scheduler {
 
     /* The same for the locks that have waiters, without the claims that changed after `*clock`.
      * Sets `*clock` to the present. */
-    struct waits (*survey)(struct scheduler *scheduler, uint64_t *clock, struct arena *arena);
+    struct waits (*list_waits)(struct scheduler *scheduler, uint64_t *clock, struct arena *arena);
 
     /* Resolves the deadlocks that lie within this node, and returns the number of remedies. */
     size_t (*detect)(struct scheduler *scheduler);
 
     /* Applies those of the remedies that are for this node and not void, and counts them. */
-    size_t (*remedy)(struct scheduler *scheduler, struct remedy_list remedies);
+    size_t (*resolve)(struct scheduler *scheduler, struct resolution_list resolutions);
 
     /* Every ticket must have ended. */
     void (*destroy)(struct scheduler *scheduler);
 };
 
 /* Two-phase locking. */
-struct scheduler *two_phase_create(const struct scheduler_options *options);
+struct scheduler *two_phase_locking_create(const struct scheduler_options *options);

@@ -13,7 +13,7 @@
 #include "common/log/segment.h"
 #include "common/util/memory.h"
 #include "node/store/identity_file.h"
-#include "node/store/lmdb_base.h"
+#include "node/store/lmdb_store.h"
 
 #define IDENTITY "identity"
 #define DRAFT "identity.new"
@@ -30,83 +30,82 @@ struct directory {
     struct buffer base_path;
 };
 
-static bool check(const struct directory *directory, int error, const char *verb, const char *name,
-                  struct problem *problem)
+static bool check(const struct directory *directory, int code, const char *verb, const char *name,
+                  struct error *error)
 {
-    return !error || problem_set(problem, "cannot %s %s/%s: %s", verb, directory->disk->path, name,
-                                 strerror(error));
+    return !code || error_set(error, "cannot %s %s/%s: %s", verb, directory->disk->path, name,
+                              strerror(code));
 }
 
-static bool make_folder(const char *path, struct problem *problem)
+static bool make_folder(const char *path, struct error *error)
 {
     return mkdir(path, 0700) == 0 || errno == EEXIST ||
-           problem_set(problem, "cannot create the folder %s: %s", path, strerror(errno));
+           error_set(error, "cannot create the folder %s: %s", path, strerror(errno));
 }
 
-static bool sync_names(struct directory *directory, struct problem *problem)
+static bool sync_names(struct directory *directory, struct error *error)
 {
-    return check(directory, directory->disk->sync_names(directory->disk), "flush", "", problem);
+    return check(directory, directory->disk->sync_names(directory->disk), "flush", "", error);
 }
 
 /* A POSIX record lock, because no child inherits one and the kernel names its holder. */
-static bool take_lock(struct directory *directory, struct problem *problem)
+static bool take_lock(struct directory *directory, struct error *error)
 {
     const char *path = directory->disk->path;
     struct buffer name = {0};
     buffer_printf(&name, "%s/lock", path);
     directory->lock = open(name.data, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
-    int error = directory->lock < 0 ? errno : 0;
+    int code = directory->lock < 0 ? errno : 0;
     buffer_free(&name);
 
-    while (!error) {
+    while (!code) {
         struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
         if (fcntl(directory->lock, F_SETLK, &lock) == 0)
             return true;
         if ((errno != EAGAIN && errno != EACCES) || fcntl(directory->lock, F_GETLK, &lock) < 0)
-            error = errno;
+            code = errno;
         else if (lock.l_type != F_UNLCK && lock.l_pid > 0)
-            return problem_set(problem, "the data directory %s is in use: process %d has locked it",
-                               path, (int)lock.l_pid);
+            return error_set(error, "the data directory %s is in use: process %d has locked it",
+                             path, (int)lock.l_pid);
         else if (lock.l_type != F_UNLCK)
-            return problem_set(problem,
-                               "the data directory %s is in use: a process in another container "
-                               "or on another host has locked it",
-                               path);
+            return error_set(error,
+                             "the data directory %s is in use: a process in another container "
+                             "or on another host has locked it",
+                             path);
     }
-    return check(directory, error, "lock", "lock", problem);
+    return check(directory, code, "lock", "lock", error);
 }
 
-static bool report_loss(const struct directory *directory, const char *part,
-                        struct problem *problem)
+static bool report_loss(const struct directory *directory, const char *part, struct error *error)
 {
-    return problem_set(problem,
-                       "the data directory %s has lost its %s. Put that back; or, to give up this "
-                       "node's data, remove the whole directory and confirm the loss at the start",
-                       directory->disk->path, part);
+    return error_set(error,
+                     "the data directory %s has lost its %s. Put that back; or, to give up this "
+                     "node's data, remove the whole directory and confirm the loss at the start",
+                     directory->disk->path, part);
 }
 
-static bool refuse_record(void *context, struct slice record, struct problem *problem)
+static bool refuse_record(void *context, struct slice record, struct error *error)
 {
     (void)context;
     (void)record;
-    return problem_set(problem, "the log has records, but its directory has no " IDENTITY " file");
+    return error_set(error, "the log has records, but its directory has no " IDENTITY " file");
 }
 
-static bool create_log(struct directory *directory, struct problem *problem)
+static bool create_log(struct directory *directory, struct error *error)
 {
     if (sodium_init() < 0)
-        return problem_set(problem, "cannot start libsodium");
-    if (!make_folder(directory->log_path.data, problem))
+        return error_set(error, "cannot start libsodium");
+    if (!make_folder(directory->log_path.data, error))
         return false;
     struct log_options options = {
-        .disk = posix_disk_open(directory->log_path.data, problem),
+        .disk = posix_disk_open(directory->log_path.data, error),
         .segment_bytes = FIRST_SEGMENT_BYTES,
         .replay = refuse_record,
     };
     if (!options.disk)
         return false;
     randombytes_buf(&options.salt, sizeof options.salt);
-    struct log *log = log_open(&options, problem);
+    struct log *log = log_open(&options, error);
     if (log)
         log_close(log);
     posix_disk_close(options.disk);
@@ -119,20 +118,20 @@ static void remove_file(void *context, const char *name)
     disk->remove(disk, name);
 }
 
-static bool create_base(struct directory *directory, struct problem *problem)
+static bool create_base(struct directory *directory, struct error *error)
 {
-    if (!make_folder(directory->base_path.data, problem))
+    if (!make_folder(directory->base_path.data, error))
         return false;
-    struct disk *disk = posix_disk_open(directory->base_path.data, problem);
+    struct disk *disk = posix_disk_open(directory->base_path.data, error);
     if (!disk)
         return false;
     /* LMDB cannot open a file whose creation was cut short. */
-    struct lmdb_base *base = NULL;
-    if (check(directory, disk->list(disk, remove_file, disk), "list", BASE, problem))
-        base = lmdb_base_open(directory->base_path.data, problem);
+    struct lmdb_store *base = NULL;
+    if (check(directory, disk->list(disk, remove_file, disk), "list", BASE, error))
+        base = lmdb_store_open(directory->base_path.data, error);
     if (base)
-        lmdb_base_close(base);
-    bool created = base && check(directory, disk->sync_names(disk), "flush", BASE, problem);
+        lmdb_store_close(base);
+    bool created = base && check(directory, disk->sync_names(disk), "flush", BASE, error);
     posix_disk_close(disk);
     return created;
 }
@@ -145,82 +144,81 @@ static void note_segment(void *context, const char *name)
         *(bool *)context = true;
 }
 
-static bool find_log(struct directory *directory, bool *found, struct problem *problem)
+static bool find_log(struct directory *directory, bool *found, struct error *error)
 {
     *found = false;
     if (posix_disk_find(directory->disk, LOG) == ENOENT)
         return true;
-    struct disk *disk = posix_disk_open(directory->log_path.data, problem);
+    struct disk *disk = posix_disk_open(directory->log_path.data, error);
     if (!disk)
         return false;
-    int error = disk->list(disk, note_segment, found);
+    int code = disk->list(disk, note_segment, found);
     posix_disk_close(disk);
-    return check(directory, error, "list", LOG, problem);
+    return check(directory, code, "list", LOG, error);
 }
 
 static bool find_file(struct directory *directory, const char *name, bool *found,
-                      struct problem *problem)
+                      struct error *error)
 {
-    int error = posix_disk_find(directory->disk, name);
-    *found = !error;
-    return error == ENOENT || check(directory, error, "find", name, problem);
+    int code = posix_disk_find(directory->disk, name);
+    *found = !code;
+    return code == ENOENT || check(directory, code, "find", name, error);
 }
 
 /* The log comes before the base: it refuses to open if it was ever used, and so guards the base
  * from being cleared. */
-static bool create(struct directory *directory, struct slice identity, struct problem *problem)
+static bool create(struct directory *directory, struct slice identity, struct error *error)
 {
     struct disk *disk = directory->disk;
-    return check(directory, posix_disk_sync_parent(disk), "flush", "..", problem) &&
-           check(directory, posix_disk_save(disk, DRAFT, identity), "write", DRAFT, problem) &&
-           sync_names(directory, problem) && create_log(directory, problem) &&
-           create_base(directory, problem) && sync_names(directory, problem) &&
-           check(directory, disk->rename(disk, DRAFT, IDENTITY), "rename", DRAFT, problem);
+    return check(directory, posix_disk_sync_parent(disk), "flush", "..", error) &&
+           check(directory, posix_disk_save(disk, DRAFT, identity), "write", DRAFT, error) &&
+           sync_names(directory, error) && create_log(directory, error) &&
+           create_base(directory, error) && sync_names(directory, error) &&
+           check(directory, disk->rename(disk, DRAFT, IDENTITY), "rename", DRAFT, error);
 }
 
 static bool verify_identity(struct directory *directory, const struct settings *settings,
-                            node_id self, struct problem *problem)
+                            node_id self, struct error *error)
 {
     struct buffer stored = {0};
-    int error = posix_disk_load(directory->disk, IDENTITY, IDENTITY_LIMIT_BYTES, &stored);
+    int code = posix_disk_load(directory->disk, IDENTITY, IDENTITY_LIMIT_BYTES, &stored);
     bool matches =
-        check(directory, error, "read", IDENTITY, problem) &&
-        identity_file_check(buffer_slice(&stored), directory->disk->path, settings, self, problem);
+        check(directory, code, "read", IDENTITY, error) &&
+        identity_file_check(buffer_slice(&stored), directory->disk->path, settings, self, error);
     buffer_free(&stored);
     return matches;
 }
 
 static bool verify_or_create(struct directory *directory, const struct settings *settings,
-                             node_id self, struct problem *problem)
+                             node_id self, struct error *error)
 {
     bool has_identity;
     bool has_draft;
     bool has_log;
     bool has_base;
-    if (!find_file(directory, IDENTITY, &has_identity, problem) ||
-        !find_file(directory, DRAFT, &has_draft, problem) ||
-        !find_log(directory, &has_log, problem) ||
-        !find_file(directory, BASE "/" LMDB_BASE_FILE, &has_base, problem))
+    if (!find_file(directory, IDENTITY, &has_identity, error) ||
+        !find_file(directory, DRAFT, &has_draft, error) || !find_log(directory, &has_log, error) ||
+        !find_file(directory, BASE "/" LMDB_STORE_FILE, &has_base, error))
         return false;
 
     if (has_identity)
-        return verify_identity(directory, settings, self, problem) &&
-               (has_log || report_loss(directory, "log (" LOG "/*.log)", problem)) &&
-               (has_base || report_loss(directory, "base (" BASE "/" LMDB_BASE_FILE ")", problem));
+        return verify_identity(directory, settings, self, error) &&
+               (has_log || report_loss(directory, "log (" LOG "/*.log)", error)) &&
+               (has_base || report_loss(directory, "base (" BASE "/" LMDB_STORE_FILE ")", error));
     if (!has_draft && (has_log || has_base))
-        return report_loss(directory, IDENTITY " file", problem);
+        return report_loss(directory, IDENTITY " file", error);
 
     struct buffer identity = {0};
     identity_file_write(settings, self, &identity);
-    bool created = create(directory, buffer_slice(&identity), problem);
+    bool created = create(directory, buffer_slice(&identity), error);
     buffer_free(&identity);
     return created;
 }
 
 struct directory *directory_open(const char *path, const struct settings *settings, node_id self,
-                                 struct problem *problem)
+                                 struct error *error)
 {
-    struct disk *disk = make_folder(path, problem) ? posix_disk_open(path, problem) : NULL;
+    struct disk *disk = make_folder(path, error) ? posix_disk_open(path, error) : NULL;
     if (!disk)
         return NULL;
     struct directory *directory = memory_zeroed(sizeof *directory);
@@ -229,8 +227,8 @@ struct directory *directory_open(const char *path, const struct settings *settin
     buffer_printf(&directory->base_path, "%s/" BASE, path);
 
     /* Names are flushed at every start: the creator may have died just after its rename. */
-    if (!take_lock(directory, problem) || !verify_or_create(directory, settings, self, problem) ||
-        !sync_names(directory, problem)) {
+    if (!take_lock(directory, error) || !verify_or_create(directory, settings, self, error) ||
+        !sync_names(directory, error)) {
         directory_close(directory);
         return NULL;
     }

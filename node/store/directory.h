@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/config/settings.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 struct directory;
 
@@ -10,11 +10,11 @@ struct directory;
  * it is missing or empty. Its parent must exist. Returns NULL if another process holds it, if it
  * belongs to another node or placement, or if a part of it is gone. */
 struct directory *directory_open(const char *path, const struct settings *settings, node_id self,
-                                 struct problem *problem);
+                                 struct error *error);
 
 /* Releases the lock. So does the end of the process, whatever children it leaves behind. */
 void directory_close(struct directory *directory);
 
-/* For posix_disk_open and lmdb_base_open. The strings last until directory_close. */
+/* For posix_disk_open and lmdb_store_open. The strings last until directory_close. */
 const char *directory_log_path(const struct directory *directory);
 const char *directory_base_path(const struct directory *directory);

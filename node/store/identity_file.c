@@ -55,7 +55,7 @@ static int shown_size(struct slice text)
 
 /* Of long placements, shows the part where they first differ. */
 static bool report_placement(const char *path, struct slice stored, struct slice wanted,
-                             struct problem *problem)
+                             struct error *error)
 {
     size_t same = 0;
     while (same < stored.size && same < wanted.size && stored.data[same] == wanted.data[same])
@@ -64,46 +64,46 @@ static bool report_placement(const char *path, struct slice stored, struct slice
     const char *lead = skipped ? "..." : "";
     stored = slice_skip(stored, skipped);
     wanted = slice_skip(wanted, skipped);
-    return problem_set(
-        problem,
-        "the node list or a pin has changed, which would strand keys: the data in %s "
-        "was placed for [%s%.*s%s], but the configuration has [%s%.*s%s]. Change it "
-        "back, or use 'troth backup' and 'troth restore' to move to a new cluster",
-        path, lead, shown_size(stored), stored.data, stored.size > SHOWN_BYTES ? "..." : "", lead,
-        shown_size(wanted), wanted.data, wanted.size > SHOWN_BYTES ? "..." : "");
+    return error_set(error,
+                     "the node list or a pin has changed, which would strand keys: the data in %s "
+                     "was placed for [%s%.*s%s], but the configuration has [%s%.*s%s]. Change it "
+                     "back, or use 'troth backup' and 'troth restore' to move to a new cluster",
+                     path, lead, shown_size(stored), stored.data,
+                     stored.size > SHOWN_BYTES ? "..." : "", lead, shown_size(wanted), wanted.data,
+                     wanted.size > SHOWN_BYTES ? "..." : "");
 }
 
 static bool compare(struct slice text, const struct fields *wanted, const char *path,
-                    struct problem *problem)
+                    struct error *error)
 {
     struct fields stored;
     bool whole = parse(text, &stored);
     if (stored.version.size && !slice_equal(stored.version, wanted->version))
-        return problem_set(
-            problem, "the data directory %s has format version %.*s; this troth reads %d", path,
-            shown_size(stored.version), stored.version.data, IDENTITY_FILE_VERSION);
+        return error_set(error,
+                         "the data directory %s has format version %.*s; this troth reads %d", path,
+                         shown_size(stored.version), stored.version.data, IDENTITY_FILE_VERSION);
     if (!whole)
-        return problem_set(problem,
-                           "%s/identity is damaged: it should be three lines of ASCII text, with "
-                           "the format, the node and the placement",
-                           path);
+        return error_set(error,
+                         "%s/identity is damaged: it should be three lines of ASCII text, with "
+                         "the format, the node and the placement",
+                         path);
     if (!slice_equal(stored.node, wanted->node))
-        return problem_set(problem,
-                           "the data directory %s belongs to node %.*s, not to %.*s. Give each "
-                           "node its own directory back",
-                           path, shown_size(stored.node), stored.node.data,
-                           shown_size(wanted->node), wanted->node.data);
+        return error_set(error,
+                         "the data directory %s belongs to node %.*s, not to %.*s. Give each "
+                         "node its own directory back",
+                         path, shown_size(stored.node), stored.node.data, shown_size(wanted->node),
+                         wanted->node.data);
     return slice_equal(stored.placement, wanted->placement) ||
-           report_placement(path, stored.placement, wanted->placement, problem);
+           report_placement(path, stored.placement, wanted->placement, error);
 }
 
 bool identity_file_check(struct slice stored, const char *path, const struct settings *settings,
-                         node_id self, struct problem *problem)
+                         node_id self, struct error *error)
 {
     struct buffer own = {0};
     identity_file_write(settings, self, &own);
     struct fields wanted;
-    bool fits = parse(buffer_slice(&own), &wanted) && compare(stored, &wanted, path, problem);
+    bool fits = parse(buffer_slice(&own), &wanted) && compare(stored, &wanted, path, error);
     buffer_free(&own);
     return fits;
 }

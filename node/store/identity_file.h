@@ -3,7 +3,7 @@
 
 #include "common/config/settings.h"
 #include "common/util/buffer.h"
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 #define IDENTITY_FILE_VERSION 1
 
@@ -11,4 +11,4 @@ void identity_file_write(const struct settings *settings, node_id self, struct b
 
 /* Whether `stored`, the identity of the directory at `path`, fits this node and these settings. */
 bool identity_file_check(struct slice stored, const char *path, const struct settings *settings,
-                         node_id self, struct problem *problem);
+                         node_id self, struct error *error);

@@ -192,7 +192,7 @@ static int leave_node(struct walk *walk)
     return error ? MDB_CORRUPTED : move(walk, MDB_NEXT);
 }
 
-static int visit_all(struct walk *walk, base_visitor *visit, void *context)
+static int visit_all(struct walk *walk, checkpoint_store_visitor *visit, void *context)
 {
     int error = enter_node(walk, ROOT);
     while (!error || error == MDB_NOTFOUND) {
@@ -218,7 +218,8 @@ static int visit_all(struct walk *walk, base_visitor *visit, void *context)
     return error;
 }
 
-int lmdb_trie_walk(struct lmdb_trie trie, struct slice first, base_visitor *visit, void *context)
+int lmdb_trie_walk(struct lmdb_trie trie, struct slice first, checkpoint_store_visitor *visit,
+                   void *context)
 {
     struct walk walk = {.first = first};
     int error = mdb_cursor_open(trie.txn, trie.database, &walk.cursor);

@@ -9,7 +9,7 @@
 
 #include <lmdb.h>
 
-#include "node/store/base.h"
+#include "node/store/checkpoint_store.h"
 
 struct lmdb_trie {
     MDB_txn *txn;
@@ -35,5 +35,6 @@ int lmdb_trie_put(struct lmdb_trie trie, struct slice key, struct slice value, u
 /* The key may be absent. Nodes that it leaves empty go too. */
 int lmdb_trie_delete(struct lmdb_trie trie, struct slice key);
 
-/* As `walk` of struct base. */
-int lmdb_trie_walk(struct lmdb_trie trie, struct slice first, base_visitor *visit, void *context);
+/* As `walk` of struct checkpoint_store. */
+int lmdb_trie_walk(struct lmdb_trie trie, struct slice first, checkpoint_store_visitor *visit,
+                   void *context);

@@ -11,8 +11,8 @@
 struct row {
     struct slice key;
     union {
-        struct version *committed; /* newer than the base, or NULL */
-        struct timeline *timeline; /* in the table of timeline.h */
+        struct version *committed;   /* newer than the base, or NULL */
+        struct version_chain *chain; /* in the table of timeline.h */
     };
     struct list pending; /* undecided versions, oldest first */
 

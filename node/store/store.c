@@ -29,28 +29,28 @@ struct version {
 };
 
 struct store {
-    struct base *base;
+    struct checkpoint_store *base;
     struct memtable memtable;
-    struct list aside;
+    struct list obsolete;
     size_t undecided_count;
     uint64_t key_count;
     size_t changed_keys; /* since the last checkpoint began */
 
     /* While the first is ahead, the data keys in the base no longer exist. */
-    uint64_t wipes;
-    uint64_t wipes_in_base;
+    uint64_t flushalls;
+    uint64_t flushalls_in_base;
 
     struct {
         struct version **versions;
         struct write_set writes;
-        uint64_t wipes;
+        uint64_t flushalls;
     } checkpoint;
 
     size_t new_tokens;
     struct buffer next_swept;
 };
 
-struct store *store_create(struct base *base, const struct hash_key *hash_key)
+struct store *store_create(struct checkpoint_store *base, const struct hash_key *hash_key)
 {
     struct store *store = memory_zeroed(sizeof *store);
     store->base = base;
@@ -77,7 +77,7 @@ void store_destroy(struct store *store)
             free(version);
         row->pending = (struct list){0};
     }
-    LIST_EACH(version, &store->aside, struct version, pending)
+    LIST_EACH(version, &store->obsolete, struct version, pending)
         free(version);
     memtable_tidy_all(&store->memtable);
     map_free(&store->memtable.by_key);
@@ -90,25 +90,25 @@ static bool is_data(struct slice key)
     return key.data[0] == SPACE_DATA;
 }
 
-static bool is_wiped_from_base(const struct store *store, struct slice key)
+static bool is_flushed_from_base(const struct store *store, struct slice key)
 {
-    return store->wipes != store->wipes_in_base && is_data(key);
+    return store->flushalls != store->flushalls_in_base && is_data(key);
 }
 
-struct reading store_read_version(const struct version *version)
+struct read_result store_read_version(const struct version *version)
 {
     const struct write *write = &version->write;
     struct slice value = write->value;
     if (write->stream && value.size > STREAM_HEAD_BYTES)
         value.size = STREAM_HEAD_BYTES;
-    return (struct reading){!write->deleted, value, version->writer, write->stream};
+    return (struct read_result){!write->deleted, value, version->writer, write->stream};
 }
 
-static struct reading read_tagged(struct slice key, struct slice value)
+static struct read_result read_tagged(struct slice key, struct slice value)
 {
     if (!is_data(key) || value.size == 0)
-        return (struct reading){.present = true, .value = value};
-    return (struct reading){true, slice_skip(value, 1), NULL, value.data[0] == TAG_STREAM};
+        return (struct read_result){.present = true, .value = value};
+    return (struct read_result){true, slice_skip(value, 1), NULL, value.data[0] == TAG_STREAM};
 }
 
 /* A stream's entries have gone to its ledger. */
@@ -121,32 +121,33 @@ static struct write write_tagged(const struct version *version)
     return write;
 }
 
-static struct reading read_newest(const struct row *row)
+static struct read_result read_newest(const struct row *row)
 {
     return store_read_version(row->pending.last
                                   ? CONTAINER_OF(row->pending.last, struct version, pending)
                                   : row->committed);
 }
 
-static struct reading read_base(struct store *store, struct slice key)
+static struct read_result read_base(struct store *store, struct slice key)
 {
     struct slice value;
-    bool present = !is_wiped_from_base(store, key) && store->base->get(store->base, key, &value);
-    return present ? read_tagged(key, value) : (struct reading){0};
+    bool present = !is_flushed_from_base(store, key) && store->base->get(store->base, key, &value);
+    return present ? read_tagged(key, value) : (struct read_result){0};
 }
 
-struct reading store_read(struct store *store, struct slice key)
+struct read_result store_read(struct store *store, struct slice key)
 {
     const struct row *row = memtable_find(&store->memtable, key);
     return row ? read_newest(row) : read_base(store, key);
 }
 
-static struct reading read_committed(struct store *store, const struct row *row, struct slice key)
+static struct read_result read_committed(struct store *store, const struct row *row,
+                                         struct slice key)
 {
     return row && row->committed ? store_read_version(row->committed) : read_base(store, key);
 }
 
-struct reading store_read_committed(struct store *store, struct slice key)
+struct read_result store_read_committed(struct store *store, struct slice key)
 {
     return read_committed(store, memtable_find(&store->memtable, key), key);
 }
@@ -168,7 +169,7 @@ struct walk {
 
 static void walk_row(struct walk *walk)
 {
-    struct reading reading = read_newest(walk->row);
+    struct read_result reading = read_newest(walk->row);
     if (reading.present || reading.writer)
         walk->stopped = !walk->visit(walk->context, walk->row->key, reading);
     walk->row = walk->row->next[0];
@@ -194,7 +195,7 @@ void store_walk(struct store *store, struct slice first, store_visitor *visit, v
     const char tokens = SPACE_TOKEN;
     struct walk walk = {memtable_seek(&store->memtable, first), visit, context, false};
     struct slice first_in_base =
-        is_wiped_from_base(store, first) ? (struct slice){&tokens, 1} : first;
+        is_flushed_from_base(store, first) ? (struct slice){&tokens, 1} : first;
     store->base->walk(store->base, first_in_base, walk_up_to, &walk);
     while (!walk.stopped && walk.row)
         walk_row(&walk);
@@ -233,21 +234,22 @@ void store_put_below(struct version *version, struct version *above)
     list_insert(&version->row->pending, &above->pending, &version->pending);
 }
 
-void store_set_aside(struct store *store, struct version *version)
+void store_mark_obsolete(struct store *store, struct version *version)
 {
-    list_move(&store->aside, &version->pending);
+    list_move(&store->obsolete, &version->pending);
     if (version->row)
         memtable_tidy(&store->memtable, version->row);
     version->row = NULL;
 }
 
-void store_set_aside_below(struct store *store, struct version *version)
+void store_mark_obsolete_below(struct store *store, struct version *version)
 {
     while (version->pending.previous)
-        store_set_aside(store, CONTAINER_OF(version->pending.previous, struct version, pending));
+        store_mark_obsolete(store,
+                            CONTAINER_OF(version->pending.previous, struct version, pending));
 }
 
-bool store_is_aside(const struct version *version)
+bool store_is_obsolete(const struct version *version)
 {
     return !version->row;
 }
@@ -269,7 +271,7 @@ void store_commit(struct store *store, struct version *version)
     }
     assert(row->pending.first == &version->pending);
     if (is_data(row->key)) {
-        struct reading old = read_committed(store, row, row->key);
+        struct read_result old = read_committed(store, row, row->key);
         store->key_count += !version->write.deleted;
         store->key_count -= old.present;
     } else {
@@ -295,7 +297,7 @@ void store_put(struct store *store, const struct write *write)
     replace_committed(store, make_version(store, write));
 }
 
-void store_wipe(struct store *store)
+void store_flushall(struct store *store)
 {
     struct slice first = {&(char){SPACE_DATA}, 1};
     for (struct row *row = memtable_seek(&store->memtable, first); row && is_data(row->key);
@@ -303,7 +305,7 @@ void store_wipe(struct store *store)
         drop_committed(row);
     memtable_tidy_all(&store->memtable);
     store->key_count = 0;
-    store->wipes++;
+    store->flushalls++;
 }
 
 size_t store_undecided_count(const struct store *store)
@@ -333,7 +335,7 @@ struct sweep {
 };
 
 /* An expired token already reads as absent, so its deletion needs no transaction and no record. */
-static bool sweep_token(void *context, struct slice key, struct slice value)
+static bool expire_token(void *context, struct slice key, struct slice value)
 {
     struct sweep *sweep = context;
     struct store *store = sweep->store;
@@ -346,7 +348,7 @@ static bool sweep_token(void *context, struct slice key, struct slice value)
     return true;
 }
 
-static void sweep_tokens(struct store *store, micros wall_now)
+static void expire_tokens(struct store *store, micros wall_now)
 {
     struct buffer first = store->next_swept;
     if (first.size == 0)
@@ -354,20 +356,20 @@ static void sweep_tokens(struct store *store, micros wall_now)
     store->next_swept = (struct buffer){0};
 
     struct sweep sweep = {store, wall_now, TOKENS_SWEPT + 2 * store->new_tokens};
-    store->base->walk(store->base, buffer_slice(&first), sweep_token, &sweep);
+    store->base->walk(store->base, buffer_slice(&first), expire_token, &sweep);
     store->new_tokens = 0;
     buffer_free(&first);
 }
 
 struct write_set store_begin_checkpoint(struct store *store, micros wall_now)
 {
-    sweep_tokens(store, wall_now);
+    expire_tokens(store, wall_now);
     store->changed_keys = 0;
 
     size_t most = store->memtable.by_key.count;
     struct version **versions = memory_alloc(most * sizeof(struct version *));
     struct write_set writes = {
-        .wipe = store->wipes != store->wipes_in_base,
+        .flushall = store->flushalls != store->flushalls_in_base,
         .items = memory_alloc(most * sizeof(struct write)),
     };
     for (struct row *row = store->memtable.first[0]; row; row = row->next[0]) {
@@ -379,7 +381,7 @@ struct write_set store_begin_checkpoint(struct store *store, micros wall_now)
     }
     store->checkpoint.versions = versions;
     store->checkpoint.writes = writes;
-    store->checkpoint.wipes = store->wipes;
+    store->checkpoint.flushalls = store->flushalls;
     return writes;
 }
 
@@ -392,7 +394,7 @@ void store_end_checkpoint(struct store *store)
         free(version);
     }
     memtable_tidy_all(&store->memtable);
-    store->wipes_in_base = store->checkpoint.wipes;
+    store->flushalls_in_base = store->checkpoint.flushalls;
 
     free(store->checkpoint.versions);
     free(store->checkpoint.writes.items);
@@ -403,7 +405,7 @@ void store_end_checkpoint(struct store *store)
 struct write_set store_copy_committed(struct store *store, struct arena *arena)
 {
     struct write_set writes = {
-        .wipe = store->wipes != store->wipes_in_base,
+        .flushall = store->flushalls != store->flushalls_in_base,
         .items = arena_alloc(arena, store->memtable.by_key.count * sizeof(struct write)),
     };
     for (struct row *row = store->memtable.first[0]; row; row = row->next[0]) {

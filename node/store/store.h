@@ -7,7 +7,7 @@
 
 #include "common/util/clock.h"
 #include "common/util/hash.h"
-#include "node/store/base.h"
+#include "node/store/checkpoint_store.h"
 
 struct store;
 struct version;
@@ -15,7 +15,7 @@ struct version;
 /* Only a name to the store: whoever wrote an undecided version. */
 struct part;
 
-struct reading {
+struct read_result {
     bool present;
     struct slice value;
     struct part *writer; /* NULL if this is committed */
@@ -23,19 +23,19 @@ struct reading {
 };
 
 /* Both arguments outlive the store. */
-struct store *store_create(struct base *base, const struct hash_key *hash_key);
+struct store *store_create(struct checkpoint_store *base, const struct hash_key *hash_key);
 void store_destroy(struct store *store);
 
-struct reading store_read(struct store *store, struct slice key);
+struct read_result store_read(struct store *store, struct slice key);
 
-struct reading store_read_committed(struct store *store, struct slice key);
-struct reading store_read_version(const struct version *version);
+struct read_result store_read_committed(struct store *store, struct slice key);
+struct read_result store_read_version(const struct version *version);
 
 /* The writer of the key's oldest undecided version, or NULL. */
 struct part *store_oldest_writer(const struct store *store, struct slice key);
 
 /* Told of each key in order, those with an undecided delete too. Returns whether to go on. */
-typedef bool store_visitor(void *context, struct slice key, struct reading reading);
+typedef bool store_visitor(void *context, struct slice key, struct read_result reading);
 void store_walk(struct store *store, struct slice first, store_visitor *visit, void *context);
 
 /* Copies `write` into an undecided version, which lasts until its commit or rollback. */
@@ -46,9 +46,9 @@ struct write store_written(const struct version *version);
 /* For writes that are ordered by timestamp, not by arrival. A version that is set aside is
  * obsolete: no reader of the store sees it, and its commit changes nothing. */
 void store_put_below(struct version *version, struct version *above);
-void store_set_aside(struct store *store, struct version *version);
-void store_set_aside_below(struct store *store, struct version *version);
-bool store_is_aside(const struct version *version);
+void store_mark_obsolete(struct store *store, struct version *version);
+void store_mark_obsolete_below(struct store *store, struct version *version);
+bool store_is_obsolete(const struct version *version);
 
 /* The versions of one key that are not set aside commit oldest first. */
 void store_commit(struct store *store, struct version *version);
@@ -58,7 +58,7 @@ void store_rollback(struct store *store, struct version *version);
 void store_put(struct store *store, const struct write *write);
 
 /* Commits the deletion of every data key. Undecided versions stay, as later than it. */
-void store_wipe(struct store *store);
+void store_flushall(struct store *store);
 
 size_t store_undecided_count(const struct store *store);
 

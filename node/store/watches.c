@@ -8,7 +8,7 @@ enum {
 struct watch {
     struct map_link by_key;
     struct list_link by_age;
-    uint64_t stamp;
+    uint64_t version;
     bool present;
 };
 
@@ -34,18 +34,18 @@ uint64_t watches_add(struct watches *watches, struct slice key, bool present)
         if (watches->by_age.count == MOST_WATCHES)
             drop(watches, CONTAINER_OF(list_pop(&watches->by_age), struct watch, by_age));
         watch = memory_zeroed(sizeof *watch);
-        watch->stamp = (watches->last_stamp += 2) | 1;
+        watch->version = (watches->last_version += 2) | 1;
         map_insert(&watches->by_key, &watch->by_key, hash_bytes(watches->hash_key, key));
     }
     watch->present |= present;
     list_move(&watches->by_age, &watch->by_age);
-    return watch->stamp;
+    return watch->version;
 }
 
-uint64_t watches_stamp(const struct watches *watches, struct slice key)
+uint64_t watches_version(const struct watches *watches, struct slice key)
 {
     const struct watch *watch = find(watches, key);
-    return watch ? watch->stamp : 0;
+    return watch ? watch->version : 0;
 }
 
 void watches_touch(struct watches *watches, struct slice key)

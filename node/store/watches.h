@@ -11,7 +11,7 @@
 
 struct watches {
     const struct hash_key *hash_key;
-    uint64_t last_stamp; /* starts at random, so that stamps do not repeat after a restart */
+    uint64_t last_version; /* starts at random, so that stamps do not repeat after a restart */
     struct map by_key;
     struct list by_age;
 };
@@ -20,7 +20,7 @@ struct watches {
 uint64_t watches_add(struct watches *watches, struct slice key, bool present);
 
 /* The key's stamp, or 0 if it has none. */
-uint64_t watches_stamp(const struct watches *watches, struct slice key);
+uint64_t watches_version(const struct watches *watches, struct slice key);
 
 void watches_touch(struct watches *watches, struct slice key);
 

@@ -1,6 +1,6 @@
 #include "sim/check/arrears.h"
 
-#include "common/backup/contents.h"
+#include "common/backup/backup_reader.h"
 
 static size_t sink_of(const struct settings *settings, struct slice stream)
 {
@@ -18,8 +18,8 @@ static bool is_at(const struct sightings *posted, size_t place, struct stream_en
 }
 
 static bool take_item(struct arrears *arrears, const struct settings *settings,
-                      const struct contents *contents, const struct item *item,
-                      struct problem *problem)
+                      const struct backup_reader *contents, const struct item *item,
+                      struct error *error)
 {
     if (item->kind != ITEM_SINK && item->kind != ITEM_ENTRY)
         return true;
@@ -33,20 +33,20 @@ static bool take_item(struct arrears *arrears, const struct settings *settings,
     size_t later = contents->stream.retained + contents->stream.length - contents->entries;
     return is_at(&arrears->deliveries->posted[sink], debt->end - later - 1,
                  stream_format_entry(item->entry)) ||
-           problem_set(problem, "has an entry that stream %zu did not have there", sink);
+           error_set(error, "has an entry that stream %zu did not have there", sink);
 }
 
 static bool read_debts(struct arrears *arrears, const struct settings *settings, struct slice bytes,
-                       struct problem *problem)
+                       struct error *error)
 {
-    struct contents contents = {0};
-    contents_add(&contents, bytes);
+    struct backup_reader contents = {0};
+    backup_reader_add(&contents, bytes);
     struct item item;
     bool sound = true;
-    while (sound && contents_next(&contents, &item, problem) == CONTENTS_ITEM)
-        sound = take_item(arrears, settings, &contents, &item, problem);
+    while (sound && backup_reader_next(&contents, &item, error) == BACKUP_READER_ITEM)
+        sound = take_item(arrears, settings, &contents, &item, error);
     arrears->may_start_over = contents.keys == 0;
-    contents_free(&contents);
+    backup_reader_free(&contents);
     return sound;
 }
 
@@ -63,27 +63,27 @@ static unsigned streams_with(const struct arrears *arrears, size_t tag, bool bef
     return streams;
 }
 
-static bool check_sendings(const struct arrears *arrears, micros sent_at, struct problem *problem)
+static bool check_sendings(const struct arrears *arrears, micros sent_at, struct error *error)
 {
     for (size_t tag = 0; tag < arrears->deliveries->count; tag++) {
         if (!streams_with(arrears, tag, false))
             continue;
         if (streams_with(arrears, tag, true))
-            return problem_set(problem, "has the entry %zu in only some of its streams", tag);
+            return error_set(error, "has the entry %zu in only some of its streams", tag);
         if (arrears->deliveries->sendings[tag].acknowledged < sent_at)
-            return problem_set(problem, "lacks the entry %zu, which had been acknowledged", tag);
+            return error_set(error, "lacks the entry %zu, which had been acknowledged", tag);
     }
     return true;
 }
 
 bool arrears_read(struct arrears *arrears, const struct deliveries *deliveries,
-                  const struct settings *settings, const struct cut *cut, struct problem *problem)
+                  const struct settings *settings, const struct cut *cut, struct error *error)
 {
     *arrears = (struct arrears){.deliveries = deliveries};
-    struct problem flaw;
+    struct error flaw;
     return (read_debts(arrears, settings, cut->bytes, &flaw) &&
             check_sendings(arrears, cut->sent_at, &flaw)) ||
-           cuts_blame(cut, &flaw, problem);
+           cuts_blame(cut, &flaw, error);
 }
 
 static bool is_post_at(const struct arrears *arrears, const struct post *post, size_t place)
@@ -94,7 +94,7 @@ static bool is_post_at(const struct arrears *arrears, const struct post *post, s
            slice_equal(deliveries_key(arrears->deliveries, post->sink, place), slice_of(post->key));
 }
 
-bool arrears_add_post(struct arrears *arrears, const struct post *post, struct problem *problem)
+bool arrears_add_post(struct arrears *arrears, const struct post *post, struct error *error)
 {
     struct debt *debt = &arrears->of[post->sink];
     if (is_post_at(arrears, post, debt->next))
@@ -102,8 +102,8 @@ bool arrears_add_post(struct arrears *arrears, const struct post *post, struct p
     else if (arrears->may_start_over && is_post_at(arrears, post, debt->first))
         debt->next = debt->first + 1;
     return is_post_at(arrears, post, debt->next - 1) ||
-           problem_set(problem, "whole restore: sink %zu posted %s, which was not its due",
-                       post->sink, post->key);
+           error_set(error, "whole restore: sink %zu posted %s, which was not its due", post->sink,
+                     post->key);
 }
 
 bool arrears_are_paid(const struct arrears *arrears)

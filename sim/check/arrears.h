@@ -22,7 +22,7 @@ struct arrears {
 
 /* The sinks have had all their entries, and `cut` has passed cuts_check. */
 bool arrears_read(struct arrears *arrears, const struct deliveries *deliveries,
-                  const struct settings *settings, const struct cut *cut, struct problem *problem);
+                  const struct settings *settings, const struct cut *cut, struct error *error);
 
-bool arrears_add_post(struct arrears *arrears, const struct post *post, struct problem *problem);
+bool arrears_add_post(struct arrears *arrears, const struct post *post, struct error *error);
 bool arrears_are_paid(const struct arrears *arrears);

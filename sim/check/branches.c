@@ -2,7 +2,7 @@
 
 #include "sim/world/server.h"
 
-bool branches_check(const struct transcript *transcript, struct problem *problem)
+bool branches_check(const struct transcript *transcript, struct error *error)
 {
     for (size_t i = 0; i < transcript->count; i++) {
         const struct transaction *transaction = transcript->transactions[i];
@@ -12,10 +12,10 @@ bool branches_check(const struct transcript *transcript, struct problem *problem
                              : transaction->ending == ENDING_COMMITTED;
         for (const struct stake *stake = first; stake; stake = stake->next) {
             if (committed != (stake->state == STAKE_COMMITTED))
-                return problem_set(problem, "one outcome: %s %s, but its branch %s %s",
-                                   transcript_name(transaction).text,
-                                   committed ? "committed" : "did not commit", stake->id.text,
-                                   committed ? "did not" : "did");
+                return error_set(error, "one outcome: %s %s, but its branch %s %s",
+                                 transcript_name(transaction).text,
+                                 committed ? "committed" : "did not commit", stake->id.text,
+                                 committed ? "did not" : "did");
         }
     }
     return true;

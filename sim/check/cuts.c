@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "common/backup/contents.h"
+#include "common/backup/backup_reader.h"
 #include "common/protocol/access.h"
 
 struct inquiry {
@@ -10,17 +10,17 @@ struct inquiry {
     struct cut_values values;
     struct buffer tokens; /* a list */
     key_set lists;        /* none, if a FLUSHALL may have emptied them */
-    struct problem *problem;
+    struct error *error;
 };
 
 static bool read_items(struct inquiry *inquiry, struct slice bytes)
 {
-    struct contents contents = {0};
-    contents_add(&contents, bytes);
+    struct backup_reader contents = {0};
+    backup_reader_add(&contents, bytes);
     struct item item;
-    struct problem flaw = {"it lacks its end"};
-    enum contents_status status;
-    while ((status = contents_next(&contents, &item, &flaw)) == CONTENTS_ITEM) {
+    struct error flaw = {"it lacks its end"};
+    enum backup_reader_status status;
+    while ((status = backup_reader_next(&contents, &item, &flaw)) == BACKUP_READER_ITEM) {
         if (item.kind == ITEM_TOKEN)
             access_add_item(&inquiry->tokens, item.pair.key);
         if (item.kind != ITEM_STRING)
@@ -30,15 +30,15 @@ static bool read_items(struct inquiry *inquiry, struct slice bytes)
         KEY_SET_EACH(key, keys)
             inquiry->values.of[key] = arena_copy_slice(inquiry->transcript->arena, item.pair.value);
     }
-    bool whole = status == CONTENTS_DRAINED && contents_has_ended(&contents);
-    contents_free(&contents);
-    return whole || problem_set(inquiry->problem, "is malformed: %s", flaw.text);
+    bool whole = status == BACKUP_READER_DRAINED && backup_reader_has_ended(&contents);
+    backup_reader_free(&contents);
+    return whole || error_set(inquiry->error, "is malformed: %s", flaw.text);
 }
 
 bool cuts_read(const struct transcript *transcript, struct slice bytes, struct cut_values *values,
-               struct problem *problem)
+               struct error *error)
 {
-    struct inquiry inquiry = {transcript, .problem = problem};
+    struct inquiry inquiry = {transcript, .error = error};
     bool whole = read_items(&inquiry, bytes);
     buffer_free(&inquiry.tokens);
     *values = inquiry.values;
@@ -53,7 +53,7 @@ static bool check_totals(const struct inquiry *inquiry)
         answer_parse_integer(inquiry->values.of[key], &balance);
         total += balance;
     }
-    return total == 0 || problem_set(inquiry->problem, "has accounts that sum to %" PRId64, total);
+    return total == 0 || error_set(inquiry->error, "has accounts that sum to %" PRId64, total);
 }
 
 /* What a GET or an MGET showed for one of its keys. */
@@ -75,8 +75,8 @@ static bool check_lists(const struct inquiry *inquiry)
     }
     KEY_SET_EACH(key, audit ? inquiry->lists : 0) {
         if (!slice_starts_with(shown_value(&audit->steps[0], key), inquiry->values.of[key]))
-            return problem_set(inquiry->problem, "has a value of %s that never committed",
-                               slice_quote(transcript->key_names[key]).text);
+            return error_set(inquiry->error, "has a value of %s that never committed",
+                             slice_quote(transcript->key_names[key]).text);
     }
     return true;
 }
@@ -119,8 +119,8 @@ static bool check_reads(const struct inquiry *inquiry, const struct transaction 
         bool shows = step->answer && !reader->inferred && step->verb <= VERB_MGET;
         KEY_SET_EACH(key, shows ? step->keys & inquiry->lists : 0) {
             if (!slice_starts_with(inquiry->values.of[key], shown_value(step, key)))
-                return problem_set(inquiry->problem, "has %s, but not all that it read",
-                                   transcript_name(reader).text);
+                return error_set(inquiry->error, "has %s, but not all that it read",
+                                 transcript_name(reader).text);
         }
     }
     return true;
@@ -136,7 +136,7 @@ static bool check_transactions(const struct inquiry *inquiry, uint64_t called)
             continue;
         struct traces traces = find_traces(inquiry, writer);
         if (traces.found && traces.missing)
-            return problem_set(inquiry->problem, "has a part of %s", transcript_name(writer).text);
+            return error_set(inquiry->error, "has a part of %s", transcript_name(writer).text);
         if (traces.found && !check_reads(inquiry, writer))
             return false;
         if (traces.found && (!last_in || writer->called > last_in->called))
@@ -145,30 +145,30 @@ static bool check_transactions(const struct inquiry *inquiry, uint64_t called)
             first_out = writer;
     }
     if (first_out && first_out->returned < called)
-        return problem_set(inquiry->problem, "lacks %s, which had been acknowledged",
-                           transcript_name(first_out).text);
+        return error_set(inquiry->error, "lacks %s, which had been acknowledged",
+                         transcript_name(first_out).text);
     if (first_out && last_in && first_out->returned < last_in->called)
-        return problem_set(inquiry->problem, "has %s, but lacks %s, which had ended before that",
-                           transcript_name(last_in).text, transcript_name(first_out).text);
+        return error_set(inquiry->error, "has %s, but lacks %s, which had ended before that",
+                         transcript_name(last_in).text, transcript_name(first_out).text);
     return true;
 }
 
-bool cuts_check(const struct transcript *transcript, const struct cut *cut, struct problem *problem)
+bool cuts_check(const struct transcript *transcript, const struct cut *cut, struct error *error)
 {
-    struct problem flaw;
+    struct error flaw;
     struct inquiry inquiry = {
         transcript,
         .lists = transcript_may_have_wiped(transcript) ? 0 : transcript->lists,
-        .problem = &flaw,
+        .error = &flaw,
     };
     bool sound = read_items(&inquiry, cut->bytes) && check_totals(&inquiry) &&
                  check_lists(&inquiry) && check_transactions(&inquiry, cut->called);
     buffer_free(&inquiry.tokens);
-    return sound || cuts_blame(cut, &flaw, problem);
+    return sound || cuts_blame(cut, &flaw, error);
 }
 
-bool cuts_blame(const struct cut *cut, const struct problem *flaw, struct problem *problem)
+bool cuts_blame(const struct cut *cut, const struct error *flaw, struct error *error)
 {
-    return problem_set(problem, "consistent backup: that of %" PRIu64 ".%03" PRIu64 " ms %s",
-                       cut->sent_at / MILLISECOND, cut->sent_at % MILLISECOND, flaw->text);
+    return error_set(error, "consistent backup: that of %" PRIu64 ".%03" PRIu64 " ms %s",
+                     cut->sent_at / MILLISECOND, cut->sent_at % MILLISECOND, flaw->text);
 }

@@ -1,7 +1,7 @@
 /* Whether each backup shows whole transactions, with all that came before them. */
 #pragma once
 
-#include "common/util/problem.h"
+#include "common/util/error.h"
 #include "sim/check/transcript.h"
 
 /* A backup that was read to its end. */
@@ -19,11 +19,10 @@ struct cut_values {
 
 /* The values live in the transcript's arena. False if the backup is malformed. */
 bool cuts_read(const struct transcript *transcript, struct slice bytes, struct cut_values *values,
-               struct problem *problem);
+               struct error *error);
 
 /* For after evidence_check, which settles the endings that can be known. */
-bool cuts_check(const struct transcript *transcript, const struct cut *cut,
-                struct problem *problem);
+bool cuts_check(const struct transcript *transcript, const struct cut *cut, struct error *error);
 
 /* Words the failure of a backup, and returns false. */
-bool cuts_blame(const struct cut *cut, const struct problem *flaw, struct problem *problem);
+bool cuts_blame(const struct cut *cut, const struct error *flaw, struct error *error);

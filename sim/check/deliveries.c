@@ -25,16 +25,15 @@ static bool has_seen(const struct sightings *sightings, size_t tag)
 }
 
 bool deliveries_add_sighting(const struct deliveries *deliveries, struct sightings *sightings,
-                             size_t stream, struct slice tag, struct problem *problem)
+                             size_t stream, struct slice tag, struct error *error)
 {
     int64_t number;
     if (!answer_parse_integer(tag, &number) || (uint64_t)number >= deliveries->count ||
         !adds_to(&deliveries->sendings[number], stream))
-        return problem_set(problem, "outbox: nobody added %s to stream %zu", slice_quote(tag).text,
-                           stream);
+        return error_set(error, "outbox: nobody added %s to stream %zu", slice_quote(tag).text,
+                         stream);
     if (has_seen(sightings, (size_t)number))
-        return problem_set(problem, "outbox: stream %zu gave %s twice", stream,
-                           slice_quote(tag).text);
+        return error_set(error, "outbox: stream %zu gave %s twice", stream, slice_quote(tag).text);
     sightings->tags =
         memory_grow(sightings->tags, sightings->count, &sightings->capacity, sizeof(size_t));
     sightings->tags[sightings->count++] = (size_t)number;
@@ -66,7 +65,7 @@ struct slice deliveries_key(const struct deliveries *deliveries, size_t sink, si
 }
 
 bool deliveries_add_post(struct deliveries *deliveries, const struct post *post,
-                         struct problem *problem)
+                         struct error *error)
 {
     struct sightings *posted = &deliveries->posted[post->sink];
     struct buffer *keys = &deliveries->keys[post->sink];
@@ -74,43 +73,40 @@ bool deliveries_add_post(struct deliveries *deliveries, const struct post *post,
     if (strcmp(last_key, post->key) == 0) {
         size_t tag;
         return (deliveries_tag_of(post->entry, &tag) && tag == posted->tags[posted->count - 1]) ||
-               problem_set(problem, "outbox: sink %zu got two entries under the key %s", post->sink,
-                           post->key);
+               error_set(error, "outbox: sink %zu got two entries under the key %s", post->sink,
+                         post->key);
     }
     if (keys->size && strstr(keys->data, post->key))
-        return problem_set(problem, "outbox: sink %zu went back to the key %s", post->sink,
-                           post->key);
+        return error_set(error, "outbox: sink %zu went back to the key %s", post->sink, post->key);
     buffer_printf(keys, " %s", post->key);
-    return deliveries_add_sighting(deliveries, posted, post->sink, last_field(post->entry),
-                                   problem);
+    return deliveries_add_sighting(deliveries, posted, post->sink, last_field(post->entry), error);
 }
 
-bool deliveries_check_sink(const struct deliveries *deliveries, size_t stream,
-                           struct problem *problem)
+bool deliveries_check_sink(const struct deliveries *deliveries, size_t stream, struct error *error)
 {
     const struct sightings *posted = &deliveries->posted[stream];
     micros latest_beginning = 0;
     for (size_t i = 0; i < posted->count; i++) {
         const struct sending *sending = &deliveries->sendings[posted->tags[i]];
         if (sending->fate == FATE_ABORTED)
-            return problem_set(problem, "outbox: sink %zu got %zu, whose transaction aborted",
-                               stream, posted->tags[i]);
+            return error_set(error, "outbox: sink %zu got %zu, whose transaction aborted", stream,
+                             posted->tags[i]);
         if (sending->acknowledged < latest_beginning)
-            return problem_set(problem, "outbox: sink %zu got %zu out of commit order", stream,
-                               posted->tags[i]);
+            return error_set(error, "outbox: sink %zu got %zu out of commit order", stream,
+                             posted->tags[i]);
         latest_beginning = sending->began > latest_beginning ? sending->began : latest_beginning;
     }
     for (size_t tag = 0; tag < deliveries->count; tag++) {
         const struct sending *sending = &deliveries->sendings[tag];
         if (sending->fate == FATE_COMMITTED && adds_to(sending, stream) && !has_seen(posted, tag))
-            return problem_set(problem, "outbox: %zu committed, but sink %zu does not get it", tag,
-                               stream);
+            return error_set(error, "outbox: %zu committed, but sink %zu does not get it", tag,
+                             stream);
     }
     return true;
 }
 
 bool deliveries_check_reader(const struct deliveries *deliveries, const struct sightings *sightings,
-                             size_t stream, bool kept, struct problem *problem)
+                             size_t stream, bool kept, struct error *error)
 {
     const struct sightings *posted = &deliveries->posted[stream];
     size_t matched = 0;
@@ -118,12 +114,12 @@ bool deliveries_check_reader(const struct deliveries *deliveries, const struct s
         if (matched < sightings->count && sightings->tags[matched] == posted->tags[i])
             matched++;
         else if (kept)
-            return problem_set(problem, "outbox: a reader of stream %zu does not get %zu in turn",
-                               stream, posted->tags[i]);
+            return error_set(error, "outbox: a reader of stream %zu does not get %zu in turn",
+                             stream, posted->tags[i]);
     }
     return matched == sightings->count ||
-           problem_set(problem, "outbox: a reader of stream %zu got %zu, but the sink did not then",
-                       stream, sightings->tags[matched]);
+           error_set(error, "outbox: a reader of stream %zu got %zu, but the sink did not then",
+                     stream, sightings->tags[matched]);
 }
 
 void deliveries_free(struct deliveries *deliveries)

@@ -2,7 +2,7 @@
  * Each transaction that adds entries has a tag, which they carry. */
 #pragma once
 
-#include "common/util/problem.h"
+#include "common/util/error.h"
 #include "sim/world/receiver.h"
 
 enum fate {
@@ -46,18 +46,17 @@ struct slice deliveries_key(const struct deliveries *deliveries, size_t sink, si
 
 /* These two are false if `tag` is not one for that stream. A post may also repeat only the last. */
 bool deliveries_add_sighting(const struct deliveries *deliveries, struct sightings *sightings,
-                             size_t stream, struct slice tag, struct problem *problem);
+                             size_t stream, struct slice tag, struct error *error);
 bool deliveries_add_post(struct deliveries *deliveries, const struct post *post,
-                         struct problem *problem);
+                         struct error *error);
 
 /* The sink has had each entry that committed, none that aborted, and none before one that was
  * acknowledged before it began. */
-bool deliveries_check_sink(const struct deliveries *deliveries, size_t stream,
-                           struct problem *problem);
+bool deliveries_check_sink(const struct deliveries *deliveries, size_t stream, struct error *error);
 
 /* A reader has had what the sink has, in the same order. Unless the stream is `kept` whole, it may
  * have missed some. */
 bool deliveries_check_reader(const struct deliveries *deliveries, const struct sightings *sightings,
-                             size_t stream, bool kept, struct problem *problem);
+                             size_t stream, bool kept, struct error *error);
 
 void deliveries_free(struct deliveries *deliveries);

@@ -15,7 +15,7 @@ struct inquiry {
     struct tag *tags;
     size_t values; /* looked at so far */
     bool wiped;    /* a FLUSHALL may have committed */
-    struct problem *problem;
+    struct error *error;
 };
 
 static bool is_final(const struct transaction *transaction)
@@ -62,21 +62,21 @@ static bool check_sighting(struct inquiry *inquiry, const struct transaction *re
 {
     struct tag *tag = number <= inquiry->transcript->tags ? &inquiry->tags[number] : NULL;
     if (!tag || !tag->writer || tag->writer->called > reader->returned)
-        return problem_set(inquiry->problem,
-                           "no answer on sand: %s saw t%03" PRIu64 ", which nobody had written",
-                           transcript_name(reader).text, number);
+        return error_set(inquiry->error,
+                         "no answer on sand: %s saw t%03" PRIu64 ", which nobody had written",
+                         transcript_name(reader).text, number);
     struct transaction *writer = tag->writer;
     if (tag->last_value == inquiry->values)
-        return problem_set(inquiry->problem, "exactly once: %s saw t%03" PRIu64 " of %s twice",
-                           transcript_name(reader).text, number, transcript_name(writer).text);
+        return error_set(inquiry->error, "exactly once: %s saw t%03" PRIu64 " of %s twice",
+                         transcript_name(reader).text, number, transcript_name(writer).text);
     tag->last_value = inquiry->values;
     if (writer == reader)
         return true;
     if (!may_have_committed(writer))
-        return problem_set(inquiry->problem,
-                           "no answer on sand: %s saw t%03" PRIu64
-                           " of %s, whose client knows that nothing was applied",
-                           transcript_name(reader).text, number, transcript_name(writer).text);
+        return error_set(inquiry->error,
+                         "no answer on sand: %s saw t%03" PRIu64
+                         " of %s, whose client knows that nothing was applied",
+                         transcript_name(reader).text, number, transcript_name(writer).text);
 
     writer->inferred |= writer->ending == ENDING_UNSURE;
     writer->ending = ENDING_COMMITTED;
@@ -119,13 +119,12 @@ static bool check_totals(struct inquiry *inquiry, const struct transaction *read
         struct slice value = shown_value(step, key);
         int64_t balance = 0;
         if ((value.size && !answer_parse_integer(value, &balance)) || balance < -OVERDRAFT)
-            return problem_set(inquiry->problem, "totals: %s saw a balance of %s",
-                               transcript_name(reader).text, slice_quote(value).text);
+            return error_set(inquiry->error, "totals: %s saw a balance of %s",
+                             transcript_name(reader).text, slice_quote(value).text);
         total += balance;
     }
-    return total == 0 ||
-           problem_set(inquiry->problem, "totals: %s saw the accounts sum to %" PRId64,
-                       transcript_name(reader).text, total);
+    return total == 0 || error_set(inquiry->error, "totals: %s saw the accounts sum to %" PRId64,
+                                   transcript_name(reader).text, total);
 }
 
 static bool check_reader(struct inquiry *inquiry, const struct transaction *reader)
@@ -149,11 +148,11 @@ static bool check_kept(struct inquiry *inquiry, const struct transaction *audit,
         struct slice list = shown_value(&audit->steps[0], (unsigned)__builtin_ctz(step->keys));
         if (slice_contains(list, step->value))
             continue;
-        return problem_set(inquiry->problem, "%s: %s %s, but %s does not find its t%03u",
-                           writer->inferred ? "atomicity" : "durability",
-                           transcript_name(writer).text,
-                           writer->inferred ? "was seen in part" : "was acknowledged",
-                           transcript_name(audit).text, step->tag);
+        return error_set(inquiry->error, "%s: %s %s, but %s does not find its t%03u",
+                         writer->inferred ? "atomicity" : "durability",
+                         transcript_name(writer).text,
+                         writer->inferred ? "was seen in part" : "was acknowledged",
+                         transcript_name(audit).text, step->tag);
     }
     return true;
 }
@@ -170,12 +169,12 @@ static bool check_audit(struct inquiry *inquiry, const struct transaction *audit
     return true;
 }
 
-bool evidence_check(struct transcript *transcript, struct problem *problem)
+bool evidence_check(struct transcript *transcript, struct error *error)
 {
     struct inquiry inquiry = {
         .transcript = transcript,
         .tags = memory_zeroed((transcript->tags + 1) * sizeof(struct tag)),
-        .problem = problem,
+        .error = error,
     };
     index_writers(&inquiry);
 

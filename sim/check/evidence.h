@@ -8,8 +8,8 @@
  *   totals              the accounts sum to zero, and none is past its overdraft */
 #pragma once
 
-#include "common/util/problem.h"
+#include "common/util/error.h"
 #include "sim/check/transcript.h"
 
 /* Also narrows the transcript for serial_check: a write that someone saw had committed by then. */
-bool evidence_check(struct transcript *transcript, struct problem *problem);
+bool evidence_check(struct transcript *transcript, struct error *error);

@@ -20,22 +20,22 @@ static bool misses(const struct step *read, const struct step *append)
 }
 
 static bool check_pair(key_set lists, const struct transaction *writer,
-                       const struct transaction *reader, struct problem *problem)
+                       const struct transaction *reader, struct error *error)
 {
     for (const struct step *append = writer->steps; append < writer->steps + writer->step_count;
          append++) {
         for (unsigned i = 0; i < reader->step_count; i++) {
             if (append->verb == VERB_APPEND && (append->keys & lists) &&
                 misses(&reader->steps[i], append))
-                return problem_set(problem, "own writes: %s misses t%03u of %s",
-                                   transcript_name(reader).text, append->tag,
-                                   transcript_name(writer).text);
+                return error_set(error, "own writes: %s misses t%03u of %s",
+                                 transcript_name(reader).text, append->tag,
+                                 transcript_name(writer).text);
         }
     }
     return true;
 }
 
-bool loose_check_own_writes(const struct transcript *transcript, struct problem *problem)
+bool loose_check_own_writes(const struct transcript *transcript, struct error *error)
 {
     key_set lists = transcript_may_have_wiped(transcript) ? 0 : transcript->lists;
     for (size_t i = 0; i < transcript->count; i++) {
@@ -44,7 +44,7 @@ bool loose_check_own_writes(const struct transcript *transcript, struct problem 
             const struct transaction *reader = transcript->transactions[j];
             if (strcmp(reader->client, writer->client) == 0 &&
                 reader->connection == writer->connection &&
-                !check_pair(lists, writer, reader, problem))
+                !check_pair(lists, writer, reader, error))
                 return false;
         }
     }
@@ -69,7 +69,7 @@ static bool move_calls_back(struct transcript *transcript, uint64_t slack, bool 
 
 /* It leaves the calls where they were. */
 static bool check_by_degrees(struct transcript *transcript, bool only_interactive,
-                             size_t most_states, struct problem *problem)
+                             size_t most_states, struct error *error)
 {
     uint64_t *calls = memory_alloc(transcript->count * sizeof *calls);
     for (size_t i = 0; i < transcript->count; i++)
@@ -77,7 +77,7 @@ static bool check_by_degrees(struct transcript *transcript, bool only_interactiv
     bool found = false;
     for (uint64_t slack = 2; !found && move_calls_back(transcript, slack, only_interactive);
          slack *= 2)
-        found = serial_check_within(transcript, most_states, problem);
+        found = serial_check_within(transcript, most_states, error);
     for (size_t i = 0; i < transcript->count; i++)
         transcript->transactions[i]->called = calls[i];
     free(calls);
@@ -86,17 +86,17 @@ static bool check_by_degrees(struct transcript *transcript, bool only_interactiv
 
 /* Real time is what keeps the search small, so it is given up only by degrees: first for BEGIN,
  * whose timestamp may be stale, and then for all. */
-static bool find_order(struct transcript *transcript, size_t most_states, struct problem *problem)
+static bool find_order(struct transcript *transcript, size_t most_states, struct error *error)
 {
-    return serial_check_within(transcript, most_states, problem) ||
-           check_by_degrees(transcript, true, most_states, problem) ||
-           check_by_degrees(transcript, false, most_states, problem);
+    return serial_check_within(transcript, most_states, error) ||
+           check_by_degrees(transcript, true, most_states, error) ||
+           check_by_degrees(transcript, false, most_states, error);
 }
 
-bool loose_check_order(struct transcript *transcript, struct problem *problem)
+bool loose_check_order(struct transcript *transcript, struct error *error)
 {
-    struct problem strict;
+    struct error strict;
     return find_order(transcript, FEW_STATES, &strict) ||
            (strstr(strict.text, SERIAL_GAVE_UP) && find_order(transcript, MANY_STATES, &strict)) ||
-           problem_set(problem, "%s", strict.text + strlen("strict "));
+           error_set(error, "%s", strict.text + strlen("strict "));
 }

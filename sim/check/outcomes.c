@@ -31,7 +31,7 @@ uint64_t outcomes_commits(const struct outcomes *outcomes, node_id owner, uint64
 }
 
 bool outcomes_add(struct outcomes *outcomes, txn_id txn, node_id node, bool committed,
-                  struct problem *problem)
+                  struct error *error)
 {
     struct map_link *link = map_find(&outcomes->by_txn, hash_number(txn));
     if (!link) {
@@ -45,9 +45,8 @@ bool outcomes_add(struct outcomes *outcomes, txn_id txn, node_id node, bool comm
     const struct outcome *earlier = CONTAINER_OF(link, struct outcome, link);
     if (earlier->committed == committed)
         return true;
-    return problem_set(problem, "one outcome: n%d %s %s, which n%d had %s", node + 1,
-                       verb(committed), txn_id_name(txn).text, earlier->first_node + 1,
-                       verb(earlier->committed));
+    return error_set(error, "one outcome: n%d %s %s, which n%d had %s", node + 1, verb(committed),
+                     txn_id_name(txn).text, earlier->first_node + 1, verb(earlier->committed));
 }
 
 void outcomes_free(struct outcomes *outcomes)

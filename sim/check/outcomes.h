@@ -3,8 +3,8 @@
 
 #include "common/protocol/ids.h"
 #include "common/util/arena.h"
+#include "common/util/error.h"
 #include "common/util/map.h"
-#include "common/util/problem.h"
 
 /* Zeroed, it knows of no transaction. */
 struct outcomes {
@@ -18,7 +18,7 @@ struct outcomes {
 
 /* False if the transaction has had the other outcome before. */
 bool outcomes_add(struct outcomes *outcomes, txn_id txn, node_id node, bool committed,
-                  struct problem *problem);
+                  struct error *error);
 
 /* How many transactions of an owner's present incarnation have committed writes on some node. */
 uint64_t outcomes_commits(const struct outcomes *outcomes, node_id owner, uint64_t incarnation);

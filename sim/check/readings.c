@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
+#include "node/monitor/dashboard_state.h"
 #include "node/monitor/metrics.h"
-#include "node/monitor/scene.h"
 #include "sim/world/machine.h"
 #include "sim/world/world.h"
 
@@ -44,7 +44,7 @@ static void expect_at_most(struct machine *machine, const char *lesser, uint64_t
                    machine->process.name.text, lesser, low, greater, high);
 }
 
-static void check_aborts(struct machine *machine, const struct meter_counts *counts)
+static void check_aborts(struct machine *machine, const struct stats_counts *counts)
 {
     const struct hearsay *heard = &machine->hearsay;
     for (enum abort_cause cause = 0; cause < ABORT_COUNT; cause++)
@@ -52,52 +52,53 @@ static void check_aborts(struct machine *machine, const struct meter_counts *cou
                        counts->aborts[cause]);
     expect_at_most(machine, "UNKNOWN errors", heard->unknown, "counted", counts->unknown);
     expect_at_most(machine, "RETRY errors and reruns", heard->retries + counts->reruns, "aborts",
-                   meter_all_aborts(counts));
+                   stats_all_aborts(counts));
     expect_at_most(machine, "aborts of no known cause", counts->aborts[ABORT_OTHER], "allowed", 0);
 }
 
-static void check_commits(struct machine *machine, const struct figures *figures, bool settled)
+static void check_commits(struct machine *machine, const struct metrics_snapshot *snapshot,
+                          bool settled)
 {
     const struct world *world = machine->process.world;
-    const struct meter_counts *counts = &figures->counts;
-    uint64_t committed = outcomes_commits(&world->outcomes, figures->self, figures->incarnation);
+    const struct stats_counts *counts = &snapshot->counts;
+    uint64_t committed = outcomes_commits(&world->outcomes, snapshot->self, snapshot->incarnation);
     expect_at_most(machine, "its transactions that committed", committed,
                    "counted, unknown or unfinished",
-                   counts->writes.count + counts->unknown + figures->open);
+                   counts->writes.count + counts->unknown + snapshot->open);
 
     /* A transaction may write to its branches alone. */
     if (settled && !world->settings.database_count)
         expect_at_most(machine, "commits counted", counts->writes.count, "made", committed);
 }
 
-static void check_scene(struct machine *machine, const struct figures *figures)
+static void check_dashboard(struct machine *machine, const struct metrics_snapshot *snapshot)
 {
-    struct scene scene;
-    scene_take(machine->node, &scene);
-    size_t waiters = figures->counts.lock_waiters;
-    expect_at_most(machine, "lock waiters counted", waiters, "in the table", scene.all_waiters);
-    expect_at_most(machine, "lock waiters in the table", scene.all_waiters, "counted", waiters);
-    expect_at_most(machine, "listed in doubt", scene.doubt_count, "counted",
-                   figures->status.in_doubt);
-    expect_at_most(machine, "the longest doubt", figures->longest_doubt, "its uptime",
-                   figures->uptime);
-    if (figures->status.graph <= SCENE_VERTICES && scene.all_arcs <= SCENE_ARCS) {
-        expect_at_most(machine, "vertices", figures->status.graph, "drawn", scene.vertex_count);
-        expect_at_most(machine, "arcs", scene.all_arcs, "drawn", scene.arc_count);
+    struct dashboard_state state;
+    dashboard_state_take(machine->node, &state);
+    size_t waiters = snapshot->counts.lock_waiters;
+    expect_at_most(machine, "lock waiters counted", waiters, "in the table", state.all_waiters);
+    expect_at_most(machine, "lock waiters in the table", state.all_waiters, "counted", waiters);
+    expect_at_most(machine, "listed in doubt", state.doubt_count, "counted",
+                   snapshot->status.in_doubt);
+    expect_at_most(machine, "the longest doubt", snapshot->longest_doubt, "its uptime",
+                   snapshot->uptime);
+    if (snapshot->status.graph <= DASHBOARD_VERTICES && state.all_arcs <= DASHBOARD_ARCS) {
+        expect_at_most(machine, "vertices", snapshot->status.graph, "drawn", state.vertex_count);
+        expect_at_most(machine, "arcs", state.all_arcs, "drawn", state.arc_count);
     }
 }
 
-static void check_metrics(struct machine *machine, const struct figures *figures)
+static void check_metrics(struct machine *machine, const struct metrics_snapshot *snapshot)
 {
     struct buffer text = {0};
     struct buffer line = {0};
-    metrics_write(figures, &(struct vitals){0}, &text);
+    metrics_write(snapshot, &(struct process_stats){0}, &text);
     buffer_printf(
         &line, "\ntroth_commit_duration_seconds_bucket{kind=\"write\",le=\"+Inf\"} %" PRIu64 "\n",
-        figures->status.commits);
+        snapshot->status.commits);
     if (!slice_contains(buffer_slice(&text), buffer_slice(&line)))
         world_fail(machine->process.world, "true readings: %s's buckets do not add up to %" PRIu64,
-                   machine->process.name.text, figures->status.commits);
+                   machine->process.name.text, snapshot->status.commits);
     buffer_free(&line);
     buffer_free(&text);
 }
@@ -108,12 +109,12 @@ void readings_check(struct world *world, bool settled)
     node_set running = world->mutant == MUTANT_NONE ? world_running_nodes(world) : 0;
     NODE_SET_EACH(node, running) {
         struct machine *machine = &world->machines[node];
-        struct figures figures;
-        figures_take(machine->node, &figures);
-        check_aborts(machine, &figures.counts);
-        check_commits(machine, &figures, settled);
-        check_scene(machine, &figures);
+        struct metrics_snapshot snapshot;
+        metrics_snapshot_take(machine->node, &snapshot);
+        check_aborts(machine, &snapshot.counts);
+        check_commits(machine, &snapshot, settled);
+        check_dashboard(machine, &snapshot);
         if (settled && node == 0)
-            check_metrics(machine, &figures);
+            check_metrics(machine, &snapshot);
     }
 }

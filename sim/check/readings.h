@@ -2,7 +2,7 @@
  * what participants committed, and its scene with its counts. */
 #pragma once
 
-#include "node/monitor/aborts.h"
+#include "node/runtime/aborts.h"
 #include "sim/world/answer.h"
 
 struct world;

@@ -184,7 +184,7 @@ static void describe_mismatch(const struct search *search, const struct step *st
     }
 }
 
-static void explain(struct search *search, struct problem *problem)
+static void explain(struct search *search, struct error *error)
 {
     const struct transaction *stuck = search->entries[search->furthest].transaction;
     struct reference database = search->database_there;
@@ -194,26 +194,26 @@ static void explain(struct search *search, struct problem *problem)
         describe_mismatch(search, culprit, &text);
     else
         buffer_printf(&text, "it cannot have ended as it did");
-    problem_set(problem, "strict serializability: %s %s: %s",
-                search->dead_ends.count > search->most_states ? SERIAL_GAVE_UP " at"
-                                                              : "no order explains",
-                transcript_name(stuck).text, text.data);
+    error_set(error, "strict serializability: %s %s: %s",
+              search->dead_ends.count > search->most_states ? SERIAL_GAVE_UP " at"
+                                                            : "no order explains",
+              transcript_name(stuck).text, text.data);
     buffer_free(&text);
 }
 
-bool serial_check(const struct transcript *transcript, struct problem *problem)
+bool serial_check(const struct transcript *transcript, struct error *error)
 {
-    return serial_check_within(transcript, MOST_STATES, problem);
+    return serial_check_within(transcript, MOST_STATES, error);
 }
 
 bool serial_check_within(const struct transcript *transcript, size_t most_states,
-                         struct problem *problem)
+                         struct error *error)
 {
     struct search search = {.transcript = transcript, .most_states = most_states};
     gather(&search);
     bool found = extend(&search, (struct state){0});
     if (!found)
-        explain(&search, problem);
+        explain(&search, error);
     map_free(&search.dead_ends);
     arena_free(&search.arena);
     return found;

@@ -6,15 +6,15 @@
  * never. The search is Wing and Gong's, with a memory of the states that lead nowhere. */
 #pragma once
 
-#include "common/util/problem.h"
+#include "common/util/error.h"
 #include "sim/check/transcript.h"
 
 /* In the message of a search that proved nothing. */
 #define SERIAL_GAVE_UP "the search gave up"
 
 /* False if there is no such order, or if the search for one outgrows its limit. */
-bool serial_check(const struct transcript *transcript, struct problem *problem);
+bool serial_check(const struct transcript *transcript, struct error *error);
 
 /* The same, with a limit of the caller's. */
 bool serial_check_within(const struct transcript *transcript, size_t most_states,
-                         struct problem *problem);
+                         struct error *error);

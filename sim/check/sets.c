@@ -40,15 +40,15 @@ size_t sets_size(const struct world *world, node_id node, size_t index)
     return size_in(&status, index);
 }
 
-bool sets_within(const struct world *world, size_t bound, struct problem *problem)
+bool sets_within(const struct world *world, size_t bound, struct error *error)
 {
     node_set running = world_running_nodes(world);
     NODE_SET_EACH(node, running) {
         struct node_status status = node_status(world->machines[node].node);
         for (size_t i = 0; i < COUNT_OF(sets); i++) {
             if (size_in(&status, i) > bound && !(bound && sets[i].grows))
-                return problem_set(problem, "n%d's %s holds %zu", node + 1, sets[i].name,
-                                   size_in(&status, i));
+                return error_set(error, "n%d's %s holds %zu", node + 1, sets[i].name,
+                                 size_in(&status, i));
         }
     }
     return true;

@@ -4,7 +4,7 @@
 #include "sim/world/world.h"
 
 /* False if a running node has a set with more than `bound` entries. Names the first. */
-bool sets_within(const struct world *world, size_t bound, struct problem *problem);
+bool sets_within(const struct world *world, size_t bound, struct error *error);
 
 /* The size of the set with this name ("graph", "in-doubt", "commit-set", ...) on a running node.
  * sets_name is NULL past the last. */

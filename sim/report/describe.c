@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "common/protocol/phrase.h"
+#include "common/protocol/format.h"
 
 static const char *const backup_steps[BACKUP_STEPS] = {
     [BACKUP_HOLD] = "hold",           [BACKUP_READ] = "read",     [BACKUP_RELEASE] = "release",
@@ -21,8 +21,8 @@ static void add_accesses(struct buffer *out, struct access_list accesses)
 {
     static const char *const kinds[ACCESS_KINDS] = {
         [ACCESS_COUNT] = "count",         [ACCESS_MATCH] = "match", [ACCESS_SCAN] = "scan",
-        [ACCESS_WIPE] = "wipe",           [ACCESS_RANGE] = "range", [ACCESS_LOCK] = "lock",
-        [ACCESS_SWEEP] = "sweep",         [ACCESS_HOLDS] = "holds", [ACCESS_UNLOCK] = "unlock",
+        [ACCESS_FLUSHALL] = "wipe",       [ACCESS_RANGE] = "range", [ACCESS_LOCK] = "lock",
+        [ACCESS_LOCK_KEYSPACE] = "sweep", [ACCESS_HOLDS] = "holds", [ACCESS_UNLOCK] = "unlock",
         [ACCESS_ROLL_BACK] = "roll-back", [ACCESS_LOCKS] = "locks", [ACCESS_ENTRIES] = "entries",
         [ACCESS_RESTORE] = "restore",
     };
@@ -38,7 +38,7 @@ static void add_accesses(struct buffer *out, struct access_list accesses)
 
 static void add_finish(struct buffer *out, const struct finish *finish)
 {
-    phrase_finish(out, finish);
+    format_finish(out, finish);
     for (size_t i = 0; i < finish->writes.count; i++)
         add_key(out, finish->writes.items[i].key);
 }
@@ -49,89 +49,89 @@ void describe_message(const struct message *message, struct buffer *out)
     switch ((enum message_type)message->type) {
     case MESSAGE_VIEW:
     case MESSAGE_ELECTED:
-        phrase_view(out, &message->view);
+        format_view(out, &message->view);
         break;
     case MESSAGE_VISIT:
-        phrase_txn(out, message->visit.txn);
+        format_txn(out, message->visit.txn);
         add_accesses(out, message->visit.accesses);
         break;
-    case MESSAGE_FOUND:
-        phrase_txn(out, message->found.txn);
+    case MESSAGE_VISIT_RESULT:
+        format_txn(out, message->found.txn);
         break;
     case MESSAGE_FINISH:
         add_finish(out, &message->finish);
         break;
     case MESSAGE_READY:
-        phrase_txn(out, message->ready.txn);
-        phrase_txns(out, ", after", message->ready.before);
+        format_txn(out, message->ready.txn);
+        format_txns(out, ", after", message->ready.before);
         break;
     case MESSAGE_FAILED:
-        phrase_txn(out, message->failed.txn);
+        format_txn(out, message->failed.txn);
         buffer_printf(out, ", %s", slice_quote(message->failed.why).text);
         break;
-    case MESSAGE_AWAIT:
-        buffer_printf(out, " %" PRIu64 "%s", message->await.number,
-                      message->await.spans.size ? "" : " no longer");
+    case MESSAGE_STREAM_WAIT:
+        buffer_printf(out, " %" PRIu64 "%s", message->stream_wait.number,
+                      message->stream_wait.spans.size ? "" : " no longer");
         break;
-    case MESSAGE_NUDGE:
-        buffer_printf(out, " %" PRIu64, message->nudge);
+    case MESSAGE_STREAM_READY:
+        buffer_printf(out, " %" PRIu64, message->stream_ready);
         break;
     case MESSAGE_BACKUP:
-        phrase_txn(out, message->backup.marker);
+        format_txn(out, message->backup.marker);
         buffer_printf(out, ", %s", backup_steps[message->backup.step]);
         break;
     case MESSAGE_OK:
-        phrase_txn(out, message->ok.txn);
-        phrase_txns(out, ", after", message->ok.before);
+        format_txn(out, message->ok.txn);
+        format_txns(out, ", after", message->ok.before);
         break;
     case MESSAGE_DONE:
-        phrase_done(out, message->done);
+        format_done(out, message->done);
         break;
     case MESSAGE_KILL:
-        phrase_txn(out, message->kill);
+        format_txn(out, message->kill);
         break;
     case MESSAGE_WOUND:
-        phrase_txns(out, "", message->wound);
+        format_txns(out, "", message->wound);
         buffer_printf(out, "%s", message->wound.count ? "" : " nothing");
         break;
     case MESSAGE_REPORT:
-        phrase_decisions(out, message->report.history.last, message->report.history.decisions);
+        format_decisions(out, message->report.snapshot.last, message->report.snapshot.decisions);
         buffer_printf(out, "%s", message->report.recovering ? ", recovering" : "");
         break;
     case MESSAGE_ACK:
-        phrase_position(out, "", message->ack.stored);
+        format_batch_id(out, "", message->ack.stored);
         break;
     case MESSAGE_DOWN:
         buffer_printf(out, " %s",
                       message->down.nodes ? node_set_name(message->down.nodes).text : "nobody");
         break;
     case MESSAGE_NEW_COOR:
-        phrase_decisions(out, message->new_coor.last, message->new_coor.decisions);
+        format_decisions(out, message->new_coor.last, message->new_coor.decisions);
         break;
     case MESSAGE_BATCH:
-        phrase_decisions(out, message->batch.position, message->batch.decisions);
+        format_decisions(out, message->batch.position, message->batch.decisions);
         break;
     case MESSAGE_STABLE:
-        phrase_position(out, "", message->stable.stable);
-        phrase_position(out, ", settled", message->stable.settled);
+        format_batch_id(out, "", message->stable.stable);
+        format_batch_id(out, ", settled", message->stable.settled);
         break;
-    case MESSAGE_SURVEY:
-        buffer_printf(out, "%s", message->survey == SURVEY_AFRESH ? "" : " to confirm");
+    case MESSAGE_WAITS_REQUEST:
+        buffer_printf(out, "%s", message->waits_request == WAITS_ALL ? "" : " to confirm");
         break;
     case MESSAGE_WAITS:
         buffer_printf(out, " at %zu locks", message->waits.waits.count);
         break;
-    case MESSAGE_FINDING:
-        for (size_t i = 0; i < message->finding.remedies.count; i++) {
-            const struct remedy *remedy = &message->finding.remedies.items[i];
-            buffer_printf(out, " %s %s", remedy->kind == REMEDY_ABORT ? "abort" : "advance",
-                          txn_id_name(remedy->txn).text);
+    case MESSAGE_DETECT_RESULT:
+        for (size_t i = 0; i < message->detect_result.resolutions.count; i++) {
+            const struct resolution *resolution = &message->detect_result.resolutions.items[i];
+            buffer_printf(out, " %s %s", resolution->kind == RESOLUTION_ABORT ? "abort" : "advance",
+                          txn_id_name(resolution->txn).text);
         }
         break;
-    case MESSAGE_SUSPECT:
+    case MESSAGE_DETECT_REQUEST:
     case MESSAGE_HEARTBEAT:
-    case MESSAGE_OUTLOOK:
-    case MESSAGE_PULSE:
+    case MESSAGE_WATERMARKS:
+    case MESSAGE_COORDINATOR_HEARTBEAT:
     case MESSAGE_TYPES:
         break;
     }

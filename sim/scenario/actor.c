@@ -2,7 +2,7 @@
 
 #include "sim/world/world.h"
 
-struct request {
+struct resp_request {
     struct list_link link;
     size_t unanswered;
     struct buffer reply;
@@ -11,7 +11,7 @@ struct request {
 static void on_answer(struct caller *caller, const struct answer *answer)
 {
     struct actor *actor = CONTAINER_OF(caller, struct actor, caller);
-    struct request *request = LIST_ITEM(actor->waits, struct request, link);
+    struct resp_request *request = LIST_ITEM(actor->waits, struct resp_request, link);
     if (!request) {
         world_fail(caller->world, "%s got a reply to nothing", caller->name.text);
     } else if (--request->unanswered == 0) {
@@ -42,7 +42,7 @@ void actor_hang_up(struct actor *actor)
 
 void actor_listen(struct actor *actor, size_t replies)
 {
-    struct request *request = memory_zeroed(sizeof *request);
+    struct resp_request *request = memory_zeroed(sizeof *request);
     request->unanswered = replies;
     list_append(&actor->requests, &request->link);
     if (actor->caller.socket && !actor->waits)
@@ -62,7 +62,7 @@ void actor_send(struct actor *actor, const struct commands *commands)
 
 const char *actor_reply(const struct actor *actor)
 {
-    const struct request *oldest = LIST_ITEM(actor->requests.first, struct request, link);
+    const struct resp_request *oldest = LIST_ITEM(actor->requests.first, struct resp_request, link);
     if (oldest->unanswered == 0)
         return oldest->reply.data;
     return actor->caller.socket ? NULL : "closed";
@@ -70,7 +70,7 @@ const char *actor_reply(const struct actor *actor)
 
 void actor_forget_reply(struct actor *actor)
 {
-    struct request *oldest = LIST_ITEM(list_pop(&actor->requests), struct request, link);
+    struct resp_request *oldest = LIST_ITEM(list_pop(&actor->requests), struct resp_request, link);
     buffer_free(&oldest->reply);
     free(oldest);
 }

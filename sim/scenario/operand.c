@@ -2,7 +2,7 @@
 
 #include <ctype.h>
 
-#include "common/config/quantity.h"
+#include "common/config/units.h"
 #include "common/util/memory.h"
 #include "sim/check/sets.h"
 #include "sim/report/tally.h"
@@ -20,13 +20,13 @@ static bool add_party(struct statement *statement, struct party party)
 static bool read_nodes(const struct script *script, struct slice word, struct statement *statement)
 {
     unsigned count = script->settings.node_count;
-    if (quantity_is_word(word, "all"))
+    if (units_is_word(word, "all"))
         return add_party(statement, (struct party){.nodes = node_set_all(count)});
     for (node_set nodes = 0;;) {
         const char *comma = memchr(word.data, ',', word.size);
         struct slice name = {word.data, comma ? (size_t)(comma - word.data) : word.size};
         node_id node;
-        if (!quantity_node(name, &node) || node >= count)
+        if (!units_node(name, &node) || node >= count)
             return false;
         nodes |= node_set_of(node);
         if (!comma)
@@ -38,7 +38,7 @@ static bool read_nodes(const struct script *script, struct slice word, struct st
 static bool read_node(const struct script *script, struct slice word, struct statement *statement)
 {
     node_id node;
-    return quantity_node(word, &node) && read_nodes(script, word, statement);
+    return units_node(word, &node) && read_nodes(script, word, statement);
 }
 
 static bool read_party(const struct script *script, struct slice word, struct statement *statement)
@@ -46,7 +46,7 @@ static bool read_party(const struct script *script, struct slice word, struct st
     if (word.data[0] != 'c' && word.data[0] != 'C')
         return read_nodes(script, word, statement);
     uint64_t epoch = 0;
-    if (word.size > 1 && !(quantity_number(slice_skip(word, 1), &epoch) && epoch > 0))
+    if (word.size > 1 && !(units_number(slice_skip(word, 1), &epoch) && epoch > 0))
         return false;
     return add_party(statement, (struct party){.epoch = epoch});
 }
@@ -74,14 +74,14 @@ static bool read_name(const struct script *script, struct slice word, struct sta
 static bool read_count(const struct script *script, struct slice word, struct statement *statement)
 {
     (void)script;
-    return quantity_number(word, &statement->number);
+    return units_number(word, &statement->number);
 }
 
 static bool read_duration(const struct script *script, struct slice word,
                           struct statement *statement)
 {
     (void)script;
-    return quantity_duration(word, &statement->number) && statement->number <= LONGEST_DURATION;
+    return units_duration(word, &statement->number) && statement->number <= LONGEST_DURATION;
 }
 
 static bool read_message(const struct script *script, struct slice word,
@@ -89,7 +89,7 @@ static bool read_message(const struct script *script, struct slice word,
 {
     (void)script;
     for (statement->choice = 0; statement->choice < MESSAGE_TYPES; statement->choice++) {
-        if (quantity_is_word(word, message_type_name(statement->choice)))
+        if (units_is_word(word, message_type_name(statement->choice)))
             return true;
     }
     return false;
@@ -99,7 +99,7 @@ static bool read_branch(const struct script *script, struct slice word, struct s
 {
     (void)script;
     for (statement->choice = 0; statement->choice < PROBE_COUNT; statement->choice++) {
-        if (quantity_is_word(word, tally_probe_name(statement->choice).text))
+        if (units_is_word(word, tally_probe_name(statement->choice).text))
             return true;
     }
     return false;
@@ -109,7 +109,7 @@ static bool read_set(const struct script *script, struct slice word, struct stat
 {
     (void)script;
     for (statement->choice = 0; sets_name(statement->choice); statement->choice++) {
-        if (quantity_is_word(word, sets_name(statement->choice)))
+        if (units_is_word(word, sets_name(statement->choice)))
             return true;
     }
     return false;
@@ -147,9 +147,9 @@ bool operand_is_placeholder(struct slice token)
 }
 
 bool operand_read(const struct script *script, struct slice placeholder, struct slice word,
-                  struct statement *statement, struct problem *why)
+                  struct statement *statement, struct error *why)
 {
     const struct operand *operand = find(placeholder);
     return operand->read(script, word, statement) ||
-           problem_set(why, "%s is not %s", slice_quote(word).text, operand->meaning);
+           error_set(why, "%s is not %s", slice_quote(word).text, operand->meaning);
 }

@@ -7,4 +7,4 @@ bool operand_is_placeholder(struct slice token);
 
 /* Reads `word` into the statement. If it does not fit, `why` says what would. */
 bool operand_read(const struct script *script, struct slice placeholder, struct slice word,
-                  struct statement *statement, struct problem *why);
+                  struct statement *statement, struct error *why);

@@ -109,7 +109,7 @@ static bool try_statement(struct play *play)
         return world_is_up(world, statement->party_count ? statement->parties[0].nodes
                                                          : world_running_nodes(world));
     case ACTION_AWAIT_IDLE:
-        return sets_within(world, 0, &(struct problem){""});
+        return sets_within(world, 0, &(struct error){""});
     case ACTION_AWAIT_BRANCH:
         return world->tally.probes[statement->choice] > 0;
     case ACTION_AWAIT_HALT:
@@ -208,7 +208,7 @@ static bool expects_halt(const struct script *script)
 }
 
 bool play_run(const struct script *script, const struct run_options *options, struct tally *tally,
-              struct problem *failure)
+              struct error *failure)
 {
     const struct pace pace = {.turn = 10, .latency = 200, .flush = 500, .checkpoint = 4000};
     struct world *world = world_create(options, script->settings, pace, SEGMENT_BYTES);

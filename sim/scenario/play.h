@@ -7,4 +7,4 @@
 
 /* The seed varies only the timing, and slightly. Adds the run's counts to `tally`. */
 bool play_run(const struct script *script, const struct run_options *options, struct tally *tally,
-              struct problem *failure);
+              struct error *failure);

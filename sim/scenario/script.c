@@ -1,10 +1,10 @@
 #include "sim/scenario/script.h"
 
 #include "common/config/config.h"
-#include "common/config/quantity.h"
 #include "common/config/text_file.h"
+#include "common/config/units.h"
 #include "common/util/memory.h"
-#include "node/client/words.h"
+#include "node/resp/inline_parser.h"
 #include "sim/scenario/operand.h"
 
 /* A heartbeat costs as much to simulate as any message, so this bounds the work of a wait. */
@@ -79,7 +79,7 @@ static void add_statement(struct script *script, const struct statement *stateme
 struct fit {
     bool whole;
     size_t words;
-    struct problem why;
+    struct error why;
 };
 
 static struct fit fit_form(const struct script *script, const struct form *form,
@@ -89,7 +89,7 @@ static struct fit fit_form(const struct script *script, const struct form *form,
     struct slice pattern = slice_of(form->pattern);
     struct slice line = statement->text;
     statement->action = form->action;
-    problem_set(&fit.why, "expected something like \"%s\"", form->pattern);
+    error_set(&fit.why, "expected something like \"%s\"", form->pattern);
     for (; pattern.size && line.size; fit.words++) {
         struct slice token = next_word(&pattern);
         struct slice word = next_word(&line);
@@ -105,23 +105,23 @@ static struct fit fit_form(const struct script *script, const struct form *form,
 }
 
 static bool accept_statement(struct script *script, const struct statement *statement,
-                             struct problem *why)
+                             struct error *why)
 {
     if (statement->action == ACTION_WAIT &&
         statement->number > MOST_TIMEOUTS_IN_A_WAIT * script->settings.failure_timeout)
-        return problem_set(why, "a wait may last at most %d failure timeouts; see advance-clock",
-                           MOST_TIMEOUTS_IN_A_WAIT);
+        return error_set(why, "a wait may last at most %d failure timeouts; see advance-clock",
+                         MOST_TIMEOUTS_IN_A_WAIT);
     if (statement->action == ACTION_CONNECT && statement->client == script->client_count)
         script->clients[script->client_count++] = statement->name;
     add_statement(script, statement);
     return true;
 }
 
-static bool parse_form(struct script *script, const struct statement *blank, struct problem *why)
+static bool parse_form(struct script *script, const struct statement *blank, struct error *why)
 {
     struct slice line = blank->text;
     size_t furthest = 0;
-    problem_set(why, "no statement starts with %s", slice_quote(next_word(&line)).text);
+    error_set(why, "no statement starts with %s", slice_quote(next_word(&line)).text);
     for (size_t i = 0; i < COUNT_OF(forms); i++) {
         struct statement statement = *blank;
         struct fit fit = fit_form(script, &forms[i], &statement);
@@ -148,7 +148,7 @@ static bool take_mark(struct slice *text, struct slice mark)
 
 /* Leaves what follows the commands in `text`. */
 static bool parse_commands(struct script *script, struct slice *text, struct commands *commands,
-                           struct problem *why)
+                           struct error *why)
 {
     size_t most = text->size / 2 + 2;
     commands->words = arena_alloc(&script->arena, most * sizeof *commands->words);
@@ -160,24 +160,23 @@ static bool parse_commands(struct script *script, struct slice *text, struct com
         if (is_last || take_mark(text, SLICE(";"))) {
             commands->count++;
             if (*length == 0)
-                return problem_set(why, "a command is missing");
+                return error_set(why, "a command is missing");
             if (is_last)
                 return true;
             continue;
         }
         struct buffer bytes = {0};
-        enum words_status status = words_next(text, &bytes);
+        enum inline_parser_status status = inline_parser_next(text, &bytes);
         *word++ = arena_copy_slice(&script->arena, buffer_slice(&bytes));
         buffer_free(&bytes);
-        if (status != WORDS_FOUND)
-            return problem_set(why, "a quote is not closed, or no space follows it");
+        if (status != INLINE_FOUND)
+            return error_set(why, "a quote is not closed, or no space follows it");
         *text = text_file_trim(*text);
         ++*length;
     }
 }
 
-static bool parse_client_line(struct script *script, struct statement statement,
-                              struct problem *why)
+static bool parse_client_line(struct script *script, struct statement statement, struct error *why)
 {
     struct slice rest = statement.text;
     struct slice name = next_word(&rest);
@@ -195,78 +194,77 @@ static bool parse_client_line(struct script *script, struct statement statement,
     statement.action = ACTION_EXPECT;
     statement.expected = rest;
     add_statement(script, &statement);
-    return rest.size || problem_set(why, "the expected reply is missing");
+    return rest.size || error_set(why, "the expected reply is missing");
 }
 
 /* Settings: "nodes = 3" */
 
-static bool parse_timeout(struct slice value, micros *timeout, struct problem *why)
+static bool parse_timeout(struct slice value, micros *timeout, struct error *why)
 {
-    if (quantity_duration(value, timeout) && *timeout >= 20 * MILLISECOND &&
-        *timeout <= 60 * SECOND)
+    if (units_duration(value, timeout) && *timeout >= 20 * MILLISECOND && *timeout <= 60 * SECOND)
         return true;
-    return problem_set(why, "%s is not a duration from 20ms to 60s", slice_quote(value).text);
+    return error_set(why, "%s is not a duration from 20ms to 60s", slice_quote(value).text);
 }
 
-static bool parse_scheduler(struct slice value, enum scheduler_kind *scheduler, struct problem *why)
+static bool parse_scheduler(struct slice value, enum scheduler_kind *scheduler, struct error *why)
 {
     for (*scheduler = 0; *scheduler < SCHEDULER_KINDS; ++*scheduler) {
-        if (quantity_is_word(value, settings_scheduler_name(*scheduler)))
+        if (units_is_word(value, settings_scheduler_name(*scheduler)))
             return true;
     }
-    return problem_set(why, "scheduler must be 2pl, graph, timestamp or multiversion");
+    return error_set(why, "scheduler must be 2pl, graph, timestamp or multiversion");
 }
 
 static bool parse_setting(struct script *script, struct slice key, struct slice value,
-                          struct problem *why)
+                          struct error *why)
 {
     struct settings *settings = &script->settings;
     uint64_t number = 0;
-    if (quantity_is_word(key, "scheduler"))
+    if (units_is_word(key, "scheduler"))
         return parse_scheduler(value, &script->scheduler, why);
-    if (quantity_is_word(key, "nodes")) {
-        bool valid = quantity_number(value, &number) && number >= 1 && number <= MAX_NODES;
+    if (units_is_word(key, "nodes")) {
+        bool valid = units_number(value, &number) && number >= 1 && number <= MAX_NODES;
         settings->node_count = (unsigned)number;
-        return valid || problem_set(why, "nodes must be from 1 to %d", MAX_NODES);
+        return valid || error_set(why, "nodes must be from 1 to %d", MAX_NODES);
     }
-    if (quantity_is_word(key, "arbiter")) {
-        bool peers = quantity_is_word(value, "peers");
+    if (units_is_word(key, "arbiter")) {
+        bool peers = units_is_word(value, "peers");
         settings->arbiter = peers ? ARBITER_PEERS : ARBITER_FILE;
-        return peers || quantity_is_word(value, "file") || quantity_is_word(value, "etcd") ||
-               problem_set(why, "arbiter must be file, etcd or peers");
+        return peers || units_is_word(value, "file") || units_is_word(value, "etcd") ||
+               error_set(why, "arbiter must be file, etcd or peers");
     }
-    if (quantity_is_word(key, "ok-rule")) {
-        bool paper = quantity_is_word(value, "paper");
+    if (units_is_word(key, "ok-rule")) {
+        bool paper = units_is_word(value, "paper");
         settings->ok_rule = paper ? OK_RULE_PAPER : OK_RULE_PIPELINED;
-        return paper || quantity_is_word(value, "pipelined") ||
-               problem_set(why, "ok-rule must be pipelined or paper");
+        return paper || units_is_word(value, "pipelined") ||
+               error_set(why, "ok-rule must be pipelined or paper");
     }
-    if (quantity_is_word(key, "deadlock")) {
+    if (units_is_word(key, "deadlock")) {
         for (settings->deadlock = 0; settings->deadlock < DEADLOCK_POLICIES; settings->deadlock++) {
-            if (quantity_is_word(value, config_deadlock_name(settings->deadlock)))
+            if (units_is_word(value, config_deadlock_name(settings->deadlock)))
                 return true;
         }
-        return problem_set(why, "deadlock must be detect, wound-wait, wait-die or no-wait");
+        return error_set(why, "deadlock must be detect, wound-wait, wait-die or no-wait");
     }
-    if (quantity_is_word(key, "checkpoint-bytes")) {
-        bool valid = quantity_size(value, &number) && number > 0;
+    if (units_is_word(key, "checkpoint-bytes")) {
+        bool valid = units_size(value, &number) && number > 0;
         settings->checkpoint_bytes = number;
-        return valid || problem_set(why, "checkpoint-bytes must be a size, such as 512 or 4KiB");
+        return valid || error_set(why, "checkpoint-bytes must be a size, such as 512 or 4KiB");
     }
-    if (quantity_is_word(key, "failure-timeout"))
+    if (units_is_word(key, "failure-timeout"))
         return parse_timeout(value, &settings->failure_timeout, why);
-    if (quantity_is_word(key, "idle-timeout"))
+    if (units_is_word(key, "idle-timeout"))
         return parse_timeout(value, &settings->idle_timeout, why);
-    if (quantity_is_word(key, "auth-timeout"))
+    if (units_is_word(key, "auth-timeout"))
         return parse_timeout(value, &settings->auth_timeout, why);
-    if (quantity_is_word(key, "password")) {
+    if (units_is_word(key, "password")) {
         settings->password = value;
         return true;
     }
-    return problem_set(why, "there is no setting %s", slice_quote(key).text);
+    return error_set(why, "there is no setting %s", slice_quote(key).text);
 }
 
-static bool parse_line(struct script *script, const struct statement *blank, struct problem *why)
+static bool parse_line(struct script *script, const struct statement *blank, struct error *why)
 {
     struct slice line = blank->text;
     struct slice rest = line;
@@ -278,14 +276,13 @@ static bool parse_line(struct script *script, const struct statement *blank, str
     if (!equals)
         return parse_form(script, blank, why);
     if (script->count)
-        return problem_set(why, "settings come first, and a client's line starts like \"alice> \"");
+        return error_set(why, "settings come first, and a client's line starts like \"alice> \"");
     struct slice key = {line.data, (size_t)(equals - line.data)};
     return parse_setting(script, text_file_trim(key),
                          text_file_trim(slice_skip(line, key.size + 1)), why);
 }
 
-bool script_parse(struct script *script, const char *path, struct slice text,
-                  struct problem *problem)
+bool script_parse(struct script *script, const char *path, struct slice text, struct error *error)
 {
     *script = (struct script){
         .path = path,
@@ -299,19 +296,19 @@ bool script_parse(struct script *script, const char *path, struct slice text,
     struct slice line;
     for (unsigned number = 1; text_file_next_line(&text, &line); number++) {
         struct statement blank = {.line = number, .text = text_file_trim(line)};
-        struct problem why;
+        struct error why;
         if (blank.text.size && blank.text.data[0] != '#' && !parse_line(script, &blank, &why))
-            return problem_set(problem, "%s:%u: %s", path, number, why.text);
+            return error_set(error, "%s:%u: %s", path, number, why.text);
     }
-    return script->count || problem_set(problem, "%s: there is no statement in it", path);
+    return script->count || error_set(error, "%s: there is no statement in it", path);
 }
 
-bool script_read(struct script *script, const char *path, struct problem *problem)
+bool script_read(struct script *script, const char *path, struct error *error)
 {
     *script = (struct script){0};
     struct buffer text = {0};
-    bool parsed = text_file_read(path, SCRIPT_MOST_BYTES, &text, problem) &&
-                  script_parse(script, path, buffer_slice(&text), problem);
+    bool parsed = text_file_read(path, SCRIPT_MOST_BYTES, &text, error) &&
+                  script_parse(script, path, buffer_slice(&text), error);
     buffer_free(&text);
     return parsed;
 }

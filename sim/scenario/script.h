@@ -98,8 +98,7 @@ struct script {
 
 /* `path` names the text in problems, and outlives the script. The caller frees the script whatever
  * the result. script_parse takes what text_file_decode gives. */
-bool script_read(struct script *script, const char *path, struct problem *problem);
-bool script_parse(struct script *script, const char *path, struct slice text,
-                  struct problem *problem);
+bool script_read(struct script *script, const char *path, struct error *error);
+bool script_parse(struct script *script, const char *path, struct slice text, struct error *error);
 
 void script_free(struct script *script);

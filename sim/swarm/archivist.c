@@ -12,8 +12,8 @@ static void end_backup(struct archivist *archivist, micros pause)
     struct world *world = world_of(archivist);
     archivist->busy = false;
     buffer_free(&archivist->bytes);
-    contents_free(&archivist->contents);
-    archivist->contents = (struct contents){0};
+    backup_reader_free(&archivist->contents);
+    archivist->contents = (struct backup_reader){0};
     if (archivist->working)
         timer_set(&world->timers, &archivist->next,
                   world_now(world) + random_between(&world->random, pause / 4, pause));
@@ -93,7 +93,7 @@ static bool is_excused(const struct archivist *archivist, const struct answer *a
 static void on_answer(struct caller *caller, const struct answer *answer)
 {
     struct archivist *archivist = CONTAINER_OF(caller, struct archivist, caller);
-    struct problem flaw;
+    struct error flaw;
     if (answer->kind == ANSWER_ERROR) {
         if (!is_excused(archivist, answer))
             world_fail(caller->world, "progress: a backup was told %.*s", (int)answer->text.size,
@@ -103,9 +103,9 @@ static void on_answer(struct caller *caller, const struct answer *answer)
     }
     struct slice piece = answer->kind == ANSWER_STRING ? answer->text : SLICE("");
     buffer_append_slice(&archivist->bytes, piece);
-    if (!contents_check(&archivist->contents, piece, &flaw))
+    if (!backup_reader_check(&archivist->contents, piece, &flaw))
         world_fail(caller->world, "consistent backup: one is malformed: %s", flaw.text);
-    else if (contents_has_ended(&archivist->contents))
+    else if (backup_reader_has_ended(&archivist->contents))
         keep_backup(archivist);
     else
         read_on(archivist);
@@ -147,13 +147,13 @@ void archivist_hang_up(struct archivist *archivist)
 }
 
 bool archivist_check(const struct archivist *archivist, const struct deliveries *deliveries,
-                     struct problem *problem)
+                     struct error *error)
 {
     for (size_t i = 0; i < archivist->count; i++) {
         const struct cut *cut = &archivist->cuts[i];
         struct arrears arrears;
-        if (!cuts_check(archivist->transcript, cut, problem) ||
-            !arrears_read(&arrears, deliveries, &world_of(archivist)->settings, cut, problem))
+        if (!cuts_check(archivist->transcript, cut, error) ||
+            !arrears_read(&arrears, deliveries, &world_of(archivist)->settings, cut, error))
             return false;
     }
     return true;

@@ -2,7 +2,7 @@
  * silent, in the middle of one. */
 #pragma once
 
-#include "common/backup/contents.h"
+#include "common/backup/backup_reader.h"
 #include "sim/check/arrears.h"
 #include "sim/world/caller.h"
 #include "sim/world/world.h"
@@ -19,7 +19,7 @@ struct archivist {
     micros silent_from; /* at the earliest, as the node sees it: the request before that */
     struct cut cut;
     struct buffer bytes;
-    struct contents contents;
+    struct backup_reader contents;
 
     struct cut *cuts; /* the finished ones */
     size_t count;
@@ -37,6 +37,6 @@ void archivist_stop(struct archivist *archivist);
 void archivist_hang_up(struct archivist *archivist);
 
 bool archivist_check(const struct archivist *archivist, const struct deliveries *deliveries,
-                     struct problem *problem);
+                     struct error *error);
 
 void archivist_free(struct archivist *archivist);

@@ -102,11 +102,11 @@ static void note_entries(struct correspondent *self, const struct answer *entrie
 {
     for (size_t i = 0; i < entries->count; i++) {
         const struct answer *entry = &entries->items[i];
-        struct problem problem = {"outbox: an entry is malformed"};
+        struct error error = {"outbox: an entry is malformed"};
         if (entry->count != 2 || entry->items[1].count != 2 ||
             !deliveries_add_sighting(&self->mail->deliveries, &self->sightings, self->stream,
-                                     entry->items[1].items[1].text, &problem)) {
-            world_fail(self->caller.world, "%s", problem.text);
+                                     entry->items[1].items[1].text, &error)) {
+            world_fail(self->caller.world, "%s", error.text);
             return;
         }
         snprintf(self->last_id.text, sizeof self->last_id.text, "%.*s",

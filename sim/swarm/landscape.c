@@ -48,12 +48,12 @@ static void load_graph(const struct landscape *landscape, struct composer *compo
 {
     struct arena *arena = &composer->world->arena;
     struct buffer text = {0};
-    struct problem problem;
+    struct error error;
     write_graph(landscape, composer, &text);
     if (!graph_file_parse(&keyspace->graph, keyspace->graph_file, buffer_slice(&text),
-                          keyspace->prefix, arena, &problem) ||
-        !guards_make(keyspace, buffer_slice(&text), arena, &problem))
-        world_fail(composer->world, "%s", problem.text);
+                          keyspace->prefix, arena, &error) ||
+        !guards_make(keyspace, buffer_slice(&text), arena, &error))
+        world_fail(composer->world, "%s", error.text);
     buffer_free(&text);
 }
 

@@ -36,11 +36,11 @@ void mail_say(struct correspondent *self, const char *format, ...)
     buffer_free(&line);
 }
 
-static bool is_expected(const struct world *world, const struct answer *error)
+static bool is_expected(const struct world *world, const struct answer *answer)
 {
-    return answer_is_error(error, "RETRY") || answer_is_error(error, "CHECKFAILED") ||
+    return answer_is_error(answer, "RETRY") || answer_is_error(answer, "CHECKFAILED") ||
            (world->disturbed &&
-            (answer_is_error(error, "NODEDOWN") || answer_is_error(error, "UNKNOWN")));
+            (answer_is_error(answer, "NODEDOWN") || answer_is_error(answer, "UNKNOWN")));
 }
 
 static void on_answer(struct caller *caller, const struct answer *answer)
@@ -79,9 +79,9 @@ bool mail_connect(struct correspondent *self)
 static void take_post(void *context, const struct post *post)
 {
     struct mail *mail = context;
-    struct problem problem;
-    if (!deliveries_add_post(&mail->deliveries, post, &problem))
-        world_fail(mail->world, "%s", problem.text);
+    struct error error;
+    if (!deliveries_add_post(&mail->deliveries, post, &error))
+        world_fail(mail->world, "%s", error.text);
 }
 
 /* The writers start together, so that they build on each other's undecided entries. */
@@ -155,27 +155,27 @@ void mail_stop_writing(struct mail *mail)
         timer_cancel(&mail->world->timers, &mail->writers[i].timer);
 }
 
-static bool check_sinks(const struct mail *mail, struct problem *problem)
+static bool check_sinks(const struct mail *mail, struct error *error)
 {
     for (size_t i = 0; i < mail->world->settings.sink_count; i++) {
-        if (!deliveries_check_sink(&mail->deliveries, i, problem))
+        if (!deliveries_check_sink(&mail->deliveries, i, error))
             return false;
     }
     return true;
 }
 
-bool mail_has_arrived(const struct mail *mail, struct problem *problem)
+bool mail_has_arrived(const struct mail *mail, struct error *error)
 {
     for (size_t i = 0; i < MAIL_WRITERS; i++) {
         if (mail->writers[i].unanswered)
-            return problem_set(problem, "every transaction ends: %s has no answer",
-                               mail->writers[i].caller.name.text);
+            return error_set(error, "every transaction ends: %s has no answer",
+                             mail->writers[i].caller.name.text);
     }
-    bool sound = check_sinks(mail, problem);
+    bool sound = check_sinks(mail, error);
     for (size_t i = 0; sound && i < MAIL_READERS; i++) {
         const struct correspondent *reader = &mail->readers[i];
         sound = deliveries_check_reader(&mail->deliveries, &reader->sightings, reader->stream,
-                                        mail->kept >> reader->stream & 1, problem);
+                                        mail->kept >> reader->stream & 1, error);
     }
     return sound;
 }
@@ -219,12 +219,12 @@ static void hear_closing(struct correspondent *self, const struct answer *answer
         learn_fates(self->mail, answer);
 }
 
-bool mail_close(struct mail *mail, struct problem *problem)
+bool mail_close(struct mail *mail, struct error *error)
 {
     struct correspondent *clerk = &mail->writers[0];
     if (mail->closing_step == CLOSING_DONE) {
         hang_up(clerk);
-        return check_sinks(mail, problem);
+        return check_sinks(mail, error);
     }
     if (!clerk->unanswered && mail_connect(clerk)) {
         bool deletes = mail->closing_step == CLOSING_DELETE;
@@ -238,7 +238,7 @@ bool mail_close(struct mail *mail, struct problem *problem)
         caller_send(&clerk->caller);
         buffer_free(&keys);
     }
-    return problem_set(problem, "progress: the streams' keys cannot be read and deleted");
+    return error_set(error, "progress: the streams' keys cannot be read and deleted");
 }
 
 void mail_free(struct mail *mail)

@@ -57,13 +57,13 @@ void mail_start(struct mail *mail);
 void mail_stop_writing(struct mail *mail);
 
 /* Whether the writers have their answers, and the readers and the sinks all that is their due. */
-bool mail_has_arrived(const struct mail *mail, struct problem *problem);
+bool mail_has_arrived(const struct mail *mail, struct error *error);
 
 void mail_hang_up(struct mail *mail);
 
 /* Takes the next step in learning the unsure fates and deleting the keys. True once that is done,
  * and the sinks agree with it. */
-bool mail_close(struct mail *mail, struct problem *problem);
+bool mail_close(struct mail *mail, struct error *error);
 
 /* For the two kinds of correspondent. `format` gives the words, with spaces between. */
 __attribute__((format(printf, 2, 3))) void mail_say(struct correspondent *self, const char *format,

@@ -109,14 +109,14 @@ static void look(struct restorer *restorer)
 static void take_post(void *context, const struct post *post)
 {
     struct restorer *restorer = context;
-    struct problem problem;
+    struct error error;
     if (!restorer->may_have_ended) {
         restorer->receiver.take(restorer->receiver.context, post);
         return;
     }
     restorer->world->tally.events[EVENT_POSTED_AFTER_RESTORE]++;
-    if (!arrears_add_post(&restorer->arrears, post, &problem))
-        world_fail(restorer->world, "%s", problem.text);
+    if (!arrears_add_post(&restorer->arrears, post, &error))
+        world_fail(restorer->world, "%s", error.text);
 }
 
 /* True once the backup is known to be in. */
@@ -208,10 +208,10 @@ static void restore_in_a_storm(struct restorer *restorer)
 static struct buffer lasting_part(struct slice backup)
 {
     struct buffer part = {0};
-    struct contents contents = {0};
-    contents_add(&contents, backup);
-    struct problem flaw;
-    for (struct item item; contents_next(&contents, &item, &flaw) == CONTENTS_ITEM;) {
+    struct backup_reader contents = {0};
+    backup_reader_add(&contents, backup);
+    struct error flaw;
+    for (struct item item; backup_reader_next(&contents, &item, &flaw) == BACKUP_READER_ITEM;) {
         bool lasts = item.kind != ITEM_HEADING && item.kind != ITEM_SINK;
         if (item.kind == ITEM_STREAM) {
             lasts = item.stream.exists;
@@ -222,7 +222,7 @@ static struct buffer lasting_part(struct slice backup)
         if (lasts)
             item_encode(&item, &part);
     }
-    contents_free(&contents);
+    backup_reader_free(&contents);
     return part;
 }
 
@@ -265,7 +265,7 @@ void restorer_run(struct archivist *archivist, const struct deliveries *deliveri
         .storm_end.fire = end_storm,
         .deadline = world_now(world) + PATIENCE * world->settings.failure_timeout,
     };
-    struct problem flaw;
+    struct error flaw;
     bool checked = cuts_read(archivist->transcript, restorer.backup, &restorer.values, &flaw) &&
                    arrears_read(&restorer.arrears, deliveries, &world->settings, cut, &flaw);
     assert(checked);

@@ -182,12 +182,12 @@ static bool await_empty_sets(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     micros deadline = timeouts_from_now(world, PATIENCE);
-    struct problem problem = {"a node keeps a client that has hung up"};
+    struct error error = {"a node keeps a client that has hung up"};
     workload_hang_up(&swarm->workload);
     archivist_hang_up(&swarm->archivist);
-    while (has_clients(world) || !sets_within(world, 0, &problem)) {
+    while (has_clients(world) || !sets_within(world, 0, &error)) {
         if (!wait_a_little(world, deadline)) {
-            world_fail(world, "bounded sets: all is up and idle, but %s", problem.text);
+            world_fail(world, "bounded sets: all is up and idle, but %s", error.text);
             return false;
         }
     }
@@ -322,9 +322,9 @@ static bool storm(struct swarm *swarm)
         archivist_start(&swarm->archivist);
     while (!world->failed && world_now(world) < end) {
         world_run(world, world_now(world) + world->settings.failure_timeout / 4, NULL, NULL);
-        struct problem problem;
-        if (!sets_within(world, set_bound(swarm), &problem))
-            world_fail(world, "bounded sets: %s", problem.text);
+        struct error error;
+        if (!sets_within(world, set_bound(swarm), &error))
+            world_fail(world, "bounded sets: %s", error.text);
         readings_check(world, false);
     }
     workload_stop(&swarm->workload);
@@ -405,19 +405,19 @@ static bool deliver_mail(struct swarm *swarm)
     announce(world, "delivery");
     start_nodes(world, world_all_nodes(world));
     micros deadline = timeouts_from_now(world, 2 * PATIENCE);
-    struct problem problem;
+    struct error error;
     bool done;
-    while (!(done = mail_has_arrived(&swarm->mail, &problem)) && wait_a_little(world, deadline))
+    while (!(done = mail_has_arrived(&swarm->mail, &error)) && wait_a_little(world, deadline))
         continue;
     mail_hang_up(&swarm->mail);
 
     if (done && reunion(swarm)) {
         deadline = timeouts_from_now(world, PATIENCE);
-        while (!(done = mail_close(&swarm->mail, &problem)) && wait_a_little(world, deadline))
+        while (!(done = mail_close(&swarm->mail, &error)) && wait_a_little(world, deadline))
             continue;
     }
     if (!done)
-        world_fail(world, "%s", problem.text);
+        world_fail(world, "%s", error.text);
     return !world->failed;
 }
 
@@ -440,35 +440,34 @@ static bool audit(struct swarm *swarm)
     return reunion(swarm) && insist(swarm, all, read_everything, "read all keys");
 }
 
-static bool judge(struct transcript *transcript, bool stamped, struct problem *problem)
+static bool judge(struct transcript *transcript, bool stamped, struct error *error)
 {
-    if (!evidence_check(transcript, problem) || !branches_check(transcript, problem))
+    if (!evidence_check(transcript, error) || !branches_check(transcript, error))
         return false;
     if (stamped)
-        return loose_check_own_writes(transcript, problem) &&
-               loose_check_order(transcript, problem);
+        return loose_check_own_writes(transcript, error) && loose_check_order(transcript, error);
     overtaking_allow(transcript);
-    return serial_check(transcript, problem);
+    return serial_check(transcript, error);
 }
 
 /* A search that gave up neither clears the product nor convicts a mutant. */
-static bool counts(const struct run_options *options, const struct problem *problem)
+static bool counts(const struct run_options *options, const struct error *error)
 {
-    return options->mutant == MUTANT_NONE || !strstr(problem->text, SERIAL_GAVE_UP);
+    return options->mutant == MUTANT_NONE || !strstr(error->text, SERIAL_GAVE_UP);
 }
 
 static void restore(struct swarm *swarm)
 {
-    struct problem problem;
-    if (!archivist_check(&swarm->archivist, &swarm->mail.deliveries, &problem)) {
-        world_fail(swarm->world, "%s", problem.text);
+    struct error error;
+    if (!archivist_check(&swarm->archivist, &swarm->mail.deliveries, &error)) {
+        world_fail(swarm->world, "%s", error.text);
     } else if (swarm->archivist.count) {
         announce(swarm->world, "restore");
         restorer_run(&swarm->archivist, &swarm->mail.deliveries);
     }
 }
 
-bool swarm_run(const struct run_options *options, struct tally *tally, struct problem *failure)
+bool swarm_run(const struct run_options *options, struct tally *tally, struct error *failure)
 {
     struct swarm swarm = {.world = draw_world(options)};
     struct world *world = swarm.world;
@@ -490,11 +489,11 @@ bool swarm_run(const struct run_options *options, struct tally *tally, struct pr
     archivist_init(&swarm.archivist, world, transcript);
     swarm.takes_backups = hash_number(~options->seed) % 100 < BACKUP_PERCENT;
 
-    struct problem problem;
+    struct error error;
     if (storm(&swarm) && calm(&swarm) && deliver_mail(&swarm) && reunion(&swarm) &&
         contest(&swarm) && audit(&swarm) &&
-        !judge(transcript, settings_has_stamps(settings), &problem) && counts(options, &problem))
-        world_fail(world, "%s", problem.text);
+        !judge(transcript, settings_has_stamps(settings), &error) && counts(options, &error))
+        world_fail(world, "%s", error.text);
     if (!world->failed)
         restore(&swarm);
 

@@ -12,4 +12,4 @@
 #include "sim/world/world.h"
 
 /* Adds the run's counts to `tally`. */
-bool swarm_run(const struct run_options *options, struct tally *tally, struct problem *failure);
+bool swarm_run(const struct run_options *options, struct tally *tally, struct error *failure);

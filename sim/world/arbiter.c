@@ -47,9 +47,9 @@ static void apply_swap(struct call *call)
     buffer_clear(&arbiter->stored);
     buffer_append_slice(&arbiter->stored, buffer_slice(&call->view));
 
-    struct problem problem;
-    if (!view_decode(&arbiter->view, buffer_slice(&call->view), &problem))
-        world_fail(world, "n%d gave the arbiter a bad view: %s", call->from + 1, problem.text);
+    struct error error;
+    if (!view_decode(&arbiter->view, buffer_slice(&call->view), &error))
+        world_fail(world, "n%d gave the arbiter a bad view: %s", call->from + 1, error.text);
     if (arbiter->answers_to_lose) {
         arbiter->answers_to_lose--;
         trace_remark(&world->trace, "arb", "the answer is lost");

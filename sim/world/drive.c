@@ -10,13 +10,13 @@
 void drive_init(struct drive *drive, uint64_t seed)
 {
     *drive = (struct drive){.disk = disk_create(seed)};
-    memory_base_init(&drive->memory);
+    memory_store_init(&drive->memory);
 }
 
 void drive_free(struct drive *drive)
 {
     disk_destroy(drive->disk);
-    memory_base_free(&drive->memory);
+    memory_store_free(&drive->memory);
 }
 
 static void announce(struct machine *machine, enum moment_kind kind)
@@ -25,21 +25,21 @@ static void announce(struct machine *machine, enum moment_kind kind)
                    (struct moment){.kind = kind, .process = &machine->process});
 }
 
-static void give_up(struct machine *machine, bool excused, const struct problem *problem)
+static void give_up(struct machine *machine, bool excused, const struct error *error)
 {
     struct process *process = &machine->process;
     if (excused)
-        trace_event(&process->world->trace, process->name.text, "stop: %s", problem->text);
+        trace_event(&process->world->trace, process->name.text, "stop: %s", error->text);
     else
-        world_fail(process->world, "%s cannot go on: %s", process->name.text, problem->text);
+        world_fail(process->world, "%s cannot go on: %s", process->name.text, error->text);
     process_kill(process, DEATH_EXIT);
 }
 
-static bool replay_record(void *context, struct slice record, struct problem *problem)
+static bool replay_record(void *context, struct slice record, struct error *error)
 {
     struct machine *machine = context;
     machine->drive.durable++;
-    return node_replay(machine->node, record, problem);
+    return node_replay(machine->node, record, error);
 }
 
 bool drive_open(struct machine *machine)
@@ -47,9 +47,9 @@ bool drive_open(struct machine *machine)
     struct world *world = machine->process.world;
     struct drive *drive = &machine->drive;
     const struct snapshot *snapshot = &drive->memory.visible;
-    struct problem problem;
-    if (snapshot->index && !node_restore(machine->node, snapshot->state, &problem)) {
-        give_up(machine, false, &problem);
+    struct error error;
+    if (snapshot->index && !node_restore(machine->node, snapshot->state, &error)) {
+        give_up(machine, false, &error);
         return false;
     }
     drive->durable = snapshot->index;
@@ -59,9 +59,9 @@ bool drive_open(struct machine *machine)
                                                 .checkpointed = snapshot->index,
                                                 .replay = replay_record,
                                                 .context = machine},
-                          &problem);
+                          &error);
     if (!drive->log) {
-        give_up(machine, drive->sabotaged, &problem);
+        give_up(machine, drive->sabotaged, &error);
         return false;
     }
     world->tally.events[EVENT_TORN_TAIL] += log_stats(drive->log).cut_torn_tail;
@@ -84,7 +84,7 @@ void drive_close(struct machine *machine)
     disk_crash(drive->disk);
     drive_mend(drive);
     world->tally.events[EVENT_DEATH_IN_CHECKPOINT] += drive->checkpoint != NULL;
-    memory_base_advance(&drive->memory);
+    memory_store_advance(&drive->memory);
     drive->log = NULL;
     drive->checkpoint = NULL;
     drive->flushing = drive->held = false;
@@ -99,11 +99,11 @@ static void end_flush(struct wakeup *wakeup)
         return;
 
     log_index durable = 0;
-    struct problem problem;
+    struct error error;
     log_flush_run(drive->log);
     drive->flushing = false;
-    if (!log_flush_end(drive->log, &durable, &problem)) {
-        give_up(machine, drive->sabotaged, &problem);
+    if (!log_flush_end(drive->log, &durable, &error)) {
+        give_up(machine, drive->sabotaged, &error);
         return;
     }
     if (durable == drive->durable)
@@ -147,7 +147,7 @@ static void report_checkpoint(struct wakeup *wakeup)
     struct machine *machine = CONTAINER_OF(wakeup, struct machine, drive.checkpoint_step);
     struct drive *drive = &machine->drive;
     drive->checkpoint = NULL;
-    memory_base_advance(&drive->memory);
+    memory_store_advance(&drive->memory);
     log_release(drive->log, drive->memory.visible.index);
     machine->process.world->tally.events[EVENT_CHECKPOINT]++;
     node_checkpointed(machine->node);
@@ -157,7 +157,7 @@ static void store_checkpoint(struct wakeup *wakeup)
 {
     struct machine *machine = CONTAINER_OF(wakeup, struct machine, drive.checkpoint_step);
     struct drive *drive = &machine->drive;
-    memory_base_store(&drive->memory, drive->checkpoint);
+    memory_store_write(&drive->memory, drive->checkpoint);
     trace_event(&machine->process.world->trace, machine->process.name.text,
                 "stored the checkpoint at record %" PRIu64, drive->checkpoint->index);
     await_checkpoint_step(machine, report_checkpoint);

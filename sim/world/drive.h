@@ -1,14 +1,14 @@
 /* What a machine stores: the production log on a simulated disk, and the base. */
 #pragma once
 
-#include "sim/world/memory_base.h"
+#include "sim/world/memory_store.h"
 #include "sim/world/process.h"
 
 struct machine;
 
 struct drive {
     struct disk *disk;
-    struct memory_base memory;
+    struct memory_store memory;
     bool sabotaged; /* a failure is planned for this process, or the next, and is not a bug */
     bool held;      /* no flush ends for now */
 

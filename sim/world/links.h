@@ -20,6 +20,6 @@ struct links {
 void links_start(struct machine *machine);
 void links_stop(struct machine *machine);
 
-/* See struct node_host. */
+/* See struct node_io. */
 void links_send(struct machine *machine, node_id id, struct slice messages);
 void links_disconnect(struct machine *machine, node_id id);

@@ -67,7 +67,7 @@ static void swap_view(void *context, uint64_t expected, uint64_t epoch, struct s
     world_announce(process->world, (struct moment){.kind = MOMENT_SWAP, .process = process});
 }
 
-/* The rest of struct node_host */
+/* The rest of struct node_io */
 
 static void send_to_peer(void *context, node_id peer, struct slice messages)
 {
@@ -194,7 +194,7 @@ static struct node *create_node(struct machine *machine)
                  .arbiter_swap = swap_view,
                  .append = append_record,
                  .checkpoint = write_checkpoint,
-                 .run_errand = server_run_errand,
+                 .run_xa_request = server_run_xa_request,
                  .client_write = gateway_write,
                  .client_set_reading = gateway_set_reading,
                  .client_close = gateway_close,

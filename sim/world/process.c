@@ -174,10 +174,10 @@ static void observe_probe(void *context, enum probe probe)
 static void observe_outcome(void *context, txn_id txn, bool committed)
 {
     struct process *process = context;
-    struct problem problem;
+    struct error error;
     if (!process->dying &&
-        !outcomes_add(&process->world->outcomes, txn, process->machine, committed, &problem))
-        world_fail(process->world, "%s", problem.text);
+        !outcomes_add(&process->world->outcomes, txn, process->machine, committed, &error))
+        world_fail(process->world, "%s", error.text);
 }
 
 struct observer process_observer(struct process *process)

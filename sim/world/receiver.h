@@ -22,5 +22,5 @@ struct posting {
     const char *failure;
 };
 
-/* As `post` of struct node_host, whose context is a machine. */
+/* As `post` of struct node_io, whose context is a machine. */
 void receiver_post(void *context, const struct post *post);

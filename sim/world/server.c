@@ -1,6 +1,6 @@
 #include "sim/world/server.h"
 
-#include "node/txn/txn.h"
+#include "node/owner/txn.h"
 #include "sim/world/machine.h"
 #include "sim/world/world.h"
 
@@ -11,11 +11,11 @@ struct call {
     struct world *world;
     node_id from;
     struct machine *caller; /* NULL once it no longer waits for the answer */
-    struct errand errand;
+    struct xa_request errand;
     size_t orders_done;
 
     bool failed;
-    struct sighting *prepared;
+    struct prepared_xid *prepared;
     size_t prepared_count;
 };
 
@@ -57,30 +57,30 @@ static bool is_in_use(const struct world *world, txn_id id)
 static void check_order(struct call *call, const struct stake *stake, bool commit)
 {
     struct world *world = call->world;
-    struct problem problem;
+    struct error error;
     if (!stake->txn)
         world_fail(world, "sweep: n%d finished %s, another system's branch", call->from + 1,
                    stake->id.text);
     else if (is_in_use(world, stake->txn))
         world_fail(world, "sweep: n%d finished a branch of %s, which is open", call->from + 1,
                    txn_id_name(stake->txn).text);
-    else if (!outcomes_add(&world->outcomes, stake->txn, call->from, commit, &problem))
-        world_fail(world, "%s; this time it was the branch in %s", problem.text,
+    else if (!outcomes_add(&world->outcomes, stake->txn, call->from, commit, &error))
+        world_fail(world, "%s; this time it was the branch in %s", error.text,
                    name_of(world, call->errand.database));
 }
 
-static void obey(struct call *call, const struct order *order)
+static void obey(struct call *call, const struct xa_action *action)
 {
     struct world *world = call->world;
     size_t server = call->errand.database;
     LIST_EACH(stake, &world->servers.prepared[server], struct stake, in_prepared) {
-        if (strcmp(stake->id.text, order->id.text) != 0 || world_now(world) < stake->held_until)
+        if (strcmp(stake->id.text, action->id.text) != 0 || world_now(world) < stake->held_until)
             continue;
         trace_event(&world->trace, name_of(world, server), "%s %s for n%d",
-                    order->commit ? "commits" : "rolls back", txn_id_name(stake->txn).text,
+                    action->commit ? "commits" : "rolls back", txn_id_name(stake->txn).text,
                     call->from + 1);
-        check_order(call, stake, order->commit);
-        stake->state = order->commit ? STAKE_COMMITTED : STAKE_ROLLED_BACK;
+        check_order(call, stake, action->commit);
+        stake->state = action->commit ? STAKE_COMMITTED : STAKE_ROLLED_BACK;
         list_remove(&stake->in_prepared);
     }
 }
@@ -96,11 +96,11 @@ static void free_call(struct call *call)
 static void deliver(struct wakeup *wakeup)
 {
     struct call *call = CONTAINER_OF(wakeup, struct call, answer);
-    struct errand_result result = {call->failed ? "no answer" : NULL, call->prepared,
-                                   call->prepared_count};
+    struct xa_result result = {call->failed ? "no answer" : NULL, call->prepared,
+                               call->prepared_count};
     struct node *node = call->caller->node;
     call->caller = NULL;
-    node_errand_ended(node, call->errand.database, &result);
+    node_xa_request_ended(node, call->errand.database, &result);
     if (!call->step.slot)
         free_call(call);
 }
@@ -130,7 +130,8 @@ static void list_prepared(struct call *call)
     call->prepared = memory_alloc(prepared->count * sizeof *call->prepared);
     LIST_EACH(stake, prepared, struct stake, in_prepared) {
         if (stake->prepared_at <= world_now(world))
-            call->prepared[call->prepared_count++] = (struct sighting){slice_of(stake->id.text), 0};
+            call->prepared[call->prepared_count++] =
+                (struct prepared_xid){slice_of(stake->id.text), 0};
     }
     /* Now and then the list is stale by the time it arrives. */
     bool slow = world->disturbed && world_by_chance(world, 3);
@@ -155,16 +156,16 @@ static void take_step(struct timer *timer)
     struct call *call = CONTAINER_OF(timer, struct call, step);
     struct world *world = call->world;
     struct servers *servers = &world->servers;
-    bool has_order = call->orders_done < call->errand.order_count;
+    bool has_order = call->orders_done < call->errand.action_count;
 
     if (node_set_has(servers->unreachable_from[call->errand.database], call->from) ||
-        (call->errand.order_count && strikes(world, &servers->calls_to_cut))) {
+        (call->errand.action_count && strikes(world, &servers->calls_to_cut))) {
         fail_call(call);
     } else if (has_order && strikes(world, &servers->calls_to_delay)) {
         fail_call(call);
         plan_step(call, world->settings.failure_timeout);
     } else if (has_order) {
-        obey(call, &call->errand.orders[call->orders_done++]);
+        obey(call, &call->errand.actions[call->orders_done++]);
         plan_step(call, world->pace.latency + world->pace.flush);
     } else if (!call->failed) {
         list_prepared(call);
@@ -173,7 +174,7 @@ static void take_step(struct timer *timer)
         free_call(call);
 }
 
-void server_run_errand(void *machine, const struct errand *errand)
+void server_run_xa_request(void *machine, const struct xa_request *errand)
 {
     struct machine *caller = machine;
     struct world *world = caller->process.world;

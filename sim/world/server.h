@@ -3,7 +3,7 @@
  * the nodes did with the same transaction. */
 #pragma once
 
-#include "node/external/errand.h"
+#include "node/xa/xa_request.h"
 #include "sim/world/process.h"
 
 #define MOST_SERVERS 3
@@ -48,8 +48,8 @@ struct stake *server_new_stake(struct world *world, struct slice id);
 void server_prepare(struct world *world, size_t server, struct stake *stake, micros delay,
                     micros held_for);
 
-/* As in struct node_host. */
-void server_run_errand(void *machine, const struct errand *errand);
+/* As in struct node_io. */
+void server_run_xa_request(void *machine, const struct xa_request *errand);
 
 /* The node has died. An errand that it sent may still take effect. */
 void server_forget(struct machine *caller);

@@ -39,7 +39,7 @@ struct socket {
     bool ending;              /* its END is on its way, or never will be */
     bool held;                /* by a fault: nothing arrives for now */
     bool ignored;             /* by its holder, who does not read for now */
-    struct position last_ack; /* that passed here: the trace leaves out repeats */
+    struct batch_id last_ack; /* that passed here: the trace leaves out repeats */
 
     struct list packets; /* on their way to this end */
     micros last_due;

@@ -7,7 +7,7 @@
 
 struct machine;
 
-/* See struct node_host. */
+/* See struct node_io. */
 void term_start(struct machine *parent, const struct view *view);
 void term_retire(struct machine *parent, uint64_t epoch);
 void term_send(struct machine *member, uint64_t epoch, struct slice messages);

@@ -16,13 +16,13 @@ static struct slice take_message(struct world *world, struct slice *messages,
 /* An ack that repeats the one before it is only a heartbeat. */
 static bool is_heartbeat(struct socket *socket, const struct message *message)
 {
-    if (message->type == MESSAGE_OUTLOOK)
-        return !message->outlook.asks;
+    if (message->type == MESSAGE_WATERMARKS)
+        return !message->watermarks.asks;
     if (message->type != MESSAGE_ACK)
-        return message->type == MESSAGE_HEARTBEAT || message->type == MESSAGE_PULSE;
-    struct position before = socket->last_ack;
+        return message->type == MESSAGE_HEARTBEAT || message->type == MESSAGE_COORDINATOR_HEARTBEAT;
+    struct batch_id before = socket->last_ack;
     socket->last_ack = message->ack.stored;
-    return !position_before(before, message->ack.stored);
+    return !batch_id_before(before, message->ack.stored);
 }
 
 static void trace_message(struct socket *socket, bool sent, const struct message *message)

@@ -51,7 +51,7 @@ struct world *world_create(const struct run_options *options, struct settings se
     return world;
 }
 
-bool world_finish(struct world *world, struct tally *tally, struct problem *failure)
+bool world_finish(struct world *world, struct tally *tally, struct error *failure)
 {
     bool passed = !world->failed;
     if (!passed)

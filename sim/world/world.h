@@ -91,7 +91,7 @@ struct world {
 
     bool disturbed; /* something has happened that excuses a NODEDOWN or an UNKNOWN */
     bool failed;
-    struct problem failure;
+    struct error failure;
 };
 
 /* No node runs yet. A key that starts with "n2:" lives on n2, and so on; others are hashed. */
@@ -102,7 +102,7 @@ struct world *world_create(const struct run_options *options, struct settings se
 void world_use_scheduler(struct world *world, enum scheduler_kind scheduler, size_t stamp_bytes);
 
 /* Destroys the world, and adds its counts to `tally`. False if the run failed. */
-bool world_finish(struct world *world, struct tally *tally, struct problem *failure);
+bool world_finish(struct world *world, struct tally *tally, struct error *failure);
 
 /* Runs until `done` holds, if it is not NULL. False if `limit` passes or the run fails first. */
 bool world_run(struct world *world, micros limit, bool (*done)(void *context), void *context);

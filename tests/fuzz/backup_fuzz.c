@@ -3,18 +3,18 @@
 #include <stdlib.h>
 
 #include "cli/backup/inventory.h"
-#include "node/backup/cargo.h"
-#include "node/store/ledger.h"
-#include "sim/world/memory_base.h"
+#include "node/backup/restore_writes.h"
+#include "node/store/stream_log.h"
+#include "sim/world/memory_store.h"
 #include "tests/fuzz/fuzz.h"
 
 static bool is_backup(struct slice file)
 {
     struct archive archive = {fmemopen((void *)file.data, file.size, "r"), .name = "fuzz"};
     struct inventory inventory = {0};
-    struct problem problem = {""};
-    bool whole = inventory_take(&inventory, &archive, &(struct progress){0}, &problem);
-    assert(whole || problem.text[0]);
+    struct error error = {""};
+    bool whole = inventory_take(&inventory, &archive, &(struct progress){0}, &error);
+    assert(whole || error.text[0]);
     fclose(archive.file);
     archive_free(&archive);
     inventory_free(&inventory);
@@ -26,10 +26,9 @@ static bool is_backup_once_wrapped(struct slice items)
 {
     char *bytes = NULL;
     size_t size = 0;
-    struct problem problem;
+    struct error error;
     struct archive archive = {open_memstream(&bytes, &size), .name = "fuzz"};
-    bool written =
-        archive_write_header(&archive, &problem) && archive_write(&archive, items, &problem);
+    bool written = archive_write_header(&archive, &error) && archive_write(&archive, items, &error);
     assert(written);
     fclose(archive.file);
     bool whole = is_backup((struct slice){bytes, size});
@@ -37,44 +36,44 @@ static bool is_backup_once_wrapped(struct slice items)
     return whole;
 }
 
-static void commit(struct ledgers *ledgers, const struct write *write)
+static void commit(struct stream_logs *stream_logs, const struct write *write)
 {
     struct slice key = slice_skip(write->key, 1);
     if (write->stream)
-        ledger_append(ledgers, key, slice_skip(write->value, STREAM_HEAD_BYTES));
-    store_commit(ledgers->store, store_write(ledgers->store, write, NULL));
-    struct ledger ledger = ledger_read(ledgers, key);
-    if (ledger.live < ledger.end)
-        ledger_entry(ledgers, key, ledger.live);
+        stream_log_append(stream_logs, key, slice_skip(write->value, STREAM_HEAD_BYTES));
+    store_commit(stream_logs->store, store_write(stream_logs->store, write, NULL));
+    struct stream_log stream_log = stream_log_read(stream_logs, key);
+    if (stream_log.live < stream_log.end)
+        stream_log_entry(stream_logs, key, stream_log.live);
 }
 
 static bool restores(struct slice items)
 {
     static const struct hash_key hash_key;
     static const struct settings settings = {.node_count = 3};
-    struct memory_base memory;
-    memory_base_init(&memory);
-    struct ledgers ledgers = {.store = store_create(&memory.base, &hash_key)};
-    struct contents contents = {0};
-    struct cargo cargo = {.settings = &settings};
+    struct memory_store memory;
+    memory_store_init(&memory);
+    struct stream_logs stream_logs = {.store = store_create(&memory.base, &hash_key)};
+    struct backup_reader contents = {0};
+    struct restore_writes pending = {.settings = &settings};
 
     bool sound = true;
     while (sound && items.size) {
         struct slice piece = {items.data, items.size < 37 ? items.size : 37};
         items = slice_skip(items, piece.size);
-        contents_add(&contents, piece);
-        sound = cargo_unpack(&cargo, &contents, &(struct problem){""});
-        struct write_set writes = cargo_writes(&cargo);
+        backup_reader_add(&contents, piece);
+        sound = restore_writes_unpack(&pending, &contents, &(struct error){""});
+        struct write_set writes = restore_writes_take(&pending);
         for (size_t i = 0; sound && i < writes.count; i++)
-            commit(&ledgers, &writes.items[i]);
-        cargo_clear(&cargo);
+            commit(&stream_logs, &writes.items[i]);
+        restore_writes_clear(&pending);
     }
-    sound = sound && contents_has_ended(&contents);
+    sound = sound && backup_reader_has_ended(&contents);
 
-    contents_free(&contents);
-    store_destroy(ledgers.store);
-    ledger_free(&ledgers);
-    memory_base_free(&memory);
+    backup_reader_free(&contents);
+    store_destroy(stream_logs.store);
+    stream_log_free(&stream_logs);
+    memory_store_free(&memory);
     return sound;
 }
 

@@ -2,7 +2,7 @@
 #include <assert.h>
 
 #include "common/config/database_url.h"
-#include "node/shell/handover.h"
+#include "node/io/mariadb_xa_race.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -11,8 +11,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     struct arena arena = {0};
     struct database_url url;
-    struct problem problem;
-    if (database_url_parse(&url, text, &arena, &problem))
+    struct error error;
+    if (database_url_parse(&url, text, &arena, &error))
         assert(url.database[0] && !database_url_option(&url, "password"));
     arena_free(&arena);
 
@@ -21,11 +21,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (branch_id_parse(text, 7, &id, &txn))
         assert(slice_equal(slice_of(id.text), text) && !strpbrk(id.text, "'\\"));
 
-    struct handover handover = {0};
-    bool waits = handover_begin_wait(&handover, text);
-    assert(handover_continue_wait(&handover, text) == waits);
-    handover_end_wait(&handover);
-    assert(!handover_begin_wait(&handover, text));
-    handover_free(&handover);
+    struct mariadb_xa_race race = {0};
+    bool waits = mariadb_xa_race_begin_wait(&race, text);
+    assert(mariadb_xa_race_continue_wait(&race, text) == waits);
+    mariadb_xa_race_end_wait(&race);
+    assert(!mariadb_xa_race_begin_wait(&race, text));
+    mariadb_xa_race_free(&race);
     return 0;
 }

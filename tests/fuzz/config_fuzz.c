@@ -11,9 +11,9 @@ static void check(const struct config *config)
     assert(settings->node_count >= 1 && settings->node_count <= MAX_NODES);
     for (size_t i = 0; i < settings->node_count; i++) {
         struct address again;
-        struct problem problem;
+        struct error error;
         struct address_name name = address_name(&config->nodes[i].peer);
-        bool parsed = address_parse(&again, slice_of(name.text), &problem);
+        bool parsed = address_parse(&again, slice_of(name.text), &error);
         assert(parsed && address_equal(&again, &config->nodes[i].peer));
     }
     for (size_t i = 0; i < settings->keyspace_count; i++)
@@ -23,13 +23,13 @@ static void check(const struct config *config)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct config config;
-    struct problem problem;
-    if (config_parse(&config, "dir/file", (struct slice){(const char *)data, size}, &problem)) {
+    struct error error;
+    if (config_parse(&config, "dir/file", (struct slice){(const char *)data, size}, &error)) {
         check(&config);
         config_free(&config);
     } else {
-        assert(slice_starts_with(slice_of(problem.text), SLICE("dir/file:")));
-        assert(!strchr(problem.text, '\n'));
+        assert(slice_starts_with(slice_of(error.text), SLICE("dir/file:")));
+        assert(!strchr(error.text, '\n'));
     }
     return 0;
 }

@@ -24,14 +24,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct arena arena = {0};
     struct keyspace keyspace = {.prefix = SLICE("p:"), .graph_file = "file"};
     keyspace.guards = (enum guards_kind)(size % (GUARDS_EXPLICIT + 1));
-    struct problem problem;
+    struct error error;
     struct slice text = {(const char *)data, size};
-    if (graph_file_parse(&keyspace.graph, "file", text, keyspace.prefix, &arena, &problem) &&
-        guards_make(&keyspace, text, &arena, &problem)) {
+    if (graph_file_parse(&keyspace.graph, "file", text, keyspace.prefix, &arena, &error) &&
+        guards_make(&keyspace, text, &arena, &error)) {
         check(&keyspace.graph);
     } else {
-        assert(slice_starts_with(slice_of(problem.text), SLICE("file:")));
-        assert(!strchr(problem.text, '\n'));
+        assert(slice_starts_with(slice_of(error.text), SLICE("file:")));
+        assert(!strchr(error.text, '\n'));
     }
     arena_free(&arena);
     return 0;

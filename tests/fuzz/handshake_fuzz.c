@@ -3,7 +3,7 @@
 #include <assert.h>
 #include <sodium.h>
 
-#include "common/net/charter.h"
+#include "common/net/coordinator_args.h"
 #include "common/net/handshake.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -18,13 +18,13 @@ static void try_handshake(struct slice input, bool greeted, bool sealed)
     struct buffer to_sender = {0};
     struct buffer to_acceptor = {0};
     struct buffer ignored = {0};
-    struct problem problem;
+    struct error error;
 
     handshake_dial(&sender, &identity, 0, secrets[0], greeted ? &to_acceptor : &ignored);
     handshake_accept(&acceptor, &identity, secrets[1], &to_sender);
     if (sealed) {
         struct slice greeting = buffer_slice(&to_sender);
-        handshake_receive(&sender, &greeting, &ignored, &problem);
+        handshake_receive(&sender, &greeting, &ignored, &error);
         sender.frames.sending.count = 0;
         frames_seal(&sender.frames, &input, &to_acceptor);
     } else {
@@ -32,7 +32,7 @@ static void try_handshake(struct slice input, bool greeted, bool sealed)
     }
 
     struct slice bytes = buffer_slice(&to_acceptor);
-    enum handshake_state state = handshake_receive(&acceptor, &bytes, &ignored, &problem);
+    enum handshake_state state = handshake_receive(&acceptor, &bytes, &ignored, &error);
     assert(sealed || state != HANDSHAKE_DONE);
     assert(acceptor.frames.frame.size + acceptor.frames.batch.size <= 2048);
 
@@ -43,12 +43,12 @@ static void try_handshake(struct slice input, bool greeted, bool sealed)
     buffer_free(&ignored);
 }
 
-static void try_charter(struct slice input)
+static void try_coordinator_args(struct slice input)
 {
-    struct charter charter;
-    struct problem problem;
-    if (charter_decode(&charter, input, &problem))
-        assert(charter.node_count <= MAX_NODES);
+    struct coordinator_args args;
+    struct error error;
+    if (coordinator_args_decode(&args, input, &error))
+        assert(args.node_count <= MAX_NODES);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -58,7 +58,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct slice input = {(const char *)data + 1, size - 1};
     unsigned mode = data[0] % 4;
     if (mode == 3)
-        try_charter(input);
+        try_coordinator_args(input);
     else
         try_handshake(input, mode >= 1, mode == 2);
     return 0;

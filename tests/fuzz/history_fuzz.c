@@ -37,12 +37,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct buffer text = {0};
     struct history history = {0};
-    struct problem problem;
-    if (text_file_decode("h", (struct slice){(const char *)data, size}, &text, &problem) &&
-        notation_parse("h", buffer_slice(&text), &history, &problem))
+    struct error error;
+    if (text_file_decode("h", (struct slice){(const char *)data, size}, &text, &error) &&
+        notation_parse("h", buffer_slice(&text), &history, &error))
         judge(&history);
     else
-        assert(slice_starts_with(slice_of(problem.text), SLICE("h:")));
+        assert(slice_starts_with(slice_of(error.text), SLICE("h:")));
     history_free(&history);
     buffer_free(&text);
     return 0;

@@ -2,8 +2,8 @@
 #include <assert.h>
 #include <jansson.h>
 
-#include "node/http/gate.h"
-#include "node/http/legible.h"
+#include "node/io/http/auth.h"
+#include "node/io/http/escape_key.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -13,11 +13,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     buffer_printf(&text, "Basic %.*s", (int)size, size ? bytes.data : "");
     const char *header = text.data + strlen("Basic ");
     const struct slice password = SLICE("it is never guessed in time");
-    assert(!gate_has_password(header, password) && !gate_has_password(text.data, password));
-    gate_knows_host(header, "box");
+    assert(!auth_has_password(header, password) && !auth_has_password(text.data, password));
+    auth_knows_host(header, "box");
 
     text.size = 0;
-    legible_append(&text, bytes, size);
+    escape_key_append(&text, bytes, size);
     json_t *string = json_stringn(text.data, text.size);
     assert(string && text.size >= size);
     json_decref(string);

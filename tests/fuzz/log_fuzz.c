@@ -90,9 +90,9 @@ static void lay_out(struct layout *layout)
     layout->disk->close(layout->disk, layout->file);
 }
 
-static bool gather(void *context, struct slice record, struct problem *problem)
+static bool gather(void *context, struct slice record, struct error *error)
 {
-    (void)problem;
+    (void)error;
     buffer_append(context, &record.size, sizeof record.size);
     buffer_append_slice(context, record);
     return true;
@@ -101,7 +101,7 @@ static bool gather(void *context, struct slice record, struct problem *problem)
 /* A log that opens must take a seal and a record, and then replay just what it did, and that. */
 static void extend_and_reopen(struct log *log, struct log_options options)
 {
-    struct problem problem;
+    struct error error;
     for (int round = 0; round < 2; round++) {
         if (round == 1)
             log_append(log, SLICE("more"));
@@ -109,17 +109,17 @@ static void extend_and_reopen(struct log *log, struct log_options options)
         while (log_flush_begin(log)) {
             log_flush_run(log);
             log_index durable;
-            bool flushed = log_flush_end(log, &durable, &problem);
+            bool flushed = log_flush_end(log, &durable, &error);
             assert(flushed);
         }
     }
     log_close(log);
 
     struct buffer *expected = options.context;
-    gather(expected, SLICE("more"), &problem);
+    gather(expected, SLICE("more"), &error);
     struct buffer again = {0};
     options.context = &again;
-    log = log_open(&options, &problem);
+    log = log_open(&options, &error);
     assert(log && slice_equal(buffer_slice(&again), buffer_slice(expected)));
     log_close(log);
     buffer_free(&again);
@@ -132,12 +132,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct log_options options = {layout.disk, 512, 0, take_byte(&layout), gather, &replayed};
     lay_out(&layout);
 
-    struct problem problem;
-    struct log *log = log_open(&options, &problem);
+    struct error error;
+    struct log *log = log_open(&options, &error);
     if (log)
         extend_and_reopen(log, options);
     else
-        assert(strstr(problem.text, ".log, offset "));
+        assert(strstr(error.text, ".log, offset "));
     buffer_free(&replayed);
     disk_destroy(layout.disk);
     return 0;

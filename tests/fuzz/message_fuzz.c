@@ -26,11 +26,11 @@ static void check_message(const struct message *message)
 static void check_view(const struct view *view)
 {
     struct buffer bytes = {0};
-    struct problem problem;
+    struct error error;
     struct view copy;
 
     view_encode(view, &bytes);
-    bool decoded = view_decode(&copy, buffer_slice(&bytes), &problem);
+    bool decoded = view_decode(&copy, buffer_slice(&bytes), &error);
     assert(decoded && copy.epoch == view->epoch && copy.members == view->members);
     assert(copy.coordinator < MAX_NODES);
     buffer_free(&bytes);
@@ -41,8 +41,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct slice input = {(const char *)data, size};
 
     struct view view;
-    struct problem problem;
-    if (view_decode(&view, input, &problem))
+    struct error error;
+    if (view_decode(&view, input, &error))
         check_view(&view);
 
     struct codec_reader reader = {0};

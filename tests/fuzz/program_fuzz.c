@@ -2,10 +2,10 @@
  * covers all that it does, and which writes nothing if it fails. */
 #include <assert.h>
 
-#include "node/client/request.h"
-#include "node/client/table.h"
+#include "node/command/command_table.h"
 #include "node/command/program.h"
 #include "node/command/step.h"
+#include "node/resp/request.h"
 #include "node/store/token.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -14,19 +14,19 @@ static const struct hash_key hash_key;
 
 static bool is_key(struct slice name, size_t index)
 {
-    const struct command *command = table_find(name);
-    return command && table_is_key(command, index);
+    const struct command *command = command_table_find(name);
+    return command && command_table_is_key(command, index);
 }
 
 static void add_data_commands(struct buffer *program, struct slice input)
 {
-    struct request request = {0};
+    struct resp_request request = {0};
     struct reply unheard = {0};
     const struct request_rules rules = {true, is_key};
     while (request_parse(&request, &input, rules, &unheard) == REQUEST_READY) {
         struct arguments arguments = request.arguments;
-        const struct command *command = arguments.count ? table_resolve(arguments) : NULL;
-        if (command && command->run && table_arity_fits(command, arguments.count))
+        const struct command *command = arguments.count ? command_table_resolve(arguments) : NULL;
+        if (command && command->run && command_table_arity_fits(command, arguments.count))
             step_write(program, STEP_COMMAND, arguments);
     }
     request_free(&request);

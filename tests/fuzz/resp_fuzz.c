@@ -1,8 +1,8 @@
 /* Any bytes are understood alike whether they come at once or in pieces. */
 #include <assert.h>
 
-#include "node/client/request.h"
 #include "node/command/step.h"
+#include "node/resp/request.h"
 #include "tests/fuzz/fuzz.h"
 
 static bool is_first(struct slice name, size_t index)
@@ -14,7 +14,7 @@ static bool is_first(struct slice name, size_t index)
 static struct buffer listen_to(struct slice bytes, size_t piece, bool authenticated)
 {
     const struct request_rules rules = {authenticated, is_first};
-    struct request request = {0};
+    struct resp_request request = {0};
     struct reply heard = {0};
     struct buffer pending = {0};
     enum request_status status = REQUEST_PARTIAL;

@@ -19,14 +19,14 @@ static void check_statement(const struct script *script, const struct statement 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct buffer text = {0};
-    struct problem problem = {""};
-    if (text_file_decode("fuzz", (struct slice){(const char *)data, size}, &text, &problem)) {
+    struct error error = {""};
+    if (text_file_decode("fuzz", (struct slice){(const char *)data, size}, &text, &error)) {
         struct script script;
-        if (script_parse(&script, "fuzz", buffer_slice(&text), &problem)) {
+        if (script_parse(&script, "fuzz", buffer_slice(&text), &error)) {
             for (size_t i = 0; i < script.count; i++)
                 check_statement(&script, &script.statements[i]);
         } else {
-            assert(slice_starts_with(slice_of(problem.text), SLICE("fuzz:")));
+            assert(slice_starts_with(slice_of(error.text), SLICE("fuzz:")));
         }
         script_free(&script);
     }

@@ -9,8 +9,8 @@
 static void check(struct slice bytes)
 {
     struct view_file file;
-    struct problem problem;
-    if (!view_file_decode(&file, bytes, &problem))
+    struct error error;
+    if (!view_file_decode(&file, bytes, &error))
         return;
     struct buffer again = {0};
     view_file_encode(&file, &again);

@@ -4,10 +4,10 @@
 #include "common/arbiter/arbiter.h"
 #include "tests/unit/scratch.h"
 
-static inline void assert_view(bool answered, struct buffer *current, const struct problem *problem,
+static inline void assert_view(bool answered, struct buffer *current, const struct error *error,
                                const char *view)
 {
-    cr_assert(answered, "%s", problem->text);
+    cr_assert(answered, "%s", error->text);
     cr_assert(slice_equal(buffer_slice(current), slice_of(view)), "got %s, not \"%s\"",
               slice_quote(buffer_slice(current)).text, view);
     buffer_free(current);
@@ -16,28 +16,28 @@ static inline void assert_view(bool answered, struct buffer *current, const stru
 static inline void assert_reads(struct arbiter *arbiter, const char *view)
 {
     struct buffer current = {0};
-    struct problem problem;
-    assert_view(arbiter->read(arbiter, &current, &problem), &current, &problem, view);
+    struct error error;
+    assert_view(arbiter->read(arbiter, &current, &error), &current, &error, view);
 }
 
 static inline void assert_swap_gives(struct arbiter *arbiter, uint64_t expected, uint64_t epoch,
                                      const char *view, const char *result)
 {
     struct buffer current = {0};
-    struct problem problem;
-    assert_view(arbiter->swap(arbiter, expected, epoch, slice_of(view), &current, &problem),
-                &current, &problem, result);
+    struct error error;
+    assert_view(arbiter->swap(arbiter, expected, epoch, slice_of(view), &current, &error), &current,
+                &error, result);
 }
 
-static inline struct problem assert_read_fails(struct arbiter *arbiter, const char *words)
+static inline struct error assert_read_fails(struct arbiter *arbiter, const char *words)
 {
     struct buffer current = {0};
-    struct problem problem;
-    cr_assert_not(arbiter->read(arbiter, &current, &problem), "answered despite: %s", words);
-    scratch_assert_says(&problem, words);
+    struct error error;
+    cr_assert_not(arbiter->read(arbiter, &current, &error), "answered despite: %s", words);
+    scratch_assert_says(&error, words);
     cr_assert_eq(current.size, 0);
     buffer_free(&current);
-    return problem;
+    return error;
 }
 
 static inline void assert_compares_and_swaps(struct arbiter *arbiter)
@@ -64,21 +64,21 @@ static inline bool race(struct arbiter *arbiter, char racer)
 {
     struct buffer known = {0};
     struct buffer current = {0};
-    struct problem problem = {"two views won one epoch"};
+    struct error error = {"two views won one epoch"};
     bool sound = true;
     while (sound && known.size < RACE_LENGTH) {
         uint64_t expected = known.size;
         buffer_append(&known, &racer, 1);
         current.size = 0;
         sound = arbiter->swap(arbiter, expected, expected + 1, buffer_slice(&known), &current,
-                              &problem) &&
+                              &error) &&
                 current.size > expected &&
                 slice_starts_with(buffer_slice(&current), (struct slice){known.data, expected});
         known.size = 0;
         buffer_append_slice(&known, buffer_slice(&current));
     }
     if (!sound)
-        fprintf(stderr, "%s\n", problem.text);
+        fprintf(stderr, "%s\n", error.text);
     buffer_free(&known);
     buffer_free(&current);
     arbiter->close(arbiter);

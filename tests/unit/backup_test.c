@@ -3,14 +3,14 @@
 #include "cli/backup/inventory.h"
 #include "common/protocol/stream_format.h"
 #include "common/util/memory.h"
-#include "node/backup/overlay.h"
+#include "node/backup/frozen_store.h"
 #include "sim/check/cuts.h"
 #include "sim/random.h"
-#include "sim/world/memory_base.h"
+#include "sim/world/memory_store.h"
 
 static struct arena arena;
 static struct buffer items;
-static struct problem problem;
+static struct error error;
 
 static void clean_up(void)
 {
@@ -81,11 +81,11 @@ static struct slice wrap(size_t block)
     char *bytes = NULL;
     size_t size = 0;
     struct archive archive = {open_memstream(&bytes, &size), .name = "f"};
-    cr_assert(archive_write_header(&archive, &problem));
+    cr_assert(archive_write_header(&archive, &error));
     for (size_t done = 0; done < items.size; done += block) {
         size_t left = items.size - done;
         struct slice piece = {items.data + done, left < block ? left : block};
-        cr_assert(archive_write(&archive, piece, &problem));
+        cr_assert(archive_write(&archive, piece, &error));
     }
     fclose(archive.file);
     struct slice file = arena_copy_slice(&arena, (struct slice){bytes, size});
@@ -97,7 +97,7 @@ static bool verifies(struct slice file)
 {
     struct archive archive = {fmemopen((void *)file.data, file.size, "r"), .name = "f"};
     struct inventory inventory = {0};
-    bool whole = inventory_take(&inventory, &archive, &(struct progress){0}, &problem);
+    bool whole = inventory_take(&inventory, &archive, &(struct progress){0}, &error);
     fclose(archive.file);
     archive_free(&archive);
     inventory_free(&inventory);
@@ -108,7 +108,7 @@ Test(backup, blocks_may_cut_the_items_anywhere)
 {
     make_sample();
     for (size_t block = 1; block <= items.size; block++)
-        cr_assert(verifies(wrap(block)), "%zu: %s", block, problem.text);
+        cr_assert(verifies(wrap(block)), "%zu: %s", block, error.text);
 }
 
 Test(backup, every_truncation_and_every_flipped_bit_is_refused)
@@ -117,7 +117,7 @@ Test(backup, every_truncation_and_every_flipped_bit_is_refused)
     struct slice file = wrap(40);
     for (size_t size = 8; size < file.size; size++) {
         cr_assert_not(verifies((struct slice){file.data, size}));
-        cr_assert(strstr(problem.text, "truncated"), "%zu: %s", size, problem.text);
+        cr_assert(strstr(error.text, "truncated"), "%zu: %s", size, error.text);
     }
     unsigned char *bytes = (unsigned char *)file.data;
     for (size_t bit = 0; bit < 8 * file.size; bit++) {
@@ -146,7 +146,7 @@ Test(backup, sound_blocks_in_another_order_are_refused)
     memcpy(second, second + BLOCK, BLOCK);
     memcpy(second + BLOCK, spare, BLOCK);
     cr_assert_not(verifies(file));
-    cr_assert_str_eq(problem.text, "f is damaged: the block at offset 96 fails its checksum");
+    cr_assert_str_eq(error.text, "f is damaged: the block at offset 96 fails its checksum");
 }
 
 /* The items */
@@ -154,7 +154,7 @@ Test(backup, sound_blocks_in_another_order_are_refused)
 static void expect_refusal(const char *why)
 {
     cr_assert_not(verifies(wrap(ITEM_PIECE_BYTES)), "%s", why);
-    cr_assert(strstr(problem.text, why), "%s", problem.text);
+    cr_assert(strstr(error.text, why), "%s", error.text);
 }
 
 Test(backup, items_that_would_harm_a_node_are_refused)
@@ -214,7 +214,7 @@ Test(backup, a_stream_must_have_just_the_entries_that_it_announces)
 
 /* The snapshot */
 
-static bool list_pair(void *context, struct slice key, struct reading reading)
+static bool list_pair(void *context, struct slice key, struct read_result reading)
 {
     access_add_item(context, key);
     access_add_item(context, reading.value);
@@ -240,7 +240,7 @@ static struct slice list_by_reading(struct store *store, struct slice first)
     struct buffer list = {0};
     for (int i = 0; i < 3 * 6; i++) {
         struct slice key = {(const char[]){"ekl"[i / 6], (char)('a' + i % 6)}, 2};
-        struct reading reading = store_read(store, key);
+        struct read_result reading = store_read(store, key);
         if (reading.present && slice_compare(key, first) >= 0)
             list_pair(&list, key, reading);
     }
@@ -253,16 +253,16 @@ static struct slice draw_key(struct random *random)
     return arena_copy_slice(&arena, (struct slice){key, sizeof key});
 }
 
-static void churn(struct store *store, struct memory_base *memory, struct random *random)
+static void churn(struct store *store, struct memory_store *memory, struct random *random)
 {
     for (uint64_t left = random_below(random, 40); left; left--) {
         uint64_t value = random_next(random);
         if (random_percent(random, 4)) {
-            store_wipe(store);
+            store_flushall(store);
         } else if (random_percent(random, 8)) {
             struct checkpoint checkpoint = {1, .writes = store_begin_checkpoint(store, 0)};
-            memory_base_store(memory, &checkpoint);
-            memory_base_advance(memory);
+            memory_store_write(memory, &checkpoint);
+            memory_store_advance(memory);
             store_end_checkpoint(store);
         } else {
             store_put(store, &(struct write){.deleted = random_percent(random, 30),
@@ -272,29 +272,29 @@ static void churn(struct store *store, struct memory_base *memory, struct random
     }
 }
 
-Test(backup, an_overlay_stays_as_the_store_was_through_writes_wipes_and_checkpoints)
+Test(backup, a_frozen_store_stays_as_the_store_was_through_writes_wipes_and_checkpoints)
 {
     static const struct hash_key hash_key;
     for (uint64_t seed = 1; seed <= 500; seed++) {
         struct random *random = &(struct random){seed};
-        struct memory_base memory;
-        memory_base_init(&memory);
+        struct memory_store memory;
+        memory_store_init(&memory);
         struct store *store = store_create(&memory.base, &hash_key);
         churn(store, &memory, random);
 
         struct slice first = draw_key(random);
         struct slice list = list_by_reading(store, first);
-        struct overlay overlay;
-        overlay_init(&overlay, store, &memory.base);
+        struct frozen_store frozen;
+        frozen_store_init(&frozen, store, &memory.base);
         churn(store, &memory, random);
 
-        struct store *frozen = store_create(&overlay.base, &hash_key);
-        cr_assert(slice_equal(list_by_reading(frozen, first), list), "seed %d", (int)seed);
-        cr_assert(slice_equal(list_by_walking(frozen, first), list), "seed %d", (int)seed);
-        store_destroy(frozen);
-        overlay_free(&overlay);
+        struct store *reader = store_create(&frozen.base, &hash_key);
+        cr_assert(slice_equal(list_by_reading(reader, first), list), "seed %d", (int)seed);
+        cr_assert(slice_equal(list_by_walking(reader, first), list), "seed %d", (int)seed);
+        store_destroy(reader);
+        frozen_store_free(&frozen);
         store_destroy(store);
-        memory_base_free(&memory);
+        memory_store_free(&memory);
     }
 }
 
@@ -313,8 +313,8 @@ static void expect_verdict(const struct transcript *transcript, uint64_t called,
     add_pair(ITEM_STRING, "a", slice_of(a));
     add_pair(ITEM_STRING, "b", slice_of(b));
     end();
-    bool sound = cuts_check(transcript, &(struct cut){0, called, buffer_slice(&items)}, &problem);
-    cr_assert(flaw ? !sound && strstr(problem.text, flaw) : sound, "%s %s: %s", a, b, problem.text);
+    bool sound = cuts_check(transcript, &(struct cut){0, called, buffer_slice(&items)}, &error);
+    cr_assert(flaw ? !sound && strstr(error.text, flaw) : sound, "%s %s: %s", a, b, error.text);
 }
 
 Test(backup, the_checker_wants_whole_transactions_and_all_that_ended_before_them)

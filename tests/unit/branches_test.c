@@ -4,18 +4,18 @@
 #include "common/config/config.h"
 #include "common/protocol/decisions.h"
 #include "common/util/memory.h"
-#include "node/shell/handover.h"
+#include "node/io/mariadb_xa_race.h"
 
 #define N1 "[node n1]\nclient = 7400\npeer = 7500\n"
 #define WITH_URL(url) SLICE(N1 "[database d]\nurl = " url)
 
 static struct config config;
-static struct problem problem;
+static struct error error;
 
 static const struct database_url *parse(struct slice bytes)
 {
     config_free(&config);
-    cr_assert(config_parse(&config, "dir/troth.conf", bytes, &problem), "%s", problem.text);
+    cr_assert(config_parse(&config, "dir/troth.conf", bytes, &error), "%s", error.text);
     return &config.databases[0].url;
 }
 
@@ -78,9 +78,9 @@ Test(branches, a_bad_section_is_refused_without_showing_its_password)
         {SLICE(N1 "[database abcdefghijklmnopqrstuvwxy]"), "needs a name of 1 to 24"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
-        cr_assert_not(config_parse(&config, "f", cases[i].bytes, &problem), "case %zu", i);
-        cr_assert(strstr(problem.text, cases[i].message), "case %zu: %s", i, problem.text);
-        cr_assert_null(strstr(problem.text, "hunter2"), "%s", problem.text);
+        cr_assert_not(config_parse(&config, "f", cases[i].bytes, &error), "case %zu", i);
+        cr_assert(strstr(error.text, cases[i].message), "case %zu: %s", i, error.text);
+        cr_assert_null(strstr(error.text, "hunter2"), "%s", error.text);
     }
 }
 
@@ -114,7 +114,7 @@ Test(branches, only_an_exact_id_of_this_cluster_is_taken_for_one)
 
 Test(branches, a_commit_entry_stays_until_its_last_branch_is_done)
 {
-    const struct position first = {1, 1};
+    const struct batch_id first = {1, 1};
     struct decisions decisions = {0};
     decisions_add(&decisions, (struct decision){7, true, 1, SLICE("ab,a,b,")}, first);
     decisions_stabilize_next(&decisions, first);
@@ -135,29 +135,29 @@ Test(branches, a_commit_entry_stays_until_its_last_branch_is_done)
 
 Test(branches, the_wait_for_handovers_ignores_what_was_prepared_after_it_began)
 {
-    struct handover handover = {0};
+    struct mariadb_xa_race race = {0};
     cr_assert_not(
-        handover_begin_wait(&handover, SLICE(HANDED_OVER(1) "---TRANSACTION 2, ACTIVE 0 sec")));
-    cr_assert(handover_begin_wait(&handover, SLICE(ATTACHED(2) ATTACHED(3))));
-    cr_assert(handover_continue_wait(&handover, SLICE(ATTACHED(3) ATTACHED(4))));
-    cr_assert_not(handover_continue_wait(&handover, SLICE(HANDED_OVER(3) ATTACHED(4))));
-    handover_free(&handover);
+        mariadb_xa_race_begin_wait(&race, SLICE(HANDED_OVER(1) "---TRANSACTION 2, ACTIVE 0 sec")));
+    cr_assert(mariadb_xa_race_begin_wait(&race, SLICE(ATTACHED(2) ATTACHED(3))));
+    cr_assert(mariadb_xa_race_continue_wait(&race, SLICE(ATTACHED(3) ATTACHED(4))));
+    cr_assert_not(mariadb_xa_race_continue_wait(&race, SLICE(HANDED_OVER(3) ATTACHED(4))));
+    mariadb_xa_race_free(&race);
 }
 
 Test(branches, a_held_branch_is_left_alone_until_a_lingering_connection_goes)
 {
-    struct handover handover = {0};
+    struct mariadb_xa_race race = {0};
     struct branch_id id = {"x"};
-    cr_assert(handover_begin_wait(&handover, SLICE(ATTACHED(2))));
-    handover_end_wait(&handover);
-    handover_note_held(&handover, &id, SECOND);
+    cr_assert(mariadb_xa_race_begin_wait(&race, SLICE(ATTACHED(2))));
+    mariadb_xa_race_end_wait(&race);
+    mariadb_xa_race_note_held(&race, &id, SECOND);
 
-    cr_assert_not(handover_begin_wait(&handover, SLICE(ATTACHED(2))));
-    cr_assert(handover_is_held(&handover, &id, 2 * SECOND));
-    cr_assert_not(handover_is_held(&handover, &(struct branch_id){"y"}, 2 * SECOND));
-    cr_assert_not(handover_is_held(&handover, &id, 60 * SECOND));
+    cr_assert_not(mariadb_xa_race_begin_wait(&race, SLICE(ATTACHED(2))));
+    cr_assert(mariadb_xa_race_is_held(&race, &id, 2 * SECOND));
+    cr_assert_not(mariadb_xa_race_is_held(&race, &(struct branch_id){"y"}, 2 * SECOND));
+    cr_assert_not(mariadb_xa_race_is_held(&race, &id, 60 * SECOND));
 
-    cr_assert_not(handover_begin_wait(&handover, SLICE(HANDED_OVER(2))));
-    cr_assert_not(handover_is_held(&handover, &id, 2 * SECOND));
-    handover_free(&handover);
+    cr_assert_not(mariadb_xa_race_begin_wait(&race, SLICE(HANDED_OVER(2))));
+    cr_assert_not(mariadb_xa_race_is_held(&race, &id, 2 * SECOND));
+    mariadb_xa_race_free(&race);
 }

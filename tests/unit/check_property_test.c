@@ -205,9 +205,9 @@ Test(check, every_answer_and_its_evidence_agree_with_the_definitions)
         struct sample sample = {0};
         generate(&sample, seed);
         struct history history;
-        struct problem problem;
-        if (!notation_parse("h", buffer_slice(&sample.text), &history, &problem))
-            cr_assert_fail("%s", problem.text);
+        struct error error;
+        if (!notation_parse("h", buffer_slice(&sample.text), &history, &error))
+            cr_assert_fail("%s", error.text);
         struct verdict verdict;
         verdict_reach(&verdict, &history);
         if (!is_right(&sample, &verdict))

@@ -14,14 +14,14 @@ static const char *run(void (*print)(const struct verdict *, FILE *), const char
     free(output);
     FILE *out = open_memstream(&output, &size);
     struct history history;
-    struct problem problem;
-    if (notation_parse("h", slice_of(text), &history, &problem)) {
+    struct error error;
+    if (notation_parse("h", slice_of(text), &history, &error)) {
         struct verdict verdict;
         verdict_reach(&verdict, &history);
         print(&verdict, out);
         verdict_free(&verdict);
     } else {
-        fputs(problem.text, out);
+        fputs(error.text, out);
     }
     history_free(&history);
     fclose(out);

@@ -15,7 +15,7 @@ enum {
 
 static struct arena arena;
 static struct transcript transcript;
-static struct problem problem;
+static struct error error;
 
 static void set_up(void)
 {
@@ -79,13 +79,13 @@ static struct transaction *look(enum verb verb, key_set keys, const char *reply)
 
 static bool check(void)
 {
-    return evidence_check(&transcript, &problem) && serial_check(&transcript, &problem);
+    return evidence_check(&transcript, &error) && serial_check(&transcript, &error);
 }
 
 static void expect_broken(const char *promise)
 {
     cr_assert_not(check());
-    cr_assert(slice_starts_with(slice_of(problem.text), slice_of(promise)), "%s", problem.text);
+    cr_assert(slice_starts_with(slice_of(error.text), slice_of(promise)), "%s", error.text);
 }
 
 Test(checkers, overlapping_transactions_may_take_effect_in_either_order)
@@ -97,7 +97,7 @@ Test(checkers, overlapping_transactions_may_take_effect_in_either_order)
     commit(first);
     commit(second);
     look(VERB_GET, LIST_A, "$6\r\nt2;t1;\r\n");
-    cr_assert(check(), "%s", problem.text);
+    cr_assert(check(), "%s", error.text);
 }
 
 Test(checkers, a_stale_read_breaks_real_time_order)
@@ -126,9 +126,9 @@ Test(checkers, an_unsure_write_may_take_effect_late_but_not_be_undone)
 {
     append(begin(), LIST_A, "t1;", NULL);
     look(VERB_STRLEN, LIST_A, ":0\r\n");
-    cr_assert(check(), "%s", problem.text);
+    cr_assert(check(), "%s", error.text);
     look(VERB_STRLEN, LIST_A, ":3\r\n");
-    cr_assert(check(), "%s", problem.text);
+    cr_assert(check(), "%s", error.text);
     look(VERB_STRLEN, LIST_A, ":0\r\n");
     expect_broken("strict serializability");
 }
@@ -185,9 +185,9 @@ Test(checkers, a_transaction_has_one_outcome)
 {
     struct outcomes outcomes = {0};
     txn_id txn = txn_id_make(0, 1, 7);
-    cr_assert(outcomes_add(&outcomes, txn, 0, true, &problem));
-    cr_assert(outcomes_add(&outcomes, txn, 1, true, &problem));
-    cr_assert_not(outcomes_add(&outcomes, txn, 2, false, &problem));
-    cr_assert_str_eq(problem.text, "one outcome: n3 rolled back n1.1.7, which n1 had committed");
+    cr_assert(outcomes_add(&outcomes, txn, 0, true, &error));
+    cr_assert(outcomes_add(&outcomes, txn, 1, true, &error));
+    cr_assert_not(outcomes_add(&outcomes, txn, 2, false, &error));
+    cr_assert_str_eq(error.text, "one outcome: n3 rolled back n1.1.7, which n1 had committed");
     outcomes_free(&outcomes);
 }

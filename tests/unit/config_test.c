@@ -12,18 +12,18 @@
 #define N1 "[node n1]\nclient = 7400\npeer = 7500\n"
 
 static struct config config;
-static struct problem problem;
+static struct error error;
 
 static void parse(struct slice bytes)
 {
     config_free(&config);
-    cr_assert(config_parse(&config, "dir/troth.conf", bytes, &problem), "%s", problem.text);
+    cr_assert(config_parse(&config, "dir/troth.conf", bytes, &error), "%s", error.text);
 }
 
 static void assert_refused(struct slice bytes, const char *message)
 {
-    cr_assert_not(config_parse(&config, "f", bytes, &problem), "accepted: %s", message);
-    cr_assert(strstr(problem.text, message), "got '%s', not '%s'", problem.text, message);
+    cr_assert_not(config_parse(&config, "f", bytes, &error), "accepted: %s", message);
+    cr_assert(strstr(error.text, message), "got '%s', not '%s'", error.text, message);
 }
 
 Test(config, a_lone_node_gets_the_defaults)
@@ -196,9 +196,9 @@ Test(address, only_loopback_counts_as_loopback)
                                   "[::127.0.0.1]:1"};
     for (size_t i = 0; i < COUNT_OF(inside); i++) {
         struct address address;
-        cr_assert(address_parse(&address, slice_of(inside[i]), &problem));
+        cr_assert(address_parse(&address, slice_of(inside[i]), &error));
         cr_assert(address_is_loopback(&address), "%s", inside[i]);
-        cr_assert(address_parse(&address, slice_of(beyond[i]), &problem));
+        cr_assert(address_parse(&address, slice_of(beyond[i]), &error));
         cr_assert_not(address_is_loopback(&address), "%s", beyond[i]);
     }
 }
@@ -231,7 +231,7 @@ Test(text_file, every_encoding_and_line_end_reads_alike)
     };
     for (size_t i = 0; i < COUNT_OF(forms); i++) {
         struct buffer text = {0};
-        cr_assert(text_file_decode("f", forms[i], &text, &problem), "%s", problem.text);
+        cr_assert(text_file_decode("f", forms[i], &text, &error), "%s", error.text);
         cr_assert(slice_equal(buffer_slice(&text), SLICE("a\xc3\xa9\nz\n")), "form %zu", i);
         buffer_free(&text);
     }
@@ -263,12 +263,12 @@ TestSuite(files, .init = enter_folder, .fini = remove_folder);
 Test(files, the_password_is_the_one_line_of_its_file)
 {
     save(CONFIG_FILE, "[cluster]\npassword-file = password\n" N1);
-    cr_assert_not(config_load(&config, CONFIG_FILE, &problem));
-    cr_assert_str_eq(problem.text, "password: cannot read it: No such file or directory");
+    cr_assert_not(config_load(&config, CONFIG_FILE, &error));
+    cr_assert_str_eq(error.text, "password: cannot read it: No such file or directory");
     save("password", "\n");
-    cr_assert_not(config_load(&config, CONFIG_FILE, &problem));
+    cr_assert_not(config_load(&config, CONFIG_FILE, &error));
     save("password", "\xef\xbb\xbfopen ;sesame\r\n\r\n");
-    cr_assert(config_load(&config, CONFIG_FILE, &problem));
+    cr_assert(config_load(&config, CONFIG_FILE, &error));
     cr_assert(slice_equal(config.settings.password, SLICE("open ;sesame")));
 }
 
@@ -277,14 +277,14 @@ Test(files, a_key_is_private_and_never_overwritten)
     struct cluster_key first;
     struct cluster_key second;
     struct stat status;
-    cr_assert(secret_file_generate(CLUSTER_KEY_FILE, &problem));
+    cr_assert(secret_file_generate(CLUSTER_KEY_FILE, &error));
     cr_assert(stat(CLUSTER_KEY_FILE, &status) == 0 && (status.st_mode & 0777) == 0600);
-    cr_assert(cluster_key_load(&first, CLUSTER_KEY_FILE, &problem));
-    cr_assert_not(secret_file_generate(CLUSTER_KEY_FILE, &problem));
-    cr_assert(cluster_key_load(&second, CLUSTER_KEY_FILE, &problem));
+    cr_assert(cluster_key_load(&first, CLUSTER_KEY_FILE, &error));
+    cr_assert_not(secret_file_generate(CLUSTER_KEY_FILE, &error));
+    cr_assert(cluster_key_load(&second, CLUSTER_KEY_FILE, &error));
     cr_assert_arr_eq(first.bytes, second.bytes, sizeof first.bytes);
 
     save(CLUSTER_KEY_FILE, "000000000000000000000000000000000000000000000000000000000000000g\n");
-    cr_assert_not(cluster_key_load(&first, CLUSTER_KEY_FILE, &problem));
-    cr_assert(strstr(problem.text, "exactly 64 hexadecimal digits"));
+    cr_assert_not(cluster_key_load(&first, CLUSTER_KEY_FILE, &error));
+    cr_assert(strstr(error.text, "exactly 64 hexadecimal digits"));
 }

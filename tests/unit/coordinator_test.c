@@ -36,10 +36,11 @@ static void note(void *context, node_id member, struct slice messages)
             buffer_printf(&heard, " %" PRIu64, message.stable.stable.sequence);
         else if (message.type == MESSAGE_DOWN)
             buffer_printf(&heard, " %s", node_set_name(message.down.nodes).text);
-        else if (message.type == MESSAGE_SURVEY && message.survey != SURVEY_AFRESH)
-            buffer_printf(&heard, " since %" PRIu64, message.survey);
-        else if (message.type == MESSAGE_FINDING && message.finding.remedies.count)
-            buffer_printf(&heard, " abort %" PRIu64, message.finding.remedies.items[0].txn);
+        else if (message.type == MESSAGE_WAITS_REQUEST && message.waits_request != WAITS_ALL)
+            buffer_printf(&heard, " since %" PRIu64, message.waits_request);
+        else if (message.type == MESSAGE_DETECT_RESULT && message.detect_result.resolutions.count)
+            buffer_printf(&heard, " abort %" PRIu64,
+                          message.detect_result.resolutions.items[0].txn);
         buffer_printf(&heard, "]");
     }
     codec_reader_free(&reader);
@@ -71,10 +72,10 @@ static void say_ack(node_id member, uint64_t sequence)
     say(member, (struct message){MESSAGE_ACK, .ack.stored = {EPOCH, sequence}});
 }
 
-static void say_report(node_id member, struct position last, struct decision decision)
+static void say_report(node_id member, struct batch_id last, struct decision decision)
 {
-    struct history history = {last, {&decision, decision.txn != 0}, {0}};
-    say(member, (struct message){MESSAGE_REPORT, .report.history = history});
+    struct decision_snapshot snapshot = {last, {&decision, decision.txn != 0}, {0}};
+    say(member, (struct message){MESSAGE_REPORT, .report.snapshot = snapshot});
 }
 
 static void say_wound(node_id member, txn_id txn)
@@ -107,7 +108,7 @@ static void lead(void)
 {
     elect();
     NODE_SET_EACH(member, node_set_all(MEMBERS))
-        say_report(member, (struct position){0}, (struct decision){0});
+        say_report(member, (struct batch_id){0}, (struct decision){0});
     NODE_SET_EACH(member, node_set_all(MEMBERS))
         say_wound(member, 0);
     expect("[down n4][new-coor]");
@@ -180,10 +181,10 @@ Test(takeover, keeps_last_commit_then_aborts_kills_and_wounds_then_grants_oks)
     say(0, (struct message){MESSAGE_KILL, .kill = 2});
     say_ok(3, 0);
     say_ok(4, 1);
-    say_report(0, (struct position){4, 6}, (struct decision){0});
-    say_report(1, (struct position){4, 7}, (struct decision){1, true, .unaware = 3});
+    say_report(0, (struct batch_id){4, 6}, (struct decision){0});
+    say_report(1, (struct batch_id){4, 7}, (struct decision){1, true, .unsettled_nodes = 3});
     expect("");
-    say_report(2, (struct position){4, 6}, (struct decision){0});
+    say_report(2, (struct batch_id){4, 6}, (struct decision){0});
     expect("[down n4]");
 
     say_wound(0, 1);
@@ -197,9 +198,9 @@ Test(takeover, keeps_last_commit_then_aborts_kills_and_wounds_then_grants_oks)
 
 Test(takeover, a_commit_from_an_epoch_that_was_not_kept_stays_dropped)
 {
-    say_report(0, (struct position){2, 9}, (struct decision){1, true, .unaware = 3});
-    say_report(1, (struct position){4, 0}, (struct decision){0});
-    say_report(2, (struct position){4, 0}, (struct decision){0});
+    say_report(0, (struct batch_id){2, 9}, (struct decision){1, true, .unsettled_nodes = 3});
+    say_report(1, (struct batch_id){4, 0}, (struct decision){0});
+    say_report(2, (struct batch_id){4, 0}, (struct decision){0});
     NODE_SET_EACH(member, node_set_all(MEMBERS))
         say_wound(member, member == 0);
     expect("[down n4][new-coor abort 1]");
@@ -208,9 +209,9 @@ Test(takeover, a_commit_from_an_epoch_that_was_not_kept_stays_dropped)
 /* Member `member` has one key, which `holder` has locked and `waiter` waits for; or nothing. */
 static void say_waits(node_id member, txn_id holder, txn_id waiter)
 {
-    struct claim claims[] = {{holder, .granted = LOCK_X},
-                             {waiter, .blocked = LOCK_X, .cost = waiter}};
-    struct lock_picture lock = {member, {GRANULE_KEY, SLICE("k")}, claims, COUNT_OF(claims)};
+    struct lock_entry entries[] = {{holder, .granted = LOCK_X},
+                                   {waiter, .blocked = LOCK_X, .cost = waiter}};
+    struct lock_snapshot lock = {member, {GRANULE_KEY, SLICE("k")}, entries, COUNT_OF(entries)};
     say(member, (struct message){MESSAGE_WAITS, .waits = {70 + member, 0, {&lock, waiter != 0}}});
 }
 
@@ -224,13 +225,13 @@ static void say_cycle(void)
 static void see_cycle_once(void)
 {
     lead();
-    say(1, (struct message){MESSAGE_SUSPECT, .suspect = 1});
+    say(1, (struct message){MESSAGE_DETECT_REQUEST, .detect_request = 1});
     expect("[survey]");
     say_cycle();
     expect("[survey since 70]");
 }
 
-Test(coordinator, a_cycle_across_nodes_is_cut_once_a_second_survey_confirms_it)
+Test(coordinator, a_cycle_across_nodes_is_cut_once_a_second_poll_confirms_it)
 {
     see_cycle_once();
     say_cycle();
@@ -246,10 +247,10 @@ Test(coordinator, a_cycle_whose_pieces_never_stood_together_harms_nobody)
     expect("[finding]");
 }
 
-Test(coordinator, a_suspicion_during_a_round_gets_the_next_one)
+Test(coordinator, a_request_during_a_round_gets_the_next_one)
 {
     see_cycle_once();
-    say(0, (struct message){MESSAGE_SUSPECT, .suspect = 1});
+    say(0, (struct message){MESSAGE_DETECT_REQUEST, .detect_request = 1});
     expect("");
     say_cycle();
     expect("[finding abort 1][survey]");

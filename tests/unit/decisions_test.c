@@ -2,10 +2,10 @@
 
 #include "common/protocol/decisions.h"
 
-static const struct position FIRST = {1, 1};
-static const struct position SECOND = {1, 2};
+static const struct batch_id FIRST = {1, 1};
+static const struct batch_id SECOND = {1, 2};
 
-static void stabilize(struct decisions *decisions, struct position mark)
+static void stabilize(struct decisions *decisions, struct batch_id mark)
 {
     while (decisions_stabilize_next(decisions, mark))
         continue;
@@ -14,8 +14,8 @@ static void stabilize(struct decisions *decisions, struct position mark)
 Test(decisions, last_commit_is_what_lies_past_the_stable_mark)
 {
     struct decisions decisions = {0};
-    decisions_add(&decisions, (struct decision){7, true, .unaware = 1}, FIRST);
-    decisions_add(&decisions, (struct decision){8, true, .unaware = 1}, SECOND);
+    decisions_add(&decisions, (struct decision){7, true, .unsettled_nodes = 1}, FIRST);
+    decisions_add(&decisions, (struct decision){8, true, .unsettled_nodes = 1}, SECOND);
     stabilize(&decisions, FIRST);
     cr_assert(decisions_is_stable(&decisions, decisions_find(&decisions, 7)));
     cr_assert_not(decisions_is_stable(&decisions, decisions_find(&decisions, 8)));
@@ -25,20 +25,20 @@ Test(decisions, last_commit_is_what_lies_past_the_stable_mark)
 Test(decisions, a_commit_stays_until_a_participant_that_was_down_has_settled_it)
 {
     struct decisions decisions = {0};
-    decisions_add(&decisions, (struct decision){7, true, .unaware = 0x3}, FIRST);
-    decisions_add(&decisions, (struct decision){8, true, .unaware = 0x5}, FIRST);
+    decisions_add(&decisions, (struct decision){7, true, .unsettled_nodes = 0x3}, FIRST);
+    decisions_add(&decisions, (struct decision){8, true, .unsettled_nodes = 0x5}, FIRST);
     stabilize(&decisions, FIRST);
     cr_assert_eq(decisions_settle(&decisions, FIRST, 0x3), 1);
     cr_assert_null(decisions_find(&decisions, 7));
 
     /* In a later epoch the third node is back, and the first is gone. */
     struct arena arena = {0};
-    struct history history = decisions_export(&decisions, true, &arena);
-    history.last = (struct position){2, 0};
-    decisions_adopt(&decisions, &history);
+    struct decision_snapshot snapshot = decisions_export(&decisions, true, &arena);
+    snapshot.last = (struct batch_id){2, 0};
+    decisions_adopt(&decisions, &snapshot);
     cr_assert_eq(decisions.commit_count, 1);
-    stabilize(&decisions, history.last);
-    decisions_settle(&decisions, history.last, 0x6);
+    stabilize(&decisions, snapshot.last);
+    decisions_settle(&decisions, snapshot.last, 0x6);
     cr_assert_eq(decisions.commit_count, 0);
     arena_free(&arena);
     decisions_free(&decisions);

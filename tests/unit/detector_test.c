@@ -4,7 +4,7 @@
 #include "common/deadlock/cost.h"
 #include "common/deadlock/detector.h"
 #include "common/util/memory.h"
-#include "node/schedule/detection.h"
+#include "node/schedule/locking/detection.h"
 #include "tests/unit/lock_rig.h"
 
 static struct arena arena;
@@ -113,15 +113,15 @@ static struct waits figure_j(bool t31_waits_for_c)
     };
     struct waits waits = {arena_alloc(&arena, COUNT_OF(items) * sizeof *waits.locks), 0};
     for (size_t i = 0; i < COUNT_OF(items); i++) {
-        struct lock_picture *lock = &waits.locks[waits.count++];
+        struct lock_snapshot *lock = &waits.locks[waits.count++];
         lock->granule = (struct granule){GRANULE_KEY, slice_of(items[i].name)};
-        lock->claims = arena_alloc(&arena, 3 * sizeof *lock->claims);
-        lock->claims[lock->count++] = (struct claim){items[i].txns[0], .granted = LOCK_X};
+        lock->entries = arena_alloc(&arena, 3 * sizeof *lock->entries);
+        lock->entries[lock->count++] = (struct lock_entry){items[i].txns[0], .granted = LOCK_X};
         for (size_t j = 1; j < 3; j++) {
             txn_id txn = items[i].txns[j];
             if (txn && (txn != 31 || t31_waits_for_c))
-                lock->claims[lock->count++] =
-                    (struct claim){txn, .blocked = LOCK_X, .cost = txn == 31 ? 1 : 2};
+                lock->entries[lock->count++] =
+                    (struct lock_entry){txn, .blocked = LOCK_X, .cost = txn == 31 ? 1 : 2};
         }
     }
     return waits;
@@ -130,9 +130,9 @@ static struct waits figure_j(bool t31_waits_for_c)
 Test(detector, example_12_11_has_no_deadlock_until_t31_asks_for_c)
 {
     cr_assert_eq(detector_resolve(figure_j(false), &arena).count, 0);
-    struct remedy_list remedies = detector_resolve(figure_j(true), &arena);
-    cr_assert(remedies.count == 1 && remedies.items[0].txn == 31);
-    struct slice why = remedies.items[0].why;
+    struct resolution_list resolutions = detector_resolve(figure_j(true), &arena);
+    cr_assert(resolutions.count == 1 && resolutions.items[0].txn == 31);
+    struct slice why = resolutions.items[0].why;
     cr_assert(
         slice_equal(why, SLICE("deadlock: n1.0.31 waits for key \"C\" on n1, held by n1.0.28, "
                                "which waits for key \"G\" on n1, held by n1.0.30, "
@@ -175,23 +175,23 @@ Test(detector, of_thousands_of_upgraders_the_dearest_survives_one_pass)
     cr_assert(!rig_txns[1234].why[0]);
 }
 
-Test(detector, a_remedy_is_void_once_its_wait_has_ended)
+Test(detector, a_resolution_is_void_once_its_wait_has_ended)
 {
     build_example_12_12();
-    struct remedy_list remedies = detector_resolve(rig_survey(&arena), &arena);
+    struct resolution_list resolutions = detector_resolve(rig_list_waits(&arena), &arena);
     rig_end(34);
     cr_assert(rig_read(36, "kC") && !rig_write(35, "kC"));
-    cr_assert_eq(rig_nodes[0]->remedy(rig_nodes[0], remedies), 0);
+    cr_assert_eq(rig_nodes[0]->resolve(rig_nodes[0], resolutions), 0);
     cr_assert_eq(rig_victims, 0);
 }
 
-Test(detector, a_second_survey_leaves_out_what_has_changed_since_the_first)
+Test(detector, a_second_poll_leaves_out_what_has_changed_since_the_first)
 {
     cr_assert(rig_read(1, "ka") && !rig_write(2, "ka"));
     uint64_t clock = UINT64_MAX;
-    rig_nodes[0]->survey(rig_nodes[0], &clock, &arena);
+    rig_nodes[0]->list_waits(rig_nodes[0], &clock, &arena);
     cr_assert(!rig_write(3, "ka"));
-    struct waits waits = rig_nodes[0]->survey(rig_nodes[0], &clock, &arena);
+    struct waits waits = rig_nodes[0]->list_waits(rig_nodes[0], &clock, &arena);
     cr_assert(waits.count == 1 && waits.locks[0].count == 2);
 }
 
@@ -206,9 +206,9 @@ Test(detector, costs_rise_with_setbacks_until_they_outweigh_any_stated_cost)
 static micros await_pass(micros *now)
 {
     micros period = rig_nodes[0]->tick(rig_nodes[0], *now) - *now;
-    size_t before = rig_suspicions;
+    size_t before = rig_detect_requests;
     rig_nodes[0]->tick(rig_nodes[0], *now += period);
-    cr_assert_eq(rig_suspicions, before + 1);
+    cr_assert_eq(rig_detect_requests, before + 1);
     return period;
 }
 
@@ -251,7 +251,7 @@ enum {
     MOST_TXNS = 10
 };
 
-static bool is_in_the_way(const struct claim *other, const struct claim *waiter)
+static bool is_in_the_way(const struct lock_entry *other, const struct lock_entry *waiter)
 {
     if (other == waiter || !other->txn)
         return false;
@@ -266,11 +266,11 @@ static bool is_in_the_way(const struct claim *other, const struct claim *waiter)
 /* Whether `txn` would be granted all that it waits for. */
 static bool can_finish(struct waits waits, txn_id txn)
 {
-    for (const struct lock_picture *lock = waits.locks; lock < waits.locks + waits.count; lock++) {
+    for (const struct lock_snapshot *lock = waits.locks; lock < waits.locks + waits.count; lock++) {
         for (size_t i = 0; i < lock->count; i++) {
-            const struct claim *claim = &lock->claims[i];
-            for (size_t j = 0; claim->txn == txn && claim->blocked && j < lock->count; j++) {
-                if (is_in_the_way(&lock->claims[j], claim))
+            const struct lock_entry *entry = &lock->entries[i];
+            for (size_t j = 0; entry->txn == txn && entry->blocked && j < lock->count; j++) {
+                if (is_in_the_way(&lock->entries[j], entry))
                     return false;
             }
         }
@@ -280,17 +280,17 @@ static bool can_finish(struct waits waits, txn_id txn)
 
 static void finish(struct waits waits, txn_id txn)
 {
-    for (const struct lock_picture *lock = waits.locks; lock < waits.locks + waits.count; lock++) {
+    for (const struct lock_snapshot *lock = waits.locks; lock < waits.locks + waits.count; lock++) {
         for (size_t i = 0; i < lock->count; i++) {
-            if (lock->claims[i].txn == txn)
-                lock->claims[i].txn = 0;
+            if (lock->entries[i].txn == txn)
+                lock->entries[i].txn = 0;
         }
     }
 }
 
 static bool oracle_sees_deadlock(void)
 {
-    struct waits waits = rig_survey(&arena);
+    struct waits waits = rig_list_waits(&arena);
     bool stuck = false;
     for (unsigned round = 0; round < MOST_TXNS; round++) {
         stuck = false;
@@ -325,8 +325,8 @@ static void build_random_table(void)
             rig_end(txn);
         } else if (rig_txns[txn].waiting) {
             continue;
-        } else if (rig_txns[txn].tickets[node] && draw(10) == 0) {
-            rig_nodes[node]->roll_back(rig_nodes[node], rig_txns[txn].tickets[node], draw(4));
+        } else if (rig_txns[txn].sched_txns[node] && draw(10) == 0) {
+            rig_nodes[node]->roll_back(rig_nodes[node], rig_txns[txn].sched_txns[node], draw(4));
         } else {
             rig_txns[txn].cost = draw(8);
             rig_lock_on(txn, node, names[draw(resources)], 1 + draw(draw(2) ? 2 : LOCK_X));
@@ -342,10 +342,10 @@ Test(detector, agrees_with_the_oracle_on_random_tables_and_leaves_no_deadlock)
         state = seed << 32;
         build_random_table();
         bool expected = oracle_sees_deadlock();
-        size_t remedies = rig_detect();
-        cr_assert_eq(remedies > 0, expected, "seed %lu", seed);
+        size_t resolutions = rig_detect();
+        cr_assert_eq(resolutions > 0, expected, "seed %lu", seed);
         deadlocked += expected;
-        reorderings += remedies - rig_victims;
+        reorderings += resolutions - rig_victims;
 
         for (unsigned txn = 1; txn <= MOST_TXNS; txn++) {
             if (rig_txns[txn].why[0])
@@ -358,7 +358,7 @@ Test(detector, agrees_with_the_oracle_on_random_tables_and_leaves_no_deadlock)
             if (!rig_txns[1 + i % MOST_TXNS].waiting)
                 rig_end(1 + i % MOST_TXNS);
         }
-        cr_assert_eq(rig_survey(&arena).count, 0, "seed %lu", seed);
+        cr_assert_eq(rig_list_waits(&arena).count, 0, "seed %lu", seed);
         rig_stop();
         start();
     }

@@ -2,21 +2,21 @@
 #include <sys/stat.h>
 
 #include "node/store/directory.h"
-#include "node/store/lmdb_base.h"
+#include "node/store/lmdb_store.h"
 #include "tests/unit/scratch.h"
 
 #define FIRST_SEGMENT "n1/log/0000000000000001.log"
-#define BASE_FILE ("n1/base/" LMDB_BASE_FILE)
+#define BASE_FILE ("n1/base/" LMDB_STORE_FILE)
 
 static struct settings settings = {.node_count = 3};
-static struct problem problem;
+static struct error error;
 
 TestSuite(directory, .init = scratch_enter, .fini = scratch_leave);
 
 static void assert_opens(void)
 {
-    struct directory *directory = directory_open("n1", &settings, 0, &problem);
-    cr_assert(directory, "%s", problem.text);
+    struct directory *directory = directory_open("n1", &settings, 0, &error);
+    cr_assert(directory, "%s", error.text);
     cr_assert_str_eq(directory_log_path(directory), "n1/log");
     cr_assert_str_eq(directory_base_path(directory), "n1/base");
     directory_close(directory);
@@ -24,8 +24,8 @@ static void assert_opens(void)
 
 static void assert_refused(const char *words)
 {
-    cr_assert_null(directory_open("n1", &settings, 0, &problem), "opened despite: %s", words);
-    scratch_assert_says(&problem, words);
+    cr_assert_null(directory_open("n1", &settings, 0, &error), "opened despite: %s", words);
+    scratch_assert_says(&error, words);
 }
 
 Test(directory, is_made_private_and_opens_again)
@@ -39,16 +39,15 @@ Test(directory, is_made_private_and_opens_again)
 
 Test(directory, needs_its_parent)
 {
-    cr_assert_null(directory_open("unmounted/n1", &settings, 0, &problem));
-    scratch_assert_says(&problem, "cannot create the folder unmounted/n1: No such file");
+    cr_assert_null(directory_open("unmounted/n1", &settings, 0, &error));
+    scratch_assert_says(&error, "cannot create the folder unmounted/n1: No such file");
 }
 
 /* Holds the directory, and leaves a child that lives until `release` is closed. */
 static void hold(int ready, int release)
 {
     char byte = 0;
-    if (directory_open("n1", &settings, 0, &problem) &&
-        (fork() == 0 || write(ready, &byte, 1) == 1))
+    if (directory_open("n1", &settings, 0, &error) && (fork() == 0 || write(ready, &byte, 1) == 1))
         _exit(read(release, &byte, 1) != 0);
     _exit(1);
 }
@@ -79,8 +78,8 @@ Test(directory, the_lock_names_its_holder_and_does_not_pass_to_a_child)
 Test(directory, another_nodes_is_refused)
 {
     assert_opens();
-    cr_assert_null(directory_open("n1", &settings, 1, &problem));
-    scratch_assert_says(&problem, "belongs to node n1, not to n2");
+    cr_assert_null(directory_open("n1", &settings, 1, &error));
+    scratch_assert_says(&error, "belongs to node n1, not to n2");
 }
 
 Test(directory, a_changed_node_list_or_pin_is_refused_with_both_placements)
@@ -106,7 +105,7 @@ Test(directory, long_placements_are_shown_where_they_differ)
     assert_opens();
     keyspace.node = 2;
     assert_refused("p\" on n1]");
-    scratch_assert_says(&problem, "p\" on n3]. Change it back");
+    scratch_assert_says(&error, "p\" on n3]. Change it back");
 }
 
 Test(directory, the_loss_of_any_part_is_an_error)
@@ -138,9 +137,9 @@ Test(directory, a_creation_that_was_cut_short_is_finished)
         for (size_t i = 0; i < count; i++)
             scratch_remove(unmade[i]);
         assert_opens();
-        struct lmdb_base *base = lmdb_base_open("n1/base", &problem);
-        cr_assert(base, "%s", problem.text);
-        lmdb_base_close(base);
+        struct lmdb_store *base = lmdb_store_open("n1/base", &error);
+        cr_assert(base, "%s", error.text);
+        lmdb_store_close(base);
     }
 }
 

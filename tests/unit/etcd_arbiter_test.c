@@ -19,7 +19,7 @@ static struct url client_urls[MEMBERS];
 static const char *endpoints[MEMBERS];
 static struct etcd_options options = {.endpoints = endpoints, .timeout = 20 * SECOND};
 static struct arbiter *arbiter;
-static struct problem problem;
+static struct error error;
 
 /* Runs a shell command in the scratch folder. It ends with this process at the latest. */
 __attribute__((format(printf, 1, 2))) static pid_t spawn(const char *format, ...)
@@ -64,15 +64,15 @@ static void reopen(void)
 {
     if (arbiter)
         arbiter->close(arbiter);
-    arbiter = etcd_arbiter_open(&options, &problem);
-    cr_assert(arbiter, "%s", problem.text);
+    arbiter = etcd_arbiter_open(&options, &error);
+    cr_assert(arbiter, "%s", error.text);
 }
 
 static void await_answer(struct arbiter *asked)
 {
     struct buffer current = {0};
-    for (int tries = 0; !asked->read(asked, &current, &problem); tries++) {
-        cr_assert_lt(tries, 1200, "%s", problem.text);
+    for (int tries = 0; !asked->read(asked, &current, &error); tries++) {
+        cr_assert_lt(tries, 1200, "%s", error.text);
         usleep(50 * MILLISECOND);
     }
     buffer_free(&current);
@@ -83,7 +83,7 @@ static struct arbiter *open_for(unsigned racer)
     struct etcd_options one_member = options;
     one_member.endpoints = &endpoints[racer % options.endpoint_count];
     one_member.endpoint_count = 1;
-    return etcd_arbiter_open(&one_member, &problem);
+    return etcd_arbiter_open(&one_member, &error);
 }
 
 static void start_etcd(unsigned count, const char *scheme, const char *flags)
@@ -107,7 +107,7 @@ static void start_etcd(unsigned count, const char *scheme, const char *flags)
     options.endpoint_count = count;
     for (unsigned i = 0; i < count; i++) {
         struct arbiter *member = open_for(i);
-        cr_assert(member, "%s", problem.text);
+        cr_assert(member, "%s", error.text);
         await_answer(member);
         member->close(member);
     }
@@ -165,15 +165,15 @@ Test(etcd_arbiter, passes_over_a_paused_member_and_never_reads_from_a_minority)
     kill(members[0], SIGSTOP);
     await_answer(arbiter);
     struct buffer current = {0};
-    for (int tries = 0; !arbiter->swap(arbiter, 1, 2, SLICE("two"), &current, &problem); tries++)
-        cr_assert_lt(tries, 30, "%s", problem.text);
-    assert_view(true, &current, &problem, "two");
+    for (int tries = 0; !arbiter->swap(arbiter, 1, 2, SLICE("two"), &current, &error); tries++)
+        cr_assert_lt(tries, 30, "%s", error.text);
+    assert_view(true, &current, &error, "two");
 
     kill(members[1], SIGKILL);
     cr_assert_eq(waitid(P_PID, (id_t)members[1], &(siginfo_t){0}, WEXITED | WNOWAIT), 0);
-    problem = assert_read_fails(arbiter, "timed out");
+    error = assert_read_fails(arbiter, "timed out");
     for (unsigned i = 0; i < MEMBERS; i++)
-        scratch_assert_says(&problem, endpoints[i]);
+        scratch_assert_says(&error, endpoints[i]);
 }
 
 Test(etcd_arbiter, logs_in_renews_its_token_and_keeps_the_password_to_itself)
@@ -201,8 +201,8 @@ Test(etcd_arbiter, logs_in_renews_its_token_and_keeps_the_password_to_itself)
     assert_read_fails(arbiter, "permission denied");
     options.password = "s3cret, but wrong";
     reopen();
-    problem = assert_read_fails(arbiter, "invalid user ID or password");
-    cr_assert_null(strstr(problem.text, "s3cret"));
+    error = assert_read_fails(arbiter, "invalid user ID or password");
+    cr_assert_null(strstr(error.text, "s3cret"));
     options.user = options.password = NULL;
     reopen();
     assert_read_fails(arbiter, "user name is empty");
@@ -243,9 +243,9 @@ static void assert_unfit(const char *endpoint, struct etcd_options unfit, const 
 {
     unfit.endpoints = &endpoint;
     unfit.endpoint_count = endpoint ? 1 : 0;
-    cr_assert_null(etcd_arbiter_open(&unfit, &problem));
-    scratch_assert_says(&problem, words);
-    cr_assert_null(strstr(problem.text, "s3cret"));
+    cr_assert_null(etcd_arbiter_open(&unfit, &error));
+    scratch_assert_says(&error, words);
+    cr_assert_null(strstr(error.text, "s3cret"));
 }
 
 Test(etcd_arbiter, unfit_options_are_refused_at_once)

@@ -3,7 +3,7 @@
 
 #include "common/config/graph_file.h"
 #include "common/protocol/limits.h"
-#include "node/schedule/granules.h"
+#include "node/schedule/locking/granules.h"
 #include "tests/unit/lock_rig.h"
 
 /* In the manner of the chapter's figure 12.20: a record is reached by its type or by an index. */
@@ -14,9 +14,9 @@ static struct keyspace keyspace = {.name = "g", .prefix = {"g:", 2}};
 
 static void start(void)
 {
-    struct problem problem;
+    struct error error;
     cr_assert(
-        graph_file_parse(&keyspace.graph, "g", SLICE(GRAPH), keyspace.prefix, &arena, &problem));
+        graph_file_parse(&keyspace.graph, "g", SLICE(GRAPH), keyspace.prefix, &arena, &error));
     rig_settings.keyspaces = &keyspace;
     rig_settings.keyspace_count = 1;
     rig_start(DEADLOCK_DETECT);
@@ -30,19 +30,19 @@ static void stop(void)
 
 static void unlock(unsigned txn, const char *name)
 {
-    cr_assert(rig_nodes[0]->holds(rig_nodes[0], rig_txns[txn].tickets[0], slice_of(name)));
-    rig_nodes[0]->unlock(rig_nodes[0], rig_txns[txn].tickets[0], slice_of(name));
+    cr_assert(rig_nodes[0]->holds(rig_nodes[0], rig_txns[txn].sched_txns[0], slice_of(name)));
+    rig_nodes[0]->unlock(rig_nodes[0], rig_txns[txn].sched_txns[0], slice_of(name));
 }
 
 static void roll_back(unsigned txn, uint64_t visit)
 {
-    rig_nodes[0]->roll_back(rig_nodes[0], rig_txns[txn].tickets[0], visit);
+    rig_nodes[0]->roll_back(rig_nodes[0], rig_txns[txn].sched_txns[0], visit);
 }
 
 static bool may(unsigned txn, uint8_t flags, const char *stored_key)
 {
     struct access access = {.flags = flags, .key = slice_of(stored_key)};
-    return rig_ask_one(txn, access, MANNER_HELD) == GRANT_NOW;
+    return rig_ask_one(txn, access, WAIT_HELD_ONLY) == GRANT_NOW;
 }
 
 TestSuite(granules, .init = start, .fini = stop);
@@ -71,7 +71,7 @@ Test(granules, a_range_keeps_out_the_writers_of_its_prefix_only)
 Test(granules, counting_excludes_writers_and_wiping_excludes_all)
 {
     cr_assert(rig_access(1, ACCESS_COUNT, "") && rig_access(2, ACCESS_SCAN, "*"));
-    cr_assert(!rig_write(3, "ka") && !rig_access(4, ACCESS_WIPE, ""));
+    cr_assert(!rig_write(3, "ka") && !rig_access(4, ACCESS_FLUSHALL, ""));
     rig_end(1);
     cr_assert(!rig_txns[3].waiting);
     rig_end(3);
@@ -88,7 +88,7 @@ Test(granules, a_request_takes_each_granule_once_in_the_mode_that_all_its_access
         {.kind = ACCESS_RANGE, .key = SLICE("a:"), .cursor = 2},
     };
     cr_assert(rig_write(1, "ka:3"));
-    cr_assert_eq(rig_ask(2, (struct access_list){accesses, 3}, MANNER_WAIT), GRANT_LATER);
+    cr_assert_eq(rig_ask(2, (struct access_list){accesses, 3}, WAIT_BLOCK), GRANT_LATER);
     cr_assert_str_eq(rig_show_txn(2), "node IX");
     rig_end(1);
     cr_assert_str_eq(rig_show_txn(2), "node IX, prefix a: SIX, key a:1 S, key a:2 X");
@@ -136,7 +136,7 @@ Test(granules, nowait_leaves_no_trace)
 {
     cr_assert(rig_write(1, "ka:b:1") && rig_read(2, "ka:2"));
     struct access lock = {.kind = ACCESS_LOCK, .mode = LOCK_X, .key = SLICE("a:b:1")};
-    cr_assert_eq(rig_ask_one(2, lock, MANNER_NOWAIT), GRANT_REFUSED);
+    cr_assert_eq(rig_ask_one(2, lock, WAIT_NOWAIT), GRANT_REFUSED);
     cr_assert_str_eq(rig_show_txn(2), "node IS, prefix a: IS, key a:2 S");
     cr_assert_str_eq(rig_show_key(0, "a:b:1"), "1:X");
 }

@@ -5,7 +5,7 @@
 
 static struct arena arena;
 static struct key_graph graph;
-static struct problem problem;
+static struct error error;
 
 static void clean_up(void)
 {
@@ -14,7 +14,7 @@ static void clean_up(void)
 
 static bool parse(struct slice text)
 {
-    return graph_file_parse(&graph, "f", text, SLICE("p:"), &arena, &problem);
+    return graph_file_parse(&graph, "f", text, SLICE("p:"), &arena, &error);
 }
 
 static const struct key_vertex *vertex(const char *key)
@@ -29,7 +29,7 @@ TestSuite(graph_file, .fini = clean_up);
 Test(graph_file, reads_children_parents_comments_and_names_with_colons)
 {
     cr_assert(parse(SLICE("# parts\n\n a:1:\tz b ; two\nb : z\nlone:\na:1: c\xc2\xa0z\n")), "%s",
-              problem.text);
+              error.text);
     cr_assert_eq(graph.count, 5);
     const struct key_vertex *child = vertex("p:a:1");
     cr_assert_eq(&graph.vertices[child->parents.items[0]], vertex("p:z"));
@@ -52,8 +52,7 @@ Test(graph_file, a_fault_is_named_with_its_line)
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         cr_assert_not(parse(slice_of(cases[i][0])), "%s", cases[i][0]);
-        cr_expect(slice_starts_with(slice_of(problem.text), slice_of(cases[i][1])), "%s",
-                  problem.text);
+        cr_expect(slice_starts_with(slice_of(error.text), slice_of(cases[i][1])), "%s", error.text);
     }
 }
 

@@ -1,8 +1,8 @@
 #include <criterion/criterion.h>
 
-#include "node/txn/graph.h"
+#include "node/participant/graph.h"
 
-static size_t place_of(struct vertex_list list, const struct vertex *vertex)
+static size_t place_of(struct vertex_list list, const struct dep_vertex *vertex)
 {
     size_t place = 0;
     while (place < list.count && list.items[place] != vertex)
@@ -14,7 +14,7 @@ Test(graph, descendants_come_youngest_first_and_once)
 {
     /* A diamond, 0 -> {1, 2} -> 3, with 2 -> 1 across it; 4 is another father of 3. */
     static const int arcs[][2] = {{0, 1}, {0, 2}, {1, 3}, {2, 3}, {2, 1}, {4, 3}};
-    struct vertex vertices[5] = {0};
+    struct dep_vertex vertices[5] = {0};
     struct arena arena = {0};
     for (size_t i = 0; i < COUNT_OF(arcs); i++)
         graph_add_arc(&vertices[arcs[i][0]], &vertices[arcs[i][1]], &arena);
@@ -36,7 +36,7 @@ Test(graph, descent_follows_arcs_any_distance_but_only_forwards)
     /* 0 -> 1 -> 2, and 3 -> {2, 4}. */
     static const int arcs[][2] = {{0, 1}, {1, 2}, {3, 2}, {3, 4}};
     static const unsigned descendants[] = {1 << 1 | 1 << 2, 1 << 2, 0, 1 << 2 | 1 << 4, 0};
-    struct vertex vertices[COUNT_OF(descendants)] = {0};
+    struct dep_vertex vertices[COUNT_OF(descendants)] = {0};
     struct arena arena = {0};
     for (size_t i = 0; i < COUNT_OF(arcs); i++)
         graph_add_arc(&vertices[arcs[i][0]], &vertices[arcs[i][1]], &arena);
@@ -51,7 +51,7 @@ Test(graph, descent_follows_arcs_any_distance_but_only_forwards)
 
 Test(graph, removing_a_vertex_frees_its_neighbours_of_it)
 {
-    struct vertex chain[3] = {0};
+    struct dep_vertex chain[3] = {0};
     struct arena arena = {0};
     graph_add_arc(&chain[0], &chain[1], &arena);
     graph_add_arc(&chain[0], &chain[1], &arena);
@@ -67,7 +67,7 @@ Test(graph, removing_a_vertex_frees_its_neighbours_of_it)
 Test(graph, a_very_long_chain_needs_no_deep_call_stack)
 {
     const size_t length = 300000;
-    struct vertex *chain = memory_zeroed(length * sizeof *chain);
+    struct dep_vertex *chain = memory_zeroed(length * sizeof *chain);
     struct arena arena = {0};
     for (size_t i = 1; i < length; i++)
         graph_add_arc(&chain[i - 1], &chain[i], &arena);

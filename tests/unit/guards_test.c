@@ -7,7 +7,7 @@
 
 static struct arena arena;
 static struct keyspace keyspace;
-static struct problem problem;
+static struct error error;
 static struct buffer shown;
 
 static void clean_up(void)
@@ -22,8 +22,8 @@ static bool make(enum guards_kind kind, const char *text)
 {
     keyspace = (struct keyspace){.prefix = SLICE("p:"), .graph_file = "file", .guards = kind};
     return graph_file_parse(&keyspace.graph, "file", slice_of(text), keyspace.prefix, &arena,
-                            &problem) &&
-           guards_make(&keyspace, slice_of(text), &arena, &problem);
+                            &error) &&
+           guards_make(&keyspace, slice_of(text), &arena, &error);
 }
 
 static void show_places(struct key_places places)
@@ -51,7 +51,7 @@ static const char *guards_of(const char *key)
 static void expect_refusal(enum guards_kind kind, const char *text, const char *words)
 {
     cr_assert_not(make(kind, text), "%s", text);
-    cr_expect(strstr(problem.text, words), "%s", problem.text);
+    cr_expect(strstr(error.text, words), "%s", error.text);
 }
 
 Test(guards, in_a_tree_each_parent_is_a_guard)
@@ -82,14 +82,14 @@ Test(guards, explicit_ones_are_read_as_written)
 {
     cr_assert(make(GUARDS_EXPLICIT, DIAMOND "guard b: a\nGUARD c : a ; a remark\n"
                                             "guard d: b c / b\nguard d: c b / c\n"),
-              "%s", problem.text);
+              "%s", error.text);
     cr_expect_str_eq(guards_of("p:c"), "[a/1 of a]");
     cr_expect_str_eq(guards_of("p:d"), "[bc/1 of b][cb/1 of c]");
 }
 
 Test(guards, a_key_may_be_named_guard)
 {
-    cr_assert(make(GUARDS_TREE, "guard: a\nguard : b\nc: guard\n"), "%s", problem.text);
+    cr_assert(make(GUARDS_TREE, "guard: a\nguard : b\nc: guard\n"), "%s", error.text);
     cr_expect_str_eq(guards_of("p:c"), "[/1 of g]");
 }
 
@@ -101,7 +101,7 @@ Test(guards, explicit_ones_must_meet_the_three_conditions)
     expect_refusal(GUARDS_EXPLICIT, GUARDED "guard d: b a\n", "condition 2: \"a\" is not a parent");
     expect_refusal(GUARDS_EXPLICIT, GUARDED "guard d: b\nguard d: c\n", "guard condition 3");
     expect_refusal(GUARDS_EXPLICIT, GUARDED "guard d: b\nguard d: b c / c\n", "condition 3");
-    cr_expect(make(GUARDS_EXPLICIT, "c: a b\nguard c: a\nguard c: b\n"), "%s", problem.text);
+    cr_expect(make(GUARDS_EXPLICIT, "c: a b\nguard c: a\nguard c: b\n"), "%s", error.text);
 }
 
 Test(guards, other_faults_are_named)

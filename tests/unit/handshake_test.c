@@ -1,7 +1,7 @@
 #include <criterion/criterion.h>
 #include <sodium.h>
 
-#include "common/net/charter.h"
+#include "common/net/coordinator_args.h"
 #include "common/net/handshake.h"
 #include "common/util/memory.h"
 
@@ -10,7 +10,7 @@ struct end {
     struct handshake handshake;
     struct buffer sent;
     size_t delivered;
-    struct problem problem;
+    struct error error;
 };
 
 static struct end dialler;
@@ -36,7 +36,7 @@ static void start(node_id callee)
 
 static enum handshake_state feed(struct end *to, struct slice bytes)
 {
-    return handshake_receive(&to->handshake, &bytes, &to->sent, &to->problem);
+    return handshake_receive(&to->handshake, &bytes, &to->sent, &to->error);
 }
 
 /* A byte at a time, as TCP may. */
@@ -63,7 +63,7 @@ static void open_link(void)
 static void assert_failed(const struct end *end, const char *message)
 {
     cr_assert_eq(end->handshake.state, HANDSHAKE_FAILED);
-    cr_assert(strstr(end->problem.text, message), "got '%s'", end->problem.text);
+    cr_assert(strstr(end->error.text, message), "got '%s'", end->error.text);
 }
 
 static void assert_both_fail(node_id callee, const char *at_dialler, const char *at_acceptor)
@@ -196,27 +196,27 @@ Test(handshake, a_repeated_frame_is_refused)
     cr_assert_eq(open_batch(&again, &(struct slice){0}), FRAMES_FORGED);
 }
 
-Test(charter, the_largest_one_fits_and_reads_back)
+Test(args, the_largest_one_fits_and_reads_back)
 {
-    static struct charter charter = {.key = {{1, 2}}, .node_count = MAX_NODES};
-    static struct charter copy;
-    charter.terms = handshake_terms(&(struct settings){.node_count = MAX_NODES});
-    charter.view = view_initial(MAX_NODES);
+    static struct coordinator_args args = {.key = {{1, 2}}, .node_count = MAX_NODES};
+    static struct coordinator_args copy;
+    args.terms = handshake_terms(&(struct settings){.node_count = MAX_NODES});
+    args.view = view_initial(MAX_NODES);
     for (size_t i = 0; i < MAX_NODES; i++) {
-        charter.view.since[i] = charter.view.directory[i] = UINT64_MAX;
-        memset(charter.peers[i].host, 'a', ADDRESS_HOST_BYTES - 1);
-        charter.peers[i].port = (uint16_t)(UINT16_MAX - i);
+        args.view.since[i] = args.view.directory[i] = UINT64_MAX;
+        memset(args.peers[i].host, 'a', ADDRESS_HOST_BYTES - 1);
+        args.peers[i].port = (uint16_t)(UINT16_MAX - i);
     }
     struct buffer bytes = {0};
-    struct problem problem;
-    charter_encode(&charter, &bytes);
-    cr_assert_lt(bytes.size, CHARTER_MAX_BYTES);
-    cr_assert(charter_decode(&copy, buffer_slice(&bytes), &problem), "%s", problem.text);
-    cr_assert(address_equal(&copy.peers[63], &charter.peers[63]));
-    cr_assert_arr_eq(copy.key.bytes, charter.key.bytes, sizeof copy.key.bytes);
+    struct error error;
+    coordinator_args_encode(&args, &bytes);
+    cr_assert_lt(bytes.size, COORDINATOR_ARGS_MAX_BYTES);
+    cr_assert(coordinator_args_decode(&copy, buffer_slice(&bytes), &error), "%s", error.text);
+    cr_assert(address_equal(&copy.peers[63], &args.peers[63]));
+    cr_assert_arr_eq(copy.key.bytes, args.key.bytes, sizeof copy.key.bytes);
     cr_assert_str_eq(copy.terms.placement, "64 nodes");
 
     bytes.size--;
-    cr_assert_not(charter_decode(&copy, buffer_slice(&bytes), &problem));
+    cr_assert_not(coordinator_args_decode(&copy, buffer_slice(&bytes), &error));
     buffer_free(&bytes);
 }

@@ -1,11 +1,11 @@
 #include <criterion/criterion.h>
 
-#include "node/http/gate.h"
-#include "node/http/legible.h"
+#include "node/io/http/auth.h"
+#include "node/io/http/escape_key.h"
 
 static bool admits(const char *authorization)
 {
-    return gate_has_password(authorization, SLICE("a:b c"));
+    return auth_has_password(authorization, SLICE("a:b c"));
 }
 
 Test(gate, takes_the_password_as_basic_with_any_user_or_as_bearer)
@@ -34,16 +34,16 @@ Test(gate, knows_numbers_localhost_and_the_configured_name)
 {
     const char *known[] = {NULL, "127.0.0.1:7600", "127.0.0.1", "[::1]:80", "LocalHost:1", "Box:2"};
     for (size_t i = 0; i < sizeof known / sizeof *known; i++)
-        cr_assert(gate_knows_host(known[i], "box"), "%zu", i);
+        cr_assert(auth_knows_host(known[i], "box"), "%zu", i);
     const char *unknown[] = {"", "[", "[box]x", "box.test", "localhost.test", "127.0.0.1.test:80"};
     for (size_t i = 0; i < sizeof unknown / sizeof *unknown; i++)
-        cr_assert_not(gate_knows_host(unknown[i], "box"), "%s", unknown[i]);
+        cr_assert_not(auth_knows_host(unknown[i], "box"), "%s", unknown[i]);
 }
 
 static void expect_text(struct slice start, size_t more, const char *expected)
 {
     struct buffer text = {0};
-    legible_append(&text, start, start.size + more);
+    escape_key_append(&text, start, start.size + more);
     cr_expect(slice_equal(buffer_slice(&text), slice_of(expected)), "%s", expected);
     buffer_free(&text);
 }

@@ -11,7 +11,7 @@ struct settings rig_settings;
 struct scheduler *rig_nodes[RIG_NODES];
 struct rig_txn rig_txns[RIG_TXNS + 1];
 size_t rig_victims;
-size_t rig_suspicions;
+size_t rig_detect_requests;
 
 static const struct hash_key hash_key;
 static const struct observer observer;
@@ -32,7 +32,7 @@ static void on_victim(void *context, const char *why)
     snprintf(txn->why, sizeof txn->why, "%s", why);
 }
 
-static void on_setback(void *context, uint64_t back_to, const char *why)
+static void on_partial_rollback(void *context, uint64_t back_to, const char *why)
 {
     (void)why;
     struct rig_txn *txn = context;
@@ -40,10 +40,10 @@ static void on_setback(void *context, uint64_t back_to, const char *why)
     txn->back_to = back_to;
 }
 
-static void on_suspect(void *host)
+static void on_detect_request(void *host)
 {
     (void)host;
-    rig_suspicions++;
+    rig_detect_requests++;
 }
 
 void rig_start(enum deadlock_policy policy)
@@ -52,12 +52,12 @@ void rig_start(enum deadlock_policy policy)
     rig_settings.node_count = RIG_NODES;
     rig_victims = 0;
     NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
-        rig_nodes[node] = two_phase_create(
-            &(struct scheduler_options){&rig_settings,
-                                        &hash_key,
-                                        &observer,
-                                        {on_granted, on_victim, on_suspect, on_setback},
-                                        .self = node});
+        rig_nodes[node] = two_phase_locking_create(&(struct scheduler_options){
+            &rig_settings,
+            &hash_key,
+            &observer,
+            {on_granted, on_victim, on_detect_request, on_partial_rollback},
+            .self = node});
     }
 }
 
@@ -65,9 +65,9 @@ void rig_end(unsigned txn)
 {
     struct rig_txn *self = &rig_txns[txn];
     NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
-        if (self->tickets[node])
-            rig_nodes[node]->end(rig_nodes[node], self->tickets[node]);
-        self->tickets[node] = NULL;
+        if (self->sched_txns[node])
+            rig_nodes[node]->end(rig_nodes[node], self->sched_txns[node]);
+        self->sched_txns[node] = NULL;
     }
     self->waiting = false;
     self->why[0] = '\0';
@@ -77,8 +77,8 @@ void rig_set_back(unsigned txn)
 {
     struct rig_txn *self = &rig_txns[txn];
     NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
-        if (self->tickets[node])
-            rig_nodes[node]->roll_back(rig_nodes[node], self->tickets[node], self->back_to);
+        if (self->sched_txns[node])
+            rig_nodes[node]->roll_back(rig_nodes[node], self->sched_txns[node], self->back_to);
     }
     self->set_back = self->waiting = false;
 }
@@ -94,43 +94,43 @@ void rig_stop(void)
     buffer_free(&shown);
 }
 
-enum grant rig_ask(unsigned txn, struct access_list accesses, enum access_manner manner)
+enum grant rig_ask(unsigned txn, struct access_list accesses, enum wait_policy wait_policy)
 {
     struct rig_txn *self = &rig_txns[txn];
     struct scheduler *scheduler = rig_nodes[accesses.items->node];
-    struct ticket **ticket = &self->tickets[accesses.items->node];
+    struct sched_txn **sched_txn = &self->sched_txns[accesses.items->node];
     assert(!self->waiting);
     highest_txn = txn > highest_txn ? txn : highest_txn;
-    if (!*ticket) {
-        struct ticket_options options = {
+    if (!*sched_txn) {
+        struct sched_txn_options options = {
             .txn = txn,
             .age = self->age ? self->age : txn,
             .planned = self->planned,
             .context = self,
         };
-        *ticket = scheduler->begin(scheduler, &options);
+        *sched_txn = scheduler->begin(scheduler, &options);
     }
-    struct access_terms terms = {
-        .manner = manner,
+    struct visit_options terms = {
+        .wait_policy = wait_policy,
         .number = self->visits++,
         .cost = self->cost,
         .revocable = self->revocable,
-        .floor = self->floor,
+        .rollback_limit = self->rollback_limit,
     };
-    enum grant grant = scheduler->access(scheduler, *ticket, accesses, terms);
+    enum grant grant = scheduler->access(scheduler, *sched_txn, accesses, terms);
     self->waiting = grant == GRANT_LATER;
     return grant;
 }
 
-enum grant rig_ask_one(unsigned txn, struct access access, enum access_manner manner)
+enum grant rig_ask_one(unsigned txn, struct access access, enum wait_policy wait_policy)
 {
     rig_txns[txn].access = access;
-    return rig_ask(txn, (struct access_list){&rig_txns[txn].access, 1}, manner);
+    return rig_ask(txn, (struct access_list){&rig_txns[txn].access, 1}, wait_policy);
 }
 
 static bool granted(unsigned txn, struct access access)
 {
-    return rig_ask_one(txn, access, MANNER_WAIT) == GRANT_NOW;
+    return rig_ask_one(txn, access, WAIT_BLOCK) == GRANT_NOW;
 }
 
 bool rig_lock_on(unsigned txn, node_id node, const char *name, enum lock_mode mode)
@@ -159,12 +159,12 @@ bool rig_access(unsigned txn, enum access_kind kind, const char *text)
                    (struct access){.kind = kind, .key = slice_of(text), .cursor = strlen(text)});
 }
 
-struct waits rig_survey(struct arena *arena)
+struct waits rig_list_waits(struct arena *arena)
 {
     struct buffer locks = {0};
     NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
         uint64_t clock = UINT64_MAX;
-        struct waits piece = rig_nodes[node]->survey(rig_nodes[node], &clock, arena);
+        struct waits piece = rig_nodes[node]->list_waits(rig_nodes[node], &clock, arena);
         piece = waits_copy(piece, arena);
         buffer_append(&locks, piece.locks, piece.count * sizeof *piece.locks);
     }
@@ -177,11 +177,11 @@ struct waits rig_survey(struct arena *arena)
 size_t rig_detect(void)
 {
     struct arena arena = {0};
-    struct remedy_list remedies = detector_resolve(rig_survey(&arena), &arena);
+    struct resolution_list resolutions = detector_resolve(rig_list_waits(&arena), &arena);
     size_t applied = 0;
     NODE_SET_EACH(node, node_set_all(RIG_NODES))
-        applied += rig_nodes[node]->remedy(rig_nodes[node], remedies);
-    assert(applied == remedies.count);
+        applied += rig_nodes[node]->resolve(rig_nodes[node], resolutions);
+    assert(applied == resolutions.count);
     arena_free(&arena);
     return applied;
 }
@@ -193,18 +193,18 @@ static struct waits start_showing(node_id node, struct arena *arena)
     return rig_nodes[node]->list(rig_nodes[node], arena);
 }
 
-static void show_claims(const struct lock_picture *lock)
+static void show_lock_entries(const struct lock_snapshot *lock)
 {
     for (size_t i = 0; i < lock->count; i++) {
-        const struct claim *claim = &lock->claims[i];
-        bool starts_queue = i > 0 && !claim->granted && claim[-1].granted;
+        const struct lock_entry *entry = &lock->entries[i];
+        bool starts_queue = i > 0 && !entry->granted && entry[-1].granted;
         buffer_printf(&shown, "%s%" PRIu64 ":%s%s%s",
                       starts_queue ? " | "
                       : i          ? " "
                                    : "",
-                      claim->txn, claim->granted ? lock_mode_name(claim->granted) : "",
-                      claim->granted && claim->blocked ? ">" : "",
-                      claim->blocked ? lock_mode_name(claim->blocked) : "");
+                      entry->txn, entry->granted ? lock_mode_name(entry->granted) : "",
+                      entry->granted && entry->blocked ? ">" : "",
+                      entry->blocked ? lock_mode_name(entry->blocked) : "");
     }
 }
 
@@ -214,7 +214,7 @@ const char *rig_show_key(node_id node, const char *key)
     struct waits waits = start_showing(node, &arena);
     for (size_t i = 0; i < waits.count; i++) {
         if (granule_equal(waits.locks[i].granule, (struct granule){GRANULE_KEY, slice_of(key)}))
-            show_claims(&waits.locks[i]);
+            show_lock_entries(&waits.locks[i]);
     }
     arena_free(&arena);
     return shown.data;
@@ -222,8 +222,8 @@ const char *rig_show_key(node_id node, const char *key)
 
 static int compare_locks(const void *left, const void *right)
 {
-    const struct granule *a = &((const struct lock_picture *)left)->granule;
-    const struct granule *b = &((const struct lock_picture *)right)->granule;
+    const struct granule *a = &((const struct lock_snapshot *)left)->granule;
+    const struct granule *b = &((const struct lock_snapshot *)right)->granule;
     return a->kind != b->kind ? a->kind - b->kind : slice_compare(a->text, b->text);
 }
 
@@ -232,13 +232,13 @@ const char *rig_show_txn(unsigned txn)
     struct arena arena = {0};
     struct waits waits = start_showing(0, &arena);
     qsort(waits.locks, waits.count, sizeof *waits.locks, compare_locks);
-    for (const struct lock_picture *lock = waits.locks; lock < waits.locks + waits.count; lock++) {
+    for (const struct lock_snapshot *lock = waits.locks; lock < waits.locks + waits.count; lock++) {
         struct slice text = lock->granule.text;
         for (size_t i = 0; i < lock->count; i++) {
-            if (lock->claims[i].txn == txn && lock->claims[i].granted)
+            if (lock->entries[i].txn == txn && lock->entries[i].granted)
                 buffer_printf(&shown, "%s%s %.*s%s%s", shown.size ? ", " : "",
                               granule_kind_name(lock->granule.kind), (int)text.size, text.data,
-                              text.size ? " " : "", lock_mode_name(lock->claims[i].granted));
+                              text.size ? " " : "", lock_mode_name(lock->entries[i].granted));
         }
     }
     arena_free(&arena);

@@ -17,14 +17,14 @@ struct rig_txn {
 
     /* And these before any. */
     bool revocable;
-    uint64_t floor;
+    uint64_t rollback_limit;
 
     bool waiting;
     bool set_back;
     uint64_t back_to;
     char why[2048]; /* empty unless it is a victim */
 
-    struct ticket *tickets[RIG_NODES];
+    struct sched_txn *sched_txns[RIG_NODES];
     struct access access;
     uint64_t visits;
 };
@@ -33,15 +33,15 @@ extern struct settings rig_settings;
 extern struct scheduler *rig_nodes[RIG_NODES];
 extern struct rig_txn rig_txns[RIG_TXNS + 1];
 extern size_t rig_victims;
-extern size_t rig_suspicions;
+extern size_t rig_detect_requests;
 
 /* Stopping ends every transaction, and leaves the rig ready to start again. */
 void rig_start(enum deadlock_policy policy);
 void rig_stop(void);
 
 /* The accesses are all on one node, and must last while the transaction waits. */
-enum grant rig_ask(unsigned txn, struct access_list accesses, enum access_manner manner);
-enum grant rig_ask_one(unsigned txn, struct access access, enum access_manner manner);
+enum grant rig_ask(unsigned txn, struct access_list accesses, enum wait_policy wait_policy);
+enum grant rig_ask_one(unsigned txn, struct access access, enum wait_policy wait_policy);
 
 /* Each is true if it is granted at once. All but the first are on the first node. */
 bool rig_lock_on(unsigned txn, node_id node, const char *name, enum lock_mode mode);
@@ -56,7 +56,7 @@ void rig_end(unsigned txn);
 void rig_set_back(unsigned txn);
 
 /* The waits of all nodes, in `arena`. */
-struct waits rig_survey(struct arena *arena);
+struct waits rig_list_waits(struct arena *arena);
 
 /* Resolves the joined waits, as the coordinator would. Returns the number of remedies applied. */
 size_t rig_detect(void);

@@ -54,17 +54,17 @@ static struct slice make_record(struct run *run, log_index index)
     return buffer_slice(&run->record);
 }
 
-static bool check_record(void *context, struct slice record, struct problem *problem)
+static bool check_record(void *context, struct slice record, struct error *error)
 {
     struct run *run = context;
     return (++run->replayed <= run->appended &&
             slice_equal(record, make_record(run, run->replayed))) ||
-           problem_set(problem, "record %" PRIu64 " is wrong, or was cut off", run->replayed);
+           error_set(error, "record %" PRIu64 " is wrong, or was cut off", run->replayed);
 }
 
-static void require_planned(const struct run *run, const struct problem *problem)
+static void require_planned(const struct run *run, const struct error *error)
 {
-    REQUIRE(run, strstr(problem->text, strerror(EIO)), problem->text);
+    REQUIRE(run, strstr(error->text, strerror(EIO)), error->text);
 }
 
 static void close_log(struct run *run)
@@ -79,11 +79,11 @@ static bool reopen(struct run *run)
     close_log(run);
     struct log_options options = {run->disk,         SEGMENT_BYTES, random_next(&run->random),
                                   run->checkpointed, check_record,  run};
-    struct problem problem;
+    struct error error;
     run->replayed = run->checkpointed;
-    run->log = log_open(&options, &problem);
+    run->log = log_open(&options, &error);
     if (!run->log) {
-        require_planned(run, &problem);
+        require_planned(run, &error);
         return false;
     }
     REQUIRE(run, run->replayed >= run->durable, "a durable record is lost");
@@ -112,9 +112,9 @@ static bool step(struct run *run)
         return true;
 
     log_flush_run(run->log);
-    struct problem problem;
-    if (!log_flush_end(run->log, &run->durable, &problem)) {
-        require_planned(run, &problem);
+    struct error error;
+    if (!log_flush_end(run->log, &run->durable, &error)) {
+        require_planned(run, &error);
         return false;
     }
     REQUIRE(run, run->durable == run->appended, "a flush left records behind");

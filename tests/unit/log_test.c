@@ -12,7 +12,7 @@
 
 static struct disk *disk;
 static struct log *journal;
-static struct problem problem;
+static struct error error;
 static struct buffer replayed; /* the records, each followed by a comma */
 
 static void set_up(void)
@@ -36,12 +36,12 @@ static void tear_down(void)
 
 TestSuite(log, .init = set_up, .fini = tear_down);
 
-static bool note_record(void *context, struct slice record, struct problem *why)
+static bool note_record(void *context, struct slice record, struct error *why)
 {
     (void)context;
     buffer_append_slice(&replayed, record);
     buffer_printf(&replayed, ",");
-    return !slice_equal(record, SLICE("poison")) || problem_set(why, "this record is poison");
+    return !slice_equal(record, SLICE("poison")) || error_set(why, "this record is poison");
 }
 
 static bool try_open(log_index checkpointed)
@@ -50,32 +50,32 @@ static bool try_open(log_index checkpointed)
     replayed.size = 0;
     buffer_printf(&replayed, "%s", "");
     struct log_options options = {disk, SEGMENT_BYTES, 7, checkpointed, note_record, NULL};
-    journal = log_open(&options, &problem);
+    journal = log_open(&options, &error);
     return journal != NULL;
 }
 
 static void reopen(log_index checkpointed)
 {
-    cr_assert(try_open(checkpointed), "%s", problem.text);
+    cr_assert(try_open(checkpointed), "%s", error.text);
 }
 
 static void assert_refused(log_index checkpointed, const char *words)
 {
     cr_assert_not(try_open(checkpointed), "opened despite: %s", words);
-    scratch_assert_says(&problem, words);
+    scratch_assert_says(&error, words);
 }
 
 static bool try_flush(log_index *durable)
 {
     cr_assert(log_flush_begin(journal));
     log_flush_run(journal);
-    return log_flush_end(journal, durable, &problem);
+    return log_flush_end(journal, durable, &error);
 }
 
 static log_index flush(void)
 {
     log_index durable;
-    cr_assert(try_flush(&durable), "%s", problem.text);
+    cr_assert(try_flush(&durable), "%s", error.text);
     return durable;
 }
 
@@ -158,7 +158,7 @@ Test(log, what_is_appended_during_a_flush_joins_the_next)
     cr_assert_not(log_flush_begin(journal));
     log_flush_run(journal);
     log_index durable;
-    cr_assert(log_flush_end(journal, &durable, &problem));
+    cr_assert(log_flush_end(journal, &durable, &error));
     cr_assert_eq(durable, 1);
 
     uint64_t calls = disk_calls(disk);
@@ -223,9 +223,9 @@ Test(log, any_flipped_byte_is_an_error_that_changes_nothing_or_is_harmless)
                 cr_assert_str_eq(replayed.data, all, "segment %zu, offset %zu", number, offset);
             } else {
                 errors++;
-                scratch_assert_says(&problem, segment_name(number, SEGMENT_LIVE).text);
-                size_t named = strtoul(strstr(problem.text, "offset") + strlen("offset"), NULL, 10);
-                cr_assert(named <= offset && offset < named + 72, "%s", problem.text);
+                scratch_assert_says(&error, segment_name(number, SEGMENT_LIVE).text);
+                size_t named = strtoul(strstr(error.text, "offset") + strlen("offset"), NULL, 10);
+                cr_assert(named <= offset && offset < named + 72, "%s", error.text);
                 cr_assert_eq(digest(), before);
             }
             save(number, buffer_slice(&sound));
@@ -244,7 +244,7 @@ Test(log, a_missing_segment_is_named_wherever_it_was)
         struct segment_name name = segment_name(number, SEGMENT_LIVE);
         cr_assert_eq(disk->rename(disk, name.text, "away"), 0);
         assert_refused(0, "missing");
-        scratch_assert_says(&problem, name.text);
+        scratch_assert_says(&error, name.text);
         cr_assert_eq(disk->rename(disk, "away", name.text), 0);
     }
     reopen(0);
@@ -298,7 +298,7 @@ Test(log, a_full_disk_is_a_clear_error_and_loses_nothing)
     do {
         appended = log_append(journal, SLICE(""));
     } while (try_flush(&durable));
-    scratch_assert_says(&problem, strerror(ENOSPC));
+    scratch_assert_says(&error, strerror(ENOSPC));
     cr_assert_not(log_flush_begin(journal));
     cr_assert_eq(disk_used(disk), 2 * SEGMENT_BYTES);
     assert_refused(0, strerror(ENOSPC));
@@ -331,7 +331,7 @@ Test(log, released_segments_are_reused_and_a_burst_is_given_back)
 
 Test(log_files, keep_a_record_of_the_largest_size, .init = scratch_enter, .fini = scratch_leave)
 {
-    disk = posix_disk_open(".", &problem);
+    disk = posix_disk_open(".", &error);
     reopen(0);
     struct buffer large = {0};
     while (large.size < (size_t)65 * 1024 * 1024)

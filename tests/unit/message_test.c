@@ -21,10 +21,12 @@ static struct access accesses[] = {
     {.kind = ACCESS_SCAN, .key = TEXT("*"), .cursor = 300, .effort = 10, .value = TEXT("found")},
 };
 
-static struct claim claims[] = {{7, .granted = LOCK_S}, {8, LOCK_S, LOCK_X, 3, 1000, 39, 2, 1}};
-static struct lock_picture locks[] = {{2, {GRANULE_PREFIX, TEXT("a:")}, claims, COUNT_OF(claims)}};
-static struct remedy remedies[] = {
-    {REMEDY_ABORT, 2, {GRANULE_KEY, TEXT("a")}, 8, 39, TEXT("why"), 1}};
+static struct lock_entry entries[] = {{7, .granted = LOCK_S},
+                                      {8, LOCK_S, LOCK_X, 3, 1000, 39, 2, 1}};
+static struct lock_snapshot locks[] = {
+    {2, {GRANULE_PREFIX, TEXT("a:")}, entries, COUNT_OF(entries)}};
+static struct resolution resolutions[] = {
+    {RESOLUTION_ABORT, 2, {GRANULE_KEY, TEXT("a")}, 8, 39, TEXT("why"), 1}};
 
 /* Not const: encoding stores the address of each list back where it found it. */
 static struct message samples[MESSAGE_TYPES] = {
@@ -37,19 +39,20 @@ static struct message samples[MESSAGE_TYPES] = {
                               TEXT("program"),
                               2,
                               {accesses, COUNT_OF(accesses)},
-                              {MANNER_HELD, 2, 3, 1, true, 1, 8, true, 9},
+                              {WAIT_HELD_ONLY, 2, 3, 1, true, 1, 8, true, 9},
                               {false, writes, COUNT_OF(writes)}}},
-    {MESSAGE_FOUND, .found = {7, {accesses, COUNT_OF(accesses)}, true, {true, 1, TEXT("why")}, 8}},
-    {MESSAGE_FINISH, .finish = {7, FINISH_ALONE, 3, {true, writes, COUNT_OF(writes)}, 8}},
+    {MESSAGE_VISIT_RESULT,
+     .found = {7, {accesses, COUNT_OF(accesses)}, true, {true, 1, TEXT("why")}, 8}},
+    {MESSAGE_FINISH, .finish = {7, FINISH_ONE_PHASE, 3, {true, writes, COUNT_OF(writes)}, 8}},
     {MESSAGE_READY, .ready = {7, FINISH_READ, {fathers, COUNT_OF(fathers)}, TEXT("+OK\r\n"), 8}},
     {MESSAGE_FAILED, .failed = {7, CAUSE_LIMIT, TEXT("too large"), 8}},
-    {MESSAGE_OUTLOOK, .outlook = {1, 2, 3, UINT64_MAX, 5, 6}},
+    {MESSAGE_WATERMARKS, .watermarks = {1, 2, 3, UINT64_MAX, 5, 6}},
     {MESSAGE_OK, .ok = {7, 6, {fathers, COUNT_OF(fathers)}, TEXT("a,")}},
     {MESSAGE_KILL, .kill = 7},
     {MESSAGE_WOUND, .wound = {fathers, COUNT_OF(fathers)}},
     {MESSAGE_REPORT, .report = {true, 4, {{1, 2}, {decisions, COUNT_OF(decisions)}, {[63] = 1}}}},
     {MESSAGE_ACK, .ack = {{2, 9}, {2, 8}, 70000}},
-    {MESSAGE_SUSPECT, .suspect = 9},
+    {MESSAGE_DETECT_REQUEST, .detect_request = 9},
     {MESSAGE_WAITS, .waits = {40, 1, {locks, COUNT_OF(locks)}}},
     {MESSAGE_DONE, .done = {done, COUNT_OF(done)}},
     {MESSAGE_ELECTED, .view = {.cluster = 99, .epoch = 4, .directory = {11, 12}}},
@@ -57,11 +60,11 @@ static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_NEW_COOR, .new_coor = {{4, 0}, {decisions, COUNT_OF(decisions)}, {4, 4, 3}}},
     {MESSAGE_BATCH, .batch = {{4, 1}, {decisions, COUNT_OF(decisions)}}},
     {MESSAGE_STABLE, .stable = {{4, 1}, {4, 0}}},
-    {MESSAGE_PULSE, .pulse = {2, {5, 6, 7}}},
-    {MESSAGE_SURVEY, .survey = SURVEY_AFRESH},
-    {MESSAGE_FINDING, .finding = {9, 2, {remedies, COUNT_OF(remedies)}}},
-    {MESSAGE_AWAIT, .await = {5, TEXT("spans")}},
-    {MESSAGE_NUDGE, .nudge = 5},
+    {MESSAGE_COORDINATOR_HEARTBEAT, .coordinator_heartbeat = {2, {5, 6, 7}}},
+    {MESSAGE_WAITS_REQUEST, .waits_request = WAITS_ALL},
+    {MESSAGE_DETECT_RESULT, .detect_result = {9, 2, {resolutions, COUNT_OF(resolutions)}}},
+    {MESSAGE_STREAM_WAIT, .stream_wait = {5, TEXT("spans")}},
+    {MESSAGE_STREAM_READY, .stream_ready = 5},
     {MESSAGE_BACKUP, .backup = {7, BACKUP_FAILED, CAUSE_LOADING, 3, TEXT("why")}},
 };
 
@@ -127,18 +130,19 @@ Test(message, accesses_keep_their_questions_and_answers)
 Test(message, writes_keep_binary_values_and_deletions)
 {
     struct write_set set = round_trip(MESSAGE_FINISH).finish.writes;
-    cr_assert(set.wipe && set.count == 2);
+    cr_assert(set.flushall && set.count == 2);
     cr_expect(slice_equal(set.items[0].value, writes[0].value) && !set.items[0].deleted);
     cr_expect(slice_equal(set.items[1].key, SLICE("kb")) && set.items[1].deleted);
 }
 
 Test(message, a_history_keeps_its_decisions_and_the_number_of_the_last_node)
 {
-    struct history history = round_trip(MESSAGE_REPORT).report.history;
-    cr_assert_eq(history.decisions.count, 2);
-    cr_expect(history.decisions.items[0].commit && history.decisions.items[0].unaware == 5);
-    cr_expect(history.decisions.items[1].txn == 8 && !history.decisions.items[1].commit);
-    cr_expect(history.member_until[0] == 0 && history.member_until[63] == 1);
+    struct decision_snapshot snapshot = round_trip(MESSAGE_REPORT).report.snapshot;
+    cr_assert_eq(snapshot.decisions.count, 2);
+    cr_expect(snapshot.decisions.items[0].commit &&
+              snapshot.decisions.items[0].unsettled_nodes == 5);
+    cr_expect(snapshot.decisions.items[1].txn == 8 && !snapshot.decisions.items[1].commit);
+    cr_expect(snapshot.member_until[0] == 0 && snapshot.member_until[63] == 1);
 }
 
 Test(message, every_truncation_is_refused)
@@ -226,8 +230,8 @@ Test(view, the_stored_form_keeps_every_field)
     view_encode(&view, &bytes);
 
     struct view copy;
-    struct problem problem;
-    cr_assert(view_decode(&copy, buffer_slice(&bytes), &problem));
+    struct error error;
+    cr_assert(view_decode(&copy, buffer_slice(&bytes), &error));
     cr_expect(copy.cluster == 99 && copy.epoch == 3 && copy.coordinator == 2);
     cr_expect(copy.incarnation == 7 && copy.members == 5);
     cr_expect_arr_eq(copy.since, view.since, sizeof view.since);
@@ -237,20 +241,20 @@ Test(view, the_stored_form_keeps_every_field)
 Test(view, an_unknown_version_is_refused_by_name_whatever_follows_it)
 {
     struct view view;
-    struct problem problem;
-    cr_assert_not(view_decode(&view, SLICE("\xdd\0\0\0\x02\x63\xc3"), &problem));
-    cr_expect_not_null(strstr(problem.text, "format version 99"), "%s", problem.text);
+    struct error error;
+    cr_assert_not(view_decode(&view, SLICE("\xdd\0\0\0\x02\x63\xc3"), &error));
+    cr_expect_not_null(strstr(error.text, "format version 99"), "%s", error.text);
 }
 
 Test(view, missing_or_extra_bytes_are_refused)
 {
     struct view view = view_initial(3);
-    struct problem problem;
+    struct error error;
     view_encode(&view, &bytes);
     for (size_t size = 0; size < bytes.size; size++)
-        cr_assert_not(view_decode(&view, (struct slice){bytes.data, size}, &problem));
+        cr_assert_not(view_decode(&view, (struct slice){bytes.data, size}, &error));
 
     buffer_append(&bytes, "", 1);
-    cr_assert_not(view_decode(&view, buffer_slice(&bytes), &problem));
-    cr_expect_str_eq(problem.text, "the view is malformed");
+    cr_assert_not(view_decode(&view, buffer_slice(&bytes), &error));
+    cr_expect_str_eq(error.text, "the view is malformed");
 }

@@ -2,8 +2,8 @@
 #include <stdio.h>
 
 #include "common/util/hash.h"
-#include "node/monitor/histogram.h"
-#include "node/monitor/hot_keys.h"
+#include "node/runtime/histogram.h"
+#include "node/runtime/hot_keys.h"
 
 #define START (1000 * SECOND)
 

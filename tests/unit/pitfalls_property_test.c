@@ -5,9 +5,9 @@
 #include "common/config/graph_file.h"
 #include "common/config/guards.h"
 #include "common/util/memory.h"
-#include "node/command/closure.h"
 #include "node/command/plan.h"
-#include "node/schedule/pitfalls.h"
+#include "node/schedule/graph/graph_lock_plan.h"
+#include "node/schedule/graph/pitfalls.h"
 #include "sim/random.h"
 #include "tests/unit/lock_rig.h"
 
@@ -70,10 +70,10 @@ static bool try_graph(void)
         if (keyspace.guards == GUARDS_EXPLICIT && parents[vertex])
             write_guards(&text, vertex);
     }
-    struct problem problem;
+    struct error error;
     bool valid = graph_file_parse(&keyspace.graph, "file", buffer_slice(&text), keyspace.prefix,
-                                  &arena, &problem) &&
-                 guards_make(&keyspace, buffer_slice(&text), &arena, &problem);
+                                  &arena, &error) &&
+                 guards_make(&keyspace, buffer_slice(&text), &arena, &error);
     buffer_free(&text);
     return valid;
 }
@@ -139,12 +139,12 @@ static enum lock_mode held_by(const struct walker *walker, unsigned vertex)
 
 static bool try_move(struct walker *walker, struct move move)
 {
-    struct problem problem;
+    struct error error;
     walker->moves[walker->count] = move;
     walker->points[walker->count] = pitfalls_point(&walker->pitfalls);
     bool legal = move.mode
-                     ? pitfalls_lock(&walker->pitfalls, key_of(move.vertex), move.mode, &problem)
-                     : pitfalls_unlock(&walker->pitfalls, key_of(move.vertex), &problem);
+                     ? pitfalls_lock(&walker->pitfalls, key_of(move.vertex), move.mode, &error)
+                     : pitfalls_unlock(&walker->pitfalls, key_of(move.vertex), &error);
     walker->count += legal;
     return legal;
 }
@@ -259,10 +259,10 @@ static bool check_closure(unsigned wanted)
         if (has(wanted, vertex))
             plan_key(&plan, key_of(vertex), ACCESS_WRITE);
     }
-    struct access_list accesses = closure_plan(&rig_settings, plan_finish(&plan), &arena);
+    struct access_list accesses = graph_lock_plan(&rig_settings, plan_finish(&plan), &arena);
     unsigned added = 0;
     for (size_t i = 0; i < accesses.count; i++) {
-        if (accesses.items[i].kind == ACCESS_SWEEP)
+        if (accesses.items[i].kind == ACCESS_LOCK_KEYSPACE)
             return false;
         if (accesses.items[i].kind == ACCESS_LOCK)
             added |= 1U << (accesses.items[i].key.data[1] - 'a');
@@ -295,7 +295,7 @@ Test(pitfalls_property, a_planned_closure_is_legal_and_exists_below_a_single_roo
 
 static struct walker walkers[WALKERS];
 static uint64_t ticks;
-static size_t setbacks;
+static size_t partial_rollbacks;
 
 static node_id node_of(unsigned vertex)
 {
@@ -315,10 +315,10 @@ static void make_move(unsigned number, struct move move)
     if (move.mode) {
         txn->revocable = keyspace.rule == GRAPH_RULE_SUPERPITFALL;
         struct access lock = {node, ACCESS_LOCK, .mode = move.mode, .key = key_of(move.vertex)};
-        rig_ask_one(number + 1, lock, MANNER_WAIT);
+        rig_ask_one(number + 1, lock, WAIT_BLOCK);
     } else {
-        rig_nodes[node]->unlock(rig_nodes[node], txn->tickets[node], key_of(move.vertex));
-        txn->floor = txn->revocable ? ++txn->visits : 0;
+        rig_nodes[node]->unlock(rig_nodes[node], txn->sched_txns[node], key_of(move.vertex));
+        txn->rollback_limit = txn->revocable ? ++txn->visits : 0;
     }
 }
 
@@ -332,7 +332,7 @@ static void set_back(unsigned number)
     }
     pitfalls_roll_back(&walker->pitfalls, walker->points[walker->count]);
     rig_set_back(number + 1);
-    setbacks++;
+    partial_rollbacks++;
 }
 
 static void settle(unsigned number, uint64_t seed)
@@ -423,5 +423,5 @@ Test(pitfalls_property, histories_are_serializable_and_superpitfall_never_cascad
             pitfalls_free(&walkers[i].pitfalls);
         rig_stop();
     }
-    cr_expect_gt(setbacks, 500);
+    cr_expect_gt(partial_rollbacks, 500);
 }

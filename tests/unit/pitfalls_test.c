@@ -3,7 +3,7 @@
 
 #include "common/config/graph_file.h"
 #include "common/config/guards.h"
-#include "node/schedule/pitfalls.h"
+#include "node/schedule/graph/pitfalls.h"
 
 /* The paper's figure 2-1, and the part of figure 3-1 that its example locks. */
 #define TREE "B: A\nC: A\nD: B\nE: C\n"
@@ -14,7 +14,7 @@ static const struct observer observer;
 static struct arena arena;
 static struct keyspace keyspace;
 static struct pitfalls pitfalls = {&keyspace, &hash_key, .observer = &observer};
-static struct problem problem;
+static struct error error;
 
 static void clean_up(void)
 {
@@ -28,25 +28,24 @@ static void use(const char *graph, enum guards_kind guards, enum graph_rule rule
 {
     keyspace = (struct keyspace){.graph_file = "file", .guards = guards, .rule = rule};
     cr_assert(
-        graph_file_parse(&keyspace.graph, "file", slice_of(graph), SLICE(""), &arena, &problem) &&
-            guards_make(&keyspace, slice_of(graph), &arena, &problem),
-        "%s", problem.text);
+        graph_file_parse(&keyspace.graph, "file", slice_of(graph), SLICE(""), &arena, &error) &&
+            guards_make(&keyspace, slice_of(graph), &arena, &error),
+        "%s", error.text);
 }
 
 /* "LS A", "LX A" or "UN A" */
 static bool step(const char *text, size_t size)
 {
     struct slice key = {text + 3, size - 3};
-    return text[0] == 'U'
-               ? pitfalls_unlock(&pitfalls, key, &problem)
-               : pitfalls_lock(&pitfalls, key, text[1] == 'S' ? LOCK_S : LOCK_X, &problem);
+    return text[0] == 'U' ? pitfalls_unlock(&pitfalls, key, &error)
+                          : pitfalls_lock(&pitfalls, key, text[1] == 'S' ? LOCK_S : LOCK_X, &error);
 }
 
 static void allow(const char *steps)
 {
     while (*steps) {
         size_t size = strcspn(steps, ",");
-        cr_assert(step(steps, size), "%s: %s", steps, problem.text);
+        cr_assert(step(steps, size), "%s: %s", steps, error.text);
         steps += size + strspn(steps + size, ", ");
     }
 }
@@ -54,7 +53,7 @@ static void allow(const char *steps)
 static void refuse(const char *text, const char *words)
 {
     cr_assert_not(step(text, strlen(text)), "%s", text);
-    cr_expect(strstr(problem.text, words), "%s", problem.text);
+    cr_expect(strstr(error.text, words), "%s", error.text);
 }
 
 Test(pitfalls, the_papers_deadlocking_transaction_obeys_pitfall)
@@ -134,7 +133,7 @@ Test(pitfalls, a_wide_pitfall_may_follow_an_unlock)
     for (unsigned i = 0; i < 100000; i++) {
         char text[32];
         if (!step(text, (size_t)snprintf(text, sizeof text, "LS p:a:b:%u", i)))
-            cr_assert_fail("%s", problem.text);
+            cr_assert_fail("%s", error.text);
     }
     allow("UN p:a:b:7");
     refuse("LS p:a:b:last", ", ...}");

@@ -2,9 +2,9 @@
 
 #include "common/util/glob.h"
 #include "common/util/memory.h"
-#include "node/client/words.h"
 #include "node/command/program.h"
 #include "node/command/step.h"
+#include "node/resp/inline_parser.h"
 #include "node/store/token.h"
 
 /* Three nodes' data. Of the keys in these tests, "b" is on n1, "c" on n2 and "a" on n3. */
@@ -67,7 +67,7 @@ static void answer_node(struct access *access)
 static void apply(struct write_set writes)
 {
     for (size_t i = 0; i < store_count; i++)
-        store[i].deleted |= writes.wipe && store[i].key.data[0] == SPACE_DATA;
+        store[i].deleted |= writes.flushall && store[i].key.data[0] == SPACE_DATA;
     for (size_t i = 0; i < writes.count; i++) {
         struct write *item = find(writes.items[i].key);
         cr_assert_lt(store_count, COUNT_OF(store));
@@ -84,7 +84,7 @@ static void add_steps(enum step_kind kind, const char *commands)
         struct slice words[8];
         size_t count = 0;
         struct buffer word = {0};
-        for (; words_next(&rest, &word) == WORDS_FOUND; word.size = 0)
+        for (; inline_parser_next(&rest, &word) == INLINE_FOUND; word.size = 0)
             words[count++] = arena_copy_slice(&arena, buffer_slice(&word));
         buffer_free(&word);
         step_write(&program, kind, (struct arguments){words, count});

@@ -1,12 +1,12 @@
 #include <criterion/criterion.h>
 
 #include "common/protocol/limits.h"
-#include "node/client/request.h"
+#include "node/resp/request.h"
 
 /* A connection's input. What it has understood is in `heard`: "[GET|a]" for a request, and the
  * error reply for anything else. */
 struct reader {
-    struct request request;
+    struct resp_request request;
     struct buffer input;
     struct reply heard;
     bool stranger;

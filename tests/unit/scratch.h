@@ -8,7 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "common/util/problem.h"
+#include "common/util/error.h"
 
 static char scratch_path[] = "/tmp/troth-test-XXXXXX";
 
@@ -54,7 +54,7 @@ static inline int scratch_wait(pid_t child)
     return WIFEXITED(status) ? WEXITSTATUS(status) : -1;
 }
 
-static inline void scratch_assert_says(const struct problem *problem, const char *words)
+static inline void scratch_assert_says(const struct error *error, const char *words)
 {
-    cr_assert(strstr(problem->text, words), "got '%s', not '%s'", problem->text, words);
+    cr_assert(strstr(error->text, words), "got '%s', not '%s'", error->text, words);
 }

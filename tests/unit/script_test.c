@@ -4,12 +4,12 @@
 #include "sim/scenario/actor.h"
 
 static struct script script;
-static struct problem problem;
+static struct error error;
 
 static bool parse(const char *text)
 {
     script_free(&script);
-    return script_parse(&script, "s", slice_of(text), &problem);
+    return script_parse(&script, "s", slice_of(text), &error);
 }
 
 static void free_script(void)
@@ -22,7 +22,7 @@ TestSuite(script, .fini = free_script);
 Test(script, a_client_line_holds_commands_and_the_reply_to_the_last)
 {
     cr_assert(parse("connect al n2\n# note\n\nal> MULTI ; SET k \";\" ; EXEC => [OK]\n"), "%s",
-              problem.text);
+              error.text);
     cr_assert_eq(script.count, 3);
     const struct commands *commands = &script.statements[1].commands;
     cr_assert_eq(commands->count, 3);
@@ -35,7 +35,7 @@ Test(script, a_client_line_holds_commands_and_the_reply_to_the_last)
 
 Test(script, letter_case_does_not_matter)
 {
-    cr_assert(parse("Nodes = 5\nAWAIT C2 Sends BATCH to N4,n5\n"), "%s", problem.text);
+    cr_assert(parse("Nodes = 5\nAWAIT C2 Sends BATCH to N4,n5\n"), "%s", error.text);
     const struct statement *statement = &script.statements[0];
     cr_assert_eq(statement->action, ACTION_AWAIT_SEND);
     cr_assert_eq(statement->choice, MESSAGE_BATCH);
@@ -64,8 +64,7 @@ Test(script, a_mistake_is_named_with_its_line)
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         cr_assert_not(parse(cases[i][0]), "%s", cases[i][0]);
-        cr_expect(slice_starts_with(slice_of(problem.text), slice_of(cases[i][1])), "%s",
-                  problem.text);
+        cr_expect(slice_starts_with(slice_of(error.text), slice_of(cases[i][1])), "%s", error.text);
     }
 }
 

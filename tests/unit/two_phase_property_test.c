@@ -43,10 +43,10 @@ static uint64_t state;
 
 static void set_up(void)
 {
-    struct problem problem;
+    struct error error;
     cr_assert(graph_file_parse(&keyspace.graph, "g",
                                SLICE("leaf: right left\nleft: top\nright: top"), keyspace.prefix,
-                               &arena, &problem));
+                               &arena, &error));
     rig_settings.keyspaces = &keyspace;
     rig_settings.keyspace_count = 1;
 }
@@ -115,7 +115,7 @@ static enum right right_to(const struct access *access, struct slice stored_key)
     case ACCESS_COUNT:
     case ACCESS_MATCH:
         return RIGHT_READ;
-    case ACCESS_WIPE:
+    case ACCESS_FLUSHALL:
         return RIGHT_WRITE;
     case ACCESS_RANGE:
         return slice_starts_with(key, access->key) ? RIGHT_READ : RIGHT_NONE;
@@ -172,7 +172,7 @@ static void step(unsigned txn)
             list =
                 access_at((struct access_list){script->accesses, script->count}, list.items->node);
         attempt->asked += list.count;
-        rig_ask(txn, list, MANNER_WAIT);
+        rig_ask(txn, list, WAIT_BLOCK);
     }
 }
 
@@ -194,10 +194,10 @@ static size_t run(enum deadlock_policy policy, unsigned planned, micros step_tim
             step(txn);
             finished += scripts[txn].finished;
         }
-        rig_suspicions = 0;
+        rig_detect_requests = 0;
         NODE_SET_EACH(node, node_set_all(RIG_NODES))
             rig_nodes[node]->tick(rig_nodes[node], steps * step_time);
-        if (rig_suspicions)
+        if (rig_detect_requests)
             rig_detect();
     }
     cr_assert_eq(finished, TXNS, "policy %d, seed %lu: some never finished", policy, seed);

@@ -58,13 +58,13 @@ Test(workspace, its_own_write_needs_no_read)
 Test(workspace, a_wipe_hides_keys_that_are_loaded_after_it)
 {
     workspace_set(&workspace, load(0, "ka", ACCESS_WRITE, "1"), SLICE("2"));
-    workspace_wipe(&workspace);
+    workspace_flushall(&workspace);
     cr_assert_not(load(0, "kb", ACCESS_VALUE, "3")->present);
     cr_assert_not(workspace_find(&workspace, SLICE("a"))->present);
 
     struct write_set writes;
     cr_assert(workspace_writes(&workspace, &writes));
-    cr_assert(writes.wipe && writes.count == 0);
+    cr_assert(writes.flushall && writes.count == 0);
 }
 
 Test(workspace, writes_come_once_each_and_in_node_order)

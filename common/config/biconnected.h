@@ -1,0 +1,16 @@
+/* The biconnected components, or blocks, of a graph whose arcs are taken as undirected. An arc that
+ * lies on no cycle is a block of its own. */
+#pragma once
+
+#include "common/config/key_graph.h"
+#include "common/util/arena.h"
+
+struct blocks {
+    struct biconnected_vertex *vertices;
+};
+
+/* Takes linear time. The result lives in `arena`. */
+struct blocks biconnected_find(const struct key_graph *graph, struct arena *arena);
+
+/* The block of the arc between two vertices: a number below the count of vertices. */
+uint32_t biconnected_of_arc(struct blocks blocks, uint32_t one, uint32_t other);

@@ -1,0 +1,71 @@
+#include "common/net/coordinator_args.h"
+
+#include <inttypes.h>
+
+/* A charter in the form that the codec carries. */
+struct sent_coordinator_args {
+    uint64_t version;
+    struct slice key;
+    struct handshake_terms terms;
+    struct view view;
+    uint8_t node_count;
+    micros failure_timeout;
+    struct slice peers[MAX_NODES];
+};
+
+static void sent_fields(struct codec *codec, void *unit)
+{
+    struct sent_coordinator_args *sent = unit;
+    codec_u64(codec, &sent->version);
+    codec_slice(codec, &sent->key);
+    handshake_terms_fields(codec, &sent->terms);
+    view_fields(codec, &sent->view);
+    codec_below(codec, &sent->node_count, MAX_NODES + 1);
+    codec_u64(codec, &sent->failure_timeout);
+    NODE_SET_EACH(node, sent->view.members)
+        codec_slice(codec, &sent->peers[node]);
+}
+
+void coordinator_args_encode(const struct coordinator_args *args, struct buffer *out)
+{
+    struct sent_coordinator_args sent = {
+        .version = COORDINATOR_ARGS_VERSION,
+        .key = {(const char *)args->key.bytes, sizeof args->key.bytes},
+        .terms = args->terms,
+        .view = args->view,
+        .node_count = (uint8_t)args->node_count,
+        .failure_timeout = args->failure_timeout,
+    };
+    struct address_name names[MAX_NODES];
+    NODE_SET_EACH(node, args->view.members) {
+        names[node] = address_name(&args->peers[node]);
+        sent.peers[node] = slice_of(names[node].text);
+    }
+    codec_write(out, sent_fields, &sent);
+}
+
+bool coordinator_args_decode(struct coordinator_args *args, struct slice bytes, struct error *error)
+{
+    struct sent_coordinator_args sent = {0};
+    struct codec_reader reader = {0};
+    bool whole = codec_read(&reader, &bytes, sent_fields, &sent) && bytes.size == 0;
+    codec_reader_free(&reader);
+    if (sent.version != 0 && sent.version != COORDINATOR_ARGS_VERSION)
+        return error_set(error, "the charter has version %" PRIu64 "; this troth reads %d",
+                         sent.version, COORDINATOR_ARGS_VERSION);
+    if (!whole || sent.version == 0 || sent.key.size != sizeof args->key.bytes)
+        return error_set(error, "the charter is malformed");
+
+    *args = (struct coordinator_args){
+        .terms = sent.terms,
+        .view = sent.view,
+        .node_count = sent.node_count,
+        .failure_timeout = sent.failure_timeout,
+    };
+    slice_copy_to(sent.key, (char *)args->key.bytes);
+    NODE_SET_EACH(node, sent.view.members) {
+        if (!address_parse(&args->peers[node], sent.peers[node], error))
+            return false;
+    }
+    return true;
+}

@@ -1,0 +1,25 @@
+/* All that a node hands to the coordinator process that it starts, on that one's standard input.
+ * So no secret shows in a command line, and a changed troth.conf cannot set the two apart. */
+#pragma once
+
+#include "common/config/address.h"
+#include "common/net/handshake.h"
+#include "common/protocol/view.h"
+
+#define COORDINATOR_ARGS_VERSION 1
+
+struct coordinator_args {
+    struct cluster_key key;
+    struct handshake_terms terms;
+    struct view view;
+    unsigned node_count;
+    micros failure_timeout;
+    struct address peers[MAX_NODES]; /* of the view's members */
+};
+
+/* An encoded charter is shorter than this. */
+#define COORDINATOR_ARGS_MAX_BYTES ((size_t)32 * 1024)
+
+void coordinator_args_encode(const struct coordinator_args *args, struct buffer *out);
+bool coordinator_args_decode(struct coordinator_args *args, struct slice bytes,
+                             struct error *error);

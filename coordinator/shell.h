@@ -1,9 +1,0 @@
-/* The life of a coordinator process: dial each member once, and serve until a link fails or
- * standard input closes. */
-#pragma once
-
-#include "common/net/charter.h"
-
-/* Standard input is the pipe that brought the charter. Logs any failure, and returns the exit
- * status. */
-int shell_coordinate(const struct charter *charter);

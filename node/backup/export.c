@@ -1,0 +1,174 @@
+#include "node/backup/export.h"
+
+#include "common/backup/item.h"
+#include "node/backup/frozen_store.h"
+#include "node/state.h"
+#include "node/store/token.h"
+
+struct export
+{
+    struct frozen_store frozen;
+    struct stream_logs stream_logs; /* with the store over the overlay */
+    micros wall_now;
+    uint64_t key_count;
+    struct sink *sinks;
+    size_t sink_count;
+
+    /* First come the sinks whose streams are gone, so that a restore can give their keys to the
+     * strings that have taken them. Then the stored keys, in order. */
+    size_t next_sink;
+    struct buffer next_key; /* empty after the last */
+
+    struct buffer stream; /* the key whose entries are under way */
+    uint64_t next_entry;
+    uint64_t end_entry;
+
+    /* The page in hand. */
+    struct buffer *page;
+    size_t work_left;
+};
+
+struct export *export_create(struct node *node)
+{
+    struct export *export = memory_zeroed(sizeof *export);
+    frozen_store_init(&export->frozen, node->store, node->options.base);
+    export->stream_logs.store = store_create(&export->frozen.base, &node->options.hash_key);
+    export->wall_now = node->now.wall;
+    export->key_count = store_key_count(node->store);
+    export->sink_count = node->sinks.count;
+    export->sinks = arena_copy(&export->frozen.arena, node->sinks.items,
+                               export->sink_count * sizeof *export->sinks);
+    buffer_append(&export->next_key, &(char){SPACE_DATA}, 1);
+    return export;
+}
+
+void export_destroy(struct export *export)
+{
+    store_destroy(export->stream_logs.store);
+    stream_log_free(&export->stream_logs);
+    frozen_store_free(&export->frozen);
+    buffer_free(&export->next_key);
+    buffer_free(&export->stream);
+    free(export);
+}
+
+uint64_t export_key_count(const struct export *export)
+{
+    return export->key_count;
+}
+
+static void spend(struct export *export, size_t work)
+{
+    export->work_left -= work < export->work_left ? work : export->work_left;
+}
+
+static void give(struct export *export, const struct item *item)
+{
+    size_t before = export->page->size;
+    item_encode(item, export->page);
+    spend(export, export->page->size - before);
+}
+
+static bool is_sink_of(const struct sink *sink, struct slice key)
+{
+    return slice_equal(sink->settings->stream, key);
+}
+
+static void open_stream(struct export *export, struct slice key, bool exists)
+{
+    struct stream_log stream_log = stream_log_read(&export->stream_logs, key);
+    uint64_t first = stream_log.live;
+    for (size_t i = 0; i < export->sink_count; i++) {
+        if (is_sink_of(&export->sinks[i], key) && export->sinks[i].position < first)
+            first = export->sinks[i].position;
+    }
+    if (!exists && first == stream_log.end)
+        return;
+
+    struct item_stream stream = {key, exists, stream_log.last, stream_log.live - first,
+                                 stream_log.end - stream_log.live};
+    give(export, &(struct item){ITEM_STREAM, .stream = stream});
+    for (size_t i = 0; i < export->sink_count; i++) {
+        if (is_sink_of(&export->sinks[i], key))
+            give(export,
+                 &(struct item){ITEM_SINK, .sink = sinks_item(&export->sinks[i], stream_log.end)});
+    }
+    export->stream.size = 0;
+    buffer_append_slice(&export->stream, key);
+    export->next_entry = first;
+    export->end_entry = stream_log.end;
+}
+
+static void open_if_gone(struct export *export, size_t sink)
+{
+    struct slice key = export->sinks[sink].settings->stream;
+    for (size_t earlier = 0; earlier < sink; earlier++) {
+        if (is_sink_of(&export->sinks[earlier], key))
+            return;
+    }
+    struct buffer stored = {0};
+    buffer_append(&stored, &(char){SPACE_DATA}, 1);
+    buffer_append_slice(&stored, key);
+    if (!store_read(export->stream_logs.store, buffer_slice(&stored)).stream)
+        open_stream(export, key, false);
+    buffer_free(&stored);
+}
+
+static bool give_key(void *context, struct slice key, struct read_result reading)
+{
+    _Static_assert(SPACE_DATA < SPACE_TOKEN, "tokens come last");
+    struct export *export = context;
+    struct item_pair pair = {slice_skip(key, 1), reading.value};
+    if (export->work_left == 0 || export->next_entry < export->end_entry) {
+        buffer_append_slice(&export->next_key, key);
+        return false;
+    }
+    if (key.data[0] == SPACE_DATA && reading.stream) {
+        open_stream(export, pair.key, true);
+    } else if (key.data[0] == SPACE_DATA) {
+        give(export, &(struct item){ITEM_STRING, .pair = pair});
+    } else if (key.data[0] != SPACE_TOKEN) {
+        buffer_append(&export->next_key, &(char){SPACE_TOKEN}, 1);
+        return false;
+    } else if (token_has_expired(reading.value, export->wall_now)) {
+        spend(export, key.size + sizeof(micros));
+    } else {
+        give(export, &(struct item){ITEM_TOKEN, .pair = pair});
+    }
+    return true;
+}
+
+static void give_keys(struct export *export)
+{
+    struct buffer first = export->next_key;
+    export->next_key = (struct buffer){0};
+    store_walk(export->stream_logs.store, buffer_slice(&first), give_key, export);
+    buffer_free(&first);
+}
+
+static void give_entry(struct export *export)
+{
+    struct slice entry =
+        stream_log_entry(&export->stream_logs, buffer_slice(&export->stream), export->next_entry++);
+    give(export, &(struct item){ITEM_ENTRY, .entry = entry});
+}
+
+static bool has_more(const struct export *export)
+{
+    return export->next_key.size || export->next_entry < export->end_entry;
+}
+
+bool export_fill(struct export *export, size_t bytes, struct buffer *page)
+{
+    export->page = page;
+    export->work_left = bytes;
+    while (export->work_left && has_more(export)) {
+        if (export->next_entry < export->end_entry)
+            give_entry(export);
+        else if (export->next_sink < export->sink_count)
+            open_if_gone(export, export->next_sink++);
+        else
+            give_keys(export);
+    }
+    return has_more(export);
+}

@@ -1,0 +1,120 @@
+#include "node/backup/restore_writes.h"
+
+#include "common/config/placement.h"
+#include "common/protocol/stream_format.h"
+#include "common/util/memory.h"
+#include "node/backup/restore_participant.h"
+
+static void keep(struct restore_writes *pending, struct write write)
+{
+    write.value = arena_copy_slice(&pending->arena, write.value);
+    pending->items = memory_grow(pending->items, pending->count, &pending->capacity, sizeof write);
+    pending->items[pending->count++] = write;
+}
+
+void restore_writes_add(struct restore_writes *pending, struct write write)
+{
+    write.key = arena_copy_slice(&pending->arena, write.key);
+    keep(pending, write);
+}
+
+/* A write of `name` in `space`, on the node of the user's key `home`. */
+static struct write write_of(struct restore_writes *pending, enum space space, struct slice name,
+                             struct slice home, struct slice value)
+{
+    char *stored = arena_alloc(&pending->arena, name.size + 1);
+    stored[0] = (char)space;
+    slice_copy_to(name, stored + 1);
+    return (struct write){.node = placement_locate(pending->settings, home),
+                          .key = {stored, name.size + 1},
+                          .value = value};
+}
+
+static void add_pair(struct restore_writes *pending, enum space space, struct item_pair pair)
+{
+    keep(pending, write_of(pending, space, pair.key, pair.key, pair.value));
+}
+
+static uint64_t total_of(const struct item_stream *stream)
+{
+    return stream->retained + stream->length;
+}
+
+static void add_sink(struct restore_writes *pending, const struct item_stream *stream,
+                     const struct item_sink *sink)
+{
+    struct buffer value = {0};
+    restore_participant_encode_sink(sink, stream->key, total_of(stream), &value);
+    keep(pending, write_of(pending, SPACE_RESTORE, sink->name, stream->key, buffer_slice(&value)));
+    buffer_free(&value);
+}
+
+/* A long stream grows over many transactions, each with the head that it has by then. */
+static void add_head(struct restore_writes *pending, const struct backup_reader *contents)
+{
+    const struct item_stream *stream = &contents->stream;
+    uint64_t live = contents->entries > stream->retained ? contents->entries - stream->retained : 0;
+    struct buffer value = {0};
+    stream_format_put_head(&value, (struct stream_head){stream->last, live});
+    buffer_append_slice(&value, buffer_slice(&pending->entries));
+    pending->entries.size = 0;
+
+    struct write write =
+        write_of(pending, SPACE_DATA, stream->key, stream->key, buffer_slice(&value));
+    write.stream = true;
+    keep(pending, write);
+    buffer_free(&value);
+    if (!stream->exists)
+        keep(pending, (struct write){write.node, .deleted = true, .key = write.key});
+}
+
+static void add_item(struct restore_writes *pending, const struct backup_reader *contents,
+                     const struct item *item)
+{
+    if (item->kind == ITEM_STRING)
+        add_pair(pending, SPACE_DATA, item->pair);
+    else if (item->kind == ITEM_TOKEN)
+        add_pair(pending, SPACE_TOKEN, item->pair);
+    else if (item->kind == ITEM_SINK)
+        add_sink(pending, &contents->stream, &item->sink);
+    else if (item->kind == ITEM_ENTRY)
+        access_add_item(&pending->entries, item->entry);
+
+    if ((item->kind == ITEM_STREAM || item->kind == ITEM_ENTRY) &&
+        contents->entries == total_of(&contents->stream))
+        add_head(pending, contents);
+}
+
+bool restore_writes_unpack(struct restore_writes *pending, struct backup_reader *contents,
+                           struct error *error)
+{
+    struct item item;
+    enum backup_reader_status status;
+    while ((status = backup_reader_next(contents, &item, error)) == BACKUP_READER_ITEM)
+        add_item(pending, contents, &item);
+    if (pending->entries.size)
+        add_head(pending, contents);
+    return status == BACKUP_READER_DRAINED;
+}
+
+struct write_set restore_writes_take(struct restore_writes *pending)
+{
+    size_t places[MAX_NODES + 1] = {0};
+    for (size_t i = 0; i < pending->count; i++)
+        places[pending->items[i].node + 1]++;
+    for (size_t node = 1; node < MAX_NODES; node++)
+        places[node] += places[node - 1];
+
+    struct write *sorted = arena_alloc(&pending->arena, pending->count * sizeof *sorted);
+    for (size_t i = 0; i < pending->count; i++)
+        sorted[places[pending->items[i].node]++] = pending->items[i];
+    return (struct write_set){.items = sorted, .count = pending->count};
+}
+
+void restore_writes_clear(struct restore_writes *pending)
+{
+    arena_free(&pending->arena);
+    buffer_free(&pending->entries);
+    free(pending->items);
+    *pending = (struct restore_writes){.settings = pending->settings};
+}

@@ -1,0 +1,19 @@
+/* BACKUP and IMPORT, the commands behind `troth backup` and `troth restore`. */
+#pragma once
+
+#include "node/command/command_table.h"
+
+/* A zeroed one has neither. Each lasts until the next of its kind, or the end of the session. */
+struct backup_session {
+    struct backup *backup;
+    struct import *import;
+};
+
+command_serve backup_commands_begin_backup;
+command_serve backup_commands_read;
+command_serve backup_commands_begin_import;
+command_serve backup_commands_add;
+command_serve backup_commands_end_import;
+
+/* Gives up both. */
+void backup_commands_drop(struct session *session);

@@ -1,0 +1,37 @@
+#include "node/client/enlist_command.h"
+
+#include "node/client/session.h"
+#include "node/xa/branch.h"
+
+/* The application may prepare the branch at any time now, so no partial rollback can undo it. */
+static void answer_id(struct session *session)
+{
+    session->interactive.enlistments++;
+    graph_session_raise_rollback_limit(&session->interactive.graph);
+    reply_string(&session->reply, session->interactive.granted);
+}
+
+bool enlist_command_admit(struct session *session, enum scheduler_kind scheduler)
+{
+    return !settings_is_stamped(1U << scheduler) ||
+           reply_error(&session->reply, "RULE a transaction with a branch cannot use timestamp or "
+                                        "multiversion keys: the database would order it otherwise");
+}
+
+void enlist_command_run(struct session *session, struct arguments arguments)
+{
+    struct database *database = branch_find_database(session->clients->node, arguments.items[1]);
+    if (database && !session->interactive.read_only) {
+        if (enlist_command_admit(session, session->interactive.choice.scheduler))
+            interactive_enlist(session, database, answer_id);
+        return;
+    }
+    /* To go on would let a COMMIT that is already on its way succeed without the branch. */
+    size_t mark = session->reply.bytes.size;
+    if (database)
+        reply_error(&session->reply, "ERR BEGIN READONLY allows no branch, since it may write");
+    else
+        reply_error(&session->reply, "ERR no [database] section of troth.conf is named %s",
+                    slice_quote(arguments.items[1]).text);
+    interactive_refuse(session, mark);
+}

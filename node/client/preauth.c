@@ -1,0 +1,59 @@
+#include "node/client/preauth.h"
+
+#include "node/client/session.h"
+
+enum {
+    MOST_BYTES = 32 * 1024,
+
+    /* Bounds the guesses, and the replies: they fit a socket's buffer, so a stranger that does not
+     * read can still be closed. */
+    MOST_REQUESTS = 32,
+};
+
+void preauth_review(struct session *session)
+{
+    struct preauth *preauth = &session->preauth;
+    if (session->authenticated && !preauth->handshaking) {
+        list_remove(&preauth->link);
+    } else if (!preauth->link.list) {
+        preauth->since = session_now(session).steady;
+        preauth->bytes = 0;
+        preauth->requests = 0;
+        list_append(&session->clients->unauthenticated, &preauth->link);
+    }
+}
+
+bool preauth_charge(struct session *session, size_t taken, size_t unfinished)
+{
+    struct preauth *preauth = &session->preauth;
+    preauth->bytes += taken;
+    preauth->requests += taken > 0;
+    return (preauth->bytes + unfinished <= MOST_BYTES && preauth->requests <= MOST_REQUESTS) ||
+           reply_error(&session->reply,
+                       "NOAUTH Authentication required within %d commands and %d KiB.",
+                       MOST_REQUESTS, MOST_BYTES / 1024);
+}
+
+micros preauth_expire(struct clients *clients, micros now)
+{
+    while (clients->unauthenticated.first) {
+        struct session *session =
+            LIST_ITEM(clients->unauthenticated.first, struct session, preauth.link);
+        micros due = session->preauth.since + clients->settings->auth_timeout;
+        if (now < due)
+            return due;
+        list_remove(&session->preauth.link);
+        if (!session->preauth.handshaking && !session->closing)
+            reply_error(&session->reply, "NOAUTH Authentication required within auth-timeout.");
+        session_close(session);
+        session_wake(session);
+    }
+    return NEVER;
+}
+
+void node_client_set_handshaking(struct node *node, struct session *session, bool handshaking)
+{
+    (void)node;
+    session->preauth.handshaking = handshaking;
+    preauth_review(session);
+}

@@ -1,0 +1,204 @@
+#include "node/io/coordinator_process.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <spawn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "common/net/coordinator_args.h"
+
+#define PROGRAM "troth-coordinator"
+
+/* Before a failure to start is reported, which the core answers with a new epoch. */
+#define FAILURE_PAUSE (100 * MILLISECOND)
+
+struct coordinator_process {
+    struct list_link in_list;
+    uint64_t epoch;
+    pid_t pid; /* 0 if it could not be started */
+    int pipe;  /* -1 once it is retired */
+};
+
+static void retire(struct coordinator_process *child)
+{
+    if (child->pipe >= 0)
+        close(child->pipe);
+    child->pipe = -1;
+}
+
+static void forget(struct coordinator_process *child)
+{
+    retire(child);
+    list_remove(&child->in_list);
+    free(child);
+}
+
+static void report_end(struct coordinator_processes *coordinators,
+                       struct coordinator_process *child)
+{
+    uint64_t epoch = child->epoch;
+    forget(child);
+    loop_wake(coordinators->exits.loop->data);
+    node_coordinator_exited(coordinators->node, epoch);
+}
+
+static void on_exits(uv_signal_t *handle, int number)
+{
+    (void)number;
+    struct coordinator_processes *coordinators =
+        CONTAINER_OF(handle, struct coordinator_processes, exits);
+    LIST_EACH(child, &coordinators->list, struct coordinator_process, in_list) {
+        int status = 0;
+        if (!child->pid || waitpid(child->pid, &status, WNOHANG) <= 0)
+            continue;
+        if (WIFSIGNALED(status))
+            logging_line("the coordinator of epoch %" PRIu64 " died of signal %d (%s)",
+                         child->epoch, WTERMSIG(status), strsignal(WTERMSIG(status)));
+        else if (child->pipe >= 0)
+            logging_line("the coordinator of epoch %" PRIu64 " exited with status %d", child->epoch,
+                         WEXITSTATUS(status));
+        else
+            logging_line("retired the coordinator of epoch %" PRIu64, child->epoch);
+        report_end(coordinators, child);
+    }
+}
+
+static void on_failure_timer(uv_timer_t *timer)
+{
+    struct coordinator_processes *coordinators =
+        CONTAINER_OF(timer, struct coordinator_processes, failure_timer);
+    LIST_EACH(child, &coordinators->list, struct coordinator_process, in_list) {
+        if (!child->pid)
+            report_end(coordinators, child);
+    }
+}
+
+/* The pipe is empty and has room for any charter. Returns 0 or an errno value. */
+static int write_coordinator_args(const struct coordinator_processes *coordinators,
+                                  const struct view *view, int pipe)
+{
+    struct coordinator_args args = {
+        .key = coordinators->identity->key,
+        .terms = coordinators->identity->terms,
+        .view = *view,
+        .node_count = coordinators->config->settings.node_count,
+        .failure_timeout = coordinators->config->settings.failure_timeout,
+    };
+    NODE_SET_EACH(member, view->members)
+        args.peers[member] = coordinators->config->nodes[member].peer;
+    struct buffer bytes = {0};
+    coordinator_args_encode(&args, &bytes);
+    ssize_t written = write(pipe, bytes.data, bytes.size);
+    int code = written < 0 ? errno : ((size_t)written < bytes.size ? ENOBUFS : 0);
+    buffer_free(&bytes);
+    return code;
+}
+
+/* Not uv_spawn, whose fork takes longer the more memory the node has. Returns an errno value. */
+static int spawn(char *program, int input, pid_t *pid)
+{
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    int code = posix_spawn_file_actions_adddup2(&actions, input, STDIN_FILENO);
+    if (!code)
+        code = posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
+    if (!code)
+        code = posix_spawn(pid, program, &actions, NULL, (char *[]){program, NULL}, environ);
+    posix_spawn_file_actions_destroy(&actions);
+    return code;
+}
+
+static int launch(struct coordinator_processes *coordinators, const struct view *view,
+                  struct coordinator_process *child)
+{
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC | O_NONBLOCK) != 0)
+        return errno;
+    child->pipe = ends[1];
+    int code = write_coordinator_args(coordinators, view, child->pipe);
+    if (!code)
+        code = spawn(coordinators->program, ends[0], &child->pid);
+    close(ends[0]);
+    return code;
+}
+
+void coordinator_process_start(struct coordinator_processes *coordinators, const struct view *view)
+{
+    struct coordinator_process *child = memory_alloc(sizeof *child);
+    *child = (struct coordinator_process){.epoch = view->epoch, .pipe = -1};
+    list_append(&coordinators->list, &child->in_list);
+    int code = launch(coordinators, view, child);
+    if (code) {
+        logging_limited(&coordinators->complaints, "cannot start the coordinator %s: %s",
+                        coordinators->program, strerror(code));
+        child->pid = 0;
+        loop_set_timer(&coordinators->failure_timer, on_failure_timer,
+                       loop_clock().steady + FAILURE_PAUSE);
+    } else {
+        logging_line("started the coordinator of epoch %" PRIu64 " as process %d", child->epoch,
+                     child->pid);
+    }
+}
+
+void coordinator_process_retire(struct coordinator_processes *coordinators, uint64_t epoch)
+{
+    LIST_EACH(child, &coordinators->list, struct coordinator_process, in_list) {
+        if (child->epoch == epoch)
+            retire(child);
+    }
+}
+
+pid_t coordinator_process_current(const struct coordinator_processes *coordinators)
+{
+    const struct coordinator_process *newest =
+        LIST_ITEM(coordinators->list.last, struct coordinator_process, in_list);
+    return newest && newest->pipe >= 0 ? newest->pid : 0;
+}
+
+static bool find_program(char program[PATH_MAX], struct error *error)
+{
+    size_t size = PATH_MAX - sizeof PROGRAM;
+    int code = uv_exepath(program, &size);
+    if (code)
+        return error_set(error, "cannot find this program's folder: %s", uv_strerror(code));
+    memcpy(strrchr(program, '/') + 1, PROGRAM, sizeof PROGRAM);
+    return access(program, X_OK) == 0 ||
+           error_set(error, "cannot run the coordinator %s: %s; it belongs beside troth-node",
+                     program, strerror(errno));
+}
+
+bool coordinator_process_open(struct coordinator_processes *coordinators, struct loop *loop,
+                              struct node *node, const struct config *config,
+                              const struct handshake_identity *identity, struct error *error)
+{
+    *coordinators =
+        (struct coordinator_processes){.config = config, .identity = identity, .node = node};
+    uv_timer_init(&loop->uv, &coordinators->failure_timer);
+    uv_signal_init(&loop->uv, &coordinators->exits);
+    uv_signal_start(&coordinators->exits, on_exits, SIGCHLD);
+    return find_program(coordinators->program, error);
+}
+
+static void reap(pid_t pid, micros deadline)
+{
+    while (waitpid(pid, NULL, WNOHANG) == 0) {
+        if (loop_clock().steady >= deadline)
+            kill(pid, SIGKILL);
+        uv_sleep(1);
+    }
+}
+
+void coordinator_process_close(struct coordinator_processes *coordinators, micros patience)
+{
+    uv_close((uv_handle_t *)&coordinators->exits, NULL);
+    uv_close((uv_handle_t *)&coordinators->failure_timer, NULL);
+    micros deadline = loop_clock().steady + patience;
+    LIST_EACH(child, &coordinators->list, struct coordinator_process, in_list) {
+        retire(child);
+        if (child->pid)
+            reap(child->pid, deadline);
+        forget(child);
+    }
+}

@@ -1,0 +1,33 @@
+/* The HTTP listener. libmicrohttpd runs on the node's own loop, so a request sees the core between
+ * two events, and needs no lock. */
+#pragma once
+
+#include "common/config/config.h"
+#include "common/net/logging.h"
+#include "common/net/loop.h"
+#include "common/net/tls_context.h"
+#include "common/util/list.h"
+#include "node/io/http/routes.h"
+
+struct http_port {
+    struct routes routes;
+    bool is_open;
+    uv_tcp_t listener;
+    uv_idle_t usher; /* active while a connection waits to be accepted */
+
+    struct MHD_Daemon *daemon;
+    uv_poll_t *poll; /* of the daemon's epoll descriptor */
+    uv_timer_t timer;
+    struct list visitors; /* the one whose last request is oldest comes first */
+    struct logging_limit complaints;
+};
+
+/* Listens, if the node has an `http` address: with the certificate of `tls`, unless that is NULL.
+ * Call http_port_close whatever the result. */
+bool http_port_open(struct http_port *port, struct loop *loop, struct routes routes, SSL_CTX *tls,
+                    struct error *error);
+
+/* Shows this certificate from now on, and ends the connections that are open. */
+void http_port_renew(struct http_port *port, SSL_CTX *tls);
+
+void http_port_close(struct http_port *port);

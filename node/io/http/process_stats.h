@@ -1,0 +1,7 @@
+/* Reads the figures that a node's core cannot know. */
+#pragma once
+
+#include "node/io/storage.h"
+#include "node/monitor/metrics.h"
+
+struct process_stats process_stats_read(const struct storage *storage, micros started_at);

@@ -1,0 +1,33 @@
+/* What the HTTP port answers to each request (docs/monitoring.md). */
+#pragma once
+
+#include "common/config/config.h"
+#include "node/node.h"
+
+struct storage;
+
+/* All of these outlive the port. */
+struct routes {
+    const struct config *config;
+    node_id self;
+    struct node *node;
+    const struct storage *storage;
+    micros started_at; /* on the wall clock */
+};
+
+/* Headers that were not sent are NULL. */
+struct http_request {
+    const char *method;
+    const char *path;
+    const char *host;
+    const char *authorization;
+};
+
+/* The caller frees `body`. */
+struct response {
+    unsigned status;
+    const char *type;
+    struct buffer body;
+};
+
+struct response routes_answer(const struct routes *routes, const struct http_request *request);

@@ -1,0 +1,21 @@
+/* The life of a node process: recover, serve until SIGTERM or SIGINT, and stop. */
+#pragma once
+
+#include "common/config/cluster_key.h"
+#include "common/config/config.h"
+
+/* The exit status for wrong usage or configuration. */
+#define IO_EXIT_USAGE 2
+
+struct io_options {
+    const struct config *config;
+    struct cluster_key key;
+    node_id self;
+
+    /* As in struct node_options. */
+    bool accept_data_loss;
+    bool force_takeover;
+};
+
+/* Logs any failure, and returns the exit status. */
+int io_run(const struct io_options *options);

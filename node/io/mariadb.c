@@ -1,0 +1,198 @@
+/* MariaDB, through Connector/C. */
+#include <errmsg.h>
+#include <fcntl.h>
+#include <mysql.h>
+#include <mysqld_error.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "common/net/loop.h"
+#include "common/util/memory.h"
+#include "node/io/driver.h"
+#include "node/io/mariadb_xa_race.h"
+
+#define HANDOVER_PATIENCE (512 * MILLISECOND)
+
+/* What must do for a user who may not see InnoDB's status. */
+#define BLIND_WAIT (50 * MILLISECOND)
+
+struct connection {
+    MYSQL *client;
+    struct mariadb_xa_race race;
+};
+
+/* The columns of XA RECOVER. */
+enum {
+    FORMAT,
+    GLOBAL_LENGTH,
+    QUALIFIER_LENGTH,
+    DATA,
+    COLUMNS,
+};
+
+static MYSQL *client_of(const struct driver *driver)
+{
+    return ((struct connection *)driver->connection)->client;
+}
+
+static struct mariadb_xa_race *mariadb_xa_race_of(const struct driver *driver)
+{
+    return &((struct connection *)driver->connection)->race;
+}
+
+static void set_up(void)
+{
+    mysql_library_init(0, NULL, NULL);
+}
+
+static bool fail(struct driver *driver)
+{
+    return error_set(&driver->error, "%s", mysql_error(client_of(driver)));
+}
+
+static void set_options(struct driver *driver)
+{
+    MYSQL *connection = client_of(driver);
+    unsigned seconds = driver_limit_seconds(driver);
+    mysql_options(connection, MYSQL_OPT_CONNECT_TIMEOUT, &seconds);
+    mysql_options(connection, MYSQL_OPT_READ_TIMEOUT, &seconds);
+    mysql_options(connection, MYSQL_OPT_WRITE_TIMEOUT, &seconds);
+    mysql_options(connection, MYSQL_OPT_LOCAL_INFILE, &(unsigned){0});
+
+    const struct database_url *url = driver->url;
+    const char *authority = database_url_option(url, "ssl-ca");
+    const char *certificate = database_url_option(url, "ssl-cert");
+    if (authority || certificate) {
+        mysql_ssl_set(connection, database_url_option(url, "ssl-key"), certificate, authority, NULL,
+                      NULL);
+        mysql_options(connection, MYSQL_OPT_SSL_VERIFY_SERVER_CERT, &(my_bool){1});
+    }
+    /* The library takes "localhost" to mean its default socket, whatever the port. */
+    if (url->host && !database_url_option(url, "socket"))
+        mysql_options(connection, MYSQL_OPT_PROTOCOL, &(unsigned){MYSQL_PROTOCOL_TCP});
+}
+
+static bool open_connection(struct driver *driver)
+{
+    const struct database_url *url = driver->url;
+    MYSQL *client = mysql_init(NULL);
+    if (!client)
+        return error_set(&driver->error, "the system is out of memory");
+    struct connection *connection = memory_alloc(sizeof *connection);
+    *connection = (struct connection){.client = client};
+    driver->connection = connection;
+    set_options(driver);
+    if (!mysql_real_connect(client, url->host, url->user, url->password, url->database, url->port,
+                            database_url_option(url, "socket"), 0))
+        return fail(driver);
+    fcntl(mysql_get_socket(client), F_SETFD, FD_CLOEXEC);
+
+    /* Without autocommit, the server takes an XA COMMIT for part of a transaction. */
+    return mysql_autocommit(client, 1) == 0 || fail(driver);
+}
+
+static void close_connection(struct driver *driver)
+{
+    mysql_close(client_of(driver));
+    mariadb_xa_race_free(mariadb_xa_race_of(driver));
+    free(driver->connection);
+}
+
+/* NULL after an error. */
+static MYSQL_RES *fetch(struct driver *driver, const char *statement)
+{
+    MYSQL *client = client_of(driver);
+    return mysql_query(client, statement) == 0 ? mysql_store_result(client) : NULL;
+}
+
+/* Passes InnoDB's status to a step of the wait. */
+static bool look(struct driver *driver, bool (*step)(struct mariadb_xa_race *, struct slice),
+                 bool *waits)
+{
+    MYSQL_RES *rows = fetch(driver, "SHOW ENGINE INNODB STATUS");
+    if (!rows)
+        return fail(driver);
+    MYSQL_ROW row = mysql_fetch_row(rows);
+    unsigned last = mysql_num_fields(rows) - 1;
+    *waits = row && step(mariadb_xa_race_of(driver),
+                         (struct slice){row[last], mysql_fetch_lengths(rows)[last]});
+    mysql_free_result(rows);
+    return true;
+}
+
+static bool await_handovers(struct driver *driver)
+{
+    bool waits = false;
+    if (!look(driver, mariadb_xa_race_begin_wait, &waits)) {
+        bool blind = mysql_errno(client_of(driver)) == ER_SPECIFIC_ACCESS_DENIED_ERROR;
+        if (blind)
+            usleep(BLIND_WAIT);
+        return blind;
+    }
+    for (micros pause = MILLISECOND / 2; waits && 2 * pause <= HANDOVER_PATIENCE; pause *= 2) {
+        usleep((useconds_t)pause);
+        if (!look(driver, mariadb_xa_race_continue_wait, &waits))
+            return false;
+    }
+    mariadb_xa_race_end_wait(mariadb_xa_race_of(driver));
+    return true;
+}
+
+static enum driver_outcome refuse_held(struct driver *driver)
+{
+    error_set(&driver->error,
+              "the connection that prepared it is still open; close it after XA PREPARE");
+    return DRIVER_REFUSED;
+}
+
+static enum driver_outcome finish(struct driver *driver, const struct xa_action *action)
+{
+    if (mariadb_xa_race_is_held(mariadb_xa_race_of(driver), &action->id, loop_clock().steady))
+        return refuse_held(driver);
+    char statement[sizeof action->id.text + 32];
+    snprintf(statement, sizeof statement, "XA %s '%s'", action->commit ? "COMMIT" : "ROLLBACK",
+             action->id.text);
+    if (mysql_query(client_of(driver), statement) == 0)
+        return DRIVER_DONE;
+
+    /* A branch that wrote nothing ends with an error too, and is then missing from the list. */
+    unsigned code = mysql_errno(client_of(driver));
+    if (code == ER_XAER_NOTA) {
+        mariadb_xa_race_note_held(mariadb_xa_race_of(driver), &action->id, loop_clock().steady);
+        return refuse_held(driver);
+    }
+    fail(driver);
+    return code >= CR_MIN_ERROR && code <= CR_MAX_ERROR ? DRIVER_BROKEN : DRIVER_REFUSED;
+}
+
+static bool cell_is(MYSQL_ROW row, int column, const char *text)
+{
+    return row[column] && strcmp(row[column], text) == 0;
+}
+
+static bool list(struct driver *driver, struct driver_report *report)
+{
+    MYSQL_RES *rows = fetch(driver, "XA RECOVER");
+    if (!rows)
+        return fail(driver);
+    bool sound = mysql_num_fields(rows) == COLUMNS ||
+                 error_set(&driver->error, "XA RECOVER has unknown columns");
+
+    /* Only an id that was given as one string is troth's. */
+    for (MYSQL_ROW row; sound && (row = mysql_fetch_row(rows));) {
+        if (cell_is(row, FORMAT, "1") && cell_is(row, QUALIFIER_LENGTH, "0"))
+            driver_add_prepared_xid(
+                report, (struct slice){row[DATA], mysql_fetch_lengths(rows)[DATA]}, NULL);
+    }
+    mysql_free_result(rows);
+    return sound;
+}
+
+const struct driver_kind mariadb_driver = {
+    .set_up = set_up,
+    .connect = open_connection,
+    .close = close_connection,
+    .make_ready = await_handovers,
+    .finish = finish,
+    .list = list,
+};

@@ -1,0 +1,195 @@
+#include "node/io/storage.h"
+
+#include <inttypes.h>
+#include <sodium.h>
+
+#include "common/log/posix_disk.h"
+#include "common/net/logging.h"
+#include "common/util/memory.h"
+#include "node/store/directory.h"
+#include "node/store/lmdb_store.h"
+
+/* The log is sealed after one whole period without a record, so within two of its last. */
+#define IDLE_PERIOD (500 * MILLISECOND)
+
+#define MIN_SEGMENT_BYTES ((size_t)64 << 10)
+#define MAX_SEGMENT_BYTES ((size_t)16 << 20)
+
+/* Space comes back a segment at a time, so a few of them lie between two checkpoints. */
+static size_t choose_segment_bytes(const struct settings *settings)
+{
+    size_t bytes = settings->checkpoint_bytes / 4;
+    if (bytes < MIN_SEGMENT_BYTES)
+        return MIN_SEGMENT_BYTES;
+    return bytes < MAX_SEGMENT_BYTES ? bytes : MAX_SEGMENT_BYTES;
+}
+
+bool storage_open(struct storage *storage, const struct config *config, node_id self,
+                  struct error *error)
+{
+    storage->segment_bytes = choose_segment_bytes(&config->settings);
+    storage->directory =
+        directory_open(config->nodes[self].data_dir, &config->settings, self, error);
+    if (storage->directory)
+        storage->base = lmdb_store_open(directory_base_path(storage->directory), error);
+    if (storage->base)
+        storage->disk = posix_disk_open(directory_log_path(storage->directory), error);
+    return storage->disk != NULL;
+}
+
+struct recovery {
+    struct node *node;
+    micros began;
+    uint64_t records;
+};
+
+static bool replay(void *context, struct slice record, struct error *error)
+{
+    struct recovery *recovery = context;
+    recovery->records++;
+    return node_replay(recovery->node, record, error);
+}
+
+static void report(const struct recovery *recovery, bool had_checkpoint)
+{
+    if (!had_checkpoint && !recovery->records) {
+        logging_line("starting with no data");
+        return;
+    }
+    logging_line("recovered %" PRIu64 " keys from %s%" PRIu64 " log records in %" PRIu64 " ms",
+                 node_status(recovery->node).keys, had_checkpoint ? "a checkpoint and " : "",
+                 recovery->records, (loop_clock().steady - recovery->began) / MILLISECOND);
+}
+
+bool storage_recover(struct storage *storage, struct node *node, struct error *error)
+{
+    struct recovery recovery = {node, .began = loop_clock().steady};
+    struct log_options options = {
+        .disk = storage->disk,
+        .segment_bytes = storage->segment_bytes,
+        .checkpointed = lmdb_store_index(storage->base),
+        .replay = replay,
+        .context = &recovery,
+    };
+    randombytes_buf(&options.salt, sizeof options.salt);
+
+    struct slice state = lmdb_store_state(storage->base);
+    struct error cause;
+    if (state.size > 0 && !node_restore(node, state, &cause))
+        return error_set(error, "%s: %s", directory_base_path(storage->directory), cause.text);
+    storage->log = log_open(&options, error);
+    if (storage->log && log_stats(storage->log).cut_torn_tail)
+        logging_line("cut a torn tail off the log in %s", storage->disk->path);
+    if (storage->log)
+        report(&recovery, state.size > 0);
+    return storage->log != NULL;
+}
+
+void storage_flush(struct storage *storage)
+{
+    if (!storage->flusher.busy && log_flush_begin(storage->log))
+        worker_submit(&storage->flusher);
+}
+
+static void run_flush(struct worker *worker)
+{
+    log_flush_run(CONTAINER_OF(worker, struct storage, flusher)->log);
+}
+
+static log_index end_flush(struct storage *storage)
+{
+    log_index durable = 0;
+    struct error error;
+    if (!log_flush_end(storage->log, &durable, &error))
+        logging_fatal("stopping, because a log flush failed: %s", error.text);
+    return durable;
+}
+
+static void on_flushed(struct worker *worker)
+{
+    struct storage *storage = CONTAINER_OF(worker, struct storage, flusher);
+    histogram_add(&storage->flush_times, worker->took);
+    node_durable(storage->node, end_flush(storage));
+}
+
+static void on_idle_timer(uv_timer_t *timer)
+{
+    struct storage *storage = CONTAINER_OF(timer, struct storage, idle_timer);
+    if (storage->appended)
+        loop_set_timer(timer, on_idle_timer, loop_clock().steady + IDLE_PERIOD);
+    else
+        log_seal(storage->log);
+    storage->appended = false;
+}
+
+log_index storage_append(struct storage *storage, struct slice record)
+{
+    if (!storage->appended && !uv_is_active((uv_handle_t *)&storage->idle_timer))
+        loop_set_timer(&storage->idle_timer, on_idle_timer, loop_clock().steady + IDLE_PERIOD);
+    storage->appended = true;
+    return log_append(storage->log, record);
+}
+
+void storage_checkpoint(struct storage *storage, const struct checkpoint *checkpoint)
+{
+    storage->checkpoint = checkpoint;
+    worker_submit(&storage->checkpointer);
+}
+
+static void run_checkpoint(struct worker *worker)
+{
+    struct storage *storage = CONTAINER_OF(worker, struct storage, checkpointer);
+    storage->checkpoint_written =
+        lmdb_store_write(storage->base, storage->checkpoint, &storage->checkpoint_error);
+}
+
+static void on_checkpointed(struct worker *worker)
+{
+    struct storage *storage = CONTAINER_OF(worker, struct storage, checkpointer);
+    struct error *error = &storage->checkpoint_error;
+    if (!storage->checkpoint_written || !lmdb_store_advance(storage->base, error))
+        logging_fatal("stopping, because a checkpoint failed: %s", error->text);
+    histogram_add(&storage->checkpoint_times, worker->took);
+    log_release(storage->log, storage->checkpoint->index);
+    node_checkpointed(storage->node);
+}
+
+void storage_start(struct storage *storage, struct loop *loop, struct node *node)
+{
+    storage->node = node;
+    worker_open(&storage->flusher, loop, "log", run_flush, on_flushed);
+    worker_open(&storage->checkpointer, loop, "checkpoint", run_checkpoint, on_checkpointed);
+    uv_timer_init(&loop->uv, &storage->idle_timer);
+}
+
+static void flush_here(struct storage *storage)
+{
+    if (log_flush_begin(storage->log)) {
+        log_flush_run(storage->log);
+        end_flush(storage);
+    }
+}
+
+void storage_stop(struct storage *storage)
+{
+    uv_close((uv_handle_t *)&storage->idle_timer, NULL);
+    worker_close(&storage->flusher, NEVER);
+    if (storage->flusher.busy)
+        end_flush(storage);
+    flush_here(storage);
+    log_seal(storage->log);
+    flush_here(storage);
+    worker_close(&storage->checkpointer, NEVER);
+}
+
+void storage_close(struct storage *storage)
+{
+    if (storage->log)
+        log_close(storage->log);
+    if (storage->disk)
+        posix_disk_close(storage->disk);
+    if (storage->base)
+        lmdb_store_close(storage->base);
+    if (storage->directory)
+        directory_close(storage->directory);
+}

@@ -1,0 +1,74 @@
+/* What is going on in a node at one instant, by name: the dashboard's lists and its drawing.
+ * Each list is cut to a size that a person can take in. */
+#pragma once
+
+#include "common/deadlock/waits.h"
+#include "node/runtime/hot_keys.h"
+
+struct node;
+
+#define DASHBOARD_ROWS 8
+#define DASHBOARD_VERTICES 64
+#define DASHBOARD_ARCS 256
+
+enum dashboard_stage {
+    DASHBOARD_ACTIVE,
+    DASHBOARD_WAITING,  /* for a lock */
+    DASHBOARD_FLUSHING, /* partially committed, and not yet on the disk */
+    DASHBOARD_PREPARED, /* on the disk, and awaits the coordinator */
+    DASHBOARD_HELD,     /* awaits only its fathers */
+};
+
+struct dashboard_vertex {
+    txn_id txn;
+    enum dashboard_stage stage;
+    node_set parties;
+    size_t writes;    /* here */
+    struct slice key; /* the first user's key that it wrote; its `data` is NULL if there is none */
+};
+
+/* Places among the vertices. */
+struct dashboard_arc {
+    size_t father;
+    size_t child;
+};
+
+struct dashboard_wait {
+    struct granule granule;
+    struct lock_entry holder; /* the first; its `txn` is 0 if there is none */
+    size_t holders;
+    size_t waiters;
+    micros longest;
+};
+
+struct dashboard_doubt {
+    txn_id txn;
+    node_set parties;
+    micros age;
+};
+
+struct dashboard_state {
+    struct hot_rate hot_keys[DASHBOARD_ROWS]; /* the hottest first */
+    size_t hot_key_count;
+
+    struct dashboard_wait waits[DASHBOARD_ROWS]; /* the longest first */
+    size_t wait_count;
+    size_t all_waits;   /* locks with waiters */
+    size_t all_waiters; /* according to the lock table */
+
+    struct dashboard_doubt doubts[DASHBOARD_ROWS]; /* the oldest first */
+    size_t doubt_count;
+
+    /* Vertices with arcs are chosen before those without, and older ones before younger. */
+    struct dashboard_vertex vertices[DASHBOARD_VERTICES];
+    size_t vertex_count;
+    struct dashboard_arc arcs[DASHBOARD_ARCS];
+    size_t arc_count;
+    size_t all_arcs;
+};
+
+/* Its keys point into the node, and are good until that has its next event. */
+void dashboard_state_take(struct node *node, struct dashboard_state *state);
+
+/* The age of the first of `doubts`, or 0. */
+micros dashboard_longest_doubt(const struct node *node);

@@ -1,0 +1,42 @@
+/* A node's figures at one instant: all that the metrics say of its core. */
+#pragma once
+
+#include "node/client/clients.h"
+#include "node/runtime/stats.h"
+#include "node/xa/branch.h"
+
+struct sink_metrics {
+    const char *name;
+    uint64_t backlog;
+    uint64_t delivered;
+    uint64_t failures;
+    const char *trouble; /* or empty */
+};
+
+struct database_metrics {
+    const char *name;
+    struct branch_census census;
+    const char *trouble; /* or empty */
+};
+
+struct metrics_snapshot {
+    node_id self;
+    unsigned node_count;
+    uint64_t incarnation;
+    micros uptime;
+    struct node_status status;
+    const char *obstacle; /* see readiness_obstacle */
+
+    struct stats_counts counts;
+    size_t open;          /* its own transactions, with those that are not yet in flight */
+    micros longest_doubt; /* 0 if nothing is in doubt */
+    struct clients_census clients;
+
+    struct sink_metrics sinks[MAX_SINKS]; /* those whose stream lives here */
+    size_t sink_count;
+    struct database_metrics databases[MAX_DATABASES];
+    size_t database_count;
+};
+
+/* Its texts point into the node, and are good until that has its next event. */
+void metrics_snapshot_take(struct node *node, struct metrics_snapshot *snapshot);

@@ -1,0 +1,7 @@
+/* The accesses by which a transaction looks at locks, or gives them back. */
+#pragma once
+
+#include "node/participant/part.h"
+
+/* Carries out `access` if it is one of those. */
+void lock_ops_answer(struct node *node, struct part *part, struct access *access);

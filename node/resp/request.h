@@ -1,0 +1,48 @@
+/* Reads clients' requests: RESP arrays of strings, and inline commands.
+ * It goes on where it stopped, and its memory follows the bytes that came, not those announced. */
+#pragma once
+
+#include "node/command/arguments.h"
+#include "node/resp/reply.h"
+
+#define REQUEST_INLINE_BYTES ((size_t)64 * 1024)
+
+enum request_status {
+    REQUEST_PARTIAL, /* more input is needed */
+    REQUEST_READY,
+    REQUEST_REFUSED, /* it breaks a limit; the rest of it is dropped as it comes */
+    REQUEST_BROKEN,  /* nothing after it can be understood */
+};
+
+struct request_rules {
+    bool authenticated; /* if not, only a request of the size of a greeting is taken */
+
+    /* Is the argument at `index` of the command `name` bound by the limit on keys? */
+    bool (*is_key)(struct slice name, size_t index);
+};
+
+/* A zeroed request is ready for use. */
+struct resp_request {
+    /* After REQUEST_READY, until the input changes or the next call. There may be no arguments. */
+    struct arguments arguments;
+    size_t size; /* as sent */
+
+    /* The rest is private. */
+    size_t scanned;     /* bytes of the input that have been understood */
+    size_t missing;     /* strings of the array that are yet to end */
+    bool in_string;     /* the header of the next string has been read */
+    size_t string_size; /* of that string, less what has been dropped */
+    bool dropping;
+    struct slice *items;
+    uint32_t *offsets; /* where the items start, since the input may move */
+    size_t count;
+    size_t capacity;
+    struct buffer unquoted;
+};
+
+/* Takes at most one request off the front of `input`. What it leaves there must be passed again,
+ * with any newer bytes after it. A refused or broken request gets its error in `errors`. */
+enum request_status request_parse(struct resp_request *request, struct slice *input,
+                                  struct request_rules rules, struct reply *errors);
+
+void request_free(struct resp_request *request);

@@ -1,0 +1,162 @@
+#include "node/store/stream_log.h"
+
+#include <assert.h>
+
+enum {
+    CREDIT_OF_AN_ENTRY = 3,
+    CREDIT_OF_A_CHECKPOINT = 8192,
+    LEAST_GARBAGE_STEPS = 1024,
+};
+
+/* These two last until the next of either. */
+static struct slice stored_key(struct stream_logs *stream_logs, enum space space, struct slice key)
+{
+    stream_logs->scratch.size = 0;
+    buffer_append(&stream_logs->scratch, &(char){(char)space}, 1);
+    buffer_append_slice(&stream_logs->scratch, key);
+    return buffer_slice(&stream_logs->scratch);
+}
+
+static struct slice entry_key(struct stream_logs *stream_logs, struct slice key, uint64_t number)
+{
+    stored_key(stream_logs, SPACE_ENTRY, key);
+    stream_format_put_number(&stream_logs->scratch, number);
+    return buffer_slice(&stream_logs->scratch);
+}
+
+static struct stream_log read_bounds(struct stream_logs *stream_logs, struct slice key)
+{
+    struct slice bytes =
+        store_read(stream_logs->store, stored_key(stream_logs, SPACE_STREAM_LOG, key)).value;
+    uint64_t start = stream_format_take_number(&bytes);
+    return (struct stream_log){.start = start, .end = stream_format_take_number(&bytes)};
+}
+
+static void write_bounds(struct stream_logs *stream_logs, struct slice key,
+                         const struct stream_log *stream_log)
+{
+    struct buffer bytes = {0};
+    stream_format_put_number(&bytes, stream_log->start);
+    stream_format_put_number(&bytes, stream_log->end);
+    store_put(stream_logs->store,
+              &(struct write){.key = stored_key(stream_logs, SPACE_STREAM_LOG, key),
+                              .value = buffer_slice(&bytes)});
+    buffer_free(&bytes);
+}
+
+struct stream_log stream_log_read(struct stream_logs *stream_logs, struct slice key)
+{
+    struct stream_log stream_log = read_bounds(stream_logs, key);
+    struct read_result reading =
+        store_read_committed(stream_logs->store, stored_key(stream_logs, SPACE_DATA, key));
+    struct stream_head head =
+        reading.stream ? stream_format_take_head(&reading.value) : (struct stream_head){0};
+    assert(head.length <= stream_log.end - stream_log.start);
+    stream_log.live = stream_log.end - head.length;
+    stream_log.last = head.last;
+    return stream_log;
+}
+
+struct slice stream_log_entry(struct stream_logs *stream_logs, struct slice key, uint64_t number)
+{
+    struct read_result reading =
+        store_read(stream_logs->store, entry_key(stream_logs, key, number));
+    assert(reading.present);
+    return reading.value;
+}
+
+uint64_t stream_log_seek(struct stream_logs *stream_logs, struct slice key,
+                         const struct stream_log *stream_log, struct stream_id id)
+{
+    if (stream_id_before(stream_log->last, id))
+        return stream_log->end;
+    uint64_t low = stream_log->live;
+    for (uint64_t high = stream_log->end; low < high;) {
+        uint64_t middle = low + (high - low) / 2;
+        if (stream_id_before(stream_format_entry(stream_log_entry(stream_logs, key, middle)).id,
+                             id))
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+void stream_log_append(struct stream_logs *stream_logs, struct slice key, struct slice entries)
+{
+    if (entries.size == 0)
+        return;
+    struct stream_log stream_log = read_bounds(stream_logs, key);
+    for (struct slice entry; access_next_item(&entries, &entry); stream_log.end++) {
+        store_put(
+            stream_logs->store,
+            &(struct write){.key = entry_key(stream_logs, key, stream_log.end), .value = entry});
+        stream_logs->credit += CREDIT_OF_AN_ENTRY;
+    }
+    write_bounds(stream_logs, key, &stream_log);
+}
+
+static bool take_first(void *context, struct slice key, struct read_result reading)
+{
+    (void)reading;
+    if (key.data[0] == SPACE_STREAM_LOG)
+        buffer_append_slice(context, key);
+    return false;
+}
+
+/* Moves `next_swept` on to the stored key of a ledger. False, leaving it empty, after the last. */
+static bool find_next(struct stream_logs *stream_logs)
+{
+    struct buffer *next = &stream_logs->next_swept;
+    struct slice first =
+        stored_key(stream_logs, SPACE_STREAM_LOG, slice_skip(buffer_slice(next), next->size > 0));
+    next->size = 0;
+    store_walk(stream_logs->store, first, take_first, next);
+    return next->size > 0;
+}
+
+static void delete_row(struct stream_logs *stream_logs, struct slice key)
+{
+    store_put(stream_logs->store, &(struct write){.deleted = true, .key = key});
+}
+
+/* False if the credit ran out first. A claimed ledger stays, or its numbers would start again. */
+static bool sweep_one(struct stream_logs *stream_logs, struct slice key, uint64_t claimed)
+{
+    struct stream_log stream_log = stream_log_read(stream_logs, key);
+    uint64_t start = stream_log.start;
+    uint64_t needed = claimed < stream_log.live ? claimed : stream_log.live;
+    for (; stream_log.start < needed && stream_logs->credit; stream_logs->credit--)
+        delete_row(stream_logs, entry_key(stream_logs, key, stream_log.start++));
+
+    if (stream_log.start == stream_log.end && claimed == UINT64_MAX)
+        delete_row(stream_logs, stored_key(stream_logs, SPACE_STREAM_LOG, key));
+    else if (stream_log.start != start)
+        write_bounds(stream_logs, key, &stream_log);
+    return stream_log.start >= needed;
+}
+
+void stream_log_collect_garbage(struct stream_logs *stream_logs,
+                                stream_log_retain_from *retain_from, void *context)
+{
+    if (stream_logs->credit < LEAST_GARBAGE_STEPS)
+        return;
+    while (stream_logs->credit && find_next(stream_logs)) {
+        stream_logs->credit--;
+        struct slice key = slice_skip(buffer_slice(&stream_logs->next_swept), 1);
+        if (sweep_one(stream_logs, key, retain_from(context, key)))
+            buffer_append(&stream_logs->next_swept, "", 1);
+    }
+    stream_logs->credit = 0;
+}
+
+void stream_log_note_checkpoint(struct stream_logs *stream_logs)
+{
+    stream_logs->credit += CREDIT_OF_A_CHECKPOINT;
+}
+
+void stream_log_free(struct stream_logs *stream_logs)
+{
+    buffer_free(&stream_logs->next_swept);
+    buffer_free(&stream_logs->scratch);
+}

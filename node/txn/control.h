@@ -1,7 +1,0 @@
-/* The accesses by which a transaction looks at locks, or gives them back. */
-#pragma once
-
-#include "node/txn/part.h"
-
-/* Carries out `access` if it is one of those. */
-void control_answer(struct node *node, struct part *part, struct access *access);

@@ -1,0 +1,18 @@
+/* How any node comes to know what to do with a branch: from a stable decision, and from nothing
+ * else. For a branch that has been left behind without one, it asks for one with [kill]. */
+#pragma once
+
+#include "common/protocol/decisions.h"
+#include "node/xa/branch.h"
+
+/* A decision has become stable, or has again in a new epoch. */
+void branch_outcome_apply(struct node *node, const struct decision_entry *entry);
+
+/* An errand has found a branch prepared whose fate is open. */
+void branch_outcome_investigate(struct node *node, struct branch *branch);
+
+/* A branch to commit is no longer prepared. Frees it, and tells the coordinator. */
+void branch_outcome_report_done(struct node *node, struct branch *branch);
+
+/* What [done] from the coordinator does, when it arrives and when the log is replayed. */
+void branch_outcome_apply_done(struct node *node, struct done_list done);

@@ -1,0 +1,125 @@
+#include "sim/world/memory_store.h"
+
+#include <assert.h>
+
+#include "common/util/memory.h"
+
+static const struct snapshot *visible_of(struct checkpoint_store *base)
+{
+    return &CONTAINER_OF(base, struct memory_store, base)->visible;
+}
+
+/* The place of the first entry that is not before `key`. */
+static size_t seek(const struct snapshot *snapshot, struct slice key)
+{
+    size_t low = 0;
+    for (size_t high = snapshot->count; low < high;) {
+        size_t middle = low + (high - low) / 2;
+        if (slice_compare(snapshot->entries[middle].key, key) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static bool get(struct checkpoint_store *base, struct slice key, struct slice *value)
+{
+    const struct snapshot *snapshot = visible_of(base);
+    size_t place = seek(snapshot, key);
+    if (place == snapshot->count || !slice_equal(snapshot->entries[place].key, key))
+        return false;
+    *value = snapshot->entries[place].value;
+    return true;
+}
+
+static void walk(struct checkpoint_store *base, struct slice first, checkpoint_store_visitor *visit,
+                 void *context)
+{
+    const struct snapshot *snapshot = visible_of(base);
+    for (size_t i = seek(snapshot, first); i < snapshot->count; i++) {
+        if (!visit(context, snapshot->entries[i].key, snapshot->entries[i].value))
+            return;
+    }
+}
+
+static struct checkpoint_store *pin(struct checkpoint_store *base)
+{
+    const struct snapshot *visible = visible_of(base);
+    struct memory_store *copy = memory_alloc(sizeof *copy);
+    memory_store_init(copy);
+    struct write_set entries = {.items = visible->entries, .count = visible->count};
+    copy->visible.entries = access_copy_writes(entries, &copy->visible.arena).items;
+    copy->visible.count = entries.count;
+    return &copy->base;
+}
+
+static void release(struct checkpoint_store *pinned)
+{
+    struct memory_store *copy = CONTAINER_OF(pinned, struct memory_store, base);
+    memory_store_free(copy);
+    free(copy);
+}
+
+void memory_store_init(struct memory_store *memory)
+{
+    *memory = (struct memory_store){.base = {get, walk, pin, release}};
+}
+
+void memory_store_free(struct memory_store *memory)
+{
+    arena_free(&memory->visible.arena);
+    arena_free(&memory->newer.arena);
+}
+
+static void add_entry(struct snapshot *snapshot, const struct write *entry)
+{
+    assert(snapshot->count == 0 ||
+           slice_compare(snapshot->entries[snapshot->count - 1].key, entry->key) < 0);
+    snapshot->entries[snapshot->count++] = (struct write){
+        .key = arena_copy_slice(&snapshot->arena, entry->key),
+        .value = arena_copy_slice(&snapshot->arena, entry->value),
+    };
+}
+
+/* Copies the old entries from `*next` up to `end`, but for those that a wipe removes. */
+static void keep_entries(struct memory_store *memory, size_t *next, size_t end, bool flushall)
+{
+    for (; *next < end; ++*next) {
+        const struct write *entry = &memory->visible.entries[*next];
+        if (!flushall || entry->key.data[0] != SPACE_DATA)
+            add_entry(&memory->newer, entry);
+    }
+}
+
+void memory_store_write(struct memory_store *memory, const struct checkpoint *checkpoint)
+{
+    const struct snapshot *old = &memory->visible;
+    struct snapshot *newer = &memory->newer;
+    struct write_set writes = checkpoint->writes;
+    assert(newer->index == 0 && checkpoint->index > 0 && checkpoint->index >= old->index);
+
+    newer->index = checkpoint->index;
+    newer->state = arena_copy_slice(&newer->arena, checkpoint->state);
+    newer->entries =
+        arena_alloc(&newer->arena, (old->count + writes.count) * sizeof *newer->entries);
+    size_t next = 0;
+    for (size_t i = 0; i < writes.count; i++) {
+        const struct write *write = &writes.items[i];
+        keep_entries(memory, &next, seek(old, write->key), writes.flushall);
+        if (next < old->count && slice_equal(old->entries[next].key, write->key))
+            next++;
+        if (!write->deleted)
+            add_entry(newer, write);
+    }
+    keep_entries(memory, &next, old->count, writes.flushall);
+}
+
+void memory_store_advance(struct memory_store *memory)
+{
+    if (memory->newer.index == 0)
+        return;
+    arena_free(&memory->visible.arena);
+    memory->visible = memory->newer;
+    memory->newer = (struct snapshot){0};
+}

@@ -1,0 +1,26 @@
+/* A node's base, in memory. A checkpoint is stored whole or not at all, and is then durable. */
+#pragma once
+
+#include "node/store/checkpoint_store.h"
+
+struct snapshot {
+    struct arena arena;
+    struct write *entries; /* in key order */
+    size_t count;
+    log_index index; /* 0 before the first checkpoint */
+    struct slice state;
+};
+
+struct memory_store {
+    struct checkpoint_store base;
+    struct snapshot visible; /* what the core reads */
+    struct snapshot newer;   /* stored, but not yet visible, if its index is not 0 */
+};
+
+void memory_store_init(struct memory_store *memory);
+void memory_store_free(struct memory_store *memory);
+
+void memory_store_write(struct memory_store *memory, const struct checkpoint *checkpoint);
+
+/* Makes the newest checkpoint visible. Slices of the one before it are gone. */
+void memory_store_advance(struct memory_store *memory);

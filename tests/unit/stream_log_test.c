@@ -1,0 +1,157 @@
+#include "node/store/stream_log.h"
+
+#include <criterion/criterion.h>
+
+#include "common/util/memory.h"
+#include "sim/world/memory_store.h"
+
+#define KEY SLICE("s")
+#define STORED_KEY SLICE("ks")
+
+static const struct hash_key hash_key;
+static struct memory_store memory;
+static struct stream_logs stream_logs;
+static struct stream_head head;
+static uint64_t claimed = UINT64_MAX;
+
+static void set_up(void)
+{
+    memory_store_init(&memory);
+    stream_logs.store = store_create(&memory.base, &hash_key);
+}
+
+static void clean_up(void)
+{
+    store_destroy(stream_logs.store);
+    stream_log_free(&stream_logs);
+    memory_store_free(&memory);
+}
+
+TestSuite(stream_log, .init = set_up, .fini = clean_up);
+
+static uint64_t retain_from(void *context, struct slice key)
+{
+    (void)context;
+    (void)key;
+    return claimed;
+}
+
+static void commit(struct write write)
+{
+    store_commit(stream_logs.store, store_write(stream_logs.store, &write, NULL));
+    stream_log_collect_garbage(&stream_logs, retain_from, NULL);
+}
+
+/* Commits one entry, whose id is the next even time, and keeps at most `most`. */
+static void add(uint64_t most)
+{
+    head.last.time += 2;
+    head.length += head.length < most;
+    struct buffer entry = {0};
+    struct buffer value = {0};
+    stream_format_put_id(&entry, head.last);
+    stream_format_put_head(&value, head);
+    access_add_item(&value, buffer_slice(&entry));
+    stream_log_append(&stream_logs, KEY, slice_skip(buffer_slice(&value), STREAM_HEAD_BYTES));
+    commit((struct write){.key = STORED_KEY, .value = buffer_slice(&value), .stream = true});
+    buffer_free(&entry);
+    buffer_free(&value);
+}
+
+static void add_many(size_t count)
+{
+    while (count--)
+        add(UINT64_MAX);
+}
+
+/* Returns how many keys of any kind the base then has. */
+static size_t checkpoint(void)
+{
+    struct write_set writes = store_begin_checkpoint(stream_logs.store, 0);
+    memory_store_write(&memory, &(struct checkpoint){.index = 1, .writes = writes});
+    memory_store_advance(&memory);
+    store_end_checkpoint(stream_logs.store);
+    stream_log_note_checkpoint(&stream_logs);
+    stream_log_collect_garbage(&stream_logs, retain_from, NULL);
+    return memory.visible.count;
+}
+
+static size_t settle(void)
+{
+    for (size_t i = 0; i < 3; i++)
+        checkpoint();
+    return checkpoint();
+}
+
+Test(stream_log, a_stream_is_one_key_with_a_small_value)
+{
+    add_many(100);
+    cr_assert_eq(checkpoint(), 100 + 2);
+    struct read_result reading = store_read(stream_logs.store, STORED_KEY);
+    cr_assert(reading.stream && reading.value.size == STREAM_HEAD_BYTES);
+    cr_assert_eq(store_key_count(stream_logs.store), 1);
+}
+
+Test(stream_log, seeks_only_among_the_entries_that_the_stream_has)
+{
+    for (size_t i = 0; i < 10; i++)
+        add(4);
+    struct stream_log stream_log = stream_log_read(&stream_logs, KEY);
+    static const uint64_t numbers[][2] = {{0, 6}, {14, 6}, {15, 7}, {20, 9}, {21, 10}};
+    for (size_t i = 0; i < COUNT_OF(numbers); i++)
+        cr_assert_eq(
+            stream_log_seek(&stream_logs, KEY, &stream_log, (struct stream_id){numbers[i][0], 0}),
+            numbers[i][1]);
+}
+
+Test(stream_log, garbage_collection_keeps_up_with_a_capped_stream)
+{
+    for (size_t i = 0; i < 30000; i++)
+        add(10);
+    cr_assert_lt(checkpoint(), 1000);
+    cr_assert_eq(settle(), 10 + 2);
+}
+
+Test(stream_log, nothing_is_left_of_a_deleted_stream)
+{
+    add_many(20000);
+    checkpoint();
+    commit((struct write){.deleted = true, .key = STORED_KEY});
+    cr_assert_eq(settle(), 0);
+}
+
+Test(stream_log, nothing_is_left_after_a_wipe)
+{
+    add_many(10);
+    checkpoint();
+    add_many(10);
+    store_flushall(stream_logs.store);
+    cr_assert_eq(settle(), 0);
+}
+
+Test(stream_log, a_claim_keeps_entries_and_their_numbers_through_a_deletion)
+{
+    add_many(10);
+    claimed = 7;
+    commit((struct write){.key = STORED_KEY, .value = SLICE("a string")});
+    cr_assert_eq(settle(), 3 + 2);
+    cr_assert_eq(stream_format_entry(stream_log_entry(&stream_logs, KEY, 7)).id.time, 16);
+
+    claimed = 10;
+    cr_assert_eq(settle(), 2);
+    head = (struct stream_head){0};
+    add_many(1);
+    cr_assert_eq(stream_log_read(&stream_logs, KEY).live, 10);
+}
+
+Test(stream_log, entries_count_towards_the_next_checkpoint_as_changed_keys_do)
+{
+    commit((struct write){.key = SLICE("kother"), .value = SLICE("1")});
+    size_t one_key = store_changed_bytes(stream_logs.store);
+    checkpoint();
+    cr_assert_eq(store_changed_bytes(stream_logs.store), 0);
+
+    add_many(100);
+    size_t head_and_stream_log = 2;
+    cr_assert_eq(store_changed_bytes(stream_logs.store), (100 + head_and_stream_log) * one_key);
+}
