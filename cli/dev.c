@@ -4,11 +4,11 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "cli/cluster_poll.h"
 #include "cli/init.h"
+#include "cli/monotonic_clock.h"
 #include "cli/options.h"
 #include "cli/processes.h"
-#include "cli/steady.h"
-#include "cli/survey.h"
 #include "common/util/buffer.h"
 #include "common/util/memory.h"
 
@@ -18,36 +18,36 @@
 struct dev {
     const char *config;
     struct buffer config_word; /* the same path, as a shell would need it */
-    struct survey_target target;
+    struct cluster_poll_target target;
     bool demands_certificate;
     struct address dashboard; /* of n1; the port is 0 if there is none */
     const char *dashboard_scheme;
-    struct survey survey;
+    struct cluster_poll cluster;
     struct processes processes;
 };
 
 /* Whether every node is up, and is ours rather than another cluster's on the same ports. */
 static bool is_up(struct dev *dev)
 {
-    survey_ask(&dev->survey);
-    for (unsigned i = 0; i < dev->survey.count; i++) {
-        if (info_number(dev->survey.infos[i], "pid") != (uint64_t)dev->processes.pids[i])
+    cluster_poll_run(&dev->cluster);
+    for (unsigned i = 0; i < dev->cluster.count; i++) {
+        if (info_number(dev->cluster.infos[i], "pid") != (uint64_t)dev->processes.pids[i])
             return false;
     }
-    return survey_healthy(&dev->survey) == node_set_all(dev->survey.count);
+    return cluster_poll_healthy(&dev->cluster) == node_set_all(dev->cluster.count);
 }
 
 static void announce(const struct dev *dev)
 {
-    const struct address *addresses = dev->survey.addresses;
+    const struct address *addresses = dev->cluster.addresses;
     puts("\nThe cluster is up. Any node takes any key.\n");
-    for (unsigned i = 0; i < dev->survey.count; i++)
+    for (unsigned i = 0; i < dev->cluster.count; i++)
         printf("  n%-3u %s  process %d\n", i + 1, address_name(&addresses[i]).text,
                (int)dev->processes.pids[i]);
     printf("\n  Connect:  redis-cli -h %s -p %d%s%s%s\n", addresses[0].host, addresses[0].port,
-           dev->survey.access.trust ? " --tls --cacert FILE" : "",
+           dev->cluster.access.tls_client ? " --tls --cacert FILE" : "",
            dev->demands_certificate ? " --cert FILE --key FILE" : "",
-           dev->survey.access.password.size ? " --askpass" : "");
+           dev->cluster.access.password.size ? " --askpass" : "");
     printf("  Inspect:  %s status --config %s\n", program_invocation_name, dev->config_word.data);
     if (dev->dashboard.port)
         printf("  Watch:    %s://%s/\n", dev->dashboard_scheme, address_name(&dev->dashboard).text);
@@ -92,8 +92,9 @@ static bool stop(struct processes *processes)
     processes_signal(processes, SIGCONT);
 
     bool clean = true;
-    micros deadline = steady_now() + STOP_PATIENCE;
-    while (processes->running && steady_now() < deadline && processes_wait(POLL_INTERVAL)) {
+    micros deadline = monotonic_clock_now() + STOP_PATIENCE;
+    while (processes->running && monotonic_clock_now() < deadline &&
+           processes_wait(POLL_INTERVAL)) {
         for (struct process_end end; processes_reap(processes, &end);) {
             if (!end.clean)
                 printf("n%d %s.\n", end.node + 1, end.text);
@@ -112,7 +113,7 @@ static enum command_status run_nodes(struct dev *dev)
 {
     struct error error;
     bool ok = processes_open(&dev->processes, &error);
-    for (unsigned i = 0; ok && i < dev->survey.count; i++)
+    for (unsigned i = 0; ok && i < dev->cluster.count; i++)
         ok = processes_start(&dev->processes, dev->config, (node_id)i, &error);
     ok = ok && supervise(dev, &error);
 
@@ -136,7 +137,7 @@ static bool fits(const struct init_plan *plan, const struct config *config, cons
     return true;
 }
 
-/* After COMMAND_OK, the survey is open. */
+/* After COMMAND_OK, the cluster is open. */
 static enum command_status prepare(struct dev *dev, const char *directory,
                                    const struct init_plan *plan, struct error *error)
 {
@@ -151,7 +152,7 @@ static enum command_status prepare(struct dev *dev, const char *directory,
     if (!config_load(&config, dev->config, error))
         return COMMAND_MISUSED;
     bool ok = fits(plan, &config, dev->config, error) &&
-              survey_open_config(&dev->survey, &config, &dev->target, SECOND, error);
+              cluster_poll_open_config(&dev->cluster, &config, &dev->target, SECOND, error);
     dev->demands_certificate = config.nodes[0].tls.ca_file != NULL;
     dev->dashboard = config.nodes[0].http;
     dev->dashboard_scheme = config.nodes[0].tls.cert_file ? "https" : "http";
@@ -163,13 +164,13 @@ static enum command_status run(int argc, char **argv)
 {
     const char *directory = "troth-dev";
     struct init_plan plan = {0};
-    struct survey_target target = {0};
+    struct cluster_poll_target target = {0};
     const struct options_entry entries[] = {
         {"dir", "DIR", "the cluster's folder (troth-dev)", .text = &directory},
         {"nodes", "N", "how many nodes a new cluster has (3)", .number = &plan.nodes, 1, MAX_NODES},
         {"port", "P", "the client port of its n1 (7400)", .number = &plan.port, 1,
          INIT_HIGHEST_PORT},
-        SURVEY_CERTIFICATE_OPTIONS(&target),
+        CLUSTER_POLL_CERTIFICATE_OPTIONS(&target),
     };
     options_parse(&dev_command, entries, COUNT_OF(entries), argc, argv);
 
@@ -184,7 +185,7 @@ static enum command_status run(int argc, char **argv)
     enum command_status status = prepare(&dev, directory, &plan, &error);
     if (status == COMMAND_OK) {
         status = run_nodes(&dev);
-        survey_close(&dev.survey);
+        cluster_poll_close(&dev.cluster);
     } else {
         command_fail(&dev_command, status, "%s", error.text);
     }

@@ -8,7 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "cli/steady.h"
+#include "cli/monotonic_clock.h"
 
 static sigset_t awaited_signals(void)
 {
@@ -81,7 +81,7 @@ bool processes_start(struct processes *processes, const char *config, node_id no
 bool processes_wait(micros timeout)
 {
     sigset_t signals = awaited_signals();
-    struct timespec limit = steady_timespec(timeout);
+    struct timespec limit = monotonic_clock_timespec(timeout);
     int number = sigtimedwait(&signals, NULL, timeout == NEVER ? NULL : &limit);
     return number != SIGINT && number != SIGTERM;
 }

@@ -22,20 +22,20 @@ static json_t *describe_sink(const json_t *info, struct slice name)
     return sink;
 }
 
-json_t *sinks_list(const struct survey *survey)
+json_t *sinks_list(const struct cluster_poll *cluster)
 {
     json_t *sinks = json_array();
-    for (unsigned node = 0; node < survey->count; node++) {
-        struct slice names = slice_of(info_text(survey->infos[node], "sinks"));
+    for (unsigned node = 0; node < cluster->count; node++) {
+        struct slice names = slice_of(info_text(cluster->infos[node], "sinks"));
         for (struct slice name; split_next(&names, ',', &name);)
-            json_array_append_new(sinks, describe_sink(survey->infos[node], name));
+            json_array_append_new(sinks, describe_sink(cluster->infos[node], name));
     }
     return sinks;
 }
 
-void sinks_print(const struct survey *survey)
+void sinks_print(const struct cluster_poll *cluster)
 {
-    json_t *sinks = sinks_list(survey);
+    json_t *sinks = sinks_list(cluster);
     int width = (int)strlen("SINK");
     for (size_t i = 0; i < json_array_size(sinks); i++) {
         int size = (int)strlen(info_text(json_array_get(sinks, i), "name"));

@@ -1,10 +1,10 @@
-/* The sinks of the nodes that answered a survey. */
+/* The sinks of the nodes that answered a cluster. */
 #pragma once
 
-#include "cli/survey.h"
+#include "cli/cluster_poll.h"
 
 /* An array of objects, for json_decref. */
-json_t *sinks_list(const struct survey *survey);
+json_t *sinks_list(const struct cluster_poll *cluster);
 
 /* Prints a table after an empty line, unless there is no sink. */
-void sinks_print(const struct survey *survey);
+void sinks_print(const struct cluster_poll *cluster);

@@ -1,9 +1,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "cli/cluster_poll.h"
 #include "cli/options.h"
 #include "cli/sinks.h"
-#include "cli/survey.h"
 #include "common/util/memory.h"
 
 static const struct column {
@@ -17,9 +17,9 @@ static const struct column {
     {"LOG KiB", "log_bytes", 1024}, {"RSS KiB", "rss_bytes", 1024},
 };
 
-static const char *state_of(const struct survey *survey, unsigned node)
+static const char *state_of(const struct cluster_poll *cluster, unsigned node)
 {
-    return survey->infos[node] ? info_text(survey->infos[node], "state") : "unreachable";
+    return cluster->infos[node] ? info_text(cluster->infos[node], "state") : "unreachable";
 }
 
 static int wider(int width, int other)
@@ -32,30 +32,30 @@ static uint64_t cell(const json_t *info, const struct column *column)
     return info_number(info, column->field) / column->unit;
 }
 
-static void print_table(const struct survey *survey)
+static void print_table(const struct cluster_poll *cluster)
 {
     int address_width = 0;
     int widths[COUNT_OF(columns)];
-    for (unsigned node = 0; node < survey->count; node++)
+    for (unsigned node = 0; node < cluster->count; node++)
         address_width =
-            wider(address_width, (int)strlen(address_name(&survey->addresses[node]).text));
+            wider(address_width, (int)strlen(address_name(&cluster->addresses[node]).text));
 
     printf("NODE  %-*s  %-11s", address_width, "ADDRESS", "STATE");
     for (size_t i = 0; i < COUNT_OF(columns); i++) {
         widths[i] = (int)strlen(columns[i].heading);
-        for (unsigned node = 0; node < survey->count; node++)
+        for (unsigned node = 0; node < cluster->count; node++)
             widths[i] = wider(
-                widths[i], snprintf(NULL, 0, "%" PRIu64, cell(survey->infos[node], &columns[i])));
+                widths[i], snprintf(NULL, 0, "%" PRIu64, cell(cluster->infos[node], &columns[i])));
         printf("  %*s", widths[i], columns[i].heading);
     }
     putchar('\n');
 
-    for (unsigned node = 0; node < survey->count; node++) {
-        const json_t *info = survey->infos[node];
+    for (unsigned node = 0; node < cluster->count; node++) {
+        const json_t *info = cluster->infos[node];
         printf("n%-3u  %-*s  %-11s", node + 1, address_width,
-               address_name(&survey->addresses[node]).text, state_of(survey, node));
+               address_name(&cluster->addresses[node]).text, state_of(cluster, node));
         if (!info)
-            printf("  %s", survey->problems[node].text);
+            printf("  %s", cluster->problems[node].text);
         for (size_t i = 0; info && i < COUNT_OF(columns); i++)
             printf("  %*" PRIu64, widths[i], cell(info, &columns[i]));
         putchar('\n');
@@ -63,11 +63,11 @@ static void print_table(const struct survey *survey)
 }
 
 /* Each node has a connection of its own, so they may disagree. */
-static void print_database(const struct survey *survey, const char *name)
+static void print_database(const struct cluster_poll *cluster, const char *name)
 {
-    for (unsigned node = 0; node < survey->count; node++) {
+    for (unsigned node = 0; node < cluster->count; node++) {
         const json_t *info =
-            json_object_get(json_object_get(survey->infos[node], "database"), name);
+            json_object_get(json_object_get(cluster->infos[node], "database"), name);
         if (!info)
             continue;
         const char *trouble = info_text(info, "trouble");
@@ -77,51 +77,51 @@ static void print_database(const struct survey *survey, const char *name)
     }
 }
 
-static void print_databases(const struct survey *survey)
+static void print_databases(const struct cluster_poll *cluster)
 {
-    const json_t *newest = survey_newest(survey);
+    const json_t *newest = cluster_poll_newest(cluster);
     json_t *databases = json_object_get(newest, "database");
     uint64_t unfinished = info_number(newest, "unfinished_branches");
     if (databases)
         printf("\n%-*s  NODE  STATE       TO COMMIT  TO ROLL BACK\n", SECTION_NAME_BYTES,
                "DATABASE");
     for (void *at = json_object_iter(databases); at; at = json_object_iter_next(databases, at))
-        print_database(survey, json_object_iter_key(at));
+        print_database(cluster, json_object_iter_key(at));
     if (databases || unfinished)
         printf("\nUnfinished branches of committed transactions: %" PRIu64 "\n", unfinished);
 }
 
-static bool is_restoring(const struct survey *survey)
+static bool is_restoring(const struct cluster_poll *cluster)
 {
-    return survey_sum(survey, "restoring") > 0;
+    return cluster_poll_sum(cluster, "restoring") > 0;
 }
 
-static void print_text(const struct survey *survey, node_set ailing)
+static void print_text(const struct cluster_poll *cluster, node_set ailing)
 {
-    const json_t *view = survey_newest(survey);
+    const json_t *view = cluster_poll_newest(cluster);
     if (info_number(view, "epoch") > 0)
         printf("Epoch %" PRIu64 ": coordinator %s, members %s\n\n", info_number(view, "epoch"),
                info_text(view, "coordinator"), info_text(view, "members"));
-    print_table(survey);
-    sinks_print(survey);
-    print_databases(survey);
+    print_table(cluster);
+    sinks_print(cluster);
+    print_databases(cluster);
     if (ailing)
         printf("\nThe cluster is not whole: it lacks %s.\n", node_set_name(ailing).text);
-    else if (!is_restoring(survey))
+    else if (!is_restoring(cluster))
         puts("\nThe cluster is whole.");
-    if (is_restoring(survey))
+    if (is_restoring(cluster))
         puts("\nA restore has begun and not ended. If it was cut off, run it again.");
 }
 
-static json_t *describe_node(const struct survey *survey, unsigned node)
+static json_t *describe_node(const struct cluster_poll *cluster, unsigned node)
 {
     json_t *object =
         json_pack("{s:o, s:s, s:s}", "node", json_sprintf("n%u", node + 1), "address",
-                  address_name(&survey->addresses[node]).text, "state", state_of(survey, node));
-    if (survey->infos[node])
-        json_object_update(object, survey->infos[node]);
+                  address_name(&cluster->addresses[node]).text, "state", state_of(cluster, node));
+    if (cluster->infos[node])
+        json_object_update(object, cluster->infos[node]);
     else
-        json_object_set_new(object, "error", json_string(survey->problems[node].text));
+        json_object_set_new(object, "error", json_string(cluster->problems[node].text));
     json_object_del(object, "addresses");
     return object;
 }
@@ -139,24 +139,24 @@ static json_t *describe_view(const json_t *info)
                      "coordinator", info_text(info, "coordinator"), "members", members);
 }
 
-static void print_json(const struct survey *survey, node_set ailing)
+static void print_json(const struct cluster_poll *cluster, node_set ailing)
 {
     json_t *nodes = json_array();
-    for (unsigned node = 0; node < survey->count; node++)
-        json_array_append_new(nodes, describe_node(survey, node));
+    for (unsigned node = 0; node < cluster->count; node++)
+        json_array_append_new(nodes, describe_node(cluster, node));
 
     json_t *status = json_object();
     json_object_set_new(status, "whole", json_boolean(!ailing));
-    json_object_set_new(status, "restoring", json_boolean(is_restoring(survey)));
-    json_object_set_new(status, "view", describe_view(survey_newest(survey)));
+    json_object_set_new(status, "restoring", json_boolean(is_restoring(cluster)));
+    json_object_set_new(status, "view", describe_view(cluster_poll_newest(cluster)));
     json_object_set_new(status, "in_flight",
-                        json_integer((json_int_t)survey_sum(survey, "in_flight")));
+                        json_integer((json_int_t)cluster_poll_sum(cluster, "in_flight")));
     json_object_set_new(status, "in_doubt",
-                        json_integer((json_int_t)survey_sum(survey, "in_doubt")));
-    uint64_t unfinished = info_number(survey_newest(survey), "unfinished_branches");
+                        json_integer((json_int_t)cluster_poll_sum(cluster, "in_doubt")));
+    uint64_t unfinished = info_number(cluster_poll_newest(cluster), "unfinished_branches");
     json_object_set_new(status, "unfinished_branches", json_integer((json_int_t)unfinished));
     json_object_set_new(status, "nodes", nodes);
-    json_object_set_new(status, "sinks", sinks_list(survey));
+    json_object_set_new(status, "sinks", sinks_list(cluster));
     json_dumpf(status, stdout, JSON_INDENT(2));
     putchar('\n');
     json_decref(status);
@@ -164,30 +164,30 @@ static void print_json(const struct survey *survey, node_set ailing)
 
 static enum command_status run(int argc, char **argv)
 {
-    struct survey_target target = {0};
+    struct cluster_poll_target target = {0};
     uint64_t timeout = 2;
     bool json = false;
     const struct options_entry entries[] = {
-        SURVEY_OPTIONS(&target),
+        CLUSTER_POLL_OPTIONS(&target),
         {"timeout", "SECONDS", "how long to wait for a node (2)", .number = &timeout, 1, 3600},
         {"json", NULL, "print JSON, with every field that the nodes report", .flag = &json},
     };
     options_parse(&status_command, entries, COUNT_OF(entries), argc, argv);
 
-    struct survey survey;
+    struct cluster_poll cluster;
     struct error error;
-    enum command_status status = survey_open(&survey, &target, timeout * SECOND, &error);
+    enum command_status status = cluster_poll_open(&cluster, &target, timeout * SECOND, &error);
     if (status != COMMAND_OK)
         return command_fail(&status_command, status, "%s", error.text);
 
-    survey_ask(&survey);
-    node_set ailing = node_set_all(survey.count) & ~survey_healthy(&survey);
+    cluster_poll_run(&cluster);
+    node_set ailing = node_set_all(cluster.count) & ~cluster_poll_healthy(&cluster);
     if (json)
-        print_json(&survey, ailing);
+        print_json(&cluster, ailing);
     else
-        print_text(&survey, ailing);
-    status = ailing || is_restoring(&survey) ? COMMAND_FAILED : COMMAND_OK;
-    survey_close(&survey);
+        print_text(&cluster, ailing);
+    status = ailing || is_restoring(&cluster) ? COMMAND_FAILED : COMMAND_OK;
+    cluster_poll_close(&cluster);
     return status;
 }
 

@@ -2,9 +2,9 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "cli/backup/contact.h"
-#include "cli/backup/inventory.h"
-#include "cli/backup/staging.h"
+#include "cli/backup/backup_conn.h"
+#include "cli/backup/summary.h"
+#include "cli/backup/temp_file.h"
 #include "cli/options.h"
 #include "common/util/memory.h"
 
@@ -12,23 +12,23 @@
 #define ASKED_BYTES (ITEM_PIECE_BYTES / 8 * 7)
 
 struct job {
-    struct survey_target target;
+    struct cluster_poll_target target;
     uint64_t timeout;
     struct archive archive;
-    struct inventory inventory;
+    struct summary summary;
     struct error error;
 };
 
 /* What is written has passed the checks that a restore will make. */
-static bool copy_piece(struct job *job, struct contact *contact)
+static bool copy_piece(struct job *job, struct backup_conn *conn)
 {
     redisReply *reply =
-        contact_ask(contact, REDIS_REPLY_STRING, &job->error, "BACKUP READ %d", (int)ASKED_BYTES);
+        backup_conn_call(conn, REDIS_REPLY_STRING, &job->error, "BACKUP READ %d", (int)ASKED_BYTES);
     if (!reply)
         return false;
     struct slice piece = {reply->str, reply->len};
     struct error flaw;
-    bool copied = inventory_add(&job->inventory, piece, &flaw)
+    bool copied = summary_add(&job->summary, piece, &flaw)
                       ? archive_write(&job->archive, piece, &job->error)
                       : error_set(&job->error, "the cluster's backup is malformed: %s", flaw.text);
     freeReplyObject(reply);
@@ -41,16 +41,16 @@ static void start_writeback(const struct archive *archive)
     sync_file_range(fileno(archive->file), 0, 0, SYNC_FILE_RANGE_WRITE);
 }
 
-static bool copy(struct job *job, struct contact *contact)
+static bool copy(struct job *job, struct backup_conn *conn)
 {
-    redisReply *begun = contact_begin(contact, "BACKUP", REDIS_REPLY_STATUS, &job->error);
+    redisReply *begun = backup_conn_begin(conn, "BACKUP", REDIS_REPLY_STATUS, &job->error);
     bool sound = begun && archive_write_header(&job->archive, &job->error);
     freeReplyObject(begun);
 
-    const struct backup_reader *contents = &job->inventory.contents;
+    const struct backup_reader *contents = &job->summary.contents;
     struct progress progress = progress_start("Backing up", 0);
     while (sound && !backup_reader_has_ended(contents)) {
-        sound = copy_piece(job, contact);
+        sound = copy_piece(job, conn);
         start_writeback(&job->archive);
         progress.total = contents->heading.keys;
         progress_show(&progress, contents->keys, job->archive.offset);
@@ -61,25 +61,25 @@ static bool copy(struct job *job, struct contact *contact)
 
 static enum command_status fetch(struct job *job)
 {
-    struct contact contact;
-    enum command_status status = contact_open(&contact, &job->target, job->timeout, &job->error);
+    struct backup_conn conn;
+    enum command_status status = backup_conn_open(&conn, &job->target, job->timeout, &job->error);
     if (status != COMMAND_OK)
         return status;
-    status = copy(job, &contact) ? COMMAND_OK : COMMAND_FAILED;
-    contact_close(&contact);
+    status = copy(job, &conn) ? COMMAND_OK : COMMAND_FAILED;
+    backup_conn_close(&conn);
     return status;
 }
 
 static enum command_status write_file(struct job *job, const char *path, bool force)
 {
-    struct staging staging;
-    if (!staging_open(&staging, path, force, &job->error))
+    struct temp_file temp;
+    if (!temp_file_open(&temp, path, force, &job->error))
         return COMMAND_FAILED;
-    job->archive = (struct archive){staging.file, .name = path};
+    job->archive = (struct archive){temp.file, .name = path};
     enum command_status status = fetch(job);
     if (status != COMMAND_OK)
-        staging_discard(&staging);
-    else if (!staging_publish(&staging, &job->error))
+        temp_file_discard(&temp);
+    else if (!temp_file_commit(&temp, &job->error))
         status = COMMAND_FAILED;
     return status;
 }
@@ -100,11 +100,11 @@ static enum command_status write_output(struct job *job)
 
 static enum command_status run(int argc, char **argv)
 {
-    struct job job = {.timeout = CONTACT_DEFAULT_SECONDS};
+    struct job job = {.timeout = BACKUP_CONN_DEFAULT_SECONDS};
     bool force = false;
     const struct options_entry entries[] = {
-        SURVEY_OPTIONS(&job.target),
-        CONTACT_TIMEOUT_OPTION(&job.timeout),
+        CLUSTER_POLL_OPTIONS(&job.target),
+        BACKUP_CONN_TIMEOUT_OPTION(&job.timeout),
         {"force", NULL, "replace FILE, once the new backup is whole", .flag = &force},
     };
     const char *path = options_parse(&backup_command, entries, COUNT_OF(entries), argc, argv);
@@ -114,11 +114,11 @@ static enum command_status run(int argc, char **argv)
     if (status == COMMAND_OK) {
         FILE *out = to_output ? stderr : stdout;
         fprintf(out, "Wrote %s: ", job.archive.name);
-        inventory_print(&job.inventory, job.archive.offset, out);
+        summary_print(&job.summary, job.archive.offset, out);
     } else {
         command_fail(&backup_command, status, "%s", job.error.text);
     }
-    inventory_free(&job.inventory);
+    summary_free(&job.summary);
     return status;
 }
 

@@ -5,7 +5,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "cli/steady.h"
+#include "cli/monotonic_clock.h"
 #include "common/util/buffer.h"
 #include "common/util/memory.h"
 
@@ -32,9 +32,9 @@ static void draw(const char *text)
 
 void progress_show(struct progress *progress, uint64_t done, uint64_t bytes)
 {
-    if (!progress->visible || steady_now() < progress->next_at)
+    if (!progress->visible || monotonic_clock_now() < progress->next_at)
         return;
-    progress->next_at = steady_now() + PERIOD;
+    progress->next_at = monotonic_clock_now() + PERIOD;
 
     struct buffer line = {0};
     buffer_printf(&line, "%s ", progress->label);

@@ -3,16 +3,16 @@
 #include <strings.h>
 #include <sys/stat.h>
 
-#include "cli/backup/contact.h"
-#include "cli/backup/inventory.h"
+#include "cli/backup/backup_conn.h"
+#include "cli/backup/summary.h"
 #include "cli/options.h"
 #include "common/util/memory.h"
 
 struct job {
-    struct survey_target target;
+    struct cluster_poll_target target;
     uint64_t timeout;
     struct archive checked; /* as the first pass left it */
-    struct inventory inventory;
+    struct summary summary;
     struct error error;
 };
 
@@ -21,13 +21,13 @@ static bool verify(struct job *job)
     struct stat status;
     bool has_size = fstat(fileno(job->checked.file), &status) == 0 && S_ISREG(status.st_mode);
     struct progress progress = progress_start("Checking", has_size ? (uint64_t)status.st_size : 0);
-    bool sound = inventory_take(&job->inventory, &job->checked, &progress, &job->error);
+    bool sound = summary_read_archive(&job->summary, &job->checked, &progress, &job->error);
     progress_end(&progress);
     return sound;
 }
 
 /* `configured` has each sink's name, and then its stream. */
-static bool resumes_sinks(const struct inventory_sink *sink, const redisReply *configured)
+static bool resumes_sinks(const struct summary_sink *sink, const redisReply *configured)
 {
     for (size_t i = 0; i + 1 < configured->elements; i += 2) {
         const redisReply *name = configured->element[i];
@@ -40,10 +40,10 @@ static bool resumes_sinks(const struct inventory_sink *sink, const redisReply *c
     return false;
 }
 
-static void note_dropped_sinks(const struct inventory *inventory, const redisReply *configured)
+static void note_dropped_sinks(const struct summary *summary, const redisReply *configured)
 {
-    for (size_t i = 0; i < inventory->sink_count; i++) {
-        const struct inventory_sink *sink = &inventory->sinks[i];
+    for (size_t i = 0; i < summary->sink_count; i++) {
+        const struct summary_sink *sink = &summary->sinks[i];
         if (!resumes_sinks(sink, configured))
             fprintf(stderr,
                     "troth restore: note that this cluster has no sink %s for the stream %s, so "
@@ -60,7 +60,7 @@ static bool is_accepted(redisReply *reply)
 }
 
 /* The cluster opens only if this pass has read what the first one checked. */
-static bool send_pieces(struct job *job, struct contact *contact)
+static bool send_pieces(struct job *job, struct backup_conn *conn)
 {
     struct error *error = &job->error;
     struct archive archive = {job->checked.file, .name = job->checked.name};
@@ -68,8 +68,8 @@ static bool send_pieces(struct job *job, struct contact *contact)
     struct slice piece;
     bool sound = archive_read_header(&archive, error);
     while (sound && (sound = archive_read(&archive, &piece, error)) && piece.size) {
-        sound = is_accepted(contact_ask(contact, REDIS_REPLY_STATUS, error, "IMPORT ADD %b",
-                                        piece.data, piece.size));
+        sound = is_accepted(backup_conn_call(conn, REDIS_REPLY_STATUS, error, "IMPORT ADD %b",
+                                             piece.data, piece.size));
         progress_show(&progress, archive.offset, archive.offset);
     }
     progress_end(&progress);
@@ -91,20 +91,20 @@ static bool leaves_doubt(const struct error *error)
     return slice_starts_with(text, SLICE("lost ")) || slice_starts_with(text, SLICE("UNKNOWN "));
 }
 
-static bool load(struct job *job, struct contact *contact)
+static bool load(struct job *job, struct backup_conn *conn)
 {
     struct error *error = &job->error;
-    redisReply *sinks = contact_begin(contact, "IMPORT", REDIS_REPLY_ARRAY, error);
+    redisReply *sinks = backup_conn_begin(conn, "IMPORT", REDIS_REPLY_ARRAY, error);
     if (!sinks)
         return leaves_doubt(error) &&
                add_advice(error, "The restore waits for open transactions, and may yet begin. An "
                                  "empty cluster then answers LOADING, so run it again.");
-    note_dropped_sinks(&job->inventory, sinks);
+    note_dropped_sinks(&job->summary, sinks);
     freeReplyObject(sinks);
-    if (!send_pieces(job, contact))
+    if (!send_pieces(job, conn))
         return add_advice(error, "The restore is unfinished. The cluster answers LOADING until "
                                  "one has run to its end, so run it again.");
-    return is_accepted(contact_ask(contact, REDIS_REPLY_STATUS, error, "IMPORT END")) ||
+    return is_accepted(backup_conn_call(conn, REDIS_REPLY_STATUS, error, "IMPORT END")) ||
            add_advice(error, "Only the last step is in doubt. Run the restore again: if that "
                              "finds that the cluster is not empty, this one was complete.");
 }
@@ -124,22 +124,22 @@ static enum command_status restore(struct job *job)
         error_set(&job->error, "cannot read %s again: %s", job->checked.name, strerror(errno));
         return COMMAND_FAILED;
     }
-    struct contact contact;
-    enum command_status status = contact_open(&contact, &job->target, job->timeout, &job->error);
+    struct backup_conn conn;
+    enum command_status status = backup_conn_open(&conn, &job->target, job->timeout, &job->error);
     if (status != COMMAND_OK)
         return status;
-    status = load(job, &contact) ? COMMAND_OK : COMMAND_FAILED;
-    contact_close(&contact);
+    status = load(job, &conn) ? COMMAND_OK : COMMAND_FAILED;
+    backup_conn_close(&conn);
     return status;
 }
 
 static enum command_status run(int argc, char **argv)
 {
-    struct job job = {.timeout = CONTACT_DEFAULT_SECONDS};
+    struct job job = {.timeout = BACKUP_CONN_DEFAULT_SECONDS};
     bool only_verifies = false;
     const struct options_entry entries[] = {
-        SURVEY_OPTIONS(&job.target),
-        CONTACT_TIMEOUT_OPTION(&job.timeout),
+        CLUSTER_POLL_OPTIONS(&job.target),
+        BACKUP_CONN_TIMEOUT_OPTION(&job.timeout),
         {"verify", NULL, "only check FILE, which needs no cluster", .flag = &only_verifies},
     };
     const char *path = options_parse(&restore_command, entries, COUNT_OF(entries), argc, argv);
@@ -158,13 +158,13 @@ static enum command_status run(int argc, char **argv)
         status = COMMAND_FAILED;
     if (status == COMMAND_OK) {
         printf("%s %s: ", only_verifies ? "Verified" : "Restored", job.checked.name);
-        inventory_print(&job.inventory, job.checked.offset, stdout);
+        summary_print(&job.summary, job.checked.offset, stdout);
     } else {
         command_fail(&restore_command, status, "%s", job.error.text);
     }
     fclose(job.checked.file);
     archive_free(&job.checked);
-    inventory_free(&job.inventory);
+    summary_free(&job.summary);
     return status;
 }
 

@@ -38,7 +38,7 @@ __attribute__((format(printf, 2, 3))) static void append_bulk(struct buffer *out
 }
 
 /* Appends one command with the keys of `count` accounts, each followed by `suffix`. */
-static void append_command(struct remote *remote, const char *name,
+static void append_command(struct node_conn *conn, const char *name,
                            const struct bank_account *accounts, size_t count, enum key_kind kind,
                            struct slice suffix)
 {
@@ -49,21 +49,21 @@ static void append_command(struct remote *remote, const char *name,
         buffer_append_slice(&command, buffer_slice(&accounts[i].keys[kind]));
         buffer_append_slice(&command, suffix);
     }
-    redisAppendFormattedCommand(remote->redis, command.data, command.size);
+    redisAppendFormattedCommand(conn->redis, command.data, command.size);
     buffer_free(&command);
 }
 
 /* Writes to every account, a page at a time: one huge transaction would hold up the nodes' other
  * clients. Each reply must be at least `least`. */
-static bool write_all(const struct bank *bank, struct remote *remote, const char *name,
+static bool write_all(const struct bank *bank, struct node_conn *conn, const char *name,
                       enum key_kind kind, struct slice suffix, int least, struct error *error)
 {
     bool ok = true;
     for (size_t first = 0; ok && first < bank->plan.accounts; first += ACCOUNTS_A_PAGE) {
         size_t left = bank->plan.accounts - first;
-        append_command(remote, name, &bank->accounts[first],
+        append_command(conn, name, &bank->accounts[first],
                        left < ACCOUNTS_A_PAGE ? left : ACCOUNTS_A_PAGE, kind, suffix);
-        redisReply *reply = remote_read(remote, REDIS_REPLY_INTEGER, error);
+        redisReply *reply = node_conn_read(conn, REDIS_REPLY_INTEGER, error);
         ok = reply &&
              (reply->integer >= least || error_set(error, "%s answers %lld", name, reply->integer));
         freeReplyObject(reply);
@@ -72,13 +72,14 @@ static bool write_all(const struct bank *bank, struct remote *remote, const char
 }
 
 /* Finds a tag for each of `nodes`. A keyspace that pins the prefix leaves only one to be found. */
-static bool find_tags(struct bank *bank, node_set nodes, struct remote *remote, struct error *error)
+static bool find_tags(struct bank *bank, node_set nodes, struct node_conn *conn,
+                      struct error *error)
 {
     for (unsigned first = 0; nodes && first < PLACEMENT_SLOTS; first += TAGS_A_ROUND) {
         for (unsigned tag = first; tag < first + TAGS_A_ROUND; tag++)
-            redisAppendCommand(remote->redis, "LOCATE %s{%u}", bank->prefix, tag);
+            redisAppendCommand(conn->redis, "LOCATE %s{%u}", bank->prefix, tag);
         for (unsigned tag = first; tag < first + TAGS_A_ROUND; tag++) {
-            redisReply *reply = remote_read(remote, REDIS_REPLY_STRING, error);
+            redisReply *reply = node_conn_read(conn, REDIS_REPLY_STRING, error);
             if (!reply)
                 return false;
             node_id node;
@@ -94,17 +95,17 @@ static bool find_tags(struct bank *bank, node_set nodes, struct remote *remote, 
            error_set(error, "a keyspace pins %s to a node that is down", bank->prefix);
 }
 
-static bool deposit(struct bank *bank, struct remote *remote, struct error *error)
+static bool deposit(struct bank *bank, struct node_conn *conn, struct error *error)
 {
     struct buffer balance = {0};
     append_bulk(&balance, "%" PRIu64, bank->plan.balance);
-    bool ok = write_all(bank, remote, "MSETNX", BALANCE, buffer_slice(&balance), 1, error);
+    bool ok = write_all(bank, conn, "MSETNX", BALANCE, buffer_slice(&balance), 1, error);
     buffer_free(&balance);
     return ok;
 }
 
 bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
-               struct remote *remote, struct error *error)
+               struct node_conn *conn, struct error *error)
 {
     *bank = (struct bank){.plan = *plan};
     bank->accounts = memory_zeroed(plan->accounts * sizeof *bank->accounts);
@@ -113,7 +114,7 @@ bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
     randombytes_buf(&run, sizeof run);
     snprintf(bank->prefix, sizeof bank->prefix, "troth-bench:%016" PRIx64 ":", run);
 
-    if (!find_tags(bank, nodes, remote, error)) {
+    if (!find_tags(bank, nodes, conn, error)) {
         bank->home_count = 0;
         return false;
     }
@@ -127,7 +128,7 @@ bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
                         i);
         bank->accounts[i].balance = (int64_t)plan->balance;
     }
-    return deposit(bank, remote, error);
+    return deposit(bank, conn, error);
 }
 
 void bank_free(struct bank *bank)
@@ -226,11 +227,11 @@ static void audit_account(const struct bank_account *account, const redisReply *
         audit->wrong_accounts++;
 }
 
-static redisReply *read_all(const struct bank *bank, struct remote *remote, enum key_kind kind,
+static redisReply *read_all(const struct bank *bank, struct node_conn *conn, enum key_kind kind,
                             struct error *error)
 {
-    append_command(remote, "MGET", bank->accounts, bank->plan.accounts, kind, SLICE(""));
-    redisReply *reply = remote_read(remote, REDIS_REPLY_ARRAY, error);
+    append_command(conn, "MGET", bank->accounts, bank->plan.accounts, kind, SLICE(""));
+    redisReply *reply = node_conn_read(conn, REDIS_REPLY_ARRAY, error);
     if (!reply || reply->elements == bank->plan.accounts)
         return reply;
     error_set(error, "MGET gave %zu values", reply->elements);
@@ -238,10 +239,10 @@ static redisReply *read_all(const struct bank *bank, struct remote *remote, enum
     return NULL;
 }
 
-bool bank_audit(const struct bank *bank, struct remote *remote, struct audit *audit,
+bool bank_audit(const struct bank *bank, struct node_conn *conn, struct audit *audit,
                 struct error *error)
 {
-    redisReply *reply = read_all(bank, remote, BALANCE, error);
+    redisReply *reply = read_all(bank, conn, BALANCE, error);
     bool ok = reply != NULL;
     *audit = (struct audit){.expected_total = (int64_t)(bank->plan.accounts * bank->plan.balance)};
     for (size_t i = 0; ok && i < bank->plan.accounts; i++)
@@ -250,13 +251,13 @@ bool bank_audit(const struct bank *bank, struct remote *remote, struct audit *au
     return ok;
 }
 
-redisReply *bank_read_versions(const struct bank *bank, struct remote *remote, struct error *error)
+redisReply *bank_read_versions(const struct bank *bank, struct node_conn *conn, struct error *error)
 {
-    return read_all(bank, remote, VERSION, error);
+    return read_all(bank, conn, VERSION, error);
 }
 
-bool bank_delete(const struct bank *bank, struct remote *remote, struct error *error)
+bool bank_delete(const struct bank *bank, struct node_conn *conn, struct error *error)
 {
-    return write_all(bank, remote, "DEL", BALANCE, SLICE(""), 0, error) &&
-           (!bank->plan.versions || write_all(bank, remote, "DEL", VERSION, SLICE(""), 0, error));
+    return write_all(bank, conn, "DEL", BALANCE, SLICE(""), 0, error) &&
+           (!bank->plan.versions || write_all(bank, conn, "DEL", VERSION, SLICE(""), 0, error));
 }

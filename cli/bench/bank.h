@@ -2,7 +2,7 @@
  * Their keys start with a random prefix, so a run touches nothing else. */
 #pragma once
 
-#include "cli/remote.h"
+#include "cli/node_conn.h"
 #include "common/protocol/ids.h"
 #include "common/util/buffer.h"
 #include "common/util/hash.h"
@@ -48,7 +48,7 @@ struct audit {
 /* Creates the accounts, evenly over `nodes`. Whatever the result, call bank_free.
  * After a failure some may exist, unless `home_count` is 0. */
 bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
-               struct remote *remote, struct error *error);
+               struct node_conn *conn, struct error *error);
 void bank_free(struct bank *bank);
 
 /* The next transfer of the seed's sequence: between two nodes, unless there is only one. */
@@ -63,10 +63,11 @@ void bank_note_commit(struct bank *bank, const struct transfer *transfer);
 void bank_note_unknown(struct bank *bank, const struct transfer *transfer);
 
 /* False if the accounts cannot be read. */
-bool bank_audit(const struct bank *bank, struct remote *remote, struct audit *audit,
+bool bank_audit(const struct bank *bank, struct node_conn *conn, struct audit *audit,
                 struct error *error);
 
 /* An array of every account's counter, nil for 0, for freeReplyObject. Or NULL. */
-redisReply *bank_read_versions(const struct bank *bank, struct remote *remote, struct error *error);
+redisReply *bank_read_versions(const struct bank *bank, struct node_conn *conn,
+                               struct error *error);
 
-bool bank_delete(const struct bank *bank, struct remote *remote, struct error *error);
+bool bank_delete(const struct bank *bank, struct node_conn *conn, struct error *error);

@@ -1,8 +1,8 @@
 #include <stdio.h>
 
 #include "cli/bench/report.h"
+#include "cli/monotonic_clock.h"
 #include "cli/options.h"
-#include "cli/steady.h"
 #include "common/protocol/limits.h"
 #include "common/util/memory.h"
 
@@ -13,79 +13,79 @@ struct bench {
     struct load_plan load_plan;
     bool json;
 
-    struct survey survey;
+    struct cluster_poll cluster;
     struct bank bank;
     struct report report;
     struct recording recording;
 };
 
-typedef bool bench_step(struct bench *bench, struct remote *remote, struct error *error);
+typedef bool bench_step(struct bench *bench, struct node_conn *conn, struct error *error);
 
 static bool run_step(struct bench *bench, bench_step *step, struct error *error)
 {
-    survey_ask(&bench->survey);
-    node_id node = node_set_first(survey_healthy(&bench->survey));
+    cluster_poll_run(&bench->cluster);
+    node_id node = node_set_first(cluster_poll_healthy(&bench->cluster));
     if (node == MAX_NODES)
         return error_set(error, "no node is up; see 'troth status'");
-    struct remote *remote =
-        remote_open(&bench->survey.addresses[node], &bench->survey.access, error);
-    bool ok = remote && step(bench, remote, error);
-    remote_close(remote);
+    struct node_conn *conn =
+        node_conn_open(&bench->cluster.addresses[node], &bench->cluster.access, error);
+    bool ok = conn && step(bench, conn, error);
+    node_conn_close(conn);
     return ok;
 }
 
 /* Gives nodes that failed during the load one timeout in which to return. */
 static bool retry_step(struct bench *bench, bench_step *step, struct error *error)
 {
-    const struct timespec pause = steady_timespec(RETRY_INTERVAL);
-    micros deadline = steady_now() + bench->survey.access.timeout;
+    const struct timespec pause = monotonic_clock_timespec(RETRY_INTERVAL);
+    micros deadline = monotonic_clock_now() + bench->cluster.access.timeout;
     while (!run_step(bench, step, error)) {
-        if (steady_now() >= deadline)
+        if (monotonic_clock_now() >= deadline)
             return false;
         nanosleep(&pause, NULL);
     }
     return true;
 }
 
-static bool open_accounts(struct bench *bench, struct remote *remote, struct error *error)
+static bool open_accounts(struct bench *bench, struct node_conn *conn, struct error *error)
 {
-    node_set healthy = survey_healthy(&bench->survey);
-    node_set ailing = node_set_all(bench->survey.count) & ~healthy;
+    node_set healthy = cluster_poll_healthy(&bench->cluster);
+    node_set ailing = node_set_all(bench->cluster.count) & ~healthy;
     if (ailing)
         fprintf(stderr, "troth bench: going on without %s\n", node_set_name(ailing).text);
-    return bank_open(&bench->bank, &bench->bank_plan, healthy, remote, error);
+    return bank_open(&bench->bank, &bench->bank_plan, healthy, conn, error);
 }
 
-static bool audit_accounts(struct bench *bench, struct remote *remote, struct error *error)
+static bool audit_accounts(struct bench *bench, struct node_conn *conn, struct error *error)
 {
     struct recording *recording = bench->load_plan.recording;
-    return bank_audit(&bench->bank, remote, &bench->report.audit, error) &&
-           (!recording || recording_add_closing_read(recording, &bench->bank, remote, error));
+    return bank_audit(&bench->bank, conn, &bench->report.audit, error) &&
+           (!recording || recording_add_closing_read(recording, &bench->bank, conn, error));
 }
 
-static bool delete_accounts(struct bench *bench, struct remote *remote, struct error *error)
+static bool delete_accounts(struct bench *bench, struct node_conn *conn, struct error *error)
 {
-    return bank_delete(&bench->bank, remote, error);
+    return bank_delete(&bench->bank, conn, error);
 }
 
 static bool measure(struct bench *bench, struct error *error)
 {
-    struct survey *survey = &bench->survey;
-    survey_ask(survey);
-    uint64_t flushes = survey_sum(survey, "flushes");
-    uint64_t epoch = info_number(survey_newest(survey), "epoch");
-    node_set healthy = survey_healthy(survey);
+    struct cluster_poll *cluster = &bench->cluster;
+    cluster_poll_run(cluster);
+    uint64_t flushes = cluster_poll_sum(cluster, "flushes");
+    uint64_t epoch = info_number(cluster_poll_newest(cluster), "epoch");
+    node_set healthy = cluster_poll_healthy(cluster);
     if (!healthy)
         return error_set(error, "no node is up; see 'troth status'");
 
     struct report *report = &bench->report;
-    if (!load_run(&bench->load_plan, survey, &bench->bank, &report->load, error))
+    if (!load_run(&bench->load_plan, cluster, &bench->bank, &report->load, error))
         return false;
 
-    survey_ask(survey);
-    report->has_flushes =
-        survey_healthy(survey) == healthy && info_number(survey_newest(survey), "epoch") == epoch;
-    report->flushes = survey_sum(survey, "flushes") - flushes;
+    cluster_poll_run(cluster);
+    report->has_flushes = cluster_poll_healthy(cluster) == healthy &&
+                          info_number(cluster_poll_newest(cluster), "epoch") == epoch;
+    report->flushes = cluster_poll_sum(cluster, "flushes") - flushes;
     return true;
 }
 
@@ -156,14 +156,14 @@ static enum command_status run(int argc, char **argv)
         .load_plan = {.clients = 64},
     };
     struct bank_plan *bank = &bench.bank_plan;
-    struct survey_target target = {0};
+    struct cluster_poll_target target = {0};
     const char *pattern = "uniform";
     const char *history = NULL;
     uint64_t seconds = 0;
     uint64_t count = 0;
     uint64_t timeout = 10;
     const struct options_entry entries[] = {
-        SURVEY_OPTIONS(&target),
+        CLUSTER_POLL_OPTIONS(&target),
         {"clients", "N", "connections, each with one transfer in flight (64)",
          .number = &bench.load_plan.clients, 1, LIMIT_CONNECTIONS},
         {"accounts", "N", "how many accounts (1000)", .number = &bank->accounts, 2,
@@ -191,13 +191,14 @@ static enum command_status run(int argc, char **argv)
     bench.load_plan.commits = count ? count : UINT64_MAX;
 
     struct error error;
-    enum command_status status = survey_open(&bench.survey, &target, timeout * SECOND, &error);
+    enum command_status status =
+        cluster_poll_open(&bench.cluster, &target, timeout * SECOND, &error);
     if (status != COMMAND_OK)
         return command_fail(&bench_command, status, "%s", error.text);
     status = history ? run_recorded(&bench, history) : run_bench(&bench);
     load_free(&bench.report.load);
     bank_free(&bench.bank);
-    survey_close(&bench.survey);
+    cluster_poll_close(&bench.cluster);
     return status;
 }
 

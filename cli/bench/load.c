@@ -7,7 +7,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "cli/steady.h"
+#include "cli/monotonic_clock.h"
 #include "common/util/memory.h"
 
 /* Timeouts, reconnections and second tries wait for a tick. Nothing else does. */
@@ -20,7 +20,7 @@ enum {
 
 struct client {
     unsigned node;
-    struct remote *link; /* NULL while it has no connection */
+    struct node_conn *link; /* NULL while it has no connection */
     bool greeted;
     bool writing; /* it waits for room to write */
     unsigned replies_due;
@@ -34,7 +34,7 @@ struct client {
 
 struct load {
     const struct load_plan *plan;
-    const struct survey *survey;
+    const struct cluster_poll *cluster;
     struct bank *bank;
     struct load_result *result;
 
@@ -84,7 +84,7 @@ static void end_transfer(struct load *load, struct client *client)
 /* After anything but a commit. Only a transfer with a token is safe to send again. */
 static void miss(struct load *load, struct client *client)
 {
-    bool patient = load->now - client->first_sent < load->survey->access.timeout * 2;
+    bool patient = load->now - client->first_sent < load->cluster->access.timeout * 2;
     if (client->in_doubt && load->bank->plan.once && patient)
         return;
     if (client->in_doubt) {
@@ -103,11 +103,11 @@ static void disconnect(struct load *load, struct client *client, struct slice wo
         client->in_doubt = true;
         miss(load, client);
     }
-    remote_close(client->link);
+    node_conn_close(client->link);
     client->link = NULL;
     client->greeted = false;
     client->replies_due = 0;
-    client->node = (client->node + 1) % load->survey->count;
+    client->node = (client->node + 1) % load->cluster->count;
 }
 
 static void watch(struct load *load, struct client *client, int operation)
@@ -121,7 +121,7 @@ static void flush(struct load *load, struct client *client)
 {
     bool needs_room = false;
     struct error error;
-    if (!remote_send(client->link, &needs_room, &error)) {
+    if (!node_conn_send(client->link, &needs_room, &error)) {
         disconnect(load, client, SLICE("DISCONNECTED"));
     } else if (client->writing != needs_room) {
         client->writing = needs_room;
@@ -132,14 +132,14 @@ static void flush(struct load *load, struct client *client)
 /* The greeting shows that the node is alive before a transfer is put at risk. */
 static void connect_client(struct load *load, struct client *client)
 {
-    const struct address *address = &load->survey->addresses[client->node];
-    client->link = remote_dial(address, &load->survey->access);
+    const struct address *address = &load->cluster->addresses[client->node];
+    client->link = node_conn_open_async(address, &load->cluster->access);
     if (!client->link) {
         disconnect(load, client, SLICE("DISCONNECTED"));
         return;
     }
 
-    struct slice password = load->survey->access.password;
+    struct slice password = load->cluster->access.password;
     if (password.size)
         redisAppendCommand(client->link->redis, "AUTH %b", password.data, password.size);
     else
@@ -209,8 +209,8 @@ static bool take_reply(struct load *load, struct client *client, const redisRepl
 static void receive(struct load *load, struct client *client)
 {
     struct error error;
-    bool sound = remote_receive(client->link, &error);
-    load->now = steady_now();
+    bool sound = node_conn_receive(client->link, &error);
+    load->now = monotonic_clock_now();
     while (sound) {
         void *reply = NULL;
         sound = redisGetReplyFromReader(client->link->redis, &reply) == REDIS_OK;
@@ -229,7 +229,7 @@ static void receive(struct load *load, struct client *client)
 
 static void tend(struct load *load, struct client *client)
 {
-    if (client->replies_due > 0 && load->now - client->last_sent > load->survey->access.timeout)
+    if (client->replies_due > 0 && load->now - client->last_sent > load->cluster->access.timeout)
         disconnect(load, client, SLICE("TIMEOUT"));
     if (client->busy && !client->greeted)
         miss(load, client);
@@ -254,14 +254,14 @@ static bool take_events(struct load *load)
         if (client->link && (events[i].events & ~(uint32_t)EPOLLOUT))
             receive(load, client);
     }
-    load->now = steady_now();
+    load->now = monotonic_clock_now();
     return count > 0;
 }
 
 static bool should_end(struct load *load, micros elapsed)
 {
     load->result->stalled = load->plan->duration == NEVER &&
-                            load->now - load->last_commit > load->survey->access.timeout * 2;
+                            load->now - load->last_commit > load->cluster->access.timeout * 2;
     return interrupted || load->result->stalled || elapsed >= load->plan->duration ||
            load->result->latency.count >= load->plan->commits;
 }
@@ -278,12 +278,12 @@ static bool is_any_greeting(const struct load *load)
 /* Before the clock starts, since many TLS handshakes can take longer than the whole run. */
 static void connect_all(struct load *load)
 {
-    load->now = steady_now();
+    load->now = monotonic_clock_now();
     for (size_t i = 0; i < load->plan->clients; i++)
         connect_client(load, &load->clients[i]);
-    micros heard = steady_now();
+    micros heard = monotonic_clock_now();
     while (is_any_greeting(load) && !interrupted &&
-           load->now < heard + load->survey->access.timeout) {
+           load->now < heard + load->cluster->access.timeout) {
         if (take_events(load))
             heard = load->now;
     }
@@ -292,7 +292,7 @@ static void connect_all(struct load *load)
 static void drive(struct load *load)
 {
     load->started = true;
-    const micros start = steady_now();
+    const micros start = monotonic_clock_now();
     micros next_tick = start;
     load->now = load->last_commit = start;
     while (!load->ending || load->busy_count > 0) {
@@ -326,7 +326,7 @@ static bool allow_files(uint64_t clients, struct error *error)
 
 static void spread_clients(struct load *load)
 {
-    node_set healthy = survey_healthy(load->survey);
+    node_set healthy = cluster_poll_healthy(load->cluster);
     node_set left = 0;
     for (size_t i = 0; i < load->plan->clients; i++) {
         left = left ? left : healthy;
@@ -335,13 +335,13 @@ static void spread_clients(struct load *load)
     }
 }
 
-bool load_run(const struct load_plan *plan, const struct survey *survey, struct bank *bank,
+bool load_run(const struct load_plan *plan, const struct cluster_poll *cluster, struct bank *bank,
               struct load_result *result, struct error *error)
 {
     *result = (struct load_result){.refusals = json_object(), .errors = json_object()};
     if (!allow_files(plan->clients, error))
         return false;
-    struct load load = {plan, survey, bank, result, .poller = epoll_create1(EPOLL_CLOEXEC)};
+    struct load load = {plan, cluster, bank, result, .poller = epoll_create1(EPOLL_CLOEXEC)};
     if (load.poller < 0)
         return error_set(error, "cannot create an epoll: %s", strerror(errno));
 
@@ -356,7 +356,7 @@ bool load_run(const struct load_plan *plan, const struct survey *survey, struct 
     drive(&load);
 
     for (size_t i = 0; i < plan->clients; i++)
-        remote_close(load.clients[i].link);
+        node_conn_close(load.clients[i].link);
     free(load.clients);
     buffer_free(&load.request);
     close(load.poller);

@@ -5,7 +5,7 @@
 #include "cli/bench/bank.h"
 #include "cli/bench/histogram.h"
 #include "cli/bench/recording.h"
-#include "cli/survey.h"
+#include "cli/cluster_poll.h"
 
 struct load_plan {
     uint64_t clients;
@@ -28,6 +28,6 @@ struct load_result {
 
 /* Runs the load; SIGINT or SIGTERM ends it early. False if it cannot start.
  * Whatever the result, call load_free. */
-bool load_run(const struct load_plan *plan, const struct survey *survey, struct bank *bank,
+bool load_run(const struct load_plan *plan, const struct cluster_poll *cluster, struct bank *bank,
               struct load_result *result, struct error *error);
 void load_free(struct load_result *result);

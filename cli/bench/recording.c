@@ -54,9 +54,9 @@ void recording_add_unknown(struct recording *recording, const struct transfer *t
 }
 
 bool recording_add_closing_read(struct recording *recording, const struct bank *bank,
-                                struct remote *remote, struct error *error)
+                                struct node_conn *conn, struct error *error)
 {
-    redisReply *reply = bank_read_versions(bank, remote, error);
+    redisReply *reply = bank_read_versions(bank, conn, error);
     if (!reply)
         return false;
     put(recording, "# the closing read\n");

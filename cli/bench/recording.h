@@ -23,7 +23,7 @@ void recording_add_unknown(struct recording *recording, const struct transfer *t
 
 /* Reads every account's version, after the load. False, with nothing added, if it cannot. */
 bool recording_add_closing_read(struct recording *recording, const struct bank *bank,
-                                struct remote *remote, struct error *error);
+                                struct node_conn *conn, struct error *error);
 
 /* False if anything is missing from the file. */
 bool recording_close(struct recording *recording, struct error *error);

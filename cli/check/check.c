@@ -42,16 +42,16 @@ static enum command_status judge(struct history *history, bool dot)
     if (history->twins[0].size)
         fprintf(stderr, "troth check: note that %s and %s are two items: letter case counts\n",
                 slice_quote(history->twins[0]).text, slice_quote(history->twins[1]).text);
-    struct verdict verdict;
-    verdict_reach(&verdict, history);
+    struct check_result result;
+    check_result_compute(&result, history);
     if (dot)
-        dot_print(&verdict, stdout);
+        dot_print(&result, stdout);
     else
-        verdict_print(&verdict, stdout);
-    enum command_status status = verdict.serializable ? COMMAND_OK : COMMAND_FAILED;
-    if (dot && !verdict.serializable && verdict.cycle.count == 0)
+        check_result_print(&result, stdout);
+    enum command_status status = result.serializable ? COMMAND_OK : COMMAND_FAILED;
+    if (dot && !result.serializable && result.cycle.count == 0)
         command_fail(&check_command, status, "the versions are wrong; run it without --dot");
-    verdict_free(&verdict);
+    check_result_free(&result);
     return status;
 }
 

@@ -70,13 +70,13 @@ static void print_arcs(const struct history *history, const struct precedence_ar
     }
 }
 
-void dot_print(const struct verdict *verdict, FILE *out)
+void dot_print(const struct check_result *result, FILE *out)
 {
-    const struct history *history = verdict->history;
+    const struct history *history = result->history;
     bool in_full = history->operation_count <= DOT_MOST_IN_FULL;
     uint32_t *step_on_cycle = history_indexes(history->txn_count);
-    for (uint32_t i = 0; i < verdict->cycle.count; i++)
-        step_on_cycle[history->operations[verdict->cycle.items[i].earlier].txn] = i;
+    for (uint32_t i = 0; i < result->cycle.count; i++)
+        step_on_cycle[history->operations[result->cycle.items[i].earlier].txn] = i;
 
     fputs("digraph precedence {\n", out);
     if (!in_full)
@@ -91,11 +91,11 @@ void dot_print(const struct verdict *verdict, FILE *out)
         arcs.count = 0;
         uint32_t red_target = HISTORY_NONE;
         if (step_on_cycle[txn] != HISTORY_NONE) {
-            struct precedence_arc arc = verdict->cycle.items[step_on_cycle[txn]];
+            struct precedence_arc arc = result->cycle.items[step_on_cycle[txn]];
             precedence_append(&arcs, arc);
             red_target = history->operations[arc.later].txn;
         }
-        precedence_arcs_from(&verdict->graph, txn, in_full, &arcs);
+        precedence_arcs_from(&result->graph, txn, in_full, &arcs);
         print_arcs(history, &arcs, red_target, labels, out);
     }
     fputs("}\n", out);

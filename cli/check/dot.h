@@ -1,10 +1,10 @@
 /* The precedence graph in Graphviz's language. */
 #pragma once
 
-#include "cli/check/verdict.h"
+#include "cli/check/check_result.h"
 
 /* A longer history is drawn without the arcs that others imply, to keep the drawing linear. */
 #define DOT_MOST_IN_FULL 1000
 
-/* Each arc bears the items of its conflicts. Those of the verdict's cycle are red. */
-void dot_print(const struct verdict *verdict, FILE *out);
+/* Each arc bears the items of its conflicts. Those of the result's cycle are red. */
+void dot_print(const struct check_result *result, FILE *out);

@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "cli/log/line.h"
-#include "cli/log/shelf.h"
+#include "cli/log/segment_reader.h"
 #include "cli/options.h"
 #include "common/log/frame.h"
 #include "common/util/memory.h"
@@ -15,7 +15,7 @@ enum {
 };
 
 struct printer {
-    struct shelf shelf;
+    struct segment_reader segments;
     log_index from;
     size_t most_writes;
     struct codec_reader reader;
@@ -39,7 +39,7 @@ static void remark(struct printer *printer, bool is_fault)
 
 static void remark_at(struct printer *printer, size_t offset, bool is_fault, const char *what)
 {
-    segment_fault(&printer->shelf.disk, printer->segment.number, offset, &printer->error, "%s",
+    segment_fault(&printer->segments.disk, printer->segment.number, offset, &printer->error, "%s",
                   what);
     remark(printer, is_fault);
 }
@@ -90,9 +90,9 @@ static bool print_frames(struct printer *printer)
 
 static bool load(struct printer *printer, uint64_t number)
 {
-    bool loaded =
-        shelf_load(&printer->shelf, number, &printer->segment, &printer->bytes, &printer->error);
-    if (!shelf_has(&printer->shelf, number)) {
+    bool loaded = segment_reader_load(&printer->segments, number, &printer->segment,
+                                      &printer->bytes, &printer->error);
+    if (!segment_reader_has(&printer->segments, number)) {
         printer->segment.number = number;
         remark_at(printer, printer->offset, false, "the node has released this segment meanwhile");
         return false;
@@ -110,10 +110,10 @@ static bool goes_on(struct printer *printer)
         return true;
     struct segment next;
     struct buffer bytes = {0};
-    bool found =
-        shelf_load(&printer->shelf, printer->segment.number + 1, &next, &bytes, &printer->error) &&
-        frame_any_after(buffer_slice(&bytes), segment_seed(&next),
-                        SEGMENT_HEADER_BYTES - FRAME_ALIGNMENT);
+    bool found = segment_reader_load(&printer->segments, printer->segment.number + 1, &next, &bytes,
+                                     &printer->error) &&
+                 frame_any_after(buffer_slice(&bytes), segment_seed(&next),
+                                 SEGMENT_HEADER_BYTES - FRAME_ALIGNMENT);
     buffer_free(&bytes);
     return found;
 }
@@ -147,7 +147,8 @@ static bool print_to_the_end(struct printer *printer)
             return false;
     }
     /* Segments are released oldest first. */
-    if (!shelf_has(&printer->shelf, number + 1) && shelf_has(&printer->shelf, number)) {
+    if (!segment_reader_has(&printer->segments, number + 1) &&
+        segment_reader_has(&printer->segments, number)) {
         struct error what;
         error_set(&what, "the log goes on in %s, which is missing",
                   segment_name(number + 1, SEGMENT_LIVE).text);
@@ -183,16 +184,16 @@ static enum command_status run(int argc, char **argv)
     };
     const char *folder = options_parse(&log_command, entries, COUNT_OF(entries), argc, argv);
     printer.most_writes = all_writes ? SIZE_MAX : USUAL_WRITES;
-    if (!shelf_open(&printer.shelf, folder, &printer.error))
+    if (!segment_reader_open(&printer.segments, folder, &printer.error))
         return command_fail(&log_command, COMMAND_MISUSED, "%s", printer.error.text);
 
     /* It is meant for `head` and `less`. */
     signal(SIGPIPE, SIG_DFL);
-    for (size_t i = 0; i < printer.shelf.count; i++) {
-        if (!print_segment(&printer, printer.shelf.numbers[i]))
+    for (size_t i = 0; i < printer.segments.count; i++) {
+        if (!print_segment(&printer, printer.segments.numbers[i]))
             printer.next = 0;
     }
-    shelf_close(&printer.shelf);
+    segment_reader_close(&printer.segments);
     buffer_free(&printer.bytes);
     codec_reader_free(&printer.reader);
     return printer.found_fault ? COMMAND_FAILED : COMMAND_OK;

@@ -11,8 +11,8 @@ import pytest
 
 from certificates import Authority
 from harness import DEADLINE, Outcome, ReplyError, Transfers, program, wait_until
-from shorthand import troth
-from tollgate import Tollgate
+from helpers import troth
+from proxy import PausingProxy
 
 MIB = 1 << 20
 SCHEDULERS = ["2pl", "graph", "timestamp", "multiversion"]
@@ -38,15 +38,15 @@ def path(tmp_path):
 
 @pytest.fixture
 def stopped_at(request):
-    """Starts a command, and returns its process and the tollgate once that has stopped it."""
+    """Starts a command, and returns its process and the proxy once that has stopped it."""
     def start(word, count, node, *arguments):
-        gate = Tollgate(node, word, count)
-        request.addfinalizer(gate.close)
-        process = subprocess.Popen([program("troth"), *map(str, arguments), f"--port={gate.port}"],
+        proxy = PausingProxy(node, word, count)
+        request.addfinalizer(proxy.close)
+        process = subprocess.Popen([program("troth"), *map(str, arguments), f"--port={proxy.port}"],
                                    stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
         request.addfinalizer(lambda: (process.kill(), process.communicate()))
-        gate.wait_reached()
-        return process, gate
+        proxy.wait_paused()
+        return process, proxy
 
     return start
 
@@ -138,12 +138,12 @@ def test_more_than_a_transaction_holds_is_copied_as_it_was_at_the_cut(make_clust
     for entry_id, fields in entries:
         client.call("XADD", "stream", entry_id, *fields)
 
-    process, gate = stopped_at("READ", 2, source["n1"], "backup", path)
+    process, proxy = stopped_at("READ", 2, source["n1"], "backup", path)
     checkpoints = source["n1"].number("checkpoints")
     client.call("FLUSHALL")
     fill(source, 20, MIB + 1)
     wait_until(lambda: source["n1"].number("checkpoints") > checkpoints, "a checkpoint")
-    gate.open()
+    proxy.resume()
     assert process.wait(4 * DEADLINE) == 0 and path.stat().st_size > 65 * MIB
 
     target = make_cluster(2)
@@ -257,16 +257,16 @@ def test_a_backup_never_leaves_half_a_file_or_a_snapshot(cluster, path, stopped_
                            f"--port={cluster['n1'].port}"], capture_output=True, text=True)
     assert full.returncode == 1 and "File too large" in full.stderr
 
-    process, gate = stopped_at("READ", 2, cluster["n1"], "backup", path, "--force")
+    process, proxy = stopped_at("READ", 2, cluster["n1"], "backup", path, "--force")
     assert cluster["n3"].number("snapshots") == 1
     process.terminate()
     assert process.wait(DEADLINE) == -signal.SIGTERM
-    gate.open()
+    proxy.resume()
     wait_no_snapshots(cluster)
 
-    process, gate = stopped_at("READ", 2, cluster["n1"], "backup", path, "--force")
+    process, proxy = stopped_at("READ", 2, cluster["n1"], "backup", path, "--force")
     cluster["n3"].kill()
-    gate.open()
+    proxy.resume()
     assert "NODEDOWN n3 is down" in process.communicate(timeout=DEADLINE)[1]
     assert process.returncode == 1
     wait_no_snapshots(cluster)
@@ -284,9 +284,9 @@ def test_a_restore_that_is_cut_off_keeps_the_cluster_closed_until_it_is_run_agai
     succeed("backup", path, cluster)
     cluster.connect().call("FLUSHALL")
 
-    process, gate = stopped_at("ADD", 4, cluster["n1"], "restore", path)
+    process, proxy = stopped_at("ADD", 4, cluster["n1"], "restore", path)
     cluster["n2"].kill()
-    gate.open()
+    proxy.resume()
     assert "The restore is unfinished" in process.communicate(timeout=DEADLINE)[1]
     assert process.returncode == 1
     cluster.kill()
@@ -299,9 +299,9 @@ def test_a_restore_that_is_cut_off_keeps_the_cluster_closed_until_it_is_run_agai
     status = troth("status", "--port", cluster["n1"].port)
     assert status.returncode == 1 and "restore has begun" in status.stdout
 
-    overtaken, gate = stopped_at("ADD", 2, cluster["n1"], "restore", path)
+    overtaken, proxy = stopped_at("ADD", 2, cluster["n1"], "restore", path)
     succeed("restore", path, cluster)
-    gate.open()
+    proxy.resume()
     assert "another restore has taken" in overtaken.communicate(timeout=DEADLINE)[1]
     assert holds(cluster, values)
 

@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from harness import Process, program, wait_until
-from shorthand import troth
+from helpers import troth
 
 LOST_UPDATE = "r1(é) r2(é)\nw1(é) w2(é)\nc1 c2\n"
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from harness import Connection, PortBlock, Process, program, wait_until
-from shorthand import troth
+from helpers import troth
 
 COMMANDS = ["init", "dev", "status", "check", "bench", "backup", "restore", "log"]
 

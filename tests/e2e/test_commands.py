@@ -6,7 +6,7 @@ import pytest
 
 from harness import wait_until
 from harness.resp import encode
-from shorthand import word
+from helpers import word
 
 
 def converse(connection, script):

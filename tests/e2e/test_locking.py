@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from harness import wait_until
-from shorthand import begin, word
+from helpers import begin, word
 
 POLICIES = ["detect", "wound-wait", "wait-die", "no-wait"]
 BY_HAND = {"detect-every": "never"}

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from harness import DEADLINE, program, wait_until
-from shorthand import read_to_end
+from helpers import read_to_end
 
 MIB = 1 << 20
 

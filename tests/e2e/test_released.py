@@ -11,7 +11,7 @@ import pytest
 
 from harness import Cluster, wait_until
 from receiver import Receiver
-from shorthand import troth
+from helpers import troth
 
 ARCHIVES = Path(__file__).with_name("released")
 STORED = ["n1", "n2", "n3", "arbiter", "copy.bak"]

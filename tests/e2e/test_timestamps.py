@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness import ReplyError, wait_until
-from shorthand import begin
+from helpers import begin
 
 # Collection follows the heartbeats, which come five times in this.
 SETTINGS = {"failure-timeout": "3s"}

@@ -17,7 +17,7 @@ from certificates import Authority
 from harness import DEADLINE, Connection, Process, program, wait_until
 from harness.resp import encode
 from harness.web import get
-from shorthand import read_to_end, run, troth
+from helpers import read_to_end, run, troth
 
 MIB = 1 << 20
 

@@ -2,7 +2,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
-#include "cli/backup/inventory.h"
+#include "cli/backup/summary.h"
 #include "node/backup/restore_writes.h"
 #include "node/store/stream_log.h"
 #include "sim/world/memory_store.h"
@@ -11,13 +11,13 @@
 static bool is_backup(struct slice file)
 {
     struct archive archive = {fmemopen((void *)file.data, file.size, "r"), .name = "fuzz"};
-    struct inventory inventory = {0};
+    struct summary summary = {0};
     struct error error = {""};
-    bool whole = inventory_take(&inventory, &archive, &(struct progress){0}, &error);
+    bool whole = summary_read_archive(&summary, &archive, &(struct progress){0}, &error);
     assert(whole || error.text[0]);
     fclose(archive.file);
     archive_free(&archive);
-    inventory_free(&inventory);
+    summary_free(&summary);
     return whole;
 }
 

@@ -1,4 +1,4 @@
-/* Any text is refused with its place, or gets a verdict whose cycle is made of real conflicts. */
+/* Any text is refused with its place, or gets a result whose cycle is made of real conflicts. */
 #include <assert.h>
 #include <stdlib.h>
 
@@ -9,9 +9,9 @@
 
 static void judge(struct history *history)
 {
-    struct verdict verdict;
-    verdict_reach(&verdict, history);
-    const struct precedence_arcs *cycle = &verdict.cycle;
+    struct check_result result;
+    check_result_compute(&result, history);
+    const struct precedence_arcs *cycle = &result.cycle;
     for (size_t i = 0; i < cycle->count; i++) {
         const struct history_operation *earlier = &history->operations[cycle->items[i].earlier];
         const struct history_operation *later = &history->operations[cycle->items[i].later];
@@ -24,13 +24,13 @@ static void judge(struct history *history)
     size_t size = 0;
     FILE *out = open_memstream(&output, &size);
     assert(out);
-    verdict_print(&verdict, out);
-    dot_print(&verdict, out);
+    check_result_print(&result, out);
+    dot_print(&result, out);
     fclose(out);
     for (size_t i = 0; i < size; i++)
         assert((unsigned char)output[i] >= ' ' || output[i] == '\n');
     free(output);
-    verdict_free(&verdict);
+    check_result_free(&result);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,6 +1,6 @@
 #include <criterion/criterion.h>
 
-#include "cli/backup/inventory.h"
+#include "cli/backup/summary.h"
 #include "common/protocol/stream_format.h"
 #include "common/util/memory.h"
 #include "node/backup/frozen_store.h"
@@ -96,11 +96,11 @@ static struct slice wrap(size_t block)
 static bool verifies(struct slice file)
 {
     struct archive archive = {fmemopen((void *)file.data, file.size, "r"), .name = "f"};
-    struct inventory inventory = {0};
-    bool whole = inventory_take(&inventory, &archive, &(struct progress){0}, &error);
+    struct summary summary = {0};
+    bool whole = summary_read_archive(&summary, &archive, &(struct progress){0}, &error);
     fclose(archive.file);
     archive_free(&archive);
-    inventory_free(&inventory);
+    summary_free(&summary);
     return whole;
 }
 

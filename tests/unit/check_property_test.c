@@ -1,8 +1,8 @@
 /* The checker against the definitions, applied by brute force to small random histories. */
 #include <criterion/criterion.h>
 
+#include "cli/check/check_result.h"
 #include "cli/check/notation.h"
-#include "cli/check/verdict.h"
 #include "common/util/buffer.h"
 
 enum {
@@ -153,13 +153,13 @@ static bool witness_is_right(const struct sample *sample, int property,
     return true;
 }
 
-static bool order_is_right(const struct sample *sample, const struct verdict *verdict)
+static bool order_is_right(const struct sample *sample, const struct check_result *result)
 {
     unsigned left = 0;
     for (unsigned i = 0; i < sample->count; i++)
         left |= (unsigned)!aborts(sample, sample->steps[i].txn) << sample->steps[i].txn;
-    for (uint32_t i = 0; i < verdict->order_count; i++) {
-        uint64_t txn = verdict->history->txns[verdict->order[i]].number;
+    for (uint32_t i = 0; i < result->order_count; i++) {
+        uint64_t txn = result->history->txns[result->order[i]].number;
         if (!(left >> txn & 1))
             return false;
         left &= ~(1U << txn);
@@ -184,16 +184,16 @@ static bool cycle_is_right(const struct sample *sample, const struct precedence_
     return cycle->count == distance(sample, start, start, 1U << start);
 }
 
-static bool is_right(const struct sample *sample, const struct verdict *verdict)
+static bool is_right(const struct sample *sample, const struct check_result *result)
 {
     for (int property = 0; property < RECOVERY_PROPERTIES; property++) {
-        if (!witness_is_right(sample, property, verdict->witnesses[property]))
+        if (!witness_is_right(sample, property, result->witnesses[property]))
             return false;
     }
-    if (verdict->serializable != has_serial_order(sample, (1U << TXNS) - 1))
+    if (result->serializable != has_serial_order(sample, (1U << TXNS) - 1))
         return false;
-    return verdict->serializable ? order_is_right(sample, verdict)
-                                 : cycle_is_right(sample, &verdict->cycle);
+    return result->serializable ? order_is_right(sample, result)
+                                : cycle_is_right(sample, &result->cycle);
 }
 
 Test(check, every_answer_and_its_evidence_agree_with_the_definitions)
@@ -208,15 +208,15 @@ Test(check, every_answer_and_its_evidence_agree_with_the_definitions)
         struct error error;
         if (!notation_parse("h", buffer_slice(&sample.text), &history, &error))
             cr_assert_fail("%s", error.text);
-        struct verdict verdict;
-        verdict_reach(&verdict, &history);
-        if (!is_right(&sample, &verdict))
+        struct check_result result;
+        check_result_compute(&result, &history);
+        if (!is_right(&sample, &result))
             cr_assert_fail("wrong about %s", sample.text.data);
 
-        serializable += verdict.serializable;
-        long_cycles += verdict.cycle.count > 2;
-        unrecoverable += verdict.witnesses[RECOVERY_RECOVERABLE].found;
-        verdict_free(&verdict);
+        serializable += result.serializable;
+        long_cycles += result.cycle.count > 2;
+        unrecoverable += result.witnesses[RECOVERY_RECOVERABLE].found;
+        check_result_free(&result);
         history_free(&history);
         buffer_free(&sample.text);
     }

@@ -7,7 +7,7 @@
 #define RECORDED "troth-history 1\n"
 
 /* What `print` says of the history, or why it is unreadable. Valid until the next call. */
-static const char *run(void (*print)(const struct verdict *, FILE *), const char *text)
+static const char *run(void (*print)(const struct check_result *, FILE *), const char *text)
 {
     static char *output;
     size_t size = 0;
@@ -16,10 +16,10 @@ static const char *run(void (*print)(const struct verdict *, FILE *), const char
     struct history history;
     struct error error;
     if (notation_parse("h", slice_of(text), &history, &error)) {
-        struct verdict verdict;
-        verdict_reach(&verdict, &history);
-        print(&verdict, out);
-        verdict_free(&verdict);
+        struct check_result result;
+        check_result_compute(&result, &history);
+        print(&result, out);
+        check_result_free(&result);
     } else {
         fputs(error.text, out);
     }
@@ -30,7 +30,7 @@ static const char *run(void (*print)(const struct verdict *, FILE *), const char
 
 static void expect(const char *text, const char *part)
 {
-    const char *output = run(verdict_print, text);
+    const char *output = run(check_result_print, text);
     cr_expect(strstr(output, part), "%.200s\ngave\n%.600s\nwithout\n%s", text, output, part);
 }
 

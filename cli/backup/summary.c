@@ -1,35 +1,34 @@
-#include "cli/backup/inventory.h"
+#include "cli/backup/summary.h"
 
 #include <inttypes.h>
 #include <time.h>
 
-static bool add_sink(struct inventory *inventory, const struct item_sink *sink, struct error *error)
+static bool add_sink(struct summary *summary, const struct item_sink *sink, struct error *error)
 {
-    if (inventory->sink_count == MAX_SINKS)
+    if (summary->sink_count == MAX_SINKS)
         return error_set(error, "it has more than %d sinks", MAX_SINKS);
-    inventory->sinks[inventory->sink_count++] = (struct inventory_sink){
-        .name = arena_copy_slice(&inventory->arena, sink->name),
-        .stream = arena_copy_slice(&inventory->arena, inventory->contents.stream.key),
+    summary->sinks[summary->sink_count++] = (struct summary_sink){
+        .name = arena_copy_slice(&summary->arena, sink->name),
+        .stream = arena_copy_slice(&summary->arena, summary->contents.stream.key),
         .lag = sink->lag,
     };
     return true;
 }
 
-bool inventory_add(struct inventory *inventory, struct slice piece, struct error *error)
+bool summary_add(struct summary *summary, struct slice piece, struct error *error)
 {
-    backup_reader_add(&inventory->contents, piece);
+    backup_reader_add(&summary->contents, piece);
     struct item item;
     enum backup_reader_status status;
-    while ((status = backup_reader_next(&inventory->contents, &item, error)) ==
-           BACKUP_READER_ITEM) {
-        if (item.kind == ITEM_SINK && !add_sink(inventory, &item.sink, error))
+    while ((status = backup_reader_next(&summary->contents, &item, error)) == BACKUP_READER_ITEM) {
+        if (item.kind == ITEM_SINK && !add_sink(summary, &item.sink, error))
             return false;
     }
     return status == BACKUP_READER_DRAINED;
 }
 
-bool inventory_take(struct inventory *inventory, struct archive *archive, struct progress *progress,
-                    struct error *error)
+bool summary_read_archive(struct summary *summary, struct archive *archive,
+                          struct progress *progress, struct error *error)
 {
     if (!archive_read_header(archive, error))
         return false;
@@ -38,12 +37,12 @@ bool inventory_take(struct inventory *inventory, struct archive *archive, struct
         struct error flaw;
         if (!archive_read(archive, &piece, error))
             return false;
-        if (!inventory_add(inventory, piece, &flaw))
+        if (!summary_add(summary, piece, &flaw))
             return error_set(error, "%s is damaged: before offset %" PRIu64 ", %s", archive->name,
                              archive->offset, flaw.text);
         progress_show(progress, archive->offset, archive->offset);
     } while (piece.size);
-    return backup_reader_has_ended(&inventory->contents) ||
+    return backup_reader_has_ended(&summary->contents) ||
            error_set(error, "%s is truncated: it breaks off at offset %" PRIu64, archive->name,
                      archive->offset);
 }
@@ -53,9 +52,9 @@ static void print_count(FILE *out, uint64_t count, const char *one, const char *
     fprintf(out, "%" PRIu64 " %s, ", count, count == 1 ? one : many);
 }
 
-void inventory_print(const struct inventory *inventory, uint64_t bytes, FILE *out)
+void summary_print(const struct summary *summary, uint64_t bytes, FILE *out)
 {
-    const struct backup_reader *contents = &inventory->contents;
+    const struct backup_reader *contents = &summary->contents;
     print_count(out, contents->keys, "key", "keys");
     print_count(out, contents->counts[ITEM_ENTRY], "stream entry", "stream entries");
     print_count(out, contents->counts[ITEM_TOKEN], "token", "tokens");
@@ -70,8 +69,8 @@ void inventory_print(const struct inventory *inventory, uint64_t bytes, FILE *ou
             contents->heading.nodes, contents->heading.nodes == 1 ? "" : "s");
 }
 
-void inventory_free(struct inventory *inventory)
+void summary_free(struct summary *summary)
 {
-    backup_reader_free(&inventory->contents);
-    arena_free(&inventory->arena);
+    backup_reader_free(&summary->contents);
+    arena_free(&summary->arena);
 }

@@ -1,33 +1,34 @@
-#include "cli/check/verdict.h"
+#include "cli/check/check_result.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 
-void verdict_reach(struct verdict *verdict, struct history *history)
+void check_result_compute(struct check_result *result, struct history *history)
 {
-    *verdict = (struct verdict){.history = history, .order = history_indexes(history->txn_count)};
+    *result =
+        (struct check_result){.history = history, .order = history_indexes(history->txn_count)};
     if (history->recorded) {
         versions_sort(history);
-        verdict->versions = versions_audit(history);
+        result->versions = versions_audit(history);
     } else {
-        recovery_judge(history, verdict->witnesses);
+        recovery_judge(history, result->witnesses);
     }
 
-    precedence_init(&verdict->graph, history);
-    uint32_t on_cycle = precedence_sort(&verdict->graph, verdict->order, &verdict->order_count);
+    precedence_init(&result->graph, history);
+    uint32_t on_cycle = precedence_sort(&result->graph, result->order, &result->order_count);
     if (on_cycle != HISTORY_NONE)
-        verdict->cycle = precedence_cycle(&verdict->graph, on_cycle);
+        result->cycle = precedence_cycle(&result->graph, on_cycle);
 
-    verdict->serializable = on_cycle == HISTORY_NONE;
+    result->serializable = on_cycle == HISTORY_NONE;
     for (int fault = 0; fault < VERSIONS_FAULTS; fault++)
-        verdict->serializable &= verdict->versions.findings[fault].count == 0;
+        result->serializable &= result->versions.findings[fault].count == 0;
 }
 
-void verdict_free(struct verdict *verdict)
+void check_result_free(struct check_result *result)
 {
-    precedence_free(&verdict->graph);
-    free(verdict->cycle.items);
-    free(verdict->order);
+    precedence_free(&result->graph);
+    free(result->cycle.items);
+    free(result->order);
 }
 
 static const struct history_txn *txn_of(const struct history *history, uint32_t operation)
@@ -67,11 +68,11 @@ static void print_transactions(const struct history *history, FILE *out)
     fputc('\n', out);
 }
 
-static void print_order(const struct verdict *verdict, FILE *out)
+static void print_order(const struct check_result *result, FILE *out)
 {
-    fputs(verdict->order_count ? "Serial order " : "Serial order  empty", out);
-    for (uint32_t i = 0; i < verdict->order_count; i++)
-        fprintf(out, " T%" PRIu64, verdict->history->txns[verdict->order[i]].number);
+    fputs(result->order_count ? "Serial order " : "Serial order  empty", out);
+    for (uint32_t i = 0; i < result->order_count; i++)
+        fprintf(out, " T%" PRIu64, result->history->txns[result->order[i]].number);
     fputc('\n', out);
 }
 
@@ -105,7 +106,7 @@ static void print_witness(const struct history *history, enum recovery_property 
             property == RECOVERY_RECOVERABLE ? " comes" : "", writer);
 }
 
-static void print_recovery(const struct verdict *verdict, FILE *out)
+static void print_recovery(const struct check_result *result, FILE *out)
 {
     static const char *const labels[] = {
         [RECOVERY_RECOVERABLE] = "Recoverable",
@@ -114,17 +115,17 @@ static void print_recovery(const struct verdict *verdict, FILE *out)
     };
     for (int property = 0; property < RECOVERY_PROPERTIES; property++) {
         fprintf(out, "%-14s", labels[property]);
-        if (verdict->history->recorded)
+        if (result->history->recorded)
             fputs("unknown: clients do not see when a commit takes effect", out);
-        else if (verdict->witnesses[property].found)
-            print_witness(verdict->history, property, verdict->witnesses[property], out);
+        else if (result->witnesses[property].found)
+            print_witness(result->history, property, result->witnesses[property], out);
         else
             fputs("yes", out);
         fputc('\n', out);
     }
 }
 
-static void print_versions(const struct verdict *verdict, FILE *out)
+static void print_versions(const struct check_result *result, FILE *out)
 {
     static const struct {
         const char *label;
@@ -138,31 +139,31 @@ static void print_versions(const struct verdict *verdict, FILE *out)
         [VERSIONS_LOST] = {"Lost          ", " was committed, and is missing from ", NULL},
     };
     for (int fault = 0; fault < VERSIONS_FAULTS; fault++) {
-        struct versions_finding finding = verdict->versions.findings[fault];
+        struct versions_finding finding = result->versions.findings[fault];
         if (finding.count == 0)
             continue;
-        print_operation(verdict->history, texts[fault].label, finding.operation, out);
+        print_operation(result->history, texts[fault].label, finding.operation, out);
         if (finding.other == HISTORY_NONE)
             fputs(texts[fault].alone, out);
         else
-            print_operation(verdict->history, texts[fault].with_other, finding.other, out);
+            print_operation(result->history, texts[fault].with_other, finding.other, out);
         if (finding.count > 1)
             fprintf(out, " (and %" PRIu32 " more)", finding.count - 1);
         fputc('\n', out);
     }
-    if (!verdict->versions.closed)
+    if (!result->versions.closed)
         fputs("Incomplete    with no closing read, the loss of a last write would not show\n", out);
 }
 
-void verdict_print(const struct verdict *verdict, FILE *out)
+void check_result_print(const struct check_result *result, FILE *out)
 {
-    print_transactions(verdict->history, out);
-    fprintf(out, "Serializable  %s\n", verdict->serializable ? "yes" : "no");
-    if (verdict->history->recorded)
-        print_versions(verdict, out);
-    if (verdict->serializable)
-        print_order(verdict, out);
-    else if (verdict->cycle.count)
-        print_cycle(verdict->history, &verdict->cycle, out);
-    print_recovery(verdict, out);
+    print_transactions(result->history, out);
+    fprintf(out, "Serializable  %s\n", result->serializable ? "yes" : "no");
+    if (result->history->recorded)
+        print_versions(result, out);
+    if (result->serializable)
+        print_order(result, out);
+    else if (result->cycle.count)
+        print_cycle(result->history, &result->cycle, out);
+    print_recovery(result, out);
 }

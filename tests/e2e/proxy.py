@@ -8,27 +8,27 @@ from contextlib import suppress
 from harness import DEADLINE
 
 
-class Tollgate:
+class PausingProxy:
     """Relays to `node`, but holds the request that brings `word` for the `count`th time."""
 
     def __init__(self, node, word, count):
         self._target = node.host, node.port
         self._word = b"\r\n%b\r\n" % word.encode()
         self._left = count
-        self._reached = threading.Event()
-        self._opened = threading.Event()
+        self._paused = threading.Event()
+        self._resumed = threading.Event()
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         threading.Thread(target=self._serve, daemon=True).start()
 
-    def wait_reached(self):
-        assert self._reached.wait(DEADLINE), "the client never came to the tollgate"
+    def wait_paused(self):
+        assert self._paused.wait(DEADLINE), "the client never sent that request"
 
-    def open(self):
-        self._opened.set()
+    def resume(self):
+        self._resumed.set()
 
     def close(self):
-        self.open()
+        self.resume()
         self._listener.shutdown(socket.SHUT_RDWR)
         self._listener.close()
 
@@ -47,6 +47,6 @@ class Tollgate:
             if source is client and self._word in data:
                 self._left -= 1
                 if self._left == 0:
-                    self._reached.set()
-                    self._opened.wait()
+                    self._paused.set()
+                    self._resumed.wait()
             (server if source is client else client).sendall(data)

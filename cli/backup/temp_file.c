@@ -1,4 +1,4 @@
-#include "cli/backup/staging.h"
+#include "cli/backup/temp_file.h"
 
 #include <assert.h>
 #include <errno.h>
@@ -39,7 +39,7 @@ static bool refuse_existing(const char *path, struct error *error)
     return error_set(error, "%s exists; --force replaces it once the new backup is whole", path);
 }
 
-bool staging_open(struct staging *staging, const char *path, bool replaces, struct error *error)
+bool temp_file_open(struct temp_file *temp, const char *path, bool replaces, struct error *error)
 {
     struct stat status;
     if (lstat(path, &status) == 0) {
@@ -48,29 +48,29 @@ bool staging_open(struct staging *staging, const char *path, bool replaces, stru
         if (!replaces)
             return refuse_existing(path, error);
     }
-    *staging = (struct staging){.path = path, .replaces = replaces};
-    buffer_printf(&staging->temporary, "%s.partial-XXXXXX", path);
+    *temp = (struct temp_file){.path = path, .replaces = replaces};
+    buffer_printf(&temp->temporary, "%s.partial-XXXXXX", path);
     catch_signals();
-    int descriptor = mkostemp(staging->temporary.data, O_CLOEXEC);
+    int descriptor = mkostemp(temp->temporary.data, O_CLOEXEC);
     if (descriptor < 0) {
         error_set(error, "cannot create %s: %s", path, strerror(errno));
-        buffer_free(&staging->temporary);
+        buffer_free(&temp->temporary);
         return false;
     }
-    doomed = staging->temporary.data;
-    staging->file = fdopen(descriptor, "w");
-    assert(staging->file);
+    doomed = temp->temporary.data;
+    temp->file = fdopen(descriptor, "w");
+    assert(temp->file);
     return true;
 }
 
 /* Not every file system has both ways to take a name only if it is free. */
-static bool take_name(const struct staging *staging)
+static bool take_name(const struct temp_file *temp)
 {
-    const char *from = staging->temporary.data;
-    if (staging->replaces)
-        return rename(from, staging->path) == 0;
-    return renameat2(AT_FDCWD, from, AT_FDCWD, staging->path, RENAME_NOREPLACE) == 0 ||
-           (errno == EINVAL && link(from, staging->path) == 0);
+    const char *from = temp->temporary.data;
+    if (temp->replaces)
+        return rename(from, temp->path) == 0;
+    return renameat2(AT_FDCWD, from, AT_FDCWD, temp->path, RENAME_NOREPLACE) == 0 ||
+           (errno == EINVAL && link(from, temp->path) == 0);
 }
 
 static bool flush_folder(const char *path, struct error *error)
@@ -86,26 +86,26 @@ static bool flush_folder(const char *path, struct error *error)
     return flushed;
 }
 
-bool staging_publish(struct staging *staging, struct error *error)
+bool temp_file_commit(struct temp_file *temp, struct error *error)
 {
-    const char *path = staging->path;
+    const char *path = temp->path;
     bool named = false;
-    if (fflush(staging->file) != 0 || fsync(fileno(staging->file)) != 0)
+    if (fflush(temp->file) != 0 || fsync(fileno(temp->file)) != 0)
         error_set(error, "cannot write %s: %s", path, strerror(errno));
-    else if (take_name(staging))
+    else if (take_name(temp))
         named = true;
     else if (errno == EEXIST)
         refuse_existing(path, error);
     else
         error_set(error, "cannot create %s: %s", path, strerror(errno));
-    staging_discard(staging);
+    temp_file_discard(temp);
     return named && flush_folder(path, error);
 }
 
-void staging_discard(struct staging *staging)
+void temp_file_discard(struct temp_file *temp)
 {
-    fclose(staging->file);
-    unlink(staging->temporary.data);
+    fclose(temp->file);
+    unlink(temp->temporary.data);
     doomed = NULL;
-    buffer_free(&staging->temporary);
+    buffer_free(&temp->temporary);
 }

@@ -7,7 +7,7 @@
 #include "cli/check/recovery.h"
 #include "cli/check/versions.h"
 
-struct verdict {
+struct check_result {
     const struct history *history;
     struct precedence graph;
     bool serializable;
@@ -20,8 +20,8 @@ struct verdict {
     struct versions_report versions;                        /* if it is */
 };
 
-/* Sorts a recorded history by its versions. The history must outlive the verdict. */
-void verdict_reach(struct verdict *verdict, struct history *history);
-void verdict_free(struct verdict *verdict);
+/* Sorts a recorded history by its versions. The history must outlive the result. */
+void check_result_compute(struct check_result *result, struct history *history);
+void check_result_free(struct check_result *result);
 
-void verdict_print(const struct verdict *verdict, FILE *out);
+void check_result_print(const struct check_result *result, FILE *out);

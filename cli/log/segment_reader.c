@@ -1,4 +1,4 @@
-#include "cli/log/shelf.h"
+#include "cli/log/segment_reader.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -14,7 +14,7 @@ static int open_copy(struct disk *disk, const char *name, struct disk_file **fil
 {
     (void)name;
     *file = NULL;
-    *size = CONTAINER_OF(disk, struct shelf, disk)->copy->size;
+    *size = CONTAINER_OF(disk, struct segment_reader, disk)->copy->size;
     return 0;
 }
 
@@ -22,7 +22,7 @@ static int read_copy(struct disk *disk, struct disk_file *file, uint64_t offset,
                      size_t size)
 {
     (void)file;
-    memcpy(into, CONTAINER_OF(disk, struct shelf, disk)->copy->data + offset, size);
+    memcpy(into, CONTAINER_OF(disk, struct segment_reader, disk)->copy->data + offset, size);
     return 0;
 }
 
@@ -39,22 +39,23 @@ static int compare_numbers(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
-static bool list_segments(struct shelf *shelf, struct error *error)
+static bool list_segments(struct segment_reader *reader, struct error *error)
 {
-    DIR *folder = opendir(shelf->path.data);
+    DIR *folder = opendir(reader->path.data);
     if (!folder)
-        return error_set(error, "cannot open %s: %s", shelf->path.data, strerror(errno));
+        return error_set(error, "cannot open %s: %s", reader->path.data, strerror(errno));
     for (const struct dirent *entry; (entry = readdir(folder));) {
         uint64_t number;
         enum segment_role role;
         if (!segment_parse_name(entry->d_name, &number, &role) || role != SEGMENT_LIVE)
             continue;
-        shelf->numbers = memory_grow(shelf->numbers, shelf->count, &shelf->capacity, sizeof number);
-        shelf->numbers[shelf->count++] = number;
+        reader->numbers =
+            memory_grow(reader->numbers, reader->count, &reader->capacity, sizeof number);
+        reader->numbers[reader->count++] = number;
     }
     closedir(folder);
-    if (shelf->count)
-        qsort(shelf->numbers, shelf->count, sizeof *shelf->numbers, compare_numbers);
+    if (reader->count)
+        qsort(reader->numbers, reader->count, sizeof *reader->numbers, compare_numbers);
     return true;
 }
 
@@ -94,36 +95,38 @@ static bool explain_absence(const char *folder, struct error *error)
     return false;
 }
 
-bool shelf_open(struct shelf *shelf, const char *folder, struct error *error)
+bool segment_reader_open(struct segment_reader *reader, const char *folder, struct error *error)
 {
-    *shelf = (struct shelf){.disk = {.open = open_copy, .read = read_copy, .close = close_copy}};
+    *reader = (struct segment_reader){
+        .disk = {.open = open_copy, .read = read_copy, .close = close_copy}};
     int size = (int)strlen(folder);
     while (size > 1 && folder[size - 1] == '/')
         size--;
-    buffer_printf(&shelf->path, "%.*s%s", size, folder, has_log(folder) ? "/log" : "");
-    shelf->disk.path = shelf->path.data;
-    if (list_segments(shelf, error) && (shelf->count || explain_absence(shelf->path.data, error)))
+    buffer_printf(&reader->path, "%.*s%s", size, folder, has_log(folder) ? "/log" : "");
+    reader->disk.path = reader->path.data;
+    if (list_segments(reader, error) &&
+        (reader->count || explain_absence(reader->path.data, error)))
         return true;
-    shelf_close(shelf);
+    segment_reader_close(reader);
     return false;
 }
 
-void shelf_close(struct shelf *shelf)
+void segment_reader_close(struct segment_reader *reader)
 {
-    buffer_free(&shelf->path);
-    free(shelf->numbers);
+    buffer_free(&reader->path);
+    free(reader->numbers);
 }
 
-static struct buffer path_of(const struct shelf *shelf, uint64_t number)
+static struct buffer path_of(const struct segment_reader *reader, uint64_t number)
 {
     struct buffer path = {0};
-    buffer_printf(&path, "%s/%s", shelf->path.data, segment_name(number, SEGMENT_LIVE).text);
+    buffer_printf(&path, "%s/%s", reader->path.data, segment_name(number, SEGMENT_LIVE).text);
     return path;
 }
 
-bool shelf_has(const struct shelf *shelf, uint64_t number)
+bool segment_reader_has(const struct segment_reader *reader, uint64_t number)
 {
-    struct buffer path = path_of(shelf, number);
+    struct buffer path = path_of(reader, number);
     bool found = access(path.data, F_OK) == 0 || errno != ENOENT;
     buffer_free(&path);
     return found;
@@ -147,14 +150,14 @@ static int read_whole(const char *path, struct buffer *bytes)
     return code;
 }
 
-bool shelf_load(struct shelf *shelf, uint64_t number, struct segment *segment, struct buffer *bytes,
-                struct error *error)
+bool segment_reader_load(struct segment_reader *reader, uint64_t number, struct segment *segment,
+                         struct buffer *bytes, struct error *error)
 {
-    struct buffer path = path_of(shelf, number);
+    struct buffer path = path_of(reader, number);
     int code = read_whole(path.data, bytes);
     buffer_free(&path);
-    shelf->copy = bytes;
-    return segment_check(&shelf->disk, code, "read", segment_name(number, SEGMENT_LIVE).text,
+    reader->copy = bytes;
+    return segment_check(&reader->disk, code, "read", segment_name(number, SEGMENT_LIVE).text,
                          error) &&
-           segment_read_header(&shelf->disk, number, segment, error);
+           segment_read_header(&reader->disk, number, segment, error);
 }

@@ -5,19 +5,20 @@
 
 #include "common/config/config.h"
 
-struct trust;
+struct tls_client;
 
 /* Believes a node whose certificate names its host and comes from a trusted authority.
  *
  * With a `config`, it also believes whoever shows one of the very certificates that the nodes are
  * given there. If they demand a certificate and `files` has none, it borrows one of theirs.
  *
- * The result is for trust_free, or NULL. Threads may share it. */
-struct trust *trust_create(const struct config_tls *files, const struct config *config,
-                           struct error *error);
+ * The result is for tls_client_free, or NULL. Threads may share it. */
+struct tls_client *tls_client_create(const struct config_tls *files, const struct config *config,
+                                     struct error *error);
 
 /* Takes NULL too. */
-void trust_free(struct trust *trust);
+void tls_client_free(struct tls_client *tls_client);
 
 /* The client's end of TLS on a socket that leads to `address`, for SSL_free. */
-SSL *trust_connect(const struct trust *trust, int socket, const struct address *address);
+SSL *tls_client_connect(const struct tls_client *tls_client, int socket,
+                        const struct address *address);

@@ -1,4 +1,4 @@
-#include "cli/trust.h"
+#include "cli/tls_client.h"
 
 #include <assert.h>
 #include <unistd.h>
@@ -6,16 +6,17 @@
 #include "common/net/tls_context.h"
 #include "common/util/memory.h"
 
-struct trust {
+struct tls_client {
     SSL_CTX *context;
     X509 *known[MAX_NODES]; /* NULL where this host has no such file */
 };
 
 static int verify(X509_STORE_CTX *check, void *context)
 {
-    const struct trust *trust = context;
-    for (size_t i = 0; i < COUNT_OF(trust->known); i++) {
-        if (trust->known[i] && X509_cmp(trust->known[i], X509_STORE_CTX_get0_cert(check)) == 0)
+    const struct tls_client *tls_client = context;
+    for (size_t i = 0; i < COUNT_OF(tls_client->known); i++) {
+        if (tls_client->known[i] &&
+            X509_cmp(tls_client->known[i], X509_STORE_CTX_get0_cert(check)) == 0)
             return true;
     }
     return X509_verify_cert(check) > 0;
@@ -32,8 +33,8 @@ static void borrow_certificate(struct config_tls *files, const struct config *co
     }
 }
 
-struct trust *trust_create(const struct config_tls *files, const struct config *config,
-                           struct error *error)
+struct tls_client *tls_client_create(const struct config_tls *files, const struct config *config,
+                                     struct error *error)
 {
     struct config_tls chosen = *files;
     if (config)
@@ -42,33 +43,35 @@ struct trust *trust_create(const struct config_tls *files, const struct config *
     if (!context)
         return NULL;
 
-    struct trust *trust = memory_zeroed(sizeof *trust);
-    trust->context = context;
+    struct tls_client *tls_client = memory_zeroed(sizeof *tls_client);
+    tls_client->context = context;
     for (unsigned i = 0; config && i < config->settings.node_count; i++) {
         const char *path = config->nodes[i].tls.cert_file;
-        trust->known[i] = path ? tls_context_read_certificate(path, &(struct error){""}) : NULL;
+        tls_client->known[i] =
+            path ? tls_context_read_certificate(path, &(struct error){""}) : NULL;
     }
-    SSL_CTX_set_cert_verify_callback(context, verify, trust);
+    SSL_CTX_set_cert_verify_callback(context, verify, tls_client);
     SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
 
     /* A reply that is cut short is no reply, so a bare end of the connection is an end like any. */
     SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF);
-    return trust;
+    return tls_client;
 }
 
-void trust_free(struct trust *trust)
+void tls_client_free(struct tls_client *tls_client)
 {
-    if (!trust)
+    if (!tls_client)
         return;
-    for (size_t i = 0; i < COUNT_OF(trust->known); i++)
-        X509_free(trust->known[i]);
-    SSL_CTX_free(trust->context);
-    free(trust);
+    for (size_t i = 0; i < COUNT_OF(tls_client->known); i++)
+        X509_free(tls_client->known[i]);
+    SSL_CTX_free(tls_client->context);
+    free(tls_client);
 }
 
-SSL *trust_connect(const struct trust *trust, int socket, const struct address *address)
+SSL *tls_client_connect(const struct tls_client *tls_client, int socket,
+                        const struct address *address)
 {
-    SSL *connection = SSL_new(trust->context);
+    SSL *connection = SSL_new(tls_client->context);
     assert(connection);
 
     /* SSL_set1_host takes numbers as well as names. The handshake may carry only a name. */

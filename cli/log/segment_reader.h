@@ -5,7 +5,7 @@
 #include "common/log/segment.h"
 #include "common/util/buffer.h"
 
-struct shelf {
+struct segment_reader {
     struct disk disk; /* gives segment_read_header the copy in hand, and messages their path */
     struct buffer path;
     const struct buffer *copy;
@@ -15,13 +15,14 @@ struct shelf {
     size_t capacity;
 };
 
-/* `folder` is a node's data directory, or the log in one. After success, call shelf_close. */
-bool shelf_open(struct shelf *shelf, const char *folder, struct error *error);
-void shelf_close(struct shelf *shelf);
+/* `folder` is a node's data directory, or the log in one. After success, call segment_reader_close.
+ */
+bool segment_reader_open(struct segment_reader *reader, const char *folder, struct error *error);
+void segment_reader_close(struct segment_reader *reader);
 
 /* Whether a live segment has that number now. */
-bool shelf_has(const struct shelf *shelf, uint64_t number);
+bool segment_reader_has(const struct segment_reader *reader, uint64_t number);
 
 /* Puts a copy of the whole segment into `bytes`. */
-bool shelf_load(struct shelf *shelf, uint64_t number, struct segment *segment, struct buffer *bytes,
-                struct error *error);
+bool segment_reader_load(struct segment_reader *reader, uint64_t number, struct segment *segment,
+                         struct buffer *bytes, struct error *error);

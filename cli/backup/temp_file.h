@@ -7,7 +7,7 @@
 #include "common/util/buffer.h"
 #include "common/util/error.h"
 
-struct staging {
+struct temp_file {
     FILE *file;
     const char *path;
     bool replaces;
@@ -16,7 +16,7 @@ struct staging {
 
 /* Fails if `path` exists, unless `replaces` is set and it is a plain file. After success, call one
  * of the next two. */
-bool staging_open(struct staging *staging, const char *path, bool replaces, struct error *error);
+bool temp_file_open(struct temp_file *temp, const char *path, bool replaces, struct error *error);
 
-bool staging_publish(struct staging *staging, struct error *error);
-void staging_discard(struct staging *staging);
+bool temp_file_commit(struct temp_file *temp, struct error *error);
+void temp_file_discard(struct temp_file *temp);

@@ -6,27 +6,27 @@
 #include "common/backup/backup_reader.h"
 #include "common/config/settings.h"
 
-struct inventory_sink {
+struct summary_sink {
     struct slice name;
     struct slice stream;
     uint64_t lag;
 };
 
 /* A zeroed one is empty. */
-struct inventory {
+struct summary {
     struct backup_reader contents;
-    struct inventory_sink sinks[MAX_SINKS];
+    struct summary_sink sinks[MAX_SINKS];
     size_t sink_count;
     struct arena arena;
 };
 
-bool inventory_add(struct inventory *inventory, struct slice piece, struct error *error);
+bool summary_add(struct summary *summary, struct slice piece, struct error *error);
 
 /* Reads the archive from its header to its end. False unless it is a whole backup, and no more. */
-bool inventory_take(struct inventory *inventory, struct archive *archive, struct progress *progress,
-                    struct error *error);
+bool summary_read_archive(struct summary *summary, struct archive *archive,
+                          struct progress *progress, struct error *error);
 
 /* Ends a line with the counts, the size, and when and where it was taken. */
-void inventory_print(const struct inventory *inventory, uint64_t bytes, FILE *out);
+void summary_print(const struct summary *summary, uint64_t bytes, FILE *out);
 
-void inventory_free(struct inventory *inventory);
+void summary_free(struct summary *summary);
