@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "common/log/log.h"
-#include "sim/world/caller.h"
+#include "sim/world/client_conn.h"
 #include "sim/world/machine.h"
 
 enum {
@@ -34,7 +34,7 @@ struct census {
 };
 
 struct client {
-    struct caller caller;
+    struct client_conn caller;
     struct census *census;
 };
 
@@ -50,38 +50,38 @@ static void count_write(void *context, const struct socket *socket, struct slice
         traffic->messages++;
 }
 
-static void add_move(struct caller *caller, const char *command, uint64_t node)
+static void add_move(struct client_conn *caller, const char *command, uint64_t node)
 {
     char key[32];
     snprintf(key, sizeof key, "n%" PRIu64 ":%" PRIu64, node + 1,
              random_below(&caller->world->random, ACCOUNTS));
     const struct slice words[] = {slice_of(command), slice_of(key), SLICE("10")};
-    caller_add(caller, words, COUNT_OF(words));
+    client_conn_add(caller, words, COUNT_OF(words));
 }
 
-static void transfer(struct caller *caller)
+static void transfer(struct client_conn *caller)
 {
     struct random *random = &caller->world->random;
     unsigned count = caller->world->settings.node_count;
     uint64_t payer = random_below(random, count);
-    caller_add(caller, &SLICE("MULTI"), 1);
+    client_conn_add(caller, &SLICE("MULTI"), 1);
     add_move(caller, "DECRBY", payer);
     add_move(caller, "INCRBY", (payer + random_between(random, 1, count - 1)) % count);
-    caller_add(caller, &SLICE("EXEC"), 1);
-    caller_send(caller);
+    client_conn_add(caller, &SLICE("EXEC"), 1);
+    client_conn_send(caller);
 }
 
-static void on_answer(struct caller *caller, const struct answer *answer)
+static void on_answer(struct client_conn *caller, const struct resp_reply *answer)
 {
-    if (answer->kind == ANSWER_ARRAY) {
+    if (answer->kind == RESP_REPLY_ARRAY) {
         CONTAINER_OF(caller, struct client, caller)->census->costs.commits++;
         transfer(caller);
-    } else if (answer->kind != ANSWER_STATUS) {
+    } else if (answer->kind != RESP_REPLY_STATUS) {
         world_fail(caller->world, "a transfer got %s", slice_quote(answer->text).text);
     }
 }
 
-static void on_disconnected(struct caller *caller)
+static void on_disconnected(struct client_conn *caller)
 {
     world_fail(caller->world, "a client lost its connection");
 }
@@ -101,7 +101,7 @@ static uint64_t count_flushes(const struct world *world)
 {
     uint64_t flushes = 0;
     NODE_SET_EACH(node, world_running_nodes(world))
-        flushes += log_stats(world->machines[node].drive.log).flushes;
+        flushes += log_stats(world->machines[node].storage.log).flushes;
     return flushes;
 }
 
@@ -139,7 +139,7 @@ static bool measure(const struct run_options *options, unsigned nodes, size_t cl
     for (size_t i = 0; i < client_count; i++) {
         clients[i] =
             (struct client){{world, {"user"}, on_answer, .disconnected = on_disconnected}, &census};
-        caller_connect(&clients[i].caller, (node_id)(i % nodes));
+        client_conn_connect(&clients[i].caller, (node_id)(i % nodes));
         transfer(&clients[i].caller);
     }
     /* The clients start in step, which flatters the batches, so the first commits do not count. */
@@ -149,8 +149,8 @@ static bool measure(const struct run_options *options, unsigned nodes, size_t cl
     *costs = census.costs;
 
     for (size_t i = 0; i < client_count; i++)
-        caller_close(&clients[i].caller);
-    return world_finish(world, &(struct tally){0}, failure);
+        client_conn_close(&clients[i].caller);
+    return world_finish(world, &(struct counters){0}, failure);
 }
 
 static void print_traffic(FILE *out, struct traffic traffic, double commits)

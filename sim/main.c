@@ -4,7 +4,7 @@
 
 #include "common/config/units.h"
 #include "sim/costs.h"
-#include "sim/scenario/play.h"
+#include "sim/scenario/runner.h"
 #include "sim/soak.h"
 #include "sim/swarm/swarm.h"
 
@@ -225,7 +225,7 @@ static int run(const char *program, const struct resp_request *request)
         return EXIT_FAILURE;
     }
     if (!request->scenario)
-        tally_print(&result.tally, stdout);
+        counters_print(&result.counters, stdout);
     if (soak->seed_count == 1)
         printf("Seed %" PRIu64 " passed.\n", soak->options.seed);
     else
@@ -243,10 +243,11 @@ static int print_costs(const struct run_options *options)
     return EXIT_FAILURE;
 }
 
-static bool run_seed(const void *script, const struct run_options *options, struct tally *tally,
-                     struct error *failure)
+static bool run_seed(const void *script, const struct run_options *options,
+                     struct counters *counters, struct error *failure)
 {
-    return script ? play_run(script, options, tally, failure) : swarm_run(options, tally, failure);
+    return script ? runner_run(script, options, counters, failure)
+                  : swarm_run(options, counters, failure);
 }
 
 int main(int argc, char **argv)

@@ -18,7 +18,7 @@ struct worker {
     uint64_t turn; /* counts from the first seed: the one in hand, or the one that failed */
     bool failed;
     struct error failure;
-    struct tally tally;
+    struct counters counters;
 };
 
 /* Shared by all processes. Seeds are taken in order, so none below a failure is left out. */
@@ -37,7 +37,7 @@ static void work(const struct soak *soak, struct board *board, struct worker *wo
         worker->turn = turn;
         setitimer(ITIMER_VIRTUAL, &(struct itimerval){.it_value.tv_sec = MOST_SECONDS_A_SEED},
                   NULL);
-        if (!soak->run(soak->context, &options, &worker->tally, &worker->failure))
+        if (!soak->run(soak->context, &options, &worker->counters, &worker->failure))
             board->stop = worker->failed = true;
     }
 }
@@ -79,7 +79,7 @@ static void gather(const struct soak *soak, const struct board *board, struct so
     for (unsigned i = 0; i < soak->jobs; i++) {
         const struct worker *worker = &board->workers[i];
         uint64_t seed = soak->options.seed + worker->turn;
-        tally_add(&result->tally, &worker->tally);
+        counters_add(&result->counters, &worker->counters);
         if (worker->failed && (!result->failed || seed < result->seed)) {
             result->failed = true;
             result->seed = seed;

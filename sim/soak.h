@@ -12,14 +12,14 @@ struct soak {
     uint64_t seed_count;
     unsigned jobs;
 
-    /* Runs one seed, and adds to `tally`. */
-    bool (*run)(const void *context, const struct run_options *options, struct tally *tally,
+    /* Runs one seed, and adds to `counters`. */
+    bool (*run)(const void *context, const struct run_options *options, struct counters *counters,
                 struct error *failure);
     const void *context;
 };
 
 struct soak_result {
-    struct tally tally;
+    struct counters counters;
     bool failed;
     uint64_t seed; /* the lowest that fails, however many jobs there are */
     struct error failure;

@@ -1,19 +1,19 @@
 #include "sim/check/branches.h"
 
-#include "sim/world/server.h"
+#include "sim/world/fake_database.h"
 
-bool branches_check(const struct transcript *transcript, struct error *error)
+bool branches_check(const struct client_history *history, struct error *error)
 {
-    for (size_t i = 0; i < transcript->count; i++) {
-        const struct transaction *transaction = transcript->transactions[i];
-        const struct stake *first = transaction->stakes;
+    for (size_t i = 0; i < history->count; i++) {
+        const struct transaction *transaction = history->transactions[i];
+        const struct fake_branch *first = transaction->stakes;
         bool committed = transaction->ending == ENDING_UNSURE
-                             ? first && first->state == STAKE_COMMITTED
+                             ? first && first->state == FAKE_BRANCH_COMMITTED
                              : transaction->ending == ENDING_COMMITTED;
-        for (const struct stake *stake = first; stake; stake = stake->next) {
-            if (committed != (stake->state == STAKE_COMMITTED))
+        for (const struct fake_branch *stake = first; stake; stake = stake->next) {
+            if (committed != (stake->state == FAKE_BRANCH_COMMITTED))
                 return error_set(error, "one outcome: %s %s, but its branch %s %s",
-                                 transcript_name(transaction).text,
+                                 client_history_name(transaction).text,
                                  committed ? "committed" : "did not commit", stake->id.text,
                                  committed ? "did not" : "did");
         }

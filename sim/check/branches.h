@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/util/error.h"
-#include "sim/check/transcript.h"
+#include "sim/check/client_history.h"
 
 /* For the end of a run, when no branch is prepared any more. */
-bool branches_check(const struct transcript *transcript, struct error *error);
+bool branches_check(const struct client_history *history, struct error *error);

@@ -8,7 +8,7 @@
 /* One step, as it is being run. */
 struct trial {
     struct reference *database;
-    const struct transcript *transcript;
+    const struct client_history *history;
     struct arena *scratch;
     const struct step *step;
     bool agrees; /* with the client's answer */
@@ -59,25 +59,26 @@ static void append(struct trial *trial, unsigned key, struct slice tail)
 static bool read_number(const struct trial *trial, unsigned key, int64_t *number)
 {
     *number = 0;
-    return !has(trial, key) || answer_parse_integer(trial->database->values[key], number);
+    return !has(trial, key) || resp_reply_parse_integer(trial->database->values[key], number);
 }
 
 static void expect_ok(struct trial *trial)
 {
-    trial->agrees = !trial->step->answer || answer_is_ok(trial->step->answer);
+    trial->agrees = !trial->step->answer || resp_reply_is_ok(trial->step->answer);
 }
 
 static void expect_number(struct trial *trial, int64_t number)
 {
-    const struct answer *answer = trial->step->answer;
-    trial->agrees = !answer || (answer->kind == ANSWER_INTEGER && answer->number == number);
+    const struct resp_reply *answer = trial->step->answer;
+    trial->agrees = !answer || (answer->kind == RESP_REPLY_INTEGER && answer->number == number);
 }
 
-static bool shows_value(const struct trial *trial, const struct answer *answer, unsigned key)
+static bool shows_value(const struct trial *trial, const struct resp_reply *answer, unsigned key)
 {
     if (!has(trial, key))
-        return answer->kind == ANSWER_NIL;
-    return answer->kind == ANSWER_STRING && slice_equal(answer->text, trial->database->values[key]);
+        return answer->kind == RESP_REPLY_NIL;
+    return answer->kind == RESP_REPLY_STRING &&
+           slice_equal(answer->text, trial->database->values[key]);
 }
 
 static void expect_value(struct trial *trial, unsigned key)
@@ -88,8 +89,8 @@ static void expect_value(struct trial *trial, unsigned key)
 /* False if there is nothing more to compare. */
 static bool expect_array(struct trial *trial, key_set keys)
 {
-    const struct answer *answer = trial->step->answer;
-    trial->agrees = !answer || (answer->kind == ANSWER_ARRAY &&
+    const struct resp_reply *answer = trial->step->answer;
+    trial->agrees = !answer || (answer->kind == RESP_REPLY_ARRAY &&
                                 answer->count == (size_t)__builtin_popcount(keys));
     return answer && trial->agrees;
 }
@@ -98,7 +99,7 @@ static void expect_values(struct trial *trial, key_set keys)
 {
     if (!expect_array(trial, keys))
         return;
-    const struct answer *item = trial->step->answer->items;
+    const struct resp_reply *item = trial->step->answer->items;
     KEY_SET_EACH(key, keys)
         trial->agrees &= shows_value(trial, item++, key);
 }
@@ -109,20 +110,20 @@ static void expect_names(struct trial *trial, key_set keys)
         return;
     key_set named = 0;
     for (size_t i = 0; i < trial->step->answer->count; i++)
-        named |= transcript_find_key(trial->transcript, trial->step->answer->items[i].text);
+        named |= client_history_find_key(trial->history, trial->step->answer->items[i].text);
     trial->agrees = named == keys;
 }
 
 static void expect_pairs(struct trial *trial, key_set keys)
 {
-    const struct answer *answer = trial->step->answer;
+    const struct resp_reply *answer = trial->step->answer;
     if (!answer)
         return;
     trial->agrees =
-        answer->kind == ANSWER_ARRAY && answer->count == 2 * (size_t)__builtin_popcount(keys);
+        answer->kind == RESP_REPLY_ARRAY && answer->count == 2 * (size_t)__builtin_popcount(keys);
     for (size_t i = 0; trial->agrees && i < answer->count; i += 2) {
-        const struct answer *pair = &answer->items[i];
-        key_set key = transcript_find_key(trial->transcript, pair->text) & keys;
+        const struct resp_reply *pair = &answer->items[i];
+        key_set key = client_history_find_key(trial->history, pair->text) & keys;
         trial->agrees = key && shows_value(trial, pair + 1, (unsigned)__builtin_ctz(key)) &&
                         (i == 0 || slice_compare(pair[-2].text, pair->text) < 0);
     }
@@ -230,7 +231,7 @@ static enum ending run_step(struct trial *trial)
     return ENDING_COMMITTED;
 }
 
-bool reference_run(struct reference *database, const struct transcript *transcript,
+bool reference_run(struct reference *database, const struct client_history *history,
                    const struct transaction *transaction, struct arena *scratch,
                    const struct step **culprit)
 {
@@ -238,7 +239,7 @@ bool reference_run(struct reference *database, const struct transcript *transcri
         transaction->ending == ENDING_UNSURE ? ENDING_COMMITTED : transaction->ending;
     struct reference draft = *database;
     for (unsigned i = 0; i < transaction->step_count; i++) {
-        struct trial trial = {&draft, transcript, scratch, &transaction->steps[i], true};
+        struct trial trial = {&draft, history, scratch, &transaction->steps[i], true};
         enum ending ending = run_step(&trial);
         *culprit = trial.step;
         if (ending != ENDING_COMMITTED)

@@ -1,7 +1,7 @@
 /* A database that runs one transaction at a time: what the cluster must look like from outside. */
 #pragma once
 
-#include "sim/check/transcript.h"
+#include "sim/check/client_history.h"
 
 /* Zeroed, it is empty. A copy of the struct is a copy of the database. */
 struct reference {
@@ -14,7 +14,7 @@ struct reference {
  * the client got. An unsure one must commit. If so, the database now holds its writes; if not,
  * it is unchanged, and `*culprit` is the step at fault, or NULL if the ending is.
  * New values live in `scratch`. */
-bool reference_run(struct reference *database, const struct transcript *transcript,
+bool reference_run(struct reference *database, const struct client_history *history,
                    const struct transaction *transaction, struct arena *scratch,
                    const struct step **culprit);
 

@@ -5,7 +5,7 @@
 #include "common/config/units.h"
 #include "common/util/memory.h"
 #include "sim/check/sets.h"
-#include "sim/report/tally.h"
+#include "sim/report/counters.h"
 
 #define LONGEST_DURATION (SECOND * 60 * 60 * 24 * 365)
 
@@ -99,7 +99,7 @@ static bool read_branch(const struct script *script, struct slice word, struct s
 {
     (void)script;
     for (statement->choice = 0; statement->choice < PROBE_COUNT; statement->choice++) {
-        if (units_is_word(word, tally_probe_name(statement->choice).text))
+        if (units_is_word(word, counters_probe_name(statement->choice).text))
             return true;
     }
     return false;

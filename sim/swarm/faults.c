@@ -1,7 +1,7 @@
 #include "sim/swarm/faults.h"
 
+#include "sim/world/coordinator_host.h"
 #include "sim/world/machine.h"
-#include "sim/world/term.h"
 
 /* Well short of the lifetime of a ONCE token. */
 #define LONGEST_JUMP (SECOND * 60 * 20)
@@ -30,7 +30,8 @@ static bool crash_node(struct world *world, struct blow *blow)
 
 static bool aim_at_coordinator(struct world *world, struct blow *blow)
 {
-    struct process *coordinator = blow->victim->epoch ? blow->victim : term_find(world, 0);
+    struct process *coordinator =
+        blow->victim->epoch ? blow->victim : coordinator_host_find(world, 0);
     blow->victim = coordinator ? coordinator : blow->victim;
     return coordinator != NULL;
 }
@@ -56,7 +57,7 @@ static bool crash_others(struct world *world, struct blow *blow)
     node_id spared = spares_receiver ? blow->socket->remote_machine : blow->victim->machine;
     node_set others = world_running_nodes(world) & ~node_set_of(spared);
     NODE_SET_EACH(node, others) {
-        term_kill_all(&world->machines[node], DEATH_CRASH);
+        coordinator_host_kill_all(&world->machines[node], DEATH_CRASH);
         crash(&world->machines[node].process);
     }
     return others != 0;
@@ -67,7 +68,7 @@ static bool crash_in_recovery(struct world *world, struct blow *blow)
     struct machine *machine = machine_at(world, blow);
     if (machine->process.running)
         return false;
-    drive_crash_in_call(&machine->drive, random_between(&world->random, 1, 16));
+    storage_crash_in_call(&machine->storage, random_between(&world->random, 1, 16));
     return true;
 }
 
@@ -187,24 +188,24 @@ static void rejoin(struct world *world, const struct blow *blow)
 
 static bool stall_disk(struct world *world, struct blow *blow)
 {
-    drive_set_held(machine_at(world, blow), true);
+    storage_set_held(machine_at(world, blow), true);
     return true;
 }
 
 static void release_disk(struct world *world, const struct blow *blow)
 {
-    drive_set_held(machine_at(world, blow), false);
+    storage_set_held(machine_at(world, blow), false);
 }
 
 static bool sabotage_disk(struct world *world, struct blow *blow)
 {
-    struct drive *drive = &machine_at(world, blow)->drive;
+    struct storage *storage = &machine_at(world, blow)->storage;
     if (blow->fault == FAULT_FAILED_FLUSH)
-        drive_fail_flush(drive);
+        storage_fail_flush(storage);
     else if (blow->fault == FAULT_FULL_DISK)
-        drive_fill(drive);
+        storage_fill(storage);
     else
-        drive_fail_call(drive, random_between(&world->random, 1, 12));
+        storage_fail_call(storage, random_between(&world->random, 1, 12));
     return true;
 }
 
@@ -249,21 +250,21 @@ static bool hide_database(struct world *world, struct blow *blow)
     blow->server = random_below(&world->random, world->settings.database_count);
     blow->from =
         random_percent(&world->random, 60) ? world_all_nodes(world) : draw_side(world, blow);
-    world->servers.unreachable_from[blow->server] |= blow->from;
+    world->databases.unreachable_from[blow->server] |= blow->from;
     return true;
 }
 
 static void show_database(struct world *world, const struct blow *blow)
 {
-    world->servers.unreachable_from[blow->server] &= ~blow->from;
+    world->databases.unreachable_from[blow->server] &= ~blow->from;
 }
 
 static bool spoil_errand(struct world *world, struct blow *blow)
 {
     if (blow->fault == FAULT_CUT_ERRAND)
-        world->servers.calls_to_cut++;
+        world->databases.calls_to_cut++;
     else
-        world->servers.calls_to_delay++;
+        world->databases.calls_to_delay++;
     return world->settings.database_count > 0;
 }
 
@@ -315,9 +316,9 @@ bool faults_strike(struct world *world, struct blow *blow)
     if (!kind->strike(world, blow))
         return false;
     world->disturbed |= !(kind->traits & HARMLESS);
-    world->tally.faults[blow->fault]++;
+    world->counters.faults[blow->fault]++;
 
-    struct tally_name name = tally_fault_name(blow->fault);
+    struct counters_name name = counters_fault_name(blow->fault);
     bool on_link =
         blow->fault == FAULT_CRASH_PAIR || blow->fault == FAULT_DELAY || blow->fault == FAULT_BREAK;
     if (blow->from)
@@ -337,7 +338,7 @@ bool faults_lasts(enum fault fault)
 
 void faults_mend(struct world *world, const struct blow *blow)
 {
-    trace_event(&world->trace, "**", "%s is over: %s", tally_fault_name(blow->fault).text,
+    trace_event(&world->trace, "**", "%s is over: %s", counters_fault_name(blow->fault).text,
                 blow->from ? node_set_name(blow->from).text : blow->victim->name.text);
     kinds[blow->fault].mend(world, blow);
 }

@@ -3,19 +3,19 @@
 #include <inttypes.h>
 
 #include "common/config/config.h"
+#include "sim/check/anomalies.h"
 #include "sim/check/branches.h"
-#include "sim/check/evidence.h"
-#include "sim/check/loose.h"
-#include "sim/check/overtaking.h"
-#include "sim/check/readings.h"
-#include "sim/check/serial.h"
+#include "sim/check/graph_realtime.h"
+#include "sim/check/metrics_check.h"
+#include "sim/check/serializability.h"
 #include "sim/check/sets.h"
-#include "sim/swarm/application.h"
-#include "sim/swarm/contest.h"
-#include "sim/swarm/mail.h"
-#include "sim/swarm/nemesis.h"
-#include "sim/swarm/restorer.h"
+#include "sim/check/strict_serializability.h"
+#include "sim/swarm/fault_injector.h"
+#include "sim/swarm/restore_client.h"
+#include "sim/swarm/starvation_check.h"
+#include "sim/swarm/stream_workload.h"
 #include "sim/swarm/workload.h"
+#include "sim/swarm/xa_client.h"
 #include "sim/world/machine.h"
 
 /* In failure timeouts. */
@@ -26,7 +26,7 @@ enum {
 };
 
 /* Of the runs under 2pl. */
-#define MAIL_PERCENT 20
+#define STREAM_PERCENT 20
 
 /* Of all runs. */
 #define BACKUP_PERCENT 20
@@ -37,9 +37,9 @@ enum {
 struct swarm {
     struct world *world;
     struct workload workload;
-    struct mail mail; /* in some runs, it takes the workload's place in the storm */
-    struct nemesis nemesis;
-    struct archivist archivist;
+    struct stream_workload streams; /* in some runs, it takes the workload's place in the storm */
+    struct fault_injector injector;
+    struct backup_client backup_client;
     bool takes_backups;
 };
 
@@ -118,7 +118,7 @@ static bool await_clients(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     micros deadline = timeouts_from_now(world, PATIENCE);
-    while (swarm->archivist.busy) {
+    while (swarm->backup_client.busy) {
         if (!wait_a_little(world, deadline)) {
             world_fail(world, "every transaction ends: a backup waits for an answer");
             return false;
@@ -159,8 +159,8 @@ static bool await_branches(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     micros deadline = timeouts_from_now(world, PATIENCE);
-    const struct stake *stake;
-    while ((stake = server_find_unfinished(&world->servers))) {
+    const struct fake_branch *stake;
+    while ((stake = fake_database_find_unfinished(&world->databases))) {
         if (!wait_a_little(world, deadline)) {
             world_fail(world, "every transaction ends: %s is still prepared", stake->id.text);
             return false;
@@ -184,14 +184,14 @@ static bool await_empty_sets(struct swarm *swarm)
     micros deadline = timeouts_from_now(world, PATIENCE);
     struct error error = {"a node keeps a client that has hung up"};
     workload_hang_up(&swarm->workload);
-    archivist_hang_up(&swarm->archivist);
+    backup_client_hang_up(&swarm->backup_client);
     while (has_clients(world) || !sets_within(world, 0, &error)) {
         if (!wait_a_little(world, deadline)) {
             world_fail(world, "bounded sets: all is up and idle, but %s", error.text);
             return false;
         }
     }
-    readings_check(world, true);
+    metrics_check_run(world, true);
     return !world->failed;
 }
 
@@ -216,28 +216,28 @@ static bool insist(struct swarm *swarm, node_set nodes, question *ask, const cha
 static struct transaction *begin_inspection(struct swarm *swarm)
 {
     struct workload *workload = &swarm->workload;
-    return transcript_begin(&workload->transcript, workload->inspector.caller.name.text,
-                            world_now(swarm->world));
+    return client_history_begin(&workload->history, workload->inspector.caller.name.text,
+                                world_now(swarm->world));
 }
 
 /* Reads every key of these nodes, and writes those that are free to write. */
 static bool commit_on(struct swarm *swarm, node_set nodes)
 {
     struct workload *workload = &swarm->workload;
-    struct composer *composer = &workload->composer;
-    key_set keys = composer_keys_on(composer, nodes);
+    struct txn_generator *generator = &workload->generator;
+    key_set keys = txn_generator_keys_on(generator, nodes);
     if (!keys)
         return true;
 
     /* The paths between keys of a graph may lead through any node. */
-    if (composer->scheduler == SCHEDULER_GRAPH && nodes != world_all_nodes(swarm->world))
-        keys = composer_pick(composer, keys);
+    if (generator->scheduler == SCHEDULER_GRAPH && nodes != world_all_nodes(swarm->world))
+        keys = txn_generator_pick(generator, keys);
     struct transaction *transaction = begin_inspection(swarm);
-    composer_add(composer, transaction, VERB_MGET, keys);
-    KEY_SET_EACH(key, keys & workload->transcript.lists)
-        composer_add(composer, transaction, VERB_APPEND, 1U << key);
-    if (keys & workload->transcript.registers)
-        composer_add(composer, transaction, VERB_MSET, keys & workload->transcript.registers);
+    txn_generator_add(generator, transaction, VERB_MGET, keys);
+    KEY_SET_EACH(key, keys & workload->history.lists)
+        txn_generator_add(generator, transaction, VERB_APPEND, 1U << key);
+    if (keys & workload->history.registers)
+        txn_generator_add(generator, transaction, VERB_MSET, keys & workload->history.registers);
     user_run_multi(&workload->inspector, transaction);
     return await_clients(swarm) && transaction->ending == ENDING_COMMITTED;
 }
@@ -258,19 +258,19 @@ static bool read_everything(struct swarm *swarm, node_set nodes)
 {
     (void)nodes;
     struct workload *workload = &swarm->workload;
-    key_set keys = transcript_all_keys(&workload->transcript);
+    key_set keys = client_history_all_keys(&workload->history);
     struct transaction *audit = begin_inspection(swarm);
     audit->is_audit = true;
-    const struct step *read = composer_add(&workload->composer, audit, VERB_MGET, keys);
-    composer_add(&workload->composer, audit, VERB_DBSIZE, keys);
-    composer_unmix(&workload->composer, audit);
+    const struct step *read = txn_generator_add(&workload->generator, audit, VERB_MGET, keys);
+    txn_generator_add(&workload->generator, audit, VERB_DBSIZE, keys);
+    txn_generator_unmix(&workload->generator, audit);
     user_run_multi(&workload->inspector, audit);
     if (!await_clients(swarm) || audit->ending != ENDING_COMMITTED)
         return false;
 
     key_set present = 0;
     for (size_t key = 0; key < read->answer->count; key++)
-        present |= (key_set)(read->answer->items[key].kind != ANSWER_NIL) << key;
+        present |= (key_set)(read->answer->items[key].kind != RESP_REPLY_NIL) << key;
     user_scan(&workload->inspector, present, present);
     return await_clients(swarm) && workload->inspector.scan.complete;
 }
@@ -288,9 +288,9 @@ static size_t set_bound(const struct swarm *swarm)
     const struct workload *workload = &swarm->workload;
     uint64_t faults = 0;
     for (size_t i = 0; i < FAULT_COUNT; i++)
-        faults += swarm->world->tally.faults[i];
+        faults += swarm->world->counters.faults[i];
     size_t jobs =
-        swarm->mail.world ? MAIL_WRITERS : workload->user_count * workload->jobs_in_a_wave;
+        swarm->streams.world ? STREAM_WRITERS : workload->user_count * workload->jobs_in_a_wave;
     return (8 + 6 * jobs) * (1 + faults);
 }
 
@@ -303,7 +303,7 @@ static bool storm(struct swarm *swarm)
         return false;
 
     /* Only without faults can the checkers demand that snapshots abort nobody. */
-    if (!world->disturbed && swarm->workload.composer.scheduler == SCHEDULER_MULTIVERSION) {
+    if (!world->disturbed && swarm->workload.generator.scheduler == SCHEDULER_MULTIVERSION) {
         workload_start(&swarm->workload);
         world_run(world, timeouts_from_now(world, 2), NULL, NULL);
     }
@@ -313,25 +313,25 @@ static bool storm(struct swarm *swarm)
     micros end = timeouts_from_now(world, timeouts);
 
     /* Each fault raises the bound on the sets, so a long storm gets few. */
-    nemesis_start(&swarm->nemesis, world, (end - world_now(world)) * (endures ? 8 : 1));
-    if (swarm->mail.world)
-        mail_start(&swarm->mail);
+    fault_injector_start(&swarm->injector, world, (end - world_now(world)) * (endures ? 8 : 1));
+    if (swarm->streams.world)
+        stream_workload_start(&swarm->streams);
     else
         workload_start(&swarm->workload);
     if (swarm->takes_backups)
-        archivist_start(&swarm->archivist);
+        backup_client_start(&swarm->backup_client);
     while (!world->failed && world_now(world) < end) {
         world_run(world, world_now(world) + world->settings.failure_timeout / 4, NULL, NULL);
         struct error error;
         if (!sets_within(world, set_bound(swarm), &error))
             world_fail(world, "bounded sets: %s", error.text);
-        readings_check(world, false);
+        metrics_check_run(world, false);
     }
     workload_stop(&swarm->workload);
-    archivist_stop(&swarm->archivist);
-    if (swarm->mail.world)
-        mail_stop_writing(&swarm->mail);
-    nemesis_stop(&swarm->nemesis);
+    backup_client_stop(&swarm->backup_client);
+    if (swarm->streams.world)
+        stream_workload_stop_writing(&swarm->streams);
+    fault_injector_stop(&swarm->injector);
     return !world->failed;
 }
 
@@ -367,7 +367,7 @@ static bool calm(struct swarm *swarm)
     micros deadline = timeouts_from_now(world, PATIENCE);
     while (!world_is_up(world, survivors)) {
         if (world_now(world) > grace && !may_go_on(world, survivors)) {
-            world->tally.events[EVENT_SURVIVORS_WAITED]++;
+            world->counters.events[EVENT_SURVIVORS_WAITED]++;
             return true;
         }
         if (!wait_a_little(world, deadline)) {
@@ -375,7 +375,7 @@ static bool calm(struct swarm *swarm)
             return false;
         }
     }
-    world->tally.events[EVENT_SURVIVORS_WENT_ON]++;
+    world->counters.events[EVENT_SURVIVORS_WENT_ON]++;
     return await_branches(swarm) && insist(swarm, survivors, commit_on, "commit");
 }
 
@@ -390,30 +390,32 @@ static bool reunion(struct swarm *swarm)
 static bool contest(struct swarm *swarm)
 {
     struct world *world = swarm->world;
-    if (swarm->workload.composer.scheduler != SCHEDULER_2PL || !random_percent(&world->random, 15))
+    if (swarm->workload.generator.scheduler != SCHEDULER_2PL || !random_percent(&world->random, 15))
         return true;
     announce(world, "contest");
-    return contest_run(&swarm->workload, CONTEST_PATIENCE);
+    return starvation_check_run(&swarm->workload, CONTEST_PATIENCE);
 }
 
 /* The reunion of a run with streams. It leaves none of their keys for the later phases. */
 static bool deliver_mail(struct swarm *swarm)
 {
     struct world *world = swarm->world;
-    if (!swarm->mail.world)
+    if (!swarm->streams.world)
         return true;
     announce(world, "delivery");
     start_nodes(world, world_all_nodes(world));
     micros deadline = timeouts_from_now(world, 2 * PATIENCE);
     struct error error;
     bool done;
-    while (!(done = mail_has_arrived(&swarm->mail, &error)) && wait_a_little(world, deadline))
+    while (!(done = stream_workload_has_arrived(&swarm->streams, &error)) &&
+           wait_a_little(world, deadline))
         continue;
-    mail_hang_up(&swarm->mail);
+    stream_workload_hang_up(&swarm->streams);
 
     if (done && reunion(swarm)) {
         deadline = timeouts_from_now(world, PATIENCE);
-        while (!(done = mail_close(&swarm->mail, &error)) && wait_a_little(world, deadline))
+        while (!(done = stream_workload_close(&swarm->streams, &error)) &&
+               wait_a_little(world, deadline))
             continue;
     }
     if (!done)
@@ -434,40 +436,41 @@ static bool audit(struct swarm *swarm)
         return true;
 
     world->disturbed = true;
-    world->tally.faults[FAULT_BLACKOUT]++;
+    world->counters.faults[FAULT_BLACKOUT]++;
     NODE_SET_EACH(node, all)
         machine_cut_power(&world->machines[node]);
     return reunion(swarm) && insist(swarm, all, read_everything, "read all keys");
 }
 
-static bool judge(struct transcript *transcript, bool stamped, struct error *error)
+static bool judge(struct client_history *history, bool stamped, struct error *error)
 {
-    if (!evidence_check(transcript, error) || !branches_check(transcript, error))
+    if (!anomalies_check(history, error) || !branches_check(history, error))
         return false;
     if (stamped)
-        return loose_check_own_writes(transcript, error) && loose_check_order(transcript, error);
-    overtaking_allow(transcript);
-    return serial_check(transcript, error);
+        return serializability_check_own_writes(history, error) &&
+               serializability_check_order(history, error);
+    graph_realtime_relax(history);
+    return strict_serializability_check(history, error);
 }
 
 /* A search that gave up neither clears the product nor convicts a mutant. */
 static bool counts(const struct run_options *options, const struct error *error)
 {
-    return options->mutant == MUTANT_NONE || !strstr(error->text, SERIAL_GAVE_UP);
+    return options->mutant == MUTANT_NONE || !strstr(error->text, STRICT_SERIALIZABILITY_GAVE_UP);
 }
 
 static void restore(struct swarm *swarm)
 {
     struct error error;
-    if (!archivist_check(&swarm->archivist, &swarm->mail.deliveries, &error)) {
+    if (!backup_client_check(&swarm->backup_client, &swarm->streams.outbox, &error)) {
         world_fail(swarm->world, "%s", error.text);
-    } else if (swarm->archivist.count) {
+    } else if (swarm->backup_client.count) {
         announce(swarm->world, "restore");
-        restorer_run(&swarm->archivist, &swarm->mail.deliveries);
+        restore_client_run(&swarm->backup_client, &swarm->streams.outbox);
     }
 }
 
-bool swarm_run(const struct run_options *options, struct tally *tally, struct error *failure)
+bool swarm_run(const struct run_options *options, struct counters *counters, struct error *failure)
 {
     struct swarm swarm = {.world = draw_world(options)};
     struct world *world = swarm.world;
@@ -480,25 +483,25 @@ bool swarm_run(const struct run_options *options, struct tally *tally, struct er
                 config_deadlock_name(settings->deadlock), settings->failure_timeout / MILLISECOND);
     enum scheduler_kind scheduler = draw_scheduler(options);
     if (!settings_is_stamped(1U << scheduler))
-        application_add_databases(world, &world->random);
+        xa_client_add_databases(world, &world->random);
     workload_init(&swarm.workload, world, scheduler);
-    if (scheduler == SCHEDULER_2PL && hash_number(options->seed) % 100 < MAIL_PERCENT)
-        mail_init(&swarm.mail, world);
+    if (scheduler == SCHEDULER_2PL && hash_number(options->seed) % 100 < STREAM_PERCENT)
+        stream_workload_init(&swarm.streams, world);
 
-    struct transcript *transcript = &swarm.workload.transcript;
-    archivist_init(&swarm.archivist, world, transcript);
+    struct client_history *history = &swarm.workload.history;
+    backup_client_init(&swarm.backup_client, world, history);
     swarm.takes_backups = hash_number(~options->seed) % 100 < BACKUP_PERCENT;
 
     struct error error;
     if (storm(&swarm) && calm(&swarm) && deliver_mail(&swarm) && reunion(&swarm) &&
         contest(&swarm) && audit(&swarm) &&
-        !judge(transcript, settings_has_stamps(settings), &error) && counts(options, &error))
+        !judge(history, settings_has_stamps(settings), &error) && counts(options, &error))
         world_fail(world, "%s", error.text);
     if (!world->failed)
         restore(&swarm);
 
-    archivist_free(&swarm.archivist);
+    backup_client_free(&swarm.backup_client);
     workload_free(&swarm.workload);
-    mail_free(&swarm.mail);
-    return world_finish(world, tally, failure);
+    stream_workload_free(&swarm.streams);
+    return world_finish(world, counters, failure);
 }

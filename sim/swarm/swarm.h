@@ -11,5 +11,5 @@
 
 #include "sim/world/world.h"
 
-/* Adds the run's counts to `tally`. */
-bool swarm_run(const struct run_options *options, struct tally *tally, struct error *failure);
+/* Adds the run's counts to `counters`. */
+bool swarm_run(const struct run_options *options, struct counters *counters, struct error *failure);

@@ -1,47 +1,47 @@
 #include "sim/swarm/user.h"
 
-#include "sim/swarm/application.h"
-#include "sim/swarm/dialogue.h"
-#include "sim/swarm/flourish.h"
+#include "sim/swarm/client_steps.h"
+#include "sim/swarm/noop_commands.h"
+#include "sim/swarm/xa_client.h"
 #include "sim/world/world.h"
 
 static const struct slice nothing;
 
 void user_connect(struct user *user, node_id node)
 {
-    dialogue_connect(user, node);
+    client_steps_connect(user, node);
 }
 
 void user_free(struct user *user)
 {
     timer_cancel(&user->caller.world->timers, &user->timer);
-    caller_close(&user->caller);
+    client_conn_close(&user->caller);
 }
 
 static void think(struct user *user, void (*proceed)(struct user *user))
 {
     struct world *world = user->caller.world;
-    dialogue_wait(user, world_draw(world, world->pace.latency), proceed);
+    client_steps_wait(user, world_draw(world, world->pace.latency), proceed);
 }
 
 /* A command on its own */
 
 static void end_alone(struct user *user)
 {
-    const struct answer *answer = user->answers[0];
-    if (answer->kind == ANSWER_ERROR) {
-        dialogue_end(user, dialogue_judge(user, answer));
+    const struct resp_reply *answer = user->answers[0];
+    if (answer->kind == RESP_REPLY_ERROR) {
+        client_steps_end(user, client_steps_judge(user, answer));
         return;
     }
     user->transaction->steps[0].answer = answer;
-    dialogue_end(user, ENDING_COMMITTED);
+    client_steps_end(user, ENDING_COMMITTED);
 }
 
 void user_run_alone(struct user *user, struct transaction *transaction)
 {
-    dialogue_start(user, transaction);
-    dialogue_say_step(user, &transaction->steps[0]);
-    dialogue_ask_last(user, end_alone);
+    client_steps_start(user, transaction);
+    client_steps_say_step(user, &transaction->steps[0]);
+    client_steps_ask_last(user, end_alone);
 }
 
 /* MULTI and EXEC, with the steps from `next_step` on */
@@ -50,16 +50,16 @@ static enum ending read_exec(struct user *user)
 {
     struct transaction *transaction = user->transaction;
     size_t queued = transaction->step_count - user->next_step + (transaction->token.size > 0);
-    const struct answer *answer = user->answers[queued + 1];
-    if (answer->kind == ANSWER_ERROR)
-        return dialogue_judge(user, answer);
-    if (answer->kind != ANSWER_ARRAY || answer->count != queued) {
-        bool watch_broke = answer->kind == ANSWER_NIL && user->next_step > 0;
+    const struct resp_reply *answer = user->answers[queued + 1];
+    if (answer->kind == RESP_REPLY_ERROR)
+        return client_steps_judge(user, answer);
+    if (answer->kind != RESP_REPLY_ARRAY || answer->count != queued) {
+        bool watch_broke = answer->kind == RESP_REPLY_NIL && user->next_step > 0;
         if (!watch_broke)
-            dialogue_reject(user, answer);
+            client_steps_reject(user, answer);
         return ENDING_REFUSED;
     }
-    const struct answer *item = answer->items + (transaction->token.size > 0);
+    const struct resp_reply *item = answer->items + (transaction->token.size > 0);
     for (unsigned i = user->next_step; i < transaction->step_count; i++)
         transaction->steps[i].answer = item++;
     return ENDING_COMMITTED;
@@ -67,24 +67,24 @@ static enum ending read_exec(struct user *user)
 
 static void end_multi(struct user *user)
 {
-    dialogue_end(user, read_exec(user));
+    client_steps_end(user, read_exec(user));
 }
 
 static void send_multi(struct user *user, void (*proceed)(struct user *user))
 {
     const struct transaction *transaction = user->transaction;
-    dialogue_say(user, "MULTI", nothing);
+    client_steps_say(user, "MULTI", nothing);
     if (transaction->token.size)
-        dialogue_say(user, "ONCE", transaction->token);
+        client_steps_say(user, "ONCE", transaction->token);
     for (unsigned i = user->next_step; i < transaction->step_count; i++)
-        dialogue_say_step(user, &transaction->steps[i]);
-    dialogue_say(user, "EXEC", nothing);
-    dialogue_ask_last(user, proceed);
+        client_steps_say_step(user, &transaction->steps[i]);
+    client_steps_say(user, "EXEC", nothing);
+    client_steps_ask_last(user, proceed);
 }
 
 void user_run_multi(struct user *user, struct transaction *transaction)
 {
-    dialogue_start(user, transaction);
+    client_steps_start(user, transaction);
     send_multi(user, end_multi);
 }
 
@@ -99,9 +99,9 @@ static void send_watched(struct user *user)
 static void read_watched(struct user *user)
 {
     for (size_t i = 0; i < 2; i++) {
-        if (user->answers[i]->kind == ANSWER_ERROR) {
-            dialogue_judge(user, user->answers[i]);
-            dialogue_hang_up(user);
+        if (user->answers[i]->kind == RESP_REPLY_ERROR) {
+            client_steps_judge(user, user->answers[i]);
+            client_steps_hang_up(user);
             return;
         }
     }
@@ -113,40 +113,41 @@ void user_run_watched(struct user *user, struct transaction *transaction)
 {
     const struct step *read = &transaction->steps[0];
     assert(read->verb == VERB_GET && transaction->token.size == 0);
-    dialogue_start(user, transaction);
-    dialogue_say(user, "WATCH", user->transcript->key_names[__builtin_ctz(read->keys)]);
-    dialogue_say_step(user, read);
-    dialogue_ask(user, read_watched);
+    client_steps_start(user, transaction);
+    client_steps_say(user, "WATCH", user->history->key_names[__builtin_ctz(read->keys)]);
+    client_steps_say_step(user, read);
+    client_steps_ask(user, read_watched);
 }
 
 /* BEGIN */
 
 static void end_commit(struct user *user)
 {
-    const struct answer *answer = user->answers[0];
-    if (answer_is_ok(answer))
-        application_check_ok(user);
-    dialogue_end(user, answer_is_ok(answer) ? ENDING_COMMITTED : dialogue_judge(user, answer));
+    const struct resp_reply *answer = user->answers[0];
+    if (resp_reply_is_ok(answer))
+        xa_client_check_ok(user);
+    client_steps_end(user, resp_reply_is_ok(answer) ? ENDING_COMMITTED
+                                                    : client_steps_judge(user, answer));
 }
 
 static void commit(struct user *user)
 {
-    dialogue_say(user, "COMMIT", nothing);
-    dialogue_ask_last(user, end_commit);
+    client_steps_say(user, "COMMIT", nothing);
+    client_steps_ask_last(user, end_commit);
 }
 
 static void end_rollback(struct user *user)
 {
-    if (!answer_is_ok(user->answers[0]))
-        dialogue_reject(user, user->answers[0]);
-    dialogue_end(user, user->transaction->ending);
+    if (!resp_reply_is_ok(user->answers[0]))
+        client_steps_reject(user, user->answers[0]);
+    client_steps_end(user, user->transaction->ending);
 }
 
 void user_roll_back(struct user *user, enum ending ending)
 {
     user->transaction->ending = ending;
-    dialogue_say(user, "ROLLBACK", nothing);
-    dialogue_ask(user, end_rollback);
+    client_steps_say(user, "ROLLBACK", nothing);
+    client_steps_ask(user, end_rollback);
 }
 
 static bool has_yet_to_enlist(const struct user *user)
@@ -156,13 +157,13 @@ static bool has_yet_to_enlist(const struct user *user)
 
 static void read_ids(struct user *user, void (*proceed)(struct user *user))
 {
-    const struct answer *error = application_prepare(user);
+    const struct resp_reply *error = xa_client_prepare(user);
     if (!error)
         think(user, proceed);
-    else if (dialogue_judge(user, error) == ENDING_REFUSED)
+    else if (client_steps_judge(user, error) == ENDING_REFUSED)
         user_roll_back(user, ENDING_REFUSED);
     else
-        dialogue_reject(user, error);
+        client_steps_reject(user, error);
 }
 
 static void read_last_ids(struct user *user)
@@ -173,7 +174,7 @@ static void read_last_ids(struct user *user)
 void user_play_finale(struct user *user)
 {
     if (has_yet_to_enlist(user)) {
-        application_enlist(user, read_last_ids);
+        xa_client_enlist(user, read_last_ids);
         return;
     }
     switch (user->finale) {
@@ -184,13 +185,13 @@ void user_play_finale(struct user *user)
         user_roll_back(user, ENDING_REFUSED);
         break;
     case FINALE_HANG_UP:
-        dialogue_hang_up(user);
+        client_steps_hang_up(user);
         break;
     case FINALE_SHUT_DOWN:
-        dialogue_shut_down(user);
+        client_steps_shut_down(user);
         break;
     case FINALE_FALL_SILENT:
-        dialogue_wait(user, user->caller.world->settings.idle_timeout * 5 / 4, commit);
+        client_steps_wait(user, user->caller.world->settings.idle_timeout * 5 / 4, commit);
         break;
     }
 }
@@ -200,13 +201,13 @@ static void send_step(struct user *user);
 
 static void read_flourish(struct user *user)
 {
-    const struct answer *error = flourish_read(user);
+    const struct resp_reply *error = noop_commands_read(user);
     if (!error) {
         think(user, send_step);
-    } else if (dialogue_judge(user, error) == ENDING_REFUSED) {
+    } else if (client_steps_judge(user, error) == ENDING_REFUSED) {
         user_roll_back(user, ENDING_REFUSED);
     } else {
-        dialogue_reject(user, error);
+        client_steps_reject(user, error);
     }
 }
 
@@ -218,27 +219,27 @@ static void read_early_ids(struct user *user)
 static void send_step(struct user *user)
 {
     if (has_yet_to_enlist(user) && world_by_chance(user->caller.world, 40)) {
-        application_enlist(user, read_early_ids);
+        xa_client_enlist(user, read_early_ids);
         return;
     }
-    if (flourish_say(user)) {
-        dialogue_ask(user, read_flourish);
+    if (noop_commands_add(user)) {
+        client_steps_ask(user, read_flourish);
         return;
     }
     if (user->next_step == user->transaction->step_count) {
         user_play_finale(user);
         return;
     }
-    dialogue_say_step(user, &user->transaction->steps[user->next_step]);
-    dialogue_ask(user, read_step);
+    client_steps_say_step(user, &user->transaction->steps[user->next_step]);
+    client_steps_ask(user, read_step);
 }
 
 static void read_step(struct user *user)
 {
-    const struct answer *answer = user->answers[0];
-    if (answer->kind == ANSWER_ERROR) {
+    const struct resp_reply *answer = user->answers[0];
+    if (answer->kind == RESP_REPLY_ERROR) {
         user->transaction->step_count = user->next_step + 1;
-        user_roll_back(user, dialogue_judge(user, answer));
+        user_roll_back(user, client_steps_judge(user, answer));
         return;
     }
     user->transaction->steps[user->next_step++].answer = answer;
@@ -247,35 +248,36 @@ static void read_step(struct user *user)
 
 static void read_begin(struct user *user)
 {
-    const struct answer *last = user->answers[user->transaction->token.size > 0];
-    if (!answer_is_ok(last))
-        user_roll_back(user, dialogue_judge(user, last));
-    else if (user->walker.landscape)
-        walker_start(user);
+    const struct resp_reply *last = user->answers[user->transaction->token.size > 0];
+    if (!resp_reply_is_ok(last))
+        user_roll_back(user, client_steps_judge(user, last));
+    else if (user->graph_client.random_graph)
+        graph_client_start(user);
     else
         send_step(user);
 }
 
 void user_run_interactive(struct user *user, struct transaction *transaction, enum finale finale)
 {
-    dialogue_start(user, transaction);
+    client_steps_start(user, transaction);
     transaction->interactive = true;
     user->finale = finale;
-    bool read_only = !transcript_written(transaction) && !user->walker.may_write &&
+    bool read_only = !client_history_written(transaction) && !user->graph_client.may_write &&
                      !transaction->databases && world_by_chance(user->caller.world, 50);
     if (user->cost.size)
-        dialogue_say_words(user, (struct slice[]){SLICE("BEGIN"), SLICE("COST"), user->cost}, 3);
+        client_steps_say_words(user, (struct slice[]){SLICE("BEGIN"), SLICE("COST"), user->cost},
+                               3);
     else
-        dialogue_say(user, "BEGIN", read_only ? SLICE("READONLY") : nothing);
+        client_steps_say(user, "BEGIN", read_only ? SLICE("READONLY") : nothing);
     if (transaction->token.size)
-        dialogue_say(user, "ONCE", transaction->token);
-    dialogue_ask(user, read_begin);
+        client_steps_say(user, "ONCE", transaction->token);
+    client_steps_ask(user, read_begin);
 }
 
 /* Sending a token again. The try is a transaction of its own only if it fails for good; whatever
  * else it learns is about the original. */
 
-static bool answers_differ(const struct answer *a, const struct answer *b)
+static bool answers_differ(const struct resp_reply *a, const struct resp_reply *b)
 {
     if (a->kind != b->kind || a->number != b->number || a->count != b->count ||
         !slice_equal(a->text, b->text))
@@ -291,14 +293,14 @@ static void learn_token_spent(struct user *user)
 {
     struct transaction *original = user->original;
     for (unsigned i = 0; i < user->transaction->step_count; i++) {
-        const struct answer *answer = user->transaction->steps[i].answer;
+        const struct resp_reply *answer = user->transaction->steps[i].answer;
         if (original->steps[i].answer && answers_differ(original->steps[i].answer, answer))
             world_fail(user->caller.world, "exactly once: %s got other replies when sent again",
-                       transcript_name(original).text);
+                       client_history_name(original).text);
         original->steps[i].answer = answer;
     }
     if (original->ending == ENDING_UNSURE)
-        transcript_end(user->transcript, original, ENDING_COMMITTED);
+        client_history_end(user->history, original, ENDING_COMMITTED);
 }
 
 static void learn_token_unspent(struct user *user)
@@ -307,9 +309,9 @@ static void learn_token_unspent(struct user *user)
     uint64_t asked = user->transaction->called;
     if (original->returned < asked)
         world_fail(user->caller.world, "exactly once: %s committed, but its token is not spent",
-                   transcript_name(original).text);
+                   client_history_name(original).text);
     if (user->is_last_try)
-        transcript_end(user->transcript, original, ENDING_REFUSED);
+        client_history_end(user->history, original, ENDING_REFUSED);
     else if (!original->interactive && original->called < asked)
         original->called = asked;
 }
@@ -322,36 +324,36 @@ static void end_multi_again(struct user *user)
         learn_token_spent(user);
     else if (failed)
         learn_token_unspent(user);
-    dialogue_end(user, failed ? ending : ENDING_REFUSED);
+    client_steps_end(user, failed ? ending : ENDING_REFUSED);
 }
 
 static void end_begin_again(struct user *user)
 {
-    const struct answer *answer = user->answers[1];
-    if (answer_is_error(answer, "DUPLICATE"))
+    const struct resp_reply *answer = user->answers[1];
+    if (resp_reply_is_error(answer, "DUPLICATE"))
         learn_token_spent(user);
-    else if (answer_is_ok(answer))
+    else if (resp_reply_is_ok(answer))
         learn_token_unspent(user);
     else
-        dialogue_judge(user, answer);
-    dialogue_end(user, ENDING_REFUSED);
+        client_steps_judge(user, answer);
+    client_steps_end(user, ENDING_REFUSED);
 }
 
 void user_resend(struct user *user, struct transaction *original, bool is_last)
 {
     struct transaction *try =
-        transcript_begin(user->transcript, user->caller.name.text, world_now(user->caller.world));
+        client_history_begin(user->history, user->caller.name.text, world_now(user->caller.world));
     try->token = original->token;
     try->interactive = original->interactive;
-    dialogue_start(user, try);
+    client_steps_start(user, try);
     user->original = original;
     user->is_last_try = is_last;
 
     if (original->interactive) {
-        dialogue_say(user, "BEGIN", nothing);
-        dialogue_say(user, "ONCE", try->token);
-        dialogue_say(user, "ROLLBACK", nothing);
-        dialogue_ask(user, end_begin_again);
+        client_steps_say(user, "BEGIN", nothing);
+        client_steps_say(user, "ONCE", try->token);
+        client_steps_say(user, "ROLLBACK", nothing);
+        client_steps_ask(user, end_begin_again);
         return;
     }
     for (; try->step_count < original->step_count; try->step_count++) {
@@ -367,16 +369,16 @@ static void ask_page(struct user *user, struct slice cursor);
 
 static void read_page(struct user *user)
 {
-    const struct answer *answer = user->answers[0];
+    const struct resp_reply *answer = user->answers[0];
     struct scan *scan = &user->scan;
     if (answer->count != 2) {
-        dialogue_end(user, dialogue_judge(user, answer));
+        client_steps_end(user, client_steps_judge(user, answer));
         return;
     }
     for (size_t i = 0; i < answer->items[1].count; i++) {
-        key_set key = transcript_find_key(user->transcript, answer->items[1].items[i].text);
+        key_set key = client_history_find_key(user->history, answer->items[1].items[i].text);
         if (!(key & scan->allowed))
-            dialogue_reject(user, answer);
+            client_steps_reject(user, answer);
         scan->found |= key;
     }
     if (!slice_equal(answer->items[0].text, SLICE("0"))) {
@@ -385,21 +387,21 @@ static void read_page(struct user *user)
     }
     KEY_SET_EACH(key, scan->required & ~scan->found)
         world_fail(user->caller.world, "%s's SCAN missed %s, which was there throughout",
-                   user->caller.name.text, slice_quote(user->transcript->key_names[key]).text);
+                   user->caller.name.text, slice_quote(user->history->key_names[key]).text);
     scan->complete = true;
-    dialogue_end(user, ENDING_COMMITTED);
+    client_steps_end(user, ENDING_COMMITTED);
 }
 
 static void ask_page(struct user *user, struct slice cursor)
 {
     struct slice count = world_by_chance(user->caller.world, 50) ? SLICE("2") : SLICE("20");
-    dialogue_say_words(user, (struct slice[]){SLICE("SCAN"), cursor, SLICE("COUNT"), count}, 4);
-    dialogue_ask(user, read_page);
+    client_steps_say_words(user, (struct slice[]){SLICE("SCAN"), cursor, SLICE("COUNT"), count}, 4);
+    client_steps_ask(user, read_page);
 }
 
 void user_scan(struct user *user, key_set required, key_set allowed)
 {
-    dialogue_start(user, NULL);
+    client_steps_start(user, NULL);
     user->scan = (struct scan){.required = required, .allowed = allowed};
     ask_page(user, SLICE("0"));
 }

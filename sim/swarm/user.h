@@ -2,9 +2,9 @@
  * transcript. Each job starts on a connected user, and ends by calling `done`. */
 #pragma once
 
-#include "sim/check/transcript.h"
-#include "sim/swarm/walker.h"
-#include "sim/world/caller.h"
+#include "sim/check/client_history.h"
+#include "sim/swarm/graph_client.h"
+#include "sim/world/client_conn.h"
 
 /* How a BEGIN transaction ends, if it gets that far. */
 enum finale {
@@ -25,14 +25,14 @@ struct scan {
 
 /* Whoever holds one sets the first group of fields, and zeroes the rest. */
 struct user {
-    struct caller caller; /* `world` and `name` */
-    struct transcript *transcript;
+    struct client_conn caller; /* `world` and `name` */
+    struct client_history *history;
     void (*done)(struct user *user);
     void *context;
-    unsigned impatience; /* the percentage of requests after which it hangs up, or shuts down */
-    bool awaits_commits; /* but never after its last statement */
-    unsigned flourish_percent; /* see flourish.h */
-    struct slice cost;         /* for BEGIN COST, or empty */
+    unsigned impatience;   /* the percentage of requests after which it hangs up, or shuts down */
+    bool awaits_commits;   /* but never after its last statement */
+    unsigned noop_percent; /* see flourish.h */
+    struct slice cost;     /* for BEGIN COST, or empty */
 
     unsigned connections; /* so far */
 
@@ -43,16 +43,17 @@ struct user {
     bool is_last_try;
     bool at_stake; /* its last statement has been sent */
     unsigned next_step;
-    unsigned flourish_answers;
+    unsigned noop_replies;
     enum finale finale;
     struct scan scan;
-    struct walker walker; /* with a landscape, it makes up the steps of BEGIN as it goes */
+    struct graph_client
+        graph_client; /* with a landscape, it makes up the steps of BEGIN as it goes */
 
     /* The commands that it has sent together, and what it does when they are answered. */
     micros asked_at;
     unsigned asked;
     unsigned answered;
-    const struct answer *answers[MOST_STEPS + 3];
+    const struct resp_reply *answers[MOST_STEPS + 3];
     void (*proceed)(struct user *user);
     bool shut_down;
     struct timer timer;

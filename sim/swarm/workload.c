@@ -30,9 +30,9 @@ static enum finale draw_finale(struct random *random)
 static void start_transaction(struct workload *workload, struct user *user, enum style style)
 {
     struct random *random = &workload->world->random;
-    struct composer *composer = &workload->composer;
-    struct transaction *transaction =
-        transcript_begin(&workload->transcript, user->caller.name.text, world_now(workload->world));
+    struct txn_generator *generator = &workload->generator;
+    struct transaction *transaction = client_history_begin(
+        &workload->history, user->caller.name.text, world_now(workload->world));
 
     bool takes_token = style == STYLE_MULTI || style == STYLE_INTERACTIVE;
     bool needs_token = workload->unsure_for_good >= MOST_UNSURE;
@@ -41,29 +41,31 @@ static void start_transaction(struct workload *workload, struct user *user, enum
     bool may_write = has_token || !needs_token;
 
     if (style == STYLE_ALONE) {
-        composer_add_command(composer, transaction, may_write);
+        txn_generator_add_command(generator, transaction, may_write);
         user_run_alone(user, transaction);
         return;
     }
     size_t database_count = workload->world->settings.database_count;
     if (style == STYLE_INTERACTIVE && database_count)
         transaction->databases = (unsigned)random_below(random, 1U << database_count);
-    if (style == STYLE_INTERACTIVE && workload->landscape.keyspace) {
+    if (style == STYLE_INTERACTIVE && workload->random_graph.keyspace) {
         if (has_token)
-            composer_add_token(composer, transaction);
-        user->walker = (struct walker){&workload->landscape, composer, .may_write = may_write};
+            txn_generator_add_token(generator, transaction);
+        user->graph_client =
+            (struct graph_client){&workload->random_graph, generator, .may_write = may_write};
         user_run_interactive(user, transaction, draw_finale(random));
         return;
     }
     if (style == STYLE_WATCHED)
-        composer_add(composer, transaction, VERB_GET,
-                     composer_pick(composer, transcript_all_keys(&workload->transcript)));
+        txn_generator_add(
+            generator, transaction, VERB_GET,
+            txn_generator_pick(generator, client_history_all_keys(&workload->history)));
     uint64_t shortest = transaction->databases ? 0 : 1;
     for (uint64_t left = random_between(random, shortest, LONGEST_TRANSACTION); left; left--)
-        composer_add_phrase(composer, transaction, may_write);
-    composer_unmix(composer, transaction);
-    if (has_token && transcript_written(transaction))
-        composer_add_token(composer, transaction);
+        txn_generator_add_phrase(generator, transaction, may_write);
+    txn_generator_unmix(generator, transaction);
+    if (has_token && client_history_written(transaction))
+        txn_generator_add_token(generator, transaction);
 
     if (style == STYLE_MULTI)
         user_run_multi(user, transaction);
@@ -90,14 +92,14 @@ static void start_job(struct timer *timer)
 
     struct transaction *unsure = workload_pick_unsure(workload);
     enum style style = (enum style)random_weighted(random, workload->styles, STYLES);
-    bool can_wipe = workload->composer.weights[PHRASE_FLUSH] > 0;
+    bool can_wipe = workload->generator.weights[PHRASE_FLUSH] > 0;
     if (unsure && random_percent(random, 30))
         user_resend(user, unsure, false);
     else if (style == STYLE_REPEAT && workload->last_spent)
         user_resend(user, workload->last_spent, false);
     else if (style == STYLE_SCAN)
         user_scan(user, can_wipe ? 0 : workload->created,
-                  transcript_all_keys(&workload->transcript));
+                  client_history_all_keys(&workload->history));
     else
         start_transaction(workload, user, style == STYLE_REPEAT ? STYLE_MULTI : style);
 }
@@ -112,12 +114,12 @@ static void plan_job(struct seat *seat)
 
 static void note_ending(struct workload *workload, struct transaction *transaction)
 {
-    uint64_t *events = workload->world->tally.events;
-    key_set written = transcript_written(transaction);
+    uint64_t *events = workload->world->counters.events;
+    key_set written = client_history_written(transaction);
     if (transaction->ending == ENDING_COMMITTED) {
         events[EVENT_COMMITTED]++;
         events[EVENT_BRANCHED] += transaction->stakes != NULL;
-        workload->created |= written & ~workload->transcript.registers;
+        workload->created |= written & ~workload->history.registers;
         workload->last_spent = transaction->token.size ? transaction : workload->last_spent;
     } else if (transaction->ending != ENDING_UNSURE) {
         events[transaction->ending == ENDING_REFUSED ? EVENT_REFUSED : EVENT_FAILED]++;
@@ -136,7 +138,7 @@ static void end_job(struct user *user)
 {
     struct workload *workload = user->context;
     if (user->original)
-        workload->world->tally.events[EVENT_RESENT]++;
+        workload->world->counters.events[EVENT_RESENT]++;
     else if (user->transaction)
         note_ending(workload, user->transaction);
     if (user != &workload->inspector)
@@ -157,7 +159,7 @@ static void start_wave(struct timer *timer)
 static struct user new_user(struct workload *workload)
 {
     return (struct user){.caller.world = workload->world,
-                         .transcript = &workload->transcript,
+                         .history = &workload->history,
                          .done = end_job,
                          .context = workload};
 }
@@ -179,21 +181,21 @@ void workload_init(struct workload *workload, struct world *world, enum schedule
         [STYLE_INTERACTIVE] = 20, [STYLE_REPEAT] = 3, [STYLE_SCAN] = 2,
     };
     struct random *random = &world->random;
-    *workload = (struct workload){
-        .world = world, .transcript.arena = &world->arena, .wave.fire = start_wave};
-    composer_init(&workload->composer, world, &workload->transcript);
+    *workload =
+        (struct workload){.world = world, .history.arena = &world->arena, .wave.fire = start_wave};
+    txn_generator_init(&workload->generator, world, &workload->history);
     for (size_t i = 0; i < STYLES; i++) {
         if (i == STYLE_MULTI || random_percent(random, 65))
             workload->styles[i] = (unsigned)random_between(random, 1, 2 * usual[i]);
     }
     if (scheduler == SCHEDULER_GRAPH) {
-        landscape_draw(&workload->landscape, &workload->composer);
+        random_graph_draw(&workload->random_graph, &workload->generator);
         workload->styles[STYLE_INTERACTIVE] += usual[STYLE_MULTI] * 2;
     }
     if (settings_is_stamped(1U << scheduler)) {
-        workload->composer.scheduler = scheduler;
+        workload->generator.scheduler = scheduler;
         workload->styles[STYLE_INTERACTIVE] += usual[STYLE_MULTI];
-        workload->composer.weights[PHRASE_WRITE_MANY] *= 4; /* for writes that turn out obsolete */
+        workload->generator.weights[PHRASE_WRITE_MANY] *= 4; /* for writes that turn out obsolete */
         draw_stamps(world, scheduler);
     }
     workload->styles[STYLE_INTERACTIVE] += world->settings.database_count ? usual[STYLE_MULTI] : 0;
@@ -203,12 +205,12 @@ void workload_init(struct workload *workload, struct world *world, enum schedule
     workload->user_count = (unsigned)random_between(random, 2, MOST_USERS);
 
     unsigned impatience = random_percent(random, 30) ? 2 : 0;
-    unsigned flourish_percent = (unsigned)random_below(random, 3) * 20;
+    unsigned noop_percent = (unsigned)random_below(random, 3) * 20;
     for (unsigned i = 0; i < workload->user_count; i++) {
         struct seat *seat = &workload->seats[i];
         *seat = (struct seat){new_user(workload), workload, 0, {.fire = start_job}};
         seat->user.impatience = impatience;
-        seat->user.flourish_percent = flourish_percent;
+        seat->user.noop_percent = noop_percent;
         snprintf(seat->user.caller.name.text, sizeof seat->user.caller.name.text, "u%u", i + 1);
     }
     workload->inspector = new_user(workload);
@@ -249,6 +251,6 @@ void workload_free(struct workload *workload)
 {
     workload_stop(workload);
     workload_hang_up(workload);
-    transcript_free(&workload->transcript);
+    client_history_free(&workload->history);
     free(workload->unsure);
 }

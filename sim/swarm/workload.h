@@ -1,7 +1,7 @@
 /* The clients of a random run. They come in waves, so that they meet on the few keys. */
 #pragma once
 
-#include "sim/swarm/composer.h"
+#include "sim/swarm/txn_generator.h"
 #include "sim/swarm/user.h"
 
 enum {
@@ -27,9 +27,9 @@ struct seat {
 
 struct workload {
     struct world *world;
-    struct transcript transcript;
-    struct composer composer;
-    struct landscape landscape;
+    struct client_history history;
+    struct txn_generator generator;
+    struct random_graph random_graph;
 
     unsigned styles[STYLES]; /* weights */
     unsigned once_percent;

@@ -1,7 +1,7 @@
 #include "sim/world/machine.h"
 
-#include "sim/world/gateway.h"
-#include "sim/world/term.h"
+#include "sim/world/client_port.h"
+#include "sim/world/coordinator_host.h"
 #include "sim/world/world.h"
 
 /* What wall clocks read, give or take their offsets, when a run starts: September 2020. */
@@ -81,29 +81,29 @@ static void disconnect_peer(void *context, node_id peer)
 
 static void send_to_coordinator(void *context, uint64_t epoch, struct slice messages)
 {
-    term_send(context, epoch, messages);
+    coordinator_host_send(context, epoch, messages);
 }
 
 static void start_coordinator(void *context, const struct view *view)
 {
     if (!host_of(context)->process.dying)
-        term_start(context, view);
+        coordinator_host_start(context, view);
 }
 
 static void retire_coordinator(void *context, uint64_t epoch)
 {
     if (!host_of(context)->process.dying)
-        term_retire(context, epoch);
+        coordinator_host_retire(context, epoch);
 }
 
 static log_index append_record(void *context, struct slice record)
 {
-    return log_append(host_of(context)->drive.log, record);
+    return log_append(host_of(context)->storage.log, record);
 }
 
 static void write_checkpoint(void *context, const struct checkpoint *checkpoint)
 {
-    drive_checkpoint(context, checkpoint);
+    storage_checkpoint(context, checkpoint);
 }
 
 static void describe_host(void *context, struct buffer *info)
@@ -136,9 +136,9 @@ static void begin_turn(struct process *process)
 static micros end_turn(struct process *process)
 {
     struct machine *machine = machine_of(process);
-    drive_flush(machine);
+    storage_flush(machine);
     micros due = node_end_turn(machine->node);
-    drive_flush(machine);
+    storage_flush(machine);
     return process_world_time(process, due);
 }
 
@@ -148,17 +148,17 @@ static void bury(struct process *process, enum death death)
     static const char *const deaths[] = {
         [DEATH_EXIT] = "has exited", [DEATH_CRASH] = "has crashed", [DEATH_POWER] = "has no power"};
     trace_event(&process->world->trace, process->name.text, "%s", deaths[death]);
-    drive_close(machine);
+    storage_close(machine);
     node_destroy(machine->node);
     machine->node = NULL;
     machine->calls_arbiter = machine->ran_since_stored = false;
     arbiter_forget(machine);
-    server_forget(machine);
+    fake_database_forget(machine);
     links_stop(machine);
-    gateway_free_all(machine);
-    term_orphan_all(machine);
+    client_port_free_all(machine);
+    coordinator_host_orphan_all(machine);
     if (death == DEATH_POWER)
-        drive_lose_power(machine);
+        storage_lose_power(machine);
     world_announce(process->world, (struct moment){.kind = MOMENT_DEATH, .process = process});
 }
 
@@ -168,12 +168,12 @@ void machine_init(struct machine *machine, struct world *world, node_id id)
     machine->process = (struct process){.world = world, .kind = &node_kind, .machine = id};
     snprintf(machine->process.name.text, sizeof machine->process.name.text, "n%d", id + 1);
     machine->has_power = true;
-    drive_init(&machine->drive, random_next(&world->random));
+    storage_init(&machine->storage, random_next(&world->random));
 }
 
 void machine_free(struct machine *machine)
 {
-    drive_free(&machine->drive);
+    storage_free(&machine->storage);
     buffer_free(&machine->arbiter_answer);
 }
 
@@ -183,7 +183,7 @@ static struct node *create_node(struct machine *machine)
     struct node_options options = {
         .settings = &world->settings,
         .self = machine->process.machine,
-        .base = &machine->drive.memory.base,
+        .base = &machine->storage.memory.base,
         .host = {.context = machine,
                  .send = send_to_peer,
                  .disconnect = disconnect_peer,
@@ -194,11 +194,11 @@ static struct node *create_node(struct machine *machine)
                  .arbiter_swap = swap_view,
                  .append = append_record,
                  .checkpoint = write_checkpoint,
-                 .run_xa_request = server_run_xa_request,
-                 .client_write = gateway_write,
-                 .client_set_reading = gateway_set_reading,
-                 .client_close = gateway_close,
-                 .post = receiver_post,
+                 .run_xa_request = fake_database_run_xa_request,
+                 .client_write = client_port_write,
+                 .client_set_reading = client_port_set_reading,
+                 .client_close = client_port_close,
+                 .post = fake_webhook_post,
                  .describe = describe_host,
                  .halt = halt},
         .observer = process_observer(&machine->process),
@@ -219,13 +219,13 @@ void machine_start(struct machine *machine)
     machine->has_power = true;
     machine->halted = false;
     machine->starts++;
-    machine->hearsay = (struct hearsay){0};
+    machine->client_errors = (struct client_errors){0};
 
     /* Starting counts as a turn, so that a death in the middle of it waits for its end. */
     process_start(process);
     process->in_turn = true;
     machine->node = create_node(machine);
-    if (drive_open(machine)) {
+    if (storage_open(machine)) {
         node_start(machine->node, read_clocks(machine));
         links_start(machine);
         world_announce(world, (struct moment){.kind = MOMENT_START, .process = process});
@@ -239,18 +239,18 @@ void machine_start(struct machine *machine)
 void machine_cut_power(struct machine *machine)
 {
     machine->has_power = false;
-    term_kill_all(machine, DEATH_POWER);
+    coordinator_host_kill_all(machine, DEATH_POWER);
     if (machine->process.running)
         process_kill(&machine->process, DEATH_POWER);
     else
-        drive_lose_power(machine);
+        storage_lose_power(machine);
 }
 
 void machine_lose_data(struct machine *machine)
 {
     machine_cut_power(machine);
-    drive_free(&machine->drive);
-    machine->drive = (struct drive){0};
-    drive_init(&machine->drive, random_next(&machine->process.world->random));
+    storage_free(&machine->storage);
+    machine->storage = (struct storage){0};
+    storage_init(&machine->storage, random_next(&machine->process.world->random));
     machine->led_epoch = 0;
 }

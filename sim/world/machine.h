@@ -4,16 +4,16 @@
 #pragma once
 
 #include "node/node.h"
-#include "sim/check/readings.h"
-#include "sim/world/drive.h"
+#include "sim/check/metrics_check.h"
+#include "sim/world/fake_webhook.h"
 #include "sim/world/links.h"
-#include "sim/world/receiver.h"
+#include "sim/world/storage.h"
 
 struct machine {
     struct process process;
     bool has_power;
     int64_t wall_offset;
-    struct drive drive;
+    struct storage storage;
 
     /* The newest epoch whose [new-coor] the node has acknowledged as being on its disk, and
      * whether it has run ever since. */
@@ -28,7 +28,7 @@ struct machine {
 
     bool halted; /* its last process stopped itself */
     unsigned starts;
-    struct hearsay hearsay; /* since the last of them */
+    struct client_errors client_errors; /* since the last of them */
 
     /* While the node runs. */
     struct node *node;

@@ -168,7 +168,7 @@ static void observe_remark(void *context, const char *remark)
 static void observe_probe(void *context, enum probe probe)
 {
     struct process *process = context;
-    process->world->tally.probes[probe]++;
+    process->world->counters.probes[probe]++;
 }
 
 static void observe_outcome(void *context, txn_id txn, bool committed)

@@ -51,12 +51,12 @@ struct world *world_create(const struct run_options *options, struct settings se
     return world;
 }
 
-bool world_finish(struct world *world, struct tally *tally, struct error *failure)
+bool world_finish(struct world *world, struct counters *counters, struct error *failure)
 {
     bool passed = !world->failed;
     if (!passed)
         *failure = world->failure;
-    tally_add(tally, &world->tally);
+    counters_add(counters, &world->counters);
     trace_close(&world->trace);
 
     world->watcher = (struct watcher){0};
@@ -67,7 +67,7 @@ bool world_finish(struct world *world, struct tally *tally, struct error *failur
     assert(world->network.client_sockets.count == 0);
     socket_collect(&world->network);
     arbiter_free(&world->arbiter);
-    server_free_all(&world->servers);
+    fake_database_free_all(&world->databases);
     codec_reader_free(&world->reader);
     outcomes_free(&world->outcomes);
     timer_free_queue(&world->timers);

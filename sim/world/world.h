@@ -6,11 +6,11 @@
 #include "common/protocol/message.h"
 #include "sim/check/outcomes.h"
 #include "sim/random.h"
-#include "sim/report/tally.h"
+#include "sim/report/counters.h"
 #include "sim/report/trace.h"
 #include "sim/world/arbiter.h"
-#include "sim/world/receiver.h"
-#include "sim/world/server.h"
+#include "sim/world/fake_database.h"
+#include "sim/world/fake_webhook.h"
 #include "sim/world/socket.h"
 
 /* How long things typically take. */
@@ -79,13 +79,13 @@ struct world {
     struct list processes;
     struct network network;
     struct arbiter_register arbiter;
-    struct receiver receiver;
-    struct servers servers; /* as the databases of the settings */
+    struct fake_webhook receiver;
+    struct fake_databases databases; /* as the databases of the settings */
 
     struct watcher watcher;
     struct codec_reader reader;
     struct trace trace;
-    struct tally tally;
+    struct counters counters;
     struct outcomes outcomes;
     struct arena arena; /* for what lasts the whole run */
 
@@ -101,8 +101,8 @@ struct world *world_create(const struct run_options *options, struct settings se
 /* Before any node starts: puts the keys that start with "n" under that scheduler. */
 void world_use_scheduler(struct world *world, enum scheduler_kind scheduler, size_t stamp_bytes);
 
-/* Destroys the world, and adds its counts to `tally`. False if the run failed. */
-bool world_finish(struct world *world, struct tally *tally, struct error *failure);
+/* Destroys the world, and adds its counts to `counters`. False if the run failed. */
+bool world_finish(struct world *world, struct counters *counters, struct error *failure);
 
 /* Runs until `done` holds, if it is not NULL. False if `limit` passes or the run fails first. */
 bool world_run(struct world *world, micros limit, bool (*done)(void *context), void *context);

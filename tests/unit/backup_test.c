@@ -4,7 +4,7 @@
 #include "common/protocol/stream_format.h"
 #include "common/util/memory.h"
 #include "node/backup/frozen_store.h"
-#include "sim/check/cuts.h"
+#include "sim/check/backup_consistency.h"
 #include "sim/random.h"
 #include "sim/world/memory_store.h"
 
@@ -306,34 +306,35 @@ static void append(struct transaction *transaction, unsigned key, const char *va
         (struct step){VERB_APPEND, 1U << key, .value = slice_of(value)};
 }
 
-static void expect_verdict(const struct transcript *transcript, uint64_t called, const char *a,
+static void expect_verdict(const struct client_history *history, uint64_t called, const char *a,
                            const char *b, const char *flaw)
 {
     start(2);
     add_pair(ITEM_STRING, "a", slice_of(a));
     add_pair(ITEM_STRING, "b", slice_of(b));
     end();
-    bool sound = cuts_check(transcript, &(struct cut){0, called, buffer_slice(&items)}, &error);
+    bool sound = backup_consistency_check(
+        history, &(struct taken_backup){0, called, buffer_slice(&items)}, &error);
     cr_assert(flaw ? !sound && strstr(error.text, flaw) : sound, "%s %s: %s", a, b, error.text);
 }
 
 Test(backup, the_checker_wants_whole_transactions_and_all_that_ended_before_them)
 {
-    struct transcript transcript = {&arena, {SLICE("a"), SLICE("b")}, .lists = 3};
-    struct transaction *both = transcript_begin(&transcript, "u1", 0);
+    struct client_history history = {&arena, {SLICE("a"), SLICE("b")}, .lists = 3};
+    struct transaction *both = client_history_begin(&history, "u1", 0);
     append(both, 0, "t1;");
     append(both, 1, "t2;");
-    transcript_end(&transcript, both, ENDING_COMMITTED);
-    uint64_t between = ++transcript.ticks;
+    client_history_end(&history, both, ENDING_COMMITTED);
+    uint64_t between = ++history.ticks;
     for (unsigned key = 0; key < 2; key++) {
-        struct transaction *lone = transcript_begin(&transcript, "u1", 0);
+        struct transaction *lone = client_history_begin(&history, "u1", 0);
         append(lone, key, key ? "t4;" : "t3;");
-        transcript_end(&transcript, lone, ENDING_COMMITTED);
+        client_history_end(&history, lone, ENDING_COMMITTED);
     }
-    expect_verdict(&transcript, 0, "", "", NULL);
-    expect_verdict(&transcript, between, "t1;t3;", "t2;", NULL);
-    expect_verdict(&transcript, 0, "t1;", "", "has a part of");
-    expect_verdict(&transcript, between, "", "", "which had been acknowledged");
-    expect_verdict(&transcript, 0, "t1;", "t2;t4;", "which had ended before that");
-    transcript_free(&transcript);
+    expect_verdict(&history, 0, "", "", NULL);
+    expect_verdict(&history, between, "t1;t3;", "t2;", NULL);
+    expect_verdict(&history, 0, "t1;", "", "has a part of");
+    expect_verdict(&history, between, "", "", "which had been acknowledged");
+    expect_verdict(&history, 0, "t1;", "t2;t4;", "which had ended before that");
+    client_history_free(&history);
 }

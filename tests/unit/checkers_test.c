@@ -1,9 +1,9 @@
 /* The simulator's checkers, on small histories whose verdicts are known. */
 #include <criterion/criterion.h>
 
-#include "sim/check/evidence.h"
+#include "sim/check/anomalies.h"
 #include "sim/check/outcomes.h"
-#include "sim/check/serial.h"
+#include "sim/check/strict_serializability.h"
 
 enum {
     LIST_A = 1 << 0,
@@ -14,12 +14,12 @@ enum {
 };
 
 static struct arena arena;
-static struct transcript transcript;
+static struct client_history history;
 static struct error error;
 
 static void set_up(void)
 {
-    transcript = (struct transcript){
+    history = (struct client_history){
         .arena = &arena,
         .key_names = {SLICE("a"), SLICE("b"), SLICE("c"), SLICE("d"), SLICE("e")},
         .lists = LIST_A | LIST_B,
@@ -31,7 +31,7 @@ static void set_up(void)
 
 static void tear_down(void)
 {
-    transcript_free(&transcript);
+    client_history_free(&history);
     arena_free(&arena);
 }
 
@@ -39,7 +39,7 @@ TestSuite(checkers, .init = set_up, .fini = tear_down);
 
 static struct transaction *begin(void)
 {
-    return transcript_begin(&transcript, "u1", 0);
+    return client_history_begin(&history, "u1", 0);
 }
 
 /* `reply` is in RESP, or NULL. */
@@ -48,9 +48,9 @@ static struct step *add(struct transaction *to, enum verb verb, key_set keys, co
     struct step *step = &to->steps[to->step_count++];
     *step = (struct step){.verb = verb, .keys = keys};
     if (reply) {
-        struct answer *answer = arena_alloc(&arena, sizeof *answer);
+        struct resp_reply *answer = arena_alloc(&arena, sizeof *answer);
         struct slice input = slice_of(reply);
-        cr_assert_eq(answer_read(&input, &arena, answer), ANSWER_WHOLE);
+        cr_assert_eq(resp_reply_read(&input, &arena, answer), RESP_REPLY_WHOLE);
         step->answer = answer;
     }
     return step;
@@ -66,7 +66,7 @@ static void append(struct transaction *to, key_set key, const char *tag, const c
 
 static void commit(struct transaction *transaction)
 {
-    transcript_end(&transcript, transaction, ENDING_COMMITTED);
+    client_history_end(&history, transaction, ENDING_COMMITTED);
 }
 
 static struct transaction *look(enum verb verb, key_set keys, const char *reply)
@@ -79,7 +79,7 @@ static struct transaction *look(enum verb verb, key_set keys, const char *reply)
 
 static bool check(void)
 {
-    return evidence_check(&transcript, &error) && serial_check(&transcript, &error);
+    return anomalies_check(&history, &error) && strict_serializability_check(&history, &error);
 }
 
 static void expect_broken(const char *promise)
@@ -137,7 +137,7 @@ Test(checkers, a_failed_check_must_have_a_committed_cause)
 {
     struct transaction *failed = begin();
     add(failed, VERB_CHECK_MISSING, CELL, NULL);
-    transcript_end(&transcript, failed, ENDING_CHECK_FAILED);
+    client_history_end(&history, failed, ENDING_CHECK_FAILED);
     expect_broken("strict serializability");
 }
 
@@ -145,7 +145,7 @@ Test(checkers, a_refused_write_must_not_be_seen)
 {
     struct transaction *writer = begin();
     append(writer, LIST_A, "t1;", NULL);
-    transcript_end(&transcript, writer, ENDING_REFUSED);
+    client_history_end(&history, writer, ENDING_REFUSED);
     look(VERB_GET, LIST_A, "$3\r\nt1;\r\n");
     expect_broken("no answer on sand");
 }

@@ -1,7 +1,7 @@
 #include <criterion/criterion.h>
 
 #include "common/util/memory.h"
-#include "sim/scenario/actor.h"
+#include "sim/scenario/scripted_client.h"
 
 static struct script script;
 static struct error error;
@@ -70,7 +70,7 @@ Test(script, a_mistake_is_named_with_its_line)
 
 Test(script, an_expected_reply_may_be_a_prefix_or_a_choice)
 {
-    cr_assert(actor_reply_matches("RETRY later", SLICE("OK | RETRY*")));
-    cr_assert(actor_reply_matches("OK", SLICE("OK | RETRY*")));
-    cr_assert_not(actor_reply_matches("OKAY", SLICE("OK | RETRY*")));
+    cr_assert(scripted_client_reply_matches("RETRY later", SLICE("OK | RETRY*")));
+    cr_assert(scripted_client_reply_matches("OK", SLICE("OK | RETRY*")));
+    cr_assert_not(scripted_client_reply_matches("OKAY", SLICE("OK | RETRY*")));
 }

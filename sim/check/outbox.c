@@ -1,0 +1,131 @@
+#include "sim/check/outbox.h"
+
+#include "sim/world/resp_reply.h"
+
+size_t outbox_begin(struct outbox *outbox, unsigned streams, micros now)
+{
+    outbox->sendings =
+        memory_grow(outbox->sendings, outbox->count, &outbox->capacity, sizeof(struct sending));
+    outbox->sendings[outbox->count] = (struct sending){streams, FATE_UNSURE, now, NEVER};
+    return outbox->count++;
+}
+
+static bool adds_to(const struct sending *sending, size_t stream)
+{
+    return sending->streams >> stream & 1;
+}
+
+static bool has_seen(const struct sightings *sightings, size_t tag)
+{
+    for (size_t i = 0; i < sightings->count; i++) {
+        if (sightings->tags[i] == tag)
+            return true;
+    }
+    return false;
+}
+
+bool outbox_add_sighting(const struct outbox *outbox, struct sightings *sightings, size_t stream,
+                         struct slice tag, struct error *error)
+{
+    int64_t number;
+    if (!resp_reply_parse_integer(tag, &number) || (uint64_t)number >= outbox->count ||
+        !adds_to(&outbox->sendings[number], stream))
+        return error_set(error, "outbox: nobody added %s to stream %zu", slice_quote(tag).text,
+                         stream);
+    if (has_seen(sightings, (size_t)number))
+        return error_set(error, "outbox: stream %zu gave %s twice", stream, slice_quote(tag).text);
+    sightings->tags =
+        memory_grow(sightings->tags, sightings->count, &sightings->capacity, sizeof(size_t));
+    sightings->tags[sightings->count++] = (size_t)number;
+    return true;
+}
+
+static struct slice last_field(struct stream_entry entry)
+{
+    struct slice field = {0};
+    while (access_next_item(&entry.fields, &field))
+        continue;
+    return field;
+}
+
+bool outbox_tag_of(struct stream_entry entry, size_t *tag)
+{
+    int64_t number = 0;
+    bool parsed = resp_reply_parse_integer(last_field(entry), &number);
+    *tag = (size_t)number;
+    return parsed;
+}
+
+struct slice outbox_key(const struct outbox *outbox, size_t sink, size_t place)
+{
+    const char *key = outbox->keys[sink].data + 1;
+    while (place--)
+        key = strchr(key, ' ') + 1;
+    return (struct slice){key, strcspn(key, " ")};
+}
+
+bool outbox_add_post(struct outbox *outbox, const struct post *post, struct error *error)
+{
+    struct sightings *posted = &outbox->posted[post->sink];
+    struct buffer *keys = &outbox->keys[post->sink];
+    const char *last_key = keys->size ? strrchr(keys->data, ' ') + 1 : "";
+    if (strcmp(last_key, post->key) == 0) {
+        size_t tag;
+        return (outbox_tag_of(post->entry, &tag) && tag == posted->tags[posted->count - 1]) ||
+               error_set(error, "outbox: sink %zu got two entries under the key %s", post->sink,
+                         post->key);
+    }
+    if (keys->size && strstr(keys->data, post->key))
+        return error_set(error, "outbox: sink %zu went back to the key %s", post->sink, post->key);
+    buffer_printf(keys, " %s", post->key);
+    return outbox_add_sighting(outbox, posted, post->sink, last_field(post->entry), error);
+}
+
+bool outbox_check_sink(const struct outbox *outbox, size_t stream, struct error *error)
+{
+    const struct sightings *posted = &outbox->posted[stream];
+    micros latest_beginning = 0;
+    for (size_t i = 0; i < posted->count; i++) {
+        const struct sending *sending = &outbox->sendings[posted->tags[i]];
+        if (sending->fate == FATE_ABORTED)
+            return error_set(error, "outbox: sink %zu got %zu, whose transaction aborted", stream,
+                             posted->tags[i]);
+        if (sending->acknowledged < latest_beginning)
+            return error_set(error, "outbox: sink %zu got %zu out of commit order", stream,
+                             posted->tags[i]);
+        latest_beginning = sending->began > latest_beginning ? sending->began : latest_beginning;
+    }
+    for (size_t tag = 0; tag < outbox->count; tag++) {
+        const struct sending *sending = &outbox->sendings[tag];
+        if (sending->fate == FATE_COMMITTED && adds_to(sending, stream) && !has_seen(posted, tag))
+            return error_set(error, "outbox: %zu committed, but sink %zu does not get it", tag,
+                             stream);
+    }
+    return true;
+}
+
+bool outbox_check_reader(const struct outbox *outbox, const struct sightings *sightings,
+                         size_t stream, bool kept, struct error *error)
+{
+    const struct sightings *posted = &outbox->posted[stream];
+    size_t matched = 0;
+    for (size_t i = 0; i < posted->count; i++) {
+        if (matched < sightings->count && sightings->tags[matched] == posted->tags[i])
+            matched++;
+        else if (kept)
+            return error_set(error, "outbox: a reader of stream %zu does not get %zu in turn",
+                             stream, posted->tags[i]);
+    }
+    return matched == sightings->count ||
+           error_set(error, "outbox: a reader of stream %zu got %zu, but the sink did not then",
+                     stream, sightings->tags[matched]);
+}
+
+void outbox_free(struct outbox *outbox)
+{
+    free(outbox->sendings);
+    for (size_t i = 0; i < MOST_SINKS; i++) {
+        free(outbox->posted[i].tags);
+        buffer_free(&outbox->keys[i]);
+    }
+}

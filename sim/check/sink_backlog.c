@@ -1,0 +1,118 @@
+#include "sim/check/sink_backlog.h"
+
+#include "common/backup/backup_reader.h"
+
+static size_t sink_of(const struct settings *settings, struct slice stream)
+{
+    size_t sink = 0;
+    while (sink < settings->sink_count && !slice_equal(settings->sinks[sink].stream, stream))
+        sink++;
+    assert(sink < settings->sink_count);
+    return sink;
+}
+
+static bool is_at(const struct sightings *posted, size_t place, struct stream_entry entry)
+{
+    size_t tag;
+    return place < posted->count && outbox_tag_of(entry, &tag) && tag == posted->tags[place];
+}
+
+static bool take_item(struct sink_backlog *backlog, const struct settings *settings,
+                      const struct backup_reader *contents, const struct item *item,
+                      struct error *error)
+{
+    if (item->kind != ITEM_SINK && item->kind != ITEM_ENTRY)
+        return true;
+    size_t sink = sink_of(settings, contents->stream.key);
+    struct debt *debt = &backlog->of[sink];
+    if (item->kind == ITEM_SINK) {
+        size_t first = item->sink.number;
+        *debt = (struct debt){true, first, first, first + item->sink.lag};
+        return true;
+    }
+    size_t later = contents->stream.retained + contents->stream.length - contents->entries;
+    return is_at(&backlog->outbox->posted[sink], debt->end - later - 1,
+                 stream_format_entry(item->entry)) ||
+           error_set(error, "has an entry that stream %zu did not have there", sink);
+}
+
+static bool read_debts(struct sink_backlog *backlog, const struct settings *settings,
+                       struct slice bytes, struct error *error)
+{
+    struct backup_reader contents = {0};
+    backup_reader_add(&contents, bytes);
+    struct item item;
+    bool sound = true;
+    while (sound && backup_reader_next(&contents, &item, error) == BACKUP_READER_ITEM)
+        sound = take_item(backlog, settings, &contents, &item, error);
+    backlog->may_start_over = contents.keys == 0;
+    backup_reader_free(&contents);
+    return sound;
+}
+
+/* The streams, one bit for each, to which `tag` had added before the cut, or else after it. */
+static unsigned streams_with(const struct sink_backlog *backlog, size_t tag, bool before)
+{
+    unsigned streams = 0;
+    for (size_t sink = 0; sink < MOST_SINKS; sink++) {
+        const struct sightings *posted = &backlog->outbox->posted[sink];
+        for (size_t i = 0; backlog->of[sink].known && i < posted->count; i++)
+            streams |= (unsigned)(posted->tags[i] == tag && (i < backlog->of[sink].end) == before)
+                       << sink;
+    }
+    return streams;
+}
+
+static bool check_sendings(const struct sink_backlog *backlog, micros sent_at, struct error *error)
+{
+    for (size_t tag = 0; tag < backlog->outbox->count; tag++) {
+        if (!streams_with(backlog, tag, false))
+            continue;
+        if (streams_with(backlog, tag, true))
+            return error_set(error, "has the entry %zu in only some of its streams", tag);
+        if (backlog->outbox->sendings[tag].acknowledged < sent_at)
+            return error_set(error, "lacks the entry %zu, which had been acknowledged", tag);
+    }
+    return true;
+}
+
+bool sink_backlog_read(struct sink_backlog *backlog, const struct outbox *outbox,
+                       const struct settings *settings, const struct taken_backup *cut,
+                       struct error *error)
+{
+    *backlog = (struct sink_backlog){.outbox = outbox};
+    struct error flaw;
+    return (read_debts(backlog, settings, cut->bytes, &flaw) &&
+            check_sendings(backlog, cut->sent_at, &flaw)) ||
+           backup_consistency_fail(cut, &flaw, error);
+}
+
+static bool is_post_at(const struct sink_backlog *backlog, const struct post *post, size_t place)
+{
+    const struct debt *debt = &backlog->of[post->sink];
+    return place >= debt->first && place < debt->end &&
+           is_at(&backlog->outbox->posted[post->sink], place, post->entry) &&
+           slice_equal(outbox_key(backlog->outbox, post->sink, place), slice_of(post->key));
+}
+
+bool sink_backlog_add_post(struct sink_backlog *backlog, const struct post *post,
+                           struct error *error)
+{
+    struct debt *debt = &backlog->of[post->sink];
+    if (is_post_at(backlog, post, debt->next))
+        debt->next++;
+    else if (backlog->may_start_over && is_post_at(backlog, post, debt->first))
+        debt->next = debt->first + 1;
+    return is_post_at(backlog, post, debt->next - 1) ||
+           error_set(error, "whole restore: sink %zu posted %s, which was not its due", post->sink,
+                     post->key);
+}
+
+bool sink_backlog_is_posted(const struct sink_backlog *backlog)
+{
+    for (size_t sink = 0; sink < MOST_SINKS; sink++) {
+        if (backlog->of[sink].next < backlog->of[sink].end)
+            return false;
+    }
+    return true;
+}

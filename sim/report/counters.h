@@ -1,0 +1,88 @@
+/* Counts of what happened in a number of runs, and their summary. */
+#pragma once
+
+#include <stdio.h>
+
+#include "common/protocol/observer.h"
+
+#define FAULTS(X)                                                                                  \
+    X(CRASH, "a node crashed")                                                                     \
+    X(CRASH_COORDINATOR, "a coordinator crashed on its own")                                       \
+    X(CRASH_PAIR, "both ends of a link crashed")                                                   \
+    X(CRASH_OTHERS, "all nodes but one crashed")                                                   \
+    X(CRASH_IN_RECOVERY, "a crash was planted in a node's start")                                  \
+    X(POWER_LOSS, "a machine lost power")                                                          \
+    X(BLACKOUT, "every machine lost power")                                                        \
+    X(PAUSE, "a node was stopped, and later continued")                                            \
+    X(PAUSE_COORDINATOR, "a coordinator was stopped, and later continued")                         \
+    X(PAUSE_MACHINE, "a node and its coordinator were stopped together")                           \
+    X(DELAY, "one direction of a link stalled")                                                    \
+    X(BREAK, "a link broke")                                                                       \
+    X(CUT, "two machines were parted, but not from the others")                                    \
+    X(PARTITION, "the network split in two")                                                       \
+    X(ONE_WAY, "it split in one direction only")                                                   \
+    X(SLOW_DISK, "a disk stalled")                                                                 \
+    X(FAILED_FLUSH, "a flush failed, and lost its writes")                                         \
+    X(FAILED_CALL, "a write or another call to a disk failed")                                     \
+    X(FULL_DISK, "a disk filled up")                                                               \
+    X(ARBITER_OUTAGE, "nobody could reach the arbiter")                                            \
+    X(ARBITER_PARTITION, "some nodes could not reach it")                                          \
+    X(LOST_ANSWER, "the answer to the next swap was to be lost")                                   \
+    X(LATE_SWAP, "the next swap was to arrive after its sender gave up")                           \
+    X(DATABASE_OUTAGE, "some nodes, or all, could not reach a database")                           \
+    X(CUT_ERRAND, "an errand to a database was to break off")                                      \
+    X(LATE_ERRAND, "an errand was to take effect after its sender gave up")                        \
+    X(CLOCK_JUMP, "a wall clock jumped")
+
+#define EVENTS(X)                                                                                  \
+    X(COMMITTED, "a transaction committed")                                                        \
+    X(FAILED, "a transaction ended in a failed CHECK or command")                                  \
+    X(REFUSED, "a transaction was refused or rolled back")                                         \
+    X(UNSURE, "a client could not tell whether its writes had committed")                          \
+    X(RESENT, "a client sent a ONCE token again")                                                  \
+    X(UNDERDOG_LOST, "the underdog of a contest had to try again")                                 \
+    X(BRANCHED, "a transaction with branches committed")                                           \
+    X(BACKUP, "a backup was read to its end")                                                      \
+    X(RESTORE_CUT_OFF, "a restore was cut off, and run again")                                     \
+    X(POSTED_AFTER_RESTORE, "a sink posted an entry that a backup had brought back")               \
+    X(RESTORED, "a backup was restored")                                                           \
+    X(EPOCH, "a coordinator was started")                                                          \
+    X(CHECKPOINT, "a checkpoint was completed")                                                    \
+    X(FAULT_IN_SENDING, "a fault struck just as a message had left")                               \
+    X(FAULT_IN_TAKEOVER, "a fault was aimed at a step of a takeover")                              \
+    X(DEATH_IN_FLUSH, "a node died in the middle of a flush")                                      \
+    X(DEATH_IN_CHECKPOINT, "a node died in the middle of a checkpoint")                            \
+    X(LOST_SECTOR, "an unflushed sector was lost")                                                 \
+    X(TORN_SECTOR, "an unflushed sector was torn")                                                 \
+    X(TORN_TAIL, "a restart cut a torn tail off the log")                                          \
+    X(SURVIVORS_WENT_ON, "the survivors committed while some nodes stayed dead")                   \
+    X(SURVIVORS_WAITED, "no survivor was entitled to go on")
+
+#define FAULT_ENUM(name, text) FAULT_##name,
+enum fault {
+    FAULTS(FAULT_ENUM) FAULT_COUNT
+};
+
+#define EVENT_ENUM(name, text) EVENT_##name,
+enum event {
+    EVENTS(EVENT_ENUM) EVENT_COUNT
+};
+
+struct counters {
+    uint64_t faults[FAULT_COUNT];
+    uint64_t events[EVENT_COUNT];
+    uint64_t probes[PROBE_COUNT];
+};
+
+void counters_add(struct counters *total, const struct counters *part);
+
+/* One line for each count: the number, the name and the meaning. */
+void counters_print(const struct counters *counters, FILE *out);
+
+struct counters_name {
+    char text[32];
+};
+
+/* "crash-coordinator", "ok-waited" */
+struct counters_name counters_fault_name(enum fault fault);
+struct counters_name counters_probe_name(enum probe probe);

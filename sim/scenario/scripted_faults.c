@@ -1,0 +1,130 @@
+#include "sim/scenario/scripted_faults.h"
+
+#include "sim/world/coordinator_host.h"
+#include "sim/world/machine.h"
+
+bool scripted_faults_party_matches(struct party party, node_id machine, uint64_t epoch)
+{
+    if (party.nodes)
+        return epoch == 0 && machine < MAX_NODES && node_set_has(party.nodes, machine);
+    return epoch != 0 && (party.epoch == 0 || party.epoch == epoch);
+}
+
+static bool act_on_process(enum action action, struct process *process)
+{
+    if (!process || !process_is_alive(process))
+        return false;
+    if (action == ACTION_CRASH)
+        process_kill(process, DEATH_CRASH);
+    else if (action == ACTION_PAUSE)
+        process_pause(process);
+    else
+        process_resume(process);
+    return true;
+}
+
+static bool act_on_party(struct world *world, enum action action, struct party party)
+{
+    if (!party.nodes)
+        return act_on_process(action, coordinator_host_find(world, party.epoch));
+    bool found = false;
+    NODE_SET_EACH(node, party.nodes)
+        found |= act_on_process(action, &world->machines[node].process);
+    return found;
+}
+
+/* On the links that there are now. Later ones are not touched. */
+static bool act_on_links(struct world *world, enum action action, struct party from,
+                         struct party to)
+{
+    bool found = false;
+    LIST_EACH(process, &world->processes, struct process, link) {
+        if (!scripted_faults_party_matches(to, process->machine, process->epoch))
+            continue;
+        LIST_EACH(socket, &process->sockets, struct socket, link) {
+            if (!scripted_faults_party_matches(from, socket->remote_machine, socket->remote_epoch))
+                continue;
+            found = true;
+            if (action == ACTION_BREAK)
+                socket_break(socket, world->pace.latency, world->pace.latency);
+            else
+                socket_set_held(socket, action == ACTION_HOLD);
+        }
+    }
+    return found || action == ACTION_RELEASE;
+}
+
+static void act_on_machine(struct machine *machine, const struct statement *statement)
+{
+    switch (statement->action) {
+    case ACTION_POWER_OFF:
+        machine_cut_power(machine);
+        break;
+    case ACTION_RESTART:
+    case ACTION_RESTART_ACCEPTING_LOSS:
+    case ACTION_RESTART_FORCING:
+        machine->accepts_data_loss = statement->action == ACTION_RESTART_ACCEPTING_LOSS;
+        machine->forces_takeover = statement->action == ACTION_RESTART_FORCING;
+        if (!machine->process.running)
+            machine_start(machine);
+        break;
+    case ACTION_LOSE_DATA:
+        machine_lose_data(machine);
+        break;
+    case ACTION_HOLD_DISK:
+    case ACTION_RELEASE_DISK:
+        storage_set_held(machine, statement->action == ACTION_HOLD_DISK);
+        break;
+    case ACTION_FAIL_FLUSH:
+        storage_fail_flush(&machine->storage);
+        break;
+    case ACTION_FILL_DISK:
+        storage_fill(&machine->storage);
+        break;
+    default:
+        assert(statement->action == ACTION_ADVANCE_CLOCK);
+        machine->wall_offset += (int64_t)statement->number;
+    }
+}
+
+bool scripted_faults_apply(struct world *world, const struct statement *statement)
+{
+    const struct party *parties = statement->parties;
+    switch (statement->action) {
+    case ACTION_CRASH:
+    case ACTION_PAUSE:
+    case ACTION_RESUME:
+        return act_on_party(world, statement->action, parties[0]);
+    case ACTION_HOLD:
+    case ACTION_RELEASE:
+    case ACTION_BREAK:
+        return act_on_links(world, statement->action, parties[0], parties[1]);
+    case ACTION_PARTITION:
+        socket_block(world, parties[0].nodes, parties[1].nodes);
+        socket_block(world, parties[1].nodes, parties[0].nodes);
+        return true;
+    case ACTION_HEAL:
+        socket_unblock(world, world_all_nodes(world), world_all_nodes(world));
+        return true;
+    case ACTION_HIDE_ARBITER:
+        world->arbiter.unreachable_from |= parties[0].nodes;
+        return true;
+    case ACTION_SHOW_ARBITER:
+        world->arbiter.unreachable_from &= ~parties[0].nodes;
+        return true;
+    case ACTION_LOSE_ARBITER:
+        buffer_clear(&world->arbiter.stored);
+        world->arbiter.view = (struct view){0};
+        return true;
+    case ACTION_LOSE_ANSWER:
+        world->arbiter.answers_to_lose++;
+        return true;
+    case ACTION_DELAY_SWAP:
+        world->arbiter.swaps_to_delay++;
+        return true;
+    default:
+        NODE_SET_EACH(node, parties[0].nodes)
+            act_on_machine(&world->machines[node], statement);
+        return true;
+    }
+}

@@ -1,0 +1,231 @@
+#include "sim/swarm/fault_injector.h"
+
+#include "sim/swarm/faults.h"
+#include "sim/world/machine.h"
+
+struct repair {
+    struct list_link link;
+    struct timer timer;
+    struct fault_injector *injector;
+    struct blow blow; /* FAULT_CRASH stands for any death */
+};
+
+static const struct trap traps[] = {
+    {MOMENT_SEND, MESSAGE_VISIT, false},
+    {MOMENT_SEND, MESSAGE_FINISH, false},
+    {MOMENT_SEND, MESSAGE_READY, false},
+    {MOMENT_SEND, MESSAGE_OK, false},
+    {MOMENT_SEND, MESSAGE_BATCH, false},
+    {MOMENT_SEND, MESSAGE_BATCH, false},
+    {MOMENT_SEND, MESSAGE_STABLE, false},
+    {MOMENT_SEND, MESSAGE_KILL, false},
+    {MOMENT_RECEIVE, MESSAGE_FINISH, false},
+    {MOMENT_RECEIVE, MESSAGE_OK, false},
+    {MOMENT_RECEIVE, MESSAGE_BATCH, false},
+    {MOMENT_RECEIVE, MESSAGE_STABLE, false},
+    {.moment = MOMENT_APPEND},
+    {.moment = MOMENT_FLUSH},
+    {.moment = MOMENT_CHECKPOINT},
+    {.moment = MOMENT_STORE},
+
+    {MOMENT_SEND, MESSAGE_ELECTED, true},
+    {MOMENT_RECEIVE, MESSAGE_ELECTED, true},
+    {MOMENT_SEND, MESSAGE_REPORT, true},
+    {MOMENT_SEND, MESSAGE_DOWN, true},
+    {MOMENT_SEND, MESSAGE_WOUND, true},
+    {MOMENT_SEND, MESSAGE_NEW_COOR, true},
+    {MOMENT_RECEIVE, MESSAGE_NEW_COOR, true},
+    {MOMENT_SWAP, .in_takeover = true},
+    {MOMENT_START, .in_takeover = true},
+};
+
+static struct random *random_of(const struct fault_injector *injector)
+{
+    return &injector->world->random;
+}
+
+/* Shorter than a round trip, than a takeover, or than the failure timeout; or longer. */
+static micros draw_duration(struct fault_injector *injector)
+{
+    struct world *world = injector->world;
+    micros timeout = world->settings.failure_timeout;
+    const micros longest[] = {4 * world->pace.latency, timeout / 4, timeout, 2 * timeout,
+                              4 * timeout};
+    micros limit = longest[random_below(random_of(injector), COUNT_OF(longest))];
+    return random_between(random_of(injector), limit / 3, limit);
+}
+
+static void restart(struct fault_injector *injector, struct process *node)
+{
+    struct blow blow = {.fault = FAULT_CRASH_IN_RECOVERY, .victim = node};
+    if (injector->weights[blow.fault] && random_percent(random_of(injector), 30))
+        faults_strike(injector->world, &blow);
+    machine_start(machine_of(node));
+}
+
+static void free_repair(struct repair *repair)
+{
+    timer_cancel(&repair->injector->world->timers, &repair->timer);
+    list_remove(&repair->link);
+    free(repair);
+}
+
+static void do_repair(struct timer *timer)
+{
+    struct repair *repair = CONTAINER_OF(timer, struct repair, timer);
+    if (repair->blow.fault == FAULT_CRASH)
+        restart(repair->injector, repair->blow.victim);
+    else
+        faults_mend(repair->injector->world, &repair->blow);
+    free_repair(repair);
+}
+
+static void plan_repair(struct fault_injector *injector, struct blow blow)
+{
+    struct repair *repair = memory_alloc(sizeof *repair);
+    *repair = (struct repair){.timer.fire = do_repair, .injector = injector, .blow = blow};
+    list_append(&injector->repairs, &repair->link);
+    timer_set(&injector->world->timers, &repair->timer,
+              world_now(injector->world) + draw_duration(injector));
+}
+
+static void set_trap(struct fault_injector *injector, const struct trap *trap)
+{
+    injector->trap = trap;
+    injector->world->watcher.wants_messages =
+        trap && (trap->moment == MOMENT_SEND || trap->moment == MOMENT_RECEIVE);
+}
+
+static void lay_trap(struct fault_injector *injector, bool in_takeover)
+{
+    const struct trap *trap;
+    do {
+        trap = &traps[random_below(random_of(injector), COUNT_OF(traps))];
+    } while (trap->in_takeover != in_takeover);
+    set_trap(injector, trap);
+    injector->countdown = (unsigned)random_between(random_of(injector), 1, in_takeover ? 5 : 8);
+}
+
+/* One of the victim's links to a node or a coordinator, or NULL. */
+static struct socket *pick_socket(struct fault_injector *injector, struct process *victim)
+{
+    struct socket *picked = NULL;
+    uint64_t seen = 0;
+    LIST_EACH(socket, &victim->sockets, struct socket, link) {
+        if (socket->remote_machine < MAX_NODES && random_below(random_of(injector), ++seen) == 0)
+            picked = socket;
+    }
+    return picked;
+}
+
+static void strike(struct fault_injector *injector, struct process *victim, struct socket *socket)
+{
+    struct world *world = injector->world;
+    set_trap(injector, NULL);
+    struct blow blow = {
+        .fault = (enum fault)random_weighted(random_of(injector), injector->weights, FAULT_COUNT),
+        .victim = victim,
+    };
+    blow.socket = socket && !socket->closed ? socket : pick_socket(injector, victim);
+    if (!faults_strike(world, &blow))
+        return;
+    if (faults_lasts(blow.fault))
+        plan_repair(injector, blow);
+    if (--injector->strikes_left && random_percent(random_of(injector), injector->follow_percent))
+        lay_trap(injector, true);
+}
+
+static void see(void *context, const struct moment *moment)
+{
+    struct fault_injector *injector = context;
+    const struct trap *trap = injector->trap;
+    if (moment->kind == MOMENT_DEATH) {
+        plan_repair(injector, (struct blow){.fault = FAULT_CRASH, .victim = moment->process});
+    } else if (trap && moment->kind == trap->moment && moment->message == trap->message &&
+               --injector->countdown == 0) {
+        injector->world->counters.events[EVENT_FAULT_IN_SENDING] += moment->kind == MOMENT_SEND;
+        injector->world->counters.events[EVENT_FAULT_IN_TAKEOVER] += trap->in_takeover;
+        strike(injector, moment->process, moment->socket);
+    }
+}
+
+static void plan_strike(struct fault_injector *injector)
+{
+    timer_set(&injector->world->timers, &injector->next_strike,
+              world_now(injector->world) + random_below(random_of(injector), 2 * injector->period));
+}
+
+static void strike_on_time(struct timer *timer)
+{
+    struct fault_injector *injector = CONTAINER_OF(timer, struct fault_injector, next_strike);
+    struct world *world = injector->world;
+    if (!injector->strikes_left)
+        return;
+    plan_strike(injector);
+    if (injector->trap && random_percent(random_of(injector), 60))
+        return;
+    if (random_percent(random_of(injector), injector->aim_percent)) {
+        lay_trap(injector, random_percent(random_of(injector), 15));
+        return;
+    }
+    unsigned victim = random_member(random_of(injector), world_all_nodes(world));
+    strike(injector, &world->machines[victim].process, NULL);
+}
+
+static bool is_pause(size_t fault)
+{
+    return fault == FAULT_PAUSE || fault == FAULT_PAUSE_COORDINATOR || fault == FAULT_PAUSE_MACHINE;
+}
+
+static void draw_mix(struct fault_injector *injector)
+{
+    struct random *random = random_of(injector);
+    bool peers = injector->world->settings.arbiter == ARBITER_PEERS;
+    unsigned share = (unsigned)random_between(random, 10, 50);
+    for (size_t fault = 0; fault < FAULT_COUNT; fault++) {
+        if (random_percent(random, share) && (!peers || faults_suits_peers(fault)))
+            injector->weights[fault] = (unsigned)random_between(random, 1, 10);
+    }
+    injector->weights[FAULT_CRASH] += random_percent(random, 70) ? 5 : 0;
+    injector->weights[FAULT_CLOCK_JUMP] += 1;
+    injector->weights[FAULT_DATABASE_OUTAGE] += injector->world->settings.database_count ? 3 : 0;
+
+    /* Without an arbiter, a node that wakes to find the others dead cannot know that they went on
+     * without it. So there a run has one pause and nothing else, or no pause. */
+    bool pauses = peers && random_percent(random, 30);
+    for (size_t fault = 0; peers && fault < FAULT_COUNT; fault++) {
+        if (pauses || is_pause(fault))
+            injector->weights[fault] = pauses && is_pause(fault);
+    }
+    injector->strikes_left = pauses ? 1 : injector->strikes_left;
+}
+
+void fault_injector_start(struct fault_injector *injector, struct world *world, micros duration)
+{
+    struct random *random = &world->random;
+    *injector = (struct fault_injector){.world = world, .next_strike.fire = strike_on_time};
+    world->watcher = (struct watcher){.see = see, .context = injector};
+    unsigned timed = (unsigned)random_between(random, 1, random_percent(random, 25) ? 40 : 8);
+    injector->period = duration / (timed + 1);
+    injector->strikes_left = random_percent(random, 4) ? 0 : 2 * timed;
+    injector->aim_percent = (unsigned)random_between(random, 40, 100);
+    injector->follow_percent = (unsigned)random_between(random, 0, 80);
+    draw_mix(injector);
+    plan_strike(injector);
+}
+
+void fault_injector_stop(struct fault_injector *injector)
+{
+    struct world *world = injector->world;
+    world->watcher = (struct watcher){0};
+    timer_cancel(&world->timers, &injector->next_strike);
+    LIST_EACH(repair, &injector->repairs, struct repair, link) {
+        if (repair->blow.fault != FAULT_CRASH)
+            faults_mend(world, &repair->blow);
+        free_repair(repair);
+    }
+    world->arbiter.answers_to_lose = world->arbiter.swaps_to_delay = 0;
+    world->databases.calls_to_cut = world->databases.calls_to_delay = 0;
+    NODE_SET_EACH(node, world_all_nodes(world))
+        storage_mend(&world->machines[node].storage);
+}

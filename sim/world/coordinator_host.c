@@ -1,0 +1,263 @@
+#include "sim/world/coordinator_host.h"
+
+#include <inttypes.h>
+
+#include "coordinator/coordinator.h"
+#include "sim/world/machine.h"
+#include "sim/world/wire.h"
+#include "sim/world/world.h"
+
+struct coordinator_host {
+    struct process process;
+    struct view view;
+    struct machine *parent;          /* NULL once that node has died */
+    struct coordinator *coordinator; /* NULL until the process has come up */
+    struct socket *links[MAX_NODES];
+    node_set unopened;
+    struct wakeup launch;
+    struct wakeup dial_timeout;
+    struct wakeup dismissal;
+};
+
+/* Tells a node that its child has ended. It lives in the world's arena. */
+struct obituary {
+    struct wakeup wakeup;
+    uint64_t epoch;
+};
+
+static struct coordinator_host *coordinator_host_of(struct process *process)
+{
+    return CONTAINER_OF(process, struct coordinator_host, process);
+}
+
+static void leave(struct coordinator_host *host, const char *why)
+{
+    trace_event(&host->process.world->trace, host->process.name.text, "exit: %s", why);
+    process_kill(&host->process, DEATH_EXIT);
+}
+
+/* The members' ends */
+
+static bool member_consume(struct socket *socket, struct slice messages)
+{
+    struct machine *member = socket->holder.context;
+    return node_coordinator_receive(member->node, socket->remote_epoch, messages);
+}
+
+static void member_receive(struct socket *socket, enum packet_kind kind, struct slice bytes)
+{
+    struct machine *member = socket->holder.context;
+    if (kind == PACKET_HELLO) {
+        socket_send(socket, PACKET_HELLO, bytes);
+    } else if (kind == PACKET_DATA) {
+        wire_receive(socket, bytes, member_consume);
+    } else {
+        trace_event(&socket->world->trace, member->process.name.text, "link to %s is down",
+                    socket->remote_name.text);
+        socket_close(socket);
+        node_coordinator_down(member->node, socket->remote_epoch);
+    }
+}
+
+/* Only an ack shows from outside that a member has stored the epoch's [new-coor]. */
+static void note_stored_epoch(struct machine *member, uint64_t epoch, struct slice messages)
+{
+    struct message message;
+    while (messages.size && message_decode(&message, &messages, &member->process.world->reader)) {
+        if (message.type == MESSAGE_ACK && message.ack.stored.epoch == epoch) {
+            member->stored_epoch = epoch;
+            member->ran_since_stored = true;
+        }
+    }
+}
+
+void coordinator_host_send(struct machine *member, uint64_t epoch, struct slice messages)
+{
+    LIST_EACH(socket, &member->process.sockets, struct socket, link) {
+        if (socket->remote_epoch != epoch)
+            continue;
+        if (member->stored_epoch < epoch)
+            note_stored_epoch(member, epoch, messages);
+        wire_send(socket, messages);
+        return;
+    }
+}
+
+/* The coordinator's ends */
+
+static bool consume(struct socket *socket, struct slice messages)
+{
+    struct coordinator_host *host = socket->holder.context;
+    return coordinator_receive(host->coordinator, socket->remote_machine, messages);
+}
+
+static void receive(struct socket *socket, enum packet_kind kind, struct slice bytes)
+{
+    struct coordinator_host *host = socket->holder.context;
+    if (kind == PACKET_HELLO) {
+        host->unopened &= ~node_set_of(socket->remote_machine);
+        if (!host->unopened)
+            process_cancel(&host->dial_timeout);
+        coordinator_link_up(host->coordinator, socket->remote_machine);
+    } else if (kind == PACKET_DATA) {
+        wire_receive(socket, bytes, consume);
+    } else {
+        char why[48];
+        snprintf(why, sizeof why, "its link to %s is down", socket->remote_name.text);
+        leave(host, why);
+    }
+}
+
+static void send_to_member(void *context, node_id member, struct slice messages)
+{
+    struct coordinator_host *host = context;
+    assert(host->links[member] && !node_set_has(host->unopened, member));
+    wire_send(host->links[member], messages);
+}
+
+static void give_up_dialling(struct wakeup *wakeup)
+{
+    leave(CONTAINER_OF(wakeup, struct coordinator_host, dial_timeout), "a member does not answer");
+}
+
+static void launch(struct wakeup *wakeup)
+{
+    struct coordinator_host *host = CONTAINER_OF(wakeup, struct coordinator_host, launch);
+    struct process *process = &host->process;
+    struct world *world = process->world;
+    trace_event(&world->trace, process->name.text, "start on n%d, for %s", process->machine + 1,
+                node_set_name(host->view.members).text);
+    host->coordinator = coordinator_create(
+        &(struct coordinator_options){.view = host->view,
+                                      .node_count = world->settings.node_count,
+                                      .failure_timeout = world->settings.failure_timeout,
+                                      .observer = process_observer(process),
+                                      .send = send_to_member,
+                                      .context = host},
+        process_clock(process));
+
+    host->unopened = host->view.members;
+    NODE_SET_EACH(node, host->view.members) {
+        struct machine *member = &world->machines[node];
+        host->links[node] = socket_connect(
+            world, (struct socket_holder){process, process->name, receive, host},
+            (struct socket_holder){&member->process, member->process.name, member_receive, member});
+    }
+    process_post(process, &host->dial_timeout, world_now(world) + world->settings.failure_timeout,
+                 give_up_dialling);
+}
+
+/* The process */
+
+static void begin_turn(struct process *process)
+{
+    if (coordinator_host_of(process)->coordinator)
+        coordinator_set_time(coordinator_host_of(process)->coordinator, process_clock(process));
+}
+
+static micros end_turn(struct process *process)
+{
+    struct coordinator *coordinator = coordinator_host_of(process)->coordinator;
+    return coordinator ? process_world_time(process, coordinator_end_turn(coordinator)) : NEVER;
+}
+
+static void report_exit(struct wakeup *wakeup)
+{
+    uint64_t epoch = CONTAINER_OF(wakeup, struct obituary, wakeup)->epoch;
+    struct process *parent = wakeup->process;
+    trace_event(&parent->world->trace, parent->name.text, "its child c%" PRIu64 " has ended",
+                epoch);
+    node_coordinator_exited(machine_of(parent)->node, epoch);
+}
+
+/* The memory stays, in the world's arena, so that whoever aims a fault at it need not care. */
+static void bury(struct process *process, enum death death)
+{
+    (void)death;
+    struct coordinator_host *host = coordinator_host_of(process);
+    struct world *world = process->world;
+    if (host->coordinator)
+        coordinator_destroy(host->coordinator);
+    host->coordinator = NULL;
+    if (host->parent) {
+        struct obituary *obituary = arena_alloc(&world->arena, sizeof *obituary);
+        obituary->epoch = process->epoch;
+        process_post(&host->parent->process, &obituary->wakeup,
+                     world_now(world) + world_draw(world, world->pace.latency), report_exit);
+    }
+}
+
+void coordinator_host_start(struct machine *parent, const struct view *view)
+{
+    static const struct process_kind coordinator_kind = {begin_turn, end_turn, bury};
+    struct world *world = parent->process.world;
+    if (view->epoch <= parent->led_epoch)
+        world_fail(world, "one coordinator: %s starts one for epoch %" PRIu64 ", after %" PRIu64,
+                   parent->process.name.text, view->epoch, parent->led_epoch);
+    parent->led_epoch = view->epoch;
+
+    struct coordinator_host *host = arena_alloc(&world->arena, sizeof *host);
+    struct process *process = &host->process;
+    *process = (struct process){.world = world,
+                                .kind = &coordinator_kind,
+                                .machine = parent->process.machine,
+                                .epoch = view->epoch};
+    snprintf(process->name.text, sizeof process->name.text, "c%" PRIu64, view->epoch);
+    host->view = *view;
+    host->parent = parent;
+    world->counters.events[EVENT_EPOCH]++;
+
+    process_start(process);
+    process_post(process, &host->launch,
+                 world_now(world) + world_draw(world, world->pace.latency * 2), launch);
+}
+
+static void dismiss(struct wakeup *wakeup)
+{
+    struct coordinator_host *host = CONTAINER_OF(wakeup, struct coordinator_host, dismissal);
+    leave(host, host->parent ? "it is retired" : "its node is gone");
+}
+
+static void dismiss_soon(struct coordinator_host *host)
+{
+    struct world *world = host->process.world;
+    process_post(&host->process, &host->dismissal,
+                 world_now(world) + world_draw(world, world->pace.latency / 2), dismiss);
+}
+
+void coordinator_host_retire(struct machine *parent, uint64_t epoch)
+{
+    LIST_EACH(process, &parent->process.world->processes, struct process, link) {
+        if (process->epoch == epoch && coordinator_host_of(process)->parent == parent)
+            dismiss_soon(coordinator_host_of(process));
+    }
+}
+
+void coordinator_host_orphan_all(struct machine *parent)
+{
+    LIST_EACH(process, &parent->process.world->processes, struct process, link) {
+        if (process->epoch && coordinator_host_of(process)->parent == parent) {
+            coordinator_host_of(process)->parent = NULL;
+            dismiss_soon(coordinator_host_of(process));
+        }
+    }
+}
+
+void coordinator_host_kill_all(struct machine *machine, enum death death)
+{
+    LIST_EACH(process, &machine->process.world->processes, struct process, link) {
+        if (process->epoch && process->machine == machine->process.machine)
+            process_kill(process, death);
+    }
+}
+
+struct process *coordinator_host_find(const struct world *world, uint64_t epoch)
+{
+    struct process *found = NULL;
+    LIST_EACH(process, &world->processes, struct process, link) {
+        bool fits = epoch ? process->epoch == epoch : process->epoch > (found ? found->epoch : 0);
+        if (fits && !process->dying)
+            found = process;
+    }
+    return found;
+}

@@ -1,0 +1,60 @@
+/* An outside database, as far as two-phase commit can tell: branches that are prepared, and then
+ * committed or rolled back. It keeps them through outages, and checks each ending against what
+ * the nodes did with the same transaction. */
+#pragma once
+
+#include "node/xa/xa_request.h"
+#include "sim/world/process.h"
+
+#define MOST_DATABASES 3
+
+struct machine;
+
+enum fake_branch_state {
+    FAKE_BRANCH_UNPREPARED,
+    FAKE_BRANCH_PREPARED,
+    FAKE_BRANCH_COMMITTED,
+    FAKE_BRANCH_ROLLED_BACK,
+};
+
+/* A branch, from ENLIST on. It lives in the world's arena. */
+struct fake_branch {
+    struct branch_id id;
+    txn_id txn; /* 0 for one of another system */
+    enum fake_branch_state state;
+    micros prepared_at; /* a late one is not there before this */
+    micros held_until;  /* as by the MariaDB connection that prepared it: listed, but not free */
+    struct list_link in_prepared;
+
+    /* For the application. */
+    bool is_proper;           /* it was prepared, and at once */
+    struct fake_branch *next; /* of the same transaction */
+};
+
+/* Zeroed, they are empty and work. */
+struct fake_databases {
+    struct list prepared[MOST_DATABASES];
+    struct list calls; /* under way */
+
+    /* Faults. */
+    node_set unreachable_from[MOST_DATABASES];
+    unsigned calls_to_cut;   /* they break off at some step, and the caller sees a failure */
+    unsigned calls_to_delay; /* they take effect only after the caller saw a failure */
+};
+
+/* `id` is a reply to ENLIST, or any other text. */
+struct fake_branch *fake_database_new_branch(struct world *world, struct slice id);
+
+void fake_database_prepare(struct world *world, size_t server, struct fake_branch *stake,
+                           micros delay, micros held_for);
+
+/* As in struct node_io. */
+void fake_database_run_xa_request(void *machine, const struct xa_request *errand);
+
+/* The node has died. An errand that it sent may still take effect. */
+void fake_database_forget(struct machine *caller);
+
+/* A branch of this cluster that is prepared, or is about to be; or NULL. */
+const struct fake_branch *fake_database_find_unfinished(const struct fake_databases *databases);
+
+void fake_database_free_all(struct fake_databases *databases);

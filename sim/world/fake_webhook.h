@@ -1,0 +1,26 @@
+/* The HTTP server at the other end of the sinks. It may refuse an entry, be slow, or take an entry
+ * and lose its answer. */
+#pragma once
+
+#include "node/node.h"
+#include "sim/world/process.h"
+
+enum {
+    MOST_SINKS = 3
+};
+
+struct fake_webhook {
+    void (*take)(void *context, const struct post *post);
+    void *context;
+    unsigned failure_percent;
+};
+
+/* One sink's request, at its machine. */
+struct posting {
+    struct wakeup done;
+    size_t sink;
+    const char *failure;
+};
+
+/* As `post` of struct node_io, whose context is a machine. */
+void fake_webhook_post(void *context, const struct post *post);

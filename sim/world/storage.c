@@ -1,0 +1,221 @@
+#include "sim/world/storage.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+#include "sim/disk.h"
+#include "sim/world/machine.h"
+#include "sim/world/world.h"
+
+void storage_init(struct storage *storage, uint64_t seed)
+{
+    *storage = (struct storage){.disk = disk_create(seed)};
+    memory_store_init(&storage->memory);
+}
+
+void storage_free(struct storage *storage)
+{
+    disk_destroy(storage->disk);
+    memory_store_free(&storage->memory);
+}
+
+static void announce(struct machine *machine, enum moment_kind kind)
+{
+    world_announce(machine->process.world,
+                   (struct moment){.kind = kind, .process = &machine->process});
+}
+
+static void give_up(struct machine *machine, bool excused, const struct error *error)
+{
+    struct process *process = &machine->process;
+    if (excused)
+        trace_event(&process->world->trace, process->name.text, "stop: %s", error->text);
+    else
+        world_fail(process->world, "%s cannot go on: %s", process->name.text, error->text);
+    process_kill(process, DEATH_EXIT);
+}
+
+static bool replay_record(void *context, struct slice record, struct error *error)
+{
+    struct machine *machine = context;
+    machine->storage.durable++;
+    return node_replay(machine->node, record, error);
+}
+
+bool storage_open(struct machine *machine)
+{
+    struct world *world = machine->process.world;
+    struct storage *storage = &machine->storage;
+    const struct snapshot *snapshot = &storage->memory.visible;
+    struct error error;
+    if (snapshot->index && !node_restore(machine->node, snapshot->state, &error)) {
+        give_up(machine, false, &error);
+        return false;
+    }
+    storage->durable = snapshot->index;
+    storage->log = log_open(&(struct log_options){.disk = storage->disk,
+                                                  .segment_bytes = world->segment_bytes,
+                                                  .salt = random_next(&world->random),
+                                                  .checkpointed = snapshot->index,
+                                                  .replay = replay_record,
+                                                  .context = machine},
+                            &error);
+    if (!storage->log) {
+        give_up(machine, storage->sabotaged, &error);
+        return false;
+    }
+    world->counters.events[EVENT_TORN_TAIL] += log_stats(storage->log).cut_torn_tail;
+    return true;
+}
+
+void storage_close(struct machine *machine)
+{
+    struct world *world = machine->process.world;
+    struct storage *storage = &machine->storage;
+    if (storage->flushing && !storage->held && world_by_chance(world, 75)) {
+        /* Most flushes are a write and a sync, but one may also start or remove a segment. */
+        uint64_t calls = world_by_chance(world, 75) ? 2 : 8;
+        disk_crash_after(storage->disk, random_between(&world->random, 1, calls));
+        log_flush_run(storage->log);
+        world->counters.events[EVENT_DEATH_IN_FLUSH]++;
+    }
+    if (storage->log)
+        log_close(storage->log);
+    disk_crash(storage->disk);
+    storage_mend(storage);
+    world->counters.events[EVENT_DEATH_IN_CHECKPOINT] += storage->checkpoint != NULL;
+    memory_store_advance(&storage->memory);
+    storage->log = NULL;
+    storage->checkpoint = NULL;
+    storage->flushing = storage->held = false;
+}
+
+static void end_flush(struct wakeup *wakeup)
+{
+    struct machine *machine = CONTAINER_OF(wakeup, struct machine, storage.flush);
+    struct world *world = machine->process.world;
+    struct storage *storage = &machine->storage;
+    if (storage->held)
+        return;
+
+    log_index durable = 0;
+    struct error error;
+    log_flush_run(storage->log);
+    storage->flushing = false;
+    if (!log_flush_end(storage->log, &durable, &error)) {
+        give_up(machine, storage->sabotaged, &error);
+        return;
+    }
+    if (durable == storage->durable)
+        return;
+    storage->durable = durable;
+    if (world_by_chance(world, 3))
+        log_seal(storage->log);
+    trace_event(&world->trace, machine->process.name.text, "flushed up to record %" PRIu64,
+                durable);
+    announce(machine, MOMENT_FLUSH);
+    if (!machine->process.dying)
+        node_durable(machine->node, durable);
+}
+
+static void await_flush(struct machine *machine)
+{
+    struct world *world = machine->process.world;
+    process_post(&machine->process, &machine->storage.flush,
+                 world_now(world) + world_draw(world, world->pace.flush), end_flush);
+}
+
+void storage_flush(struct machine *machine)
+{
+    if (machine->process.dying || !node_wants_flush(machine->node) ||
+        !log_flush_begin(machine->storage.log))
+        return;
+    machine->storage.flushing = true;
+    await_flush(machine);
+    announce(machine, MOMENT_APPEND);
+}
+
+static void await_checkpoint_step(struct machine *machine, void (*step)(struct wakeup *))
+{
+    struct world *world = machine->process.world;
+    process_post(&machine->process, &machine->storage.checkpoint_step,
+                 world_now(world) + world_draw(world, world->pace.checkpoint / 2), step);
+}
+
+static void report_checkpoint(struct wakeup *wakeup)
+{
+    struct machine *machine = CONTAINER_OF(wakeup, struct machine, storage.checkpoint_step);
+    struct storage *storage = &machine->storage;
+    storage->checkpoint = NULL;
+    memory_store_advance(&storage->memory);
+    log_release(storage->log, storage->memory.visible.index);
+    machine->process.world->counters.events[EVENT_CHECKPOINT]++;
+    node_checkpointed(machine->node);
+}
+
+static void store_checkpoint(struct wakeup *wakeup)
+{
+    struct machine *machine = CONTAINER_OF(wakeup, struct machine, storage.checkpoint_step);
+    struct storage *storage = &machine->storage;
+    memory_store_write(&storage->memory, storage->checkpoint);
+    trace_event(&machine->process.world->trace, machine->process.name.text,
+                "stored the checkpoint at record %" PRIu64, storage->checkpoint->index);
+    await_checkpoint_step(machine, report_checkpoint);
+    announce(machine, MOMENT_STORE);
+}
+
+void storage_checkpoint(struct machine *machine, const struct checkpoint *checkpoint)
+{
+    struct storage *storage = &machine->storage;
+    assert(!storage->checkpoint && checkpoint->index <= storage->durable);
+    if (machine->process.dying)
+        return;
+    storage->checkpoint = checkpoint;
+    await_checkpoint_step(machine, store_checkpoint);
+    announce(machine, MOMENT_CHECKPOINT);
+}
+
+void storage_lose_power(struct machine *machine)
+{
+    struct disk_damage damage = disk_lose_power(machine->storage.disk);
+    uint64_t *events = machine->process.world->counters.events;
+    events[EVENT_LOST_SECTOR] += damage.lost_sectors;
+    events[EVENT_TORN_SECTOR] += damage.torn_sectors;
+}
+
+void storage_set_held(struct machine *machine, bool held)
+{
+    machine->storage.held = held;
+    if (!held && machine->storage.flushing)
+        await_flush(machine);
+}
+
+void storage_fail_flush(struct storage *storage)
+{
+    storage->sabotaged = true;
+    disk_fail_sync(storage->disk);
+}
+
+void storage_fill(struct storage *storage)
+{
+    storage->sabotaged = true;
+    disk_set_capacity(storage->disk, 0);
+}
+
+void storage_fail_call(struct storage *storage, uint64_t countdown)
+{
+    storage->sabotaged = true;
+    disk_fail_after(storage->disk, countdown, EIO);
+}
+
+void storage_crash_in_call(struct storage *storage, uint64_t countdown)
+{
+    storage->sabotaged = true;
+    disk_crash_after(storage->disk, countdown);
+}
+
+void storage_mend(struct storage *storage)
+{
+    storage->sabotaged = false;
+    disk_mend(storage->disk);
+}
