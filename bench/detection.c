@@ -34,7 +34,7 @@ static void lock(struct table *table, unsigned txn, unsigned key, enum lock_mode
 {
     char name[16];
     snprintf(name, sizeof name, "%u", key);
-    struct access access = {.kind = ACCESS_LOCK, .mode = mode, .key = slice_of(name)};
+    struct access access = {.kind = ACCESS_LOCK, .lock_mode = mode, .key = slice_of(name)};
     table->scheduler->access(table->scheduler, table->sched_txns[txn],
                              (struct access_list){&access, 1},
                              (struct visit_options){.cost = table->waiters + 1 - txn});

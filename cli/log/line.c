@@ -43,7 +43,7 @@ static void add_write(struct buffer *out, const struct write *write)
         buffer_printf(out, "; %s a restore", write->deleted ? "end" : "begin");
         return;
     }
-    const char *verb = write->stream ? "stream" : "set";
+    const char *verb = write->type == VALUE_STREAM ? "stream" : "set";
     if (space == SPACE_DATA)
         buffer_printf(out, "; %s", write->deleted ? "delete" : verb);
     else
@@ -52,7 +52,7 @@ static void add_write(struct buffer *out, const struct write *write)
     add_bytes(out, name);
     if (space != SPACE_DATA || write->deleted)
         return;
-    if (write->stream)
+    if (write->type == VALUE_STREAM)
         add_stream(out, write->value);
     else
         add_bytes(out, write->value);

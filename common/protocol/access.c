@@ -43,12 +43,47 @@ struct write_set access_writes_at(struct write_set writes, node_id node)
     return here;
 }
 
+struct slice *access_answer_bytes(struct access *access)
+{
+    union access_answer *answer = &access->answer;
+    switch (access->kind) {
+    case ACCESS_KEY:
+        return &answer->key.value;
+    case ACCESS_MATCH:
+        return &answer->matches;
+    case ACCESS_SCAN:
+        return &answer->scan.keys;
+    case ACCESS_RANGE:
+        return &answer->pairs;
+    case ACCESS_LOCKS:
+        return &answer->locks;
+    case ACCESS_ENTRIES:
+        return &answer->entries.list;
+    case ACCESS_RESTORE:
+        return &answer->restore.leftovers;
+    default:
+        return NULL;
+    }
+}
+
+size_t access_bytes_read(struct access_list accesses)
+{
+    size_t total = 0;
+    for (size_t i = 0; i < accesses.count; i++) {
+        const struct slice *bytes = access_answer_bytes(&accesses.items[i]);
+        total += bytes ? bytes->size : 0;
+    }
+    return total;
+}
+
 struct access_list access_copy(struct access_list accesses, struct arena *arena)
 {
     struct access *items = arena_copy(arena, accesses.items, accesses.count * sizeof *items);
     for (size_t i = 0; i < accesses.count; i++) {
         items[i].key = arena_copy_slice(arena, items[i].key);
-        items[i].value = arena_copy_slice(arena, items[i].value);
+        struct slice *bytes = access_answer_bytes(&items[i]);
+        if (bytes)
+            *bytes = arena_copy_slice(arena, *bytes);
     }
     return (struct access_list){items, accesses.count};
 }

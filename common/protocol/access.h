@@ -1,93 +1,125 @@
-/* What a transaction asks of a node, and what it leaves there.
- * Participants know only these, never Redis commands. */
+/* What a transaction asks of a node (accesses), and what it leaves there (writes).
+ * Participants lock and read by these alone, and need not know the Redis commands behind them. */
 #pragma once
 
 #include "common/protocol/ids.h"
+#include "common/protocol/value_type.h"
 #include "common/util/arena.h"
 
-/* A stored key is one of these bytes followed by the user's key or ONCE token. Entries and ledgers
- * belong to node/store/stream_log.h; no transaction names them. For the rest see
- * node/backup/restore_participant.h.
- */
+/* A stored key is one of these bytes, followed by a name within that space. */
 enum space {
-    SPACE_ENTRY = 'e',
-    SPACE_DATA = 'k',
-    SPACE_STREAM_LOG = 'l',
-    SPACE_RESTORE = 'r',
-    SPACE_TOKEN = 't',
+    SPACE_ENTRY = 'e',      /* the entries of streams: see node/store/stream_log.h */
+    SPACE_DATA = 'k',       /* users' keys */
+    SPACE_STREAM_LOG = 'l', /* which entries of each stream are stored */
+    SPACE_RESTORE = 'r',    /* see node/backup/restore_participant.h */
+    SPACE_TOKEN = 't',      /* the tokens of ONCE */
 };
 
+/* What is asked. The quoted word says what the access has in its field `key`. */
 enum access_kind {
-    ACCESS_KEY,   /* one stored key */
-    ACCESS_COUNT, /* how many data keys the node holds */
-    ACCESS_MATCH, /* every data key of the node that matches the glob in `key` */
-    ACCESS_SCAN,  /* the same, but one page of them, and with no promise about concurrent writes */
-    ACCESS_FLUSHALL,      /* the right to delete every data key of the node */
-    ACCESS_RANGE,         /* the data keys with a prefix, in order, and their values */
-    ACCESS_LOCK,          /* a lock in `mode` on the key or prefix that a user has named */
-    ACCESS_LOCK_KEYSPACE, /* a shared lock on the graph keyspace whose prefix is `key` */
+    ACCESS_KEY,           /* read or write one "stored key" */
+    ACCESS_COUNT,         /* count the node's data keys */
+    ACCESS_MATCH,         /* list the node's data keys that match a "glob" */
+    ACCESS_SCAN,          /* list one page of those; concurrent writes may or may not show */
+    ACCESS_FLUSHALL,      /* get the right to delete every data key of the node */
+    ACCESS_RANGE,         /* list keys and values with a prefix, from the "first user's key" on */
+    ACCESS_LOCK,          /* lock the key or prefix with a "name" that a user has given */
+    ACCESS_LOCK_KEYSPACE, /* take a shared lock on the graph keyspace with a "prefix" */
 
-    /* These take no lock, and so never wait. */
-    ACCESS_HOLDS,     /* whether the transaction has a lock of that name */
-    ACCESS_UNLOCK,    /* give up that lock, and those below it */
-    ACCESS_ROLL_BACK, /* give up what the visits from number `cursor` on have locked */
-    ACCESS_LOCKS,     /* the node's holders and waiters, as an encoded struct waits */
-
-    /* Entries of a stream, whose key the transaction has locked. `key` is a struct stream_span.
-     * It gives at most `effort` of them, and counts only the stream's newest `number`. The answer
-     * has a list of them in `value`; its `number` counts from the span's start to the very end. */
-    ACCESS_ENTRIES,
-
-    /* With ACCESS_FLUSHALL, for a restore. The answer has the id of the one under way in `number`,
-     * whether a sink is behind in `present`, and a list of the first stored keys from `key` on. */
-    ACCESS_RESTORE,
+    /* These take no lock, and so never wait for one. */
+    ACCESS_HOLDS,     /* ask whether the transaction has the lock with a "name" */
+    ACCESS_UNLOCK,    /* release the lock with a "name", and those below it */
+    ACCESS_ROLL_BACK, /* release what the transaction's latest visits have locked */
+    ACCESS_LOCKS,     /* list the node's lock holders and waiters */
+    ACCESS_ENTRIES,   /* list a "struct stream_span" of a stream that the transaction has locked */
+    ACCESS_RESTORE,   /* give the state of a restore, and stored keys from a "first" one on */
     ACCESS_KINDS,
 };
 
+/* All but the last are for ACCESS_KEY. */
 enum access_flag {
-    ACCESS_WRITE = 1 << 0,   /* the transaction may write the key */
-    ACCESS_VALUE = 1 << 1,   /* it needs the value, not only its presence and size */
-    ACCESS_WATCH = 1 << 2,   /* start watching the key, and give its stamp */
-    ACCESS_WATCHED = 1 << 3, /* give its stamp, which differs if it has been written since */
-    ACCESS_BLIND = 1 << 4,   /* with ACCESS_WRITE: nothing that it does rests on what was there */
-
-    ACCESS_STREAM = 1 << 6,    /* the command is one for streams */
-    ACCESS_UNCOUNTED = 1 << 7, /* ENTRIES: give all of the span, whatever `effort` is */
+    ACCESS_WRITE = 1 << 0,    /* the transaction may write the key */
+    ACCESS_VALUE = 1 << 1,    /* it needs the value, not only its presence and size */
+    ACCESS_WATCH = 1 << 2,    /* start watching the key, and give its watch version */
+    ACCESS_WATCHED = 1 << 3,  /* give its watch version, which every write changes */
+    ACCESS_BLIND = 1 << 4,    /* with ACCESS_WRITE: the old value has no effect on the result */
+    ACCESS_STREAM = 1 << 5,   /* the command is one for streams */
+    ACCESS_NO_LIMIT = 1 << 6, /* ACCESS_ENTRIES: give all of the span, whatever the limit is */
 };
-
-/* The keys that a SCAN lists. */
-enum access_type {
-    TYPE_ANY,
-    TYPE_STRING,
-    TYPE_STREAM,
-    TYPES,
-};
-
-static inline bool access_type_fits(enum access_type type, bool stream)
-{
-    return type == TYPE_ANY || stream == (type == TYPE_STREAM);
-}
 
 /* A cursor of one node fits in this many bits. 0 is both the start and the end. */
 #define ACCESS_CURSOR_BITS 46
 
-struct access {
-    /* The question. */
-    node_id node;
-    uint8_t kind;
-    uint8_t flags;
-    uint8_t mode;     /* LOCK. SCAN: an enum access_type */
-    struct slice key; /* RANGE: the lowest user's key that is wanted */
-    uint64_t cursor;  /* SCAN: where to go on. RANGE: how much of `key` is the prefix */
-    uint64_t effort;  /* SCAN: how many keys to look at. RANGE: the most to give */
+struct scan_question {
+    uint64_t cursor;
+    uint32_t limit; /* how many keys to look at, matching or not */
+    value_type_set types;
+};
 
-    /* The answer. */
-    bool present;       /* KEY, HOLDS */
-    bool stream;        /* KEY: it holds one, and `value` is its head, asked for or not */
-    uint64_t number;    /* KEY: the value's size. COUNT: the count. SCAN: the next cursor.
-                         * RANGE, as part of the question: how many keys to give beyond `effort` */
-    uint64_t stamp;     /* KEY, when watching */
-    struct slice value; /* KEY: the value. MATCH, SCAN, RANGE: a list for access_next_item */
+struct range_question {
+    uint64_t limit;
+    uint32_t prefix_size; /* this much of the access's key is the prefix */
+    uint32_t extra; /* keys to give beyond `limit`, as the transaction may have deleted some */
+};
+
+struct entries_question {
+    uint64_t limit;
+    uint64_t newest; /* only this many entries at the stream's end exist for the transaction */
+};
+
+struct key_answer {
+    struct slice value; /* if ACCESS_VALUE asked for it. A stream always gives its head */
+    uint64_t watch_version;
+    uint32_t size; /* of the value */
+    bool present;
+    uint8_t type; /* enum value_type */
+};
+
+/* The lists in these are read with access_next_item. */
+struct scan_answer {
+    struct slice keys;
+    uint64_t next_cursor;
+};
+
+struct entries_answer {
+    struct slice list;
+    uint64_t count_to_end; /* from the start of the span to the end of the stream */
+};
+
+struct restore_answer {
+    struct slice leftovers; /* stored keys that FLUSHALL would not delete */
+    uint64_t id;            /* of the restore that is under way, or 0 */
+    bool sinks_behind;
+};
+
+/* All zeros until the access's node has answered. */
+union access_answer {
+    struct key_answer key;         /* ACCESS_KEY */
+    uint64_t key_count;            /* ACCESS_COUNT */
+    struct slice matches;          /* ACCESS_MATCH: a list of keys */
+    struct scan_answer scan;       /* ACCESS_SCAN */
+    struct slice pairs;            /* ACCESS_RANGE: a list of keys, each followed by its value */
+    bool held;                     /* ACCESS_HOLDS */
+    struct slice locks;            /* ACCESS_LOCKS: an encoded struct waits */
+    struct entries_answer entries; /* ACCESS_ENTRIES */
+    struct restore_answer restore; /* ACCESS_RESTORE */
+};
+
+/* A question for one node, with room for its answer. `kind` selects the member of both unions. The
+ * node writes only `answer`. */
+struct access {
+    node_id node;
+    uint8_t kind;  /* enum access_kind */
+    uint8_t flags; /* enum access_flag */
+    struct slice key;
+    union {
+        struct scan_question scan;       /* ACCESS_SCAN */
+        struct range_question range;     /* ACCESS_RANGE */
+        uint8_t lock_mode;               /* ACCESS_LOCK: enum lock_mode */
+        uint64_t first_visit;            /* ACCESS_ROLL_BACK: the number of the first to undo */
+        struct entries_question entries; /* ACCESS_ENTRIES */
+    };
+    union access_answer answer;
 };
 
 /* In node order, and within a node in order of kind, then key. A stored key appears once. */
@@ -126,7 +158,7 @@ struct write {
     bool deleted;
     struct slice key; /* a stored key, which the transaction accessed with ACCESS_WRITE */
     struct slice value;
-    bool stream; /* the value is as in stream_format.h */
+    uint8_t type; /* enum value_type */
 };
 
 struct write_set {
@@ -140,11 +172,17 @@ static inline bool write_set_is_empty(struct write_set writes)
     return !writes.flushall && writes.count == 0;
 }
 
-static inline struct slice access_range_prefix(const struct access *range)
+static inline struct slice access_range_prefix(const struct access *access)
 {
-    size_t size = range->cursor < range->key.size ? range->cursor : range->key.size;
-    return (struct slice){range->key.data, size};
+    size_t size = access->range.prefix_size;
+    return (struct slice){access->key.data, size < access->key.size ? size : access->key.size};
 }
+
+/* The value or list in the answer, or NULL if answers of this kind have none. */
+struct slice *access_answer_bytes(struct access *access);
+
+/* The total size of those values and lists. */
+size_t access_bytes_read(struct access_list accesses);
 
 /* The nodes that the accesses name. */
 node_set access_route(struct access_list accesses);

@@ -2,33 +2,94 @@
 
 #include "common/config/settings.h"
 
-static void question_fields(struct codec *codec, struct access *access)
+static void u32_field(struct codec *codec, uint32_t *value)
 {
-    codec_below(codec, &access->node, MAX_NODES);
-    codec_below(codec, &access->kind, ACCESS_KINDS);
-    codec_below(codec, &access->flags, UINT8_MAX);
-    codec_slice(codec, &access->key);
-    if (access->kind == ACCESS_LOCK)
-        codec_below(codec, &access->mode, LOCK_MODES);
-    if (access->kind == ACCESS_SCAN)
-        codec_below(codec, &access->mode, TYPES);
-    if (access->kind == ACCESS_SCAN || access->kind == ACCESS_RANGE ||
-        access->kind == ACCESS_ROLL_BACK || access->kind == ACCESS_ENTRIES) {
-        codec_u64(codec, &access->cursor);
-        codec_u64(codec, &access->effort);
+    uint64_t wide = *value;
+    codec_u64(codec, &wide);
+    *value = wide < UINT32_MAX ? (uint32_t)wide : UINT32_MAX;
+}
+
+/* A write's type is a boolean, as in the log of 0.1.0: true for a stream. */
+static void write_type_field(struct codec *codec, uint8_t *type)
+{
+    _Static_assert(VALUE_TYPES == 2, "a boolean tells only two types apart");
+    bool stream = *type == VALUE_STREAM;
+    codec_bool(codec, &stream);
+    *type = stream ? VALUE_STREAM : VALUE_STRING;
+}
+
+static void key_answer_fields(struct codec *codec, struct key_answer *answer, unsigned flags)
+{
+    codec_bool(codec, &answer->present);
+    if (answer->present) {
+        codec_below(codec, &answer->type, VALUE_TYPES);
+        u32_field(codec, &answer->size);
+        codec_slice(codec, &answer->value);
     }
+    if (flags & (ACCESS_WATCH | ACCESS_WATCHED))
+        codec_u64(codec, &answer->watch_version);
 }
 
 static void access_fields(struct codec *codec, void *unit)
 {
     struct access *access = unit;
-    question_fields(codec, access);
-    codec_bool(codec, &access->present);
-    codec_bool(codec, &access->stream);
-    codec_u64(codec, &access->number);
-    codec_slice(codec, &access->value);
-    if (access->flags & (ACCESS_WATCH | ACCESS_WATCHED))
-        codec_u64(codec, &access->stamp);
+    union access_answer *answer = &access->answer;
+    codec_below(codec, &access->node, MAX_NODES);
+    codec_below(codec, &access->kind, ACCESS_KINDS);
+    codec_below(codec, &access->flags, UINT8_MAX);
+    codec_slice(codec, &access->key);
+    switch ((enum access_kind)access->kind) {
+    case ACCESS_KEY:
+        key_answer_fields(codec, &answer->key, access->flags);
+        break;
+    case ACCESS_COUNT:
+        codec_u64(codec, &answer->key_count);
+        break;
+    case ACCESS_MATCH:
+        codec_slice(codec, &answer->matches);
+        break;
+    case ACCESS_SCAN:
+        codec_u64(codec, &access->scan.cursor);
+        u32_field(codec, &access->scan.limit);
+        codec_below(codec, &access->scan.types, VALUE_TYPE_ALL + 1);
+        codec_slice(codec, &answer->scan.keys);
+        codec_u64(codec, &answer->scan.next_cursor);
+        break;
+    case ACCESS_RANGE:
+        codec_u64(codec, &access->range.limit);
+        u32_field(codec, &access->range.prefix_size);
+        u32_field(codec, &access->range.extra);
+        codec_slice(codec, &answer->pairs);
+        break;
+    case ACCESS_LOCK:
+        codec_below(codec, &access->lock_mode, LOCK_MODES);
+        break;
+    case ACCESS_HOLDS:
+        codec_bool(codec, &answer->held);
+        break;
+    case ACCESS_ROLL_BACK:
+        codec_u64(codec, &access->first_visit);
+        break;
+    case ACCESS_LOCKS:
+        codec_slice(codec, &answer->locks);
+        break;
+    case ACCESS_ENTRIES:
+        codec_u64(codec, &access->entries.limit);
+        codec_u64(codec, &access->entries.newest);
+        codec_slice(codec, &answer->entries.list);
+        codec_u64(codec, &answer->entries.count_to_end);
+        break;
+    case ACCESS_RESTORE:
+        codec_slice(codec, &answer->restore.leftovers);
+        codec_u64(codec, &answer->restore.id);
+        codec_bool(codec, &answer->restore.sinks_behind);
+        break;
+    case ACCESS_FLUSHALL:
+    case ACCESS_LOCK_KEYSPACE:
+    case ACCESS_UNLOCK:
+    case ACCESS_KINDS:
+        break;
+    }
 }
 
 static void access_list_fields(struct codec *codec, struct access_list *list)
@@ -60,7 +121,7 @@ static void write_fields(struct codec *codec, void *unit)
 {
     struct write *write = unit;
     codec_bool(codec, &write->deleted);
-    codec_bool(codec, &write->stream);
+    write_type_field(codec, &write->type);
     codec_slice(codec, &write->key);
     codec_slice(codec, &write->value);
 }

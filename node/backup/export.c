@@ -109,7 +109,7 @@ static void open_if_gone(struct export *export, size_t sink)
     struct buffer stored = {0};
     buffer_append(&stored, &(char){SPACE_DATA}, 1);
     buffer_append_slice(&stored, key);
-    if (!store_read(export->stream_logs.store, buffer_slice(&stored)).stream)
+    if (store_read(export->stream_logs.store, buffer_slice(&stored)).type != VALUE_STREAM)
         open_stream(export, key, false);
     buffer_free(&stored);
 }
@@ -123,7 +123,7 @@ static bool give_key(void *context, struct slice key, struct read_result reading
         buffer_append_slice(&export->next_key, key);
         return false;
     }
-    if (key.data[0] == SPACE_DATA && reading.stream) {
+    if (key.data[0] == SPACE_DATA && reading.type == VALUE_STREAM) {
         open_stream(export, pair.key, true);
     } else if (key.data[0] == SPACE_DATA) {
         give(export, &(struct item){ITEM_STRING, .pair = pair});

@@ -96,10 +96,11 @@ static bool may_claim(struct access_list found, struct error *error)
     const struct access *behind = NULL;
     for (size_t i = 0; i < found.count; i++) {
         const struct access *access = &found.items[i];
-        if (access->kind == ACCESS_RESTORE && access->number)
+        if (access->kind == ACCESS_RESTORE && access->answer.restore.id)
             return true;
-        keys += access->kind == ACCESS_COUNT ? access->number : 0;
-        behind = access->kind == ACCESS_RESTORE && access->present ? access : behind;
+        keys += access->kind == ACCESS_COUNT ? access->answer.key_count : 0;
+        behind =
+            access->kind == ACCESS_RESTORE && access->answer.restore.sinks_behind ? access : behind;
     }
     if (keys)
         return error_set(error, "the cluster is not empty: it has %" PRIu64 " key%s", keys,
@@ -112,7 +113,7 @@ static bool may_claim(struct access_list found, struct error *error)
 static bool has_the_flag(const struct import *import, struct access_list found, struct error *error)
 {
     for (size_t i = 0; i < found.count; i++) {
-        if (found.items[i].kind == ACCESS_RESTORE && found.items[i].number != import->id)
+        if (found.items[i].kind == ACCESS_RESTORE && found.items[i].answer.restore.id != import->id)
             return error_set(error, "another restore has taken the cluster over");
     }
     return true;
@@ -121,7 +122,9 @@ static bool has_the_flag(const struct import *import, struct access_list found, 
 static void add_deletions(struct import *import, struct access_list found)
 {
     for (size_t i = 0; i < found.count; i++) {
-        struct slice list = found.items[i].value;
+        if (found.items[i].kind != ACCESS_RESTORE)
+            continue;
+        struct slice list = found.items[i].answer.restore.leftovers;
         for (struct slice key; access_next_item(&list, &key);)
             restore_writes_add(&import->pending,
                                (struct write){found.items[i].node, .deleted = true, .key = key});

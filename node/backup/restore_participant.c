@@ -59,13 +59,13 @@ void restore_participant_answer(struct node *node, struct access *access, struct
     _Static_assert(SPACE_STREAM_LOG < SPACE_RESTORE && SPACE_RESTORE < SPACE_TOKEN,
                    "only leftovers follow the flag");
     struct slice id = store_read_committed(node->store, RESTORE_FLAG).value;
-    access->number = stream_format_take_number(&id);
-    access->present = sinks_are_behind(node);
+    access->answer.restore.id = stream_format_take_number(&id);
+    access->answer.restore.sinks_behind = sinks_are_behind(node);
 
     struct buffer leftovers = {0};
     if (access->key.size)
         store_walk(node->store, access->key, list_leftover, &leftovers);
-    access->value = arena_copy_slice(arena, buffer_slice(&leftovers));
+    access->answer.restore.leftovers = arena_copy_slice(arena, buffer_slice(&leftovers));
     buffer_free(&leftovers);
 }
 

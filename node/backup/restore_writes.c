@@ -61,7 +61,7 @@ static void add_head(struct restore_writes *pending, const struct backup_reader 
 
     struct write write =
         write_of(pending, SPACE_DATA, stream->key, stream->key, buffer_slice(&value));
-    write.stream = true;
+    write.type = VALUE_STREAM;
     keep(pending, write);
     buffer_free(&value);
     if (!stream->exists)

@@ -36,8 +36,7 @@ static void on_answer(void *context, const struct txn_answer *answer)
         interactive->granted = arena_copy_slice(&interactive->arena, answer->reply);
     } else if (interactive->phase == INTERACTIVE_VISITING) {
         interactive->visited |= access_route(answer->found);
-        for (size_t i = 0; i < answer->found.count; i++)
-            interactive->bytes_read += answer->found.items[i].value.size;
+        interactive->bytes_read += access_bytes_read(answer->found);
         workspace_load(&interactive->workspace, access_copy(answer->found, &interactive->arena));
     }
     interactive->answered = true;

@@ -35,7 +35,7 @@ void lock_commands_lock(struct session *session, struct arguments arguments)
         return;
     }
     struct slice name = interactive_keep(session, arguments).items[1];
-    struct access question = {.kind = ACCESS_LOCK, .mode = mode, .key = name};
+    struct access question = {.kind = ACCESS_LOCK, .lock_mode = mode, .key = name};
     if (!has_locks(session, name) ||
         !interactive_admit(session, (struct access_list){&question, 1}))
         return;
@@ -47,7 +47,7 @@ void lock_commands_lock(struct session *session, struct arguments arguments)
 static bool holds_somewhere(struct access_list found)
 {
     for (size_t i = 0; i < found.count; i++) {
-        if (found.items[i].present)
+        if (found.items[i].answer.held)
             return true;
     }
     return false;

@@ -91,7 +91,7 @@ void savepoint_roll_back(struct session *session, struct arguments arguments)
     graph_session_roll_back(&interactive->graph, savepoint->graph);
 
     node_set nodes = savepoint->next_visit < interactive->visits ? interactive->visited : 0;
-    struct access question = {.kind = ACCESS_ROLL_BACK, .cursor = savepoint->next_visit};
+    struct access question = {.kind = ACCESS_ROLL_BACK, .first_visit = savepoint->next_visit};
     interactive_visit_each(session, nodes, question, (struct visit_request){0},
                            interactive_answer_ok);
 }

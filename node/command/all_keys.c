@@ -4,15 +4,14 @@
 #include "common/util/glob.h"
 
 enum {
-    DEFAULT_EFFORT = 10,
+    DEFAULT_LIMIT = 10,
 
     /* COUNT is only a hint. This many of the longest keys still fit into one reply. */
-    MOST_EFFORT = 10000,
+    HIGHEST_LIMIT = 10000,
 };
 
 struct scan {
-    bool past_the_end;    /* the cursor names no node */
-    bool type_is_foreign; /* no key of troth's has it */
+    bool past_the_end; /* the cursor names no node */
     struct access question;
 };
 
@@ -34,7 +33,7 @@ bool all_keys_size(const struct call *call)
     uint64_t size = (uint64_t)workspace->growth;
     for (node_id node = 0; node < call->node_count && !workspace->wipes; node++) {
         struct access question = {.node = node, .kind = ACCESS_COUNT};
-        size += workspace_answer(workspace, question)->number;
+        size += workspace_answer(workspace, question)->answer.key_count;
     }
     reply_integer(call->reply, (int64_t)size);
     return true;
@@ -71,28 +70,28 @@ static void list_key(struct listing *listing, struct slice key)
 }
 
 /* The keys that a node found, but for those that the transaction has deleted or retyped. */
-static void list_surviving(struct listing *listing, struct workspace *workspace,
-                           const struct access *answer)
+static void list_surviving(struct listing *listing, struct workspace *workspace, struct slice found,
+                           value_type_set types)
 {
     if (workspace->wipes)
         return;
-    struct slice found = answer->value;
     for (struct slice key; access_next_item(&found, &key);) {
         const struct entry *entry =
             workspace->written.count ? workspace_find(workspace, key) : NULL;
         if (!entry || !entry->in_written.list ||
-            (entry->present && access_type_fits(answer->mode, entry->stream)))
+            (entry->present && value_type_is_in(workspace_type(entry), types)))
             list_key(listing, key);
     }
 }
 
-/* The keys that the transaction has brought into being on `nodes`, or may have given `type`. */
+/* The keys that the transaction has brought into being on `nodes`, or may have given one of
+ * `types`. */
 static void list_created(struct listing *listing, const struct workspace *workspace, node_set nodes,
-                         struct slice pattern, enum access_type type)
+                         struct slice pattern, value_type_set types)
 {
     LIST_EACH(entry, &workspace->written, struct entry, in_written) {
-        if (entry->present && (workspace->wipes || !entry->stored || type != TYPE_ANY) &&
-            access_type_fits(type, entry->stream) && node_set_has(nodes, entry->node) &&
+        if (entry->present && (workspace->wipes || !entry->stored || types != VALUE_TYPE_ALL) &&
+            value_type_is_in(workspace_type(entry), types) && node_set_has(nodes, entry->node) &&
             glob_match(pattern, workspace_user_key(entry)))
             list_key(listing, workspace_user_key(entry));
     }
@@ -119,9 +118,11 @@ bool all_keys_match(const struct call *call)
     struct listing listing = {0};
     for (node_id node = 0; node < call->node_count; node++) {
         struct access question = {.node = node, .kind = ACCESS_MATCH, .key = pattern};
-        list_surviving(&listing, call->workspace, workspace_answer(call->workspace, question));
+        list_surviving(&listing, call->workspace,
+                       workspace_answer(call->workspace, question)->answer.matches, VALUE_TYPE_ALL);
     }
-    list_created(&listing, call->workspace, node_set_all(call->node_count), pattern, TYPE_ANY);
+    list_created(&listing, call->workspace, node_set_all(call->node_count), pattern,
+                 VALUE_TYPE_ALL);
     put_listing(call->reply, &listing);
     return true;
 }
@@ -142,6 +143,16 @@ static bool parse_cursor(struct slice text, uint64_t *cursor)
     return true;
 }
 
+/* Empty for a type that troth does not have. */
+static value_type_set types_named(struct slice name)
+{
+    for (enum value_type type = 0; type < VALUE_TYPES; type++) {
+        if (arguments_match(name, slice_of(value_type_name(type))))
+            return (value_type_set)(1U << type);
+    }
+    return 0;
+}
+
 static bool parse_scan_option(struct scan *scan, struct slice name, struct slice value,
                               struct reply *errors)
 {
@@ -150,9 +161,7 @@ static bool parse_scan_option(struct scan *scan, struct slice name, struct slice
         return value.size <= LIMIT_KEY_BYTES || reply_limit(errors, LIMIT_PATTERN);
     }
     if (arguments_match(name, SLICE("type"))) {
-        bool streams = arguments_match(value, SLICE("stream"));
-        scan->question.mode = streams ? TYPE_STREAM : TYPE_STRING;
-        scan->type_is_foreign = !streams && !arguments_match(value, SLICE("string"));
+        scan->question.scan.types = types_named(value);
         return true;
     }
     if (!arguments_match(name, SLICE("count")))
@@ -160,7 +169,7 @@ static bool parse_scan_option(struct scan *scan, struct slice name, struct slice
     int64_t count;
     if (!arguments_parse_integer(value, &count))
         return reply_not_an_integer(errors);
-    scan->question.effort = count < MOST_EFFORT ? (uint64_t)count : MOST_EFFORT;
+    scan->question.scan.limit = count < HIGHEST_LIMIT ? (uint32_t)count : HIGHEST_LIMIT;
     return count > 0 || reply_syntax_error(errors);
 }
 
@@ -174,8 +183,9 @@ static bool parse_scan(struct scan *scan, struct arguments arguments, unsigned n
         .question.node = (node_id)(cursor >> ACCESS_CURSOR_BITS),
         .question.kind = ACCESS_SCAN,
         .question.key = SLICE("*"),
-        .question.cursor = cursor & ((UINT64_C(1) << ACCESS_CURSOR_BITS) - 1),
-        .question.effort = DEFAULT_EFFORT,
+        .question.scan.cursor = cursor & ((UINT64_C(1) << ACCESS_CURSOR_BITS) - 1),
+        .question.scan.limit = DEFAULT_LIMIT,
+        .question.scan.types = VALUE_TYPE_ALL,
     };
     if (!valid)
         return reply_error(errors, "ERR invalid cursor");
@@ -190,7 +200,7 @@ static bool parse_scan(struct scan *scan, struct arguments arguments, unsigned n
 
 static bool may_find_keys(const struct scan *scan)
 {
-    return !scan->type_is_foreign && !scan->past_the_end;
+    return scan->question.scan.types && !scan->past_the_end;
 }
 
 void all_keys_plan_scan(struct plan *plan, struct arguments arguments)
@@ -205,11 +215,12 @@ void all_keys_plan_scan(struct plan *plan, struct arguments arguments)
 /* Returns the client's next cursor. A node's last page also has the keys created there. */
 static uint64_t list_page(struct listing *listing, const struct call *call, struct access question)
 {
-    const struct access *page = workspace_answer(call->workspace, question);
-    list_surviving(listing, call->workspace, page);
-    if (page->number)
-        return (uint64_t)question.node << ACCESS_CURSOR_BITS | page->number;
-    list_created(listing, call->workspace, node_set_of(question.node), question.key, question.mode);
+    const struct scan_answer *page = &workspace_answer(call->workspace, question)->answer.scan;
+    list_surviving(listing, call->workspace, page->keys, question.scan.types);
+    if (page->next_cursor)
+        return (uint64_t)question.node << ACCESS_CURSOR_BITS | page->next_cursor;
+    list_created(listing, call->workspace, node_set_of(question.node), question.key,
+                 question.scan.types);
     uint64_t next_node = question.node + 1U;
     return next_node < call->node_count ? next_node << ACCESS_CURSOR_BITS : 0;
 }

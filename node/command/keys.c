@@ -28,7 +28,7 @@ bool keys_exists(const struct call *call)
 bool keys_type(const struct call *call)
 {
     const struct entry *entry = call_entry(call, 1);
-    const char *type = entry->stream ? "stream" : "string";
+    const char *type = value_type_name(workspace_type(entry));
     reply_status(call->reply, slice_of(entry->present ? type : "none"));
     return true;
 }

@@ -50,7 +50,7 @@ bool locks_run(const struct call *call)
     bool readable = true;
     for (node_id node = 0; readable && node < call->node_count; node++) {
         struct access question = {.node = node, .kind = ACCESS_LOCKS};
-        struct slice encoded = workspace_answer(call->workspace, question)->value;
+        struct slice encoded = workspace_answer(call->workspace, question)->answer.locks;
         struct waits waits;
         readable = codec_read(&reader, &encoded, waits_fields, &waits);
         if (readable)

@@ -33,12 +33,13 @@ bool once_run(const struct call *call)
 bool once_is_spent(const struct workspace *workspace, micros wall_now)
 {
     const struct access *token = workspace->token;
-    return token && token->present && !token_has_expired(token->value, wall_now);
+    return token && token->answer.key.present &&
+           !token_has_expired(token->answer.key.value, wall_now);
 }
 
 void once_replay(const struct workspace *workspace, struct reply *reply)
 {
-    struct slice payload = token_payload(workspace->token->value);
+    struct slice payload = token_payload(workspace->token->answer.key.value);
     int version = payload.size ? (unsigned char)payload.data[0] : 0;
     size_t mark = reply->bytes.size;
     if (version != PAYLOAD_VERSION) {

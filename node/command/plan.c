@@ -13,6 +13,25 @@ static int compare_numbers(uint64_t a, uint64_t b)
     return (a > b) - (a < b);
 }
 
+/* For two accesses of one kind. It leaves out what workspace_lacks fills in after planning. */
+static int compare_parameters(const struct access *a, const struct access *b)
+{
+    int order = 0;
+    switch (a->kind) {
+    case ACCESS_SCAN:
+        order = compare_numbers(a->scan.types, b->scan.types);
+        order = order ? order : compare_numbers(a->scan.cursor, b->scan.cursor);
+        return order ? order : compare_numbers(a->scan.limit, b->scan.limit);
+    case ACCESS_RANGE:
+        order = compare_numbers(a->range.prefix_size, b->range.prefix_size);
+        return order ? order : compare_numbers(a->range.limit, b->range.limit);
+    case ACCESS_ENTRIES:
+        return compare_numbers(a->entries.limit, b->entries.limit);
+    default:
+        return 0;
+    }
+}
+
 static int compare_questions(const void *left, const void *right)
 {
     const struct access *a = left;
@@ -21,13 +40,8 @@ static int compare_questions(const void *left, const void *right)
         return compare_numbers(a->node, b->node);
     if (a->kind != b->kind)
         return compare_numbers(a->kind, b->kind);
-    if (a->kind == ACCESS_SCAN && a->mode != b->mode)
-        return compare_numbers(a->mode, b->mode);
     int order = slice_compare(a->key, b->key);
-    if (order)
-        return order;
-    return a->cursor != b->cursor ? compare_numbers(a->cursor, b->cursor)
-                                  : compare_numbers(a->effort, b->effort);
+    return order ? order : compare_parameters(a, b);
 }
 
 static uint8_t merge_flags(unsigned a, unsigned b)

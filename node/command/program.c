@@ -56,9 +56,10 @@ struct access_list program_plan(struct slice program, const struct settings *set
     return plan_finish(&plan);
 }
 
-static struct slice stamp_of(struct run *run, struct slice key, struct digits *digits)
+static struct slice watch_version_of(struct run *run, struct slice key, struct digits *digits)
 {
-    return arguments_format_integer((int64_t)workspace_entry(&run->workspace, key)->stamp, digits);
+    return arguments_format_integer((int64_t)workspace_entry(&run->workspace, key)->watch_version,
+                                    digits);
 }
 
 static void run_watch(struct run *run)
@@ -66,7 +67,7 @@ static void run_watch(struct run *run)
     for (struct step step; step_read(&run->reader, &step);) {
         struct digits digits;
         struct slice key = step.arguments.items[0];
-        const struct slice pair[] = {key, stamp_of(run, key, &digits)};
+        const struct slice pair[] = {key, watch_version_of(run, key, &digits)};
         step_write(&run->reply.bytes, STEP_WATCHED, (struct arguments){pair, COUNT_OF(pair)});
         if (run->reply.bytes.size > LIMIT_TXN_BYTES)
             return; /* the session refuses so many, and needs no more to see that */
@@ -83,7 +84,7 @@ static bool check_watches(struct run *run, size_t *replies)
         struct digits digits;
         const struct slice *items = step.arguments.items;
         if (step.kind == STEP_WATCHED)
-            unchanged &= slice_equal(items[1], stamp_of(run, items[0], &digits));
+            unchanged &= slice_equal(items[1], watch_version_of(run, items[0], &digits));
         else
             ++*replies;
     }

@@ -29,7 +29,7 @@ static void start_after(struct access *question, struct slice prefix, struct sli
     if (slice_starts_with(after, prefix))
         question->key = successor(after, arena);
     else if (slice_compare(after, prefix) > 0)
-        question->effort = 0;
+        question->range.limit = 0;
 }
 
 static bool parse(struct access *question, struct arguments arguments, struct arena *arena,
@@ -51,8 +51,10 @@ static bool parse(struct access *question, struct arguments arguments, struct ar
     if (prefix.size > LIMIT_KEY_BYTES || (after && after->size > LIMIT_KEY_BYTES))
         return reply_limit(errors, LIMIT_KEY);
 
-    *question = (struct access){
-        .kind = ACCESS_RANGE, .key = prefix, .cursor = prefix.size, .effort = (uint64_t)count};
+    *question =
+        (struct access){.kind = ACCESS_RANGE,
+                        .key = prefix,
+                        .range = {.limit = (uint64_t)count, .prefix_size = (uint32_t)prefix.size}};
     if (after)
         start_after(question, prefix, *after, arena);
     return true;
@@ -62,7 +64,7 @@ void range_plan(struct plan *plan, struct arguments arguments)
 {
     struct access question = {0};
     struct reply unheard = {0};
-    if (parse(&question, arguments, plan->arena, &unheard) && question.effort) {
+    if (parse(&question, arguments, plan->arena, &unheard) && question.range.limit) {
         NODE_SET_EACH(node, placement_locate_prefix(plan->settings, arguments.items[1])) {
             question.node = node;
             plan_access(plan, question);
@@ -95,12 +97,13 @@ static void add_found(struct pairs *pairs, struct workspace *workspace, struct s
 static void add_written(struct pairs *pairs, struct workspace *workspace,
                         const struct access *question)
 {
-    uint64_t most = question->effort;
+    uint64_t most = question->range.limit;
     for (const struct row *row = workspace_written_from(workspace, question->key);
          most && row && slice_starts_with(row->key, access_range_prefix(question));
          row = row->next[0]) {
         const struct entry *entry = workspace_find(workspace, row->key);
-        if (entry && entry->in_written.list && entry->present && !entry->stream) {
+        if (entry && entry->in_written.list && entry->present &&
+            workspace_type(entry) == VALUE_STRING) {
             add_pair(pairs, (struct pair){row->key, entry->value});
             most--;
         }
@@ -122,15 +125,15 @@ bool range_run(const struct call *call)
     /* Only the nodes that may hold such keys were asked. */
     struct pairs pairs = {0};
     for (; question.node < call->node_count && !workspace->wipes; question.node++) {
-        const struct access *answer = plan_find(workspace->latest, &question);
-        if (answer)
-            add_found(&pairs, workspace, answer->value, question.effort);
+        const struct access *asked = plan_find(workspace->latest, &question);
+        if (asked)
+            add_found(&pairs, workspace, asked->answer.pairs, question.range.limit);
     }
     add_written(&pairs, workspace, &question);
     if (pairs.count)
         qsort(pairs.items, pairs.count, sizeof *pairs.items, compare_pairs);
 
-    size_t count = pairs.count < question.effort ? pairs.count : question.effort;
+    size_t count = pairs.count < question.range.limit ? pairs.count : question.range.limit;
     reply_array(call->reply, 2 * count);
     for (size_t i = 0; i < count && call->reply->bytes.size <= LIMIT_TXN_BYTES; i++) {
         reply_string(call->reply, pairs.items[i].key);

@@ -9,8 +9,7 @@ static struct access question_of(node_id node, struct stream_span span, uint64_t
         .node = node,
         .kind = ACCESS_ENTRIES,
         .key = stream_format_span_key(span, arena),
-        .effort = most,
-        .number = UINT64_MAX,
+        .entries = {.limit = most, .newest = UINT64_MAX},
     };
 }
 
@@ -20,7 +19,7 @@ void stream_range_plan(struct plan *plan, struct stream_span span, uint64_t most
         question_of(placement_locate(plan->settings, span.key), span, most, plan->arena);
     /* Nobody knows yet which of the entries an earlier command will have trimmed. */
     if (plan->trims && most)
-        question.flags = ACCESS_UNCOUNTED;
+        question.flags = ACCESS_NO_LIMIT;
     plan_access(plan, question);
 }
 
@@ -31,13 +30,13 @@ bool stream_range_was_planned(struct workspace *workspace, const struct entry *e
     return plan_find(workspace->latest, &question);
 }
 
-static void take_stored(struct stream_range *stream_range, const struct access *answer,
+static void take_stored(struct stream_range *stream_range, const struct entries_answer *answer,
                         uint64_t length, uint64_t most)
 {
     struct slice item;
-    stream_range->stored = answer->value;
-    stream_range->onwards = answer->number < length ? answer->number : length;
-    uint64_t trimmed = answer->number - stream_range->onwards;
+    stream_range->stored = answer->list;
+    stream_range->onwards = answer->count_to_end < length ? answer->count_to_end : length;
+    uint64_t trimmed = answer->count_to_end - stream_range->onwards;
     while (trimmed && access_next_item(&stream_range->stored, &item))
         trimmed--;
     for (struct slice rest = stream_range->stored;
@@ -52,7 +51,7 @@ struct stream_range stream_range_open(struct workspace *workspace, const struct 
     struct stream_range stream_range = {0};
     if (pending_stream_stored_length(pending_stream)) {
         struct access question = question_of(entry->node, span, most, workspace->arena);
-        take_stored(&stream_range, workspace_answer(workspace, question),
+        take_stored(&stream_range, &workspace_answer(workspace, question)->answer.entries,
                     pending_stream_stored_length(pending_stream), most);
     }
 

@@ -90,6 +90,7 @@ static void hold_stream(struct workspace *workspace, struct entry *entry,
 
 static void load_key(struct workspace *workspace, const struct access *access)
 {
+    const struct key_answer *answer = &access->answer.key;
     struct slice key = slice_skip(access->key, 1);
     uint64_t hash = hash_bytes(workspace->hash_key, key);
     struct entry *entry = find_hashed(workspace, key, hash);
@@ -97,10 +98,10 @@ static void load_key(struct workspace *workspace, const struct access *access)
         entry = arena_alloc(workspace->arena, sizeof *entry);
         entry->stored_key = access->key;
         entry->node = access->node;
-        entry->stored = entry->present = access->present;
-        entry->stamp = access->stamp;
-        entry->known = !access->present;
-        entry->value.size = access->present ? access->number : 0;
+        entry->stored = entry->present = answer->present;
+        entry->watch_version = answer->watch_version;
+        entry->known = !answer->present;
+        entry->value.size = answer->present ? answer->size : 0;
         map_insert(&workspace->entries, &entry->by_key, hash);
         if (workspace->keeps_changes)
             note(workspace, &(struct workspace_change){entry, .loaded = true});
@@ -108,12 +109,12 @@ static void load_key(struct workspace *workspace, const struct access *access)
         note_change(workspace, entry);
     }
     entry->writable |= (access->flags & ACCESS_WRITE) != 0;
-    struct slice head = access->value;
-    if (!entry->known && access->stream)
+    struct slice head = answer->value;
+    if (!entry->known && answer->type == VALUE_STREAM)
         hold_stream(workspace, entry,
                     &(struct pending_stream){.head = stream_format_take_head(&head)});
     else if (!entry->known && (access->flags & ACCESS_VALUE))
-        hold(entry, true, access->value);
+        hold(entry, true, answer->value);
 }
 
 void workspace_load(struct workspace *workspace, struct access_list found)
@@ -133,8 +134,8 @@ static bool lacks_entries(struct workspace *workspace, struct access *access)
 {
     const struct entry *entry = workspace_find(workspace, stream_format_span(access->key).key);
     if (entry)
-        access->number = entry->stream ? pending_stream_stored_length(entry->stream) : 0;
-    return access->number > 0;
+        access->entries.newest = entry->stream ? pending_stream_stored_length(entry->stream) : 0;
+    return access->entries.newest > 0;
 }
 
 struct access_list workspace_lacks(struct workspace *workspace, struct access_list accesses)
@@ -150,7 +151,8 @@ struct access_list workspace_lacks(struct workspace *workspace, struct access_li
         if (entry && entry->known)
             access.flags &= (uint8_t)~ACCESS_VALUE;
         if (access.kind == ACCESS_RANGE && workspace->publications)
-            access.number = workspace->written.count; /* these may have no locks of their own */
+            access.range.extra =
+                (uint32_t)workspace->written.count; /* these may have no locks of their own */
         if (!entry || workspace->publications || (access.flags & ACCESS_VALUE) ||
             ((access.flags & ACCESS_WRITE) && !entry->writable))
             lacking.items[lacking.count++] = access;
@@ -241,7 +243,8 @@ static int compare_writes(const void *left, const void *right)
 static struct write write_of(const struct entry *entry, struct arena *arena)
 {
     struct slice value = entry->stream ? pending_stream_encode(entry->stream, arena) : entry->value;
-    return (struct write){entry->node, !entry->present, entry->stored_key, value, entry->stream};
+    return (struct write){entry->node, !entry->present, entry->stored_key, value,
+                          workspace_type(entry)};
 }
 
 bool workspace_writes(const struct workspace *workspace, struct write_set *writes)
@@ -253,7 +256,8 @@ bool workspace_writes(const struct workspace *workspace, struct write_set *write
         *next++ = write_of(entry, workspace->arena);
     if (workspace->token_value.size) {
         const struct access *token = workspace->token;
-        *next = (struct write){token->node, false, token->key, workspace->token_value, false};
+        *next =
+            (struct write){token->node, false, token->key, workspace->token_value, VALUE_STRING};
     }
 
     size_t bytes = workspace->published_bytes;

@@ -20,7 +20,7 @@ struct entry {
     bool writable;
     bool stored;  /* it is present on its node */
     bool indexed; /* it has been put into `in_order` since it was last put into `written` */
-    uint64_t stamp;
+    uint64_t watch_version;
     size_t wipes; /* how many of the workspace's wipes it has caught up with */
 
     bool present;
@@ -84,6 +84,12 @@ const struct access *workspace_answer(struct workspace *workspace, struct access
 static inline struct slice workspace_user_key(const struct entry *entry)
 {
     return slice_skip(entry->stored_key, 1);
+}
+
+/* Of a key that is present. */
+static inline enum value_type workspace_type(const struct entry *entry)
+{
+    return entry->stream ? VALUE_STREAM : VALUE_STRING;
 }
 
 /* Needs ACCESS_VALUE. Empty for a missing key. */

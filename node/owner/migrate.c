@@ -133,8 +133,8 @@ static void withdraw_request(struct txn *txn, node_id from,
     txn->awaited = access_route(txn->accesses) & node_set_all(from);
     txn->accesses.count = 0;
     NODE_SET_EACH(granted, txn->awaited) {
-        txn->accesses.items[txn->accesses.count++] =
-            (struct access){.node = granted, .kind = ACCESS_ROLL_BACK, .cursor = txn->terms.number};
+        txn->accesses.items[txn->accesses.count++] = (struct access){
+            .node = granted, .kind = ACCESS_ROLL_BACK, .first_visit = txn->terms.number};
     }
 }
 

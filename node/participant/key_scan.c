@@ -49,7 +49,9 @@ static bool add_if_matching(void *context, struct slice key, struct read_result 
         if (is_held_up(page->part, page->access, key, reading))
             return false;
         part_build_on(page->part, reading.writer);
-        if (reading.present && access_type_fits(page->access->mode, reading.stream))
+        bool any_type = page->access->kind == ACCESS_MATCH;
+        if (reading.present &&
+            (any_type || value_type_is_in(reading.type, page->access->scan.types)))
             access_add_item(&key_scan->found, slice_skip(key, 1));
     }
     return true;
@@ -64,7 +66,7 @@ static bool add_if_in_range(void *context, struct slice key, struct read_result 
     struct slice user_key = slice_skip(key, 1);
     if (key.data[0] != SPACE_DATA ||
         !slice_starts_with(user_key, access_range_prefix(page->access)) ||
-        key_scan->taken >= page->access->effort + page->access->number ||
+        key_scan->taken >= page->access->range.limit + page->access->range.extra ||
         has_found_too_much(key_scan))
         return false;
     if (page->left-- == 0) {
@@ -74,7 +76,7 @@ static bool add_if_in_range(void *context, struct slice key, struct read_result 
     if (is_held_up(part, page->access, key, reading))
         return false;
     part_build_on(part, reading.writer);
-    if (reading.present && !reading.stream) {
+    if (reading.present && reading.type == VALUE_STRING) {
         struct scheduler *scheduler = part->node->scheduler;
         access_add_item(&key_scan->found, user_key);
         access_add_item(&key_scan->found, reading.value);
@@ -105,7 +107,8 @@ static void hand_over_keys(struct part *part, struct access *access)
 {
     part->key_scan.handed_over += part->key_scan.found.size;
     part->key_scan.taken = 0;
-    access->value = arena_copy_slice(&part->visit_arena, buffer_slice(&part->key_scan.found));
+    *access_answer_bytes(access) =
+        arena_copy_slice(&part->visit_arena, buffer_slice(&part->key_scan.found));
     buffer_free(&part->key_scan.found);
     buffer_free(&part->key_scan.next_key);
 }
@@ -115,13 +118,14 @@ static bool scan(struct node *node, struct part *part, struct access *access)
 {
     struct buffer *next_key = &part->key_scan.next_key;
     struct slice resume;
-    if (!part->key_scan.held_up && cursors_find(&node->cursors, access->cursor, &resume))
+    if (!part->key_scan.held_up && cursors_find(&node->cursors, access->scan.cursor, &resume))
         buffer_append_slice(next_key, resume);
-    uint64_t effort = access->effort < KEYS_IN_A_TURN ? access->effort : KEYS_IN_A_TURN;
+    uint64_t effort = access->scan.limit < KEYS_IN_A_TURN ? access->scan.limit : KEYS_IN_A_TURN;
     read_page(node, part, access, effort ? effort : 1);
     if (part->key_scan.held_up)
         return false;
-    access->number = next_key->size ? cursors_save(&node->cursors, buffer_slice(next_key)) : 0;
+    access->answer.scan.next_cursor =
+        next_key->size ? cursors_save(&node->cursors, buffer_slice(next_key)) : 0;
     hand_over_keys(part, access);
     return true;
 }

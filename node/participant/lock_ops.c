@@ -17,7 +17,7 @@ void lock_ops_answer(struct node *node, struct part *part, struct access *access
     struct scheduler *scheduler = node->scheduler;
     switch (access->kind) {
     case ACCESS_HOLDS:
-        access->present = scheduler->holds(scheduler, part->sched_txn, access->key);
+        access->answer.held = scheduler->holds(scheduler, part->sched_txn, access->key);
         break;
     case ACCESS_UNLOCK:
         TRACE(node->observer, "%s unlocks %s", txn_id_name(part->txn).text,
@@ -25,12 +25,12 @@ void lock_ops_answer(struct node *node, struct part *part, struct access *access
         scheduler->unlock(scheduler, part->sched_txn, access->key);
         break;
     case ACCESS_ROLL_BACK:
-        scheduler->roll_back(scheduler, part->sched_txn, access->cursor);
+        scheduler->roll_back(scheduler, part->sched_txn, access->first_visit);
         if (part->stamped)
-            stamps_release(node, part, access->cursor);
+            stamps_release(node, part, access->first_visit);
         break;
     case ACCESS_LOCKS:
-        access->value = list_locks(scheduler, &part->visit_arena);
+        access->answer.locks = list_locks(scheduler, &part->visit_arena);
         break;
     case ACCESS_RESTORE:
         restore_participant_answer(node, access, &part->visit_arena);

@@ -60,15 +60,16 @@ static void read_key(struct node *node, struct part *part, struct access *access
 {
     struct read_result reading = stamps_read(node, part, access);
     part_build_on(part, reading.writer);
-    access->present = reading.present;
-    access->number = reading.value.size;
-    access->stream = reading.stream;
-    if ((access->flags & ACCESS_VALUE) || reading.stream)
-        access->value = reading.value;
+    struct key_answer *answer = &access->answer.key;
+    answer->present = reading.present;
+    answer->size = (uint32_t)reading.value.size;
+    answer->type = reading.type;
+    if ((access->flags & ACCESS_VALUE) || reading.type == VALUE_STREAM)
+        answer->value = reading.value;
     if (access->flags & ACCESS_WATCH)
-        access->stamp = watches_add(&node->watches, access->key, reading.present);
+        answer->watch_version = watches_add(&node->watches, access->key, reading.present);
     else if (access->flags & ACCESS_WATCHED)
-        access->stamp = watches_version(&node->watches, access->key);
+        answer->watch_version = watches_version(&node->watches, access->key);
 }
 
 bool read_accesses(struct node *node, struct part *part, struct access_list accesses)
@@ -80,7 +81,7 @@ bool read_accesses(struct node *node, struct part *part, struct access_list acce
         if (access->kind == ACCESS_KEY)
             read_key(node, part, access);
         else if (access->kind == ACCESS_COUNT)
-            access->number = store_key_count(node->store);
+            access->answer.key_count = store_key_count(node->store);
         else
             lock_ops_answer(node, part, access);
     }

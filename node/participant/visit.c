@@ -98,14 +98,6 @@ static void run_program(struct node *node, struct part *part)
     prepare_part(node, part, &finish);
 }
 
-static bool has_read_too_much(struct access_list accesses)
-{
-    size_t bytes = 0;
-    for (size_t i = 0; i < accesses.count; i++)
-        bytes += accesses.items[i].value.size;
-    return bytes > LIMIT_TXN_BYTES;
-}
-
 static void answer_owner(struct node *node, struct part *part, struct visit_result found)
 {
     part->stage = STAGE_VISITED;
@@ -131,7 +123,7 @@ static void forward_visit(struct node *node, struct part *part)
 static void complete_visit(struct node *node, struct part *part)
 {
     const struct visit *visit = &part->visit;
-    if (has_read_too_much(visit->accesses))
+    if (access_bytes_read(visit->accesses) > LIMIT_TXN_BYTES)
         apply_outcome_give_up(node, part, CAUSE_LIMIT, "a transaction may read at most 64 MiB");
     else if (visit->program.size == 0)
         answer_owner(node, part, (struct visit_result){part->txn, .accesses = visit->accesses});

@@ -14,10 +14,7 @@ enum {
 
 /* In the base, the value of a data key starts with one of these. A version has it in the same
  * place. */
-enum {
-    TAG_STRING = 's',
-    TAG_STREAM = 'x',
-};
+static const char type_tags[VALUE_TYPES] = {[VALUE_STRING] = 's', [VALUE_STREAM] = 'x'};
 
 struct version {
     struct row *row; /* NULL once it is set aside, or only kept for a checkpoint */
@@ -99,16 +96,18 @@ struct read_result store_read_version(const struct version *version)
 {
     const struct write *write = &version->write;
     struct slice value = write->value;
-    if (write->stream && value.size > STREAM_HEAD_BYTES)
+    if (write->type == VALUE_STREAM && value.size > STREAM_HEAD_BYTES)
         value.size = STREAM_HEAD_BYTES;
-    return (struct read_result){!write->deleted, value, version->writer, write->stream};
+    return (struct read_result){!write->deleted, value, version->writer, write->type};
 }
 
 static struct read_result read_tagged(struct slice key, struct slice value)
 {
     if (!is_data(key) || value.size == 0)
         return (struct read_result){.present = true, .value = value};
-    return (struct read_result){true, slice_skip(value, 1), NULL, value.data[0] == TAG_STREAM};
+    const char *tag = memchr(type_tags, value.data[0], sizeof type_tags);
+    uint8_t type = tag ? (uint8_t)(tag - type_tags) : VALUE_STRING;
+    return (struct read_result){true, slice_skip(value, 1), NULL, type};
 }
 
 /* A stream's entries have gone to its ledger. */
@@ -208,8 +207,8 @@ static struct version *make_version(struct store *store, const struct write *wri
     *version = (struct version){.row = memtable_obtain(&store->memtable, write->key)};
     version->write.deleted = write->deleted;
     version->write.key = slice_copy_to(write->key, version->bytes);
-    version->write.stream = write->stream;
-    version->bytes[write->key.size] = write->stream ? TAG_STREAM : TAG_STRING;
+    version->write.type = write->type;
+    version->bytes[write->key.size] = type_tags[write->type];
     version->write.value = slice_copy_to(write->value, version->bytes + write->key.size + 1);
     return version;
 }

@@ -19,7 +19,7 @@ struct read_result {
     bool present;
     struct slice value;
     struct part *writer; /* NULL if this is committed */
-    bool stream;         /* `value` is the head of one */
+    uint8_t type;        /* enum value_type. Of a stream, `value` is only the head */
 };
 
 /* Both arguments outlive the store. */

@@ -49,8 +49,8 @@ struct stream_log stream_log_read(struct stream_logs *stream_logs, struct slice 
     struct stream_log stream_log = read_bounds(stream_logs, key);
     struct read_result reading =
         store_read_committed(stream_logs->store, stored_key(stream_logs, SPACE_DATA, key));
-    struct stream_head head =
-        reading.stream ? stream_format_take_head(&reading.value) : (struct stream_head){0};
+    struct stream_head head = reading.type == VALUE_STREAM ? stream_format_take_head(&reading.value)
+                                                           : (struct stream_head){0};
     assert(head.length <= stream_log.end - stream_log.start);
     stream_log.live = stream_log.end - head.length;
     stream_log.last = head.last;

@@ -158,7 +158,7 @@ struct read_result version_chain_read(const struct version_chains *version_chain
     if (mvcc->undecided)
         return store_read_version(mvcc->undecided);
     if (mvcc != chain->current)
-        return (struct read_result){mvcc->present, mvcc->value, NULL, mvcc->stream};
+        return (struct read_result){mvcc->present, mvcc->value, NULL, mvcc->type};
 
     /* On top there may be a write in doubt from before the keyspace had this scheduler. */
     return mvcc->in_version_chain.next
@@ -190,7 +190,7 @@ static void keep_as_old(struct version_chains *version_chains, struct mvcc_versi
 {
     mvcc->until = mvcc->chain->current->written.time;
     mvcc->present = reading.present;
-    mvcc->stream = reading.stream;
+    mvcc->type = reading.type;
     if (reading.value.size)
         mvcc->value = slice_copy_to(reading.value, memory_alloc(reading.value.size));
     version_chains->bytes += reading.value.size;

@@ -43,7 +43,7 @@ struct mvcc_version {
     /* Once it is old. */
     uint64_t until; /* no reader after this time needs it */
     bool present;
-    bool stream;
+    uint8_t type;
     struct slice value;
 };
 

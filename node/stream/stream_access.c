@@ -24,7 +24,7 @@ bool stream_access_must_wait(struct node *node, const struct part *part,
                              const struct access *access)
 {
     struct read_result head = read_head(node, stream_format_span(access->key).key);
-    bool waits = head.stream && head.writer && head.writer != part;
+    bool waits = head.type == VALUE_STREAM && head.writer && head.writer != part;
     if (waits)
         observer_probe(node->observer, PROBE_ENTRIES_AWAITED);
     return waits;
@@ -49,12 +49,12 @@ void stream_access_read_page(struct node *node, struct part *part, struct access
         return;
     struct stream_span span = stream_format_span(access->key);
     struct stream_log stream_log = stream_log_read(&node->stream_logs, span.key);
-    if (!read_head(node, span.key).stream)
+    if (read_head(node, span.key).type != VALUE_STREAM)
         stream_log.live = stream_log.end;
-    if (stream_log.end - stream_log.live > access->number)
-        stream_log.live = stream_log.end - access->number;
+    if (stream_log.end - stream_log.live > access->entries.newest)
+        stream_log.live = stream_log.end - access->entries.newest;
     uint64_t first = stream_log_seek(&node->stream_logs, span.key, &stream_log, span.first);
-    uint64_t most = access->flags & ACCESS_UNCOUNTED ? UINT64_MAX : access->effort;
+    uint64_t most = access->flags & ACCESS_NO_LIMIT ? UINT64_MAX : access->entries.limit;
 
     for (; key_scan->taken < most && first + key_scan->taken < stream_log.end &&
            key_scan->handed_over + key_scan->found.size <= LIMIT_TXN_BYTES;
@@ -67,12 +67,12 @@ void stream_access_read_page(struct node *node, struct part *part, struct access
             break;
         access_add_item(&key_scan->found, entry);
     }
-    access->number = stream_log.end - first;
+    access->answer.entries.count_to_end = stream_log.end - first;
 }
 
 void stream_access_commit(struct node *node, struct write write)
 {
-    if (!write.stream)
+    if (write.type != VALUE_STREAM)
         return;
     struct slice key = slice_skip(write.key, 1);
     struct slice entries = write.value;

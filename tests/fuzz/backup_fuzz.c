@@ -39,7 +39,7 @@ static bool is_backup_once_wrapped(struct slice items)
 static void commit(struct stream_logs *stream_logs, const struct write *write)
 {
     struct slice key = slice_skip(write->key, 1);
-    if (write->stream)
+    if (write->type == VALUE_STREAM)
         stream_log_append(stream_logs, key, slice_skip(write->value, STREAM_HEAD_BYTES));
     store_commit(stream_logs->store, store_write(stream_logs->store, write, NULL));
     struct stream_log stream_log = stream_log_read(stream_logs, key);

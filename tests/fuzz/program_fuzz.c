@@ -38,23 +38,32 @@ static void add_data_commands(struct buffer *program, struct slice input)
 static void answer(struct access *access, struct arena *arena)
 {
     struct buffer value = {0};
+    struct key_answer *found = &access->answer.key;
     if (access->kind != ACCESS_KEY) {
         access_add_item(&value, SLICE("a"));
-        access->number = 1;
+        if (access->kind == ACCESS_COUNT)
+            access->answer.key_count = 1;
+        else if (access->kind == ACCESS_SCAN)
+            access->answer.scan.next_cursor = 1;
+        else if (access->kind == ACCESS_ENTRIES)
+            access->answer.entries.count_to_end = 1;
     } else if (access->key.size == 4 && access->key.data[0] == SPACE_DATA) {
         stream_format_put_head(&value, (struct stream_head){{100, 0}, 1});
-        access->present = access->stream = true;
+        found->present = true;
+        found->type = VALUE_STREAM;
     } else if (access->key.size % 2 == 0) {
         struct slice key = slice_skip(access->key, 1);
         if (access->key.data[0] == SPACE_TOKEN)
             token_encode(&value, 0, key);
         else
             buffer_append_slice(&value, key);
-        access->present = true;
-        access->number = value.size;
+        found->present = true;
+        found->size = (uint32_t)value.size;
     }
-    if (access->kind != ACCESS_KEY || (access->flags & ACCESS_VALUE) || access->stream)
-        access->value = arena_copy_slice(arena, buffer_slice(&value));
+    struct slice *bytes = access_answer_bytes(access);
+    if (bytes && (access->kind != ACCESS_KEY || (access->flags & ACCESS_VALUE) ||
+                  found->type == VALUE_STREAM))
+        *bytes = arena_copy_slice(arena, buffer_slice(&value));
     buffer_free(&value);
 }
 

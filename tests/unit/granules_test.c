@@ -85,7 +85,7 @@ Test(granules, a_request_takes_each_granule_once_in_the_mode_that_all_its_access
     struct access accesses[] = {
         {.key = SLICE("ka:1")},
         {.flags = ACCESS_WRITE, .key = SLICE("ka:2")},
-        {.kind = ACCESS_RANGE, .key = SLICE("a:"), .cursor = 2},
+        {.kind = ACCESS_RANGE, .key = SLICE("a:"), .range.prefix_size = 2},
     };
     cr_assert(rig_write(1, "ka:3"));
     cr_assert_eq(rig_ask(2, (struct access_list){accesses, 3}, WAIT_BLOCK), GRANT_LATER);
@@ -135,7 +135,7 @@ Test(granules, example_12_5_adding_a_record_locks_its_type_and_its_index)
 Test(granules, nowait_leaves_no_trace)
 {
     cr_assert(rig_write(1, "ka:b:1") && rig_read(2, "ka:2"));
-    struct access lock = {.kind = ACCESS_LOCK, .mode = LOCK_X, .key = SLICE("a:b:1")};
+    struct access lock = {.kind = ACCESS_LOCK, .lock_mode = LOCK_X, .key = SLICE("a:b:1")};
     cr_assert_eq(rig_ask_one(2, lock, WAIT_NOWAIT), GRANT_REFUSED);
     cr_assert_str_eq(rig_show_txn(2), "node IS, prefix a: IS, key a:2 S");
     cr_assert_str_eq(rig_show_key(0, "a:b:1"), "1:X");

@@ -17,8 +17,14 @@ static struct write writes[] = {
     {.key = TEXT("kb"), .deleted = true},
 };
 static struct access accesses[] = {
-    {.node = 63, .flags = ACCESS_WATCH, .key = TEXT("ka"), .present = true, .stamp = 9},
-    {.kind = ACCESS_SCAN, .key = TEXT("*"), .cursor = 300, .effort = 10, .value = TEXT("found")},
+    {.node = 63,
+     .flags = ACCESS_WATCH,
+     .key = TEXT("ka"),
+     .answer.key = {.present = true, .watch_version = 9}},
+    {.kind = ACCESS_SCAN,
+     .key = TEXT("*"),
+     .scan = {.cursor = 300, .limit = 10},
+     .answer.scan.keys = TEXT("found")},
 };
 
 static struct lock_entry entries[] = {{7, .granted = LOCK_S},
@@ -122,9 +128,9 @@ Test(message, accesses_keep_their_questions_and_answers)
 
     const struct access *key = &visit.accesses.items[0];
     const struct access *scan = &visit.accesses.items[1];
-    cr_expect(key->node == 63 && key->present && key->stamp == 9);
-    cr_expect(scan->kind == ACCESS_SCAN && scan->cursor == 300 && scan->effort == 10);
-    cr_expect(slice_equal(scan->value, SLICE("found")));
+    cr_expect(key->node == 63 && key->answer.key.present && key->answer.key.watch_version == 9);
+    cr_expect(scan->kind == ACCESS_SCAN && scan->scan.cursor == 300 && scan->scan.limit == 10);
+    cr_expect(slice_equal(scan->answer.scan.keys, SLICE("found")));
 }
 
 Test(message, writes_keep_binary_values_and_deletions)

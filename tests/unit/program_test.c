@@ -42,11 +42,11 @@ static struct write *find(struct slice key)
 static void answer_key(struct access *access)
 {
     const struct write *item = find(access->key);
-    access->stamp = stamp;
-    access->present = item && !item->deleted;
-    if (access->present) {
-        access->number = item->value.size;
-        access->value = access->flags & ACCESS_VALUE ? item->value : SLICE("");
+    access->answer.key.watch_version = stamp;
+    access->answer.key.present = item && !item->deleted;
+    if (access->answer.key.present) {
+        access->answer.key.size = (uint32_t)item->value.size;
+        access->answer.key.value = access->flags & ACCESS_VALUE ? item->value : SLICE("");
     }
 }
 
@@ -56,11 +56,13 @@ static void answer_node(struct access *access)
     for (const struct write *item = store; item < store + store_count; item++) {
         if (item->node != access->node || item->deleted || item->key.data[0] != SPACE_DATA)
             continue;
-        access->number += access->kind == ACCESS_COUNT;
+        if (access->kind == ACCESS_COUNT)
+            access->answer.key_count++;
         if (glob_match(access->key, slice_skip(item->key, 1)))
             access_add_item(&keys, slice_skip(item->key, 1));
     }
-    access->value = arena_copy_slice(&arena, buffer_slice(&keys));
+    if (access_answer_bytes(access))
+        *access_answer_bytes(access) = arena_copy_slice(&arena, buffer_slice(&keys));
     buffer_free(&keys);
 }
 

@@ -53,7 +53,7 @@ static void add(uint64_t most)
     stream_format_put_head(&value, head);
     access_add_item(&value, buffer_slice(&entry));
     stream_log_append(&stream_logs, KEY, slice_skip(buffer_slice(&value), STREAM_HEAD_BYTES));
-    commit((struct write){.key = STORED_KEY, .value = buffer_slice(&value), .stream = true});
+    commit((struct write){.key = STORED_KEY, .value = buffer_slice(&value), .type = VALUE_STREAM});
     buffer_free(&entry);
     buffer_free(&value);
 }
@@ -88,7 +88,7 @@ Test(stream_log, a_stream_is_one_key_with_a_small_value)
     add_many(100);
     cr_assert_eq(checkpoint(), 100 + 2);
     struct read_result reading = store_read(stream_logs.store, STORED_KEY);
-    cr_assert(reading.stream && reading.value.size == STREAM_HEAD_BYTES);
+    cr_assert(reading.type == VALUE_STREAM && reading.value.size == STREAM_HEAD_BYTES);
     cr_assert_eq(store_key_count(stream_logs.store), 1);
 }
 

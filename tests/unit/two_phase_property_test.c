@@ -80,12 +80,12 @@ static struct access invent_access(bool planned)
     };
     if (access.kind == ACCESS_RANGE) {
         access.key = slice_of(prefixes[draw(COUNT_OF(prefixes))]);
-        access.cursor = access.key.size;
+        access.range.prefix_size = (uint32_t)access.key.size;
     } else if (access.kind == ACCESS_MATCH) {
         access.key = SLICE("*");
     } else if (access.kind == ACCESS_LOCK) {
         access.key = draw(2) ? SLICE("p:") : SLICE("g:left");
-        access.mode = 1 + draw(LOCK_X);
+        access.lock_mode = 1 + draw(LOCK_X);
     }
     return access;
 }
@@ -121,9 +121,9 @@ static enum right right_to(const struct access *access, struct slice stored_key)
         return slice_starts_with(key, access->key) ? RIGHT_READ : RIGHT_NONE;
     case ACCESS_LOCK:
         /* Both keys of the graph lie below "g:left", but one has a second parent. */
-        if (access->mode < LOCK_S || key.data[0] != access->key.data[0])
+        if (access->lock_mode < LOCK_S || key.data[0] != access->key.data[0])
             return RIGHT_NONE;
-        return access->mode == LOCK_X && key.data[0] == 'p' ? RIGHT_WRITE : RIGHT_READ;
+        return access->lock_mode == LOCK_X && key.data[0] == 'p' ? RIGHT_WRITE : RIGHT_READ;
     default:
         return RIGHT_NONE;
     }

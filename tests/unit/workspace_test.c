@@ -21,9 +21,9 @@ static struct entry *load(node_id node, const char *stored_key, uint8_t flags, c
         .node = node,
         .flags = flags,
         .key = slice_of(stored_key),
-        .present = true,
-        .number = strlen(value),
-        .value = flags & ACCESS_VALUE ? slice_of(value) : SLICE(""),
+        .answer.key.present = true,
+        .answer.key.size = (uint32_t)strlen(value),
+        .answer.key.value = flags & ACCESS_VALUE ? slice_of(value) : SLICE(""),
     };
     workspace_load(&workspace, access_copy((struct access_list){&access, 1}, &arena));
     return workspace_find(&workspace, slice_of(stored_key + 1));

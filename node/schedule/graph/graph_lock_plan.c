@@ -164,7 +164,7 @@ static bool close_keys(struct climb *climb)
             climb->bytes += key.size;
             node_id node = placement_locate(climb->plan.settings, key);
             plan_access(&climb->plan,
-                        (struct access){node, ACCESS_LOCK, .mode = LOCK_S, .key = key});
+                        (struct access){node, ACCESS_LOCK, .lock_mode = LOCK_S, .key = key});
         }
         if (climb->bytes > GRAPH_LOCK_PLAN_MOST_BYTES || (climb->count && !open_guard(climb, key)))
             return false;

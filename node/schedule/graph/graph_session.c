@@ -72,7 +72,7 @@ static bool admit_range(struct graph_session *graph, const struct settings *sett
 static struct wish wish_of(const struct access *access)
 {
     if (access->kind == ACCESS_LOCK)
-        return (struct wish){.key = access->key, .mode = access->mode};
+        return (struct wish){.key = access->key, .mode = access->lock_mode};
     if (access->kind != ACCESS_KEY || access->key.data[0] != SPACE_DATA)
         return (struct wish){0};
     return (struct wish){.key = slice_skip(access->key, 1),
@@ -209,7 +209,7 @@ void graph_session_roll_back_partly(struct session *session)
     graph->commands = mark->commands;
     interactive->restarts++;
 
-    struct access question = {.kind = ACCESS_ROLL_BACK, .cursor = mark->next_visit};
+    struct access question = {.kind = ACCESS_ROLL_BACK, .first_visit = mark->next_visit};
     interactive_visit_each(session, interactive->visited, question, (struct visit_request){0},
                            announce_partial_rollback);
 }

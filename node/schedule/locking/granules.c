@@ -116,7 +116,7 @@ static struct lock_step target_of(const struct settings *settings, const struct 
     case ACCESS_RANGE:
         return (struct lock_step){cover_of(access_range_prefix(access)), .mode = LOCK_S};
     case ACCESS_LOCK:
-        return (struct lock_step){granules_named(settings, key), .mode = access->mode};
+        return (struct lock_step){granules_named(settings, key), .mode = access->lock_mode};
     case ACCESS_LOCK_KEYSPACE:
         return (struct lock_step){{GRANULE_PREFIX, key}, .mode = LOCK_S};
     default:
