@@ -18,6 +18,7 @@ if get_option('fuzz')
 endif
 
 root = include_directories('.')
+msgpack = dependency('msgpack-c', 'msgpack') # renamed in its version 6
 sodium = dependency('libsodium')
 xxhash = dependency('libxxhash')
 

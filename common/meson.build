@@ -42,12 +42,12 @@ common_lib = static_library(
     'protocol/view.c',
   ),
   include_directories: root,
-  dependencies: [sodium, xxhash],
+  dependencies: [msgpack, sodium, xxhash],
 )
 common = declare_dependency(
   link_with: common_lib,
   include_directories: root,
-  dependencies: [sodium, xxhash],
+  dependencies: [msgpack, sodium, xxhash],
 )
 
 # Users' text files, troth.conf and cluster.key.
@@ -102,7 +102,7 @@ arbiters = declare_dependency(
   dependencies: arbiter_needs,
 )
 
-# The event loop and sealed links, for the shells of the node and the coordinator.
+# The event loop and sealed links, for the I/O of the node and the coordinator.
 libuv = dependency('libuv')
 net = declare_dependency(
   link_with: static_library(

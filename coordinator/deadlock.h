@@ -12,7 +12,7 @@ struct coordinator;
 
 /* A zeroed one is between rounds. */
 struct deadlock_round {
-    uint64_t asked[MAX_NODES]; /* each member's latest [suspect] */
+    uint64_t asked[MAX_NODES]; /* each member's latest [detect-request] */
     bool wanted;               /* one has come since the round began */
 
     node_set awaited;

@@ -15,13 +15,16 @@ struct waits waits_copy(struct waits waits, struct arena *arena)
 
 static void granule_fields(struct codec *codec, struct granule *granule)
 {
+    codec_begin(codec);
     codec_below(codec, &granule->kind, GRANULE_KINDS);
     codec_slice(codec, &granule->text);
+    codec_end(codec);
 }
 
 static void lock_entry_fields(struct codec *codec, void *unit)
 {
     struct lock_entry *entry = unit;
+    codec_begin(codec);
     codec_u64(codec, &entry->txn);
     codec_below(codec, &entry->granted, LOCK_MODES);
     codec_below(codec, &entry->blocked, LOCK_MODES);
@@ -33,15 +36,18 @@ static void lock_entry_fields(struct codec *codec, void *unit)
     }
     if (entry->granted)
         codec_u64(codec, &entry->visit);
+    codec_end(codec);
 }
 
 static void lock_fields(struct codec *codec, void *unit)
 {
     struct lock_snapshot *lock = unit;
+    codec_begin(codec);
     codec_below(codec, &lock->node, MAX_NODES);
     granule_fields(codec, &lock->granule);
     lock->entries =
         codec_list(codec, lock->entries, &lock->count, sizeof *lock->entries, lock_entry_fields);
+    codec_end(codec);
 }
 
 void waits_fields(struct codec *codec, void *unit)
@@ -54,6 +60,7 @@ void waits_fields(struct codec *codec, void *unit)
 static void resolution_fields(struct codec *codec, void *unit)
 {
     struct resolution *resolution = unit;
+    codec_begin(codec);
     codec_below(codec, &resolution->kind, RESOLUTION_KINDS);
     codec_below(codec, &resolution->node, MAX_NODES);
     granule_fields(codec, &resolution->granule);
@@ -61,6 +68,7 @@ static void resolution_fields(struct codec *codec, void *unit)
     codec_u64(codec, &resolution->wait_seq);
     codec_slice(codec, &resolution->why);
     codec_u64(codec, &resolution->back_to);
+    codec_end(codec);
 }
 
 void waits_resolution_list_fields(struct codec *codec, struct resolution_list *list)

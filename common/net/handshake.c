@@ -88,6 +88,7 @@ static void bytes_fields(struct codec *codec, void *bytes, size_t used, size_t s
 /* Reads into zeroed terms. */
 void handshake_terms_fields(struct codec *codec, struct handshake_terms *terms)
 {
+    codec_begin(codec);
     codec_u64(codec, &terms->message_version);
     codec_below(codec, &terms->arbiter, ARBITER_PEERS + 1);
     bytes_fields(codec, terms->placement_hash, sizeof terms->placement_hash,
@@ -95,6 +96,7 @@ void handshake_terms_fields(struct codec *codec, struct handshake_terms *terms)
     bytes_fields(codec, terms->placement, strlen(terms->placement), sizeof terms->placement - 1);
     codec_below(codec, &terms->deadlock, DEADLOCK_POLICIES);
     bytes_fields(codec, terms->graphs_hash, sizeof terms->graphs_hash, sizeof terms->graphs_hash);
+    codec_end(codec);
 }
 
 static void hello_fields(struct codec *codec, void *unit)

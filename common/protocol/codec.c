@@ -1,117 +1,169 @@
 #include "common/protocol/codec.h"
 
+#include <assert.h>
 #include <endian.h>
 
-/* The first bytes of the msgpack forms in use. Each wider form follows the one before. */
-enum {
-    LARGEST_FIXED = 0x7f,
-    FALSE = 0xc2,
-    TRUE = 0xc3,
-    BIN_8 = 0xc4,
-    BIN_32 = 0xc6,
-    UINT_8 = 0xcc,
-    UINT_64 = 0xcf,
-    ARRAY_32 = 0xdd,
-};
+#include "common/protocol/unpack.h"
+
+/* After unpack.h, which sets up the library. */
+#include <msgpack/pack.h>
 
 enum {
-    ARRAY_HEADER = 1 + sizeof(uint32_t),
-    LONGEST_HEAD = 1 + sizeof(uint64_t),
+    /* Of structs and lists. The descriptions set the depth; the input has no say in it. */
+    MAX_DEPTH = 8,
+};
+
+/* An array that holds the one being read or written. */
+struct level {
+    uint64_t fields; /* as in struct codec, for when the inner array has ended */
+    size_t header;   /* writing: where the inner array starts in the output */
 };
 
 struct codec {
     struct buffer *out; /* NULL when reading */
-    size_t fields;      /* taken or written so far */
+    uint64_t fields;    /* of the innermost array: those written so far, or those left to read */
+    size_t depth;
+    struct level *outer; /* room for MAX_DEPTH */
 
     struct arena *lists;
-    const unsigned char *next;
-    const unsigned char *end;
+    struct slice input;
+    bool flat; /* the layout of version 1 */
     bool malformed;
 };
 
-/* Writes the form, from `narrowest` on, that holds `number`, and the number. */
-static void put_head(struct codec *codec, unsigned narrowest, uint64_t number)
-{
-    unsigned step = (number > UINT8_MAX) + (number > UINT16_MAX) + (number > UINT32_MAX);
-    size_t width = (size_t)1 << step;
-    uint64_t bytes = htobe64(number << (64 - 8 * width));
-    char *head = buffer_reserve(codec->out, LONGEST_HEAD);
-    head[0] = (char)(narrowest + step);
-    memcpy(head + 1, &bytes, sizeof bytes);
-    codec->out->size += 1 + width;
-}
+/* Writing. The packer is inline and its callback is known here, so it writes straight into the
+ * buffer, without a call. */
 
-static void put_byte(struct codec *codec, unsigned byte)
-{
-    *buffer_reserve(codec->out, 1) = (char)byte;
-    codec->out->size++;
-}
+#define FLATTEN __attribute__((flatten))
 
-void codec_write(struct buffer *out, codec_fields *fields, const void *unit)
+static int append(void *out, const char *bytes, size_t size)
 {
-    /* The number of fields is known only at the end, so the header takes its widest form. */
-    size_t start = out->size;
-    buffer_append(out, (unsigned char[ARRAY_HEADER]){ARRAY_32}, ARRAY_HEADER);
-
-    struct codec codec = {.out = out};
-    fields(&codec, (void *)unit);
-    uint32_t count = htobe32((uint32_t)codec.fields);
-    memcpy(out->data + start + 1, &count, sizeof count);
-}
-
-static size_t bytes_left(const struct codec *codec)
-{
-    return (size_t)(codec->end - codec->next);
-}
-
-/* After a mismatch every field reads as zero, so descriptions need no checks. */
-static uint64_t refuse(struct codec *codec)
-{
-    codec->malformed = true;
-    codec->next = codec->end;
+    buffer_append(out, bytes, size);
     return 0;
 }
 
-static unsigned take_byte(struct codec *codec)
+#define PACKER(out) (&(msgpack_packer){(out), append})
+
+FLATTEN static void put_number(struct codec *codec, uint64_t number)
 {
-    return codec->next < codec->end ? *codec->next++ : (unsigned)refuse(codec);
+    codec->fields++;
+    msgpack_pack_uint64(PACKER(codec->out), number);
 }
 
-static uint64_t take_number(struct codec *codec, size_t width)
+FLATTEN static void put_array_header(struct buffer *out, size_t count)
 {
-    if (bytes_left(codec) < width)
-        return refuse(codec);
-    uint64_t number = 0;
-    if (bytes_left(codec) >= sizeof number) {
-        memcpy(&number, codec->next, sizeof number);
-        number = be64toh(number) >> (64 - 8 * width);
-    } else {
-        for (size_t i = 0; i < width; i++)
-            number = number << 8 | codec->next[i];
+    msgpack_pack_array(PACKER(out), count);
+}
+
+/* A struct starts with the one-byte header of an empty array, since its fields are not counted yet.
+ * This replaces it. Only a struct of more than 15 fields needs a longer one. */
+static void correct_header(struct buffer *out, size_t header, size_t count)
+{
+    size_t end = out->size;
+    put_array_header(out, count);
+    size_t size = out->size - end;
+    out->size--;
+    if (size == 1) {
+        out->data[header] = out->data[end];
+        return;
     }
-    codec->next += width;
-    return number;
+    char bytes[1 + sizeof(uint32_t)];
+    memcpy(bytes, out->data + end, size);
+    memmove(out->data + header + size, out->data + header + 1, end - header - 1);
+    memcpy(out->data + header, bytes, size);
 }
 
-/* The number that follows `form`, which must be from `narrowest` to `widest`. */
-static uint64_t take_head(struct codec *codec, unsigned form, unsigned narrowest, unsigned widest)
+/* A unit always has the widest header. troth 0.1.0 reads no other, and must get as far as the
+ * version of a newer unit to refuse it by name. */
+void codec_write(struct buffer *out, codec_fields *fields, const void *unit)
 {
-    if (form < narrowest || form > widest)
-        return refuse(codec);
-    return take_number(codec, (size_t)1 << (form - narrowest));
+    put_array_header(out, UINT32_MAX);
+    size_t count_at = out->size - sizeof(uint32_t);
+
+    struct level outer[MAX_DEPTH];
+    struct codec codec = {.out = out, .outer = outer};
+    fields(&codec, (void *)unit);
+    assert(codec.depth == 0);
+    uint32_t count = htobe32((uint32_t)codec.fields);
+    memcpy(out->data + count_at, &count, sizeof count);
+}
+
+/* Reading. */
+
+static uint64_t refuse(struct codec *codec)
+{
+    codec->malformed = true;
+    codec->input = slice_skip(codec->input, codec->input.size);
+    codec->fields = 0;
+    return 0;
+}
+
+/* The next field of the innermost array, which must be of this kind. */
+UNPACK_INLINE struct unpack_value take(struct codec *codec, enum unpack_kind kind)
+{
+    struct slice input = codec->input;
+    struct unpack_value value = unpack_next(&input);
+    if (value.kind != kind || codec->fields == 0)
+        return (struct unpack_value){kind, refuse(codec), NULL};
+    codec->input = input;
+    codec->fields--;
+    return value;
+}
+
+static uint64_t take_number(struct codec *codec)
+{
+    return take(codec, UNPACK_NUMBER).number;
+}
+
+static uint64_t take_below(struct codec *codec, uint64_t bound)
+{
+    uint64_t number = take_number(codec);
+    return number < bound ? number : refuse(codec);
+}
+
+/* Makes the next field, an array, the innermost. */
+static void enter_array(struct codec *codec)
+{
+    uint64_t count = take(codec, UNPACK_ARRAY).number;
+    assert(codec->depth < MAX_DEPTH);
+    codec->outer[codec->depth++].fields = codec->fields;
+    codec->fields = count;
+}
+
+static void leave_array(struct codec *codec)
+{
+    assert(codec->depth > 0);
+    codec->fields = codec->outer[--codec->depth].fields;
+}
+
+/* Passes over what is left of the innermost array. The contents of arrays and maps among those
+ * fields are just more values to pass over, so no nesting takes memory or recursion. */
+static void skip_fields(struct codec *codec)
+{
+    while (codec->fields > 0) {
+        struct unpack_value value = unpack_next(&codec->input);
+        codec->fields--;
+        if (value.kind == UNPACK_ARRAY || value.kind == UNPACK_MAP)
+            codec->fields += value.number;
+        if (value.kind == UNPACK_INVALID || codec->fields > codec->input.size)
+            refuse(codec);
+    }
 }
 
 bool codec_read(struct codec_reader *reader, struct slice *input, codec_fields *fields, void *unit)
 {
-    const unsigned char *start = (const unsigned char *)input->data;
-    if (input->size < ARRAY_HEADER || start[0] != ARRAY_32)
-        return false;
-    struct codec codec = {.lists = &reader->lists, .next = start + 1, .end = start + input->size};
-    size_t count = take_number(&codec, sizeof(uint32_t));
+    struct level outer[MAX_DEPTH];
+    struct codec codec = {.fields = 1, .outer = outer, .lists = &reader->lists, .input = *input};
     arena_clear(&reader->lists);
+    enter_array(&codec);
     fields(&codec, unit);
-    *input = slice_skip(*input, (size_t)(codec.next - start));
-    return !codec.malformed && codec.fields == count;
+    assert(codec.depth == 1);
+    if (codec.fields > 0 && codec.flat)
+        refuse(&codec);
+    if (codec.fields > 0)
+        skip_fields(&codec);
+    *input = codec.input;
+    return !codec.malformed;
 }
 
 void codec_reader_free(struct codec_reader *reader)
@@ -119,111 +171,168 @@ void codec_reader_free(struct codec_reader *reader)
     arena_free(&reader->lists);
 }
 
-/* Writes `value`, or reads one. */
-static inline uint64_t pass_number(struct codec *codec, uint64_t value)
+/* Both directions. */
+
+void codec_begin(struct codec *codec)
 {
-    codec->fields++;
-    if (!codec->out) {
-        unsigned form = take_byte(codec);
-        return form <= LARGEST_FIXED ? form : take_head(codec, form, UINT_8, UINT_64);
+    if (codec->out) {
+        assert(codec->depth < MAX_DEPTH);
+        codec->outer[codec->depth++] = (struct level){codec->fields + 1, codec->out->size};
+        codec->fields = 0;
+        put_array_header(codec->out, 0);
+    } else if (!codec->flat) {
+        enter_array(codec);
     }
-    if (value <= LARGEST_FIXED)
-        put_byte(codec, (unsigned)value);
-    else
-        put_head(codec, UINT_8, value);
-    return value;
 }
 
-static inline uint64_t pass_below(struct codec *codec, uint64_t value, uint64_t bound)
+void codec_end(struct codec *codec)
 {
-    value = pass_number(codec, value);
-    return codec->out || value < bound ? value : refuse(codec);
+    if (codec->flat)
+        return;
+    uint64_t fields = codec->fields;
+    if (!codec->out && fields > 0)
+        skip_fields(codec);
+    leave_array(codec);
+    if (codec->out)
+        correct_header(codec->out, codec->outer[codec->depth].header, fields);
 }
 
-void codec_u64(struct codec *codec, uint64_t *value)
+bool codec_optional(const struct codec *codec)
+{
+    return codec->out || (!codec->flat && codec->fields > 0);
+}
+
+void codec_version(struct codec *codec, uint64_t *version)
+{
+    codec_u64(codec, version);
+    codec->flat = !codec->out && *version == 1;
+}
+
+bool codec_reads_version_1(const struct codec *codec)
+{
+    return codec->flat;
+}
+
+FLATTEN void codec_u64(struct codec *codec, uint64_t *value)
 {
     if (codec->out)
-        pass_number(codec, *value);
+        put_number(codec, *value);
     else
-        *value = pass_number(codec, 0);
+        *value = take_number(codec);
 }
 
-void codec_bool(struct codec *codec, bool *value)
+FLATTEN void codec_u32(struct codec *codec, uint32_t *value)
 {
-    codec->fields++;
-    if (codec->out) {
-        put_byte(codec, *value ? TRUE : FALSE);
-        return;
-    }
-    unsigned form = take_byte(codec);
-    *value = form == TRUE;
-    if (form != TRUE && form != FALSE)
-        refuse(codec);
+    if (codec->out)
+        put_number(codec, *value);
+    else
+        *value = (uint32_t)take_below(codec, (uint64_t)UINT32_MAX + 1);
 }
 
-void codec_slice(struct codec *codec, struct slice *value)
+FLATTEN void codec_bool(struct codec *codec, bool *value)
 {
-    codec->fields++;
-    if (codec->out) {
-        put_head(codec, BIN_8, value->size);
-        buffer_append_slice(codec->out, *value);
+    if (!codec->out) {
+        *value = take(codec, UNPACK_BOOL).number;
         return;
     }
-    size_t size = take_head(codec, take_byte(codec), BIN_8, BIN_32);
-    if (size > bytes_left(codec))
-        size = refuse(codec);
-    *value = (struct slice){(const char *)codec->next, size};
-    codec->next += size;
+    codec->fields++;
+    if (*value)
+        msgpack_pack_true(PACKER(codec->out));
+    else
+        msgpack_pack_false(PACKER(codec->out));
+}
+
+FLATTEN void codec_slice(struct codec *codec, struct slice *value)
+{
+    if (!codec->out) {
+        struct unpack_value bytes = take(codec, UNPACK_BYTES);
+        *value = (struct slice){bytes.bytes, bytes.number};
+        return;
+    }
+    assert(value->size <= UINT32_MAX);
+    codec->fields++;
+    msgpack_pack_bin(PACKER(codec->out), value->size);
+    msgpack_pack_bin_body(PACKER(codec->out), value->data, value->size);
 }
 
 void codec_batch_id(struct codec *codec, struct batch_id *value)
 {
+    codec_begin(codec);
     codec_u64(codec, &value->epoch);
     codec_u64(codec, &value->sequence);
+    codec_end(codec);
 }
 
-void codec_below(struct codec *codec, uint8_t *value, unsigned bound)
+FLATTEN void codec_below(struct codec *codec, uint8_t *value, unsigned bound)
 {
     if (codec->out)
-        pass_number(codec, *value);
+        put_number(codec, *value);
     else
-        *value = (uint8_t)pass_below(codec, 0, bound);
+        *value = (uint8_t)take_below(codec, bound);
+}
+
+static void put_items(struct codec *codec, void *items, size_t count, size_t item_size,
+                      codec_fields *item)
+{
+    uint64_t before = codec->fields;
+    put_array_header(codec->out, count);
+    for (size_t i = 0; i < count; i++)
+        item(codec, (char *)items + i * item_size);
+    assert(codec->fields == before + count);
+    codec->fields = before + 1;
+}
+
+/* Reads the length of a list, which take_items must follow. An item takes a byte at least, so the
+ * memory for a list stays in proportion to the input. */
+static size_t take_length(struct codec *codec, size_t most)
+{
+    if (!codec->flat)
+        enter_array(codec);
+    uint64_t count = codec->flat ? take_number(codec) : codec->fields;
+    return count <= most && count <= codec->input.size ? count : refuse(codec);
+}
+
+static void take_items(struct codec *codec, void *items, size_t count, size_t item_size,
+                       codec_fields *item)
+{
+    for (size_t i = 0; i < count && !codec->malformed; i++)
+        item(codec, (char *)items + i * item_size);
+    if (!codec->flat)
+        leave_array(codec);
 }
 
 void *codec_list(struct codec *codec, void *items, size_t *count, size_t item_size,
-                 codec_fields *fields)
+                 codec_fields *item)
 {
     if (codec->out) {
-        pass_number(codec, *count);
-    } else {
-        /* An item takes a byte at least, so the memory is in step with the input. */
-        *count = pass_below(codec, 0, bytes_left(codec));
-        items = *count ? arena_alloc(codec->lists, *count * item_size) : NULL;
+        put_items(codec, items, *count, item_size, item);
+        return items;
     }
-    for (size_t i = 0; i < *count; i++)
-        fields(codec, (char *)items + i * item_size);
+    *count = take_length(codec, SIZE_MAX / item_size);
+    items = *count ? arena_alloc(codec->lists, *count * item_size) : NULL;
+    take_items(codec, items, *count, item_size, item);
     return items;
 }
 
-static void number_fields(struct codec *codec, void *number)
+static void number_item(struct codec *codec, void *number)
 {
     codec_u64(codec, number);
 }
 
 void codec_txn_list(struct codec *codec, struct txn_list *list)
 {
-    list->ids = codec_list(codec, list->ids, &list->count, sizeof *list->ids, number_fields);
+    list->ids = codec_list(codec, list->ids, &list->count, sizeof *list->ids, number_item);
 }
 
 void codec_per_node(struct codec *codec, uint64_t values[MAX_NODES])
 {
-    size_t count = MAX_NODES;
-    if (!codec->out)
-        memset(values, 0, MAX_NODES * sizeof *values);
-    else
+    if (codec->out) {
+        size_t count = MAX_NODES;
         while (count > 0 && values[count - 1] == 0)
             count--;
-    count = pass_below(codec, count, MAX_NODES + 1);
-    for (size_t i = 0; i < count; i++)
-        codec_u64(codec, &values[i]);
+        put_items(codec, values, count, sizeof *values, number_item);
+    } else {
+        memset(values, 0, MAX_NODES * sizeof *values);
+        take_items(codec, values, take_length(codec, MAX_NODES), sizeof *values, number_item);
+    }
 }

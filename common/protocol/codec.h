@@ -1,9 +1,20 @@
-/* Turns structs into msgpack and back. One function describes a struct for both directions, so
- * the writer and the reader cannot disagree.
+/* Turns structs into msgpack and back, with msgpack-c. One function describes a struct for both
+ * directions, so the writer and the reader cannot disagree:
  *
- * A unit (a message, a log record, a view) is one flat msgpack array of its fields. A list is its
- * length followed by the fields of its items. A field is an unsigned integer, a boolean or bytes,
- * and a general msgpack library would spend most of its time on the other forms. */
+ *     static void point_fields(struct codec *codec, struct point *point)
+ *     {
+ *         codec_begin(codec);
+ *         codec_u64(codec, &point->x);
+ *         if (codec_optional(codec))           // added in a later release
+ *             codec_u64(codec, &point->y);
+ *         else
+ *             point->y = 0;
+ *         codec_end(codec);
+ *     }
+ *
+ * A unit (a message, a log record, a view, a backup item) is an array of fields. So is each struct
+ * inside it, and a list is an array of its items. A reader skips the fields that follow those it
+ * knows, so a unit or struct can grow at its end. docs/internals/formats.md has the rules. */
 #pragma once
 
 #include "common/protocol/ids.h"
@@ -12,7 +23,8 @@
 
 struct codec;
 
-/* Passes each field of `unit` to the functions below. When writing, it changes nothing. */
+/* Passes each field of `unit` to the functions below. When writing, it changes nothing.
+ * After malformed input every field reads as zero, so a description needs no checks. */
 typedef void codec_fields(struct codec *codec, void *unit);
 
 /* Appends one unit to `out`. A unit with lists must be in writable memory, because each list's
@@ -30,7 +42,23 @@ bool codec_read(struct codec_reader *reader, struct slice *input, codec_fields *
 
 void codec_reader_free(struct codec_reader *reader);
 
+/* The fields between these two form a struct, which counts as one field of what holds it. */
+void codec_begin(struct codec *codec);
+void codec_end(struct codec *codec);
+
+/* Goes before each field that was added after its struct was first released. False if the input is
+ * from a release that lacks the field; the description must then set a default. */
+bool codec_optional(const struct codec *codec);
+
+/* The first field of a stored unit. If it reads as 1, the rest is read in the layout of troth
+ * 0.1.0: one flat array, in which a list is its length followed by the fields of its items. */
+void codec_version(struct codec *codec, uint64_t *version);
+
+/* For a field that had another form in that layout. Never true when writing. */
+bool codec_reads_version_1(const struct codec *codec);
+
 void codec_u64(struct codec *codec, uint64_t *value);
+void codec_u32(struct codec *codec, uint32_t *value);
 void codec_bool(struct codec *codec, bool *value);
 void codec_slice(struct codec *codec, struct slice *value);
 void codec_batch_id(struct codec *codec, struct batch_id *value);
@@ -38,11 +66,12 @@ void codec_batch_id(struct codec *codec, struct batch_id *value);
 /* A number below `bound`: a node or a member of an enum. */
 void codec_below(struct codec *codec, uint8_t *value, unsigned bound);
 
-/* A list of `*count` items. Returns `items` when writing, and a new array when reading. */
+/* A list of `*count` items, each of which `item` describes as one field: as a struct, unless it
+ * will never grow. Returns `items` when writing, and a new array when reading. */
 void *codec_list(struct codec *codec, void *items, size_t *count, size_t item_size,
-                 codec_fields *fields);
+                 codec_fields *item);
 
 void codec_txn_list(struct codec *codec, struct txn_list *list);
 
-/* One number for each node; zeros at the end take no room. */
+/* A list with one number for each node; zeros at the end are left out. */
 void codec_per_node(struct codec *codec, uint64_t values[MAX_NODES]);

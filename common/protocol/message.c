@@ -2,20 +2,16 @@
 
 #include "common/config/settings.h"
 
-static void u32_field(struct codec *codec, uint32_t *value)
+/* Version 1 had two types, and stored a boolean: true for a stream. */
+static void value_type_field(struct codec *codec, uint8_t *type)
 {
-    uint64_t wide = *value;
-    codec_u64(codec, &wide);
-    *value = wide < UINT32_MAX ? (uint32_t)wide : UINT32_MAX;
-}
-
-/* A write's type is a boolean, as in the log of 0.1.0: true for a stream. */
-static void write_type_field(struct codec *codec, uint8_t *type)
-{
-    _Static_assert(VALUE_TYPES == 2, "a boolean tells only two types apart");
-    bool stream = *type == VALUE_STREAM;
-    codec_bool(codec, &stream);
-    *type = stream ? VALUE_STREAM : VALUE_STRING;
+    if (codec_reads_version_1(codec)) {
+        bool stream;
+        codec_bool(codec, &stream);
+        *type = stream ? VALUE_STREAM : VALUE_STRING;
+    } else {
+        codec_below(codec, type, VALUE_TYPES);
+    }
 }
 
 static void key_answer_fields(struct codec *codec, struct key_answer *answer, unsigned flags)
@@ -23,7 +19,7 @@ static void key_answer_fields(struct codec *codec, struct key_answer *answer, un
     codec_bool(codec, &answer->present);
     if (answer->present) {
         codec_below(codec, &answer->type, VALUE_TYPES);
-        u32_field(codec, &answer->size);
+        codec_u32(codec, &answer->size);
         codec_slice(codec, &answer->value);
     }
     if (flags & (ACCESS_WATCH | ACCESS_WATCHED))
@@ -34,6 +30,7 @@ static void access_fields(struct codec *codec, void *unit)
 {
     struct access *access = unit;
     union access_answer *answer = &access->answer;
+    codec_begin(codec);
     codec_below(codec, &access->node, MAX_NODES);
     codec_below(codec, &access->kind, ACCESS_KINDS);
     codec_below(codec, &access->flags, UINT8_MAX);
@@ -50,15 +47,15 @@ static void access_fields(struct codec *codec, void *unit)
         break;
     case ACCESS_SCAN:
         codec_u64(codec, &access->scan.cursor);
-        u32_field(codec, &access->scan.limit);
+        codec_u32(codec, &access->scan.limit);
         codec_below(codec, &access->scan.types, VALUE_TYPE_ALL + 1);
         codec_slice(codec, &answer->scan.keys);
         codec_u64(codec, &answer->scan.next_cursor);
         break;
     case ACCESS_RANGE:
         codec_u64(codec, &access->range.limit);
-        u32_field(codec, &access->range.prefix_size);
-        u32_field(codec, &access->range.extra);
+        codec_u32(codec, &access->range.prefix_size);
+        codec_u32(codec, &access->range.extra);
         codec_slice(codec, &answer->pairs);
         break;
     case ACCESS_LOCK:
@@ -90,6 +87,7 @@ static void access_fields(struct codec *codec, void *unit)
     case ACCESS_KINDS:
         break;
     }
+    codec_end(codec);
 }
 
 static void access_list_fields(struct codec *codec, struct access_list *list)
@@ -97,8 +95,9 @@ static void access_list_fields(struct codec *codec, struct access_list *list)
     list->items = codec_list(codec, list->items, &list->count, sizeof *list->items, access_fields);
 }
 
-static void terms_fields(struct codec *codec, struct visit_options *terms)
+static void visit_options_fields(struct codec *codec, struct visit_options *terms)
 {
+    codec_begin(codec);
     codec_below(codec, &terms->wait_policy, WAIT_POLICIES);
     codec_u64(codec, &terms->number);
     codec_u64(codec, &terms->cost);
@@ -108,46 +107,57 @@ static void terms_fields(struct codec *codec, struct visit_options *terms)
     codec_u64(codec, &terms->stamp);
     codec_bool(codec, &terms->snapshot);
     codec_u64(codec, &terms->patience);
+    codec_end(codec);
 }
 
 static void partial_rollback_fields(struct codec *codec, struct partial_rollback *partial_rollback)
 {
+    codec_begin(codec);
     codec_bool(codec, &partial_rollback->happened);
     codec_u64(codec, &partial_rollback->back_to);
     codec_slice(codec, &partial_rollback->why);
+    codec_end(codec);
 }
 
 static void write_fields(struct codec *codec, void *unit)
 {
     struct write *write = unit;
+    codec_begin(codec);
     codec_bool(codec, &write->deleted);
-    write_type_field(codec, &write->type);
+    value_type_field(codec, &write->type);
     codec_slice(codec, &write->key);
     codec_slice(codec, &write->value);
+    codec_end(codec);
 }
 
 static void write_set_fields(struct codec *codec, struct write_set *writes)
 {
+    codec_begin(codec);
     codec_bool(codec, &writes->flushall);
     writes->items =
         codec_list(codec, writes->items, &writes->count, sizeof *writes->items, write_fields);
+    codec_end(codec);
 }
 
 void message_finish_fields(struct codec *codec, struct finish *finish)
 {
+    codec_begin(codec);
     codec_u64(codec, &finish->txn);
     codec_below(codec, &finish->mode, FINISH_MODES);
     codec_u64(codec, &finish->participants);
     write_set_fields(codec, &finish->writes);
+    codec_end(codec);
 }
 
 static void decision_fields(struct codec *codec, void *unit)
 {
     struct decision *decision = unit;
+    codec_begin(codec);
     codec_u64(codec, &decision->txn);
     codec_bool(codec, &decision->commit);
     codec_u64(codec, &decision->unsettled_nodes);
     codec_slice(codec, &decision->databases);
+    codec_end(codec);
 }
 
 static void decision_list_fields(struct codec *codec, struct decision_list *list)
@@ -158,22 +168,28 @@ static void decision_list_fields(struct codec *codec, struct decision_list *list
 
 void message_decision_snapshot_fields(struct codec *codec, struct decision_snapshot *snapshot)
 {
+    codec_begin(codec);
     codec_batch_id(codec, &snapshot->last);
     decision_list_fields(codec, &snapshot->decisions);
     codec_per_node(codec, snapshot->member_until);
+    codec_end(codec);
 }
 
 void message_batch_fields(struct codec *codec, struct batch *batch)
 {
+    codec_begin(codec);
     codec_batch_id(codec, &batch->position);
     decision_list_fields(codec, &batch->decisions);
+    codec_end(codec);
 }
 
 static void done_fields(struct codec *codec, void *unit)
 {
     struct done *done = unit;
+    codec_begin(codec);
     codec_u64(codec, &done->txn);
     codec_slice(codec, &done->database);
+    codec_end(codec);
 }
 
 void message_done_fields(struct codec *codec, struct done_list *done)
@@ -183,8 +199,10 @@ void message_done_fields(struct codec *codec, struct done_list *done)
 
 void message_marks_fields(struct codec *codec, struct marks *marks)
 {
+    codec_begin(codec);
     codec_batch_id(codec, &marks->stable);
     codec_batch_id(codec, &marks->settled);
+    codec_end(codec);
 }
 
 static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
@@ -211,6 +229,8 @@ static void watermarks_fields(struct codec *codec, struct watermarks *watermarks
     codec_u64(codec, &watermarks->needed_from);
 }
 
+/* A struct that only one type of message carries has no array of its own: its fields follow the
+ * type, and it grows with the message. */
 static void message_fields(struct codec *codec, void *unit)
 {
     struct message *message = unit;
@@ -231,7 +251,7 @@ static void message_fields(struct codec *codec, void *unit)
         codec_slice(codec, &message->visit.program);
         codec_below(codec, &message->visit.runner, MAX_NODES);
         access_list_fields(codec, &message->visit.accesses);
-        terms_fields(codec, &message->visit.terms);
+        visit_options_fields(codec, &message->visit.terms);
         write_set_fields(codec, &message->visit.writes);
         break;
     case MESSAGE_VISIT_RESULT:
@@ -355,12 +375,12 @@ const char *message_type_name(enum message_type type)
         [MESSAGE_HEARTBEAT] = "heartbeat",
         [MESSAGE_VIEW] = "view",
         [MESSAGE_VISIT] = "visit",
-        [MESSAGE_VISIT_RESULT] = "found",
+        [MESSAGE_VISIT_RESULT] = "visit-result",
         [MESSAGE_FINISH] = "finish",
         [MESSAGE_READY] = "ready",
         [MESSAGE_FAILED] = "failed",
         [MESSAGE_OK] = "ok",
-        [MESSAGE_WATERMARKS] = "outlook",
+        [MESSAGE_WATERMARKS] = "watermarks",
         [MESSAGE_KILL] = "kill",
         [MESSAGE_WOUND] = "wound",
         [MESSAGE_REPORT] = "report",
@@ -370,13 +390,13 @@ const char *message_type_name(enum message_type type)
         [MESSAGE_NEW_COOR] = "new-coor",
         [MESSAGE_BATCH] = "batch",
         [MESSAGE_STABLE] = "stable",
-        [MESSAGE_COORDINATOR_HEARTBEAT] = "pulse",
-        [MESSAGE_DETECT_REQUEST] = "suspect",
+        [MESSAGE_COORDINATOR_HEARTBEAT] = "coordinator-heartbeat",
+        [MESSAGE_DETECT_REQUEST] = "detect-request",
         [MESSAGE_WAITS] = "waits",
-        [MESSAGE_WAITS_REQUEST] = "survey",
-        [MESSAGE_DETECT_RESULT] = "finding",
-        [MESSAGE_STREAM_WAIT] = "await",
-        [MESSAGE_STREAM_READY] = "nudge",
+        [MESSAGE_WAITS_REQUEST] = "waits-request",
+        [MESSAGE_DETECT_RESULT] = "detect-result",
+        [MESSAGE_STREAM_WAIT] = "stream-wait",
+        [MESSAGE_STREAM_READY] = "stream-ready",
         [MESSAGE_DONE] = "done",
         [MESSAGE_BACKUP] = "backup",
     };

@@ -9,8 +9,10 @@
 #include "common/protocol/view.h"
 
 /* Agreed when a link opens. */
-#define MESSAGE_VERSION 1
+#define MESSAGE_VERSION 2
 
+/* These numbers are sent, so a new type goes at the end. A message of an unknown type breaks the
+ * link: send a new one only to a process that is known to have it. */
 enum message_type {
     /* Between nodes. */
     MESSAGE_HEARTBEAT,
@@ -29,7 +31,7 @@ enum message_type {
     MESSAGE_REPORT,         /* the answer to [elected], sent after the Kill and OK sets */
     MESSAGE_ACK,            /* also a member's heartbeat */
     MESSAGE_DETECT_REQUEST, /* asks for a round of deadlock detection */
-    MESSAGE_WAITS,          /* the answer to [survey] */
+    MESSAGE_WAITS,          /* the answer to [waits-request] */
     MESSAGE_DONE,           /* committed branches; the coordinator passes it on to every member */
 
     /* From the coordinator. */
@@ -38,8 +40,8 @@ enum message_type {
     MESSAGE_NEW_COOR,
     MESSAGE_BATCH, /* [commit] and [abort] */
     MESSAGE_STABLE,
-    MESSAGE_COORDINATOR_HEARTBEAT, /* the coordinator's heartbeat */
-    MESSAGE_WAITS_REQUEST,
+    MESSAGE_COORDINATOR_HEARTBEAT,
+    MESSAGE_WAITS_REQUEST, /* asks for the receiver's lock holders and waiters */
     MESSAGE_DETECT_RESULT, /* ends a round of deadlock detection */
 
     /* Between nodes, for blocked readers of streams. */
@@ -71,9 +73,9 @@ struct visit {
     txn_id txn;
     uint64_t age;         /* lower is older; a rerun keeps it */
     bool returning;       /* the receiver has a part already, unless it gave up on it */
-    bool no_dirty_reads;  /* not the first try, so it builds on nothing that is in doubt */
+    bool no_dirty_reads;  /* set on a rerun: it waits rather than read undecided writes */
     struct slice program; /* empty if interactive */
-    node_id runner;       /* of the program: the last node of the route, or that of a convoy */
+    node_id runner;       /* runs the program: the last of the route, or a deferred key's node */
     struct access_list accesses;
     struct visit_options terms;
     struct write_set writes; /* to be installed first, because it unlocks early */
@@ -89,7 +91,7 @@ struct partial_rollback {
 struct visit_result {
     txn_id txn;
     struct access_list accesses;
-    bool refused; /* by the manner of the visit, or a setback; nothing was locked or read */
+    bool refused; /* by its wait policy, or a partial rollback; nothing was locked or read */
     struct partial_rollback partial_rollback;
     uint64_t clock; /* the sender's hybrid logical clock */
 };
@@ -185,8 +187,9 @@ struct ok {
 struct decision {
     txn_id txn;
     bool commit;
-    node_set
-        unsettled_nodes; /* for a commit: the participants that may not have stored the outcome */
+
+    /* For a commit: the participants that may not have stored the outcome. */
+    node_set unsettled_nodes;
 
     /* For a commit: where it has branches that may not be done, each name followed by a comma. */
     struct slice databases;
@@ -247,19 +250,20 @@ struct coordinator_heartbeat {
     txn_id low_water[MAX_NODES];
 };
 
-/* A survey for every claim. Any other gives a clock, and leaves out what has changed since. */
+/* A [waits-request] with this number asks for all holders and waiters. Any other number is the
+ * `clock` of an earlier answer, and asks only for those that have not changed since then. */
 #define WAITS_ALL UINT64_MAX
 
-/* One node's piece of the holder/waiter graph. */
+/* One node's share of the holder/waiter graph. */
 struct local_waits {
     uint64_t clock;
-    uint64_t resolved; /* the remedies that it has just applied to its own cycles */
+    uint64_t resolved; /* the resolutions that it has just applied to its own cycles */
     struct waits waits;
 };
 
 struct detect_result {
-    uint64_t detect_request; /* the round began after this [suspect] of the receiver */
-    uint64_t resolved;       /* the remedies of the whole round, the members' own included */
+    uint64_t detect_request; /* the round began after this [detect-request] of the receiver */
+    uint64_t resolved;       /* the resolutions of the whole round, the members' own included */
     struct resolution_list resolutions;
 };
 
@@ -277,7 +281,7 @@ struct message {
         struct failed failed;
         struct watermarks watermarks;
         struct stream_wait stream_wait;
-        uint64_t stream_ready; /* the number of the [await] */
+        uint64_t stream_ready; /* the number of the [stream-wait] */
         struct backup_message backup;
         struct ok ok;
         txn_id kill;

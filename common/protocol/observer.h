@@ -38,7 +38,7 @@
     X(OUT_OF_PATIENCE, "a wait for an older timestamp was given up")                               \
     X(SNAPSHOT_HELD_BACK, "a snapshot went back to before an open writer")                         \
     X(ENTRIES_AWAITED, "a reader waited for a stream's undecided entries")                         \
-    X(AWAIT_OVERTAKEN, "an entry came between a blocked reader's try and its [await]")             \
+    X(AWAIT_OVERTAKEN, "an entry came between a blocked reader's try and its [stream-wait]")       \
     X(AWAIT_LOST, "a blocked reader lost the node of its stream")                                  \
     X(POSTED_AFTER_TRIM, "a sink posted an entry that its stream no longer had")                   \
     X(CUT_GIVEN_UP, "a node stopped holding for a backup, because its view changed")               \

@@ -4,6 +4,7 @@
 
 struct versioned {
     uint64_t version;
+    uint64_t type; /* wide, so that an error can name any unknown one */
     struct record *record;
 };
 
@@ -17,13 +18,24 @@ static void part_fields(struct codec *codec, struct part_record *part, bool stam
     }
 }
 
+static void restored_key_range_fields(struct codec *codec, struct restored_key_range *range)
+{
+    codec_begin(codec);
+    codec_u64(codec, &range->series);
+    codec_u64(codec, &range->shift);
+    codec_u64(codec, &range->until);
+    codec_end(codec);
+}
+
 static void record_fields(struct codec *codec, void *unit)
 {
     struct versioned *versioned = unit;
     struct record *record = versioned->record;
-    codec_u64(codec, &versioned->version);
-    codec_below(codec, &record->type, RECORD_TYPES);
-    switch ((enum record_type)record->type) {
+    codec_version(codec, &versioned->version);
+    codec_u64(codec, &versioned->type);
+    if (versioned->type >= RECORD_TYPES)
+        return;
+    switch ((enum record_type)versioned->type) {
     case RECORD_INCARNATION:
         codec_u64(codec, &record->incarnation.incarnation);
         codec_u64(codec, &record->incarnation.directory);
@@ -33,7 +45,7 @@ static void record_fields(struct codec *codec, void *unit)
         break;
     case RECORD_PART:
     case RECORD_STAMPED_PART:
-        part_fields(codec, &record->part, record->type == RECORD_STAMPED_PART);
+        part_fields(codec, &record->part, versioned->type == RECORD_STAMPED_PART);
         break;
     case RECORD_NEW_COOR:
         message_decision_snapshot_fields(codec, &record->snapshot);
@@ -55,9 +67,7 @@ static void record_fields(struct codec *codec, void *unit)
         codec_slice(codec, &record->sink.stream);
         codec_u64(codec, &record->sink.series);
         codec_u64(codec, &record->sink.position);
-        codec_u64(codec, &record->sink.restored_keys.series);
-        codec_u64(codec, &record->sink.restored_keys.shift);
-        codec_u64(codec, &record->sink.restored_keys.until);
+        restored_key_range_fields(codec, &record->sink.restored_keys);
         break;
     case RECORD_DONE:
         message_done_fields(codec, &record->done);
@@ -72,7 +82,8 @@ static void record_fields(struct codec *codec, void *unit)
 
 void record_encode(const struct record *record, struct buffer *out)
 {
-    codec_write(out, record_fields, &(struct versioned){RECORD_VERSION, (struct record *)record});
+    codec_write(out, record_fields,
+                &(struct versioned){RECORD_VERSION, record->type, (struct record *)record});
 }
 
 bool record_decode(struct record *record, struct slice *input, struct codec_reader *reader,
@@ -80,8 +91,15 @@ bool record_decode(struct record *record, struct slice *input, struct codec_read
 {
     struct versioned versioned = {.record = record};
     bool whole = codec_read(reader, input, record_fields, &versioned);
-    if (versioned.version != 0 && versioned.version != RECORD_VERSION)
-        return error_set(error, "a record has format version %" PRIu64 "; this troth reads %d",
+    if (versioned.version > RECORD_VERSION)
+        return error_set(error, "a record has format version %" PRIu64 "; this troth reads 1 to %d",
                          versioned.version, RECORD_VERSION);
-    return (whole && versioned.version) || error_set(error, "a record is malformed");
+    /* To skip it would be to forget something that the node has promised. */
+    if (versioned.version != 0 && versioned.type >= RECORD_TYPES)
+        return error_set(error, "a record has type %" PRIu64 ", which only a newer troth knows",
+                         versioned.type);
+    if (!whole || versioned.version == 0)
+        return error_set(error, "a record is malformed");
+    record->type = (uint8_t)versioned.type;
+    return true;
 }

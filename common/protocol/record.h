@@ -5,8 +5,10 @@
 
 #include "common/protocol/message.h"
 
-#define RECORD_VERSION 1
+/* The version that is written. Every earlier one is still read. */
+#define RECORD_VERSION 2
 
+/* These numbers are stored, so a new type goes at the end. */
 enum record_type {
     RECORD_INCARNATION, /* ids of this incarnation may be in use */
     RECORD_VIEW,        /* the promise to refuse older epochs */

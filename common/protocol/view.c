@@ -14,6 +14,7 @@ struct view view_initial(unsigned node_count)
 
 void view_fields(struct codec *codec, struct view *view)
 {
+    codec_begin(codec);
     codec_u64(codec, &view->cluster);
     codec_u64(codec, &view->epoch);
     codec_below(codec, &view->coordinator, MAX_NODES);
@@ -21,12 +22,13 @@ void view_fields(struct codec *codec, struct view *view)
     codec_u64(codec, &view->members);
     codec_per_node(codec, view->since);
     codec_per_node(codec, view->directory);
+    codec_end(codec);
 }
 
 static void stored_fields(struct codec *codec, void *unit)
 {
     struct stored_view *stored = unit;
-    codec_u64(codec, &stored->version);
+    codec_version(codec, &stored->version);
     view_fields(codec, &stored->view);
 }
 
@@ -41,8 +43,8 @@ bool view_decode(struct view *view, struct slice bytes, struct error *error)
     struct stored_view stored = {0};
     bool whole = codec_read(&reader, &bytes, stored_fields, &stored) && bytes.size == 0;
     codec_reader_free(&reader);
-    if (stored.version != 0 && stored.version != VIEW_VERSION)
-        return error_set(error, "the view has format version %" PRIu64 "; this troth reads %d",
+    if (stored.version > VIEW_VERSION)
+        return error_set(error, "the view has format version %" PRIu64 "; this troth reads 1 to %d",
                          stored.version, VIEW_VERSION);
     if (!whole || stored.version == 0)
         return error_set(error, "the view is malformed");

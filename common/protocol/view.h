@@ -5,7 +5,8 @@
 #include "common/protocol/codec.h"
 #include "common/util/error.h"
 
-#define VIEW_VERSION 1
+/* The version that is written. Every earlier one is still read. */
+#define VIEW_VERSION 2
 
 struct view {
     uint64_t cluster; /* a random id that the first view picks; 0 before it */

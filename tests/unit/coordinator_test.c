@@ -226,16 +226,16 @@ static void see_cycle_once(void)
 {
     lead();
     say(1, (struct message){MESSAGE_DETECT_REQUEST, .detect_request = 1});
-    expect("[survey]");
+    expect("[waits-request]");
     say_cycle();
-    expect("[survey since 70]");
+    expect("[waits-request since 70]");
 }
 
 Test(coordinator, a_cycle_across_nodes_is_cut_once_a_second_poll_confirms_it)
 {
     see_cycle_once();
     say_cycle();
-    expect("[finding abort 1]");
+    expect("[detect-result abort 1]");
 }
 
 Test(coordinator, a_cycle_whose_pieces_never_stood_together_harms_nobody)
@@ -244,7 +244,7 @@ Test(coordinator, a_cycle_whose_pieces_never_stood_together_harms_nobody)
     say_waits(0, 0, 0);
     say_waits(1, 2, 3);
     say_waits(2, 3, 1);
-    expect("[finding]");
+    expect("[detect-result]");
 }
 
 Test(coordinator, a_request_during_a_round_gets_the_next_one)
@@ -253,5 +253,5 @@ Test(coordinator, a_request_during_a_round_gets_the_next_one)
     say(0, (struct message){MESSAGE_DETECT_REQUEST, .detect_request = 1});
     expect("");
     say_cycle();
-    expect("[finding abort 1][survey]");
+    expect("[detect-result abort 1][waits-request]");
 }

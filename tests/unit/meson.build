@@ -9,7 +9,7 @@ unit_suites = {
   'cli': [cli],
   'check': [cli],
   'check_property': [cli],
-  'message': [common, dependency('msgpack')],
+  'message': [common],
   'placement': [common],
   'config': [config],
   'branches': [drivers, node_core],

@@ -217,7 +217,7 @@ Test(message, a_unit_of_the_wrong_shape_is_refused)
     cr_assert(decodes(SLICE("\xdd\0\0\0\x02\x09\x07")), "kill 7");
     cr_expect_not(decodes(SLICE("\xdd\0\0\0\x02\x7f\x07")), "unknown type");
     cr_expect_not(decodes(SLICE("\xdd\0\0\0\x02\x09\xc3")), "a boolean for a number");
-    cr_expect_not(decodes(SLICE("\xdd\0\0\0\x03\x09\x07\x07")), "a field too many");
+    cr_expect_not(decodes(SLICE("\xdd\0\0\0\x03\x09\x07")), "a field that is not there");
     cr_expect_not(decodes(SLICE("\xdd\0\0\0\x01\x09\x07")), "a field too few");
 }
 
@@ -225,7 +225,7 @@ Test(message, a_unit_of_the_wrong_shape_is_refused)
 Test(message, a_huge_claimed_length_is_refused_before_anything_is_allocated)
 {
     cr_expect_not(decodes(SLICE("\xdd\xff\xff\xff\xff\x09\x07")), "the unit");
-    cr_expect_not(decodes(SLICE("\xdd\0\0\0\x02\x0a\xce\xff\xff\xff\xff")), "a list");
+    cr_expect_not(decodes(SLICE("\xdd\0\0\0\x02\x0a\xdd\xff\xff\xff\xff")), "a list");
     cr_expect_not(decodes(SLICE("\xdd\0\0\0\x02\x09\xdd\xff\xff\xff\xff")), "a nested array");
     cr_expect_not(decodes(SLICE("\xdd\0\0\0\x02\x09\xdf\xff\xff\xff\xff")), "a nested map");
 }

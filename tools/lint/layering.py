@@ -26,7 +26,7 @@ PURE = re.compile(r"""
       malloc | calloc | realloc | free | qsort | bsearch
     | (__)? (mem(chr|cmp|cpy|mem|move|rchr|set) | bcmp | v?snprintf) (_chk)?
     | str(n?(case)?cmp | r?chr | c?spn | n?len | error | tou?ll)
-    | __ctype_\w+_loc | __popcount\w+ | _GLOBAL_OFFSET_TABLE_
+    | ntoh[ls] | __ctype_\w+_loc | __popcount\w+ | _GLOBAL_OFFSET_TABLE_
     | abort | __assert_fail | __stack_chk_fail
     | crypto_(shorthash | hash_sha256) | sodium_memcmp | XXH3_\w+
 """, re.VERBOSE)
