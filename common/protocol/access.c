@@ -76,6 +76,14 @@ size_t access_bytes_read(struct access_list accesses)
     return total;
 }
 
+size_t access_bytes_written(struct write_set writes)
+{
+    size_t total = 0;
+    for (size_t i = 0; i < writes.count; i++)
+        total += writes.items[i].key.size + writes.items[i].value.size;
+    return total;
+}
+
 struct access_list access_copy(struct access_list accesses, struct arena *arena)
 {
     struct access *items = arena_copy(arena, accesses.items, accesses.count * sizeof *items);

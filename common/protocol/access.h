@@ -184,6 +184,9 @@ struct slice *access_answer_bytes(struct access *access);
 /* The total size of those values and lists. */
 size_t access_bytes_read(struct access_list accesses);
 
+/* The total size of the keys and values. */
+size_t access_bytes_written(struct write_set writes);
+
 /* The nodes that the accesses name. */
 node_set access_route(struct access_list accesses);
 

@@ -1,7 +1,7 @@
 /* BACKUP and IMPORT, the commands behind `troth backup` and `troth restore`. */
 #pragma once
 
-#include "node/command/command_table.h"
+#include "node/command/command.h"
 
 /* A zeroed one has neither. Each lasts until the next of its kind, or the end of the session. */
 struct backup_session {

@@ -2,7 +2,7 @@
  * tries the session keeps a vigil, and holds nothing. */
 #pragma once
 
-#include "node/command/command_table.h"
+#include "node/command/command.h"
 #include "node/stream/stream_waiter.h"
 
 struct clients;

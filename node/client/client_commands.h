@@ -1,7 +1,7 @@
 /* Who is on a connection, and the CLIENT commands that record and show it. */
 #pragma once
 
-#include "node/command/command_table.h"
+#include "node/command/command.h"
 
 struct client_identity {
     uint64_t id;

@@ -1,6 +1,7 @@
 #include "node/client/command_info.h"
 
 #include "common/protocol/limits.h"
+#include "node/client/command_table.h"
 #include "node/client/session.h"
 #include "node/command/stream_reads.h"
 
@@ -17,7 +18,7 @@ static const struct command *find_by_full_name(struct slice name)
         return command_table_find(name);
     size_t size = (size_t)(bar - name.data);
     const struct command *parent = command_table_find((struct slice){name.data, size});
-    return parent ? command_table_find_subcommand(parent, slice_skip(name, size + 1)) : NULL;
+    return parent ? command_find_subcommand(parent, slice_skip(name, size + 1)) : NULL;
 }
 
 /* A short name brings a long description, and may be repeated without end. */
@@ -33,7 +34,7 @@ static bool is_too_long(struct reply *reply, size_t mark)
 void command_info_count(struct session *session, struct arguments arguments)
 {
     (void)arguments;
-    reply_integer(&session->reply, (int64_t)command_table_commands().count);
+    reply_integer(&session->reply, (int64_t)command_table_count());
 }
 
 void command_info_list(struct session *session, struct arguments arguments)
@@ -42,13 +43,12 @@ void command_info_list(struct session *session, struct arguments arguments)
         reply_unsupported(&session->reply, "COMMAND LIST", arguments.items[FIRST_NAME]);
         return;
     }
-    struct command_list all = command_table_commands();
-    size_t count = all.count;
-    for (size_t i = 0; i < all.count; i++)
-        count += all.items[i].subcommands.count;
+    size_t count = command_table_count();
+    for (size_t i = 0; i < command_table_count(); i++)
+        count += command_table_at(i)->subcommands.count;
     reply_array(&session->reply, count);
-    for (size_t i = 0; i < all.count; i++) {
-        const struct command *command = &all.items[i];
+    for (size_t i = 0; i < command_table_count(); i++) {
+        const struct command *command = command_table_at(i);
         reply_string(&session->reply, command->name);
         for (size_t j = 0; j < command->subcommands.count; j++)
             reply_string(&session->reply, command->subcommands.items[j].name);
@@ -74,8 +74,6 @@ static void put_flags(struct reply *reply, const struct command *command)
         reply_status(reply, slice_of(flags[i]));
 }
 
-static void put_infos(struct reply *reply, struct command_list list);
-
 static void put_info(struct reply *reply, const struct command *command)
 {
     reply_array(reply, INFO_FIELDS);
@@ -88,11 +86,7 @@ static void put_info(struct reply *reply, const struct command *command)
     reply_set(reply, 0); /* ACL categories */
     reply_set(reply, 0); /* tips */
     reply_set(reply, 0); /* key specifications */
-    put_infos(reply, command->subcommands);
-}
-
-static void put_infos(struct reply *reply, struct command_list list)
-{
+    struct command_list list = command->subcommands;
     reply_array(reply, list.count);
     for (size_t i = 0; i < list.count; i++)
         put_info(reply, &list.items[i]);
@@ -102,7 +96,9 @@ void command_info_describe(struct session *session, struct arguments arguments)
 {
     struct reply *reply = &session->reply;
     if (arguments.count <= FIRST_NAME) {
-        put_infos(reply, command_table_commands());
+        reply_array(reply, command_table_count());
+        for (size_t i = 0; i < command_table_count(); i++)
+            put_info(reply, command_table_at(i));
         return;
     }
     size_t mark = reply->bytes.size;
@@ -115,8 +111,6 @@ void command_info_describe(struct session *session, struct arguments arguments)
             reply_null(reply);
     }
 }
-
-static void put_docs(struct reply *reply, struct command_list list);
 
 static void put_doc(struct reply *reply, const struct command *command)
 {
@@ -135,22 +129,19 @@ static void put_doc(struct reply *reply, const struct command *command)
     }
     if (command->subcommands.count) {
         reply_string(reply, SLICE("subcommands"));
-        put_docs(reply, command->subcommands);
+        reply_map(reply, command->subcommands.count);
+        for (size_t i = 0; i < command->subcommands.count; i++)
+            put_doc(reply, &command->subcommands.items[i]);
     }
-}
-
-static void put_docs(struct reply *reply, struct command_list list)
-{
-    reply_map(reply, list.count);
-    for (size_t i = 0; i < list.count; i++)
-        put_doc(reply, &list.items[i]);
 }
 
 void command_info_docs(struct session *session, struct arguments arguments)
 {
     struct reply *reply = &session->reply;
     if (arguments.count == FIRST_NAME) {
-        put_docs(reply, command_table_commands());
+        reply_map(reply, command_table_count());
+        for (size_t i = 0; i < command_table_count(); i++)
+            put_doc(reply, command_table_at(i));
         return;
     }
     size_t mark = reply->bytes.size;
@@ -190,15 +181,15 @@ void command_info_get_keys(struct session *session, struct arguments arguments)
         put_stream_keys(reply, inner);
     } else if (!command->keys.first) {
         reply_error(reply, "ERR The command has no key arguments");
-    } else if (!command_table_arity_fits(command, inner.count)) {
+    } else if (!command_arity_fits(command, inner.count)) {
         reply_error(reply, "ERR Invalid number of arguments specified for command");
     } else {
         size_t count = 0;
         for (size_t i = 1; i < inner.count; i++)
-            count += command_table_is_key(command, i);
+            count += command_is_key(command, i);
         reply_array(reply, count);
         for (size_t i = 1; i < inner.count; i++) {
-            if (command_table_is_key(command, i))
+            if (command_is_key(command, i))
                 reply_string(reply, inner.items[i]);
         }
     }
@@ -212,9 +203,9 @@ void command_info_help(struct session *session, struct arguments arguments)
     for (size_t i = 0; i < parent->subcommands.count; i++) {
         const struct command *command = &parent->subcommands.items[i];
         line.size = 0;
-        buffer_printf(&line, "%s %s%s%s: %s", command_table_capitals(parent).text,
-                      command_table_capitals(command).text, command->usage[0] ? " " : "",
-                      command->usage, command->summary);
+        buffer_printf(&line, "%s %s%s%s: %s", command_capitals(parent).text,
+                      command_capitals(command).text, command->usage[0] ? " " : "", command->usage,
+                      command->summary);
         reply_status(&session->reply, buffer_slice(&line));
     }
     buffer_free(&line);

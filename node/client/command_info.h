@@ -1,7 +1,7 @@
 /* COMMAND and the HELP subcommands: the command table, in the forms that Redis gives its own. */
 #pragma once
 
-#include "node/command/command_table.h"
+#include "node/command/command.h"
 
 command_serve command_info_count;
 command_serve command_info_list;

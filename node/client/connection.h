@@ -1,7 +1,7 @@
 /* The commands that greet, test, reset and close a connection. */
 #pragma once
 
-#include "node/command/command_table.h"
+#include "node/command/command.h"
 
 command_serve connection_ping;
 command_serve connection_echo;

@@ -1,6 +1,6 @@
 #include "node/client/dispatch.h"
 
-#include "common/protocol/limits.h"
+#include "node/client/command_table.h"
 #include "node/client/session.h"
 
 static void put_unknown_command(struct reply *reply, struct arguments arguments)
@@ -27,7 +27,7 @@ static void put_unknown(struct reply *reply, struct arguments arguments)
     }
     reply_error(reply, "ERR unknown subcommand '%.*s'. Try %s HELP.",
                 reply_echoed_size(arguments.items[1]), arguments.items[1].data,
-                command_table_capitals(parent).text);
+                command_capitals(parent).text);
 }
 
 static bool is_first_in_transaction(const struct session *session)
@@ -46,7 +46,7 @@ static bool admit(struct session *session, const struct command *command,
         put_unknown(reply, arguments);
         return false;
     }
-    if (!command_table_arity_fits(command, arguments.count))
+    if (!command_arity_fits(command, arguments.count))
         return reply_wrong_arity(reply, command->name.data);
     if (!session->authenticated && !(command->flags & COMMAND_NO_AUTH))
         return reply_error(reply, "NOAUTH Authentication required.");
@@ -72,11 +72,7 @@ static bool charge(struct session *session, struct txn_usage *usage, const struc
 {
     size_t copies =
         command->flags & COMMAND_EVERY_NODE ? session->clients->settings->node_count : 1;
-    usage->commands++;
-    usage->bytes += size * copies;
-    if (usage->commands > LIMIT_TXN_COMMANDS)
-        return reply_limit(&session->reply, LIMIT_COMMANDS);
-    return usage->bytes <= LIMIT_TXN_BYTES || reply_limit(&session->reply, LIMIT_SENT);
+    return txn_limits_count_command(usage, size * copies, &session->reply);
 }
 
 /* False if it is refused, with the error written. */
@@ -107,7 +103,7 @@ static bool route(struct session *session, const struct command *command,
 static bool ends_begin(const struct command *command, struct arguments arguments)
 {
     return command && (command->flags & COMMAND_ENDS_BEGIN) &&
-           command_table_arity_fits(command, arguments.count);
+           command_arity_fits(command, arguments.count);
 }
 
 void dispatch_request(struct session *session, struct arguments arguments, size_t size, bool stale)

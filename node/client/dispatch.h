@@ -2,7 +2,7 @@
  * transaction of BEGIN, or to run on its own. */
 #pragma once
 
-#include "node/command/arguments.h"
+#include "node/resp/arguments.h"
 
 struct session;
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/config/settings.h"
-#include "node/command/command_table.h"
+#include "node/command/command.h"
 
 command_serve enlist_command_run;
 

@@ -3,7 +3,6 @@
 #include <inttypes.h>
 
 #include "common/deadlock/cost.h"
-#include "common/protocol/limits.h"
 #include "node/client/enlist_command.h"
 #include "node/client/session.h"
 #include "node/command/once.h"
@@ -36,7 +35,6 @@ static void on_answer(void *context, const struct txn_answer *answer)
         interactive->granted = arena_copy_slice(&interactive->arena, answer->reply);
     } else if (interactive->phase == INTERACTIVE_VISITING) {
         interactive->visited |= access_route(answer->found);
-        interactive->bytes_read += access_bytes_read(answer->found);
         workspace_load(&interactive->workspace, access_copy(answer->found, &interactive->arena));
     }
     interactive->answered = true;
@@ -77,8 +75,7 @@ void interactive_repeat_error(struct session *session)
     buffer_append_slice(&session->reply.bytes, buffer_slice(&session->interactive.error.bytes));
 }
 
-/* Gives the transaction's error as the reply to the command under way. */
-static void abort_now(struct session *session)
+void interactive_abort(struct session *session)
 {
     stats_blame(session->txn, buffer_slice(&session->interactive.error.bytes));
     release(session,
@@ -86,11 +83,12 @@ static void abort_now(struct session *session)
     interactive_repeat_error(session);
 }
 
-/* The same, but an error is a final answer: it must not rest on a write that may yet abort. */
+/* Aborts with an error that may depend on data. An error is a final answer, so it must wait until
+ * the writes that the transaction has read are committed. */
 static void fail(struct session *session)
 {
     if (!session->interactive.rests_on_data) {
-        abort_now(session);
+        interactive_abort(session);
         return;
     }
     stats_blame(session->txn, buffer_slice(&session->interactive.error.bytes));
@@ -110,12 +108,9 @@ static void run_command(struct session *session)
         .node_count = session->clients->settings->node_count,
         .wall_now = session_now(session).wall,
     };
-    bool succeeded = interactive->bytes_read <= LIMIT_TXN_BYTES ? interactive->command->run(&call)
-                                                                : reply_limit(reply, LIMIT_READ);
+    bool succeeded = interactive->command->run(&call);
     assert(!interactive->workspace.unplanned);
-    if (reply->bytes.size > LIMIT_TXN_BYTES)
-        succeeded = reply_limit(new_error(interactive), LIMIT_REPLY);
-    if (!succeeded) {
+    if (!txn_limits_check_reads(&interactive->workspace, reply) || !succeeded) {
         fail(session);
         return;
     }
@@ -229,7 +224,7 @@ void interactive_run(struct session *session, const struct command *command,
     struct interactive *interactive = &session->interactive;
     if (interactive->read_only && (command->flags & COMMAND_WRITES)) {
         reply_error(&session->reply, "RULE BEGIN READONLY allows no writes, and %s is one",
-                    command_table_capitals(command).text);
+                    command_capitals(command).text);
         return;
     }
     interactive->command = command;
@@ -237,7 +232,7 @@ void interactive_run(struct session *session, const struct command *command,
 
     struct arena scratch = {0};
     struct plan plan = {.settings = session->clients->settings, .arena = &scratch};
-    command_table_plan(command, &plan, interactive->arguments);
+    command_plan(command, &plan, interactive->arguments);
     struct access_list needed = plan_finish(&plan);
     if (interactive_admit(session, needed))
         fetch_and_run(session, needed, &scratch);
@@ -252,7 +247,7 @@ void interactive_resume(struct session *session)
         /* A failure that came unasked is the reply to the next command. */
         release(session, INTERACTIVE_ABORTED);
     } else if (interactive->failed || interactive->phase == INTERACTIVE_CONFIRMING) {
-        abort_now(session);
+        interactive_abort(session);
     } else if (interactive->phase == INTERACTIVE_VISITING) {
         end_visit(session);
     } else {
@@ -308,13 +303,12 @@ static void commit(struct session *session)
     struct interactive *interactive = &session->interactive;
     interactive->ends_transaction = true;
     once_spend(&interactive->workspace, session_now(session).wall, SLICE(""));
-    struct write_set writes;
-    if (workspace_writes(&interactive->workspace, &writes)) {
+    struct write_set writes = workspace_writes(&interactive->workspace);
+    if (txn_limits_check_writes(&interactive->workspace, writes, &interactive->error)) {
         stream_wait(session, INTERACTIVE_COMMITTING);
         owner_commit(session->clients->node, session->txn, writes);
     } else {
         interactive->rests_on_data = true;
-        reply_limit(new_error(interactive), LIMIT_WRITTEN);
         fail(session);
     }
 }
@@ -349,7 +343,7 @@ void interactive_refuse(struct session *session, size_t mark)
     if (interactive->phase != INTERACTIVE_ABORTED)
         buffer_append_slice(&new_error(interactive)->bytes, reply_since(&session->reply, mark));
     session->reply.bytes.size = mark;
-    abort_now(session);
+    interactive_abort(session);
 }
 
 void interactive_expire(struct session *session)
@@ -367,7 +361,7 @@ void interactive_abandon(struct session *session)
 {
     reply_error(new_error(&session->interactive),
                 "RETRY the client stopped sending before COMMIT or ROLLBACK");
-    abort_now(session);
+    interactive_abort(session);
 }
 
 void interactive_free(struct interactive *interactive)

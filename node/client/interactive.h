@@ -2,11 +2,11 @@
  * each command visits only for what the workspace lacks. */
 #pragma once
 
+#include "node/client/graph_session.h"
 #include "node/client/savepoint.h"
-#include "node/command/command_table.h"
-#include "node/command/txn_usage.h"
+#include "node/command/command.h"
+#include "node/command/txn_limits.h"
 #include "node/owner/owner.h"
-#include "node/schedule/graph/graph_session.h"
 #include "node/schedule/scheduler_select.h"
 
 enum interactive_phase {
@@ -27,7 +27,6 @@ struct interactive {
     bool read_only;
     struct choice choice;
     struct txn_usage usage;
-    size_t bytes_read;
     struct arena arena;
     struct workspace workspace;
     struct savepoints savepoints;
@@ -86,6 +85,9 @@ interactive_sequel interactive_answer_ok;
 
 /* Acts on the owner's answer. */
 void interactive_resume(struct session *session);
+
+/* Aborts the transaction, and gives its `error` as the reply to the command under way. */
+void interactive_abort(struct session *session);
 
 /* Each aborts the transaction: for the error at `mark` of the session's reply, for idle-timeout,
  * and because the client has gone in the middle of a visit. */

@@ -56,13 +56,13 @@ static bool holds_somewhere(struct access_list found)
 /* The writes so far go to their nodes first, for whoever gets the lock next. */
 static void publish_and_unlock(struct session *session, struct slice name, node_set nodes)
 {
-    struct visit_request request = {0};
-    if (!workspace_publish(&session->interactive.workspace, &request.writes)) {
-        size_t mark = session->reply.bytes.size;
-        reply_limit(&session->reply, LIMIT_WRITTEN);
-        interactive_refuse(session, mark);
+    struct interactive *interactive = &session->interactive;
+    struct visit_request request = {.writes = workspace_writes(&interactive->workspace)};
+    if (!txn_limits_check_writes(&interactive->workspace, request.writes, &interactive->error)) {
+        interactive_abort(session);
         return;
     }
+    workspace_publish(&interactive->workspace, request.writes);
     for (size_t i = 0; i < request.writes.count; i++)
         nodes |= node_set_of(request.writes.items[i].node);
     interactive_visit_each(session, nodes, (struct access){.kind = ACCESS_UNLOCK, .key = name},

@@ -1,7 +1,7 @@
 /* LOCK, UNLOCK and DETECT. */
 #pragma once
 
-#include "node/command/command_table.h"
+#include "node/command/command.h"
 
 command_serve lock_commands_lock;
 

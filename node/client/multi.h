@@ -2,8 +2,8 @@
  * Each becomes a program, which migrates and brings back its reply. */
 #pragma once
 
-#include "node/command/command_table.h"
-#include "node/command/txn_usage.h"
+#include "node/command/command.h"
+#include "node/command/txn_limits.h"
 #include "node/owner/owner.h"
 
 /* A zeroed one is outside MULTI, and watches nothing. */

@@ -1,7 +1,7 @@
 /* SAVEPOINT and ROLLBACK TO. Writes are undone in the workspace, and locks by the nodes. */
 #pragma once
 
-#include "node/command/command_table.h"
+#include "node/command/command.h"
 
 /* Those of one transaction, which live in its arena. A zeroed one has none. */
 struct savepoints {

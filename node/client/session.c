@@ -1,5 +1,6 @@
 #include "node/client/session.h"
 
+#include "node/client/command_table.h"
 #include "node/client/dispatch.h"
 
 enum {
@@ -75,7 +76,7 @@ void session_receive(struct session *session, struct slice bytes)
 static bool is_key(struct slice name, size_t index)
 {
     const struct command *command = command_table_find(name);
-    return command && command_table_is_key(command, index);
+    return command && command_is_key(command, index);
 }
 
 static struct request_rules rules_of(const struct session *session)

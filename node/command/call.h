@@ -1,9 +1,9 @@
 /* The two steps of a data command. They are the same inside a program and inside BEGIN. */
 #pragma once
 
-#include "node/command/arguments.h"
 #include "node/command/plan.h"
 #include "node/command/workspace.h"
+#include "node/resp/arguments.h"
 #include "node/resp/reply.h"
 
 struct call {

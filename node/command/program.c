@@ -2,9 +2,10 @@
 
 #include "common/protocol/limits.h"
 #include "node/command/check.h"
-#include "node/command/command_table.h"
+#include "node/command/data_commands.h"
 #include "node/command/once.h"
 #include "node/command/step.h"
+#include "node/command/txn_limits.h"
 
 /* The bytes before the steps. */
 enum {
@@ -49,7 +50,7 @@ struct access_list program_plan(struct slice program, const struct settings *set
     for (struct step step; step_read(&reader, &step);) {
         struct slice first = step.arguments.items[0];
         if (step.kind == STEP_COMMAND)
-            command_table_plan(command_table_find(first), &plan, step.arguments);
+            command_plan(data_commands_find(first), &plan, step.arguments);
         else if (step.kind != STEP_LITERAL)
             plan_key(&plan, first, step.kind == STEP_WATCH ? ACCESS_WATCH : ACCESS_WATCHED);
     }
@@ -101,12 +102,6 @@ static struct buffer take_replies(struct run *run)
     return replies;
 }
 
-static bool exceed(struct run *run, enum limit limit)
-{
-    run->reply.bytes.size = 0;
-    return reply_limit(&run->reply, limit);
-}
-
 /* Turns the error at `mark`, of the command with this number, into the reply of EXEC. */
 static void abort_exec(struct run *run, size_t mark, size_t number, struct slice name)
 {
@@ -128,9 +123,9 @@ static bool run_step(struct run *run, const struct step *step)
         buffer_append_slice(&run->reply.bytes, step->arguments.items[1]);
         return reply_error_text(step->arguments.items[1]).size == 0;
     }
-    const struct command *command = command_table_find(step->arguments.items[0]);
-    if (step->kind != STEP_COMMAND || !command || !command->run ||
-        !command_table_arity_fits(command, step->arguments.count)) {
+    const struct command *command = data_commands_find(step->arguments.items[0]);
+    if (step->kind != STEP_COMMAND || !command ||
+        !command_arity_fits(command, step->arguments.count)) {
         run->malformed = true;
         return false;
     }
@@ -151,8 +146,8 @@ static bool run_steps(struct run *run)
                 abort_exec(run, mark, number, step.arguments.items[0]);
             return false;
         }
-        if (run->reply.bytes.size > LIMIT_TXN_BYTES)
-            return exceed(run, LIMIT_REPLY);
+        if (!txn_limits_check_reads(&run->workspace, &run->reply))
+            return false;
     }
     run->malformed |= run->reader.rest.size != 0;
     return true;
@@ -160,7 +155,11 @@ static bool run_steps(struct run *run)
 
 static bool collect_writes(struct run *run)
 {
-    return workspace_writes(&run->workspace, &run->writes) || exceed(run, LIMIT_WRITTEN);
+    struct write_set writes = workspace_writes(&run->workspace);
+    if (!txn_limits_check_writes(&run->workspace, writes, &run->reply))
+        return false;
+    run->writes = writes;
+    return true;
 }
 
 static void run_exec(struct run *run)

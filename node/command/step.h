@@ -3,7 +3,7 @@
 #pragma once
 
 #include "common/util/buffer.h"
-#include "node/command/arguments.h"
+#include "node/resp/arguments.h"
 
 enum step_kind {
     STEP_COMMAND, /* a data command, with its arguments */

@@ -1,6 +1,5 @@
 #include "node/command/workspace.h"
 
-#include "common/protocol/limits.h"
 #include "node/command/plan.h"
 
 struct workspace_change {
@@ -120,6 +119,7 @@ static void load_key(struct workspace *workspace, const struct access *access)
 void workspace_load(struct workspace *workspace, struct access_list found)
 {
     workspace->latest = found;
+    workspace->bytes_read += access_bytes_read(found);
     for (size_t i = 0; i < found.count; i++) {
         const struct access *access = &found.items[i];
         if (is_in_space(access, SPACE_DATA))
@@ -247,7 +247,7 @@ static struct write write_of(const struct entry *entry, struct arena *arena)
                           workspace_type(entry)};
 }
 
-bool workspace_writes(const struct workspace *workspace, struct write_set *writes)
+struct write_set workspace_writes(const struct workspace *workspace)
 {
     size_t count = workspace->written.count + (workspace->token_value.size != 0);
     struct write *items = arena_alloc(workspace->arena, count * sizeof *items);
@@ -259,22 +259,13 @@ bool workspace_writes(const struct workspace *workspace, struct write_set *write
         *next =
             (struct write){token->node, false, token->key, workspace->token_value, VALUE_STRING};
     }
-
-    size_t bytes = workspace->published_bytes;
-    for (size_t i = 0; i < count; i++)
-        bytes += items[i].key.size + items[i].value.size;
-    if (bytes > LIMIT_TXN_BYTES)
-        return false;
     qsort(items, count, sizeof *items, compare_writes);
-    *writes = (struct write_set){workspace->wipes != 0, items, count};
-    return true;
+    return (struct write_set){workspace->wipes != 0, items, count};
 }
 
-bool workspace_publish(struct workspace *workspace, struct write_set *writes)
+void workspace_publish(struct workspace *workspace, struct write_set writes)
 {
-    assert(!workspace->wipes);
-    if (!workspace_writes(workspace, writes))
-        return false;
+    assert(!workspace->wipes && writes.count >= workspace->written.count);
     for (struct entry *entry;
          (entry = LIST_ITEM(list_pop(&workspace->written), struct entry, in_written));) {
         entry->stored = entry->present;
@@ -284,11 +275,9 @@ bool workspace_publish(struct workspace *workspace, struct write_set *writes)
             hold_stream(workspace, entry, &pending_stream);
         }
     }
-    for (size_t i = 0; i < writes->count; i++)
-        workspace->published_bytes += writes->items[i].key.size + writes->items[i].value.size;
+    workspace->bytes_published += access_bytes_written(writes);
     workspace->publications++;
     workspace->change_count = 0;
-    return true;
 }
 
 const struct row *workspace_written_from(struct workspace *workspace, struct slice first)

@@ -46,8 +46,9 @@ struct workspace {
     const struct access *token; /* that of ONCE, or NULL */
     struct slice token_value;   /* to be written with the rest, unless empty */
 
-    size_t publications;
-    size_t published_bytes;
+    size_t publications; /* calls of workspace_publish */
+    size_t bytes_published;
+    size_t bytes_read;
 
     /* Once a point has been marked: how to undo each change, the oldest first. */
     bool keeps_changes;
@@ -106,12 +107,12 @@ void workspace_delete(struct workspace *workspace, struct entry *entry);
 /* Deletes every data key, loaded or not. */
 void workspace_flushall(struct workspace *workspace);
 
-/* Lists the writes, in the arena. False if they exceed LIMIT_TXN_BYTES. */
-bool workspace_writes(const struct workspace *workspace, struct write_set *writes);
+/* Lists the writes that have not been published, in the arena. */
+struct write_set workspace_writes(const struct workspace *workspace);
 
-/* The same for writes that go to the nodes ahead of the commit, and that it then no longer lists.
- * The workspace has not been wiped. */
-bool workspace_publish(struct workspace *workspace, struct write_set *writes);
+/* Notes that `writes`, just listed, go to the nodes ahead of the commit, as they must before an
+ * UNLOCK. They are not listed again. Not allowed after workspace_flushall. */
+void workspace_publish(struct workspace *workspace, struct write_set writes);
 
 /* In key order from `first` on: the user's key of each written entry, and perhaps some others. */
 const struct row *workspace_written_from(struct workspace *workspace, struct slice first);

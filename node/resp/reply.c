@@ -1,6 +1,6 @@
 #include "node/resp/reply.h"
 
-#include "node/command/arguments.h"
+#include "node/resp/arguments.h"
 
 #define LINE_END SLICE("\r\n")
 #define TEXT_FORMAT SLICE("txt:")

@@ -2,7 +2,7 @@
  * It goes on where it stopped, and its memory follows the bytes that came, not those announced. */
 #pragma once
 
-#include "node/command/arguments.h"
+#include "node/resp/arguments.h"
 #include "node/resp/reply.h"
 
 #define REQUEST_INLINE_BYTES ((size_t)64 * 1024)

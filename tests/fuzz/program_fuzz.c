@@ -2,7 +2,7 @@
  * covers all that it does, and which writes nothing if it fails. */
 #include <assert.h>
 
-#include "node/command/command_table.h"
+#include "node/client/command_table.h"
 #include "node/command/program.h"
 #include "node/command/step.h"
 #include "node/resp/request.h"
@@ -15,7 +15,7 @@ static const struct hash_key hash_key;
 static bool is_key(struct slice name, size_t index)
 {
     const struct command *command = command_table_find(name);
-    return command && command_table_is_key(command, index);
+    return command && command_is_key(command, index);
 }
 
 static void add_data_commands(struct buffer *program, struct slice input)
@@ -26,7 +26,7 @@ static void add_data_commands(struct buffer *program, struct slice input)
     while (request_parse(&request, &input, rules, &unheard) == REQUEST_READY) {
         struct arguments arguments = request.arguments;
         const struct command *command = arguments.count ? command_table_resolve(arguments) : NULL;
-        if (command && command->run && command_table_arity_fits(command, arguments.count))
+        if (command && command->run && command_arity_fits(command, arguments.count))
             step_write(program, STEP_COMMAND, arguments);
     }
     request_free(&request);

@@ -1,6 +1,7 @@
 #include <criterion/criterion.h>
 
 #include "common/protocol/limits.h"
+#include "node/command/txn_limits.h"
 #include "node/command/workspace.h"
 
 static const struct hash_key hash_key;
@@ -62,8 +63,8 @@ Test(workspace, a_wipe_hides_keys_that_are_loaded_after_it)
     cr_assert_not(load(0, "kb", ACCESS_VALUE, "3")->present);
     cr_assert_not(workspace_find(&workspace, SLICE("a"))->present);
 
-    struct write_set writes;
-    cr_assert(workspace_writes(&workspace, &writes));
+    struct write_set writes = workspace_writes(&workspace);
+    cr_assert(txn_limits_check_writes(&workspace, writes, &(struct reply){0}));
     cr_assert(writes.flushall && writes.count == 0);
 }
 
@@ -74,8 +75,8 @@ Test(workspace, writes_come_once_each_and_in_node_order)
     workspace_delete(&workspace, load(1, "kb", ACCESS_WRITE, ""));
     workspace_set(&workspace, a, SLICE("2"));
 
-    struct write_set writes;
-    cr_assert(workspace_writes(&workspace, &writes));
+    struct write_set writes = workspace_writes(&workspace);
+    cr_assert(txn_limits_check_writes(&workspace, writes, &(struct reply){0}));
     cr_assert_eq(writes.count, 2);
     cr_assert(writes.items[0].node == 1 && writes.items[0].deleted);
     cr_assert(writes.items[1].node == 2 && slice_equal(writes.items[1].value, SLICE("2")));

@@ -1,4 +1,4 @@
-#include "node/command/arguments.h"
+#include "node/resp/arguments.h"
 
 bool arguments_match(struct slice argument, struct slice keyword)
 {

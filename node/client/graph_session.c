@@ -1,4 +1,4 @@
-#include "node/schedule/graph/graph_session.h"
+#include "node/client/graph_session.h"
 
 #include <inttypes.h>
 

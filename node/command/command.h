@@ -1,12 +1,14 @@
-/* The one table of commands. It drives dispatch, arity, key positions, planning and help. */
+/* One row of a command table. It drives dispatch, arity, key positions, planning and help.
+ *
+ * A data command reads or writes keys, and has its row in data_commands.c. A session command acts
+ * on the client's connection or transaction, and has its row in node/client/command_table.c. */
 #pragma once
 
 #include "node/command/call.h"
 
 struct session;
 
-/* A command that acts on the connection or its transaction. It appends its reply to the session's,
- * or makes a request whose answer will. */
+/* Runs a session command. It appends its reply to the session's, or starts something that will. */
 typedef void command_serve(struct session *session, struct arguments arguments);
 
 enum command_flag {
@@ -44,7 +46,7 @@ struct command {
     call_plan *plan;
     call_run *run;
 
-    /* Any other has `serve`, or subcommands, or both. */
+    /* A session command has `serve`, or subcommands, or both. */
     command_serve *serve;
     struct command_list subcommands;
 
@@ -53,26 +55,27 @@ struct command {
     const char *summary;
 };
 
-struct command_list command_table_commands(void);
+/* For writing rows. */
+// clang-format off
+#define COMMAND_NAME(literal) {literal, sizeof(literal) - 1}
+#define COMMAND_LIST(array) {array, COUNT_OF(array)}
+// clang-format on
+#define COMMAND_HELP(in_group, arguments, text)                                                    \
+    .group = (in_group), .usage = (arguments), .summary = (text)
 
 /* These ignore case, and return NULL for an unknown name. */
-const struct command *command_table_find(struct slice name);
-const struct command *command_table_find_subcommand(const struct command *parent,
-                                                    struct slice name);
-
-/* The command or subcommand that `arguments` name, or NULL. */
-const struct command *command_table_resolve(struct arguments arguments);
+const struct command *command_find(struct command_list list, struct slice name);
+const struct command *command_find_subcommand(const struct command *parent, struct slice name);
 
 struct command_name {
     char text[24];
 };
 
 /* The last part of its name as people write it: "GET", or "ID" for "client|id". */
-struct command_name command_table_capitals(const struct command *command);
+struct command_name command_capitals(const struct command *command);
 
-bool command_table_arity_fits(const struct command *command, size_t argument_count);
-bool command_table_is_key(const struct command *command, size_t index);
+bool command_arity_fits(const struct command *command, size_t argument_count);
+bool command_is_key(const struct command *command, size_t index);
 
 /* The plan step of a data command. */
-void command_table_plan(const struct command *command, struct plan *plan,
-                        struct arguments arguments);
+void command_plan(const struct command *command, struct plan *plan, struct arguments arguments);
