@@ -72,7 +72,7 @@ static void on_down(void *context, struct link *link, const char *why)
 
 static const struct link_events link_events = {on_up, on_receive, on_down};
 
-/* Nothing follows the charter, so the pipe stirs only when it closes. */
+/* Nothing follows the arguments, so the pipe becomes readable only when it closes. */
 static void on_input(uv_poll_t *input, int status, int events)
 {
     (void)status;
@@ -111,6 +111,7 @@ int io_coordinate(const struct coordinator_args *args)
         .key = args->key,
         .self = {view->coordinator, view->epoch},
         .terms = args->terms,
+        .versions = HANDSHAKE_VERSIONS,
     };
     struct coordinator_options options = {
         .view = *view,

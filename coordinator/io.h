@@ -4,6 +4,6 @@
 
 #include "common/net/coordinator_args.h"
 
-/* Standard input is the pipe that brought the charter. Logs any failure, and returns the exit
+/* Standard input is the pipe that brought the arguments. Logs any failure, and returns the exit
  * status. */
 int io_coordinate(const struct coordinator_args *args);

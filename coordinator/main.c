@@ -1,4 +1,4 @@
-/* troth-coordinator: the command line, and the charter on standard input. */
+/* troth-coordinator: the command line, and the arguments on standard input. */
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -21,7 +21,7 @@ static const char help[] =
     "tells it what it needs through a pipe. It stores nothing, and exits with its node\n"
     "or when it loses a member. Killing it is safe: the nodes elect another.\n";
 
-/* The node writes the whole charter before it starts this process, so one read gets it. */
+/* The node writes all the arguments before it starts this process, so one read gets them. */
 static bool read_coordinator_args(struct coordinator_args *args, struct error *error)
 {
     struct stat input;
@@ -30,10 +30,7 @@ static bool read_coordinator_args(struct coordinator_args *args, struct error *e
     ssize_t size = is_pipe ? read(STDIN_FILENO, bytes, sizeof bytes) : 0;
     if (size <= 0)
         return error_set(error, "only troth-node starts this program; see --help");
-    if (!coordinator_args_decode(args, (struct slice){bytes, (size_t)size}, error))
-        return false;
-    return args->terms.message_version == MESSAGE_VERSION ||
-           error_set(error, "its node has another message version; restart the node");
+    return coordinator_args_decode(args, (struct slice){bytes, (size_t)size}, error);
 }
 
 int main(int argc, char **argv)

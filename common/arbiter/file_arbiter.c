@@ -102,7 +102,7 @@ static int list_views(struct disk *disk, struct listing *listing)
     return code;
 }
 
-/* Judges a call that gives `usual` unless a swap came between, and then gives `overtaken`. */
+/* The outcome of a call whose result is `usual`, or `overtaken` if a swap came between. */
 static enum outcome judge(const struct disk *disk, int code, int usual, int overtaken,
                           const char *name, struct error *error)
 {
@@ -194,7 +194,7 @@ static void prune(struct disk *disk, uint64_t current)
     struct listing views;
     if (list_views(disk, &views) == 0 && views.count > KEPT_VIEWS &&
         (posix_disk_find(disk, PRUNED) == 0 || posix_disk_save(disk, PRUNED, SLICE("")) == 0)) {
-        /* This process may have been paused. The sweep covers only what is below `current`, and a
+        /* This process may have been paused. Pruning covers only what is below `current`, and a
          * view may go only when a later one is known to be durable. */
         for (size_t i = 0; i + KEPT_VIEWS < views.count && views.epochs[i + 1] < current; i++) {
             if (!remove_if_there(disk, view_name(views.epochs[i]).text))

@@ -16,5 +16,5 @@ struct view_file {
 
 void view_file_encode(const struct view_file *file, struct buffer *out);
 
-/* The view points into `bytes`. The problem says what is wrong with the file, without naming it. */
+/* The view points into `bytes`. The error says what is wrong with the file, without naming it. */
 bool view_file_decode(struct view_file *file, struct slice bytes, struct error *error);

@@ -20,7 +20,7 @@ struct backup_reader {
 };
 
 /* Copies the piece. Earlier items are gone. */
-void backup_reader_add(struct backup_reader *contents, struct slice piece);
+void backup_reader_add(struct backup_reader *reader, struct slice piece);
 
 enum backup_reader_status {
     BACKUP_READER_ITEM,
@@ -28,15 +28,15 @@ enum backup_reader_status {
     BACKUP_READER_BAD,     /* and nothing more may be read */
 };
 
-enum backup_reader_status backup_reader_next(struct backup_reader *contents, struct item *item,
+enum backup_reader_status backup_reader_next(struct backup_reader *reader, struct item *item,
                                              struct error *error);
 
 /* Adds a piece, and passes over its items. */
-bool backup_reader_check(struct backup_reader *contents, struct slice piece, struct error *error);
+bool backup_reader_check(struct backup_reader *reader, struct slice piece, struct error *error);
 
-static inline bool backup_reader_has_ended(const struct backup_reader *contents)
+static inline bool backup_reader_has_ended(const struct backup_reader *reader)
 {
-    return contents->counts[ITEM_END] > 0;
+    return reader->counts[ITEM_END] > 0;
 }
 
-void backup_reader_free(struct backup_reader *contents);
+void backup_reader_free(struct backup_reader *reader);

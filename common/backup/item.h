@@ -10,7 +10,8 @@
 #include "common/protocol/stream_id.h"
 #include "common/util/clock.h"
 
-/* Of the items and of the file around them. */
+/* Of the items and of the file around them. A reader skips an item's unknown trailing fields, so a
+ * new field that a restore must not lose needs a new version, as does a new kind of item. */
 #define ITEM_VERSION 1
 
 /* The largest is a token, which holds the reply of a whole transaction. */
@@ -44,7 +45,7 @@ struct item_pair {
 
 struct item_stream {
     struct slice key;
-    bool exists; /* if not, only sinks have an interest in it, and the key may hold a string */
+    bool exists; /* if not, the item only serves sinks, and the key may now hold a string */
     struct stream_id last;
     uint64_t retained; /* entries that only sinks still need; they come first */
     uint64_t length;

@@ -14,7 +14,7 @@
 
 enum frame_kind {
     FRAME_RECORDS,
-    FRAME_SEAL, /* empty; it only vouches for the frame before it */
+    FRAME_SEAL, /* empty; it shows that the frame before it was written whole */
     FRAME_LINK, /* empty; it ends a segment, and says that the next one exists */
     FRAME_KINDS,
 };

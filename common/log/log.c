@@ -6,7 +6,7 @@
 #include "common/util/memory.h"
 
 /* What one flush does. Between its beginning and its end only log_flush_run touches this, and the
- * chain. */
+ * segment list. */
 struct flush {
     bool writes;
     struct buffer frame; /* empty for a seal */

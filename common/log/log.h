@@ -39,7 +39,7 @@ log_index log_append(struct log *log, struct slice record);
 /* Lets a later flush remove the segments that hold nothing after `checkpointed`. */
 void log_release(struct log *log, log_index checkpointed);
 
-/* Has the next flush vouch for the one before it, even if nothing is appended, so that damage to
+/* Has the next flush write a frame even if nothing is appended. With a frame after them, damage to
  * the last records is not mistaken for a torn tail. For when the log falls idle, or closes. */
 void log_seal(struct log *log);
 

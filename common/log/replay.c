@@ -1,4 +1,4 @@
-/* First everything is read and judged, one segment at a time. Only a log that passes is written. */
+/* The whole log is read and checked, one segment at a time, before anything on the disk changes. */
 #include "common/log/replay.h"
 
 #include <inttypes.h>
@@ -71,7 +71,7 @@ static bool is_live(const struct replay *replay, size_t position)
 
 /* Goes back from the newest segment to the one with the first record after the checkpoint.
  * Older ones were released, and a crash may have left any of them behind. */
-static bool find_chain(struct replay *replay)
+static bool find_segments(struct replay *replay)
 {
     struct segment_list *segments = replay->segments;
     log_index wanted = replay->options->checkpointed + 1;
@@ -165,7 +165,8 @@ static bool newest_is_empty(const struct replay *replay)
     return replay->extent.end == SEGMENT_HEADER_BYTES;
 }
 
-/* Judges the place where the frames of a segment stop. */
+/* Tells a proper end or a torn tail from damage, at the place where the frames of a segment stop.
+ */
 static bool check_end(struct replay *replay, const struct segment *segment, size_t newer_count)
 {
     struct extent extent = replay->extent;
@@ -194,7 +195,7 @@ static bool check_end(struct replay *replay, const struct segment *segment, size
     return true;
 }
 
-static bool read_chain(struct replay *replay)
+static bool read_segments(struct replay *replay)
 {
     const struct segment_list *segments = replay->segments;
     replay->result.last = segments->segments[0].first - 1;
@@ -250,7 +251,7 @@ static bool remove_leftovers(struct replay *replay)
 
 static bool resume(struct replay *replay)
 {
-    return find_chain(replay) && read_chain(replay) &&
+    return find_segments(replay) && read_segments(replay) &&
            segment_list_sync_names(replay->segments, replay->error) && settle_link(replay) &&
            remove_leftovers(replay) && settle_tail(replay);
 }

@@ -37,7 +37,7 @@ void segment_encode_header(const struct segment *segment, char out[SEGMENT_HEADE
 bool segment_read_header(struct disk *disk, uint64_t number, struct segment *segment,
                          struct error *error);
 
-/* Turns the result of a disk call, which tried to `verb` the file `name`, into a problem. */
+/* Turns the result of a disk call, which tried to `verb` the file `name`, into an error. */
 bool segment_check(const struct disk *disk, int code, const char *verb, const char *name,
                    struct error *error);
 

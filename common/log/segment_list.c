@@ -81,7 +81,7 @@ static bool take_spare(struct segment_list *segments, const struct segment *segm
                 return true;
             disk->close(disk, *file);
         }
-        /* Someone who was short of room has removed or emptied it, which does no harm. */
+        /* An operator may have removed or emptied a spare to make room. That does no harm. */
     }
 
     *name = segment_name(segment->number, SEGMENT_SPARE);
@@ -90,7 +90,8 @@ static bool take_spare(struct segment_list *segments, const struct segment *segm
     int code = fill_with_zeros(disk, *file, segment->size);
     if (code) {
         disk->close(disk, *file);
-        disk->remove(disk, name->text); /* to leave a full disk no fuller; else log_open does it */
+        disk->remove(disk,
+                     name->text); /* gives the room back; if this fails, log_open removes it */
     }
     return segment_check(disk, code, "make the log segment", name->text, error);
 }

@@ -1,4 +1,4 @@
-/* The log's files as the writer sees them: a chain of live segments, and spares to extend it with.
+/* The log's files as the writer sees them: the live segments in order, and spares to use next.
  *
  * A segment gets its live name only when it is whole and durable. Its predecessor then gets a link,
  * and only after that does the segment get a frame. So a link without a successor means that a

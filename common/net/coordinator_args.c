@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-/* A charter in the form that the codec carries. */
+/* The arguments in the form that the codec carries. */
 struct sent_coordinator_args {
     uint64_t version;
     struct slice key;
@@ -22,8 +22,10 @@ static void sent_fields(struct codec *codec, void *unit)
     view_fields(codec, &sent->view);
     codec_below(codec, &sent->node_count, MAX_NODES + 1);
     codec_u64(codec, &sent->failure_timeout);
+    codec_begin(codec);
     NODE_SET_EACH(node, sent->view.members)
         codec_slice(codec, &sent->peers[node]);
+    codec_end(codec);
 }
 
 void coordinator_args_encode(const struct coordinator_args *args, struct buffer *out)
@@ -51,10 +53,12 @@ bool coordinator_args_decode(struct coordinator_args *args, struct slice bytes, 
     bool whole = codec_read(&reader, &bytes, sent_fields, &sent) && bytes.size == 0;
     codec_reader_free(&reader);
     if (sent.version != 0 && sent.version != COORDINATOR_ARGS_VERSION)
-        return error_set(error, "the charter has version %" PRIu64 "; this troth reads %d",
+        return error_set(error,
+                         "its node sent arguments of version %" PRIu64
+                         "; this troth reads %d. Restart the node",
                          sent.version, COORDINATOR_ARGS_VERSION);
     if (!whole || sent.version == 0 || sent.key.size != sizeof args->key.bytes)
-        return error_set(error, "the charter is malformed");
+        return error_set(error, "its node's arguments are malformed");
 
     *args = (struct coordinator_args){
         .terms = sent.terms,

@@ -6,7 +6,9 @@
 #include "common/net/handshake.h"
 #include "common/protocol/view.h"
 
-#define COORDINATOR_ARGS_VERSION 1
+/* A package upgrade replaces troth-coordinator under a node that goes on running, so the two may be
+ * of different releases. New arguments must be optional fields, which leave the version alone. */
+#define COORDINATOR_ARGS_VERSION 2
 
 struct coordinator_args {
     struct cluster_key key;
@@ -17,7 +19,7 @@ struct coordinator_args {
     struct address peers[MAX_NODES]; /* of the view's members */
 };
 
-/* An encoded charter is shorter than this. */
+/* Encoded, they are shorter than this. */
 #define COORDINATOR_ARGS_MAX_BYTES ((size_t)32 * 1024)
 
 void coordinator_args_encode(const struct coordinator_args *args, struct buffer *out);

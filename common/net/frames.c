@@ -1,34 +1,32 @@
 #include "common/net/frames.h"
 
 #include <endian.h>
-#include <sodium.h>
 
-#define GOES_ON (UINT32_C(1) << 31)
-#define HEADER_BYTES sizeof(uint32_t)
-#define TAG_BYTES crypto_aead_chacha20poly1305_ietf_ABYTES
+#define STREAM_HEADER_BYTES crypto_secretstream_xchacha20poly1305_HEADERBYTES
+#define SIZE_BYTES sizeof(uint32_t)
+#define OVERHEAD_BYTES (SIZE_BYTES + crypto_secretstream_xchacha20poly1305_ABYTES)
+#define TAG_GOES_ON crypto_secretstream_xchacha20poly1305_TAG_MESSAGE
+#define TAG_ENDS_BATCH crypto_secretstream_xchacha20poly1305_TAG_PUSH
 
-struct nonce {
-    unsigned char bytes[crypto_aead_chacha20poly1305_ietf_NPUBBYTES];
-};
-
-static struct nonce next_nonce(struct frames_direction *direction)
+void frames_start(struct frames *frames, const struct frames_keys *keys, struct buffer *out)
 {
-    struct nonce nonce = {{0}};
-    uint64_t count = htole64(direction->count++);
-    memcpy(nonce.bytes, &count, sizeof count);
-    return nonce;
+    unsigned char header[STREAM_HEADER_BYTES];
+    crypto_secretstream_xchacha20poly1305_init_push(&frames->sending, header, keys->sending);
+    buffer_append(out, header, sizeof header);
+    memcpy(frames->receiving_key, keys->receiving, sizeof frames->receiving_key);
+    frames->awaits_header = true;
 }
 
 void frames_seal(struct frames *frames, struct slice *batch, struct buffer *out)
 {
     size_t size = batch->size < FRAMES_FRAME_BYTES ? batch->size : FRAMES_FRAME_BYTES;
-    uint32_t header = htobe32((uint32_t)size | (size < batch->size ? GOES_ON : 0));
-    unsigned char *frame = (unsigned char *)buffer_reserve(out, HEADER_BYTES + size + TAG_BYTES);
-    memcpy(frame, &header, HEADER_BYTES);
-    crypto_aead_chacha20poly1305_ietf_encrypt(
-        frame + HEADER_BYTES, NULL, (const unsigned char *)batch->data, size, frame, HEADER_BYTES,
-        NULL, next_nonce(&frames->sending).bytes, frames->sending.key);
-    out->size += HEADER_BYTES + size + TAG_BYTES;
+    uint32_t sent_size = htobe32((uint32_t)size);
+    unsigned char *frame = (unsigned char *)buffer_reserve(out, OVERHEAD_BYTES + size);
+    memcpy(frame, &sent_size, SIZE_BYTES);
+    crypto_secretstream_xchacha20poly1305_push(
+        &frames->sending, frame + SIZE_BYTES, NULL, (const unsigned char *)batch->data, size, frame,
+        SIZE_BYTES, size < batch->size ? TAG_GOES_ON : TAG_ENDS_BATCH);
+    out->size += OVERHEAD_BYTES + size;
     *batch = slice_skip(*batch, size);
 }
 
@@ -49,14 +47,36 @@ static bool gather(struct frames *frames, struct slice *input, size_t size, cons
     return taken == missing;
 }
 
-static bool unseal(struct frames *frames, const char *frame, size_t size)
+/* Is done with the `size` bytes that `gather` gave. */
+static void consume(struct frames *frames, struct slice *input, size_t size)
 {
-    const unsigned char *header = (const unsigned char *)frame;
+    if (frames->frame.size == 0)
+        *input = slice_skip(*input, size);
+    frames->frame.size = 0;
+}
+
+static bool take_stream_header(struct frames *frames, struct slice *input)
+{
+    const char *header = NULL;
+    if (!gather(frames, input, STREAM_HEADER_BYTES, &header))
+        return false;
+    /* Any header is taken. With a wrong one, the first frame fails. */
+    crypto_secretstream_xchacha20poly1305_init_pull(
+        &frames->receiving, (const unsigned char *)header, frames->receiving_key);
+    sodium_memzero(frames->receiving_key, sizeof frames->receiving_key);
+    frames->awaits_header = false;
+    consume(frames, input, STREAM_HEADER_BYTES);
+    return true;
+}
+
+static bool unseal(struct frames *frames, const char *frame, size_t size, unsigned char *tag)
+{
+    const unsigned char *bytes = (const unsigned char *)frame;
     unsigned char *into = (unsigned char *)buffer_reserve(&frames->batch, size);
     frames->batch.size += size;
-    return crypto_aead_chacha20poly1305_ietf_decrypt(
-               into, NULL, NULL, header + HEADER_BYTES, size + TAG_BYTES, header, HEADER_BYTES,
-               next_nonce(&frames->receiving).bytes, frames->receiving.key) == 0;
+    return crypto_secretstream_xchacha20poly1305_pull(
+               &frames->receiving, into, NULL, tag, bytes + SIZE_BYTES,
+               OVERHEAD_BYTES - SIZE_BYTES + size, bytes, SIZE_BYTES) == 0;
 }
 
 enum frames_result frames_open(struct frames *frames, struct slice *input, struct slice *batch)
@@ -64,24 +84,24 @@ enum frames_result frames_open(struct frames *frames, struct slice *input, struc
     if (frames->batch_taken)
         buffer_clear(&frames->batch);
     frames->batch_taken = false;
+    if (frames->awaits_header && !take_stream_header(frames, input))
+        return FRAMES_NEED_MORE;
 
     const char *frame = NULL;
-    while (gather(frames, input, HEADER_BYTES, &frame)) {
-        uint32_t header = 0;
-        memcpy(&header, frame, HEADER_BYTES);
-        header = be32toh(header);
-        size_t size = header & ~GOES_ON;
+    while (gather(frames, input, SIZE_BYTES, &frame)) {
+        uint32_t sent_size = 0;
+        memcpy(&sent_size, frame, SIZE_BYTES);
+        size_t size = be32toh(sent_size);
         if (size > FRAMES_FRAME_BYTES || frames->batch.size + size > frames->max_batch)
             return FRAMES_TOO_LONG;
-        if (!gather(frames, input, HEADER_BYTES + size + TAG_BYTES, &frame))
+        if (!gather(frames, input, OVERHEAD_BYTES + size, &frame))
             break;
-        if (!unseal(frames, frame, size))
+        unsigned char tag = 0;
+        if (!unseal(frames, frame, size, &tag))
             return FRAMES_FORGED;
 
-        if (frames->frame.size == 0)
-            *input = slice_skip(*input, HEADER_BYTES + size + TAG_BYTES);
-        frames->frame.size = 0;
-        if (!(header & GOES_ON)) {
+        consume(frames, input, OVERHEAD_BYTES + size);
+        if (tag == TAG_ENDS_BATCH) {
             buffer_clear(&frames->frame);
             frames->batch_taken = true;
             *batch = buffer_slice(&frames->batch);

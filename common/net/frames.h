@@ -1,32 +1,39 @@
-/* Batches of bytes, sealed for one connection. No I/O.
+/* Batches of bytes, encrypted for one connection with libsodium's secretstream. No I/O.
  *
- * A batch travels as one or more frames. A frame is four bytes (its size, big-endian, with the top
- * bit set if the batch goes on) and then its part of the batch under ChaCha20-Poly1305. The four
- * bytes are authenticated too, and the nonce counts the frames, so none can be changed, dropped,
- * repeated or moved unnoticed. */
+ * Each direction starts with secretstream's header. A batch then travels as one or more frames. A
+ * frame is the size of its part of the batch, in four big-endian bytes, and then that part as one
+ * secretstream message, whose tag says whether the batch ends. The size is authenticated too. No
+ * frame can be changed, dropped, repeated or moved unnoticed. */
 #pragma once
 
-#include <stdint.h>
+#include <sodium.h>
 
 #include "common/util/buffer.h"
 
-#define FRAMES_KEY_BYTES 32
+#define FRAMES_KEY_BYTES crypto_secretstream_xchacha20poly1305_KEYBYTES
 #define FRAMES_FRAME_BYTES ((size_t)1 << 20)
 
-struct frames_direction {
-    unsigned char key[FRAMES_KEY_BYTES];
-    uint64_t count;
+struct frames_keys {
+    unsigned char sending[FRAMES_KEY_BYTES];
+    unsigned char receiving[FRAMES_KEY_BYTES];
 };
 
-/* Ready for use when zeroed but for the keys and `max_batch`. */
+/* Zero it, set `max_batch`, and call frames_start. */
 struct frames {
-    struct frames_direction sending;
-    struct frames_direction receiving;
-    size_t max_batch;    /* a longer one is refused before it is stored */
+    size_t max_batch; /* a longer one is refused before it is stored */
+
+    crypto_secretstream_xchacha20poly1305_state sending;
+    crypto_secretstream_xchacha20poly1305_state receiving;
+    bool awaits_header; /* the other end's; until then `receiving_key` stands in for `receiving` */
+    unsigned char receiving_key[FRAMES_KEY_BYTES];
+
     struct buffer frame; /* the start of one that has not all arrived */
     struct buffer batch;
     bool batch_taken;
 };
+
+/* Appends this end's header to `out`. The caller may then wipe the keys. */
+void frames_start(struct frames *frames, const struct frames_keys *keys, struct buffer *out);
 
 /* Takes one frame's worth off the front of `batch`, and appends the frame to `out`.
  * Repeat until the batch is empty; an empty batch is one frame. */

@@ -7,20 +7,25 @@
 
 #include "common/config/config.h"
 #include "common/config/placement.h"
-#include "common/protocol/message.h"
 
 /* A whole line, so that a client port that is dialled by mistake answers at once. */
 #define MAGIC "troth link\r\n"
 
+/* The layout of a greeting, which no later version may change. troth 0.1.0 sent one version where
+ * the newest is, and its key right after. */
 enum {
-    VERSION_AT = sizeof MAGIC - 1,
-    PUBLIC_KEY_AT = VERSION_AT + sizeof(uint32_t),
-    MAX_HELLO_BYTES = 512,
+    NEWEST_AT = sizeof MAGIC - 1,
+    OLDEST_AT = NEWEST_AT + sizeof(uint32_t),
+    PUBLIC_KEY_AT = OLDEST_AT + sizeof(uint32_t),
+};
+
+enum {
+    MAX_HELLO_BYTES = 512
 };
 
 #define MAX_BATCH_BYTES ((size_t)4 << 30)
 
-static_assert(PUBLIC_KEY_AT + crypto_scalarmult_BYTES == HANDSHAKE_GREETING_BYTES, "the layout");
+static_assert(PUBLIC_KEY_AT + crypto_kx_PUBLICKEYBYTES == HANDSHAKE_GREETING_BYTES, "the layout");
 
 struct hello {
     struct handshake_terms terms;
@@ -28,8 +33,8 @@ struct hello {
     node_id callee; /* the accepting end, as the sender takes it to be */
 };
 
-/* Nothing for a keyspace that changes nothing: one under 2pl, among others like it, and with no
- * graph. */
+/* Adds nothing for a keyspace without a graph while every keyspace is under 2pl, since two nodes
+ * that differ in such a keyspace still schedule alike. */
 static void encode_scheduling(const struct settings *settings, const struct keyspace *keyspace,
                               struct buffer *form)
 {
@@ -60,7 +65,6 @@ static void hash_graphs(const struct settings *settings, struct handshake_terms 
 struct handshake_terms handshake_terms(const struct settings *settings)
 {
     struct handshake_terms terms = {
-        .message_version = MESSAGE_VERSION,
         .arbiter = (uint8_t)settings->arbiter,
         .deadlock = (uint8_t)settings->deadlock,
     };
@@ -76,7 +80,7 @@ struct handshake_terms handshake_terms(const struct settings *settings)
     return terms;
 }
 
-/* When reading, `size` bytes of room take as much as fits. */
+/* A field for an array of `size` bytes. It writes the first `used`, and reads as many as fit. */
 static void bytes_fields(struct codec *codec, void *bytes, size_t used, size_t size)
 {
     struct slice field = {bytes, used};
@@ -89,7 +93,6 @@ static void bytes_fields(struct codec *codec, void *bytes, size_t used, size_t s
 void handshake_terms_fields(struct codec *codec, struct handshake_terms *terms)
 {
     codec_begin(codec);
-    codec_u64(codec, &terms->message_version);
     codec_below(codec, &terms->arbiter, ARBITER_PEERS + 1);
     bytes_fields(codec, terms->placement_hash, sizeof terms->placement_hash,
                  sizeof terms->placement_hash);
@@ -108,49 +111,68 @@ static void hello_fields(struct codec *codec, void *unit)
     codec_below(codec, &hello->callee, MAX_NODES);
 }
 
-void handshake_accept(struct handshake *handshake, const struct handshake_identity *identity,
-                      const unsigned char secret[HANDSHAKE_SECRET_BYTES], struct buffer *out)
+static void put_version(unsigned char *at, uint32_t version)
 {
+    version = htobe32(version);
+    memcpy(at, &version, sizeof version);
+}
+
+static uint32_t get_version(const unsigned char *at)
+{
+    uint32_t version;
+    memcpy(&version, at, sizeof version);
+    return be32toh(version);
+}
+
+void handshake_accept(struct handshake *handshake, const struct handshake_identity *identity,
+                      struct buffer *out)
+{
+    assert(identity->versions.oldest > 1 && identity->versions.oldest <= identity->versions.newest);
     *handshake = (struct handshake){.identity = identity, .frames.max_batch = MAX_HELLO_BYTES};
-    memcpy(handshake->secret, secret, sizeof handshake->secret);
-    uint32_t version = htobe32(HANDSHAKE_VERSION);
     slice_copy_to(SLICE(MAGIC), (char *)handshake->sent);
-    memcpy(handshake->sent + VERSION_AT, &version, sizeof version);
-    crypto_scalarmult_base(handshake->sent + PUBLIC_KEY_AT, secret);
+    put_version(handshake->sent + NEWEST_AT, identity->versions.newest);
+    put_version(handshake->sent + OLDEST_AT, identity->versions.oldest);
+    crypto_kx_keypair(handshake->sent + PUBLIC_KEY_AT, handshake->secret_key);
     buffer_append(out, handshake->sent, sizeof handshake->sent);
 }
 
 void handshake_dial(struct handshake *handshake, const struct handshake_identity *identity,
-                    node_id callee, const unsigned char secret[HANDSHAKE_SECRET_BYTES],
-                    struct buffer *out)
+                    node_id callee, struct buffer *out)
 {
-    handshake_accept(handshake, identity, secret, out);
+    handshake_accept(handshake, identity, out);
     handshake->dials = true;
     handshake->other.node = callee;
 }
 
-static bool derive_keys(struct handshake *handshake)
+/* Replaces a key from crypto_kx with one that also depends on the cluster key and the greetings. */
+static void bind_key(const struct handshake *handshake, unsigned char key[FRAMES_KEY_BYTES])
 {
-    struct {
-        unsigned char shared[crypto_scalarmult_BYTES];
-        unsigned char greetings[2][HANDSHAKE_GREETING_BYTES]; /* the dialler's first */
-    } material;
-    unsigned char keys[2][FRAMES_KEY_BYTES];
-    size_t own = handshake->dials ? 0 : 1;
+    const struct cluster_key *cluster_key = &handshake->identity->key;
+    const unsigned char *diallers = handshake->dials ? handshake->sent : handshake->heard;
+    const unsigned char *acceptors = handshake->dials ? handshake->heard : handshake->sent;
+    crypto_generichash_state hash;
+    crypto_generichash_init(&hash, cluster_key->bytes, sizeof cluster_key->bytes, FRAMES_KEY_BYTES);
+    crypto_generichash_update(&hash, key, FRAMES_KEY_BYTES);
+    crypto_generichash_update(&hash, diallers, HANDSHAKE_GREETING_BYTES);
+    crypto_generichash_update(&hash, acceptors, HANDSHAKE_GREETING_BYTES);
+    crypto_generichash_final(&hash, key, FRAMES_KEY_BYTES);
+    sodium_memzero(&hash, sizeof hash);
+}
 
-    if (crypto_scalarmult(material.shared, handshake->secret, handshake->heard + PUBLIC_KEY_AT))
+static bool start_frames(struct handshake *handshake, struct buffer *out)
+{
+    static_assert(crypto_kx_SESSIONKEYBYTES == FRAMES_KEY_BYTES, "one array holds both in turn");
+    struct frames_keys keys;
+    int failed = (handshake->dials ? crypto_kx_client_session_keys : crypto_kx_server_session_keys)(
+        keys.receiving, keys.sending, handshake->sent + PUBLIC_KEY_AT, handshake->secret_key,
+        handshake->heard + PUBLIC_KEY_AT);
+    sodium_memzero(handshake->secret_key, sizeof handshake->secret_key);
+    if (failed)
         return false;
-    memcpy(material.greetings[own], handshake->sent, HANDSHAKE_GREETING_BYTES);
-    memcpy(material.greetings[1 - own], handshake->heard, HANDSHAKE_GREETING_BYTES);
-    const struct cluster_key *key = &handshake->identity->key;
-    crypto_generichash((unsigned char *)keys, sizeof keys, (const unsigned char *)&material,
-                       sizeof material, key->bytes, sizeof key->bytes);
-    memcpy(handshake->frames.sending.key, keys[own], FRAMES_KEY_BYTES);
-    memcpy(handshake->frames.receiving.key, keys[1 - own], FRAMES_KEY_BYTES);
-
-    sodium_memzero(handshake->secret, sizeof handshake->secret);
-    sodium_memzero(&material, sizeof material);
-    sodium_memzero(keys, sizeof keys);
+    bind_key(handshake, keys.receiving);
+    bind_key(handshake, keys.sending);
+    frames_start(&handshake->frames, &keys, out);
+    sodium_memzero(&keys, sizeof keys);
     return true;
 }
 
@@ -172,6 +194,42 @@ void handshake_say_ready(struct handshake *handshake, struct buffer *out)
     frames_seal(&handshake->frames, &SLICE(""), out);
 }
 
+struct versions_name {
+    char text[48];
+};
+
+/* "version 2", "versions 2 to 3" */
+static struct versions_name versions_name(struct handshake_versions versions)
+{
+    struct versions_name name;
+    if (versions.oldest == versions.newest)
+        snprintf(name.text, sizeof name.text, "version %" PRIu32, versions.newest);
+    else
+        snprintf(name.text, sizeof name.text, "versions %" PRIu32 " to %" PRIu32, versions.oldest,
+                 versions.newest);
+    return name;
+}
+
+/* Goes by as much of the greeting as has come, since that of 0.1.0 is shorter than ours. */
+static bool agree_on_version(struct handshake *handshake, struct error *error)
+{
+    struct handshake_versions ours = handshake->identity->versions;
+    if (handshake->heard_bytes >= OLDEST_AT && get_version(handshake->heard + NEWEST_AT) == 1)
+        return error_set(error,
+                         "it has link version 1; this troth speaks %s. To upgrade from troth "
+                         "0.1.0, stop all nodes first",
+                         versions_name(ours).text);
+    if (handshake->heard_bytes < PUBLIC_KEY_AT)
+        return true;
+
+    struct handshake_versions theirs = {get_version(handshake->heard + OLDEST_AT),
+                                        get_version(handshake->heard + NEWEST_AT)};
+    handshake->version = theirs.newest < ours.newest ? theirs.newest : ours.newest;
+    return (handshake->version >= theirs.oldest && handshake->version >= ours.oldest) ||
+           error_set(error, "it has link %s; this troth speaks %s", versions_name(theirs).text,
+                     versions_name(ours).text);
+}
+
 static bool take_greeting(struct handshake *handshake, struct slice *input, struct buffer *out,
                           struct error *error)
 {
@@ -181,17 +239,14 @@ static bool take_greeting(struct handshake *handshake, struct slice *input, stru
     *input = slice_skip(*input, taken);
     size_t heard = handshake->heard_bytes += taken;
 
-    if (memcmp(handshake->heard, MAGIC, heard < VERSION_AT ? heard : VERSION_AT) != 0)
+    if (memcmp(handshake->heard, MAGIC, heard < NEWEST_AT ? heard : NEWEST_AT) != 0)
         return error_set(error, "it does not speak troth's peer protocol; is a client address "
                                 "mixed up with a peer address?");
-    uint32_t version = 0;
-    memcpy(&version, handshake->heard + VERSION_AT, sizeof version);
-    if (heard >= PUBLIC_KEY_AT && be32toh(version) != HANDSHAKE_VERSION)
-        return error_set(error, "it has link version %" PRIu32 "; this troth speaks %d",
-                         be32toh(version), HANDSHAKE_VERSION);
+    if (!agree_on_version(handshake, error))
+        return false;
     if (taken < missing)
         return true;
-    if (!derive_keys(handshake))
+    if (!start_frames(handshake, out))
         return error_set(error, "its public key is not valid");
     say_hello(handshake, out);
     handshake->state = HANDSHAKE_AWAITS_HELLO;
@@ -237,11 +292,7 @@ static bool take_hello(struct handshake *handshake, struct slice batch, struct e
     bool whole = codec_read(&reader, &batch, hello_fields, &hello) && batch.size == 0;
     codec_reader_free(&reader);
 
-    uint64_t version = hello.terms.message_version;
-    if (version != 0 && version != ours->message_version)
-        return error_set(error, "it has message version %" PRIu64 "; this troth speaks %" PRIu64,
-                         version, ours->message_version);
-    if (!whole || version == 0)
+    if (!whole)
         return error_set(error, "its hello is malformed");
     if (!check_terms(&hello.terms, ours, error) || !check_parties(handshake, &hello, error))
         return false;
@@ -288,5 +339,5 @@ enum handshake_state handshake_receive(struct handshake *handshake, struct slice
 void handshake_free(struct handshake *handshake)
 {
     frames_free(&handshake->frames);
-    sodium_memzero(handshake->secret, sizeof handshake->secret);
+    sodium_memzero(handshake->secret_key, sizeof handshake->secret_key);
 }

@@ -1,12 +1,13 @@
-/* How a link opens. No I/O, and no randomness but what the caller hands in.
+/* How a link opens. No I/O.
  *
- *   1. Each end sends a greeting in the clear: a fixed text, HANDSHAKE_VERSION and a new X25519
- *      public key.
- *   2. Each derives the keys of both directions from the shared point and both greetings, with a
- *      hash that is keyed by the cluster key. So only a holder of that key can seal a frame, and a
- *      later theft of it opens no recorded traffic.
+ *   1. Each end sends a greeting in the clear: a fixed text, the range of link versions that it
+ *      speaks, and a new crypto_kx public key. The link gets the highest version in both ranges.
+ *   2. crypto_kx gives a key for each direction, but does not say who is at the other end. So each
+ *      is hashed together with both greetings, keyed by the cluster key. Then only a holder of that
+ *      key can seal a frame, nobody on the way can lower a range unnoticed, and a later theft of
+ *      the key opens no recorded traffic.
  *   3. Each sends a sealed hello that says who it is and how it is configured, and checks the
- *      other's. Neither waits for the other's verdict, so both ends can name a mismatch.
+ *      other's. Neither waits for the other's check, so both ends can name a mismatch.
  *   4. The end that accepts sends an empty batch, "ready". */
 #pragma once
 
@@ -15,9 +16,17 @@
 #include "common/net/frames.h"
 #include "common/protocol/codec.h"
 
-#define HANDSHAKE_VERSION 1
-#define HANDSHAKE_SECRET_BYTES 32
-#define HANDSHAKE_GREETING_BYTES 48
+#define HANDSHAKE_GREETING_BYTES 52
+
+/* A link version covers all that follows the greeting, messages included. It rises only for a
+ * change that is more than a new trailing field; see docs/internals/formats.md. */
+struct handshake_versions {
+    uint32_t oldest;
+    uint32_t newest;
+};
+
+/* Those that this troth speaks. Version 1 was that of 0.1.0. */
+#define HANDSHAKE_VERSIONS ((struct handshake_versions){2, 2})
 
 /* A node, or the coordinator that it runs. */
 struct handshake_party {
@@ -27,7 +36,6 @@ struct handshake_party {
 
 /* What both ends must have in common. */
 struct handshake_terms {
-    uint64_t message_version;
     uint8_t arbiter;
     unsigned char placement_hash[32];
     char placement[200]; /* the start of its description, for messages */
@@ -39,6 +47,7 @@ struct handshake_identity {
     struct cluster_key key;
     struct handshake_party self;
     struct handshake_terms terms;
+    struct handshake_versions versions;
 };
 
 struct handshake_terms handshake_terms(const struct settings *settings);
@@ -56,23 +65,22 @@ struct handshake {
     const struct handshake_identity *identity;
     enum handshake_state state;
     bool dials;
-    unsigned char secret[HANDSHAKE_SECRET_BYTES];
+    unsigned char secret_key[crypto_kx_SECRETKEYBYTES];
     unsigned char sent[HANDSHAKE_GREETING_BYTES];
     unsigned char heard[HANDSHAKE_GREETING_BYTES];
     size_t heard_bytes;
 
-    /* Once it is done: who is at the other end, and the frames that carry the link. */
+    /* Once it is done: the agreed version, who is at the other end, and the link's frames. */
+    uint32_t version;
     struct handshake_party other;
     struct frames frames;
 };
 
-/* Each starts a handshake, and appends the bytes to send to `out`. `secret` is random and new.
- * `identity` must outlast the handshake. */
+/* Each starts a handshake, and appends the bytes to send to `out`. `identity` must outlast it. */
 void handshake_dial(struct handshake *handshake, const struct handshake_identity *identity,
-                    node_id callee, const unsigned char secret[HANDSHAKE_SECRET_BYTES],
-                    struct buffer *out);
+                    node_id callee, struct buffer *out);
 void handshake_accept(struct handshake *handshake, const struct handshake_identity *identity,
-                      const unsigned char secret[HANDSHAKE_SECRET_BYTES], struct buffer *out);
+                      struct buffer *out);
 
 /* Takes bytes off the front of `input` until the handshake is done or has failed; `error` then
  * says why. Send what it appends to `out` even after a failure. */

@@ -1,8 +1,6 @@
 #include "common/net/link.h"
 
-#include <sodium.h>
-
-/* What a connection gets before it has proved itself: time, and a place among so many. */
+/* Until its handshake is done a connection may be anyone's, so its time and number are limited. */
 #define OPENING_TIME (2 * SECOND)
 #define MAX_OPENING (2 * (size_t)MAX_NODES)
 
@@ -121,13 +119,10 @@ static void on_connected(struct tcp_conn *conn)
 {
     struct link *link = link_of(conn);
     struct link_hub *hub = link->hub;
-    unsigned char secret[HANDSHAKE_SECRET_BYTES];
-    randombytes_buf(secret, sizeof secret);
     if (link->dialled)
-        handshake_dial(&link->handshake, hub->identity, link->callee, secret, &hub->sealed);
+        handshake_dial(&link->handshake, hub->identity, link->callee, &hub->sealed);
     else
-        handshake_accept(&link->handshake, hub->identity, secret, &hub->sealed);
-    sodium_memzero(secret, sizeof secret);
+        handshake_accept(&link->handshake, hub->identity, &hub->sealed);
     write_sealed(link);
     tcp_conn_set_reading(conn, true);
 }

@@ -1,4 +1,4 @@
-/* Sealed links between processes: a stream, a handshake, and then batches of messages.
+/* Encrypted links between processes: a TCP connection, a handshake, and then batches of messages.
  * No function here calls an event; each event comes within a turn. */
 #pragma once
 
@@ -18,7 +18,7 @@ struct link_events {
     bool (*receive)(void *context, struct link *link, struct slice batch);
 
     /* The link broke or could not be made, and is gone after the call. `why` is NULL for an
-     * accepted connection that left without a word, as a port probe does. */
+     * accepted connection that closed without sending a byte, as a port probe does. */
     void (*down)(void *context, struct link *link, const char *why);
 };
 

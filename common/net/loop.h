@@ -26,7 +26,7 @@ struct loop {
     bool in_turn;
     micros began;
 
-    /* Every stream reads into this, and hands the bytes on before the next does. */
+    /* Every connection reads into this, and hands the bytes on before the next does. */
     char read_buffer[64 * 1024];
 };
 

@@ -10,7 +10,8 @@ enum {
     KEEPALIVE_SECONDS = 60,
 };
 
-/* Apart from its stream, because a lookup cannot be interrupted and may outlast it. */
+/* Allocated apart from its connection, because a lookup cannot be interrupted and may outlast it.
+ */
 struct tcp_conn_dial {
     struct tcp_conn *conn; /* NULL once that is closing */
     uv_getaddrinfo_t lookup;
@@ -24,7 +25,7 @@ static uv_stream_t *handle_of(struct tcp_conn *conn)
     return (uv_stream_t *)&conn->tcp;
 }
 
-/* Begins the turn in which an event of this stream is reported. */
+/* Begins the turn in which an event of this connection is reported. */
 static const struct tcp_conn_events *wake(struct tcp_conn *conn)
 {
     loop_wake(conn->tcp.loop->data);

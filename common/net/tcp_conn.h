@@ -9,7 +9,7 @@
 struct tcp_conn;
 
 struct tcp_conn_events {
-    /* For a stream that dials: it may now be read and written. */
+    /* For a connection that dials: it may now be read and written. */
     void (*connected)(struct tcp_conn *conn);
 
     /* The bytes last only for the call. */
@@ -21,7 +21,7 @@ struct tcp_conn_events {
     /* What had to wait for the socket has gone out. May be NULL. */
     void (*drained)(struct tcp_conn *conn);
 
-    /* The last event, after which the stream may be freed. `error` is libuv's, or 0. */
+    /* The last event, after which the connection may be freed. `error` is libuv's, or 0. */
     void (*closed)(struct tcp_conn *conn, int error);
 };
 
@@ -41,7 +41,7 @@ struct tcp_conn {
 bool tcp_conn_listen(uv_tcp_t *listener, struct loop *loop, const struct address *address,
                      uv_connection_cb on_connection, struct error *error);
 
-/* Both open a stream that is not yet reading. A failure shows as `closed`. */
+/* Both open a connection that is not yet reading. A failure shows as `closed`. */
 void tcp_conn_accept(struct tcp_conn *conn, uv_stream_t *listener,
                      const struct tcp_conn_events *events);
 void tcp_conn_dial(struct tcp_conn *conn, struct loop *loop, const struct address *address,
@@ -52,7 +52,7 @@ bool tcp_conn_is_looking_up(const struct tcp_conn *conn);
 
 void tcp_conn_set_reading(struct tcp_conn *conn, bool reading);
 
-/* Does nothing once the stream is closing. */
+/* Does nothing once the connection is closing. */
 void tcp_conn_write(struct tcp_conn *conn, struct slice bytes);
 
 /* The bytes that the socket has not yet taken. */

@@ -219,7 +219,7 @@ SSL_CTX *tls_context_server(const struct config_tls *files, struct error *error)
     if (files->ca_file)
         SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
 
-    /* No session is resumed, so every connection is checked against the files of the day. */
+    /* No session is resumed, so every connection is checked against the files loaded last. */
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_num_tickets(context, 0);
 

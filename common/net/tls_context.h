@@ -1,5 +1,5 @@
 /* OpenSSL contexts from PEM files, for both ends of a client's connection. Each takes TLS 1.2 and
- * newer. The files are read as text_file.h reads them, and a problem starts with the file's name.
+ * newer. The files are read as text_file.h reads them, and an error starts with the file's name.
  */
 #pragma once
 

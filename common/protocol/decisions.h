@@ -51,7 +51,7 @@ const struct decision_entry *decisions_stabilize_next(struct decisions *decision
 /* Takes the first name off a decision's `databases`; false if there is none. */
 bool decisions_next_database(struct slice *databases, struct slice *name);
 
-/* Strikes a branch off its Commit entry. False if it was not there. */
+/* Removes a branch from its Commit entry. False if it was not there. */
 bool decisions_note_done(struct decisions *decisions, struct done done);
 
 /* The members of the epoch of the newest batch. */

@@ -8,9 +8,6 @@
 #include "common/protocol/access.h"
 #include "common/protocol/view.h"
 
-/* Agreed when a link opens. */
-#define MESSAGE_VERSION 2
-
 /* These numbers are sent, so a new type goes at the end. A message of an unknown type breaks the
  * link: send a new one only to a process that is known to have it. */
 enum message_type {

@@ -75,7 +75,7 @@ static void on_failure_timer(uv_timer_t *timer)
     }
 }
 
-/* The pipe is empty and has room for any charter. Returns 0 or an errno value. */
+/* The pipe is empty and has room for any arguments. Returns 0 or an errno value. */
 static int write_coordinator_args(const struct coordinator_processes *coordinators,
                                   const struct view *view, int pipe)
 {

@@ -1,5 +1,5 @@
 /* The coordinator processes that this node has started, one for each epoch that it won.
- * Each reads its charter from a pipe, and exits when that closes. */
+ * Each reads its arguments from a pipe, and exits when that closes. */
 #pragma once
 
 #include <limits.h>

@@ -203,6 +203,7 @@ int io_run(const struct io_options *options)
         .key = options->key,
         .self = {.node = options->self},
         .terms = handshake_terms(&options->config->settings),
+        .versions = HANDSHAKE_VERSIONS,
     };
     int status = run(io);
 

@@ -1,5 +1,5 @@
-/* The first byte picks who sends the rest: a stranger, who never gets in; a holder of the key,
- * who seals it as a hello; or a node, as the charter of a coordinator. */
+/* The first byte picks who sends the rest: someone without the key, who never gets in; a holder of
+ * the key, who seals it as a hello; or a node, as the arguments of a coordinator. */
 #include <assert.h>
 #include <sodium.h>
 
@@ -9,36 +9,40 @@
 
 static void try_handshake(struct slice input, bool greeted, bool sealed)
 {
-    const unsigned char secrets[2][HANDSHAKE_SECRET_BYTES] = {{8}, {16}};
     struct handshake_identity identity = {
         .terms = handshake_terms(&(struct settings){.node_count = 3}),
+        .versions = HANDSHAKE_VERSIONS,
     };
     struct handshake sender;
     struct handshake acceptor;
-    struct buffer to_sender = {0};
+    struct buffer greeting = {0};
     struct buffer to_acceptor = {0};
     struct buffer ignored = {0};
     struct error error;
 
-    handshake_dial(&sender, &identity, 0, secrets[0], greeted ? &to_acceptor : &ignored);
-    handshake_accept(&acceptor, &identity, secrets[1], &to_sender);
+    handshake_dial(&sender, &identity, 0, &greeting);
+    handshake_accept(&acceptor, &identity, &ignored);
+    struct slice bytes = buffer_slice(&greeting);
+    if (greeted)
+        handshake_receive(&acceptor, &bytes, &ignored, &error);
     if (sealed) {
-        struct slice greeting = buffer_slice(&to_sender);
-        handshake_receive(&sender, &greeting, &ignored, &error);
-        sender.frames.sending.count = 0;
+        /* The agreed keys are wiped, so both ends start again with known ones. */
+        const struct frames_keys keys = {{8}, {8}};
+        frames_start(&acceptor.frames, &keys, &ignored);
+        frames_start(&sender.frames, &keys, &to_acceptor);
         frames_seal(&sender.frames, &input, &to_acceptor);
     } else {
         buffer_append_slice(&to_acceptor, input);
     }
 
-    struct slice bytes = buffer_slice(&to_acceptor);
+    bytes = buffer_slice(&to_acceptor);
     enum handshake_state state = handshake_receive(&acceptor, &bytes, &ignored, &error);
     assert(sealed || state != HANDSHAKE_DONE);
     assert(acceptor.frames.frame.size + acceptor.frames.batch.size <= 2048);
 
     handshake_free(&sender);
     handshake_free(&acceptor);
-    buffer_free(&to_sender);
+    buffer_free(&greeting);
     buffer_free(&to_acceptor);
     buffer_free(&ignored);
 }

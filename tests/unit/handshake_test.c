@@ -20,18 +20,16 @@ static void set_up(void)
 {
     cr_assert_geq(sodium_init(), 0);
     struct handshake_terms terms = handshake_terms(&(struct settings){.node_count = 3});
-    dialler.identity = (struct handshake_identity){{{7}}, {.node = 2}, terms};
-    acceptor.identity = (struct handshake_identity){{{7}}, {.node = 0}, terms};
+    dialler.identity = (struct handshake_identity){{{7}}, {.node = 2}, terms, HANDSHAKE_VERSIONS};
+    acceptor.identity = (struct handshake_identity){{{7}}, {.node = 0}, terms, HANDSHAKE_VERSIONS};
 }
 
 TestSuite(handshake, .init = set_up);
 
 static void start(node_id callee)
 {
-    unsigned char secrets[2][HANDSHAKE_SECRET_BYTES];
-    randombytes_buf(secrets, sizeof secrets);
-    handshake_dial(&dialler.handshake, &dialler.identity, callee, secrets[0], &dialler.sent);
-    handshake_accept(&acceptor.handshake, &acceptor.identity, secrets[1], &acceptor.sent);
+    handshake_dial(&dialler.handshake, &dialler.identity, callee, &dialler.sent);
+    handshake_accept(&acceptor.handshake, &acceptor.identity, &acceptor.sent);
 }
 
 static enum handshake_state feed(struct end *to, struct slice bytes)
@@ -122,25 +120,96 @@ Test(handshake, both_ends_name_a_wrong_address)
     assert_both_fail(1, "wrong address: n1 answers there", "wrong address: n3 expects n2 here");
 }
 
-Test(handshake, both_ends_name_an_unknown_message_version)
+/* Forgets both ends' handshakes, but not their identities. */
+static void reset(void)
 {
-    dialler.identity.terms.message_version = 99;
-    assert_both_fail(0, "this troth speaks 99", "it has message version 99");
+    struct end *ends[] = {&dialler, &acceptor};
+    for (size_t i = 0; i < COUNT_OF(ends); i++) {
+        handshake_free(&ends[i]->handshake);
+        ends[i]->sent.size = ends[i]->delivered = 0;
+    }
 }
 
-Test(handshake, a_stranger_and_an_unknown_link_version_are_named_at_once)
+Test(handshake, both_ends_take_the_highest_version_that_they_share)
+{
+    const struct {
+        struct handshake_versions dialler;
+        struct handshake_versions acceptor;
+        uint32_t agreed;
+    } cases[] = {
+        {{2, 2}, {2, 2}, 2}, {{2, 3}, {2, 2}, 2}, {{2, 4}, {4, 9}, 4},
+        {{3, 5}, {2, 9}, 5}, {{2, 9}, {3, 5}, 5},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        dialler.identity.versions = cases[i].dialler;
+        acceptor.identity.versions = cases[i].acceptor;
+        open_link();
+        cr_expect_eq(dialler.handshake.version, cases[i].agreed, "case %zu", i);
+        cr_expect_eq(acceptor.handshake.version, cases[i].agreed, "case %zu", i);
+        reset();
+    }
+}
+
+Test(handshake, both_ends_name_versions_that_do_not_overlap)
+{
+    dialler.identity.versions = (struct handshake_versions){3, 99};
+    acceptor.identity.versions = (struct handshake_versions){2, 2};
+    assert_both_fail(0, "it has link version 2; this troth speaks versions 3 to 99",
+                     "it has link versions 3 to 99; this troth speaks version 2");
+}
+
+/* The newest version is the last byte of the first 16. */
+Test(handshake, versions_that_are_lowered_on_the_way_open_no_link)
+{
+    dialler.identity.versions = acceptor.identity.versions = (struct handshake_versions){2, 3};
+    start(0);
+    cr_assert(dialler.sent.data[15] == 3 && acceptor.sent.data[15] == 3);
+    dialler.sent.data[15] = acceptor.sent.data[15] = 2;
+    exchange();
+    cr_expect_eq(dialler.handshake.state, HANDSHAKE_FAILED);
+    cr_expect_eq(acceptor.handshake.state, HANDSHAKE_FAILED);
+}
+
+Test(handshake, another_protocol_and_an_unknown_link_version_are_named_at_once)
 {
     start(0);
     feed(&dialler, SLICE("-"));
     assert_failed(&dialler, "does not speak troth's peer protocol");
-    feed(&acceptor, SLICE("troth link\r\n\0\0\0\x63"));
+    feed(&acceptor, SLICE("troth link\r\n\0\0\0\x63\0\0\0\x63"));
     assert_failed(&acceptor, "link version 99");
+}
+
+Test(handshake, release_0_1_0_is_named_and_finds_our_version_where_it_looks_for_one)
+{
+    start(0);
+    cr_expect(slice_starts_with(buffer_slice(&acceptor.sent), SLICE("troth link\r\n\0\0\0\x02")));
+    feed(&acceptor, SLICE("troth link\r\n\0\0\0\x01"));
+    assert_failed(&acceptor, "it has link version 1; this troth speaks version 2. To upgrade from");
+}
+
+Test(handshake, a_public_key_that_gives_no_secret_is_refused)
+{
+    start(0);
+    memset(dialler.sent.data + dialler.sent.size - crypto_kx_PUBLICKEYBYTES, 0,
+           crypto_kx_PUBLICKEYBYTES);
+    feed(&acceptor, buffer_slice(&dialler.sent));
+    assert_failed(&acceptor, "its public key is not valid");
+}
+
+Test(handshake, an_end_that_hears_its_own_bytes_opens_no_link)
+{
+    start(0);
+    for (size_t i = 0; i < acceptor.sent.size; i++)
+        feed(&acceptor, (struct slice){&(char){acceptor.sent.data[i]}, 1});
+    assert_failed(&acceptor, "wrong cluster key");
 }
 
 Test(handshake, a_long_hello_is_refused_by_its_header)
 {
     start(0);
     feed(&acceptor, buffer_slice(&dialler.sent));
+    const char stream_header[crypto_secretstream_xchacha20poly1305_HEADERBYTES] = {0};
+    feed(&acceptor, (struct slice){stream_header, sizeof stream_header});
     feed(&acceptor, SLICE("\0\0\x10\0"));
     assert_failed(&acceptor, "too long");
 }
@@ -150,8 +219,7 @@ Test(handshake, a_recording_opens_no_second_link)
     start(0);
     exchange();
     handshake_free(&acceptor.handshake);
-    unsigned char secret[HANDSHAKE_SECRET_BYTES] = {1, 2, 3};
-    handshake_accept(&acceptor.handshake, &acceptor.identity, secret, &acceptor.sent);
+    handshake_accept(&acceptor.handshake, &acceptor.identity, &acceptor.sent);
     cr_assert_eq(feed(&acceptor, buffer_slice(&dialler.sent)), HANDSHAKE_FAILED);
 }
 
@@ -177,11 +245,26 @@ Test(handshake, batches_arrive_whole_however_they_are_cut)
     free(bytes);
 }
 
+/* Byte 3 ends the size, which the change makes smaller. */
 Test(handshake, a_changed_frame_is_refused)
 {
+    for (size_t at = 3, size = at + 1; at < size; at++) {
+        open_link();
+        send_batch(SLICE("commit"));
+        size = dialler.sent.size;
+        dialler.sent.data[at] ^= 2;
+        struct slice input = buffer_slice(&dialler.sent);
+        cr_assert_eq(open_batch(&input, &(struct slice){0}), FRAMES_FORGED, "byte %zu", at);
+        reset();
+    }
+}
+
+Test(handshake, the_frame_after_a_dropped_one_is_refused)
+{
     open_link();
+    send_batch(SLICE("abort"));
+    dialler.sent.size = 0;
     send_batch(SLICE("commit"));
-    dialler.sent.data[0] ^= (char)0x80;
     struct slice input = buffer_slice(&dialler.sent);
     cr_assert_eq(open_batch(&input, &(struct slice){0}), FRAMES_FORGED);
 }
