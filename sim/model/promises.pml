@@ -6,15 +6,15 @@ byte rolled_back;
 byte acknowledged_in[2]; /* the epoch in which the client was told "committed", or 0 */
 
 /* Named, so that a failed assertion says which promise broke. */
-hidden byte one_outcome, no_commit_on_sand, acknowledged_stays, every_transaction_ends;
+hidden byte one_outcome, no_commit_on_abort, acknowledged_stays, every_transaction_ends;
 
-/* Its writes are on every participant's disk, and no later epoch has taken office without it. */
+/* Its writes are on every participant's disk, and every later coordinator has it in Commit. */
 inline check_acknowledged(t)
 {
-    acknowledged_stays = HAS(node[OWNER(t)].logged & node[N2].logged, t);
+    acknowledged_stays = ON_EVERY_DISK(t);
     for (era : acknowledged_in[t] .. view) {
         acknowledged_stays = acknowledged_stays &&
-            (!COORDINATOR(era).in_office || HAS(COORDINATOR(era).history.commit, t))
+            (!COORDINATOR(era).leading || HAS(COORDINATOR(era).history.commit, t))
     }
     assert(acknowledged_stays)
 }
@@ -24,8 +24,8 @@ inline check_promises()
     one_outcome = !(committed & rolled_back);
     assert(one_outcome);
 
-    no_commit_on_sand = !(HAS(committed, T2) && HAS(rolled_back, T1));
-    assert(no_commit_on_sand);
+    no_commit_on_abort = !(HAS(committed, T2) && HAS(rolled_back, T1));
+    assert(no_commit_on_abort);
 
     for (txn : T1 .. T2) {
         if
@@ -38,10 +38,11 @@ inline check_promises()
 
 #define IS_MEMBER(n) HAS(COORDINATOR(view).members, n)
 #define INTACT(n) (!IS_MEMBER(n) || node[n].epoch == view && node[n].linked)
-#define ENDED(n) (!IS_MEMBER(n) || node[n].graph == 0)
+#define ENDED(n) (!IS_MEMBER(n) || PENDING(n) == 0)
 
 /* For when no step is left. If a member crashed in the last epoch, the bound forbids the view
- * change that would follow. Otherwise no member may hold an undecided part. */
+ * change that would follow. Otherwise no member may hold an undecided part, or an entry in its
+ * Kill or OK set. */
 inline check_ending()
 {
     every_transaction_ends = !(INTACT(N1) && INTACT(N2) && INTACT(N3)) ||

@@ -4,6 +4,11 @@
  *     T1  owner --- part                 T2 has read what T1 wrote on n2,
  *     T2            part ---- owner      so Before(T2) is {T1}.
  *
+ * With OWNER_APART there is only T2, and its owner holds none of its keys. All that the owner's
+ * log then knows of it is the entry in the OK set. This smaller case also trims the Abort set.
+ *
+ *     T2  part ---- part ---- owner
+ *
  * Sending a message is setting a field, which the receiver reads at any later time, or never.
  * Nobody is obliged to take a step. So a dead coordinator is one that takes no more, a deposed
  * one goes on, and a view may change at any moment, whether or not anyone has failed. */
@@ -31,7 +36,18 @@
 #define REMOVE(set, item) set = set & ~ONLY(item)
 
 #define OWNER(t) (t == T1 -> N1 : N3)
+
+#ifdef OWNER_APART
+#define TRANSACTIONS ONLY(T2)
+#define PARTICIPANTS(t) (ONLY(N1) | ONLY(N2))
+#define OTHER_PARTICIPANT(t) N1
+#else
+#define TRANSACTIONS (ONLY(T1) | ONLY(T2))
 #define PARTICIPANTS(t) (ONLY(OWNER(t)) | ONLY(N2))
+#define OTHER_PARTICIPANT(t) OWNER(t)
+#endif
+
+#define ON_EVERY_DISK(t) HAS(node[OTHER_PARTICIPANT(t)].logged & node[N2].logged, t)
 
 /* A batch's (epoch, sequence), as one number that sorts the same way. */
 #define POSITION(epoch, sequence) (4 * (epoch) + (sequence))
@@ -48,10 +64,15 @@ typedef Node {
     History history;
     byte logged; /* its parts */
 
+    /* In the log, but nobody waits for their flush: a crash may keep or lose each of them. */
+    byte ok_records;
+    byte kill_records;
+
     /* In memory. */
     byte graph; /* its undecided parts */
     byte owned; /* the transactions whose clients wait for a reply */
     byte ok;
+    byte recovered_ok; /* the OK set that it read from its log */
     byte kill;
     bool linked; /* to the coordinator of `epoch` */
     bool recovering
@@ -61,8 +82,8 @@ typedef Coordinator {
     byte members;
     byte reported;
     byte down;
-    byte in_out; /* the undecided parts of those who have reported */
-    bool in_office; /* it has sent [new-coor] */
+    byte in_out; /* the undecided transactions of those who have reported */
+    bool leading; /* it has sent [new-coor] */
     History history;
     byte batch[2];      /* for each transaction, the position that carries its decision */
     byte acked[NODES];  /* for each member, the newest position that it has acknowledged */
@@ -77,8 +98,13 @@ Coordinator coordinator[EPOCHS];
 byte view;
 byte since[NODES];
 
+byte faults; /* so far */
+
 #define COORDINATOR(epoch) coordinator[(epoch) - 1]
 #define DECIDED(history) (history.commit | history.abort)
+
+/* The transactions for which a node awaits a decision. */
+#define PENDING(n) (node[n].graph | node[n].owned | node[n].recovered_ok | node[n].kill)
 
 /* Scratch, of no meaning between steps. */
 hidden byte who, era, txn, covered;
@@ -96,7 +122,7 @@ inline copy(to, from)
 inline drop_answered(c)
 {
     if
-    :: c.in_office ->
+    :: c.leading ->
         c.ok = c.ok & ~DECIDED(c.history);
         c.kill = c.kill & ~DECIDED(c.history)
     :: else
@@ -121,25 +147,48 @@ inline flush_oldest_part()
 #ifdef OK_BEFORE_FLUSH
 #define READY(t) true
 #else
-#define READY(t) (HAS(node[OWNER(t)].logged, t) && HAS(node[N2].logged, t))
+#define READY(t) ON_EVERY_DISK(t)
 #endif
 
 #define MAY_SEND_OK(t) (HAS(me.owned & ~me.ok, t) && READY(t))
+
+#ifdef RESEND_RECOVERED_OK
+#define OKS_TO_SEND (me.ok | me.recovered_ok)
+#else
+#define OKS_TO_SEND me.ok
+#endif
 
 inline send_sets(n)
 {
     if
     :: me.linked ->
-        mine.ok = mine.ok | me.ok;
+        mine.ok = mine.ok | OKS_TO_SEND;
         mine.kill = mine.kill | me.kill;
         drop_answered(mine)
     :: else
     fi
 }
 
+/* Only a restart reads the records, so after the last fault they would only widen the search. */
+#define APPEND(records, t) records = records | (faults < FAULTS) << (t)
+
+inline send_ok(t)
+{
+    ADD(me.ok, t);
+    APPEND(me.ok_records, t);
+    send_sets(n)
+}
+
+inline send_kill(n, t)
+{
+    ADD(me.kill, t);
+    APPEND(me.kill_records, t);
+    send_sets(n)
+}
+
 #define NEXT_POSITION                                                                              \
     (me.history.last < POSITION(me.epoch, 0) -> POSITION(me.epoch, 0) : me.history.last + 1)
-#define BATCH_WAITS (me.linked && mine.in_office && me.history.last < mine.history.last)
+#define BATCH_WAITS (me.linked && mine.leading && me.history.last < mine.history.last)
 
 /* [new-coor] replaces the sets, and a later batch adds to them. Logging, flushing and
  * acknowledging are one step: a crash before the flush is a batch that never came. */
@@ -163,44 +212,45 @@ inline store_batch()
     (ACKED_BY(N1, position) && ACKED_BY(N2, position) && ACKED_BY(N3, position))
 #endif
 
-#define UP (me.linked && mine.in_office && STABLE(POSITION(me.epoch, 0)))
-#define MAY_ACT_ON(set, t) (HAS(me.graph & me.history.set, t) && UP && STABLE(mine.batch[t]))
+#define UP (me.linked && mine.leading && STABLE(POSITION(me.epoch, 0)))
+#define MAY_ACT_ON(set, t) (HAS(PENDING(n) & me.history.set, t) && UP && STABLE(mine.batch[t]))
 
-inline end_part(t)
+/* The records stay, because a crash also loses the stable mark that cancels them. */
+inline finish(t)
 {
     REMOVE(me.graph, t);
     REMOVE(me.owned, t);
     REMOVE(me.ok, t);
+    REMOVE(me.recovered_ok, t);
     REMOVE(me.kill, t)
 }
 
-inline commit_part(t)
+inline apply_commit(t)
 {
     ADD(committed, t);
     if
     :: HAS(me.owned, t) -> acknowledged_in[t] = me.epoch
     :: else
     fi;
-    end_part(t)
+    finish(t)
 }
 
-inline roll_back_part(t)
+inline apply_abort(t)
 {
     ADD(rolled_back, t);
-    end_part(t);
+    finish(t);
     if
     :: t == T1 && HAS(me.graph, T2) -> /* the descendant does not wait for its own [abort] */
         ADD(rolled_back, T2);
         REMOVE(me.graph, T2);
-        ADD(me.kill, T2);
-        send_sets(n)
+        send_kill(n, T2)
     :: else
     fi
 }
 
 inline clear(c)
 {
-    c.members = 0; c.reported = 0; c.down = 0; c.in_out = 0; c.in_office = false;
+    c.members = 0; c.reported = 0; c.down = 0; c.in_out = 0; c.leading = false;
     c.history.last = 0; c.history.commit = 0; c.history.abort = 0;
     c.batch[T1] = 0; c.batch[T2] = 0;
     c.acked[N1] = 0; c.acked[N2] = 0; c.acked[N3] = 0;
@@ -226,6 +276,12 @@ inline forget_unheard_coordinators()
 
 #define ELECTED(e) (e <= view && e > me.epoch && HAS(COORDINATOR(e).members, n))
 
+#if defined(RESEND_RECOVERED_OK) || defined(IGNORE_RECOVERED_OK)
+#define MAY_WOUND (me.graph | me.owned)
+#else
+#define MAY_WOUND (me.graph | me.owned | me.recovered_ok)
+#endif
+
 /* Freezes, logs the view and reports. A frozen node's In-Out does not change, so the report also
  * stands for its answer to [down]. */
 inline report_to(e)
@@ -237,7 +293,7 @@ inline report_to(e)
     send_sets(n);
     ADD(mine.reported, n);
     mine.down = mine.down | me.recovering << n;
-    mine.in_out = mine.in_out | me.graph;
+    mine.in_out = mine.in_out | MAY_WOUND;
     if
     :: me.history.last > mine.history.last -> copy(mine.history, me.history)
     :: else
@@ -250,13 +306,13 @@ proctype run_node(byte n)
 end:
     do
     :: d_step { UNFLUSHED -> flush_oldest_part() }
-    :: d_step { MAY_SEND_OK(T1) -> ADD(me.ok, T1); send_sets(n) }
-    :: d_step { MAY_SEND_OK(T2) -> ADD(me.ok, T2); send_sets(n) }
+    :: d_step { MAY_SEND_OK(T1) -> send_ok(T1) }
+    :: d_step { MAY_SEND_OK(T2) -> send_ok(T2) }
     :: d_step { BATCH_WAITS -> store_batch() }
-    :: d_step { MAY_ACT_ON(commit, T1) -> commit_part(T1); check_promises() }
-    :: d_step { MAY_ACT_ON(commit, T2) -> commit_part(T2); check_promises() }
-    :: d_step { MAY_ACT_ON(abort, T1) -> roll_back_part(T1); check_promises() }
-    :: d_step { MAY_ACT_ON(abort, T2) -> roll_back_part(T2); check_promises() }
+    :: d_step { MAY_ACT_ON(commit, T1) -> apply_commit(T1); check_promises() }
+    :: d_step { MAY_ACT_ON(commit, T2) -> apply_commit(T2); check_promises() }
+    :: d_step { MAY_ACT_ON(abort, T1) -> apply_abort(T1); check_promises() }
+    :: d_step { MAY_ACT_ON(abort, T2) -> apply_abort(T2); check_promises() }
     :: d_step { me.recovering && UP -> me.recovering = false }
     :: d_step { ELECTED(2) -> report_to(2) }
 #if EPOCHS >= 3
@@ -277,7 +333,8 @@ end:
 #ifdef NO_WOUND_ON_DOWN
 #define WOUNDED(t) false
 #else
-#define WOUNDED(t) (HAS(self.in_out, t) && (PARTICIPANTS(t) & (self.down | ~self.members)))
+#define WOUNDED(t)                                                                                 \
+    (HAS(self.in_out, t) && ((PARTICIPANTS(t) | ONLY(OWNER(t))) & (self.down | ~self.members)))
 #endif
 
 /* The newest history has been adopted as the reports came. Kills and wounds complete batch 0. */
@@ -292,15 +349,15 @@ inline take_over()
         fi;
         self.batch[txn] = self.history.last
     }
-    self.in_office = true;
+    self.leading = true;
     self.down = 0;
     self.in_out = 0;
     drop_answered(self)
 }
 
-#define OPEN(t) (self.in_office && !HAS(DECIDED(self.history), t))
+#define OPEN(t) (self.leading && !HAS(DECIDED(self.history), t))
 
-#ifdef IGNORE_BEFORE
+#if defined(IGNORE_BEFORE) || defined(OWNER_APART)
 #define BEFORE_COMMITTED(t) true
 #else
 #define BEFORE_COMMITTED(t) (t == T1 || HAS(self.history.commit, T1))
@@ -318,12 +375,39 @@ inline decide(set, t)
     drop_answered(self)
 }
 
+/* The owner's low-water mark may reach the others at any time once it no longer runs T2. */
+#define LOW_WATER_PASSED (!node[OWNER(T2)].owned)
+#define HAS_SETTLED(n)                                                                             \
+    (!HAS(self.members, n) ||                                                                      \
+     node[n].epoch == e && node[n].linked && HAS(node[n].history.abort, T2) && !PENDING(n))
+#define MAY_TRIM                                                                                   \
+    (self.leading && HAS(self.history.abort, T2) &&                                              \
+     HAS_SETTLED(N1) && HAS_SETTLED(N2) && HAS_SETTLED(N3) &&                                      \
+     LOW_WATER_PASSED)
+
+/* The members have the stable mark on disk, and forget T2. Nodes outside the view do not. */
+inline trim_abort()
+{
+    self.history.abort = 0;
+    for (who : N1 .. N3) {
+        if
+        :: HAS(self.members, who) ->
+            node[who].history.abort = 0;
+            node[who].logged = 0;
+            node[who].ok_records = 0;
+            node[who].kill_records = 0
+        :: else
+        fi
+    }
+    skip
+}
+
 proctype run_coordinator(byte e)
 {
 end:
     do
     :: d_step {
-        self.members && self.reported == self.members && !self.in_office ->
+        self.members && self.reported == self.members && !self.leading ->
         take_over();
         check_promises()
     }
@@ -331,6 +415,9 @@ end:
     :: d_step { MAY_COMMIT(T2) -> decide(self.history.commit, T2) }
     :: d_step { MAY_ABORT(T1) -> decide(self.history.abort, T1) }
     :: d_step { MAY_ABORT(T2) -> decide(self.history.abort, T2) }
+#ifdef OWNER_APART
+    :: d_step { MAY_TRIM -> trim_abort() }
+#endif
     od
 }
 
@@ -377,34 +464,60 @@ end:
  * Faults
  */
 
-byte faults;
-
 /* Unflushed parts are lost, and so is what the node knew of the stable mark: every logged part is
- * in doubt again. The node then stays away for as long as it takes no step. */
+ * in doubt again, and every record that was kept is in its set again. The node then stays away
+ * for as long as it takes no step. */
 inline crash(n)
 {
     rolled_back = rolled_back | UNFLUSHED;
     me.graph = me.logged;
     me.owned = 0;
     me.ok = 0;
-    me.kill = 0;
+    me.recovered_ok = me.ok_records & ~me.graph; /* it wounds what it has a part of anyway */
+    me.kill = me.kill_records;
     me.linked = false;
     me.recovering = true
 }
 
+inline keep_or_lose(crashes, records, t)
+{
+    if
+    :: crashes && HAS(records, t) -> REMOVE(records, t)
+    :: true
+    fi
+}
+
+inline count_fault()
+{
+    faults++;
+    for (who : N1 .. N3) {
+        if
+        :: faults == FAULTS -> node[who].ok_records = 0; node[who].kill_records = 0
+        :: else
+        fi
+    }
+    skip
+}
+
 inline lose_power(nodes)
 {
-    d_step {
+    atomic {
         faults < FAULTS ->
-        faults++;
-        for (who : N1 .. N3) {
-            if
-            :: HAS(nodes, who) -> crash(who)
-            :: else
-            fi
+        keep_or_lose(HAS(nodes, OWNER(T1)), node[OWNER(T1)].ok_records, T1);
+        keep_or_lose(HAS(nodes, OWNER(T2)), node[OWNER(T2)].ok_records, T2);
+        keep_or_lose(HAS(nodes, N2), node[N2].kill_records, T1);
+        keep_or_lose(HAS(nodes, N2), node[N2].kill_records, T2);
+        d_step {
+            for (who : N1 .. N3) {
+                if
+                :: HAS(nodes, who) -> crash(who)
+                :: else
+                fi
+            }
+            count_fault();
+            forget_unheard_coordinators();
+            check_promises()
         }
-        forget_unheard_coordinators();
-        check_promises()
     }
 }
 
@@ -413,9 +526,8 @@ inline give_up(n, t)
 {
     d_step {
         faults < FAULTS && HAS(me.graph & ~me.kill, t) ->
-        faults++;
-        ADD(me.kill, t);
-        send_sets(n)
+        send_kill(n, t);
+        count_fault()
     }
 }
 
@@ -432,23 +544,23 @@ end:
     od
 }
 
-/* Epoch 1 is up. Both transactions have partially committed, and nothing of them is on disk. */
+/* Epoch 1 is up. The transactions have partially committed, and nothing of them is on disk. */
 init {
     d_step {
         view = 1;
         COORDINATOR(1).members = ALL_NODES;
-        COORDINATOR(1).in_office = true;
+        COORDINATOR(1).leading = true;
         COORDINATOR(1).history.last = POSITION(1, 0);
         for (who : N1 .. N3) {
             since[who] = 1;
             node[who].epoch = 1;
             node[who].linked = true;
             node[who].history.last = POSITION(1, 0);
-            node[who].graph = HAS(PARTICIPANTS(T1), who) << T1 |
-                              HAS(PARTICIPANTS(T2), who) << T2;
+            node[who].graph = TRANSACTIONS & (HAS(PARTICIPANTS(T1), who) << T1 |
+                                              HAS(PARTICIPANTS(T2), who) << T2);
             COORDINATOR(1).acked[who] = POSITION(1, 0)
         }
-        node[OWNER(T1)].owned = ONLY(T1);
+        node[OWNER(T1)].owned = TRANSACTIONS & ONLY(T1);
         node[OWNER(T2)].owned = ONLY(T2)
     }
     atomic {
