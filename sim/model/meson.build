@@ -1,4 +1,11 @@
+# Without Spin the suite is one test that fails and says why, so that a run without it cannot pass.
 if not find_program('spin', required: false).found()
+  test(
+    'Spin is installed',
+    find_program('sh'),
+    args: ['-c', 'echo "Install spin, then run meson setup --reconfigure"; exit 1'],
+    suite: 'model',
+  )
   subdir_done()
 endif
 

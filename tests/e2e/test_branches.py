@@ -410,19 +410,19 @@ def test_mariadb_needs_no_process_privilege_and_honours_ssl_ca(make_bank, server
 
 def test_totals_agree_after_random_kills(make_bank, servers):
     cluster = make_bank(settings={"checkpoint-every": "16KiB"})
+    draw = random.Random(1)
     victims = ["node", "node", "coordinator", "coordinator's node", *servers]
-    random.shuffle(victims)
-    print("the order of the kills:", victims)
+    draw.shuffle(victims)
     with BranchTransfers(cluster, servers, clients=4) as load:
         for victim in victims:
-            load.wait_for_commits(random.randint(3, 8))
+            load.wait_for_commits(draw.randint(3, 8))
             if victim in servers:
                 servers[victim].kill()
                 servers[victim].start()
             elif victim == "coordinator":
                 cluster.coordinator_process().kill()
             else:
-                (random.choice(cluster.nodes) if victim == "node" else cluster.coordinator()).kill()
+                (draw.choice(cluster.nodes) if victim == "node" else cluster.coordinator()).kill()
             cluster.start()
         load.wait_for_commits(3)
     load.audit()

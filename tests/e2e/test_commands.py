@@ -6,7 +6,7 @@ import pytest
 
 from harness import wait_until
 from harness.resp import encode
-from helpers import word
+from helpers import client_fields, send_blocked, wait_for_lock_waiters, word
 
 
 def converse(connection, script):
@@ -148,13 +148,19 @@ def test_a_begin_after_retry_keeps_its_age(cluster, client, other):
 
 def test_a_silent_transaction_is_rolled_back_but_not_one_that_waits(make_cluster):
     cluster = make_cluster(settings={"idle-timeout": "2s"})
-    holder, waiter = cluster.connect("n1"), cluster.connect("n2")
+    holder, waiter, observer = (cluster.connect(name) for name in ("n1", "n2", "n2"))
+    waiter_id = waiter.call("CLIENT", "ID")
     converse(holder, "BEGIN; SET a 1")
     waiter.socket.sendall(b"BEGIN\r\nGET a\r\nCOMMIT\r\n")
     assert waiter.read() == "OK"
-    for _ in range(25):
-        assert not waiter.has_reply(0.1)
+    wait_for_lock_waiters(cluster, 1)
+
+    def has_waited_past_the_timeout():
         holder.call("PING")
+        assert not waiter.has_reply()
+        return int(client_fields(observer, waiter_id)["idle"]) > 2
+
+    wait_until(has_waited_past_the_timeout, "the node to count three seconds of waiting")
     assert [waiter.read(), waiter.read()] == [None, "OK"]
     reply = holder.attempt("COMMIT")
     assert word(reply) == "RETRY" and "idle-timeout" in str(reply)
@@ -164,8 +170,9 @@ def test_a_closed_connection_rolls_back_even_while_it_waits(cluster, client, oth
     converse(client, "BEGIN; SET a 1")
     with cluster["n3"].connect() as leaver:
         converse(leaver, "BEGIN; SET b 1")
-        leaver.send("GET", "a")
+        send_blocked(cluster, leaver, "GET", "a")
     assert other.call("GET", "b") is None
+    assert client.call("COMMIT") == "OK"  # so the wait did not end because this one timed out
 
 
 def test_a_client_that_has_stopped_sending_still_gets_its_replies(client, other):

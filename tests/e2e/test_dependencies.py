@@ -47,6 +47,7 @@ class Chain:
         self.check.send("CHECK", self.checked, "EQ", 0)
         self.incr.send("INCR", self.counted)
         wait_until(lambda: self.shared.number("in_flight") == 4, "the lone commands to start")
+        wait_until(lambda: self.shared.number("graph") == 5, "them to join T1 and T2 in the graph")
         for client in (self.t1, self.t2, self.get, self.check, self.incr):
             assert not client.has_reply()
 

@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import shutil
 
 import pytest
@@ -61,6 +62,7 @@ def test_a_rolling_restart_under_load_loses_nothing(cluster):
 
 
 def test_a_killed_coordinator_is_replaced_and_no_node_leaves(cluster):
+    first_epoch = cluster["n1"].number("epoch")
     with Transfers(cluster) as load:
         for _ in range(3):
             epoch = cluster["n1"].number("epoch")
@@ -69,6 +71,12 @@ def test_a_killed_coordinator_is_replaced_and_no_node_leaves(cluster):
             cluster.wait_up()
             load.wait_for_commits(10)
     load.audit()
+
+    # A node that left and rejoined at once would show only in the views that the nodes logged.
+    for node in cluster:
+        views = re.findall(r"epoch (\d+): coordinator on n\d, members (\S+)", node.log())
+        later = [members for epoch, members in views if int(epoch) > first_epoch]
+        assert len(later) >= 3 and set(later) == {"n1,n2,n3"}, views
 
 
 def test_a_coordinator_exits_with_its_node(cluster):

@@ -3,12 +3,13 @@
 import contextlib
 import random
 import resource
-import select
+import socket
 
 import pytest
 
 from harness import ReplyError, wait_until
 from harness.resp import encode
+from helpers import check_backpressure, read_to_end
 
 KIB = 1024
 MIB = 1024 * KIB
@@ -199,7 +200,8 @@ def test_random_bytes_leave_the_node_serving(cluster, client):
     for _ in range(300):
         with cluster["n1"].connect() as culprit:
             culprit.socket.sendall(b"".join(draw.choices(pieces, k=60)))
-            culprit.has_reply(0.005)
+            culprit.socket.shutdown(socket.SHUT_WR)
+            read_to_end(culprit.socket)
     assert client.multi(["FLUSHALL"], ["INCR", "a"]) == ["OK", 1]
 
 
@@ -213,22 +215,8 @@ def test_the_body_of_an_http_request_is_not_run(cluster, client, request_line):
     assert client.call("GET", "a") is None
 
 
-def test_a_client_that_does_not_read_is_no_longer_read_from(cluster, client):
-    text = b"x" * (64 * KIB)
-    command = encode(["ECHO", text])
-    deaf = cluster.connect("n1")
-    writable = select.poll()
-    writable.register(deaf.socket, select.POLLOUT)
-    sent = 0
-    while writable.poll(1000):
-        sent += deaf.socket.send(command[sent % len(command):])
-        assert sent < 256 * MIB
-
-    assert client.call("INCR", "a") == 1
-    for _ in range(sent // len(command)):
-        assert deaf.read() == text
-    deaf.socket.sendall(command[sent % len(command):])
-    assert deaf.read() == text
+def test_a_client_that_does_not_read_is_no_longer_read_from(cluster):
+    check_backpressure(cluster["n1"])
 
 
 def test_the_commands_of_a_client_that_does_not_read_wait(cluster, client):

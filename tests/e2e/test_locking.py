@@ -216,6 +216,9 @@ def test_whoever_builds_on_an_early_unlock_shares_its_fate(cluster, ending):
     assert grandchild.call("INCR", key) == 12
     grandchild.send("COMMIT")
     wait_until(lambda: not claims(cluster, key), "the grandchild to finish")
+    # This commit starts later, and needs a flush on every node and a batch of the coordinator's.
+    later = [["INCR", cluster.key_on(node.name, "later:")] for node in cluster]
+    assert cluster.connect().multi(*later) == [1, 1, 1]
     assert not child.has_reply() and not grandchild.has_reply()
 
     if ending == "crash":

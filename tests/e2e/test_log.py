@@ -85,10 +85,13 @@ def test_it_names_a_torn_tail_and_damage_by_file_and_offset(make_cluster):
 
 def test_it_finds_no_damage_in_the_log_of_a_busy_node(make_cluster):
     cluster = make_cluster(2, settings={"checkpoint-every": "64KiB"})
+    records = 0
     with Transfers(cluster) as load:
         for _ in range(10):
             load.wait_for_commits(20)
             result = log(cluster["n1"].data)
             assert result.returncode == 0, result.stderr
             assert indexes(result) == sorted(set(indexes(result)))
+            records += len(indexes(result))
+    assert records > 0
     load.audit()

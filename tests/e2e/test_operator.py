@@ -53,7 +53,7 @@ def test_a_node_with_the_wrong_key_is_kept_out(cluster, tmp_path):
 
     node.launch()
 
-    wait_for_notice(node, "cluster.key")
+    wait_for_notice(node, "wrong cluster key: its cluster.key is not ours")
     assert node.wait_listening()["state"] != "up"
     cluster.wait_up("n1", "n2")
 
@@ -86,7 +86,7 @@ def test_a_changed_node_list_is_refused(cluster):
 
     for node in cluster:
         said = refusal(node)
-        assert "3 nodes" in said and "4" in said
+        assert "3 nodes" in said and "4 nodes" in said
 
     cluster.config.write_text(original)
     cluster.start()
@@ -163,7 +163,7 @@ def test_a_node_with_another_kind_of_arbiter_is_kept_out(cluster, tmp_path):
 
     stray.launch()
 
-    wait_until(lambda: re.search(r"\barbiter\b", stray.process.output()), "a refusal")
+    wait_for_notice(stray, "it has arbiter = file; this node has arbiter = peers")
     cluster.wait_up("n1", "n2")
     stray.kill()
     stray.config = cluster.config

@@ -14,9 +14,8 @@ from contextlib import suppress
 import pytest
 
 from harness import ReplyError, program, wait_until
+from helpers import assert_no_reply, send_blocked
 from receiver import HANG, Receiver
-
-QUIET = 0.1  # seconds in which a reply that must not come does not
 
 
 @pytest.fixture
@@ -47,9 +46,8 @@ def values(entries):
     return [int(fields[1]) for _, fields in entries]
 
 
-def block(connection, *arguments):
-    connection.send("XREAD", "BLOCK", 0, "STREAMS", *arguments)
-    assert not connection.has_reply(QUIET)
+def block(cluster, connection, *arguments):
+    send_blocked(cluster, connection, "XREAD", "BLOCK", 0, "STREAMS", *arguments)
 
 
 def test_a_blocked_reader_holds_no_lock_and_wakes_for_a_commit_on_any_node(cluster):
@@ -58,20 +56,20 @@ def test_a_blocked_reader_holds_no_lock_and_wakes_for_a_commit_on_any_node(clust
     for key in near, far:
         reader.call("XADD", key, 1, "n", 0)
     for number, key in enumerate([far, near], 2):
-        block(reader, near, far, "$", "$")
+        block(cluster, reader, near, far, "$", "$")
         wait_until(lambda: writer.call("LOCKS") == [], "the reader to hold no lock")
         for ending in "ROLLBACK", "COMMIT":
             writer.call("BEGIN")
             writer.call("XADD", key, number, "ending", ending)
-            assert not reader.has_reply(QUIET)
+            assert_no_reply(cluster, reader)
             writer.call(ending)
         assert reader.read() == [[key.encode(), [[b"%d-0" % number, [b"ending", b"COMMIT"]]]]]
 
-    block(reader, far, "$")
+    block(cluster, reader, far, "$")
     reader.socket.shutdown(socket.SHUT_WR)
     assert reader.read() is None
 
-    block(writer, far, "$")
+    block(cluster, writer, far, "$")
     cluster["n3"].kill()
     assert str(writer.read()) == "NODEDOWN n3 is down or cannot be reached"
 
@@ -87,8 +85,7 @@ def test_not_even_a_provisional_reply_shows_an_entry_that_may_abort(cluster):
         assert values(writer.call("XRANGE", "s", "-", "+")) == [1, 2, 3]
         writer.call("UNLOCK", "s")
         reader.call("BEGIN")
-        reader.send("XRANGE", "s", "-", "+")
-        assert not reader.has_reply(QUIET)
+        send_blocked(cluster, reader, "XRANGE", "s", "-", "+")
         writer.call(ending)
         assert values(reader.read()) == expected
         reader.call("COMMIT")
@@ -257,7 +254,7 @@ def test_a_sink_checks_its_servers_certificate(make_outbox, make_receiver, tmp_p
     assert [post.body["stream"] for post in receiver.wait_accepted(1)] == ["out:trusting"]
 
 
-class Correspondents:
+class StreamLoad:
     """Each writer's transaction adds an entry, and its number to a list on another node."""
 
     def __init__(self, cluster):
@@ -267,15 +264,17 @@ class Correspondents:
         self.acknowledged = []
         self.read = []
         self.last_id = 0
-        self.writing = threading.Event()
-        self.reading = threading.Event()
+        self.stop_writing = threading.Event()
+        self.stop_reading = threading.Event()
 
-    def keep_on(self, act, until):
-        while not until.wait(0.01):
-            with suppress(ConnectionError, ReplyError), random.choice(
-                    self.cluster.nodes).connect() as connection:
-                while not until.is_set():
-                    act(connection)
+    def repeat(self, action, stop, seed):
+        """Runs `action` until `stop` is set, moving to a random node after each failure."""
+        draw = random.Random(seed)
+        while not stop.wait(0.01):
+            node = draw.choice(self.cluster.nodes)
+            with suppress(ConnectionError, ReplyError), node.connect() as connection:
+                while not stop.is_set():
+                    action(connection)
 
     def write(self, connection):
         number = next(self.numbers)
@@ -301,17 +300,17 @@ def test_across_kills_a_reader_and_a_sink_get_just_what_committed(make_outbox, m
     receiver = make_receiver()
     cluster = make_outbox(3, mail=receiver.url, settings={"checkpoint-every": "8KiB"})
     cluster.start()
-    load = Correspondents(cluster)
+    load = StreamLoad(cluster)
     with ThreadPoolExecutor() as pool:
-        writers = [pool.submit(load.keep_on, load.write, load.writing) for _ in range(3)]
-        reader = pool.submit(load.keep_on, load.follow, load.reading)
+        writers = [pool.submit(load.repeat, load.write, load.stop_writing, i) for i in range(3)]
+        reader = pool.submit(load.repeat, load.follow, load.stop_reading, len(writers))
         try:
             for victim in cluster["n3"], cluster["n1"], None, cluster, cluster["n2"], cluster["n3"]:
                 load.wait_for_commits(30)
                 (victim or cluster.coordinator_process()).kill()
                 cluster.start()
             load.wait_for_commits(30)
-            load.writing.set()
+            load.stop_writing.set()
             for writer in writers:
                 writer.result()
 
@@ -320,8 +319,8 @@ def test_across_kills_a_reader_and_a_sink_get_just_what_committed(make_outbox, m
             committed = values(entries)
             wait_until(lambda: len(load.read) >= len(committed), "the reader to catch up")
         finally:
-            load.writing.set()
-            load.reading.set()
+            load.stop_writing.set()
+            load.stop_reading.set()
         reader.result()
 
     assert sorted(committed) == sorted(map(int, b"".join(lists).split()))

@@ -1,6 +1,7 @@
 """troth-node as a process: its command line, its sockets, its child and its end."""
 
 import os
+import random
 import shutil
 import socket
 import subprocess
@@ -122,7 +123,7 @@ def test_a_client_that_half_closes_gets_every_reply(make_cluster):
 
 def test_a_batch_of_many_frames_crosses_a_link(make_cluster):
     cluster = make_cluster(2)
-    values = {key: os.urandom(9 * MIB) for key in cluster.keys_on("n2", 3)}
+    values = {key: random.Random(key).randbytes(9 * MIB) for key in cluster.keys_on("n2", 3)}
     client = cluster.connect("n1")
     assert client.call("MSET", *(word for pair in values.items() for word in pair)) == "OK"
     assert client.call("MGET", *values) == list(values.values())

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness import ReplyError, wait_until
-from helpers import begin
+from helpers import begin, send_blocked
 
 # Collection follows the heartbeats, which come five times in this.
 SETTINGS = {"failure-timeout": "3s"}
@@ -99,8 +99,7 @@ def test_a_range_waits_for_an_older_insert_and_counts_past_its_own_deletes(clust
     old.call("SET", keys[1], 1)
     reader = begin(cluster)
     reader.call("DEL", keys[0])
-    reader.send("RANGE", space, "COUNT", 1)
-    assert not reader.has_reply(0.1)
+    send_blocked(cluster, reader, "RANGE", space, "COUNT", 1)
     old.call("COMMIT")
     assert reader.read() == [keys[1].encode(), b"1"]
 
@@ -118,8 +117,7 @@ def test_rolling_back_to_a_savepoint_frees_those_that_wait(cluster, space):
     client.call("SET", space + "kept", 1)
     client.call("SAVEPOINT", "s")
     client.call("SET", space + "x", 1)
-    other.send("GET", space + "x")
-    assert not other.has_reply(0.1)
+    send_blocked(cluster, other, "GET", space + "x")
     client.call("ROLLBACK", "TO", "s")
     assert other.read() is None
     client.call("COMMIT")
@@ -149,8 +147,7 @@ def test_commands_on_all_keys_take_their_place_in_timestamp_order(cluster, space
     client.call("SET", "plain", 1)
     writer, idle = begin(cluster), begin(cluster)
     writer.call("SET", space + "c", 1)
-    client.send("DBSIZE")
-    assert not client.has_reply(0.1)
+    send_blocked(cluster, client, "DBSIZE")
     writer.call("COMMIT")
     assert client.read() == 4
     assert len(client.call("KEYS", space + "*")) == 3

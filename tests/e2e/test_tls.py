@@ -2,7 +2,7 @@
 
 import http.client
 import json
-import os
+import random
 import re
 import select
 import signal
@@ -15,9 +15,8 @@ import pytest
 
 from certificates import Authority
 from harness import DEADLINE, Connection, Process, program, wait_until
-from harness.resp import encode
 from harness.web import get
-from helpers import read_to_end, run, troth
+from helpers import check_backpressure, read_to_end, run, troth
 
 MIB = 1 << 20
 
@@ -121,7 +120,7 @@ class TestConnections:
         assert b"alert protocol version" in attempt("1_1").stderr
 
     def test_the_largest_value_passes_and_a_client_that_does_not_read_waits(self, node):
-        value = os.urandom(16 * MIB)
+        value = random.Random(1).randbytes(16 * MIB)
         with node.connect() as deaf, node.connect() as client:
             deaf.call("SET", "large", value)
             deaf.socket.sendall(b"GET large\r\nINCR done\r\n" * 4)
@@ -132,11 +131,7 @@ class TestConnections:
                 assert [deaf.read(), deaf.read()] == [value, count]
 
     def test_a_client_that_does_not_read_is_no_longer_read_from(self, node):
-        command = encode(["ECHO", b"x" * 60_000])
-        with node.connect(timeout=DEADLINE) as deaf, pytest.raises(TimeoutError):
-            deaf.socket.settimeout(0.5)
-            for _ in range(256 * MIB // len(command)):
-                deaf.socket.sendall(command)
+        check_backpressure(node)
 
     @pytest.mark.parametrize("notify", [True, False])
     def test_a_client_that_has_ended_still_gets_its_replies(self, node, authority, notify):
@@ -235,7 +230,7 @@ class TestHttps:
         assert get(node, "/metrics", tls=tls).status == 401
         assert "troth_ready 1" in get(node, "/metrics", {"Authorization": "Bearer sesame"},
                                       tls=tls).text
-        with pytest.raises((OSError, http.client.HTTPException)):
+        with pytest.raises((ConnectionError, http.client.HTTPException)):
             get(node, "/healthz")
 
     def test_a_crowd_of_handshakes_does_not_hold_up_clients(self, node, authority):
@@ -327,7 +322,7 @@ class TestCommands:
         assert "see --cert and --key" in troth("status", *target, password="sesame").stderr
 
     def test_a_backup_with_the_largest_value_is_restored(self, node, authority, tmp_path):
-        value, file = os.urandom(16 * MIB), tmp_path / "backup"
+        value, file = random.Random(1).randbytes(16 * MIB), tmp_path / "backup"
         target = ["--port", node.port, "--cacert", authority.cert]
         with node.connect() as client:
             client.call("SET", "large", value)

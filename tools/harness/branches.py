@@ -85,9 +85,10 @@ class BranchTransfers:
         self._pool.shutdown()
 
     def _work(self, client: int) -> None:
+        draw = random.Random(client)
         while not self._stopping.is_set():
             try:
-                self._transfer(client, random.choice(self._owners))
+                self._transfer(client, draw.choice(self._owners))
             except (OSError, ReplyError, *ERRORS) as error:
                 if isinstance(error, ReplyError) and error.word not in PASSING:
                     raise
