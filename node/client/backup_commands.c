@@ -12,12 +12,12 @@ static bool take_answer(struct session *session, const struct txn_answer *answer
         session_describe_failure(&session->reply, answer);
     else if (answer->refused)
         reply_error(&session->reply, "ERR %.*s", (int)answer->why.size, answer->why.data);
-    session->waiting = false;
-    session_wake(session);
+    session_end_wait(session);
     return !answer->failed && !answer->refused;
 }
 
-/* The client can then tell which sinks of the backup have no heir. */
+/* Lists this cluster's sinks, so that `troth restore` can warn of those in the backup that are
+ * missing here. */
 static void reply_sinks(struct session *session)
 {
     const struct settings *settings = session->clients->settings;
@@ -81,7 +81,7 @@ void backup_commands_begin_backup(struct session *session, struct arguments argu
     if (!may_begin(session, arguments.items[2]))
         return;
     backup_commands_drop(session);
-    session->waiting = true;
+    session_begin_wait(session);
     session->backups.backup = backup_begin(session->clients->node, on_answer, session);
 }
 
@@ -93,7 +93,7 @@ void backup_commands_read(struct session *session, struct arguments arguments)
     if (!arguments_parse_integer(arguments.items[2], &bytes)) {
         reply_not_an_integer(&session->reply);
     } else if (is_size_of_a_piece(session, bytes)) {
-        session->waiting = true;
+        session_begin_wait(session);
         backup_read(session->backups.backup, (size_t)bytes);
     }
 }
@@ -103,7 +103,7 @@ void backup_commands_begin_import(struct session *session, struct arguments argu
     if (!may_begin(session, arguments.items[2]))
         return;
     backup_commands_drop(session);
-    session->waiting = true;
+    session_begin_wait(session);
     session->backups.import = import_begin(session->clients->node, on_answer, session);
 }
 
@@ -112,10 +112,10 @@ void backup_commands_add(struct session *session, struct arguments arguments)
     if (!may_go_on(session, session->backups.import, "IMPORT"))
         return;
     if (!is_size_of_a_piece(session, (int64_t)arguments.items[2].size)) {
-        backup_commands_drop(session); /* what follows would not fit what came before */
+        backup_commands_drop(session); /* later pieces would be useless without this one */
         return;
     }
-    session->waiting = true;
+    session_begin_wait(session);
     import_add(session->backups.import, arguments.items[2]);
 }
 
@@ -124,7 +124,7 @@ void backup_commands_end_import(struct session *session, struct arguments argume
     (void)arguments;
     if (!may_go_on(session, session->backups.import, "IMPORT"))
         return;
-    session->waiting = true;
+    session_begin_wait(session);
     import_end(session->backups.import);
 }
 

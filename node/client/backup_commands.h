@@ -3,7 +3,8 @@
 
 #include "node/command/command.h"
 
-/* A zeroed one has neither. Each lasts until the next of its kind, or the end of the session. */
+/* At most one of the two is under way. It lasts until the next BACKUP BEGIN or IMPORT BEGIN, or the
+ * end of the session. */
 struct backup_session {
     struct backup *backup;
     struct import *import;

@@ -31,45 +31,51 @@ static void set_deadline(struct session *session, int64_t milliseconds)
 static void on_answer(void *context, const struct txn_answer *answer)
 {
     struct session *session = context;
-    struct buffer *command = &session->blocking.command;
-    buffer_clear(command);
-    if (answer->failed)
-        session_describe_failure(&session->reply, answer);
-    else if (answer->reply.data[0] == STEP_COMMAND)
-        buffer_append_slice(command, answer->reply);
-    else
-        buffer_append_slice(&session->reply.bytes, answer->reply);
-    if (command->size == 0)
-        list_remove(&session->blocking.in_timed);
-    session->waiting = false;
-    session_wake(session);
+    struct blocking *blocking = &session->blocking;
+    assert(blocking->state == BLOCKING_READING);
+    buffer_clear(&blocking->command);
+    if (!answer->failed && answer->reply.data[0] == STEP_COMMAND) {
+        blocking->state = BLOCKING_FOUND_NOTHING;
+        buffer_append_slice(&blocking->command, answer->reply);
+    } else {
+        blocking->state = BLOCKING_NONE;
+        list_remove(&blocking->in_timed);
+        if (answer->failed)
+            session_describe_failure(&session->reply, answer);
+        else
+            buffer_append_slice(&session->reply.bytes, answer->reply);
+    }
+    session_end_wait(session);
 }
 
 static void try_read(struct session *session)
 {
+    session->blocking.state = BLOCKING_READING;
     multi_run_blocking(session, buffer_slice(&session->blocking.command), on_answer);
     if (!session->txn)
-        blocking_end(session); /* it broke a rule, and has its reply */
+        blocking_end(session); /* it was refused with RULE, and never started */
 }
 
 void blocking_run(struct session *session, struct arguments arguments)
 {
     struct xread xread;
-    struct reply unheard = {0};
-    if (stream_reads_parse(&xread, arguments, &unheard) && xread.blocks) {
-        set_deadline(session, xread.patience);
+    struct reply ignored = {0};
+    if (stream_reads_parse(&xread, arguments, &ignored) && xread.blocks) {
+        set_deadline(session, xread.timeout_ms);
         step_write(&session->blocking.command, STEP_COMMAND, arguments);
         try_read(session);
     } else {
         multi_run_alone(session, arguments);
     }
-    buffer_free(&unheard.bytes);
+    buffer_free(&ignored.bytes);
 }
 
 static void on_stream_ready(struct stream_waiter *waiter)
 {
     struct session *session = CONTAINER_OF(waiter, struct session, blocking.waiter);
-    session->blocking.on_ready = true;
+    assert(session->blocking.state == BLOCKING_WAITING ||
+           session->blocking.state == BLOCKING_NOTIFIED);
+    session->blocking.state = BLOCKING_NOTIFIED;
     session_wake(session);
 }
 
@@ -88,6 +94,7 @@ static void start_waiter(struct session *session)
     size_t count = 0;
     for (size_t i = 0; i < xread.count; i++)
         count += stream_reads_span(&xread, i, &spans[count]);
+    blocking->state = BLOCKING_WAITING;
     blocking->waiter.on_ready = on_stream_ready;
     stream_waiter_start(session->clients->node, &blocking->waiter, spans, count);
     arena_free(&arena);
@@ -97,19 +104,18 @@ bool blocking_advance(struct session *session)
 {
     struct blocking *blocking = &session->blocking;
     session_release_txn(session);
-    if (blocking->on_ready) {
-        blocking->on_ready = false;
+    if (blocking->state == BLOCKING_NOTIFIED) {
         stream_waiter_end(session->clients->node, &blocking->waiter);
         try_read(session);
         return true;
     }
-    /* A client that has sent all that it will may be gone, and nothing else would show that. */
-    if (session->ended || session_now(session).steady >= blocking->deadline) {
+    /* Once its input has ended the client may be gone, and no later event would tell us so. */
+    if (session->input_state == INPUT_ENDED || session_now(session).steady >= blocking->deadline) {
         blocking_end(session);
         reply_null_array(&session->reply);
         return true;
     }
-    if (!blocking->waiter.number)
+    if (blocking->state == BLOCKING_FOUND_NOTHING)
         start_waiter(session);
     return false;
 }
@@ -131,4 +137,5 @@ void blocking_end(struct session *session)
     stream_waiter_end(session->clients->node, &blocking->waiter);
     list_remove(&blocking->in_timed);
     buffer_free(&blocking->command);
+    blocking->state = BLOCKING_NONE;
 }

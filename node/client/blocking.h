@@ -1,5 +1,5 @@
-/* XREAD BLOCK outside a transaction. Each try is an ordinary transaction that only reads. Between
- * tries the session keeps a vigil, and holds nothing. */
+/* XREAD BLOCK outside a transaction. Each try is an ordinary read-only transaction. Between tries
+ * the session holds no locks, and a stream waiter tells it when to try again. */
 #pragma once
 
 #include "node/command/command.h"
@@ -7,10 +7,18 @@
 
 struct clients;
 
+enum blocking_state {
+    BLOCKING_NONE,
+    BLOCKING_READING,       /* a try is under way */
+    BLOCKING_FOUND_NOTHING, /* the try has ended, and the waiter is yet to be started */
+    BLOCKING_WAITING,
+    BLOCKING_NOTIFIED, /* a stream may have new entries, so the next try is due */
+};
+
 /* A zeroed one is not blocked. */
 struct blocking {
-    struct buffer command; /* the step to try; empty unless it is blocked */
-    bool on_ready;
+    enum blocking_state state;
+    struct buffer command; /* the XREAD to try, as a step of a program */
     struct stream_waiter waiter;
     micros deadline;
     struct list_link in_timed;
@@ -21,7 +29,7 @@ void blocking_run(struct session *session, struct arguments arguments);
 
 static inline bool blocking_is_active(const struct blocking *blocking)
 {
-    return blocking->command.size > 0;
+    return blocking->state != BLOCKING_NONE;
 }
 
 /* For a session that is blocked, with no try under way. False if it must go on waiting. */

@@ -80,7 +80,7 @@ static void put_label(struct buffer *line, const char *field, const struct buffe
 
 static const char *transaction_state(const struct session *session)
 {
-    if (session->multi.open)
+    if (multi_is_open(&session->multi))
         return "multi";
     if (session->interactive.phase == INTERACTIVE_ABORTED)
         return "aborted";
@@ -100,10 +100,10 @@ static void describe(const struct session *session, struct buffer *line)
     put_label(line, "name", &identity->name);
     buffer_printf(line, " age=%" PRIu64 " idle=%" PRIu64 " flags=%s db=0 sub=0 psub=0 multi=%d",
                   (now - identity->opened_at) / SECOND, (now - session->active_at) / SECOND,
-                  session->waiting ? "b"
-                  : multi->open    ? "x"
-                                   : "N",
-                  multi->open ? (int)multi->usage.commands : -1);
+                  session->state == SESSION_WAITING ? "b"
+                  : multi_is_open(multi)            ? "x"
+                                                    : "N",
+                  multi_is_open(multi) ? (int)multi->usage.commands : -1);
     buffer_printf(line, " qbuf=%zu qbuf-free=%zu argv-mem=0 obl=%zu oll=0 omem=%zu tot-mem=%zu",
                   input->size - session->consumed, input->capacity - input->size,
                   session->reply.bytes.size, output,

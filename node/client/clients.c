@@ -10,7 +10,7 @@ struct clients *clients_create(struct node *node, const struct node_options *opt
         .settings = options->settings,
         .observer = &options->observer,
         .self = options->self,
-        .host = options->host,
+        .io = options->host,
         .hash_key = options->hash_key,
         .started = NEVER,
     };
@@ -28,9 +28,9 @@ bool clients_run(struct clients *clients)
 {
     if (clients->started == NEVER)
         clients->started = node_now(clients->node).steady;
-    bool any = clients->ready.count;
-    while (clients->ready.count)
-        session_run(LIST_ITEM(list_pop(&clients->ready), struct session, in_ready));
+    bool any = clients->runnable.count;
+    while (clients->runnable.count)
+        session_run(LIST_ITEM(list_pop(&clients->runnable), struct session, in_runnable));
     return any;
 }
 
@@ -60,25 +60,29 @@ static micros expire_held(struct clients *clients, micros now)
 
 static void send_replies(struct session *session)
 {
-    const struct node_io *host = &session->clients->host;
+    const struct node_io *io = &session->clients->io;
     if (session_output_is_full(session))
         session_wake(session);
     if (session->reply.bytes.size)
-        host->client_write(host->context, session->client, buffer_slice(&session->reply.bytes));
+        io->client_write(io->context, session->client, buffer_slice(&session->reply.bytes));
     buffer_clear(&session->reply.bytes);
 }
 
 static void flush(struct session *session)
 {
-    const struct node_io *host = &session->clients->host;
-    if (!session->in_held.list || session->closing)
+    const struct node_io *io = &session->clients->io;
+    if (!session->in_held.list || session->state == SESSION_CLOSING)
         send_replies(session);
-    if (session->closing) {
-        host->client_close(host->context, session->client);
+    if (session->state == SESSION_CLOSING) {
+        io->client_close(io->context, session->client);
         session_destroy(session);
-    } else if (!session->ended && session->paused == session_wants_input(session)) {
-        session->paused = !session->paused;
-        host->client_set_reading(host->context, session->client, !session->paused);
+    } else if (session->input_state != INPUT_ENDED) {
+        enum session_input_state wanted =
+            session_wants_input(session) ? INPUT_READING : INPUT_PAUSED;
+        if (session->input_state != wanted) {
+            session->input_state = wanted;
+            io->client_set_reading(io->context, session->client, wanted == INPUT_READING);
+        }
     }
 }
 
@@ -98,7 +102,7 @@ bool clients_flush(struct clients *clients)
 {
     while (clients->touched.count)
         flush(LIST_ITEM(list_pop(&clients->touched), struct session, in_touched));
-    return clients->ready.count;
+    return clients->runnable.count;
 }
 
 struct clients_census clients_census(const struct clients *clients)
@@ -128,7 +132,7 @@ void node_client_closed(struct node *node, struct session *session)
 void node_client_ended(struct node *node, struct session *session)
 {
     (void)node;
-    session->ended = true;
+    session->input_state = INPUT_ENDED;
     session_wake(session);
 }
 

@@ -7,7 +7,7 @@ struct clients;
 
 struct clients *clients_create(struct node *node, const struct node_options *options);
 
-/* Frees the sessions, without touching their transactions or calling the host. */
+/* Frees the sessions, without touching their transactions or calling the I/O layer. */
 void clients_destroy(struct clients *clients);
 
 /* Lets each session that has input or an answer go as far as it can. False if none had. */
@@ -17,7 +17,8 @@ bool clients_run(struct clients *clients);
  * next has something to do. */
 micros clients_expire(struct clients *clients);
 
-/* Hands each session's replies to the host in one write. True if a session can go on at once. */
+/* Hands each session's replies to the I/O layer in one write. True if a session can go on at once.
+ */
 bool clients_flush(struct clients *clients);
 
 struct clients_census {

@@ -21,7 +21,7 @@ static const struct command *find_by_full_name(struct slice name)
     return parent ? command_find_subcommand(parent, slice_skip(name, size + 1)) : NULL;
 }
 
-/* A short name brings a long description, and may be repeated without end. */
+/* A request may name one command any number of times, so a small one can ask for a huge reply. */
 static bool is_too_long(struct reply *reply, size_t mark)
 {
     if (reply->bytes.size - mark <= LIMIT_TXN_BYTES)
@@ -159,15 +159,15 @@ void command_info_docs(struct session *session, struct arguments arguments)
 static void put_stream_keys(struct reply *reply, struct arguments arguments)
 {
     struct xread xread;
-    struct reply unheard = {0};
-    if (stream_reads_parse(&xread, arguments, &unheard)) {
+    struct reply ignored = {0};
+    if (stream_reads_parse(&xread, arguments, &ignored)) {
         reply_array(reply, xread.count);
         for (size_t i = 0; i < xread.count; i++)
             reply_string(reply, xread.keys[i]);
     } else {
         reply_error(reply, "ERR Invalid arguments specified for command");
     }
-    buffer_free(&unheard.bytes);
+    buffer_free(&ignored.bytes);
 }
 
 void command_info_get_keys(struct session *session, struct arguments arguments)

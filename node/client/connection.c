@@ -6,7 +6,7 @@
 #define ONLY_USER SLICE("default")
 
 /* The options of HELLO, each NULL if it was not given. */
-struct greeting {
+struct hello_options {
     const struct slice *credentials; /* a user and a password */
     const struct slice *name;
 };
@@ -30,9 +30,9 @@ static bool authenticate(struct session *session, struct slice user, struct slic
 {
     struct slice secret = session->clients->settings->password;
     if (!slice_equal(user, ONLY_USER) || (secret.size && !secret_equal(password, secret))) {
-        const struct node_io *host = &session->clients->host;
-        if (host->client_refused)
-            host->client_refused(host->context, session->client);
+        const struct node_io *io = &session->clients->io;
+        if (io->client_refused)
+            io->client_refused(io->context, session->client);
         return reply_error(&session->reply,
                            "WRONGPASS invalid username-password pair or user is disabled.");
     }
@@ -65,18 +65,18 @@ static bool parse_protocol(struct slice text, bool *resp3, struct reply *errors)
            reply_error(errors, "NOPROTO unsupported protocol version");
 }
 
-static bool parse_greeting(struct arguments arguments, struct greeting *greeting,
-                           struct reply *errors)
+static bool parse_hello(struct arguments arguments, struct hello_options *hello,
+                        struct reply *errors)
 {
     for (size_t i = 2; i < arguments.count; i++) {
         struct slice option = arguments.items[i];
         size_t left = arguments.count - i - 1;
         if (arguments_match(option, SLICE("auth")) && left >= 2) {
-            greeting->credentials = &arguments.items[i + 1];
+            hello->credentials = &arguments.items[i + 1];
             i += 2;
         } else if (arguments_match(option, SLICE("setname")) && left >= 1) {
-            greeting->name = &arguments.items[++i];
-            if (!client_commands_check_name(*greeting->name, errors))
+            hello->name = &arguments.items[++i];
+            if (!client_commands_check_name(*hello->name, errors))
                 return false;
         } else {
             return reply_error(errors, "ERR Syntax error in HELLO option '%.*s'",
@@ -106,12 +106,12 @@ void connection_hello(struct session *session, struct arguments arguments)
 {
     struct reply *reply = &session->reply;
     bool resp3 = reply->resp3;
-    struct greeting greeting = {0};
+    struct hello_options hello = {0};
     if (arguments.count > 1 && !parse_protocol(arguments.items[1], &resp3, reply))
         return;
-    if (!parse_greeting(arguments, &greeting, reply))
+    if (!parse_hello(arguments, &hello, reply))
         return;
-    const struct slice *credentials = greeting.credentials;
+    const struct slice *credentials = hello.credentials;
     if (credentials && !authenticate(session, credentials[0], credentials[1]))
         return;
     if (!session->authenticated) {
@@ -121,8 +121,8 @@ void connection_hello(struct session *session, struct arguments arguments)
                            "same time");
         return;
     }
-    if (greeting.name)
-        client_commands_rename(&session->identity, *greeting.name);
+    if (hello.name)
+        client_commands_rename(&session->identity, *hello.name);
     reply->resp3 = resp3;
     describe_server(session);
 }

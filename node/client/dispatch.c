@@ -7,9 +7,9 @@ static void put_unknown_command(struct reply *reply, struct arguments arguments)
 {
     struct buffer rest = {0};
     buffer_printf(&rest, "%s", "");
-    for (size_t i = 1; i < arguments.count && rest.size < REPLY_MOST_ECHOED; i++) {
+    for (size_t i = 1; i < arguments.count && rest.size < REPLY_MAX_ECHOED; i++) {
         struct slice argument = arguments.items[i];
-        size_t room = REPLY_MOST_ECHOED - rest.size;
+        size_t room = REPLY_MAX_ECHOED - rest.size;
         buffer_printf(&rest, "'%.*s' ", (int)(argument.size < room ? argument.size : room),
                       argument.data);
     }
@@ -32,7 +32,7 @@ static void put_unknown(struct reply *reply, struct arguments arguments)
 
 static bool is_first_in_transaction(const struct session *session)
 {
-    if (session->multi.open)
+    if (multi_is_open(&session->multi))
         return session->multi.usage.commands == 0;
     return interactive_is_open(&session->interactive) && session->interactive.usage.commands == 0;
 }
@@ -50,7 +50,7 @@ static bool admit(struct session *session, const struct command *command,
         return reply_wrong_arity(reply, command->name.data);
     if (!session->authenticated && !(command->flags & COMMAND_NO_AUTH))
         return reply_error(reply, "NOAUTH Authentication required.");
-    if (session->multi.open && (command->flags & COMMAND_NO_MULTI))
+    if (multi_is_open(&session->multi) && (command->flags & COMMAND_NO_MULTI))
         return reply_error(reply, "ERR Command not allowed inside a transaction");
     if ((command->flags & COMMAND_IN_BEGIN) && !interactive_is_open(&session->interactive))
         return reply_error(reply, "ERR '%s' command is allowed only inside BEGIN",
@@ -79,7 +79,7 @@ static bool charge(struct session *session, struct txn_usage *usage, const struc
 static bool route(struct session *session, const struct command *command,
                   struct arguments arguments, size_t size)
 {
-    if (session->multi.open && !(command->flags & COMMAND_NOT_QUEUED)) {
+    if (multi_is_open(&session->multi) && !(command->flags & COMMAND_NOT_QUEUED)) {
         if (!charge(session, &session->multi.usage, command, size))
             return false;
         multi_queue(session, command, arguments);
@@ -131,7 +131,7 @@ void dispatch_request(struct session *session, struct arguments arguments, size_
 
 void dispatch_refused(struct session *session, size_t mark)
 {
-    if (session->multi.open)
+    if (multi_is_open(&session->multi))
         multi_mark_dirty(&session->multi);
     else if (interactive_is_open(&session->interactive))
         interactive_refuse(session, mark);

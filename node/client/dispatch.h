@@ -1,5 +1,5 @@
-/* Sends each request where the state of its session wants it: to the queue of MULTI, into the
- * transaction of BEGIN, or to run on its own. */
+/* Routes each request by the state of its session: into the queue of MULTI, into the transaction of
+ * BEGIN, or to run on its own. */
 #pragma once
 
 #include "node/resp/arguments.h"

@@ -8,7 +8,7 @@ static void answer_id(struct session *session)
 {
     session->interactive.enlistments++;
     graph_session_raise_rollback_limit(&session->interactive.graph);
-    reply_string(&session->reply, session->interactive.granted);
+    reply_string(&session->reply, session->interactive.branch_id);
 }
 
 bool enlist_command_admit(struct session *session, enum scheduler_kind scheduler)
@@ -26,7 +26,7 @@ void enlist_command_run(struct session *session, struct arguments arguments)
             interactive_enlist(session, database, answer_id);
         return;
     }
-    /* To go on would let a COMMIT that is already on its way succeed without the branch. */
+    /* Abort, or a pipelined COMMIT would succeed without the branch. */
     size_t mark = session->reply.bytes.size;
     if (database)
         reply_error(&session->reply, "ERR BEGIN READONLY allows no branch, since it may write");

@@ -15,13 +15,13 @@ struct graph_session_mark {
     const struct savepoint *savepoint;
 };
 
-struct wish {
+struct vertex_lock {
     struct slice key;
     enum lock_mode mode;
     uint32_t rank;
 };
 
-static bool is_super(const struct graph_session *graph)
+static bool is_superpitfall(const struct graph_session *graph)
 {
     const struct keyspace *keyspace = graph->pitfalls.keyspace;
     return keyspace && keyspace->rule == GRAPH_RULE_SUPERPITFALL;
@@ -29,7 +29,7 @@ static bool is_super(const struct graph_session *graph)
 
 struct graph_session_point graph_session_point(const struct graph_session *graph)
 {
-    return (struct graph_session_point){graph->pitfalls.keyspace, graph->sweeps,
+    return (struct graph_session_point){graph->pitfalls.keyspace, graph->locks_keyspace,
                                         pitfalls_point(&graph->pitfalls), graph->mark_count};
 }
 
@@ -37,7 +37,7 @@ void graph_session_roll_back(struct graph_session *graph, struct graph_session_p
 {
     pitfalls_roll_back(&graph->pitfalls, point.rules);
     graph->pitfalls.keyspace = point.keyspace;
-    graph->sweeps = point.sweeps;
+    graph->locks_keyspace = point.locks_keyspace;
     graph->mark_count = point.mark_count;
 }
 
@@ -59,43 +59,43 @@ static bool admit_range(struct graph_session *graph, const struct settings *sett
     if (graph->pitfalls.unlocks)
         return error_set(error, "graph: RANGE locks the whole keyspace, and so cannot follow "
                                 "an UNLOCK");
-    bool fine = enter_keyspace(graph, placement_keyspace(settings, prefix), error);
-    for (size_t i = 0; fine && i < settings->keyspace_count; i++) {
+    bool allowed = enter_keyspace(graph, placement_keyspace(settings, prefix), error);
+    for (size_t i = 0; allowed && i < settings->keyspace_count; i++) {
         if (slice_starts_with(settings->keyspaces[i].prefix, prefix))
-            fine = enter_keyspace(graph, &settings->keyspaces[i], error);
+            allowed = enter_keyspace(graph, &settings->keyspaces[i], error);
     }
-    graph->sweeps = true;
-    return fine;
+    graph->locks_keyspace = true;
+    return allowed;
 }
 
 /* Its mode is LOCK_NL if the access locks no vertex. */
-static struct wish wish_of(const struct access *access)
+static struct vertex_lock lock_of(const struct access *access)
 {
     if (access->kind == ACCESS_LOCK)
-        return (struct wish){.key = access->key, .mode = access->lock_mode};
+        return (struct vertex_lock){.key = access->key, .mode = access->lock_mode};
     if (access->kind != ACCESS_KEY || access->key.data[0] != SPACE_DATA)
-        return (struct wish){0};
-    return (struct wish){.key = slice_skip(access->key, 1),
-                         .mode = access->flags & ACCESS_WRITE ? LOCK_X : LOCK_S};
+        return (struct vertex_lock){0};
+    return (struct vertex_lock){.key = slice_skip(access->key, 1),
+                                .mode = access->flags & ACCESS_WRITE ? LOCK_X : LOCK_S};
 }
 
-static bool place_wish(struct graph_session *graph, const struct settings *settings,
-                       struct wish *wish, struct error *error)
+static bool rank_lock(struct graph_session *graph, const struct settings *settings,
+                      struct vertex_lock *lock, struct error *error)
 {
-    if (wish->mode != LOCK_S && wish->mode != LOCK_X)
-        return error_set(error, "graph: the modes are S and X, not %s", lock_mode_name(wish->mode));
-    if (!enter_keyspace(graph, placement_keyspace(settings, wish->key), error))
+    if (lock->mode != LOCK_S && lock->mode != LOCK_X)
+        return error_set(error, "graph: the modes are S and X, not %s", lock_mode_name(lock->mode));
+    if (!enter_keyspace(graph, placement_keyspace(settings, lock->key), error))
         return false;
-    struct key_hierarchy key_hierarchy;
-    key_hierarchy_find_parents(&key_hierarchy, graph->pitfalls.keyspace, wish->key);
-    wish->rank = key_hierarchy.vertex->rank;
+    struct key_hierarchy hierarchy;
+    key_hierarchy_find_parents(&hierarchy, graph->pitfalls.keyspace, lock->key);
+    lock->rank = hierarchy.vertex->rank;
     return true;
 }
 
-static int compare_wishes(const void *left, const void *right)
+static int compare_locks(const void *left, const void *right)
 {
-    const struct wish *a = left;
-    const struct wish *b = right;
+    const struct vertex_lock *a = left;
+    const struct vertex_lock *b = right;
     if (a->rank != b->rank)
         return a->rank < b->rank ? -1 : 1;
     return slice_compare(a->key, b->key);
@@ -105,22 +105,22 @@ static int compare_wishes(const void *left, const void *right)
 static bool admit_accesses(struct graph_session *graph, const struct settings *settings,
                            struct access_list accesses, struct error *error)
 {
-    struct wish *wishes = memory_alloc(accesses.count * sizeof *wishes);
+    struct vertex_lock *locks = memory_alloc(accesses.count * sizeof *locks);
     size_t count = 0;
-    bool fine = true;
-    for (size_t i = 0; fine && i < accesses.count; i++) {
+    bool allowed = true;
+    for (size_t i = 0; allowed && i < accesses.count; i++) {
         const struct access *access = &accesses.items[i];
-        wishes[count] = wish_of(access);
+        locks[count] = lock_of(access);
         if (access->kind == ACCESS_RANGE)
-            fine = admit_range(graph, settings, access_range_prefix(access), error);
-        else if (wishes[count].mode)
-            fine = place_wish(graph, settings, &wishes[count++], error);
+            allowed = admit_range(graph, settings, access_range_prefix(access), error);
+        else if (locks[count].mode)
+            allowed = rank_lock(graph, settings, &locks[count++], error);
     }
-    qsort(wishes, count, sizeof *wishes, compare_wishes);
-    for (size_t i = 0; fine && !graph->sweeps && i < count; i++)
-        fine = pitfalls_lock(&graph->pitfalls, wishes[i].key, wishes[i].mode, error);
-    free(wishes);
-    return fine;
+    qsort(locks, count, sizeof *locks, compare_locks);
+    for (size_t i = 0; allowed && !graph->locks_keyspace && i < count; i++)
+        allowed = pitfalls_lock(&graph->pitfalls, locks[i].key, locks[i].mode, error);
+    free(locks);
+    return allowed;
 }
 
 static void add_mark(struct interactive *interactive)
@@ -151,7 +151,7 @@ bool graph_session_admit(struct session *session, struct access_list accesses)
         graph_session_roll_back(graph, graph->before_command);
         return reply_error(&session->reply, "RULE %s", rule.text);
     }
-    if (is_super(graph))
+    if (is_superpitfall(graph))
         add_mark(&session->interactive);
     return true;
 }
@@ -160,7 +160,7 @@ bool graph_session_unlock(struct session *session, struct slice key)
 {
     struct graph_session *graph = &session->interactive.graph;
     struct error rule;
-    if (graph->sweeps)
+    if (graph->locks_keyspace)
         return reply_error(&session->reply,
                            "RULE graph: after RANGE a transaction keeps every lock to its end");
     if (!pitfalls_unlock(&graph->pitfalls, key, &rule))
@@ -174,10 +174,10 @@ void graph_session_raise_rollback_limit(struct graph_session *graph)
     graph->mark_count = 0;
 }
 
-void graph_session_set_options(const struct graph_session *graph, struct visit_options *terms)
+void graph_session_set_options(const struct graph_session *graph, struct visit_options *options)
 {
-    terms->revocable = graph->mark_count > 0;
-    terms->rollback_limit = graph->mark_count ? graph->marks[0].next_visit : 0;
+    options->revocable = graph->mark_count > 0;
+    options->rollback_limit = graph->mark_count ? graph->marks[0].next_visit : 0;
 }
 
 void graph_session_repeat_partial(struct session *session)

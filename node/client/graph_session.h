@@ -7,9 +7,10 @@
 
 struct session;
 
+/* A state that graph_session_roll_back can return to. */
 struct graph_session_point {
     const struct keyspace *keyspace;
-    bool sweeps;
+    bool locks_keyspace;
     size_t rules;
     size_t mark_count;
 };
@@ -17,23 +18,24 @@ struct graph_session_point {
 /* A zeroed one is ready for use. */
 struct graph_session {
     struct pitfalls pitfalls;
-    bool sweeps; /* it has locked the whole keyspace, and needs no guards (closure.h) */
+    bool locks_keyspace; /* after RANGE. It then needs no guards: see graph_lock_plan.h */
     struct graph_session_point before_command;
 
-    uint64_t commands; /* that stand after BEGIN, with the one under way */
+    uint64_t commands; /* since BEGIN and not rolled back, counting the one under way */
 
     /* One for each command since the last UNLOCK or ENLIST that may have locked something. */
     struct graph_session_mark *marks;
     size_t mark_count;
     size_t mark_capacity;
 
-    /* The latest setback. */
+    /* The latest partial rollback. */
     uint64_t back_to;
     struct buffer why;
     size_t stale_input; /* the bytes that were sent before the client could know of it */
 };
 
-/* Each notes the command's steps, or else replies RULE and changes nothing. */
+/* Each records the command's locks or unlock if the rules allow them. If not, it replies RULE and
+ * changes nothing. */
 bool graph_session_admit(struct session *session, struct access_list accesses);
 bool graph_session_unlock(struct session *session, struct slice key);
 
@@ -44,8 +46,8 @@ void graph_session_roll_back(struct graph_session *graph, struct graph_session_p
 /* From now on a deadlock may not roll the transaction back past this point. */
 void graph_session_raise_rollback_limit(struct graph_session *graph);
 
-/* Says in a visit's terms how far back a deadlock may roll the transaction. */
-void graph_session_set_options(const struct graph_session *graph, struct visit_options *terms);
+/* Says in a visit's options how far back a deadlock may roll the transaction. */
+void graph_session_set_options(const struct graph_session *graph, struct visit_options *options);
 
 /* Takes back the command that made visit `back_to` and all later ones, and replies PARTIAL. */
 void graph_session_roll_back_partly(struct session *session);
@@ -53,7 +55,8 @@ void graph_session_roll_back_partly(struct session *session);
 /* Counts `size` bytes of input. True if they were on their way before the last PARTIAL. */
 bool graph_session_is_stale(struct graph_session *graph, size_t size);
 
-/* The same reply again, for a command in such input: it was meant to follow those that fell. */
+/* The same reply again, for a command in such input: it was meant to follow commands that have
+ * been rolled back. */
 void graph_session_repeat_partial(struct session *session);
 
 void graph_session_free(struct graph_session *graph);

@@ -76,13 +76,13 @@ static void describe_troth(const struct clients *clients, struct buffer *info)
     put_number(info, "troth_restoring", status.restoring);
     sinks_describe(clients->node, info);
     branch_describe_all(clients->node, info);
-    clients->host.describe(clients->host.context, info);
+    clients->io.describe(clients->io.context, info);
 }
 
 struct section {
     const char *name;
     void (*describe)(const struct clients *clients, struct buffer *info);
-    const char *fixed_line; /* or else what clients look for before they trust a server */
+    const char *fixed_line; /* in place of `describe`: a line that clients expect of Redis */
 };
 
 static const struct section sections[] = {

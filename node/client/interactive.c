@@ -21,34 +21,38 @@ static void on_answer(void *context, const struct txn_answer *answer)
     struct session *session = context;
     struct interactive *interactive = &session->interactive;
     session_note_answer(session, answer);
+    interactive->answer = ANSWER_SUCCEEDED;
     if (answer->failed) {
-        interactive->failed = true;
+        interactive->answer = ANSWER_FAILED;
         interactive->may_retry = answer->cause == CAUSE_RETRY;
         session_describe_failure(new_error(interactive), answer);
     } else if (answer->refused) {
-        interactive->refused = true;
-        interactive->set_back = answer->partial_rollback.happened;
+        interactive->answer =
+            answer->partial_rollback.happened ? ANSWER_PARTIAL_ROLLBACK : ANSWER_REFUSED;
         interactive->graph.back_to = answer->partial_rollback.back_to;
         interactive->graph.why.size = 0;
         buffer_append_slice(&interactive->graph.why, answer->partial_rollback.why);
     } else if (answer->reply.size) {
-        interactive->granted = arena_copy_slice(&interactive->arena, answer->reply);
+        interactive->branch_id = arena_copy_slice(&interactive->arena, answer->reply);
     } else if (interactive->phase == INTERACTIVE_VISITING) {
         interactive->visited |= access_route(answer->found);
         workspace_load(&interactive->workspace, access_copy(answer->found, &interactive->arena));
     }
-    interactive->answered = true;
-    session->waiting = false;
-    session_wake(session);
+    if (answer->failed && session->state != SESSION_WAITING)
+        session_wake(session);
+    else
+        session_end_wait(session);
 }
 
-static void stream_wait(struct session *session, enum interactive_phase phase)
+static void wait_for_owner(struct session *session, enum interactive_phase phase)
 {
+    assert(session->interactive.phase == INTERACTIVE_OPEN);
     session->interactive.phase = phase;
-    session->waiting = true;
+    session_begin_wait(session);
 }
 
-/* Keeps only what outlasts the transaction: its error, and its age and restarts. */
+/* Frees the transaction. Its error is kept for the client, and after RETRY its age and its count of
+ * restarts are kept for the next BEGIN. */
 static void release(struct session *session, enum interactive_phase next)
 {
     struct interactive *interactive = &session->interactive;
@@ -78,8 +82,7 @@ void interactive_repeat_error(struct session *session)
 void interactive_abort(struct session *session)
 {
     stats_blame(session->txn, buffer_slice(&session->interactive.error.bytes));
-    release(session,
-            session->interactive.ends_transaction ? INTERACTIVE_NONE : INTERACTIVE_ABORTED);
+    release(session, session->interactive.is_commit ? INTERACTIVE_NONE : INTERACTIVE_ABORTED);
     interactive_repeat_error(session);
 }
 
@@ -87,12 +90,12 @@ void interactive_abort(struct session *session)
  * the writes that the transaction has read are committed. */
 static void fail(struct session *session)
 {
-    if (!session->interactive.rests_on_data) {
+    if (!session->interactive.depends_on_data) {
         interactive_abort(session);
         return;
     }
     stats_blame(session->txn, buffer_slice(&session->interactive.error.bytes));
-    stream_wait(session, INTERACTIVE_CONFIRMING);
+    wait_for_owner(session, INTERACTIVE_CONFIRMING);
     owner_confirm(session->clients->node, session->txn);
 }
 
@@ -118,7 +121,8 @@ static void run_command(struct session *session)
     buffer_clear(&reply->bytes);
 }
 
-static void visit(struct session *session, struct visit_request request, interactive_sequel *sequel)
+static void visit(struct session *session, struct visit_request request,
+                  interactive_continuation *continuation)
 {
     struct interactive *interactive = &session->interactive;
     if (!interactive->cost_is_stated)
@@ -129,13 +133,13 @@ static void visit(struct session *session, struct visit_request request, interac
     request.terms.scheduler = (uint8_t)interactive->choice.scheduler;
     request.terms.number = interactive->visits++;
     request.terms.cost = cost_raise(interactive->cost, interactive->restarts);
-    interactive->sequel = sequel;
-    stream_wait(session, INTERACTIVE_VISITING);
+    interactive->continuation = continuation;
+    wait_for_owner(session, INTERACTIVE_VISITING);
     owner_visit(session->clients->node, session->txn, request);
 }
 
 void interactive_visit_each(struct session *session, node_set nodes, struct access question,
-                            struct visit_request request, interactive_sequel *sequel)
+                            struct visit_request request, interactive_continuation *continuation)
 {
     struct access questions[MAX_NODES];
     request.accesses = (struct access_list){questions, 0};
@@ -145,20 +149,20 @@ void interactive_visit_each(struct session *session, node_set nodes, struct acce
     }
     session->interactive.workspace.latest = (struct access_list){0};
     if (nodes)
-        visit(session, request, sequel);
+        visit(session, request, continuation);
     else
-        sequel(session);
+        continuation(session);
 }
 
 void interactive_enlist(struct session *session, struct database *database,
-                        interactive_sequel *sequel)
+                        interactive_continuation *continuation)
 {
-    session->interactive.sequel = sequel;
-    stream_wait(session, INTERACTIVE_VISITING);
+    session->interactive.continuation = continuation;
+    wait_for_owner(session, INTERACTIVE_VISITING);
     owner_enlist(session->clients->node, session->txn, database);
 }
 
-void interactive_answer_ok(struct session *session)
+void interactive_reply_ok(struct session *session)
 {
     reply_ok(&session->reply);
 }
@@ -170,15 +174,13 @@ struct arguments interactive_keep(struct session *session, struct arguments argu
     return interactive->arguments;
 }
 
-static void end_visit(struct session *session)
+static void end_visit(struct session *session, enum interactive_answer answer)
 {
     struct interactive *interactive = &session->interactive;
-    bool refused = interactive->refused;
-    interactive->refused = false;
     interactive->phase = INTERACTIVE_OPEN;
-    if (!refused) {
-        interactive->sequel(session);
-    } else if (interactive->set_back) {
+    if (answer == ANSWER_SUCCEEDED) {
+        interactive->continuation(session);
+    } else if (answer == ANSWER_PARTIAL_ROLLBACK) {
         graph_session_roll_back_partly(session);
     } else if (interactive_is_shrinking(interactive)) {
         reply_error(&session->reply, "RULE two-phase locking: after UNLOCK, a transaction may use "
@@ -208,8 +210,8 @@ bool interactive_admit(struct session *session, struct access_list accesses)
 static void fetch_and_run(struct session *session, struct access_list needed, struct arena *scratch)
 {
     struct interactive *interactive = &session->interactive;
-    interactive->rests_on_data = needed.count;
-    if (interactive->graph.sweeps && !interactive->graph.before_command.sweeps)
+    interactive->depends_on_data = needed.count;
+    if (interactive->graph.locks_keyspace && !interactive->graph.before_command.locks_keyspace)
         needed = graph_lock_plan_lock_keyspace(session->clients->settings, needed, scratch);
     struct access_list lacking = workspace_lacks(&interactive->workspace, needed);
     if (lacking.count)
@@ -242,15 +244,18 @@ void interactive_run(struct session *session, const struct command *command,
 void interactive_resume(struct session *session)
 {
     struct interactive *interactive = &session->interactive;
-    interactive->answered = false;
+    enum interactive_answer answer = interactive->answer;
+    interactive->answer = ANSWER_NONE;
     if (interactive->phase == INTERACTIVE_OPEN) {
-        /* A failure that came unasked is the reply to the next command. */
+        /* The failure came unasked, so it becomes the reply to the next command. */
+        assert(answer == ANSWER_FAILED);
         release(session, INTERACTIVE_ABORTED);
-    } else if (interactive->failed || interactive->phase == INTERACTIVE_CONFIRMING) {
+    } else if (answer == ANSWER_FAILED || interactive->phase == INTERACTIVE_CONFIRMING) {
         interactive_abort(session);
     } else if (interactive->phase == INTERACTIVE_VISITING) {
-        end_visit(session);
+        end_visit(session, answer);
     } else {
+        assert(interactive->phase == INTERACTIVE_COMMITTING && answer == ANSWER_SUCCEEDED);
         interactive_end(session);
         reply_ok(&session->reply);
     }
@@ -301,14 +306,14 @@ void interactive_begin(struct session *session, struct arguments arguments)
 static void commit(struct session *session)
 {
     struct interactive *interactive = &session->interactive;
-    interactive->ends_transaction = true;
+    interactive->is_commit = true;
     once_spend(&interactive->workspace, session_now(session).wall, SLICE(""));
     struct write_set writes = workspace_writes(&interactive->workspace);
     if (txn_limits_check_writes(&interactive->workspace, writes, &interactive->error)) {
-        stream_wait(session, INTERACTIVE_COMMITTING);
+        wait_for_owner(session, INTERACTIVE_COMMITTING);
         owner_commit(session->clients->node, session->txn, writes);
     } else {
-        interactive->rests_on_data = true;
+        interactive->depends_on_data = true;
         fail(session);
     }
 }
@@ -362,6 +367,28 @@ void interactive_abandon(struct session *session)
     reply_error(new_error(&session->interactive),
                 "RETRY the client stopped sending before COMMIT or ROLLBACK");
     interactive_abort(session);
+}
+
+void interactive_check_invariants(const struct session *session)
+{
+    const struct interactive *interactive = &session->interactive;
+    switch (interactive->phase) {
+    case INTERACTIVE_NONE:
+        assert(interactive->answer == ANSWER_NONE);
+        break;
+    case INTERACTIVE_OPEN:
+        assert(session->txn && session->state != SESSION_WAITING);
+        break;
+    case INTERACTIVE_VISITING:
+    case INTERACTIVE_CONFIRMING:
+    case INTERACTIVE_COMMITTING:
+        assert(session->txn);
+        assert((session->state == SESSION_WAITING) == (interactive->answer == ANSWER_NONE));
+        break;
+    case INTERACTIVE_ABORTED:
+        assert(!session->txn && interactive->error.bytes.size);
+        break;
+    }
 }
 
 void interactive_free(struct interactive *interactive)

@@ -1,5 +1,12 @@
-/* BEGIN … COMMIT: a transaction that stays at its owner. Its workspace lives in the session, and
- * each command visits only for what the workspace lacks. */
+/* BEGIN … COMMIT: a transaction whose commands run at its owner, one at a time. Its workspace lives
+ * in the session, and each command visits other nodes only for what the workspace lacks.
+ *
+ *     NONE ---> OPEN <--> VISITING
+ *               OPEN ---> COMMITTING ---> NONE
+ *               OPEN ---> CONFIRMING ---> ABORTED, or NONE if the error was that of COMMIT
+ *
+ * A failure in OPEN or VISITING leads straight to ABORTED. COMMIT or ROLLBACK then leads to NONE.
+ */
 #pragma once
 
 #include "node/client/graph_session.h"
@@ -11,19 +18,29 @@
 
 enum interactive_phase {
     INTERACTIVE_NONE,
-    INTERACTIVE_OPEN,       /* the client is to speak */
-    INTERACTIVE_VISITING,   /* a command waits for its accesses */
-    INTERACTIVE_CONFIRMING, /* an error waits until what it rests on has committed */
+    INTERACTIVE_OPEN,       /* waiting for the client's next command */
+    INTERACTIVE_VISITING,   /* a command waits for its accesses, or for a branch */
+    INTERACTIVE_CONFIRMING, /* an error waits until the data that caused it has committed */
     INTERACTIVE_COMMITTING,
     INTERACTIVE_ABORTED, /* every command gets `error`, until the client ends the transaction */
 };
 
-/* The rest of a command, for when its visit is over. */
-typedef void interactive_sequel(struct session *session);
+/* The owner's answer, from its arrival until interactive_resume acts on it. */
+enum interactive_answer {
+    ANSWER_NONE,
+    ANSWER_SUCCEEDED,
+    ANSWER_REFUSED,          /* a lock was not granted, and the visit was not allowed to wait */
+    ANSWER_PARTIAL_ROLLBACK, /* a deadlock has undone the latest commands */
+    ANSWER_FAILED,           /* this one can also come in OPEN, unasked */
+};
+
+/* The rest of a command, to run when its visit is over. */
+typedef void interactive_continuation(struct session *session);
 
 /* A zeroed one is outside BEGIN. */
 struct interactive {
     enum interactive_phase phase;
+    enum interactive_answer answer;
     bool read_only;
     struct choice choice;
     struct txn_usage usage;
@@ -35,24 +52,21 @@ struct interactive {
     uint64_t enlistments;
     node_set visited; /* the nodes that may have granted it something */
     bool cost_is_stated;
-    uint64_t cost; /* or else the accesses so far */
+    uint64_t cost; /* as a deadlock victim: as stated in BEGIN, or else the accesses so far */
 
     /* The command under way. */
     const struct command *command;
     struct arguments arguments;
-    interactive_sequel *sequel;
-    struct slice granted; /* by the owner: the id of a branch */
-    bool rests_on_data;
-    bool ends_transaction;
+    interactive_continuation *continuation;
+    struct slice branch_id; /* the answer to ENLIST */
+    bool depends_on_data;
+    bool is_commit;
 
-    /* The owner's latest word, if it has not been acted on. */
-    bool answered;
-    bool failed;
-    bool refused;
-    bool set_back;
-    bool may_retry;
-
+    /* The error that aborted the transaction. Commands also write their replies here first, in case
+     * they fail. */
     struct reply error;
+    bool may_retry; /* that error is RETRY */
+
     uint64_t age;      /* for the next BEGIN, after RETRY; or 0 */
     uint64_t restarts; /* how many RETRYs in a row have led to this transaction, or the next */
 };
@@ -68,20 +82,20 @@ void interactive_run(struct session *session, const struct command *command,
 /* Whether the transaction's scheduler allows `accesses`. If not, the reply is RULE. */
 bool interactive_admit(struct session *session, struct access_list accesses);
 
-/* Copies the arguments of the command under way, for it and its sequel. */
+/* Copies the arguments of the command under way, so that they outlast its visit. */
 struct arguments interactive_keep(struct session *session, struct arguments arguments);
 
-/* Puts `question` to each of `nodes`, which may be none. Of `request`, only the writes and the
- * manner count. The answers are the workspace's `latest` when `sequel` runs. If the visit is
- * refused, the reply is BUSY or RULE instead. */
+/* Puts `question` to each of `nodes`, which may be none. Of `request`, only the writes and the wait
+ * policy are used. The answers are the workspace's `latest` when `continuation` runs. If the visit
+ * is refused, the reply is BUSY or RULE instead. */
 void interactive_visit_each(struct session *session, node_set nodes, struct access question,
-                            struct visit_request request, interactive_sequel *sequel);
+                            struct visit_request request, interactive_continuation *continuation);
 
-/* Asks the owner for a branch, whose id is `granted` when `sequel` runs. */
+/* Asks the owner for a branch, whose id is in `branch_id` when `continuation` runs. */
 void interactive_enlist(struct session *session, struct database *database,
-                        interactive_sequel *sequel);
+                        interactive_continuation *continuation);
 
-interactive_sequel interactive_answer_ok;
+interactive_continuation interactive_reply_ok;
 
 /* Acts on the owner's answer. */
 void interactive_resume(struct session *session);
@@ -95,10 +109,13 @@ void interactive_refuse(struct session *session, size_t mark);
 void interactive_expire(struct session *session);
 void interactive_abandon(struct session *session);
 
+/* Appends the transaction's `error` to the session's reply. */
 void interactive_repeat_error(struct session *session);
 
 /* Gives up the session's transaction, if it has one, and leaves BEGIN. */
 void interactive_end(struct session *session);
+
+void interactive_check_invariants(const struct session *session);
 
 void interactive_free(struct interactive *interactive);
 
@@ -115,5 +132,5 @@ static inline bool interactive_is_shrinking(const struct interactive *interactiv
 
 static inline bool interactive_has_answer(const struct interactive *interactive)
 {
-    return interactive->answered;
+    return interactive->answer != ANSWER_NONE;
 }

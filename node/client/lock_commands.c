@@ -41,7 +41,7 @@ void lock_commands_lock(struct session *session, struct arguments arguments)
         return;
     struct visit_request request = {.terms.wait_policy = nowait ? WAIT_NOWAIT : WAIT_BLOCK};
     interactive_visit_each(session, granules_nodes(session->clients->settings, name), question,
-                           request, interactive_answer_ok);
+                           request, interactive_reply_ok);
 }
 
 static bool holds_somewhere(struct access_list found)
@@ -66,7 +66,7 @@ static void publish_and_unlock(struct session *session, struct slice name, node_
     for (size_t i = 0; i < request.writes.count; i++)
         nodes |= node_set_of(request.writes.items[i].node);
     interactive_visit_each(session, nodes, (struct access){.kind = ACCESS_UNLOCK, .key = name},
-                           request, interactive_answer_ok);
+                           request, interactive_reply_ok);
 }
 
 static void unlock_if_held(struct session *session)
@@ -83,7 +83,7 @@ static void unlock_if_held(struct session *session)
 void lock_commands_unlock(struct session *session, struct arguments arguments)
 {
     struct interactive *interactive = &session->interactive;
-    if (interactive->workspace.wipes) {
+    if (interactive->workspace.flushalls) {
         reply_error(&session->reply,
                     "RULE UNLOCK: after FLUSHALL a transaction keeps every key to its end");
         return;
@@ -100,6 +100,8 @@ void lock_commands_unlock(struct session *session, struct arguments arguments)
 static void answer_detect(struct detect_command *detect_command, uint64_t resolved)
 {
     struct session *session = CONTAINER_OF(detect_command, struct session, detect_command);
+    assert(session->state == SESSION_DETECTING);
+    session->state = SESSION_READY;
     reply_integer(&session->reply, (int64_t)resolved);
     session->active_at = session_now(session).steady;
     session_wake(session);
@@ -108,6 +110,7 @@ static void answer_detect(struct detect_command *detect_command, uint64_t resolv
 void lock_commands_detect(struct session *session, struct arguments arguments)
 {
     (void)arguments;
+    session->state = SESSION_DETECTING;
     session->detect_command.answer = answer_detect;
     deadlock_client_detect(session->clients->node, &session->detect_command);
 }

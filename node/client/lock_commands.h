@@ -5,7 +5,7 @@
 
 command_serve lock_commands_lock;
 
-/* Others may read what the lock guarded as soon as it goes, so the transaction's writes so far
+/* Others may read the keys as soon as their lock is released, so the transaction's writes so far
  * travel with the request, and the nodes install them first. */
 command_serve lock_commands_unlock;
 

@@ -15,12 +15,11 @@ static void on_reply(void *context, const struct txn_answer *answer)
         session_describe_failure(&session->reply, answer);
     else
         buffer_append_slice(&session->reply.bytes, answer->reply);
-    session->waiting = false;
     list_remove(&session->in_held);
-    session_wake(session);
+    session_end_wait(session);
 }
 
-static void on_stamps(void *context, const struct txn_answer *answer)
+static void on_watch_versions(void *context, const struct txn_answer *answer)
 {
     struct session *session = context;
     if (answer->failed) {
@@ -31,8 +30,7 @@ static void on_stamps(void *context, const struct txn_answer *answer)
         buffer_append_slice(&session->multi.watched, answer->reply);
         reply_ok(&session->reply);
     }
-    session->waiting = false;
-    session_wake(session);
+    session_end_wait(session);
 }
 
 static void start_program(struct session *session, enum program_form form)
@@ -42,7 +40,8 @@ static void start_program(struct session *session, enum program_form form)
 }
 
 /* The first keyspace with `bare-writes = refuse` that `access` may write to, or NULL. */
-static const struct keyspace *guard_of(const struct settings *settings, const struct access *access)
+static const struct keyspace *refusing_keyspace(const struct settings *settings,
+                                                const struct access *access)
 {
     if (access->kind == ACCESS_KEY && (access->flags & ACCESS_WRITE)) {
         const struct keyspace *keyspace = placement_keyspace(settings, slice_skip(access->key, 1));
@@ -58,17 +57,19 @@ static const struct keyspace *guard_of(const struct settings *settings, const st
 static bool admit_alone(struct session *session, struct access_list accesses)
 {
     for (size_t i = 0; i < accesses.count; i++) {
-        const struct keyspace *guard = guard_of(session->clients->settings, &accesses.items[i]);
-        if (guard) {
+        const struct keyspace *keyspace =
+            refusing_keyspace(session->clients->settings, &accesses.items[i]);
+        if (keyspace) {
             return reply_error(&session->reply,
                                "RULE bare-writes = refuse: keyspace %s takes writes only inside "
                                "MULTI or BEGIN",
-                               slice_quote(slice_of(guard->name)).text);
+                               slice_quote(slice_of(keyspace->name)).text);
         }
     }
     return true;
 }
 
+/* For a program that accesses no key. */
 static void run_here(struct session *session, struct slice program, struct arena *arena)
 {
     struct program_result result;
@@ -93,7 +94,7 @@ static void submit(struct session *session, enum program_form form, txn_listener
     } else if (form != PROGRAM_ALONE || admit_alone(session, accesses)) {
         if (choice.scheduler == SCHEDULER_GRAPH)
             accesses = graph_lock_plan(clients->settings, accesses, &arena);
-        session->waiting = true;
+        session_begin_wait(session);
         session->txn =
             owner_run(clients->node, program, accesses, choice.scheduler, listener, session);
     }
@@ -118,20 +119,20 @@ void multi_run_blocking(struct session *session, struct slice step, txn_listener
 void multi_open(struct session *session, struct arguments arguments)
 {
     (void)arguments;
-    if (session->multi.open) {
+    if (multi_is_open(&session->multi)) {
         reply_error(&session->reply, "ERR MULTI calls can not be nested");
     } else if (interactive_is_open(&session->interactive)) {
         reply_error(&session->reply, "ERR MULTI inside BEGIN is not allowed");
     } else {
-        session->multi.open = true;
-        session->only_acknowledges = session->reply.bytes.size == 0;
+        session->multi.state = MULTI_QUEUEING;
+        session->may_hold = session->reply.bytes.size == 0;
         session->multi.usage.bytes = session->multi.watched.size;
         start_program(session, PROGRAM_EXEC);
         reply_ok(&session->reply);
     }
 }
 
-/* A command that touches no key is evaluated now, and only its reply migrates. */
+/* A command that touches no key is evaluated now, and only its reply goes into the program. */
 static void queue_literal(struct session *session, const struct command *command,
                           struct arguments arguments)
 {
@@ -150,13 +151,14 @@ static void queue_literal(struct session *session, const struct command *command
 void multi_queue(struct session *session, const struct command *command, struct arguments arguments)
 {
     struct multi *multi = &session->multi;
+    assert(multi_is_open(multi));
     multi->has_once |= (command->flags & COMMAND_TOKEN) != 0;
-    if (!multi->dirty && command->serve)
+    if (multi->state == MULTI_QUEUEING && command->serve)
         queue_literal(session, command, arguments);
-    else if (!multi->dirty)
+    else if (multi->state == MULTI_QUEUEING)
         step_write(&multi->program, STEP_COMMAND, arguments);
 
-    /* Only literals can be longer than what was sent. */
+    /* What was sent has been counted already, but the reply in a literal can be far longer. */
     if (multi->program.size + multi->watched.size > LIMIT_TXN_BYTES) {
         multi_mark_dirty(multi);
         reply_limit(&session->reply, LIMIT_REPLY);
@@ -169,16 +171,16 @@ void multi_exec(struct session *session, struct arguments arguments)
 {
     (void)arguments;
     struct multi *multi = &session->multi;
-    if (!multi->open) {
+    if (!multi_is_open(multi)) {
         reply_error(&session->reply, "ERR EXEC without MULTI");
         return;
     }
-    if (multi->dirty) {
+    if (multi->state == MULTI_DIRTY) {
         reply_error(&session->reply, "EXECABORT Transaction discarded because of previous errors.");
     } else {
         buffer_append_slice(&multi->program, buffer_slice(&multi->watched));
         submit(session, PROGRAM_EXEC, on_reply);
-        if (session->waiting && session->only_acknowledges)
+        if (session->state == SESSION_WAITING && session->may_hold)
             session_hold_replies(session);
     }
     multi_reset(multi);
@@ -203,7 +205,7 @@ void multi_refuse_exec(struct session *session, size_t mark)
 void multi_discard(struct session *session, struct arguments arguments)
 {
     (void)arguments;
-    if (!session->multi.open) {
+    if (!multi_is_open(&session->multi)) {
         reply_error(&session->reply, "ERR DISCARD without MULTI");
         return;
     }
@@ -213,29 +215,30 @@ void multi_discard(struct session *session, struct arguments arguments)
 
 void multi_watch(struct session *session, struct arguments arguments)
 {
-    if (session->multi.open || interactive_is_open(&session->interactive)) {
+    if (multi_is_open(&session->multi) || interactive_is_open(&session->interactive)) {
         reply_error(&session->reply, "ERR WATCH inside %s is not allowed",
-                    session->multi.open ? "MULTI" : "BEGIN");
+                    multi_is_open(&session->multi) ? "MULTI" : "BEGIN");
         return;
     }
     start_program(session, PROGRAM_WATCH);
     for (size_t i = 1; i < arguments.count; i++)
         step_write(&session->multi.program, STEP_WATCH, (struct arguments){&arguments.items[i], 1});
-    submit(session, PROGRAM_WATCH, on_stamps);
+    submit(session, PROGRAM_WATCH, on_watch_versions);
 }
 
 void multi_unwatch(struct session *session, struct arguments arguments)
 {
     (void)arguments;
     /* Inside MULTI it would take effect only after EXEC has looked at the keys. */
-    if (!session->multi.open)
+    if (!multi_is_open(&session->multi))
         buffer_clear(&session->multi.watched);
     reply_ok(&session->reply);
 }
 
 void multi_mark_dirty(struct multi *multi)
 {
-    multi->dirty = true;
+    assert(multi_is_open(multi));
+    multi->state = MULTI_DIRTY;
     buffer_clear(&multi->program);
 }
 

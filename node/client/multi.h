@@ -1,20 +1,30 @@
 /* Transactions that are known in advance: MULTI with WATCH, and a command on its own.
- * Each becomes a program, which migrates and brings back its reply. */
+ * Each becomes a program (node/command/program.h), which the owner runs. */
 #pragma once
 
 #include "node/command/command.h"
 #include "node/command/txn_limits.h"
 #include "node/owner/owner.h"
 
+enum multi_state {
+    MULTI_NONE,
+    MULTI_QUEUEING,
+    MULTI_DIRTY, /* a command was refused while queueing, so EXEC will be refused too */
+};
+
 /* A zeroed one is outside MULTI, and watches nothing. */
 struct multi {
-    bool open;
-    bool dirty;    /* a command was refused, so EXEC will be */
-    bool has_once; /* so its reply is made in RESP3 */
+    enum multi_state state;
+    bool has_once; /* the reply is then stored, in RESP3, whatever the client speaks */
     struct txn_usage usage;
     struct buffer program;
-    struct buffer watched; /* steps for the next EXEC */
+    struct buffer watched; /* a STEP_WATCHED for each watched key, to go into the next EXEC */
 };
+
+static inline bool multi_is_open(const struct multi *multi)
+{
+    return multi->state != MULTI_NONE;
+}
 
 command_serve multi_open;
 command_serve multi_exec;

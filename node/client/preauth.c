@@ -3,11 +3,11 @@
 #include "node/client/session.h"
 
 enum {
-    MOST_BYTES = 32 * 1024,
+    MAX_BYTES = 32 * 1024,
 
-    /* Bounds the guesses, and the replies: they fit a socket's buffer, so a stranger that does not
-     * read can still be closed. */
-    MOST_REQUESTS = 32,
+    /* Limits guesses of the password. It also keeps the replies within a socket's buffer, so that
+     * the connection can be closed even if the client never reads. */
+    MAX_REQUESTS = 32,
 };
 
 void preauth_review(struct session *session)
@@ -28,10 +28,10 @@ bool preauth_charge(struct session *session, size_t taken, size_t unfinished)
     struct preauth *preauth = &session->preauth;
     preauth->bytes += taken;
     preauth->requests += taken > 0;
-    return (preauth->bytes + unfinished <= MOST_BYTES && preauth->requests <= MOST_REQUESTS) ||
+    return (preauth->bytes + unfinished <= MAX_BYTES && preauth->requests <= MAX_REQUESTS) ||
            reply_error(&session->reply,
                        "NOAUTH Authentication required within %d commands and %d KiB.",
-                       MOST_REQUESTS, MOST_BYTES / 1024);
+                       MAX_REQUESTS, MAX_BYTES / 1024);
 }
 
 micros preauth_expire(struct clients *clients, micros now)
@@ -43,7 +43,7 @@ micros preauth_expire(struct clients *clients, micros now)
         if (now < due)
             return due;
         list_remove(&session->preauth.link);
-        if (!session->preauth.handshaking && !session->closing)
+        if (!session->preauth.handshaking && session->state != SESSION_CLOSING)
             reply_error(&session->reply, "NOAUTH Authentication required within auth-timeout.");
         session_close(session);
         session_wake(session);

@@ -9,7 +9,7 @@ struct savepoint {
     uint64_t next_visit;
     uint64_t enlistments;
     struct savepoint *older;
-    struct savepoint *hidden; /* an older one of the same name */
+    struct savepoint *hidden; /* an older one of the same name, which this one hides */
     struct map_link by_name;
 };
 
@@ -68,7 +68,7 @@ void savepoint_roll_back(struct session *session, struct arguments arguments)
     struct savepoint *savepoint =
         find(&interactive->savepoints, name, hash_bytes(&session->clients->hash_key, name));
     if (!savepoint) {
-        /* To go on would let a COMMIT that is already on its way keep what was to be undone. */
+        /* Abort, or a pipelined COMMIT would keep what was to be undone. */
         size_t mark = session->reply.bytes.size;
         reply_error(&session->reply, "ERR no savepoint is named %s", slice_quote(name).text);
         interactive_refuse(session, mark);
@@ -93,7 +93,7 @@ void savepoint_roll_back(struct session *session, struct arguments arguments)
     node_set nodes = savepoint->next_visit < interactive->visits ? interactive->visited : 0;
     struct access question = {.kind = ACCESS_ROLL_BACK, .first_visit = savepoint->next_visit};
     interactive_visit_each(session, nodes, question, (struct visit_request){0},
-                           interactive_answer_ok);
+                           interactive_reply_ok);
 }
 
 void savepoint_free(struct savepoints *savepoints)

@@ -4,8 +4,8 @@
 #include "node/client/dispatch.h"
 
 enum {
-    MOST_OUTPUT_IN_A_TURN = 256 * 1024,
-    MOST_WAITING_INPUT = 1024 * 1024,
+    MAX_OUTPUT_IN_A_TURN = 256 * 1024,
+    MAX_WAITING_INPUT = 1024 * 1024,
 };
 
 #define LONGEST_HOLD (100 * MILLISECOND)
@@ -27,7 +27,7 @@ struct session *session_create(struct clients *clients, void *client)
 void session_destroy(struct session *session)
 {
     list_remove(&session->in_sessions);
-    list_remove(&session->in_ready);
+    list_remove(&session->in_runnable);
     list_remove(&session->in_touched);
     list_remove(&session->in_idle);
     list_remove(&session->in_held);
@@ -49,7 +49,8 @@ static struct slice unread_input(const struct session *session)
     return slice_skip(buffer_slice(&session->input), session->consumed);
 }
 
-/* Moves no more bytes than it removes, so a long pipeline is not shifted again and again. */
+/* Waits until half of the buffer is consumed, so that a long pipeline is not shifted down again
+ * after every command. */
 static void drop_consumed_input(struct session *session)
 {
     if (session->consumed >= unread_input(session).size) {
@@ -66,7 +67,7 @@ static void note_activity(struct session *session)
 
 void session_receive(struct session *session, struct slice bytes)
 {
-    if (session->closing)
+    if (session->state == SESSION_CLOSING)
         return;
     buffer_append_slice(&session->input, bytes);
     note_activity(session);
@@ -108,15 +109,16 @@ static bool run_request(struct session *session)
     return status != REQUEST_PARTIAL;
 }
 
+/* SIZE_MAX if no command in the input ends a BEGIN. */
 static size_t measure_tail(const struct session *session)
 {
     struct resp_request request = {0};
-    struct reply unheard = {0};
+    struct reply ignored = {0};
     struct slice input = unread_input(session);
     size_t tail = SIZE_MAX;
     enum request_status status;
     do {
-        status = request_parse(&request, &input, rules_of(session), &unheard);
+        status = request_parse(&request, &input, rules_of(session), &ignored);
         if (status == REQUEST_READY && request.arguments.count) {
             const struct command *command = command_table_resolve(request.arguments);
             if (command && (command->flags & COMMAND_ENDS_BEGIN))
@@ -124,14 +126,15 @@ static size_t measure_tail(const struct session *session)
         }
     } while (status == REQUEST_READY || status == REQUEST_REFUSED);
     request_free(&request);
-    buffer_free(&unheard.bytes);
+    buffer_free(&ignored.bytes);
     return tail;
 }
 
-/* A client that has gone must not keep its locks for as long as it would wait for another. */
+/* Whether a command inside BEGIN waits for a lock although no COMMIT or ROLLBACK can follow. Its
+ * transaction is then aborted at once, so that its other locks are not held in vain. */
 static bool is_abandoned(struct session *session)
 {
-    if (!session->ended || session->interactive.phase != INTERACTIVE_VISITING)
+    if (session->input_state != INPUT_ENDED || session->interactive.phase != INTERACTIVE_VISITING)
         return false;
     if (!session->tail_known)
         session->tail = measure_tail(session);
@@ -139,12 +142,23 @@ static bool is_abandoned(struct session *session)
     return unread_input(session).size <= session->tail;
 }
 
-/* False if it can go no further for now. */
+static void check_invariants(const struct session *session)
+{
+    assert(session->consumed <= session->input.size);
+    assert((session->state == SESSION_DETECTING) == (session->detect_command.link.list != NULL));
+    assert(!multi_is_open(&session->multi) || !interactive_is_open(&session->interactive));
+    assert(!blocking_is_active(&session->blocking) ||
+           (!multi_is_open(&session->multi) && !interactive_is_open(&session->interactive)));
+    assert(session->blocking.state != BLOCKING_READING || session->state == SESSION_WAITING);
+    interactive_check_invariants(session);
+}
+
+/* Takes one step: acts on an answer, or runs a request. False if it can go no further for now. */
 static bool advance(struct session *session)
 {
-    if (session->detect_command.link.list)
+    if (session->state == SESSION_DETECTING || session->state == SESSION_CLOSING)
         return false;
-    if (session->waiting) {
+    if (session->state == SESSION_WAITING) {
         if (!is_abandoned(session))
             return false;
         interactive_abandon(session);
@@ -173,28 +187,42 @@ void session_run(struct session *session)
         list_append(&clients->touched, &session->in_touched);
 
     session->needs_input = false;
-    while (!session->closing && advance(session))
+    while (advance(session))
         continue;
+    check_invariants(session);
     drop_consumed_input(session);
 
-    if (session->needs_input && session->ended)
+    if (session->needs_input && session->input_state == INPUT_ENDED)
         session_close(session);
-    bool is_to_speak =
-        session->interactive.phase == INTERACTIVE_OPEN && !session->detect_command.link.list;
-    if (is_to_speak && !session->in_idle.list)
+    bool waits_for_client =
+        session->interactive.phase == INTERACTIVE_OPEN && session->state == SESSION_READY;
+    if (waits_for_client && !session->in_idle.list)
         list_append(&clients->idle, &session->in_idle);
 }
 
 void session_wake(struct session *session)
 {
-    if (!session->in_ready.list)
-        list_append(&session->clients->ready, &session->in_ready);
+    if (!session->in_runnable.list)
+        list_append(&session->clients->runnable, &session->in_runnable);
+}
+
+void session_begin_wait(struct session *session)
+{
+    assert(session->state == SESSION_READY);
+    session->state = SESSION_WAITING;
+}
+
+void session_end_wait(struct session *session)
+{
+    assert(session->state == SESSION_WAITING);
+    session->state = SESSION_READY;
+    session_wake(session);
 }
 
 void session_close(struct session *session)
 {
     interactive_end(session);
-    session->closing = true;
+    session->state = SESSION_CLOSING;
 }
 
 void session_release_txn(struct session *session)
@@ -202,7 +230,8 @@ void session_release_txn(struct session *session)
     if (session->txn)
         owner_release(session->clients->node, session->txn);
     session->txn = NULL;
-    session->waiting = false;
+    if (session->state == SESSION_WAITING)
+        session->state = SESSION_READY;
     list_remove(&session->in_idle);
 }
 
@@ -214,12 +243,12 @@ void session_hold_replies(struct session *session)
 
 bool session_output_is_full(const struct session *session)
 {
-    return session->reply.bytes.size >= MOST_OUTPUT_IN_A_TURN;
+    return session->reply.bytes.size >= MAX_OUTPUT_IN_A_TURN;
 }
 
 bool session_wants_input(const struct session *session)
 {
-    return session->needs_input || unread_input(session).size < MOST_WAITING_INPUT;
+    return session->needs_input || unread_input(session).size < MAX_WAITING_INPUT;
 }
 
 void session_describe_failure(struct reply *reply, const struct txn_answer *answer)

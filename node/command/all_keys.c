@@ -7,7 +7,7 @@ enum {
     DEFAULT_LIMIT = 10,
 
     /* COUNT is only a hint. This many of the longest keys still fit into one reply. */
-    HIGHEST_LIMIT = 10000,
+    MAX_LIMIT = 10000,
 };
 
 struct scan {
@@ -31,7 +31,7 @@ bool all_keys_size(const struct call *call)
 {
     struct workspace *workspace = call->workspace;
     uint64_t size = (uint64_t)workspace->growth;
-    for (node_id node = 0; node < call->node_count && !workspace->wipes; node++) {
+    for (node_id node = 0; node < call->node_count && !workspace->flushalls; node++) {
         struct access question = {.node = node, .kind = ACCESS_COUNT};
         size += workspace_answer(workspace, question)->answer.key_count;
     }
@@ -69,31 +69,31 @@ static void list_key(struct listing *listing, struct slice key)
     listing->count++;
 }
 
-/* The keys that a node found, but for those that the transaction has deleted or retyped. */
+/* The keys that a node found, without those that the transaction has deleted or retyped. */
 static void list_surviving(struct listing *listing, struct workspace *workspace, struct slice found,
                            value_type_set types)
 {
-    if (workspace->wipes)
+    if (workspace->flushalls)
         return;
-    for (struct slice key; access_next_item(&found, &key);) {
-        const struct entry *entry =
-            workspace->written.count ? workspace_find(workspace, key) : NULL;
-        if (!entry || !entry->in_written.list ||
-            (entry->present && value_type_is_in(workspace_type(entry), types)))
-            list_key(listing, key);
+    for (struct slice name; access_next_item(&found, &name);) {
+        const struct workspace_key *key =
+            workspace->written.count ? workspace_find(workspace, name) : NULL;
+        if (!key || !key->in_written.list ||
+            (key->present && value_type_is_in(workspace_type(key), types)))
+            list_key(listing, name);
     }
 }
 
-/* The keys that the transaction has brought into being on `nodes`, or may have given one of
+/* The keys that the transaction has created on `nodes`, or may have given one of
  * `types`. */
 static void list_created(struct listing *listing, const struct workspace *workspace, node_set nodes,
                          struct slice pattern, value_type_set types)
 {
-    LIST_EACH(entry, &workspace->written, struct entry, in_written) {
-        if (entry->present && (workspace->wipes || !entry->stored || types != VALUE_TYPE_ALL) &&
-            value_type_is_in(workspace_type(entry), types) && node_set_has(nodes, entry->node) &&
-            glob_match(pattern, workspace_user_key(entry)))
-            list_key(listing, workspace_user_key(entry));
+    LIST_EACH(key, &workspace->written, struct workspace_key, in_written) {
+        if (key->present && (workspace->flushalls || !key->stored || types != VALUE_TYPE_ALL) &&
+            value_type_is_in(workspace_type(key), types) && node_set_has(nodes, key->node) &&
+            glob_match(pattern, workspace_user_key(key)))
+            list_key(listing, workspace_user_key(key));
     }
 }
 
@@ -169,7 +169,7 @@ static bool parse_scan_option(struct scan *scan, struct slice name, struct slice
     int64_t count;
     if (!arguments_parse_integer(value, &count))
         return reply_not_an_integer(errors);
-    scan->question.scan.limit = count < HIGHEST_LIMIT ? (uint32_t)count : HIGHEST_LIMIT;
+    scan->question.scan.limit = count < MAX_LIMIT ? (uint32_t)count : MAX_LIMIT;
     return count > 0 || reply_syntax_error(errors);
 }
 
@@ -206,10 +206,10 @@ static bool may_find_keys(const struct scan *scan)
 void all_keys_plan_scan(struct plan *plan, struct arguments arguments)
 {
     struct scan scan;
-    struct reply unheard = {0};
-    if (parse_scan(&scan, arguments, plan->settings->node_count, &unheard) && may_find_keys(&scan))
+    struct reply ignored = {0};
+    if (parse_scan(&scan, arguments, plan->settings->node_count, &ignored) && may_find_keys(&scan))
         plan_access(plan, scan.question);
-    buffer_free(&unheard.bytes);
+    buffer_free(&ignored.bytes);
 }
 
 /* Returns the client's next cursor. A node's last page also has the keys created there. */

@@ -1,5 +1,5 @@
-/* Redis's commands on all keys at once. The nodes answer for the time before the transaction, so
- * these commands lay its own writes over the answers. */
+/* Redis's commands on all keys at once. The nodes' answers do not include the transaction's own
+ * writes, so these commands merge them in. */
 #pragma once
 
 #include "node/command/call.h"
@@ -13,6 +13,7 @@ call_run all_keys_flush;
 call_plan all_keys_plan_match;
 call_run all_keys_match;
 
-/* A client's cursor is a node, above the ACCESS_CURSOR_BITS of that node's own cursor. */
+/* A client's cursor has a node's number in its high bits, and that node's own cursor in the low
+ * ACCESS_CURSOR_BITS. */
 call_plan all_keys_plan_scan;
 call_run all_keys_scan;

@@ -1,4 +1,6 @@
-/* The two steps of a data command. They are the same inside a program and inside BEGIN. */
+/* The two steps of a data command. The plan step lists the accesses that it needs. Once those are
+ * answered and loaded into a workspace, the run step computes the reply and the writes. Both are
+ * the same inside a program and inside BEGIN. */
 #pragma once
 
 #include "node/command/plan.h"
@@ -22,7 +24,8 @@ typedef void call_plan(struct plan *plan, struct arguments arguments);
 /* Appends one reply. If it returns false, that is an error, which fails the transaction. */
 typedef bool call_run(const struct call *call);
 
-static inline struct entry *call_entry(const struct call *call, size_t index)
+/* The key that the argument at `index` names. */
+static inline struct workspace_key *call_key(const struct call *call, size_t index)
 {
-    return workspace_entry(call->workspace, call->arguments.items[index]);
+    return workspace_get(call->workspace, call->arguments.items[index]);
 }

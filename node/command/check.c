@@ -52,20 +52,20 @@ void check_plan(struct plan *plan, struct arguments arguments)
 /* False if something that must be an integer is not. */
 static bool compare(const struct call *call, enum subject subject, enum outcome *outcome)
 {
-    const struct entry *entry = call_entry(call, 1);
+    const struct workspace_key *key = call_key(call, 1);
     if (subject == PRESENCE) {
-        *outcome = entry->present ? SAME : BELOW;
+        *outcome = key->present ? SAME : BELOW;
         return true;
     }
     struct slice operand = call->arguments.items[3];
     if (subject == BYTES) {
-        bool same = entry->present && slice_equal(workspace_value(call->workspace, entry), operand);
+        bool same = key->present && slice_equal(workspace_value(call->workspace, key), operand);
         *outcome = same ? SAME : BELOW;
         return true;
     }
     int64_t value;
     int64_t bound;
-    if (!strings_read_integer(call, entry, &value) || !arguments_parse_integer(operand, &bound))
+    if (!strings_read_integer(call, key, &value) || !arguments_parse_integer(operand, &bound))
         return false;
     *outcome = value < bound ? BELOW : value == bound ? SAME : ABOVE;
     return true;

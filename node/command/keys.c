@@ -6,9 +6,9 @@ bool keys_delete(const struct call *call)
 {
     int64_t deleted = 0;
     for (size_t i = 1; i < call->arguments.count; i++) {
-        struct entry *entry = call_entry(call, i);
-        if (entry->present) {
-            workspace_delete(call->workspace, entry);
+        struct workspace_key *key = call_key(call, i);
+        if (key->present) {
+            workspace_delete(call->workspace, key);
             deleted++;
         }
     }
@@ -20,16 +20,16 @@ bool keys_exists(const struct call *call)
 {
     int64_t found = 0;
     for (size_t i = 1; i < call->arguments.count; i++)
-        found += call_entry(call, i)->present;
+        found += call_key(call, i)->present;
     reply_integer(call->reply, found);
     return true;
 }
 
 bool keys_type(const struct call *call)
 {
-    const struct entry *entry = call_entry(call, 1);
-    const char *type = value_type_name(workspace_type(entry));
-    reply_status(call->reply, slice_of(entry->present ? type : "none"));
+    const struct workspace_key *key = call_key(call, 1);
+    const char *type = value_type_name(workspace_type(key));
+    reply_status(call->reply, slice_of(key->present ? type : "none"));
     return true;
 }
 
@@ -42,10 +42,10 @@ void keys_plan_rename(struct plan *plan, struct arguments arguments)
 
 bool keys_rename(const struct call *call)
 {
-    struct entry *from = call_entry(call, 1);
+    struct workspace_key *from = call_key(call, 1);
     if (!from->present)
         return reply_error(call->reply, "ERR no such key");
-    struct entry *to = call_entry(call, 2);
+    struct workspace_key *to = call_key(call, 2);
     if (!from->stream)
         workspace_move(call->workspace, from, to);
     else if (from != to && !streams_move(call, from, to))

@@ -44,6 +44,7 @@ static int compare_questions(const void *left, const void *right)
     return order ? order : compare_parameters(a, b);
 }
 
+/* A key is written blindly only if every command on it says so. */
 static uint8_t merge_flags(unsigned a, unsigned b)
 {
     return (uint8_t)(((a | b) & ~(unsigned)ACCESS_BLIND) | (a & b));
@@ -64,7 +65,7 @@ static void merge(struct plan *plan)
     plan->count = (size_t)(last - plan->items) + 1;
 }
 
-/* Merging first keeps the size in step with the distinct questions, however often each is asked. */
+/* Merges duplicates before it grows, so that asking one question many times costs no memory. */
 static void make_room(struct plan *plan)
 {
     merge(plan);

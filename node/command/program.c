@@ -59,7 +59,7 @@ struct access_list program_plan(struct slice program, const struct settings *set
 
 static struct slice watch_version_of(struct run *run, struct slice key, struct digits *digits)
 {
-    return arguments_format_integer((int64_t)workspace_entry(&run->workspace, key)->watch_version,
+    return arguments_format_integer((int64_t)workspace_get(&run->workspace, key)->watch_version,
                                     digits);
 }
 
@@ -71,7 +71,7 @@ static void run_watch(struct run *run)
         const struct slice pair[] = {key, watch_version_of(run, key, &digits)};
         step_write(&run->reply.bytes, STEP_WATCHED, (struct arguments){pair, COUNT_OF(pair)});
         if (run->reply.bytes.size > LIMIT_TXN_BYTES)
-            return; /* the session refuses so many, and needs no more to see that */
+            return; /* the session will refuse this WATCH anyway */
     }
     run->malformed = run->reader.rest.size != 0;
 }
@@ -164,7 +164,7 @@ static bool collect_writes(struct run *run)
 
 static void run_exec(struct run *run)
 {
-    /* ONCE outranks WATCH: the first try may itself have changed the watched keys. */
+    /* ONCE is checked before WATCH: the first try may itself have changed the watched keys. */
     if (once_is_spent(&run->workspace, run->call.wall_now)) {
         once_replay(&run->workspace, &run->reply);
         return;

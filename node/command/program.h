@@ -1,4 +1,6 @@
-/* A program: the commands of a transaction that is known in advance, in a form that can migrate. */
+/* A program is the commands of a transaction that is known in advance (MULTI, or one command on its
+ * own), encoded as bytes. It migrates from node to node with its accesses, and one of those nodes
+ * runs it once all of them are answered. */
 #pragma once
 
 #include "common/config/settings.h"
@@ -12,7 +14,7 @@ enum program_form {
     PROGRAM_ALONE,    /* the reply of its one command */
     PROGRAM_EXEC,     /* the reply of EXEC */
     PROGRAM_WATCH,    /* a STEP_WATCHED for each STEP_WATCH, to be put into a later program */
-    PROGRAM_BLOCKING, /* as PROGRAM_ALONE, or else a STEP_COMMAND to try later */
+    PROGRAM_BLOCKING, /* as PROGRAM_ALONE; or if XREAD must wait, a STEP_COMMAND to try later */
     PROGRAM_FORMS,
 };
 

@@ -63,14 +63,14 @@ static bool parse(struct access *question, struct arguments arguments, struct ar
 void range_plan(struct plan *plan, struct arguments arguments)
 {
     struct access question = {0};
-    struct reply unheard = {0};
-    if (parse(&question, arguments, plan->arena, &unheard) && question.range.limit) {
+    struct reply ignored = {0};
+    if (parse(&question, arguments, plan->arena, &ignored) && question.range.limit) {
         NODE_SET_EACH(node, placement_locate_prefix(plan->settings, arguments.items[1])) {
             question.node = node;
             plan_access(plan, question);
         }
     }
-    buffer_free(&unheard.bytes);
+    buffer_free(&ignored.bytes);
 }
 
 static void add_pair(struct pairs *pairs, struct pair pair)
@@ -79,17 +79,17 @@ static void add_pair(struct pairs *pairs, struct pair pair)
     pairs->items[pairs->count++] = pair;
 }
 
-/* What a node found, but for the keys that the transaction has written since. */
+/* What a node found, without the keys that the transaction has written since. */
 static void add_found(struct pairs *pairs, struct workspace *workspace, struct slice found,
-                      uint64_t most)
+                      uint64_t limit)
 {
     struct pair pair;
-    while (most && access_next_item(&found, &pair.key) && access_next_item(&found, &pair.value)) {
-        const struct entry *entry =
+    while (limit && access_next_item(&found, &pair.key) && access_next_item(&found, &pair.value)) {
+        const struct workspace_key *key =
             workspace->written.count ? workspace_find(workspace, pair.key) : NULL;
-        if (!entry || !entry->in_written.list) {
+        if (!key || !key->in_written.list) {
             add_pair(pairs, pair);
-            most--;
+            limit--;
         }
     }
 }
@@ -97,15 +97,14 @@ static void add_found(struct pairs *pairs, struct workspace *workspace, struct s
 static void add_written(struct pairs *pairs, struct workspace *workspace,
                         const struct access *question)
 {
-    uint64_t most = question->range.limit;
+    uint64_t limit = question->range.limit;
     for (const struct row *row = workspace_written_from(workspace, question->key);
-         most && row && slice_starts_with(row->key, access_range_prefix(question));
+         limit && row && slice_starts_with(row->key, access_range_prefix(question));
          row = row->next[0]) {
-        const struct entry *entry = workspace_find(workspace, row->key);
-        if (entry && entry->in_written.list && entry->present &&
-            workspace_type(entry) == VALUE_STRING) {
-            add_pair(pairs, (struct pair){row->key, entry->value});
-            most--;
+        const struct workspace_key *key = workspace_find(workspace, row->key);
+        if (key && key->in_written.list && key->present && workspace_type(key) == VALUE_STRING) {
+            add_pair(pairs, (struct pair){row->key, key->value});
+            limit--;
         }
     }
 }
@@ -124,7 +123,7 @@ bool range_run(const struct call *call)
 
     /* Only the nodes that may hold such keys were asked. */
     struct pairs pairs = {0};
-    for (; question.node < call->node_count && !workspace->wipes; question.node++) {
+    for (; question.node < call->node_count && !workspace->flushalls; question.node++) {
         const struct access *asked = plan_find(workspace->latest, &question);
         if (asked)
             add_found(&pairs, workspace, asked->answer.pairs, question.range.limit);

@@ -2,13 +2,13 @@
 
 enum {
     MORE = 0x80,
-    BITS_A_BYTE = 7,
-    MOST_BYTES = 5,
+    BITS_PER_BYTE = 7,
+    MAX_BYTES = 5,
 };
 
 static void put_number(struct buffer *out, size_t number)
 {
-    for (; number >= MORE; number >>= BITS_A_BYTE)
+    for (; number >= MORE; number >>= BITS_PER_BYTE)
         buffer_append(out, &(unsigned char){(unsigned char)(number | MORE)}, 1);
     buffer_append(out, &(unsigned char){(unsigned char)number}, 1);
 }
@@ -16,9 +16,9 @@ static void put_number(struct buffer *out, size_t number)
 static bool take_number(struct slice *input, size_t *number)
 {
     *number = 0;
-    for (size_t i = 0; i < input->size && i < MOST_BYTES; i++) {
+    for (size_t i = 0; i < input->size && i < MAX_BYTES; i++) {
         size_t byte = (unsigned char)input->data[i];
-        *number |= (byte % MORE) << (BITS_A_BYTE * i);
+        *number |= (byte % MORE) << (BITS_PER_BYTE * i);
         if (byte < MORE) {
             *input = slice_skip(*input, i + 1);
             return true;

@@ -1,5 +1,5 @@
 /* The steps of a program, as bytes: a kind, a count, and that many strings after their sizes.
- * Counts and sizes take seven bits a byte, the lowest first. */
+ * Counts and sizes are varints: seven bits in each byte, the lowest first. */
 #pragma once
 
 #include "common/util/buffer.h"
@@ -9,7 +9,7 @@ enum step_kind {
     STEP_COMMAND, /* a data command, with its arguments */
     STEP_LITERAL, /* the name of a command that the owner has evaluated, and its reply */
     STEP_WATCH,   /* a key to start watching */
-    STEP_WATCHED, /* a key, and the stamp that it must still have */
+    STEP_WATCHED, /* a key, and the watch version that it must still have */
     STEP_KINDS,
 };
 

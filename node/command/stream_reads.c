@@ -19,17 +19,18 @@ static void put_entry(struct reply *reply, struct stream_entry entry)
 }
 
 /* The caller refuses a reply that is too long. */
-static void put_stream_range(struct reply *reply, struct stream_range stream_range)
+static void put_stream_range(struct reply *reply, struct stream_range range)
 {
-    reply_array(reply, stream_range.count);
+    reply_array(reply, range.count);
     for (struct slice bytes;
-         reply->bytes.size <= LIMIT_TXN_BYTES && stream_range_next(&stream_range, &bytes);)
+         reply->bytes.size <= LIMIT_TXN_BYTES && stream_range_next(&range, &bytes);)
         put_entry(reply, stream_format_entry(bytes));
 }
 
 /* XLEN */
 
-/* It asks for no entries, but so it waits for them as every reader does. */
+/* The empty span gives no entries. Asking for it makes the command wait until earlier writes to the
+ * stream are decided, as every reader of a stream must. */
 static void plan_head(struct plan *plan, struct slice key)
 {
     plan_key(plan, key, ACCESS_STREAM);
@@ -43,10 +44,10 @@ void stream_reads_plan_length(struct plan *plan, struct arguments arguments)
 
 bool stream_reads_length(const struct call *call)
 {
-    const struct entry *entry = call_entry(call, 1);
-    if (!streams_check_type(call, entry))
+    const struct workspace_key *key = call_key(call, 1);
+    if (!streams_check_type(call, key))
         return false;
-    reply_integer(call->reply, entry->stream ? (int64_t)entry->stream->head.length : 0);
+    reply_integer(call->reply, key->stream ? (int64_t)key->stream->head.length : 0);
     return true;
 }
 
@@ -66,25 +67,25 @@ static bool parse_bound(struct slice text, bool is_start, struct stream_id *id,
            reply_error(errors, "ERR invalid %s ID for the interval", is_start ? "start" : "end");
 }
 
-static bool parse_count(struct slice text, uint64_t *most, struct reply *errors)
+static bool parse_count(struct slice text, uint64_t *limit, struct reply *errors)
 {
     int64_t count;
     if (!arguments_parse_integer(text, &count))
         return reply_not_an_integer(errors);
-    *most = count < 0 ? 0 : (uint64_t)count;
+    *limit = count < 0 ? 0 : (uint64_t)count;
     return true;
 }
 
-static bool parse_range(struct arguments arguments, struct stream_span *span, uint64_t *most,
+static bool parse_range(struct arguments arguments, struct stream_span *span, uint64_t *limit,
                         struct reply *errors)
 {
     span->key = arguments.items[1];
-    *most = UINT64_MAX;
+    *limit = UINT64_MAX;
     bool valid = parse_bound(arguments.items[2], true, &span->first, errors) &&
                  parse_bound(arguments.items[3], false, &span->last, errors);
     for (size_t i = 4; valid && i < arguments.count; i += 2) {
         valid = i + 1 < arguments.count && arguments_match(arguments.items[i], SLICE("count"))
-                    ? parse_count(arguments.items[i + 1], most, errors)
+                    ? parse_count(arguments.items[i + 1], limit, errors)
                     : reply_syntax_error(errors);
     }
     return valid;
@@ -93,41 +94,41 @@ static bool parse_range(struct arguments arguments, struct stream_span *span, ui
 void stream_reads_plan_range(struct plan *plan, struct arguments arguments)
 {
     struct stream_span span;
-    uint64_t most;
-    struct reply unheard = {0};
-    if (parse_range(arguments, &span, &most, &unheard)) {
+    uint64_t limit;
+    struct reply ignored = {0};
+    if (parse_range(arguments, &span, &limit, &ignored)) {
         plan_key(plan, span.key, ACCESS_STREAM);
-        stream_range_plan(plan, span, most);
+        stream_range_plan(plan, span, limit);
     }
-    buffer_free(&unheard.bytes);
+    buffer_free(&ignored.bytes);
 }
 
 bool stream_reads_range(const struct call *call)
 {
     struct stream_span span;
-    uint64_t most;
-    if (!parse_range(call->arguments, &span, &most, call->reply))
+    uint64_t limit;
+    if (!parse_range(call->arguments, &span, &limit, call->reply))
         return false;
-    const struct entry *entry = call_entry(call, 1);
-    if (!streams_check_type(call, entry))
+    const struct workspace_key *key = call_key(call, 1);
+    if (!streams_check_type(call, key))
         return false;
-    if (!entry->stream)
+    if (!key->stream)
         reply_array(call->reply, 0);
-    else if (most == 0)
+    else if (limit == 0)
         reply_null_array(call->reply);
     else
-        put_stream_range(call->reply, stream_range_open(call->workspace, entry, span, most));
+        put_stream_range(call->reply, stream_range_open(call->workspace, key, span, limit));
     return true;
 }
 
 /* XREAD */
 
-static bool parse_patience(struct xread *xread, struct slice text, struct reply *errors)
+static bool parse_timeout(struct xread *xread, struct slice text, struct reply *errors)
 {
     xread->blocks = true;
-    if (!arguments_parse_integer(text, &xread->patience))
+    if (!arguments_parse_integer(text, &xread->timeout_ms))
         return reply_error(errors, "ERR timeout is not an integer or out of range");
-    return xread->patience >= 0 || reply_error(errors, "ERR timeout is negative");
+    return xread->timeout_ms >= 0 || reply_error(errors, "ERR timeout is negative");
 }
 
 static bool parse_streams(struct xread *xread, struct arguments rest, struct reply *errors)
@@ -138,7 +139,7 @@ static bool parse_streams(struct xread *xread, struct arguments rest, struct rep
     xread->count = rest.count / 2;
     xread->keys = rest.items;
     xread->ids = rest.items + xread->count;
-    xread->most = xread->most ? xread->most : UINT64_MAX;
+    xread->limit = xread->limit ? xread->limit : UINT64_MAX;
     for (size_t i = 0; i < xread->count; i++) {
         if (xread->keys[i].size > LIMIT_KEY_BYTES)
             return reply_limit(errors, LIMIT_KEY);
@@ -163,9 +164,9 @@ bool stream_reads_parse(struct xread *xread, struct arguments arguments, struct 
         if (rest.count && arguments_match(word, SLICE("streams")))
             return parse_streams(xread, rest, errors);
         if (rest.count && arguments_match(word, SLICE("block")))
-            valid = parse_patience(xread, rest.items[0], errors);
+            valid = parse_timeout(xread, rest.items[0], errors);
         else if (rest.count && arguments_match(word, SLICE("count")))
-            valid = parse_count(rest.items[0], &xread->most, errors);
+            valid = parse_count(rest.items[0], &xread->limit, errors);
         else if (rest.count > 1 && arguments_match(word, SLICE("group")))
             valid = refuse_for_groups("GROUP", errors);
         else if (arguments_match(word, SLICE("noack")))
@@ -187,14 +188,14 @@ bool stream_reads_span(const struct xread *xread, size_t index, struct stream_sp
 void stream_reads_plan_read(struct plan *plan, struct arguments arguments)
 {
     struct xread xread;
-    struct reply unheard = {0};
-    bool valid = stream_reads_parse(&xread, arguments, &unheard);
-    buffer_free(&unheard.bytes);
+    struct reply ignored = {0};
+    bool valid = stream_reads_parse(&xread, arguments, &ignored);
+    buffer_free(&ignored.bytes);
     for (size_t i = 0; valid && i < xread.count; i++) {
         struct stream_span span;
         if (stream_reads_span(&xread, i, &span)) {
             plan_key(plan, span.key, ACCESS_STREAM);
-            stream_range_plan(plan, span, xread.most);
+            stream_range_plan(plan, span, xread.limit);
         } else {
             plan_head(plan, span.key);
         }
@@ -203,7 +204,7 @@ void stream_reads_plan_read(struct plan *plan, struct arguments arguments)
 
 static bool check_stream(const struct call *call, struct slice key, struct slice id)
 {
-    if (!streams_check_type(call, workspace_entry(call->workspace, key)))
+    if (!streams_check_type(call, workspace_get(call->workspace, key)))
         return false;
     if (slice_equal(id, SLICE(">")))
         return reply_error(call->reply, "ERR The > ID can be specified only when calling "
@@ -212,7 +213,9 @@ static bool check_stream(const struct call *call, struct slice key, struct slice
            streams_parse_id(id, 0, &(struct stream_id){0}, call->reply);
 }
 
-static void put_later_try(const struct call *call, const struct xread *xread)
+/* Replaces each "$" by the stream's last id, so that the next try sees what is added from now on.
+ */
+static void put_retry_step(const struct call *call, const struct xread *xread)
 {
     struct arena *arena = call->workspace->arena;
     size_t count = call->arguments.count;
@@ -220,10 +223,9 @@ static void put_later_try(const struct call *call, const struct xread *xread)
     for (size_t i = 0; i < xread->count; i++) {
         if (!slice_equal(xread->ids[i], SLICE("$")))
             continue;
-        const struct pending_stream *pending_stream =
-            workspace_entry(call->workspace, xread->keys[i])->stream;
-        struct stream_id_name last =
-            stream_id_name(pending_stream ? pending_stream->head.last : STREAM_ID_LEAST);
+        const struct pending_stream *stream =
+            workspace_get(call->workspace, xread->keys[i])->stream;
+        struct stream_id_name last = stream_id_name(stream ? stream->head.last : STREAM_ID_LEAST);
         words[count - xread->count + i] = arena_copy_slice(arena, slice_of(last.text));
     }
     step_write(&call->reply->bytes, STEP_COMMAND, (struct arguments){words, count});
@@ -234,16 +236,15 @@ static size_t put_streams(const struct call *call, const struct xread *xread, st
 {
     size_t count = 0;
     for (size_t i = 0; i < xread->count && found->bytes.size <= LIMIT_TXN_BYTES; i++) {
-        const struct entry *entry = workspace_entry(call->workspace, xread->keys[i]);
+        const struct workspace_key *key = workspace_get(call->workspace, xread->keys[i]);
         struct stream_span span;
-        if (!entry->stream || !stream_reads_span(xread, i, &span))
+        if (!key->stream || !stream_reads_span(xread, i, &span))
             continue;
-        struct stream_range stream_range =
-            stream_range_open(call->workspace, entry, span, xread->most);
-        if (stream_range.count) {
+        struct stream_range range = stream_range_open(call->workspace, key, span, xread->limit);
+        if (range.count) {
             reply_pair(found);
             reply_string(found, span.key);
-            put_stream_range(found, stream_range);
+            put_stream_range(found, range);
             count++;
         }
     }
@@ -264,7 +265,7 @@ bool stream_reads_read(const struct call *call)
     if (count)
         reply_pairs(call->reply, count);
     else if (xread.blocks && call->may_block)
-        put_later_try(call, &xread);
+        put_retry_step(call, &xread);
     else
         reply_null_array(call->reply);
     buffer_append_slice(&call->reply->bytes, buffer_slice(&found.bytes));

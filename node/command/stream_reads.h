@@ -16,8 +16,8 @@ call_run stream_reads_read;
 
 struct xread {
     bool blocks;
-    int64_t patience; /* in milliseconds; 0 is for ever */
-    uint64_t most;
+    int64_t timeout_ms; /* 0 is for ever */
+    uint64_t limit;
     const struct slice *keys;
     const struct slice *ids;
     size_t count;

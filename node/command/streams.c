@@ -12,20 +12,20 @@ enum trimming {
 
 enum numbering {
     NUMBER_BY_CLOCK, /* "*" */
-    NUMBER_IN_TIME,  /* "5-*" */
+    NUMBER_SEQUENCE, /* "5-*" */
     NUMBER_AS_GIVEN,
 };
 
 struct change {
     enum trimming trimming;
     bool approximate;
-    int64_t most_kept;
-    struct stream_id least_kept;
+    int64_t max_length;
+    struct stream_id min_id;
     bool has_limit;
-    int64_t most_trimmed; /* or 0 */
+    int64_t trim_limit; /* or 0 */
 
     /* XADD */
-    bool needs_stream;
+    bool no_mkstream;
     enum numbering numbering;
     struct stream_id id;
     size_t first_field;
@@ -38,9 +38,9 @@ bool streams_parse_id(struct slice text, uint64_t missing_sequence, struct strea
            reply_error(errors, "ERR Invalid stream ID specified as stream command argument");
 }
 
-bool streams_check_type(const struct call *call, const struct entry *entry)
+bool streams_check_type(const struct call *call, const struct workspace_key *key)
 {
-    return !entry->present || entry->stream || reply_wrong_type(call->reply);
+    return !key->present || key->stream || reply_wrong_type(call->reply);
 }
 
 static bool parse_amount(struct slice text, const char *option, int64_t *amount,
@@ -64,8 +64,8 @@ static bool parse_threshold(struct change *change, struct arguments arguments, s
         change->approximate = slice_equal(arguments.items[*at], SLICE("~"));
         *at += change->approximate || slice_equal(arguments.items[*at], SLICE("="));
     }
-    return by_length ? parse_amount(arguments.items[*at], "MAXLEN", &change->most_kept, errors)
-                     : streams_parse_id(arguments.items[*at], 0, &change->least_kept, errors);
+    return by_length ? parse_amount(arguments.items[*at], "MAXLEN", &change->max_length, errors)
+                     : streams_parse_id(arguments.items[*at], 0, &change->min_id, errors);
 }
 
 static bool parse_new_id(struct change *change, struct slice text, struct reply *errors)
@@ -74,14 +74,14 @@ static bool parse_new_id(struct change *change, struct slice text, struct reply 
         return true;
     bool open = text.size > 2 && slice_equal(slice_skip(text, text.size - 2), SLICE("-*")) &&
                 !memchr(text.data, '-', text.size - 2);
-    change->numbering = open ? NUMBER_IN_TIME : NUMBER_AS_GIVEN;
+    change->numbering = open ? NUMBER_SEQUENCE : NUMBER_AS_GIVEN;
     text.size -= open ? 2 : 0;
     return streams_parse_id(text, 0, &change->id, errors);
 }
 
 static bool check_trimming(const struct change *change, bool adds, struct reply *errors)
 {
-    if (change->most_trimmed && change->trimming == TRIM_NONE)
+    if (change->trim_limit && change->trimming == TRIM_NONE)
         return reply_error(errors, "ERR syntax error, LIMIT cannot be used without specifying a "
                                    "trimming strategy");
     if (!adds && change->trimming == TRIM_NONE)
@@ -105,11 +105,11 @@ static bool parse_change(struct change *change, struct arguments arguments, bool
             valid = parse_threshold(change, arguments, &i, errors);
         } else if (has_more && arguments_match(word, SLICE("limit"))) {
             change->has_limit = true;
-            valid = parse_amount(arguments.items[++i], "LIMIT", &change->most_trimmed, errors);
+            valid = parse_amount(arguments.items[++i], "LIMIT", &change->trim_limit, errors);
         } else if (!adds) {
             valid = reply_syntax_error(errors);
         } else if (arguments_match(word, SLICE("nomkstream"))) {
-            change->needs_stream = true;
+            change->no_mkstream = true;
         } else {
             change->first_field = i + 1;
             valid = parse_new_id(change, word, errors);
@@ -138,43 +138,44 @@ static void plan_change(struct plan *plan, struct slice key, const struct change
 {
     plan_key(plan, key, ACCESS_STREAM | ACCESS_WRITE);
     if (change->trimming == TRIM_BY_ID)
-        stream_range_plan(plan, span_from(key, change->least_kept), 0);
+        stream_range_plan(plan, span_from(key, change->min_id), 0);
     plan->trims |= change->trimming != TRIM_NONE;
 }
 
 void streams_plan_add(struct plan *plan, struct arguments arguments)
 {
     struct change change;
-    struct reply unheard = {0};
-    if (parse_add(&change, arguments, &unheard))
+    struct reply ignored = {0};
+    if (parse_add(&change, arguments, &ignored))
         plan_change(plan, arguments.items[1], &change);
-    buffer_free(&unheard.bytes);
+    buffer_free(&ignored.bytes);
 }
 
 void streams_plan_trim(struct plan *plan, struct arguments arguments)
 {
     struct change change;
-    struct reply unheard = {0};
-    if (parse_change(&change, arguments, false, &unheard))
+    struct reply ignored = {0};
+    if (parse_change(&change, arguments, false, &ignored))
         plan_change(plan, arguments.items[1], &change);
-    buffer_free(&unheard.bytes);
+    buffer_free(&ignored.bytes);
 }
 
 /* Returns how many entries it removed. */
-static uint64_t trim(struct workspace *workspace, struct entry *entry, const struct change *change)
+static uint64_t trim(struct workspace *workspace, struct workspace_key *key,
+                     const struct change *change)
 {
-    struct pending_stream pending_stream = *entry->stream;
-    uint64_t kept = change->trimming == TRIM_BY_LENGTH ? (uint64_t)change->most_kept : UINT64_MAX;
+    struct pending_stream stream = *key->stream;
+    uint64_t kept = change->trimming == TRIM_BY_LENGTH ? (uint64_t)change->max_length : UINT64_MAX;
     if (change->trimming == TRIM_BY_ID) {
-        struct stream_span span = span_from(workspace_user_key(entry), change->least_kept);
-        kept = stream_range_open(workspace, entry, span, 0).onwards;
+        struct stream_span span = span_from(workspace_user_key(key), change->min_id);
+        kept = stream_range_open(workspace, key, span, 0).count_to_end;
     }
-    uint64_t removed = pending_stream.head.length > kept ? pending_stream.head.length - kept : 0;
-    if (change->most_trimmed && removed > (uint64_t)change->most_trimmed)
-        removed = (uint64_t)change->most_trimmed;
-    pending_stream.head.length -= removed;
+    uint64_t removed = stream.head.length > kept ? stream.head.length - kept : 0;
+    if (change->trim_limit && removed > (uint64_t)change->trim_limit)
+        removed = (uint64_t)change->trim_limit;
+    stream.head.length -= removed;
     if (removed)
-        workspace_set_stream(workspace, entry, &pending_stream);
+        workspace_set_stream(workspace, key, &stream);
     return removed;
 }
 
@@ -187,7 +188,7 @@ static bool choose_id(const struct call *call, struct change *change, struct str
     if (change->numbering == NUMBER_BY_CLOCK) {
         struct stream_id now = {call->wall_now / MILLISECOND, 0};
         change->id = stream_id_before(now, next) ? next : now;
-    } else if (change->numbering == NUMBER_IN_TIME && change->id.time == next.time) {
+    } else if (change->numbering == NUMBER_SEQUENCE && change->id.time == next.time) {
         change->id = next;
     }
     return stream_id_before(last, change->id) ||
@@ -211,23 +212,22 @@ bool streams_add(const struct call *call)
     struct change change;
     if (!parse_add(&change, call->arguments, call->reply))
         return false;
-    struct entry *entry = call_entry(call, 1);
-    if (!streams_check_type(call, entry))
+    struct workspace_key *key = call_key(call, 1);
+    if (!streams_check_type(call, key))
         return false;
-    if (!entry->stream && change.needs_stream) {
+    if (!key->stream && change.no_mkstream) {
         reply_null(call->reply);
         return true;
     }
-    struct pending_stream pending_stream =
-        entry->stream ? *entry->stream : (struct pending_stream){0};
-    if (!choose_id(call, &change, pending_stream.head.last))
+    struct pending_stream stream = key->stream ? *key->stream : (struct pending_stream){0};
+    if (!choose_id(call, &change, stream.head.last))
         return false;
     struct slice bytes = encode_entry(call, &change);
     if (bytes.size > LIMIT_ENTRY_BYTES)
         return reply_limit(call->reply, LIMIT_ENTRY);
-    pending_stream_add(&pending_stream, bytes, call->workspace->arena);
-    workspace_set_stream(call->workspace, entry, &pending_stream);
-    trim(call->workspace, entry, &change);
+    pending_stream_add(&stream, bytes, call->workspace->arena);
+    workspace_set_stream(call->workspace, key, &stream);
+    trim(call->workspace, key, &change);
     reply_string(call->reply, slice_of(stream_id_name(change.id).text));
     return true;
 }
@@ -237,10 +237,10 @@ bool streams_trim(const struct call *call)
     struct change change;
     if (!parse_change(&change, call->arguments, false, call->reply))
         return false;
-    struct entry *entry = call_entry(call, 1);
-    if (!streams_check_type(call, entry))
+    struct workspace_key *key = call_key(call, 1);
+    if (!streams_check_type(call, key))
         return false;
-    reply_integer(call->reply, entry->stream ? (int64_t)trim(call->workspace, entry, &change) : 0);
+    reply_integer(call->reply, key->stream ? (int64_t)trim(call->workspace, key, &change) : 0);
     return true;
 }
 
@@ -250,24 +250,24 @@ void streams_plan_move(struct plan *plan, struct slice from)
         stream_range_plan(plan, span_from(from, STREAM_ID_LEAST), LIMIT_MOVED_ENTRIES);
 }
 
-bool streams_move(const struct call *call, struct entry *from, struct entry *to)
+bool streams_move(const struct call *call, struct workspace_key *from, struct workspace_key *to)
 {
     struct workspace *workspace = call->workspace;
     struct pending_stream moved = *from->stream;
     if (moved.head.length > LIMIT_MOVED_ENTRIES)
         return reply_limit(call->reply, LIMIT_MOVED);
 
-    /* A draft that has all of its entries moves as it is, however often it is renamed. */
+    /* Entries that are stored on the node are copied into the pending stream, so a second RENAME
+     * in the same transaction has nothing left to copy. */
     if (pending_stream_stored_length(&moved)) {
         struct stream_span all = span_from(workspace_user_key(from), STREAM_ID_LEAST);
         /* Its keyspace may have had another scheduler when it was made. */
         if (!stream_range_was_planned(workspace, from, all, LIMIT_MOVED_ENTRIES))
             return reply_error(call->reply, "RULE streams need the 2pl scheduler, and %s is one",
                                slice_quote(all.key).text);
-        struct stream_range stream_range =
-            stream_range_open(workspace, from, all, LIMIT_MOVED_ENTRIES);
+        struct stream_range range = stream_range_open(workspace, from, all, LIMIT_MOVED_ENTRIES);
         moved = (struct pending_stream){0};
-        for (struct slice bytes; stream_range_next(&stream_range, &bytes);)
+        for (struct slice bytes; stream_range_next(&range, &bytes);)
             pending_stream_add(&moved, bytes, workspace->arena);
         moved.head.last = from->stream->head.last;
     }

@@ -11,9 +11,9 @@ call_run streams_trim;
 
 /* For RENAME, whose key may turn out to hold a stream. Each entry moves. */
 void streams_plan_move(struct plan *plan, struct slice from);
-bool streams_move(const struct call *call, struct entry *from, struct entry *to);
+bool streams_move(const struct call *call, struct workspace_key *from, struct workspace_key *to);
 
 /* These write the error if they return false. A missing key passes for a stream. */
 bool streams_parse_id(struct slice text, uint64_t missing_sequence, struct stream_id *id,
                       struct reply *errors);
-bool streams_check_type(const struct call *call, const struct entry *entry);
+bool streams_check_type(const struct call *call, const struct workspace_key *key);

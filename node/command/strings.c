@@ -11,13 +11,13 @@ struct set_options {
 
 bool strings_check_type(const struct call *call)
 {
-    return !call_entry(call, 1)->stream || reply_wrong_type(call->reply);
+    return !call_key(call, 1)->stream || reply_wrong_type(call->reply);
 }
 
-static void put_value(const struct call *call, const struct entry *entry)
+static void put_value(const struct call *call, const struct workspace_key *key)
 {
-    if (entry->present && !entry->stream)
-        reply_string(call->reply, workspace_value(call->workspace, entry));
+    if (key->present && !key->stream)
+        reply_string(call->reply, workspace_value(call->workspace, key));
     else
         reply_null(call->reply);
 }
@@ -26,7 +26,7 @@ bool strings_get(const struct call *call)
 {
     if (!strings_check_type(call))
         return false;
-    put_value(call, call_entry(call, 1));
+    put_value(call, call_key(call, 1));
     return true;
 }
 
@@ -35,7 +35,7 @@ bool strings_mget(const struct call *call)
     /* One large value may be named very often. The caller refuses a reply that is too long. */
     reply_array(call->reply, call->arguments.count - 1);
     for (size_t i = 1; i < call->arguments.count && call->reply->bytes.size <= LIMIT_TXN_BYTES; i++)
-        put_value(call, call_entry(call, i));
+        put_value(call, call_key(call, i));
     return true;
 }
 
@@ -43,7 +43,7 @@ bool strings_strlen(const struct call *call)
 {
     if (!strings_check_type(call))
         return false;
-    reply_integer(call->reply, (int64_t)call_entry(call, 1)->value.size);
+    reply_integer(call->reply, (int64_t)call_key(call, 1)->value.size);
     return true;
 }
 
@@ -94,16 +94,16 @@ bool strings_set(const struct call *call)
     }
     if (options.get && !strings_check_type(call))
         return false;
-    struct entry *entry = call_entry(call, 1);
-    bool applies = entry->present ? !options.if_missing : !options.if_present;
+    struct workspace_key *key = call_key(call, 1);
+    bool applies = key->present ? !options.if_missing : !options.if_present;
     if (options.get)
-        put_value(call, entry);
+        put_value(call, key);
     else if (applies)
         reply_ok(call->reply);
     else
         reply_null(call->reply);
     if (applies)
-        workspace_set(call->workspace, entry, call->arguments.items[2]);
+        workspace_set(call->workspace, key, call->arguments.items[2]);
     return true;
 }
 
@@ -111,9 +111,9 @@ bool strings_getset(const struct call *call)
 {
     if (!strings_check_type(call))
         return false;
-    struct entry *entry = call_entry(call, 1);
-    put_value(call, entry);
-    workspace_set(call->workspace, entry, call->arguments.items[2]);
+    struct workspace_key *key = call_key(call, 1);
+    put_value(call, key);
+    workspace_set(call->workspace, key, call->arguments.items[2]);
     return true;
 }
 
@@ -121,17 +121,17 @@ bool strings_getdel(const struct call *call)
 {
     if (!strings_check_type(call))
         return false;
-    struct entry *entry = call_entry(call, 1);
-    put_value(call, entry);
-    if (entry->present)
-        workspace_delete(call->workspace, entry);
+    struct workspace_key *key = call_key(call, 1);
+    put_value(call, key);
+    if (key->present)
+        workspace_delete(call->workspace, key);
     return true;
 }
 
 static void set_pairs(const struct call *call)
 {
     for (size_t i = 1; i < call->arguments.count; i += 2)
-        workspace_set(call->workspace, call_entry(call, i), call->arguments.items[i + 1]);
+        workspace_set(call->workspace, call_key(call, i), call->arguments.items[i + 1]);
 }
 
 bool strings_mset(const struct call *call)
@@ -149,7 +149,7 @@ bool strings_msetnx(const struct call *call)
         return reply_wrong_arity(call->reply, "msetnx");
     bool all_missing = true;
     for (size_t i = 1; i < call->arguments.count && all_missing; i += 2)
-        all_missing = !call_entry(call, i)->present;
+        all_missing = !call_key(call, i)->present;
     if (all_missing)
         set_pairs(call);
     reply_integer(call->reply, all_missing);
@@ -160,34 +160,33 @@ bool strings_append(const struct call *call)
 {
     if (!strings_check_type(call))
         return false;
-    struct entry *entry = call_entry(call, 1);
+    struct workspace_key *key = call_key(call, 1);
     struct slice tail = call->arguments.items[2];
-    if (entry->value.size + tail.size > LIMIT_VALUE_BYTES)
+    if (key->value.size + tail.size > LIMIT_VALUE_BYTES)
         return reply_limit(call->reply, LIMIT_VALUE);
-    workspace_append(call->workspace, entry, tail);
-    reply_integer(call->reply, (int64_t)entry->value.size);
+    workspace_append(call->workspace, key, tail);
+    reply_integer(call->reply, (int64_t)key->value.size);
     return true;
 }
 
-bool strings_read_integer(const struct call *call, const struct entry *entry, int64_t *value)
+bool strings_read_integer(const struct call *call, const struct workspace_key *key, int64_t *value)
 {
     *value = 0;
-    return !entry->present ||
-           arguments_parse_integer(workspace_value(call->workspace, entry), value);
+    return !key->present || arguments_parse_integer(workspace_value(call->workspace, key), value);
 }
 
 static bool add(const struct call *call, int64_t amount)
 {
     if (!strings_check_type(call))
         return false;
-    struct entry *entry = call_entry(call, 1);
+    struct workspace_key *key = call_key(call, 1);
     int64_t value;
-    if (!strings_read_integer(call, entry, &value))
+    if (!strings_read_integer(call, key, &value))
         return reply_not_an_integer(call->reply);
     if (__builtin_add_overflow(value, amount, &value))
         return reply_error(call->reply, "ERR increment or decrement would overflow");
     struct digits *digits = arena_alloc(call->workspace->arena, sizeof *digits);
-    workspace_set(call->workspace, entry, arguments_format_integer(value, digits));
+    workspace_set(call->workspace, key, arguments_format_integer(value, digits));
     reply_integer(call->reply, value);
     return true;
 }

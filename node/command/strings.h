@@ -22,4 +22,4 @@ call_run strings_increment; /* INCR and INCRBY */
 call_run strings_decrement; /* DECR and DECRBY */
 
 /* Reads a key as a counter, which is 0 while missing. False if it holds something else. */
-bool strings_read_integer(const struct call *call, const struct entry *entry, int64_t *value);
+bool strings_read_integer(const struct call *call, const struct workspace_key *key, int64_t *value);

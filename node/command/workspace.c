@@ -3,68 +3,69 @@
 #include "node/command/plan.h"
 
 struct workspace_change {
-    struct entry *entry; /* NULL for a wipe */
-    bool loaded;         /* the entry did not exist */
+    struct workspace_key *key; /* NULL for a FLUSHALL */
+    bool loaded;               /* the key was not in the workspace before */
     union {
-        struct entry before;
-        struct list written; /* before the wipe */
+        struct workspace_key before;
+        struct list written; /* before the FLUSHALL */
     };
 };
 
-static void note(struct workspace *workspace, const struct workspace_change *change)
+static void log_change(struct workspace *workspace, const struct workspace_change *change)
 {
     workspace->changes = memory_grow(workspace->changes, workspace->change_count,
                                      &workspace->change_capacity, sizeof *change);
     workspace->changes[workspace->change_count++] = *change;
 }
 
-static void note_change(struct workspace *workspace, struct entry *entry)
+static void log_key(struct workspace *workspace, struct workspace_key *key)
 {
-    if (workspace->keeps_changes)
-        note(workspace, &(struct workspace_change){entry, .before = *entry});
+    if (workspace->keeps_undo_log)
+        log_change(workspace, &(struct workspace_change){key, .before = *key});
 }
 
-static void hold(struct entry *entry, bool present, struct slice value)
+static void set_value(struct workspace_key *key, bool present, struct slice value)
 {
-    entry->present = present;
-    entry->known = true;
-    entry->value = value;
-    entry->room = NULL;
-    entry->capacity = 0;
-    entry->stream = NULL;
+    key->present = present;
+    key->known = true;
+    key->value = value;
+    key->room = NULL;
+    key->capacity = 0;
+    key->stream = NULL;
 }
 
-static struct entry *find_hashed(struct workspace *workspace, struct slice key, uint64_t hash)
+static struct workspace_key *find_hashed(struct workspace *workspace, struct slice name,
+                                         uint64_t hash)
 {
-    for (struct map_link *link = map_find(&workspace->entries, hash); link;
+    for (struct map_link *link = map_find(&workspace->keys, hash); link;
          link = map_find_next(link)) {
-        struct entry *entry = CONTAINER_OF(link, struct entry, by_key);
-        if (!slice_equal(workspace_user_key(entry), key))
+        struct workspace_key *key = CONTAINER_OF(link, struct workspace_key, by_key);
+        if (!slice_equal(workspace_user_key(key), name))
             continue;
-        /* A wipe reaches an entry only here, so that many wipes do not cost many passes. */
-        if (entry->wipes != workspace->wipes) {
-            note_change(workspace, entry);
-            entry->wipes = workspace->wipes;
-            entry->in_written = (struct list_link){0};
-            hold(entry, false, SLICE(""));
+        /* FLUSHALL is applied to each key when that is next used, so it needs no pass over all. */
+        if (key->flushalls != workspace->flushalls) {
+            log_key(workspace, key);
+            key->flushalls = workspace->flushalls;
+            key->in_written = (struct list_link){0};
+            set_value(key, false, SLICE(""));
         }
-        return entry;
+        return key;
     }
     return NULL;
 }
 
-struct entry *workspace_find(struct workspace *workspace, struct slice key)
+struct workspace_key *workspace_find(struct workspace *workspace, struct slice name)
 {
-    return find_hashed(workspace, key, hash_bytes(workspace->hash_key, key));
+    return find_hashed(workspace, name, hash_bytes(workspace->hash_key, name));
 }
 
-struct entry *workspace_entry(struct workspace *workspace, struct slice key)
+struct workspace_key *workspace_get(struct workspace *workspace, struct slice name)
 {
-    struct entry *entry = workspace_find(workspace, key);
-    if (entry)
-        return entry;
+    struct workspace_key *key = workspace_find(workspace, name);
+    if (key)
+        return key;
     workspace->unplanned = true;
-    return arena_alloc(workspace->arena, sizeof *entry);
+    return arena_alloc(workspace->arena, sizeof *key);
 }
 
 const struct access *workspace_answer(struct workspace *workspace, struct access question)
@@ -80,40 +81,40 @@ static bool is_in_space(const struct access *access, enum space space)
     return access->kind == ACCESS_KEY && access->key.size && access->key.data[0] == (char)space;
 }
 
-static void hold_stream(struct workspace *workspace, struct entry *entry,
-                        const struct pending_stream *pending_stream)
+static void set_stream(struct workspace *workspace, struct workspace_key *key,
+                       const struct pending_stream *stream)
 {
-    hold(entry, true, SLICE(""));
-    entry->stream = arena_copy(workspace->arena, pending_stream, sizeof *pending_stream);
+    set_value(key, true, SLICE(""));
+    key->stream = arena_copy(workspace->arena, stream, sizeof *stream);
 }
 
 static void load_key(struct workspace *workspace, const struct access *access)
 {
     const struct key_answer *answer = &access->answer.key;
-    struct slice key = slice_skip(access->key, 1);
-    uint64_t hash = hash_bytes(workspace->hash_key, key);
-    struct entry *entry = find_hashed(workspace, key, hash);
-    if (!entry) {
-        entry = arena_alloc(workspace->arena, sizeof *entry);
-        entry->stored_key = access->key;
-        entry->node = access->node;
-        entry->stored = entry->present = answer->present;
-        entry->watch_version = answer->watch_version;
-        entry->known = !answer->present;
-        entry->value.size = answer->present ? answer->size : 0;
-        map_insert(&workspace->entries, &entry->by_key, hash);
-        if (workspace->keeps_changes)
-            note(workspace, &(struct workspace_change){entry, .loaded = true});
+    struct slice name = slice_skip(access->key, 1);
+    uint64_t hash = hash_bytes(workspace->hash_key, name);
+    struct workspace_key *key = find_hashed(workspace, name, hash);
+    if (!key) {
+        key = arena_alloc(workspace->arena, sizeof *key);
+        key->stored_key = access->key;
+        key->node = access->node;
+        key->stored = key->present = answer->present;
+        key->watch_version = answer->watch_version;
+        key->known = !answer->present;
+        key->value.size = answer->present ? answer->size : 0;
+        map_insert(&workspace->keys, &key->by_key, hash);
+        if (workspace->keeps_undo_log)
+            log_change(workspace, &(struct workspace_change){key, .loaded = true});
     } else {
-        note_change(workspace, entry);
+        log_key(workspace, key);
     }
-    entry->writable |= (access->flags & ACCESS_WRITE) != 0;
+    key->writable |= (access->flags & ACCESS_WRITE) != 0;
     struct slice head = answer->value;
-    if (!entry->known && answer->type == VALUE_STREAM)
-        hold_stream(workspace, entry,
-                    &(struct pending_stream){.head = stream_format_take_head(&head)});
-    else if (!entry->known && (access->flags & ACCESS_VALUE))
-        hold(entry, true, answer->value);
+    if (!key->known && answer->type == VALUE_STREAM)
+        set_stream(workspace, key,
+                   &(struct pending_stream){.head = stream_format_take_head(&head)});
+    else if (!key->known && (access->flags & ACCESS_VALUE))
+        set_value(key, true, answer->value);
 }
 
 void workspace_load(struct workspace *workspace, struct access_list found)
@@ -129,12 +130,14 @@ void workspace_load(struct workspace *workspace, struct access_list found)
     }
 }
 
-/* Confines a question to the stored entries that the transaction has left. False if none is. */
+/* Restricts an ACCESS_ENTRIES to the stored entries that the transaction has not trimmed. False if
+ * there are none. */
 static bool lacks_entries(struct workspace *workspace, struct access *access)
 {
-    const struct entry *entry = workspace_find(workspace, stream_format_span(access->key).key);
-    if (entry)
-        access->entries.newest = entry->stream ? pending_stream_stored_length(entry->stream) : 0;
+    const struct workspace_key *key =
+        workspace_find(workspace, stream_format_span(access->key).key);
+    if (key)
+        access->entries.newest = key->stream ? pending_stream_stored_length(key->stream) : 0;
     return access->entries.newest > 0;
 }
 
@@ -145,76 +148,77 @@ struct access_list workspace_lacks(struct workspace *workspace, struct access_li
         struct access access = accesses.items[i];
         if (access.kind == ACCESS_ENTRIES && !lacks_entries(workspace, &access))
             continue;
-        const struct entry *entry = is_in_space(&access, SPACE_DATA)
-                                        ? workspace_find(workspace, slice_skip(access.key, 1))
-                                        : NULL;
-        if (entry && entry->known)
+        const struct workspace_key *key = is_in_space(&access, SPACE_DATA)
+                                              ? workspace_find(workspace, slice_skip(access.key, 1))
+                                              : NULL;
+        if (key && key->known)
             access.flags &= (uint8_t)~ACCESS_VALUE;
         if (access.kind == ACCESS_RANGE && workspace->publications)
             access.range.extra =
                 (uint32_t)workspace->written.count; /* these may have no locks of their own */
-        if (!entry || workspace->publications || (access.flags & ACCESS_VALUE) ||
-            ((access.flags & ACCESS_WRITE) && !entry->writable))
+        if (!key || workspace->publications || (access.flags & ACCESS_VALUE) ||
+            ((access.flags & ACCESS_WRITE) && !key->writable))
             lacking.items[lacking.count++] = access;
     }
     return lacking;
 }
 
-struct slice workspace_value(struct workspace *workspace, const struct entry *entry)
+struct slice workspace_value(struct workspace *workspace, const struct workspace_key *key)
 {
-    workspace->unplanned |= !entry->known;
-    return entry->known ? entry->value : SLICE("");
+    workspace->unplanned |= !key->known;
+    return key->known ? key->value : SLICE("");
 }
 
-static void write_entry(struct workspace *workspace, struct entry *entry, bool present,
-                        struct slice value)
+static void write_key(struct workspace *workspace, struct workspace_key *key, bool present,
+                      struct slice value)
 {
-    workspace->unplanned |= !entry->writable;
-    note_change(workspace, entry);
-    workspace->growth += present - entry->present;
-    if (!entry->in_written.list) {
-        list_append(&workspace->written, &entry->in_written);
-        entry->indexed = false;
+    workspace->unplanned |= !key->writable;
+    log_key(workspace, key);
+    workspace->growth += present - key->present;
+    if (!key->in_written.list) {
+        list_append(&workspace->written, &key->in_written);
+        key->indexed = false;
     }
-    hold(entry, present, value);
+    set_value(key, present, value);
 }
 
-void workspace_set(struct workspace *workspace, struct entry *entry, struct slice value)
+void workspace_set(struct workspace *workspace, struct workspace_key *key, struct slice value)
 {
-    write_entry(workspace, entry, true, value);
+    write_key(workspace, key, true, value);
 }
 
-void workspace_set_stream(struct workspace *workspace, struct entry *entry,
-                          const struct pending_stream *pending_stream)
+void workspace_set_stream(struct workspace *workspace, struct workspace_key *key,
+                          const struct pending_stream *stream)
 {
-    write_entry(workspace, entry, true, SLICE(""));
-    hold_stream(workspace, entry, pending_stream);
+    write_key(workspace, key, true, SLICE(""));
+    set_stream(workspace, key, stream);
 }
 
-void workspace_delete(struct workspace *workspace, struct entry *entry)
+void workspace_delete(struct workspace *workspace, struct workspace_key *key)
 {
-    write_entry(workspace, entry, false, SLICE(""));
+    write_key(workspace, key, false, SLICE(""));
 }
 
-void workspace_append(struct workspace *workspace, struct entry *entry, struct slice tail)
+void workspace_append(struct workspace *workspace, struct workspace_key *key, struct slice tail)
 {
-    struct slice head = workspace_value(workspace, entry);
+    struct slice head = workspace_value(workspace, key);
     size_t size = head.size + tail.size;
-    char *room = entry->room;
-    size_t capacity = entry->capacity;
+    char *room = key->room;
+    size_t capacity = key->capacity;
     if (!room || size > capacity) {
-        /* Most keys are appended to once, so only a second time earns spare room. */
+        /* Most keys are appended to once, so spare room is added only from the second time on. */
         capacity = room ? size * 2 : size;
         room = arena_alloc(workspace->arena, capacity);
         slice_copy_to(head, room);
     }
     slice_copy_to(tail, room + head.size);
-    workspace_set(workspace, entry, (struct slice){room, size});
-    entry->room = room;
-    entry->capacity = capacity;
+    workspace_set(workspace, key, (struct slice){room, size});
+    key->room = room;
+    key->capacity = capacity;
 }
 
-void workspace_move(struct workspace *workspace, struct entry *from, struct entry *to)
+void workspace_move(struct workspace *workspace, struct workspace_key *from,
+                    struct workspace_key *to)
 {
     if (from == to)
         return;
@@ -226,10 +230,10 @@ void workspace_move(struct workspace *workspace, struct entry *from, struct entr
 
 void workspace_flushall(struct workspace *workspace)
 {
-    if (workspace->keeps_changes)
-        note(workspace, &(struct workspace_change){.written = workspace->written});
+    if (workspace->keeps_undo_log)
+        log_change(workspace, &(struct workspace_change){.written = workspace->written});
     workspace->written = (struct list){0};
-    workspace->wipes++;
+    workspace->flushalls++;
     workspace->growth = 0;
 }
 
@@ -240,11 +244,10 @@ static int compare_writes(const void *left, const void *right)
     return a->node != b->node ? a->node - b->node : slice_compare(a->key, b->key);
 }
 
-static struct write write_of(const struct entry *entry, struct arena *arena)
+static struct write write_of(const struct workspace_key *key, struct arena *arena)
 {
-    struct slice value = entry->stream ? pending_stream_encode(entry->stream, arena) : entry->value;
-    return (struct write){entry->node, !entry->present, entry->stored_key, value,
-                          workspace_type(entry)};
+    struct slice value = key->stream ? pending_stream_encode(key->stream, arena) : key->value;
+    return (struct write){key->node, !key->present, key->stored_key, value, workspace_type(key)};
 }
 
 struct write_set workspace_writes(const struct workspace *workspace)
@@ -252,27 +255,27 @@ struct write_set workspace_writes(const struct workspace *workspace)
     size_t count = workspace->written.count + (workspace->token_value.size != 0);
     struct write *items = arena_alloc(workspace->arena, count * sizeof *items);
     struct write *next = items;
-    LIST_EACH(entry, &workspace->written, struct entry, in_written)
-        *next++ = write_of(entry, workspace->arena);
+    LIST_EACH(key, &workspace->written, struct workspace_key, in_written)
+        *next++ = write_of(key, workspace->arena);
     if (workspace->token_value.size) {
         const struct access *token = workspace->token;
         *next =
             (struct write){token->node, false, token->key, workspace->token_value, VALUE_STRING};
     }
     qsort(items, count, sizeof *items, compare_writes);
-    return (struct write_set){workspace->wipes != 0, items, count};
+    return (struct write_set){workspace->flushalls != 0, items, count};
 }
 
 void workspace_publish(struct workspace *workspace, struct write_set writes)
 {
-    assert(!workspace->wipes && writes.count >= workspace->written.count);
-    for (struct entry *entry;
-         (entry = LIST_ITEM(list_pop(&workspace->written), struct entry, in_written));) {
-        entry->stored = entry->present;
-        if (entry->stream) {
-            struct pending_stream pending_stream = *entry->stream;
-            pending_stream.published = pending_stream.added_count;
-            hold_stream(workspace, entry, &pending_stream);
+    assert(!workspace->flushalls && writes.count >= workspace->written.count);
+    for (struct workspace_key *key;
+         (key = LIST_ITEM(list_pop(&workspace->written), struct workspace_key, in_written));) {
+        key->stored = key->present;
+        if (key->stream) {
+            struct pending_stream stream = *key->stream;
+            stream.published = stream.added_count;
+            set_stream(workspace, key, &stream);
         }
     }
     workspace->bytes_published += access_bytes_written(writes);
@@ -283,37 +286,38 @@ void workspace_publish(struct workspace *workspace, struct write_set writes)
 const struct row *workspace_written_from(struct workspace *workspace, struct slice first)
 {
     workspace->in_order.hash_key = workspace->hash_key;
-    struct entry *entry = LIST_ITEM(workspace->written.last, struct entry, in_written);
-    while (entry && !entry->indexed) {
-        memtable_obtain(&workspace->in_order, workspace_user_key(entry));
-        entry->indexed = true;
-        entry = LIST_ITEM(entry->in_written.previous, struct entry, in_written);
+    struct workspace_key *key =
+        LIST_ITEM(workspace->written.last, struct workspace_key, in_written);
+    while (key && !key->indexed) {
+        memtable_obtain(&workspace->in_order, workspace_user_key(key));
+        key->indexed = true;
+        key = LIST_ITEM(key->in_written.previous, struct workspace_key, in_written);
     }
     return memtable_seek(&workspace->in_order, first);
 }
 
 struct workspace_point workspace_mark(struct workspace *workspace)
 {
-    workspace->keeps_changes = true;
+    workspace->keeps_undo_log = true;
     return (struct workspace_point){workspace->change_count, workspace->publications,
                                     workspace->growth};
 }
 
-/* Changes are undone newest first, so an entry's neighbours in `written` are again as they were. */
+/* Changes are undone newest first, so a key's neighbours in `written` are again as they were. */
 static void undo(struct workspace *workspace, const struct workspace_change *change)
 {
-    struct entry *entry = change->entry;
-    if (!entry) {
+    struct workspace_key *key = change->key;
+    if (!key) {
         workspace->written = change->written;
-        workspace->wipes--;
+        workspace->flushalls--;
     } else if (change->loaded) {
-        map_remove(&workspace->entries, &entry->by_key);
+        map_remove(&workspace->keys, &key->by_key);
     } else {
-        struct map_link by_key = entry->by_key;
+        struct map_link by_key = key->by_key;
         if (!change->before.in_written.list)
-            list_remove(&entry->in_written);
-        *entry = change->before;
-        entry->by_key = by_key;
+            list_remove(&key->in_written);
+        *key = change->before;
+        key->by_key = by_key;
     }
 }
 
@@ -333,5 +337,5 @@ void workspace_free(struct workspace *workspace)
         memtable_tidy_all(&workspace->in_order);
     map_free(&workspace->in_order.by_key);
     free(workspace->changes);
-    map_free(&workspace->entries);
+    map_free(&workspace->keys);
 }

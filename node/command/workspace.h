@@ -1,4 +1,4 @@
-/* The keys as one transaction sees them: what its accesses found, under its own writes.
+/* The keys as one transaction sees them: what its accesses found, with its own writes on top.
  *
  * A workspace copies nothing that it is given. Accesses and values must last as long as it does,
  * which they do if they live in its arena. */
@@ -12,7 +12,7 @@
 #include "node/store/memtable.h"
 
 /* One data key. Commands read it, and change it only through the functions below. */
-struct entry {
+struct workspace_key {
     struct map_link by_key;
     struct list_link in_written;
     struct slice stored_key;
@@ -21,7 +21,7 @@ struct entry {
     bool stored;  /* it is present on its node */
     bool indexed; /* it has been put into `in_order` since it was last put into `written` */
     uint64_t watch_version;
-    size_t wipes; /* how many of the workspace's wipes it has caught up with */
+    size_t flushalls; /* how many of the workspace's FLUSHALLs have been applied to it */
 
     bool present;
     bool known; /* `value` has its bytes, and not only its size */
@@ -36,11 +36,11 @@ struct workspace {
     struct arena *arena;
     const struct hash_key *hash_key;
 
-    struct map entries;
-    struct list written;      /* since the last wipe, and not published */
-    struct memtable in_order; /* has at least the users' keys of those, when someone asks */
-    size_t wipes;
-    int64_t growth; /* keys created less keys deleted, since the last wipe */
+    struct map keys;
+    struct list written;      /* since the last FLUSHALL, and not published */
+    struct memtable in_order; /* an index of `written`, which RANGE fills when it needs it */
+    size_t flushalls;
+    int64_t growth; /* keys created less keys deleted, since the last FLUSHALL */
 
     struct access_list latest;  /* what was loaded last: here are the answers about whole nodes */
     const struct access *token; /* that of ONCE, or NULL */
@@ -51,15 +51,16 @@ struct workspace {
     size_t bytes_read;
 
     /* Once a point has been marked: how to undo each change, the oldest first. */
-    bool keeps_changes;
+    bool keeps_undo_log;
     struct workspace_change *changes;
     size_t change_count;
     size_t change_capacity;
 
-    /* A command went beyond what was loaded, so its results are worthless. */
+    /* A command has used something that was not loaded, so its results must be discarded. */
     bool unplanned;
 };
 
+/* A state that workspace_roll_back can return to. */
 struct workspace_point {
     size_t change_count;
     size_t publications;
@@ -73,36 +74,37 @@ void workspace_load(struct workspace *workspace, struct access_list found);
  * publication it removes none, since only the nodes know which locks are left. */
 struct access_list workspace_lacks(struct workspace *workspace, struct access_list accesses);
 
-/* The entry of a user's key, or NULL if none was loaded. */
-struct entry *workspace_find(struct workspace *workspace, struct slice key);
+/* By the user's name for it. NULL if it was not loaded. */
+struct workspace_key *workspace_find(struct workspace *workspace, struct slice name);
 
-/* The same for a key that was planned. Never NULL. */
-struct entry *workspace_entry(struct workspace *workspace, struct slice key);
+/* The same for a key that was planned. If it was not, this sets `unplanned` and gives a dummy. */
+struct workspace_key *workspace_get(struct workspace *workspace, struct slice name);
 
 /* The answer to a planned question about a whole node. Never NULL. */
 const struct access *workspace_answer(struct workspace *workspace, struct access question);
 
-static inline struct slice workspace_user_key(const struct entry *entry)
+static inline struct slice workspace_user_key(const struct workspace_key *key)
 {
-    return slice_skip(entry->stored_key, 1);
+    return slice_skip(key->stored_key, 1);
 }
 
 /* Of a key that is present. */
-static inline enum value_type workspace_type(const struct entry *entry)
+static inline enum value_type workspace_type(const struct workspace_key *key)
 {
-    return entry->stream ? VALUE_STREAM : VALUE_STRING;
+    return key->stream ? VALUE_STREAM : VALUE_STRING;
 }
 
 /* Needs ACCESS_VALUE. Empty for a missing key. */
-struct slice workspace_value(struct workspace *workspace, const struct entry *entry);
+struct slice workspace_value(struct workspace *workspace, const struct workspace_key *key);
 
 /* These need ACCESS_WRITE. Appending and moving also need the value that they start from. */
-void workspace_set(struct workspace *workspace, struct entry *entry, struct slice value);
-void workspace_set_stream(struct workspace *workspace, struct entry *entry,
-                          const struct pending_stream *pending_stream);
-void workspace_append(struct workspace *workspace, struct entry *entry, struct slice tail);
-void workspace_move(struct workspace *workspace, struct entry *from, struct entry *to);
-void workspace_delete(struct workspace *workspace, struct entry *entry);
+void workspace_set(struct workspace *workspace, struct workspace_key *key, struct slice value);
+void workspace_set_stream(struct workspace *workspace, struct workspace_key *key,
+                          const struct pending_stream *stream);
+void workspace_append(struct workspace *workspace, struct workspace_key *key, struct slice tail);
+void workspace_move(struct workspace *workspace, struct workspace_key *from,
+                    struct workspace_key *to);
+void workspace_delete(struct workspace *workspace, struct workspace_key *key);
 
 /* Deletes every data key, loaded or not. */
 void workspace_flushall(struct workspace *workspace);
@@ -114,7 +116,7 @@ struct write_set workspace_writes(const struct workspace *workspace);
  * UNLOCK. They are not listed again. Not allowed after workspace_flushall. */
 void workspace_publish(struct workspace *workspace, struct write_set writes);
 
-/* In key order from `first` on: the user's key of each written entry, and perhaps some others. */
+/* In key order from `first` on: the user's key of each written key, and perhaps some others. */
 const struct row *workspace_written_from(struct workspace *workspace, struct slice first);
 
 /* Rolling back undoes the writes since the mark, and forgets what was loaded since. False, with

@@ -9,7 +9,10 @@
 struct reply {
     struct buffer bytes;
     bool resp3;
-    bool portable; /* RESP3 for reply_translate alone, with marks for what RESP2 must tell apart */
+
+    /* The bytes are to be stored, and later given to reply_translate. They are RESP3, with three
+     * extra types for replies that look alike in RESP3 but differ in RESP2. */
+    bool portable;
 };
 
 void reply_ok(struct reply *reply);
@@ -40,12 +43,12 @@ __attribute__((format(printf, 2, 3))) bool reply_error(struct reply *reply, cons
                                                        ...);
 
 /* An error repeats at most this much of a client's text, as in Redis. */
-#define REPLY_MOST_ECHOED 128
+#define REPLY_MAX_ECHOED 128
 
 /* The precision for "%.*s". */
 static inline int reply_echoed_size(struct slice text)
 {
-    return text.size < REPLY_MOST_ECHOED ? (int)text.size : REPLY_MOST_ECHOED;
+    return text.size < REPLY_MAX_ECHOED ? (int)text.size : REPLY_MAX_ECHOED;
 }
 
 bool reply_syntax_error(struct reply *reply);

@@ -8,13 +8,14 @@ enum {
     LINE_END = sizeof "\r\n" - 1,
     LONGEST_HEADER = sizeof "$-9223372036854775808\r\n" - 1,
     SHORTEST_STRING = sizeof "$0\r\n\r\n" - 1,
-    GREETING_STRINGS = 10,
-    GREETING_STRING_BYTES = 16 * 1024,
+    PREAUTH_MAX_STRINGS = 10,
+    PREAUTH_MAX_STRING_BYTES = 16 * 1024,
     KEPT_ITEMS = 1024,
 
-    /* A client that sends before it reads sees an error only if its request is taken whole. But a
-     * length that Redis would not take either is more likely noise than a request. */
-    MOST_DROPPED_BYTES = 512 * 1024 * 1024,
+    /* A request that is too large is read to its end and dropped, since most clients read the error
+     * only after they have sent everything. Beyond this size, which Redis refuses too, the
+     * connection is closed instead. */
+    MAX_DROPPED_BYTES = 512 * 1024 * 1024,
 };
 
 /* One call of request_parse. In its steps, REQUEST_READY means that the step is done. */
@@ -49,17 +50,17 @@ static void add_item(struct resp_request *request, size_t offset, size_t size)
     request->items[request->count++].size = size;
 }
 
-static struct slice item_at(const struct resp_request *request, const char *base, size_t index)
+static struct slice item_at(const struct resp_request *request, const char *data, size_t index)
 {
-    return (struct slice){base + request->offsets[index], request->items[index].size};
+    return (struct slice){data + request->offsets[index], request->items[index].size};
 }
 
 /* Would the next item be a key that is too long, if it had this size? */
-static bool is_long_key(const struct parse *parse, const char *base, size_t size)
+static bool is_long_key(const struct parse *parse, const char *data, size_t size)
 {
     const struct resp_request *request = parse->request;
     return size > LIMIT_KEY_BYTES && request->count &&
-           parse->rules.is_key(item_at(request, base, 0), request->count);
+           parse->rules.is_key(item_at(request, data, 0), request->count);
 }
 
 static void consume_scanned(const struct parse *parse)
@@ -68,11 +69,11 @@ static void consume_scanned(const struct parse *parse)
     parse->request->scanned = 0;
 }
 
-static enum request_status finish(const struct parse *parse, const char *base)
+static enum request_status finish(const struct parse *parse, const char *data)
 {
     struct resp_request *request = parse->request;
     for (size_t i = 0; i < request->count; i++)
-        request->items[i] = item_at(request, base, i);
+        request->items[i] = item_at(request, data, i);
     request->arguments = (struct arguments){request->items, request->count};
     request->size = request->scanned;
     consume_scanned(parse);
@@ -84,15 +85,15 @@ static enum request_status split_line(const struct parse *parse, struct slice li
     struct resp_request *request = parse->request;
     struct buffer *words = &request->unquoted;
     words->size = 0;
-    const char *base = buffer_reserve(words, line.size);
+    const char *data = buffer_reserve(words, line.size);
     for (;;) {
         size_t start = words->size;
         enum inline_parser_status status = inline_parser_next(&line, words);
         if (status == INLINE_END)
-            return finish(parse, base);
+            return finish(parse, data);
         if (status == INLINE_UNBALANCED)
             return broken(parse, "unbalanced quotes in request");
-        if (is_long_key(parse, base, words->size - start)) {
+        if (is_long_key(parse, data, words->size - start)) {
             consume_scanned(parse);
             return exceed(parse, LIMIT_KEY, true);
         }
@@ -137,7 +138,7 @@ static enum request_status parse_array_header(const struct parse *parse)
     enum request_status status = parse_header(parse, "invalid multibulk length", &count);
     if (status != REQUEST_READY || count <= 0)
         return status;
-    if (!parse->rules.authenticated && count > GREETING_STRINGS)
+    if (!parse->rules.authenticated && count > PREAUTH_MAX_STRINGS)
         return broken(parse, "unauthenticated multibulk length");
     if ((size_t)count > LIMIT_TXN_BYTES / SHORTEST_STRING)
         return exceed(parse, LIMIT_SENT, false);
@@ -148,9 +149,9 @@ static enum request_status parse_array_header(const struct parse *parse)
 static enum request_status check_string_size(const struct parse *parse, size_t size)
 {
     const struct resp_request *request = parse->request;
-    if (!parse->rules.authenticated && size > GREETING_STRING_BYTES)
+    if (!parse->rules.authenticated && size > PREAUTH_MAX_STRING_BYTES)
         return broken(parse, "unauthenticated bulk length");
-    if (size > MOST_DROPPED_BYTES)
+    if (size > MAX_DROPPED_BYTES)
         return exceed(parse, LIMIT_VALUE, false);
     if (request->dropping)
         return REQUEST_READY;

@@ -1,5 +1,6 @@
 /* Reads clients' requests: RESP arrays of strings, and inline commands.
- * It goes on where it stopped, and its memory follows the bytes that came, not those announced. */
+ * A request may arrive in pieces, and no byte is parsed twice. Memory grows only with the bytes
+ * that have arrived, never with a length that the client announces. */
 #pragma once
 
 #include "node/resp/arguments.h"
@@ -15,7 +16,7 @@ enum request_status {
 };
 
 struct request_rules {
-    bool authenticated; /* if not, only a request of the size of a greeting is taken */
+    bool authenticated; /* if not, a request may be only as large as AUTH or HELLO needs */
 
     /* Is the argument at `index` of the command `name` bound by the limit on keys? */
     bool (*is_key)(struct slice name, size_t index);

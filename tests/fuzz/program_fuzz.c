@@ -21,16 +21,16 @@ static bool is_key(struct slice name, size_t index)
 static void add_data_commands(struct buffer *program, struct slice input)
 {
     struct resp_request request = {0};
-    struct reply unheard = {0};
+    struct reply ignored = {0};
     const struct request_rules rules = {true, is_key};
-    while (request_parse(&request, &input, rules, &unheard) == REQUEST_READY) {
+    while (request_parse(&request, &input, rules, &ignored) == REQUEST_READY) {
         struct arguments arguments = request.arguments;
         const struct command *command = arguments.count ? command_table_resolve(arguments) : NULL;
         if (command && command->run && command_arity_fits(command, arguments.count))
             step_write(program, STEP_COMMAND, arguments);
     }
     request_free(&request);
-    buffer_free(&unheard.bytes);
+    buffer_free(&ignored.bytes);
 }
 
 /* A key of odd length is present, and is its own value, but one of length 3 is a stream. A token is

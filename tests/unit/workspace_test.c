@@ -16,7 +16,8 @@ static void clean_up(void)
 
 TestSuite(workspace, .fini = clean_up);
 
-static struct entry *load(node_id node, const char *stored_key, uint8_t flags, const char *value)
+static struct workspace_key *load(node_id node, const char *stored_key, uint8_t flags,
+                                  const char *value)
 {
     struct access access = {
         .node = node,
@@ -45,7 +46,7 @@ Test(workspace, visits_again_only_for_a_stronger_lock_or_an_unread_value)
     cr_assert_eq(lacks("ka", ACCESS_VALUE), ACCESS_VALUE);
     load(0, "ka", ACCESS_VALUE, "abc");
     cr_assert_eq(lacks("ka", ACCESS_VALUE | ACCESS_WRITE), ACCESS_WRITE);
-    struct entry *entry = load(0, "ka", ACCESS_WRITE, "abc");
+    struct workspace_key *entry = load(0, "ka", ACCESS_WRITE, "abc");
     cr_assert_eq(lacks("ka", ACCESS_VALUE | ACCESS_WRITE), -1);
     cr_assert(slice_equal(workspace_value(&workspace, entry), SLICE("abc")));
 }
@@ -70,7 +71,7 @@ Test(workspace, a_wipe_hides_keys_that_are_loaded_after_it)
 
 Test(workspace, writes_come_once_each_and_in_node_order)
 {
-    struct entry *a = load(2, "ka", ACCESS_WRITE, "");
+    struct workspace_key *a = load(2, "ka", ACCESS_WRITE, "");
     workspace_set(&workspace, a, SLICE("1"));
     workspace_delete(&workspace, load(1, "kb", ACCESS_WRITE, ""));
     workspace_set(&workspace, a, SLICE("2"));
@@ -84,11 +85,11 @@ Test(workspace, writes_come_once_each_and_in_node_order)
 
 Test(workspace, a_value_that_grows_and_is_renamed_is_seldom_copied)
 {
-    struct entry *entries[] = {load(0, "ka", ACCESS_WRITE | ACCESS_VALUE, ""),
-                               load(0, "kb", ACCESS_WRITE, "")};
+    struct workspace_key *entries[] = {load(0, "ka", ACCESS_WRITE | ACCESS_VALUE, ""),
+                                       load(0, "kb", ACCESS_WRITE, "")};
     size_t copies = 0;
     for (size_t i = 0; i < LIMIT_TXN_COMMANDS; i++) {
-        struct entry *entry = entries[i % 2];
+        struct workspace_key *entry = entries[i % 2];
         const char *before = entry->value.data;
         workspace_append(&workspace, entry, SLICE("x"));
         copies += entry->value.data != before;
