@@ -2,7 +2,7 @@
 
 Short runs find each system's best number of clients for each pattern. Then the systems take turns
 at that number, and with one client. Every run ends with a check of every balance.
-docs/performance.md has the method.
+docs/internals/benchmarks.md has the method.
 """
 
 import argparse

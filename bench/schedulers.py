@@ -1,6 +1,6 @@
 """The four schedulers on a hot key, a hierarchy walked top-down, and long reads beside writes.
 
-Prints the table of docs/schedulers.md. Each scheduler gets three new nodes and eight clients. A
+Prints a table of docs/performance.md. Each scheduler gets three new nodes and eight clients. A
 client that is told RETRY or PARTIAL starts the same transaction again at once. Every load ends
 with a check of what it wrote.
 """

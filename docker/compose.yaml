@@ -1,4 +1,4 @@
-# Three nodes (docs/testbed.md). Start them with ./dev testbed up.
+# Three nodes (docs/internals/testing.md). Start them with ./dev testbed up.
 
 x-node: &node
   image: troth:local

@@ -1,1 +1,1 @@
-"""Drives the Compose testbed in docker/ (docs/testbed.md)."""
+"""Drives the Compose testbed in docker/ (docs/internals/testing.md)."""

@@ -1,4 +1,4 @@
-"""Three troth nodes in containers. The manual is docs/testbed.md."""
+"""Three troth nodes in containers. The manual is docs/internals/testing.md."""
 
 import argparse
 import os

@@ -1,5 +1,5 @@
 /* Timestamp ordering, with one version or many: when an access may go ahead, must wait, or is too
- * late. docs/timestamps.md gives the rules and the reasons.
+ * late. docs/internals/schedulers.md gives the rules and the reasons.
  *
  * A write is asked for long before it is installed. In between it is an intent, and younger readers
  * wait for it. A transaction's timestamp is either fixed at BEGIN, or floats: it is then chosen
