@@ -27,63 +27,63 @@ struct costs {
     struct traffic at_coordinator; /* both ways */
 };
 
-struct census {
+struct measurement {
     struct world *world;
     struct costs costs;
     uint64_t wanted; /* commits */
 };
 
 struct client {
-    struct client_conn caller;
-    struct census *census;
+    struct client_conn conn;
+    struct measurement *measurement;
 };
 
 static void count_write(void *context, const struct socket *socket, struct slice messages)
 {
-    struct census *census = context;
+    struct measurement *measurement = context;
     struct traffic *traffic = socket->holder.process->epoch || socket->remote_epoch
-                                  ? &census->costs.at_coordinator
-                                  : &census->costs.between_nodes;
+                                  ? &measurement->costs.at_coordinator
+                                  : &measurement->costs.between_nodes;
     traffic->writes++;
     traffic->bytes += messages.size;
-    for (struct message message; message_decode(&message, &messages, &census->world->reader);)
+    for (struct message message; message_decode(&message, &messages, &measurement->world->reader);)
         traffic->messages++;
 }
 
-static void add_move(struct client_conn *caller, const char *command, uint64_t node)
+static void add_increment(struct client_conn *conn, const char *command, uint64_t node)
 {
     char key[32];
     snprintf(key, sizeof key, "n%" PRIu64 ":%" PRIu64, node + 1,
-             random_below(&caller->world->random, ACCOUNTS));
+             random_below(&conn->world->random, ACCOUNTS));
     const struct slice words[] = {slice_of(command), slice_of(key), SLICE("10")};
-    client_conn_add(caller, words, COUNT_OF(words));
+    client_conn_add(conn, words, COUNT_OF(words));
 }
 
-static void transfer(struct client_conn *caller)
+static void transfer(struct client_conn *conn)
 {
-    struct random *random = &caller->world->random;
-    unsigned count = caller->world->settings.node_count;
+    struct random *random = &conn->world->random;
+    unsigned count = conn->world->settings.node_count;
     uint64_t payer = random_below(random, count);
-    client_conn_add(caller, &SLICE("MULTI"), 1);
-    add_move(caller, "DECRBY", payer);
-    add_move(caller, "INCRBY", (payer + random_between(random, 1, count - 1)) % count);
-    client_conn_add(caller, &SLICE("EXEC"), 1);
-    client_conn_send(caller);
+    client_conn_add(conn, &SLICE("MULTI"), 1);
+    add_increment(conn, "DECRBY", payer);
+    add_increment(conn, "INCRBY", (payer + random_between(random, 1, count - 1)) % count);
+    client_conn_add(conn, &SLICE("EXEC"), 1);
+    client_conn_send(conn);
 }
 
-static void on_answer(struct client_conn *caller, const struct resp_reply *answer)
+static void on_reply(struct client_conn *conn, const struct resp_reply *reply)
 {
-    if (answer->kind == RESP_REPLY_ARRAY) {
-        CONTAINER_OF(caller, struct client, caller)->census->costs.commits++;
-        transfer(caller);
-    } else if (answer->kind != RESP_REPLY_STATUS) {
-        world_fail(caller->world, "a transfer got %s", slice_quote(answer->text).text);
+    if (reply->kind == RESP_REPLY_ARRAY) {
+        CONTAINER_OF(conn, struct client, conn)->measurement->costs.commits++;
+        transfer(conn);
+    } else if (reply->kind != RESP_REPLY_STATUS) {
+        world_fail(conn->world, "a transfer got %s", slice_quote(reply->text).text);
     }
 }
 
-static void on_disconnected(struct client_conn *caller)
+static void on_disconnected(struct client_conn *conn)
 {
-    world_fail(caller->world, "a client lost its connection");
+    world_fail(conn->world, "a client lost its connection");
 }
 
 static bool is_up(void *context)
@@ -93,8 +93,8 @@ static bool is_up(void *context)
 
 static bool has_enough(void *context)
 {
-    const struct census *census = context;
-    return census->costs.commits >= census->wanted;
+    const struct measurement *measurement = context;
+    return measurement->costs.commits >= measurement->wanted;
 }
 
 static uint64_t count_flushes(const struct world *world)
@@ -111,13 +111,13 @@ static void run_until(struct world *world, bool (*done)(void *context), void *co
         world_fail(world, "progress: the cluster does not commit");
 }
 
-static void count_commits(struct census *census, uint64_t wanted)
+static void count_commits(struct measurement *measurement, uint64_t wanted)
 {
-    uint64_t earlier = count_flushes(census->world);
-    census->costs = (struct costs){0};
-    census->wanted = wanted;
-    run_until(census->world, has_enough, census);
-    census->costs.flushes = count_flushes(census->world) - earlier;
+    uint64_t earlier = count_flushes(measurement->world);
+    measurement->costs = (struct costs){0};
+    measurement->wanted = wanted;
+    run_until(measurement->world, has_enough, measurement);
+    measurement->costs.flushes = count_flushes(measurement->world) - earlier;
 }
 
 static bool measure(const struct run_options *options, unsigned nodes, size_t client_count,
@@ -127,29 +127,30 @@ static bool measure(const struct run_options *options, unsigned nodes, size_t cl
                                       .failure_timeout = SECOND,
                                       .idle_timeout = 30 * SECOND,
                                       .checkpoint_bytes = (size_t)16 * SEGMENT_BYTES};
-    const struct pace pace = {.turn = 50, .latency = 100, .flush = 500, .checkpoint = 4000};
-    struct world *world = world_create(options, settings, pace, SEGMENT_BYTES);
+    const struct timings timings = {.turn = 50, .latency = 100, .flush = 500, .checkpoint = 4000};
+    struct world *world = world_create(options, settings, timings, SEGMENT_BYTES);
     NODE_SET_EACH(node, world_all_nodes(world))
         machine_start(&world->machines[node]);
     run_until(world, is_up, world);
 
-    struct census census = {.world = world};
-    world->watcher = (struct watcher){.tap = count_write, .context = &census};
+    struct measurement measurement = {.world = world};
+    world->hooks = (struct hook_listener){.on_write = count_write, .context = &measurement};
     struct client *clients = arena_alloc(&world->arena, client_count * sizeof *clients);
     for (size_t i = 0; i < client_count; i++) {
-        clients[i] =
-            (struct client){{world, {"user"}, on_answer, .disconnected = on_disconnected}, &census};
-        client_conn_connect(&clients[i].caller, (node_id)(i % nodes));
-        transfer(&clients[i].caller);
+        clients[i] = (struct client){{world, {"user"}, on_reply, .disconnected = on_disconnected},
+                                     &measurement};
+        client_conn_connect(&clients[i].conn, (node_id)(i % nodes));
+        transfer(&clients[i].conn);
     }
-    /* The clients start in step, which flatters the batches, so the first commits do not count. */
+    /* The clients start in step, which makes the batches unusually large, so the first commits do
+     * not count. */
     uint64_t commits = FEWEST_COMMITS + COMMITS_OF_A_CLIENT * client_count;
-    count_commits(&census, commits / 2);
-    count_commits(&census, commits);
-    *costs = census.costs;
+    count_commits(&measurement, commits / 2);
+    count_commits(&measurement, commits);
+    *costs = measurement.costs;
 
     for (size_t i = 0; i < client_count; i++)
-        client_conn_close(&clients[i].caller);
+        client_conn_close(&clients[i].conn);
     return world_finish(world, &(struct counters){0}, failure);
 }
 

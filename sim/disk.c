@@ -134,18 +134,18 @@ static unsigned store_names(struct memory_disk *memory, unsigned percent)
 
 /* Contents */
 
-static void put_bytes(struct buffer *contents, uint64_t offset, const char *bytes, size_t size)
+static void put_bytes(struct buffer *parser, uint64_t offset, const char *bytes, size_t size)
 {
-    if (offset > contents->size) {
-        size_t hole = offset - contents->size;
-        memset(buffer_reserve(contents, hole), 0, hole);
-        contents->size = offset;
+    if (offset > parser->size) {
+        size_t hole = offset - parser->size;
+        memset(buffer_reserve(parser, hole), 0, hole);
+        parser->size = offset;
     }
-    size_t over = contents->size - offset < size ? contents->size - offset : size;
+    size_t over = parser->size - offset < size ? parser->size - offset : size;
     if (over)
-        memcpy(contents->data + offset, bytes, over);
+        memcpy(parser->data + offset, bytes, over);
     if (size > over)
-        buffer_append(contents, bytes + over, size - over);
+        buffer_append(parser, bytes + over, size - over);
 }
 
 static void store_writes(struct disk_file *file)
@@ -443,7 +443,7 @@ uint64_t disk_used(const struct disk *disk)
     return used;
 }
 
-void disk_mend(struct disk *disk)
+void disk_repair(struct disk *disk)
 {
     struct memory_disk *memory = memory_of(disk);
     memory->failing_call = 0;

@@ -32,8 +32,8 @@ void disk_fail_sync(struct disk *disk);
 void disk_set_capacity(struct disk *disk, uint64_t bytes);
 uint64_t disk_used(const struct disk *disk);
 
-/* Calls off the failures that are planned, and lifts the limit on capacity. */
-void disk_mend(struct disk *disk);
+/* Cancels the failures that are planned, and lifts the limit on capacity. */
+void disk_repair(struct disk *disk);
 
 /* The process is gone, with its open files and the failures that were planned for it. The cache
  * stays, so unflushed writes can still be read, and still be lost. */

@@ -10,7 +10,7 @@
 
 enum {
     EXIT_USAGE = 2,
-    GO_ON = -1,
+    NO_EXIT = -1,
 };
 
 static const char help[] =
@@ -52,13 +52,13 @@ static const struct option known_options[] = {
 #define MUTANT_NAME(name, text) [MUTANT_##name] = (text),
 static const char *const mutant_names[MUTANT_COUNT] = {MUTANTS(MUTANT_NAME)};
 
-struct resp_request {
+struct invocation {
     struct soak soak;
     const char *scenario;
     bool costs;
 };
 
-static int complain(const char *text)
+static int usage_error(const char *text)
 {
     fprintf(stderr, "troth-sim: %s\n", text);
     return EXIT_USAGE;
@@ -67,11 +67,11 @@ static int complain(const char *text)
 static int read_number(const char *option, uint64_t least, uint64_t most, uint64_t *number)
 {
     if (units_number(slice_of(optarg), number) && *number >= least && *number <= most)
-        return GO_ON;
+        return NO_EXIT;
     struct error error;
     error_set(&error, "%s takes a number from %" PRIu64 " to %" PRIu64 ", not %s", option, least,
               most, slice_quote(slice_of(optarg)).text);
-    return complain(error.text);
+    return usage_error(error.text);
 }
 
 static int read_count(const char *option, unsigned most, unsigned *count)
@@ -86,12 +86,12 @@ static int read_mutant(enum mutant *mutant)
 {
     for (*mutant = MUTANT_NONE + 1; *mutant < MUTANT_COUNT; ++*mutant) {
         if (units_is_word(slice_of(optarg), mutant_names[*mutant]))
-            return GO_ON;
+            return NO_EXIT;
     }
     struct error error;
     error_set(&error, "there is no mutant %s; see troth-sim --list-mutants",
               slice_quote(slice_of(optarg)).text);
-    return complain(error.text);
+    return usage_error(error.text);
 }
 
 static int read_scheduler(struct run_options *options)
@@ -99,15 +99,15 @@ static int read_scheduler(struct run_options *options)
     options->fixes_scheduler = true;
     for (options->scheduler = 0; options->scheduler < SCHEDULER_KINDS; options->scheduler++) {
         if (units_is_word(slice_of(optarg), settings_scheduler_name(options->scheduler)))
-            return GO_ON;
+            return NO_EXIT;
     }
-    return complain("--scheduler takes 2pl, graph, timestamp or multiversion");
+    return usage_error("--scheduler takes 2pl, graph, timestamp or multiversion");
 }
 
-/* GO_ON, or the exit status. */
-static int read_option(int option, struct resp_request *request)
+/* NO_EXIT, or the exit status. */
+static int read_option(int option, struct invocation *invocation)
 {
-    struct soak *soak = &request->soak;
+    struct soak *soak = &invocation->soak;
     switch (option) {
     case 's':
         return read_number("--seed", 0, INT64_MAX, &soak->options.seed);
@@ -122,14 +122,14 @@ static int read_option(int option, struct resp_request *request)
     case 'k':
         return read_scheduler(&soak->options);
     case 'f':
-        request->scenario = optarg;
-        return GO_ON;
+        invocation->scenario = optarg;
+        return NO_EXIT;
     case 'o':
-        request->costs = true;
-        return GO_ON;
+        invocation->costs = true;
+        return NO_EXIT;
     case 't':
         soak->options.trace = stdout;
-        return GO_ON;
+        return NO_EXIT;
     case 'l':
         for (size_t i = MUTANT_NONE + 1; i < MUTANT_COUNT; i++)
             puts(mutant_names[i]);
@@ -141,35 +141,35 @@ static int read_option(int option, struct resp_request *request)
         puts("troth-sim " TROTH_VERSION);
         return EXIT_SUCCESS;
     default:
-        return complain("see troth-sim --help");
+        return usage_error("see troth-sim --help");
     }
 }
 
-static int read_arguments(int argc, char **argv, struct resp_request *request)
+static int read_arguments(int argc, char **argv, struct invocation *invocation)
 {
     for (int option; (option = getopt_long(argc, argv, "h", known_options, NULL)) != -1;) {
-        int status = read_option(option, request);
-        if (status != GO_ON)
+        int status = read_option(option, invocation);
+        if (status != NO_EXIT)
             return status;
     }
     if (optind < argc) {
         struct error error;
         error_set(&error, "unexpected argument %s; a script goes after --scenario",
                   slice_quote(slice_of(argv[optind])).text);
-        return complain(error.text);
+        return usage_error(error.text);
     }
-    if (request->scenario && request->soak.options.node_count)
-        return complain("--nodes does not go with --scenario, which has its own \"nodes = N\"");
-    if (request->scenario && request->soak.options.fixes_scheduler)
-        return complain("--scheduler does not go with --scenario, whose keys are under 2pl");
-    if (request->costs && (request->scenario || request->soak.options.fixes_scheduler ||
-                           request->soak.seed_count > 1))
-        return complain("--costs does not go with --scenario, --scheduler or --seeds");
-    if (request->costs && request->soak.options.node_count == 1)
-        return complain("--costs measures transfers between nodes, and so needs two at least");
-    if (request->soak.options.trace && request->soak.jobs > 1)
-        return complain("--trace does not go with --jobs, whose lines would be mixed");
-    return GO_ON;
+    if (invocation->scenario && invocation->soak.options.node_count)
+        return usage_error("--nodes does not go with --scenario, which has its own \"nodes = N\"");
+    if (invocation->scenario && invocation->soak.options.fixes_scheduler)
+        return usage_error("--scheduler does not go with --scenario, whose keys are under 2pl");
+    if (invocation->costs && (invocation->scenario || invocation->soak.options.fixes_scheduler ||
+                              invocation->soak.seed_count > 1))
+        return usage_error("--costs does not go with --scenario, --scheduler or --seeds");
+    if (invocation->costs && invocation->soak.options.node_count == 1)
+        return usage_error("--costs measures transfers between nodes, and so needs two at least");
+    if (invocation->soak.options.trace && invocation->soak.jobs > 1)
+        return usage_error("--trace does not go with --jobs, whose lines would be mixed");
+    return NO_EXIT;
 }
 
 /* As one word for a shell. */
@@ -191,10 +191,10 @@ static void print_word(const char *word)
     putchar('\'');
 }
 
-static void print_failure(const char *program, const struct resp_request *request,
+static void print_failure(const char *program, const struct invocation *invocation,
                           const struct soak_result *result)
 {
-    const struct run_options *options = &request->soak.options;
+    const struct run_options *options = &invocation->soak.options;
     printf("%sSeed %" PRIu64 " failed: %s\nReplay it with:", options->trace ? "\n" : "",
            result->seed, result->failure.text);
     print_word(program);
@@ -205,26 +205,26 @@ static void print_failure(const char *program, const struct resp_request *reques
         printf(" --scheduler %s", settings_scheduler_name(options->scheduler));
     if (options->mutant)
         printf(" --mutant %s", mutant_names[options->mutant]);
-    if (request->scenario) {
+    if (invocation->scenario) {
         printf(" --scenario");
-        print_word(request->scenario);
+        print_word(invocation->scenario);
     }
     printf(" --trace\n");
 }
 
-static int run(const char *program, const struct resp_request *request)
+static int run(const char *program, const struct invocation *invocation)
 {
-    const struct soak *soak = &request->soak;
+    const struct soak *soak = &invocation->soak;
     struct soak_result result;
     if (!soak_run(soak, &result)) {
-        complain(result.failure.text);
+        usage_error(result.failure.text);
         return EXIT_FAILURE;
     }
     if (result.failed) {
-        print_failure(program, request, &result);
+        print_failure(program, invocation, &result);
         return EXIT_FAILURE;
     }
-    if (!request->scenario)
+    if (!invocation->scenario)
         counters_print(&result.counters, stdout);
     if (soak->seed_count == 1)
         printf("Seed %" PRIu64 " passed.\n", soak->options.seed);
@@ -239,7 +239,7 @@ static int print_costs(const struct run_options *options)
     struct error failure;
     if (costs_print(options, stdout, &failure))
         return EXIT_SUCCESS;
-    complain(failure.text);
+    usage_error(failure.text);
     return EXIT_FAILURE;
 }
 
@@ -252,21 +252,21 @@ static bool run_seed(const void *script, const struct run_options *options,
 
 int main(int argc, char **argv)
 {
-    struct resp_request request = {
+    struct invocation invocation = {
         .soak = {.options.seed = 1, .seed_count = 1, .jobs = 1, .run = run_seed}};
-    int status = read_arguments(argc, argv, &request);
-    if (status != GO_ON)
+    int status = read_arguments(argc, argv, &invocation);
+    if (status != NO_EXIT)
         return status;
-    if (request.costs)
-        return print_costs(&request.soak.options);
-    if (!request.scenario)
-        return run(argv[0], &request);
+    if (invocation.costs)
+        return print_costs(&invocation.soak.options);
+    if (!invocation.scenario)
+        return run(argv[0], &invocation);
 
     struct script script;
     struct error error;
-    request.soak.context = &script;
-    status = script_read(&script, request.scenario, &error) ? run(argv[0], &request)
-                                                            : complain(error.text);
+    invocation.soak.context = &script;
+    status = script_read(&script, invocation.scenario, &error) ? run(argv[0], &invocation)
+                                                               : usage_error(error.text);
     script_free(&script);
     return status;
 }

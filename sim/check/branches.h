@@ -1,4 +1,4 @@
-/* Promise 1, as an application sees it: the branches end as the client was told. */
+/* Checks that a transaction's branches in outside databases end as its client was told. */
 #pragma once
 
 #include "common/util/error.h"

@@ -32,7 +32,7 @@ void client_history_free(struct client_history *history)
     free(history->transactions);
 }
 
-bool client_history_may_have_wiped(const struct client_history *history)
+bool client_history_may_have_flushed_all(const struct client_history *history)
 {
     for (size_t i = 0; i < history->count; i++) {
         const struct transaction *transaction = history->transactions[i];
@@ -76,13 +76,13 @@ key_set client_history_written(const struct transaction *transaction)
 }
 
 /* A command is its name; its keys, each with the value if it takes one; a word; a number. */
-static const struct spelling {
+static const struct syntax {
     const char *name;
     bool keyless;
     bool takes_value;
     const char *word;
     bool takes_number;
-} spellings[] = {
+} syntaxes[] = {
     [VERB_GET] = {.name = "GET"},
     [VERB_MGET] = {.name = "MGET"},
     [VERB_EXISTS] = {.name = "EXISTS"},
@@ -114,18 +114,18 @@ struct slice client_history_prefix(struct slice key)
 
 bool client_history_takes_value(enum verb verb)
 {
-    return spellings[verb].takes_value;
+    return syntaxes[verb].takes_value;
 }
 
-size_t client_history_spell(const struct client_history *history, const struct step *step,
-                            struct slice words[MOST_WORDS])
+size_t client_history_command_words(const struct client_history *history, const struct step *step,
+                                    struct slice words[MOST_WORDS])
 {
-    const struct spelling *spelling = &spellings[step->verb];
+    const struct syntax *syntax = &syntaxes[step->verb];
     size_t count = 0;
-    words[count++] = slice_of(spelling->name);
-    KEY_SET_EACH(key, spelling->keyless ? 0 : step->keys) {
+    words[count++] = slice_of(syntax->name);
+    KEY_SET_EACH(key, syntax->keyless ? 0 : step->keys) {
         words[count++] = history->key_names[key];
-        if (spelling->takes_value)
+        if (syntax->takes_value)
             words[count++] = step->value;
     }
     if (step->verb == VERB_RENAME)
@@ -134,9 +134,9 @@ size_t client_history_spell(const struct client_history *history, const struct s
         words[count++] = step->keys == client_history_all_keys(history)
                              ? (struct slice){history->key_names[0].data, 1}
                              : client_history_prefix(history->key_names[__builtin_ctz(step->keys)]);
-    if (spelling->word)
-        words[count++] = slice_of(spelling->word);
-    if (spelling->takes_number) {
+    if (syntax->word)
+        words[count++] = slice_of(syntax->word);
+    if (syntax->takes_number) {
         char digits[24];
         snprintf(digits, sizeof digits, "%" PRId64, step->number);
         words[count++] = arena_copy_slice(history->arena, slice_of(digits));

@@ -59,7 +59,7 @@ struct step {
     unsigned tag;
     struct slice value;
 
-    const struct resp_reply *answer; /* or NULL, if the client has none */
+    const struct resp_reply *reply; /* or NULL, if the client has none */
 };
 
 enum ending {
@@ -73,13 +73,13 @@ enum ending {
 struct transaction {
     const char *client;
     micros sent_at;
-    unsigned connection; /* of its client, from 1, if that was told there that it committed */
+    unsigned connection; /* which of its client's connections was told that it committed, or 0 */
 
-    /* It took effect, if at all, between these two ticks of the transcript. */
+    /* It took effect, if at all, between these two ticks of the history. */
     uint64_t called;
     uint64_t returned;
 
-    /* Of a walk in a graph: when it first asked to unlock, and last got a lock; or 0. */
+    /* Under the graph scheduler: the ticks of its first UNLOCK and of its last lock, or 0. */
     uint64_t first_unlocked;
     uint64_t last_locked;
 
@@ -91,8 +91,8 @@ struct transaction {
     struct step steps[MOST_STEPS];
     unsigned step_count;
 
-    unsigned databases;         /* one bit for each that it is to have a branch in */
-    struct fake_branch *stakes; /* the branches that it got */
+    unsigned databases;           /* one bit for each that it is to have a branch in */
+    struct fake_branch *branches; /* the branches that it got */
 };
 
 struct client_history {
@@ -102,8 +102,8 @@ struct client_history {
     key_set accounts;  /* only changed by transfers, which keep their total at zero */
     key_set registers; /* anything goes */
 
-    uint64_t ticks;
-    unsigned tags; /* the highest so far */
+    uint64_t ticks; /* a logical clock, which counts calls and returns */
+    unsigned tags;  /* the highest so far */
     struct transaction **transactions;
     size_t count;
     size_t capacity;
@@ -123,7 +123,7 @@ static inline key_set client_history_all_keys(const struct client_history *histo
 }
 
 /* Whether a FLUSHALL may have committed. */
-bool client_history_may_have_wiped(const struct client_history *history);
+bool client_history_may_have_flushed_all(const struct client_history *history);
 
 /* The key with this name, as a set; empty if there is none. */
 key_set client_history_find_key(const struct client_history *history, struct slice name);
@@ -140,9 +140,9 @@ enum {
     MOST_WORDS = 1 + 2 * MOST_KEYS
 };
 
-/* Spells a step as a command, and returns the number of its words. */
-size_t client_history_spell(const struct client_history *history, const struct step *step,
-                            struct slice words[MOST_WORDS]);
+/* Writes a step as a command, and returns the number of its words. */
+size_t client_history_command_words(const struct client_history *history, const struct step *step,
+                                    struct slice words[MOST_WORDS]);
 
 struct transaction_name {
     char text[64];

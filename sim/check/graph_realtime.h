@@ -7,6 +7,6 @@
 
 #include "sim/check/client_history.h"
 
-/* Moves each return on to the next such moment, so that strict_serializability_check demands no
- * more. */
+/* Moves each return on to the next such moment, so that the search for a serial order demands no
+ * more than that. */
 void graph_realtime_relax(struct client_history *history);

@@ -13,7 +13,7 @@ void metrics_check_count_error(struct client_errors *client_errors, const struct
         const char *word;
         const char *mention;
         enum abort_cause cause;
-    } signs[] = {
+    } patterns[] = {
         {"RETRY", "deadlock", ABORT_DEADLOCK},
         {"RETRY", "wounded", ABORT_WOUND},
         {"RETRY", "too young", ABORT_WAIT_DIE},
@@ -26,10 +26,10 @@ void metrics_check_count_error(struct client_errors *client_errors, const struct
         {"CHECKFAILED", "", ABORT_CHECK_FAILED},
         {"DUPLICATE", "", ABORT_DUPLICATE},
     };
-    for (size_t i = 0; i < COUNT_OF(signs); i++) {
-        if (resp_reply_is_error(error, signs[i].word) &&
-            slice_contains(error->text, slice_of(signs[i].mention)))
-            client_errors->aborts[signs[i].cause]++;
+    for (size_t i = 0; i < COUNT_OF(patterns); i++) {
+        if (resp_reply_is_error(error, patterns[i].word) &&
+            slice_contains(error->text, slice_of(patterns[i].mention)))
+            client_errors->aborts[patterns[i].cause]++;
     }
     client_errors->retries += resp_reply_is_error(error, "RETRY");
     client_errors->unknown += resp_reply_is_error(error, "UNKNOWN");
@@ -40,18 +40,18 @@ static void expect_at_most(struct machine *machine, const char *lesser, uint64_t
 {
     if (low > high)
         world_fail(machine->process.world,
-                   "true readings: at %s, %s: %" PRIu64 ", but %s: only %" PRIu64,
+                   "true metrics: at %s, %s: %" PRIu64 ", but %s: only %" PRIu64,
                    machine->process.name.text, lesser, low, greater, high);
 }
 
 static void check_aborts(struct machine *machine, const struct stats_counts *counts)
 {
-    const struct client_errors *heard = &machine->client_errors;
+    const struct client_errors *received = &machine->client_errors;
     for (enum abort_cause cause = 0; cause < ABORT_COUNT; cause++)
-        expect_at_most(machine, "clients were told", heard->aborts[cause], aborts_name(cause),
+        expect_at_most(machine, "clients were told", received->aborts[cause], aborts_name(cause),
                        counts->aborts[cause]);
-    expect_at_most(machine, "UNKNOWN errors", heard->unknown, "counted", counts->unknown);
-    expect_at_most(machine, "RETRY errors and reruns", heard->retries + counts->reruns, "aborts",
+    expect_at_most(machine, "UNKNOWN errors", received->unknown, "counted", counts->unknown);
+    expect_at_most(machine, "RETRY errors and reruns", received->retries + counts->reruns, "aborts",
                    stats_all_aborts(counts));
     expect_at_most(machine, "aborts of no known cause", counts->aborts[ABORT_OTHER], "allowed", 0);
 }
@@ -97,7 +97,7 @@ static void check_metrics(struct machine *machine, const struct metrics_snapshot
         &line, "\ntroth_commit_duration_seconds_bucket{kind=\"write\",le=\"+Inf\"} %" PRIu64 "\n",
         snapshot->status.commits);
     if (!slice_contains(buffer_slice(&text), buffer_slice(&line)))
-        world_fail(machine->process.world, "true readings: %s's buckets do not add up to %" PRIu64,
+        world_fail(machine->process.world, "true metrics: %s's buckets do not add up to %" PRIu64,
                    machine->process.name.text, snapshot->status.commits);
     buffer_free(&line);
     buffer_free(&text);

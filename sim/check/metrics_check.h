@@ -1,5 +1,5 @@
-/* What a node shows its operator is true: its counts agree with what its clients were told and with
- * what participants committed, and its scene with its counts. */
+/* Checks a node's metrics against what its clients were told and what participants committed, and
+ * its dashboard against its metrics. */
 #pragma once
 
 #include "node/runtime/aborts.h"

@@ -4,39 +4,39 @@
 
 size_t outbox_begin(struct outbox *outbox, unsigned streams, micros now)
 {
-    outbox->sendings =
-        memory_grow(outbox->sendings, outbox->count, &outbox->capacity, sizeof(struct sending));
-    outbox->sendings[outbox->count] = (struct sending){streams, FATE_UNSURE, now, NEVER};
+    outbox->writes =
+        memory_grow(outbox->writes, outbox->count, &outbox->capacity, sizeof(struct outbox_write));
+    outbox->writes[outbox->count] =
+        (struct outbox_write){streams, WRITE_OUTCOME_UNSURE, now, NEVER};
     return outbox->count++;
 }
 
-static bool adds_to(const struct sending *sending, size_t stream)
+static bool adds_to(const struct outbox_write *write, size_t stream)
 {
-    return sending->streams >> stream & 1;
+    return write->streams >> stream & 1;
 }
 
-static bool has_seen(const struct sightings *sightings, size_t tag)
+static bool has_seen(const struct tag_list *seen, size_t tag)
 {
-    for (size_t i = 0; i < sightings->count; i++) {
-        if (sightings->tags[i] == tag)
+    for (size_t i = 0; i < seen->count; i++) {
+        if (seen->tags[i] == tag)
             return true;
     }
     return false;
 }
 
-bool outbox_add_sighting(const struct outbox *outbox, struct sightings *sightings, size_t stream,
-                         struct slice tag, struct error *error)
+bool outbox_add_seen(const struct outbox *outbox, struct tag_list *seen, size_t stream,
+                     struct slice tag, struct error *error)
 {
     int64_t number;
     if (!resp_reply_parse_integer(tag, &number) || (uint64_t)number >= outbox->count ||
-        !adds_to(&outbox->sendings[number], stream))
+        !adds_to(&outbox->writes[number], stream))
         return error_set(error, "outbox: nobody added %s to stream %zu", slice_quote(tag).text,
                          stream);
-    if (has_seen(sightings, (size_t)number))
+    if (has_seen(seen, (size_t)number))
         return error_set(error, "outbox: stream %zu gave %s twice", stream, slice_quote(tag).text);
-    sightings->tags =
-        memory_grow(sightings->tags, sightings->count, &sightings->capacity, sizeof(size_t));
-    sightings->tags[sightings->count++] = (size_t)number;
+    seen->tags = memory_grow(seen->tags, seen->count, &seen->capacity, sizeof(size_t));
+    seen->tags[seen->count++] = (size_t)number;
     return true;
 }
 
@@ -66,7 +66,7 @@ struct slice outbox_key(const struct outbox *outbox, size_t sink, size_t place)
 
 bool outbox_add_post(struct outbox *outbox, const struct post *post, struct error *error)
 {
-    struct sightings *posted = &outbox->posted[post->sink];
+    struct tag_list *posted = &outbox->posted[post->sink];
     struct buffer *keys = &outbox->keys[post->sink];
     const char *last_key = keys->size ? strrchr(keys->data, ' ') + 1 : "";
     if (strcmp(last_key, post->key) == 0) {
@@ -78,52 +78,53 @@ bool outbox_add_post(struct outbox *outbox, const struct post *post, struct erro
     if (keys->size && strstr(keys->data, post->key))
         return error_set(error, "outbox: sink %zu went back to the key %s", post->sink, post->key);
     buffer_printf(keys, " %s", post->key);
-    return outbox_add_sighting(outbox, posted, post->sink, last_field(post->entry), error);
+    return outbox_add_seen(outbox, posted, post->sink, last_field(post->entry), error);
 }
 
 bool outbox_check_sink(const struct outbox *outbox, size_t stream, struct error *error)
 {
-    const struct sightings *posted = &outbox->posted[stream];
+    const struct tag_list *posted = &outbox->posted[stream];
     micros latest_beginning = 0;
     for (size_t i = 0; i < posted->count; i++) {
-        const struct sending *sending = &outbox->sendings[posted->tags[i]];
-        if (sending->fate == FATE_ABORTED)
+        const struct outbox_write *write = &outbox->writes[posted->tags[i]];
+        if (write->outcome == WRITE_OUTCOME_ABORTED)
             return error_set(error, "outbox: sink %zu got %zu, whose transaction aborted", stream,
                              posted->tags[i]);
-        if (sending->acknowledged < latest_beginning)
+        if (write->acknowledged < latest_beginning)
             return error_set(error, "outbox: sink %zu got %zu out of commit order", stream,
                              posted->tags[i]);
-        latest_beginning = sending->began > latest_beginning ? sending->began : latest_beginning;
+        latest_beginning = write->began > latest_beginning ? write->began : latest_beginning;
     }
     for (size_t tag = 0; tag < outbox->count; tag++) {
-        const struct sending *sending = &outbox->sendings[tag];
-        if (sending->fate == FATE_COMMITTED && adds_to(sending, stream) && !has_seen(posted, tag))
+        const struct outbox_write *write = &outbox->writes[tag];
+        if (write->outcome == WRITE_OUTCOME_COMMITTED && adds_to(write, stream) &&
+            !has_seen(posted, tag))
             return error_set(error, "outbox: %zu committed, but sink %zu does not get it", tag,
                              stream);
     }
     return true;
 }
 
-bool outbox_check_reader(const struct outbox *outbox, const struct sightings *sightings,
-                         size_t stream, bool kept, struct error *error)
+bool outbox_check_reader(const struct outbox *outbox, const struct tag_list *seen, size_t stream,
+                         bool kept, struct error *error)
 {
-    const struct sightings *posted = &outbox->posted[stream];
+    const struct tag_list *posted = &outbox->posted[stream];
     size_t matched = 0;
     for (size_t i = 0; i < posted->count; i++) {
-        if (matched < sightings->count && sightings->tags[matched] == posted->tags[i])
+        if (matched < seen->count && seen->tags[matched] == posted->tags[i])
             matched++;
         else if (kept)
             return error_set(error, "outbox: a reader of stream %zu does not get %zu in turn",
                              stream, posted->tags[i]);
     }
-    return matched == sightings->count ||
+    return matched == seen->count ||
            error_set(error, "outbox: a reader of stream %zu got %zu, but the sink did not then",
-                     stream, sightings->tags[matched]);
+                     stream, seen->tags[matched]);
 }
 
 void outbox_free(struct outbox *outbox)
 {
-    free(outbox->sendings);
+    free(outbox->writes);
     for (size_t i = 0; i < MOST_SINKS; i++) {
         free(outbox->posted[i].tags);
         buffer_free(&outbox->keys[i]);

@@ -5,21 +5,22 @@
 #include "common/util/error.h"
 #include "sim/world/fake_webhook.h"
 
-enum fate {
-    FATE_UNSURE,
-    FATE_COMMITTED,
-    FATE_ABORTED,
+enum write_outcome {
+    WRITE_OUTCOME_UNSURE,
+    WRITE_OUTCOME_COMMITTED,
+    WRITE_OUTCOME_ABORTED,
 };
 
-struct sending {
+/* One transaction that adds entries. */
+struct outbox_write {
     unsigned streams; /* one bit for each that it adds to */
-    enum fate fate;
+    enum write_outcome outcome;
     micros began;
     micros acknowledged; /* or NEVER */
 };
 
-/* The tags that someone was given from one stream, in order. */
-struct sightings {
+/* The tags that a reader or a sink got from one stream, in order. */
+struct tag_list {
     size_t *tags;
     size_t count;
     size_t capacity;
@@ -27,26 +28,27 @@ struct sightings {
 
 /* A zeroed one is ready for use. Each stream has one sink, with the same index. */
 struct outbox {
-    struct sending *sendings; /* by tag */
+    struct outbox_write *writes; /* by tag */
     size_t count;
     size_t capacity;
 
-    struct sightings posted[MOST_SINKS]; /* without repeats */
-    struct buffer keys[MOST_SINKS];      /* of those, each after a space */
+    struct tag_list posted[MOST_SINKS]; /* without repeats */
+    struct buffer keys[MOST_SINKS];     /* the idempotency keys of those, each after a space */
 };
 
 /* Returns the tag. */
 size_t outbox_begin(struct outbox *outbox, unsigned streams, micros now);
 
-/* False if it carries none. */
+/* False if the entry carries no tag. */
 bool outbox_tag_of(struct stream_entry entry, size_t *tag);
 
 /* The idempotency key of a post that the sink has had. */
 struct slice outbox_key(const struct outbox *outbox, size_t sink, size_t place);
 
-/* These two are false if `tag` is not one for that stream. A post may also repeat only the last. */
-bool outbox_add_sighting(const struct outbox *outbox, struct sightings *sightings, size_t stream,
-                         struct slice tag, struct error *error);
+/* These two are false if nobody added the tag to that stream, or if it comes twice. Only a sink
+ * may repeat an entry, and only its last. */
+bool outbox_add_seen(const struct outbox *outbox, struct tag_list *seen, size_t stream,
+                     struct slice tag, struct error *error);
 bool outbox_add_post(struct outbox *outbox, const struct post *post, struct error *error);
 
 /* The sink has had each entry that committed, none that aborted, and none before one that was
@@ -55,7 +57,7 @@ bool outbox_check_sink(const struct outbox *outbox, size_t stream, struct error 
 
 /* A reader has had what the sink has, in the same order. Unless the stream is `kept` whole, it may
  * have missed some. */
-bool outbox_check_reader(const struct outbox *outbox, const struct sightings *sightings,
-                         size_t stream, bool kept, struct error *error);
+bool outbox_check_reader(const struct outbox *outbox, const struct tag_list *seen, size_t stream,
+                         bool kept, struct error *error);
 
 void outbox_free(struct outbox *outbox);

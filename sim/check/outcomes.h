@@ -1,4 +1,4 @@
-/* Promise 1: no node commits a transaction that any node has rolled back, or ever will. */
+/* Checks that no node commits a transaction that any node has rolled back, or ever will. */
 #pragma once
 
 #include "common/protocol/ids.h"

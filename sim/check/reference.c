@@ -6,7 +6,7 @@
 #include "common/util/hash.h"
 
 /* One step, as it is being run. */
-struct trial {
+struct step_run {
     struct reference *database;
     const struct client_history *history;
     struct arena *scratch;
@@ -14,9 +14,9 @@ struct trial {
     bool agrees; /* with the client's answer */
 };
 
-static bool has(const struct trial *trial, unsigned key)
+static bool has(const struct step_run *step_run, unsigned key)
 {
-    return (trial->database->present >> key) & 1;
+    return (step_run->database->present >> key) & 1;
 }
 
 static uint64_t extend_hash(uint64_t hash, struct slice bytes)
@@ -26,29 +26,29 @@ static uint64_t extend_hash(uint64_t hash, struct slice bytes)
     return hash;
 }
 
-static void put(struct trial *trial, key_set keys, struct slice value)
+static void put(struct step_run *step_run, key_set keys, struct slice value)
 {
-    trial->database->present |= keys;
+    step_run->database->present |= keys;
     KEY_SET_EACH(key, keys) {
-        trial->database->values[key] = value;
-        trial->database->hashes[key] = extend_hash(0, value);
+        step_run->database->values[key] = value;
+        step_run->database->hashes[key] = extend_hash(0, value);
     }
 }
 
-static void drop(struct trial *trial, key_set keys)
+static void drop(struct step_run *step_run, key_set keys)
 {
-    trial->database->present &= ~keys;
+    step_run->database->present &= ~keys;
     KEY_SET_EACH(key, keys) {
-        trial->database->values[key] = (struct slice){0};
-        trial->database->hashes[key] = 0;
+        step_run->database->values[key] = (struct slice){0};
+        step_run->database->hashes[key] = 0;
     }
 }
 
-static void append(struct trial *trial, unsigned key, struct slice tail)
+static void append(struct step_run *step_run, unsigned key, struct slice tail)
 {
-    struct reference *database = trial->database;
+    struct reference *database = step_run->database;
     struct slice head = database->values[key];
-    char *joined = arena_alloc(trial->scratch, head.size + tail.size);
+    char *joined = arena_alloc(step_run->scratch, head.size + tail.size);
     slice_copy_to(head, joined);
     slice_copy_to(tail, joined + head.size);
     database->present |= 1U << key;
@@ -56,176 +56,177 @@ static void append(struct trial *trial, unsigned key, struct slice tail)
     database->hashes[key] = extend_hash(database->hashes[key], tail);
 }
 
-static bool read_number(const struct trial *trial, unsigned key, int64_t *number)
+static bool read_number(const struct step_run *step_run, unsigned key, int64_t *number)
 {
     *number = 0;
-    return !has(trial, key) || resp_reply_parse_integer(trial->database->values[key], number);
+    return !has(step_run, key) || resp_reply_parse_integer(step_run->database->values[key], number);
 }
 
-static void expect_ok(struct trial *trial)
+static void expect_ok(struct step_run *step_run)
 {
-    trial->agrees = !trial->step->answer || resp_reply_is_ok(trial->step->answer);
+    step_run->agrees = !step_run->step->reply || resp_reply_is_ok(step_run->step->reply);
 }
 
-static void expect_number(struct trial *trial, int64_t number)
+static void expect_number(struct step_run *step_run, int64_t number)
 {
-    const struct resp_reply *answer = trial->step->answer;
-    trial->agrees = !answer || (answer->kind == RESP_REPLY_INTEGER && answer->number == number);
+    const struct resp_reply *reply = step_run->step->reply;
+    step_run->agrees = !reply || (reply->kind == RESP_REPLY_INTEGER && reply->number == number);
 }
 
-static bool shows_value(const struct trial *trial, const struct resp_reply *answer, unsigned key)
+static bool shows_value(const struct step_run *step_run, const struct resp_reply *reply,
+                        unsigned key)
 {
-    if (!has(trial, key))
-        return answer->kind == RESP_REPLY_NIL;
-    return answer->kind == RESP_REPLY_STRING &&
-           slice_equal(answer->text, trial->database->values[key]);
+    if (!has(step_run, key))
+        return reply->kind == RESP_REPLY_NIL;
+    return reply->kind == RESP_REPLY_STRING &&
+           slice_equal(reply->text, step_run->database->values[key]);
 }
 
-static void expect_value(struct trial *trial, unsigned key)
+static void expect_value(struct step_run *step_run, unsigned key)
 {
-    trial->agrees = !trial->step->answer || shows_value(trial, trial->step->answer, key);
+    step_run->agrees = !step_run->step->reply || shows_value(step_run, step_run->step->reply, key);
 }
 
 /* False if there is nothing more to compare. */
-static bool expect_array(struct trial *trial, key_set keys)
+static bool expect_array(struct step_run *step_run, key_set keys)
 {
-    const struct resp_reply *answer = trial->step->answer;
-    trial->agrees = !answer || (answer->kind == RESP_REPLY_ARRAY &&
-                                answer->count == (size_t)__builtin_popcount(keys));
-    return answer && trial->agrees;
+    const struct resp_reply *reply = step_run->step->reply;
+    step_run->agrees = !reply || (reply->kind == RESP_REPLY_ARRAY &&
+                                  reply->count == (size_t)__builtin_popcount(keys));
+    return reply && step_run->agrees;
 }
 
-static void expect_values(struct trial *trial, key_set keys)
+static void expect_values(struct step_run *step_run, key_set keys)
 {
-    if (!expect_array(trial, keys))
+    if (!expect_array(step_run, keys))
         return;
-    const struct resp_reply *item = trial->step->answer->items;
+    const struct resp_reply *item = step_run->step->reply->items;
     KEY_SET_EACH(key, keys)
-        trial->agrees &= shows_value(trial, item++, key);
+        step_run->agrees &= shows_value(step_run, item++, key);
 }
 
-static void expect_names(struct trial *trial, key_set keys)
+static void expect_names(struct step_run *step_run, key_set keys)
 {
-    if (!expect_array(trial, keys))
+    if (!expect_array(step_run, keys))
         return;
     key_set named = 0;
-    for (size_t i = 0; i < trial->step->answer->count; i++)
-        named |= client_history_find_key(trial->history, trial->step->answer->items[i].text);
-    trial->agrees = named == keys;
+    for (size_t i = 0; i < step_run->step->reply->count; i++)
+        named |= client_history_find_key(step_run->history, step_run->step->reply->items[i].text);
+    step_run->agrees = named == keys;
 }
 
-static void expect_pairs(struct trial *trial, key_set keys)
+static void expect_pairs(struct step_run *step_run, key_set keys)
 {
-    const struct resp_reply *answer = trial->step->answer;
-    if (!answer)
+    const struct resp_reply *reply = step_run->step->reply;
+    if (!reply)
         return;
-    trial->agrees =
-        answer->kind == RESP_REPLY_ARRAY && answer->count == 2 * (size_t)__builtin_popcount(keys);
-    for (size_t i = 0; trial->agrees && i < answer->count; i += 2) {
-        const struct resp_reply *pair = &answer->items[i];
-        key_set key = client_history_find_key(trial->history, pair->text) & keys;
-        trial->agrees = key && shows_value(trial, pair + 1, (unsigned)__builtin_ctz(key)) &&
-                        (i == 0 || slice_compare(pair[-2].text, pair->text) < 0);
+    step_run->agrees =
+        reply->kind == RESP_REPLY_ARRAY && reply->count == 2 * (size_t)__builtin_popcount(keys);
+    for (size_t i = 0; step_run->agrees && i < reply->count; i += 2) {
+        const struct resp_reply *pair = &reply->items[i];
+        key_set key = client_history_find_key(step_run->history, pair->text) & keys;
+        step_run->agrees = key && shows_value(step_run, pair + 1, (unsigned)__builtin_ctz(key)) &&
+                           (i == 0 || slice_compare(pair[-2].text, pair->text) < 0);
     }
 }
 
-static enum ending check(struct trial *trial, bool holds)
+static enum ending check(struct step_run *step_run, bool holds)
 {
-    expect_ok(trial);
+    expect_ok(step_run);
     return holds ? ENDING_COMMITTED : ENDING_CHECK_FAILED;
 }
 
-static enum ending add(struct trial *trial, unsigned key)
+static enum ending add(struct step_run *step_run, unsigned key)
 {
     int64_t number;
-    if (!read_number(trial, key, &number))
+    if (!read_number(step_run, key, &number))
         return ENDING_COMMAND_FAILED;
-    number += trial->step->number;
+    number += step_run->step->number;
     char digits[24];
     snprintf(digits, sizeof digits, "%" PRId64, number);
-    put(trial, 1U << key, arena_copy_slice(trial->scratch, slice_of(digits)));
-    expect_number(trial, number);
+    put(step_run, 1U << key, arena_copy_slice(step_run->scratch, slice_of(digits)));
+    expect_number(step_run, number);
     return ENDING_COMMITTED;
 }
 
-static enum ending move(struct trial *trial, unsigned key)
+static enum ending move(struct step_run *step_run, unsigned key)
 {
-    if (!has(trial, key))
+    if (!has(step_run, key))
         return ENDING_COMMAND_FAILED;
-    struct slice value = trial->database->values[key];
-    drop(trial, 1U << key);
-    put(trial, 1U << trial->step->target, value);
-    expect_ok(trial);
+    struct slice value = step_run->database->values[key];
+    drop(step_run, 1U << key);
+    put(step_run, 1U << step_run->step->target, value);
+    expect_ok(step_run);
     return ENDING_COMMITTED;
 }
 
 /* ENDING_COMMITTED if the transaction goes on. */
-static enum ending run_step(struct trial *trial)
+static enum ending run_step(struct step_run *step_run)
 {
-    const struct step *step = trial->step;
+    const struct step *step = step_run->step;
     unsigned key = (unsigned)__builtin_ctz(step->keys);
-    key_set present = trial->database->present & step->keys;
+    key_set present = step_run->database->present & step->keys;
     int64_t number;
 
     switch (step->verb) {
     case VERB_GET:
-        expect_value(trial, key);
+        expect_value(step_run, key);
         break;
     case VERB_MGET:
-        expect_values(trial, step->keys);
+        expect_values(step_run, step->keys);
         break;
     case VERB_EXISTS:
     case VERB_DBSIZE:
-        expect_number(trial, __builtin_popcount(present));
+        expect_number(step_run, __builtin_popcount(present));
         break;
     case VERB_STRLEN:
-        expect_number(trial, (int64_t)trial->database->values[key].size);
+        expect_number(step_run, (int64_t)step_run->database->values[key].size);
         break;
     case VERB_KEYS:
-        expect_names(trial, present);
+        expect_names(step_run, present);
         break;
     case VERB_RANGE:
-        expect_pairs(trial, present);
+        expect_pairs(step_run, present);
         break;
     case VERB_CHECK_AT_LEAST:
-        return check(trial, read_number(trial, key, &number) && number >= step->number);
+        return check(step_run, read_number(step_run, key, &number) && number >= step->number);
     case VERB_CHECK_EXISTS:
-        return check(trial, present);
+        return check(step_run, present);
     case VERB_CHECK_MISSING:
-        return check(trial, !present);
+        return check(step_run, !present);
     case VERB_SET:
     case VERB_MSET:
-        expect_ok(trial);
-        put(trial, step->keys, step->value);
+        expect_ok(step_run);
+        put(step_run, step->keys, step->value);
         break;
     case VERB_SETNX:
     case VERB_MSETNX:
-        expect_number(trial, !present);
-        put(trial, present ? 0 : step->keys, step->value);
+        expect_number(step_run, !present);
+        put(step_run, present ? 0 : step->keys, step->value);
         break;
     case VERB_GETSET:
-        expect_value(trial, key);
-        put(trial, step->keys, step->value);
+        expect_value(step_run, key);
+        put(step_run, step->keys, step->value);
         break;
     case VERB_GETDEL:
-        expect_value(trial, key);
-        drop(trial, step->keys);
+        expect_value(step_run, key);
+        drop(step_run, step->keys);
         break;
     case VERB_DEL:
-        expect_number(trial, __builtin_popcount(present));
-        drop(trial, step->keys);
+        expect_number(step_run, __builtin_popcount(present));
+        drop(step_run, step->keys);
         break;
     case VERB_APPEND:
-        append(trial, key, step->value);
-        expect_number(trial, (int64_t)trial->database->values[key].size);
+        append(step_run, key, step->value);
+        expect_number(step_run, (int64_t)step_run->database->values[key].size);
         break;
     case VERB_INCRBY:
-        return add(trial, key);
+        return add(step_run, key);
     case VERB_RENAME:
-        return move(trial, key);
+        return move(step_run, key);
     case VERB_FLUSHALL:
-        expect_ok(trial);
-        drop(trial, step->keys);
+        expect_ok(step_run);
+        drop(step_run, step->keys);
         break;
     }
     return ENDING_COMMITTED;
@@ -233,23 +234,23 @@ static enum ending run_step(struct trial *trial)
 
 bool reference_run(struct reference *database, const struct client_history *history,
                    const struct transaction *transaction, struct arena *scratch,
-                   const struct step **culprit)
+                   const struct step **failed_step)
 {
     enum ending wanted =
         transaction->ending == ENDING_UNSURE ? ENDING_COMMITTED : transaction->ending;
-    struct reference draft = *database;
+    struct reference copy = *database;
     for (unsigned i = 0; i < transaction->step_count; i++) {
-        struct trial trial = {&draft, history, scratch, &transaction->steps[i], true};
-        enum ending ending = run_step(&trial);
-        *culprit = trial.step;
+        struct step_run step_run = {&copy, history, scratch, &transaction->steps[i], true};
+        enum ending ending = run_step(&step_run);
+        *failed_step = step_run.step;
         if (ending != ENDING_COMMITTED)
-            return ending == wanted && !trial.step->answer;
-        if (!trial.agrees)
+            return ending == wanted && !step_run.step->reply;
+        if (!step_run.agrees)
             return false;
     }
-    *culprit = NULL;
+    *failed_step = NULL;
     if (wanted == ENDING_COMMITTED)
-        *database = draft;
+        *database = copy;
     return wanted == ENDING_COMMITTED;
 }
 

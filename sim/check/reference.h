@@ -16,6 +16,6 @@ struct reference {
  * New values live in `scratch`. */
 bool reference_run(struct reference *database, const struct client_history *history,
                    const struct transaction *transaction, struct arena *scratch,
-                   const struct step **culprit);
+                   const struct step **failed_step);
 
 uint64_t reference_hash(const struct reference *database);

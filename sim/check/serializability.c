@@ -11,11 +11,11 @@ enum {
 
 static bool misses(const struct step *read, const struct step *append)
 {
-    if (!read->answer || (read->verb != VERB_GET && read->verb != VERB_MGET) ||
+    if (!read->reply || (read->verb != VERB_GET && read->verb != VERB_MGET) ||
         !(read->keys & append->keys))
         return false;
     size_t place = (size_t)__builtin_popcount(read->keys & (append->keys - 1));
-    struct slice list = (read->verb == VERB_GET ? read->answer : &read->answer->items[place])->text;
+    struct slice list = (read->verb == VERB_GET ? read->reply : &read->reply->items[place])->text;
     return !slice_contains(list, append->value);
 }
 
@@ -37,7 +37,7 @@ static bool check_pair(key_set lists, const struct transaction *writer,
 
 bool serializability_check_own_writes(const struct client_history *history, struct error *error)
 {
-    key_set lists = client_history_may_have_wiped(history) ? 0 : history->lists;
+    key_set lists = client_history_may_have_flushed_all(history) ? 0 : history->lists;
     for (size_t i = 0; i < history->count; i++) {
         const struct transaction *writer = history->transactions[i];
         for (size_t j = i + 1; writer->connection && j < history->count; j++) {
@@ -51,7 +51,8 @@ bool serializability_check_own_writes(const struct client_history *history, stru
     return true;
 }
 
-/* False if all were at the start already. A reader adds no order to try, so it goes there at once.
+/* Pretends that the transactions were called `slack` ticks earlier. False if all were at tick 0
+ * already. A reader adds no order to try, so it goes there at once.
  */
 static bool move_calls_back(struct client_history *history, uint64_t slack, bool only_interactive)
 {
@@ -67,9 +68,9 @@ static bool move_calls_back(struct client_history *history, uint64_t slack, bool
     return moved;
 }
 
-/* It leaves the calls where they were. */
-static bool check_by_degrees(struct client_history *history, bool only_interactive,
-                             size_t most_states, struct error *error)
+/* Searches again and again with earlier calls, and then restores them. */
+static bool check_with_growing_slack(struct client_history *history, bool only_interactive,
+                                     size_t most_states, struct error *error)
 {
     uint64_t *calls = memory_alloc(history->count * sizeof *calls);
     for (size_t i = 0; i < history->count; i++)
@@ -89,8 +90,8 @@ static bool check_by_degrees(struct client_history *history, bool only_interacti
 static bool find_order(struct client_history *history, size_t most_states, struct error *error)
 {
     return strict_serializability_check_within(history, most_states, error) ||
-           check_by_degrees(history, true, most_states, error) ||
-           check_by_degrees(history, false, most_states, error);
+           check_with_growing_slack(history, true, most_states, error) ||
+           check_with_growing_slack(history, false, most_states, error);
 }
 
 bool serializability_check_order(struct client_history *history, struct error *error)

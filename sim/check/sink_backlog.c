@@ -11,43 +11,43 @@ static size_t sink_of(const struct settings *settings, struct slice stream)
     return sink;
 }
 
-static bool is_at(const struct sightings *posted, size_t place, struct stream_entry entry)
+static bool is_at(const struct tag_list *posted, size_t place, struct stream_entry entry)
 {
     size_t tag;
     return place < posted->count && outbox_tag_of(entry, &tag) && tag == posted->tags[place];
 }
 
 static bool take_item(struct sink_backlog *backlog, const struct settings *settings,
-                      const struct backup_reader *contents, const struct item *item,
+                      const struct backup_reader *parser, const struct item *item,
                       struct error *error)
 {
     if (item->kind != ITEM_SINK && item->kind != ITEM_ENTRY)
         return true;
-    size_t sink = sink_of(settings, contents->stream.key);
-    struct debt *debt = &backlog->of[sink];
+    size_t sink = sink_of(settings, parser->stream.key);
+    struct sink_span *span = &backlog->of[sink];
     if (item->kind == ITEM_SINK) {
         size_t first = item->sink.number;
-        *debt = (struct debt){true, first, first, first + item->sink.lag};
+        *span = (struct sink_span){true, first, first, first + item->sink.lag};
         return true;
     }
-    size_t later = contents->stream.retained + contents->stream.length - contents->entries;
-    return is_at(&backlog->outbox->posted[sink], debt->end - later - 1,
+    size_t later = parser->stream.retained + parser->stream.length - parser->entries;
+    return is_at(&backlog->outbox->posted[sink], span->end - later - 1,
                  stream_format_entry(item->entry)) ||
            error_set(error, "has an entry that stream %zu did not have there", sink);
 }
 
-static bool read_debts(struct sink_backlog *backlog, const struct settings *settings,
+static bool read_spans(struct sink_backlog *backlog, const struct settings *settings,
                        struct slice bytes, struct error *error)
 {
-    struct backup_reader contents = {0};
-    backup_reader_add(&contents, bytes);
+    struct backup_reader parser = {0};
+    backup_reader_add(&parser, bytes);
     struct item item;
-    bool sound = true;
-    while (sound && backup_reader_next(&contents, &item, error) == BACKUP_READER_ITEM)
-        sound = take_item(backlog, settings, &contents, &item, error);
-    backlog->may_start_over = contents.keys == 0;
-    backup_reader_free(&contents);
-    return sound;
+    bool passed = true;
+    while (passed && backup_reader_next(&parser, &item, error) == BACKUP_READER_ITEM)
+        passed = take_item(backlog, settings, &parser, &item, error);
+    backlog->may_start_over = parser.keys == 0;
+    backup_reader_free(&parser);
+    return passed;
 }
 
 /* The streams, one bit for each, to which `tag` had added before the cut, or else after it. */
@@ -55,7 +55,7 @@ static unsigned streams_with(const struct sink_backlog *backlog, size_t tag, boo
 {
     unsigned streams = 0;
     for (size_t sink = 0; sink < MOST_SINKS; sink++) {
-        const struct sightings *posted = &backlog->outbox->posted[sink];
+        const struct tag_list *posted = &backlog->outbox->posted[sink];
         for (size_t i = 0; backlog->of[sink].known && i < posted->count; i++)
             streams |= (unsigned)(posted->tags[i] == tag && (i < backlog->of[sink].end) == before)
                        << sink;
@@ -63,34 +63,34 @@ static unsigned streams_with(const struct sink_backlog *backlog, size_t tag, boo
     return streams;
 }
 
-static bool check_sendings(const struct sink_backlog *backlog, micros sent_at, struct error *error)
+static bool check_writes(const struct sink_backlog *backlog, micros sent_at, struct error *error)
 {
     for (size_t tag = 0; tag < backlog->outbox->count; tag++) {
         if (!streams_with(backlog, tag, false))
             continue;
         if (streams_with(backlog, tag, true))
             return error_set(error, "has the entry %zu in only some of its streams", tag);
-        if (backlog->outbox->sendings[tag].acknowledged < sent_at)
+        if (backlog->outbox->writes[tag].acknowledged < sent_at)
             return error_set(error, "lacks the entry %zu, which had been acknowledged", tag);
     }
     return true;
 }
 
 bool sink_backlog_read(struct sink_backlog *backlog, const struct outbox *outbox,
-                       const struct settings *settings, const struct taken_backup *cut,
+                       const struct settings *settings, const struct taken_backup *taken,
                        struct error *error)
 {
     *backlog = (struct sink_backlog){.outbox = outbox};
-    struct error flaw;
-    return (read_debts(backlog, settings, cut->bytes, &flaw) &&
-            check_sendings(backlog, cut->sent_at, &flaw)) ||
-           backup_consistency_fail(cut, &flaw, error);
+    struct error cause;
+    return (read_spans(backlog, settings, taken->bytes, &cause) &&
+            check_writes(backlog, taken->sent_at, &cause)) ||
+           backup_consistency_fail(taken, &cause, error);
 }
 
 static bool is_post_at(const struct sink_backlog *backlog, const struct post *post, size_t place)
 {
-    const struct debt *debt = &backlog->of[post->sink];
-    return place >= debt->first && place < debt->end &&
+    const struct sink_span *span = &backlog->of[post->sink];
+    return place >= span->first && place < span->end &&
            is_at(&backlog->outbox->posted[post->sink], place, post->entry) &&
            slice_equal(outbox_key(backlog->outbox, post->sink, place), slice_of(post->key));
 }
@@ -98,14 +98,14 @@ static bool is_post_at(const struct sink_backlog *backlog, const struct post *po
 bool sink_backlog_add_post(struct sink_backlog *backlog, const struct post *post,
                            struct error *error)
 {
-    struct debt *debt = &backlog->of[post->sink];
-    if (is_post_at(backlog, post, debt->next))
-        debt->next++;
-    else if (backlog->may_start_over && is_post_at(backlog, post, debt->first))
-        debt->next = debt->first + 1;
-    return is_post_at(backlog, post, debt->next - 1) ||
-           error_set(error, "whole restore: sink %zu posted %s, which was not its due", post->sink,
-                     post->key);
+    struct sink_span *span = &backlog->of[post->sink];
+    if (is_post_at(backlog, post, span->next))
+        span->next++;
+    else if (backlog->may_start_over && is_post_at(backlog, post, span->first))
+        span->next = span->first + 1;
+    return is_post_at(backlog, post, span->next - 1) ||
+           error_set(error, "whole restore: sink %zu posted %s, which was not next in its backlog",
+                     post->sink, post->key);
 }
 
 bool sink_backlog_is_posted(const struct sink_backlog *backlog)

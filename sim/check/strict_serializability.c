@@ -9,7 +9,7 @@ enum {
     MOST_STATES = 3000000
 };
 
-struct entry {
+struct candidate {
     const struct transaction *transaction;
     key_set touched;
     key_set written; /* none if it failed */
@@ -18,86 +18,86 @@ struct entry {
 
 struct search {
     const struct client_history *history;
-    struct entry *entries; /* by time of return, so the unsure ones come last */
+    struct candidate *candidates; /* by time of return, so the unsure ones come last */
     size_t count;
     size_t sure_count;
     size_t most_states;
-    struct map dead_ends;
+    struct map visited;
     struct arena arena;
 
-    /* The furthest that any order got: the entry that it could not place, and the database. */
+    /* The furthest that any order got: the candidate that it could not place, and the database. */
     size_t furthest;
     struct reference database_there;
 };
 
-/* The database after some of the entries, and a hash of which. */
+/* The database after some of the candidates, and a hash of which. */
 struct state {
     struct reference database;
     uint64_t placed;
-    size_t first; /* every entry before this one is placed */
+    size_t first; /* every candidate before this one is placed */
 };
 
 static bool extend(struct search *search, struct state state);
 
-/* Whether real time lets `entry` come next. */
-static bool is_candidate(const struct search *search, const struct state *state,
-                         const struct entry *entry)
+/* Whether real time lets `candidate` come next. */
+static bool may_come_next(const struct search *search, const struct state *state,
+                          const struct candidate *candidate)
 {
-    return !entry->placed &&
-           entry->transaction->called < search->entries[state->first].transaction->returned;
+    return !candidate->placed &&
+           candidate->transaction->called < search->candidates[state->first].transaction->returned;
 }
 
-/* Moves `state` on by `entry`, if it gets its answers there. */
-static bool place(struct search *search, struct state *state, struct entry *entry)
+/* Moves `state` on by `candidate`, if it gets its answers there. */
+static bool place(struct search *search, struct state *state, struct candidate *candidate)
 {
-    const struct step *culprit;
-    if (!reference_run(&state->database, search->history, entry->transaction, &search->arena,
-                       &culprit))
+    const struct step *failed_step;
+    if (!reference_run(&state->database, search->history, candidate->transaction, &search->arena,
+                       &failed_step))
         return false;
-    state->placed ^= hash_number(hash_number((uint64_t)(entry - search->entries) + 1));
+    state->placed ^= hash_number(hash_number((uint64_t)(candidate - search->candidates) + 1));
     return true;
 }
 
-static bool extend_by(struct search *search, struct state state, struct entry *entry)
+static bool extend_by(struct search *search, struct state state, struct candidate *candidate)
 {
-    entry->placed = true;
+    candidate->placed = true;
     bool found = extend(search, state);
-    entry->placed = false;
+    candidate->placed = false;
     return found;
 }
 
-static bool conflicts(const struct entry *entry, key_set touched, key_set written)
+static bool conflicts(const struct candidate *candidate, key_set touched, key_set written)
 {
-    return (entry->touched & written) || (entry->written & touched);
+    return (candidate->touched & written) || (candidate->written & touched);
 }
 
-/* The first entry must be placed before any that is called after it returns. Candidates that no
- * chain of conflicts links to it can as well come after it, so only the others need be tried. */
-static struct entry rivals_of_first(const struct search *search, const struct state *state)
+/* The first candidate must be placed before any that is called after it returns. Those that no
+ * chain  of conflicts links to it can as well come after it, so only the others need be tried. */
+static struct candidate conflicts_of_first(const struct search *search, const struct state *state)
 {
-    struct entry rivals = search->entries[state->first];
+    struct candidate conflicting = search->candidates[state->first];
     for (bool grew = true; grew;) {
-        struct entry before = rivals;
+        struct candidate before = conflicting;
         for (size_t i = state->first; i < search->count; i++) {
-            const struct entry *entry = &search->entries[i];
-            if (is_candidate(search, state, entry) &&
-                conflicts(entry, rivals.touched, rivals.written)) {
-                rivals.touched |= entry->touched;
-                rivals.written |= entry->written;
+            const struct candidate *candidate = &search->candidates[i];
+            if (may_come_next(search, state, candidate) &&
+                conflicts(candidate, conflicting.touched, conflicting.written)) {
+                conflicting.touched |= candidate->touched;
+                conflicting.written |= candidate->written;
             }
         }
-        grew = rivals.touched != before.touched || rivals.written != before.written;
+        grew = conflicting.touched != before.touched || conflicting.written != before.written;
     }
-    return rivals;
+    return conflicting;
 }
 
 /* False if the search has been here before. */
-static bool visit(struct search *search, const struct state *state)
+static bool mark_visited(struct search *search, const struct state *state)
 {
     uint64_t hash = hash_number(state->placed ^ reference_hash(&state->database));
-    if (map_find(&search->dead_ends, hash) || search->dead_ends.count > search->most_states)
+    if (map_find(&search->visited, hash) || search->visited.count > search->most_states)
         return false;
-    map_insert(&search->dead_ends, arena_alloc(&search->arena, sizeof(struct map_link)), hash);
+    map_insert(&search->visited, arena_alloc(&search->arena, sizeof(struct map_link)), hash);
     if (state->first >= search->furthest) {
         search->furthest = state->first;
         search->database_there = state->database;
@@ -107,28 +107,29 @@ static bool visit(struct search *search, const struct state *state)
 
 static bool extend(struct search *search, struct state state)
 {
-    while (state.first < search->sure_count && search->entries[state.first].placed)
+    while (state.first < search->sure_count && search->candidates[state.first].placed)
         state.first++;
     if (state.first == search->sure_count)
         return true;
-    if (!visit(search, &state))
+    if (!mark_visited(search, &state))
         return false;
 
     /* A reader that fits here loses nothing by coming here. */
     for (size_t i = state.first; i < search->sure_count; i++) {
-        struct entry *entry = &search->entries[i];
-        if (!entry->written && is_candidate(search, &state, entry) && place(search, &state, entry))
-            return extend_by(search, state, entry);
+        struct candidate *candidate = &search->candidates[i];
+        if (!candidate->written && may_come_next(search, &state, candidate) &&
+            place(search, &state, candidate))
+            return extend_by(search, state, candidate);
     }
 
-    struct entry rivals = rivals_of_first(search, &state);
+    struct candidate conflicting = conflicts_of_first(search, &state);
     for (size_t i = state.first; i < search->count; i++) {
-        struct entry *entry = &search->entries[i];
-        if (!entry->written || !is_candidate(search, &state, entry) ||
-            !conflicts(entry, rivals.touched, rivals.written))
+        struct candidate *candidate = &search->candidates[i];
+        if (!candidate->written || !may_come_next(search, &state, candidate) ||
+            !conflicts(candidate, conflicting.touched, conflicting.written))
             continue;
         struct state next = state;
-        if (place(search, &next, entry) && extend_by(search, next, entry))
+        if (place(search, &next, candidate) && extend_by(search, next, candidate))
             return true;
     }
     return false;
@@ -136,8 +137,8 @@ static bool extend(struct search *search, struct state state)
 
 static int by_return(const void *left, const void *right)
 {
-    const struct transaction *a = ((const struct entry *)left)->transaction;
-    const struct transaction *b = ((const struct entry *)right)->transaction;
+    const struct transaction *a = ((const struct candidate *)left)->transaction;
+    const struct transaction *b = ((const struct candidate *)right)->transaction;
     if (a->returned != b->returned)
         return a->returned < b->returned ? -1 : 1;
     return (a->called > b->called) - (a->called < b->called);
@@ -146,7 +147,7 @@ static int by_return(const void *left, const void *right)
 static void gather(struct search *search)
 {
     const struct client_history *history = search->history;
-    search->entries = arena_alloc(&search->arena, history->count * sizeof *search->entries);
+    search->candidates = arena_alloc(&search->arena, history->count * sizeof *search->candidates);
     for (size_t i = 0; i < history->count; i++) {
         const struct transaction *transaction = history->transactions[i];
         bool unsure = transaction->ending == ENDING_UNSURE;
@@ -154,24 +155,24 @@ static void gather(struct search *search)
         key_set written = may_write ? client_history_written(transaction) : 0;
         if (transaction->ending == ENDING_REFUSED || (unsure && !written))
             continue;
-        search->entries[search->count++] =
-            (struct entry){transaction, client_history_touched(transaction), written, false};
+        search->candidates[search->count++] =
+            (struct candidate){transaction, client_history_touched(transaction), written, false};
         search->sure_count += !unsure;
     }
     if (search->count)
-        qsort(search->entries, search->count, sizeof *search->entries, by_return);
+        qsort(search->candidates, search->count, sizeof *search->candidates, by_return);
 }
 
 static void describe_mismatch(const struct search *search, const struct step *step,
                               struct buffer *text)
 {
     struct slice words[MOST_WORDS];
-    size_t count = client_history_spell(search->history, step, words);
+    size_t count = client_history_command_words(search->history, step, words);
     for (size_t i = 0; i < count; i++)
         buffer_printf(text, "%.*s ", (int)(words[i].size < 16 ? words[i].size : 16), words[i].data);
-    buffer_printf(text, "%s", step->answer ? "answered " : "ended otherwise");
-    if (step->answer)
-        resp_reply_describe(step->answer, text);
+    buffer_printf(text, "%s", step->reply ? "answered " : "ended otherwise");
+    if (step->reply)
+        resp_reply_describe(step->reply, text);
     buffer_printf(text, ", where the best order leaves");
     KEY_SET_EACH(key, step->keys) {
         struct slice name = search->history->key_names[key];
@@ -187,17 +188,18 @@ static void describe_mismatch(const struct search *search, const struct step *st
 
 static void explain(struct search *search, struct error *error)
 {
-    const struct transaction *stuck = search->entries[search->furthest].transaction;
+    const struct transaction *stuck = search->candidates[search->furthest].transaction;
     struct reference database = search->database_there;
-    const struct step *culprit = NULL;
+    const struct step *failed_step = NULL;
     struct buffer text = {0};
-    if (!reference_run(&database, search->history, stuck, &search->arena, &culprit) && culprit)
-        describe_mismatch(search, culprit, &text);
+    if (!reference_run(&database, search->history, stuck, &search->arena, &failed_step) &&
+        failed_step)
+        describe_mismatch(search, failed_step, &text);
     else
         buffer_printf(&text, "it cannot have ended as it did");
     error_set(error, "strict serializability: %s %s: %s",
-              search->dead_ends.count > search->most_states ? STRICT_SERIALIZABILITY_GAVE_UP " at"
-                                                            : "no order explains",
+              search->visited.count > search->most_states ? STRICT_SERIALIZABILITY_GAVE_UP " at"
+                                                          : "no order explains",
               client_history_name(stuck).text, text.data);
     buffer_free(&text);
 }
@@ -215,7 +217,7 @@ bool strict_serializability_check_within(const struct client_history *history, s
     bool found = extend(&search, (struct state){0});
     if (!found)
         explain(&search, error);
-    map_free(&search.dead_ends);
+    map_free(&search.visited);
     arena_free(&search.arena);
     return found;
 }

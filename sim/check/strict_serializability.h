@@ -1,4 +1,4 @@
-/* Promises 5 and 6: strict serializability, of final answers of every kind.
+/* Checks strict serializability, of every final reply including errors.
  *
  * It looks for one order of the transactions in which the reference database gives every answer
  * that the clients got, and in which a transaction that returned before another was called comes

@@ -10,7 +10,7 @@
     X(CRASH_COORDINATOR, "a coordinator crashed on its own")                                       \
     X(CRASH_PAIR, "both ends of a link crashed")                                                   \
     X(CRASH_OTHERS, "all nodes but one crashed")                                                   \
-    X(CRASH_IN_RECOVERY, "a crash was planted in a node's start")                                  \
+    X(CRASH_IN_RECOVERY, "a crash was planned for a node's start")                                 \
     X(POWER_LOSS, "a machine lost power")                                                          \
     X(BLACKOUT, "every machine lost power")                                                        \
     X(PAUSE, "a node was stopped, and later continued")                                            \
@@ -18,7 +18,7 @@
     X(PAUSE_MACHINE, "a node and its coordinator were stopped together")                           \
     X(DELAY, "one direction of a link stalled")                                                    \
     X(BREAK, "a link broke")                                                                       \
-    X(CUT, "two machines were parted, but not from the others")                                    \
+    X(CUT, "two machines lost each other, but not the others")                                     \
     X(PARTITION, "the network split in two")                                                       \
     X(ONE_WAY, "it split in one direction only")                                                   \
     X(SLOW_DISK, "a disk stalled")                                                                 \
@@ -30,8 +30,8 @@
     X(LOST_ANSWER, "the answer to the next swap was to be lost")                                   \
     X(LATE_SWAP, "the next swap was to arrive after its sender gave up")                           \
     X(DATABASE_OUTAGE, "some nodes, or all, could not reach a database")                           \
-    X(CUT_ERRAND, "an errand to a database was to break off")                                      \
-    X(LATE_ERRAND, "an errand was to take effect after its sender gave up")                        \
+    X(BROKEN_XA_REQUEST, "a request to a database was to break off")                               \
+    X(LATE_XA_REQUEST, "a request to a database was to take effect too late")                      \
     X(CLOCK_JUMP, "a wall clock jumped")
 
 #define EVENTS(X)                                                                                  \
@@ -40,7 +40,7 @@
     X(REFUSED, "a transaction was refused or rolled back")                                         \
     X(UNSURE, "a client could not tell whether its writes had committed")                          \
     X(RESENT, "a client sent a ONCE token again")                                                  \
-    X(UNDERDOG_LOST, "the underdog of a contest had to try again")                                 \
+    X(LONG_TXN_RETRIED, "the long transaction of a starvation check had to try again")             \
     X(BRANCHED, "a transaction with branches committed")                                           \
     X(BACKUP, "a backup was read to its end")                                                      \
     X(RESTORE_CUT_OFF, "a restore was cut off, and run again")                                     \

@@ -20,10 +20,18 @@ static void add_key(struct buffer *out, struct slice key)
 static void add_accesses(struct buffer *out, struct access_list accesses)
 {
     static const char *const kinds[ACCESS_KINDS] = {
-        [ACCESS_COUNT] = "count",         [ACCESS_MATCH] = "match", [ACCESS_SCAN] = "scan",
-        [ACCESS_FLUSHALL] = "wipe",       [ACCESS_RANGE] = "range", [ACCESS_LOCK] = "lock",
-        [ACCESS_LOCK_KEYSPACE] = "sweep", [ACCESS_HOLDS] = "holds", [ACCESS_UNLOCK] = "unlock",
-        [ACCESS_ROLL_BACK] = "roll-back", [ACCESS_LOCKS] = "locks", [ACCESS_ENTRIES] = "entries",
+        [ACCESS_COUNT] = "count",
+        [ACCESS_MATCH] = "match",
+        [ACCESS_SCAN] = "scan",
+        [ACCESS_FLUSHALL] = "flushall",
+        [ACCESS_RANGE] = "range",
+        [ACCESS_LOCK] = "lock",
+        [ACCESS_LOCK_KEYSPACE] = "lock-keyspace",
+        [ACCESS_HOLDS] = "holds",
+        [ACCESS_UNLOCK] = "unlock",
+        [ACCESS_ROLL_BACK] = "roll-back",
+        [ACCESS_LOCKS] = "locks",
+        [ACCESS_ENTRIES] = "entries",
         [ACCESS_RESTORE] = "restore",
     };
     for (size_t i = 0; i < accesses.count; i++) {

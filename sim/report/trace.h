@@ -1,4 +1,4 @@
-/* The story of a run: one line for each event, with the core's remarks on it at the right. */
+/* The trace of a run: one line for each event, with the core's remarks on it at the right. */
 #pragma once
 
 #include <stdbool.h>
@@ -19,7 +19,7 @@ struct trace {
 __attribute__((format(printf, 3, 4))) void trace_event(struct trace *trace, const char *actor,
                                                        const char *format, ...);
 
-/* Goes on the line of the actor's event in hand, or else on a line of its own. */
+/* Goes on the line of the actor's current event, or else on a line of its own. */
 void trace_remark(struct trace *trace, const char *actor, const char *remark);
 
 static inline void trace_end_event(struct trace *trace)

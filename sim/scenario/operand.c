@@ -11,6 +11,28 @@
 
 typedef bool reader(const struct script *script, struct slice word, struct statement *statement);
 
+/* Scenarios written for release 0.1.0 may use the names that its traces and summaries had. */
+static struct slice current_name(struct slice word)
+{
+    static const char *const renamed[][2] = {
+        {"found", "visit-result"},
+        {"outlook", "watermarks"},
+        {"pulse", "coordinator-heartbeat"},
+        {"suspect", "detect-request"},
+        {"survey", "waits-request"},
+        {"finding", "detect-result"},
+        {"await", "stream-wait"},
+        {"nudge", "stream-ready"},
+        {"commit-lingered", "commit-retained"},
+        {"below-floor", "below-min-timestamp"},
+    };
+    for (size_t i = 0; i < COUNT_OF(renamed); i++) {
+        if (units_is_word(word, renamed[i][0]))
+            return slice_of(renamed[i][1]);
+    }
+    return word;
+}
+
 static bool add_party(struct statement *statement, struct party party)
 {
     statement->parties[statement->party_count++] = party;
@@ -89,7 +111,7 @@ static bool read_message(const struct script *script, struct slice word,
 {
     (void)script;
     for (statement->choice = 0; statement->choice < MESSAGE_TYPES; statement->choice++) {
-        if (units_is_word(word, message_type_name(statement->choice)))
+        if (units_is_word(current_name(word), message_type_name(statement->choice)))
             return true;
     }
     return false;
@@ -99,7 +121,7 @@ static bool read_branch(const struct script *script, struct slice word, struct s
 {
     (void)script;
     for (statement->choice = 0; statement->choice < PROBE_COUNT; statement->choice++) {
-        if (units_is_word(word, counters_probe_name(statement->choice).text))
+        if (units_is_word(current_name(word), counters_probe_name(statement->choice).text))
             return true;
     }
     return false;

@@ -6,107 +6,108 @@
 #include "sim/world/machine.h"
 
 enum {
-    PATIENCE = 20, /* failure timeouts, for any one statement */
+    TIME_LIMIT = 20, /* failure timeouts, for any one statement */
     STAMP_BYTES = 1024 * 1024,
     SEGMENT_BYTES = 4096,
 };
 
-struct play {
+struct runner {
     const struct script *script;
     struct world *world;
-    struct scripted_client actors[SCRIPT_MOST_CLIENTS];
+    struct scripted_client clients[SCRIPT_MOST_CLIENTS];
 
     size_t next;
     bool begun; /* the next statement has been tried before */
     bool advancing;
     struct timer deadline;
     bool overdue;
-    const struct moment *moment; /* while one is in hand */
+    const struct hook *hook; /* while the runner is being called from a hook */
 };
 
-static const struct statement *current(const struct play *play)
+static const struct statement *current(const struct runner *runner)
 {
-    return &play->script->statements[play->next];
+    return &runner->script->statements[runner->next];
 }
 
-static bool fail(struct play *play, const char *what, const char *detail)
+static bool fail(struct runner *runner, const char *what, const char *detail)
 {
-    world_fail(play->world, "%s:%u: %s%s", play->script->path, current(play)->line, what, detail);
+    world_fail(runner->world, "%s:%u: %s%s", runner->script->path, current(runner)->line, what,
+               detail);
     return false;
 }
 
 /* Each of these tries a statement, and says whether it is done. */
 
-static bool try_reply(struct play *play, struct scripted_client *actor)
+static bool try_reply(struct runner *runner, struct scripted_client *client)
 {
-    const struct statement *statement = current(play);
-    if (!actor->requests.first && statement->action == ACTION_EXPECT)
-        scripted_client_listen(actor, 1);
-    if (!actor->requests.first)
-        return fail(play, "the client has no request that awaits a reply", "");
-    const char *reply = scripted_client_reply(actor);
+    const struct statement *statement = current(runner);
+    if (!client->requests.first && statement->action == ACTION_EXPECT)
+        scripted_client_listen(client, 1);
+    if (!client->requests.first)
+        return fail(runner, "the client has no request that awaits a reply", "");
+    const char *reply = scripted_client_reply(client);
     if (statement->action == ACTION_UNANSWERED)
-        return !reply || fail(play, "the client has had a reply: ", reply);
+        return !reply || fail(runner, "the client has had a reply: ", reply);
     if (!reply)
         return false;
     if (!scripted_client_reply_matches(reply, statement->expected))
-        return fail(play, "the reply is not the expected one, but ", reply);
-    scripted_client_forget_reply(actor);
+        return fail(runner, "the reply is not the expected one, but ", reply);
+    scripted_client_forget_reply(client);
     return true;
 }
 
-static bool try_moment(struct play *play, enum moment_kind kind)
+static bool try_hook(struct runner *runner, enum hook_kind kind)
 {
-    const struct statement *statement = current(play);
-    const struct moment *moment = play->moment;
-    if (!moment || moment->kind != kind ||
-        !scripted_faults_party_matches(statement->parties[0], moment->process->machine,
-                                       moment->process->epoch))
+    const struct statement *statement = current(runner);
+    const struct hook *hook = runner->hook;
+    if (!hook || hook->kind != kind ||
+        !scripted_faults_party_matches(statement->parties[0], hook->process->machine,
+                                       hook->process->epoch))
         return false;
-    if (moment->socket && moment->message != statement->choice)
+    if (hook->socket && hook->message != statement->choice)
         return false;
     return statement->party_count == 1 ||
-           (moment->socket &&
-            scripted_faults_party_matches(statement->parties[1], moment->socket->remote_machine,
-                                          moment->socket->remote_epoch));
+           (hook->socket &&
+            scripted_faults_party_matches(statement->parties[1], hook->socket->remote_machine,
+                                          hook->socket->remote_epoch));
 }
 
-static bool try_each_node(struct play *play)
+static bool try_each_node(struct runner *runner)
 {
-    const struct statement *statement = current(play);
+    const struct statement *statement = current(runner);
     NODE_SET_EACH(node, statement->parties[0].nodes) {
-        const struct machine *machine = &play->world->machines[node];
+        const struct machine *machine = &runner->world->machines[node];
         bool holds = statement->action == ACTION_AWAIT_HALT
                          ? machine->halted
-                         : machine->node &&
-                               sets_size(play->world, node, statement->choice) == statement->number;
+                         : machine->node && sets_size(runner->world, node, statement->choice) ==
+                                                statement->number;
         if (!holds)
             return false;
     }
     return true;
 }
 
-static bool try_statement(struct play *play)
+static bool try_statement(struct runner *runner)
 {
-    const struct statement *statement = current(play);
-    struct world *world = play->world;
-    struct scripted_client *actor = &play->actors[statement->client];
+    const struct statement *statement = current(runner);
+    struct world *world = runner->world;
+    struct scripted_client *client = &runner->clients[statement->client];
     switch (statement->action) {
     case ACTION_CONNECT:
-        scripted_client_hang_up(actor);
-        client_conn_connect(&actor->caller, node_set_first(statement->parties[0].nodes));
+        scripted_client_hang_up(client);
+        client_conn_connect(&client->conn, node_set_first(statement->parties[0].nodes));
         return true;
     case ACTION_HANG_UP:
-        scripted_client_hang_up(actor);
+        scripted_client_hang_up(client);
         return true;
     case ACTION_SEND:
-        scripted_client_send(actor, &statement->commands);
+        scripted_client_send(client, &statement->commands);
         return true;
     case ACTION_EXPECT:
     case ACTION_UNANSWERED:
-        return try_reply(play, actor);
+        return try_reply(runner, client);
     case ACTION_WAIT:
-        return play->overdue;
+        return runner->overdue;
     case ACTION_AWAIT_UP:
         return world_is_up(world, statement->party_count ? statement->parties[0].nodes
                                                          : world_running_nodes(world));
@@ -116,20 +117,20 @@ static bool try_statement(struct play *play)
         return world->counters.probes[statement->choice] > 0;
     case ACTION_AWAIT_HALT:
     case ACTION_AWAIT_SIZE:
-        return try_each_node(play);
+        return try_each_node(runner);
     case ACTION_AWAIT_SEND:
-        return try_moment(play, MOMENT_SEND);
+        return try_hook(runner, HOOK_SEND);
     case ACTION_AWAIT_RECEIVE:
-        return try_moment(play, MOMENT_RECEIVE);
+        return try_hook(runner, HOOK_RECEIVE);
     case ACTION_AWAIT_FLUSH:
-        return try_moment(play, MOMENT_FLUSH);
+        return try_hook(runner, HOOK_FLUSH);
     case ACTION_AWAIT_CHECKPOINT:
-        return try_moment(play, MOMENT_CHECKPOINT);
+        return try_hook(runner, HOOK_CHECKPOINT);
     case ACTION_AWAIT_STORE:
-        return try_moment(play, MOMENT_STORE);
+        return try_hook(runner, HOOK_STORE);
     default:
         return scripted_faults_apply(world, statement) ||
-               fail(play, "no such process or link is there", "");
+               fail(runner, "no such process or link is there", "");
     }
 }
 
@@ -137,24 +138,25 @@ static bool try_statement(struct play *play)
 
 static void pass_deadline(struct timer *timer)
 {
-    CONTAINER_OF(timer, struct play, deadline)->overdue = true;
+    CONTAINER_OF(timer, struct runner, deadline)->overdue = true;
 }
 
-static void begin_statement(struct play *play)
+static void begin_statement(struct runner *runner)
 {
-    const struct statement *statement = current(play);
-    struct world *world = play->world;
+    const struct statement *statement = current(runner);
+    struct world *world = runner->world;
     if (statement->action != ACTION_SEND && statement->action != ACTION_EXPECT)
         trace_event(&world->trace, "--", "line %u: %.*s", statement->line,
                     (int)statement->text.size, statement->text.data);
-    micros patience = PATIENCE * world->settings.failure_timeout;
-    timer_set(&world->timers, &play->deadline,
-              world_now(world) + (statement->action == ACTION_WAIT ? statement->number : patience));
-    play->begun = true;
-    play->overdue = false;
+    micros limit = TIME_LIMIT * world->settings.failure_timeout;
+    timer_set(&world->timers, &runner->deadline,
+              world_now(world) + (statement->action == ACTION_WAIT ? statement->number : limit));
+    runner->begun = true;
+    runner->overdue = false;
 }
 
-/* The others look at a core, or start one, and so wait for the end of the turn. */
+/* Whether the action may run in the middle of a process's turn. Those that look at a core, or
+ * start one, must wait for the end of the turn. */
 static bool can_interrupt(enum action action)
 {
     bool starts = action >= ACTION_RESTART && action <= ACTION_RESTART_FORCING;
@@ -162,38 +164,38 @@ static bool can_interrupt(enum action action)
            action != ACTION_AWAIT_IDLE && action != ACTION_AWAIT_SIZE;
 }
 
-static void advance(struct play *play, const struct moment *moment)
+static void advance(struct runner *runner, const struct hook *hook)
 {
-    play->advancing = true;
-    play->moment = moment;
-    for (; play->next < play->script->count && !play->world->failed; play->next++) {
-        if (moment && !can_interrupt(current(play)->action))
+    runner->advancing = true;
+    runner->hook = hook;
+    for (; runner->next < runner->script->count && !runner->world->failed; runner->next++) {
+        if (hook && !can_interrupt(current(runner)->action))
             break;
-        if (!play->begun)
-            begin_statement(play);
-        if (!try_statement(play)) {
-            if (play->overdue)
-                fail(play, "this does not happen: ", slice_quote(current(play)->text).text);
+        if (!runner->begun)
+            begin_statement(runner);
+        if (!try_statement(runner)) {
+            if (runner->overdue)
+                fail(runner, "this does not happen: ", slice_quote(current(runner)->text).text);
             break;
         }
-        play->moment = NULL;
-        play->begun = false;
+        runner->hook = NULL;
+        runner->begun = false;
     }
-    play->advancing = false;
+    runner->advancing = false;
 }
 
-static void see(void *context, const struct moment *moment)
+static void on_hook(void *context, const struct hook *hook)
 {
-    struct play *play = context;
-    if (!play->advancing)
-        advance(play, moment);
+    struct runner *runner = context;
+    if (!runner->advancing)
+        advance(runner, hook);
 }
 
 static bool is_over(void *context)
 {
-    struct play *play = context;
-    advance(play, NULL);
-    return play->next == play->script->count || play->world->failed;
+    struct runner *runner = context;
+    advance(runner, NULL);
+    return runner->next == runner->script->count || runner->world->failed;
 }
 
 static bool is_up(void *context)
@@ -213,25 +215,26 @@ static bool expects_halt(const struct script *script)
 bool runner_run(const struct script *script, const struct run_options *options,
                 struct counters *counters, struct error *failure)
 {
-    const struct pace pace = {.turn = 10, .latency = 200, .flush = 500, .checkpoint = 4000};
-    struct world *world = world_create(options, script->settings, pace, SEGMENT_BYTES);
+    const struct timings timings = {.turn = 10, .latency = 200, .flush = 500, .checkpoint = 4000};
+    struct world *world = world_create(options, script->settings, timings, SEGMENT_BYTES);
     if (script->scheduler != SCHEDULER_2PL)
         world_use_scheduler(world, script->scheduler, STAMP_BYTES);
-    struct play play = {.script = script, .world = world, .deadline.fire = pass_deadline};
+    struct runner runner = {.script = script, .world = world, .deadline.fire = pass_deadline};
     for (unsigned i = 0; i < script->client_count; i++)
-        scripted_client_init(&play.actors[i], world, script->clients[i]);
+        scripted_client_init(&runner.clients[i], world, script->clients[i]);
 
     NODE_SET_EACH(node, world_all_nodes(world))
         machine_start(&world->machines[node]);
-    if (world_run(world, PATIENCE * world->settings.failure_timeout, is_up, world)) {
-        world->watcher = (struct watcher){see, &play, true, .expects_halt = expects_halt(script)};
-        world_run(world, NEVER, is_over, &play);
+    if (world_run(world, TIME_LIMIT * world->settings.failure_timeout, is_up, world)) {
+        world->hooks =
+            (struct hook_listener){on_hook, &runner, true, .expects_halt = expects_halt(script)};
+        world_run(world, NEVER, is_over, &runner);
     } else {
         world_fail(world, "progress: the cluster does not come up");
     }
 
-    timer_cancel(&world->timers, &play.deadline);
+    timer_cancel(&world->timers, &runner.deadline);
     for (unsigned i = 0; i < script->client_count; i++)
-        scripted_client_hang_up(&play.actors[i]);
+        scripted_client_hang_up(&runner.clients[i]);
     return world_finish(world, counters, failure);
 }

@@ -2,75 +2,77 @@
 
 #include "sim/world/world.h"
 
-struct resp_request {
+struct pending_request {
     struct list_link link;
     size_t unanswered;
     struct buffer reply;
 };
 
-static void on_answer(struct client_conn *caller, const struct resp_reply *answer)
+static void on_reply(struct client_conn *conn, const struct resp_reply *reply)
 {
-    struct scripted_client *actor = CONTAINER_OF(caller, struct scripted_client, caller);
-    struct resp_request *request = LIST_ITEM(actor->waits, struct resp_request, link);
+    struct scripted_client *client = CONTAINER_OF(conn, struct scripted_client, conn);
+    struct pending_request *request = LIST_ITEM(client->waits, struct pending_request, link);
     if (!request) {
-        world_fail(caller->world, "%s got a reply to nothing", caller->name.text);
+        world_fail(conn->world, "%s got a reply to nothing", conn->name.text);
     } else if (--request->unanswered == 0) {
-        resp_reply_describe(answer, &request->reply);
-        actor->waits = request->link.next;
+        resp_reply_describe(reply, &request->reply);
+        client->waits = request->link.next;
     }
 }
 
-static void on_disconnect(struct client_conn *caller)
+static void on_disconnect(struct client_conn *conn)
 {
-    CONTAINER_OF(caller, struct scripted_client, caller)->waits = NULL;
+    CONTAINER_OF(conn, struct scripted_client, conn)->waits = NULL;
 }
 
-void scripted_client_init(struct scripted_client *actor, struct world *world, struct slice name)
+void scripted_client_init(struct scripted_client *client, struct world *world, struct slice name)
 {
-    *actor = (struct scripted_client){
-        .caller = {.world = world, .answered = on_answer, .disconnected = on_disconnect}};
-    slice_copy_to(name, actor->caller.name.text);
+    *client = (struct scripted_client){
+        .conn = {.world = world, .answered = on_reply, .disconnected = on_disconnect}};
+    slice_copy_to(name, client->conn.name.text);
 }
 
-void scripted_client_hang_up(struct scripted_client *actor)
+void scripted_client_hang_up(struct scripted_client *client)
 {
-    client_conn_close(&actor->caller);
-    actor->waits = NULL;
-    while (actor->requests.first)
-        scripted_client_forget_reply(actor);
+    client_conn_close(&client->conn);
+    client->waits = NULL;
+    while (client->requests.first)
+        scripted_client_forget_reply(client);
 }
 
-void scripted_client_listen(struct scripted_client *actor, size_t replies)
+void scripted_client_listen(struct scripted_client *client, size_t replies)
 {
-    struct resp_request *request = memory_zeroed(sizeof *request);
+    struct pending_request *request = memory_zeroed(sizeof *request);
     request->unanswered = replies;
-    list_append(&actor->requests, &request->link);
-    if (actor->caller.socket && !actor->waits)
-        actor->waits = &request->link;
+    list_append(&client->requests, &request->link);
+    if (client->conn.socket && !client->waits)
+        client->waits = &request->link;
 }
 
-void scripted_client_send(struct scripted_client *actor, const struct commands *commands)
+void scripted_client_send(struct scripted_client *client, const struct commands *commands)
 {
-    scripted_client_listen(actor, commands->count);
-    if (!actor->caller.socket)
+    scripted_client_listen(client, commands->count);
+    if (!client->conn.socket)
         return;
     const struct slice *words = commands->words;
     for (size_t i = 0; i < commands->count; words += commands->lengths[i++])
-        client_conn_add(&actor->caller, words, commands->lengths[i]);
-    client_conn_send(&actor->caller);
+        client_conn_add(&client->conn, words, commands->lengths[i]);
+    client_conn_send(&client->conn);
 }
 
-const char *scripted_client_reply(const struct scripted_client *actor)
+const char *scripted_client_reply(const struct scripted_client *client)
 {
-    const struct resp_request *oldest = LIST_ITEM(actor->requests.first, struct resp_request, link);
+    const struct pending_request *oldest =
+        LIST_ITEM(client->requests.first, struct pending_request, link);
     if (oldest->unanswered == 0)
         return oldest->reply.data;
-    return actor->caller.socket ? NULL : "closed";
+    return client->conn.socket ? NULL : "closed";
 }
 
-void scripted_client_forget_reply(struct scripted_client *actor)
+void scripted_client_forget_reply(struct scripted_client *client)
 {
-    struct resp_request *oldest = LIST_ITEM(list_pop(&actor->requests), struct resp_request, link);
+    struct pending_request *oldest =
+        LIST_ITEM(list_pop(&client->requests), struct pending_request, link);
     buffer_free(&oldest->reply);
     free(oldest);
 }

@@ -46,7 +46,7 @@ static bool act_on_links(struct world *world, enum action action, struct party f
                 continue;
             found = true;
             if (action == ACTION_BREAK)
-                socket_break(socket, world->pace.latency, world->pace.latency);
+                socket_break(socket, world->timings.latency, world->timings.latency);
             else
                 socket_set_held(socket, action == ACTION_HOLD);
         }

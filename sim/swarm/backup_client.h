@@ -8,35 +8,35 @@
 #include "sim/world/world.h"
 
 struct backup_client {
-    struct client_conn caller;
+    struct client_conn conn;
     struct client_history *history;
     struct timer next;
-    bool working; /* it will begin another */
+    bool enabled; /* it will begin another */
 
-    /* The backup in hand. */
+    /* The backup in progress. */
     bool busy;
     micros asked_at;
-    micros silent_from; /* at the earliest, as the node sees it: the request before that */
-    struct taken_backup cut;
+    micros silent_from; /* the request before that: the node may count silence from then */
+    struct taken_backup taken;
     struct buffer bytes;
-    struct backup_reader contents;
+    struct backup_reader parser;
 
-    struct taken_backup *cuts; /* the finished ones */
+    struct taken_backup *backups; /* the finished ones */
     size_t count;
     size_t capacity;
 };
 
-void backup_client_init(struct backup_client *backup_client, struct world *world,
+void backup_client_init(struct backup_client *client, struct world *world,
                         struct client_history *history);
-void backup_client_start(struct backup_client *backup_client);
+void backup_client_start(struct backup_client *client);
 
 /* It begins no other backup. */
-void backup_client_stop(struct backup_client *backup_client);
+void backup_client_stop(struct backup_client *client);
 
-/* Stops, and hangs up. The cuts stay, and it can start again. */
-void backup_client_hang_up(struct backup_client *backup_client);
+/* Stops, and hangs up. The finished backups stay, and it can start again. */
+void backup_client_hang_up(struct backup_client *client);
 
-bool backup_client_check(const struct backup_client *backup_client, const struct outbox *outbox,
+bool backup_client_check(const struct backup_client *client, const struct outbox *outbox,
                          struct error *error);
 
-void backup_client_free(struct backup_client *backup_client);
+void backup_client_free(struct backup_client *client);

@@ -7,36 +7,36 @@ struct repair {
     struct list_link link;
     struct timer timer;
     struct fault_injector *injector;
-    struct blow blow; /* FAULT_CRASH stands for any death */
+    struct injection injection; /* FAULT_CRASH stands for any death */
 };
 
-static const struct trap traps[] = {
-    {MOMENT_SEND, MESSAGE_VISIT, false},
-    {MOMENT_SEND, MESSAGE_FINISH, false},
-    {MOMENT_SEND, MESSAGE_READY, false},
-    {MOMENT_SEND, MESSAGE_OK, false},
-    {MOMENT_SEND, MESSAGE_BATCH, false},
-    {MOMENT_SEND, MESSAGE_BATCH, false},
-    {MOMENT_SEND, MESSAGE_STABLE, false},
-    {MOMENT_SEND, MESSAGE_KILL, false},
-    {MOMENT_RECEIVE, MESSAGE_FINISH, false},
-    {MOMENT_RECEIVE, MESSAGE_OK, false},
-    {MOMENT_RECEIVE, MESSAGE_BATCH, false},
-    {MOMENT_RECEIVE, MESSAGE_STABLE, false},
-    {.moment = MOMENT_APPEND},
-    {.moment = MOMENT_FLUSH},
-    {.moment = MOMENT_CHECKPOINT},
-    {.moment = MOMENT_STORE},
+static const struct trigger triggers[] = {
+    {HOOK_SEND, MESSAGE_VISIT, false},
+    {HOOK_SEND, MESSAGE_FINISH, false},
+    {HOOK_SEND, MESSAGE_READY, false},
+    {HOOK_SEND, MESSAGE_OK, false},
+    {HOOK_SEND, MESSAGE_BATCH, false},
+    {HOOK_SEND, MESSAGE_BATCH, false},
+    {HOOK_SEND, MESSAGE_STABLE, false},
+    {HOOK_SEND, MESSAGE_KILL, false},
+    {HOOK_RECEIVE, MESSAGE_FINISH, false},
+    {HOOK_RECEIVE, MESSAGE_OK, false},
+    {HOOK_RECEIVE, MESSAGE_BATCH, false},
+    {HOOK_RECEIVE, MESSAGE_STABLE, false},
+    {.hook = HOOK_APPEND},
+    {.hook = HOOK_FLUSH},
+    {.hook = HOOK_CHECKPOINT},
+    {.hook = HOOK_STORE},
 
-    {MOMENT_SEND, MESSAGE_ELECTED, true},
-    {MOMENT_RECEIVE, MESSAGE_ELECTED, true},
-    {MOMENT_SEND, MESSAGE_REPORT, true},
-    {MOMENT_SEND, MESSAGE_DOWN, true},
-    {MOMENT_SEND, MESSAGE_WOUND, true},
-    {MOMENT_SEND, MESSAGE_NEW_COOR, true},
-    {MOMENT_RECEIVE, MESSAGE_NEW_COOR, true},
-    {MOMENT_SWAP, .in_takeover = true},
-    {MOMENT_START, .in_takeover = true},
+    {HOOK_SEND, MESSAGE_ELECTED, true},
+    {HOOK_RECEIVE, MESSAGE_ELECTED, true},
+    {HOOK_SEND, MESSAGE_REPORT, true},
+    {HOOK_SEND, MESSAGE_DOWN, true},
+    {HOOK_SEND, MESSAGE_WOUND, true},
+    {HOOK_SEND, MESSAGE_NEW_COOR, true},
+    {HOOK_RECEIVE, MESSAGE_NEW_COOR, true},
+    {HOOK_SWAP, .in_takeover = true},
+    {HOOK_START, .in_takeover = true},
 };
 
 static struct random *random_of(const struct fault_injector *injector)
@@ -49,7 +49,7 @@ static micros draw_duration(struct fault_injector *injector)
 {
     struct world *world = injector->world;
     micros timeout = world->settings.failure_timeout;
-    const micros longest[] = {4 * world->pace.latency, timeout / 4, timeout, 2 * timeout,
+    const micros longest[] = {4 * world->timings.latency, timeout / 4, timeout, 2 * timeout,
                               4 * timeout};
     micros limit = longest[random_below(random_of(injector), COUNT_OF(longest))];
     return random_between(random_of(injector), limit / 3, limit);
@@ -57,9 +57,9 @@ static micros draw_duration(struct fault_injector *injector)
 
 static void restart(struct fault_injector *injector, struct process *node)
 {
-    struct blow blow = {.fault = FAULT_CRASH_IN_RECOVERY, .victim = node};
-    if (injector->weights[blow.fault] && random_percent(random_of(injector), 30))
-        faults_strike(injector->world, &blow);
+    struct injection injection = {.fault = FAULT_CRASH_IN_RECOVERY, .victim = node};
+    if (injector->weights[injection.fault] && random_percent(random_of(injector), 30))
+        faults_inject(injector->world, &injection);
     machine_start(machine_of(node));
 }
 
@@ -73,36 +73,37 @@ static void free_repair(struct repair *repair)
 static void do_repair(struct timer *timer)
 {
     struct repair *repair = CONTAINER_OF(timer, struct repair, timer);
-    if (repair->blow.fault == FAULT_CRASH)
-        restart(repair->injector, repair->blow.victim);
+    if (repair->injection.fault == FAULT_CRASH)
+        restart(repair->injector, repair->injection.victim);
     else
-        faults_mend(repair->injector->world, &repair->blow);
+        faults_undo(repair->injector->world, &repair->injection);
     free_repair(repair);
 }
 
-static void plan_repair(struct fault_injector *injector, struct blow blow)
+static void plan_repair(struct fault_injector *injector, struct injection injection)
 {
     struct repair *repair = memory_alloc(sizeof *repair);
-    *repair = (struct repair){.timer.fire = do_repair, .injector = injector, .blow = blow};
+    *repair =
+        (struct repair){.timer.fire = do_repair, .injector = injector, .injection = injection};
     list_append(&injector->repairs, &repair->link);
     timer_set(&injector->world->timers, &repair->timer,
               world_now(injector->world) + draw_duration(injector));
 }
 
-static void set_trap(struct fault_injector *injector, const struct trap *trap)
+static void set_trigger(struct fault_injector *injector, const struct trigger *trigger)
 {
-    injector->trap = trap;
-    injector->world->watcher.wants_messages =
-        trap && (trap->moment == MOMENT_SEND || trap->moment == MOMENT_RECEIVE);
+    injector->trigger = trigger;
+    injector->world->hooks.wants_messages =
+        trigger && (trigger->hook == HOOK_SEND || trigger->hook == HOOK_RECEIVE);
 }
 
-static void lay_trap(struct fault_injector *injector, bool in_takeover)
+static void draw_trigger(struct fault_injector *injector, bool in_takeover)
 {
-    const struct trap *trap;
+    const struct trigger *trigger;
     do {
-        trap = &traps[random_below(random_of(injector), COUNT_OF(traps))];
-    } while (trap->in_takeover != in_takeover);
-    set_trap(injector, trap);
+        trigger = &triggers[random_below(random_of(injector), COUNT_OF(triggers))];
+    } while (trigger->in_takeover != in_takeover);
+    set_trigger(injector, trigger);
     injector->countdown = (unsigned)random_between(random_of(injector), 1, in_takeover ? 5 : 8);
 }
 
@@ -118,58 +119,58 @@ static struct socket *pick_socket(struct fault_injector *injector, struct proces
     return picked;
 }
 
-static void strike(struct fault_injector *injector, struct process *victim, struct socket *socket)
+static void inject(struct fault_injector *injector, struct process *victim, struct socket *socket)
 {
     struct world *world = injector->world;
-    set_trap(injector, NULL);
-    struct blow blow = {
+    set_trigger(injector, NULL);
+    struct injection injection = {
         .fault = (enum fault)random_weighted(random_of(injector), injector->weights, FAULT_COUNT),
         .victim = victim,
     };
-    blow.socket = socket && !socket->closed ? socket : pick_socket(injector, victim);
-    if (!faults_strike(world, &blow))
+    injection.socket = socket && !socket->closed ? socket : pick_socket(injector, victim);
+    if (!faults_inject(world, &injection))
         return;
-    if (faults_lasts(blow.fault))
-        plan_repair(injector, blow);
-    if (--injector->strikes_left && random_percent(random_of(injector), injector->follow_percent))
-        lay_trap(injector, true);
+    if (faults_lasts(injection.fault))
+        plan_repair(injector, injection);
+    if (--injector->faults_left && random_percent(random_of(injector), injector->follow_percent))
+        draw_trigger(injector, true);
 }
 
-static void see(void *context, const struct moment *moment)
+static void on_hook(void *context, const struct hook *hook)
 {
     struct fault_injector *injector = context;
-    const struct trap *trap = injector->trap;
-    if (moment->kind == MOMENT_DEATH) {
-        plan_repair(injector, (struct blow){.fault = FAULT_CRASH, .victim = moment->process});
-    } else if (trap && moment->kind == trap->moment && moment->message == trap->message &&
+    const struct trigger *trigger = injector->trigger;
+    if (hook->kind == HOOK_DEATH) {
+        plan_repair(injector, (struct injection){.fault = FAULT_CRASH, .victim = hook->process});
+    } else if (trigger && hook->kind == trigger->hook && hook->message == trigger->message &&
                --injector->countdown == 0) {
-        injector->world->counters.events[EVENT_FAULT_IN_SENDING] += moment->kind == MOMENT_SEND;
-        injector->world->counters.events[EVENT_FAULT_IN_TAKEOVER] += trap->in_takeover;
-        strike(injector, moment->process, moment->socket);
+        injector->world->counters.events[EVENT_FAULT_IN_SENDING] += hook->kind == HOOK_SEND;
+        injector->world->counters.events[EVENT_FAULT_IN_TAKEOVER] += trigger->in_takeover;
+        inject(injector, hook->process, hook->socket);
     }
 }
 
-static void plan_strike(struct fault_injector *injector)
+static void plan_fault(struct fault_injector *injector)
 {
-    timer_set(&injector->world->timers, &injector->next_strike,
+    timer_set(&injector->world->timers, &injector->next_fault,
               world_now(injector->world) + random_below(random_of(injector), 2 * injector->period));
 }
 
-static void strike_on_time(struct timer *timer)
+static void inject_on_time(struct timer *timer)
 {
-    struct fault_injector *injector = CONTAINER_OF(timer, struct fault_injector, next_strike);
+    struct fault_injector *injector = CONTAINER_OF(timer, struct fault_injector, next_fault);
     struct world *world = injector->world;
-    if (!injector->strikes_left)
+    if (!injector->faults_left)
         return;
-    plan_strike(injector);
-    if (injector->trap && random_percent(random_of(injector), 60))
+    plan_fault(injector);
+    if (injector->trigger && random_percent(random_of(injector), 60))
         return;
-    if (random_percent(random_of(injector), injector->aim_percent)) {
-        lay_trap(injector, random_percent(random_of(injector), 15));
+    if (random_percent(random_of(injector), injector->trigger_percent)) {
+        draw_trigger(injector, random_percent(random_of(injector), 15));
         return;
     }
     unsigned victim = random_member(random_of(injector), world_all_nodes(world));
-    strike(injector, &world->machines[victim].process, NULL);
+    inject(injector, &world->machines[victim].process, NULL);
 }
 
 static bool is_pause(size_t fault)
@@ -197,35 +198,35 @@ static void draw_mix(struct fault_injector *injector)
         if (pauses || is_pause(fault))
             injector->weights[fault] = pauses && is_pause(fault);
     }
-    injector->strikes_left = pauses ? 1 : injector->strikes_left;
+    injector->faults_left = pauses ? 1 : injector->faults_left;
 }
 
 void fault_injector_start(struct fault_injector *injector, struct world *world, micros duration)
 {
     struct random *random = &world->random;
-    *injector = (struct fault_injector){.world = world, .next_strike.fire = strike_on_time};
-    world->watcher = (struct watcher){.see = see, .context = injector};
+    *injector = (struct fault_injector){.world = world, .next_fault.fire = inject_on_time};
+    world->hooks = (struct hook_listener){.on_hook = on_hook, .context = injector};
     unsigned timed = (unsigned)random_between(random, 1, random_percent(random, 25) ? 40 : 8);
     injector->period = duration / (timed + 1);
-    injector->strikes_left = random_percent(random, 4) ? 0 : 2 * timed;
-    injector->aim_percent = (unsigned)random_between(random, 40, 100);
+    injector->faults_left = random_percent(random, 4) ? 0 : 2 * timed;
+    injector->trigger_percent = (unsigned)random_between(random, 40, 100);
     injector->follow_percent = (unsigned)random_between(random, 0, 80);
     draw_mix(injector);
-    plan_strike(injector);
+    plan_fault(injector);
 }
 
 void fault_injector_stop(struct fault_injector *injector)
 {
     struct world *world = injector->world;
-    world->watcher = (struct watcher){0};
-    timer_cancel(&world->timers, &injector->next_strike);
+    world->hooks = (struct hook_listener){0};
+    timer_cancel(&world->timers, &injector->next_fault);
     LIST_EACH(repair, &injector->repairs, struct repair, link) {
-        if (repair->blow.fault != FAULT_CRASH)
-            faults_mend(world, &repair->blow);
+        if (repair->injection.fault != FAULT_CRASH)
+            faults_undo(world, &repair->injection);
         free_repair(repair);
     }
     world->arbiter.answers_to_lose = world->arbiter.swaps_to_delay = 0;
     world->databases.calls_to_cut = world->databases.calls_to_delay = 0;
     NODE_SET_EACH(node, world_all_nodes(world))
-        storage_mend(&world->machines[node].storage);
+        storage_repair(&world->machines[node].storage);
 }

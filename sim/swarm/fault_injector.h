@@ -1,14 +1,14 @@
 /* Decides which faults strike a random run, when, and for how long.
  *
- * Each run draws a few kinds of fault, so that the rare ones are not crowded out. A fault falls at
- * a random time, or waits as a trap for a moment such as the third send of a batch. After one
+ * Each run draws a few kinds of fault, so that the rare ones are not crowded out. A fault comes at
+ * a random time, or at a trigger such as the third send of a batch. After one
  * fault, the next is often aimed at the takeover or the recovery that follows. */
 #pragma once
 
 #include "sim/world/world.h"
 
-struct trap {
-    enum moment_kind moment;
+struct trigger {
+    enum hook_kind hook;
     enum message_type message;
     bool in_takeover;
 };
@@ -16,19 +16,19 @@ struct trap {
 struct fault_injector {
     struct world *world;
     unsigned weights[FAULT_COUNT];
-    unsigned strikes_left;
-    unsigned aim_percent;
+    unsigned faults_left;
+    unsigned trigger_percent;
     unsigned follow_percent;
     micros period;
-    struct timer next_strike;
+    struct timer next_fault;
 
-    const struct trap *trap; /* or NULL */
+    const struct trigger *trigger; /* or NULL */
     unsigned countdown;
     struct list repairs;
 };
 
-/* Becomes the world's watcher, and spreads faults over `duration`. Dead nodes come back. */
+/* Listens to the world's hooks, and spreads faults over `duration`. Dead nodes come back. */
 void fault_injector_start(struct fault_injector *injector, struct world *world, micros duration);
 
-/* Mends everything, but leaves the dead nodes dead. */
+/* Undoes every fault, but leaves the dead nodes dead. */
 void fault_injector_stop(struct fault_injector *injector);

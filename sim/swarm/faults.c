@@ -6,9 +6,9 @@
 /* Well short of the lifetime of a ONCE token. */
 #define LONGEST_JUMP (SECOND * 60 * 20)
 
-static struct machine *machine_at(struct world *world, const struct blow *blow)
+static struct machine *machine_at(struct world *world, const struct injection *injection)
 {
-    return &world->machines[blow->victim->machine];
+    return &world->machines[injection->victim->machine];
 }
 
 /* Crashes and pauses */
@@ -22,39 +22,40 @@ static bool crash(struct process *process)
 }
 
 /* A coordinator that is in the middle of a broadcast goes down with its node. */
-static bool crash_node(struct world *world, struct blow *blow)
+static bool crash_node(struct world *world, struct injection *injection)
 {
-    bool struck = crash(&machine_at(world, blow)->process);
-    return crash(blow->victim) || struck;
+    bool injected = crash(&machine_at(world, injection)->process);
+    return crash(injection->victim) || injected;
 }
 
-static bool aim_at_coordinator(struct world *world, struct blow *blow)
+static bool aim_at_coordinator(struct world *world, struct injection *injection)
 {
     struct process *coordinator =
-        blow->victim->epoch ? blow->victim : coordinator_host_find(world, 0);
-    blow->victim = coordinator ? coordinator : blow->victim;
+        injection->victim->epoch ? injection->victim : coordinator_host_find(world, 0);
+    injection->victim = coordinator ? coordinator : injection->victim;
     return coordinator != NULL;
 }
 
-static bool crash_coordinator(struct world *world, struct blow *blow)
+static bool crash_coordinator(struct world *world, struct injection *injection)
 {
-    return aim_at_coordinator(world, blow) && crash(blow->victim);
+    return aim_at_coordinator(world, injection) && crash(injection->victim);
 }
 
 /* What the victim sent dies with the receiver, unless that has time to store it. */
-static bool crash_pair(struct world *world, struct blow *blow)
+static bool crash_pair(struct world *world, struct injection *injection)
 {
-    if (!blow->socket)
+    if (!injection->socket)
         return false;
-    struct process *other = &world->machines[blow->socket->remote_machine].process;
-    bool struck = crash_node(world, blow);
-    return crash(other) || struck;
+    struct process *other = &world->machines[injection->socket->remote_machine].process;
+    bool injected = crash_node(world, injection);
+    return crash(other) || injected;
 }
 
-static bool crash_others(struct world *world, struct blow *blow)
+static bool crash_others(struct world *world, struct injection *injection)
 {
-    bool spares_receiver = blow->victim->epoch && blow->socket;
-    node_id spared = spares_receiver ? blow->socket->remote_machine : blow->victim->machine;
+    bool spares_receiver = injection->victim->epoch && injection->socket;
+    node_id spared =
+        spares_receiver ? injection->socket->remote_machine : injection->victim->machine;
     node_set others = world_running_nodes(world) & ~node_set_of(spared);
     NODE_SET_EACH(node, others) {
         coordinator_host_kill_all(&world->machines[node], DEATH_CRASH);
@@ -63,146 +64,148 @@ static bool crash_others(struct world *world, struct blow *blow)
     return others != 0;
 }
 
-static bool crash_in_recovery(struct world *world, struct blow *blow)
+static bool crash_in_recovery(struct world *world, struct injection *injection)
 {
-    struct machine *machine = machine_at(world, blow);
+    struct machine *machine = machine_at(world, injection);
     if (machine->process.running)
         return false;
     storage_crash_in_call(&machine->storage, random_between(&world->random, 1, 16));
     return true;
 }
 
-static bool cut_power(struct world *world, struct blow *blow)
+static bool cut_power(struct world *world, struct injection *injection)
 {
-    machine_cut_power(machine_at(world, blow));
+    machine_cut_power(machine_at(world, injection));
     return true;
 }
 
-static bool cut_all_power(struct world *world, struct blow *blow)
+static bool cut_all_power(struct world *world, struct injection *injection)
 {
-    (void)blow;
+    (void)injection;
     NODE_SET_EACH(node, world_all_nodes(world))
         machine_cut_power(&world->machines[node]);
     return true;
 }
 
-static bool pause_node(struct world *world, struct blow *blow)
+static bool pause_node(struct world *world, struct injection *injection)
 {
-    blow->victim = &machine_at(world, blow)->process;
-    process_pause(blow->victim);
-    return blow->victim->running;
+    injection->victim = &machine_at(world, injection)->process;
+    process_pause(injection->victim);
+    return injection->victim->running;
 }
 
-static bool pause_coordinator(struct world *world, struct blow *blow)
+static bool pause_coordinator(struct world *world, struct injection *injection)
 {
-    if (!aim_at_coordinator(world, blow))
+    if (!aim_at_coordinator(world, injection))
         return false;
-    process_pause(blow->victim);
+    process_pause(injection->victim);
     return true;
 }
 
-static bool pause_machine(struct world *world, struct blow *blow)
+static bool pause_machine(struct world *world, struct injection *injection)
 {
-    if (!pause_coordinator(world, blow))
+    if (!pause_coordinator(world, injection))
         return false;
-    process_pause(&machine_at(world, blow)->process);
+    process_pause(&machine_at(world, injection)->process);
     return true;
 }
 
-static void resume(struct world *world, const struct blow *blow)
+static void resume(struct world *world, const struct injection *injection)
 {
-    if (blow->fault == FAULT_PAUSE_MACHINE)
-        process_resume(&machine_at(world, blow)->process);
-    process_resume(blow->victim);
+    if (injection->fault == FAULT_PAUSE_MACHINE)
+        process_resume(&machine_at(world, injection)->process);
+    process_resume(injection->victim);
 }
 
 /* The network */
 
-static bool delay_link(struct world *world, struct blow *blow)
+static bool delay_link(struct world *world, struct injection *injection)
 {
-    struct socket *socket = blow->socket;
+    struct socket *socket = injection->socket;
     if (socket && socket->other && random_percent(&world->random, 70))
         socket = socket->other;
     if (!socket)
         return false;
-    blow->victim = socket->holder.process;
+    injection->victim = socket->holder.process;
     socket_set_held(socket, true);
     return true;
 }
 
-static void release_links(struct world *world, const struct blow *blow)
+static void release_links(struct world *world, const struct injection *injection)
 {
     (void)world;
-    LIST_EACH(socket, &blow->victim->sockets, struct socket, link)
+    LIST_EACH(socket, &injection->victim->sockets, struct socket, link)
         socket_set_held(socket, false);
 }
 
-static micros draw_news_delay(struct world *world)
+static micros draw_notice_delay(struct world *world)
 {
     uint64_t kind = random_below(&world->random, 4);
     if (kind == 0)
         return NEVER;
-    return world_draw(world, kind == 1 ? world->settings.failure_timeout / 3 : world->pace.latency);
+    return world_draw(world,
+                      kind == 1 ? world->settings.failure_timeout / 3 : world->timings.latency);
 }
 
-static bool break_link(struct world *world, struct blow *blow)
+static bool break_link(struct world *world, struct injection *injection)
 {
-    if (!blow->socket)
+    if (!injection->socket)
         return false;
-    micros here = draw_news_delay(world);
-    socket_break(blow->socket, here, draw_news_delay(world));
+    micros here = draw_notice_delay(world);
+    socket_break(injection->socket, here, draw_notice_delay(world));
     return true;
 }
 
 /* The victim's machine, and half the time some others. */
-static node_set draw_side(struct world *world, const struct blow *blow)
+static node_set draw_side(struct world *world, const struct injection *injection)
 {
     node_set others = random_next(&world->random) & world_all_nodes(world);
-    return node_set_of(blow->victim->machine) | (random_percent(&world->random, 50) ? others : 0);
+    return node_set_of(injection->victim->machine) |
+           (random_percent(&world->random, 50) ? others : 0);
 }
 
-static bool split(struct world *world, struct blow *blow)
+static bool split(struct world *world, struct injection *injection)
 {
-    node_set side = draw_side(world, blow);
+    node_set side = draw_side(world, injection);
     node_set rest = world_all_nodes(world) & ~side;
-    if (blow->fault == FAULT_CUT) {
-        side = node_set_of(blow->victim->machine);
-        rest = blow->socket ? node_set_of(blow->socket->remote_machine) & ~side : 0;
+    if (injection->fault == FAULT_CUT) {
+        side = node_set_of(injection->victim->machine);
+        rest = injection->socket ? node_set_of(injection->socket->remote_machine) & ~side : 0;
     }
     bool inward = random_percent(&world->random, 50);
-    blow->from = inward ? rest : side;
-    blow->to = inward ? side : rest;
-    socket_block(world, blow->from, blow->to);
-    if (blow->fault != FAULT_ONE_WAY)
-        socket_block(world, blow->to, blow->from);
+    injection->from = inward ? rest : side;
+    injection->to = inward ? side : rest;
+    socket_block(world, injection->from, injection->to);
+    if (injection->fault != FAULT_ONE_WAY)
+        socket_block(world, injection->to, injection->from);
     return rest != 0;
 }
 
-static void rejoin(struct world *world, const struct blow *blow)
+static void rejoin(struct world *world, const struct injection *injection)
 {
-    socket_unblock(world, blow->from, blow->to);
-    socket_unblock(world, blow->to, blow->from);
+    socket_unblock(world, injection->from, injection->to);
+    socket_unblock(world, injection->to, injection->from);
 }
 
 /* Disks */
 
-static bool stall_disk(struct world *world, struct blow *blow)
+static bool stall_disk(struct world *world, struct injection *injection)
 {
-    storage_set_held(machine_at(world, blow), true);
+    storage_set_held(machine_at(world, injection), true);
     return true;
 }
 
-static void release_disk(struct world *world, const struct blow *blow)
+static void release_disk(struct world *world, const struct injection *injection)
 {
-    storage_set_held(machine_at(world, blow), false);
+    storage_set_held(machine_at(world, injection), false);
 }
 
-static bool sabotage_disk(struct world *world, struct blow *blow)
+static bool plan_disk_failure(struct world *world, struct injection *injection)
 {
-    struct storage *storage = &machine_at(world, blow)->storage;
-    if (blow->fault == FAULT_FAILED_FLUSH)
+    struct storage *storage = &machine_at(world, injection)->storage;
+    if (injection->fault == FAULT_FAILED_FLUSH)
         storage_fail_flush(storage);
-    else if (blow->fault == FAULT_FULL_DISK)
+    else if (injection->fault == FAULT_FULL_DISK)
         storage_fill(storage);
     else
         storage_fail_call(storage, random_between(&world->random, 1, 12));
@@ -211,57 +214,57 @@ static bool sabotage_disk(struct world *world, struct blow *blow)
 
 /* The arbiter and clocks */
 
-static bool hide_arbiter(struct world *world, struct blow *blow)
+static bool hide_arbiter(struct world *world, struct injection *injection)
 {
-    blow->from =
-        blow->fault == FAULT_ARBITER_OUTAGE ? world_all_nodes(world) : draw_side(world, blow);
-    world->arbiter.unreachable_from |= blow->from;
+    injection->from = injection->fault == FAULT_ARBITER_OUTAGE ? world_all_nodes(world)
+                                                               : draw_side(world, injection);
+    world->arbiter.unreachable_from |= injection->from;
     return true;
 }
 
-static void show_arbiter(struct world *world, const struct blow *blow)
+static void show_arbiter(struct world *world, const struct injection *injection)
 {
-    world->arbiter.unreachable_from &= ~blow->from;
+    world->arbiter.unreachable_from &= ~injection->from;
 }
 
-static bool spoil_swap(struct world *world, struct blow *blow)
+static bool disrupt_swap(struct world *world, struct injection *injection)
 {
-    if (blow->fault == FAULT_LOST_ANSWER)
+    if (injection->fault == FAULT_LOST_ANSWER)
         world->arbiter.answers_to_lose++;
     else
         world->arbiter.swaps_to_delay++;
     return true;
 }
 
-static bool jump_clock(struct world *world, struct blow *blow)
+static bool jump_clock(struct world *world, struct injection *injection)
 {
     micros reach = random_percent(&world->random, 50) ? LONGEST_JUMP : SECOND;
-    machine_at(world, blow)->wall_offset =
+    machine_at(world, injection)->wall_offset =
         (int64_t)random_below(&world->random, 2 * reach) - (int64_t)reach;
     return true;
 }
 
 /* Outside databases */
 
-static bool hide_database(struct world *world, struct blow *blow)
+static bool hide_database(struct world *world, struct injection *injection)
 {
     if (!world->settings.database_count)
         return false;
-    blow->server = random_below(&world->random, world->settings.database_count);
-    blow->from =
-        random_percent(&world->random, 60) ? world_all_nodes(world) : draw_side(world, blow);
-    world->databases.unreachable_from[blow->server] |= blow->from;
+    injection->database = random_below(&world->random, world->settings.database_count);
+    injection->from =
+        random_percent(&world->random, 60) ? world_all_nodes(world) : draw_side(world, injection);
+    world->databases.unreachable_from[injection->database] |= injection->from;
     return true;
 }
 
-static void show_database(struct world *world, const struct blow *blow)
+static void show_database(struct world *world, const struct injection *injection)
 {
-    world->databases.unreachable_from[blow->server] &= ~blow->from;
+    world->databases.unreachable_from[injection->database] &= ~injection->from;
 }
 
-static bool spoil_errand(struct world *world, struct blow *blow)
+static bool disrupt_xa_request(struct world *world, struct injection *injection)
 {
-    if (blow->fault == FAULT_CUT_ERRAND)
+    if (injection->fault == FAULT_BROKEN_XA_REQUEST)
         world->databases.calls_to_cut++;
     else
         world->databases.calls_to_delay++;
@@ -274,8 +277,8 @@ enum trait {
 };
 
 static const struct kind {
-    bool (*strike)(struct world *world, struct blow *blow);
-    void (*mend)(struct world *world, const struct blow *blow);
+    bool (*inject)(struct world *world, struct injection *injection);
+    void (*undo)(struct world *world, const struct injection *injection);
     unsigned traits;
 } kinds[FAULT_COUNT] = {
     [FAULT_CRASH] = {crash_node, NULL, SUITS_PEERS},
@@ -294,53 +297,55 @@ static const struct kind {
     [FAULT_PARTITION] = {split, rejoin, 0},
     [FAULT_ONE_WAY] = {split, rejoin, 0},
     [FAULT_SLOW_DISK] = {stall_disk, release_disk, 0},
-    [FAULT_FAILED_FLUSH] = {sabotage_disk, NULL, SUITS_PEERS},
-    [FAULT_FAILED_CALL] = {sabotage_disk, NULL, SUITS_PEERS},
-    [FAULT_FULL_DISK] = {sabotage_disk, NULL, SUITS_PEERS},
+    [FAULT_FAILED_FLUSH] = {plan_disk_failure, NULL, SUITS_PEERS},
+    [FAULT_FAILED_CALL] = {plan_disk_failure, NULL, SUITS_PEERS},
+    [FAULT_FULL_DISK] = {plan_disk_failure, NULL, SUITS_PEERS},
     [FAULT_ARBITER_OUTAGE] = {hide_arbiter, show_arbiter, HARMLESS},
     [FAULT_ARBITER_PARTITION] = {hide_arbiter, show_arbiter, HARMLESS},
-    [FAULT_LOST_ANSWER] = {spoil_swap, NULL, HARMLESS},
-    [FAULT_LATE_SWAP] = {spoil_swap, NULL, HARMLESS},
+    [FAULT_LOST_ANSWER] = {disrupt_swap, NULL, HARMLESS},
+    [FAULT_LATE_SWAP] = {disrupt_swap, NULL, HARMLESS},
     [FAULT_DATABASE_OUTAGE] = {hide_database, show_database, SUITS_PEERS},
-    [FAULT_CUT_ERRAND] = {spoil_errand, NULL, SUITS_PEERS},
-    [FAULT_LATE_ERRAND] = {spoil_errand, NULL, SUITS_PEERS},
+    [FAULT_BROKEN_XA_REQUEST] = {disrupt_xa_request, NULL, SUITS_PEERS},
+    [FAULT_LATE_XA_REQUEST] = {disrupt_xa_request, NULL, SUITS_PEERS},
     [FAULT_CLOCK_JUMP] = {jump_clock, NULL, SUITS_PEERS | HARMLESS},
 };
 
-bool faults_strike(struct world *world, struct blow *blow)
+bool faults_inject(struct world *world, struct injection *injection)
 {
-    const struct kind *kind = &kinds[blow->fault];
+    const struct kind *kind = &kinds[injection->fault];
     struct process_name other =
-        blow->socket ? blow->socket->remote_name : (struct process_name){""};
-    struct process_name first = blow->victim->name;
-    if (!kind->strike(world, blow))
+        injection->socket ? injection->socket->remote_name : (struct process_name){""};
+    struct process_name first = injection->victim->name;
+    if (!kind->inject(world, injection))
         return false;
-    world->disturbed |= !(kind->traits & HARMLESS);
-    world->counters.faults[blow->fault]++;
+    world->had_fault |= !(kind->traits & HARMLESS);
+    world->counters.faults[injection->fault]++;
 
-    struct counters_name name = counters_fault_name(blow->fault);
-    bool on_link =
-        blow->fault == FAULT_CRASH_PAIR || blow->fault == FAULT_DELAY || blow->fault == FAULT_BREAK;
-    if (blow->from)
-        trace_event(&world->trace, "**", "%s: %s%s%s", name.text, node_set_name(blow->from).text,
-                    blow->to ? " to " : "", node_set_name(blow->to).text);
+    struct counters_name name = counters_fault_name(injection->fault);
+    bool on_link = injection->fault == FAULT_CRASH_PAIR || injection->fault == FAULT_DELAY ||
+                   injection->fault == FAULT_BREAK;
+    if (injection->from)
+        trace_event(&world->trace, "**", "%s: %s%s%s", name.text,
+                    node_set_name(injection->from).text, injection->to ? " to " : "",
+                    node_set_name(injection->to).text);
     else if (on_link)
         trace_event(&world->trace, "**", "%s: %s and %s", name.text, first.text, other.text);
     else
-        trace_event(&world->trace, "**", "%s: %s", name.text, blow->victim->name.text);
+        trace_event(&world->trace, "**", "%s: %s", name.text, injection->victim->name.text);
     return true;
 }
 
 bool faults_lasts(enum fault fault)
 {
-    return kinds[fault].mend != NULL;
+    return kinds[fault].undo != NULL;
 }
 
-void faults_mend(struct world *world, const struct blow *blow)
+void faults_undo(struct world *world, const struct injection *injection)
 {
-    trace_event(&world->trace, "**", "%s is over: %s", counters_fault_name(blow->fault).text,
-                blow->from ? node_set_name(blow->from).text : blow->victim->name.text);
-    kinds[blow->fault].mend(world, blow);
+    trace_event(&world->trace, "**", "%s is over: %s", counters_fault_name(injection->fault).text,
+                injection->from ? node_set_name(injection->from).text
+                                : injection->victim->name.text);
+    kinds[injection->fault].undo(world, injection);
 }
 
 bool faults_suits_peers(enum fault fault)

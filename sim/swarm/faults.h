@@ -1,25 +1,26 @@
-/* What each fault of a random run does to the world, and how it is mended. */
+/* What each fault of a random run does to the world, and how it is undone. */
 #pragma once
 
 #include "sim/world/world.h"
 
-struct blow {
+/* One occurrence of a fault. */
+struct injection {
     enum fault fault;
     struct process *victim; /* a node or a coordinator; a node need not be running */
-    struct socket *socket;  /* of the victim, or NULL; good only until the blow has fallen */
+    struct socket *socket;  /* of the victim, or NULL; valid only during faults_inject */
 
-    /* Filled in as it falls. */
+    /* Set by faults_inject. */
     node_set from;
     node_set to;
-    size_t server; /* of an outside database */
+    size_t database; /* of an outside database */
 };
 
-/* False if it cannot fall on that victim. */
-bool faults_strike(struct world *world, struct blow *blow);
+/* False if the fault does not apply to that victim. */
+bool faults_inject(struct world *world, struct injection *injection);
 
-/* Whether it lasts until faults_mend. A node that died is the caller's to restart. */
+/* Whether it lasts until faults_undo. A node that died is the caller's to restart. */
 bool faults_lasts(enum fault fault);
-void faults_mend(struct world *world, const struct blow *blow);
+void faults_undo(struct world *world, const struct injection *injection);
 
 /* Whether the `peers` arbiter, which takes silence for death, is safe under it. */
 bool faults_suits_peers(enum fault fault);

@@ -1,15 +1,15 @@
-/* BEGIN in a graph keyspace: a random walk down the graph. The walker knows the arcs but not the
+/* BEGIN in a graph keyspace: a random walk down the graph. The client knows the arcs but not the
  * rules, so it is often told RULE, and whatever it is allowed must be serializable. */
 #pragma once
 
 #include "sim/swarm/random_graph.h"
 
 enum {
-    MOST_STRIDES = 14
+    MOST_WALK_COMMANDS = 14
 };
 
 /* The walk after some number of commands. */
-struct stride {
+struct walk_state {
     key_set locked;
     key_set held;
     unsigned step_count;
@@ -21,11 +21,11 @@ struct graph_client {
     bool may_write;
 
     unsigned commands_left;
-    unsigned standing; /* the commands after BEGIN */
-    struct stride strides[MOST_STRIDES + 2];
+    unsigned commands_kept; /* those after BEGIN that no partial rollback has undone */
+    struct walk_state states[MOST_WALK_COMMANDS + 2];
 };
 
 struct user;
 
-/* Takes the user's open transaction, which has no steps yet, on to its finale. */
+/* Takes the user's open transaction, which has no steps yet, on to its end. */
 void graph_client_start(struct user *user);

@@ -4,7 +4,7 @@
 
 #include "sim/swarm/user.h"
 
-/* Says one, if chance will have it, and then returns true. Unlocking comes only after the last
+/* At random, adds one to the next request and returns true. Unlocking comes only after the last
  * step. */
 bool noop_commands_add(struct user *user);
 

@@ -117,5 +117,5 @@ void random_graph_draw(struct random_graph *random_graph, struct txn_generator *
         rename_key(random_graph, generator, key);
 
     generator->scheduler = SCHEDULER_GRAPH;
-    generator->weights[PHRASE_READ_PREFIX] = 0;
+    generator->weights[OPERATION_READ_PREFIX] = 0;
 }

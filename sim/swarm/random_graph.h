@@ -8,6 +8,6 @@ struct random_graph {
     key_set parents[MOST_KEYS];
 };
 
-/* Adds the keyspace to the settings of a world in which no node runs yet, and moves the composer's
+/* Adds the keyspace to the settings of a world in which no node runs yet, and moves the generator's
  * keys into it. */
 void random_graph_draw(struct random_graph *random_graph, struct txn_generator *generator);

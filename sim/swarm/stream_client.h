@@ -1,4 +1,4 @@
-/* What the writers and the readers of sim/swarm/stream_workload.h say. Each starts when its timer
+/* The writers and the readers of stream_workload.h. Each starts when its timer
  * fires; a writer then runs one transaction, and a reader goes on for ever. */
 #pragma once
 

@@ -16,7 +16,7 @@ enum closing_step {
     CLOSING_DONE,
 };
 
-void stream_workload_say(struct stream_client *self, const char *format, ...)
+void stream_workload_add_command(struct stream_client *self, const char *format, ...)
 {
     struct buffer line = {0};
     va_list arguments;
@@ -31,49 +31,49 @@ void stream_workload_say(struct stream_client *self, const char *format, ...)
         words[count] = (struct slice){word, strcspn(word, " ")};
         word += words[count++].size;
     }
-    client_conn_add(&self->caller, words, count);
+    client_conn_add(&self->conn, words, count);
     self->unanswered++;
     buffer_free(&line);
 }
 
-static bool is_expected(const struct world *world, const struct resp_reply *answer)
+static bool is_expected(const struct world *world, const struct resp_reply *reply)
 {
-    return resp_reply_is_error(answer, "RETRY") || resp_reply_is_error(answer, "CHECKFAILED") ||
-           (world->disturbed &&
-            (resp_reply_is_error(answer, "NODEDOWN") || resp_reply_is_error(answer, "UNKNOWN")));
+    return resp_reply_is_error(reply, "RETRY") || resp_reply_is_error(reply, "CHECKFAILED") ||
+           (world->had_fault &&
+            (resp_reply_is_error(reply, "NODEDOWN") || resp_reply_is_error(reply, "UNKNOWN")));
 }
 
-static void on_answer(struct client_conn *caller, const struct resp_reply *answer)
+static void on_reply(struct client_conn *conn, const struct resp_reply *reply)
 {
-    struct stream_client *self = CONTAINER_OF(caller, struct stream_client, caller);
+    struct stream_client *self = CONTAINER_OF(conn, struct stream_client, conn);
     if (self->unanswered == 0 ||
-        (answer->kind == RESP_REPLY_ERROR && !is_expected(caller->world, answer))) {
-        world_fail(caller->world, "outbox: %s did not expect the answer %s", caller->name.text,
-                   slice_quote(answer->text).text);
+        (reply->kind == RESP_REPLY_ERROR && !is_expected(conn->world, reply))) {
+        world_fail(conn->world, "outbox: %s did not expect the answer %s", conn->name.text,
+                   slice_quote(reply->text).text);
         return;
     }
     self->unanswered--;
-    self->hear(self, answer);
+    self->on_reply(self, reply);
 }
 
-static void on_disconnect(struct client_conn *caller)
+static void on_disconnect(struct client_conn *conn)
 {
-    struct stream_client *self = CONTAINER_OF(caller, struct stream_client, caller);
+    struct stream_client *self = CONTAINER_OF(conn, struct stream_client, conn);
     if (self->unanswered) {
         self->unanswered = 0;
-        self->hear(self, NULL);
+        self->on_reply(self, NULL);
     }
 }
 
 bool stream_workload_connect(struct stream_client *self)
 {
-    struct world *world = self->caller.world;
+    struct world *world = self->conn.world;
     node_set running = world_running_nodes(world);
-    if (running && (!self->caller.socket || world_by_chance(world, 10))) {
-        client_conn_close(&self->caller);
-        client_conn_connect(&self->caller, (node_id)random_member(&world->random, running));
+    if (running && (!self->conn.socket || world_by_chance(world, 10))) {
+        client_conn_close(&self->conn);
+        client_conn_connect(&self->conn, (node_id)random_member(&world->random, running));
     }
-    return self->caller.socket != NULL;
+    return self->conn.socket != NULL;
 }
 
 static void take_post(void *context, const struct post *post)
@@ -92,7 +92,7 @@ static void start_wave(struct timer *timer)
     for (size_t i = 0; i < STREAM_WRITERS; i++) {
         if (!streams->writers[i].unanswered)
             timer_set(&world->timers, &streams->writers[i].timer,
-                      world_now(world) + random_below(&world->random, 6 * world->pace.latency));
+                      world_now(world) + random_below(&world->random, 6 * world->timings.latency));
     }
     timer_set(&world->timers, timer,
               world_now(world) + world->settings.failure_timeout / WAVES_IN_A_TIMEOUT);
@@ -106,13 +106,13 @@ static const char *draw_key(struct world *world, const char *kind, size_t index)
     return arena_copy(&world->arena, key, strlen(key) + 1);
 }
 
-static void seat(struct stream_workload *streams, struct stream_client *self, const char *role,
-                 size_t index)
+static void init_client(struct stream_workload *streams, struct stream_client *self,
+                        const char *role, size_t index)
 {
     self->streams = streams;
-    self->caller = (struct client_conn){
-        .world = streams->world, .answered = on_answer, .disconnected = on_disconnect};
-    snprintf(self->caller.name.text, sizeof self->caller.name.text, "%s%zu", role, index + 1);
+    self->conn = (struct client_conn){
+        .world = streams->world, .answered = on_reply, .disconnected = on_disconnect};
+    snprintf(self->conn.name.text, sizeof self->conn.name.text, "%s%zu", role, index + 1);
 }
 
 void stream_workload_init(struct stream_workload *streams, struct world *world)
@@ -126,19 +126,19 @@ void stream_workload_init(struct stream_workload *streams, struct world *world)
         const char *key = draw_key(world, "stream", i);
         streams->sinks[i] =
             (struct sink_settings){key, slice_of(key), settings->failure_timeout / 8};
-        streams->kept |= (unsigned)random_percent(random, 60) << i;
+        streams->untrimmed |= (unsigned)random_percent(random, 60) << i;
     }
-    for (size_t i = 0; i < STREAM_WITNESSES; i++)
-        streams->witnesses[i] = draw_key(world, "witness", i);
-    world->receiver =
+    for (size_t i = 0; i < STREAM_TAG_LISTS; i++)
+        streams->tag_lists[i] = draw_key(world, "taglist", i);
+    world->webhook =
         (struct fake_webhook){take_post, streams, 20 * (unsigned)random_below(random, 4)};
 
     for (size_t i = 0; i < STREAM_WRITERS; i++) {
-        seat(streams, &streams->writers[i], "w", i);
+        init_client(streams, &streams->writers[i], "w", i);
         stream_client_make_writer(&streams->writers[i]);
     }
     for (size_t i = 0; i < STREAM_READERS; i++) {
-        seat(streams, &streams->readers[i], "r", i);
+        init_client(streams, &streams->readers[i], "r", i);
         stream_client_make_reader(&streams->readers[i], i % settings->sink_count);
     }
 }
@@ -152,7 +152,7 @@ void stream_workload_start(struct stream_workload *streams)
 
 void stream_workload_stop_writing(struct stream_workload *streams)
 {
-    streams->world->receiver.failure_percent = 0;
+    streams->world->webhook.failure_percent = 0;
     timer_cancel(&streams->world->timers, &streams->wave);
     for (size_t i = 0; i < STREAM_WRITERS; i++)
         timer_cancel(&streams->world->timers, &streams->writers[i].timer);
@@ -167,26 +167,26 @@ static bool check_sinks(const struct stream_workload *streams, struct error *err
     return true;
 }
 
-bool stream_workload_has_arrived(const struct stream_workload *streams, struct error *error)
+bool stream_workload_is_delivered(const struct stream_workload *streams, struct error *error)
 {
     for (size_t i = 0; i < STREAM_WRITERS; i++) {
         if (streams->writers[i].unanswered)
             return error_set(error, "every transaction ends: %s has no answer",
-                             streams->writers[i].caller.name.text);
+                             streams->writers[i].conn.name.text);
     }
-    bool sound = check_sinks(streams, error);
-    for (size_t i = 0; sound && i < STREAM_READERS; i++) {
+    bool passed = check_sinks(streams, error);
+    for (size_t i = 0; passed && i < STREAM_READERS; i++) {
         const struct stream_client *reader = &streams->readers[i];
-        sound = outbox_check_reader(&streams->outbox, &reader->sightings, reader->stream,
-                                    streams->kept >> reader->stream & 1, error);
+        passed = outbox_check_reader(&streams->outbox, &reader->seen, reader->stream,
+                                     streams->untrimmed >> reader->stream & 1, error);
     }
-    return sound;
+    return passed;
 }
 
 static void hang_up(struct stream_client *self)
 {
-    timer_cancel(&self->caller.world->timers, &self->timer);
-    client_conn_close(&self->caller);
+    timer_cancel(&self->conn.world->timers, &self->timer);
+    client_conn_close(&self->conn);
     self->unanswered = 0;
 }
 
@@ -198,47 +198,47 @@ void stream_workload_hang_up(struct stream_workload *streams)
         hang_up(&streams->readers[i]);
 }
 
-static void learn_fates(struct stream_workload *streams, const struct resp_reply *lists)
+static void learn_outcomes(struct stream_workload *streams, const struct resp_reply *lists)
 {
     for (size_t tag = 0; tag < streams->outbox.count; tag++) {
-        struct sending *sending = &streams->outbox.sendings[tag];
-        if (sending->fate != FATE_UNSURE || !streams->witnessed[tag])
+        struct outbox_write *write = &streams->outbox.writes[tag];
+        if (write->outcome != WRITE_OUTCOME_UNSURE || !streams->listed[tag])
             continue;
         char mark[24];
         snprintf(mark, sizeof mark, "(%zu)", tag);
-        sending->fate = FATE_ABORTED;
+        write->outcome = WRITE_OUTCOME_ABORTED;
         for (size_t i = 0; i < lists->count; i++) {
             if (slice_contains(lists->items[i].text, slice_of(mark)))
-                sending->fate = FATE_COMMITTED;
+                write->outcome = WRITE_OUTCOME_COMMITTED;
         }
     }
 }
 
-static void hear_closing(struct stream_client *self, const struct resp_reply *answer)
+static void on_closing_reply(struct stream_client *self, const struct resp_reply *reply)
 {
-    if (!answer || answer->kind == RESP_REPLY_ERROR)
+    if (!reply || reply->kind == RESP_REPLY_ERROR)
         return;
     if (self->streams->closing_step++ == CLOSING_READ)
-        learn_fates(self->streams, answer);
+        learn_outcomes(self->streams, reply);
 }
 
 bool stream_workload_close(struct stream_workload *streams, struct error *error)
 {
-    struct stream_client *clerk = &streams->writers[0];
+    struct stream_client *client = &streams->writers[0];
     if (streams->closing_step == CLOSING_DONE) {
-        hang_up(clerk);
+        hang_up(client);
         return check_sinks(streams, error);
     }
-    if (!clerk->unanswered && stream_workload_connect(clerk)) {
+    if (!client->unanswered && stream_workload_connect(client)) {
         bool deletes = streams->closing_step == CLOSING_DELETE;
         struct buffer keys = {0};
-        for (size_t i = 0; i < STREAM_WITNESSES; i++)
-            buffer_printf(&keys, " %s", streams->witnesses[i]);
+        for (size_t i = 0; i < STREAM_TAG_LISTS; i++)
+            buffer_printf(&keys, " %s", streams->tag_lists[i]);
         for (size_t i = 0; deletes && i < streams->world->settings.sink_count; i++)
             buffer_printf(&keys, " %s", streams->sinks[i].name);
-        clerk->hear = hear_closing;
-        stream_workload_say(clerk, "%s%s", deletes ? "DEL" : "MGET", keys.data);
-        client_conn_send(&clerk->caller);
+        client->on_reply = on_closing_reply;
+        stream_workload_add_command(client, "%s%s", deletes ? "DEL" : "MGET", keys.data);
+        client_conn_send(&client->conn);
         buffer_free(&keys);
     }
     return error_set(error, "progress: the streams' keys cannot be read and deleted");
@@ -251,7 +251,7 @@ void stream_workload_free(struct stream_workload *streams)
     stream_workload_stop_writing(streams);
     stream_workload_hang_up(streams);
     for (size_t i = 0; i < STREAM_READERS; i++)
-        free(streams->readers[i].sightings.tags);
-    free(streams->witnessed);
+        free(streams->readers[i].seen.tags);
+    free(streams->listed);
     outbox_free(&streams->outbox);
 }

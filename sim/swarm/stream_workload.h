@@ -9,40 +9,39 @@
 enum {
     STREAM_WRITERS = 3,
     STREAM_READERS = 3,
-    STREAM_WITNESSES = 2,
+    STREAM_TAG_LISTS = 2,
 };
 
 /* A writer or a reader. It sends some commands together, and goes on when all are answered. */
 struct stream_client {
-    struct client_conn caller;
+    struct client_conn conn;
     struct stream_workload *streams;
     struct timer timer;
     unsigned unanswered;
-    void (*hear)(struct stream_client *self,
-                 const struct resp_reply *answer); /* NULL: disconnected */
+    void (*on_reply)(struct stream_client *self,
+                     const struct resp_reply *reply); /* NULL: disconnected */
 
     /* A writer's transaction. */
     size_t tag;
-    const char *finale; /* what is still to be sent, to end a BEGIN */
+    const char *last_command; /* what is still to be sent, to end a BEGIN */
     bool may_commit;
 
     /* A reader's place. */
     size_t stream;
     struct stream_id_name last_id;
-    struct sightings sightings;
+    struct tag_list seen;
 };
 
 struct stream_workload {
     struct world *world; /* NULL if the run is not about streams */
     struct outbox outbox;
     struct sink_settings sinks[MOST_SINKS];
-    unsigned kept; /* one bit for each stream that is never trimmed or deleted */
+    unsigned untrimmed; /* one bit for each stream that is never trimmed or deleted */
 
-    /* A transaction appends its tag to one of these keys, which later shows whether it committed.
-     */
-    const char *witnesses[STREAM_WITNESSES];
-    bool *witnessed; /* by tag */
-    size_t witnessed_capacity;
+    /* A transaction appends its tag to one of these keys, which shows whether it committed. */
+    const char *tag_lists[STREAM_TAG_LISTS];
+    bool *listed; /* by tag */
+    size_t listed_capacity;
 
     struct stream_client writers[STREAM_WRITERS];
     struct stream_client readers[STREAM_READERS];
@@ -57,18 +56,18 @@ void stream_workload_free(struct stream_workload *streams);
 void stream_workload_start(struct stream_workload *streams);
 void stream_workload_stop_writing(struct stream_workload *streams);
 
-/* Whether the writers have their answers, and the readers and the sinks all that is their due. */
-bool stream_workload_has_arrived(const struct stream_workload *streams, struct error *error);
+/* Whether the writers have their answers, and the readers and the sinks every committed entry. */
+bool stream_workload_is_delivered(const struct stream_workload *streams, struct error *error);
 
 void stream_workload_hang_up(struct stream_workload *streams);
 
-/* Takes the next step in learning the unsure fates and deleting the keys. True once that is done,
- * and the sinks agree with it. */
+/* Takes the next step in learning the unsure outcomes and deleting the keys. True once that is
+ * done, and the sinks agree with it. */
 bool stream_workload_close(struct stream_workload *streams, struct error *error);
 
-/* For the two kinds of correspondent. `format` gives the words, with spaces between. */
-__attribute__((format(printf, 2, 3))) void stream_workload_say(struct stream_client *self,
-                                                               const char *format, ...);
+/* For stream_client.c. `format` gives the words, with spaces between. */
+__attribute__((format(printf, 2, 3))) void stream_workload_add_command(struct stream_client *self,
+                                                                       const char *format, ...);
 
 /* False if no node is running. */
 bool stream_workload_connect(struct stream_client *self);

@@ -20,9 +20,9 @@
 
 /* In failure timeouts. */
 enum {
-    PATIENCE = 20,  /* for anything that must happen once the faults have stopped */
-    GRACE = 3,      /* for survivors that are not entitled to go on, to do harm in */
-    ENDURANCE = 40, /* a long storm, in which a set that leaks outgrows its bound */
+    TIME_LIMIT = 20,       /* for anything that must happen once the faults have stopped */
+    GRACE = 3,             /* for survivors that may not propose a view, to show that they do not */
+    LONG_FAULT_PHASE = 40, /* long enough for a set that leaks to outgrow its bound */
 };
 
 /* Of the runs under 2pl. */
@@ -32,12 +32,12 @@ enum {
 #define BACKUP_PERCENT 20
 
 /* Enough for a few dozen restarts, each of which may wait out a detection period. */
-#define CONTEST_PATIENCE (3 * SECOND)
+#define STARVATION_LIMIT (3 * SECOND)
 
 struct swarm {
     struct world *world;
     struct workload workload;
-    struct stream_workload streams; /* in some runs, it takes the workload's place in the storm */
+    struct stream_workload streams; /* in some runs, it replaces `workload` during the faults */
     struct fault_injector injector;
     struct backup_client backup_client;
     bool takes_backups;
@@ -59,12 +59,12 @@ static unsigned draw_node_count(struct random *random)
 static struct world *draw_world(const struct run_options *options)
 {
     struct random *random = &(struct random){options->seed};
-    struct pace pace = {.erratic = true};
-    pace.latency = random_between(random, 50, 400);
-    pace.flush = random_between(random, 50, 1500);
-    pace.turn = random_between(random, 10, 150);
-    pace.checkpoint = random_between(random, 1, 20) * MILLISECOND;
-    pace.slow_percent = (unsigned)random_below(random, 4);
+    struct timings timings = {.adversarial = true};
+    timings.latency = random_between(random, 50, 400);
+    timings.flush = random_between(random, 50, 1500);
+    timings.turn = random_between(random, 10, 150);
+    timings.checkpoint = random_between(random, 1, 20) * MILLISECOND;
+    timings.slow_percent = (unsigned)random_below(random, 4);
 
     struct settings settings = {.node_count = draw_node_count(random)};
     settings.node_count = options->node_count ? options->node_count : settings.node_count;
@@ -78,7 +78,7 @@ static struct world *draw_world(const struct run_options *options)
                             : (enum deadlock_policy)random_below(random, DEADLOCK_POLICIES);
     settings.detect_every =
         random_percent(random, 50) ? 0 : random_between(random, 1, 4) * MILLISECOND;
-    return world_create(options, settings, pace, (size_t)1024 << random_below(random, 4));
+    return world_create(options, settings, timings, (size_t)1024 << random_below(random, 4));
 }
 
 static enum scheduler_kind draw_scheduler(const struct run_options *options)
@@ -110,14 +110,15 @@ static micros timeouts_from_now(const struct world *world, unsigned count)
 /* Lets a little time pass. False once `deadline` has, or the run has failed. */
 static bool wait_a_little(struct world *world, micros deadline)
 {
-    world_run(world, world_now(world) + 4 * world->pace.latency + world->pace.flush, NULL, NULL);
+    world_run(world, world_now(world) + 4 * world->timings.latency + world->timings.flush, NULL,
+              NULL);
     return !world->failed && world_now(world) < deadline;
 }
 
 static bool await_clients(struct swarm *swarm)
 {
     struct world *world = swarm->world;
-    micros deadline = timeouts_from_now(world, PATIENCE);
+    micros deadline = timeouts_from_now(world, TIME_LIMIT);
     while (swarm->backup_client.busy) {
         if (!wait_a_little(world, deadline)) {
             world_fail(world, "every transaction ends: a backup waits for an answer");
@@ -129,7 +130,7 @@ static bool await_clients(struct swarm *swarm)
         if (!wait_a_little(world, deadline)) {
             world_fail(world,
                        "every transaction ends: n%d has owed %s an answer since %" PRIu64 " ms",
-                       user->caller.node + 1, user->caller.name.text, user->asked_at / MILLISECOND);
+                       user->conn.node + 1, user->conn.name.text, user->asked_at / MILLISECOND);
             return false;
         }
     }
@@ -144,7 +145,7 @@ static void fail_to_come_up(struct world *world, node_set nodes)
 
 static bool await_all_up(struct world *world)
 {
-    micros deadline = timeouts_from_now(world, PATIENCE);
+    micros deadline = timeouts_from_now(world, TIME_LIMIT);
     while (!world_is_up(world, world_all_nodes(world))) {
         if (!wait_a_little(world, deadline)) {
             fail_to_come_up(world, world_all_nodes(world));
@@ -158,11 +159,11 @@ static bool await_all_up(struct world *world)
 static bool await_branches(struct swarm *swarm)
 {
     struct world *world = swarm->world;
-    micros deadline = timeouts_from_now(world, PATIENCE);
-    const struct fake_branch *stake;
-    while ((stake = fake_database_find_unfinished(&world->databases))) {
+    micros deadline = timeouts_from_now(world, TIME_LIMIT);
+    const struct fake_branch *branch;
+    while ((branch = fake_database_find_unfinished(&world->databases))) {
         if (!wait_a_little(world, deadline)) {
-            world_fail(world, "every transaction ends: %s is still prepared", stake->id.text);
+            world_fail(world, "every transaction ends: %s is still prepared", branch->id.text);
             return false;
         }
     }
@@ -172,7 +173,7 @@ static bool await_branches(struct swarm *swarm)
 static bool has_clients(const struct world *world)
 {
     NODE_SET_EACH(node, world_all_nodes(world)) {
-        if (world->machines[node].gateways.count)
+        if (world->machines[node].client_conns.count)
             return true;
     }
     return false;
@@ -181,7 +182,7 @@ static bool has_clients(const struct world *world)
 static bool await_empty_sets(struct swarm *swarm)
 {
     struct world *world = swarm->world;
-    micros deadline = timeouts_from_now(world, PATIENCE);
+    micros deadline = timeouts_from_now(world, TIME_LIMIT);
     struct error error = {"a node keeps a client that has hung up"};
     workload_hang_up(&swarm->workload);
     backup_client_hang_up(&swarm->backup_client);
@@ -195,17 +196,18 @@ static bool await_empty_sets(struct swarm *swarm)
     return !world->failed;
 }
 
-/* The inspector's questions. Each is asked again while a view change or the like refuses it. */
+/* The auditor's transactions. Each is tried again while a view change or the like refuses it. */
 
-typedef bool question(struct swarm *swarm, node_set nodes);
+typedef bool attempt(struct swarm *swarm, node_set nodes);
 
-static bool insist(struct swarm *swarm, node_set nodes, question *ask, const char *aim)
+static bool retry_until_done(struct swarm *swarm, node_set nodes, attempt *try_once,
+                             const char *aim)
 {
     struct world *world = swarm->world;
-    micros deadline = timeouts_from_now(world, PATIENCE);
+    micros deadline = timeouts_from_now(world, TIME_LIMIT);
     do {
-        user_connect(&swarm->workload.inspector, (node_id)random_member(&world->random, nodes));
-        if (ask(swarm, nodes))
+        user_connect(&swarm->workload.auditor, (node_id)random_member(&world->random, nodes));
+        if (try_once(swarm, nodes))
             return !world->failed;
     } while (wait_a_little(world, deadline));
     world_fail(world, "progress: %s cannot %s, although no fault is left",
@@ -213,10 +215,10 @@ static bool insist(struct swarm *swarm, node_set nodes, question *ask, const cha
     return false;
 }
 
-static struct transaction *begin_inspection(struct swarm *swarm)
+static struct transaction *begin_audit_txn(struct swarm *swarm)
 {
     struct workload *workload = &swarm->workload;
-    return client_history_begin(&workload->history, workload->inspector.caller.name.text,
+    return client_history_begin(&workload->history, workload->auditor.conn.name.text,
                                 world_now(swarm->world));
 }
 
@@ -232,22 +234,22 @@ static bool commit_on(struct swarm *swarm, node_set nodes)
     /* The paths between keys of a graph may lead through any node. */
     if (generator->scheduler == SCHEDULER_GRAPH && nodes != world_all_nodes(swarm->world))
         keys = txn_generator_pick(generator, keys);
-    struct transaction *transaction = begin_inspection(swarm);
+    struct transaction *transaction = begin_audit_txn(swarm);
     txn_generator_add(generator, transaction, VERB_MGET, keys);
     KEY_SET_EACH(key, keys & workload->history.lists)
         txn_generator_add(generator, transaction, VERB_APPEND, 1U << key);
     if (keys & workload->history.registers)
         txn_generator_add(generator, transaction, VERB_MSET, keys & workload->history.registers);
-    user_run_multi(&workload->inspector, transaction);
+    user_run_multi(&workload->auditor, transaction);
     return await_clients(swarm) && transaction->ending == ENDING_COMMITTED;
 }
 
 static bool resolve_tokens(struct swarm *swarm, node_set nodes)
 {
     (void)nodes;
-    struct user *inspector = &swarm->workload.inspector;
+    struct user *auditor = &swarm->workload.auditor;
     for (struct transaction *unsure; (unsure = workload_pick_unsure(&swarm->workload));) {
-        user_resend(inspector, unsure, true);
+        user_resend(auditor, unsure, true);
         if (!await_clients(swarm) || unsure->ending == ENDING_UNSURE)
             return false;
     }
@@ -259,25 +261,25 @@ static bool read_everything(struct swarm *swarm, node_set nodes)
     (void)nodes;
     struct workload *workload = &swarm->workload;
     key_set keys = client_history_all_keys(&workload->history);
-    struct transaction *audit = begin_inspection(swarm);
+    struct transaction *audit = begin_audit_txn(swarm);
     audit->is_audit = true;
     const struct step *read = txn_generator_add(&workload->generator, audit, VERB_MGET, keys);
     txn_generator_add(&workload->generator, audit, VERB_DBSIZE, keys);
-    txn_generator_unmix(&workload->generator, audit);
-    user_run_multi(&workload->inspector, audit);
+    txn_generator_drop_global_commands(&workload->generator, audit);
+    user_run_multi(&workload->auditor, audit);
     if (!await_clients(swarm) || audit->ending != ENDING_COMMITTED)
         return false;
 
     key_set present = 0;
-    for (size_t key = 0; key < read->answer->count; key++)
-        present |= (key_set)(read->answer->items[key].kind != RESP_REPLY_NIL) << key;
-    user_scan(&workload->inspector, present, present);
-    return await_clients(swarm) && workload->inspector.scan.complete;
+    for (size_t key = 0; key < read->reply->count; key++)
+        present |= (key_set)(read->reply->items[key].kind != RESP_REPLY_NIL) << key;
+    user_scan(&workload->auditor, present, present);
+    return await_clients(swarm) && workload->auditor.scan.complete;
 }
 
 /* The phases */
 
-static void announce(struct world *world, const char *phase)
+static void trace_phase(struct world *world, const char *phase)
 {
     trace_event(&world->trace, "--", "%s", phase);
 }
@@ -294,26 +296,26 @@ static size_t set_bound(const struct swarm *swarm)
     return (8 + 6 * jobs) * (1 + faults);
 }
 
-static bool storm(struct swarm *swarm)
+static bool fault_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     start_nodes(world, world_all_nodes(world));
-    world->disturbed = random_percent(&world->random, 10); /* the storm hits the first start */
-    if (!world->disturbed && !await_all_up(world))
+    world->had_fault = random_percent(&world->random, 10); /* faults during the first start */
+    if (!world->had_fault && !await_all_up(world))
         return false;
 
     /* Only without faults can the checkers demand that snapshots abort nobody. */
-    if (!world->disturbed && swarm->workload.generator.scheduler == SCHEDULER_MULTIVERSION) {
+    if (!world->had_fault && swarm->workload.generator.scheduler == SCHEDULER_MULTIVERSION) {
         workload_start(&swarm->workload);
         world_run(world, timeouts_from_now(world, 2), NULL, NULL);
     }
-    announce(world, "storm");
-    bool endures = world->settings.node_count <= 5 && random_below(&world->random, 300) == 0;
-    unsigned timeouts = endures ? ENDURANCE : (unsigned)random_between(&world->random, 2, 4);
+    trace_phase(world, "phase: faults");
+    bool is_long = world->settings.node_count <= 5 && random_below(&world->random, 300) == 0;
+    unsigned timeouts = is_long ? LONG_FAULT_PHASE : (unsigned)random_between(&world->random, 2, 4);
     micros end = timeouts_from_now(world, timeouts);
 
-    /* Each fault raises the bound on the sets, so a long storm gets few. */
-    fault_injector_start(&swarm->injector, world, (end - world_now(world)) * (endures ? 8 : 1));
+    /* Each fault raises the bound on the sets, so a long phase gets few. */
+    fault_injector_start(&swarm->injector, world, (end - world_now(world)) * (is_long ? 8 : 1));
     if (swarm->streams.world)
         stream_workload_start(&swarm->streams);
     else
@@ -342,18 +344,18 @@ static bool may_go_on(const struct world *world, node_set survivors)
     const struct view *view = &world->arbiter.view;
     NODE_SET_EACH(node, survivors) {
         const struct machine *machine = &world->machines[node];
-        bool informed = node_set_has(view->members, node) && machine->stored_epoch &&
-                        machine->stored_epoch >= view->since[node];
-        if (world->settings.arbiter == ARBITER_PEERS ? machine->ran_since_stored : informed)
+        bool has_decisions = node_set_has(view->members, node) && machine->stored_epoch &&
+                             machine->stored_epoch >= view->since[node];
+        if (world->settings.arbiter == ARBITER_PEERS ? machine->ran_since_stored : has_decisions)
             return true;
     }
     return false;
 }
 
-static bool calm(struct swarm *swarm)
+static bool survivor_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
-    announce(world, "calm");
+    trace_phase(world, "phase: survivors");
     start_nodes(world, random_percent(&world->random, 60)
                            ? random_next(&world->random) & world_all_nodes(world)
                            : 0);
@@ -364,7 +366,7 @@ static bool calm(struct swarm *swarm)
         return true;
 
     micros grace = timeouts_from_now(world, GRACE);
-    micros deadline = timeouts_from_now(world, PATIENCE);
+    micros deadline = timeouts_from_now(world, TIME_LIMIT);
     while (!world_is_up(world, survivors)) {
         if (world_now(world) > grace && !may_go_on(world, survivors)) {
             world->counters.events[EVENT_SURVIVORS_WAITED]++;
@@ -376,44 +378,44 @@ static bool calm(struct swarm *swarm)
         }
     }
     world->counters.events[EVENT_SURVIVORS_WENT_ON]++;
-    return await_branches(swarm) && insist(swarm, survivors, commit_on, "commit");
+    return await_branches(swarm) && retry_until_done(swarm, survivors, commit_on, "commit");
 }
 
-static bool reunion(struct swarm *swarm)
+static bool rejoin_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
-    announce(world, "reunion");
+    trace_phase(world, "phase: rejoin");
     start_nodes(world, world_all_nodes(world));
     return await_all_up(world) && await_branches(swarm) && await_empty_sets(swarm);
 }
 
-static bool contest(struct swarm *swarm)
+static bool starvation_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     if (swarm->workload.generator.scheduler != SCHEDULER_2PL || !random_percent(&world->random, 15))
         return true;
-    announce(world, "contest");
-    return starvation_check_run(&swarm->workload, CONTEST_PATIENCE);
+    trace_phase(world, "phase: starvation");
+    return starvation_check_run(&swarm->workload, STARVATION_LIMIT);
 }
 
-/* The reunion of a run with streams. It leaves none of their keys for the later phases. */
-static bool deliver_mail(struct swarm *swarm)
+/* It leaves none of the streams' keys for the later phases. */
+static bool delivery_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     if (!swarm->streams.world)
         return true;
-    announce(world, "delivery");
+    trace_phase(world, "phase: delivery");
     start_nodes(world, world_all_nodes(world));
-    micros deadline = timeouts_from_now(world, 2 * PATIENCE);
+    micros deadline = timeouts_from_now(world, 2 * TIME_LIMIT);
     struct error error;
     bool done;
-    while (!(done = stream_workload_has_arrived(&swarm->streams, &error)) &&
+    while (!(done = stream_workload_is_delivered(&swarm->streams, &error)) &&
            wait_a_little(world, deadline))
         continue;
     stream_workload_hang_up(&swarm->streams);
 
-    if (done && reunion(swarm)) {
-        deadline = timeouts_from_now(world, PATIENCE);
+    if (done && rejoin_phase(swarm)) {
+        deadline = timeouts_from_now(world, TIME_LIMIT);
         while (!(done = stream_workload_close(&swarm->streams, &error)) &&
                wait_a_little(world, deadline))
             continue;
@@ -423,49 +425,49 @@ static bool deliver_mail(struct swarm *swarm)
     return !world->failed;
 }
 
-static bool audit(struct swarm *swarm)
+static bool audit_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     node_set all = world_all_nodes(world);
-    announce(world, "audit");
-    if (!insist(swarm, all, resolve_tokens, "resolve a token") ||
-        !insist(swarm, all, read_everything, "read all keys") ||
-        !insist(swarm, all, commit_on, "commit"))
+    trace_phase(world, "phase: audit");
+    if (!retry_until_done(swarm, all, resolve_tokens, "resolve a token") ||
+        !retry_until_done(swarm, all, read_everything, "read all keys") ||
+        !retry_until_done(swarm, all, commit_on, "commit"))
         return false;
     if (!random_percent(&world->random, 25))
         return true;
 
-    world->disturbed = true;
+    world->had_fault = true;
     world->counters.faults[FAULT_BLACKOUT]++;
     NODE_SET_EACH(node, all)
         machine_cut_power(&world->machines[node]);
-    return reunion(swarm) && insist(swarm, all, read_everything, "read all keys");
+    return rejoin_phase(swarm) && retry_until_done(swarm, all, read_everything, "read all keys");
 }
 
-static bool judge(struct client_history *history, bool stamped, struct error *error)
+static bool check_history(struct client_history *history, bool uses_timestamps, struct error *error)
 {
     if (!anomalies_check(history, error) || !branches_check(history, error))
         return false;
-    if (stamped)
+    if (uses_timestamps)
         return serializability_check_own_writes(history, error) &&
                serializability_check_order(history, error);
     graph_realtime_relax(history);
     return strict_serializability_check(history, error);
 }
 
-/* A search that gave up neither clears the product nor convicts a mutant. */
-static bool counts(const struct run_options *options, const struct error *error)
+/* A search that gave up proves nothing. It fails an ordinary run, but does not catch a mutant. */
+static bool is_reportable(const struct run_options *options, const struct error *error)
 {
     return options->mutant == MUTANT_NONE || !strstr(error->text, STRICT_SERIALIZABILITY_GAVE_UP);
 }
 
-static void restore(struct swarm *swarm)
+static void restore_phase(struct swarm *swarm)
 {
     struct error error;
     if (!backup_client_check(&swarm->backup_client, &swarm->streams.outbox, &error)) {
         world_fail(swarm->world, "%s", error.text);
     } else if (swarm->backup_client.count) {
-        announce(swarm->world, "restore");
+        trace_phase(swarm->world, "phase: restore");
         restore_client_run(&swarm->backup_client, &swarm->streams.outbox);
     }
 }
@@ -493,12 +495,13 @@ bool swarm_run(const struct run_options *options, struct counters *counters, str
     swarm.takes_backups = hash_number(~options->seed) % 100 < BACKUP_PERCENT;
 
     struct error error;
-    if (storm(&swarm) && calm(&swarm) && deliver_mail(&swarm) && reunion(&swarm) &&
-        contest(&swarm) && audit(&swarm) &&
-        !judge(history, settings_has_stamps(settings), &error) && counts(options, &error))
+    if (fault_phase(&swarm) && survivor_phase(&swarm) && delivery_phase(&swarm) &&
+        rejoin_phase(&swarm) && starvation_phase(&swarm) && audit_phase(&swarm) &&
+        !check_history(history, settings_has_stamps(settings), &error) &&
+        is_reportable(options, &error))
         world_fail(world, "%s", error.text);
     if (!world->failed)
-        restore(&swarm);
+        restore_phase(&swarm);
 
     backup_client_free(&swarm.backup_client);
     workload_free(&swarm.workload);

@@ -1,7 +1,7 @@
 #include "sim/swarm/txn_generator.h"
 
 enum {
-    LONGEST_PHRASE = 3,
+    LONGEST_OPERATION = 3,
     LONGEST_PADDING = 1500, /* so that a record spans sectors */
 };
 
@@ -28,11 +28,11 @@ static key_set add_keys(struct txn_generator *generator, const char *stem, unsig
 void txn_generator_init(struct txn_generator *generator, struct world *world,
                         struct client_history *history)
 {
-    static const unsigned usual[PHRASES] = {
-        [PHRASE_APPEND] = 40,     [PHRASE_TRANSFER] = 20,     [PHRASE_WRITE_ONE] = 12,
-        [PHRASE_WRITE_MANY] = 12, [PHRASE_FLUSH] = 2,         [PHRASE_READ_ONE] = 12,
-        [PHRASE_READ_MANY] = 10,  [PHRASE_READ_ACCOUNTS] = 6, [PHRASE_READ_ALL] = 3,
-        [PHRASE_READ_PREFIX] = 6, [PHRASE_CHECK] = 3,
+    static const unsigned usual[OPERATIONS] = {
+        [OPERATION_APPEND] = 40,     [OPERATION_TRANSFER] = 20,     [OPERATION_WRITE_ONE] = 12,
+        [OPERATION_WRITE_MANY] = 12, [OPERATION_FLUSH] = 2,         [OPERATION_READ_ONE] = 12,
+        [OPERATION_READ_MANY] = 10,  [OPERATION_READ_ACCOUNTS] = 6, [OPERATION_READ_ALL] = 3,
+        [OPERATION_READ_PREFIX] = 6, [OPERATION_CHECK] = 3,
     };
     *generator = (struct txn_generator){.world = world, .history = history};
     struct random *random = random_of(generator);
@@ -40,9 +40,9 @@ void txn_generator_init(struct txn_generator *generator, struct world *world,
     history->accounts = add_keys(generator, "bank", (unsigned)random_between(random, 2, 4));
     history->registers = add_keys(generator, "cell", (unsigned)random_between(random, 2, 4));
 
-    for (size_t i = 0; i < PHRASES; i++) {
-        bool always = i == PHRASE_APPEND || i == PHRASE_READ_ONE;
-        if (always || random_percent(random, i == PHRASE_FLUSH ? 15 : 60))
+    for (size_t i = 0; i < OPERATIONS; i++) {
+        bool always = i == OPERATION_APPEND || i == OPERATION_READ_ONE;
+        if (always || random_percent(random, i == OPERATION_FLUSH ? 15 : 60))
             generator->weights[i] = (unsigned)random_between(random, 1, 2 * usual[i]);
     }
 }
@@ -104,41 +104,41 @@ static void add_transfer(struct txn_generator *generator, struct transaction *tr
 static const struct choice {
     enum verb verbs[7];
     unsigned count;
-} choices[PHRASES] = {
-    [PHRASE_APPEND] = {{VERB_APPEND}, 1},
-    [PHRASE_WRITE_ONE] = {{VERB_SET, VERB_SETNX, VERB_GETSET, VERB_GETDEL, VERB_APPEND, VERB_INCRBY,
-                           VERB_RENAME},
-                          7},
-    [PHRASE_WRITE_MANY] = {{VERB_MSET, VERB_MSET, VERB_MSETNX, VERB_DEL}, 4},
-    [PHRASE_FLUSH] = {{VERB_FLUSHALL}, 1},
-    [PHRASE_READ_ONE] = {{VERB_GET, VERB_GET, VERB_GET, VERB_STRLEN}, 4},
-    [PHRASE_READ_MANY] = {{VERB_MGET, VERB_MGET, VERB_MGET, VERB_EXISTS}, 4},
-    [PHRASE_READ_ACCOUNTS] = {{VERB_MGET}, 1},
-    [PHRASE_READ_ALL] = {{VERB_DBSIZE, VERB_KEYS, VERB_RANGE}, 3},
-    [PHRASE_READ_PREFIX] = {{VERB_RANGE}, 1},
-    [PHRASE_CHECK] = {{VERB_CHECK_EXISTS, VERB_CHECK_MISSING}, 2},
+} choices[OPERATIONS] = {
+    [OPERATION_APPEND] = {{VERB_APPEND}, 1},
+    [OPERATION_WRITE_ONE] = {{VERB_SET, VERB_SETNX, VERB_GETSET, VERB_GETDEL, VERB_APPEND,
+                              VERB_INCRBY, VERB_RENAME},
+                             7},
+    [OPERATION_WRITE_MANY] = {{VERB_MSET, VERB_MSET, VERB_MSETNX, VERB_DEL}, 4},
+    [OPERATION_FLUSH] = {{VERB_FLUSHALL}, 1},
+    [OPERATION_READ_ONE] = {{VERB_GET, VERB_GET, VERB_GET, VERB_STRLEN}, 4},
+    [OPERATION_READ_MANY] = {{VERB_MGET, VERB_MGET, VERB_MGET, VERB_EXISTS}, 4},
+    [OPERATION_READ_ACCOUNTS] = {{VERB_MGET}, 1},
+    [OPERATION_READ_ALL] = {{VERB_DBSIZE, VERB_KEYS, VERB_RANGE}, 3},
+    [OPERATION_READ_PREFIX] = {{VERB_RANGE}, 1},
+    [OPERATION_CHECK] = {{VERB_CHECK_EXISTS, VERB_CHECK_MISSING}, 2},
 };
 
-static key_set keys_for(struct txn_generator *generator, enum phrase phrase)
+static key_set keys_for(struct txn_generator *generator, enum operation operation)
 {
     const struct client_history *history = generator->history;
-    switch (phrase) {
-    case PHRASE_APPEND:
+    switch (operation) {
+    case OPERATION_APPEND:
         return txn_generator_pick(generator, history->lists);
-    case PHRASE_WRITE_ONE:
-    case PHRASE_CHECK:
+    case OPERATION_WRITE_ONE:
+    case OPERATION_CHECK:
         return txn_generator_pick(generator, history->registers);
-    case PHRASE_WRITE_MANY:
+    case OPERATION_WRITE_MANY:
         return pick_some(generator, history->registers);
-    case PHRASE_READ_ONE:
+    case OPERATION_READ_ONE:
         return txn_generator_pick(generator, history->lists | history->registers);
-    case PHRASE_READ_MANY:
+    case OPERATION_READ_MANY:
         return pick_some(generator, client_history_all_keys(history));
-    case PHRASE_READ_PREFIX: {
+    case OPERATION_READ_PREFIX: {
         unsigned key = random_member(random_of(generator), client_history_all_keys(history));
         return txn_generator_keys_on(generator, node_set_of(generator->homes[key]));
     }
-    case PHRASE_READ_ACCOUNTS:
+    case OPERATION_READ_ACCOUNTS:
         return history->accounts;
     default:
         return client_history_all_keys(history);
@@ -146,43 +146,46 @@ static key_set keys_for(struct txn_generator *generator, enum phrase phrase)
 }
 
 static void add_single(struct txn_generator *generator, struct transaction *transaction,
-                       enum phrase phrase)
+                       enum operation operation)
 {
-    const struct choice *choice = &choices[phrase];
+    const struct choice *choice = &choices[operation];
     enum verb verb = choice->verbs[random_below(random_of(generator), choice->count)];
     struct step *step =
-        txn_generator_add(generator, transaction, verb, keys_for(generator, phrase));
+        txn_generator_add(generator, transaction, verb, keys_for(generator, operation));
     step->number = 1;
     step->target = random_member(random_of(generator), generator->history->registers);
 }
 
-static enum phrase draw_phrase(struct txn_generator *generator, bool may_write)
+static enum operation draw_operation(struct txn_generator *generator, bool may_write)
 {
-    size_t first = may_write ? 0 : PHRASE_READ_ONE;
-    return (enum phrase)(
-        first + random_weighted(random_of(generator), generator->weights + first, PHRASES - first));
+    size_t first = may_write ? 0 : OPERATION_READ_ONE;
+    return (enum operation)(first + random_weighted(random_of(generator),
+                                                    generator->weights + first,
+                                                    OPERATIONS - first));
 }
 
-void txn_generator_add_phrase(struct txn_generator *generator, struct transaction *transaction,
-                              bool may_write)
+void txn_generator_add_operation(struct txn_generator *generator, struct transaction *transaction,
+                                 bool may_write)
 {
-    if (transaction->step_count + LONGEST_PHRASE > MOST_STEPS)
+    if (transaction->step_count + LONGEST_OPERATION > MOST_STEPS)
         return;
-    enum phrase phrase = draw_phrase(generator, may_write);
-    if (phrase == PHRASE_TRANSFER)
+    enum operation operation = draw_operation(generator, may_write);
+    if (operation == OPERATION_TRANSFER)
         add_transfer(generator, transaction);
     else
-        add_single(generator, transaction, phrase);
+        add_single(generator, transaction, operation);
 }
 
 void txn_generator_add_command(struct txn_generator *generator, struct transaction *transaction,
                                bool may_write)
 {
-    enum phrase phrase = draw_phrase(generator, may_write);
-    add_single(generator, transaction, phrase == PHRASE_TRANSFER ? PHRASE_APPEND : phrase);
+    enum operation operation = draw_operation(generator, may_write);
+    add_single(generator, transaction,
+               operation == OPERATION_TRANSFER ? OPERATION_APPEND : operation);
 }
 
-void txn_generator_unmix(const struct txn_generator *generator, struct transaction *transaction)
+void txn_generator_drop_global_commands(const struct txn_generator *generator,
+                                        struct transaction *transaction)
 {
     unsigned kept = 0;
     for (unsigned i = 0; i < transaction->step_count; i++) {

@@ -4,39 +4,39 @@
 #include "sim/check/client_history.h"
 #include "sim/world/world.h"
 
-/* A phrase is one step, or a few that belong together. */
-enum phrase {
-    PHRASE_APPEND,
-    PHRASE_TRANSFER,
-    PHRASE_WRITE_ONE,
-    PHRASE_WRITE_MANY,
-    PHRASE_FLUSH,
+/* An operation is one step, or a few that belong together. */
+enum operation {
+    OPERATION_APPEND,
+    OPERATION_TRANSFER,
+    OPERATION_WRITE_ONE,
+    OPERATION_WRITE_MANY,
+    OPERATION_FLUSH,
 
-    PHRASE_READ_ONE, /* the first that only reads */
-    PHRASE_READ_MANY,
-    PHRASE_READ_ACCOUNTS,
-    PHRASE_READ_ALL,
-    PHRASE_READ_PREFIX,
-    PHRASE_CHECK,
-    PHRASES,
+    OPERATION_READ_ONE, /* the first that only reads */
+    OPERATION_READ_MANY,
+    OPERATION_READ_ACCOUNTS,
+    OPERATION_READ_ALL,
+    OPERATION_READ_PREFIX,
+    OPERATION_CHECK,
+    OPERATIONS,
 };
 
 struct txn_generator {
     struct world *world;
     struct client_history *history;
     enum scheduler_kind scheduler; /* of all its keys */
-    unsigned weights[PHRASES];
+    unsigned weights[OPERATIONS];
     node_id homes[MOST_KEYS];
     unsigned tokens;
 };
 
-/* Draws the keys, which it enters in the transcript, and the mix of phrases. */
+/* Draws the keys, which it enters in the history, and the mix of operations. */
 void txn_generator_init(struct txn_generator *generator, struct world *world,
                         struct client_history *history);
 
-/* Adds one phrase, if there is room for it. */
-void txn_generator_add_phrase(struct txn_generator *generator, struct transaction *transaction,
-                              bool may_write);
+/* Adds one operation, if there is room for it. */
+void txn_generator_add_operation(struct txn_generator *generator, struct transaction *transaction,
+                                 bool may_write);
 
 /* Gives a transaction with no steps a single one. */
 void txn_generator_add_command(struct txn_generator *generator, struct transaction *transaction,
@@ -46,9 +46,10 @@ void txn_generator_add_command(struct txn_generator *generator, struct transacti
 struct step *txn_generator_add(struct txn_generator *generator, struct transaction *transaction,
                                enum verb verb, key_set keys);
 
-/* Commands on all keys belong to 2pl. Under another scheduler, this drops them from the steps,
- * but for the first if there is nothing else. */
-void txn_generator_unmix(const struct txn_generator *generator, struct transaction *transaction);
+/* A command on all keys runs under 2pl, and cannot share a transaction with keys of another
+ * scheduler. In such a run this drops those commands, but keeps one if there is nothing else. */
+void txn_generator_drop_global_commands(const struct txn_generator *generator,
+                                        struct transaction *transaction);
 
 void txn_generator_add_token(struct txn_generator *generator, struct transaction *transaction);
 

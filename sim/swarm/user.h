@@ -1,5 +1,5 @@
-/* A simulated client. It sees one job at a time through, and writes what it is told into the
- * transcript. Each job starts on a connected user, and ends by calling `done`. */
+/* A simulated client. It runs one job at a time, and records the replies in the client
+ * history. Each job starts on a connected user, and ends by calling `done`. */
 #pragma once
 
 #include "sim/check/client_history.h"
@@ -7,12 +7,12 @@
 #include "sim/world/client_conn.h"
 
 /* How a BEGIN transaction ends, if it gets that far. */
-enum finale {
-    FINALE_COMMIT,
-    FINALE_ROLLBACK,
-    FINALE_HANG_UP,
-    FINALE_SHUT_DOWN,
-    FINALE_FALL_SILENT, /* for longer than idle-timeout, and then COMMIT */
+enum end_action {
+    END_COMMIT,
+    END_ROLLBACK,
+    END_HANG_UP,
+    END_SHUT_DOWN,
+    END_FALL_SILENT, /* for longer than idle-timeout, and then COMMIT */
 };
 
 /* A whole SCAN, from cursor 0 to cursor 0. */
@@ -23,15 +23,16 @@ struct scan {
     bool complete;
 };
 
-/* Whoever holds one sets the first group of fields, and zeroes the rest. */
+/* Its creator sets the first group of fields, and zeroes the rest. */
 struct user {
-    struct client_conn caller; /* `world` and `name` */
+    struct client_conn conn; /* `world` and `name` */
     struct client_history *history;
     void (*done)(struct user *user);
     void *context;
-    unsigned impatience;   /* the percentage of requests after which it hangs up, or shuts down */
+    unsigned
+        hang_up_percent;   /* the percentage of requests after which it hangs up, or shuts down */
     bool awaits_commits;   /* but never after its last statement */
-    unsigned noop_percent; /* see flourish.h */
+    unsigned noop_percent; /* see noop_commands.h */
     struct slice cost;     /* for BEGIN COST, or empty */
 
     unsigned connections; /* so far */
@@ -41,19 +42,19 @@ struct user {
     struct transaction *transaction; /* NULL for a scan */
     struct transaction *original;    /* when `transaction` is another try of it */
     bool is_last_try;
-    bool at_stake; /* its last statement has been sent */
+    bool sent_last; /* its last statement has been sent */
     unsigned next_step;
     unsigned noop_replies;
-    enum finale finale;
+    enum end_action end_action;
     struct scan scan;
     struct graph_client
-        graph_client; /* with a landscape, it makes up the steps of BEGIN as it goes */
+        graph_client; /* in a graph keyspace, it makes up the steps of BEGIN as it goes */
 
     /* The commands that it has sent together, and what it does when they are answered. */
     micros asked_at;
     unsigned asked;
     unsigned answered;
-    const struct resp_reply *answers[MOST_STEPS + 3];
+    const struct resp_reply *replies[MOST_STEPS + 3];
     void (*proceed)(struct user *user);
     bool shut_down;
     struct timer timer;
@@ -70,10 +71,11 @@ void user_run_multi(struct user *user, struct transaction *transaction);
 /* The first step, a GET, is done beforehand under WATCH, and must still hold at EXEC. */
 void user_run_watched(struct user *user, struct transaction *transaction);
 
-void user_run_interactive(struct user *user, struct transaction *transaction, enum finale finale);
+void user_run_interactive(struct user *user, struct transaction *transaction,
+                          enum end_action end_action);
 
 /* The two ways in which such a transaction goes to its end. */
-void user_play_finale(struct user *user);
+void user_end_interactive(struct user *user);
 void user_roll_back(struct user *user, enum ending ending);
 
 /* Presents the token of an unsure transaction again, to learn its ending; or that of a committed

@@ -4,7 +4,7 @@
 
 enum {
     MOST_UNSURE = 3,         /* with tokens, and again without */
-    LONGEST_TRANSACTION = 3, /* in phrases */
+    LONGEST_TRANSACTION = 3, /* in operations */
 };
 
 struct transaction *workload_pick_unsure(struct workload *workload)
@@ -18,21 +18,21 @@ struct transaction *workload_pick_unsure(struct workload *workload)
     return kept ? workload->unsure[random_below(&workload->world->random, kept)] : NULL;
 }
 
-static enum finale draw_finale(struct random *random)
+static enum end_action draw_end_action(struct random *random)
 {
     static const unsigned weights[] = {
-        [FINALE_COMMIT] = 40,   [FINALE_ROLLBACK] = 5,    [FINALE_HANG_UP] = 2,
-        [FINALE_SHUT_DOWN] = 1, [FINALE_FALL_SILENT] = 1,
+        [END_COMMIT] = 40,   [END_ROLLBACK] = 5,    [END_HANG_UP] = 2,
+        [END_SHUT_DOWN] = 1, [END_FALL_SILENT] = 1,
     };
-    return (enum finale)random_weighted(random, weights, COUNT_OF(weights));
+    return (enum end_action)random_weighted(random, weights, COUNT_OF(weights));
 }
 
 static void start_transaction(struct workload *workload, struct user *user, enum style style)
 {
     struct random *random = &workload->world->random;
     struct txn_generator *generator = &workload->generator;
-    struct transaction *transaction = client_history_begin(
-        &workload->history, user->caller.name.text, world_now(workload->world));
+    struct transaction *transaction =
+        client_history_begin(&workload->history, user->conn.name.text, world_now(workload->world));
 
     bool takes_token = style == STYLE_MULTI || style == STYLE_INTERACTIVE;
     bool needs_token = workload->unsure_for_good >= MOST_UNSURE;
@@ -53,7 +53,7 @@ static void start_transaction(struct workload *workload, struct user *user, enum
             txn_generator_add_token(generator, transaction);
         user->graph_client =
             (struct graph_client){&workload->random_graph, generator, .may_write = may_write};
-        user_run_interactive(user, transaction, draw_finale(random));
+        user_run_interactive(user, transaction, draw_end_action(random));
         return;
     }
     if (style == STYLE_WATCHED)
@@ -62,8 +62,8 @@ static void start_transaction(struct workload *workload, struct user *user, enum
             txn_generator_pick(generator, client_history_all_keys(&workload->history)));
     uint64_t shortest = transaction->databases ? 0 : 1;
     for (uint64_t left = random_between(random, shortest, LONGEST_TRANSACTION); left; left--)
-        txn_generator_add_phrase(generator, transaction, may_write);
-    txn_generator_unmix(generator, transaction);
+        txn_generator_add_operation(generator, transaction, may_write);
+    txn_generator_drop_global_commands(generator, transaction);
     if (has_token && client_history_written(transaction))
         txn_generator_add_token(generator, transaction);
 
@@ -72,44 +72,44 @@ static void start_transaction(struct workload *workload, struct user *user, enum
     else if (style == STYLE_WATCHED)
         user_run_watched(user, transaction);
     else
-        user_run_interactive(user, transaction, draw_finale(random));
+        user_run_interactive(user, transaction, draw_end_action(random));
 }
 
 static void start_job(struct timer *timer)
 {
-    struct seat *seat = CONTAINER_OF(timer, struct seat, next_job);
-    struct workload *workload = seat->workload;
-    struct user *user = &seat->user;
+    struct workload_user *slot = CONTAINER_OF(timer, struct workload_user, next_job);
+    struct workload *workload = slot->workload;
+    struct user *user = &slot->user;
     struct random *random = &workload->world->random;
 
-    if (!user->caller.socket || random_percent(random, 10)) {
+    if (!user->conn.socket || random_percent(random, 10)) {
         node_set running = world_running_nodes(workload->world);
         if (!running)
             return;
         user_connect(user, (node_id)random_member(random, running));
     }
-    seat->jobs_left--;
+    slot->jobs_left--;
 
     struct transaction *unsure = workload_pick_unsure(workload);
     enum style style = (enum style)random_weighted(random, workload->styles, STYLES);
-    bool can_wipe = workload->generator.weights[PHRASE_FLUSH] > 0;
+    bool can_flushall = workload->generator.weights[OPERATION_FLUSH] > 0;
     if (unsure && random_percent(random, 30))
         user_resend(user, unsure, false);
     else if (style == STYLE_REPEAT && workload->last_spent)
         user_resend(user, workload->last_spent, false);
     else if (style == STYLE_SCAN)
-        user_scan(user, can_wipe ? 0 : workload->created,
+        user_scan(user, can_flushall ? 0 : workload->created,
                   client_history_all_keys(&workload->history));
     else
         start_transaction(workload, user, style == STYLE_REPEAT ? STYLE_MULTI : style);
 }
 
-static void plan_job(struct seat *seat)
+static void plan_job(struct workload_user *slot)
 {
-    struct world *world = seat->workload->world;
-    if (seat->jobs_left && !seat->user.busy)
-        timer_set(&world->timers, &seat->next_job,
-                  world_now(world) + random_below(&world->random, 3 * world->pace.latency));
+    struct world *world = slot->workload->world;
+    if (slot->jobs_left && !slot->user.busy)
+        timer_set(&world->timers, &slot->next_job,
+                  world_now(world) + random_below(&world->random, 3 * world->timings.latency));
 }
 
 static void note_ending(struct workload *workload, struct transaction *transaction)
@@ -118,7 +118,7 @@ static void note_ending(struct workload *workload, struct transaction *transacti
     key_set written = client_history_written(transaction);
     if (transaction->ending == ENDING_COMMITTED) {
         events[EVENT_COMMITTED]++;
-        events[EVENT_BRANCHED] += transaction->stakes != NULL;
+        events[EVENT_BRANCHED] += transaction->branches != NULL;
         workload->created |= written & ~workload->history.registers;
         workload->last_spent = transaction->token.size ? transaction : workload->last_spent;
     } else if (transaction->ending != ENDING_UNSURE) {
@@ -141,8 +141,8 @@ static void end_job(struct user *user)
         workload->world->counters.events[EVENT_RESENT]++;
     else if (user->transaction)
         note_ending(workload, user->transaction);
-    if (user != &workload->inspector)
-        plan_job(CONTAINER_OF(user, struct seat, user));
+    if (user != &workload->auditor)
+        plan_job(CONTAINER_OF(user, struct workload_user, user));
 }
 
 static void start_wave(struct timer *timer)
@@ -150,22 +150,22 @@ static void start_wave(struct timer *timer)
     struct workload *workload = CONTAINER_OF(timer, struct workload, wave);
     struct world *world = workload->world;
     for (unsigned i = 0; i < workload->user_count; i++) {
-        workload->seats[i].jobs_left = workload->jobs_in_a_wave;
-        plan_job(&workload->seats[i]);
+        workload->users[i].jobs_left = workload->jobs_in_a_wave;
+        plan_job(&workload->users[i]);
     }
     timer_set(&world->timers, timer, world_now(world) + workload->wave_period);
 }
 
 static struct user new_user(struct workload *workload)
 {
-    return (struct user){.caller.world = workload->world,
+    return (struct user){.conn.world = workload->world,
                          .history = &workload->history,
                          .done = end_job,
                          .context = workload};
 }
 
 /* Now and then with room for only a few versions. Half of the runs start with skewed clocks. */
-static void draw_stamps(struct world *world, enum scheduler_kind scheduler)
+static void draw_timestamp_settings(struct world *world, enum scheduler_kind scheduler)
 {
     struct random *random = &world->random;
     world_use_scheduler(world, scheduler, (size_t)512 << random_below(random, 12));
@@ -195,8 +195,9 @@ void workload_init(struct workload *workload, struct world *world, enum schedule
     if (settings_is_stamped(1U << scheduler)) {
         workload->generator.scheduler = scheduler;
         workload->styles[STYLE_INTERACTIVE] += usual[STYLE_MULTI];
-        workload->generator.weights[PHRASE_WRITE_MANY] *= 4; /* for writes that turn out obsolete */
-        draw_stamps(world, scheduler);
+        workload->generator.weights[OPERATION_WRITE_MANY] *=
+            4; /* for writes that turn out obsolete */
+        draw_timestamp_settings(world, scheduler);
     }
     workload->styles[STYLE_INTERACTIVE] += world->settings.database_count ? usual[STYLE_MULTI] : 0;
     workload->once_percent = (unsigned)random_between(random, 0, 4) * 25;
@@ -204,17 +205,17 @@ void workload_init(struct workload *workload, struct world *world, enum schedule
     workload->wave_period = world->settings.failure_timeout * random_between(random, 3, 9) / 10;
     workload->user_count = (unsigned)random_between(random, 2, MOST_USERS);
 
-    unsigned impatience = random_percent(random, 30) ? 2 : 0;
+    unsigned hang_up_percent = random_percent(random, 30) ? 2 : 0;
     unsigned noop_percent = (unsigned)random_below(random, 3) * 20;
     for (unsigned i = 0; i < workload->user_count; i++) {
-        struct seat *seat = &workload->seats[i];
-        *seat = (struct seat){new_user(workload), workload, 0, {.fire = start_job}};
-        seat->user.impatience = impatience;
-        seat->user.noop_percent = noop_percent;
-        snprintf(seat->user.caller.name.text, sizeof seat->user.caller.name.text, "u%u", i + 1);
+        struct workload_user *slot = &workload->users[i];
+        *slot = (struct workload_user){new_user(workload), workload, 0, {.fire = start_job}};
+        slot->user.hang_up_percent = hang_up_percent;
+        slot->user.noop_percent = noop_percent;
+        snprintf(slot->user.conn.name.text, sizeof slot->user.conn.name.text, "u%u", i + 1);
     }
-    workload->inspector = new_user(workload);
-    workload->inspector.caller.name = (struct process_name){"audit"};
+    workload->auditor = new_user(workload);
+    workload->auditor.conn.name = (struct process_name){"audit"};
 }
 
 void workload_start(struct workload *workload)
@@ -226,25 +227,25 @@ void workload_stop(struct workload *workload)
 {
     timer_cancel(&workload->world->timers, &workload->wave);
     for (unsigned i = 0; i < workload->user_count; i++) {
-        workload->seats[i].jobs_left = 0;
-        timer_cancel(&workload->world->timers, &workload->seats[i].next_job);
+        workload->users[i].jobs_left = 0;
+        timer_cancel(&workload->world->timers, &workload->users[i].next_job);
     }
 }
 
 const struct user *workload_busy_user(const struct workload *workload)
 {
     for (unsigned i = 0; i < workload->user_count; i++) {
-        if (workload->seats[i].user.busy)
-            return &workload->seats[i].user;
+        if (workload->users[i].user.busy)
+            return &workload->users[i].user;
     }
-    return workload->inspector.busy ? &workload->inspector : NULL;
+    return workload->auditor.busy ? &workload->auditor : NULL;
 }
 
 void workload_hang_up(struct workload *workload)
 {
     for (unsigned i = 0; i < workload->user_count; i++)
-        user_free(&workload->seats[i].user);
-    user_free(&workload->inspector);
+        user_free(&workload->users[i].user);
+    user_free(&workload->auditor);
 }
 
 void workload_free(struct workload *workload)

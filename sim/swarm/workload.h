@@ -18,7 +18,7 @@ enum style {
     STYLES,
 };
 
-struct seat {
+struct workload_user {
     struct user user;
     struct workload *workload;
     unsigned jobs_left; /* in this wave */
@@ -36,7 +36,7 @@ struct workload {
     unsigned jobs_in_a_wave;
     micros wave_period;
     struct timer wave;
-    struct seat seats[MOST_USERS];
+    struct workload_user users[MOST_USERS];
     unsigned user_count;
 
     /* Each unsure transaction multiplies the orders that the checker must try, so past a few the
@@ -49,10 +49,10 @@ struct workload {
     struct transaction *last_spent; /* the newest that committed with a token */
     key_set created;                /* the lists and accounts that are known to exist */
 
-    struct user inspector; /* for the run's own questions; it never loses patience */
+    struct user auditor; /* for the run's own checks; it never hangs up early */
 };
 
-/* Draws the keys, the users and their habits. */
+/* Draws the keys, the users and their mix of commands. */
 void workload_init(struct workload *workload, struct world *world, enum scheduler_kind scheduler);
 void workload_free(struct workload *workload);
 

@@ -4,13 +4,13 @@
 #include "sim/world/world.h"
 
 enum {
-    LAPSE_PERCENT = 6, /* for each of: never preparing, being late, and keeping the connection */
+    MISTAKE_PERCENT = 6, /* for each of: never preparing, being late, and keeping the connection */
 };
 
 void xa_client_add_databases(struct world *world, struct random *random)
 {
     static const char *const names[MOST_DATABASES] = {"db1", "db2", "db3"};
-    static const char *const strangers[] = {
+    static const char *const foreign_ids[] = {
         "troth-0000000000000000-0000000100000001-db1",
         "another system's",
     };
@@ -26,56 +26,57 @@ void xa_client_add_databases(struct world *world, struct random *random)
         micros sweep_every = settings->failure_timeout * random_between(random, 1, 8) / 8;
         databases[i] =
             (struct database_settings){names[i], 2 * settings->failure_timeout, sweep_every};
-        for (size_t j = 0; j < COUNT_OF(strangers); j++)
-            fake_database_prepare(world, i, fake_database_new_branch(world, slice_of(strangers[j])),
-                                  0, 0);
+        for (size_t j = 0; j < COUNT_OF(foreign_ids); j++)
+            fake_database_prepare(world, i,
+                                  fake_database_new_branch(world, slice_of(foreign_ids[j])), 0, 0);
     }
 }
 
 void xa_client_enlist(struct user *user, void (*proceed)(struct user *user))
 {
-    const struct settings *settings = &user->caller.world->settings;
+    const struct settings *settings = &user->conn.world->settings;
     for (size_t i = 0; i < settings->database_count; i++) {
         if ((user->transaction->databases >> i) & 1)
-            client_steps_say(user, "ENLIST", slice_of(settings->databases[i].name));
+            client_steps_add(user, "ENLIST", slice_of(settings->databases[i].name));
     }
-    client_steps_ask(user, proceed);
+    client_steps_send(user, proceed);
 }
 
-static void prepare(struct world *world, size_t server, struct fake_branch *stake)
+static void prepare(struct world *world, size_t database, struct fake_branch *branch)
 {
     micros longest = 3 * world->settings.failure_timeout;
     micros delay =
-        world_by_chance(world, LAPSE_PERCENT) ? random_below(&world->random, longest) : 0;
-    micros held = world_by_chance(world, LAPSE_PERCENT) ? random_below(&world->random, longest) : 0;
-    if (!world_by_chance(world, LAPSE_PERCENT))
-        fake_database_prepare(world, server, stake, delay, held);
-    stake->is_proper = stake->state == FAKE_BRANCH_PREPARED && !delay;
+        world_by_chance(world, MISTAKE_PERCENT) ? random_below(&world->random, longest) : 0;
+    micros held =
+        world_by_chance(world, MISTAKE_PERCENT) ? random_below(&world->random, longest) : 0;
+    if (!world_by_chance(world, MISTAKE_PERCENT))
+        fake_database_prepare(world, database, branch, delay, held);
+    branch->prepared_on_time = branch->state == FAKE_BRANCH_PREPARED && !delay;
 }
 
 const struct resp_reply *xa_client_prepare(struct user *user)
 {
-    struct world *world = user->caller.world;
+    struct world *world = user->conn.world;
     struct transaction *transaction = user->transaction;
-    size_t answers = 0;
+    size_t replies = 0;
     for (size_t i = 0; i < world->settings.database_count; i++) {
         if (!((transaction->databases >> i) & 1))
             continue;
-        const struct resp_reply *answer = user->answers[answers++];
-        if (answer->kind != RESP_REPLY_STRING)
-            return answer;
-        struct fake_branch *stake = fake_database_new_branch(world, answer->text);
-        stake->next = transaction->stakes;
-        transaction->stakes = stake;
-        prepare(world, i, stake);
+        const struct resp_reply *reply = user->replies[replies++];
+        if (reply->kind != RESP_REPLY_STRING)
+            return reply;
+        struct fake_branch *branch = fake_database_new_branch(world, reply->text);
+        branch->next = transaction->branches;
+        transaction->branches = branch;
+        prepare(world, i, branch);
     }
     return NULL;
 }
 
-bool xa_client_has_lapsed(const struct transaction *transaction)
+bool xa_client_made_mistake(const struct transaction *transaction)
 {
-    for (const struct fake_branch *stake = transaction->stakes; stake; stake = stake->next) {
-        if (!stake->is_proper)
+    for (const struct fake_branch *branch = transaction->branches; branch; branch = branch->next) {
+        if (!branch->prepared_on_time)
             return true;
     }
     return false;
@@ -83,11 +84,12 @@ bool xa_client_has_lapsed(const struct transaction *transaction)
 
 void xa_client_check_ok(struct user *user)
 {
-    struct world *world = user->caller.world;
-    for (const struct fake_branch *stake = user->transaction->stakes; stake; stake = stake->next) {
-        if (!world->disturbed && stake->held_until == stake->prepared_at &&
-            stake->state == FAKE_BRANCH_PREPARED)
-            world_fail(world, "branches: %s got OK before %s was committed", user->caller.name.text,
-                       stake->id.text);
+    struct world *world = user->conn.world;
+    for (const struct fake_branch *branch = user->transaction->branches; branch;
+         branch = branch->next) {
+        if (!world->had_fault && branch->held_until == branch->prepared_at &&
+            branch->state == FAKE_BRANCH_PREPARED)
+            world_fail(world, "branches: %s got OK before %s was committed", user->conn.name.text,
+                       branch->id.text);
     }
 }

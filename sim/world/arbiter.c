@@ -10,7 +10,7 @@ struct call {
     struct timer arrival;
     struct world *world;
     node_id from;
-    struct machine *caller; /* NULL once it no longer waits for the answer */
+    struct machine *machine; /* NULL once it no longer waits for the answer */
     uint64_t expected;
     uint64_t epoch; /* 0 for a read */
     struct buffer view;
@@ -28,11 +28,11 @@ static void free_call(struct call *call)
 static void fail_call(struct call *call)
 {
     struct world *world = call->world;
-    micros delay =
-        world_by_chance(world, 50) ? world->settings.failure_timeout / 2 : world->pace.latency * 4;
-    if (call->caller)
-        machine_arbiter_done(call->caller, NULL, world_draw(world, delay));
-    call->caller = NULL;
+    micros delay = world_by_chance(world, 50) ? world->settings.failure_timeout / 2
+                                              : world->timings.latency * 4;
+    if (call->machine)
+        machine_arbiter_done(call->machine, NULL, world_draw(world, delay));
+    call->machine = NULL;
 }
 
 static void apply_swap(struct call *call)
@@ -75,41 +75,43 @@ static void arrive(struct timer *timer)
         apply_swap(call);
     }
     struct slice current = buffer_slice(&arbiter->stored);
-    if (call->caller)
-        machine_arbiter_done(call->caller, &current, world_draw(world, world->pace.latency));
+    if (call->machine)
+        machine_arbiter_done(call->machine, &current, world_draw(world, world->timings.latency));
     free_call(call);
 }
 
-static struct call *send_call(struct machine *caller, micros typical_delay)
+static struct call *send_call(struct machine *machine, micros typical_delay)
 {
-    struct world *world = caller->process.world;
+    struct world *world = machine->process.world;
     struct call *call = memory_alloc(sizeof *call);
-    *call = (struct call){
-        .arrival.fire = arrive, .world = world, .from = caller->process.machine, .caller = caller};
+    *call = (struct call){.arrival.fire = arrive,
+                          .world = world,
+                          .from = machine->process.machine,
+                          .machine = machine};
     list_append(&world->arbiter.calls, &call->link);
     timer_set(&world->timers, &call->arrival, world_now(world) + world_draw(world, typical_delay));
     return call;
 }
 
-void arbiter_read(struct machine *caller)
+void arbiter_read(struct machine *machine)
 {
-    send_call(caller, caller->process.world->pace.latency);
+    send_call(machine, machine->process.world->timings.latency);
 }
 
-void arbiter_swap(struct machine *caller, uint64_t expected, uint64_t epoch, struct slice view)
+void arbiter_swap(struct machine *machine, uint64_t expected, uint64_t epoch, struct slice view)
 {
-    const struct pace *pace = &caller->process.world->pace;
-    struct call *call = send_call(caller, pace->latency + pace->flush);
+    const struct timings *timings = &machine->process.world->timings;
+    struct call *call = send_call(machine, timings->latency + timings->flush);
     call->expected = expected;
     call->epoch = epoch;
     buffer_append_slice(&call->view, view);
 }
 
-void arbiter_forget(struct machine *caller)
+void arbiter_forget(struct machine *machine)
 {
-    LIST_EACH(call, &caller->process.world->arbiter.calls, struct call, link) {
-        if (call->caller == caller)
-            call->caller = NULL;
+    LIST_EACH(call, &machine->process.world->arbiter.calls, struct call, link) {
+        if (call->machine == machine)
+            call->machine = NULL;
     }
 }
 

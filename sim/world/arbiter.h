@@ -20,10 +20,10 @@ struct arbiter_register {
 };
 
 /* Each ends in machine_arbiter_done, unless the node dies first. */
-void arbiter_read(struct machine *caller);
-void arbiter_swap(struct machine *caller, uint64_t expected, uint64_t epoch, struct slice view);
+void arbiter_read(struct machine *machine);
+void arbiter_swap(struct machine *machine, uint64_t expected, uint64_t epoch, struct slice view);
 
 /* The node has died. A swap that it sent may still take effect. */
-void arbiter_forget(struct machine *caller);
+void arbiter_forget(struct machine *machine);
 
 void arbiter_free(struct arbiter_register *arbiter);

@@ -3,7 +3,7 @@
 #include "sim/world/machine.h"
 #include "sim/world/world.h"
 
-struct gateway {
+struct accepted_conn {
     struct list_link link;
     struct machine *machine;
     struct socket *socket;
@@ -12,25 +12,25 @@ struct gateway {
     struct wakeup congestion;
 };
 
-static void free_gateway(struct gateway *gateway)
+static void free_conn(struct accepted_conn *accepted_conn)
 {
-    process_cancel(&gateway->congestion);
-    list_remove(&gateway->link);
-    free(gateway);
+    process_cancel(&accepted_conn->congestion);
+    list_remove(&accepted_conn->link);
+    free(accepted_conn);
 }
 
 static void receive(struct socket *socket, enum packet_kind kind, struct slice bytes)
 {
-    struct gateway *gateway = socket->holder.context;
-    struct node *node = gateway->machine->node;
+    struct accepted_conn *accepted_conn = socket->holder.context;
+    struct node *node = accepted_conn->machine->node;
     if (kind == PACKET_DATA) {
-        node_client_receive(node, gateway->session, bytes);
+        node_client_receive(node, accepted_conn->session, bytes);
     } else if (kind == PACKET_SHUTDOWN) {
-        node_client_ended(node, gateway->session);
+        node_client_ended(node, accepted_conn->session);
     } else {
-        node_client_closed(node, gateway->session);
+        node_client_closed(node, accepted_conn->session);
         socket_close(socket);
-        free_gateway(gateway);
+        free_conn(accepted_conn);
     }
 }
 
@@ -42,12 +42,12 @@ static void accept_client(struct socket *socket, enum packet_kind kind, struct s
         socket_close(socket);
         return;
     }
-    struct gateway *gateway = memory_alloc(sizeof *gateway);
-    *gateway = (struct gateway){.machine = machine, .socket = socket};
-    list_append(&machine->gateways, &gateway->link);
+    struct accepted_conn *accepted_conn = memory_alloc(sizeof *accepted_conn);
+    *accepted_conn = (struct accepted_conn){.machine = machine, .socket = socket};
+    list_append(&machine->client_conns, &accepted_conn->link);
     socket->holder.receive = receive;
-    socket->holder.context = gateway;
-    gateway->session = node_client_open(machine->node, gateway);
+    socket->holder.context = accepted_conn;
+    accepted_conn->session = node_client_open(machine->node, accepted_conn);
 }
 
 struct socket_holder client_port_listener(struct machine *machine)
@@ -58,44 +58,45 @@ struct socket_holder client_port_listener(struct machine *machine)
 /* The client reads slowly for a while, and then catches up. */
 static void toggle_congestion(struct wakeup *wakeup)
 {
-    struct gateway *gateway = CONTAINER_OF(wakeup, struct gateway, congestion);
-    struct world *world = gateway->socket->world;
-    gateway->congested = !gateway->congested;
-    if (gateway->congested)
-        process_post(&gateway->machine->process, wakeup,
-                     world_now(world) + world_draw(world, world->pace.latency * 8),
+    struct accepted_conn *accepted_conn = CONTAINER_OF(wakeup, struct accepted_conn, congestion);
+    struct world *world = accepted_conn->socket->world;
+    accepted_conn->congested = !accepted_conn->congested;
+    if (accepted_conn->congested)
+        process_post(&accepted_conn->machine->process, wakeup,
+                     world_now(world) + world_draw(world, world->timings.latency * 8),
                      toggle_congestion);
-    node_client_set_congested(gateway->machine->node, gateway->session, gateway->congested);
+    node_client_set_congested(accepted_conn->machine->node, accepted_conn->session,
+                              accepted_conn->congested);
 }
 
 void client_port_write(void *machine, void *client, struct slice bytes)
 {
-    struct gateway *gateway = client;
-    struct world *world = gateway->socket->world;
-    assert(gateway->machine == machine);
-    socket_send(gateway->socket, PACKET_DATA, bytes);
-    if (!gateway->congested && world_by_chance(world, 1))
-        process_post(&gateway->machine->process, &gateway->congestion, world_now(world),
+    struct accepted_conn *accepted_conn = client;
+    struct world *world = accepted_conn->socket->world;
+    assert(accepted_conn->machine == machine);
+    socket_send(accepted_conn->socket, PACKET_DATA, bytes);
+    if (!accepted_conn->congested && world_by_chance(world, 1))
+        process_post(&accepted_conn->machine->process, &accepted_conn->congestion, world_now(world),
                      toggle_congestion);
 }
 
 void client_port_set_reading(void *machine, void *client, bool reading)
 {
-    struct gateway *gateway = client;
-    assert(gateway->machine == machine);
-    socket_set_ignored(gateway->socket, !reading);
+    struct accepted_conn *accepted_conn = client;
+    assert(accepted_conn->machine == machine);
+    socket_set_ignored(accepted_conn->socket, !reading);
 }
 
 void client_port_close(void *machine, void *client)
 {
-    struct gateway *gateway = client;
-    assert(gateway->machine == machine);
-    socket_close(gateway->socket);
-    free_gateway(gateway);
+    struct accepted_conn *accepted_conn = client;
+    assert(accepted_conn->machine == machine);
+    socket_close(accepted_conn->socket);
+    free_conn(accepted_conn);
 }
 
 void client_port_free_all(struct machine *machine)
 {
-    LIST_EACH(gateway, &machine->gateways, struct gateway, link)
-        free_gateway(gateway);
+    LIST_EACH(accepted_conn, &machine->client_conns, struct accepted_conn, link)
+        free_conn(accepted_conn);
 }

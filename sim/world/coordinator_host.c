@@ -16,11 +16,11 @@ struct coordinator_host {
     node_set unopened;
     struct wakeup launch;
     struct wakeup dial_timeout;
-    struct wakeup dismissal;
+    struct wakeup shutdown;
 };
 
 /* Tells a node that its child has ended. It lives in the world's arena. */
-struct obituary {
+struct exit_notice {
     struct wakeup wakeup;
     uint64_t epoch;
 };
@@ -30,7 +30,7 @@ static struct coordinator_host *coordinator_host_of(struct process *process)
     return CONTAINER_OF(process, struct coordinator_host, process);
 }
 
-static void leave(struct coordinator_host *host, const char *why)
+static void exit_with(struct coordinator_host *host, const char *why)
 {
     trace_event(&host->process.world->trace, host->process.name.text, "exit: %s", why);
     process_kill(&host->process, DEATH_EXIT);
@@ -104,7 +104,7 @@ static void receive(struct socket *socket, enum packet_kind kind, struct slice b
     } else {
         char why[48];
         snprintf(why, sizeof why, "its link to %s is down", socket->remote_name.text);
-        leave(host, why);
+        exit_with(host, why);
     }
 }
 
@@ -117,7 +117,8 @@ static void send_to_member(void *context, node_id member, struct slice messages)
 
 static void give_up_dialling(struct wakeup *wakeup)
 {
-    leave(CONTAINER_OF(wakeup, struct coordinator_host, dial_timeout), "a member does not answer");
+    exit_with(CONTAINER_OF(wakeup, struct coordinator_host, dial_timeout),
+              "a member does not answer");
 }
 
 static void launch(struct wakeup *wakeup)
@@ -163,7 +164,7 @@ static micros end_turn(struct process *process)
 
 static void report_exit(struct wakeup *wakeup)
 {
-    uint64_t epoch = CONTAINER_OF(wakeup, struct obituary, wakeup)->epoch;
+    uint64_t epoch = CONTAINER_OF(wakeup, struct exit_notice, wakeup)->epoch;
     struct process *parent = wakeup->process;
     trace_event(&parent->world->trace, parent->name.text, "its child c%" PRIu64 " has ended",
                 epoch);
@@ -171,7 +172,7 @@ static void report_exit(struct wakeup *wakeup)
 }
 
 /* The memory stays, in the world's arena, so that whoever aims a fault at it need not care. */
-static void bury(struct process *process, enum death death)
+static void on_death(struct process *process, enum death death)
 {
     (void)death;
     struct coordinator_host *host = coordinator_host_of(process);
@@ -180,16 +181,16 @@ static void bury(struct process *process, enum death death)
         coordinator_destroy(host->coordinator);
     host->coordinator = NULL;
     if (host->parent) {
-        struct obituary *obituary = arena_alloc(&world->arena, sizeof *obituary);
-        obituary->epoch = process->epoch;
-        process_post(&host->parent->process, &obituary->wakeup,
-                     world_now(world) + world_draw(world, world->pace.latency), report_exit);
+        struct exit_notice *exit_notice = arena_alloc(&world->arena, sizeof *exit_notice);
+        exit_notice->epoch = process->epoch;
+        process_post(&host->parent->process, &exit_notice->wakeup,
+                     world_now(world) + world_draw(world, world->timings.latency), report_exit);
     }
 }
 
 void coordinator_host_start(struct machine *parent, const struct view *view)
 {
-    static const struct process_kind coordinator_kind = {begin_turn, end_turn, bury};
+    static const struct process_kind coordinator_kind = {begin_turn, end_turn, on_death};
     struct world *world = parent->process.world;
     if (view->epoch <= parent->led_epoch)
         world_fail(world, "one coordinator: %s starts one for epoch %" PRIu64 ", after %" PRIu64,
@@ -209,27 +210,27 @@ void coordinator_host_start(struct machine *parent, const struct view *view)
 
     process_start(process);
     process_post(process, &host->launch,
-                 world_now(world) + world_draw(world, world->pace.latency * 2), launch);
+                 world_now(world) + world_draw(world, world->timings.latency * 2), launch);
 }
 
-static void dismiss(struct wakeup *wakeup)
+static void shut_down(struct wakeup *wakeup)
 {
-    struct coordinator_host *host = CONTAINER_OF(wakeup, struct coordinator_host, dismissal);
-    leave(host, host->parent ? "it is retired" : "its node is gone");
+    struct coordinator_host *host = CONTAINER_OF(wakeup, struct coordinator_host, shutdown);
+    exit_with(host, host->parent ? "it is retired" : "its node is gone");
 }
 
-static void dismiss_soon(struct coordinator_host *host)
+static void shut_down_soon(struct coordinator_host *host)
 {
     struct world *world = host->process.world;
-    process_post(&host->process, &host->dismissal,
-                 world_now(world) + world_draw(world, world->pace.latency / 2), dismiss);
+    process_post(&host->process, &host->shutdown,
+                 world_now(world) + world_draw(world, world->timings.latency / 2), shut_down);
 }
 
 void coordinator_host_retire(struct machine *parent, uint64_t epoch)
 {
     LIST_EACH(process, &parent->process.world->processes, struct process, link) {
         if (process->epoch == epoch && coordinator_host_of(process)->parent == parent)
-            dismiss_soon(coordinator_host_of(process));
+            shut_down_soon(coordinator_host_of(process));
     }
 }
 
@@ -238,7 +239,7 @@ void coordinator_host_orphan_all(struct machine *parent)
     LIST_EACH(process, &parent->process.world->processes, struct process, link) {
         if (process->epoch && coordinator_host_of(process)->parent == parent) {
             coordinator_host_of(process)->parent = NULL;
-            dismiss_soon(coordinator_host_of(process));
+            shut_down_soon(coordinator_host_of(process));
         }
     }
 }

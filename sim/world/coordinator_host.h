@@ -1,4 +1,4 @@
-/* A term: the life of one coordinator process, which serves one epoch. This is the simulator's
+/* One simulated coordinator process, which serves one epoch. This is the simulator's
  * side of coordinator/coordinator.h, and the nodes' ends of the coordinator's links. */
 #pragma once
 

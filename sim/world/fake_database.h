@@ -26,8 +26,8 @@ struct fake_branch {
     micros held_until;  /* as by the MariaDB connection that prepared it: listed, but not free */
     struct list_link in_prepared;
 
-    /* For the application. */
-    bool is_proper;           /* it was prepared, and at once */
+    /* For xa_client.c. */
+    bool prepared_on_time;    /* in time for COMMIT */
     struct fake_branch *next; /* of the same transaction */
 };
 
@@ -45,14 +45,14 @@ struct fake_databases {
 /* `id` is a reply to ENLIST, or any other text. */
 struct fake_branch *fake_database_new_branch(struct world *world, struct slice id);
 
-void fake_database_prepare(struct world *world, size_t server, struct fake_branch *stake,
+void fake_database_prepare(struct world *world, size_t database, struct fake_branch *branch,
                            micros delay, micros held_for);
 
 /* As in struct node_io. */
-void fake_database_run_xa_request(void *machine, const struct xa_request *errand);
+void fake_database_run_xa_request(void *context, const struct xa_request *request);
 
-/* The node has died. An errand that it sent may still take effect. */
-void fake_database_forget(struct machine *caller);
+/* The node has died. A request that it sent may still take effect. */
+void fake_database_forget(struct machine *machine);
 
 /* A branch of this cluster that is prepared, or is about to be; or NULL. */
 const struct fake_branch *fake_database_find_unfinished(const struct fake_databases *databases);

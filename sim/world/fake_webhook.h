@@ -16,7 +16,7 @@ struct fake_webhook {
 };
 
 /* One sink's request, at its machine. */
-struct posting {
+struct pending_post {
     struct wakeup done;
     size_t sink;
     const char *failure;

@@ -46,7 +46,7 @@ static void lose_link(struct peer *peer)
     }
 }
 
-static void greet(struct peer *peer, struct socket *socket)
+static void on_hello(struct peer *peer, struct socket *socket)
 {
     if (dials(peer)) {
         process_cancel(&peer->redial);
@@ -76,7 +76,7 @@ static void receive(struct socket *socket, enum packet_kind kind, struct slice b
     struct machine *machine = socket->holder.context;
     struct peer *peer = &machine->links.peers[socket->remote_machine];
     if (kind == PACKET_HELLO)
-        greet(peer, socket);
+        on_hello(peer, socket);
     else if (kind == PACKET_DATA)
         wire_receive(socket, bytes, consume);
     else if (socket == peer->socket)
@@ -111,7 +111,7 @@ void links_start(struct machine *machine)
         struct peer *peer = &machine->links.peers[id];
         *peer = (struct peer){.machine = machine, .id = id};
         if (dials(peer))
-            dial_after(peer, world->pace.latency);
+            dial_after(peer, world->timings.latency);
     }
 }
 

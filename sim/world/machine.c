@@ -7,7 +7,7 @@
 /* What wall clocks read, give or take their offsets, when a run starts: September 2020. */
 #define WALL_ORIGIN (1600000000 * SECOND)
 
-static struct machine *host_of(void *context)
+static struct machine *as_machine(void *context)
 {
     return context;
 }
@@ -60,11 +60,11 @@ static void read_arbiter(void *context)
 
 static void swap_view(void *context, uint64_t expected, uint64_t epoch, struct slice view)
 {
-    struct process *process = &host_of(context)->process;
+    struct process *process = &as_machine(context)->process;
     if (!begin_arbiter_call(context))
         return;
     arbiter_swap(context, expected, epoch, view);
-    world_announce(process->world, (struct moment){.kind = MOMENT_SWAP, .process = process});
+    world_call_hook(process->world, (struct hook){.kind = HOOK_SWAP, .process = process});
 }
 
 /* The rest of struct node_io */
@@ -86,19 +86,19 @@ static void send_to_coordinator(void *context, uint64_t epoch, struct slice mess
 
 static void start_coordinator(void *context, const struct view *view)
 {
-    if (!host_of(context)->process.dying)
+    if (!as_machine(context)->process.dying)
         coordinator_host_start(context, view);
 }
 
 static void retire_coordinator(void *context, uint64_t epoch)
 {
-    if (!host_of(context)->process.dying)
+    if (!as_machine(context)->process.dying)
         coordinator_host_retire(context, epoch);
 }
 
 static log_index append_record(void *context, struct slice record)
 {
-    return log_append(host_of(context)->storage.log, record);
+    return log_append(as_machine(context)->storage.log, record);
 }
 
 static void write_checkpoint(void *context, const struct checkpoint *checkpoint)
@@ -118,7 +118,7 @@ static void halt(void *context, const char *reason)
     struct world *world = machine->process.world;
     if (machine->process.dying)
         return;
-    if (!world->watcher.expects_halt)
+    if (!world->hooks.expects_halt)
         world_fail(world, "%s halted: %s", machine->process.name.text, reason);
     else
         trace_event(&world->trace, machine->process.name.text, "halt: %s", reason);
@@ -142,7 +142,7 @@ static micros end_turn(struct process *process)
     return process_world_time(process, due);
 }
 
-static void bury(struct process *process, enum death death)
+static void on_death(struct process *process, enum death death)
 {
     struct machine *machine = machine_of(process);
     static const char *const deaths[] = {
@@ -159,12 +159,12 @@ static void bury(struct process *process, enum death death)
     coordinator_host_orphan_all(machine);
     if (death == DEATH_POWER)
         storage_lose_power(machine);
-    world_announce(process->world, (struct moment){.kind = MOMENT_DEATH, .process = process});
+    world_call_hook(process->world, (struct hook){.kind = HOOK_DEATH, .process = process});
 }
 
 void machine_init(struct machine *machine, struct world *world, node_id id)
 {
-    static const struct process_kind node_kind = {begin_turn, end_turn, bury};
+    static const struct process_kind node_kind = {begin_turn, end_turn, on_death};
     machine->process = (struct process){.world = world, .kind = &node_kind, .machine = id};
     snprintf(machine->process.name.text, sizeof machine->process.name.text, "n%d", id + 1);
     machine->has_power = true;
@@ -228,7 +228,7 @@ void machine_start(struct machine *machine)
     if (storage_open(machine)) {
         node_start(machine->node, read_clocks(machine));
         links_start(machine);
-        world_announce(world, (struct moment){.kind = MOMENT_START, .process = process});
+        world_call_hook(world, (struct hook){.kind = HOOK_START, .process = process});
     }
     trace_end_event(&world->trace);
     process->in_turn = false;

@@ -1,6 +1,5 @@
-/* A machine, and the host of the node that runs on it: the simulator's side of node/node.h.
- * The host's parts are in machine.c, drive.c (log and base), links.c (other nodes) and gateway.c
- * (clients). */
+/* A machine, and the node that runs on it. It implements struct node_io, with storage.c (log and
+ * checkpoints), links.c (other nodes), client_port.c (clients) and coordinator_host.c. */
 #pragma once
 
 #include "node/node.h"
@@ -33,12 +32,12 @@ struct machine {
     /* While the node runs. */
     struct node *node;
     struct links links;
-    struct list gateways;
+    struct list client_conns;
     bool calls_arbiter;
     bool arbiter_answered;
     struct buffer arbiter_answer;
     struct wakeup arbiter_done;
-    struct posting postings[MOST_SINKS];
+    struct pending_post pending_posts[MOST_SINKS];
 };
 
 static inline struct machine *machine_of(struct process *process)

@@ -4,18 +4,18 @@
 
 #include "common/util/memory.h"
 
-static const struct snapshot *visible_of(struct checkpoint_store *base)
+static const struct stored_checkpoint *visible_of(struct checkpoint_store *base)
 {
     return &CONTAINER_OF(base, struct memory_store, base)->visible;
 }
 
 /* The place of the first entry that is not before `key`. */
-static size_t seek(const struct snapshot *snapshot, struct slice key)
+static size_t seek(const struct stored_checkpoint *stored, struct slice key)
 {
     size_t low = 0;
-    for (size_t high = snapshot->count; low < high;) {
+    for (size_t high = stored->count; low < high;) {
         size_t middle = low + (high - low) / 2;
-        if (slice_compare(snapshot->entries[middle].key, key) < 0)
+        if (slice_compare(stored->entries[middle].key, key) < 0)
             low = middle + 1;
         else
             high = middle;
@@ -25,27 +25,27 @@ static size_t seek(const struct snapshot *snapshot, struct slice key)
 
 static bool get(struct checkpoint_store *base, struct slice key, struct slice *value)
 {
-    const struct snapshot *snapshot = visible_of(base);
-    size_t place = seek(snapshot, key);
-    if (place == snapshot->count || !slice_equal(snapshot->entries[place].key, key))
+    const struct stored_checkpoint *stored = visible_of(base);
+    size_t place = seek(stored, key);
+    if (place == stored->count || !slice_equal(stored->entries[place].key, key))
         return false;
-    *value = snapshot->entries[place].value;
+    *value = stored->entries[place].value;
     return true;
 }
 
 static void walk(struct checkpoint_store *base, struct slice first, checkpoint_store_visitor *visit,
                  void *context)
 {
-    const struct snapshot *snapshot = visible_of(base);
-    for (size_t i = seek(snapshot, first); i < snapshot->count; i++) {
-        if (!visit(context, snapshot->entries[i].key, snapshot->entries[i].value))
+    const struct stored_checkpoint *stored = visible_of(base);
+    for (size_t i = seek(stored, first); i < stored->count; i++) {
+        if (!visit(context, stored->entries[i].key, stored->entries[i].value))
             return;
     }
 }
 
 static struct checkpoint_store *pin(struct checkpoint_store *base)
 {
-    const struct snapshot *visible = visible_of(base);
+    const struct stored_checkpoint *visible = visible_of(base);
     struct memory_store *copy = memory_alloc(sizeof *copy);
     memory_store_init(copy);
     struct write_set entries = {.items = visible->entries, .count = visible->count};
@@ -72,17 +72,17 @@ void memory_store_free(struct memory_store *memory)
     arena_free(&memory->newer.arena);
 }
 
-static void add_entry(struct snapshot *snapshot, const struct write *entry)
+static void add_entry(struct stored_checkpoint *stored, const struct write *entry)
 {
-    assert(snapshot->count == 0 ||
-           slice_compare(snapshot->entries[snapshot->count - 1].key, entry->key) < 0);
-    snapshot->entries[snapshot->count++] = (struct write){
-        .key = arena_copy_slice(&snapshot->arena, entry->key),
-        .value = arena_copy_slice(&snapshot->arena, entry->value),
+    assert(stored->count == 0 ||
+           slice_compare(stored->entries[stored->count - 1].key, entry->key) < 0);
+    stored->entries[stored->count++] = (struct write){
+        .key = arena_copy_slice(&stored->arena, entry->key),
+        .value = arena_copy_slice(&stored->arena, entry->value),
     };
 }
 
-/* Copies the old entries from `*next` up to `end`, but for those that a wipe removes. */
+/* Copies the old entries from `*next` up to `end`, but for those that a FLUSHALL removes. */
 static void keep_entries(struct memory_store *memory, size_t *next, size_t end, bool flushall)
 {
     for (; *next < end; ++*next) {
@@ -94,8 +94,8 @@ static void keep_entries(struct memory_store *memory, size_t *next, size_t end, 
 
 void memory_store_write(struct memory_store *memory, const struct checkpoint *checkpoint)
 {
-    const struct snapshot *old = &memory->visible;
-    struct snapshot *newer = &memory->newer;
+    const struct stored_checkpoint *old = &memory->visible;
+    struct stored_checkpoint *newer = &memory->newer;
     struct write_set writes = checkpoint->writes;
     assert(newer->index == 0 && checkpoint->index > 0 && checkpoint->index >= old->index);
 
@@ -121,5 +121,5 @@ void memory_store_advance(struct memory_store *memory)
         return;
     arena_free(&memory->visible.arena);
     memory->visible = memory->newer;
-    memory->newer = (struct snapshot){0};
+    memory->newer = (struct stored_checkpoint){0};
 }

@@ -1,9 +1,10 @@
-/* A node's base, in memory. A checkpoint is stored whole or not at all, and is then durable. */
+/* A node's checkpoint store, in memory. A checkpoint is stored whole or not at all, and is then
+ * durable. */
 #pragma once
 
 #include "node/store/checkpoint_store.h"
 
-struct snapshot {
+struct stored_checkpoint {
     struct arena arena;
     struct write *entries; /* in key order */
     size_t count;
@@ -13,8 +14,8 @@ struct snapshot {
 
 struct memory_store {
     struct checkpoint_store base;
-    struct snapshot visible; /* what the core reads */
-    struct snapshot newer;   /* stored, but not yet visible, if its index is not 0 */
+    struct stored_checkpoint visible; /* what the core reads */
+    struct stored_checkpoint newer;   /* stored, but not yet visible, if its index is not 0 */
 };
 
 void memory_store_init(struct memory_store *memory);

@@ -12,7 +12,7 @@ static void ask_for_turn(struct process *process)
     struct world *world = process->world;
     if (!process->paused && !process->in_turn)
         timer_set_by(&world->timers, &process->turn,
-                     world_now(world) + random_between(&world->random, 1, world->pace.turn));
+                     world_now(world) + random_between(&world->random, 1, world->timings.turn));
 }
 
 static void make_ready(struct timer *timer)
@@ -63,7 +63,7 @@ static void die(struct process *process)
     list_remove(&process->link);
     process->running = process->paused = process->polls_late = false;
     process->dying = DEATH_NONE;
-    process->kind->bury(process, death);
+    process->kind->on_death(process, death);
 }
 
 static void handle_input(struct process *process)

@@ -24,7 +24,7 @@ struct process_kind {
     micros (*end_turn)(struct process *process);
 
     /* Releases what the process held. Its sockets and wakeups are gone already. */
-    void (*bury)(struct process *process, enum death death);
+    void (*on_death)(struct process *process, enum death death);
 };
 
 /* Something that a process handles in its first turn after a given time. Zeroed, it is idle. */
@@ -52,7 +52,7 @@ struct process {
     bool in_turn;
     bool polls_late;     /* its next turn runs its timers before it looks at any input */
     enum death dying;    /* it was killed in this turn, whose further effects are void */
-    unsigned idle_turns; /* in a row that had no input, and asked for another at once */
+    unsigned idle_turns; /* consecutive turns with no input that asked for another at once */
 
     struct list_link link; /* among the running */
     struct timer turn;

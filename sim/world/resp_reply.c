@@ -24,16 +24,16 @@ bool resp_reply_parse_integer(struct slice text, int64_t *number)
 }
 
 static enum resp_reply_status read_value(struct slice *input, struct arena *arena,
-                                         struct resp_reply *answer, unsigned depth);
+                                         struct resp_reply *reply, unsigned depth);
 
 static enum resp_reply_status read_string(struct slice *input, struct arena *arena,
-                                          struct resp_reply *answer, size_t size)
+                                          struct resp_reply *reply, size_t size)
 {
     if (input->size < size + 2)
         return RESP_REPLY_UNFINISHED;
     if (!slice_starts_with(slice_skip(*input, size), SLICE("\r\n")))
         return RESP_REPLY_MALFORMED;
-    *answer =
+    *reply =
         (struct resp_reply){.kind = RESP_REPLY_STRING,
                             .text = arena_copy_slice(arena, (struct slice){input->data, size})};
     *input = slice_skip(*input, size + 2);
@@ -41,14 +41,14 @@ static enum resp_reply_status read_string(struct slice *input, struct arena *are
 }
 
 static enum resp_reply_status read_array(struct slice *input, struct arena *arena,
-                                         struct resp_reply *answer, size_t count, unsigned depth)
+                                         struct resp_reply *reply, size_t count, unsigned depth)
 {
     if (depth == DEEPEST)
         return RESP_REPLY_MALFORMED;
     if (count > input->size)
         return RESP_REPLY_UNFINISHED;
     struct resp_reply *items = arena_alloc(arena, count * sizeof *items);
-    *answer = (struct resp_reply){.kind = RESP_REPLY_ARRAY, .items = items, .count = count};
+    *reply = (struct resp_reply){.kind = RESP_REPLY_ARRAY, .items = items, .count = count};
     enum resp_reply_status status = RESP_REPLY_WHOLE;
     for (size_t i = 0; i < count && status == RESP_REPLY_WHOLE; i++)
         status = read_value(input, arena, &items[i], depth + 1);
@@ -56,7 +56,7 @@ static enum resp_reply_status read_array(struct slice *input, struct arena *aren
 }
 
 static enum resp_reply_status read_value(struct slice *input, struct arena *arena,
-                                         struct resp_reply *answer, unsigned depth)
+                                         struct resp_reply *reply, unsigned depth)
 {
     const char *end = input->size ? memmem(input->data, input->size, "\r\n", 2) : NULL;
     if (!end)
@@ -68,47 +68,47 @@ static enum resp_reply_status read_value(struct slice *input, struct arena *aren
     *input = slice_skip(*input, line.size + 3);
 
     if (mark == '+' || mark == '-') {
-        *answer = (struct resp_reply){.kind = mark == '+' ? RESP_REPLY_STATUS : RESP_REPLY_ERROR,
-                                      .text = arena_copy_slice(arena, line)};
+        *reply = (struct resp_reply){.kind = mark == '+' ? RESP_REPLY_STATUS : RESP_REPLY_ERROR,
+                                     .text = arena_copy_slice(arena, line)};
         return RESP_REPLY_WHOLE;
     }
     int64_t number = 0;
     if (!resp_reply_parse_integer(line, &number))
         return RESP_REPLY_MALFORMED;
     if (mark == ':') {
-        *answer = (struct resp_reply){.kind = RESP_REPLY_INTEGER, .number = number};
+        *reply = (struct resp_reply){.kind = RESP_REPLY_INTEGER, .number = number};
         return RESP_REPLY_WHOLE;
     }
     if ((mark != '$' && mark != '*') || number < -1)
         return RESP_REPLY_MALFORMED;
     if (number == -1) {
-        *answer = (struct resp_reply){.kind = RESP_REPLY_NIL};
+        *reply = (struct resp_reply){.kind = RESP_REPLY_NIL};
         return RESP_REPLY_WHOLE;
     }
-    return mark == '$' ? read_string(input, arena, answer, (size_t)number)
-                       : read_array(input, arena, answer, (size_t)number, depth);
+    return mark == '$' ? read_string(input, arena, reply, (size_t)number)
+                       : read_array(input, arena, reply, (size_t)number, depth);
 }
 
 enum resp_reply_status resp_reply_read(struct slice *input, struct arena *arena,
-                                       struct resp_reply *answer)
+                                       struct resp_reply *reply)
 {
     struct slice rest = *input;
-    enum resp_reply_status status = read_value(&rest, arena, answer, 0);
+    enum resp_reply_status status = read_value(&rest, arena, reply, 0);
     if (status == RESP_REPLY_WHOLE)
         *input = rest;
     return status;
 }
 
-bool resp_reply_is_error(const struct resp_reply *answer, const char *word)
+bool resp_reply_is_error(const struct resp_reply *reply, const char *word)
 {
     size_t size = strlen(word);
-    return answer->kind == RESP_REPLY_ERROR && slice_starts_with(answer->text, slice_of(word)) &&
-           (answer->text.size == size || answer->text.data[size] == ' ');
+    return reply->kind == RESP_REPLY_ERROR && slice_starts_with(reply->text, slice_of(word)) &&
+           (reply->text.size == size || reply->text.data[size] == ' ');
 }
 
-bool resp_reply_is_ok(const struct resp_reply *answer)
+bool resp_reply_is_ok(const struct resp_reply *reply)
 {
-    return answer->kind == RESP_REPLY_STATUS && slice_equal(answer->text, SLICE("OK"));
+    return reply->kind == RESP_REPLY_STATUS && slice_equal(reply->text, SLICE("OK"));
 }
 
 static void describe_bytes(struct slice bytes, struct buffer *out)
@@ -122,20 +122,20 @@ static void describe_bytes(struct slice bytes, struct buffer *out)
     }
 }
 
-void resp_reply_describe(const struct resp_reply *answer, struct buffer *out)
+void resp_reply_describe(const struct resp_reply *reply, struct buffer *out)
 {
-    switch (answer->kind) {
+    switch (reply->kind) {
     case RESP_REPLY_STATUS:
     case RESP_REPLY_ERROR:
-        describe_bytes(answer->text, out);
+        describe_bytes(reply->text, out);
         buffer_printf(out, "%s", "");
         break;
     case RESP_REPLY_INTEGER:
-        buffer_printf(out, "%" PRId64, answer->number);
+        buffer_printf(out, "%" PRId64, reply->number);
         break;
     case RESP_REPLY_STRING:
         buffer_printf(out, "\"");
-        describe_bytes(answer->text, out);
+        describe_bytes(reply->text, out);
         buffer_printf(out, "\"");
         break;
     case RESP_REPLY_NIL:
@@ -143,9 +143,9 @@ void resp_reply_describe(const struct resp_reply *answer, struct buffer *out)
         break;
     case RESP_REPLY_ARRAY:
         buffer_printf(out, "[");
-        for (size_t i = 0; i < answer->count; i++) {
+        for (size_t i = 0; i < reply->count; i++) {
             buffer_printf(out, "%s", i ? ", " : "");
-            resp_reply_describe(&answer->items[i], out);
+            resp_reply_describe(&reply->items[i], out);
         }
         buffer_printf(out, "]");
         break;

@@ -31,15 +31,15 @@ enum resp_reply_status {
 
 /* Takes one whole reply off the front of `input`, and copies it to `arena`. */
 enum resp_reply_status resp_reply_read(struct slice *input, struct arena *arena,
-                                       struct resp_reply *answer);
+                                       struct resp_reply *reply);
 
 /* Whether it is an error whose first word is `word`. */
-bool resp_reply_is_error(const struct resp_reply *answer, const char *word);
+bool resp_reply_is_error(const struct resp_reply *reply, const char *word);
 
-bool resp_reply_is_ok(const struct resp_reply *answer);
+bool resp_reply_is_ok(const struct resp_reply *reply);
 
 /* Appends it as one line: OK, 5, "text", nil, [5, "text"], RETRY and its reason. */
-void resp_reply_describe(const struct resp_reply *answer, struct buffer *out);
+void resp_reply_describe(const struct resp_reply *reply, struct buffer *out);
 
 /* A whole slice as a decimal number, perhaps negative. */
 bool resp_reply_parse_integer(struct slice text, int64_t *number);

@@ -17,7 +17,8 @@ static bool is_blocked(const struct socket *socket)
     if (socket->held || socket->ignored)
         return true;
     return process && socket->remote_machine < MAX_NODES &&
-           node_set_has(socket->world->network.deaf_to[process->machine], socket->remote_machine);
+           node_set_has(socket->world->network.blocked_from[process->machine],
+                        socket->remote_machine);
 }
 
 static void deliver(struct wakeup *arrival);
@@ -61,7 +62,7 @@ static micros arrival_time(struct socket *to, micros delay)
 
 static micros draw_latency(struct world *world)
 {
-    return world_draw(world, world->pace.latency);
+    return world_draw(world, world->timings.latency);
 }
 
 static void enqueue(struct socket *to, enum packet_kind kind, struct slice bytes, micros due)
@@ -145,7 +146,7 @@ static void lose_last_packets(struct socket *to, bool lossy)
         await_first_packet(to);
 }
 
-static void part(struct socket *socket)
+static void unpair(struct socket *socket)
 {
     socket->other->other = NULL;
     socket->other = NULL;
@@ -174,7 +175,7 @@ void socket_close(struct socket *socket)
 {
     struct socket *other = socket->other;
     if (other) {
-        part(socket);
+        unpair(socket);
         if (socket->holder.process && socket->holder.process->paused)
             send_stalled(other);
         end_after(other, draw_latency(socket->world));
@@ -199,7 +200,7 @@ void socket_abandon_all(struct process *process, enum death death)
     LIST_EACH(socket, &process->sockets, struct socket, link) {
         struct socket *other = socket->other;
         if (other) {
-            part(socket);
+            unpair(socket);
             lose_last_packets(other, death != DEATH_EXIT);
             /* A client has a timeout of its own, which this stands for. */
             if (death != DEATH_POWER || !other->holder.process)
@@ -222,7 +223,7 @@ void socket_break(struct socket *socket, micros here, micros there)
     struct socket *other = socket->other;
     if (!other)
         return;
-    part(socket);
+    unpair(socket);
     lose_last_packets(socket, true);
     lose_last_packets(other, true);
     end_after(socket, here);
@@ -238,13 +239,13 @@ void socket_set_held(struct socket *socket, bool held)
 void socket_block(struct world *world, node_set from, node_set to)
 {
     NODE_SET_EACH(machine, to)
-        world->network.deaf_to[machine] |= from & ~node_set_of(machine);
+        world->network.blocked_from[machine] |= from & ~node_set_of(machine);
 }
 
 void socket_unblock(struct world *world, node_set from, node_set to)
 {
     NODE_SET_EACH(machine, to)
-        world->network.deaf_to[machine] &= ~from;
+        world->network.blocked_from[machine] &= ~from;
     LIST_EACH(process, &world->processes, struct process, link) {
         if (!node_set_has(to, process->machine))
             continue;

@@ -18,7 +18,7 @@ struct socket;
 
 typedef void socket_receiver(struct socket *socket, enum packet_kind kind, struct slice bytes);
 
-/* Who holds a socket. A client has no process, and no partition parts it from any node. */
+/* Who holds a socket. A client has no process, and no partition cuts it off from any node. */
 struct socket_holder {
     struct process *process;
     struct process_name name;
@@ -48,7 +48,7 @@ struct socket {
 };
 
 struct network {
-    node_set deaf_to[MAX_NODES]; /* for each machine, those whose packets do not reach it */
+    node_set blocked_from[MAX_NODES]; /* for each machine, those whose packets do not reach it */
     struct list client_sockets;
     struct list closed_sockets;
 };

@@ -19,16 +19,16 @@ void storage_free(struct storage *storage)
     memory_store_free(&storage->memory);
 }
 
-static void announce(struct machine *machine, enum moment_kind kind)
+static void call_hook(struct machine *machine, enum hook_kind kind)
 {
-    world_announce(machine->process.world,
-                   (struct moment){.kind = kind, .process = &machine->process});
+    world_call_hook(machine->process.world,
+                    (struct hook){.kind = kind, .process = &machine->process});
 }
 
-static void give_up(struct machine *machine, bool excused, const struct error *error)
+static void give_up(struct machine *machine, bool expected, const struct error *error)
 {
     struct process *process = &machine->process;
-    if (excused)
+    if (expected)
         trace_event(&process->world->trace, process->name.text, "stop: %s", error->text);
     else
         world_fail(process->world, "%s cannot go on: %s", process->name.text, error->text);
@@ -46,22 +46,22 @@ bool storage_open(struct machine *machine)
 {
     struct world *world = machine->process.world;
     struct storage *storage = &machine->storage;
-    const struct snapshot *snapshot = &storage->memory.visible;
+    const struct stored_checkpoint *stored = &storage->memory.visible;
     struct error error;
-    if (snapshot->index && !node_restore(machine->node, snapshot->state, &error)) {
+    if (stored->index && !node_restore(machine->node, stored->state, &error)) {
         give_up(machine, false, &error);
         return false;
     }
-    storage->durable = snapshot->index;
+    storage->durable = stored->index;
     storage->log = log_open(&(struct log_options){.disk = storage->disk,
                                                   .segment_bytes = world->segment_bytes,
                                                   .salt = random_next(&world->random),
-                                                  .checkpointed = snapshot->index,
+                                                  .checkpointed = stored->index,
                                                   .replay = replay_record,
                                                   .context = machine},
                             &error);
     if (!storage->log) {
-        give_up(machine, storage->sabotaged, &error);
+        give_up(machine, storage->failure_planned, &error);
         return false;
     }
     world->counters.events[EVENT_TORN_TAIL] += log_stats(storage->log).cut_torn_tail;
@@ -82,7 +82,7 @@ void storage_close(struct machine *machine)
     if (storage->log)
         log_close(storage->log);
     disk_crash(storage->disk);
-    storage_mend(storage);
+    storage_repair(storage);
     world->counters.events[EVENT_DEATH_IN_CHECKPOINT] += storage->checkpoint != NULL;
     memory_store_advance(&storage->memory);
     storage->log = NULL;
@@ -103,7 +103,7 @@ static void end_flush(struct wakeup *wakeup)
     log_flush_run(storage->log);
     storage->flushing = false;
     if (!log_flush_end(storage->log, &durable, &error)) {
-        give_up(machine, storage->sabotaged, &error);
+        give_up(machine, storage->failure_planned, &error);
         return;
     }
     if (durable == storage->durable)
@@ -113,7 +113,7 @@ static void end_flush(struct wakeup *wakeup)
         log_seal(storage->log);
     trace_event(&world->trace, machine->process.name.text, "flushed up to record %" PRIu64,
                 durable);
-    announce(machine, MOMENT_FLUSH);
+    call_hook(machine, HOOK_FLUSH);
     if (!machine->process.dying)
         node_durable(machine->node, durable);
 }
@@ -122,7 +122,7 @@ static void await_flush(struct machine *machine)
 {
     struct world *world = machine->process.world;
     process_post(&machine->process, &machine->storage.flush,
-                 world_now(world) + world_draw(world, world->pace.flush), end_flush);
+                 world_now(world) + world_draw(world, world->timings.flush), end_flush);
 }
 
 void storage_flush(struct machine *machine)
@@ -132,14 +132,14 @@ void storage_flush(struct machine *machine)
         return;
     machine->storage.flushing = true;
     await_flush(machine);
-    announce(machine, MOMENT_APPEND);
+    call_hook(machine, HOOK_APPEND);
 }
 
 static void await_checkpoint_step(struct machine *machine, void (*step)(struct wakeup *))
 {
     struct world *world = machine->process.world;
     process_post(&machine->process, &machine->storage.checkpoint_step,
-                 world_now(world) + world_draw(world, world->pace.checkpoint / 2), step);
+                 world_now(world) + world_draw(world, world->timings.checkpoint / 2), step);
 }
 
 static void report_checkpoint(struct wakeup *wakeup)
@@ -161,7 +161,7 @@ static void store_checkpoint(struct wakeup *wakeup)
     trace_event(&machine->process.world->trace, machine->process.name.text,
                 "stored the checkpoint at record %" PRIu64, storage->checkpoint->index);
     await_checkpoint_step(machine, report_checkpoint);
-    announce(machine, MOMENT_STORE);
+    call_hook(machine, HOOK_STORE);
 }
 
 void storage_checkpoint(struct machine *machine, const struct checkpoint *checkpoint)
@@ -172,7 +172,7 @@ void storage_checkpoint(struct machine *machine, const struct checkpoint *checkp
         return;
     storage->checkpoint = checkpoint;
     await_checkpoint_step(machine, store_checkpoint);
-    announce(machine, MOMENT_CHECKPOINT);
+    call_hook(machine, HOOK_CHECKPOINT);
 }
 
 void storage_lose_power(struct machine *machine)
@@ -192,30 +192,30 @@ void storage_set_held(struct machine *machine, bool held)
 
 void storage_fail_flush(struct storage *storage)
 {
-    storage->sabotaged = true;
+    storage->failure_planned = true;
     disk_fail_sync(storage->disk);
 }
 
 void storage_fill(struct storage *storage)
 {
-    storage->sabotaged = true;
+    storage->failure_planned = true;
     disk_set_capacity(storage->disk, 0);
 }
 
 void storage_fail_call(struct storage *storage, uint64_t countdown)
 {
-    storage->sabotaged = true;
+    storage->failure_planned = true;
     disk_fail_after(storage->disk, countdown, EIO);
 }
 
 void storage_crash_in_call(struct storage *storage, uint64_t countdown)
 {
-    storage->sabotaged = true;
+    storage->failure_planned = true;
     disk_crash_after(storage->disk, countdown);
 }
 
-void storage_mend(struct storage *storage)
+void storage_repair(struct storage *storage)
 {
-    storage->sabotaged = false;
-    disk_mend(storage->disk);
+    storage->failure_planned = false;
+    disk_repair(storage->disk);
 }

@@ -1,4 +1,4 @@
-/* What a machine stores: the production log on a simulated disk, and the base. */
+/* What a machine stores: the production log on a simulated disk, and the checkpoint store. */
 #pragma once
 
 #include "sim/world/memory_store.h"
@@ -9,8 +9,8 @@ struct machine;
 struct storage {
     struct disk *disk;
     struct memory_store memory;
-    bool sabotaged; /* a failure is planned for this process, or the next, and is not a bug */
-    bool held;      /* no flush ends for now */
+    bool failure_planned; /* a failure is planned for this process, or the next, and is not a bug */
+    bool held;            /* no flush ends for now */
 
     /* While the node runs. */
     struct log *log;
@@ -33,11 +33,11 @@ void storage_close(struct machine *machine);
 void storage_flush(struct machine *machine);
 void storage_checkpoint(struct machine *machine, const struct checkpoint *checkpoint);
 
-/* Faults. A failure of the disk ends the process, and the next one finds the disk mended. */
+/* Faults. A failure of the disk ends the process, and the next one finds the disk repaired. */
 void storage_lose_power(struct machine *machine);
 void storage_set_held(struct machine *machine, bool held);
 void storage_fail_flush(struct storage *storage);
 void storage_fill(struct storage *storage);
 void storage_fail_call(struct storage *storage, uint64_t countdown);
 void storage_crash_in_call(struct storage *storage, uint64_t countdown);
-void storage_mend(struct storage *storage);
+void storage_repair(struct storage *storage);

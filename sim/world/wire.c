@@ -37,24 +37,24 @@ static void trace_message(struct socket *socket, bool sent, const struct message
     buffer_free(&text);
 }
 
-static void announce(struct socket *socket, enum moment_kind kind, enum message_type type)
+static void call_hook(struct socket *socket, enum hook_kind kind, enum message_type type)
 {
-    world_announce(socket->world, (struct moment){.kind = kind,
-                                                  .process = socket->holder.process,
-                                                  .socket = socket,
-                                                  .message = type});
+    world_call_hook(socket->world, (struct hook){.kind = kind,
+                                                 .process = socket->holder.process,
+                                                 .socket = socket,
+                                                 .message = type});
 }
 
 void wire_send(struct socket *socket, struct slice messages)
 {
     struct world *world = socket->world;
     const struct process *sender = socket->holder.process;
-    if (world->watcher.tap)
-        world->watcher.tap(world->watcher.context, socket, messages);
+    if (world->hooks.on_write)
+        world->hooks.on_write(world->hooks.context, socket, messages);
     if (world_by_chance(world, 2))
         socket_send(socket, PACKET_DATA, (struct slice){0}); /* a sign of life */
 
-    if (!world->watcher.wants_messages) {
+    if (!world->hooks.wants_messages) {
         for (struct slice rest = messages; world->trace.out && rest.size && !sender->dying;) {
             struct message message;
             take_message(world, &rest, &message);
@@ -67,14 +67,14 @@ void wire_send(struct socket *socket, struct slice messages)
         struct message message;
         socket_send(socket, PACKET_DATA, take_message(world, &messages, &message));
         trace_message(socket, true, &message);
-        announce(socket, MOMENT_SEND, message.type);
+        call_hook(socket, HOOK_SEND, message.type);
     }
 }
 
 void wire_receive(struct socket *socket, struct slice messages, wire_consumer *consume)
 {
     struct world *world = socket->world;
-    bool watched = world->watcher.wants_messages;
+    bool watched = world->hooks.wants_messages;
     bool accepted = true;
     if (messages.size == 0 || (!watched && !world->trace.out)) {
         accepted = consume(socket, messages);
@@ -87,7 +87,7 @@ void wire_receive(struct socket *socket, struct slice messages, wire_consumer *c
         accepted = consume(socket, bytes);
         trace_end_event(&world->trace);
         if (watched)
-            announce(socket, MOMENT_RECEIVE, message.type);
+            call_hook(socket, HOOK_RECEIVE, message.type);
     }
     if (!accepted)
         world_fail(world, "%s finds a message from %s malformed", socket->holder.name.text,

@@ -35,11 +35,11 @@ void world_use_scheduler(struct world *world, enum scheduler_kind scheduler, siz
 }
 
 struct world *world_create(const struct run_options *options, struct settings settings,
-                           struct pace pace, size_t segment_bytes)
+                           struct timings timings, size_t segment_bytes)
 {
     struct world *world = memory_zeroed(sizeof *world);
     world->random = random_fork(&(struct random){~options->seed});
-    world->pace = pace;
+    world->timings = timings;
     world->settings = settings;
     world->segment_bytes = segment_bytes;
     world->mutant = options->mutant;
@@ -59,7 +59,7 @@ bool world_finish(struct world *world, struct counters *counters, struct error *
     counters_add(counters, &world->counters);
     trace_close(&world->trace);
 
-    world->watcher = (struct watcher){0};
+    world->hooks = (struct hook_listener){0};
     while (world->processes.first)
         process_kill(LIST_ITEM(world->processes.first, struct process, link), DEATH_EXIT);
     NODE_SET_EACH(node, world_all_nodes(world))
@@ -101,17 +101,17 @@ void world_fail(struct world *world, const char *format, ...)
     trace_event(&world->trace, "!!", "%s", world->failure.text);
 }
 
-void world_announce(struct world *world, struct moment moment)
+void world_call_hook(struct world *world, struct hook hook)
 {
-    if (world->watcher.see)
-        world->watcher.see(world->watcher.context, &moment);
+    if (world->hooks.on_hook)
+        world->hooks.on_hook(world->hooks.context, &hook);
 }
 
 micros world_draw(struct world *world, micros typical)
 {
-    if (world->pace.slow_percent && random_percent(&world->random, world->pace.slow_percent))
+    if (world->timings.slow_percent && random_percent(&world->random, world->timings.slow_percent))
         typical *= 10;
-    micros spread = world->pace.erratic ? typical * 3 / 4 : typical / 10;
+    micros spread = world->timings.adversarial ? typical * 3 / 4 : typical / 10;
     return random_between(&world->random, typical - spread, typical + spread);
 }
 

@@ -14,47 +14,48 @@
 #include "sim/world/socket.h"
 
 /* How long things typically take. */
-struct pace {
+struct timings {
     micros turn;
     micros latency;
     micros flush;
     micros checkpoint;
     unsigned slow_percent; /* of the time, something takes ten times as long */
 
-    /* Whether the world takes the liberties that real ones do, such as losing the last packets of
-     * a process that crashes. A scenario's does not, so that its script decides what happens. */
-    bool erratic;
+    /* Whether small mishaps happen at random, such as the loss of the last packets of a process
+     * that crashes. It is off in scenarios, so that the script decides what happens. */
+    bool adversarial;
 };
 
-/* A point at which a fault can be aimed. */
-enum moment_kind {
-    MOMENT_SEND,       /* the message has left, and those after it have not */
-    MOMENT_RECEIVE,    /* the core has seen the message, and has not yet answered */
-    MOMENT_START,      /* a node has replayed its log */
-    MOMENT_APPEND,     /* a flush of new records is about to run */
-    MOMENT_FLUSH,      /* it has run, and the core does not know */
-    MOMENT_CHECKPOINT, /* the core has asked for one */
-    MOMENT_STORE,      /* it is written, and the core does not know */
-    MOMENT_SWAP,       /* a node has sent the arbiter a view */
-    MOMENT_DEATH,      /* of a node */
+/* The points in a process's work at which a fault can be injected. */
+enum hook_kind {
+    HOOK_SEND,       /* the message has left, and those after it have not */
+    HOOK_RECEIVE,    /* the core has seen the message, and has not yet answered */
+    HOOK_START,      /* a node has replayed its log */
+    HOOK_APPEND,     /* a flush of new records is about to run */
+    HOOK_FLUSH,      /* it has run, and the core does not know */
+    HOOK_CHECKPOINT, /* the core has asked for one */
+    HOOK_STORE,      /* it is written, and the core does not know */
+    HOOK_SWAP,       /* a node has sent the arbiter a view */
+    HOOK_DEATH,      /* of a node */
 };
 
-struct moment {
-    enum moment_kind kind;
+struct hook {
+    enum hook_kind kind;
     struct process *process;
     struct socket *socket;     /* SEND, RECEIVE: the process's own end */
     enum message_type message; /* SEND, RECEIVE */
 };
 
-/* Whoever directs the run. It may strike at once, in the middle of the process's turn. */
-struct watcher {
-    void (*see)(void *context, const struct moment *moment);
+/* The fault injector or the scenario runner. It may inject a fault at once, in the middle of the
+ * process's turn. */
+struct hook_listener {
+    void (*on_hook)(void *context, const struct hook *hook);
     void *context;
     bool wants_messages; /* SEND and RECEIVE cost a decoding each */
     bool expects_halt;
 
     /* Told of each write to a link between processes. */
-    void (*tap)(void *context, const struct socket *socket, struct slice messages);
+    void (*on_write)(void *context, const struct socket *socket, struct slice messages);
 };
 
 /* What the command line fixes for a run. */
@@ -70,7 +71,7 @@ struct run_options {
 struct world {
     struct timer_queue timers;
     struct random random;
-    struct pace pace;
+    struct timings timings;
     struct settings settings;
     size_t segment_bytes;
     enum mutant mutant;
@@ -79,24 +80,24 @@ struct world {
     struct list processes;
     struct network network;
     struct arbiter_register arbiter;
-    struct fake_webhook receiver;
+    struct fake_webhook webhook;
     struct fake_databases databases; /* as the databases of the settings */
 
-    struct watcher watcher;
+    struct hook_listener hooks;
     struct codec_reader reader;
     struct trace trace;
     struct counters counters;
     struct outcomes outcomes;
     struct arena arena; /* for what lasts the whole run */
 
-    bool disturbed; /* something has happened that excuses a NODEDOWN or an UNKNOWN */
+    bool had_fault; /* one that allows a NODEDOWN or an UNKNOWN */
     bool failed;
     struct error failure;
 };
 
 /* No node runs yet. A key that starts with "n2:" lives on n2, and so on; others are hashed. */
 struct world *world_create(const struct run_options *options, struct settings settings,
-                           struct pace pace, size_t segment_bytes);
+                           struct timings timings, size_t segment_bytes);
 
 /* Before any node starts: puts the keys that start with "n" under that scheduler. */
 void world_use_scheduler(struct world *world, enum scheduler_kind scheduler, size_t stamp_bytes);
@@ -110,7 +111,7 @@ bool world_run(struct world *world, micros limit, bool (*done)(void *context), v
 /* Ends the run. The first failure is the one that is reported. */
 __attribute__((format(printf, 2, 3))) void world_fail(struct world *world, const char *format, ...);
 
-void world_announce(struct world *world, struct moment moment);
+void world_call_hook(struct world *world, struct hook hook);
 
 /* A duration of about `typical`. */
 micros world_draw(struct world *world, micros typical);
@@ -122,7 +123,7 @@ static inline micros world_now(const struct world *world)
 
 static inline bool world_by_chance(struct world *world, unsigned percent)
 {
-    return world->pace.erratic && random_percent(&world->random, percent);
+    return world->timings.adversarial && random_percent(&world->random, percent);
 }
 
 static inline node_set world_all_nodes(const struct world *world)

@@ -48,10 +48,10 @@ static struct step *add(struct transaction *to, enum verb verb, key_set keys, co
     struct step *step = &to->steps[to->step_count++];
     *step = (struct step){.verb = verb, .keys = keys};
     if (reply) {
-        struct resp_reply *answer = arena_alloc(&arena, sizeof *answer);
+        struct resp_reply *parsed = arena_alloc(&arena, sizeof *parsed);
         struct slice input = slice_of(reply);
-        cr_assert_eq(resp_reply_read(&input, &arena, answer), RESP_REPLY_WHOLE);
-        step->answer = answer;
+        cr_assert_eq(resp_reply_read(&input, &arena, parsed), RESP_REPLY_WHOLE);
+        step->reply = parsed;
     }
     return step;
 }
@@ -147,7 +147,7 @@ Test(checkers, a_refused_write_must_not_be_seen)
     append(writer, LIST_A, "t1;", NULL);
     client_history_end(&history, writer, ENDING_REFUSED);
     look(VERB_GET, LIST_A, "$3\r\nt1;\r\n");
-    expect_broken("no answer on sand");
+    expect_broken("no dirty read");
 }
 
 Test(checkers, a_write_must_not_apply_twice)

@@ -1,4 +1,5 @@
 #include <criterion/criterion.h>
+#include <stdio.h>
 
 #include "common/util/memory.h"
 #include "sim/scenario/scripted_client.h"
@@ -41,6 +42,33 @@ Test(script, letter_case_does_not_matter)
     cr_assert_eq(statement->choice, MESSAGE_BATCH);
     cr_assert_eq(statement->parties[0].epoch, 2);
     cr_assert_eq(statement->parties[1].nodes, node_set_of(3) | node_set_of(4));
+}
+
+Test(script, every_message_and_rare_branch_of_the_first_release_can_be_named)
+{
+    static const char *const lists[][2] = {
+        {"await n1 sends",
+         "heartbeat view visit found finish ready failed ok outlook kill wound report ack elected "
+         "down new-coor batch stable pulse suspect waits survey finding await nudge done backup "},
+        {"await branch",
+         "cascade rerun convoy flush-hurried ok-waited ok-after-abort wound-after-commit "
+         "wound-on-down late-visit orphan old-epoch last-commit-kept last-commit-dropped "
+         "commit-lingered in-doubt-recovered in-doubt-read swap-lost swap-read-back left-out "
+         "cut-off outcome-unknown branch-unconfirmed branch-overdue branch-inherited "
+         "branch-abandoned checkpoint-undecided late-read late-write below-floor obsolete-write "
+         "out-of-patience snapshot-held-back entries-awaited await-overtaken await-lost "
+         "posted-after-trim cut-given-up backup-broken lock-wound lock-death deadlock-abort "
+         "deadlock-partial deadlock-across deadlock-unconfirmed log-waited deadlock-reorder "},
+    };
+    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+        for (const char *word = lists[i][1]; *word; word = strchr(word, ' ') + 1) {
+            char line[64];
+            snprintf(line, sizeof line, "%s %.*s", lists[i][0], (int)strcspn(word, " "), word);
+            cr_expect(parse(line), "%s", error.text);
+        }
+    }
+    cr_assert(parse("await n1 sends survey\n"));
+    cr_assert_eq(script.statements[0].choice, MESSAGE_WAITS_REQUEST);
 }
 
 Test(script, a_mistake_is_named_with_its_line)
