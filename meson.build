@@ -32,18 +32,15 @@ subdir('node')
 subdir('cli')
 subdir('sim')
 
-troth_node = executable(
-  'troth-node',
-  node_io_sources,
-  dependencies: [
-    allocator, node_core, storage, arbiters, drivers, http, net, tls, dependency('threads'),
-  ],
-  install: true,
-)
+node_needs = [
+  allocator, node_core, storage, arbiters, drivers, http, net, tls, dependency('threads'),
+]
+troth_node = executable('troth-node', node_io_sources, dependencies: node_needs, install: true)
+coordinator_needs = [allocator, coordinator_core, net]
 troth_coordinator = executable(
   'troth-coordinator',
   coordinator_io_sources,
-  dependencies: [allocator, coordinator_core, net],
+  dependencies: coordinator_needs,
   install: true,
 )
 troth = executable('troth', 'cli/main.c', dependencies: cli, install: true)

@@ -1,3 +1,5 @@
+subdir('newer')
+
 # The programs build without Criterion. The unit suite is then one test that fails and says why, so
 # that a run without the unit tests cannot pass.
 criterion = dependency('criterion', required: false)

@@ -338,3 +338,15 @@ Test(backup, the_checker_wants_whole_transactions_and_all_that_ended_before_them
     expect_verdict(&history, 0, "t1;", "t2;t4;", "which had ended before that");
     client_history_free(&history);
 }
+
+Test(backup, an_item_keeps_the_bytes_of_0_1_0_and_may_gain_trailing_fields)
+{
+    add_pair(ITEM_STRING, "k", SLICE("v"));
+    cr_expect(
+        slice_equal(buffer_slice(&items), SLICE("\x0c\0\0\0\xdd\0\0\0\x03\x01\xc4\x01k\xc4\x01v")));
+
+    struct item item;
+    cr_assert(item_decode(&item, SLICE("\xdd\0\0\0\x05\x01\xc4\x01k\xc4\x01v\x07\x91\xc3")));
+    cr_expect(slice_equal(item.pair.key, SLICE("k")) && slice_equal(item.pair.value, SLICE("v")));
+    cr_expect_not(item_decode(&item, SLICE("\xdd\0\0\0\x01\x63")), "an unknown kind");
+}

@@ -1,13 +1,6 @@
-#include <criterion/criterion.h>
-#include <msgpack.h>
-
 #include "common/protocol/message.h"
 #include "common/util/memory.h"
-
-#define TEXT(literal)                                                                              \
-    {                                                                                              \
-        literal, sizeof(literal) - 1                                                               \
-    }
+#include "tests/unit/format_checks.h"
 
 static txn_id fathers[] = {1, UINT64_MAX};
 static struct decision decisions[] = {{7, true, 5, TEXT("a,b,")}, {.txn = 8}};
@@ -74,8 +67,48 @@ static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_BACKUP, .backup = {7, BACKUP_FAILED, CAUSE_LOADING, 3, TEXT("why")}},
 };
 
+/* The samples as link version 2 first sent them. These bytes change only with that version. */
+static const char *const version_2[] = {
+    "dd0000000b00cfffffffffffffffff0200c2c2c3c2000000",
+    "dd00000002019700033f00059301000390",
+    "dd0000000a0207cd03e8c3c3c40770726f6772616d0292993f0004c4026b61c30000c4000999000300c4012acd01"
+    "2c0a00c405666f756e64009902020301c30108c30992c29294c200c4026b61c40331003294c300c4026b62c400",
+    "dd000000060307c393c301c40377687992993f0004c4026b61c30000c4000999000300c4012acd012c0a00c40566"
+    "6f756e640008",
+    "dd00000003049407010392c39294c200c4026b61c40331003294c300c4026b62c40008",
+    "dd000000060507029201cfffffffffffffffffc4052b4f4b0d0a08",
+    "dd00000005060703c409746f6f206c6172676508",
+    "dd0000000707010203cfffffffffffffffff0506",
+    "dd000000050807069201cfffffffffffffffffc402612c",
+    "dd000000020907",
+    "dd000000020a9201cfffffffffffffffff",
+    "dd000000040bc30493920102929407c305c404612c622c9408c200c400dc00400000000000000000000000000000"
+    "00000000000000000000000000000000000000000000000000000000000000000000000000000000000000000000"
+    "00000001",
+    "dd000000040c920209920208ce00011170",
+    "dd000000020d09",
+    "dd000000040e28019193029201c402613a9294070300009808030503cd03e8270201",
+    "dd000000020f919207c40161",
+    "dd000000021097630400000090920b0c",
+    "dd00000003110493000011",
+    "dd000000021293920400929407c305c404612c622c9408c200c40093040403",
+    "dd000000021392920401929407c305c404612c622c9408c200c400",
+    "dd000000021492920401920400",
+    "dd00000003150293050607",
+    "dd0000000216cfffffffffffffffff",
+    "dd00000004170902919700029203c401610827c40377687901",
+    "dd000000031805c4057370616e73",
+    "dd000000021905",
+    "dd000000061a07070503c403776879",
+};
+
 static struct buffer bytes;
 static struct codec_reader reader;
+
+static void set_up(void)
+{
+    newer_fields_active = false;
+}
 
 static void release(void)
 {
@@ -83,8 +116,8 @@ static void release(void)
     codec_reader_free(&reader);
 }
 
-TestSuite(message, .fini = release);
-TestSuite(view, .fini = release);
+TestSuite(message, .init = set_up, .fini = release);
+TestSuite(view, .init = set_up, .fini = release);
 
 static bool decodes(struct slice input)
 {
@@ -120,6 +153,47 @@ Test(message, a_stream_of_every_type_decodes_to_the_same_messages)
     buffer_free(&again);
 }
 
+Test(message, version_2_has_changed_only_by_optional_trailing_fields)
+{
+    struct buffer first = {0};
+    for (size_t type = 0; type < COUNT_OF(version_2); type++) {
+        round_trip(type);
+        from_hex(version_2[type], &first);
+        cr_expect(decodes(buffer_slice(&first)), "%s", message_type_name(type));
+        cr_expect(only_appends_to(buffer_slice(&bytes), buffer_slice(&first)), "%s",
+                  message_type_name(type));
+    }
+    buffer_free(&first);
+}
+
+Test(message, the_fields_of_a_newer_release_are_skipped_at_every_level)
+{
+    struct buffer newer = {0};
+    size_t structs[MESSAGE_TYPES];
+    for (size_t type = 0; type < MESSAGE_TYPES; type++) {
+        message_encode(&samples[type], &bytes);
+        size_t start = newer.size;
+        newer_fields_active = true;
+        message_encode(&samples[type], &newer);
+        newer_fields_active = false;
+        structs[type] = count_newer_structs(slice_skip(buffer_slice(&newer), start));
+        cr_expect_gt(structs[type], 0);
+    }
+    cr_expect_eq(structs[MESSAGE_FINISH], 5, "the message, the finish, its write set, two writes");
+    cr_expect_eq(structs[MESSAGE_WAITS], 5, "the message, a lock, its granule, two entries");
+    cr_expect_eq(structs[MESSAGE_STABLE], 4, "the message, the marks, two batch ids");
+
+    struct buffer again = {0};
+    for (struct slice input = buffer_slice(&newer); input.size;) {
+        struct message message;
+        cr_assert(message_decode(&message, &input, &reader));
+        message_encode(&message, &again);
+    }
+    cr_expect(slice_equal(buffer_slice(&again), buffer_slice(&bytes)));
+    buffer_free(&again);
+    buffer_free(&newer);
+}
+
 Test(message, accesses_keep_their_questions_and_answers)
 {
     struct visit visit = round_trip(MESSAGE_VISIT).visit;
@@ -141,7 +215,7 @@ Test(message, writes_keep_binary_values_and_deletions)
     cr_expect(slice_equal(set.items[1].key, SLICE("kb")) && set.items[1].deleted);
 }
 
-Test(message, a_history_keeps_its_decisions_and_the_number_of_the_last_node)
+Test(message, a_decision_snapshot_keeps_its_decisions_and_the_number_of_the_last_node)
 {
     struct decision_snapshot snapshot = round_trip(MESSAGE_REPORT).report.snapshot;
     cr_assert_eq(snapshot.decisions.count, 2);
@@ -230,11 +304,16 @@ Test(message, a_huge_claimed_length_is_refused_before_anything_is_allocated)
     cr_expect_not(decodes(SLICE("\xdd\0\0\0\x02\x09\xdf\xff\xff\xff\xff")), "a nested map");
 }
 
-Test(view, the_stored_form_keeps_every_field)
-{
-    const struct view view = {99, 3, 2, 7, 5, {1, 0, 3}, {[63] = UINT64_MAX}};
-    view_encode(&view, &bytes);
+static const struct view sample_view = {.cluster = 99,
+                                        .epoch = 3,
+                                        .coordinator = 2,
+                                        .incarnation = 7,
+                                        .members = 5,
+                                        .since = {1, 0, 3},
+                                        .directory = {11, 12}};
 
+static void expect_view(struct view view)
+{
     struct view copy;
     struct error error;
     cr_assert(view_decode(&copy, buffer_slice(&bytes), &error));
@@ -242,6 +321,28 @@ Test(view, the_stored_form_keeps_every_field)
     cr_expect(copy.incarnation == 7 && copy.members == 5);
     cr_expect_arr_eq(copy.since, view.since, sizeof view.since);
     cr_expect_arr_eq(copy.directory, view.directory, sizeof view.directory);
+}
+
+Test(view, the_stored_form_keeps_every_field)
+{
+    struct view view = sample_view;
+    view.directory[63] = UINT64_MAX;
+    view_encode(&view, &bytes);
+    expect_view(view);
+}
+
+Test(view, one_from_0_1_0_or_from_a_newer_release_is_read)
+{
+    const struct view view = sample_view;
+    from_hex("dd0000000d01630302070503010003020b0c", &bytes);
+    expect_view(view);
+
+    bytes.size = 0;
+    newer_fields_active = true;
+    view_encode(&view, &bytes);
+    newer_fields_active = false;
+    cr_assert_eq(count_newer_structs(buffer_slice(&bytes)), 2);
+    expect_view(view);
 }
 
 Test(view, an_unknown_version_is_refused_by_name_whatever_follows_it)

@@ -1,0 +1,17 @@
+# Stands in for a later release: the same code, with the linker putting newer_*.c around some calls.
+newer_fields = declare_dependency(
+  sources: files('newer_fields.c'),
+  link_args: '-Wl,--wrap=codec_write,--wrap=codec_end,--wrap=codec_batch_id',
+)
+newer_link = declare_dependency(sources: files('newer_link.c'), link_args: '-Wl,--wrap=link_hub_open')
+
+executable(
+  'troth-node',
+  objects: troth_node.extract_all_objects(recursive: false),
+  dependencies: node_needs + [newer_fields, newer_link],
+)
+executable(
+  'troth-coordinator',
+  objects: troth_coordinator.extract_all_objects(recursive: false),
+  dependencies: coordinator_needs + [newer_fields, newer_link],
+)
