@@ -212,6 +212,20 @@ static bool expects_halt(const struct script *script)
     return false;
 }
 
+static void add_database(struct world *world, struct slice foreign_branch)
+{
+    micros timeout = world->settings.failure_timeout;
+    struct database_settings *database = arena_alloc(&world->arena, sizeof *database);
+    *database =
+        (struct database_settings){.name = "db1", .timeout = 2 * timeout, .sweep_every = timeout};
+    world->settings.databases = database;
+    world->settings.database_count = 1;
+
+    struct fake_branch *branch = fake_database_new_branch(world, foreign_branch);
+    branch->txn = 0; /* even if the id looks like one of this cluster's */
+    fake_database_prepare(world, 0, branch, 0, 0);
+}
+
 bool runner_run(const struct script *script, const struct run_options *options,
                 struct counters *counters, struct error *failure)
 {
@@ -219,6 +233,8 @@ bool runner_run(const struct script *script, const struct run_options *options,
     struct world *world = world_create(options, script->settings, timings, SEGMENT_BYTES);
     if (script->scheduler != SCHEDULER_2PL)
         world_use_scheduler(world, script->scheduler, STAMP_BYTES);
+    if (script->foreign_branch.size)
+        add_database(world, script->foreign_branch);
     struct runner runner = {.script = script, .world = world, .deadline.fire = pass_deadline};
     for (unsigned i = 0; i < script->client_count; i++)
         scripted_client_init(&runner.clients[i], world, script->clients[i]);

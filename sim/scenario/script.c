@@ -5,6 +5,7 @@
 #include "common/config/units.h"
 #include "common/util/memory.h"
 #include "node/resp/inline_parser.h"
+#include "node/xa/branch_id.h"
 #include "sim/scenario/operand.h"
 
 /* A heartbeat costs as much to simulate as any message, so this bounds the work of a wait. */
@@ -260,6 +261,11 @@ static bool parse_setting(struct script *script, struct slice key, struct slice 
     if (units_is_word(key, "password")) {
         settings->password = value;
         return true;
+    }
+    if (units_is_word(key, "foreign-branch")) {
+        script->foreign_branch = value;
+        return (value.size && value.size <= BRANCH_ID_BYTES) ||
+               error_set(why, "foreign-branch must be an id of 1 to %d bytes", BRANCH_ID_BYTES);
     }
     return error_set(why, "there is no setting %s", slice_quote(key).text);
 }

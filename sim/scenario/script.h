@@ -89,6 +89,7 @@ struct script {
     struct arena arena;
     struct settings settings;
     enum scheduler_kind scheduler;
+    struct slice foreign_branch; /* its id, or empty if the cluster has no database */
     struct slice clients[SCRIPT_MOST_CLIENTS];
     unsigned client_count;
     struct statement *statements;

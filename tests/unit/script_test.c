@@ -87,6 +87,7 @@ Test(script, a_mistake_is_named_with_its_line)
         {"connect al n1\nal> GET k ;\n", "s:2: a command is missing"},
         {"connect al n1\nal> GET k =>\n", "s:2: the expected reply is missing"},
         {"nodes = 65\n", "s:1: nodes must be from 1 to 64"},
+        {"foreign-branch =\n", "s:1: foreign-branch must be an id of 1 to 64 bytes"},
         {"colour = red\n", "s:1: there is no setting \"colour\""},
         {"heal\nnodes = 2\n", "s:2: settings come first"},
     };
