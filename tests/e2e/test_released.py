@@ -43,7 +43,7 @@ def assert_whole(cluster, receiver):
     assert [request.fields for request in receiver.wait_accepted(2)] == [[b"n", b"2"], [b"n", b"3"]]
 
 
-@pytest.fixture(params=sorted(ARCHIVES.glob("*.tar.xz")), ids=lambda path: path.name)
+@pytest.fixture(params=sorted(ARCHIVES.glob("*[0-9].tar.xz")), ids=lambda path: path.name)
 def release(request, tmp_path):
     shutil.unpack_archive(request.param, tmp_path)
     return tmp_path
