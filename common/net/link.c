@@ -82,7 +82,7 @@ static void take_batches(struct link *link, struct slice bytes)
         } else if (result == FRAMES_NEED_MORE && delivered) {
             return;
         } else if (!hub->events->receive(hub->context, link, batch) && link->in_hub.list) {
-            fail(link, "it sent a malformed message");
+            fail(link, "it sent a message that is malformed, or of an unknown type");
         }
     }
 }

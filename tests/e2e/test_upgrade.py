@@ -15,8 +15,9 @@ from helpers import read_to_end, troth
 MARK = b"from a newer troth"
 
 
-def start_newer(cluster, name):
+def start_newer(cluster, name, unknown_type=""):
     with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NEWER_TYPE", unknown_type)
         patch.setenv("TROTH_BUILD", str(Path(program("tests/newer/troth-node")).parent))
         cluster.start(name)
 
@@ -79,6 +80,35 @@ def test_this_release_reads_the_log_and_backup_of_a_newer_one(make_cluster, tmp_
     assert printed.returncode == 0 and "greeting" in printed.stdout
     assert troth("restore", backup, "--port", this["n1"].port).returncode == 0
     assert this.connect().call("GET", "greeting") == b"hello"
+
+
+def test_a_message_of_an_unknown_type_breaks_its_link_and_loses_nothing(make_cluster):
+    cluster = make_cluster(2, start=False)
+    cluster["n1"].launch()
+    start_newer(cluster, "n2")
+    load = Transfers(cluster)
+    cluster["n2"].terminate()
+    start_newer(cluster, "n2", unknown_type="message")
+
+    with load:
+        wait_until(lambda: "of an unknown type" in cluster["n1"].log(), "the complaint")
+        load.wait_for_commits(50)
+
+    load.audit()
+
+
+def test_a_record_of_an_unknown_type_is_named_and_keeps_the_node_from_starting(make_cluster):
+    cluster = make_cluster(1, start=False)
+    node = cluster["n1"]
+    start_newer(cluster, "n1", unknown_type="record")
+    node.terminate()
+    complaint = "a record has type 200, which only a newer troth knows"
+
+    assert node.launch().wait() == 1
+
+    assert complaint in node.process.output()
+    printed = troth("log", node.data)
+    assert printed.returncode == 1 and complaint in printed.stderr
 
 
 @pytest.mark.parametrize("versions, complaint", [

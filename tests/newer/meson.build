@@ -4,11 +4,15 @@ newer_fields = declare_dependency(
   link_args: '-Wl,--wrap=codec_write,--wrap=codec_end,--wrap=codec_batch_id',
 )
 newer_link = declare_dependency(sources: files('newer_link.c'), link_args: '-Wl,--wrap=link_hub_open')
+newer_types = declare_dependency(
+  sources: files('newer_types.c'),
+  link_args: '-Wl,--wrap=message_encode,--wrap=record_encode',
+)
 
 executable(
   'troth-node',
   objects: troth_node.extract_all_objects(recursive: false),
-  dependencies: node_needs + [newer_fields, newer_link],
+  dependencies: node_needs + [newer_fields, newer_link, newer_types],
 )
 executable(
   'troth-coordinator',
