@@ -39,7 +39,7 @@ static const struct option known_options[] = {
     {0},
 };
 
-static int complain(const char *text)
+static int usage_error(const char *text)
 {
     fprintf(stderr, "troth-node: %s\n", text);
     return IO_EXIT_USAGE;
@@ -50,7 +50,7 @@ static int run(const char *path, const char *name, struct io_options options)
     struct config config;
     struct error error;
     if (!config_load(&config, path, &error))
-        return complain(error.text);
+        return usage_error(error.text);
 
     options.config = &config;
     unsigned count = config.settings.node_count;
@@ -61,7 +61,7 @@ static int run(const char *path, const char *name, struct io_options options)
          config_check_listener(&config, "client", &config.nodes[options.self].client, &error);
     const struct address *http = &config.nodes[options.self].http;
     ok = ok && (!http->port || config_check_listener(&config, "http", http, &error));
-    int status = ok ? io_run(&options) : complain(error.text);
+    int status = ok ? io_run(&options) : usage_error(error.text);
     config_free(&config);
     return status;
 }
@@ -92,16 +92,16 @@ int main(int argc, char **argv)
             puts("troth-node " TROTH_VERSION);
             return EXIT_SUCCESS;
         default:
-            return complain("see troth-node --help");
+            return usage_error("see troth-node --help");
         }
     }
     if (optind < argc) {
         struct error error;
         error_set(&error, "unexpected argument %s; see troth-node --help",
                   slice_quote(slice_of(argv[optind])).text);
-        return complain(error.text);
+        return usage_error(error.text);
     }
     if (!path || !name)
-        return complain("--config and --name are required; see troth-node --help");
+        return usage_error("--config and --name are required; see troth-node --help");
     return run(path, name, options);
 }

@@ -34,14 +34,15 @@ static void run_call(struct worker *worker)
 {
     struct arbiter_calls *calls = CONTAINER_OF(worker, struct arbiter_calls, worker);
     struct arbiter *arbiter = calls->arbiter;
-    if (calls->swaps)
+    if (calls->kind == ARBITER_CALL_SWAP)
         calls->answered = arbiter->swap(arbiter, calls->expected, calls->epoch,
                                         buffer_slice(&calls->view), &calls->current, &calls->error);
     else
         calls->answered = arbiter->read(arbiter, &calls->current, &calls->error);
 }
 
-/* The core may make its next call while it still reads the answer, so that is set aside. */
+/* The result is first moved out of `calls`, because the core may start its next call while it is
+ * still reading this result. */
 static void on_call_ended(struct worker *worker)
 {
     struct arbiter_calls *calls = CONTAINER_OF(worker, struct arbiter_calls, worker);
@@ -64,14 +65,14 @@ void arbiter_calls_start(struct arbiter_calls *calls, struct loop *loop, struct 
 
 void arbiter_calls_read(struct arbiter_calls *calls)
 {
-    calls->swaps = false;
+    calls->kind = ARBITER_CALL_READ;
     worker_submit(&calls->worker);
 }
 
 void arbiter_calls_swap(struct arbiter_calls *calls, uint64_t expected, uint64_t epoch,
                         struct slice view)
 {
-    calls->swaps = true;
+    calls->kind = ARBITER_CALL_SWAP;
     calls->expected = expected;
     calls->epoch = epoch;
     buffer_clear(&calls->view);
@@ -79,9 +80,9 @@ void arbiter_calls_swap(struct arbiter_calls *calls, uint64_t expected, uint64_t
     worker_submit(&calls->worker);
 }
 
-bool arbiter_calls_stop(struct arbiter_calls *calls, micros patience)
+bool arbiter_calls_stop(struct arbiter_calls *calls, micros timeout)
 {
-    return !calls->arbiter || worker_close(&calls->worker, patience);
+    return !calls->arbiter || worker_close(&calls->worker, timeout);
 }
 
 void arbiter_calls_close(struct arbiter_calls *calls)

@@ -13,7 +13,7 @@ static void mask_hangup(int how)
     pthread_sigmask(how, &signals, NULL);
 }
 
-/* Connections that are open keep the context that they began with. */
+/* Replaces the context. Open connections hold their own reference to the old one. */
 static bool load(struct certificate *certificate, struct error *error)
 {
     const struct config_tls *files = certificate->files;
@@ -60,7 +60,7 @@ void certificate_start(struct certificate *certificate, struct loop *loop,
 
 void certificate_stop(struct certificate *certificate)
 {
-    /* Closing the handle restores the default effect, which would end the process. */
+    /* Closing the handle restores the default action of SIGHUP, which would end the process. */
     mask_hangup(SIG_BLOCK);
     uv_close((uv_handle_t *)&certificate->hangup, NULL);
 }

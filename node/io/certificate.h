@@ -1,4 +1,4 @@
-/* The certificate that a node shows to its clients, which SIGHUP reads again. */
+/* The TLS certificate that a node presents to its clients. SIGHUP reloads it from its files. */
 #pragma once
 
 #include "common/net/loop.h"
@@ -11,8 +11,8 @@ struct certificate {
     void (*renewed)(struct certificate *certificate);
 };
 
-/* Reads the files, if there are any. From here a SIGHUP waits for certificate_start, so call it
- * before any thread starts. */
+/* Loads the certificate, if one is configured; `files` must outlive it. This also blocks SIGHUP
+ * until certificate_start. Call it before any thread starts, so that threads inherit the block. */
 bool certificate_open(struct certificate *certificate, const struct config_tls *files,
                       struct error *error);
 
@@ -21,5 +21,5 @@ void certificate_start(struct certificate *certificate, struct loop *loop,
                        void (*renewed)(struct certificate *certificate));
 void certificate_stop(struct certificate *certificate);
 
-/* Also takes a zeroed one. */
+/* Frees the TLS context. A zeroed struct may be closed too. */
 void certificate_close(struct certificate *certificate);

@@ -1,38 +1,65 @@
 #include "node/io/client_port.h"
 
+#include <assert.h>
 #include <stdio.h>
 #include <sys/resource.h>
 
 #include "common/protocol/limits.h"
 #include "node/io/tls_layer.h"
 
-/* Replies that may wait for a client, beyond what the kernel holds, before its commands stop. */
+/* A client is congested, and its commands stop, once this many bytes of replies wait for it beyond
+ * what the kernel holds. */
 #define CONGESTION_BYTES ((size_t)4 << 20)
 
-/* Closing a socket with unread input resets it, and the client may then lose the error that says
- * why. So what it still sends after its last reply is read and dropped, for this long. */
+/* Closing a socket with unread input resets the connection, and the client may then lose our last
+ * reply, often an error that says why. So its further input is read and discarded for this long. */
 #define LINGER (10 * SECOND)
 
-/* A step of a TLS handshake takes a millisecond or more. If a crowd of clients had theirs in one
- * turn, the node would fall silent for long enough to be taken for dead. */
-#define HANDSHAKING_IN_A_TURN (5 * MILLISECOND)
+/* The most time that one turn spends on TLS handshakes. Each step takes a millisecond or more, so a
+ * burst of new clients could otherwise delay heartbeats until the other nodes evict this one. */
+#define HANDSHAKE_TIME_PER_TURN (5 * MILLISECOND)
 
-/* Open files besides those of clients: links, the log, and connections that linger. */
+/* File descriptors kept for other uses than sessions: links, the log, and lingering connections. */
 #define SPARE_FILES ((size_t)2048)
 
+/* The states of a connection, and how each is left:
+ *
+ *   SERVING    It has a session. To DRAINING when the core dismisses it, or TLS fails.
+ *   REFUSING   It is over the limit on clients, and must finish its TLS handshake before it can be
+ *              told so. To DRAINING when it has, or TLS fails. To CLOSING after LINGER, or when it
+ *              stops sending. Without TLS it is told at once.
+ *   DRAINING   Its last replies are being sent. Then to LINGERING, or to CLOSING if the client has
+ *              already stopped sending.
+ *   LINGERING  Our side is shut down, and input is discarded. To CLOSING when the client stops
+ *              sending, after LINGER, or when too many connections linger.
+ *   CLOSING    libuv is closing the socket.
+ *
+ * The state only moves down this list. In any state a socket error or the port's close can end the
+ * connection. on_closed then frees it. */
+enum client_state {
+    CLIENT_ACCEPTED, /* only inside on_connection, which makes it SERVING or REFUSING */
+    CLIENT_SERVING,
+    CLIENT_REFUSING,
+    CLIENT_DRAINING,
+    CLIENT_LINGERING,
+    CLIENT_CLOSING,
+};
+
 struct client {
+    enum client_state state;
     struct tcp_conn conn;
     struct tls_layer *tls; /* or NULL */
     struct client_port *port;
-    struct list_link in_port; /* in `clients` or `lingering`, until its stream closes */
+    struct list_link in_port; /* in `clients` or `lingering`, unless it is closing */
     struct list_link in_newly_congested;
     struct list_link in_handshakes;
-    struct buffer handshake; /* what it has sent, while it is in that list */
-    struct session *session; /* NULL once the node is done with it */
+    struct buffer handshake; /* unprocessed input, while it is in `handshakes` */
+    struct session *session; /* only while CLIENT_SERVING */
+    micros linger_until;
+
+    /* While it is served, its socket is read if the core wants input and it is not congested. */
     bool wants_reading;
     bool congested;
-    bool awaits_refusal; /* it is one too many, and can be told so only after the handshake */
-    micros linger_until;
 };
 
 static struct client *client_of(struct tcp_conn *conn)
@@ -40,9 +67,19 @@ static struct client *client_of(struct tcp_conn *conn)
     return CONTAINER_OF(conn, struct client, conn);
 }
 
+static void set_state(struct client *client, enum client_state state)
+{
+    assert(state > client->state);
+    assert(state != CLIENT_REFUSING || client->state == CLIENT_ACCEPTED);
+    assert(state != CLIENT_LINGERING || client->state == CLIENT_DRAINING);
+    client->state = state;
+    if (state != CLIENT_SERVING)
+        client->session = NULL;
+}
+
 static void drop(struct client *client)
 {
-    client->session = NULL;
+    set_state(client, CLIENT_CLOSING);
     list_remove(&client->in_port);
     list_remove(&client->in_handshakes);
     tcp_conn_close(&client->conn);
@@ -61,7 +98,8 @@ static void on_linger_timer(uv_timer_t *timer)
     }
 }
 
-static void linger(struct client *client)
+/* Closes the connection after LINGER at the latest. It no longer counts towards `max_clients`. */
+static void set_deadline(struct client *client)
 {
     struct client_port *port = client->port;
     list_remove(&client->in_port);
@@ -73,34 +111,35 @@ static void linger(struct client *client)
         loop_set_timer(&port->linger_timer, on_linger_timer, client->linger_until);
 }
 
-/* Takes the next step with a client that has no session. */
-static void see_out(struct client *client)
+/* Moves a connection without a session towards its close, once all its output has been sent. */
+static void continue_closing(struct client *client)
 {
+    assert(client->state > CLIENT_SERVING && client->state < CLIENT_CLOSING);
     if (tcp_conn_unsent(&client->conn) > 0)
         return;
     if (client->conn.ended) {
         drop(client);
-    } else if (!client->awaits_refusal) {
+    } else if (client->state == CLIENT_DRAINING) {
+        set_state(client, CLIENT_LINGERING);
         tcp_conn_end(&client->conn);
-        linger(client);
+        set_deadline(client);
     }
 }
 
 void client_port_dismiss(struct client *client)
 {
-    client->session = NULL;
-    client->awaits_refusal = false;
+    set_state(client, CLIENT_DRAINING);
     list_remove(&client->in_newly_congested);
     list_remove(&client->in_handshakes);
     if (client->tls)
         tls_layer_end(client->tls);
     tcp_conn_set_reading(&client->conn, true);
-    see_out(client);
+    continue_closing(client);
 }
 
 void client_port_report_refusal(struct client *client)
 {
-    logging_limited(&client->port->stranger_complaints, "wrong password from %s",
+    logging_limited(&client->port->preauth_log_limit, "wrong password from %s",
                     tcp_conn_remote_host(&client->conn).text);
 }
 
@@ -126,6 +165,7 @@ static void send_bytes(struct client *client, struct slice bytes)
 
 void client_port_write(struct client *client, struct slice bytes)
 {
+    assert(client->state == CLIENT_SERVING);
     send_bytes(client, bytes);
     if (!client->congested && tcp_conn_unsent(&client->conn) > CONGESTION_BYTES) {
         set_congested(client, true);
@@ -145,8 +185,8 @@ void client_port_begin_turn(struct client_port *port)
 static void on_drained(struct tcp_conn *conn)
 {
     struct client *client = client_of(conn);
-    if (!client->session) {
-        see_out(client);
+    if (client->state != CLIENT_SERVING) {
+        continue_closing(client);
     } else if (client->congested) {
         set_congested(client, false);
         node_client_set_congested(client->port->node, client->session, false);
@@ -162,12 +202,12 @@ static void refuse(struct client *client)
     client_port_dismiss(client);
 }
 
-static void abandon_tls(struct client *client)
+static void on_tls_failed(struct client *client)
 {
     struct client_port *port = client->port;
-    logging_limited(&port->stranger_complaints, "TLS with a client on %s failed: %s",
+    logging_limited(&port->preauth_log_limit, "TLS with a client on %s failed: %s",
                     tcp_conn_remote_host(&client->conn).text, tls_layer_failure(client->tls));
-    if (client->session)
+    if (client->state == CLIENT_SERVING)
         node_client_closed(port->node, client->session);
     client_port_dismiss(client);
 }
@@ -177,7 +217,7 @@ static void receive_tls(struct client *client, struct slice bytes)
     struct node *node = client->port->node;
     char room[SSL3_RT_MAX_PLAIN_LENGTH];
     for (struct slice plain; (plain = tls_layer_read(client->tls, &bytes, room)).size;) {
-        if (client->session)
+        if (client->state == CLIENT_SERVING)
             node_client_receive(node, client->session, plain);
     }
 
@@ -185,8 +225,8 @@ static void receive_tls(struct client *client, struct slice bytes)
     if (state == TLS_LAYER_HANDSHAKING)
         return;
     if (state == TLS_LAYER_FAILED) {
-        abandon_tls(client);
-    } else if (client->awaits_refusal) {
+        on_tls_failed(client);
+    } else if (client->state == CLIENT_REFUSING) {
         refuse(client);
     } else {
         node_client_set_handshaking(node, client->session, false);
@@ -197,9 +237,9 @@ static void receive_tls(struct client *client, struct slice bytes)
 
 static void take_handshake_steps(uv_idle_t *idle)
 {
-    struct client_port *port = CONTAINER_OF(idle, struct client_port, handshaker);
+    struct client_port *port = CONTAINER_OF(idle, struct client_port, handshake_idle);
     loop_wake(idle->loop->data);
-    micros until = loop_clock().steady + HANDSHAKING_IN_A_TURN;
+    micros until = loop_clock().steady + HANDSHAKE_TIME_PER_TURN;
     while (port->handshakes.first && loop_clock().steady < until) {
         struct client *client =
             LIST_ITEM(list_pop(&port->handshakes), struct client, in_handshakes);
@@ -216,13 +256,13 @@ static void queue_handshake_step(struct client *client, struct slice bytes)
     buffer_append_slice(&client->handshake, bytes);
     tcp_conn_set_reading(&client->conn, false);
     list_move(&client->port->handshakes, &client->in_handshakes);
-    uv_idle_start(&client->port->handshaker, take_handshake_steps);
+    uv_idle_start(&client->port->handshake_idle, take_handshake_steps);
 }
 
 static void on_receive(struct tcp_conn *conn, struct slice bytes)
 {
     struct client *client = client_of(conn);
-    if (!client->session && !client->awaits_refusal)
+    if (client->state != CLIENT_SERVING && client->state != CLIENT_REFUSING)
         return;
     if (!client->tls)
         node_client_receive(client->port->node, client->session, bytes);
@@ -235,10 +275,10 @@ static void on_receive(struct tcp_conn *conn, struct slice bytes)
 static void on_ended(struct tcp_conn *conn)
 {
     struct client *client = client_of(conn);
-    if (client->session)
+    if (client->state == CLIENT_SERVING)
         node_client_ended(client->port->node, client->session);
     else
-        see_out(client);
+        continue_closing(client);
 }
 
 static void on_closed(struct tcp_conn *conn, int error)
@@ -248,7 +288,7 @@ static void on_closed(struct tcp_conn *conn, int error)
     list_remove(&client->in_port);
     list_remove(&client->in_newly_congested);
     list_remove(&client->in_handshakes);
-    if (client->session)
+    if (client->state == CLIENT_SERVING)
         node_client_closed(client->port->node, client->session);
     buffer_free(&client->handshake);
     tls_layer_free(client->tls);
@@ -262,14 +302,14 @@ static const struct tcp_conn_events tcp_conn_events = {
     .closed = on_closed,
 };
 
-static void turn_away(struct client *client)
+static void start_refusing(struct client *client)
 {
     struct client_port *port = client->port;
-    logging_limited(&port->complaints, "refusing clients: all %zu connections are in use",
+    logging_limited(&port->log_limit, "refusing clients: all %zu connections are in use",
                     port->max_clients);
-    client->awaits_refusal = client->tls != NULL;
-    if (client->awaits_refusal)
-        linger(client);
+    set_state(client, CLIENT_REFUSING);
+    if (client->tls)
+        set_deadline(client);
     else
         refuse(client);
 }
@@ -278,7 +318,7 @@ static void on_connection(uv_stream_t *listener, int status)
 {
     struct client_port *port = CONTAINER_OF(listener, struct client_port, listener);
     if (status < 0) {
-        logging_limited(&port->complaints, "cannot accept a client: %s", uv_strerror(status));
+        logging_limited(&port->log_limit, "cannot accept a client: %s", uv_strerror(status));
         return;
     }
     struct client *client = memory_zeroed(sizeof *client);
@@ -289,16 +329,18 @@ static void on_connection(uv_stream_t *listener, int status)
         client->tls = tls_layer_create(port->certificate->context, &client->conn);
     client_port_set_reading(client, true);
     if (port->clients.count > port->max_clients) {
-        turn_away(client);
+        start_refusing(client);
         return;
     }
     loop_wake(listener->loop->data);
+    set_state(client, CLIENT_SERVING);
     client->session = node_client_open(port->node, client);
     if (client->tls)
         node_client_set_handshaking(port->node, client->session, true);
 }
 
-/* Returns how many files may be open, up to `wanted`. */
+/* Raises the limit on open files towards `wanted`. Returns the limit, or `wanted` if that is
+ * less. */
 static size_t raise_file_limit(size_t wanted)
 {
     struct rlimit limit;
@@ -308,7 +350,7 @@ static size_t raise_file_limit(size_t wanted)
     return setrlimit(RLIMIT_NOFILE, &raised) == 0 ? raised.rlim_cur : limit.rlim_cur;
 }
 
-/* Clients must never take the files that the log and the links need. */
+/* Limits the clients, so that they can never use up the descriptors that the log and links need. */
 static void set_limits(struct client_port *port)
 {
     size_t files = raise_file_limit(LIMIT_CONNECTIONS + SPARE_FILES);
@@ -327,7 +369,7 @@ bool client_port_open(struct client_port *port, struct loop *loop, struct node *
     *port = (struct client_port){.node = node, .certificate = certificate};
     set_limits(port);
     uv_timer_init(&loop->uv, &port->linger_timer);
-    uv_idle_init(&loop->uv, &port->handshaker);
+    uv_idle_init(&loop->uv, &port->handshake_idle);
     return tcp_conn_listen(&port->listener, loop, address, on_connection, error);
 }
 
@@ -335,7 +377,7 @@ void client_port_close(struct client_port *port)
 {
     uv_close((uv_handle_t *)&port->listener, NULL);
     uv_close((uv_handle_t *)&port->linger_timer, NULL);
-    uv_close((uv_handle_t *)&port->handshaker, NULL);
+    uv_close((uv_handle_t *)&port->handshake_idle, NULL);
     LIST_EACH(client, &port->clients, struct client, in_port)
         drop(client);
     LIST_EACH(client, &port->lingering, struct client, in_port)

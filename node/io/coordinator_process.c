@@ -1,5 +1,6 @@
 #include "node/io/coordinator_process.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -11,21 +12,32 @@
 
 #define PROGRAM "troth-coordinator"
 
-/* Before a failure to start is reported, which the core answers with a new epoch. */
+/* A failure to start is reported only after this pause, because the core responds by starting a new
+ * epoch, and would otherwise do so in a tight loop. */
 #define FAILURE_PAUSE (100 * MILLISECOND)
 
+/* A process starts as RUNNING or START_FAILED, and the only move is from RUNNING to RETIRED. In
+ * every state its end is reported to the core once, and it is then freed. */
+enum process_state {
+    PROCESS_RUNNING,
+    PROCESS_RETIRED,      /* its pipe is closed, which tells it to exit */
+    PROCESS_START_FAILED, /* there is no process; `failure_timer` reports its end */
+};
+
 struct coordinator_process {
+    enum process_state state;
     struct list_link in_list;
     uint64_t epoch;
-    pid_t pid; /* 0 if it could not be started */
-    int pipe;  /* -1 once it is retired */
+    pid_t pid; /* unless PROCESS_START_FAILED */
+    int pipe;  /* the end that we write to; open only while PROCESS_RUNNING */
 };
 
 static void retire(struct coordinator_process *child)
 {
-    if (child->pipe >= 0)
-        close(child->pipe);
-    child->pipe = -1;
+    if (child->state != PROCESS_RUNNING)
+        return;
+    close(child->pipe);
+    child->state = PROCESS_RETIRED;
 }
 
 static void forget(struct coordinator_process *child)
@@ -51,12 +63,12 @@ static void on_exits(uv_signal_t *handle, int number)
         CONTAINER_OF(handle, struct coordinator_processes, exits);
     LIST_EACH(child, &coordinators->list, struct coordinator_process, in_list) {
         int status = 0;
-        if (!child->pid || waitpid(child->pid, &status, WNOHANG) <= 0)
+        if (child->state == PROCESS_START_FAILED || waitpid(child->pid, &status, WNOHANG) <= 0)
             continue;
         if (WIFSIGNALED(status))
             logging_line("the coordinator of epoch %" PRIu64 " died of signal %d (%s)",
                          child->epoch, WTERMSIG(status), strsignal(WTERMSIG(status)));
-        else if (child->pipe >= 0)
+        else if (child->state == PROCESS_RUNNING)
             logging_line("the coordinator of epoch %" PRIu64 " exited with status %d", child->epoch,
                          WEXITSTATUS(status));
         else
@@ -70,12 +82,13 @@ static void on_failure_timer(uv_timer_t *timer)
     struct coordinator_processes *coordinators =
         CONTAINER_OF(timer, struct coordinator_processes, failure_timer);
     LIST_EACH(child, &coordinators->list, struct coordinator_process, in_list) {
-        if (!child->pid)
+        if (child->state == PROCESS_START_FAILED)
             report_end(coordinators, child);
     }
 }
 
-/* The pipe is empty and has room for any arguments. Returns 0 or an errno value. */
+/* One write is enough, since the pipe is new and has room for any arguments. Returns 0 or an errno
+ * value. */
 static int write_coordinator_args(const struct coordinator_processes *coordinators,
                                   const struct view *view, int pipe)
 {
@@ -96,7 +109,8 @@ static int write_coordinator_args(const struct coordinator_processes *coordinato
     return code;
 }
 
-/* Not uv_spawn, whose fork takes longer the more memory the node has. Returns an errno value. */
+/* Uses posix_spawn, because uv_spawn forks, which takes longer the more memory the node has.
+ * Returns 0 or an errno value. */
 static int spawn(char *program, int input, pid_t *pid)
 {
     posix_spawn_file_actions_t actions;
@@ -110,6 +124,7 @@ static int spawn(char *program, int input, pid_t *pid)
     return code;
 }
 
+/* Sets `pid` and `pipe`. Returns 0 or an errno value. */
 static int launch(struct coordinator_processes *coordinators, const struct view *view,
                   struct coordinator_process *child)
 {
@@ -121,19 +136,21 @@ static int launch(struct coordinator_processes *coordinators, const struct view 
     if (!code)
         code = spawn(coordinators->program, ends[0], &child->pid);
     close(ends[0]);
+    if (code)
+        close(ends[1]);
     return code;
 }
 
 void coordinator_process_start(struct coordinator_processes *coordinators, const struct view *view)
 {
     struct coordinator_process *child = memory_alloc(sizeof *child);
-    *child = (struct coordinator_process){.epoch = view->epoch, .pipe = -1};
+    *child = (struct coordinator_process){.epoch = view->epoch};
     list_append(&coordinators->list, &child->in_list);
     int code = launch(coordinators, view, child);
+    child->state = code ? PROCESS_START_FAILED : PROCESS_RUNNING;
     if (code) {
-        logging_limited(&coordinators->complaints, "cannot start the coordinator %s: %s",
+        logging_limited(&coordinators->log_limit, "cannot start the coordinator %s: %s",
                         coordinators->program, strerror(code));
-        child->pid = 0;
         loop_set_timer(&coordinators->failure_timer, on_failure_timer,
                        loop_clock().steady + FAILURE_PAUSE);
     } else {
@@ -154,7 +171,7 @@ pid_t coordinator_process_current(const struct coordinator_processes *coordinato
 {
     const struct coordinator_process *newest =
         LIST_ITEM(coordinators->list.last, struct coordinator_process, in_list);
-    return newest && newest->pipe >= 0 ? newest->pid : 0;
+    return newest && newest->state == PROCESS_RUNNING ? newest->pid : 0;
 }
 
 static bool find_program(char program[PATH_MAX], struct error *error)
@@ -183,6 +200,7 @@ bool coordinator_process_open(struct coordinator_processes *coordinators, struct
 
 static void reap(pid_t pid, micros deadline)
 {
+    assert(pid > 0);
     while (waitpid(pid, NULL, WNOHANG) == 0) {
         if (loop_clock().steady >= deadline)
             kill(pid, SIGKILL);
@@ -190,14 +208,14 @@ static void reap(pid_t pid, micros deadline)
     }
 }
 
-void coordinator_process_close(struct coordinator_processes *coordinators, micros patience)
+void coordinator_process_close(struct coordinator_processes *coordinators, micros timeout)
 {
     uv_close((uv_handle_t *)&coordinators->exits, NULL);
     uv_close((uv_handle_t *)&coordinators->failure_timer, NULL);
-    micros deadline = loop_clock().steady + patience;
+    micros deadline = loop_clock().steady + timeout;
     LIST_EACH(child, &coordinators->list, struct coordinator_process, in_list) {
         retire(child);
-        if (child->pid)
+        if (child->state == PROCESS_RETIRED)
             reap(child->pid, deadline);
         forget(child);
     }

@@ -1,5 +1,6 @@
-/* The coordinator processes that this node has started, one for each epoch that it won.
- * Each reads its arguments from a pipe, and exits when that closes. */
+/* The coordinator processes that this node has started, one for each epoch that it won. Each reads
+ * its arguments from a pipe on its standard input, and exits when the pipe closes. So a coordinator
+ * also exits when its node dies. */
 #pragma once
 
 #include <limits.h>
@@ -19,21 +20,22 @@ struct coordinator_processes {
     struct list list; /* oldest first */
     uv_signal_t exits;
     uv_timer_t failure_timer;
-    struct logging_limit complaints;
+    struct logging_limit log_limit;
 };
 
-/* Looks for troth-coordinator beside this program. Call coordinator_process_close whatever the
- * result. */
+/* Fails unless troth-coordinator is in the same folder as this program. `node`, `config` and
+ * `identity` must outlive `coordinators`. Call coordinator_process_close whatever the result. */
 bool coordinator_process_open(struct coordinator_processes *coordinators, struct loop *loop,
                               struct node *node, const struct config *config,
                               const struct handshake_identity *identity, struct error *error);
 
-/* As start_coordinator and retire_coordinator in struct node_io. */
+/* These implement start_coordinator and retire_coordinator of struct node_io. */
 void coordinator_process_start(struct coordinator_processes *coordinators, const struct view *view);
 void coordinator_process_retire(struct coordinator_processes *coordinators, uint64_t epoch);
 
-/* The process of the newest coordinator that has not been retired, or 0. */
+/* The process id of the newest coordinator if that is running and not retired, or else 0. */
 pid_t coordinator_process_current(const struct coordinator_processes *coordinators);
 
-/* Retires them all, and kills any that outlasts `patience`. Tells the node nothing. */
-void coordinator_process_close(struct coordinator_processes *coordinators, micros patience);
+/* Retires them all and waits for them, killing any that still runs after `timeout`. The core gets
+ * no event. */
+void coordinator_process_close(struct coordinator_processes *coordinators, micros timeout);

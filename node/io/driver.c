@@ -4,22 +4,22 @@
 
 #include "common/util/memory.h"
 
-void driver_init(struct driver *driver, const struct database_url *url, micros limit)
+void driver_init(struct driver_conn *driver, const struct database_url *url, micros timeout)
 {
-    *driver = (struct driver){
+    *driver = (struct driver_conn){
         .kind = url->kind == DATABASE_POSTGRESQL ? &postgresql_driver : &mariadb_driver,
         .url = url,
-        .limit = limit,
+        .timeout = timeout,
     };
     if (driver->kind->set_up)
         driver->kind->set_up();
 }
 
-void driver_close(struct driver *driver)
+void driver_close(struct driver_conn *driver)
 {
-    if (driver->connection)
+    if (driver->handle)
         driver->kind->close(driver);
-    driver->connection = NULL;
+    driver->handle = NULL;
 }
 
 void driver_add_prepared_xid(struct driver_report *report, struct slice id, const char *obstacle)
@@ -39,7 +39,8 @@ void driver_free_report(struct driver_report *report)
     *report = (struct driver_report){0};
 }
 
-/* The libraries' messages run over several lines, and may hold whatever a server sent. */
+/* Makes one printable line of a library's message, which may have several lines and any bytes that
+ * a server sent. */
 static const char *one_line(const char *text, struct arena *arena)
 {
     char *line = arena_alloc(arena, strlen(text) + 1);
@@ -64,13 +65,14 @@ static void note_refusal(struct driver_report *report, const struct xa_action *a
     }
 }
 
-static bool attempt(struct driver *driver, const struct xa_request *request,
+static bool attempt(struct driver_conn *driver, const struct xa_request *request,
                     struct driver_report *report)
 {
     driver_free_report(report);
-    if (!driver->connection && !driver->kind->connect(driver))
+    if (!driver->handle && !driver->kind->connect(driver))
         return false;
-    if (request->action_count && driver->kind->make_ready && !driver->kind->make_ready(driver))
+    if (request->action_count && driver->kind->before_actions &&
+        !driver->kind->before_actions(driver))
         return false;
 
     const char *refusals[XA_MOST_ACTIONS] = {0};
@@ -90,11 +92,12 @@ static bool attempt(struct driver *driver, const struct xa_request *request,
     return true;
 }
 
-void driver_run(struct driver *driver, const struct xa_request *request,
+void driver_run(struct driver_conn *driver, const struct xa_request *request,
                 struct driver_report *report)
 {
-    /* A connection that has been idle may only be stale, and an errand is safe to repeat. */
-    for (int tries = driver->connection ? 2 : 1; tries > 0; tries--) {
+    /* An existing connection may have been closed by the server while idle, so a failure on one is
+     * retried on a new connection. Requests are safe to repeat. */
+    for (int tries = driver->handle ? 2 : 1; tries > 0; tries--) {
         if (attempt(driver, request, report))
             return;
         driver_close(driver);

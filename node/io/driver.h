@@ -1,12 +1,14 @@
-/* A connection to an outside database, through its client library. Every call blocks, for about
- * `limit` at most for each step. */
+/* Runs XA requests on an outside database, through its client library. Every call blocks, and each
+ * step of it gives up after about `timeout`. The code for each kind of database, in postgresql.c
+ * and mariadb.c, implements struct driver_kind. */
 #pragma once
 
 #include "common/config/database_url.h"
 #include "common/util/clock.h"
 #include "node/xa/xa_request.h"
 
-/* The result of an errand, with the memory that it points to. Zeroed, it is empty. */
+/* The result of a request, with the memory that it points to. Zeroed, it is empty. Its owner frees
+ * it with driver_free_report. */
 struct driver_report {
     struct xa_result result;
     struct prepared_xid *prepared;
@@ -16,49 +18,54 @@ struct driver_report {
 
 enum driver_outcome {
     DRIVER_DONE,
-    DRIVER_REFUSED, /* the connection is still good */
+    DRIVER_REFUSED, /* the database refused, and the connection is still usable */
     DRIVER_BROKEN,
 };
 
-struct driver {
+struct driver_conn {
     const struct driver_kind *kind;
     const struct database_url *url;
-    micros limit;
-    void *connection;   /* the library's, or NULL */
-    struct error error; /* after each call below that does not succeed */
+    micros timeout;
+    void *handle;       /* the driver kind's own state, or NULL if not connected */
+    struct error error; /* set by each call of the kind that does not succeed */
 };
 
 struct driver_kind {
-    void (*set_up)(void); /* of the library; may be NULL */
+    void (*set_up)(void); /* initializes the client library; may be NULL */
 
-    /* Leaves a connection to close, even if it fails. */
-    bool (*connect)(struct driver *driver);
-    void (*close)(struct driver *driver);
+    /* Sets `handle`, possibly even if it fails. `close` is called whenever that is set. */
+    bool (*connect)(struct driver_conn *driver);
+    void (*close)(struct driver_conn *driver);
 
-    bool (*make_ready)(struct driver *driver); /* before the orders of an errand; may be NULL */
-    enum driver_outcome (*finish)(struct driver *driver, const struct xa_action *action);
+    /* Runs before the actions of a request; may be NULL. */
+    bool (*before_actions)(struct driver_conn *driver);
+
+    /* Commits or rolls back one prepared branch. */
+    enum driver_outcome (*finish)(struct driver_conn *driver, const struct xa_action *action);
 
     /* Calls driver_add_prepared_xid for each prepared branch. */
-    bool (*list)(struct driver *driver, struct driver_report *report);
+    bool (*list)(struct driver_conn *driver, struct driver_report *report);
 };
 
 extern const struct driver_kind postgresql_driver;
 extern const struct driver_kind mariadb_driver;
 
-/* Contacts nobody. Call it before any other thread has a driver. */
-void driver_init(struct driver *driver, const struct database_url *url, micros limit);
-void driver_close(struct driver *driver);
+/* Does not connect. `url` must outlive the driver. Call it only on the main thread, since it may
+ * initialize the client library. */
+void driver_init(struct driver_conn *driver, const struct database_url *url, micros timeout);
+void driver_close(struct driver_conn *driver);
 
-/* Connects if need be. `report` is emptied first. */
-void driver_run(struct driver *driver, const struct xa_request *request,
+/* Connects if necessary, carries out the request's actions, and lists the branches that are still
+ * prepared. The result replaces what `report` held. */
+void driver_run(struct driver_conn *driver, const struct xa_request *request,
                 struct driver_report *report);
 
-/* Copies `id`. `obstacle` is a constant or NULL. */
+/* For the driver kinds. Copies `id`. `obstacle` is a static string or NULL. */
 void driver_add_prepared_xid(struct driver_report *report, struct slice id, const char *obstacle);
 
 void driver_free_report(struct driver_report *report);
 
-static inline unsigned driver_limit_seconds(const struct driver *driver)
+static inline unsigned driver_timeout_seconds(const struct driver_conn *driver)
 {
-    return (unsigned)((driver->limit + SECOND - 1) / SECOND);
+    return (unsigned)((driver->timeout + SECOND - 1) / SECOND);
 }

@@ -7,8 +7,9 @@
 #include "node/io/secret_file_check.h"
 #include "node/store/lmdb_store.h"
 
-/* How long a stop waits for each of: a coordinator, the arbiter, the databases, a name lookup. */
-#define PATIENCE (500 * MILLISECOND)
+/* At shutdown, the longest wait for each of: coordinators, the arbiter, a sink, a database, and a
+ * name lookup. */
+#define STOP_TIMEOUT (500 * MILLISECOND)
 
 static const int stop_signals[] = {SIGTERM, SIGINT};
 
@@ -16,7 +17,7 @@ struct io {
     const struct io_options *options;
     struct handshake_identity identity;
     struct certificate certificate;
-    struct host host;
+    struct io_parts parts;
     struct node *node;
     struct loop loop;
     micros started_at; /* on the wall clock */
@@ -27,16 +28,17 @@ static void begin_turn(void *context, struct instant now)
 {
     struct io *io = context;
     node_set_time(io->node, now);
-    client_port_begin_turn(&io->host.client_port);
+    client_port_begin_turn(&io->parts.client_port);
 }
 
 static void flush_if_wanted(struct io *io)
 {
     if (node_wants_flush(io->node))
-        storage_flush(&io->host.storage);
+        storage_flush(&io->parts.storage);
 }
 
-/* A batch that has just come goes to the disk while the turn's work is done. */
+/* The first flush lets the disk write a batch that has just arrived from the coordinator while the
+ * core does the turn's work. The second is for the records of that work. */
 static micros end_turn(void *context)
 {
     struct io *io = context;
@@ -55,7 +57,7 @@ static void on_stop_signal(uv_signal_t *handle, int number)
 static void on_renewed(struct certificate *certificate)
 {
     struct io *io = CONTAINER_OF(certificate, struct io, certificate);
-    http_port_renew(&io->host.http_port, certificate->context);
+    http_port_renew(&io->parts.http_port, certificate->context);
 }
 
 static struct node *create_node(struct io *io)
@@ -64,8 +66,8 @@ static struct node *create_node(struct io *io)
     struct node_options options = {
         .settings = &given->config->settings,
         .self = given->self,
-        .base = lmdb_store_reader(io->host.storage.base),
-        .host = node_io_functions(&io->host),
+        .base = lmdb_store_reader(io->parts.storage.checkpoint_store),
+        .host = node_io_functions(&io->parts),
         .observer = {.notice = logging_notice},
         .accept_data_loss = given->accept_data_loss,
         .force_takeover = given->force_takeover,
@@ -77,35 +79,35 @@ static struct node *create_node(struct io *io)
 
 static bool recover(struct io *io, struct error *error)
 {
-    struct storage *storage = &io->host.storage;
+    struct storage *storage = &io->parts.storage;
     if (!storage_open(storage, io->options->config, io->options->self, error))
         return false;
     io->node = create_node(io);
     return storage_recover(storage, io->node, error);
 }
 
-/* Opens them all whatever happens, so that close_ports has one case. */
+/* Opens every port even after one has failed, so that close_ports can always close them all. */
 static bool open_ports(struct io *io, struct error *error)
 {
     const struct config *config = io->options->config;
     const struct address *address = &config->nodes[io->options->self].client;
-    struct host *host = &io->host;
+    struct io_parts *parts = &io->parts;
     struct loop *loop = &io->loop;
-    bool ok =
-        coordinator_process_open(&host->coordinators, loop, io->node, config, &io->identity, error);
-    ok &= peer_port_open(&host->peer_port, loop, io->node, config, &io->identity, error);
-    ok &= client_port_open(&host->client_port, loop, io->node, address, &io->certificate, error);
-    struct routes routes = {config, io->options->self, io->node, &host->storage, io->started_at};
-    ok &= http_port_open(&host->http_port, loop, routes, io->certificate.context, error);
+    bool ok = coordinator_process_open(&parts->coordinators, loop, io->node, config, &io->identity,
+                                       error);
+    ok &= peer_port_open(&parts->peer_port, loop, io->node, config, &io->identity, error);
+    ok &= client_port_open(&parts->client_port, loop, io->node, address, &io->certificate, error);
+    struct routes routes = {config, io->options->self, io->node, &parts->storage, io->started_at};
+    ok &= http_port_open(&parts->http_port, loop, routes, io->certificate.context, error);
     return ok;
 }
 
-static void close_ports(struct host *host)
+static void close_ports(struct io_parts *parts)
 {
-    http_port_close(&host->http_port);
-    client_port_close(&host->client_port);
-    coordinator_process_close(&host->coordinators, PATIENCE);
-    peer_port_close(&host->peer_port);
+    http_port_close(&parts->http_port);
+    client_port_close(&parts->client_port);
+    coordinator_process_close(&parts->coordinators, STOP_TIMEOUT);
+    peer_port_close(&parts->peer_port);
 }
 
 static void run_node(struct io *io)
@@ -120,7 +122,7 @@ static void run_node(struct io *io)
     loop_run(&io->loop);
 }
 
-/* Until here a stop signal has its default effect, which is safe at any point of recovery. */
+/* Before this call a stop signal kills the process, which is safe at any point of recovery. */
 static void catch_stop_signals(struct io *io)
 {
     for (size_t i = 0; i < COUNT_OF(stop_signals); i++) {
@@ -129,7 +131,8 @@ static void catch_stop_signals(struct io *io)
     }
 }
 
-/* Closing the handles restores the default effect, which a second signal must not have. */
+/* Closing the handles restores the default action, so a second signal would kill the process in the
+ * middle of its shutdown. Hence SIG_IGN. */
 static void ignore_stop_signals(struct io *io)
 {
     for (size_t i = 0; i < COUNT_OF(stop_signals); i++) {
@@ -140,14 +143,14 @@ static void ignore_stop_signals(struct io *io)
 
 static int serve(struct io *io)
 {
-    struct host *host = &io->host;
+    struct io_parts *parts = &io->parts;
     loop_open(&io->loop, (struct loop_turns){io, begin_turn, end_turn});
     catch_stop_signals(io);
     certificate_start(&io->certificate, &io->loop, on_renewed);
-    storage_start(&host->storage, &io->loop, io->node);
-    arbiter_calls_start(&host->arbiter_calls, &io->loop, io->node);
-    sink_posts_start(&host->sink_posts, &io->loop, io->node);
-    xa_workers_start(&host->xa_workers, &io->loop, io->node, io->options->config);
+    storage_start(&parts->storage, &io->loop, io->node);
+    arbiter_calls_start(&parts->arbiter_calls, &io->loop, io->node);
+    sink_posts_start(&parts->sink_posts, &io->loop, io->node);
+    xa_workers_start(&parts->xa_workers, &io->loop, io->node, io->options->config);
 
     struct error error;
     int status = open_ports(io, &error) ? EXIT_SUCCESS : EXIT_FAILURE;
@@ -158,11 +161,12 @@ static int serve(struct io *io)
 
     ignore_stop_signals(io);
     certificate_stop(&io->certificate);
-    close_ports(host);
-    storage_stop(&host->storage);
-    if (!arbiter_calls_stop(&host->arbiter_calls, PATIENCE) ||
-        !sink_posts_stop(&host->sink_posts, PATIENCE) ||
-        !xa_workers_stop(&host->xa_workers, PATIENCE) || !loop_close(&io->loop, PATIENCE)) {
+    close_ports(parts);
+    storage_stop(&parts->storage);
+    if (!arbiter_calls_stop(&parts->arbiter_calls, STOP_TIMEOUT) ||
+        !sink_posts_stop(&parts->sink_posts, STOP_TIMEOUT) ||
+        !xa_workers_stop(&parts->xa_workers, STOP_TIMEOUT) ||
+        !loop_close(&io->loop, STOP_TIMEOUT)) {
         logging_line("stopped without waiting for the arbiter, a database or a name lookup");
         _exit(status);
     }
@@ -178,8 +182,8 @@ static int run(struct io *io)
     struct error error;
     bool configured =
         certificate_open(&io->certificate, &self->tls, &error) &&
-        arbiter_calls_open(&io->host.arbiter_calls, io->options->config, &error) &&
-        sink_posts_open(&io->host.sink_posts, io->options->config, io->options->self, &error);
+        arbiter_calls_open(&io->parts.arbiter_calls, io->options->config, &error) &&
+        sink_posts_open(&io->parts.sink_posts, io->options->config, io->options->self, &error);
     if (configured && recover(io, &error))
         return serve(io);
     logging_line("%s", error.text);
@@ -192,7 +196,8 @@ int io_run(const struct io_options *options)
     if (sodium_init() < 0)
         logging_fatal("libsodium cannot start");
 
-    /* A closed socket and a file past its size limit show as errors of the write. */
+    /* Writing to a closed socket, or past a file size limit, must give an error and not a
+     * signal. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
 
@@ -209,10 +214,10 @@ int io_run(const struct io_options *options)
 
     if (io->node)
         node_destroy(io->node);
-    storage_close(&io->host.storage);
-    arbiter_calls_close(&io->host.arbiter_calls);
-    sink_posts_close(&io->host.sink_posts);
-    xa_workers_free(&io->host.xa_workers);
+    storage_close(&io->parts.storage);
+    arbiter_calls_close(&io->parts.arbiter_calls);
+    sink_posts_close(&io->parts.sink_posts);
+    xa_workers_free(&io->parts.xa_workers);
     certificate_close(&io->certificate);
     free(io);
     return status;

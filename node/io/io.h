@@ -1,4 +1,5 @@
-/* The life of a node process: recover, serve until SIGTERM or SIGINT, and stop. */
+/* Runs a node as a process: recovers it, serves until SIGTERM or SIGINT, and stops it. This folder
+ * does all the I/O for the core (node/node.h), on one libuv loop and a few worker threads. */
 #pragma once
 
 #include "common/config/cluster_key.h"
@@ -17,5 +18,5 @@ struct io_options {
     bool force_takeover;
 };
 
-/* Logs any failure, and returns the exit status. */
+/* Logs any failure, and returns the exit status. The caller keeps ownership of `options`. */
 int io_run(const struct io_options *options);

@@ -11,12 +11,13 @@
 #include "node/io/driver.h"
 #include "node/io/mariadb_xa_race.h"
 
-#define HANDOVER_PATIENCE (512 * MILLISECOND)
+/* The longest wait for closing connections to hand over their branches (mariadb_xa_race.h). */
+#define MAX_HANDOVER_WAIT (512 * MILLISECOND)
 
-/* What must do for a user who may not see InnoDB's status. */
-#define BLIND_WAIT (50 * MILLISECOND)
+/* The fixed wait that is used instead, if troth's user is not allowed to see InnoDB's status. */
+#define FIXED_HANDOVER_WAIT (50 * MILLISECOND)
 
-struct connection {
+struct mariadb_handle {
     MYSQL *client;
     struct mariadb_xa_race race;
 };
@@ -30,14 +31,14 @@ enum {
     COLUMNS,
 };
 
-static MYSQL *client_of(const struct driver *driver)
+static MYSQL *client_of(const struct driver_conn *driver)
 {
-    return ((struct connection *)driver->connection)->client;
+    return ((struct mariadb_handle *)driver->handle)->client;
 }
 
-static struct mariadb_xa_race *mariadb_xa_race_of(const struct driver *driver)
+static struct mariadb_xa_race *race_of(const struct driver_conn *driver)
 {
-    return &((struct connection *)driver->connection)->race;
+    return &((struct mariadb_handle *)driver->handle)->race;
 }
 
 static void set_up(void)
@@ -45,15 +46,15 @@ static void set_up(void)
     mysql_library_init(0, NULL, NULL);
 }
 
-static bool fail(struct driver *driver)
+static bool fail(struct driver_conn *driver)
 {
     return error_set(&driver->error, "%s", mysql_error(client_of(driver)));
 }
 
-static void set_options(struct driver *driver)
+static void set_options(struct driver_conn *driver)
 {
     MYSQL *connection = client_of(driver);
-    unsigned seconds = driver_limit_seconds(driver);
+    unsigned seconds = driver_timeout_seconds(driver);
     mysql_options(connection, MYSQL_OPT_CONNECT_TIMEOUT, &seconds);
     mysql_options(connection, MYSQL_OPT_READ_TIMEOUT, &seconds);
     mysql_options(connection, MYSQL_OPT_WRITE_TIMEOUT, &seconds);
@@ -72,15 +73,15 @@ static void set_options(struct driver *driver)
         mysql_options(connection, MYSQL_OPT_PROTOCOL, &(unsigned){MYSQL_PROTOCOL_TCP});
 }
 
-static bool open_connection(struct driver *driver)
+static bool open_connection(struct driver_conn *driver)
 {
     const struct database_url *url = driver->url;
     MYSQL *client = mysql_init(NULL);
     if (!client)
         return error_set(&driver->error, "the system is out of memory");
-    struct connection *connection = memory_alloc(sizeof *connection);
-    *connection = (struct connection){.client = client};
-    driver->connection = connection;
+    struct mariadb_handle *handle = memory_alloc(sizeof *handle);
+    *handle = (struct mariadb_handle){.client = client};
+    driver->handle = handle;
     set_options(driver);
     if (!mysql_real_connect(client, url->host, url->user, url->password, url->database, url->port,
                             database_url_option(url, "socket"), 0))
@@ -91,63 +92,63 @@ static bool open_connection(struct driver *driver)
     return mysql_autocommit(client, 1) == 0 || fail(driver);
 }
 
-static void close_connection(struct driver *driver)
+static void close_connection(struct driver_conn *driver)
 {
     mysql_close(client_of(driver));
-    mariadb_xa_race_free(mariadb_xa_race_of(driver));
-    free(driver->connection);
+    mariadb_xa_race_free(race_of(driver));
+    free(driver->handle);
 }
 
 /* NULL after an error. */
-static MYSQL_RES *fetch(struct driver *driver, const char *statement)
+static MYSQL_RES *fetch(struct driver_conn *driver, const char *statement)
 {
     MYSQL *client = client_of(driver);
     return mysql_query(client, statement) == 0 ? mysql_store_result(client) : NULL;
 }
 
-/* Passes InnoDB's status to a step of the wait. */
-static bool look(struct driver *driver, bool (*step)(struct mariadb_xa_race *, struct slice),
-                 bool *waits)
+/* Fetches InnoDB's status and passes it to `step`, whose result goes to `waits`. */
+static bool poll_status(struct driver_conn *driver,
+                        bool (*step)(struct mariadb_xa_race *, struct slice), bool *waits)
 {
     MYSQL_RES *rows = fetch(driver, "SHOW ENGINE INNODB STATUS");
     if (!rows)
         return fail(driver);
     MYSQL_ROW row = mysql_fetch_row(rows);
     unsigned last = mysql_num_fields(rows) - 1;
-    *waits = row && step(mariadb_xa_race_of(driver),
-                         (struct slice){row[last], mysql_fetch_lengths(rows)[last]});
+    *waits =
+        row && step(race_of(driver), (struct slice){row[last], mysql_fetch_lengths(rows)[last]});
     mysql_free_result(rows);
     return true;
 }
 
-static bool await_handovers(struct driver *driver)
+static bool await_handovers(struct driver_conn *driver)
 {
     bool waits = false;
-    if (!look(driver, mariadb_xa_race_begin_wait, &waits)) {
-        bool blind = mysql_errno(client_of(driver)) == ER_SPECIFIC_ACCESS_DENIED_ERROR;
-        if (blind)
-            usleep(BLIND_WAIT);
-        return blind;
+    if (!poll_status(driver, mariadb_xa_race_begin_wait, &waits)) {
+        bool denied = mysql_errno(client_of(driver)) == ER_SPECIFIC_ACCESS_DENIED_ERROR;
+        if (denied)
+            usleep(FIXED_HANDOVER_WAIT);
+        return denied;
     }
-    for (micros pause = MILLISECOND / 2; waits && 2 * pause <= HANDOVER_PATIENCE; pause *= 2) {
+    for (micros pause = MILLISECOND / 2; waits && 2 * pause <= MAX_HANDOVER_WAIT; pause *= 2) {
         usleep((useconds_t)pause);
-        if (!look(driver, mariadb_xa_race_continue_wait, &waits))
+        if (!poll_status(driver, mariadb_xa_race_continue_wait, &waits))
             return false;
     }
-    mariadb_xa_race_end_wait(mariadb_xa_race_of(driver));
+    mariadb_xa_race_end_wait(race_of(driver));
     return true;
 }
 
-static enum driver_outcome refuse_held(struct driver *driver)
+static enum driver_outcome refuse_held(struct driver_conn *driver)
 {
     error_set(&driver->error,
               "the connection that prepared it is still open; close it after XA PREPARE");
     return DRIVER_REFUSED;
 }
 
-static enum driver_outcome finish(struct driver *driver, const struct xa_action *action)
+static enum driver_outcome finish(struct driver_conn *driver, const struct xa_action *action)
 {
-    if (mariadb_xa_race_is_held(mariadb_xa_race_of(driver), &action->id, loop_clock().steady))
+    if (mariadb_xa_race_is_held(race_of(driver), &action->id, loop_clock().steady))
         return refuse_held(driver);
     char statement[sizeof action->id.text + 32];
     snprintf(statement, sizeof statement, "XA %s '%s'", action->commit ? "COMMIT" : "ROLLBACK",
@@ -155,10 +156,12 @@ static enum driver_outcome finish(struct driver *driver, const struct xa_action 
     if (mysql_query(client_of(driver), statement) == 0)
         return DRIVER_DONE;
 
-    /* A branch that wrote nothing ends with an error too, and is then missing from the list. */
+    /* The server answers XAER_NOTA for a branch that its own connection still holds. An error does
+     * not prove that the branch is still prepared: one that wrote nothing gets an error too, and is
+     * then missing from the list. */
     unsigned code = mysql_errno(client_of(driver));
     if (code == ER_XAER_NOTA) {
-        mariadb_xa_race_note_held(mariadb_xa_race_of(driver), &action->id, loop_clock().steady);
+        mariadb_xa_race_note_held(race_of(driver), &action->id, loop_clock().steady);
         return refuse_held(driver);
     }
     fail(driver);
@@ -170,29 +173,29 @@ static bool cell_is(MYSQL_ROW row, int column, const char *text)
     return row[column] && strcmp(row[column], text) == 0;
 }
 
-static bool list(struct driver *driver, struct driver_report *report)
+static bool list(struct driver_conn *driver, struct driver_report *report)
 {
     MYSQL_RES *rows = fetch(driver, "XA RECOVER");
     if (!rows)
         return fail(driver);
-    bool sound = mysql_num_fields(rows) == COLUMNS ||
+    bool valid = mysql_num_fields(rows) == COLUMNS ||
                  error_set(&driver->error, "XA RECOVER has unknown columns");
 
-    /* Only an id that was given as one string is troth's. */
-    for (MYSQL_ROW row; sound && (row = mysql_fetch_row(rows));) {
+    /* troth's ids are single strings, which get format 1 and an empty branch qualifier. */
+    for (MYSQL_ROW row; valid && (row = mysql_fetch_row(rows));) {
         if (cell_is(row, FORMAT, "1") && cell_is(row, QUALIFIER_LENGTH, "0"))
             driver_add_prepared_xid(
                 report, (struct slice){row[DATA], mysql_fetch_lengths(rows)[DATA]}, NULL);
     }
     mysql_free_result(rows);
-    return sound;
+    return valid;
 }
 
 const struct driver_kind mariadb_driver = {
     .set_up = set_up,
     .connect = open_connection,
     .close = close_connection,
-    .make_ready = await_handovers,
+    .before_actions = await_handovers,
     .finish = finish,
     .list = list,
 };

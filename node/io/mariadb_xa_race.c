@@ -2,8 +2,9 @@
 
 #define HELD_FOR (10 * SECOND)
 
-/* Takes lines up to one like "---TRANSACTION 93, ACTIVE (PREPARED) 0 sec". After the handover it
- * ends in "recovered trx". */
+/* Finds the next prepared transaction that is still attached to a connection, and consumes `status`
+ * up to there. Its line is like "---TRANSACTION 93, ACTIVE (PREPARED) 0 sec". After the handover
+ * the line ends in "recovered trx". */
 static bool next_attached(struct slice *status, uint64_t *id)
 {
     const struct slice heading = SLICE("---TRANSACTION ");

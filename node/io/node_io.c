@@ -3,59 +3,59 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-static struct host *host_of(void *context)
+static struct io_parts *parts_of(void *context)
 {
     return context;
 }
 
 static void send_peer(void *context, node_id peer, struct slice messages)
 {
-    peer_port_send(&host_of(context)->peer_port, peer, messages);
+    peer_port_send(&parts_of(context)->peer_port, peer, messages);
 }
 
 static void disconnect(void *context, node_id peer)
 {
-    peer_port_disconnect(&host_of(context)->peer_port, peer);
+    peer_port_disconnect(&parts_of(context)->peer_port, peer);
 }
 
 static void send_coordinator(void *context, uint64_t epoch, struct slice messages)
 {
-    peer_port_send_coordinator(&host_of(context)->peer_port, epoch, messages);
+    peer_port_send_coordinator(&parts_of(context)->peer_port, epoch, messages);
 }
 
 static void start_coordinator(void *context, const struct view *view)
 {
-    coordinator_process_start(&host_of(context)->coordinators, view);
+    coordinator_process_start(&parts_of(context)->coordinators, view);
 }
 
 static void retire_coordinator(void *context, uint64_t epoch)
 {
-    coordinator_process_retire(&host_of(context)->coordinators, epoch);
+    coordinator_process_retire(&parts_of(context)->coordinators, epoch);
 }
 
 static void arbiter_read(void *context)
 {
-    arbiter_calls_read(&host_of(context)->arbiter_calls);
+    arbiter_calls_read(&parts_of(context)->arbiter_calls);
 }
 
 static void arbiter_swap(void *context, uint64_t expected, uint64_t epoch, struct slice view)
 {
-    arbiter_calls_swap(&host_of(context)->arbiter_calls, expected, epoch, view);
+    arbiter_calls_swap(&parts_of(context)->arbiter_calls, expected, epoch, view);
 }
 
 static log_index append(void *context, struct slice record)
 {
-    return storage_append(&host_of(context)->storage, record);
+    return storage_append(&parts_of(context)->storage, record);
 }
 
 static void write_checkpoint(void *context, const struct checkpoint *checkpoint)
 {
-    storage_checkpoint(&host_of(context)->storage, checkpoint);
+    storage_checkpoint(&parts_of(context)->storage, checkpoint);
 }
 
 static void run_xa_request(void *context, const struct xa_request *request)
 {
-    xa_workers_run(&host_of(context)->xa_workers, request);
+    xa_workers_run(&parts_of(context)->xa_workers, request);
 }
 
 static void client_write(void *context, void *client, struct slice bytes)
@@ -84,10 +84,10 @@ static void client_close(void *context, void *client)
 
 static void send_post(void *context, const struct post *post)
 {
-    sink_posts_send(&host_of(context)->sink_posts, post);
+    sink_posts_send(&parts_of(context)->sink_posts, post);
 }
 
-/* So that a client of one node can find the others. */
+/* Lists every node's client address in INFO, so that a client of one node can find the others. */
 static void describe_addresses(const struct config *config, struct buffer *info)
 {
     buffer_printf(info, "troth_addresses:");
@@ -100,17 +100,17 @@ static void describe_addresses(const struct config *config, struct buffer *info)
 
 static void describe(void *context, struct buffer *info)
 {
-    const struct host *host = context;
-    struct log_stats log = log_stats(host->storage.log);
+    const struct io_parts *parts = context;
+    struct log_stats log = log_stats(parts->storage.log);
     size_t resident = 0;
     uv_resident_set_memory(&resident);
     buffer_printf(info, "troth_pid:%d\r\n", getpid());
     buffer_printf(info, "troth_coordinator_pid:%d\r\n",
-                  coordinator_process_current(&host->coordinators));
+                  coordinator_process_current(&parts->coordinators));
     buffer_printf(info, "troth_flushes:%" PRIu64 "\r\n", log.flushes);
     buffer_printf(info, "troth_log_bytes:%" PRIu64 "\r\n", log.disk_bytes);
     buffer_printf(info, "troth_rss_bytes:%zu\r\n", resident);
-    describe_addresses(host->coordinators.config, info);
+    describe_addresses(parts->coordinators.config, info);
 }
 
 static void halt(void *context, const char *reason)
@@ -119,10 +119,10 @@ static void halt(void *context, const char *reason)
     logging_fatal("stopping: %s", reason);
 }
 
-struct node_io node_io_functions(struct host *host)
+struct node_io node_io_functions(struct io_parts *parts)
 {
     return (struct node_io){
-        .context = host,
+        .context = parts,
         .send = send_peer,
         .disconnect = disconnect,
         .send_coordinator = send_coordinator,

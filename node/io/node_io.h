@@ -1,5 +1,5 @@
-/* The production host of a node's core: each function of struct node_io, and the part of the
- * shell that carries it out. */
+/* The production implementation of struct node_io: it forwards each call of the core to the part of
+ * this folder that carries it out. */
 #pragma once
 
 #include "node/io/arbiter_calls.h"
@@ -11,7 +11,7 @@
 #include "node/io/storage.h"
 #include "node/io/xa_workers.h"
 
-struct host {
+struct io_parts {
     struct storage storage;
     struct arbiter_calls arbiter_calls;
     struct peer_port peer_port;
@@ -22,4 +22,5 @@ struct host {
     struct xa_workers xa_workers;
 };
 
-struct node_io node_io_functions(struct host *host);
+/* The result points to `parts`, which must outlive the node. */
+struct node_io node_io_functions(struct io_parts *parts);

@@ -1,21 +1,41 @@
 #include "node/io/peer_port.h"
 
+#include <assert.h>
 #include <inttypes.h>
 
 #define FIRST_PAUSE (20 * MILLISECOND)
 #define LONGEST_PAUSE (100 * MILLISECOND)
 
+static bool is_dialled(const struct peer_link *peer)
+{
+    return peer->id < peer->port->self;
+}
+
 static void dial(uv_timer_t *timer)
 {
     struct peer_link *peer = CONTAINER_OF(timer, struct peer_link, redial);
     struct peer_port *port = peer->port;
+    assert(peer->state == PEER_LINK_DOWN && is_dialled(peer));
+    peer->state = PEER_LINK_DIALLING;
     peer->link = link_dial(&port->hub, peer->id, &port->config->nodes[peer->id].peer);
 }
 
+static void bring_up(struct peer_link *peer, struct link *link)
+{
+    assert(peer->state == (is_dialled(peer) ? PEER_LINK_DIALLING : PEER_LINK_DOWN));
+    peer->state = PEER_LINK_UP;
+    peer->link = link;
+    peer->pause = FIRST_PAUSE;
+    node_peer_up(peer->port->node, peer->id);
+}
+
+/* For a link that has been closed, or has broken. Schedules the next dial, if this node dials. */
 static void forget_link(struct peer_link *peer)
 {
+    assert(peer->state != PEER_LINK_DOWN);
+    peer->state = PEER_LINK_DOWN;
     peer->link = NULL;
-    if (peer->id < peer->port->self) {
+    if (is_dialled(peer)) {
         loop_set_timer(&peer->redial, dial, loop_clock().steady + peer->pause);
         peer->pause = clock_earlier(peer->pause * 2, LONGEST_PAUSE);
     }
@@ -34,7 +54,7 @@ static void admit_coordinator(struct peer_port *port, struct link *link)
 {
     struct handshake_party party = link_party(link);
     if (find_coordinator(port, party.epoch)) {
-        logging_limited(&port->complaints,
+        logging_limited(&port->log_limit,
                         "refused a second coordinator of epoch %" PRIu64 ", on n%d", party.epoch,
                         party.node + 1);
         link_close(link);
@@ -49,33 +69,29 @@ static void admit_node(struct peer_port *port, struct link *link)
 {
     node_id id = link_party(link).node;
     if (id <= port->self || id >= port->config->settings.node_count) {
-        logging_limited(&port->complaints, "refused a link from %s: n%d does not dial this node",
+        logging_limited(&port->log_limit, "refused a link from %s: n%d does not dial this node",
                         link_origin(link), id + 1);
         link_close(link);
         return;
     }
     struct peer_link *peer = &port->peers[id];
-    if (peer->link) {
-        link_close(peer->link);
-        peer->link = NULL;
+    if (peer->state == PEER_LINK_UP) {
+        peer_port_disconnect(port, id);
         node_peer_down(port->node, id);
     }
-    peer->link = link;
-    node_peer_up(port->node, id);
+    bring_up(peer, link);
 }
 
 static void on_up(void *context, struct link *link)
 {
     struct peer_port *port = context;
     struct handshake_party party = link_party(link);
-    if (link_was_dialled(link)) {
-        port->peers[party.node].pause = FIRST_PAUSE;
-        node_peer_up(port->node, party.node);
-    } else if (party.epoch) {
+    if (link_was_dialled(link))
+        bring_up(&port->peers[party.node], link);
+    else if (party.epoch)
         admit_coordinator(port, link);
-    } else {
+    else
         admit_node(port, link);
-    }
 }
 
 static bool on_receive(void *context, struct link *link, struct slice batch)
@@ -103,15 +119,15 @@ static void on_down(void *context, struct link *link, const char *why)
     if (link_came_up(link) && party.epoch) {
         lose_coordinator(port, party.epoch, why);
     } else if (link_came_up(link)) {
-        logging_limited(&port->complaints, "lost the link to n%d: %s", party.node + 1, why);
+        logging_limited(&port->log_limit, "lost the link to n%d: %s", party.node + 1, why);
         forget_link(&port->peers[party.node]);
         node_peer_down(port->node, party.node);
     } else if (link_was_dialled(link)) {
-        logging_limited(&port->complaints, "cannot link to n%d at %s: %s", party.node + 1,
+        logging_limited(&port->log_limit, "cannot link to n%d at %s: %s", party.node + 1,
                         address_name(&port->config->nodes[party.node].peer).text, why);
         forget_link(&port->peers[party.node]);
     } else if (why) {
-        logging_limited(&port->complaints, "refused a link from %s: %s", link_origin(link), why);
+        logging_limited(&port->log_limit, "refused a link from %s: %s", link_origin(link), why);
     }
 }
 
@@ -121,7 +137,7 @@ static void on_connection(uv_stream_t *listener, int status)
 {
     struct peer_port *port = CONTAINER_OF(listener, struct peer_port, listener);
     if (status < 0)
-        logging_limited(&port->complaints, "cannot accept a link: %s", uv_strerror(status));
+        logging_limited(&port->log_limit, "cannot accept a link: %s", uv_strerror(status));
     else
         link_accept(&port->hub, listener);
 }
@@ -135,7 +151,7 @@ bool peer_port_open(struct peer_port *port, struct loop *loop, struct node *node
     NODE_SET_EACH(id, node_set_all(config->settings.node_count)) {
         struct peer_link *peer = &port->peers[id];
         *peer = (struct peer_link){.port = port, .id = id, .pause = FIRST_PAUSE};
-        if (id < port->self) {
+        if (is_dialled(peer)) {
             uv_timer_init(&loop->uv, &peer->redial);
             loop_set_timer(&peer->redial, dial, 0);
         }
@@ -146,11 +162,13 @@ bool peer_port_open(struct peer_port *port, struct loop *loop, struct node *node
 
 void peer_port_send(struct peer_port *port, node_id peer, struct slice messages)
 {
+    assert(port->peers[peer].state == PEER_LINK_UP);
     link_send(port->peers[peer].link, messages);
 }
 
 void peer_port_disconnect(struct peer_port *port, node_id peer)
 {
+    assert(port->peers[peer].state == PEER_LINK_UP);
     link_close(port->peers[peer].link);
     forget_link(&port->peers[peer]);
 }

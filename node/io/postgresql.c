@@ -7,46 +7,48 @@
 #include "common/util/memory.h"
 #include "node/io/driver.h"
 
-/* A standby lists no branch, which would pass for all of them being finished. */
-#define FITNESS "SELECT pg_is_in_recovery(), current_setting('max_prepared_transactions') = '0'"
+/* Finds out whether the server is unusable. A standby lists no prepared branches, which would look
+ * as if all of them were finished. */
+#define CHECK_SERVER                                                                               \
+    "SELECT pg_is_in_recovery(), current_setting('max_prepared_transactions') = '0'"
 
-/* The view has the branches of every database on the server, but only this one's can be finished
- * on this connection. */
+/* pg_prepared_xacts has the branches of every database on the server, but a connection can finish
+ * only those of its own database. */
 #define LIST                                                                                       \
     "SELECT gid, owner = current_user OR current_setting('is_superuser') = 'on' "                  \
     "FROM pg_catalog.pg_prepared_xacts WHERE database = current_database()"
 
-static bool fail(struct driver *driver)
+static bool fail(struct driver_conn *driver)
 {
-    return error_set(&driver->error, "%s", PQerrorMessage(driver->connection));
+    return error_set(&driver->error, "%s", PQerrorMessage(driver->handle));
 }
 
-/* PQexec would wait for ever for a server that has stopped. */
-static bool await_result(struct driver *driver)
+/* Waits with a timeout, because PQexec would wait for ever for a server that hangs. */
+static bool await_result(struct driver_conn *driver)
 {
-    while (PQisBusy(driver->connection)) {
-        struct pollfd socket = {PQsocket(driver->connection), POLLIN, 0};
-        int ready = poll(&socket, 1, (int)(driver->limit / MILLISECOND));
+    while (PQisBusy(driver->handle)) {
+        struct pollfd socket = {PQsocket(driver->handle), POLLIN, 0};
+        int ready = poll(&socket, 1, (int)(driver->timeout / MILLISECOND));
         if (ready == 0)
-            return error_set(&driver->error, "no answer for %u s", driver_limit_seconds(driver));
+            return error_set(&driver->error, "no answer for %u s", driver_timeout_seconds(driver));
         if (ready < 0 && errno != EINTR)
             return error_set(&driver->error, "cannot wait for it: the system is out of memory");
-        if (!PQconsumeInput(driver->connection))
+        if (!PQconsumeInput(driver->handle))
             return fail(driver);
     }
     return true;
 }
 
 /* The statement's result, which may be an error; or NULL if the connection is broken. */
-static PGresult *execute(struct driver *driver, const char *statement)
+static PGresult *execute(struct driver_conn *driver, const char *statement)
 {
-    if (!PQsendQuery(driver->connection, statement)) {
+    if (!PQsendQuery(driver->handle, statement)) {
         fail(driver);
         return NULL;
     }
     PGresult *last = NULL;
     while (await_result(driver)) {
-        PGresult *result = PQgetResult(driver->connection);
+        PGresult *result = PQgetResult(driver->handle);
         if (!result) {
             fail(driver);
             return last;
@@ -59,7 +61,7 @@ static PGresult *execute(struct driver *driver, const char *statement)
 }
 
 /* Rows of two columns, or NULL. */
-static PGresult *select_pairs(struct driver *driver, const char *statement)
+static PGresult *select_pairs(struct driver_conn *driver, const char *statement)
 {
     PGresult *rows = execute(driver, statement);
     if (PQresultStatus(rows) == PGRES_TUPLES_OK && PQnfields(rows) == 2)
@@ -73,18 +75,18 @@ static bool is_true(const PGresult *rows, int row, int column)
     return row < PQntuples(rows) && PQgetvalue(rows, row, column)[0] == 't';
 }
 
-static bool check_fitness(struct driver *driver)
+static bool check_server(struct driver_conn *driver)
 {
-    PGresult *rows = select_pairs(driver, FITNESS);
-    bool fit = rows != NULL;
-    if (fit && is_true(rows, 0, 0))
-        fit = error_set(&driver->error, "the server is a standby; name the primary");
-    else if (fit && is_true(rows, 0, 1))
-        fit = error_set(&driver->error,
-                        "max_prepared_transactions is 0, which turns PREPARE TRANSACTION off; "
-                        "raise it in postgresql.conf and restart the server");
+    PGresult *rows = select_pairs(driver, CHECK_SERVER);
+    bool usable = rows != NULL;
+    if (usable && is_true(rows, 0, 0))
+        usable = error_set(&driver->error, "the server is a standby; name the primary");
+    else if (usable && is_true(rows, 0, 1))
+        usable = error_set(&driver->error,
+                           "max_prepared_transactions is 0, which turns PREPARE TRANSACTION off; "
+                           "raise it in postgresql.conf and restart the server");
     PQclear(rows);
-    return fit;
+    return usable;
 }
 
 static void ignore_notice(void *context, const char *message)
@@ -93,13 +95,13 @@ static void ignore_notice(void *context, const char *message)
     (void)message;
 }
 
-static bool open_connection(struct driver *driver)
+static bool open_connection(struct driver_conn *driver)
 {
     const struct database_url *url = driver->url;
     char port[8];
     char seconds[16];
     snprintf(port, sizeof port, "%u", (unsigned)url->port);
-    snprintf(seconds, sizeof seconds, "%u", driver_limit_seconds(driver));
+    snprintf(seconds, sizeof seconds, "%u", driver_timeout_seconds(driver));
     const struct database_option basics[] = {
         {"host", url->host},
         {"port", url->port ? port : NULL},
@@ -118,19 +120,19 @@ static bool open_connection(struct driver *driver)
         names[i] = option.name;
         values[i] = option.value;
     }
-    driver->connection = PQconnectdbParams(names, values, 0);
-    if (PQstatus(driver->connection) != CONNECTION_OK)
+    driver->handle = PQconnectdbParams(names, values, 0);
+    if (PQstatus(driver->handle) != CONNECTION_OK)
         return fail(driver);
-    PQsetNoticeProcessor(driver->connection, ignore_notice, NULL);
-    return check_fitness(driver);
+    PQsetNoticeProcessor(driver->handle, ignore_notice, NULL);
+    return check_server(driver);
 }
 
-static void close_connection(struct driver *driver)
+static void close_connection(struct driver_conn *driver)
 {
-    PQfinish(driver->connection);
+    PQfinish(driver->handle);
 }
 
-static enum driver_outcome finish(struct driver *driver, const struct xa_action *action)
+static enum driver_outcome finish(struct driver_conn *driver, const struct xa_action *action)
 {
     char statement[sizeof action->id.text + 32];
     snprintf(statement, sizeof statement, "%s PREPARED '%s'",
@@ -143,7 +145,7 @@ static enum driver_outcome finish(struct driver *driver, const struct xa_action 
     return done ? DRIVER_DONE : DRIVER_REFUSED;
 }
 
-static bool list(struct driver *driver, struct driver_report *report)
+static bool list(struct driver_conn *driver, struct driver_report *report)
 {
     PGresult *rows = select_pairs(driver, LIST);
     if (!rows)

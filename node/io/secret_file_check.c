@@ -3,7 +3,7 @@
 #include "common/config/secret_file.h"
 #include "common/net/logging.h"
 
-static void audit(const char *path)
+static void warn_if_public(const char *path)
 {
     struct error error;
     if (path && !secret_file_is_private(path, &error))
@@ -31,13 +31,13 @@ static bool has_password_in_url(const struct config *config)
 
 void secret_file_check(const struct config *config, node_id self)
 {
-    audit(config->key_file);
-    audit(config->password_file);
-    audit(config->nodes[self].tls.key_file);
-    audit(config->etcd.key_file);
-    audit(config->etcd.password_file);
+    warn_if_public(config->key_file);
+    warn_if_public(config->password_file);
+    warn_if_public(config->nodes[self].tls.key_file);
+    warn_if_public(config->etcd.key_file);
+    warn_if_public(config->etcd.password_file);
     for (size_t i = 0; i < config->settings.database_count; i++)
-        audit(config->databases[i].password_file);
+        warn_if_public(config->databases[i].password_file);
     if (has_password_in_url(config))
-        audit(config->path);
+        warn_if_public(config->path);
 }

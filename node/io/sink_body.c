@@ -7,7 +7,7 @@
 #include "common/protocol/access.h"
 #include "common/util/memory.h"
 
-/* A string if the bytes are UTF-8, which is all that JSON can hold. */
+/* A JSON string if the bytes are UTF-8, and otherwise {"base64": "..."}. */
 static json_t *describe_bytes(struct slice bytes)
 {
     json_t *text = json_stringn(bytes.size ? bytes.data : "", bytes.size);

@@ -3,5 +3,5 @@
 
 #include "common/protocol/stream_format.h"
 
-/* Appends it to `out`. */
+/* Appends the JSON for `entry` of the stream with the key `stream` to `out`. */
 void sink_body_write(struct buffer *out, struct slice stream, struct stream_entry entry);

@@ -19,10 +19,10 @@ struct sink_poster {
     struct node *node;
     struct worker worker;
     CURL *curl;
-    CURLM *multi; /* unlike curl_easy_perform, it can be woken */
+    CURLM *multi; /* used because, unlike curl_easy_perform, it can be interrupted */
     atomic_bool stopping;
 
-    struct post post; /* whose fields lie in `fields` */
+    struct post post; /* the one in progress; its entry points into `fields` */
     struct buffer fields;
     struct error failure; /* empty after success */
 };
@@ -35,7 +35,7 @@ static size_t discard(char *data, size_t size, size_t count, void *context)
     return size * count;
 }
 
-/* libcurl's own sockets would be inherited by the coordinator. */
+/* Adds SOCK_CLOEXEC, without which a coordinator process would inherit the socket. */
 static curl_socket_t open_socket(void *context, curlsocktype purpose, struct curl_sockaddr *address)
 {
     (void)context;
@@ -70,7 +70,7 @@ static bool set_up_curl(struct sink_poster *poster, const struct config_sink *si
         curl_easy_setopt(curl, CURLOPT_OPENSOCKETFUNCTION, open_socket) ||
         curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, discard))
         return false;
-    /* A private authority replaces the system's, rather than join them. */
+    /* With a ca-file, only that authority is trusted, and the system's are not. */
     return !sink->ca_file || (!curl_easy_setopt(curl, CURLOPT_CAINFO, sink->ca_file) &&
                               !curl_easy_setopt(curl, CURLOPT_CAPATH, NULL));
 }
@@ -114,7 +114,8 @@ static CURLcode transfer(struct sink_poster *poster, struct slice body)
 {
     struct buffer key = {0};
     buffer_printf(&key, "Idempotency-Key: %s", poster->post.key);
-    /* Without the last, a large body first waits for a go-ahead that many servers never send. */
+    /* The empty Expect header stops libcurl from waiting for "100 Continue" before a large body,
+     * which many servers never send. */
     struct curl_slist expect = {"Expect:", NULL};
     struct curl_slist type = {"Content-Type: application/json", &expect};
     struct curl_slist headers = {key.data, &type};
@@ -129,7 +130,8 @@ static CURLcode transfer(struct sink_poster *poster, struct slice body)
     return code;
 }
 
-/* Only libcurl's fixed texts are used, since its detailed ones quote the URL and the server. */
+/* A failure is described only by libcurl's fixed texts, because its detailed ones may quote the
+ * URL, which can hold a secret, or the server's reply. */
 static void run_post(struct worker *worker)
 {
     struct sink_poster *poster = CONTAINER_OF(worker, struct sink_poster, worker);
@@ -175,7 +177,7 @@ void sink_posts_send(struct sink_posts *posts, const struct post *post)
     worker_submit(&poster->worker);
 }
 
-bool sink_posts_stop(struct sink_posts *posts, micros patience)
+bool sink_posts_stop(struct sink_posts *posts, micros timeout)
 {
     for (size_t i = 0; i < MAX_SINKS; i++) {
         if (posts->posters[i]) {
@@ -184,7 +186,7 @@ bool sink_posts_stop(struct sink_posts *posts, micros patience)
         }
     }
     for (size_t i = 0; i < MAX_SINKS; i++) {
-        if (posts->posters[i] && !worker_close(&posts->posters[i]->worker, patience))
+        if (posts->posters[i] && !worker_close(&posts->posters[i]->worker, timeout))
             return false;
     }
     return true;

@@ -1,4 +1,5 @@
-/* The HTTP requests of sinks. Each sink has a thread and a connection of its own. */
+/* Sends the HTTP requests of this node's sinks, and reports each result to the core. Each sink has
+ * its own thread and connection. The order of calls is open, start, stop, close. */
 #pragma once
 
 #include "common/config/config.h"
@@ -11,16 +12,18 @@ struct sink_posts {
     bool uses_curl;
 };
 
-/* False for a fault of the configuration, which must outlive `posts`. */
+/* Fails if a sink's configuration is invalid. `config` must outlive `posts`. Call sink_posts_close
+ * whatever the result. */
 bool sink_posts_open(struct sink_posts *posts, const struct config *config, node_id self,
                      struct error *error);
 
 void sink_posts_start(struct sink_posts *posts, struct loop *loop, struct node *node);
 
-/* As `post` of struct node_io. */
+/* Implements `post` of struct node_io. The post is copied. */
 void sink_posts_send(struct sink_posts *posts, const struct post *post);
 
-/* Breaks off the posts that are under way. False as for worker_close. */
-bool sink_posts_stop(struct sink_posts *posts, micros patience);
+/* Cancels the requests in progress, and ends the threads. Returns false if `timeout` ran out: see
+ * worker_close. */
+bool sink_posts_stop(struct sink_posts *posts, micros timeout);
 
 void sink_posts_close(struct sink_posts *posts);

@@ -1,5 +1,6 @@
 #include "node/io/storage.h"
 
+#include <assert.h>
 #include <inttypes.h>
 #include <sodium.h>
 
@@ -9,13 +10,14 @@
 #include "node/store/directory.h"
 #include "node/store/lmdb_store.h"
 
-/* The log is sealed after one whole period without a record, so within two of its last. */
+/* The log is sealed (log_seal) after one whole period without a new record, which is one to two
+ * periods after the last record. */
 #define IDLE_PERIOD (500 * MILLISECOND)
 
 #define MIN_SEGMENT_BYTES ((size_t)64 << 10)
 #define MAX_SEGMENT_BYTES ((size_t)16 << 20)
 
-/* Space comes back a segment at a time, so a few of them lie between two checkpoints. */
+/* Disk space is released in whole segments, so several must fit between two checkpoints. */
 static size_t choose_segment_bytes(const struct settings *settings)
 {
     size_t bytes = settings->checkpoint_bytes / 4;
@@ -31,8 +33,8 @@ bool storage_open(struct storage *storage, const struct config *config, node_id 
     storage->directory =
         directory_open(config->nodes[self].data_dir, &config->settings, self, error);
     if (storage->directory)
-        storage->base = lmdb_store_open(directory_base_path(storage->directory), error);
-    if (storage->base)
+        storage->checkpoint_store = lmdb_store_open(directory_base_path(storage->directory), error);
+    if (storage->checkpoint_store)
         storage->disk = posix_disk_open(directory_log_path(storage->directory), error);
     return storage->disk != NULL;
 }
@@ -67,13 +69,13 @@ bool storage_recover(struct storage *storage, struct node *node, struct error *e
     struct log_options options = {
         .disk = storage->disk,
         .segment_bytes = storage->segment_bytes,
-        .checkpointed = lmdb_store_index(storage->base),
+        .checkpointed = lmdb_store_index(storage->checkpoint_store),
         .replay = replay,
         .context = &recovery,
     };
     randombytes_buf(&options.salt, sizeof options.salt);
 
-    struct slice state = lmdb_store_state(storage->base);
+    struct slice state = lmdb_store_state(storage->checkpoint_store);
     struct error cause;
     if (state.size > 0 && !node_restore(node, state, &cause))
         return error_set(error, "%s: %s", directory_base_path(storage->directory), cause.text);
@@ -87,7 +89,7 @@ bool storage_recover(struct storage *storage, struct node *node, struct error *e
 
 void storage_flush(struct storage *storage)
 {
-    if (!storage->flusher.busy && log_flush_begin(storage->log))
+    if (!worker_is_busy(&storage->flusher) && log_flush_begin(storage->log))
         worker_submit(&storage->flusher);
 }
 
@@ -115,23 +117,27 @@ static void on_flushed(struct worker *worker)
 static void on_idle_timer(uv_timer_t *timer)
 {
     struct storage *storage = CONTAINER_OF(timer, struct storage, idle_timer);
-    if (storage->appended)
+    assert(storage->activity != LOG_IDLE);
+    if (storage->activity == LOG_ACTIVE) {
+        storage->activity = LOG_QUIET;
         loop_set_timer(timer, on_idle_timer, loop_clock().steady + IDLE_PERIOD);
-    else
+    } else {
+        storage->activity = LOG_IDLE;
         log_seal(storage->log);
-    storage->appended = false;
+    }
 }
 
 log_index storage_append(struct storage *storage, struct slice record)
 {
-    if (!storage->appended && !uv_is_active((uv_handle_t *)&storage->idle_timer))
+    if (storage->activity == LOG_IDLE)
         loop_set_timer(&storage->idle_timer, on_idle_timer, loop_clock().steady + IDLE_PERIOD);
-    storage->appended = true;
+    storage->activity = LOG_ACTIVE;
     return log_append(storage->log, record);
 }
 
 void storage_checkpoint(struct storage *storage, const struct checkpoint *checkpoint)
 {
+    assert(!storage->checkpoint);
     storage->checkpoint = checkpoint;
     worker_submit(&storage->checkpointer);
 }
@@ -139,30 +145,32 @@ void storage_checkpoint(struct storage *storage, const struct checkpoint *checkp
 static void run_checkpoint(struct worker *worker)
 {
     struct storage *storage = CONTAINER_OF(worker, struct storage, checkpointer);
-    storage->checkpoint_written =
-        lmdb_store_write(storage->base, storage->checkpoint, &storage->checkpoint_error);
+    storage->checkpoint_written = lmdb_store_write(storage->checkpoint_store, storage->checkpoint,
+                                                   &storage->checkpoint_error);
 }
 
 static void on_checkpointed(struct worker *worker)
 {
     struct storage *storage = CONTAINER_OF(worker, struct storage, checkpointer);
     struct error *error = &storage->checkpoint_error;
-    if (!storage->checkpoint_written || !lmdb_store_advance(storage->base, error))
+    if (!storage->checkpoint_written || !lmdb_store_advance(storage->checkpoint_store, error))
         logging_fatal("stopping, because a checkpoint failed: %s", error->text);
     histogram_add(&storage->checkpoint_times, worker->took);
     log_release(storage->log, storage->checkpoint->index);
+    storage->checkpoint = NULL;
     node_checkpointed(storage->node);
 }
 
 void storage_start(struct storage *storage, struct loop *loop, struct node *node)
 {
     storage->node = node;
+    storage->activity = LOG_IDLE;
     worker_open(&storage->flusher, loop, "log", run_flush, on_flushed);
     worker_open(&storage->checkpointer, loop, "checkpoint", run_checkpoint, on_checkpointed);
     uv_timer_init(&loop->uv, &storage->idle_timer);
 }
 
-static void flush_here(struct storage *storage)
+static void flush_on_this_thread(struct storage *storage)
 {
     if (log_flush_begin(storage->log)) {
         log_flush_run(storage->log);
@@ -174,11 +182,11 @@ void storage_stop(struct storage *storage)
 {
     uv_close((uv_handle_t *)&storage->idle_timer, NULL);
     worker_close(&storage->flusher, NEVER);
-    if (storage->flusher.busy)
+    if (worker_is_busy(&storage->flusher))
         end_flush(storage);
-    flush_here(storage);
+    flush_on_this_thread(storage);
     log_seal(storage->log);
-    flush_here(storage);
+    flush_on_this_thread(storage);
     worker_close(&storage->checkpointer, NEVER);
 }
 
@@ -188,8 +196,8 @@ void storage_close(struct storage *storage)
         log_close(storage->log);
     if (storage->disk)
         posix_disk_close(storage->disk);
-    if (storage->base)
-        lmdb_store_close(storage->base);
+    if (storage->checkpoint_store)
+        lmdb_store_close(storage->checkpoint_store);
     if (storage->directory)
         directory_close(storage->directory);
 }

@@ -1,5 +1,7 @@
-/* A node's data directory at work: recovery, then log flushes and checkpoints, each on a thread of
- * its own. A write that fails ends the process. */
+/* Owns a node's open data directory, log and checkpoint store. It recovers the node from them, and
+ * then runs log flushes and checkpoints, each on its own thread. A failed write ends the process.
+ *
+ * The order of calls is open, recover, start, stop, close. */
 #pragma once
 
 #include "common/config/config.h"
@@ -7,10 +9,18 @@
 #include "node/node.h"
 #include "node/runtime/histogram.h"
 
+/* Decides when to seal the log. An append leads to ACTIVE from any state. Each time the idle timer
+ * fires, the state moves one down this list. */
+enum log_activity {
+    LOG_ACTIVE, /* a record has been appended since the timer was set */
+    LOG_QUIET,  /* none has, and the log is sealed when the timer fires */
+    LOG_IDLE,   /* the timer is off */
+};
+
 /* Zeroed before storage_open. */
 struct storage {
     struct directory *directory;
-    struct lmdb_store *base;
+    struct lmdb_store *checkpoint_store;
     struct disk *disk;
     struct log *log;
     size_t segment_bytes;
@@ -18,9 +28,10 @@ struct storage {
     struct node *node; /* from storage_start on */
     struct worker flusher;
     uv_timer_t idle_timer;
-    bool appended; /* since that timer was set */
+    enum log_activity activity;
 
     struct worker checkpointer;
+    /* The checkpoint being written, which the core owns, or NULL; and the worker's result. */
     const struct checkpoint *checkpoint;
     bool checkpoint_written;
     struct error checkpoint_error;
@@ -29,16 +40,17 @@ struct storage {
     struct histogram checkpoint_times;
 };
 
-/* Locks the directory and opens the base. Call storage_close whatever the result. */
+/* Locks the directory and opens the checkpoint store. Call storage_close whatever the result. */
 bool storage_open(struct storage *storage, const struct config *config, node_id self,
                   struct error *error);
 
-/* Gives the node its checkpoint and its log. */
+/* Restores the node's state from the last checkpoint, and replays the log after it. */
 bool storage_recover(struct storage *storage, struct node *node, struct error *error);
 
+/* Starts the threads. */
 void storage_start(struct storage *storage, struct loop *loop, struct node *node);
 
-/* As in struct node_io. */
+/* These implement append and checkpoint of struct node_io. */
 log_index storage_append(struct storage *storage, struct slice record);
 void storage_checkpoint(struct storage *storage, const struct checkpoint *checkpoint);
 

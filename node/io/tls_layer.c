@@ -8,11 +8,11 @@
 
 enum {
     /* Room for a long chain of client certificates. */
-    MOST_HANDSHAKE_BYTES = 64 * 1024
+    MAX_HANDSHAKE_BYTES = 64 * 1024
 };
 
 struct tls_layer {
-    SSL *connection;
+    SSL *ssl;
     struct tcp_conn *conn;
     struct slice *input; /* during tls_layer_read */
     size_t received;
@@ -50,11 +50,11 @@ static long control(BIO *bio, int command, long number, void *pointer)
 }
 
 /* Made once, and kept for the life of the process. */
-static const BIO_METHOD *stream_method(void)
+static const BIO_METHOD *tcp_conn_method(void)
 {
     static BIO_METHOD *method;
     if (!method) {
-        method = BIO_meth_new(BIO_get_new_index() | BIO_TYPE_SOURCE_SINK, "troth stream");
+        method = BIO_meth_new(BIO_get_new_index() | BIO_TYPE_SOURCE_SINK, "troth tcp_conn");
         assert(method);
         BIO_meth_set_read_ex(method, take_input);
         BIO_meth_set_write_ex(method, give_output);
@@ -66,19 +66,19 @@ static const BIO_METHOD *stream_method(void)
 struct tls_layer *tls_layer_create(SSL_CTX *context, struct tcp_conn *conn)
 {
     struct tls_layer *layer = memory_alloc(sizeof *layer);
-    *layer = (struct tls_layer){.connection = SSL_new(context), .conn = conn};
-    BIO *bio = BIO_new(stream_method());
-    assert(layer->connection && bio);
+    *layer = (struct tls_layer){.ssl = SSL_new(context), .conn = conn};
+    BIO *bio = BIO_new(tcp_conn_method());
+    assert(layer->ssl && bio);
     BIO_set_data(bio, layer);
-    SSL_set_bio(layer->connection, bio, bio);
-    SSL_set_accept_state(layer->connection);
+    SSL_set_bio(layer->ssl, bio, bio);
+    SSL_set_accept_state(layer->ssl);
     return layer;
 }
 
 void tls_layer_free(struct tls_layer *layer)
 {
     if (layer)
-        SSL_free(layer->connection);
+        SSL_free(layer->ssl);
     free(layer);
 }
 
@@ -92,23 +92,29 @@ const char *tls_layer_failure(const struct tls_layer *layer)
     return layer->failure;
 }
 
+static void set_state(struct tls_layer *layer, enum tls_layer_state state)
+{
+    assert(state == layer->state + 1 || (state == TLS_LAYER_FAILED && layer->state != state));
+    layer->state = state;
+}
+
 static void fail(struct tls_layer *layer, const char *why)
 {
-    layer->state = TLS_LAYER_FAILED;
+    set_state(layer, TLS_LAYER_FAILED);
     layer->failure = why;
 }
 
-/* After a call that has brought nothing. */
-static void note_stop(struct tls_layer *layer, int result)
+/* Updates the state after an OpenSSL call that did not succeed. It may only need more input. */
+static void handle_ssl_result(struct tls_layer *layer, int result)
 {
-    int error = SSL_get_error(layer->connection, result);
+    int error = SSL_get_error(layer->ssl, result);
     if (error == SSL_ERROR_ZERO_RETURN && layer->state == TLS_LAYER_OPEN)
-        layer->state = TLS_LAYER_ENDED;
+        set_state(layer, TLS_LAYER_ENDED);
     else if (error != SSL_ERROR_WANT_READ)
-        fail(layer, tls_context_failure(layer->connection));
+        fail(layer, tls_context_failure(layer->ssl));
 }
 
-static void shake_hands(struct tls_layer *layer)
+static void continue_handshake(struct tls_layer *layer)
 {
     struct slice input = *layer->input;
     if (layer->received == 0 && input.size && input.data[0] != SSL3_RT_HANDSHAKE) {
@@ -116,27 +122,27 @@ static void shake_hands(struct tls_layer *layer)
         fail(layer, "it does not speak TLS");
         return;
     }
-    int result = SSL_do_handshake(layer->connection);
-    if (layer->received > MOST_HANDSHAKE_BYTES)
+    int result = SSL_do_handshake(layer->ssl);
+    if (layer->received > MAX_HANDSHAKE_BYTES)
         fail(layer, "its handshake is longer than 64 KiB");
     else if (result == 1)
-        layer->state = TLS_LAYER_OPEN;
+        set_state(layer, TLS_LAYER_OPEN);
     else
-        note_stop(layer, result);
+        handle_ssl_result(layer, result);
 }
 
 struct slice tls_layer_read(struct tls_layer *layer, struct slice *input,
                             char room[SSL3_RT_MAX_PLAIN_LENGTH])
 {
-    /* SSL_get_error would take what another library has left in the queue for ours. */
+    /* Otherwise SSL_get_error would report an error that another library left in the queue. */
     ERR_clear_error();
     layer->input = input;
     if (layer->state == TLS_LAYER_HANDSHAKING)
-        shake_hands(layer);
+        continue_handshake(layer);
     size_t size = 0;
     if (layer->state == TLS_LAYER_OPEN &&
-        !SSL_read_ex(layer->connection, room, SSL3_RT_MAX_PLAIN_LENGTH, &size))
-        note_stop(layer, 0);
+        !SSL_read_ex(layer->ssl, room, SSL3_RT_MAX_PLAIN_LENGTH, &size))
+        handle_ssl_result(layer, 0);
     layer->input = NULL;
     return (struct slice){room, size};
 }
@@ -148,11 +154,10 @@ static bool can_write(const struct tls_layer *layer)
 
 void tls_layer_write(struct tls_layer *layer, struct slice bytes)
 {
-    /* The stream takes everything, so a write cannot be short. After one that fails, no later
-     * reply may pass for the one that was lost. */
-    if (can_write(layer) &&
-        !SSL_write_ex(layer->connection, bytes.data, bytes.size, &(size_t){0})) {
-        fail(layer, tls_context_failure(layer->connection));
+    /* The connection buffers everything, so a write is never partial. A failed write closes it,
+     * since the client would otherwise take a later reply for the one that was lost. */
+    if (can_write(layer) && !SSL_write_ex(layer->ssl, bytes.data, bytes.size, &(size_t){0})) {
+        fail(layer, tls_context_failure(layer->ssl));
         tcp_conn_close(layer->conn);
     }
 }
@@ -160,5 +165,5 @@ void tls_layer_write(struct tls_layer *layer, struct slice bytes)
 void tls_layer_end(struct tls_layer *layer)
 {
     if (can_write(layer))
-        SSL_shutdown(layer->connection);
+        SSL_shutdown(layer->ssl);
 }

@@ -7,18 +7,24 @@
 #include "common/net/logging.h"
 #include "common/util/memory.h"
 
-/* A wakeup with no job wanted is the sign to end. */
+/* False, with nothing changed, unless the state was `from`. */
+static bool move_state(struct worker *worker, enum worker_state from, enum worker_state to)
+{
+    return atomic_compare_exchange_strong(&worker->state, &from, to);
+}
+
+/* The worker's thread. A wakeup without a submitted job tells it to end. */
 static void *serve(void *argument)
 {
     struct worker *worker = argument;
     for (;;) {
         uv_sem_wait(&worker->wakeup);
-        if (!atomic_exchange(&worker->wanted, false))
+        if (!move_state(worker, WORKER_SUBMITTED, WORKER_RUNNING))
             return NULL;
         micros began = loop_clock().steady;
         worker->run(worker);
         worker->took = loop_clock().steady - began;
-        atomic_store(&worker->finished, true);
+        atomic_store(&worker->state, WORKER_FINISHED);
         eventfd_write(worker->signal, 1);
     }
 }
@@ -29,9 +35,9 @@ static void on_report(uv_poll_t *report, int status, int events)
     (void)events;
     struct worker *worker = CONTAINER_OF(report, struct worker, report);
     eventfd_t count = 0;
-    if (eventfd_read(worker->signal, &count) != 0 || !atomic_exchange(&worker->finished, false))
+    if (eventfd_read(worker->signal, &count) != 0 ||
+        !move_state(worker, WORKER_FINISHED, WORKER_IDLE))
         return;
-    worker->busy = false;
     loop_wake(report->loop->data);
     worker->done(worker);
 }
@@ -49,27 +55,31 @@ void worker_open(struct worker *worker, struct loop *loop, const char *name, wor
     pthread_setname_np(worker->thread, name);
 }
 
+bool worker_is_busy(const struct worker *worker)
+{
+    return atomic_load(&worker->state) != WORKER_IDLE;
+}
+
 void worker_submit(struct worker *worker)
 {
-    assert(!worker->busy);
-    worker->busy = true;
-    atomic_store(&worker->wanted, true);
+    assert(!worker_is_busy(worker));
+    atomic_store(&worker->state, WORKER_SUBMITTED);
     uv_sem_post(&worker->wakeup);
 }
 
-static bool join(pthread_t thread, micros patience)
+static bool join(pthread_t thread, micros timeout)
 {
-    if (patience == NEVER)
+    if (timeout == NEVER)
         return pthread_join(thread, NULL) == 0;
-    micros until = loop_clock().wall + patience;
+    micros until = loop_clock().wall + timeout;
     struct timespec deadline = {(time_t)(until / SECOND), (long)(until % SECOND * 1000)};
     return pthread_timedjoin_np(thread, NULL, &deadline) == 0;
 }
 
-bool worker_close(struct worker *worker, micros patience)
+bool worker_close(struct worker *worker, micros timeout)
 {
     uv_sem_post(&worker->wakeup);
-    if (!join(worker->thread, patience))
+    if (!join(worker->thread, timeout))
         return false;
     uv_sem_destroy(&worker->wakeup);
     uv_close((uv_handle_t *)&worker->report, NULL);

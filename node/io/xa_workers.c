@@ -4,65 +4,65 @@
 #include "node/io/driver.h"
 #include "node/io/worker.h"
 
-/* A database that is too slow for a COMMIT to wait for must still get its branches finished. */
-#define SHORTEST_LIMIT (5 * SECOND)
+/* The driver waits at least this long, even if the configured timeout is shorter. That timeout is
+ * for COMMIT, and a slow database must still get its branches finished in the background. */
+#define MIN_DRIVER_TIMEOUT (5 * SECOND)
 
-struct send_queue {
+struct xa_worker {
     struct node *node;
     struct worker worker;
-    struct driver driver;
+    struct driver_conn driver;
     struct xa_request request;
     struct driver_report report;
 };
 
 static void run_xa_request(struct worker *worker)
 {
-    struct send_queue *send_queue = CONTAINER_OF(worker, struct send_queue, worker);
-    driver_run(&send_queue->driver, &send_queue->request, &send_queue->report);
+    struct xa_worker *database = CONTAINER_OF(worker, struct xa_worker, worker);
+    driver_run(&database->driver, &database->request, &database->report);
 }
 
 static void on_xa_request_ended(struct worker *worker)
 {
-    struct send_queue *send_queue = CONTAINER_OF(worker, struct send_queue, worker);
-    node_xa_request_ended(send_queue->node, send_queue->request.database,
-                          &send_queue->report.result);
+    struct xa_worker *database = CONTAINER_OF(worker, struct xa_worker, worker);
+    node_xa_request_ended(database->node, database->request.database, &database->report.result);
 }
 
 void xa_workers_start(struct xa_workers *xa_workers, struct loop *loop, struct node *node,
                       const struct config *config)
 {
     xa_workers->count = config->settings.database_count;
-    xa_workers->send_queues = memory_zeroed(xa_workers->count * sizeof *xa_workers->send_queues);
+    xa_workers->workers = memory_zeroed(xa_workers->count * sizeof *xa_workers->workers);
     for (size_t i = 0; i < xa_workers->count; i++) {
-        struct send_queue *send_queue = &xa_workers->send_queues[i];
+        struct xa_worker *database = &xa_workers->workers[i];
         micros timeout = config->settings.databases[i].timeout;
-        send_queue->node = node;
-        driver_init(&send_queue->driver, &config->databases[i].url,
-                    timeout > SHORTEST_LIMIT ? timeout : SHORTEST_LIMIT);
-        worker_open(&send_queue->worker, loop, "database", run_xa_request, on_xa_request_ended);
+        database->node = node;
+        driver_init(&database->driver, &config->databases[i].url,
+                    timeout > MIN_DRIVER_TIMEOUT ? timeout : MIN_DRIVER_TIMEOUT);
+        worker_open(&database->worker, loop, "database", run_xa_request, on_xa_request_ended);
     }
 }
 
 void xa_workers_run(struct xa_workers *xa_workers, const struct xa_request *request)
 {
-    struct send_queue *send_queue = &xa_workers->send_queues[request->database];
-    send_queue->request = *request;
-    worker_submit(&send_queue->worker);
+    struct xa_worker *database = &xa_workers->workers[request->database];
+    database->request = *request;
+    worker_submit(&database->worker);
 }
 
-bool xa_workers_stop(struct xa_workers *xa_workers, micros patience)
+bool xa_workers_stop(struct xa_workers *xa_workers, micros timeout)
 {
     for (size_t i = 0; i < xa_workers->count; i++) {
-        struct send_queue *send_queue = &xa_workers->send_queues[i];
-        if (!worker_close(&send_queue->worker, patience))
+        struct xa_worker *database = &xa_workers->workers[i];
+        if (!worker_close(&database->worker, timeout))
             return false;
-        driver_close(&send_queue->driver);
-        driver_free_report(&send_queue->report);
+        driver_close(&database->driver);
+        driver_free_report(&database->report);
     }
     return true;
 }
 
 void xa_workers_free(struct xa_workers *xa_workers)
 {
-    free(xa_workers->send_queues);
+    free(xa_workers->workers);
 }

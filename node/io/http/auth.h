@@ -1,4 +1,4 @@
-/* Who may see more than the health checks. Headers that were not sent are NULL. */
+/* Access checks for every HTTP page but the health checks. A header that was not sent is NULL. */
 #pragma once
 
 #include "common/util/slice.h"
@@ -7,8 +7,9 @@
  * time that it takes says nothing of the password. */
 bool auth_has_password(const char *authorization, struct slice password);
 
-/* Whether a Host header is an IP number, "localhost" or `name`, which is in lower case.
+/* Whether a Host header is an IP address, "localhost" or `name`, which is in lower case.
  *
- * Any web page can have its own host's name resolve to 127.0.0.1, and the browser then lets it read
- * that port. The name in the header gives this away. A client that sends none is no browser. */
+ * This prevents DNS rebinding: a hostile site can make its own name resolve to 127.0.0.1, and the
+ * browser then lets it read this port. Such a request has the site's name as its Host. A request
+ * with no Host is not from a browser, and is allowed. */
 bool auth_knows_host(const char *host, const char *name);

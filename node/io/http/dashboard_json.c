@@ -4,7 +4,8 @@
 
 #include "node/io/http/escape_key.h"
 
-/* The page that an upgraded node has served may still be open; it checks this. */
+/* The version of this JSON. The page checks it, because a page that was loaded before the node was
+ * upgraded may still be open. */
 #define FORMAT 1
 
 static json_t *number(uint64_t value)
@@ -27,7 +28,7 @@ static json_t *txn_text(txn_id txn)
     return json_string(txn_id_name(txn).text);
 }
 
-static json_t *outside_text(struct slice start, size_t size)
+static json_t *escaped_text(struct slice start, size_t size)
 {
     struct buffer text = {0};
     escape_key_append(&text, start, size);
@@ -38,13 +39,13 @@ static json_t *outside_text(struct slice start, size_t size)
 
 static json_t *whole_text(const char *text)
 {
-    return outside_text(slice_of(text), strlen(text));
+    return escaped_text(slice_of(text), strlen(text));
 }
 
 static json_t *key_text(struct slice key)
 {
     size_t shown = key.size < HOT_KEY_BYTES ? key.size : HOT_KEY_BYTES;
-    return outside_text((struct slice){key.data, shown}, key.size);
+    return escaped_text((struct slice){key.data, shown}, key.size);
 }
 
 static json_t *describe_histogram(const struct histogram *histogram)
@@ -114,7 +115,7 @@ static json_t *list_hot_keys(const struct dashboard_state *state)
     json_t *rows = json_array();
     for (size_t i = 0; i < state->hot_key_count; i++) {
         const struct hot_rate *key = &state->hot_keys[i];
-        json_array_append_new(rows, json_pack("{so sf}", "key", outside_text(key->start, key->size),
+        json_array_append_new(rows, json_pack("{so sf}", "key", escaped_text(key->start, key->size),
                                               "per_second", key->per_second));
     }
     return rows;
@@ -136,7 +137,7 @@ static json_t *describe_waits(const struct dashboard_state *state)
                      number(state->all_waiters), "rows", rows);
 }
 
-static json_t *describe_doubts(const struct dashboard_state *state, size_t all)
+static json_t *describe_in_doubt(const struct dashboard_state *state, size_t all)
 {
     json_t *rows = json_array();
     for (size_t i = 0; i < state->doubt_count; i++) {
@@ -230,7 +231,7 @@ void dashboard_json_write(const struct config *config, const struct metrics_snap
     json_object_set_new(feed, "totals", describe_totals(&snapshot->counts, process_stats));
     json_object_set_new(feed, "hot_keys", list_hot_keys(state));
     json_object_set_new(feed, "waits", describe_waits(state));
-    json_object_set_new(feed, "in_doubt", describe_doubts(state, snapshot->status.in_doubt));
+    json_object_set_new(feed, "in_doubt", describe_in_doubt(state, snapshot->status.in_doubt));
     json_object_set_new(feed, "graph", describe_graph(state, snapshot->status.graph));
     json_object_set_new(feed, "outside", list_outside(snapshot));
     json_dump_callback(feed, append, out, JSON_COMPACT | JSON_REAL_PRECISION(15));

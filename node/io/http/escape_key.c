@@ -6,7 +6,7 @@
 
 static const struct {
     uint32_t first, last;
-} illegible[] = {
+} escaped_ranges[] = {
     {0x0000, 0x001f},       {0x007f, 0x00a0}, /* controls, and the no-break space */
     {0x00ad, 0x00ad},       {0x061c, 0x061c}, /* the soft hyphen, and the Arabic letter mark */
     {0x200b, 0x200f},       {0x2028, 0x202f}, /* marks of no width, of lines and of direction */
@@ -14,7 +14,7 @@ static const struct {
     {0x110000, UINT32_MAX},
 };
 
-/* The size of the character that starts the text, or 0 if that is not a legible one. */
+/* The size of the first character of `text`, or 0 if it is invalid or must be escaped. */
 static size_t character_size(struct slice text)
 {
     static const uint32_t least[] = {[2] = 0x80, [3] = 0x800, [4] = 0x10000};
@@ -28,8 +28,8 @@ static size_t character_size(struct slice text)
             return 0;
         code = code << 6 | (bytes[i] & 0x3fU);
     }
-    for (size_t i = 0; i < COUNT_OF(illegible); i++) {
-        if (code >= illegible[i].first && code <= illegible[i].last)
+    for (size_t i = 0; i < COUNT_OF(escaped_ranges); i++) {
+        if (code >= escaped_ranges[i].first && code <= escaped_ranges[i].last)
             return 0;
     }
     return code < least[size] ? 0 : size;

@@ -3,7 +3,7 @@
 
 #include "common/util/buffer.h"
 
-/* Appends valid UTF-8 for `start`, and an ellipsis if the whole, of `size` bytes, has more.
- * A byte becomes \xNN if it is not part of a character, or if that character
- * is invisible or reorders its neighbours. A backslash is doubled. */
+/* Appends `start`, the first bytes of a key of `size` bytes, as valid UTF-8, with an ellipsis if
+ * the key is longer. A byte becomes \xNN if it is not part of a character, or if that character is
+ * invisible or changes the direction of text. A backslash is doubled. */
 void escape_key_append(struct buffer *out, struct slice start, size_t size);

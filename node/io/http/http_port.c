@@ -6,13 +6,13 @@
 
 #include "common/net/tcp_conn.h"
 
-#define MAX_VISITORS 64U
+#define MAX_CLIENTS 64U
 #define IDLE_SECONDS 30U
-/* For a request's line and headers, and the response's. */
-#define VISITOR_BYTES ((size_t)64 << 10)
+/* Memory for one connection: the request's line and headers, and the response's headers. */
+#define CLIENT_BYTES ((size_t)64 << 10)
 #define TLS_VERSIONS "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"
 
-struct visitor {
+struct http_client {
     struct list_link in_port;
     int socket;
 };
@@ -29,33 +29,34 @@ static const char *const fixed_headers[][2] = {
     {"X-Content-Type-Options", "nosniff"},
 };
 
-/* Makes room by closing the quietest connection, so that idle ones never keep a probe out. */
-static void admit(struct http_port *port, struct visitor *visitor)
+/* At the limit, closes the connection that has been idle longest, so that idle connections can
+ * never lock out a health check. */
+static void admit(struct http_port *port, struct http_client *client)
 {
-    list_append(&port->visitors, &visitor->in_port);
-    if (port->visitors.count <= MAX_VISITORS)
+    list_append(&port->clients, &client->in_port);
+    if (port->clients.count <= MAX_CLIENTS)
         return;
-    shutdown(LIST_ITEM(list_pop(&port->visitors), struct visitor, in_port)->socket, SHUT_RDWR);
-    logging_limited(&port->complaints, "closing the quietest HTTP connections: all %u are in use",
-                    MAX_VISITORS);
+    shutdown(LIST_ITEM(list_pop(&port->clients), struct http_client, in_port)->socket, SHUT_RDWR);
+    logging_limited(&port->log_limit, "closing the quietest HTTP connections: all %u are in use",
+                    MAX_CLIENTS);
 }
 
 static void on_connection(void *context, struct MHD_Connection *connection, void **slot,
                           enum MHD_ConnectionNotificationCode event)
 {
-    struct visitor *visitor = *slot;
+    struct http_client *client = *slot;
     if (event == MHD_CONNECTION_NOTIFY_STARTED) {
-        visitor = *slot = memory_zeroed(sizeof *visitor);
-        visitor->socket =
+        client = *slot = memory_zeroed(sizeof *client);
+        client->socket =
             MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
-        admit(context, visitor);
+        admit(context, client);
     } else {
-        list_remove(&visitor->in_port);
-        free(visitor);
+        list_remove(&client->in_port);
+        free(client);
     }
 }
 
-static enum MHD_Result respond(struct MHD_Connection *connection, struct response response)
+static enum MHD_Result respond(struct MHD_Connection *connection, struct http_response response)
 {
     struct MHD_Response *reply = MHD_create_response_from_buffer(
         response.body.size, response.body.data, MHD_RESPMEM_MUST_FREE);
@@ -84,11 +85,12 @@ static void report_wrong_password(struct http_port *port, struct MHD_Connection 
     char host[INET6_ADDRSTRLEN] = "?";
     uv_ip_name(MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr,
                host, sizeof host);
-    logging_limited(&port->complaints, "wrong password over HTTP from %s", host);
+    logging_limited(&port->log_limit, "wrong password over HTTP from %s", host);
 }
 
-/* Called once with the headers, and again when the request is whole. An answer to the first call
- * closes the connection, and so is how a body goes unread. */
+/* libmicrohttpd calls this once with the headers, and again when the request is complete. A request
+ * with a body is answered at the first call, which closes the connection without reading the
+ * body. */
 static enum MHD_Result on_request(void *context, struct MHD_Connection *connection,
                                   const char *path, const char *method, const char *version,
                                   const char *body,
@@ -102,15 +104,15 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         *seen = port;
         return MHD_YES;
     }
-    struct visitor *visitor =
+    struct http_client *client =
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
-    if (visitor->in_port.list)
-        list_move(&port->visitors, &visitor->in_port);
+    if (client->in_port.list)
+        list_move(&port->clients, &client->in_port);
 
     loop_wake(port->timer.loop->data);
     struct http_request request = {method, path, header(connection, "Host"),
                                    header(connection, "Authorization")};
-    struct response response = routes_answer(&port->routes, &request);
+    struct http_response response = routes_answer(&port->routes, &request);
     if (response.status == MHD_HTTP_UNAUTHORIZED && request.authorization)
         report_wrong_password(port, connection);
     return respond(connection, response);
@@ -140,12 +142,13 @@ static void free_handle(uv_handle_t *handle)
     free(handle);
 }
 
-/* The listener is libuv's, so that it outlasts a daemon. The daemon gets a copy of each socket. */
-static void let_one_in(uv_idle_t *usher)
+/* Accepts one connection, and gives the daemon a duplicate of its socket. The listener belongs to
+ * libuv, so that it stays open when a new certificate replaces the daemon. */
+static void accept_one(uv_idle_t *accept_idle)
 {
-    struct http_port *port = CONTAINER_OF(usher, struct http_port, usher);
+    struct http_port *port = CONTAINER_OF(accept_idle, struct http_port, accept_idle);
     uv_stream_t *listener = (uv_stream_t *)&port->listener;
-    uv_idle_stop(usher);
+    uv_idle_stop(accept_idle);
     uv_tcp_t *tcp = memory_alloc(sizeof *tcp);
     uv_tcp_init(listener->loop, tcp);
     struct sockaddr_storage address;
@@ -161,15 +164,15 @@ static void let_one_in(uv_idle_t *usher)
     run(&port->timer);
 }
 
-/* libuv offers no other connection until this one is accepted. So each has a turn of its own, and
- * the TLS handshakes of a crowd cannot silence the node for long enough to be taken for dead. */
+/* Defers the accept to an idle handle. libuv reports no further connection until then, so each turn
+ * accepts at most one, and a burst of TLS handshakes cannot delay the node's heartbeats. */
 static void on_arrival(uv_stream_t *listener, int status)
 {
     struct http_port *port = CONTAINER_OF(listener, struct http_port, listener);
     if (status < 0)
-        logging_limited(&port->complaints, "cannot accept an HTTP client: %s", uv_strerror(status));
+        logging_limited(&port->log_limit, "cannot accept an HTTP client: %s", uv_strerror(status));
     else
-        uv_idle_start(&port->usher, let_one_in);
+        uv_idle_start(&port->accept_idle, accept_one);
 }
 
 /* `pems` is a certificate and its key, or NULL for plain HTTP. */
@@ -177,8 +180,8 @@ static struct MHD_Daemon *create_daemon(struct http_port *port, const struct buf
 {
     struct MHD_OptionItem options[] = {
         /* With room for those that have been shut down, and are not yet closed. */
-        {MHD_OPTION_CONNECTION_LIMIT, (intptr_t)2 * MAX_VISITORS, NULL},
-        {MHD_OPTION_CONNECTION_MEMORY_LIMIT, VISITOR_BYTES, NULL},
+        {MHD_OPTION_CONNECTION_LIMIT, (intptr_t)2 * MAX_CLIENTS, NULL},
+        {MHD_OPTION_CONNECTION_MEMORY_LIMIT, CLIENT_BYTES, NULL},
         {MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS, NULL},
         {pems ? MHD_OPTION_HTTPS_PRIORITIES : MHD_OPTION_END, 0, TLS_VERSIONS},
         {MHD_OPTION_HTTPS_MEM_CERT, 0, pems ? pems[0].data : NULL},
@@ -211,7 +214,7 @@ static void stop_daemon(struct http_port *port)
     MHD_stop_daemon(port->daemon);
 }
 
-/* Replaces the present daemon, and ends its connections. After a failure that one goes on. */
+/* Replaces the current daemon, and closes its connections. After a failure the old one stays. */
 static bool start_daemon(struct http_port *port, SSL_CTX *tls, struct error *error)
 {
     struct MHD_Daemon *daemon = tls ? create_tls_daemon(port, tls) : create_daemon(port, NULL);
@@ -233,7 +236,7 @@ static bool start_daemon(struct http_port *port, SSL_CTX *tls, struct error *err
 void http_port_renew(struct http_port *port, SSL_CTX *tls)
 {
     struct error error;
-    if (port->is_open && !start_daemon(port, tls, &error))
+    if (port->enabled && !start_daemon(port, tls, &error))
         logging_line("HTTPS keeps its old certificate: %s", error.text);
 }
 
@@ -241,21 +244,21 @@ bool http_port_open(struct http_port *port, struct loop *loop, struct routes rou
                     struct error *error)
 {
     const struct config_node *self = &routes.config->nodes[routes.self];
-    *port = (struct http_port){.routes = routes, .is_open = self->http.port};
-    if (!port->is_open)
+    *port = (struct http_port){.routes = routes, .enabled = self->http.port};
+    if (!port->enabled)
         return true;
     uv_timer_init(&loop->uv, &port->timer);
-    uv_idle_init(&loop->uv, &port->usher);
+    uv_idle_init(&loop->uv, &port->accept_idle);
     return tcp_conn_listen(&port->listener, loop, &self->http, on_arrival, error) &&
            start_daemon(port, tls, error);
 }
 
 void http_port_close(struct http_port *port)
 {
-    if (!port->is_open)
+    if (!port->enabled)
         return;
     uv_close((uv_handle_t *)&port->listener, NULL);
-    uv_close((uv_handle_t *)&port->usher, NULL);
+    uv_close((uv_handle_t *)&port->accept_idle, NULL);
     uv_close((uv_handle_t *)&port->timer, NULL);
     stop_daemon(port);
 }

@@ -1,5 +1,5 @@
-/* The HTTP listener. libmicrohttpd runs on the node's own loop, so a request sees the core between
- * two events, and needs no lock. */
+/* The HTTP listener. libmicrohttpd runs on the node's own loop, so a request reads the core's state
+ * between two events, and needs no lock. */
 #pragma once
 
 #include "common/config/config.h"
@@ -11,15 +11,15 @@
 
 struct http_port {
     struct routes routes;
-    bool is_open;
+    bool enabled; /* the node has an `http` address */
     uv_tcp_t listener;
-    uv_idle_t usher; /* active while a connection waits to be accepted */
+    uv_idle_t accept_idle; /* active while a connection waits to be accepted */
 
     struct MHD_Daemon *daemon;
     uv_poll_t *poll; /* of the daemon's epoll descriptor */
     uv_timer_t timer;
-    struct list visitors; /* the one whose last request is oldest comes first */
-    struct logging_limit complaints;
+    struct list clients; /* the one that has been idle longest comes first */
+    struct logging_limit log_limit;
 };
 
 /* Listens, if the node has an `http` address: with the certificate of `tls`, unless that is NULL.
@@ -27,7 +27,7 @@ struct http_port {
 bool http_port_open(struct http_port *port, struct loop *loop, struct routes routes, SSL_CTX *tls,
                     struct error *error);
 
-/* Shows this certificate from now on, and ends the connections that are open. */
+/* Switches to this certificate, and closes the open connections. */
 void http_port_renew(struct http_port *port, SSL_CTX *tls);
 
 void http_port_close(struct http_port *port);

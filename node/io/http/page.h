@@ -9,5 +9,5 @@ struct page_file {
     struct slice bytes;
 };
 
-/* The last has no path. */
+/* Ends with an entry whose `path` is NULL. */
 extern const struct page_file page_files[];

@@ -8,7 +8,7 @@
 
 static uint64_t count_open_files(void)
 {
-    /* From Linux 6.2 on the count is the folder's size, which spares a walk of every client. */
+    /* Since Linux 6.2 the folder's size is the count, which saves listing every client's socket. */
     struct stat status;
     if (stat(OPEN_FILES, &status) == 0 && status.st_size > 0)
         return (uint64_t)status.st_size;
@@ -19,7 +19,7 @@ static uint64_t count_open_files(void)
     for (const struct dirent *entry; (entry = readdir(folder));)
         count += entry->d_name[0] != '.';
     closedir(folder);
-    return count - 1; /* for the folder's own */
+    return count - 1; /* without the descriptor of the folder itself */
 }
 
 static micros micros_of(struct timeval time)

@@ -1,4 +1,4 @@
-/* Reads the figures that a node's core cannot know. */
+/* Reads the statistics of the process and its disk, which the core cannot know. */
 #pragma once
 
 #include "node/io/storage.h"

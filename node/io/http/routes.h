@@ -24,10 +24,10 @@ struct http_request {
 };
 
 /* The caller frees `body`. */
-struct response {
+struct http_response {
     unsigned status;
     const char *type;
     struct buffer body;
 };
 
-struct response routes_answer(const struct routes *routes, const struct http_request *request);
+struct http_response routes_answer(const struct routes *routes, const struct http_request *request);
