@@ -4,6 +4,10 @@
 
 void batch_add(struct coordinator *coordinator, struct decision decision)
 {
+    assert(coordinator->phase != PHASE_GATHERING);
+    assert(!decision.commit || coordinator->phase == PHASE_LEADING);
+    assert(!decisions_find(&coordinator->decisions, decision.txn));
+
     struct decision_list *list = &coordinator->batch.decisions;
     list->items =
         memory_grow(list->items, list->count, &coordinator->batch_capacity, sizeof *list->items);
@@ -13,11 +17,13 @@ void batch_add(struct coordinator *coordinator, struct decision decision)
 
 void batch_receive_ack(struct coordinator *coordinator, node_id member, const struct ack *ack)
 {
+    assert(!batch_id_before(ack->stored, coordinator->progress[member].stored));
     coordinator->progress[member].stored = ack->stored;
     coordinator->progress[member].settled = ack->settled;
     coordinator->low_water[member] = ack->low_water;
 }
 
+/* The lowest of the members' acknowledgements. */
 static struct marks agreed_marks(const struct coordinator *coordinator)
 {
     struct marks marks = {coordinator->batch.position, coordinator->batch.position};
@@ -28,21 +34,26 @@ static struct marks agreed_marks(const struct coordinator *coordinator)
     return marks;
 }
 
-static void announce(struct coordinator *coordinator, struct marks marks)
+static void announce_marks(struct coordinator *coordinator, struct marks marks)
 {
+    assert(!batch_id_before(marks.stable, coordinator->marks.stable));
+    assert(!batch_id_before(marks.stable, marks.settled));
+    assert(batch_id_before(marks.stable, coordinator->batch.position));
+
     coordinator->marks = marks;
     coordinator_broadcast(coordinator, &(struct message){MESSAGE_STABLE, .stable = marks});
 
     while (decisions_stabilize_next(&coordinator->decisions, marks.stable))
         continue;
-    node_set aware = MUTATED(coordinator->observer, FORGET_DOWN_PARTICIPANT)
-                         ? node_set_all(MAX_NODES)
-                         : coordinator->options.view.members;
-    if (decisions_settle(&coordinator->decisions, marks.settled, aware))
+    node_set settled_by = MUTATED(coordinator->observer, FORGET_DOWN_PARTICIPANT)
+                              ? node_set_all(MAX_NODES)
+                              : coordinator->options.view.members;
+    if (decisions_settle(&coordinator->decisions, marks.settled, settled_by))
         observer_probe(coordinator->observer, PROBE_COMMIT_RETAINED);
 }
 
-/* A batch costs every member a flush, and one sent earlier would only queue behind the last. */
+/* Only one batch is under way at a time. Each costs every member a flush, so a second would only
+ * wait behind the first, when it could be gathering more decisions. */
 static bool last_is_stable(const struct coordinator *coordinator)
 {
     struct batch_id next = coordinator->marks.stable;
@@ -50,17 +61,18 @@ static bool last_is_stable(const struct coordinator *coordinator)
     return !batch_id_before(next, coordinator->batch.position);
 }
 
-void batch_flush(struct coordinator *coordinator, bool eager)
+void batch_flush(struct coordinator *coordinator, bool heartbeat_is_due)
 {
+    assert(coordinator->phase == PHASE_LEADING);
     struct marks marks = agreed_marks(coordinator);
     if (marks.stable.epoch == coordinator->options.view.epoch &&
         (batch_id_before(coordinator->marks.stable, marks.stable) ||
-         (eager && batch_id_before(coordinator->marks.settled, marks.settled))))
-        announce(coordinator, marks);
+         (heartbeat_is_due && batch_id_before(coordinator->marks.settled, marks.settled))))
+        announce_marks(coordinator, marks);
 
     struct batch *batch = &coordinator->batch;
     bool is_due = batch->decisions.count && last_is_stable(coordinator);
-    if (eager || is_due)
+    if (heartbeat_is_due || is_due)
         done_flush(coordinator);
     if (is_due) {
         coordinator_broadcast(coordinator, &(struct message){MESSAGE_BATCH, .batch = *batch});

@@ -5,7 +5,7 @@
 #include "coordinator/takeover.h"
 #include "coordinator/wound.h"
 
-static void hear_everyone(struct coordinator *coordinator)
+static void reset_silence_timers(struct coordinator *coordinator)
 {
     NODE_SET_EACH(member, coordinator->options.view.members)
         coordinator->progress[member].heard_at = coordinator->now;
@@ -20,7 +20,7 @@ struct coordinator *coordinator_create(const struct coordinator_options *options
     coordinator->heartbeat_at = now + timing_heartbeat(options->failure_timeout);
     coordinator->awaited = options->view.members;
     coordinator->batch.position.epoch = options->view.epoch;
-    hear_everyone(coordinator);
+    reset_silence_timers(coordinator);
     return coordinator;
 }
 
@@ -31,7 +31,7 @@ void coordinator_destroy(struct coordinator *coordinator)
     deadlock_free(&coordinator->round);
     decisions_free(&coordinator->decisions);
     for (size_t i = 0; i < MAX_NODES; i++)
-        buffer_free(&coordinator->progress[i].outbox);
+        buffer_free(&coordinator->progress[i].unsent);
     codec_reader_free(&coordinator->reader);
     free(coordinator->early_kills.ids);
     free(coordinator->batch.decisions.items);
@@ -41,8 +41,9 @@ void coordinator_destroy(struct coordinator *coordinator)
 void coordinator_set_time(struct coordinator *coordinator, micros now)
 {
     coordinator->now = now;
+    /* If this process was stopped, the members' silence says nothing about them. */
     if (timing_has_stalled(coordinator->heartbeat_at, now, coordinator->options.failure_timeout)) {
-        hear_everyone(coordinator);
+        reset_silence_timers(coordinator);
         coordinator->heartbeat_at = now;
     }
 }
@@ -52,13 +53,13 @@ void coordinator_send(struct coordinator *coordinator, node_set members,
 {
     struct slice encoded = {0};
     NODE_SET_EACH(member, members & coordinator->linked) {
-        struct buffer *outbox = &coordinator->progress[member].outbox;
+        struct buffer *unsent = &coordinator->progress[member].unsent;
         if (encoded.size) {
-            buffer_append_slice(outbox, encoded);
+            buffer_append_slice(unsent, encoded);
         } else {
-            size_t start = outbox->size;
-            message_encode(message, outbox);
-            encoded = slice_skip(buffer_slice(outbox), start);
+            size_t start = unsent->size;
+            message_encode(message, unsent);
+            encoded = slice_skip(buffer_slice(unsent), start);
         }
     }
 }
@@ -70,8 +71,9 @@ void coordinator_broadcast(struct coordinator *coordinator, const struct message
 
 void coordinator_link_up(struct coordinator *coordinator, node_id member)
 {
+    assert(node_set_has(coordinator->options.view.members & ~coordinator->linked, member));
     coordinator->linked |= node_set_of(member);
-    takeover_greet(coordinator, member);
+    takeover_send_elected(coordinator, member);
 }
 
 static bool dispatch(struct coordinator *coordinator, node_id member, const struct message *message)
@@ -108,6 +110,7 @@ static bool dispatch(struct coordinator *coordinator, node_id member, const stru
 
 bool coordinator_receive(struct coordinator *coordinator, node_id member, struct slice messages)
 {
+    assert(node_set_has(coordinator->linked, member));
     coordinator->progress[member].heard_at = coordinator->now;
     while (messages.size) {
         struct message message;
@@ -118,7 +121,8 @@ bool coordinator_receive(struct coordinator *coordinator, node_id member, struct
     return true;
 }
 
-static void coordinator_heartbeat(struct coordinator *coordinator)
+/* It names the silent members, so that the node that runs this coordinator can drop them. */
+static void send_heartbeat(struct coordinator *coordinator)
 {
     micros timeout = coordinator->options.failure_timeout;
     struct message message = {.type = MESSAGE_COORDINATOR_HEARTBEAT, .coordinator_heartbeat = {0}};
@@ -141,13 +145,13 @@ micros coordinator_end_turn(struct coordinator *coordinator)
         deadlock_start_round(coordinator);
     }
     if (heartbeat_is_due)
-        coordinator_heartbeat(coordinator);
+        send_heartbeat(coordinator);
 
     NODE_SET_EACH(member, coordinator->linked) {
-        struct buffer *outbox = &coordinator->progress[member].outbox;
-        if (outbox->size) {
-            coordinator->options.send(coordinator->options.context, member, buffer_slice(outbox));
-            buffer_clear(outbox);
+        struct buffer *unsent = &coordinator->progress[member].unsent;
+        if (unsent->size) {
+            coordinator->options.send(coordinator->options.context, member, buffer_slice(unsent));
+            buffer_clear(unsent);
         }
     }
     return coordinator->heartbeat_at;

@@ -4,7 +4,9 @@
  * members. Its host opens one link to each member, once. When a link cannot be opened, or breaks,
  * the host ends the coordinator, and the nodes elect another.
  *
- * It is driven in turns, under the same terms as a node (node/node.h). */
+ * The host drives it in turns, as it does a node: it sets the time, hands over whatever has
+ * arrived, and ends the turn. Messages go out only then. state.h has the phases and the invariants.
+ */
 #pragma once
 
 #include "common/protocol/observer.h"
@@ -30,7 +32,8 @@ void coordinator_destroy(struct coordinator *coordinator);
 void coordinator_set_time(struct coordinator *coordinator, micros now);
 void coordinator_link_up(struct coordinator *coordinator, node_id member);
 
-/* Whole messages, or none as a sign of life. False if they are malformed, which ends the link. */
+/* Takes whole messages. An empty slice only shows that the member is alive. Returns false if a
+ * message is malformed, and the host must then close the link. */
 bool coordinator_receive(struct coordinator *coordinator, node_id member, struct slice messages);
 
 /* Returns the time at which the next turn is due if nothing else happens. */

@@ -11,9 +11,10 @@ void deadlock_free(struct deadlock_round *round)
     arena_free(&round->arena);
 }
 
-static void waits_request(struct coordinator *coordinator, bool confirming)
+static void request_waits(struct coordinator *coordinator, bool confirming)
 {
     struct deadlock_round *round = &coordinator->round;
+    assert(coordinator->phase == PHASE_LEADING && !round->awaited);
     round->confirming = confirming;
     round->awaited = coordinator->options.view.members;
     NODE_SET_EACH(member, round->awaited) {
@@ -30,17 +31,17 @@ void deadlock_start_round(struct coordinator *coordinator)
         return;
     round->wanted = false;
     round->resolved = 0;
-    memcpy(round->answering, round->asked, sizeof round->asked);
-    waits_request(coordinator, false);
+    memcpy(round->served_request, round->latest_request, sizeof round->latest_request);
+    request_waits(coordinator, false);
 }
 
 void deadlock_receive_request(struct coordinator *coordinator, node_id member, uint64_t number)
 {
-    coordinator->round.asked[member] = number;
+    coordinator->round.latest_request[member] = number;
     coordinator->round.wanted = true;
 }
 
-static void conclude(struct coordinator *coordinator, struct resolution_list resolutions)
+static void send_result(struct coordinator *coordinator, struct resolution_list resolutions)
 {
     const struct deadlock_round *round = &coordinator->round;
     if (resolutions.count) {
@@ -51,7 +52,7 @@ static void conclude(struct coordinator *coordinator, struct resolution_list res
         observer_probe(coordinator->observer, PROBE_DEADLOCK_UNCONFIRMED);
     }
     NODE_SET_EACH(member, coordinator->options.view.members) {
-        struct detect_result detect_result = {round->answering[member],
+        struct detect_result detect_result = {round->served_request[member],
                                               round->resolved + resolutions.count, resolutions};
         coordinator_send(coordinator, node_set_of(member),
                          &(struct message){MESSAGE_DETECT_RESULT, .detect_result = detect_result});
@@ -80,8 +81,8 @@ void deadlock_receive_waits(struct coordinator *coordinator, node_id member,
 
     struct resolution_list resolutions = detector_resolve(*joined, &round->arena);
     if (resolutions.count && !round->confirming)
-        waits_request(coordinator, true);
+        request_waits(coordinator, true);
     else
-        conclude(coordinator, resolutions);
+        send_result(coordinator, resolutions);
     deadlock_free(round);
 }

@@ -1,9 +1,10 @@
-/* Deadlocks that cross nodes. A round runs when a member suspects one, and one round at a time.
+/* Finds deadlocks that cross nodes. A round runs when a member sends [detect-request].
  *
- * The coordinator surveys every member and joins their waits. The pieces were taken at different
- * times, so a cycle in them may never have existed. If it finds one it surveys again, for only the
- * claims that have not changed since each member's first answer. All of those stood together at
- * the moment between the two surveys, so a cycle among them is a deadlock. */
+ * The coordinator asks every member for its lock holders and waiters, and joins the answers. They
+ * were taken at different times, so a cycle in them may never have existed. If it finds one, it
+ * asks again, for only the entries that have not changed since that member's first answer. All of
+ * those existed together, at a moment between the two requests, so a cycle among them is a
+ * deadlock. */
 #pragma once
 
 #include "common/protocol/message.h"
@@ -12,14 +13,14 @@ struct coordinator;
 
 /* A zeroed one is between rounds. */
 struct deadlock_round {
-    uint64_t asked[MAX_NODES]; /* each member's latest [detect-request] */
-    bool wanted;               /* one has come since the round began */
+    uint64_t latest_request[MAX_NODES]; /* each member's latest [detect-request] */
+    bool wanted;                        /* a request has come since the round began */
 
-    node_set awaited;
-    bool confirming;
-    uint64_t answering[MAX_NODES]; /* `asked`, when the round began */
-    uint64_t clocks[MAX_NODES];
-    uint64_t resolved; /* by the members themselves */
+    node_set awaited;                   /* empty between rounds */
+    bool confirming;                    /* it is asking for the second time */
+    uint64_t served_request[MAX_NODES]; /* `latest_request`, when the round began */
+    uint64_t clocks[MAX_NODES];         /* from each member's latest [waits] */
+    uint64_t resolved; /* how many resolutions the members applied to cycles of their own */
     struct waits joined;
     size_t capacity;
     struct arena arena;

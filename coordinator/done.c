@@ -13,13 +13,13 @@ void done_receive(struct coordinator *coordinator, struct done_list done)
 
 void done_flush(struct coordinator *coordinator)
 {
-    struct done_list news = {coordinator->done.items, 0};
+    struct done_list fresh = {coordinator->done.items, 0};
     for (size_t i = 0; i < coordinator->done.count; i++) {
-        if (decisions_note_done(&coordinator->decisions, news.items[i]))
-            news.items[news.count++] = news.items[i];
+        if (decisions_note_done(&coordinator->decisions, fresh.items[i]))
+            fresh.items[fresh.count++] = fresh.items[i];
     }
-    if (news.count)
-        coordinator_broadcast(coordinator, &(struct message){MESSAGE_DONE, .done = news});
+    if (fresh.count)
+        coordinator_broadcast(coordinator, &(struct message){MESSAGE_DONE, .done = fresh});
     coordinator->done.count = 0;
     arena_free(&coordinator->done_names);
 }

@@ -1,12 +1,13 @@
-/* [done]: a member has found that a branch of a committed transaction is finished. A Commit entry
- * may go only after that, so every member must hear of it. */
+/* [done]: a member reports that an outside database has committed its branch of a transaction.
+ * Members keep a Commit entry until all its branches are done, so the report goes on to all. */
 #pragma once
 
 #include "coordinator/state.h"
 
 void done_receive(struct coordinator *coordinator, struct done_list done);
 
-/* Broadcasts what has gathered. Nothing waits for it, so it can share the flush of a batch. */
+/* Broadcasts the reports that are new. They are not urgent, so they go with the next batch, whose
+ * flush they share, or with the next heartbeat. */
 void done_flush(struct coordinator *coordinator);
 
 void done_free(struct coordinator *coordinator);

@@ -8,8 +8,8 @@
 #include "common/net/logging.h"
 #include "coordinator/coordinator.h"
 
-/* How long the exit waits for a name lookup. */
-#define PATIENCE (20 * MILLISECOND)
+/* How long the process waits, when it exits, for a host name lookup that is still running. */
+#define LOOKUP_WAIT_AT_EXIT (20 * MILLISECOND)
 
 struct io {
     struct handshake_identity identity;
@@ -95,7 +95,7 @@ static void serve(struct io *io, const struct coordinator_args *args)
 
     link_hub_close(&io->hub);
     uv_close((uv_handle_t *)&io->input, NULL);
-    if (!loop_close(&io->loop, PATIENCE))
+    if (!loop_close(&io->loop, LOOKUP_WAIT_AT_EXIT))
         _exit(io->status);
 }
 

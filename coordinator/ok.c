@@ -11,7 +11,7 @@ struct waiting_ok {
     struct map_link by_txn;
     struct map_link by_father; /* under the last of `before`, while `blocked` */
     bool blocked;
-    size_t before_count;
+    size_t before_count; /* falls as the fathers are found committed */
     txn_id before[];
 };
 
@@ -30,7 +30,8 @@ static bool is_committed(const struct coordinator *coordinator, txn_id txn)
     return entry && entry->decision.commit;
 }
 
-/* If a father has aborted, the OK stays blocked until the cascade's [kill] arrives. */
+/* Makes the OK wait for one father that has not committed, or returns false if all have. If that
+ * father aborts, a participant rolls this transaction back too, and its [kill] ends the wait. */
 static bool block_on_father(struct coordinator *coordinator, struct waiting_ok *ok)
 {
     while (ok->before_count && is_committed(coordinator, ok->before[ok->before_count - 1]))
@@ -59,6 +60,7 @@ static void unblock_children(struct coordinator *coordinator, txn_id father, str
     }
 }
 
+/* Commits each OK in `queue` that can be, and then the children that waited for it. */
 static void commit_ready(struct coordinator *coordinator, struct list *queue)
 {
     struct waiting_ok *ok;
@@ -67,6 +69,7 @@ static void commit_ready(struct coordinator *coordinator, struct list *queue)
         if (!entry) {
             if (block_on_father(coordinator, ok))
                 continue;
+            assert(ok->before_count == 0 || MUTATED(coordinator->observer, IGNORE_BEFORE));
             TRACE(coordinator->observer, "commit %s", txn_id_name(ok->txn).text);
             batch_add(coordinator,
                       (struct decision){ok->txn, true, ok->participants, ok->databases});

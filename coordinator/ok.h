@@ -3,10 +3,10 @@
 
 #include "coordinator/state.h"
 
-/* During a takeover the OK only waits. */
+/* An OK that comes during the takeover is kept for ok_resume. */
 void ok_receive(struct coordinator *coordinator, const struct ok *message);
 
-/* Turns to the OKs that came during the takeover: step (h). */
+/* Handles the OKs that came during the takeover: section 3.4, step (h). */
 void ok_resume(struct coordinator *coordinator);
 
 /* Drops the waiting OK of a transaction that has been aborted, if there is one. */

@@ -1,4 +1,21 @@
-/* What the files of the coordinator's core share. */
+/* The coordinator's state, which the files of its core share.
+ *
+ * It goes through three phases, and never back:
+ *
+ *   GATHERING ---last [report]---> WOUNDING ---last [wound]---> LEADING
+ *              sends [down]                  sends [new-coor]
+ *
+ * Invariants, each asserted in the file named:
+ *
+ *   1. Only members of the view are linked, each once. (coordinator.c)
+ *   2. Each member answers once in GATHERING and once in WOUNDING, and the phase ends only when all
+ *      have. (takeover.c)
+ *   3. Nothing is decided in GATHERING, and nothing commits before LEADING. (batch.c)
+ *   4. A transaction that is in the Commit or the Abort set is not decided again. (batch.c)
+ *   5. A transaction commits only after every transaction in its Before set. (ok.c)
+ *   6. What a member has acknowledged as stored only rises, and so does the stable mark. (batch.c)
+ *   7. settled mark <= stable mark < the batch being filled. (batch.c)
+ *   8. One round of deadlock detection runs at a time, and only in LEADING. (deadlock.c) */
 #pragma once
 
 #include "common/protocol/decisions.h"
@@ -12,8 +29,10 @@ enum phase {
 };
 
 struct member_progress {
-    struct buffer outbox;
+    struct buffer unsent; /* this turn's messages for it */
     micros heard_at;
+
+    /* From its latest [ack]. */
     struct batch_id stored;
     struct batch_id settled;
 };
@@ -27,16 +46,16 @@ struct coordinator {
 
     node_set linked;
     struct member_progress progress[MAX_NODES];
-    txn_id low_water[MAX_NODES];
+    txn_id low_water[MAX_NODES]; /* all of that node's transactions below this have ended */
 
     enum phase phase;
-    node_set awaited;    /* the members whose answer this phase still lacks */
-    node_set recovering; /* the members that count as having been down */
-    struct txn_list early_kills;
+    node_set awaited;            /* the members that have not yet answered in this phase */
+    node_set recovering;         /* the members that count as having been down */
+    struct txn_list early_kills; /* [kill]s that came in GATHERING */
     size_t early_kill_capacity;
 
     struct decisions decisions;
-    struct marks marks;
+    struct marks marks; /* as last broadcast */
     struct batch batch; /* being filled */
     size_t batch_capacity;
 
@@ -45,7 +64,7 @@ struct coordinator {
     size_t done_capacity;
     struct arena done_names;
 
-    /* OKs that cannot be granted yet. */
+    /* OKs that wait for a father's commit, or for the end of the takeover. */
     struct list oks;
     struct map ok_by_txn;
     struct map ok_by_father;
@@ -53,6 +72,7 @@ struct coordinator {
     struct deadlock_round round;
 };
 
+/* Queues the message until the end of the turn, for those of `members` whose link is up. */
 void coordinator_send(struct coordinator *coordinator, node_set members,
                       const struct message *message);
 

@@ -5,14 +5,14 @@
 #include "coordinator/ok.h"
 #include "coordinator/wound.h"
 
-void takeover_greet(struct coordinator *coordinator, node_id member)
+void takeover_send_elected(struct coordinator *coordinator, node_id member)
 {
     coordinator_send(coordinator, node_set_of(member),
                      &(struct message){MESSAGE_ELECTED, .view = coordinator->options.view});
 }
 
-/* Whether that was the last answer of this phase. */
-static bool count_answer(struct coordinator *coordinator, node_id member, enum phase phase)
+/* Returns whether that was the last answer of this phase. */
+static bool note_answer(struct coordinator *coordinator, node_id member, enum phase phase)
 {
     assert(coordinator->phase == phase && node_set_has(coordinator->awaited, member));
     coordinator->awaited &= ~node_set_of(member);
@@ -21,6 +21,7 @@ static bool count_answer(struct coordinator *coordinator, node_id member, enum p
 
 static void broadcast_down(struct coordinator *coordinator)
 {
+    assert(coordinator->phase == PHASE_WOUNDING && !coordinator->awaited);
     node_set members = coordinator->options.view.members;
     node_set absent = node_set_all(coordinator->options.node_count) & ~members;
     struct message message = {MESSAGE_DOWN, .down.nodes = absent | coordinator->recovering};
@@ -36,16 +37,18 @@ void takeover_receive_report(struct coordinator *coordinator, node_id member,
     if (report->recovering)
         coordinator->recovering |= node_set_of(member);
 
-    /* The member that proposed this view holds every stable decision, and so does any with a newer
-     * batch. A union of the reports could revive a commit that a later epoch aborted. */
+    /* Keep only the report with the newest batch. It has every stable decision, because the member
+     * that proposed this view has them, and so does any member with a newer batch. Merging the
+     * reports instead could revive a commit that a later epoch aborted. */
     struct decisions *decisions = &coordinator->decisions;
     if (batch_id_before(decisions->last, report->snapshot.last))
         decisions_adopt(decisions, &report->snapshot);
-    if (!count_answer(coordinator, member, PHASE_GATHERING))
+    if (!note_answer(coordinator, member, PHASE_GATHERING))
         return;
 
     TRACE(coordinator->observer, "keeps the batches up to %" PRIu64 "/%" PRIu64,
           decisions->last.epoch, decisions->last.sequence);
+    /* All that is kept becomes part of this epoch's batch 0, which [new-coor] carries. */
     decisions->last = coordinator->batch.position;
     LIST_EACH(entry, &decisions->last_commit, struct decision_entry, in_stage)
         entry->position = decisions->last;
@@ -63,7 +66,7 @@ static void broadcast_new_coor(struct coordinator *coordinator)
     coordinator_broadcast(coordinator, &(struct message){MESSAGE_NEW_COOR, .new_coor = snapshot});
     arena_free(&arena);
 
-    /* The takeover's aborts went out with it. */
+    /* [new-coor] has carried the aborts of the takeover, so they need no [batch]. */
     coordinator->batch.decisions.count = 0;
     coordinator->batch.position.sequence++;
 }
@@ -73,7 +76,7 @@ void takeover_receive_wounds(struct coordinator *coordinator, node_id member,
 {
     for (size_t i = 0; i < wounds.count; i++)
         wound_receive(coordinator, wounds.ids[i]);
-    if (!count_answer(coordinator, member, PHASE_WOUNDING))
+    if (!note_answer(coordinator, member, PHASE_WOUNDING))
         return;
 
     broadcast_new_coor(coordinator);

@@ -4,13 +4,14 @@
 
 #include "coordinator/state.h"
 
-/* Step (a). */
-void takeover_greet(struct coordinator *coordinator, node_id member);
+/* Step (a): asks the member for its Kill and OK sets, and its report. */
+void takeover_send_elected(struct coordinator *coordinator, node_id member);
 
-/* Step (b); after the last report, steps (c) to (e). */
+/* Step (b). After the last report, steps (c) to (e): aborts what was killed, and sends [down]. */
 void takeover_receive_report(struct coordinator *coordinator, node_id member,
                              const struct report *report);
 
-/* Step (f); after the last member's wounds, steps (g) and (h). */
+/* Step (f). After the last member's wounds, steps (g) and (h): sends [new-coor], and handles the
+ * OKs that have waited. */
 void takeover_receive_wounds(struct coordinator *coordinator, node_id member,
                              struct txn_list wounds);

@@ -238,7 +238,7 @@ Test(coordinator, a_cycle_across_nodes_is_cut_once_a_second_poll_confirms_it)
     expect("[detect-result abort 1]");
 }
 
-Test(coordinator, a_cycle_whose_pieces_never_stood_together_harms_nobody)
+Test(coordinator, a_cycle_whose_waits_never_existed_together_aborts_nobody)
 {
     see_cycle_once();
     say_waits(0, 0, 0);
