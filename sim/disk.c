@@ -134,18 +134,18 @@ static unsigned store_names(struct memory_disk *memory, unsigned percent)
 
 /* Contents */
 
-static void put_bytes(struct buffer *parser, uint64_t offset, const char *bytes, size_t size)
+static void put_bytes(struct buffer *contents, uint64_t offset, const char *bytes, size_t size)
 {
-    if (offset > parser->size) {
-        size_t hole = offset - parser->size;
-        memset(buffer_reserve(parser, hole), 0, hole);
-        parser->size = offset;
+    if (offset > contents->size) {
+        size_t hole = offset - contents->size;
+        memset(buffer_reserve(contents, hole), 0, hole);
+        contents->size = offset;
     }
-    size_t over = parser->size - offset < size ? parser->size - offset : size;
+    size_t over = contents->size - offset < size ? contents->size - offset : size;
     if (over)
-        memcpy(parser->data + offset, bytes, over);
+        memcpy(contents->data + offset, bytes, over);
     if (size > over)
-        buffer_append(parser, bytes + over, size - over);
+        buffer_append(contents, bytes + over, size - over);
 }
 
 static void store_writes(struct disk_file *file)
@@ -191,7 +191,7 @@ static void store_some_writes(struct random *random, struct disk_file *file, uns
     }
 }
 
-/* All and nothing are the likeliest cases, and would be rare under one fixed chance. */
+/* The percentage of unflushed writes that survive. It is often 0 or 100, as on real disks. */
 static unsigned draw_share(struct random *random)
 {
     static const unsigned shares[] = {0, 20, 50, 80, 100};

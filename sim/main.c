@@ -161,7 +161,8 @@ static int read_arguments(int argc, char **argv, struct invocation *invocation)
     if (invocation->scenario && invocation->soak.options.node_count)
         return usage_error("--nodes does not go with --scenario, which has its own \"nodes = N\"");
     if (invocation->scenario && invocation->soak.options.fixes_scheduler)
-        return usage_error("--scheduler does not go with --scenario, whose keys are under 2pl");
+        return usage_error(
+            "--scheduler does not go with --scenario, which has its own \"scheduler = NAME\"");
     if (invocation->costs && (invocation->scenario || invocation->soak.options.fixes_scheduler ||
                               invocation->soak.seed_count > 1))
         return usage_error("--costs does not go with --scenario, --scheduler or --seeds");

@@ -7,14 +7,14 @@
 #define PROBES(X)                                                                                  \
     X(CASCADE, "a descendant was rolled back with its father")                                     \
     X(RERUN, "an owner ran a transaction again, unseen")                                           \
-    X(CONVOY, "a transaction left a busy key unread, to come back to it")                          \
-    X(FLUSH_HURRIED, "a record gave up waiting to share the next batch's flush")                   \
+    X(CONVOY, "a transaction deferred its access to a hot key")                                    \
+    X(FLUSH_HURRIED, "a deferred record was flushed without waiting for a batch")                  \
     X(OK_WAITED, "an OK waited at the coordinator for its Before")                                 \
     X(OK_AFTER_ABORT, "an OK came for an aborted transaction")                                     \
     X(WOUND_AFTER_COMMIT, "a wound or kill came for a committed transaction")                      \
     X(WOUND_ON_DOWN, "a transaction in In-Out was wounded")                                        \
     X(LATE_VISIT, "a visit came for a transaction that had ended")                                 \
-    X(ORPHAN, "a part outlived its owner's low-water mark")                                        \
+    X(ORPHAN, "a participant held a transaction that its owner had ended")                         \
     X(OLD_EPOCH, "a message of an older epoch was refused")                                        \
     X(LAST_COMMIT_KEPT, "a takeover kept a commit that was not known to be stable")                \
     X(LAST_COMMIT_DROPPED, "a takeover dropped a partly broadcast commit")                         \
@@ -29,11 +29,11 @@
     X(BRANCH_UNCONFIRMED, "a database did not confirm that a branch was prepared")                 \
     X(BRANCH_OVERDUE, "COMMIT answered OK before a branch was committed")                          \
     X(BRANCH_INHERITED, "a node committed a branch of another's transaction")                      \
-    X(BRANCH_ABANDONED, "a sweep killed the transaction of a branch that was left behind")         \
+    X(BRANCH_ABANDONED, "a node killed the transaction of a branch that was left behind")          \
     X(CHECKPOINT_UNDECIDED, "a checkpoint carried undecided transactions")                         \
     X(LATE_READ, "a read came after a younger write")                                              \
     X(LATE_WRITE, "a write came after a younger read")                                             \
-    X(BELOW_MIN_TIMESTAMP, "a timestamp was below a node's floor")                                 \
+    X(BELOW_MIN_TIMESTAMP, "a timestamp was older than a node still accepts")                      \
     X(OBSOLETE_WRITE, "a write went in below a younger one")                                       \
     X(OUT_OF_PATIENCE, "a wait for an older timestamp was given up")                               \
     X(SNAPSHOT_HELD_BACK, "a snapshot went back to before an open writer")                         \
@@ -49,7 +49,7 @@
     X(DEADLOCK_PARTIAL, "a deadlock was resolved by a partial rollback")                           \
     X(DEADLOCK_ACROSS, "the coordinator confirmed a deadlock")                                     \
     X(DEADLOCK_UNCONFIRMED, "a cycle was gone when the coordinator looked again")                  \
-    X(LOG_WAITED, "a part's log record waited for a father that had unlocked early")               \
+    X(LOG_WAITED, "a participant's record waited for a father that had unlocked early")            \
     X(DEADLOCK_REORDER, "a deadlock was resolved by reordering a queue")
 
 /* Deliberate bugs. Production builds do not contain them. */

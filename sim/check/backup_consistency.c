@@ -92,25 +92,24 @@ static bool has_token(const struct checker *checker, struct slice wanted)
 }
 
 /* How many of a transaction's permanent effects (its token and its appends) the backup has. */
-struct evidence {
+struct effects {
     unsigned found;
     unsigned missing;
 };
 
-static struct evidence find_evidence(const struct checker *checker,
-                                     const struct transaction *writer)
+static struct effects count_effects(const struct checker *checker, const struct transaction *writer)
 {
-    struct evidence evidence = {0};
+    struct effects effects = {0};
     if (writer->token.size)
-        ++*(has_token(checker, writer->token) ? &evidence.found : &evidence.missing);
+        ++*(has_token(checker, writer->token) ? &effects.found : &effects.missing);
     for (const struct step *step = writer->steps; step < writer->steps + writer->step_count;
          step++) {
         KEY_SET_EACH(key, step->verb == VERB_APPEND ? step->keys & checker->lists : 0) {
             bool found = slice_contains(checker->values.of[key], step->value);
-            ++*(found ? &evidence.found : &evidence.missing);
+            ++*(found ? &effects.found : &effects.missing);
         }
     }
-    return evidence;
+    return effects;
 }
 
 static bool check_reads(const struct checker *checker, const struct transaction *reader)
@@ -135,14 +134,14 @@ static bool check_transactions(const struct checker *checker, uint64_t called)
         const struct transaction *writer = checker->history->transactions[i];
         if (writer->ending != ENDING_COMMITTED)
             continue;
-        struct evidence evidence = find_evidence(checker, writer);
-        if (evidence.found && evidence.missing)
+        struct effects effects = count_effects(checker, writer);
+        if (effects.found && effects.missing)
             return error_set(checker->error, "has a part of %s", client_history_name(writer).text);
-        if (evidence.found && !check_reads(checker, writer))
+        if (effects.found && !check_reads(checker, writer))
             return false;
-        if (evidence.found && (!last_in || writer->called > last_in->called))
+        if (effects.found && (!last_in || writer->called > last_in->called))
             last_in = writer;
-        if (evidence.missing && (!first_out || writer->returned < first_out->returned))
+        if (effects.missing && (!first_out || writer->returned < first_out->returned))
             first_out = writer;
     }
     if (first_out && first_out->returned < called)

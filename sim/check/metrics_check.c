@@ -66,7 +66,7 @@ static void check_commits(struct machine *machine, const struct metrics_snapshot
                    "counted, unknown or unfinished",
                    counts->writes.count + counts->unknown + snapshot->open);
 
-    /* A transaction may write to its branches alone. */
+    /* With databases, a commit may have written in its branches only, and on no node. */
     if (settled && !world->settings.database_count)
         expect_at_most(machine, "commits counted", counts->writes.count, "made", committed);
 }
@@ -105,7 +105,7 @@ static void check_metrics(struct machine *machine, const struct metrics_snapshot
 
 void metrics_check_run(struct world *world, bool settled)
 {
-    /* A mutant is caught only by a broken promise. */
+    /* A mutant must be caught by a broken guarantee, and not by its metrics. */
     node_set running = world->mutant == MUTANT_NONE ? world_running_nodes(world) : 0;
     NODE_SET_EACH(node, running) {
         struct machine *machine = &world->machines[node];

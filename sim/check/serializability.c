@@ -4,7 +4,8 @@
 #include "sim/check/strict_serializability.h"
 
 enum {
-    /* For each try. With little real time left, proving that no order exists takes very long. */
+    /* Limits for each search. With few real-time constraints, proving that no order exists takes
+     * very long. */
     FEW_STATES = 50000,
     MANY_STATES = 400000, /* if all the tries with few have failed */
 };
@@ -52,8 +53,7 @@ bool serializability_check_own_writes(const struct client_history *history, stru
 }
 
 /* Pretends that the transactions were called `slack` ticks earlier. False if all were at tick 0
- * already. A reader adds no order to try, so it goes there at once.
- */
+ * already. A read-only transaction goes to tick 0 at once, since that adds no orders to try. */
 static bool move_calls_back(struct client_history *history, uint64_t slack, bool only_interactive)
 {
     bool moved = false;

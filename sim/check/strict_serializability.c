@@ -71,8 +71,8 @@ static bool conflicts(const struct candidate *candidate, key_set touched, key_se
     return (candidate->touched & written) || (candidate->written & touched);
 }
 
-/* The first candidate must be placed before any that is called after it returns. Those that no
- * chain  of conflicts links to it can as well come after it, so only the others need be tried. */
+/* The keys of the candidates that a chain of conflicts links to the first unplaced one. Only those
+ * candidates need be tried before it: any other gives the same replies if it comes after it. */
 static struct candidate conflicts_of_first(const struct search *search, const struct state *state)
 {
     struct candidate conflicting = search->candidates[state->first];
@@ -114,7 +114,7 @@ static bool extend(struct search *search, struct state state)
     if (!mark_visited(search, &state))
         return false;
 
-    /* A reader that fits here loses nothing by coming here. */
+    /* A read-only transaction that fits here changes nothing, so no later place need be tried. */
     for (size_t i = state.first; i < search->sure_count; i++) {
         struct candidate *candidate = &search->candidates[i];
         if (!candidate->written && may_come_next(search, &state, candidate) &&

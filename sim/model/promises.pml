@@ -14,7 +14,7 @@ inline check_acknowledged(t)
     acknowledged_stays = ON_EVERY_DISK(t);
     for (era : acknowledged_in[t] .. view) {
         acknowledged_stays = acknowledged_stays &&
-            (!COORDINATOR(era).leading || HAS(COORDINATOR(era).history.commit, t))
+            (!COORDINATOR(era).leading || HAS(COORDINATOR(era).decisions.commit, t))
     }
     assert(acknowledged_stays)
 }

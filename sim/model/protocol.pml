@@ -1,4 +1,4 @@
-/* Troth's commit, takeover and view change (docs/internals/protocol.md). README.md gives the bounds.
+/* Troth's commit, takeover and view change (docs/internals/protocol.md). README.md has the bounds.
  *
  *         n1        n2        n3
  *     T1  owner --- part                 T2 has read what T1 wrote on n2,
@@ -52,7 +52,7 @@
 /* A batch's (epoch, sequence), as one number that sorts the same way. */
 #define POSITION(epoch, sequence) (4 * (epoch) + (sequence))
 
-typedef History {
+typedef Decisions {
     byte last;   /* the position of the newest batch */
     byte commit; /* the Commit and Abort sets, with Last-commit */
     byte abort
@@ -61,7 +61,7 @@ typedef History {
 typedef Node {
     /* On disk. */
     byte epoch; /* it refuses older ones */
-    History history;
+    Decisions decisions;
     byte logged; /* its parts */
 
     /* In the log, but nobody waits for their flush: a crash may keep or lose each of them. */
@@ -84,7 +84,7 @@ typedef Coordinator {
     byte down;
     byte in_out; /* the undecided transactions of those who have reported */
     bool leading; /* it has sent [new-coor] */
-    History history;
+    Decisions decisions;
     byte batch[2];      /* for each transaction, the position that carries its decision */
     byte acked[NODES];  /* for each member, the newest position that it has acknowledged */
     byte ok;            /* what has been sent to it */
@@ -101,7 +101,7 @@ byte since[NODES];
 byte faults; /* so far */
 
 #define COORDINATOR(epoch) coordinator[(epoch) - 1]
-#define DECIDED(history) (history.commit | history.abort)
+#define DECIDED(decisions) (decisions.commit | decisions.abort)
 
 /* The transactions for which a node awaits a decision. */
 #define PENDING(n) (node[n].graph | node[n].owned | node[n].recovered_ok | node[n].kill)
@@ -123,8 +123,8 @@ inline drop_answered(c)
 {
     if
     :: c.leading ->
-        c.ok = c.ok & ~DECIDED(c.history);
-        c.kill = c.kill & ~DECIDED(c.history)
+        c.ok = c.ok & ~DECIDED(c.decisions);
+        c.kill = c.kill & ~DECIDED(c.decisions)
     :: else
     fi
 }
@@ -187,20 +187,20 @@ inline send_kill(n, t)
 }
 
 #define NEXT_POSITION                                                                              \
-    (me.history.last < POSITION(me.epoch, 0) -> POSITION(me.epoch, 0) : me.history.last + 1)
-#define BATCH_WAITS (me.linked && mine.leading && me.history.last < mine.history.last)
+    (me.decisions.last < POSITION(me.epoch, 0) -> POSITION(me.epoch, 0) : me.decisions.last + 1)
+#define BATCH_WAITS (me.linked && mine.leading && me.decisions.last < mine.decisions.last)
 
 /* [new-coor] replaces the sets, and a later batch adds to them. Logging, flushing and
  * acknowledging are one step: a crash before the flush is a batch that never came. */
 inline store_batch()
 {
-    me.history.last = NEXT_POSITION;
-    covered = (mine.batch[T1] <= me.history.last) << T1 |
-              (mine.batch[T2] <= me.history.last) << T2;
-    me.history.commit = mine.history.commit & covered;
-    me.history.abort = mine.history.abort & covered;
+    me.decisions.last = NEXT_POSITION;
+    covered = (mine.batch[T1] <= me.decisions.last) << T1 |
+              (mine.batch[T2] <= me.decisions.last) << T2;
+    me.decisions.commit = mine.decisions.commit & covered;
+    me.decisions.abort = mine.decisions.abort & covered;
     me.logged = me.logged | me.graph;
-    mine.acked[n] = me.history.last
+    mine.acked[n] = me.decisions.last
 }
 
 #define ACKED_BY(member, position) (!HAS(mine.members, member) || mine.acked[member] >= position)
@@ -213,7 +213,7 @@ inline store_batch()
 #endif
 
 #define UP (me.linked && mine.leading && STABLE(POSITION(me.epoch, 0)))
-#define MAY_ACT_ON(set, t) (HAS(PENDING(n) & me.history.set, t) && UP && STABLE(mine.batch[t]))
+#define MAY_ACT_ON(set, t) (HAS(PENDING(n) & me.decisions.set, t) && UP && STABLE(mine.batch[t]))
 
 /* The records stay, because a crash also loses the stable mark that cancels them. */
 inline finish(t)
@@ -251,7 +251,7 @@ inline apply_abort(t)
 inline clear(c)
 {
     c.members = 0; c.reported = 0; c.down = 0; c.in_out = 0; c.leading = false;
-    c.history.last = 0; c.history.commit = 0; c.history.abort = 0;
+    c.decisions.last = 0; c.decisions.commit = 0; c.decisions.abort = 0;
     c.batch[T1] = 0; c.batch[T2] = 0;
     c.acked[N1] = 0; c.acked[N2] = 0; c.acked[N3] = 0;
     c.ok = 0; c.kill = 0
@@ -295,7 +295,7 @@ inline report_to(e)
     mine.down = mine.down | me.recovering << n;
     mine.in_out = mine.in_out | MAY_WOUND;
     if
-    :: me.history.last > mine.history.last -> copy(mine.history, me.history)
+    :: me.decisions.last > mine.decisions.last -> copy(mine.decisions, me.decisions)
     :: else
     fi;
     forget_unheard_coordinators()
@@ -337,17 +337,17 @@ end:
     (HAS(self.in_out, t) && ((PARTICIPANTS(t) | ONLY(OWNER(t))) & (self.down | ~self.members)))
 #endif
 
-/* The newest history has been adopted as the reports came. Kills and wounds complete batch 0. */
+/* The newest decisions have been adopted as the reports came. Kills and wounds complete batch 0. */
 inline take_over()
 {
-    self.history.last = POSITION(e, 0);
+    self.decisions.last = POSITION(e, 0);
     for (txn : T1 .. T2) {
         if
-        :: !HAS(self.history.commit, txn) && (HAS(self.kill, txn) || WOUNDED(txn)) ->
-            ADD(self.history.abort, txn)
+        :: !HAS(self.decisions.commit, txn) && (HAS(self.kill, txn) || WOUNDED(txn)) ->
+            ADD(self.decisions.abort, txn)
         :: else
         fi;
-        self.batch[txn] = self.history.last
+        self.batch[txn] = self.decisions.last
     }
     self.leading = true;
     self.down = 0;
@@ -355,12 +355,12 @@ inline take_over()
     drop_answered(self)
 }
 
-#define OPEN(t) (self.leading && !HAS(DECIDED(self.history), t))
+#define OPEN(t) (self.leading && !HAS(DECIDED(self.decisions), t))
 
 #if defined(IGNORE_BEFORE) || defined(OWNER_APART)
 #define BEFORE_COMMITTED(t) true
 #else
-#define BEFORE_COMMITTED(t) (t == T1 || HAS(self.history.commit, T1))
+#define BEFORE_COMMITTED(t) (t == T1 || HAS(self.decisions.commit, T1))
 #endif
 
 #define MAY_COMMIT(t) (OPEN(t) && HAS(self.ok, t) && BEFORE_COMMITTED(t))
@@ -370,8 +370,8 @@ inline take_over()
 inline decide(set, t)
 {
     ADD(set, t);
-    self.history.last++;
-    self.batch[t] = self.history.last;
+    self.decisions.last++;
+    self.batch[t] = self.decisions.last;
     drop_answered(self)
 }
 
@@ -379,20 +379,20 @@ inline decide(set, t)
 #define LOW_WATER_PASSED (!node[OWNER(T2)].owned)
 #define HAS_SETTLED(n)                                                                             \
     (!HAS(self.members, n) ||                                                                      \
-     node[n].epoch == e && node[n].linked && HAS(node[n].history.abort, T2) && !PENDING(n))
+     node[n].epoch == e && node[n].linked && HAS(node[n].decisions.abort, T2) && !PENDING(n))
 #define MAY_TRIM                                                                                   \
-    (self.leading && HAS(self.history.abort, T2) &&                                              \
+    (self.leading && HAS(self.decisions.abort, T2) &&                                              \
      HAS_SETTLED(N1) && HAS_SETTLED(N2) && HAS_SETTLED(N3) &&                                      \
      LOW_WATER_PASSED)
 
 /* The members have the stable mark on disk, and forget T2. Nodes outside the view do not. */
 inline trim_abort()
 {
-    self.history.abort = 0;
+    self.decisions.abort = 0;
     for (who : N1 .. N3) {
         if
         :: HAS(self.members, who) ->
-            node[who].history.abort = 0;
+            node[who].decisions.abort = 0;
             node[who].logged = 0;
             node[who].ok_records = 0;
             node[who].kill_records = 0
@@ -411,10 +411,10 @@ end:
         take_over();
         check_promises()
     }
-    :: d_step { MAY_COMMIT(T1) -> decide(self.history.commit, T1) }
-    :: d_step { MAY_COMMIT(T2) -> decide(self.history.commit, T2) }
-    :: d_step { MAY_ABORT(T1) -> decide(self.history.abort, T1) }
-    :: d_step { MAY_ABORT(T2) -> decide(self.history.abort, T2) }
+    :: d_step { MAY_COMMIT(T1) -> decide(self.decisions.commit, T1) }
+    :: d_step { MAY_COMMIT(T2) -> decide(self.decisions.commit, T2) }
+    :: d_step { MAY_ABORT(T1) -> decide(self.decisions.abort, T1) }
+    :: d_step { MAY_ABORT(T2) -> decide(self.decisions.abort, T2) }
 #ifdef OWNER_APART
     :: d_step { MAY_TRIM -> trim_abort() }
 #endif
@@ -429,7 +429,7 @@ end:
 #define MAY_PROPOSE(n) HAS(COORDINATOR(view).members, n)
 #else
 #define MAY_PROPOSE(n)                                                                             \
-    (HAS(COORDINATOR(view).members, n) && node[n].history.last >= POSITION(since[n], 0))
+    (HAS(COORDINATOR(view).members, n) && node[n].decisions.last >= POSITION(since[n], 0))
 #endif
 
 #define PROPOSERS (MAY_PROPOSE(N1) << N1 | MAY_PROPOSE(N2) << N2 | MAY_PROPOSE(N3) << N3)
@@ -550,12 +550,12 @@ init {
         view = 1;
         COORDINATOR(1).members = ALL_NODES;
         COORDINATOR(1).leading = true;
-        COORDINATOR(1).history.last = POSITION(1, 0);
+        COORDINATOR(1).decisions.last = POSITION(1, 0);
         for (who : N1 .. N3) {
             since[who] = 1;
             node[who].epoch = 1;
             node[who].linked = true;
-            node[who].history.last = POSITION(1, 0);
+            node[who].decisions.last = POSITION(1, 0);
             node[who].graph = TRANSACTIONS & (HAS(PARTICIPANTS(T1), who) << T1 |
                                               HAS(PARTICIPANTS(T2), who) << T2);
             COORDINATOR(1).acked[who] = POSITION(1, 0)

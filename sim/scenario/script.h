@@ -1,4 +1,4 @@
-/* A scenario's text, parsed. docs/internals/simulator.md describes the language. */
+/* A scenario's text, parsed. docs/simulator.md describes the language. */
 #pragma once
 
 #include "common/config/settings.h"

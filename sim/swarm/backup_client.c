@@ -78,7 +78,7 @@ static void read_on(struct backup_client *client)
     }
 }
 
-/* A slow link can make a client seem silent. And a snapshot whose client has gone lasts until the
+/* A slow link can make a client seem silent. And a backup whose client has gone lasts until the
  * nodes hear of that. */
 static bool is_allowed_error(const struct backup_client *client, const struct resp_reply *reply)
 {

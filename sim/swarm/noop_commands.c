@@ -33,8 +33,8 @@ static void add_undone_write(struct user *user)
     client_steps_add_words(user, (struct slice[]){SLICE("ROLLBACK"), SLICE("TO"), SLICE("s")}, 3);
 }
 
-/* A command on all keys runs under 2pl, so its transaction may touch no key of another scheduler.
- */
+/* A command on all keys runs under 2pl, and cannot share a transaction with keys of another
+ * scheduler. */
 static bool would_mix(const struct user *user)
 {
     enum verb verb = user->transaction->steps[0].verb;

@@ -146,7 +146,7 @@ static bool try_restore(struct restore_client *client)
         client->may_have_ended = true;
         reply = import(client, "END", SLICE(""));
     }
-    /* What an earlier try sent may still be on its way, and take the cluster over. A sink may not
+    /* The commands of an earlier try may still arrive, and take over the restore. A sink may not
      * yet have heard that its last entry arrived. */
     if (resp_reply_is_error(reply, "ERR") && !slice_contains(reply->text, SLICE("over")) &&
         !slice_contains(reply->text, SLICE("deliver")))

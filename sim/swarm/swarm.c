@@ -398,7 +398,7 @@ static bool starvation_phase(struct swarm *swarm)
     return starvation_check_run(&swarm->workload, STARVATION_LIMIT);
 }
 
-/* It leaves none of the streams' keys for the later phases. */
+/* It ends by deleting the streams' keys, which the later phases know nothing of. */
 static bool delivery_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;

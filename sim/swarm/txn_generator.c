@@ -100,7 +100,7 @@ static void add_transfer(struct txn_generator *generator, struct transaction *tr
     txn_generator_add(generator, transaction, VERB_CHECK_AT_LEAST, from)->number = -OVERDRAFT;
 }
 
-/* The verbs that each phrase of one step chooses from. */
+/* The verbs that each operation of one step chooses from. */
 static const struct choice {
     enum verb verbs[7];
     unsigned count;

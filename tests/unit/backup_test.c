@@ -306,8 +306,8 @@ static void append(struct transaction *transaction, unsigned key, const char *va
         (struct step){VERB_APPEND, 1U << key, .value = slice_of(value)};
 }
 
-static void expect_verdict(const struct client_history *history, uint64_t called, const char *a,
-                           const char *b, const char *flaw)
+static void expect_result(const struct client_history *history, uint64_t called, const char *a,
+                          const char *b, const char *flaw)
 {
     start(2);
     add_pair(ITEM_STRING, "a", slice_of(a));
@@ -331,11 +331,11 @@ Test(backup, the_checker_wants_whole_transactions_and_all_that_ended_before_them
         append(lone, key, key ? "t4;" : "t3;");
         client_history_end(&history, lone, ENDING_COMMITTED);
     }
-    expect_verdict(&history, 0, "", "", NULL);
-    expect_verdict(&history, between, "t1;t3;", "t2;", NULL);
-    expect_verdict(&history, 0, "t1;", "", "has a part of");
-    expect_verdict(&history, between, "", "", "which had been acknowledged");
-    expect_verdict(&history, 0, "t1;", "t2;t4;", "which had ended before that");
+    expect_result(&history, 0, "", "", NULL);
+    expect_result(&history, between, "t1;t3;", "t2;", NULL);
+    expect_result(&history, 0, "t1;", "", "has a part of");
+    expect_result(&history, between, "", "", "which had been acknowledged");
+    expect_result(&history, 0, "t1;", "t2;t4;", "which had ended before that");
     client_history_free(&history);
 }
 

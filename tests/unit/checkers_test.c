@@ -1,4 +1,4 @@
-/* The simulator's checkers, on small histories whose verdicts are known. */
+/* The simulator's checkers, on small histories whose results are known. */
 #include <criterion/criterion.h>
 
 #include "sim/check/anomalies.h"
