@@ -23,9 +23,9 @@ void frames_seal(struct frames *frames, struct slice *batch, struct buffer *out)
     uint32_t sent_size = htobe32((uint32_t)size);
     unsigned char *frame = (unsigned char *)buffer_reserve(out, OVERHEAD_BYTES + size);
     memcpy(frame, &sent_size, SIZE_BYTES);
-    crypto_secretstream_xchacha20poly1305_push(
-        &frames->sending, frame + SIZE_BYTES, NULL, (const unsigned char *)batch->data, size, frame,
-        SIZE_BYTES, size < batch->size ? TAG_GOES_ON : TAG_ENDS_BATCH);
+    crypto_secretstream_xchacha20poly1305_push(&frames->sending, frame + SIZE_BYTES, NULL,
+                                               (const unsigned char *)batch->data, size, NULL, 0,
+                                               size < batch->size ? TAG_GOES_ON : TAG_ENDS_BATCH);
     out->size += OVERHEAD_BYTES + size;
     *batch = slice_skip(*batch, size);
 }
@@ -76,7 +76,7 @@ static bool unseal(struct frames *frames, const char *frame, size_t size, unsign
     frames->batch.size += size;
     return crypto_secretstream_xchacha20poly1305_pull(
                &frames->receiving, into, NULL, tag, bytes + SIZE_BYTES,
-               OVERHEAD_BYTES - SIZE_BYTES + size, bytes, SIZE_BYTES) == 0;
+               OVERHEAD_BYTES - SIZE_BYTES + size, NULL, 0) == 0;
 }
 
 enum frames_result frames_open(struct frames *frames, struct slice *input, struct slice *batch)

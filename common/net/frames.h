@@ -2,8 +2,8 @@
  *
  * Each direction starts with secretstream's header. A batch then travels as one or more frames. A
  * frame is the size of its part of the batch, in four big-endian bytes, and then that part as one
- * secretstream message, whose tag says whether the batch ends. The size is authenticated too. No
- * frame can be changed, dropped, repeated or moved unnoticed. */
+ * secretstream message, whose tag says whether the batch ends. secretstream authenticates a
+ * message's size, so no frame can be changed, dropped, repeated or moved unnoticed. */
 #pragma once
 
 #include <sodium.h>

@@ -31,10 +31,11 @@ struct codec {
     bool malformed;
 };
 
-/* Writing. The packer is inline and its callback is known here, so it writes straight into the
- * buffer, without a call. */
-
+/* Inlines all that a function calls, msgpack-c's packer and its callback included. A field then
+ * goes straight into the buffer, without a further call. */
 #define FLATTEN __attribute__((flatten))
+
+/* Writing. */
 
 static int append(void *out, const char *bytes, size_t size)
 {
@@ -44,38 +45,36 @@ static int append(void *out, const char *bytes, size_t size)
 
 #define PACKER(out) (&(msgpack_packer){(out), append})
 
-FLATTEN static void put_number(struct codec *codec, uint64_t number)
+static void put_number(struct codec *codec, uint64_t number)
 {
     codec->fields++;
     msgpack_pack_uint64(PACKER(codec->out), number);
 }
 
-FLATTEN static void put_array_header(struct buffer *out, size_t count)
+static void put_array_header(struct buffer *out, size_t count)
 {
     msgpack_pack_array(PACKER(out), count);
 }
 
 /* A struct starts with the one-byte header of an empty array, since its fields are not counted yet.
- * This replaces it. Only a struct of more than 15 fields needs a longer one. */
-static void correct_header(struct buffer *out, size_t header, size_t count)
+ * This callback replaces that. Only a struct of more than 15 fields needs a longer one. */
+static int replace_header(void *context, const char *bytes, size_t size)
 {
-    size_t end = out->size;
-    put_array_header(out, count);
-    size_t size = out->size - end;
-    out->size--;
-    if (size == 1) {
-        out->data[header] = out->data[end];
-        return;
+    struct codec *codec = context;
+    struct buffer *out = codec->out;
+    size_t header = codec->outer[codec->depth - 1].header;
+    if (size > 1) {
+        buffer_reserve(out, size - 1);
+        memmove(out->data + header + size, out->data + header + 1, out->size - header - 1);
+        out->size += size - 1;
     }
-    char bytes[1 + sizeof(uint32_t)];
-    memcpy(bytes, out->data + end, size);
-    memmove(out->data + header + size, out->data + header + 1, end - header - 1);
     memcpy(out->data + header, bytes, size);
+    return 0;
 }
 
 /* A unit always has the widest header. troth 0.1.0 reads no other, and must get as far as the
  * version of a newer unit to refuse it by name. */
-void codec_write(struct buffer *out, codec_fields *fields, const void *unit)
+FLATTEN void codec_write(struct buffer *out, codec_fields *fields, const void *unit)
 {
     put_array_header(out, UINT32_MAX);
     size_t count_at = out->size - sizeof(uint32_t);
@@ -138,7 +137,7 @@ static void leave_array(struct codec *codec)
 
 /* Passes over what is left of the innermost array. The contents of arrays and maps among those
  * fields are just more values to pass over, so no nesting takes memory or recursion. */
-static void skip_fields(struct codec *codec)
+__attribute__((noinline)) static void skip_fields(struct codec *codec)
 {
     while (codec->fields > 0) {
         struct unpack_value value = unpack_next(&codec->input);
@@ -173,7 +172,7 @@ void codec_reader_free(struct codec_reader *reader)
 
 /* Both directions. */
 
-void codec_begin(struct codec *codec)
+FLATTEN void codec_begin(struct codec *codec)
 {
     if (codec->out) {
         assert(codec->depth < MAX_DEPTH);
@@ -185,16 +184,16 @@ void codec_begin(struct codec *codec)
     }
 }
 
-void codec_end(struct codec *codec)
+FLATTEN void codec_end(struct codec *codec)
 {
     if (codec->flat)
         return;
-    uint64_t fields = codec->fields;
-    if (!codec->out && fields > 0)
+    assert(codec->depth > 0);
+    if (codec->out)
+        msgpack_pack_array(&(msgpack_packer){codec, replace_header}, codec->fields);
+    else if (codec->fields > 0)
         skip_fields(codec);
     leave_array(codec);
-    if (codec->out)
-        correct_header(codec->out, codec->outer[codec->depth].header, fields);
 }
 
 bool codec_optional(const struct codec *codec)
@@ -301,8 +300,8 @@ static void take_items(struct codec *codec, void *items, size_t count, size_t it
         leave_array(codec);
 }
 
-void *codec_list(struct codec *codec, void *items, size_t *count, size_t item_size,
-                 codec_fields *item)
+FLATTEN void *codec_list(struct codec *codec, void *items, size_t *count, size_t item_size,
+                         codec_fields *item)
 {
     if (codec->out) {
         put_items(codec, items, *count, item_size, item);
