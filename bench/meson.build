@@ -4,14 +4,7 @@ bench_replies = declare_dependency(
   dependencies: common,
 )
 
-bench_load_needs = [
-  bench_replies,
-  config,
-  dependency('hiredis'),
-  dependency('libnghttp2'),
-  dependency('libpq'),
-  meson.get_compiler('c').find_library('m'),
-]
+bench_load_needs = [bench_replies, cli, dependency('libnghttp2'), dependency('libpq')]
 bench_load_sources = files(
   'load/etcd.c',
   'load/grpc.c',
@@ -20,5 +13,4 @@ bench_load_sources = files(
   'load/plan.c',
   'load/postgresql.c',
   'load/resp.c',
-  'load/workload.c',
 )

@@ -1,4 +1,11 @@
-cli_needs = [config, tls, dependency('hiredis'), dependency('jansson'), dependency('threads')]
+cli_needs = [
+  config,
+  tls,
+  dependency('hiredis'),
+  dependency('jansson'),
+  dependency('threads'),
+  meson.get_compiler('c').find_library('m'),
+]
 cli = declare_dependency(
   link_with: static_library(
     'cli',
@@ -16,6 +23,7 @@ cli = declare_dependency(
       'bench/load.c',
       'bench/recording.c',
       'bench/report.c',
+      'bench/workload.c',
       'check/check.c',
       'check/check_result.c',
       'check/dot.c',

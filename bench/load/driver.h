@@ -4,11 +4,27 @@
 
 #include "bench/load/loop.h"
 
+#define SHARDS 3
+
+/* So much that only a transfer that is meant to overdraw is ever declined. */
+#define OPENING_BALANCE 1000000000
+
+/* Where a system keeps one of the workload's accounts. */
+struct account {
+    uint32_t shard;
+    uint32_t number; /* within the shard */
+};
+
+static inline struct account account_at(size_t index)
+{
+    return (struct account){index % SHARDS, index / SHARDS};
+}
+
 /* The system under load. Its servers listen on 127.0.0.1. */
 struct target {
-    uint16_t ports[WORKLOAD_SHARDS];
+    uint16_t ports[SHARDS];
     size_t port_count;
-    const struct workload *workload;
+    const struct workload_plan *workload;
 };
 
 struct driver {
@@ -21,7 +37,7 @@ struct driver {
     /* Creates the accounts, or resets them, with the opening balance. */
     void (*fill)(void *system);
 
-    /* Gives every balance, by workload_index. No transfer is in flight. */
+    /* Gives every balance, in the order of the workload's accounts. No transfer is in flight. */
     void (*read)(void *system, int64_t *balances);
 
     /* Returns a struct of the driver's own that starts with a client. */

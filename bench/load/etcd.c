@@ -62,7 +62,7 @@ struct entry {
     uint64_t revision;
 };
 
-/* Keys sort as workload_index does. */
+/* The keys of a shard sort by the accounts' numbers. */
 static void put_key(struct buffer *request, unsigned field, struct account account)
 {
     char key[32];
@@ -127,8 +127,8 @@ static struct entry take_entry(struct slice *range)
 static void start(struct client *base)
 {
     struct etcd_client *client = CONTAINER_OF(base, struct etcd_client, client);
-    add_get(&client->etcd->request, TXN_SUCCESS, base->transfer.payer, true);
-    add_get(&client->etcd->request, TXN_SUCCESS, base->transfer.payee, true);
+    add_get(&client->etcd->request, TXN_SUCCESS, account_at(base->transfer.source), true);
+    add_get(&client->etcd->request, TXN_SUCCESS, account_at(base->transfer.target), true);
     send_request(client->etcd, client->grpc);
     client->comparing = false;
 }
@@ -141,17 +141,19 @@ static void compare_and_write(struct etcd_client *client, struct slice reply)
     struct entry payee = take_entry(&range);
 
     const struct transfer *transfer = &client->client.transfer;
+    struct account source = account_at(transfer->source);
+    struct account target = account_at(transfer->target);
     struct buffer *request = &client->etcd->request;
     client->comparing = true;
     client->declined = payer.balance < transfer->amount;
-    add_comparison(request, transfer->payer, payer.revision);
+    add_comparison(request, source, payer.revision);
     if (!client->declined) {
-        add_comparison(request, transfer->payee, payee.revision);
-        add_put(request, transfer->payer, payer.balance - transfer->amount);
-        add_put(request, transfer->payee, payee.balance + transfer->amount);
+        add_comparison(request, target, payee.revision);
+        add_put(request, source, payer.balance - transfer->amount);
+        add_put(request, target, payee.balance + transfer->amount);
     }
-    add_get(request, TXN_FAILURE, transfer->payer, false);
-    add_get(request, TXN_FAILURE, transfer->payee, false);
+    add_get(request, TXN_FAILURE, source, false);
+    add_get(request, TXN_FAILURE, target, false);
     send_request(client->etcd, client->grpc);
 }
 
@@ -200,10 +202,10 @@ static struct slice call(struct etcd *etcd)
 static void fill(void *system)
 {
     struct etcd *etcd = system;
-    const struct workload *workload = etcd->target->workload;
-    for (size_t i = 0; i < workload_size(workload); i++) {
-        add_put(&etcd->request, workload_account(workload, i), WORKLOAD_OPENING_BALANCE);
-        if ((i + 1) % MOST_OPERATIONS == 0 || i + 1 == workload_size(workload))
+    size_t accounts = etcd->target->workload->accounts;
+    for (size_t i = 0; i < accounts; i++) {
+        add_put(&etcd->request, account_at(i), OPENING_BALANCE);
+        if ((i + 1) % MOST_OPERATIONS == 0 || i + 1 == accounts)
             call(etcd);
     }
 }
@@ -211,8 +213,8 @@ static void fill(void *system)
 static void read_balances(void *system, int64_t *balances)
 {
     struct etcd *etcd = system;
-    uint32_t accounts = etcd->target->workload->accounts;
-    for (uint32_t shard = 0; shard < WORKLOAD_SHARDS; shard++) {
+    uint32_t accounts = etcd->target->workload->accounts / SHARDS;
+    for (uint32_t shard = 0; shard < SHARDS; shard++) {
         put_key(&etcd->request, RANGE_KEY, (struct account){shard, 0});
         put_key(&etcd->request, RANGE_END, (struct account){shard, accounts});
         protobuf_wrap(&etcd->request, 0, OPERATION_RANGE);
@@ -220,7 +222,7 @@ static void read_balances(void *system, int64_t *balances)
         struct slice reply = call(etcd);
         struct slice range = take_range(&reply);
         for (uint32_t i = 0; i < accounts; i++)
-            *balances++ = take_entry(&range).balance;
+            balances[i * SHARDS + shard] = take_entry(&range).balance;
     }
 }
 

@@ -1,7 +1,7 @@
 /* Clients on one epoll, each with one transfer in flight, and what became of their transfers. */
 #pragma once
 
-#include "bench/load/workload.h"
+#include "cli/bench/workload.h"
 #include "common/util/clock.h"
 
 struct driver;

@@ -46,18 +46,17 @@ static void pause_if_asked(const struct plan *plan)
 }
 
 /* Every balance must be what the acknowledged transfers make it, and so must the total. */
-static void audit(const struct plan *plan, void *system)
+static void audit(const struct plan *plan, const struct workload *workload, void *system)
 {
-    const struct workload *workload = &plan->workload;
-    int64_t *found = memory_zeroed(workload_size(workload) * sizeof *found);
+    int64_t *found = memory_zeroed(workload->plan.accounts * sizeof *found);
     plan->driver->read(system, found);
     int64_t surplus = 0;
-    for (size_t i = 0; i < workload_size(workload); i++) {
-        struct account account = workload_account(workload, i);
+    for (size_t i = 0; i < workload->plan.accounts; i++) {
+        struct account account = account_at(i);
         if (found[i] != workload->balances[i])
             errx(1, "account %u of shard %u holds %" PRId64 ", but should hold %" PRId64,
                  account.number, account.shard + 1, found[i], workload->balances[i]);
-        surplus += found[i] - WORKLOAD_OPENING_BALANCE;
+        surplus += found[i] - OPENING_BALANCE;
     }
     if (surplus)
         errx(1, "the total of all accounts is off by %" PRId64, surplus);
@@ -108,12 +107,13 @@ int main(int argc, char **argv)
     signal(SIGPIPE, SIG_IGN);
     allow_many_sockets();
 
-    workload_open(&plan.workload);
+    struct workload workload;
+    workload_init(&workload, &plan.workload);
     void *system = plan.driver->open(&plan.target);
     if (plan.fill)
         plan.driver->fill(system);
-    plan.driver->read(system, plan.workload.balances);
-    struct loop *loop = loop_open(plan.driver, system, &plan.workload, plan.clients);
+    plan.driver->read(system, workload.balances);
+    struct loop *loop = loop_open(plan.driver, system, &workload, plan.clients);
     loop_run(loop, plan.warm_up, UINT64_MAX);
 
     pause_if_asked(&plan);
@@ -122,12 +122,12 @@ int main(int argc, char **argv)
     usage = usage_since(usage);
     pause_if_asked(&plan);
 
-    audit(&plan, system);
+    audit(&plan, &workload, system);
     if (plan.samples)
         write_samples(plan.samples, tally);
     report(tally, usage);
     loop_close(loop);
     plan.driver->close(system);
-    workload_close(&plan.workload);
+    workload_free(&workload);
     return 0;
 }

@@ -91,7 +91,7 @@ static void take_option(struct plan *plan, int code, const char *value)
 {
     switch (code) {
     case 'a':
-        plan->workload.accounts = parse_number("--accounts", value, 1, 100000000);
+        plan->workload.accounts = SHARDS * parse_number("--accounts", value, 1, 100000000);
         break;
     case 'c':
         plan->clients = parse_number("--clients", value, 1, 30000);
@@ -107,7 +107,7 @@ static void take_option(struct plan *plan, int code, const char *value)
         fputs(usage, stdout);
         exit(0);
     case 'H':
-        plan->workload.hot_shard = parse_number("--hot-shard", value, 1, WORKLOAD_SHARDS) - 1;
+        plan->workload.hot_account = parse_number("--hot-shard", value, 1, SHARDS) - 1;
         break;
     case 'p':
         plan->workload.pattern = parse_pattern(value);
@@ -122,7 +122,7 @@ static void take_option(struct plan *plan, int code, const char *value)
         plan->duration = parse_seconds("--seconds", value);
         break;
     case 'r':
-        plan->workload.random = parse_number("--seed", value, 0, UINT32_MAX);
+        plan->workload.seed = parse_number("--seed", value, 0, UINT32_MAX);
         break;
     case 'w':
         plan->warm_up = parse_seconds("--warm-up", value);
@@ -136,7 +136,7 @@ void plan_parse(struct plan *plan, int argc, char **argv)
 {
     *plan = (struct plan){
         .target.workload = &plan->workload,
-        .workload = {.accounts = 10000, .hot_shard = 1, .random = 1},
+        .workload = {.accounts = SHARDS * 10000, .shards = SHARDS, .hot_account = 1, .seed = 1},
         .clients = 64,
         .duration = 3 * SECOND,
         .count = UINT64_MAX,
@@ -145,8 +145,8 @@ void plan_parse(struct plan *plan, int argc, char **argv)
         take_option(plan, code, optarg);
 
     int ports = argc - optind - 1;
-    if (ports < 1 || ports > WORKLOAD_SHARDS)
-        errx(2, "expected a system and 1 to %d ports; see --help", WORKLOAD_SHARDS);
+    if (ports < 1 || ports > SHARDS)
+        errx(2, "expected a system and 1 to %d ports; see --help", SHARDS);
     plan->driver = parse_system(argv[optind]);
     for (int i = optind + 1; i < argc; i++)
         plan->target.ports[plan->target.port_count++] = parse_number("PORT", argv[i], 1, 65535);

@@ -6,7 +6,7 @@
 struct plan {
     const struct driver *driver;
     struct target target; /* points to `workload` */
-    struct workload workload;
+    struct workload_plan workload;
     size_t clients;
     micros warm_up;
     micros duration;

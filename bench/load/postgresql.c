@@ -15,7 +15,7 @@
 
 struct postgresql {
     const struct target *target;
-    PGconn *controls[WORKLOAD_SHARDS];
+    PGconn *controls[SHARDS];
 };
 
 enum stage {
@@ -36,7 +36,7 @@ struct side {
 
 struct postgresql_client {
     struct client client;
-    struct side sides[WORKLOAD_SHARDS];
+    struct side sides[SHARDS];
     struct side *lower;
     struct side *higher;
     bool declined;
@@ -75,10 +75,11 @@ static bool queue(struct side *side, const char *statement, int count, const cha
 static void send_work(struct side *side)
 {
     const struct transfer *transfer = &side->client->client.transfer;
-    bool pays = side == &side->client->sides[transfer->payer.shard];
+    bool pays = side == &side->client->sides[account_at(transfer->source).shard];
     char number[16];
     char change[24];
-    snprintf(number, sizeof number, "%u", pays ? transfer->payer.number : transfer->payee.number);
+    snprintf(number, sizeof number, "%u",
+             account_at(pays ? transfer->source : transfer->target).number);
     snprintf(change, sizeof change, "%" PRId64, pays ? -transfer->amount : transfer->amount);
 
     /* Nothing waits for the higher side's UPDATE alone, so its answers come together. */
@@ -101,8 +102,8 @@ static void send_decision(struct side *side)
 static void start(struct client *base)
 {
     struct postgresql_client *client = CONTAINER_OF(base, struct postgresql_client, client);
-    struct side *payer = &client->sides[base->transfer.payer.shard];
-    struct side *payee = &client->sides[base->transfer.payee.shard];
+    struct side *payer = &client->sides[account_at(base->transfer.source).shard];
+    struct side *payee = &client->sides[account_at(base->transfer.target).shard];
     client->lower = payer < payee ? payer : payee;
     client->higher = payer < payee ? payee : payer;
     client->declined = false;
@@ -175,7 +176,7 @@ static struct client *connect_client(void *system, struct loop *loop, size_t num
 {
     struct postgresql *postgresql = system;
     struct postgresql_client *client = memory_zeroed(sizeof *client);
-    for (size_t shard = 0; shard < WORKLOAD_SHARDS; shard++) {
+    for (size_t shard = 0; shard < SHARDS; shard++) {
         PGconn *connection = dial(postgresql->target->ports[shard]);
         prepare(connection, "begin", "BEGIN");
         prepare(connection, "update",
@@ -195,7 +196,7 @@ static struct client *connect_client(void *system, struct loop *loop, size_t num
 static void disconnect_client(struct client *base)
 {
     struct postgresql_client *client = CONTAINER_OF(base, struct postgresql_client, client);
-    for (size_t shard = 0; shard < WORKLOAD_SHARDS; shard++)
+    for (size_t shard = 0; shard < SHARDS; shard++)
         PQfinish(client->sides[shard].connection);
     free(client);
 }
@@ -215,8 +216,8 @@ static void fill(void *system)
                   "CREATE TABLE accounts (id int PRIMARY KEY, balance bigint NOT NULL)"
                   "    WITH (fillfactor = 50);"
                   "INSERT INTO accounts SELECT generate_series(0, %u), %d",
-                  postgresql->target->workload->accounts - 1, WORKLOAD_OPENING_BALANCE);
-    for (size_t shard = 0; shard < WORKLOAD_SHARDS; shard++) {
+                  postgresql->target->workload->accounts / SHARDS - 1, OPENING_BALANCE);
+    for (size_t shard = 0; shard < SHARDS; shard++) {
         PGconn *control = postgresql->controls[shard];
         PQclear(execute(control, statements.data, PGRES_COMMAND_OK));
         PQclear(execute(control, "VACUUM ANALYZE accounts", PGRES_COMMAND_OK));
@@ -227,7 +228,7 @@ static void fill(void *system)
 static void read_balances(void *system, int64_t *balances)
 {
     struct postgresql *postgresql = system;
-    for (size_t shard = 0; shard < WORKLOAD_SHARDS; shard++) {
+    for (size_t shard = 0; shard < SHARDS; shard++) {
         PGconn *control = postgresql->controls[shard];
         PGresult *rows = execute(control, "SELECT gid FROM pg_prepared_xacts", PGRES_TUPLES_OK);
         if (PQntuples(rows))
@@ -235,22 +236,22 @@ static void read_balances(void *system, int64_t *balances)
         PQclear(rows);
 
         rows = execute(control, "SELECT balance FROM accounts ORDER BY id", PGRES_TUPLES_OK);
-        if (PQntuples(rows) != (int)postgresql->target->workload->accounts)
+        if (PQntuples(rows) != (int)postgresql->target->workload->accounts / SHARDS)
             errx(1, "port %s has %d accounts; --fill resets them", PQport(control),
                  PQntuples(rows));
         for (int row = 0; row < PQntuples(rows); row++)
-            *balances++ = strtoll(PQgetvalue(rows, row, 0), NULL, 10);
+            balances[(size_t)row * SHARDS + shard] = strtoll(PQgetvalue(rows, row, 0), NULL, 10);
         PQclear(rows);
     }
 }
 
 static void *open_postgresql(const struct target *target)
 {
-    if (target->port_count != WORKLOAD_SHARDS)
-        errx(2, "postgresql takes %d ports, one for each shard", WORKLOAD_SHARDS);
+    if (target->port_count != SHARDS)
+        errx(2, "postgresql takes %d ports, one for each shard", SHARDS);
     struct postgresql *postgresql = memory_alloc(sizeof *postgresql);
     postgresql->target = target;
-    for (size_t shard = 0; shard < WORKLOAD_SHARDS; shard++)
+    for (size_t shard = 0; shard < SHARDS; shard++)
         postgresql->controls[shard] = dial(target->ports[shard]);
     return postgresql;
 }
@@ -258,7 +259,7 @@ static void *open_postgresql(const struct target *target)
 static void close_postgresql(void *system)
 {
     struct postgresql *postgresql = system;
-    for (size_t shard = 0; shard < WORKLOAD_SHARDS; shard++)
+    for (size_t shard = 0; shard < SHARDS; shard++)
         PQfinish(postgresql->controls[shard]);
     free(postgresql);
 }

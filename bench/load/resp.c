@@ -43,7 +43,7 @@ struct resp {
     const struct target *target;
     const struct dialect *dialect;
     redisContext *control;
-    char prefixes[WORKLOAD_SHARDS][PREFIX_SIZE];
+    char prefixes[SHARDS][PREFIX_SIZE];
     struct buffer script_call; /* the words before the keys */
     struct buffer request;
 };
@@ -87,18 +87,19 @@ static void put_word(struct buffer *out, const char *prefix, uint64_t number)
     buffer_append(out, start, end - start);
 }
 
-static void put_key(struct buffer *out, const struct resp *resp, struct account account)
+static void put_key(struct buffer *out, const struct resp *resp, size_t index)
 {
+    struct account account = account_at(index);
     put_word(out, resp->prefixes[account.shard], account.number);
 }
 
 static void put_moves(struct buffer *out, const struct resp *resp, const struct transfer *transfer)
 {
     put(out, SLICE("*3\r\n$6\r\nDECRBY\r\n"));
-    put_key(out, resp, transfer->payer);
+    put_key(out, resp, transfer->source);
     put_word(out, "", transfer->amount);
     put(out, SLICE("*3\r\n$6\r\nINCRBY\r\n"));
-    put_key(out, resp, transfer->payee);
+    put_key(out, resp, transfer->target);
     put_word(out, "", transfer->amount);
 }
 
@@ -106,7 +107,7 @@ static void encode_checked(const struct resp *resp, const struct transfer *trans
                            struct buffer *out)
 {
     put(out, SLICE(MULTI "*4\r\n$5\r\nCHECK\r\n"));
-    put_key(out, resp, transfer->payer);
+    put_key(out, resp, transfer->source);
     put(out, SLICE("$2\r\nGE\r\n"));
     put_word(out, "", transfer->amount);
     put_moves(out, resp, transfer);
@@ -125,8 +126,8 @@ static void encode_script(const struct resp *resp, const struct transfer *transf
                           struct buffer *out)
 {
     put(out, buffer_slice(&resp->script_call));
-    put_key(out, resp, transfer->payer);
-    put_key(out, resp, transfer->payee);
+    put_key(out, resp, transfer->source);
+    put_key(out, resp, transfer->target);
     put_word(out, "", transfer->amount);
 }
 
@@ -217,16 +218,15 @@ static redisReply *await(struct resp *resp, int type)
 /* Sends MSET or MGET for the page of accounts that starts at `first`. Returns their number. */
 static size_t send_page(struct resp *resp, size_t first, bool set)
 {
-    const struct workload *workload = resp->target->workload;
-    size_t left = workload_size(workload) - first;
+    size_t left = resp->target->workload->accounts - first;
     size_t count = left < ACCOUNTS_A_PAGE ? left : ACCOUNTS_A_PAGE;
     struct buffer *out = &resp->request;
     out->size = 0;
     buffer_printf(out, "*%zu\r\n$4\r\n%s\r\n", 1 + count * (set ? 2 : 1), set ? "MSET" : "MGET");
     for (size_t i = first; i < first + count; i++) {
-        put_key(out, resp, workload_account(workload, i));
+        put_key(out, resp, i);
         if (set)
-            put_word(out, "", WORKLOAD_OPENING_BALANCE);
+            put_word(out, "", OPENING_BALANCE);
     }
     redisAppendFormattedCommand(resp->control, out->data, out->size);
     return count;
@@ -235,7 +235,7 @@ static size_t send_page(struct resp *resp, size_t first, bool set)
 static void fill(void *system)
 {
     struct resp *resp = system;
-    for (size_t done = 0; done < workload_size(resp->target->workload);) {
+    for (size_t done = 0; done < resp->target->workload->accounts;) {
         done += send_page(resp, done, true);
         freeReplyObject(await(resp, REDIS_REPLY_STATUS));
     }
@@ -244,7 +244,7 @@ static void fill(void *system)
 static void read_balances(void *system, int64_t *balances)
 {
     struct resp *resp = system;
-    for (size_t done = 0; done < workload_size(resp->target->workload);) {
+    for (size_t done = 0; done < resp->target->workload->accounts;) {
         size_t count = send_page(resp, done, false);
         redisReply *reply = await(resp, REDIS_REPLY_ARRAY);
         for (size_t i = 0; i < count; i++) {
@@ -269,7 +269,7 @@ static struct resp *open_resp(const struct target *target, const struct dialect 
         .dialect = dialect,
         .control = redisConnectFd(loop_dial(target->ports[0])),
     };
-    for (unsigned shard = 0; shard < WORKLOAD_SHARDS; shard++)
+    for (unsigned shard = 0; shard < SHARDS; shard++)
         set_tag(resp, shard, shard);
     return resp;
 }
@@ -288,13 +288,13 @@ static void place(struct resp *resp, unsigned shard)
         if (found)
             return;
     }
-    errx(1, "no key lives on %s; the load needs %d nodes", node, WORKLOAD_SHARDS);
+    errx(1, "no key lives on %s; the load needs %d nodes", node, SHARDS);
 }
 
 static void *open_troth(const struct target *target)
 {
     struct resp *resp = open_resp(target, &checked);
-    for (unsigned shard = 0; shard < WORKLOAD_SHARDS; shard++)
+    for (unsigned shard = 0; shard < SHARDS; shard++)
         place(resp, shard);
     return resp;
 }

@@ -10,7 +10,6 @@
 
 enum {
     ACCOUNTS_A_PAGE = 1000,
-    LARGEST_AMOUNT = 100,
     TAGS_A_ROUND = 256,
 };
 
@@ -22,7 +21,6 @@ enum key_kind {
 
 struct bank_account {
     struct buffer keys[KEY_KINDS]; /* as RESP bulk strings, ready to send */
-    int64_t balance;
     bool uncertain;
 };
 
@@ -86,12 +84,12 @@ static bool find_tags(struct bank *bank, node_set nodes, struct node_conn *conn,
             if (units_node((struct slice){reply->str, reply->len}, &node) &&
                 node_set_has(nodes, node)) {
                 nodes &= ~node_set_of(node);
-                bank->tags[bank->home_count++] = tag;
+                bank->tags[bank->node_count++] = tag;
             }
             freeReplyObject(reply);
         }
     }
-    return bank->home_count > 0 ||
+    return bank->node_count > 0 ||
            error_set(error, "a keyspace pins %s to a node that is down", bank->prefix);
 }
 
@@ -109,24 +107,30 @@ bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
 {
     *bank = (struct bank){.plan = *plan};
     bank->accounts = memory_zeroed(plan->accounts * sizeof *bank->accounts);
-    memcpy(bank->dice.bytes, &plan->seed, sizeof plan->seed);
     uint64_t run;
     randombytes_buf(&run, sizeof run);
     snprintf(bank->prefix, sizeof bank->prefix, "troth-bench:%016" PRIx64 ":", run);
 
     if (!find_tags(bank, nodes, conn, error)) {
-        bank->home_count = 0;
+        bank->node_count = 0;
         return false;
     }
-    if (bank->home_count > plan->accounts)
-        bank->home_count = (unsigned)plan->accounts;
+    if (bank->node_count > plan->accounts)
+        bank->node_count = (unsigned)plan->accounts;
+    struct workload_plan workload = {
+        .pattern = plan->hot ? WORKLOAD_HOT : WORKLOAD_UNIFORM,
+        .accounts = (uint32_t)plan->accounts,
+        .shards = bank->node_count,
+        .seed = plan->seed,
+    };
+    workload_init(&bank->workload, &workload);
     for (size_t i = 0; i < plan->accounts; i++) {
-        unsigned tag = bank->tags[i % bank->home_count];
+        unsigned tag = bank->tags[i % bank->node_count];
         append_bulk(&bank->accounts[i].keys[BALANCE], "%s{%u}:%zu", bank->prefix, tag, i);
         if (plan->versions)
             append_bulk(&bank->accounts[i].keys[VERSION], "%s{%u}:%zu:version", bank->prefix, tag,
                         i);
-        bank->accounts[i].balance = (int64_t)plan->balance;
+        bank->workload.balances[i] = (int64_t)plan->balance;
     }
     return deposit(bank, conn, error);
 }
@@ -138,31 +142,7 @@ void bank_free(struct bank *bank)
         buffer_free(&bank->accounts[i].keys[VERSION]);
     }
     free(bank->accounts);
-}
-
-static unsigned throw_below(struct bank *bank, uint64_t bound)
-{
-    bank->throws++;
-    struct slice counter = {(const char *)&bank->throws, sizeof bank->throws};
-    return (unsigned)(hash_bytes(&bank->dice, counter) % bound);
-}
-
-static bool are_apart(const struct bank *bank, unsigned a, unsigned b)
-{
-    return bank->home_count == 1 ? a != b : a % bank->home_count != b % bank->home_count;
-}
-
-struct transfer bank_draw(struct bank *bank)
-{
-    unsigned ends[2] = {bank->plan.hot ? 0 : throw_below(bank, bank->plan.accounts)};
-    do
-        ends[1] = throw_below(bank, bank->plan.accounts);
-    while (!are_apart(bank, ends[0], ends[1]));
-
-    /* Money flows both ways, or a hot account would soon be empty. */
-    unsigned payer = throw_below(bank, 2);
-    unsigned amount = 1 + throw_below(bank, LARGEST_AMOUNT);
-    return (struct transfer){++bank->transfers, ends[payer], ends[1 - payer], amount};
+    workload_free(&bank->workload);
 }
 
 static void encode_next_version(const struct bank_account *account, struct buffer *out)
@@ -180,18 +160,18 @@ unsigned bank_encode(const struct bank *bank, const struct transfer *transfer, s
     if (bank->plan.once) {
         buffer_append_slice(out, SLICE("*2\r\n$4\r\nONCE\r\n"));
         append_bulk(out, "%s{%u}:%" PRIu64, bank->prefix,
-                    bank->tags[transfer->source % bank->home_count], transfer->number);
+                    bank->tags[transfer->source % bank->node_count], transfer->number);
     }
     buffer_append_slice(out, SLICE("*4\r\n$5\r\nCHECK\r\n"));
     buffer_append_slice(out, source);
     buffer_append_slice(out, SLICE("$2\r\nGE\r\n"));
-    append_bulk(out, "%u", transfer->amount);
+    append_bulk(out, "%" PRId64, transfer->amount);
     buffer_append_slice(out, SLICE("*3\r\n$6\r\nDECRBY\r\n"));
     buffer_append_slice(out, source);
-    append_bulk(out, "%u", transfer->amount);
+    append_bulk(out, "%" PRId64, transfer->amount);
     buffer_append_slice(out, SLICE("*3\r\n$6\r\nINCRBY\r\n"));
     buffer_append_slice(out, target);
-    append_bulk(out, "%u", transfer->amount);
+    append_bulk(out, "%" PRId64, transfer->amount);
     if (bank->plan.versions) {
         encode_next_version(&bank->accounts[transfer->source], out);
         encode_next_version(&bank->accounts[transfer->target], out);
@@ -200,19 +180,13 @@ unsigned bank_encode(const struct bank *bank, const struct transfer *transfer, s
     return 5 + (bank->plan.once ? 1 : 0) + (bank->plan.versions ? 2 : 0);
 }
 
-void bank_note_commit(struct bank *bank, const struct transfer *transfer)
-{
-    bank->accounts[transfer->source].balance -= transfer->amount;
-    bank->accounts[transfer->target].balance += transfer->amount;
-}
-
 void bank_note_unknown(struct bank *bank, const struct transfer *transfer)
 {
     bank->accounts[transfer->source].uncertain = true;
     bank->accounts[transfer->target].uncertain = true;
 }
 
-static void audit_account(const struct bank_account *account, const redisReply *value,
+static void audit_account(const struct bank *bank, size_t account, const redisReply *value,
                           struct audit *audit)
 {
     uint64_t balance = 0;
@@ -223,7 +197,7 @@ static void audit_account(const struct bank_account *account, const redisReply *
         return;
     }
     audit->found_total += (int64_t)balance;
-    if (!account->uncertain && (int64_t)balance != account->balance)
+    if (!bank->accounts[account].uncertain && (int64_t)balance != bank->workload.balances[account])
         audit->wrong_accounts++;
 }
 
@@ -246,7 +220,7 @@ bool bank_audit(const struct bank *bank, struct node_conn *conn, struct audit *a
     bool ok = reply != NULL;
     *audit = (struct audit){.expected_total = (int64_t)(bank->plan.accounts * bank->plan.balance)};
     for (size_t i = 0; ok && i < bank->plan.accounts; i++)
-        audit_account(&bank->accounts[i], reply->element[i], audit);
+        audit_account(bank, i, reply->element[i], audit);
     freeReplyObject(reply);
     return ok;
 }

@@ -1,11 +1,11 @@
-/* The accounts of one run of `troth bench`, and what each ought to hold.
+/* The accounts of one run of `troth bench`, as keys of a cluster.
  * Their keys start with a random prefix, so a run touches nothing else. */
 #pragma once
 
+#include "cli/bench/workload.h"
 #include "cli/node_conn.h"
 #include "common/protocol/ids.h"
 #include "common/util/buffer.h"
-#include "common/util/hash.h"
 
 /* One MGET reads them all, so that the total is that of one moment. */
 #define BANK_MOST_ACCOUNTS 100000
@@ -22,21 +22,12 @@ struct bank_plan {
 struct bank {
     struct bank_plan plan;
     char prefix[32];
-    struct hash_key dice;
-    uint64_t throws;
-    uint64_t transfers;
+    struct workload workload;
 
-    /* Account i has the tag tags[i % home_count], and each tag lies on a node of its own. */
+    /* Each node is one shard of the workload. Keys get there by the shard's hash tag. */
     unsigned tags[MAX_NODES];
-    unsigned home_count;
+    unsigned node_count;
     struct bank_account *accounts;
-};
-
-struct transfer {
-    uint64_t number;
-    unsigned source;
-    unsigned target;
-    unsigned amount;
 };
 
 struct audit {
@@ -46,18 +37,13 @@ struct audit {
 };
 
 /* Creates the accounts, evenly over `nodes`. Whatever the result, call bank_free.
- * After a failure some may exist, unless `home_count` is 0. */
+ * After a failure some may exist, unless `node_count` is 0. */
 bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
                struct node_conn *conn, struct error *error);
 void bank_free(struct bank *bank);
 
-/* The next transfer of the seed's sequence: between two nodes, unless there is only one. */
-struct transfer bank_draw(struct bank *bank);
-
 /* Appends the transfer's commands, from MULTI to EXEC, and returns how many they are. */
 unsigned bank_encode(const struct bank *bank, const struct transfer *transfer, struct buffer *out);
-
-void bank_note_commit(struct bank *bank, const struct transfer *transfer);
 
 /* The transfer may or may not have happened, so its two accounts count only towards the total. */
 void bank_note_unknown(struct bank *bank, const struct transfer *transfer);

@@ -131,7 +131,7 @@ static enum command_status run_bench(struct bench *bench)
     else
         return conclude(bench);
 
-    if (bench->bank.home_count > 0 && !run_step(bench, delete_accounts, &error))
+    if (bench->bank.node_count > 0 && !run_step(bench, delete_accounts, &error))
         fprintf(stderr, "Keys may remain under %s\n", bench->bank.prefix);
     return COMMAND_FAILED;
 }

@@ -164,7 +164,7 @@ static void start_transfer(struct load *load, struct client *client)
     if (!load->started || load->ending ||
         load->result->latency.count + load->busy_count >= load->plan->commits)
         return;
-    client->transfer = bank_draw(load->bank);
+    client->transfer = workload_next(&load->bank->workload);
     client->first_sent = load->now;
     client->in_doubt = false;
     client->busy = true;
@@ -176,7 +176,7 @@ static void conclude(struct load *load, struct client *client, const redisReply 
 {
     if (reply->type == REDIS_REPLY_ARRAY) {
         histogram_add(&load->result->latency, load->now - client->first_sent);
-        bank_note_commit(load->bank, &client->transfer);
+        workload_apply(&load->bank->workload, &client->transfer);
         if (load->plan->recording)
             recording_add_commit(load->plan->recording, &client->transfer, reply);
         load->last_commit = load->now;
