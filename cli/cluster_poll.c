@@ -133,7 +133,7 @@ void cluster_poll_close(struct cluster_poll *cluster)
     arena_free(&cluster->arena);
 }
 
-struct question {
+struct request {
     struct cluster_poll *cluster;
     node_id node;
     bool threaded;
@@ -142,15 +142,14 @@ struct question {
 
 static void *ask_node(void *context)
 {
-    const struct question *question = context;
-    struct cluster_poll *cluster = question->cluster;
-    node_id node = question->node;
+    const struct request *request = context;
+    struct cluster_poll *cluster = request->cluster;
+    node_id node = request->node;
 
-    json_t *info =
-        fetch_info(&cluster->addresses[node], &cluster->access, &cluster->problems[node]);
-    node_id claimed;
-    if (info && (!read_name(info, &claimed) || claimed != node)) {
-        error_set(&cluster->problems[node], "Another server has this address");
+    json_t *info = fetch_info(&cluster->addresses[node], &cluster->access, &cluster->errors[node]);
+    node_id named;
+    if (info && (!read_name(info, &named) || named != node)) {
+        error_set(&cluster->errors[node], "Another server has this address");
         json_decref(info);
         info = NULL;
     }
@@ -162,17 +161,17 @@ void cluster_poll_run(struct cluster_poll *cluster)
 {
     forget_answers(cluster);
     unsigned count = cluster->count;
-    struct question questions[MAX_NODES];
+    struct request requests[MAX_NODES];
     for (unsigned i = 0; i < count; i++) {
-        struct question *question = &questions[i];
-        *question = (struct question){.cluster = cluster, .node = (node_id)i};
-        question->threaded = pthread_create(&question->thread, NULL, ask_node, question) == 0;
-        if (!question->threaded)
-            ask_node(question);
+        struct request *request = &requests[i];
+        *request = (struct request){.cluster = cluster, .node = (node_id)i};
+        request->threaded = pthread_create(&request->thread, NULL, ask_node, request) == 0;
+        if (!request->threaded)
+            ask_node(request);
     }
     for (unsigned i = 0; i < count; i++) {
-        if (questions[i].threaded)
-            pthread_join(questions[i].thread, NULL);
+        if (requests[i].threaded)
+            pthread_join(requests[i].thread, NULL);
     }
 }
 

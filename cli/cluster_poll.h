@@ -40,7 +40,7 @@ struct cluster_poll {
 
     /* From the last cluster_poll_run: each node's INFO, or NULL and the reason. */
     json_t *infos[MAX_NODES];
-    struct error problems[MAX_NODES];
+    struct error errors[MAX_NODES];
 };
 
 /* Finds the nodes, by asking one or by reading the configuration. The password is TROTH_PASSWORD,
@@ -57,7 +57,7 @@ bool cluster_poll_open_config(struct cluster_poll *cluster, const struct config 
 
 void cluster_poll_close(struct cluster_poll *cluster);
 
-/* Asks all nodes at once, so that the silent ones cost one timeout between them. */
+/* Asks all nodes at once, so that it takes at most one timeout however many are silent. */
 void cluster_poll_run(struct cluster_poll *cluster);
 
 /* The INFO with the newest view, or NULL if no node answered. */

@@ -13,7 +13,7 @@
 #include "common/util/memory.h"
 
 #define POLL_INTERVAL (50 * MILLISECOND)
-#define STOP_PATIENCE (10 * SECOND)
+#define STOP_TIMEOUT (10 * SECOND)
 
 struct dev {
     const char *config;
@@ -92,7 +92,7 @@ static bool stop(struct processes *processes)
     processes_signal(processes, SIGCONT);
 
     bool clean = true;
-    micros deadline = monotonic_clock_now() + STOP_PATIENCE;
+    micros deadline = monotonic_clock_now() + STOP_TIMEOUT;
     while (processes->running && monotonic_clock_now() < deadline &&
            processes_wait(POLL_INTERVAL)) {
         for (struct process_end end; processes_reap(processes, &end);) {
@@ -174,7 +174,7 @@ static enum command_status run(int argc, char **argv)
     };
     options_parse(&dev_command, entries, COUNT_OF(entries), argc, argv);
 
-    /* Our lines mingle with the nodes', even in a file. */
+    /* The nodes write to the same output, so flush each line to keep the order. */
     setvbuf(stdout, NULL, _IOLBF, 0);
     struct buffer path = {0};
     buffer_printf(&path, "%s/" CONFIG_FILE, directory);

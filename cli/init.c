@@ -102,7 +102,7 @@ static bool write_cluster_section(const struct init_plan *plan, struct buffer *t
     return true;
 }
 
-/* A name may mean something else on each host, so none but "localhost" is looked up. */
+/* A host name may resolve differently on each host, so only "localhost" counts as loopback. */
 static bool needs_password(const struct hosts *hosts)
 {
     for (unsigned i = 0; i < hosts->count; i++) {
@@ -136,7 +136,7 @@ static bool compose(const struct init_plan *plan, struct buffer *text, bool *wit
                       address_name(&http).text);
     }
 
-    /* What a node would refuse is never written. */
+    /* Parse the text, so as never to write a file that a node would refuse. */
     struct config config;
     if (!config_parse(&config, CONFIG_FILE, buffer_slice(text), error))
         return false;

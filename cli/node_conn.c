@@ -7,12 +7,12 @@
 #include "common/net/tls_context.h"
 #include "common/util/memory.h"
 
-#define SILENCE "No answer in time"
+#define TIMED_OUT "No answer in time"
 
 static bool explain_plain(const struct node_conn *conn, struct error *error)
 {
-    bool silent = conn->redis->err == REDIS_ERR_IO && errno == EAGAIN;
-    return error_set(error, "%s", silent ? SILENCE : conn->redis->errstr);
+    bool timed_out = conn->redis->err == REDIS_ERR_IO && errno == EAGAIN;
+    return error_set(error, "%s", timed_out ? TIMED_OUT : conn->redis->errstr);
 }
 
 static const char *advice(const SSL *tls)
@@ -33,18 +33,18 @@ static const char *advice(const SSL *tls)
     }
 }
 
-/* After a TLS call that moved nothing: whether it is worth another. */
-static bool may_go_on(const struct node_conn *conn, struct error *error)
+/* After a TLS read or write that failed: whether to try again. If not, sets the error. */
+static bool is_retryable(const struct node_conn *conn, struct error *error)
 {
     int code = SSL_get_error(conn->tls, 0);
     if (code == SSL_ERROR_ZERO_RETURN)
         return error_set(error, "Server closed the connection");
     if (code != SSL_ERROR_WANT_READ && code != SSL_ERROR_WANT_WRITE) {
-        const char *cure = advice(conn->tls);
-        return error_set(error, "TLS failed: %s%s", tls_context_failure(conn->tls), cure);
+        const char *hint = advice(conn->tls);
+        return error_set(error, "TLS failed: %s%s", tls_context_failure(conn->tls), hint);
     }
     return !(conn->redis->flags & REDIS_BLOCK) || errno == EINTR ||
-           error_set(error, SILENCE "%s",
+           error_set(error, TIMED_OUT "%s",
                      SSL_is_init_finished(conn->tls) ? "" : "; does this port take TLS?");
 }
 
@@ -62,7 +62,7 @@ bool node_conn_send(struct node_conn *conn, bool *needs_room, struct error *erro
     for (size_t piece;
          sent < size && SSL_write_ex(conn->tls, redis->obuf + sent, size - sent, &piece);)
         sent += piece;
-    bool ok = sent == size || may_go_on(conn, error);
+    bool ok = sent == size || is_retryable(conn, error);
     *needs_room = sent < size && SSL_want_write(conn->tls);
     sdsrange(redis->obuf, (int)sent, -1);
     return ok;
@@ -77,23 +77,23 @@ bool node_conn_receive(struct node_conn *conn, struct error *error)
     char bytes[SSL3_RT_MAX_PLAIN_LENGTH];
     size_t size = 0;
     if (!SSL_read_ex(conn->tls, bytes, sizeof bytes, &size))
-        return may_go_on(conn, error);
+        return is_retryable(conn, error);
     return redisReaderFeed(conn->redis->reader, bytes, size) == REDIS_OK ||
            error_set(error, "%s", conn->redis->reader->errstr);
 }
 
 redisReply *node_conn_next(struct node_conn *conn, struct error *error)
 {
-    for (bool sound = true; sound;) {
+    for (bool ok = true; ok;) {
         void *reply = NULL;
         if (redisGetReplyFromReader(conn->redis, &reply) != REDIS_OK)
-            sound = explain_plain(conn, error);
+            ok = explain_plain(conn, error);
         else if (reply)
             return reply;
         else if (sdslen(conn->redis->obuf) > 0)
-            sound = node_conn_send(conn, &(bool){0}, error);
+            ok = node_conn_send(conn, &(bool){0}, error);
         else
-            sound = node_conn_receive(conn, error);
+            ok = node_conn_receive(conn, error);
     }
     return NULL;
 }

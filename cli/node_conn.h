@@ -1,7 +1,7 @@
 /* A connection to one node, with or without TLS.
  *
  * Debian's hiredis has no TLS, so it only encodes and parses: append commands to `redis` with
- * redisAppendCommand and its kin, but move bytes with the functions here. */
+ * redisAppendCommand and the like, but send and receive with the functions here. */
 #pragma once
 
 #include <hiredis/hiredis.h>

@@ -10,7 +10,7 @@
 #include "common/util/error.h"
 #include "common/util/memory.h"
 
-/* What getopt_long returns. The entries follow the last. */
+/* What getopt_long returns. Entry i has the code CODE_FIRST_ENTRY + i. */
 enum {
     CODE_OPERAND = 1,
     CODE_HELP = 256,

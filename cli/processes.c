@@ -49,7 +49,7 @@ bool processes_open(struct processes *processes, struct error *error)
 static _Noreturn void become_node(const char *program, const char *config, node_id node,
                                   pid_t parent)
 {
-    /* In a session of its own, a node hears of Ctrl-C only from us, and so only once. */
+    /* In its own session, the node does not get the terminal's SIGINT as well as our SIGTERM. */
     setsid();
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     if (getppid() != parent)
@@ -109,7 +109,7 @@ bool processes_reap(struct processes *processes, struct process_end *end)
         while (node < MAX_NODES && processes->pids[node] != info.si_pid)
             node = node_set_next(processes->running, node);
 
-        /* Until the node is reaped, its id cannot name a stranger's process group. */
+        /* Until the node is reaped, its id cannot be reused for another process group. */
         if (node < MAX_NODES)
             kill(-info.si_pid, SIGKILL);
         waitpid(info.si_pid, NULL, 0);

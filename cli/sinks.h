@@ -1,4 +1,4 @@
-/* The sinks of the nodes that answered a cluster. */
+/* The sinks of the nodes that answered cluster_poll_run. */
 #pragma once
 
 #include "cli/cluster_poll.h"

@@ -55,7 +55,7 @@ static void print_table(const struct cluster_poll *cluster)
         printf("n%-3u  %-*s  %-11s", node + 1, address_width,
                address_name(&cluster->addresses[node]).text, state_of(cluster, node));
         if (!info)
-            printf("  %s", cluster->problems[node].text);
+            printf("  %s", cluster->errors[node].text);
         for (size_t i = 0; info && i < COUNT_OF(columns); i++)
             printf("  %*" PRIu64, widths[i], cell(info, &columns[i]));
         putchar('\n');
@@ -96,7 +96,7 @@ static bool is_restoring(const struct cluster_poll *cluster)
     return cluster_poll_sum(cluster, "restoring") > 0;
 }
 
-static void print_text(const struct cluster_poll *cluster, node_set ailing)
+static void print_text(const struct cluster_poll *cluster, node_set unhealthy)
 {
     const json_t *view = cluster_poll_newest(cluster);
     if (info_number(view, "epoch") > 0)
@@ -105,8 +105,8 @@ static void print_text(const struct cluster_poll *cluster, node_set ailing)
     print_table(cluster);
     sinks_print(cluster);
     print_databases(cluster);
-    if (ailing)
-        printf("\nThe cluster is not whole: it lacks %s.\n", node_set_name(ailing).text);
+    if (unhealthy)
+        printf("\nThe cluster is not whole: it lacks %s.\n", node_set_name(unhealthy).text);
     else if (!is_restoring(cluster))
         puts("\nThe cluster is whole.");
     if (is_restoring(cluster))
@@ -121,7 +121,7 @@ static json_t *describe_node(const struct cluster_poll *cluster, unsigned node)
     if (cluster->infos[node])
         json_object_update(object, cluster->infos[node]);
     else
-        json_object_set_new(object, "error", json_string(cluster->problems[node].text));
+        json_object_set_new(object, "error", json_string(cluster->errors[node].text));
     json_object_del(object, "addresses");
     return object;
 }
@@ -139,14 +139,14 @@ static json_t *describe_view(const json_t *info)
                      "coordinator", info_text(info, "coordinator"), "members", members);
 }
 
-static void print_json(const struct cluster_poll *cluster, node_set ailing)
+static void print_json(const struct cluster_poll *cluster, node_set unhealthy)
 {
     json_t *nodes = json_array();
     for (unsigned node = 0; node < cluster->count; node++)
         json_array_append_new(nodes, describe_node(cluster, node));
 
     json_t *status = json_object();
-    json_object_set_new(status, "whole", json_boolean(!ailing));
+    json_object_set_new(status, "whole", json_boolean(!unhealthy));
     json_object_set_new(status, "restoring", json_boolean(is_restoring(cluster)));
     json_object_set_new(status, "view", describe_view(cluster_poll_newest(cluster)));
     json_object_set_new(status, "in_flight",
@@ -181,12 +181,12 @@ static enum command_status run(int argc, char **argv)
         return command_fail(&status_command, status, "%s", error.text);
 
     cluster_poll_run(&cluster);
-    node_set ailing = node_set_all(cluster.count) & ~cluster_poll_healthy(&cluster);
+    node_set unhealthy = node_set_all(cluster.count) & ~cluster_poll_healthy(&cluster);
     if (json)
-        print_json(&cluster, ailing);
+        print_json(&cluster, unhealthy);
     else
-        print_text(&cluster, ailing);
-    status = ailing || is_restoring(&cluster) ? COMMAND_FAILED : COMMAND_OK;
+        print_text(&cluster, unhealthy);
+    status = unhealthy || is_restoring(&cluster) ? COMMAND_FAILED : COMMAND_OK;
     cluster_poll_close(&cluster);
     return status;
 }

@@ -22,7 +22,7 @@ static int verify(X509_STORE_CTX *check, void *context)
     return X509_verify_cert(check) > 0;
 }
 
-static void borrow_certificate(struct config_tls *files, const struct config *config)
+static void use_node_certificate(struct config_tls *files, const struct config *config)
 {
     for (unsigned i = 0; !files->cert_file && i < config->settings.node_count; i++) {
         const struct config_tls *node = &config->nodes[i].tls;
@@ -38,7 +38,7 @@ struct tls_client *tls_client_create(const struct config_tls *files, const struc
 {
     struct config_tls chosen = *files;
     if (config)
-        borrow_certificate(&chosen, config);
+        use_node_certificate(&chosen, config);
     SSL_CTX *context = tls_context_client(&chosen, error);
     if (!context)
         return NULL;
@@ -53,7 +53,7 @@ struct tls_client *tls_client_create(const struct config_tls *files, const struc
     SSL_CTX_set_cert_verify_callback(context, verify, tls_client);
     SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
 
-    /* A reply that is cut short is no reply, so a bare end of the connection is an end like any. */
+    /* A truncated reply fails to parse anyway, so an end without close_notify needs no error. */
     SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF);
     return tls_client;
 }
@@ -74,7 +74,7 @@ SSL *tls_client_connect(const struct tls_client *tls_client, int socket,
     SSL *connection = SSL_new(tls_client->context);
     assert(connection);
 
-    /* SSL_set1_host takes numbers as well as names. The handshake may carry only a name. */
+    /* SSL_set1_host takes IP addresses as well as names, but SNI allows only names. */
     bool ready =
         SSL_set_fd(connection, socket) && SSL_set1_host(connection, address->host) &&
         (address_is_number(address) || SSL_set_tlsext_host_name(connection, address->host));

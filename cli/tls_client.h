@@ -1,4 +1,4 @@
-/* What a command shows to nodes under TLS, and which nodes it believes. */
+/* TLS for the subcommands: which certificate they present, and which nodes they trust. */
 #pragma once
 
 #include <openssl/ssl.h>
@@ -7,10 +7,10 @@
 
 struct tls_client;
 
-/* Believes a node whose certificate names its host and comes from a trusted authority.
+/* Trusts a node whose certificate names its host and comes from a trusted authority.
  *
- * With a `config`, it also believes whoever shows one of the very certificates that the nodes are
- * given there. If they demand a certificate and `files` has none, it borrows one of theirs.
+ * With a `config`, it also trusts the exact certificates that the configuration gives the nodes.
+ * If the nodes require a client certificate and `files` has none, it presents one of theirs.
  *
  * The result is for tls_client_free, or NULL. Threads may share it. */
 struct tls_client *tls_client_create(const struct config_tls *files, const struct config *config,

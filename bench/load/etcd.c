@@ -175,7 +175,7 @@ static void on_readable(struct watcher *watcher)
 static struct client *connect_client(void *system, struct loop *loop, size_t number)
 {
     struct etcd *etcd = system;
-    int socket = loop_dial(etcd->target->ports[number % etcd->target->port_count]);
+    int socket = loop_connect(etcd->target->ports[number % etcd->target->port_count]);
     struct etcd_client *client = memory_alloc(sizeof *client);
     *client =
         (struct etcd_client){.watcher = {on_readable}, .etcd = etcd, .grpc = grpc_open(socket)};
@@ -229,7 +229,7 @@ static void read_balances(void *system, int64_t *balances)
 static void *open_etcd(const struct target *target)
 {
     struct etcd *etcd = memory_alloc(sizeof *etcd);
-    *etcd = (struct etcd){.target = target, .control = grpc_open(loop_dial(target->ports[0]))};
+    *etcd = (struct etcd){.target = target, .control = grpc_open(loop_connect(target->ports[0]))};
     return etcd;
 }
 

@@ -14,7 +14,7 @@
 
 enum {
     EVENTS_A_TURN = 256,
-    SILENCE_SECONDS = 60,
+    TIMEOUT_SECONDS = 60,
 };
 
 struct loop {
@@ -24,11 +24,11 @@ struct loop {
     struct client **clients;
     size_t client_count;
 
-    micros wall_offset; /* from the steady clock */
+    micros wall_offset; /* the wall clock minus the monotonic clock */
     micros end;
     uint64_t left_to_start;
     size_t in_flight;
-    struct tally tally;
+    struct results results;
     size_t sample_capacity;
 };
 
@@ -65,11 +65,11 @@ void loop_close(struct loop *loop)
         loop->driver->disconnect(loop->clients[i]);
     close(loop->epoll);
     free(loop->clients);
-    free(loop->tally.samples);
+    free(loop->results.samples);
     free(loop);
 }
 
-int loop_dial(uint16_t port)
+int loop_connect(uint16_t port)
 {
     struct sockaddr_in address = {
         .sin_family = AF_INET,
@@ -104,17 +104,17 @@ static void start_next(struct loop *loop, struct client *client, micros now)
 
 void loop_count_abort(struct client *client)
 {
-    client->loop->tally.aborted++;
+    client->loop->results.aborted++;
 }
 
 void loop_finish(struct client *client, enum loop_outcome outcome)
 {
     struct loop *loop = client->loop;
-    struct tally *tally = &loop->tally;
+    struct results *results = &loop->results;
     micros now = read_clock(CLOCK_MONOTONIC);
     if (outcome == LOOP_ABORTED) {
-        if (now - client->started > SILENCE_SECONDS * SECOND)
-            errx(1, "a transfer has been aborted again and again for %d s", SILENCE_SECONDS);
+        if (now - client->started > TIMEOUT_SECONDS * SECOND)
+            errx(1, "a transfer has been aborted again and again for %d s", TIMEOUT_SECONDS);
         loop_count_abort(client);
         loop->driver->start(client);
         return;
@@ -125,33 +125,33 @@ void loop_finish(struct client *client, enum loop_outcome outcome)
 
     if (outcome == LOOP_COMMITTED) {
         workload_apply(loop->workload, &client->transfer);
-        tally->committed++;
+        results->committed++;
     } else {
-        tally->declined++;
+        results->declined++;
     }
-    tally->samples = memory_grow(tally->samples, tally->sample_count, &loop->sample_capacity,
-                                 sizeof(struct sample));
-    tally->samples[tally->sample_count++] =
+    results->samples = memory_grow(results->samples, results->sample_count, &loop->sample_capacity,
+                                   sizeof(struct sample));
+    results->samples[results->sample_count++] =
         (struct sample){client->started + loop->wall_offset, now - client->started};
     loop->in_flight--;
     start_next(loop, client, now);
 }
 
-struct tally *loop_run(struct loop *loop, micros duration, uint64_t count)
+struct results *loop_run(struct loop *loop, micros duration, uint64_t count)
 {
     micros began = read_clock(CLOCK_MONOTONIC);
     loop->wall_offset = read_clock(CLOCK_REALTIME) - began;
     loop->end = duration == NEVER ? NEVER : began + duration;
     loop->left_to_start = count;
-    loop->tally = (struct tally){.samples = loop->tally.samples};
+    loop->results = (struct results){.samples = loop->results.samples};
     for (size_t i = 0; i < loop->client_count; i++)
         start_next(loop, loop->clients[i], read_clock(CLOCK_MONOTONIC));
 
     while (loop->in_flight) {
         struct epoll_event events[EVENTS_A_TURN];
-        int ready = epoll_wait(loop->epoll, events, EVENTS_A_TURN, SILENCE_SECONDS * 1000);
+        int ready = epoll_wait(loop->epoll, events, EVENTS_A_TURN, TIMEOUT_SECONDS * 1000);
         if (ready == 0)
-            errx(1, "no reply for %d s, with %zu in flight", SILENCE_SECONDS, loop->in_flight);
+            errx(1, "no reply for %d s, with %zu in flight", TIMEOUT_SECONDS, loop->in_flight);
         if (ready < 0 && errno != EINTR)
             err(1, "epoll_wait");
         for (int i = 0; i < ready; i++) {
@@ -159,6 +159,6 @@ struct tally *loop_run(struct loop *loop, micros duration, uint64_t count)
             watcher->readable(watcher);
         }
     }
-    loop->tally.elapsed = read_clock(CLOCK_MONOTONIC) - began;
-    return &loop->tally;
+    loop->results.elapsed = read_clock(CLOCK_MONOTONIC) - began;
+    return &loop->results;
 }

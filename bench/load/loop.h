@@ -28,7 +28,7 @@ struct sample {
     micros latency; /* retries included */
 };
 
-struct tally {
+struct results {
     uint64_t committed;
     uint64_t declined;
     uint64_t aborted;
@@ -44,11 +44,11 @@ struct loop *loop_open(const struct driver *driver, void *system, struct workloa
 void loop_close(struct loop *loop);
 
 /* Starts transfers until `duration` has passed or `count` have started, and waits for the last.
- * The tally is the loop's, and lasts until the next run. */
-struct tally *loop_run(struct loop *loop, micros duration, uint64_t count);
+ * The results belong to the loop, and last until the next run. */
+struct results *loop_run(struct loop *loop, micros duration, uint64_t count);
 
 /* For drivers: a blocking socket to this port of 127.0.0.1. */
-int loop_dial(uint16_t port);
+int loop_connect(uint16_t port);
 
 /* For drivers: calls the watcher whenever `socket` has input, until the socket is closed. */
 void loop_watch(struct loop *loop, int socket, struct watcher *watcher);

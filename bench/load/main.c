@@ -63,12 +63,12 @@ static void audit(const struct plan *plan, const struct workload *workload, void
     free(found);
 }
 
-static void write_samples(const char *path, const struct tally *tally)
+static void write_samples(const char *path, const struct results *results)
 {
     FILE *file = fopen(path, "wb");
     if (!file ||
-        (tally->sample_count && fwrite(tally->samples, sizeof(struct sample), tally->sample_count,
-                                       file) != tally->sample_count) ||
+        (results->sample_count && fwrite(results->samples, sizeof(struct sample),
+                                         results->sample_count, file) != results->sample_count) ||
         fclose(file) != 0)
         err(1, "cannot write %s", path);
 }
@@ -81,23 +81,24 @@ static int by_latency(const void *a, const void *b)
 }
 
 /* The samples are sorted. */
-static double percentile_ms(const struct tally *tally, size_t per_mille)
+static double percentile_ms(const struct results *results, size_t per_mille)
 {
-    size_t rank = (tally->sample_count * per_mille + 999) / 1000;
-    return rank ? (double)tally->samples[rank - 1].latency / MILLISECOND : 0;
+    size_t rank = (results->sample_count * per_mille + 999) / 1000;
+    return rank ? (double)results->samples[rank - 1].latency / MILLISECOND : 0;
 }
 
-static void report(struct tally *tally, struct usage usage)
+static void report(struct results *results, struct usage usage)
 {
-    if (tally->sample_count)
-        qsort(tally->samples, tally->sample_count, sizeof(struct sample), by_latency);
-    double seconds = (double)tally->elapsed / SECOND;
+    if (results->sample_count)
+        qsort(results->samples, results->sample_count, sizeof(struct sample), by_latency);
+    double seconds = (double)results->elapsed / SECOND;
     printf("{\"per_second\": %.1f, \"p50_ms\": %.3f, \"p99_ms\": %.3f, \"p999_ms\": %.3f, "
            "\"committed\": %" PRIu64 ", \"declined\": %" PRIu64 ", \"aborted\": %" PRIu64 ", "
            "\"seconds\": %.6f, \"user_seconds\": %.6f, \"kernel_seconds\": %.6f}\n",
-           tally->sample_count ? (double)tally->sample_count / seconds : 0,
-           percentile_ms(tally, 500), percentile_ms(tally, 990), percentile_ms(tally, 999),
-           tally->committed, tally->declined, tally->aborted, seconds, usage.user, usage.kernel);
+           results->sample_count ? (double)results->sample_count / seconds : 0,
+           percentile_ms(results, 500), percentile_ms(results, 990), percentile_ms(results, 999),
+           results->committed, results->declined, results->aborted, seconds, usage.user,
+           usage.kernel);
 }
 
 int main(int argc, char **argv)
@@ -118,14 +119,14 @@ int main(int argc, char **argv)
 
     pause_if_asked(&plan);
     struct usage usage = usage_since((struct usage){0});
-    struct tally *tally = loop_run(loop, plan.duration, plan.count);
+    struct results *results = loop_run(loop, plan.duration, plan.count);
     usage = usage_since(usage);
     pause_if_asked(&plan);
 
     audit(&plan, &workload, system);
     if (plan.samples)
-        write_samples(plan.samples, tally);
-    report(tally, usage);
+        write_samples(plan.samples, results);
+    report(results, usage);
     loop_close(loop);
     plan.driver->close(system);
     workload_free(&workload);

@@ -42,7 +42,7 @@ struct postgresql_client {
     bool declined;
 };
 
-static PGconn *dial(uint16_t port)
+static PGconn *connect_to(uint16_t port)
 {
     char settings[128];
     snprintf(settings, sizeof settings,
@@ -164,7 +164,7 @@ static void prepare(PGconn *connection, const char *name, const char *statement)
     PQclear(expect(connection, PQprepare(connection, name, statement, 0, NULL), PGRES_COMMAND_OK));
 }
 
-/* A client has one transaction at a time, so it needs only one id, and no statement is parsed. */
+/* A client runs one transaction at a time, so it can reuse one id, and prepare the statement. */
 static void prepare_with_id(PGconn *connection, const char *name, const char *verb, size_t id)
 {
     char statement[64];
@@ -177,7 +177,7 @@ static struct client *connect_client(void *system, struct loop *loop, size_t num
     struct postgresql *postgresql = system;
     struct postgresql_client *client = memory_zeroed(sizeof *client);
     for (size_t shard = 0; shard < SHARDS; shard++) {
-        PGconn *connection = dial(postgresql->target->ports[shard]);
+        PGconn *connection = connect_to(postgresql->target->ports[shard]);
         prepare(connection, "begin", "BEGIN");
         prepare(connection, "update",
                 "UPDATE accounts SET balance = balance + $2 WHERE id = $1 AND balance + $2 >= 0");
@@ -206,7 +206,7 @@ static PGresult *execute(PGconn *connection, const char *statements, ExecStatusT
     return expect(connection, PQexec(connection, statements), status);
 }
 
-/* The room left in each page keeps updates out of the index. */
+/* With a low fillfactor, an update stays in its page (a HOT update) and leaves the index alone. */
 static void fill(void *system)
 {
     struct postgresql *postgresql = system;
@@ -252,7 +252,7 @@ static void *open_postgresql(const struct target *target)
     struct postgresql *postgresql = memory_alloc(sizeof *postgresql);
     postgresql->target = target;
     for (size_t shard = 0; shard < SHARDS; shard++)
-        postgresql->controls[shard] = dial(target->ports[shard]);
+        postgresql->controls[shard] = connect_to(target->ports[shard]);
     return postgresql;
 }
 

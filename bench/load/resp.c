@@ -191,7 +191,7 @@ static struct client *connect_client(void *system, struct loop *loop, size_t num
     *client = (struct resp_client){
         .watcher = {on_readable},
         .resp = resp,
-        .socket = loop_dial(resp->target->ports[number % resp->target->port_count]),
+        .socket = loop_connect(resp->target->ports[number % resp->target->port_count]),
     };
     loop_watch(loop, client->socket, &client->watcher);
     return &client->client;
@@ -267,7 +267,7 @@ static struct resp *open_resp(const struct target *target, const struct dialect 
     *resp = (struct resp){
         .target = target,
         .dialect = dialect,
-        .control = redisConnectFd(loop_dial(target->ports[0])),
+        .control = redisConnectFd(loop_connect(target->ports[0])),
     };
     for (unsigned shard = 0; shard < SHARDS; shard++)
         set_tag(resp, shard, shard);

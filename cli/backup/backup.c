@@ -8,7 +8,8 @@
 #include "cli/options.h"
 #include "common/util/memory.h"
 
-/* A node ends a piece with the item that takes it past this. Most pieces then fit one block. */
+/* A node adds items to a piece until it exceeds this size. The margin lets most pieces fit into one
+ * block of the file. */
 #define ASKED_BYTES (ITEM_PIECE_BYTES / 8 * 7)
 
 struct job {
@@ -19,7 +20,7 @@ struct job {
     struct error error;
 };
 
-/* What is written has passed the checks that a restore will make. */
+/* Checks the piece as a restore will, and only then writes it. */
 static bool copy_piece(struct job *job, struct backup_conn *conn)
 {
     redisReply *reply =
@@ -27,10 +28,10 @@ static bool copy_piece(struct job *job, struct backup_conn *conn)
     if (!reply)
         return false;
     struct slice piece = {reply->str, reply->len};
-    struct error flaw;
-    bool copied = summary_add(&job->summary, piece, &flaw)
+    struct error cause;
+    bool copied = summary_add(&job->summary, piece, &cause)
                       ? archive_write(&job->archive, piece, &job->error)
-                      : error_set(&job->error, "the cluster's backup is malformed: %s", flaw.text);
+                      : error_set(&job->error, "the cluster's backup is malformed: %s", cause.text);
     freeReplyObject(reply);
     return copied;
 }
@@ -44,19 +45,19 @@ static void start_writeback(const struct archive *archive)
 static bool copy(struct job *job, struct backup_conn *conn)
 {
     redisReply *begun = backup_conn_begin(conn, "BACKUP", REDIS_REPLY_STATUS, &job->error);
-    bool sound = begun && archive_write_header(&job->archive, &job->error);
+    bool ok = begun && archive_write_header(&job->archive, &job->error);
     freeReplyObject(begun);
 
-    const struct backup_reader *contents = &job->summary.contents;
+    const struct backup_reader *reader = &job->summary.reader;
     struct progress progress = progress_start("Backing up", 0);
-    while (sound && !backup_reader_has_ended(contents)) {
-        sound = copy_piece(job, conn);
+    while (ok && !backup_reader_has_ended(reader)) {
+        ok = copy_piece(job, conn);
         start_writeback(&job->archive);
-        progress.total = contents->heading.keys;
-        progress_show(&progress, contents->keys, job->archive.offset);
+        progress.total = reader->heading.keys;
+        progress_show(&progress, reader->keys, job->archive.offset);
     }
     progress_end(&progress);
-    return sound;
+    return ok;
 }
 
 static enum command_status fetch(struct job *job)

@@ -27,6 +27,6 @@ void backup_conn_close(struct backup_conn *conn);
 redisReply *backup_conn_call(struct backup_conn *conn, int type, struct error *error,
                              const char *format, ...);
 
-/* The same for "COMMAND BEGIN version", again and again while a change of view refuses it. */
+/* The same for "COMMAND BEGIN version", retried while the view is changing. */
 redisReply *backup_conn_begin(struct backup_conn *conn, const char *command, int type,
                               struct error *error);

@@ -21,7 +21,7 @@ struct progress progress_start(const char *label, uint64_t total)
     return (struct progress){label, total, .visible = isatty(STDERR_FILENO)};
 }
 
-/* A line that wrapped could not be drawn over. */
+/* Cuts the text to the terminal's width, because a line that wraps cannot be overwritten. */
 static void draw(const char *text)
 {
     struct winsize window = {0};

@@ -15,10 +15,10 @@ struct progress {
 
 struct progress progress_start(const char *label, uint64_t total);
 
-/* `done` counts towards the total, and `bytes` stands beside the bar. */
+/* `done` counts towards the total, and `bytes` is shown beside the bar. */
 void progress_show(struct progress *progress, uint64_t done, uint64_t bytes);
 
-/* Wipes the line. */
+/* Clears the line. */
 void progress_end(struct progress *progress);
 
 struct progress_size {

@@ -21,13 +21,13 @@ static bool verify(struct job *job)
     struct stat status;
     bool has_size = fstat(fileno(job->checked.file), &status) == 0 && S_ISREG(status.st_mode);
     struct progress progress = progress_start("Checking", has_size ? (uint64_t)status.st_size : 0);
-    bool sound = summary_read_archive(&job->summary, &job->checked, &progress, &job->error);
+    bool ok = summary_read_archive(&job->summary, &job->checked, &progress, &job->error);
     progress_end(&progress);
-    return sound;
+    return ok;
 }
 
 /* `configured` has each sink's name, and then its stream. */
-static bool resumes_sinks(const struct summary_sink *sink, const redisReply *configured)
+static bool is_configured(const struct summary_sink *sink, const redisReply *configured)
 {
     for (size_t i = 0; i + 1 < configured->elements; i += 2) {
         const redisReply *name = configured->element[i];
@@ -44,7 +44,7 @@ static void note_dropped_sinks(const struct summary *summary, const redisReply *
 {
     for (size_t i = 0; i < summary->sink_count; i++) {
         const struct summary_sink *sink = &summary->sinks[i];
-        if (!resumes_sinks(sink, configured))
+        if (!is_configured(sink, configured))
             fprintf(stderr,
                     "troth restore: note that this cluster has no sink %s for the stream %s, so "
                     "its position is dropped; it had %" PRIu64 " to deliver\n",
@@ -59,23 +59,23 @@ static bool is_accepted(redisReply *reply)
     return accepted;
 }
 
-/* The cluster opens only if this pass has read what the first one checked. */
+/* Reads the file a second time. Fails if it has changed since it was verified. */
 static bool send_pieces(struct job *job, struct backup_conn *conn)
 {
     struct error *error = &job->error;
     struct archive archive = {job->checked.file, .name = job->checked.name};
     struct progress progress = progress_start("Restoring", job->checked.offset);
     struct slice piece;
-    bool sound = archive_read_header(&archive, error);
-    while (sound && (sound = archive_read(&archive, &piece, error)) && piece.size) {
-        sound = is_accepted(backup_conn_call(conn, REDIS_REPLY_STATUS, error, "IMPORT ADD %b",
-                                             piece.data, piece.size));
+    bool ok = archive_read_header(&archive, error);
+    while (ok && (ok = archive_read(&archive, &piece, error)) && piece.size) {
+        ok = is_accepted(backup_conn_call(conn, REDIS_REPLY_STATUS, error, "IMPORT ADD %b",
+                                          piece.data, piece.size));
         progress_show(&progress, archive.offset, archive.offset);
     }
     progress_end(&progress);
     archive_free(&archive);
-    return sound && (archive.checksum == job->checked.checksum ||
-                     error_set(error, "%s has changed since it was checked", archive.name));
+    return ok && (archive.checksum == job->checked.checksum ||
+                  error_set(error, "%s has changed since it was checked", archive.name));
 }
 
 static bool add_advice(struct error *error, const char *advice)
@@ -84,8 +84,8 @@ static bool add_advice(struct error *error, const char *advice)
     return error_set(error, "%s\n%s", cause.text, advice);
 }
 
-/* A node goes on with a request whose client has gone. */
-static bool leaves_doubt(const struct error *error)
+/* A node finishes a request even if its client has timed out or disconnected. */
+static bool is_outcome_unknown(const struct error *error)
 {
     struct slice text = slice_of(error->text);
     return slice_starts_with(text, SLICE("lost ")) || slice_starts_with(text, SLICE("UNKNOWN "));
@@ -96,7 +96,7 @@ static bool load(struct job *job, struct backup_conn *conn)
     struct error *error = &job->error;
     redisReply *sinks = backup_conn_begin(conn, "IMPORT", REDIS_REPLY_ARRAY, error);
     if (!sinks)
-        return leaves_doubt(error) &&
+        return is_outcome_unknown(error) &&
                add_advice(error, "The restore waits for open transactions, and may yet begin. An "
                                  "empty cluster then answers LOADING, so run it again.");
     note_dropped_sinks(&job->summary, sinks);

@@ -14,7 +14,7 @@ struct summary_sink {
 
 /* A zeroed one is empty. */
 struct summary {
-    struct backup_reader contents;
+    struct backup_reader reader;
     struct summary_sink sinks[MAX_SINKS];
     size_t sink_count;
     struct arena arena;
@@ -22,7 +22,7 @@ struct summary {
 
 bool summary_add(struct summary *summary, struct slice piece, struct error *error);
 
-/* Reads the archive from its header to its end. False unless it is a whole backup, and no more. */
+/* Reads the archive from its header to its end. Fails unless it is exactly one whole backup. */
 bool summary_read_archive(struct summary *summary, struct archive *archive,
                           struct progress *progress, struct error *error);
 

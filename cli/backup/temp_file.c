@@ -11,12 +11,12 @@
 
 #include "common/util/memory.h"
 
-static const char *volatile doomed;
+static const char *volatile remove_on_signal;
 
 static void remove_and_die(int number)
 {
-    if (doomed)
-        unlink(doomed);
+    if (remove_on_signal)
+        unlink(remove_on_signal);
     raise(number);
 }
 
@@ -25,7 +25,7 @@ static void catch_signals(void)
     static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
     struct sigaction action = {.sa_handler = remove_and_die, .sa_flags = (int)SA_RESETHAND};
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
-        /* As under nohup. */
+        /* A signal that is ignored, as under nohup, stays ignored. */
         struct sigaction old;
         if (sigaction(numbers[i], NULL, &old) == 0 && old.sa_handler != SIG_IGN)
             sigaction(numbers[i], &action, NULL);
@@ -57,14 +57,14 @@ bool temp_file_open(struct temp_file *temp, const char *path, bool replaces, str
         buffer_free(&temp->temporary);
         return false;
     }
-    doomed = temp->temporary.data;
+    remove_on_signal = temp->temporary.data;
     temp->file = fdopen(descriptor, "w");
     assert(temp->file);
     return true;
 }
 
-/* Not every file system has both ways to take a name only if it is free. */
-static bool take_name(const struct temp_file *temp)
+/* Some file systems lack RENAME_NOREPLACE. There, link() also fails if the name exists. */
+static bool move_into_place(const struct temp_file *temp)
 {
     const char *from = temp->temporary.data;
     if (temp->replaces)
@@ -89,23 +89,23 @@ static bool flush_folder(const char *path, struct error *error)
 bool temp_file_commit(struct temp_file *temp, struct error *error)
 {
     const char *path = temp->path;
-    bool named = false;
+    bool moved = false;
     if (fflush(temp->file) != 0 || fsync(fileno(temp->file)) != 0)
         error_set(error, "cannot write %s: %s", path, strerror(errno));
-    else if (take_name(temp))
-        named = true;
+    else if (move_into_place(temp))
+        moved = true;
     else if (errno == EEXIST)
         refuse_existing(path, error);
     else
         error_set(error, "cannot create %s: %s", path, strerror(errno));
     temp_file_discard(temp);
-    return named && flush_folder(path, error);
+    return moved && flush_folder(path, error);
 }
 
 void temp_file_discard(struct temp_file *temp)
 {
     fclose(temp->file);
     unlink(temp->temporary.data);
-    doomed = NULL;
+    remove_on_signal = NULL;
     buffer_free(&temp->temporary);
 }

@@ -52,7 +52,7 @@ static void append_command(struct node_conn *conn, const char *name,
 }
 
 /* Writes to every account, a page at a time: one huge transaction would hold up the nodes' other
- * clients. Each reply must be at least `least`. */
+ * clients. Each reply must be an integer of at least `least`. */
 static bool write_all(const struct bank *bank, struct node_conn *conn, const char *name,
                       enum key_kind kind, struct slice suffix, int least, struct error *error)
 {
@@ -69,7 +69,7 @@ static bool write_all(const struct bank *bank, struct node_conn *conn, const cha
     return ok;
 }
 
-/* Finds a tag for each of `nodes`. A keyspace that pins the prefix leaves only one to be found. */
+/* Finds a hash tag for each of `nodes`. If a keyspace pins the prefix, only its node gets one. */
 static bool find_tags(struct bank *bank, node_set nodes, struct node_conn *conn,
                       struct error *error)
 {

@@ -50,9 +50,9 @@ static bool retry_step(struct bench *bench, bench_step *step, struct error *erro
 static bool open_accounts(struct bench *bench, struct node_conn *conn, struct error *error)
 {
     node_set healthy = cluster_poll_healthy(&bench->cluster);
-    node_set ailing = node_set_all(bench->cluster.count) & ~healthy;
-    if (ailing)
-        fprintf(stderr, "troth bench: going on without %s\n", node_set_name(ailing).text);
+    node_set unhealthy = node_set_all(bench->cluster.count) & ~healthy;
+    if (unhealthy)
+        fprintf(stderr, "troth bench: going on without %s\n", node_set_name(unhealthy).text);
     return bank_open(&bench->bank, &bench->bank_plan, healthy, conn, error);
 }
 
@@ -89,8 +89,8 @@ static bool measure(struct bench *bench, struct error *error)
     return true;
 }
 
-/* Accounts that are wrong stay, as evidence. */
-static enum command_status conclude(struct bench *bench)
+/* Deletes the accounts only if they are right, so that wrong ones can be inspected. */
+static enum command_status audit_and_report(struct bench *bench)
 {
     struct report *report = &bench->report;
     struct error error;
@@ -101,18 +101,18 @@ static enum command_status conclude(struct bench *bench)
         report_print_text(report);
     fflush(stdout);
 
-    const char *fault = NULL;
+    const char *failure = NULL;
     if (!report->has_audit)
-        fault = "cannot read the accounts";
+        failure = "cannot read the accounts";
     else if (!report_is_balanced(report))
         return command_fail(&bench_command, COMMAND_FAILED,
                             "the accounts are wrong; their keys remain under %s",
                             bench->bank.prefix);
     else if (!retry_step(bench, delete_accounts, &error))
-        fault = "cannot delete the accounts";
-    if (fault)
+        failure = "cannot delete the accounts";
+    if (failure)
         return command_fail(&bench_command, COMMAND_FAILED, "%s: %s\nTheir keys remain under %s",
-                            fault, error.text, bench->bank.prefix);
+                            failure, error.text, bench->bank.prefix);
 
     if (report->load.stalled || report->load.latency.count == 0)
         return command_fail(&bench_command, COMMAND_FAILED, "transfers did not commit");
@@ -129,7 +129,7 @@ static enum command_status run_bench(struct bench *bench)
     else if (!measure(bench, &error))
         command_fail(&bench_command, COMMAND_FAILED, "%s", error.text);
     else
-        return conclude(bench);
+        return audit_and_report(bench);
 
     if (bench->bank.node_count > 0 && !run_step(bench, delete_accounts, &error))
         fprintf(stderr, "Keys may remain under %s\n", bench->bank.prefix);

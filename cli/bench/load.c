@@ -10,7 +10,7 @@
 #include "cli/monotonic_clock.h"
 #include "common/util/memory.h"
 
-/* Timeouts, reconnections and second tries wait for a tick. Nothing else does. */
+/* How often timeouts are checked, and reconnections and retries are started. */
 #define TICK (10 * MILLISECOND)
 
 enum {
@@ -20,9 +20,9 @@ enum {
 
 struct client {
     unsigned node;
-    struct node_conn *link; /* NULL while it has no connection */
-    bool greeted;
-    bool writing; /* it waits for room to write */
+    struct node_conn *conn; /* NULL while it has no connection */
+    bool ready;             /* the node has answered AUTH or PING */
+    bool writing;           /* it waits for room to write */
     unsigned replies_due;
     micros last_sent;
 
@@ -81,11 +81,12 @@ static void end_transfer(struct load *load, struct client *client)
     load->busy_count--;
 }
 
-/* After anything but a commit. Only a transfer with a token is safe to send again. */
-static void miss(struct load *load, struct client *client)
+/* For a transfer that was not acknowledged. If its outcome is unknown and it has a ONCE token, the
+ * client keeps it, and sends it again at the next tick. Otherwise the transfer ends here. */
+static void retry_or_give_up(struct load *load, struct client *client)
 {
-    bool patient = load->now - client->first_sent < load->cluster->access.timeout * 2;
-    if (client->in_doubt && load->bank->plan.once && patient)
+    bool has_time_left = load->now - client->first_sent < load->cluster->access.timeout * 2;
+    if (client->in_doubt && load->bank->plan.once && has_time_left)
         return;
     if (client->in_doubt) {
         bank_note_unknown(load->bank, &client->transfer);
@@ -98,14 +99,14 @@ static void miss(struct load *load, struct client *client)
 
 static void disconnect(struct load *load, struct client *client, struct slice word)
 {
-    if (client->greeted && client->replies_due > 0) {
+    if (client->ready && client->replies_due > 0) {
         count_word(load->result->errors, word);
         client->in_doubt = true;
-        miss(load, client);
+        retry_or_give_up(load, client);
     }
-    node_conn_close(client->link);
-    client->link = NULL;
-    client->greeted = false;
+    node_conn_close(client->conn);
+    client->conn = NULL;
+    client->ready = false;
     client->replies_due = 0;
     client->node = (client->node + 1) % load->cluster->count;
 }
@@ -113,7 +114,7 @@ static void disconnect(struct load *load, struct client *client, struct slice wo
 static void watch(struct load *load, struct client *client, int operation)
 {
     struct epoll_event event = {EPOLLIN | (client->writing ? EPOLLOUT : 0), {.ptr = client}};
-    if (epoll_ctl(load->poller, operation, client->link->redis->fd, &event) != 0)
+    if (epoll_ctl(load->poller, operation, client->conn->redis->fd, &event) != 0)
         disconnect(load, client, SLICE("DISCONNECTED"));
 }
 
@@ -121,7 +122,7 @@ static void flush(struct load *load, struct client *client)
 {
     bool needs_room = false;
     struct error error;
-    if (!node_conn_send(client->link, &needs_room, &error)) {
+    if (!node_conn_send(client->conn, &needs_room, &error)) {
         disconnect(load, client, SLICE("DISCONNECTED"));
     } else if (client->writing != needs_room) {
         client->writing = needs_room;
@@ -129,21 +130,21 @@ static void flush(struct load *load, struct client *client)
     }
 }
 
-/* The greeting shows that the node is alive before a transfer is put at risk. */
+/* Sends AUTH or PING first. A transfer sent to a dead node would have an unknown outcome. */
 static void connect_client(struct load *load, struct client *client)
 {
     const struct address *address = &load->cluster->addresses[client->node];
-    client->link = node_conn_open_async(address, &load->cluster->access);
-    if (!client->link) {
+    client->conn = node_conn_open_async(address, &load->cluster->access);
+    if (!client->conn) {
         disconnect(load, client, SLICE("DISCONNECTED"));
         return;
     }
 
     struct slice password = load->cluster->access.password;
     if (password.size)
-        redisAppendCommand(client->link->redis, "AUTH %b", password.data, password.size);
+        redisAppendCommand(client->conn->redis, "AUTH %b", password.data, password.size);
     else
-        redisAppendCommand(client->link->redis, "PING");
+        redisAppendCommand(client->conn->redis, "PING");
     client->replies_due = 1;
     client->last_sent = load->now;
     client->writing = true;
@@ -155,7 +156,7 @@ static void send_transfer(struct load *load, struct client *client)
     buffer_clear(&load->request);
     client->replies_due = bank_encode(load->bank, &client->transfer, &load->request);
     client->last_sent = load->now;
-    redisAppendFormattedCommand(client->link->redis, load->request.data, load->request.size);
+    redisAppendFormattedCommand(client->conn->redis, load->request.data, load->request.size);
     flush(load, client);
 }
 
@@ -172,7 +173,7 @@ static void start_transfer(struct load *load, struct client *client)
     send_transfer(load, client);
 }
 
-static void conclude(struct load *load, struct client *client, const redisReply *reply)
+static void handle_result(struct load *load, struct client *client, const redisReply *reply)
 {
     if (reply->type == REDIS_REPLY_ARRAY) {
         histogram_add(&load->result->latency, load->now - client->first_sent);
@@ -187,54 +188,54 @@ static void conclude(struct load *load, struct client *client, const redisReply 
     count_word(is_refusal(word) ? load->result->refusals : load->result->errors, word);
     if (slice_equal(word, SLICE("UNKNOWN")))
         client->in_doubt = true;
-    miss(load, client);
+    retry_or_give_up(load, client);
 }
 
-/* False if the connection is of no more use. */
+/* False if the connection must be closed. */
 static bool take_reply(struct load *load, struct client *client, const redisReply *reply)
 {
     if (client->replies_due == 0)
         return false;
     if (--client->replies_due > 0)
         return true;
-    if (client->greeted)
-        conclude(load, client, reply);
+    if (client->ready)
+        handle_result(load, client, reply);
     else if (reply->type == REDIS_REPLY_STATUS)
-        client->greeted = true;
+        client->ready = true;
     else
         count_word(load->result->errors, error_word(reply));
-    return client->greeted;
+    return client->ready;
 }
 
 static void receive(struct load *load, struct client *client)
 {
     struct error error;
-    bool sound = node_conn_receive(client->link, &error);
+    bool ok = node_conn_receive(client->conn, &error);
     load->now = monotonic_clock_now();
-    while (sound) {
+    while (ok) {
         void *reply = NULL;
-        sound = redisGetReplyFromReader(client->link->redis, &reply) == REDIS_OK;
+        ok = redisGetReplyFromReader(client->conn->redis, &reply) == REDIS_OK;
         if (!reply)
             break;
-        sound = take_reply(load, client, reply);
+        ok = take_reply(load, client, reply);
         freeReplyObject(reply);
     }
-    if (!sound)
+    if (!ok)
         disconnect(load, client, SLICE("DISCONNECTED"));
-    else if (!client->greeted)
-        flush(load, client); /* the greeting may have waited for the TLS handshake */
+    else if (!client->ready)
+        flush(load, client); /* AUTH or PING may have waited for the TLS handshake */
     else if (!client->busy)
         start_transfer(load, client);
 }
 
-static void tend(struct load *load, struct client *client)
+static void tick(struct load *load, struct client *client)
 {
     if (client->replies_due > 0 && load->now - client->last_sent > load->cluster->access.timeout)
         disconnect(load, client, SLICE("TIMEOUT"));
-    if (client->busy && !client->greeted)
-        miss(load, client);
+    if (client->busy && !client->ready)
+        retry_or_give_up(load, client);
 
-    if (!client->link)
+    if (!client->conn)
         connect_client(load, client);
     else if (client->replies_due == 0 && client->busy)
         send_transfer(load, client);
@@ -242,7 +243,7 @@ static void tend(struct load *load, struct client *client)
         start_transfer(load, client);
 }
 
-/* False if there were none. */
+/* Waits up to a tick for socket events, and handles them. False if there were none. */
 static bool take_events(struct load *load)
 {
     struct epoll_event events[EVENTS_A_TURN];
@@ -251,7 +252,7 @@ static bool take_events(struct load *load)
         struct client *client = events[i].data.ptr;
         if (events[i].events & EPOLLOUT)
             flush(load, client);
-        if (client->link && (events[i].events & ~(uint32_t)EPOLLOUT))
+        if (client->conn && (events[i].events & ~(uint32_t)EPOLLOUT))
             receive(load, client);
     }
     load->now = monotonic_clock_now();
@@ -266,10 +267,10 @@ static bool should_end(struct load *load, micros elapsed)
            load->result->latency.count >= load->plan->commits;
 }
 
-static bool is_any_greeting(const struct load *load)
+static bool is_any_connecting(const struct load *load)
 {
     for (size_t i = 0; i < load->plan->clients; i++) {
-        if (load->clients[i].link && !load->clients[i].greeted)
+        if (load->clients[i].conn && !load->clients[i].ready)
             return true;
     }
     return false;
@@ -281,15 +282,15 @@ static void connect_all(struct load *load)
     load->now = monotonic_clock_now();
     for (size_t i = 0; i < load->plan->clients; i++)
         connect_client(load, &load->clients[i]);
-    micros heard = monotonic_clock_now();
-    while (is_any_greeting(load) && !interrupted &&
-           load->now < heard + load->cluster->access.timeout) {
+    micros last_event = monotonic_clock_now();
+    while (is_any_connecting(load) && !interrupted &&
+           load->now < last_event + load->cluster->access.timeout) {
         if (take_events(load))
-            heard = load->now;
+            last_event = load->now;
     }
 }
 
-static void drive(struct load *load)
+static void run_transfers(struct load *load)
 {
     load->started = true;
     const micros start = monotonic_clock_now();
@@ -298,7 +299,7 @@ static void drive(struct load *load)
     while (!load->ending || load->busy_count > 0) {
         if (load->now >= next_tick) {
             for (size_t i = 0; i < load->plan->clients; i++)
-                tend(load, &load->clients[i]);
+                tick(load, &load->clients[i]);
             next_tick = load->now + TICK;
         }
         take_events(load);
@@ -353,10 +354,10 @@ bool load_run(const struct load_plan *plan, const struct cluster_poll *cluster, 
     load.clients = memory_zeroed(plan->clients * sizeof *load.clients);
     spread_clients(&load);
     connect_all(&load);
-    drive(&load);
+    run_transfers(&load);
 
     for (size_t i = 0; i < plan->clients; i++)
-        node_conn_close(load.clients[i].link);
+        node_conn_close(load.clients[i].conn);
     free(load.clients);
     buffer_free(&load.request);
     close(load.poller);

@@ -22,7 +22,7 @@ struct load_result {
     bool stalled;             /* it gave up on `commits` when none came for a whole timeout */
 
     /* Counts by the reply's first word, or by DISCONNECTED or TIMEOUT. */
-    json_t *refusals; /* what a healthy cluster may say, having applied nothing */
+    json_t *refusals; /* CHECKFAILED, NODEDOWN and RETRY, after which nothing was applied */
     json_t *errors;
 };
 

@@ -1,5 +1,5 @@
-/* The history of a run, for `troth check`. It holds what the replies said, in the order in which
- * they came, and draws no conclusion. A transaction's number is its transfer's. */
+/* The history of a run, for `troth check`. It records the replies in order of arrival, and
+ * checks nothing itself. Each transaction has the number of its transfer. */
 #pragma once
 
 #include <stdio.h>

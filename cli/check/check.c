@@ -37,11 +37,11 @@ static bool read_history(const char *path, struct buffer *text, struct history *
            notation_parse(path, buffer_slice(text), history, error);
 }
 
-static enum command_status judge(struct history *history, bool dot)
+static enum command_status check_and_print(struct history *history, bool dot)
 {
-    if (history->twins[0].size)
+    if (history->case_clash[0].size)
         fprintf(stderr, "troth check: note that %s and %s are two items: letter case counts\n",
-                slice_quote(history->twins[0]).text, slice_quote(history->twins[1]).text);
+                slice_quote(history->case_clash[0]).text, slice_quote(history->case_clash[1]).text);
     struct check_result result;
     check_result_compute(&result, history);
     if (dot)
@@ -68,7 +68,7 @@ static enum command_status run(int argc, char **argv)
     struct error error;
     enum command_status status =
         read_history(path, &text, &history, &error)
-            ? judge(&history, dot)
+            ? check_and_print(&history, dot)
             : command_fail(&check_command, COMMAND_MISUSED, "%s", error.text);
     history_free(&history);
     buffer_free(&text);

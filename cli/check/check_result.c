@@ -11,7 +11,7 @@ void check_result_compute(struct check_result *result, struct history *history)
         versions_sort(history);
         result->versions = versions_audit(history);
     } else {
-        recovery_judge(history, result->witnesses);
+        recovery_check(history, result->witnesses);
     }
 
     precedence_init(&result->graph, history);

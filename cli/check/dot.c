@@ -84,7 +84,7 @@ void dot_print(const struct check_result *result, FILE *out)
     struct label *labels = memory_zeroed(history->txn_count * sizeof *labels);
     struct precedence_arcs arcs = {0};
     for (uint32_t txn = 0; txn < history->txn_count; txn++) {
-        if (!history_counts(history, txn))
+        if (!history_is_in_graph(history, txn))
             continue;
         fprintf(out, "  T%" PRIu64 "%s;\n", history->txns[txn].number,
                 history->txns[txn].outcome == HISTORY_UNFINISHED ? " [style=dashed]" : "");

@@ -2,15 +2,16 @@
 
 #include "common/util/memory.h"
 
-bool history_counts(const struct history *history, uint32_t txn)
+bool history_is_in_graph(const struct history *history, uint32_t txn)
 {
     enum history_outcome outcome = history->txns[txn].outcome;
     return outcome == HISTORY_COMMITTED || (outcome == HISTORY_UNFINISHED && !history->recorded);
 }
 
-bool history_takes_part(const struct history *history, const struct history_operation *operation)
+bool history_is_graph_access(const struct history *history,
+                             const struct history_operation *operation)
 {
-    return operation->item != HISTORY_NONE && history_counts(history, operation->txn);
+    return operation->item != HISTORY_NONE && history_is_in_graph(history, operation->txn);
 }
 
 uint32_t *history_indexes(size_t count)

@@ -40,8 +40,9 @@ struct history_txn {
 };
 
 struct history {
-    /* Recorded by clients. They see which version each access met, but not how the accesses and
-     * commits were interleaved, so only the order of the operations on one item has a meaning. */
+    /* Recorded by clients. They see which version each access read or wrote, but not how the
+     * accesses and commits were interleaved, so only the order of the operations on one item has a
+     * meaning. */
     bool recorded;
 
     struct history_operation *operations;
@@ -51,16 +52,17 @@ struct history {
     uint32_t txn_count;
     uint32_t item_count;
 
-    /* Two items whose names differ only in letter case, which is often a slip. Or both empty. */
-    struct slice twins[2];
+    /* Two items whose names differ only in letter case, which is often a typo. Or both empty. */
+    struct slice case_clash[2];
 };
 
 /* Whether the transaction is in the precedence graph. Schedules are often written without commits,
  * so an unfinished one is; in a recorded history nobody knows what it did, so it is not. */
-bool history_counts(const struct history *history, uint32_t txn);
+bool history_is_in_graph(const struct history *history, uint32_t txn);
 
-/* Whether this is a read or a write by a transaction that counts. */
-bool history_takes_part(const struct history *history, const struct history_operation *operation);
+/* Whether this is a read or a write by a transaction in the precedence graph. */
+bool history_is_graph_access(const struct history *history,
+                             const struct history_operation *operation);
 
 /* An array of `count` indexes, all HISTORY_NONE, for free(). */
 uint32_t *history_indexes(size_t count);

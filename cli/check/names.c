@@ -52,7 +52,7 @@ uint32_t names_txn(struct names *names, struct history *history, uint64_t number
     return insert(names, &names->txns, hash, history->txn_count++);
 }
 
-static void look_for_twin(struct names *names, struct history *history, uint32_t item)
+static void look_for_case_clash(struct names *names, struct history *history, uint32_t item)
 {
     struct slice name = history->items[item];
     char *folded = buffer_reserve(&names->folded, name.size);
@@ -64,8 +64,8 @@ static void look_for_twin(struct names *names, struct history *history, uint32_t
     for (struct map_link *link = map_find(map, hash); link; link = map_find_next(link)) {
         struct slice other = history->items[index_at(link)];
         if (other.size == name.size && strncasecmp(other.data, name.data, name.size) == 0) {
-            history->twins[0] = other;
-            history->twins[1] = name;
+            history->case_clash[0] = other;
+            history->case_clash[1] = name;
             return;
         }
     }
@@ -82,7 +82,7 @@ uint32_t names_item(struct names *names, struct history *history, struct slice n
     history->items =
         memory_grow(history->items, history->item_count, &names->item_capacity, sizeof name);
     history->items[history->item_count] = name;
-    if (history->twins[0].size == 0)
-        look_for_twin(names, history, history->item_count);
+    if (history->case_clash[0].size == 0)
+        look_for_case_clash(names, history, history->item_count);
     return insert(names, &names->items, hash, history->item_count++);
 }

@@ -255,7 +255,7 @@ static bool parse_operations(struct parser *parser)
         if (!parse_operation(parser))
             return false;
     }
-    /* Or a pipe from a program that failed would pass the check. */
+    /* Otherwise the empty output of a program that failed would pass as serializable. */
     return parser->history->operation_count > 0 ||
            fail(parser, parser->at, "the history has no operations");
 }
@@ -265,7 +265,7 @@ static bool check_versions_given(struct parser *parser)
     const struct history *history = parser->history;
     for (uint32_t i = 0; history->recorded && i < history->operation_count; i++) {
         const struct history_operation *operation = &history->operations[i];
-        if (operation->version == HISTORY_NONE && history_takes_part(history, operation))
+        if (operation->version == HISTORY_NONE && history_is_graph_access(history, operation))
             return fail(parser, (struct cursor){.line = operation->line, operation->column},
                         "T%" PRIu64 " commits, so its versions must be known",
                         history->txns[operation->txn].number);

@@ -8,7 +8,7 @@
 #define NOTATION_RECORDED "troth-history"
 #define NOTATION_FORMAT 1
 
-/* `text` is as text_file.h gives it, is under 4 GiB, and must outlive the history. A problem starts
+/* `text` is as text_file.h gives it, is under 4 GiB, and must outlive the history. An error starts
  * with `name`, a line and a column. Whatever the result, call history_free. */
 bool notation_parse(const char *name, struct slice text, struct history *history,
                     struct error *error);

@@ -33,7 +33,7 @@ void precedence_init(struct precedence *graph, const struct history *history)
     uint32_t *first_write = history_indexes(history->item_count);
     for (uint32_t i = history->operation_count; i-- > 0;) {
         const struct history_operation *operation = &history->operations[i];
-        if (!history_takes_part(history, operation))
+        if (!history_is_graph_access(history, operation))
             continue;
         graph->next_of_txn[i] = graph->first_of_txn[operation->txn];
         graph->next_access[i] = first_access[operation->item];
@@ -128,9 +128,9 @@ uint32_t precedence_sort(const struct precedence *graph, uint32_t *order, uint32
     };
     uint32_t on_cycle = HISTORY_NONE;
     *count = 0;
-    /* The last first, so that a serial history keeps its order. */
+    /* Start from the last transaction, so that a serial history keeps its order. */
     for (uint32_t txn = history->txn_count; on_cycle == HISTORY_NONE && txn-- > 0;) {
-        if (sort.marks[txn] == UNSEEN && history_counts(history, txn))
+        if (sort.marks[txn] == UNSEEN && history_is_in_graph(history, txn))
             on_cycle = descend(graph, &sort, txn, order, count);
     }
     for (uint32_t i = 0; i < *count / 2; i++) {

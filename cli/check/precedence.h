@@ -20,7 +20,8 @@ struct precedence_arcs {
     size_t capacity;
 };
 
-/* Chains of the operations that take part. Each ends with HISTORY_NONE. */
+/* Linked lists of the reads and writes of the transactions in the graph. Each ends with
+ * HISTORY_NONE. */
 struct precedence {
     const struct history *history;
     uint32_t *first_of_txn; /* by transaction; the others by operation */
@@ -40,7 +41,7 @@ void precedence_append(struct precedence_arcs *arcs, struct precedence_arc arc);
 void precedence_arcs_from(const struct precedence *graph, uint32_t txn, bool all,
                           struct precedence_arcs *arcs);
 
-/* Puts the transactions that count into `order`, in an equivalent serial order, and returns
+/* Puts the graph's transactions into `order`, in an equivalent serial order, and returns
  * HISTORY_NONE. If there is no such order, it returns a transaction that lies on a cycle. */
 uint32_t precedence_sort(const struct precedence *graph, uint32_t *order, uint32_t *count);
 

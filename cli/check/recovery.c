@@ -12,7 +12,7 @@ static bool ended_before(const struct history_txn *txn, enum history_outcome out
     return txn->outcome == outcome && txn->end < time;
 }
 
-static void judge_access(const struct history *history, uint32_t write, uint32_t access,
+static void check_access(const struct history *history, uint32_t write, uint32_t access,
                          struct recovery_witness *witnesses)
 {
     const struct history_txn *writer = txn_of(history, write);
@@ -32,7 +32,7 @@ static void judge_access(const struct history *history, uint32_t write, uint32_t
     }
 }
 
-void recovery_judge(const struct history *history,
+void recovery_check(const struct history *history,
                     struct recovery_witness witnesses[RECOVERY_PROPERTIES])
 {
     memset(witnesses, 0, RECOVERY_PROPERTIES * sizeof *witnesses);
@@ -48,7 +48,7 @@ void recovery_judge(const struct history *history,
         while (*top != HISTORY_NONE && ended_before(txn_of(history, *top), HISTORY_ABORTED, i))
             *top = beneath[*top];
         if (*top != HISTORY_NONE)
-            judge_access(history, *top, i, witnesses);
+            check_access(history, *top, i, witnesses);
         if (operation->kind == HISTORY_WRITE) {
             beneath[i] = *top;
             *top = i;

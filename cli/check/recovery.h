@@ -1,5 +1,6 @@
-/* How a history stands up to aborts. A read takes its value from the latest write of its item whose
- * transaction has not aborted by then. An unfinished transaction has not committed. */
+/* Whether a history is recoverable, cascadeless and strict. A read takes its value from the latest
+ * write of its item whose transaction has not aborted by then. An unfinished transaction has not
+ * committed. */
 #pragma once
 
 #include "cli/check/history.h"
@@ -11,7 +12,7 @@ enum recovery_property {
     RECOVERY_PROPERTIES,
 };
 
-/* The first access that breaks a property, and the write that it meets. */
+/* The first access that breaks a property, and the write that it reads or overwrites. */
 struct recovery_witness {
     bool found;
     uint32_t write;
@@ -19,5 +20,5 @@ struct recovery_witness {
 };
 
 /* Not for a recorded history, which does not show when a transaction committed. */
-void recovery_judge(const struct history *history,
+void recovery_check(const struct history *history,
                     struct recovery_witness witnesses[RECOVERY_PROPERTIES]);

@@ -94,7 +94,7 @@ struct versions_report versions_audit(const struct history *history)
 
     struct versions_report report = {0};
     for (uint32_t i = 0; i < history->operation_count; i++) {
-        if (history_takes_part(history, &history->operations[i]))
+        if (history_is_graph_access(history, &history->operations[i]))
             audit_access(history, i, &items[history->operations[i].item], &report);
     }
     free(items);

@@ -22,8 +22,8 @@ struct versions_report {
     bool closed; /* there is a closing read */
 };
 
-/* Rearranges the operations into the order in which each item met them: a version's write, then its
- * reads, then the next version's write. */
+/* Rearranges the operations into the order in which they reached each item: a version's write, then
+ * its reads, then the next version's write. */
 void versions_sort(struct history *history);
 
 /* The history must be sorted. */

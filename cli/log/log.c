@@ -1,5 +1,5 @@
-/* `troth log`. It judges a log as common/log/replay.c does, but goes on after damage, and allows
- * for a node that is writing meanwhile. */
+/* `troth log`. It detects damage as common/log/replay.c does, but continues after it, and
+ * allows for a node that is writing meanwhile. */
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
@@ -22,35 +22,35 @@ struct printer {
     struct error error;
     bool found_fault;
 
-    /* The segment in hand. */
+    /* The current segment. */
     struct segment segment;
     struct buffer bytes;
     size_t offset;
     log_index next; /* 0 after a segment that could not be read to its end */
 };
 
-/* Where both go to one place, the remark stands between the right records. */
-static void remark(struct printer *printer, bool is_fault)
+/* Prints `error`. Standard output is flushed first, to keep the order if both go to one file. */
+static void report(struct printer *printer, bool is_fault)
 {
     fflush(stdout);
     command_fail(&log_command, COMMAND_FAILED, "%s", printer->error.text);
     printer->found_fault |= is_fault;
 }
 
-static void remark_at(struct printer *printer, size_t offset, bool is_fault, const char *what)
+static void report_at(struct printer *printer, size_t offset, bool is_fault, const char *what)
 {
     segment_fault(&printer->segments.disk, printer->segment.number, offset, &printer->error, "%s",
                   what);
-    remark(printer, is_fault);
+    report(printer, is_fault);
 }
 
 static void print_record(struct printer *printer, log_index index, struct slice bytes,
                          size_t offset)
 {
     struct record record = {0};
-    struct error flaw;
-    if (!record_decode(&record, &bytes, &printer->reader, &flaw)) {
-        remark_at(printer, offset, true, flaw.text);
+    struct error cause;
+    if (!record_decode(&record, &bytes, &printer->reader, &cause)) {
+        report_at(printer, offset, true, cause.text);
         return;
     }
     struct buffer line = {0};
@@ -65,7 +65,7 @@ static void print_records(struct printer *printer, struct slice records)
         size_t offset = (size_t)(records.data - printer->bytes.data);
         struct slice record;
         if (!frame_next_record(&records, &record)) {
-            remark_at(printer, offset, true, "the record is malformed");
+            report_at(printer, offset, true, "the record is malformed");
             return;
         }
         log_index index = printer->next++;
@@ -74,7 +74,8 @@ static void print_records(struct printer *printer, struct slice records)
     }
 }
 
-/* Goes on to the first frame that cannot be read. True if that is a link. */
+/* Prints up to the first frame that cannot be read. True if it reached the link to the next segment
+ * instead. */
 static bool print_frames(struct printer *printer)
 {
     uint64_t seed = segment_seed(&printer->segment);
@@ -94,16 +95,16 @@ static bool load(struct printer *printer, uint64_t number)
                                       &printer->bytes, &printer->error);
     if (!segment_reader_has(&printer->segments, number)) {
         printer->segment.number = number;
-        remark_at(printer, printer->offset, false, "the node has released this segment meanwhile");
+        report_at(printer, printer->offset, false, "the node has released this segment meanwhile");
         return false;
     }
     if (!loaded)
-        remark(printer, true);
+        report(printer, true);
     return loaded;
 }
 
 /* Whether anything was written after the place where the frames stop. */
-static bool goes_on(struct printer *printer)
+static bool has_later_frames(struct printer *printer)
 {
     if (frame_any_after(buffer_slice(&printer->bytes), segment_seed(&printer->segment),
                         printer->offset))
@@ -125,24 +126,25 @@ static bool is_torn(const struct printer *printer)
                               (struct slice){end_mark, sizeof end_mark});
 }
 
-/* The copy may have been made in the middle of a flush. So a frame is damaged only if it is still
- * bad in a copy that was made after something later was seen. False if the rest is lost. */
+/* The segment may have been read in the middle of a flush. So when a bad frame has later ones after
+ * it, the segment is read again, and the frame counts as damaged only if it is still bad.
+ * False if the rest of the segment cannot be printed. */
 static bool print_to_the_end(struct printer *printer)
 {
     uint64_t number = printer->segment.number;
-    for (size_t doubted = 0; !print_frames(printer);) {
-        if (printer->offset == doubted) {
-            remark_at(printer, doubted, true,
+    for (size_t reread_at = 0; !print_frames(printer);) {
+        if (printer->offset == reread_at) {
+            report_at(printer, reread_at, true,
                       "the log is damaged: this frame fails its checksum, and is not the last");
             return false;
         }
-        if (!goes_on(printer)) {
+        if (!has_later_frames(printer)) {
             if (is_torn(printer))
-                remark_at(printer, printer->offset, false,
+                report_at(printer, printer->offset, false,
                           "a torn tail, which the next start cuts off, or a flush under way");
             return true;
         }
-        doubted = printer->offset;
+        reread_at = printer->offset;
         if (!load(printer, number))
             return false;
     }
@@ -152,7 +154,7 @@ static bool print_to_the_end(struct printer *printer)
         struct error what;
         error_set(&what, "the log goes on in %s, which is missing",
                   segment_name(number + 1, SEGMENT_LIVE).text);
-        remark_at(printer, printer->offset, true, what.text);
+        report_at(printer, printer->offset, true, what.text);
         return false;
     }
     return true;
@@ -166,7 +168,7 @@ static bool print_segment(struct printer *printer, uint64_t number)
         return false;
     if (printer->next &&
         (printer->segment.first != printer->next || printer->segment.salt != previous.salt))
-        remark_at(printer, 0, true, "the segment does not follow the one before it");
+        report_at(printer, 0, true, "the segment does not follow the one before it");
     printer->next = printer->segment.first;
     printer->offset = SEGMENT_HEADER_BYTES;
     return print_to_the_end(printer);
@@ -187,7 +189,7 @@ static enum command_status run(int argc, char **argv)
     if (!segment_reader_open(&printer.segments, folder, &printer.error))
         return command_fail(&log_command, COMMAND_MISUSED, "%s", printer.error.text);
 
-    /* It is meant for `head` and `less`. */
+    /* Exit quietly when `head` or `less` closes the pipe. */
     signal(SIGPIPE, SIG_DFL);
     for (size_t i = 0; i < printer.segments.count; i++) {
         if (!print_segment(&printer, printer.segments.numbers[i]))

@@ -59,7 +59,7 @@ static bool list_segments(struct segment_reader *reader, struct error *error)
     return true;
 }
 
-/* A folder that may not be entered counts, so that the error names it. */
+/* Also true if permission is denied, so that the error will name the right folder. */
 static bool has_log(const char *folder)
 {
     struct buffer path = {0};

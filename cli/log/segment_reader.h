@@ -6,7 +6,7 @@
 #include "common/util/buffer.h"
 
 struct segment_reader {
-    struct disk disk; /* gives segment_read_header the copy in hand, and messages their path */
+    struct disk disk; /* a fake disk, through which segment_read_header reads `copy` */
     struct buffer path;
     const struct buffer *copy;
 
