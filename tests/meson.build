@@ -6,6 +6,7 @@ criterion = dependency('criterion', required: false)
 if criterion.found()
   subdir('unit')
 else
+  warning('Criterion (libcriterion-dev) is missing: NO UNIT TESTS are built, and their suite fails')
   test(
     'Criterion is installed',
     find_program('sh'),
