@@ -31,13 +31,13 @@ def run_round(servers: Mapping[str, Server]) -> tuple[int, float]:
     with Cluster(3) as cluster:
         configure(cluster, servers)
         cluster.start()
-        leader = cluster.coordinator()
-        owner = next(node for node in cluster if node is not leader)
+        coordinator_node = cluster.coordinator()
+        owner = next(node for node in cluster if node is not coordinator_node)
         with BranchTransfers(cluster, servers, CLIENTS, [owner]) as load:
             load.wait_for_commits(30)
             found = wait_until(lambda: len(prepared_branches(servers)), "a prepared branch")
             start = time.monotonic()
-            for victim in owner, leader:
+            for victim in owner, coordinator_node:
                 os.killpg(victim.process.pid, signal.SIGKILL)
         wait_until(lambda: not prepared_branches(servers), "the last node to clear the branches")
         elapsed = (time.monotonic() - start) * 1000

@@ -23,9 +23,9 @@ Shape = Callable[[int], Iterator[str]]
 
 
 def uniform(operations: int) -> Iterator[str]:
-    dice = random.Random(1)
+    draw = random.Random(1)
     for txn in range(operations // 5):
-        a, b = dice.randrange(operations // 10), dice.randrange(operations // 10)
+        a, b = draw.randrange(operations // 10), draw.randrange(operations // 10)
         yield f"r{txn}(x{a}) w{txn}(x{a}) r{txn}(x{b}) w{txn}(x{b}) c{txn}\n"
 
 

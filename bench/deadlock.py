@@ -1,7 +1,7 @@
 """How soon a cycle over three nodes is broken, and how the policies compare under contention.
 
 A cycle's time runs from sending the request that closes it to the victim's RETRY. Each is the
-first deadlock of a quiet spell, so the detection period is at its longest.
+first deadlock after a pause, so the detection period is at its longest.
 
 For the policies, each client reads two of a few keys, writes both, and commits; after RETRY it
 tries the same again at once.

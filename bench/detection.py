@@ -1,7 +1,7 @@
 """Whether a pass of deadlock detection takes linear time, from 1,000 to 100,000 waiters.
 
 The shapes are one queue with no deadlock, one ring through all, cycles of two, readers of one key
-that all want to write it, and a star of cycles through one dear transaction. Each figure is the
+that all want to write it, and a star of cycles through one costly transaction. Each figure is the
 least processor time of five passes from cold caches, divided by the number of waiters.
 """
 
@@ -10,7 +10,7 @@ import subprocess
 
 from harness import program
 
-LINEAR = 5.0  # the largest ratio that counts as linear: caches add some, a square would add 100
+LINEAR = 5.0  # the largest ratio that counts as linear: cache misses add some; quadratic is 100
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:

@@ -51,9 +51,9 @@ def run_round(failure_timeout: int, fail: Callable[[Node], None]) -> tuple[list[
         with Transfers(cluster, CLIENTS) as load:
             while len(cluster.running) > 1:
                 load.wait_for_commits(100)
-                leader = cluster.coordinator()
-                others = [node for node in cluster.running if node is not leader]
-                victim = others[0] if len(times) % 2 else leader
+                coordinator_node = cluster.coordinator()
+                others = [node for node in cluster.running if node is not coordinator_node]
+                victim = others[0] if len(times) % 2 else coordinator_node
                 times.append(time_failover(cluster, load, victim, fail))
                 victim.kill()  # a stopped node would keep its share of the load waiting
                 cluster.wait_up()

@@ -19,12 +19,12 @@ from . import proc
 from .generator import Run, fill, generate
 from .options import positive
 from .systems import ACCOUNTS, SHARDS, Troth
-from .targets import Target, print_table, print_verdicts
+from .targets import Target, print_table, print_targets
 from .watch import SAMPLE_SECONDS, Watch
 
 CLIENTS = 64
 FACTOR = 10
-SETTLING_CHECKPOINTS = 3  # on each node, in the first run; sizes level off only after a few
+WARM_UP_CHECKPOINTS = 3  # on each node, in the first run; sizes level off only after a few
 STEP = 10_000  # transfers, by which the first run grows until then
 FLAT = 1.25  # the largest ratio of sizes that counts as flat
 IDLE_MIB = 20
@@ -64,8 +64,8 @@ def split(samples: Iterable[tuple[int, int]],
     return during, between
 
 
-class Leg:
-    """A stretch of load on a cluster, and what was seen of it."""
+class Phase:
+    """A period of load on a cluster, and its measurements."""
 
     def __init__(self, troth: Troth, pattern: str) -> None:
         self.watch = Watch(troth)
@@ -112,28 +112,28 @@ def run(arguments: argparse.Namespace) -> bool:
     settings = {"checkpoint-every": arguments.checkpoint_every}
     with Troth(settings, arguments.accounts) as troth:
         fill(troth)
-        first = Leg(troth, arguments.pattern)
-        while len(first.watch.checkpoints) < SETTLING_CHECKPOINTS * SHARDS:
+        first = Phase(troth, arguments.pattern)
+        while len(first.watch.checkpoints) < WARM_UP_CHECKPOINTS * SHARDS:
             first.extend(STEP)
-        longer = Leg(troth, arguments.pattern)
+        longer = Phase(troth, arguments.pattern)
         longer.extend((FACTOR - 1) * len(first.samples))
     with Troth(settings, FACTOR * arguments.accounts) as troth:
         fill(troth)
-        larger = Leg(troth, arguments.pattern)
+        larger = Phase(troth, arguments.pattern)
         larger.extend(len(first.samples))
 
     grown = {f"{FACTOR} x the run": longer, f"{FACTOR} x the data": larger}
     print_table([f"{CLIENTS} clients", "Transfers", "A second", "Flushes per commit", "Heap MiB",
                  "Log MiB", "Checkpoints", "p99 ms during", "p99 ms between"],
-                ([name, *leg.row()] for name, leg in {"first run": first, **grown}.items()))
-    for name, leg in grown.items():
-        during, between = leg.p99s_ms
+                ([name, *phase.row()] for name, phase in {"first run": first, **grown}.items()))
+    for name, phase in grown.items():
+        during, between = phase.p99s_ms
         targets += [
-            Target(f"heap, {name} / first run", leg.watch.heap_mib / first.watch.heap_mib,
+            Target(f"heap, {name} / first run", phase.watch.heap_mib / first.watch.heap_mib,
                    at_most=FLAT),
             Target(f"p99 during / between checkpoints, {name}", during / between,
                    at_most=CHECKPOINT_SLOWDOWN)]
-    return print_verdicts([
+    return print_targets([
         *targets,
         Target(f"log, {FACTOR} x the run / first run", longer.watch.log_mib / first.watch.log_mib,
                at_most=FLAT),

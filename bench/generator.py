@@ -52,11 +52,11 @@ def generate(system: System, clients: int, *, watch: Callable[[], object] = lamb
                 while len(readings) == 1 and not select.select([process.stdout], [], [],
                                                                watch_seconds)[0]:
                     watch()
-            output, complaint = process.communicate()
+            output, message = process.communicate()
         finally:
             process.kill()
     if process.returncode != 0:
-        raise RuntimeError(f"{' '.join(command)} failed:\n{complaint.decode(errors='replace')}")
+        raise RuntimeError(f"{' '.join(command)} failed:\n{message.decode(errors='replace')}")
 
     figures = json.loads(output)
     (before, flushes_before), (after, flushes_after) = readings

@@ -21,11 +21,11 @@ from . import plot
 from .generator import Run, fill, generate
 from .options import positive, seconds, some_of
 from .systems import MOST_CLIENTS, Etcd, PostgreSQL, Redis, System, Troth
-from .targets import Target, figure, print_table, print_verdicts
+from .targets import Target, figure, print_table, print_targets
 
 PATTERNS = ("uniform", "hot", "zipf")
-ALONE = "one client"  # the uniform pattern, for its latency
-LADDER = [1 << power for power in range(MOST_CLIENTS.bit_length())]
+SINGLE = "one client"  # the uniform pattern, for its latency
+CLIENT_COUNTS = [1 << power for power in range(MOST_CLIENTS.bit_length())]
 TRIAL = 0.25  # of a full run
 WARM_UP = 0.15  # of any run
 PAST_THE_PEAK = 0.75  # two trials in a row below this share of the best end a search
@@ -35,7 +35,7 @@ PAST_THE_PEAK = 0.75  # two trials in a row below this share of the best end a s
 class Peer:
     label: str
     make: Callable[[], System]
-    loads: tuple[str, ...] = (*PATTERNS, ALONE)
+    loads: tuple[str, ...] = (*PATTERNS, SINGLE)
 
 
 PEERS = {
@@ -81,7 +81,7 @@ def client_counts(text: str) -> list[int]:
 
 
 def plot_file(text: str) -> Path:
-    """Refused now rather than after minutes of work."""
+    """Checks the path now, so that a bad one does not fail after minutes of work."""
     path = Path(text)
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
         raise argparse.ArgumentTypeError(f"cannot write the file {text}")
@@ -93,8 +93,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
                         help=f"({','.join(PEERS)})")
     parser.add_argument("--patterns", type=some_of(PATTERNS), default=PATTERNS, metavar="LIST",
                         help=f"({','.join(PATTERNS)})")
-    parser.add_argument("--clients", type=client_counts, default=LADDER, metavar="LIST",
-                        help=f"the numbers to try ({','.join(map(str, LADDER))})")
+    parser.add_argument("--clients", type=client_counts, default=CLIENT_COUNTS, metavar="LIST",
+                        help=f"the numbers to try ({','.join(map(str, CLIENT_COUNTS))})")
     parser.add_argument("--seconds", type=seconds, default=3, help="of each run (3)")
     parser.add_argument("--repeats", type=positive, default=3, help="(3)")
     parser.add_argument("--plot", type=plot_file, metavar="FILE", help="(build/peers.svg)")
@@ -102,7 +102,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def measure(system: System, series: Series, clients: int, duration: float) -> Run:
-    result = generate(system, clients, pattern="uniform" if series.load == ALONE else series.load,
+    result = generate(system, clients, pattern="uniform" if series.load == SINGLE else series.load,
                       seconds=duration, warm_up=WARM_UP * duration,
                       seed=len(series.trials) + len(series.runs))
     print(f"{series.system:12}{series.load:11}{clients:4} clients{result.per_second:9,.0f} a second"
@@ -131,7 +131,7 @@ def measure_all(table: list[Series], arguments: argparse.Namespace) -> None:
 
         print("Searching for the best numbers of clients", file=sys.stderr)
         turns = [(series, best_clients(systems[series.system], series,
-                                       [1] if series.load == ALONE else arguments.clients,
+                                       [1] if series.load == SINGLE else arguments.clients,
                                        arguments.seconds)) for series in table]
         for repeat in range(arguments.repeats):
             print(f"Round {repeat + 1} of {arguments.repeats}", file=sys.stderr)
@@ -142,15 +142,16 @@ def measure_all(table: list[Series], arguments: argparse.Namespace) -> None:
 
 
 def targets_of(table: list[Series]) -> Iterator[Target]:
-    """Those whose two sides were both run."""
+    """The targets for which both systems were measured."""
     found = {(series.system, series.load): series for series in table}
     for load, peer, factor in SPEED_TARGETS:
         if ("troth", load) in found and (peer, load) in found:
             yield Target(f"{load}, troth / {peer}",
                          found["troth", load].rate / found[peer, load].rate, at_least=factor)
-    if ("troth", ALONE) in found and ("postgresql", ALONE) in found:
+    if ("troth", SINGLE) in found and ("postgresql", SINGLE) in found:
         yield Target("median latency of one client, troth / postgresql",
-                     found["troth", ALONE].latency / found["postgresql", ALONE].latency, at_most=1)
+                     found["troth", SINGLE].latency / found["postgresql", SINGLE].latency,
+                     at_most=1)
 
 
 def speed_row(series: Series, ours: Series | None) -> list[str | float]:
@@ -195,11 +196,11 @@ def print_tables(table: list[Series]) -> None:
 
 def draw(table: list[Series], arguments: argparse.Namespace) -> str:
     def bar(series: Series) -> plot.Bar:
-        values = [run.p50_ms if series.load == ALONE else run.per_second for run in series.runs]
+        values = [run.p50_ms if series.load == SINGLE else run.per_second for run in series.runs]
         return plot.Bar(PEERS[series.system].label, values, ours=series.system == "troth")
 
     return plot.draw(
-        {"One client: median latency in ms (less is better)" if load == ALONE
+        {"One client: median latency in ms (less is better)" if load == SINGLE
          else f"{load.capitalize()}: transfers a second": list(map(bar, group))
          for load, group in by_load(table).items()},
         f"Median and range of {arguments.repeats} × {arguments.seconds:g} s. "
@@ -207,7 +208,7 @@ def draw(table: list[Series], arguments: argparse.Namespace) -> str:
 
 
 def run(arguments: argparse.Namespace) -> bool:
-    loads = [*arguments.patterns, *([ALONE] if "uniform" in arguments.patterns else [])]
+    loads = [*arguments.patterns, *([SINGLE] if "uniform" in arguments.patterns else [])]
     table = [Series(name, load) for load in loads for name in arguments.systems
              if load in PEERS[name].loads]
     if not table:
@@ -225,4 +226,4 @@ def run(arguments: argparse.Namespace) -> bool:
             "targets": [asdict(target) | {"met": target.met} for target in targets]}, indent=2))
         return all(target.met for target in targets)
     print_tables(table)
-    return print_verdicts(targets)
+    return print_targets(targets)

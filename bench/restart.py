@@ -17,9 +17,9 @@ from harness import DEADLINE, Node
 from .generator import fill, generate
 from .options import positive
 from .systems import Troth
-from .targets import Target, print_table, print_verdicts
+from .targets import Target, print_table, print_targets
 
-ACCOUNTS = 100_000  # so many that the shorter log seldom names one twice, with either data
+ACCOUNTS = 100_000  # enough that the shorter log seldom has the same account twice
 CLIENTS = 256
 FACTOR = 10
 FLAT = 1.25
@@ -30,7 +30,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--commits", type=positive, default=20_000,
                         help="in the shorter log (20000)")
     parser.add_argument("--accounts", type=positive, default=ACCOUNTS,
-                        help=f"on each node with the less data ({ACCOUNTS})")
+                        help=f"on each node in the first case ({ACCOUNTS})")
     parser.add_argument("--rounds", type=positive, default=9, help="(9)")
 
 
@@ -63,8 +63,8 @@ def await_state(node: Node, states: set[str], start: float) -> float:
 def time_restart(troth: Troth) -> Restart:
     """Of a node that does not run the coordinator."""
     cluster = troth.cluster
-    leader = cluster.coordinator()
-    node = next(node for node in cluster if node is not leader)
+    coordinator_node = cluster.coordinator()
+    node = next(node for node in cluster if node is not coordinator_node)
     node.kill()
     cluster.wait_up()
     start = time.monotonic()
@@ -89,6 +89,6 @@ def run(arguments: argparse.Namespace) -> bool:
     print_table(["Case", "Accounts on a node", "Transfers in the log", "Recovered, ms", "Up, ms"],
                 ([name, *case, *median] for (name, case), median in zip(cases.items(), medians)))
     first, more_data, more_log = (median.recovered_ms for median in medians)
-    return print_verdicts([
+    return print_targets([
         Target(f"{FACTOR} x the data / first", more_data / first, at_most=FLAT),
         Target(f"{FACTOR} x the log / first", more_log / first, at_most=FACTOR)])

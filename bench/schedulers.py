@@ -32,7 +32,7 @@ Job = Callable[[Connection, random.Random], None]
 
 
 @dataclass
-class Tally:
+class Counts:
     commits: int = 0
     retries: int = 0
 
@@ -41,21 +41,21 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seconds", type=positive, default=3, help="for each load (3)")
 
 
-def repeat(job: Job, client: Connection, seed: int, end: float) -> Tally:
-    tally = Tally()
+def repeat(job: Job, client: Connection, seed: int, end: float) -> Counts:
+    counts = Counts()
     while time.monotonic() < end:
         try:
-            job(client, random.Random(f"{seed} {tally.commits}"))
-            tally.commits += 1
+            job(client, random.Random(f"{seed} {counts.commits}"))
+            counts.commits += 1
         except ReplyError as error:
             if error.word not in ("RETRY", "PARTIAL"):
                 raise
             client.attempt("ROLLBACK")
-            tally.retries += 1
-    return tally
+            counts.retries += 1
+    return counts
 
 
-def drive(cluster: Cluster, jobs: Sequence[Job], seconds: int) -> list[Tally]:
+def drive(cluster: Cluster, jobs: Sequence[Job], seconds: int) -> list[Counts]:
     """Gives each job a client of its own."""
     clients = [cluster.connect(f"n{1 + i % NODES}") for i in range(len(jobs))]
     end = itertools.repeat(time.monotonic() + seconds)
@@ -63,26 +63,26 @@ def drive(cluster: Cluster, jobs: Sequence[Job], seconds: int) -> list[Tally]:
         return list(pool.map(repeat, jobs, clients, itertools.count(), end))
 
 
-def cell(tallies: Sequence[Tally], seconds: int) -> str:
-    commits = sum(tally.commits for tally in tallies)
-    retries = sum(tally.retries for tally in tallies)
+def cell(results: Sequence[Counts], seconds: int) -> str:
+    commits = sum(counts.commits for counts in results)
+    retries = sum(counts.retries for counts in results)
     share = f" ({retries / (commits + retries):.0%})" if retries else ""
     return f"{commits / seconds:,.0f}{share}"
 
 
-def require(holds: bool, complaint: str) -> None:
+def require(holds: bool, message: str) -> None:
     if not holds:
-        raise RuntimeError(complaint)
+        raise RuntimeError(message)
 
 
 def count_with(cluster: Cluster, job: Job, counter: str, seconds: int) -> str:
     """Runs a job that adds one to `counter`."""
     client = cluster.connect()
     client.call("DEL", counter)
-    tallies = drive(cluster, [job] * CLIENTS, seconds)
-    require(int(client.call("GET", counter) or 0) == sum(tally.commits for tally in tallies),
+    results = drive(cluster, [job] * CLIENTS, seconds)
+    require(int(client.call("GET", counter) or 0) == sum(counts.commits for counts in results),
             f"{counter} does not match the commits")
-    return cell(tallies, seconds)
+    return cell(results, seconds)
 
 
 def run_multi(client: Connection, *commands: Sequence[str]) -> None:
@@ -143,10 +143,11 @@ def measure(scheduler: str, seconds: int) -> dict[str, str]:
                 count_with(cluster, walk(scheduler == "graph"), "k:top", seconds),
         }
         jobs: list[Job] = [audit if i < READERS else transfer for i in range(CLIENTS)]
-        tallies = drive(cluster, jobs, seconds)
+        results = drive(cluster, jobs, seconds)
         audit(cluster.connect(), random.Random())
-        return column | {"Long reads beside writes: the reads": cell(tallies[:READERS], seconds),
-                         "Long reads beside writes: the writes": cell(tallies[READERS:], seconds)}
+        return column | {
+            "Long reads alongside writes: the reads": cell(results[:READERS], seconds),
+            "Long reads alongside writes: the writes": cell(results[READERS:], seconds)}
 
 
 def run(arguments: argparse.Namespace) -> bool:

@@ -48,11 +48,11 @@ class System(ABC):
         return {name: proc.family_seconds(pid) for name, pid in self.pids().items()}
 
     def flushes(self) -> int | None:
-        """So far, if it counts them."""
+        """The number of log flushes so far, if the system counts them."""
         return None
 
     def environment(self) -> dict[str, str]:
-        """What bench-load needs to get in."""
+        """The environment for bench-load, with any credentials."""
         return dict(os.environ)
 
     @abstractmethod

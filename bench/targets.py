@@ -1,4 +1,4 @@
-"""Figures that a benchmark must reach, and how its tables and verdicts are printed."""
+"""Figures that a benchmark must reach, and how its tables and results are printed."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ def print_table(heads: Sequence[str], rows: Iterable[Sequence[str | float]]) -> 
     print(flush=True)
 
 
-def print_verdicts(targets: Sequence[Target]) -> bool:
+def print_targets(targets: Sequence[Target]) -> bool:
     """Returns whether all were met."""
     for target in targets:
         print(target)

@@ -19,9 +19,9 @@ class DemoError(Exception):
     """The cluster did not do what the demonstration says."""
 
 
-def expect(condition: bool, complaint: str) -> None:
+def expect(condition: bool, message: str) -> None:
     if not condition:
-        raise DemoError(complaint)
+        raise DemoError(message)
 
 
 def heading(text: str) -> None:
@@ -49,7 +49,7 @@ def render(reply: object) -> str:
     return reply.decode() if isinstance(reply, bytes) else str(reply)
 
 
-def converse(connection: Connection, *lines: str) -> object:
+def show_commands(connection: Connection, *lines: str) -> object:
     """Shows each command with its reply, and returns the last reply."""
     replies = [connection.attempt(*line.split()) for line in lines]
     width = max(map(len, lines))
@@ -69,23 +69,23 @@ def show_atomicity(cluster: Cluster) -> None:
     connection = cluster.connect("n1")
 
     say(f"A Redis client connects to n1. The key {alice} lives on n2, and {bob} on n3.")
-    reply = converse(connection, f"MSET {alice} 100 {bob} 0", "MULTI", f"CHECK {alice} GE 30",
-                     f"DECRBY {alice} 30", f"INCRBY {bob} 30", "EXEC")
+    reply = show_commands(connection, f"MSET {alice} 100 {bob} 0", "MULTI", f"CHECK {alice} GE 30",
+                          f"DECRBY {alice} 30", f"INCRBY {bob} 30", "EXEC")
     expect(reply == ["OK", 70, 30], "the transfer did not commit")
 
     say("Now an overdraft. It changes both accounts first, and only then checks the balance.")
-    reply = converse(connection, "MULTI", f"INCRBY {bob} 500", f"DECRBY {alice} 500",
-                     f"CHECK {alice} GE 0", "EXEC")
+    reply = show_commands(connection, "MULTI", f"INCRBY {bob} 500", f"DECRBY {alice} 500",
+                          f"CHECK {alice} GE 0", "EXEC")
     expect(isinstance(reply, ReplyError) and reply.word == "CHECKFAILED", "it was not refused")
 
     say("It was rolled back on both nodes:")
-    expect(converse(connection, f"MGET {alice} {bob}") == [b"70", b"30"], "it left a trace")
+    expect(show_commands(connection, f"MGET {alice} {bob}") == [b"70", b"30"], "it left a trace")
 
 
 def show_outage(cluster: Cluster, load: Transfers, dead: Node) -> None:
     account = next(account for account, home in load.homes.items() if home == dead.name)
     say(f"Each key lives on one node, so the accounts of {dead.name} are unavailable for now:")
-    reply = converse(cluster.connect(), f"GET {account}")
+    reply = show_commands(cluster.connect(), f"GET {account}")
     expect(isinstance(reply, ReplyError) and reply.word == "NODEDOWN", "expected NODEDOWN")
 
 
@@ -154,7 +154,7 @@ def demonstrate(cluster: Cluster) -> None:
 
 def main() -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Nodes learn of a kill from its broken links. The long timeout is for a busy machine's sake.
+    # Nodes learn of a kill from its broken links. The timeout is long for busy machines.
     with Cluster(3, settings={"failure-timeout": "20s"}) as cluster:
         try:
             demonstrate(cluster)

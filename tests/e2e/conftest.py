@@ -9,8 +9,8 @@ from receiver import Receiver
 LOG_LINES = 60
 CLUSTERS = pytest.StashKey[list]()
 
-# A busy machine must not pass for a failed node. Tests of silence set a shorter timeout.
-PATIENT = {"failure-timeout": "20s"}
+# So that no node counts as failed on a busy machine. Tests that pause a node set a shorter one.
+LONG_TIMEOUT = {"failure-timeout": "20s"}
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def make_cluster(request):
     clusters = request.node.stash.setdefault(CLUSTERS, [])
 
     def make(nodes=3, *, start=True, settings=None, **options):
-        cluster = Cluster(nodes, settings=PATIENT | (settings or {}), **options)
+        cluster = Cluster(nodes, settings=LONG_TIMEOUT | (settings or {}), **options)
         request.addfinalizer(cluster.close)
         clusters.append(cluster)
         if start:

@@ -53,13 +53,13 @@ class Network(ExitStack):
     """Hosts, each a namespace, on a bridge. The test itself is the host HUB."""
 
     HUB = "10.0.0.254"
-    NOBODY = "02:00:00:00:00:00"
+    UNUSED_MAC = "02:00:00:00:00:00"
 
     def __init__(self, directory):
         assert INSIDE in os.environ, "this would change the machine's own network"
         super().__init__()
         self._directory = directory
-        self._entrances = {}
+        self._wrappers = {}
         self._cuts = []
         run("ip", "link", "set", "lo", "up")
         run("ip", "link", "add", "hub", "address", "02:00:00:00:00:fe", "type", "bridge")
@@ -68,29 +68,29 @@ class Network(ExitStack):
 
     def add_host(self):
         """Returns its address."""
-        number = len(self._entrances) + 1
+        number = len(self._wrappers) + 1
         host = f"10.0.0.{number}"
         holder = self.enter_context(hold(["unshare", "--net"], self._directory / f"{host}.log"))
-        self._entrances[host] = ["nsenter", "--target", str(holder.pid), "--net"]
+        self._wrappers[host] = ["nsenter", "--target", str(holder.pid), "--net"]
         run("ip", "link", "add", f"port{number}", "type", "veth",
             "peer", "name", "eth0", "netns", str(holder.pid))
         run("ip", "link", "set", f"port{number}", "master", "hub", "up")
-        run(*self.entrance(host), "ip", "address", "add", f"{host}/24", "dev", "eth0")
-        run(*self.entrance(host), "ip", "link", "set", "eth0", "up")
-        run(*self.entrance(host), "ip", "link", "set", "lo", "up")
+        run(*self.wrapper_for(host), "ip", "address", "add", f"{host}/24", "dev", "eth0")
+        run(*self.wrapper_for(host), "ip", "link", "set", "eth0", "up")
+        run(*self.wrapper_for(host), "ip", "link", "set", "lo", "up")
         return host
 
-    def entrance(self, host):
+    def wrapper_for(self, host):
         """What to put before a command to run it on `host`."""
-        return self._entrances[host]
+        return self._wrappers[host]
 
     def cut(self, source, target):
         """Packets from `source` to `target` vanish, and no error tells the sender."""
-        run(*self.entrance(source), "ip", "neighbour", "replace", target,
-            "lladdr", self.NOBODY, "dev", "eth0", "nud", "permanent")
+        run(*self.wrapper_for(source), "ip", "neighbour", "replace", target,
+            "lladdr", self.UNUSED_MAC, "dev", "eth0", "nud", "permanent")
         self._cuts.append((source, target))
 
     def heal(self):
         while self._cuts:
             source, target = self._cuts.pop()
-            run(*self.entrance(source), "ip", "neighbour", "delete", target, "dev", "eth0")
+            run(*self.wrapper_for(source), "ip", "neighbour", "delete", target, "dev", "eth0")

@@ -129,8 +129,8 @@ def test_a_backup_during_transfers_restores_on_five_nodes_with_everything(make_c
     assert list(balances.values()) == list(map(int, client.call("MGET", *load.accounts)))
 
 
-def test_more_than_a_transaction_holds_is_copied_as_it_was_at_the_cut(make_cluster, path,
-                                                                      stopped_at):
+def test_a_backup_larger_than_any_transaction_has_the_data_as_of_its_start(make_cluster, path,
+                                                                           stopped_at):
     source = make_cluster(1)
     values = fill(source, 1, 16 * MIB, "largest:") | fill(source, 48, MIB)
     client = source.connect()
@@ -241,13 +241,13 @@ def test_a_bad_file_or_a_cluster_with_data_is_refused_before_any_write(make_clus
     assert client.call("DBSIZE") == 0
     assert troth("restore", "--verify", path).stdout.startswith(f"Verified {path}: 4 keys, ")
 
-    # A token from after the backup would vouch for a transaction that the restore has undone.
+    # A token from after the backup would claim that a transaction had run, though it is undone.
     succeed("restore", path, cluster)
     assert holds(cluster, values)
     assert client.multi(*later) == ["OK", 1] and client.call("GET", "n") == b"1"
 
 
-def test_a_backup_never_leaves_half_a_file_or_a_snapshot(cluster, path, stopped_at):
+def test_a_failed_backup_leaves_no_partial_file_and_no_snapshot(cluster, path, stopped_at):
     fill(cluster, 12, 300_000)
     path.write_text("the last one")
     assert "exists; --force" in fail("backup", path, cluster)
@@ -277,7 +277,7 @@ def test_a_backup_never_leaves_half_a_file_or_a_snapshot(cluster, path, stopped_
     assert "12 keys" in succeed("backup", path, cluster, "--force")
 
 
-def test_a_restore_that_is_cut_off_keeps_the_cluster_closed_until_it_is_run_again(
+def test_an_interrupted_restore_leaves_the_cluster_loading_until_it_is_run_again(
         make_cluster, path, stopped_at):
     cluster = make_cluster(2, settings={"checkpoint-every": "64KiB"})
     values = fill(cluster, 12, 300_000)

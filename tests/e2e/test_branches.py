@@ -18,7 +18,7 @@ from harness.databases import MariaDB, PostgreSQL
 pytestmark = pytest.mark.xdist_group("databases")
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "databases.py"
-BRISK = {"timeout": "30s", "sweep-every": "50ms"}
+DATABASE_SETTINGS = {"timeout": "30s", "sweep-every": "50ms"}
 BOTH_KINDS = pytest.mark.parametrize("name", ["checking", "shop"])
 
 
@@ -49,7 +49,7 @@ def make_bank(make_cluster, servers):
 
     def make(nodes=3, *, start=True, settings=None, **keys):
         cluster = make_cluster(nodes, start=False, settings=settings)
-        configure(cluster, servers, **(BRISK | keys))
+        configure(cluster, servers, **(DATABASE_SETTINGS | keys))
         clusters.append(cluster)
         if start:
             cluster.start()
@@ -91,8 +91,8 @@ def wait_cleared(servers):
     wait_until(lambda: not prepared_branches(servers), "no branch to be left")
 
 
-def wait_for_a_sweep(cluster, servers, name):
-    """Has a branch prepared after its rollback, which only a sweep can find."""
+def wait_for_the_resolver(cluster, servers, name):
+    """Prepares a branch after its rollback, and waits until the periodic check removes it."""
     connection = cluster.connect()
     branch = begin(connection, name)
     connection.call("ROLLBACK")
@@ -131,7 +131,7 @@ def test_a_transaction_needs_no_key_and_no_write(make_bank, servers):
 
 
 @pytest.mark.parametrize("scheduler", ["timestamp", "multiversion"])
-def test_a_branch_does_not_mix_with_stamped_keys(make_bank, scheduler):
+def test_a_branch_does_not_mix_with_timestamp_ordering(make_bank, scheduler):
     cluster = make_bank(1, start=False)
     cluster.configure("keyspace s", {"prefix": "s:", "scheduler": scheduler})
     cluster.start()
@@ -143,7 +143,7 @@ def test_a_branch_does_not_mix_with_stamped_keys(make_bank, scheduler):
         assert connection.call("ROLLBACK") == "OK"
 
 
-def test_a_branch_shares_the_fate_of_a_stream_entry(make_bank, servers):
+def test_a_branch_and_a_stream_entry_commit_or_abort_together(make_bank, servers):
     write = "XADD s:k * n 1"
     cluster = make_bank(2)
     connection = cluster.connect("n1")
@@ -169,7 +169,7 @@ def test_a_branch_that_only_reads_commits(make_bank, servers, name):
     assert not prepared_branches(servers)
 
 
-def test_a_spent_token_stops_a_second_try(make_bank, servers):
+def test_a_used_token_stops_a_second_try(make_bank, servers):
     connection = make_bank().connect()
     connection.call("BEGIN")
     connection.call("ONCE", "token")
@@ -181,7 +181,7 @@ def test_a_spent_token_stops_a_second_try(make_bank, servers):
     assert notes(servers, "shop") == ["once"]
 
 
-def test_a_misplaced_enlist_is_refused_and_spoils_the_commit(make_bank):
+def test_a_misplaced_enlist_is_refused_and_fails_the_commit(make_bank):
     connection = make_bank(1).connect()
     assert "only inside BEGIN" in refusal(connection, "ENLIST", "shop")
     for opening, name, why in [([], "sho", 'is named "sho"'), (["READONLY"], "shop", "READONLY")]:
@@ -239,22 +239,22 @@ def test_a_branch_that_troth_could_not_commit_is_refused_beforehand(make_bank, s
     server.roll_back("other", branch)
 
     branch = begin(connection, "checking")
-    with closing(server.administer("checking")) as stranger:
-        stranger.cursor().execute(f"BEGIN; PREPARE TRANSACTION '{branch}'")
+    with closing(server.administer("checking")) as other_user:
+        other_user.cursor().execute(f"BEGIN; PREPARE TRANSACTION '{branch}'")
         assert "another user prepared it" in refusal(connection, "COMMIT")
-        stranger.cursor().execute(f"ROLLBACK PREPARED '{branch}'")
+        other_user.cursor().execute(f"ROLLBACK PREPARED '{branch}'")
 
 
 @BOTH_KINDS
-def test_the_sweep_takes_a_late_branch_but_no_live_or_foreign_one(make_bank, servers, name):
+def test_a_late_branch_is_rolled_back_but_no_live_or_foreign_one(make_bank, servers, name):
     cluster, neighbour, server = make_bank(), make_bank(1), servers[name]
     mine, theirs = cluster.connect(), neighbour.connect()
-    server.prepare(name, begin(mine, name), insert("live"))  # it pins the low-water mark too
+    server.prepare(name, begin(mine, name), insert("live"))  # its transaction stays open
     server.prepare(name, begin(theirs, name), insert("neighbour"))
     server.prepare(name, "troth-of-another-kind", insert("foreign"))
 
     for _ in range(2):
-        wait_for_a_sweep(cluster, servers, name)
+        wait_for_the_resolver(cluster, servers, name)
     server.roll_back(name, "troth-of-another-kind")
     assert (mine.call("COMMIT"), theirs.call("COMMIT")) == ("OK", "OK")
     assert notes(servers, name) == ["live", "neighbour"]
@@ -279,7 +279,7 @@ def hold_a_committed_branch(cluster, servers, owner):
             database.cursor().execute(statement)
         if connection.attempt("COMMIT") == "OK":
             return True
-        database.cursor().execute(f"XA ROLLBACK '{branch}'")  # the timeout struck too early
+        database.cursor().execute(f"XA ROLLBACK '{branch}'")  # it timed out before the decision
 
     wait_until(commit, "a commit")
     return database
@@ -298,7 +298,7 @@ def test_a_mariadb_branch_waits_for_its_connection_to_close(make_bank, servers):
     wait_until(lambda: not database_status(cluster, "shop")["trouble"], "the complaint to go")
 
 
-def test_a_commit_outlasts_checkpoints_an_outage_and_its_owner(make_bank, servers):
+def test_a_commit_survives_checkpoints_an_outage_and_the_death_of_its_owner(make_bank, servers):
     cluster = make_bank(timeout="500ms",
                         settings={"checkpoint-every": "4KiB", "failure-timeout": "2s"})
     with closing(hold_a_committed_branch(cluster, servers, "n2")):
@@ -358,7 +358,7 @@ def test_hung_databases_hold_up_neither_another_nor_a_stop(make_bank, servers):
 
 def test_prepared_transactions_that_are_turned_off_are_named(make_bank, servers):
     with closing(servers["savings"].administer()) as administrator:
-        administrator.cursor().execute("CHECKPOINT")  # or recovery would have to prepare
+        administrator.cursor().execute("CHECKPOINT")  # so that recovery prepares nothing
     servers["savings"].kill()
     servers["savings"].start("--max-prepared-transactions=0")
     try:
@@ -430,13 +430,13 @@ def test_totals_agree_after_random_kills(make_bank, servers):
 
 def test_the_last_node_clears_every_branch(make_bank, servers):
     cluster = make_bank()
-    leader = cluster.coordinator()
-    owner = next(node for node in cluster if node is not leader)
+    coordinator_node = cluster.coordinator()
+    owner = next(node for node in cluster if node is not coordinator_node)
     with BranchTransfers(cluster, servers, clients=4, owners=[owner]) as load:
         load.wait_for_commits(5)
         servers["shop"].prepare("shop", begin(cluster.connect(owner.name), "shop"), insert("open"))
         owner.kill()
-        leader.kill()
+        coordinator_node.kill()
     wait_cleared(servers)
     cluster.start()
     load.audit()

@@ -277,7 +277,7 @@ class TestBench:
         assert connection.call("DBSIZE") == 10
 
     @pytest.mark.parametrize("options", [[], ["--once"]])
-    def test_it_survives_the_death_of_the_coordinator_s_node(self, cluster, start_load, options):
+    def test_it_survives_the_death_of_the_coordinators_node(self, cluster, start_load, options):
         process = start_load("--timeout", 30, *options)
         cluster.coordinator().kill()
         cluster.start()
@@ -299,7 +299,7 @@ class TestBench:
 class TestDev:
     @pytest.fixture
     def start_dev(self, background, tmp_path, port):
-        """Runs a cluster that does not take a busy machine for a failed node."""
+        """Runs a cluster whose failure-timeout is long enough for a busy machine."""
         directory = tmp_path / "my cluster"
         troth("init", directory, "--port", port)
         config = directory / "troth.conf"

@@ -9,7 +9,7 @@ from harness.resp import encode
 from helpers import client_fields, send_blocked, wait_for_lock_waiters, word
 
 
-def converse(connection, script):
+def run_all(connection, script):
     """Sends commands that are separated by semicolons, and returns the `word` of each reply."""
     return [word(connection.attempt(*line.split())) for line in script.split(";")]
 
@@ -63,36 +63,36 @@ def test_once_repeats_the_first_reply_on_any_node_and_after_a_restart(cluster):
     assert client.call("GET", "a") == b"1"
 
 
-def test_once_outranks_watch(client):
+def test_a_repeat_gets_the_first_reply_even_if_a_watched_key_changed(client):
     client.call("WATCH", "a")
     assert client.multi(["ONCE", "t"], ["INCR", "a"]) == ["OK", 1]
-    converse(client, "WATCH a; INCR a")
+    run_all(client, "WATCH a; INCR a")
     assert client.multi(["ONCE", "t"], ["INCR", "a"]) == ["OK", 1]
 
 
-def test_only_success_spends_a_token(client):
+def test_only_a_commit_uses_up_a_token(client):
     assert word(client.multi(["ONCE", "t"], ["CHECK", "a", "EXISTS"])) == "CHECKFAILED"
-    assert converse(client, "BEGIN; ONCE t; ROLLBACK") == ["OK"] * 3
+    assert run_all(client, "BEGIN; ONCE t; ROLLBACK") == ["OK"] * 3
     assert client.multi(["ONCE", "t"], ["INCR", "a"]) == ["OK", 1]
 
 
 def test_a_token_of_begin_is_a_duplicate_in_both_kinds_of_transaction(client):
-    assert converse(client, "BEGIN; ONCE t; INCR a; COMMIT") == ["OK", "OK", 1, "OK"]
-    assert converse(client, "BEGIN; ONCE t; INCR a; COMMIT") == ["OK"] + ["DUPLICATE"] * 3
+    assert run_all(client, "BEGIN; ONCE t; INCR a; COMMIT") == ["OK", "OK", 1, "OK"]
+    assert run_all(client, "BEGIN; ONCE t; INCR a; COMMIT") == ["OK"] + ["DUPLICATE"] * 3
     assert word(client.multi(["ONCE", "t"], ["INCR", "a"])) == "DUPLICATE"
     assert client.call("GET", "a") == b"1"
 
 
 def test_once_must_come_first(client):
-    assert converse(client, "ONCE t") == ["ERR"]
-    assert converse(client, "MULTI; INCR a; ONCE t; EXEC") == ["OK", "QUEUED", "ERR", "EXECABORT"]
-    assert converse(client, "BEGIN; INCR a; ONCE t; COMMIT") == ["OK", 1, "ERR", "ERR"]
+    assert run_all(client, "ONCE t") == ["ERR"]
+    assert run_all(client, "MULTI; INCR a; ONCE t; EXEC") == ["OK", "QUEUED", "ERR", "EXECABORT"]
+    assert run_all(client, "BEGIN; INCR a; ONCE t; COMMIT") == ["OK", 1, "ERR", "ERR"]
     assert client.call("DBSIZE") == 0
 
 
 def test_tokens_are_not_keys(client):
     assert client.multi(["ONCE", "a"], ["INCR", "a"], ["DBSIZE"]) == ["OK", 1, 1]
-    assert converse(client, "KEYS *; FLUSHALL; DBSIZE") == [[b"a"], "OK", 0]
+    assert run_all(client, "KEYS *; FLUSHALL; DBSIZE") == [[b"a"], "OK", 0]
     assert client.multi(["ONCE", "a"]) == ["OK", 1, 1]
 
 
@@ -103,7 +103,7 @@ def test_tokens_are_not_keys(client):
 def test_a_failure_inside_begin_sticks_until_the_transaction_ends(client, other, failing, error):
     client.call("SET", "text", "x")
     for ending, answer in [("ROLLBACK", "OK"), ("RESET", "RESET"), ("COMMIT", None)]:
-        converse(client, "BEGIN; SET a 1")
+        run_all(client, "BEGIN; SET a 1")
         first = client.attempt(*failing.split())
         assert word(first) == error
         assert other.call("GET", "a") is None
@@ -114,43 +114,43 @@ def test_a_failure_inside_begin_sticks_until_the_transaction_ends(client, other,
 
 
 def test_misuse_leaves_begin_open(client):
-    assert converse(client, "COMMIT; ROLLBACK") == ["ERR", "ERR"]
-    converse(client, "BEGIN; SET a 1")
-    assert converse(client, "BEGIN; MULTI; WATCH a; EXEC; DISCARD; SELECT 1") == ["ERR"] * 6
-    assert converse(client, "COMMIT; GET a") == ["OK", b"1"]
-    assert converse(client, "BEGIN; COMMIT") == ["OK", "OK"]
+    assert run_all(client, "COMMIT; ROLLBACK") == ["ERR", "ERR"]
+    run_all(client, "BEGIN; SET a 1")
+    assert run_all(client, "BEGIN; MULTI; WATCH a; EXEC; DISCARD; SELECT 1") == ["ERR"] * 6
+    assert run_all(client, "COMMIT; GET a") == ["OK", b"1"]
+    assert run_all(client, "BEGIN; COMMIT") == ["OK", "OK"]
 
 
 def test_multi_refuses_what_it_could_not_undo(client):
     for line in ("BEGIN", "COMMIT", "HELLO 3", "CLIENT SETNAME me"):
-        assert converse(client, f"MULTI; INCR a; {line}; EXEC")[2:] == ["ERR", "EXECABORT"]
-    assert converse(client, "GET a; CLIENT GETNAME") == [None, None]
+        assert run_all(client, f"MULTI; INCR a; {line}; EXEC")[2:] == ["ERR", "EXECABORT"]
+    assert run_all(client, "GET a; CLIENT GETNAME") == [None, None]
 
 
 def test_readonly_refuses_writes_and_stays_open(client):
     client.call("SET", "a", 1)
-    assert converse(client, "BEGIN READONLY; DEL a; FLUSHALL; GET a; COMMIT") == [
+    assert run_all(client, "BEGIN READONLY; DEL a; FLUSHALL; GET a; COMMIT") == [
         "OK", "RULE", "RULE", b"1", "OK"]
-    assert converse(client, "BEGIN; DEL a; COMMIT") == ["OK", 1, "OK"]
+    assert run_all(client, "BEGIN; DEL a; COMMIT") == ["OK", 1, "OK"]
 
 
 def test_a_begin_after_retry_keeps_its_age(cluster, client, other):
-    converse(other, "BEGIN")
-    converse(client, "BEGIN; SET a 1")
-    assert converse(other, "SET a 2; COMMIT") == ["OK", "OK"]
-    assert converse(client, "GET b; COMMIT")[-1] == "RETRY"
+    run_all(other, "BEGIN")
+    run_all(client, "BEGIN; SET a 1")
+    assert run_all(other, "SET a 2; COMMIT") == ["OK", "OK"]
+    assert run_all(client, "GET b; COMMIT")[-1] == "RETRY"
 
     # `other` now begins first, and is still the younger.
-    converse(other, "BEGIN; SET a 3")
-    assert converse(client, "BEGIN; SET a 4; COMMIT") == ["OK"] * 3
-    assert converse(other, "COMMIT; GET a") == ["RETRY", b"4"]
+    run_all(other, "BEGIN; SET a 3")
+    assert run_all(client, "BEGIN; SET a 4; COMMIT") == ["OK"] * 3
+    assert run_all(other, "COMMIT; GET a") == ["RETRY", b"4"]
 
 
 def test_a_silent_transaction_is_rolled_back_but_not_one_that_waits(make_cluster):
     cluster = make_cluster(settings={"idle-timeout": "2s"})
     holder, waiter, observer = (cluster.connect(name) for name in ("n1", "n2", "n2"))
     waiter_id = waiter.call("CLIENT", "ID")
-    converse(holder, "BEGIN; SET a 1")
+    run_all(holder, "BEGIN; SET a 1")
     waiter.socket.sendall(b"BEGIN\r\nGET a\r\nCOMMIT\r\n")
     assert waiter.read() == "OK"
     wait_for_lock_waiters(cluster, 1)
@@ -167,10 +167,10 @@ def test_a_silent_transaction_is_rolled_back_but_not_one_that_waits(make_cluster
 
 
 def test_a_closed_connection_rolls_back_even_while_it_waits(cluster, client, other):
-    converse(client, "BEGIN; SET a 1")
-    with cluster["n3"].connect() as leaver:
-        converse(leaver, "BEGIN; SET b 1")
-        send_blocked(cluster, leaver, "GET", "a")
+    run_all(client, "BEGIN; SET a 1")
+    with cluster["n3"].connect() as closing_client:
+        run_all(closing_client, "BEGIN; SET b 1")
+        send_blocked(cluster, closing_client, "GET", "a")
     assert other.call("GET", "b") is None
     assert client.call("COMMIT") == "OK"  # so the wait did not end because this one timed out
 
@@ -196,15 +196,15 @@ def test_a_keyspace_can_refuse_bare_writes(make_cluster):
     cluster.configure("keyspace money", {"prefix": "money:", "bare-writes": "refuse"})
     cluster.start()
     client = cluster.connect()
-    assert converse(client, "SET money:a 1; MSET b 1 money:a 1; RENAME b money:a; FLUSHALL") == [
+    assert run_all(client, "SET money:a 1; MSET b 1 money:a 1; RENAME b money:a; FLUSHALL") == [
         "RULE"] * 4
-    assert converse(client, "SET b 1; GET money:a") == ["OK", None]
+    assert run_all(client, "SET b 1; GET money:a") == ["OK", None]
     assert client.multi(["INCR", "money:a"]) == [1]
-    assert converse(client, "BEGIN; INCR money:a; COMMIT") == ["OK", 2, "OK"]
+    assert run_all(client, "BEGIN; INCR money:a; COMMIT") == ["OK", 2, "OK"]
 
 
 def test_locate_names_the_node_that_stores_the_key(cluster, client):
-    assert converse(client, "LOCATE b; LOCATE c; LOCATE a; LOCATE {b}a") == [
+    assert run_all(client, "LOCATE b; LOCATE c; LOCATE a; LOCATE {b}a") == [
         b"n1", b"n2", b"n3", b"n1"]
     client.call("MSET", "b", 1, "{b}a", 1, "a", 1)
     wait_until(lambda: [node.number("keys") for node in cluster] == [2, 0, 1], "the keys to count")
@@ -220,6 +220,6 @@ def test_info_has_a_troth_section(cluster, client):
 
 
 def test_client_records_the_library(client):
-    assert converse(client, "CLIENT SETINFO LIB-NAME py; CLIENT SETINFO lib-ver 5") == ["OK", "OK"]
+    assert run_all(client, "CLIENT SETINFO LIB-NAME py; CLIENT SETINFO lib-ver 5") == ["OK", "OK"]
     assert client.call("CLIENT", "INFO").endswith(b" lib-name=py lib-ver=5\n")
     assert word(client.attempt("CLIENT", "SETINFO", "LIB-NAME", "two\nlines")) == "ERR"

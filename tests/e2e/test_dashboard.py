@@ -17,7 +17,7 @@ class Page:
 
     def open(self, node, login=""):
         self.driver.get("about:blank")
-        self.complaints()
+        self.errors()
         self.driver.get(f"http://{login}127.0.0.1:{node.http_port}/")
         self.wait_for("#name", node.name)
 
@@ -32,7 +32,7 @@ class Page:
     def figure(self, selector):
         return float(self.texts(selector)[0].replace("–", "0").replace(",", "").split()[0])
 
-    def complaints(self):
+    def errors(self):
         """Script errors, breaches of the security policy and failed loads, since the last call."""
         return [entry["message"] for entry in self.driver.get_log("browser")]
 
@@ -47,7 +47,7 @@ def page():
         yield Page(driver)
 
 
-def test_live_figures_appear_and_lost_contact_is_plain(page, make_cluster):
+def test_live_figures_appear_and_lost_contact_is_shown(page, make_cluster):
     cluster = make_cluster(2, password="sesame")
     page.open(cluster["n1"], "anyone:sesame@")
     assert page.texts("#state") == ["up"]
@@ -62,7 +62,7 @@ def test_live_figures_appear_and_lost_contact_is_plain(page, make_cluster):
     wait_until(has_rates, "rates")
     assert page.figure("#latency") > 0
     page.wait_for("#causes", "check failed")
-    assert page.complaints() == []
+    assert page.errors() == []
 
     cluster["n2"].kill()
     page.wait_for("[data-node=n2]", "unreachable")
@@ -74,7 +74,7 @@ def test_live_figures_appear_and_lost_contact_is_plain(page, make_cluster):
     assert page.texts("#notice") == [""] and page.figure("#commit-rate") == 0
 
 
-def test_other_nodes_are_linked_only_where_their_addresses_hold(page, make_cluster):
+def test_other_nodes_are_linked_only_if_their_addresses_are_reachable(page, make_cluster):
     first, second = make_cluster(2)
     page.open(first)
     assert page.driver.execute_script("return [...document.links].map(link => link.href)") == [
@@ -122,4 +122,4 @@ def test_the_graph_is_drawn_in_layers_and_keys_stay_text(page, make_cluster):
     page.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", {
         "width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False})
     assert page.driver.execute_script("return document.documentElement.scrollWidth") <= 360
-    assert page.complaints() == []
+    assert page.errors() == []

@@ -1,4 +1,4 @@
-"""A transaction may build on an undecided one, and then shares its fate."""
+"""A transaction may use an undecided one's writes, and then commits only if that one does."""
 
 import pytest
 
@@ -27,7 +27,7 @@ class Chain:
         self.coordinator.pause()
         self._start_t1()
         self._start_t2()
-        self._start_lone_commands()
+        self._start_single_commands()
 
     def _start_t1(self):
         self.t1.call("BEGIN")
@@ -42,11 +42,11 @@ class Chain:
         self.t2.send("COMMIT")
         wait_until(lambda: self.third.number("in_doubt") == 1, "T2 to be logged")
 
-    def _start_lone_commands(self):
+    def _start_single_commands(self):
         self.get.send("GET", self.read)
         self.check.send("CHECK", self.checked, "EQ", 0)
         self.incr.send("INCR", self.counted)
-        wait_until(lambda: self.shared.number("in_flight") == 4, "the lone commands to start")
+        wait_until(lambda: self.shared.number("in_flight") == 4, "the single commands to start")
         wait_until(lambda: self.shared.number("graph") == 5, "them to join T1 and T2 in the graph")
         for client in (self.t1, self.t2, self.get, self.check, self.incr):
             assert not client.has_reply()
@@ -70,7 +70,7 @@ def test_readers_commit_after_the_writer_has(cluster):
     assert chain.t2.call("MGET", chain.far, chain.copy) == [b"t1", b"t1"]
 
 
-def test_readers_are_rolled_back_with_the_writer_and_no_answer_rests_on_it(cluster):
+def test_readers_are_rolled_back_with_the_writer_and_no_reply_shows_its_writes(cluster):
     chain = Chain(cluster)
 
     chain.remote.kill()

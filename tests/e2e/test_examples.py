@@ -17,7 +17,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 @pytest.fixture(params=["transfer.py", "transfer.js", "transfer.rb"])
 def transfer(request):
     def run(*arguments, **environment):
-        # Debian's own node looks there unasked, but another build does not.
+        # Debian's Node.js searches there by default, but other builds do not.
         environment = os.environ | {"NODE_PATH": "/usr/share/nodejs"} | environment
         result = subprocess.run([EXAMPLES / request.param, *map(str, arguments)], env=environment,
                                 capture_output=True, text=True, timeout=DEADLINE)
@@ -26,7 +26,7 @@ def transfer(request):
     return run
 
 
-class Accepted(Connection):
+class ServerSide(Connection):
     """The server's end, which reads a command as the array that it is."""
 
     def __init__(self, listener):
@@ -35,9 +35,9 @@ class Accepted(Connection):
 
 
 def relay(listener, node, ending):
-    """Passes one client's commands to the node, up to EXEC. For that it sends `ending` and returns
-    the node's reply, and the client, which has not had it."""
-    client = Accepted(listener)
+    """Passes one client's commands to the node, up to EXEC. In place of EXEC it sends `ending`.
+    Returns the client, and the node's reply, which the client has not received."""
+    client = ServerSide(listener)
     with node.connect() as upstream:
         while (command := client.read())[0].upper() != b"EXEC":
             client.socket.sendall(b"+%b\r\n" % upstream.call(*command).encode())
@@ -64,7 +64,7 @@ def test_a_transfer_is_made_or_refused_with_tls_and_a_password(transfer, make_cl
     assert cluster.connect().call("MGET", "alice", "carol") == [b"70", b"30"]
 
 
-def test_a_transfer_is_made_once_whatever_befalls_it(transfer, make_cluster):
+def test_a_transfer_is_made_once_despite_errors_and_lost_replies(transfer, make_cluster):
     cluster = make_cluster(2)
     node = cluster["n1"]
     source, target = cluster.key_on("n1"), cluster.key_on("n2")
@@ -85,13 +85,13 @@ def test_a_transfer_is_made_once_whatever_befalls_it(transfer, make_cluster):
             client.socket.sendall(f"-{reply}\r\n".encode())
         cluster.start()
 
-        for ending, done, told in [("DISCARD", "OK", b"-RETRY a deadlock\r\n"),
-                                   ("EXEC", ["OK", "OK", 0, 30], b""),
-                                   ("EXEC", ["OK", "OK", 0, 30], b"-UNKNOWN no contact\r\n")]:
+        for ending, done, sent_reply in [("DISCARD", "OK", b"-RETRY a deadlock\r\n"),
+                                         ("EXEC", ["OK", "OK", 0, 30], b""),
+                                         ("EXEC", ["OK", "OK", 0, 30], b"-UNKNOWN no contact\r\n")]:
             client, reply = relay(listener, node, ending)
             with client:
                 assert reply == done
-                client.socket.sendall(told)
+                client.socket.sendall(sent_reply)
         status, output, complaints = result.result()
 
     assert (status, output) == (0, f"{source} has 0, {target} has 30\n")

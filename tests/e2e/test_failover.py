@@ -1,4 +1,4 @@
-"""The survivors carry on, and the dead come back to find every acknowledged transaction."""
+"""Survivors keep committing, and failed nodes rejoin with every acknowledged transaction."""
 
 import os
 import random
@@ -9,16 +9,16 @@ import pytest
 
 from harness import Transfers, program, wait_until
 
-IMPATIENT = {"failure-timeout": "500ms"}
+SHORT_TIMEOUT = {"failure-timeout": "500ms"}
 
 # With this, an answer within the tests' deadline cannot have come from a timeout.
-ENDLESS = {"failure-timeout": "10m", "idle-timeout": "10m"}
+NO_TIMEOUTS = {"failure-timeout": "10m", "idle-timeout": "10m"}
 
 
 @pytest.mark.parametrize("arbiter", ["file", "peers", "etcd"])
 def test_five_nodes_die_one_by_one_and_return_in_another_order(make_cluster, make_etcd, arbiter):
     settings = make_etcd().settings if arbiter == "etcd" else {"arbiter": arbiter}
-    cluster = make_cluster(5, settings=settings | ENDLESS)
+    cluster = make_cluster(5, settings=settings | NO_TIMEOUTS)
     draw = random.Random(arbiter)
     dead = []
 
@@ -36,7 +36,7 @@ def test_five_nodes_die_one_by_one_and_return_in_another_order(make_cluster, mak
     load.audit()
 
 
-def test_the_last_survivor_brings_its_decisions_through_its_own_restart(cluster):
+def test_the_last_survivor_keeps_its_decisions_through_its_own_restart(cluster):
     with Transfers(cluster) as load:
         for node in cluster:
             load.wait_for_commits(10)
@@ -87,9 +87,9 @@ def test_a_coordinator_exits_with_its_node(cluster):
 
 @pytest.mark.parametrize("role", ["coordinator", "member"])
 def test_a_stopped_node_is_left_out_and_rejoins_when_it_continues(make_cluster, role):
-    cluster = make_cluster(settings=IMPATIENT)
-    leader = cluster.coordinator()
-    node = next(node for node in cluster if (node is leader) == (role == "coordinator"))
+    cluster = make_cluster(settings=SHORT_TIMEOUT)
+    coordinator_node = cluster.coordinator()
+    node = next(node for node in cluster if (node is coordinator_node) == (role == "coordinator"))
 
     with Transfers(cluster) as load:
         load.wait_for_commits(20)
@@ -106,29 +106,29 @@ def test_a_stopped_node_is_left_out_and_rejoins_when_it_continues(make_cluster, 
 @pytest.mark.parametrize("with_its_node", [False, True], ids=["alone", "with its node"])
 def test_a_coordinator_that_is_stopped_replaced_and_continued_changes_nothing(make_cluster,
                                                                               with_its_node):
-    cluster = make_cluster(settings=IMPATIENT)
+    cluster = make_cluster(settings=SHORT_TIMEOUT)
 
     with Transfers(cluster, clients=12) as load:
         load.wait_for_commits(20)
-        node, deposed = cluster.coordinator(), cluster.coordinator_process()
+        node, replaced = cluster.coordinator(), cluster.coordinator_process()
         epoch = node.number("epoch")
-        deposed.pause()
+        replaced.pause()
         if with_its_node:
             node.pause()
         wait_until(lambda: cluster.running[0].number("epoch") > epoch, "the next epoch")
         load.wait_for_commits(10)
 
-        deposed.resume()
+        replaced.resume()
         load.wait_for_commits(10)
         node.resume()
-        wait_until(lambda: not deposed.alive, "the deposed coordinator to exit")
+        wait_until(lambda: not replaced.alive, "the replaced coordinator to exit")
         cluster.wait_up()
         load.wait_for_commits(10)
     load.audit()
 
 
 def test_whatever_needs_a_dead_node_is_refused_without_a_timeout(make_cluster):
-    cluster = make_cluster(settings=ENDLESS)
+    cluster = make_cluster(settings=NO_TIMEOUTS)
     near, other, dead = (cluster.key_on(node.name) for node in cluster)
     client = cluster.connect("n1")
     cluster["n3"].kill()
@@ -150,7 +150,7 @@ def test_whatever_needs_a_dead_node_is_refused_without_a_timeout(make_cluster):
 
 
 def test_a_client_that_waits_for_a_stopped_node_gets_nodedown(make_cluster):
-    cluster = make_cluster(settings=IMPATIENT)
+    cluster = make_cluster(settings=SHORT_TIMEOUT)
     near, stopped = cluster.key_on("n1"), cluster.key_on("n3")
     client = cluster.connect("n1")
     cluster["n3"].pause()
@@ -164,7 +164,7 @@ def test_a_client_that_waits_for_a_stopped_node_gets_nodedown(make_cluster):
 
 
 def test_the_locks_of_a_dead_owner_are_released(make_cluster):
-    cluster = make_cluster(settings=ENDLESS)
+    cluster = make_cluster(settings=NO_TIMEOUTS)
     key = cluster.key_on("n1")
     holder, waiter = cluster.connect("n3"), cluster.connect("n2")
     holder.call("BEGIN")
@@ -178,7 +178,7 @@ def test_the_locks_of_a_dead_owner_are_released(make_cluster):
 
 
 @pytest.mark.parametrize("writes", [False, True], ids=["reader", "writer"])
-def test_a_transaction_cannot_commit_once_a_restart_has_taken_its_locks(cluster, writes):
+def test_a_transaction_cannot_commit_after_a_restart_has_lost_its_locks(cluster, writes):
     near, far = cluster.key_on("n1"), cluster.key_on("n3")
     client = cluster.connect("n1")
     client.call("BEGIN")
@@ -194,8 +194,8 @@ def test_a_transaction_cannot_commit_once_a_restart_has_taken_its_locks(cluster,
     assert client.call("GET", near) is None
 
 
-def test_a_node_that_cannot_start_a_coordinator_yields_to_another(make_cluster, tmp_path):
-    cluster = make_cluster(start=False, settings=IMPATIENT)
+def test_another_node_takes_over_from_one_that_cannot_start_a_coordinator(make_cluster, tmp_path):
+    cluster = make_cluster(start=False, settings=SHORT_TIMEOUT)
     node, coordinator = (shutil.copy(program(name), tmp_path)
                          for name in ("troth-node", "troth-coordinator"))
     cluster["n1"].wrapper = ["sh", "-c", 'shift; exec "$0" "$@"', node]

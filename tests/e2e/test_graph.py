@@ -7,7 +7,7 @@ import pytest
 
 from harness import ReplyError, wait_until
 from harness.resp import encode
-from test_isolation import SCRIPTS, explains, play
+from test_isolation import SCRIPTS, explains, interleave
 
 # Figure 2-1 of the pitfall paper, and a second tree.
 GRAPH = "B: A\nC: A\nD: B\nE: C\nY: X\n"
@@ -79,20 +79,20 @@ def deadlock_after_an_unlock(cluster):
     victim = begin(cluster, "n1", "tree", "SET a kept; LOCK a:b X; UNLOCK a; GET a:b:s; "
                                           "SET a:b:s:1 lost", cost=1)
     follower = begin(cluster, "n2", "tree", "GET a")
-    rival = begin(cluster, "n3", "tree", "GET a:b:s; SET a:b:s:2 rival", cost=100)
+    second = begin(cluster, "n3", "tree", "GET a:b:s; SET a:b:s:2 second", cost=100)
     follower.send("COMMIT")
-    rival.send("GET", "tree:a:b:s:1")
-    return victim, follower, rival
+    second.send("GET", "tree:a:b:s:1")
+    return victim, follower, second
 
 
-def test_a_deadlock_under_superpitfall_takes_back_part_of_one_transaction(cluster):
-    victim, follower, rival = deadlock_after_an_unlock(cluster)
+def test_a_deadlock_under_superpitfall_rolls_back_part_of_one_transaction(cluster):
+    victim, follower, second = deadlock_after_an_unlock(cluster)
 
     expect(victim.attempt("GET", "tree:a:b:s:2"), "PARTIAL 4 deadlock")
-    assert [rival.read(), rival.call("COMMIT")] == [None, "OK"]
-    assert say(victim, "tree", "GET a:b:s:2") == b"rival"
+    assert [second.read(), second.call("COMMIT")] == [None, "OK"]
+    assert say(victim, "tree", "GET a:b:s:2") == b"second"
     assert [victim.call("COMMIT"), follower.read()] == ["OK", "OK"]
-    assert rival.call("MGET", "tree:a", "tree:a:b:s:1") == [b"kept", None]
+    assert second.call("MGET", "tree:a", "tree:a:b:s:1") == [b"kept", None]
 
 
 def test_a_commit_that_was_sent_ahead_of_a_partial_does_not_run(cluster):
@@ -124,7 +124,7 @@ def test_an_illegal_command_names_its_rule_and_leaves_the_transaction_open(clust
     assert client.call("RANGE", "tree:")[1::2] == [b"1", b"2", b"3", b"4"]
 
 
-def test_savepoints_and_nowait_take_back_what_the_rules_have_noted(cluster):
+def test_the_rules_forget_locks_undone_by_a_savepoint_or_nowait(cluster):
     holder = begin(cluster, "n1", "super", "LOCK B X")
     client = begin(cluster, "n2", "super", "LOCK A X")
     expect(client.attempt("LOCK", "super:B", "X", "NOWAIT"), "BUSY")
@@ -146,7 +146,7 @@ def test_schedulers_do_not_mix_in_any_kind_of_transaction(cluster):
     assert client.call("DBSIZE") == 0
 
 
-def test_a_token_goes_with_graph_keys(cluster):
+def test_a_token_works_with_graph_keys(cluster):
     client = cluster.connect()
     for _ in range(2):
         assert client.multi(["ONCE", "one"], ["INCR", "tree:a"], ["INCR", "tree:b"]) == ["OK", 1, 1]
@@ -160,22 +160,22 @@ def test_a_token_goes_with_graph_keys(cluster):
 
 @pytest.mark.parametrize("command", ["MGET tree:a tree:a:b:c", "RANGE tree:a", "KEYS tree:a:*",
                                      "DBSIZE", "FLUSHALL", "MGET tree:a pit:A"])
-def test_a_wide_command_cannot_overtake_a_walker(cluster, command):
-    walker = begin(cluster, "n1", "tree", "GET a; LOCK a:b X; UNLOCK a")
+def test_a_command_on_many_keys_cannot_overtake_an_open_transaction(cluster, command):
+    earlier = begin(cluster, "n1", "tree", "GET a; LOCK a:b X; UNLOCK a")
     other = cluster.connect("n2")
-    other.call("SET", "tree:a", "after the walker")
+    other.call("SET", "tree:a", "written later")
     other.send(*command.split())
     wait_for_waiter(cluster)
-    say(walker, "tree", "SET a:b:c walker")
-    walker.call("COMMIT")
+    say(earlier, "tree", "SET a:b:c earlier")
+    earlier.call("COMMIT")
 
     assert other.read() == {
-        "MGET tree:a tree:a:b:c": [b"after the walker", b"walker"],
-        "RANGE tree:a": [b"tree:a", b"after the walker", b"tree:a:b:c", b"walker"],
+        "MGET tree:a tree:a:b:c": [b"written later", b"earlier"],
+        "RANGE tree:a": [b"tree:a", b"written later", b"tree:a:b:c", b"earlier"],
         "KEYS tree:a:*": [b"tree:a:b:c"],
         "DBSIZE": 2,
         "FLUSHALL": "OK",
-        "MGET tree:a pit:A": [b"after the walker", None],
+        "MGET tree:a pit:A": [b"written later", None],
     }[command]
 
 
@@ -191,7 +191,7 @@ def test_two_transactions_cannot_both_insert_into_a_range_that_they_found_empty(
     assert clients[1 - winner].call("RANGE", "tree:a:") == [b"tree:a:%d" % winner, b"1"]
 
 
-def standing(steps):
+def not_rolled_back(steps):
     kept = []
     for statement, reply in steps:
         if isinstance(reply, ReplyError) and reply.word == "PARTIAL":
@@ -201,9 +201,9 @@ def standing(steps):
     return kept
 
 
-@pytest.mark.parametrize("rule, setback", [("pitfall", "RETRY"), ("superpitfall", "PARTIAL")])
+@pytest.mark.parametrize("rule, error_word", [("pitfall", "RETRY"), ("superpitfall", "PARTIAL")])
 @pytest.mark.parametrize("script", SCRIPTS)
-def test_an_anomaly_ends_as_some_serial_order_would(make_cluster, script, rule, setback):
+def test_an_anomaly_ends_as_some_serial_order_would(make_cluster, script, rule, error_word):
     cluster = make_cluster(start=False)
     cluster.configure("keyspace keys", {"prefix": "key:", "scheduler": "graph", "rule": rule})
     cluster.start()
@@ -213,13 +213,13 @@ def test_an_anomaly_ends_as_some_serial_order_would(make_cluster, script, rule, 
     observer = cluster.connect()
     observer.call("MSET", *(word for key in keys.values() for word in (key, 0)))
 
-    history = play(cluster, [[name, "LOCK", "key:", "S"] for name in names] + statements, keys,
-                   names)
+    first_locks = [[name, "LOCK", "key:", "S"] for name in names]
+    history = interleave(cluster, first_locks + statements, keys, names)
     final = dict(zip(keys, observer.call("MGET", *keys.values())))
 
     errors = [reply for _, reply in itertools.chain(*history) if isinstance(reply, ReplyError)]
-    assert all(error.word == setback for error in errors), history
-    committed = [standing(steps) for steps in history if steps[-1] == (["COMMIT"], "OK")]
+    assert all(error.word == error_word for error in errors), history
+    committed = [not_rolled_back(steps) for steps in history if steps[-1] == (["COMMIT"], "OK")]
     assert committed, history
     assert any(explains(order, final) for order in itertools.permutations(committed)), history
 
@@ -231,7 +231,7 @@ def test_a_node_with_other_schedulers_is_refused(cluster):
     wait_until(lambda: "schedulers or graph files differ" in cluster["n3"].log(), "the refusal")
 
 
-def test_walkers_and_planned_transactions_lose_no_update_through_a_restart(cluster):
+def test_interactive_and_one_shot_transactions_lose_no_update_through_a_restart(cluster):
     rounds = 20
     keys = [f"super:{name}" for name in ("B", "D", "E", "Y", "unnamed")]
 
@@ -239,13 +239,13 @@ def test_walkers_and_planned_transactions_lose_no_update_through_a_restart(clust
         commands = [["GET", "super:A"], ["INCR", "super:B"], ["UNLOCK", "super:A"],
                     ["INCR", "super:D"], ["UNLOCK", "super:B"], ["COMMIT"]]
         client.call("BEGIN")
-        standing = 0
-        while standing < len(commands):
-            reply = client.attempt(*commands[standing])
-            standing += 1
+        done = 0
+        while done < len(commands):
+            reply = client.attempt(*commands[done])
+            done += 1
             if isinstance(reply, ReplyError):
                 expect(reply, "PARTIAL")
-                standing = int(str(reply).split()[1])
+                done = int(str(reply).split()[1])
 
     def run(client):
         for _ in range(rounds):

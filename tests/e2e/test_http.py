@@ -118,10 +118,10 @@ def test_without_the_key_there_is_no_listener(make_cluster):
 
 def test_long_headers_are_refused(node):
     assert get(node, "/healthz", {"Cookie": "x" * 16_000}).status == 200
-    unending = b"GET / HTTP/1.1\r\nHost: localhost\r\nCookie: ".ljust(70_000, b"x")
+    too_long = b"GET / HTTP/1.1\r\nHost: localhost\r\nCookie: ".ljust(70_000, b"x")
     with dial(node) as connection:
         with suppress(ConnectionError):
-            connection.sendall(unending)
+            connection.sendall(too_long)
         assert connection.recv(12) == b"HTTP/1.1 431"
 
 
@@ -142,8 +142,8 @@ def test_the_log_tells_of_a_start_a_stop_and_a_recovery(make_cluster):
     cluster.connect().call("MSET", "a", 1, "b", 2)
     assert node.terminate() == 0
     cluster.start()
-    story = ["starting with no data", f"health checks on http://127.0.0.1:{node.http_port}",
-             r"started the coordinator of epoch 1 as process \d+", "up in epoch 1",
-             "stopping on SIGTERM", "stopped", r"recovered 2 keys from \d+ log records in \d+ ms",
-             "up in epoch 2"]
-    assert re.search(".*".join(story), node.log(), re.DOTALL)
+    events = ["starting with no data", f"health checks on http://127.0.0.1:{node.http_port}",
+              r"started the coordinator of epoch 1 as process \d+", "up in epoch 1",
+              "stopping on SIGTERM", "stopped", r"recovered 2 keys from \d+ log records in \d+ ms",
+              "up in epoch 2"]
+    assert re.search(".*".join(events), node.log(), re.DOTALL)

@@ -37,7 +37,7 @@ def cluster(request, make_cluster):
     return cluster
 
 
-def play(cluster, statements, keys, oldest_first):
+def interleave(cluster, statements, keys, oldest_first):
     """Returns, for each transaction, its statements with their replies."""
     clients = {name: cluster.connect(node.name) for name, node in zip(oldest_first, cluster)}
     replies = {name: [] for name in clients}
@@ -75,7 +75,7 @@ def test_an_interleaving_ends_as_some_serial_order_would(cluster, script):
 
     for oldest_first in itertools.permutations(sorted({name for name, *_ in statements})):
         observer.call("MSET", *(word for key in keys.values() for word in (key, 0)))
-        history = play(cluster, statements, keys, oldest_first)
+        history = interleave(cluster, statements, keys, oldest_first)
         final = dict(zip(keys, observer.call("MGET", *keys.values())))
 
         errors = [reply for _, reply in itertools.chain(*history) if isinstance(reply, ReplyError)]

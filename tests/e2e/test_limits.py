@@ -185,11 +185,11 @@ def test_an_inline_command_may_have_64_kib(client):
     (b"x" * (64 * KIB + 1), "64 KiB"),
 ], ids=lambda case: case if isinstance(case, str) else "")
 def test_malformed_input_costs_only_its_connection(cluster, client, garbage, error):
-    culprit = cluster.connect("n1")
-    culprit.socket.sendall(b"BEGIN\r\nSET a 1\r\n" + garbage)
-    assert [culprit.read(), culprit.read()] == ["OK", "OK"]
-    assert error in str(culprit.read())
-    assert_closed(culprit)
+    bad_client = cluster.connect("n1")
+    bad_client.socket.sendall(b"BEGIN\r\nSET a 1\r\n" + garbage)
+    assert [bad_client.read(), bad_client.read()] == ["OK", "OK"]
+    assert error in str(bad_client.read())
+    assert_closed(bad_client)
     assert client.call("INCR", "a") == 1
 
 
@@ -198,10 +198,10 @@ def test_random_bytes_leave_the_node_serving(cluster, client):
     pieces = [b"*", b"$", b"\r\n", b"\n", b" ", b'"', b"1", b"2", b"-", b"a", b"\0", b"\xff",
               b"GET ", b"SET ", b"MULTI\n", b"EXEC\n", b"BEGIN\n", b"COMMIT\n", b"WATCH ", b"ONCE "]
     for _ in range(300):
-        with cluster["n1"].connect() as culprit:
-            culprit.socket.sendall(b"".join(draw.choices(pieces, k=60)))
-            culprit.socket.shutdown(socket.SHUT_WR)
-            read_to_end(culprit.socket)
+        with cluster["n1"].connect() as bad_client:
+            bad_client.socket.sendall(b"".join(draw.choices(pieces, k=60)))
+            bad_client.socket.shutdown(socket.SHUT_WR)
+            read_to_end(bad_client.socket)
     assert client.multi(["FLUSHALL"], ["INCR", "a"]) == ["OK", 1]
 
 
@@ -221,10 +221,10 @@ def test_a_client_that_does_not_read_is_no_longer_read_from(cluster):
 
 def test_the_commands_of_a_client_that_does_not_read_wait(cluster, client):
     client.call("SET", "large", b"v" * MIB)
-    deaf = cluster.connect("n1")
-    deaf.socket.sendall(b"GET large\r\nINCR done\r\n" * 80)
+    non_reader = cluster.connect("n1")
+    non_reader.socket.sendall(b"GET large\r\nINCR done\r\n" * 80)
     wait_until(lambda: client.call("GET", "done"), "the first commands to run")
     for _ in range(100):
         client.call("INCR", "a")
     assert int(client.call("GET", "done")) < 50
-    assert [deaf.read() for _ in range(160)][-1] == 80
+    assert [non_reader.read() for _ in range(160)][-1] == 80

@@ -8,7 +8,7 @@ from bench.footprint import split
 from bench.generator import fill, generate
 from bench.systems import Etcd, PostgreSQL, Redis, Troth
 from bench.watch import Watch
-from conftest import PATIENT
+from conftest import LONG_TIMEOUT
 from harness import Connection, program, wait_until
 
 ACCOUNTS = 50
@@ -20,7 +20,7 @@ def small(system):
     return system
 
 
-@pytest.mark.parametrize("make", [lambda: Troth(PATIENT), Redis, PostgreSQL, lambda: Etcd(1)],
+@pytest.mark.parametrize("make", [lambda: Troth(LONG_TIMEOUT), Redis, PostgreSQL, lambda: Etcd(1)],
                          ids=["troth", "redis", "postgresql", "etcd"])
 def test_every_pattern_leaves_the_right_balances(make):
     with small(make()) as system:
@@ -51,7 +51,7 @@ def test_a_wrong_balance_or_total_fails_the_run():
 
 
 def test_a_checkpoint_is_placed_among_the_transfers(tmp_path):
-    with Troth(PATIENT | {"checkpoint-every": "4KiB"}, ACCOUNTS) as troth:
+    with Troth(LONG_TIMEOUT | {"checkpoint-every": "4KiB"}, ACCOUNTS) as troth:
         fill(troth)
         generate(troth, 1, count=1, samples=tmp_path / "first")
         watch = Watch(troth)

@@ -10,7 +10,7 @@ from harness import wait_until
 from helpers import begin, word
 
 POLICIES = ["detect", "wound-wait", "wait-die", "no-wait"]
-BY_HAND = {"detect-every": "never"}
+MANUAL_DETECTION = {"detect-every": "never"}
 
 
 def rows(cluster):
@@ -18,7 +18,7 @@ def rows(cluster):
         return [tuple(field.decode() for field in row) for row in connection.call("LOCKS")]
 
 
-def claims(cluster, key):
+def lock_entries(cluster, key):
     """(held, awaited) for each holder and waiter of a key, in the table's order."""
     return [row[4:] for row in rows(cluster) if row[1:3] == ("key", key)]
 
@@ -46,7 +46,7 @@ def commit_all(connections):
 @pytest.fixture(params=["n1", "n2"], ids=["one node", "two nodes"])
 def paper(request, make_cluster):
     """A cluster that detects only when asked, and Park's resources R1 and R2."""
-    cluster = make_cluster(settings=BY_HAND)
+    cluster = make_cluster(settings=MANUAL_DETECTION)
     return cluster, cluster.key_on("n1", "R1-"), cluster.key_on(request.param, "R2-")
 
 
@@ -57,10 +57,10 @@ def test_example_3_1_a_blocked_conversion_is_served_before_the_queue(paper):
     t2.call("LOCK", key, "IX")
     for connection, mode in (t3, "S"), (t4, "X"), (t1, "S"):
         block(cluster, connection, "LOCK", key, mode)
-    assert claims(cluster, key) == [("IS", "S"), ("IX", "NL"), ("NL", "S"), ("NL", "X")]
+    assert lock_entries(cluster, key) == [("IS", "S"), ("IX", "NL"), ("NL", "S"), ("NL", "X")]
     assert cluster.connect().call("DETECT") == 0
     t2.call("COMMIT")
-    assert claims(cluster, key) == [("S", "NL"), ("S", "NL"), ("NL", "X")]
+    assert lock_entries(cluster, key) == [("S", "NL"), ("S", "NL"), ("NL", "X")]
     commit_all([t1, t3, t4])
 
 
@@ -76,8 +76,8 @@ def test_example_4_1_ends_with_no_abort(paper):
 
     assert cluster.connect("n3").call("DETECT") == 1
     assert t[9].read() == "OK"
-    assert claims(cluster, r2) == [("IX", "NL"), ("IS", "NL"), ("NL", "S"), ("NL", "X"),
-                                   ("NL", "X")]
+    assert lock_entries(cluster, r2) == [("IX", "NL"), ("IS", "NL"), ("NL", "S"), ("NL", "X"),
+                                         ("NL", "X")]
     assert t.pop(9).call("COMMIT") == "OK"
     commit_all(t.values())
 
@@ -110,18 +110,18 @@ def test_the_victim_of_a_cycle_over_three_nodes_is_told_the_cycle(cluster):
     commit_all(clients)
 
 
-def test_a_cheap_transaction_that_keeps_losing_becomes_too_dear_to_abort(cluster):
+def test_a_cheap_transaction_that_keeps_losing_becomes_too_costly_to_abort(cluster):
     a, b = cluster.key_on("n1"), cluster.key_on("n2")
     cheap, losses = cluster.connect(), 0
     while True:
         cheap.call("BEGIN", "COST", 1)
-        dear = begin(cluster, "COST", 10)
+        costly = begin(cluster, "COST", 10)
         cheap.call("SET", a, 1)
-        dear.call("SET", b, 1)
+        costly.call("SET", b, 1)
         cheap.send("SET", b, 1)
-        if word(dear.attempt("SET", a, 1)) == "RETRY":
+        if word(costly.attempt("SET", a, 1)) == "RETRY":
             break
-        assert (word(cheap.read()), cheap.call("ROLLBACK"), dear.call("COMMIT")) == (
+        assert (word(cheap.read()), cheap.call("ROLLBACK"), costly.call("COMMIT")) == (
             "RETRY", "OK", "OK")
         losses += 1
         assert losses <= 3
@@ -206,7 +206,7 @@ def test_after_unlock_only_what_is_still_held_may_be_used(cluster):
 
 
 @pytest.mark.parametrize("ending", ["COMMIT", "ROLLBACK", "failed check", "crash"])
-def test_whoever_builds_on_an_early_unlock_shares_its_fate(cluster, ending):
+def test_whoever_uses_an_unlocked_write_commits_only_if_its_writer_does(cluster, ending):
     key, far = cluster.key_on("n2"), cluster.key_on("n3")
     father, child, grandchild = begin(cluster), begin(cluster), begin(cluster)
     father.call("MSET", key, 10, far, 1)
@@ -215,7 +215,7 @@ def test_whoever_builds_on_an_early_unlock_shares_its_fate(cluster, ending):
     child.send("COMMIT")
     assert grandchild.call("INCR", key) == 12
     grandchild.send("COMMIT")
-    wait_until(lambda: not claims(cluster, key), "the grandchild to finish")
+    wait_until(lambda: not lock_entries(cluster, key), "the grandchild to finish")
     # This commit starts later, and needs a flush on every node and a batch of the coordinator's.
     later = [["INCR", cluster.key_on(node.name, "later:")] for node in cluster]
     assert cluster.connect().multi(*later) == [1, 1, 1]
@@ -338,16 +338,16 @@ def test_a_node_with_another_policy_is_refused(make_cluster):
 
 
 def test_the_next_coordinator_finds_a_deadlock_that_the_last_one_left(make_cluster):
-    cluster = make_cluster(settings=BY_HAND)
+    cluster = make_cluster(settings=MANUAL_DETECTION)
     a, b = cluster.key_on("n1"), cluster.key_on("n2")
-    cheap, dear = begin(cluster, "COST", 1), begin(cluster, "COST", 2)
+    cheap, costly = begin(cluster, "COST", 1), begin(cluster, "COST", 2)
     cheap.call("SET", a, 1)
-    dear.call("SET", b, 1)
+    costly.call("SET", b, 1)
     block(cluster, cheap, "SET", b, 1)
-    block(cluster, dear, "SET", a, 1)
+    block(cluster, costly, "SET", a, 1)
     coordinator, asker = cluster.coordinator_process(), cluster.connect()
     coordinator.pause()
     asker.send("DETECT")
     coordinator.kill()
     assert (asker.read(), word(cheap.read())) == (1, "RETRY")
-    commit_all([dear])
+    commit_all([costly])

@@ -59,7 +59,7 @@ def test_it_names_a_torn_tail_and_damage_by_file_and_offset(make_cluster):
     first, second, *_, last = segments = sorted((data / "log").glob("*.log"))
     whole = log(data).stdout
 
-    def spoil(file, change):
+    def corrupt(file, change):
         good = file.read_bytes()
         file.write_bytes(change(good))
         result = log(data)
@@ -67,18 +67,18 @@ def test_it_names_a_torn_tail_and_damage_by_file_and_offset(make_cluster):
         return result
 
     seal = last.read_bytes().rindex(b"seal\0")
-    torn = spoil(last, lambda good: good[:seal + 8] + b"torn" + good[seal + 12:])
+    torn = corrupt(last, lambda good: good[:seal + 8] + b"torn" + good[seal + 12:])
     assert (torn.returncode, torn.stdout) == (0, whole)
     assert f"{last}, offset {seal}: a torn tail" in torn.stderr
 
     frame = first.read_bytes().rindex(b"records\0")
-    damaged = spoil(first, lambda good: good[:frame + 40] + b"wrong" + good[frame + 45:])
+    damaged = corrupt(first, lambda good: good[:frame + 40] + b"wrong" + good[frame + 45:])
     assert damaged.returncode == 1
     assert f"{first}, offset {frame}: the log is damaged" in damaged.stderr
     assert '"key0"' not in damaged.stdout and '"key11"' in damaged.stdout
 
-    assert "the segment is truncated" in spoil(second, lambda good: good[:1000]).stderr
-    assert "format version 2" in spoil(second, lambda good: good[:8] + b"\2" + good[9:]).stderr
+    assert "the segment is truncated" in corrupt(second, lambda good: good[:1000]).stderr
+    assert "format version 2" in corrupt(second, lambda good: good[:8] + b"\2" + good[9:]).stderr
     segments[-1].unlink()
     assert f"goes on in {last.name}, which is missing" in log(data).stderr
 

@@ -34,7 +34,7 @@ def promtool(*arguments, given=""):
 
 
 @pytest.fixture
-def troubled(make_cluster):
+def degraded(make_cluster):
     """A node with a sink and a database, neither of which is there."""
     cluster = make_cluster(1, start=False)
     nowhere = f"127.0.0.1:{cluster.ports.spare()}"
@@ -44,8 +44,8 @@ def troubled(make_cluster):
     return cluster["n1"]
 
 
-def test_promtool_and_the_manual_agree_with_every_metric(troubled):
-    text = get(troubled, "/metrics").text
+def test_promtool_and_the_manual_agree_with_every_metric(degraded):
+    text = get(degraded, "/metrics").text
     assert promtool("check", "metrics", given=text) == ""
     manual = (ROOT / "docs" / "monitoring.md").read_text()
     served = set(re.findall(r"^# TYPE (\w+)", text, re.MULTILINE))
@@ -59,14 +59,14 @@ def test_the_example_alerts_fire_when_they_should():
     promtool("test", "rules", ROOT / "tests" / "e2e" / "alerts_test.yml")
 
 
-def test_a_failing_sink_and_database_show(troubled):
-    with troubled.connect() as connection:
+def test_a_failing_sink_and_database_show(degraded):
+    with degraded.connect() as connection:
         connection.multi(*[["XADD", "outbox", "*", "n", n] for n in range(3)])
-    wait_until(lambda: metrics(troubled)['troth_sink_failures_total{sink="mail"}'], "a failure")
-    seen = metrics(troubled)
+    wait_until(lambda: metrics(degraded)['troth_sink_failures_total{sink="mail"}'], "a failure")
+    seen = metrics(degraded)
     assert seen['troth_sink_backlog_entries{sink="mail"}'] == 3
     assert seen['troth_database_up{database="orders"}'] == 0
-    sink, database = json.loads(get(troubled, "/dashboard.json").text)["outside"]
+    sink, database = json.loads(get(degraded, "/dashboard.json").text)["outside"]
     assert (sink["state"], sink["pending"], database["name"]) == ("failing", 3, "orders")
 
 

@@ -143,30 +143,31 @@ def test_a_lost_arbiter_needs_a_forced_takeover(make_cluster):
 
 def test_a_new_node_that_sees_another_arbiter_is_kept_out(make_cluster, tmp_path):
     cluster = make_cluster(settings={"failure-timeout": "500ms"}, start=False)
-    stray = cluster["n3"]
-    move_to_own_host(stray, tmp_path)
+    outsider = cluster["n3"]
+    move_to_own_host(outsider, tmp_path)
     (tmp_path / "arbiter").unlink()
     cluster.start("n1", "n2")
 
-    stray.launch()
+    outsider.launch()
 
-    wait_until(lambda: re.search("another arbiter|not the arbiter", stray.log()), "a refusal")
+    wait_until(lambda: re.search("another arbiter|not the arbiter", outsider.log()), "a refusal")
     cluster.wait_up("n1", "n2")
     assert cluster.connect("n1").attempt("GET", cluster.key_on("n3")).word == "NODEDOWN"
 
 
 def test_a_node_with_another_kind_of_arbiter_is_kept_out(cluster, tmp_path):
     load = loaded(cluster)
-    stray = leave(cluster, "n3")
-    move_to_own_host(stray, tmp_path)
-    stray.config.write_text(stray.config.read_text().replace("arbiter = file", "arbiter = peers"))
+    outsider = leave(cluster, "n3")
+    move_to_own_host(outsider, tmp_path)
+    text = outsider.config.read_text()
+    outsider.config.write_text(text.replace("arbiter = file", "arbiter = peers"))
 
-    stray.launch()
+    outsider.launch()
 
-    wait_for_notice(stray, "it has arbiter = file; this node has arbiter = peers")
+    wait_for_notice(outsider, "it has arbiter = file; this node has arbiter = peers")
     cluster.wait_up("n1", "n2")
-    stray.kill()
-    stray.config = cluster.config
+    outsider.kill()
+    outsider.config = cluster.config
     cluster.start()
     load.audit()
 
@@ -190,7 +191,7 @@ def test_after_a_total_outage_peers_wait_for_their_last_view(peers):
     load.audit()
 
 
-def test_an_operator_can_end_that_wait(peers):
+def test_force_takeover_ends_the_wait_for_the_last_view(peers):
     load = loaded(peers)
     peers.kill()
 
@@ -225,21 +226,21 @@ def test_a_fork_stops_the_nodes_on_contact(make_cluster):
 
 
 @pytest.mark.parametrize("arbiter", ["peers", "file"])
-def test_the_side_that_yields_may_have_the_higher_epoch(make_cluster, arbiter):
+def test_the_discarded_side_of_a_fork_may_have_the_higher_epoch(make_cluster, arbiter):
     cluster = make_cluster(2, settings={"arbiter": arbiter, "failure-timeout": "1s"})
-    kept, yielding = cluster
+    kept, discarded = cluster
     leave(cluster, kept.name)
     for _ in range(3):
-        epoch = yielding.number("epoch")
+        epoch = discarded.number("epoch")
         cluster.coordinator_process().kill()
-        wait_until(lambda: yielding.number("epoch") > epoch, "the next epoch")
+        wait_until(lambda: discarded.number("epoch") > epoch, "the next epoch")
         cluster.wait_up()
-    yielding.kill()
+    discarded.kill()
     shutil.rmtree(cluster.directory / "arbiter", ignore_errors=True)
     kept.launch("--force-takeover")
     cluster.wait_up()
 
-    yielding.launch("--accept-data-loss")
+    discarded.launch("--accept-data-loss")
 
     cluster.wait_up()
     assert cluster.connect().call("MSETNX", cluster.key_on("n1"), 1, cluster.key_on("n2"), 2) == 1

@@ -102,7 +102,7 @@ def test_a_stream_with_the_longest_key_outlasts_checkpoints(make_cluster):
     assert values(cluster.connect().call("XRANGE", key, "-", "+")) == [1]
 
 
-def test_streams_go_with_troths_own_commands(cluster):
+def test_streams_work_with_troths_own_commands(cluster):
     client = cluster.connect()
     for command in (["BEGIN"], ["XADD", "p:s", 1, "n", 1], ["SAVEPOINT", "a"],
                     ["XADD", "p:s", "MAXLEN", 1, 2, "n", 2], ["ROLLBACK", "TO", "a"],
@@ -194,7 +194,7 @@ def test_a_new_sink_starts_with_what_its_stream_has(make_outbox, make_receiver):
     assert first.fields == second.fields == [b"n", b"2"] and first.key != second.key
 
 
-def test_sinks_that_fail_hold_up_nothing_and_give_nothing_away(make_outbox, make_receiver):
+def test_failing_sinks_block_nothing_and_leak_no_secret(make_outbox, make_receiver):
     receivers = {name: make_receiver() for name in ("good", "hung", "slow", "moved")}
     proxy = make_receiver()
     receivers["hung"].status = receivers["slow"].status = HANG

@@ -38,7 +38,7 @@ def test_only_one_side_of_a_partition_commits_across_nodes(request, tmp_path, ma
             4, init=["--hosts", ",".join(hosts), "--arbiter", "etcd", "--etcd", etcd.urls[0]],
             settings={"failure-timeout": "1s"}, start=False)
         for node in cluster:
-            node.wrapper = network.entrance(node.host)
+            node.wrapper = network.wrapper_for(node.host)
         cluster.start()
         sides = [cluster.nodes[:2], cluster.nodes[2:]]
 

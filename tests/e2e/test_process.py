@@ -129,12 +129,12 @@ def test_a_batch_of_many_frames_crosses_a_link(make_cluster):
     assert client.call("MGET", *values) == list(values.values())
 
 
-def test_the_peer_port_drops_strangers_and_logs_them_once(make_cluster):
+def test_the_peer_port_drops_other_protocols_and_logs_them_once(make_cluster):
     node = make_cluster(1)["n1"]
     for words in [b"PING\r\n"] * 5 + [b"troth"]:
-        with socket.create_connection((node.host, peer_port(node)), DEADLINE) as stranger:
-            stranger.sendall(words)
-            assert read_to_end(stranger).startswith(b"troth link")
+        with socket.create_connection((node.host, peer_port(node)), DEADLINE) as connection:
+            connection.sendall(words)
+            assert read_to_end(connection).startswith(b"troth link")
     wait_for_line(node, "the link did not open in time")
     assert node.log().count("does not speak troth's peer protocol") == 1
 

@@ -1,4 +1,4 @@
-"""Who may reach a node, and what a stranger may do there."""
+"""Who may reach a node, and what a client may do before it authenticates."""
 
 import signal
 import stat
@@ -17,11 +17,11 @@ def node(make_cluster):
     return make_cluster(1, password="sesame")["n1"]
 
 
-def stranger(node):
+def unauthenticated(node):
     return Connection(node.host, node.port)
 
 
-def last_words(connection):
+def remaining_replies(connection):
     """The replies until the node closes the connection."""
     replies = []
     with pytest.raises(ConnectionError):
@@ -41,7 +41,7 @@ def test_a_listener_beyond_loopback_needs_a_password(make_cluster, host):
 
 
 @pytest.mark.parametrize("host", ["localhost", "127.1"])
-def test_any_name_of_loopback_needs_none(make_cluster, host):
+def test_any_name_of_loopback_needs_no_password(make_cluster, host):
     cluster = make_cluster(1, start=False)
     cluster.configure("node n1", {"client": f"{host}:{cluster['n1'].port}"})
     cluster.start()
@@ -74,39 +74,40 @@ def test_sighup_does_not_stop_a_node_without_tls(node):
     assert node.terminate() == 0
 
 
-def test_a_stranger_has_32_commands(node):
-    with stranger(node) as lucky, stranger(node) as late:
-        lucky.socket.sendall(b"AUTH wrong\r\n" * 31 + b"AUTH sesame\r\nINCR a\r\nQUIT\r\n")
-        assert last_words(lucky)[31:] == ["OK", "1", "OK"]
+def test_a_client_must_authenticate_within_32_commands(node):
+    with unauthenticated(node) as in_limit, unauthenticated(node) as late:
+        in_limit.socket.sendall(b"AUTH wrong\r\n" * 31 + b"AUTH sesame\r\nINCR a\r\nQUIT\r\n")
+        assert remaining_replies(in_limit)[31:] == ["OK", "1", "OK"]
         late.socket.sendall(b"AUTH wrong\r\nRESET\r\n" * 16 + b"AUTH sesame\r\nINCR a\r\n")
-        assert last_words(late)[32:] == [
+        assert remaining_replies(late)[32:] == [
             "NOAUTH Authentication required within 32 commands and 32 KiB."]
 
 
-def test_a_stranger_has_32_kib(node):
+def test_a_client_must_authenticate_within_32_kib(node):
     login = b"AUTH sesame\r\n"
-    with stranger(node) as lucky, stranger(node) as wordy, stranger(node) as endless:
-        lucky.socket.sendall(login.rjust(32 * KIB) + encode(["SET", "a", "v" * 1024 * KIB]))
-        assert [lucky.read(), lucky.read()] == ["OK", "OK"]
-        wordy.socket.sendall(login.rjust(32 * KIB + 1))
-        endless.socket.sendall(b"x" * (32 * KIB + 1))
-        for connection in wordy, endless:
-            (reply,) = last_words(connection)
+    with (unauthenticated(node) as in_limit, unauthenticated(node) as over_limit,
+          unauthenticated(node) as no_newline):
+        in_limit.socket.sendall(login.rjust(32 * KIB) + encode(["SET", "a", "v" * 1024 * KIB]))
+        assert [in_limit.read(), in_limit.read()] == ["OK", "OK"]
+        over_limit.socket.sendall(login.rjust(32 * KIB + 1))
+        no_newline.socket.sendall(b"x" * (32 * KIB + 1))
+        for connection in over_limit, no_newline:
+            (reply,) = remaining_replies(connection)
             assert "32 KiB" in reply
 
 
-def test_a_stranger_cannot_announce_more_than_redis_takes(node):
+def test_commands_before_authentication_have_the_size_limits_of_redis(node):
     for header in (b"*11\r\n", b"*1\r\n$16385\r\n"):
-        with stranger(node) as connection:
+        with unauthenticated(node) as connection:
             connection.socket.sendall(header)
-            (reply,) = last_words(connection)
+            (reply,) = remaining_replies(connection)
             assert "unauthenticated" in reply
 
 
 @pytest.mark.parametrize("method", [b"POST", b"PUT"])
 def test_an_http_request_cannot_give_the_password(node, method):
-    with stranger(node) as browser, node.connect() as client:
+    with unauthenticated(node) as browser, node.connect() as client:
         browser.socket.sendall(
             method + b" / HTTP/1.1\r\nHost: localhost\r\n\r\nAUTH sesame\r\nSET a 1\r\n")
-        assert "OK" not in last_words(browser)
+        assert "OK" not in remaining_replies(browser)
         assert client.call("GET", "a") is None

@@ -72,7 +72,7 @@ def test_a_torn_tail_is_cut_off(cluster):
     near, far = cluster.key_on("n1"), cluster.key_on("n2")
     with Transfers(cluster) as load:
         load.wait_for_commits(50)
-    cluster.coordinator_process().pause()  # so that nothing comes to rest on the last record
+    cluster.coordinator_process().pause()  # so that nothing depends on the last record
     client.send("MSET", near, "whole", far, "torn here, and the rest never reached the disk")
     wait_until(lambda: cluster["n1"].number("ok_set") == 1, "the record to be written")
     cluster.kill()

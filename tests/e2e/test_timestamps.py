@@ -8,7 +8,7 @@ import pytest
 from harness import ReplyError, wait_until
 from helpers import begin, send_blocked
 
-# Collection follows the heartbeats, which come five times in this.
+# Old versions are collected at each heartbeat, and there are five in a failure-timeout.
 SETTINGS = {"failure-timeout": "3s"}
 both = pytest.mark.parametrize("space", ["ts:", "mv:"])
 
@@ -54,7 +54,7 @@ def test_locks_and_other_schedulers_are_refused_and_the_transaction_goes_on(clus
 @both
 @pytest.mark.parametrize("ending, value", [("COMMIT", b"young"), ("ROLLBACK", b"old")])
 @pytest.mark.parametrize("old_first", [True, False])
-def test_the_youngest_write_that_commits_stands(make, space, ending, value, old_first):
+def test_the_youngest_committed_write_wins(make, space, ending, value, old_first):
     cluster = make(1)
     old, young = begin(cluster), begin(cluster)
     young.call("SET", space + "x", "young")
@@ -69,7 +69,7 @@ def test_the_youngest_write_that_commits_stands(make, space, ending, value, old_
 
 
 @both
-def test_a_write_that_looks_first_is_not_ignored(cluster, space):
+def test_a_write_that_also_reads_is_not_ignored(cluster, space):
     old = begin(cluster)
     cluster.connect().call("SETNX", space + "x", "young")
     expect(old.attempt("SET", space + "x", "old", "NX"), "RETRY", "younger transaction")

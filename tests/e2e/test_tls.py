@@ -66,8 +66,8 @@ def client_hello(node, authority):
     return outgoing.read()
 
 
-class Driven:
-    """A client that moves its own records, so that it can half-close or break them."""
+class RawTlsClient:
+    """A client that sends TLS records by hand, so that it can half-close or corrupt them."""
 
     def __init__(self, node, context):
         self.socket = socket.create_connection((node.host, node.port), DEADLINE)
@@ -121,21 +121,21 @@ class TestConnections:
 
     def test_the_largest_value_passes_and_a_client_that_does_not_read_waits(self, node):
         value = random.Random(1).randbytes(16 * MIB)
-        with node.connect() as deaf, node.connect() as client:
-            deaf.call("SET", "large", value)
-            deaf.socket.sendall(b"GET large\r\nINCR done\r\n" * 4)
-            assert deaf.has_reply(DEADLINE)
+        with node.connect() as non_reader, node.connect() as client:
+            non_reader.call("SET", "large", value)
+            non_reader.socket.sendall(b"GET large\r\nINCR done\r\n" * 4)
+            assert non_reader.has_reply(DEADLINE)
             for _ in range(20):
                 assert int(client.call("GET", "done") or 0) < 3
             for count in range(1, 5):
-                assert [deaf.read(), deaf.read()] == [value, count]
+                assert [non_reader.read(), non_reader.read()] == [value, count]
 
     def test_a_client_that_does_not_read_is_no_longer_read_from(self, node):
         check_backpressure(node)
 
     @pytest.mark.parametrize("notify", [True, False])
     def test_a_client_that_has_ended_still_gets_its_replies(self, node, authority, notify):
-        with closing(Driven(node, authority.context())) as client:
+        with closing(RawTlsClient(node, authority.context())) as client:
             records = client.seal(b"INCR a\r\nINCR a\r\nBEGIN\r\n")
             client.socket.sendall(records + (client.seal_end() if notify else b""))
             if not notify:
@@ -145,7 +145,7 @@ class TestConnections:
         assert "failed" not in node.log()
 
     def test_a_damaged_record_ends_the_connection_and_its_transaction(self, node, authority):
-        with closing(Driven(node, authority.context())) as client, node.connect() as other:
+        with closing(RawTlsClient(node, authority.context())) as client, node.connect() as other:
             for command in b"BEGIN\r\n", b"SET a 1\r\n":
                 client.socket.sendall(client.seal(command))
                 assert client.read() == b"+OK\r\n"
@@ -164,7 +164,7 @@ class TestConnections:
         assert node.log().count("it does not speak TLS") == 1
         assert node.number("keys") == 0
 
-    def test_a_handshake_has_one_auth_timeout(self, make_secure):
+    def test_a_handshake_must_end_within_auth_timeout(self, make_secure):
         cluster = make_secure(settings={"auth-timeout": "2s"})
         cluster.start()
         node, early = cluster["n1"], cluster.connect()
@@ -173,15 +173,15 @@ class TestConnections:
             assert read_to_end(slow.socket) == b""
         assert early.call("PING") == "PONG"
 
-    def test_a_handshake_has_64_kib(self, node):
+    def test_a_handshake_may_have_64_kib(self, node):
         hello = b"\x01" + (100_000).to_bytes(3, "big") + bytes(79_996)
-        with Connection(node.host, node.port) as wordy:
-            wordy.socket.sendall(b"".join(b"\x16\x03\x01\x3e\x80" + hello[i:i + 16_000]
-                                          for i in range(0, len(hello), 16_000)))
-            assert read_to_end(wordy.socket) == b""
+        with Connection(node.host, node.port) as oversized:
+            oversized.socket.sendall(b"".join(b"\x16\x03\x01\x3e\x80" + hello[i:i + 16_000]
+                                              for i in range(0, len(hello), 16_000)))
+            assert read_to_end(oversized.socket) == b""
         assert "longer than 64 KiB" in node.log()
 
-    def test_a_crowd_of_handshakes_does_not_hold_up_other_clients(self, node, authority):
+    def test_many_handshakes_do_not_hold_up_other_clients(self, node, authority):
         hello = client_hello(node, authority)
         with ExitStack() as stack:
             crowd = [stack.enter_context(Connection(node.host, node.port)) for _ in range(100)]
@@ -233,7 +233,7 @@ class TestHttps:
         with pytest.raises((ConnectionError, http.client.HTTPException)):
             get(node, "/healthz")
 
-    def test_a_crowd_of_handshakes_does_not_hold_up_clients(self, node, authority):
+    def test_many_handshakes_do_not_hold_up_clients(self, node, authority):
         hello = client_hello(node, authority)
         with ExitStack() as stack:
             client = stack.enter_context(node.connect())
@@ -332,7 +332,7 @@ class TestCommands:
             assert troth("restore", file, *target).returncode == 0
             assert client.call("GET", "large") == value
 
-    def test_a_node_is_believed_only_with_a_good_certificate(self, node, authority, tmp_path):
+    def test_a_node_is_trusted_only_with_a_good_certificate(self, node, authority, tmp_path):
         trusting = ["--cacert", authority.cert]
         assert troth("status", "--port", node.port, *trusting).returncode == 0
         for options, status, complaint in [
@@ -354,7 +354,7 @@ class TestCommands:
         result = troth("status", "--port", cluster["n1"].port, "--cacert", authority.cert)
         assert result.returncode == 1 and re.search("n2 .*IP address mismatch", result.stdout)
 
-    def test_a_configuration_vouches_only_for_its_own_certificates(self, node, authority):
+    def test_config_trusts_only_the_certificates_that_it_names(self, node, authority):
         assert troth("status", "--config", node.config).returncode == 0
         authority.issue("node")
         result = troth("status", "--config", node.config)

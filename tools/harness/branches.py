@@ -13,7 +13,7 @@ from .transfers import AuditError
 from .waiting import wait_until
 
 PAUSE = 0.05  # seconds, after a transfer that failed
-PASSING = ("RETRY", "NODEDOWN", "UNKNOWN")
+RETRYABLE = ("RETRY", "NODEDOWN", "UNKNOWN")
 
 
 def configure(cluster: Cluster, servers: Mapping[str, Server], **keys: str) -> None:
@@ -36,7 +36,7 @@ class BranchTransfers:
         self._servers = servers
         self._owners = list(owners or cluster.nodes)
         self._acknowledged = [0] * clients
-        self._unsure = [0] * clients
+        self._unknown = [0] * clients
         self._stopping = threading.Event()
         self._pool = ThreadPoolExecutor(clients)
         for name, server in servers.items():
@@ -69,7 +69,7 @@ class BranchTransfers:
             balances = {name: ledger[client][0] for name, ledger in ledgers.items()}
             key = int(keys[client] or 0)
             made, *others = set(balances.values())
-            most = least + self._unsure[client]
+            most = least + self._unknown[client]
             if others or key + sum(balances.values()) != 0 or not least <= made <= most:
                 raise AuditError(f"client {client} made {least} to {most} transfers, but its key "
                                  f"holds {key} and its accounts {balances}")
@@ -90,7 +90,7 @@ class BranchTransfers:
             try:
                 self._transfer(client, draw.choice(self._owners))
             except (OSError, ReplyError, *ERRORS) as error:
-                if isinstance(error, ReplyError) and error.word not in PASSING:
+                if isinstance(error, ReplyError) and error.word not in RETRYABLE:
                     raise
                 self._stopping.wait(PAUSE)
 
@@ -101,10 +101,10 @@ class BranchTransfers:
                 server.prepare(name, troth.call("ENLIST", name).decode(),
                                f"UPDATE ledger SET balance = balance + 1 WHERE client = {client}")
             troth.call("DECRBY", f"ledger:{client}", len(self._servers))
-            self._unsure[client] += 1
+            self._unknown[client] += 1
             reply = troth.attempt("COMMIT")
             if reply == "OK" or reply.word != "UNKNOWN":
-                self._unsure[client] -= 1
+                self._unknown[client] -= 1
             if reply != "OK":
                 raise reply
             self._acknowledged[client] += 1

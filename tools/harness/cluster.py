@@ -1,7 +1,6 @@
 """A cluster of real troth-node processes in a directory of its own."""
 
 import configparser
-import itertools
 import os
 import re
 import select
@@ -16,6 +15,7 @@ from pathlib import Path
 from .ports import PortBlock
 from .process import Process, program, wait_stopped
 from .resp import Connection
+from .target import find_keys, read_info
 from .waiting import DEADLINE, wait_until
 
 CRASH_REPORT = re.compile(r"^.*(?:Sanitizer|runtime error:|Assertion .* failed).*$", re.MULTILINE)
@@ -85,10 +85,7 @@ class Node:
         return connection
 
     def info(self) -> dict[str, str]:
-        """The Troth section of INFO, without the "troth_" before each name."""
-        with self.connect() as connection:
-            text = connection.call("INFO").decode()
-        return dict(re.findall(r"^troth_(\w+):(.*?)\r?$", text, re.MULTILINE))
+        return read_info(self)
 
     def number(self, field: str) -> int:
         return int(self.info()[field])
@@ -238,15 +235,7 @@ class Cluster:
         return self._cleanup.enter_context(node.connect())
 
     def keys_on(self, name: str, count: int, prefix: str = "key:") -> list[str]:
-        """The first `count` of prefix0, prefix1, ... that live on this node."""
-        owner = self[name].name
-        with self.running[0].connect() as connection:
-            keys = (f"{prefix}{i}" for i in range(1000 * len(self.nodes) * count))
-            found = list(itertools.islice(
-                (key for key in keys if connection.call("LOCATE", key) in (owner, owner.encode())),
-                count))
-        assert len(found) == count, f"too few keys with the prefix {prefix!r} live on {name}"
-        return found
+        return find_keys(self, name, count, prefix)
 
     def key_on(self, name: str, prefix: str = "key:") -> str:
         return self.keys_on(name, 1, prefix)[0]

@@ -34,18 +34,18 @@ class PortBlock:
 
     def __init__(self) -> None:
         for first in _candidates():
-            claim = socket.socket(socket.AF_UNIX)
+            reservation = socket.socket(socket.AF_UNIX)
             try:
-                claim.bind(f"\0troth-harness-ports-{first}")
+                reservation.bind(f"\0troth-harness-ports-{first}")
             except OSError:
-                claim.close()
+                reservation.close()
                 continue
             if all(_is_free(port) for port in range(first, first + BLOCK)):
                 self.first = first
-                self._claim = claim
+                self._reservation = reservation
                 self._spare = iter(SPARE)
                 return
-            claim.close()
+            reservation.close()
         raise RuntimeError(f"no {BLOCK} free ports in a row outside the ephemeral range")
 
     def spare(self) -> int:
@@ -53,7 +53,7 @@ class PortBlock:
         return self.first + next(self._spare)
 
     def close(self) -> None:
-        self._claim.close()
+        self._reservation.close()
 
     def __enter__(self) -> "PortBlock":
         return self

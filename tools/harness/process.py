@@ -20,7 +20,7 @@ def program(name: str) -> str:
 
 
 def wait_stopped(pid: int) -> None:
-    """Returns once every thread has obeyed a SIGSTOP."""
+    """Returns once every thread has stopped after a SIGSTOP."""
     def stopped() -> bool:
         try:
             return all(stat.read_text().rpartition(") ")[2][0] in "TZ"
@@ -34,7 +34,7 @@ def wait_stopped(pid: int) -> None:
 class Process:
     """A child in a process group of its own, whose output is appended to `log`.
 
-    It is reaped only by `close`. Until then its id cannot pass to a stranger, so signals are safe.
+    It is reaped only by `close`. Until then its id cannot be reused, so signals are safe.
     Start it from a thread that will outlive it: the kernel kills it when that thread ends.
     """
 

@@ -59,7 +59,7 @@ class Transfer:
         elif not isinstance(reply, ReplyError) or reply.word not in (*REFUSALS, "UNKNOWN"):
             raise AuditError(f"{self} got the reply {reply!r}")
         elif reply.word in REFUSALS and self.sends == 1:
-            # The refusal of a later copy says nothing of an earlier one that is still on its way.
+            # Only for the first copy: after a resend, an earlier copy may still commit.
             self.outcome = Outcome.REFUSED
 
 
@@ -194,7 +194,8 @@ class Transfers:
             self._errors.append(error)
 
     def _next_transfer(self, client: int, last: Transfer | None) -> Transfer:
-        """The last one again if it is unknown, but only twice: its node may stay down."""
+        """Resends the last transfer if its outcome is unknown, but at most twice, because its
+        node may stay down. Otherwise makes a new one."""
         if last and last.outcome is Outcome.UNKNOWN and last.sends < 3:
             return last
         draw = self._randoms[client]

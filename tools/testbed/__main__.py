@@ -9,7 +9,7 @@ import sys
 from harness import AuditError, PortBlock
 
 from . import engine, images
-from .faults import Trial
+from .faults import FaultScript
 from .project import HTTP_OFFSET, POSTGRESQL_OFFSET, PROMETHEUS_OFFSET, Project
 
 HIGHEST_PORT = 65535 - PROMETHEUS_OFFSET
@@ -38,7 +38,7 @@ def parse() -> argparse.Namespace:
         "--volumes", action="store_true", help="and its data and secrets")
     add("compose", "run a Compose command on it, such as ps, logs or exec").add_argument(
         "words", nargs=argparse.REMAINDER, metavar="ARGUMENT")
-    add("faults", "harm a testbed of its own under load, audit it, and remove it")
+    add("faults", "start a separate testbed, inject faults under load, audit it, and remove it")
     add("build", "only build the images")
     return parser.parse_args()
 
@@ -58,7 +58,7 @@ def faults(full: bool) -> None:
         print(f"Starting {project.name} with {' '.join(engine.compose_command())}\n")
         try:
             project.up()
-            Trial(project).run()
+            FaultScript(project).run()
         except Exception:
             print(project.compose("logs", "--no-color", "--tail=60"), file=sys.stderr)
             raise

@@ -26,7 +26,7 @@ def _is_view(nodes: Sequence[Node]) -> bool:
     return len(seen) == 1 and seen.pop()[:2] == ("up", _names(nodes))
 
 
-class Trial:
+class FaultScript:
     def __init__(self, project: Project) -> None:
         self._project = project
         self._load = Transfers(project)
@@ -38,7 +38,7 @@ class Trial:
         services = [self._kill_services] if self._project.full else []
         with self._branches or nullcontext():
             with self._load:
-                self._recover("Transfers run")
+                self._expect_recovery("Transfers run")
             for fault in (self._kill_coordinator, self._pause_coordinator, self._partition,
                           *services, self._kill_all, self._move):
                 # A client never returns to a node that it has lost. These start on every node, so
@@ -52,31 +52,31 @@ class Trial:
         name = wait_until(lambda: self._project.running[0].info().get("coordinator"), "a view")
         return next(node for node in self._project.nodes if node.name == name)
 
-    def _carry_on(self, event: str, *sides: Sequence[Node]) -> None:
+    def _expect_commits(self, event: str, *sides: Sequence[Node]) -> None:
         """Waits until one of the sides is the view, and commits."""
         members = wait_until(lambda: [side for side in sides if _is_view(side)],
                              f"a view after: {event}")[0]
         self._load.wait_for_commits(COMMITS, [node.name for node in members])
         print(f"{event:<60} commits on {_names(members)}")
 
-    def _recover(self, event: str) -> None:
-        self._carry_on(event, self._project.nodes)
+    def _expect_recovery(self, event: str) -> None:
+        self._expect_commits(event, self._project.nodes)
         if self._branches:
             self._branches.wait_for_commits(3)
 
     def _kill_coordinator(self) -> None:
         node = self._coordinator()
         node.kill()
-        self._carry_on(f"{node.name}, with the coordinator, is killed", self._project.running)
+        self._expect_commits(f"{node.name}, with the coordinator, is killed", self._project.running)
         node.start()
-        self._recover(f"{node.name} starts again")
+        self._expect_recovery(f"{node.name} starts again")
 
     def _pause_coordinator(self) -> None:
         node = self._coordinator()
         node.pause()
-        self._carry_on(f"{node.name}, with the coordinator, is paused", self._project.running)
+        self._expect_commits(f"{node.name}, with the coordinator, is paused", self._project.running)
         node.resume()
-        self._recover(f"{node.name} continues")
+        self._expect_recovery(f"{node.name} continues")
 
     def _partition(self) -> None:
         node = self._coordinator()
@@ -84,22 +84,22 @@ class Trial:
         node.cut_off(others + [self._project.etcd] if self._project.full else others)
         # The arbiter's volume is in reach of both sides, so either may win. etcd is not.
         sides = [self._project.running] + ([] if self._project.full else [[node]])
-        self._carry_on(f"{node.name}, with the coordinator, is cut off", *sides)
+        self._expect_commits(f"{node.name}, with the coordinator, is cut off", *sides)
         node.reconnect()
-        self._recover("The partition heals")
+        self._expect_recovery("The partition heals")
 
     def _kill_services(self) -> None:
         for service in self._project.etcd, self._project.postgresql:
             service.kill()
             self._load.wait_for_commits(COMMITS)
             service.start()
-            self._recover(f"{service.name} is killed, and starts again")
+            self._expect_recovery(f"{service.name} is killed, and starts again")
 
     def _kill_all(self) -> None:
         ids = [node.id for node in self._project.nodes]
         for command in "kill", "wait", "start":
             docker(command, *ids)
-        self._recover("All nodes are killed, and start again")
+        self._expect_recovery("All nodes are killed, and start again")
 
     def _move(self) -> None:
         """The others dial n1, so they find it only if they look its name up again."""
@@ -107,16 +107,16 @@ class Trial:
         old = node.peer_address()
         node.kill()
         # Docker gives the lowest free address to the next container.
-        squatter = docker("run", "--detach", f"--network={self._project.peers}", TROTH,
-                          "sleep", "600")
+        placeholder = docker("run", "--detach", f"--network={self._project.peers}", TROTH,
+                             "sleep", "600")
         try:
             node.start()
         finally:
-            docker("rm", "--force", squatter)
+            docker("rm", "--force", placeholder)
         new = node.peer_address()
         if new == old:
             raise AuditError(f"{node.name} was meant to move, but is at {old} again")
-        self._recover(f"{node.name} is killed at {old}, and returns at {new}")
+        self._expect_recovery(f"{node.name} is killed at {old}, and returns at {new}")
 
     def _scraped_nodes(self) -> int:
         port = self._project.port + PROMETHEUS_OFFSET

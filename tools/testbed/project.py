@@ -1,9 +1,7 @@
-"""One Compose project: its containers, and the ways to reach and to harm them."""
+"""One Compose project: its containers, and how to reach them and inject faults."""
 
-import itertools
 import json
 import os
-import re
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -12,6 +10,7 @@ import psycopg2
 
 from harness import Connection, wait_until
 from harness.databases import query_and_close
+from harness.target import find_keys, read_info
 
 from .engine import FOLDER, EngineError, compose_command, docker, run
 from .images import FIREWALL, SERVICES
@@ -42,17 +41,17 @@ class Container:
         return str(self.inspect()["NetworkSettings"]["Networks"][self._project.peers]["IPAddress"])
 
     def kill(self) -> None:
-        self._harm("kill")
+        self._take_down("kill")
         docker("wait", self.id)
 
     def start(self) -> None:
-        self._mend("start")
+        self._bring_up("start")
 
     def pause(self) -> None:
-        self._harm("pause")
+        self._take_down("pause")
 
     def resume(self) -> None:
-        self._mend("unpause")
+        self._bring_up("unpause")
 
     def cut_off(self, others: Sequence["Container"]) -> None:
         """Silently drops what it exchanges with these. Its clients still reach it."""
@@ -73,11 +72,11 @@ class Container:
         docker("run", "--rm", f"--network=container:{self.id}", "--cap-add=NET_ADMIN", FIREWALL,
                "nft", "; ".join(commands))
 
-    def _harm(self, *command: str) -> None:
+    def _take_down(self, *command: str) -> None:
         self.reachable = False
         docker(*command, self.id)
 
-    def _mend(self, *command: str) -> None:
+    def _bring_up(self, *command: str) -> None:
         docker(*command, self.id)
         self.reachable = True
 
@@ -93,13 +92,11 @@ class Node(Container):
         return connection
 
     def info(self) -> dict[str, str]:
-        """The Troth section of INFO, without "troth_". Empty while the node does not listen."""
+        """Empty while the node does not listen."""
         try:
-            with self.connect() as connection:
-                text = connection.call("INFO").decode()
+            return read_info(self)
         except ConnectionError:
             return {}
-        return dict(re.findall(r"^troth_(\w+):(.*?)\r?$", text, re.MULTILINE))
 
 
 class PostgreSQL(Container):
@@ -178,8 +175,4 @@ class Project:
         return [node for node in self.nodes if node.reachable]
 
     def keys_on(self, name: str, count: int, prefix: str) -> list[str]:
-        with self.running[0].connect() as connection:
-            keys = (f"{prefix}{i}" for i in range(1000 * count))
-            return list(itertools.islice(
-                (key for key in keys if connection.call("LOCATE", key) in (name, name.encode())),
-                count))
+        return find_keys(self, name, count, prefix)
