@@ -128,7 +128,7 @@ static bool log_in(struct etcd_gateway *gateway, struct error *error)
 {
     gateway->token.size = 0;
     json_t *answer = post(gateway, "/v3/auth/authenticate", gateway->credentials, error);
-    /* So that nodes can be given their password before etcd starts to ask for it. */
+    /* Authentication may be off: nodes can get their password before etcd starts to ask for it. */
     if (!answer)
         return refused_with(gateway, "authentication is not enabled");
 

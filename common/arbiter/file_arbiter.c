@@ -1,7 +1,7 @@
 /* A view's file is named for the epoch that it replaces: "after-7". So rival successors of one view
  * compete for one name even if their own epochs differ, and link() lets one of them have it.
  *
- * Pruning frees old names, which a paused proposer must not get. Hence these orders:
+ * Pruning frees old names, which a paused proposer must not get. So the order of steps matters:
  * - A proposer writes its proposal file, then checks the current epoch, then links.
  * - A pruner removes the outdated proposals, then the old views, oldest first.
  * Whoever passed the check had its proposal in the folder before the pruner looked, and has nothing
@@ -22,8 +22,8 @@
 #define VIEW_PREFIX "after-"
 #define PROPOSAL_PREFIX "proposal-"
 
-/* Made before the first view is pruned. A listing is not atomic, and may miss every view that
- * comes and goes meanwhile; this file tells that from an arbiter without a view. */
+/* Made before the first view is pruned. A listing is not atomic, so it can miss every view while
+ * they are being replaced. If this file exists, an empty listing means that, and not "no view". */
 #define PRUNED "pruned"
 
 #define KEPT_VIEWS 8
@@ -133,8 +133,8 @@ static enum outcome load_if_current(struct disk *disk, uint64_t replaces, struct
         error_set(error, "%s/%s %s", disk->path, name.text, fault.text);
         return OUTCOME_FAILED;
     }
-    /* A successor is pruned after this view. So if there is none, and then this one is still
-     * there, there never was one. */
+    /* Views are pruned oldest first. So if this view has no successor, and still exists after
+     * that check, it never had one. */
     outcome = confirm_absent(disk, view_name(file->epoch).text, error);
     if (outcome != OUTCOME_DONE)
         return outcome;

@@ -19,7 +19,7 @@ struct backup_reader {
     size_t used;
 };
 
-/* Copies the piece. Earlier items are gone. */
+/* Copies the piece. Items that were read earlier are no longer valid. */
 void backup_reader_add(struct backup_reader *reader, struct slice piece);
 
 enum backup_reader_status {

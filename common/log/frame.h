@@ -1,8 +1,8 @@
 /* A frame: what one flush adds to a segment. docs/internals/storage.md gives the layout.
  *
- * A frame is written only when everything before it is durable, so even its header alone proves
- * that what precedes it is no torn tail. Its checksums depend on the segment's seed and on its
- * offset: neither a user's bytes nor the old contents of a reused file can pass for one. */
+ * A frame is written only when everything before it is durable. So a bad frame that is followed by
+ * a valid header is damage, not a torn write. A frame's checksums depend on the segment's seed and
+ * on its offset, so neither a user's bytes nor the old contents of a reused file look like one. */
 #pragma once
 
 #include <stdint.h>

@@ -16,7 +16,7 @@ struct log;
 struct log_options {
     struct disk *disk;
     size_t segment_bytes;
-    uint64_t salt;          /* random; keeps users' bytes from passing for the log's own framing */
+    uint64_t salt;          /* random; so that users' bytes cannot be mistaken for a frame */
     log_index checkpointed; /* records up to here are not replayed */
 
     /* Gets each later record, in order. If it returns false, so does log_open. */

@@ -209,7 +209,7 @@ int posix_disk_link(struct disk *disk, const char *from, const char *to)
 int posix_disk_sync_parent(struct disk *disk)
 {
     int parent = openat(folder_of(disk), "..", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    /* A parent that may not be listed cannot be flushed alone. */
+    /* Without permission to read the parent, flush its whole file system instead. */
     if (parent < 0)
         return errno == EACCES ? error_of(syncfs(folder_of(disk))) : errno;
     int code = error_of(fsync(parent));

@@ -217,9 +217,9 @@ static bool read_segments(struct replay *replay)
     return true;
 }
 
-/* The newest segment is replaced by a copy with zeros after its last whole frame. Flushing it would
- * not do: after a failed flush the page cache shows bytes that it will never write. Nor would
- * writing them again in place, since a crash could then tear a frame that was acknowledged. */
+/* The newest segment is replaced by a copy with zeros after its last whole frame. Flushing it is
+ * not enough: after a failed flush, the page cache shows bytes that it will never write. Rewriting
+ * it in place is not safe: a crash could then tear a frame that was acknowledged. */
 static bool settle_tail(struct replay *replay)
 {
     static const char end_mark[FRAME_HEADER_BYTES];

@@ -184,8 +184,8 @@ static bool retire(struct segment_list *segments, const struct segment *segment,
     return segment_check(disk, code, "rename", live.text, error);
 }
 
-/* Spares that lasted from one checkpoint to the next are left over from a burst. One stays, since
- * checkpoints do not fall on the ends of segments. */
+/* Spares that were not used between two checkpoints are left over from a burst of writes. One is
+ * kept, because the number of segments between checkpoints varies by one under a steady load. */
 static bool drop_idle_spares(struct segment_list *segments, struct error *error)
 {
     struct disk *disk = segments->disk;
@@ -213,7 +213,7 @@ bool segment_list_release(struct segment_list *segments, log_index checkpointed,
     segments->count -= gone;
     memmove(segments->segments, segments->segments + gone,
             segments->count * sizeof *segments->segments);
-    /* A spare must have lost its live name for good before it gets a new header. */
+    /* The renaming must be durable before a spare gets a new header. */
     return segment_list_sync_names(segments, error);
 }
 

@@ -1,5 +1,5 @@
 /* All that a node hands to the coordinator process that it starts, on that one's standard input.
- * So no secret shows in a command line, and a changed troth.conf cannot set the two apart. */
+ * So no secret shows in a command line, and both use the same settings if troth.conf changes. */
 #pragma once
 
 #include "common/config/address.h"

@@ -30,7 +30,7 @@ void frames_seal(struct frames *frames, struct slice *batch, struct buffer *out)
     *batch = slice_skip(*batch, size);
 }
 
-/* Points `frame` at the first `size` bytes of the frame in hand, if they have all come. They are
+/* Points `frame` at the first `size` bytes of the current frame, if they have all come. They are
  * copied only if they come in pieces. */
 static bool gather(struct frames *frames, struct slice *input, size_t size, const char **frame)
 {
@@ -47,7 +47,7 @@ static bool gather(struct frames *frames, struct slice *input, size_t size, cons
     return taken == missing;
 }
 
-/* Is done with the `size` bytes that `gather` gave. */
+/* Drops the `size` bytes that `gather` gave. */
 static void consume(struct frames *frames, struct slice *input, size_t size)
 {
     if (frames->frame.size == 0)

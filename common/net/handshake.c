@@ -210,7 +210,7 @@ static struct versions_name versions_name(struct handshake_versions versions)
     return name;
 }
 
-/* Goes by as much of the greeting as has come, since that of 0.1.0 is shorter than ours. */
+/* Checks as much of the greeting as has come, since that of 0.1.0 is shorter than ours. */
 static bool agree_on_version(struct handshake *handshake, struct error *error)
 {
     struct handshake_versions ours = handshake->identity->versions;

@@ -13,8 +13,8 @@ struct link_events {
      * is told only after it has returned, and not at all if it closes the link. */
     void (*up)(void *context, struct link *link);
 
-    /* A whole batch, or none as a sign of life while a long one arrives. It lasts only for the
-     * call. False if it is malformed, which breaks the link. */
+    /* A whole batch; or an empty one while a long one is arriving, to show that the other end is
+     * alive. It lasts only for the call. False if it is malformed, which breaks the link. */
     bool (*receive)(void *context, struct link *link, struct slice batch);
 
     /* The link broke or could not be made, and is gone after the call. `why` is NULL for an

@@ -35,7 +35,7 @@ void loop_set_timer(uv_timer_t *timer, uv_timer_cb fire, micros due)
     uv_timer_start(timer, fire, then > now ? then - now : 0, 0);
 }
 
-/* Ending the poll is all that the alarm is for. */
+/* Does nothing: the alarm only ends the poll. */
 static void on_alarm(uv_timer_t *alarm)
 {
     (void)alarm;

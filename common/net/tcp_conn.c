@@ -161,7 +161,7 @@ void tcp_conn_dial(struct tcp_conn *conn, struct loop *loop, const struct addres
     dial->conn = conn;
     conn->dial = dial;
 
-    /* A number needs no lookup, and so no thread. */
+    /* An IP address needs no lookup, and so no thread. */
     struct addrinfo only_numbers = any_host;
     only_numbers.ai_flags |= AI_NUMERICHOST;
     struct addrinfo *found = NULL;

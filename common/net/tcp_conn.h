@@ -65,5 +65,5 @@ void tcp_conn_end(struct tcp_conn *conn);
 void tcp_conn_close(struct tcp_conn *conn);
 bool tcp_conn_is_closing(const struct tcp_conn *conn);
 
-/* The number of the other end's host, or "?". */
+/* The other end's IP address, or "?". */
 struct address_name tcp_conn_remote_host(const struct tcp_conn *conn);

@@ -187,7 +187,7 @@ static bool trust(SSL_CTX *context, const char *path, struct error *error)
         X509_STORE_add_cert(store, sk_X509_value(authorities, i));
     sk_X509_pop_free(authorities, X509_free);
 
-    /* Whoever names an intermediate authority means to trust it, and not its root. */
+    /* An intermediate authority in the file is trusted by itself, without its root. */
     X509_STORE_set_flags(store, X509_V_FLAG_PARTIAL_CHAIN);
     return true;
 }

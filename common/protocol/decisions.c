@@ -35,8 +35,9 @@ void decisions_free(struct decisions *decisions)
 const struct decision_entry *decisions_add(struct decisions *decisions, struct decision decision,
                                            struct batch_id position)
 {
-    /* The coordinator forgets a decision before a replay does, and may then be asked for an abort:
-     * again, or by a sweep whose list is so old that it shows a branch that is done. */
+    /* A replay can meet two decisions for one transaction. The coordinator had dropped the first,
+     * and was then asked to abort: by a repeated request, or by an XA resolver whose list of
+     * prepared branches was out of date. */
     struct decision_entry *earlier = find(decisions, decision.txn);
     if (earlier) {
         assert(!decision.commit && !earlier->decision.databases.size);
@@ -116,13 +117,13 @@ node_set decisions_members(const struct decisions *decisions)
     return members;
 }
 
-size_t decisions_settle(struct decisions *decisions, struct batch_id settled, node_set aware)
+size_t decisions_settle(struct decisions *decisions, struct batch_id settled, node_set nodes)
 {
     size_t kept = 0;
     LIST_EACH(entry, &decisions->stable, struct decision_entry, in_stage) {
         if (batch_id_before(settled, entry->position))
             break;
-        entry->decision.unsettled_nodes &= ~aware;
+        entry->decision.unsettled_nodes &= ~nodes;
         if (is_spent_commit(entry->decision)) {
             drop(decisions, entry);
         } else {

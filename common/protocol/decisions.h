@@ -1,8 +1,9 @@
 /* The Commit and Abort sets (Silberschatz, sections 3.1, 3.2 and 3.5.2), in the order decided.
- * The coordinator and every member keep them alike. A zeroed struct is empty and ready for use.
+ * The coordinator and every member hold the same. A zeroed struct is empty and ready for use.
  *
- * An entry is first in Last-commit, then stable, then settled; and then it goes, unless somebody
- * may still ask about it, or one of its branches is not done. */
+ * An entry starts in Last-commit. It becomes stable when every member has stored it, and settled
+ * when no member will ask about it again. It is then dropped, unless a node that was down may
+ * still ask about it, or one of its branches is not done: such an entry is retained. */
 #pragma once
 
 #include "common/protocol/message.h"
@@ -32,7 +33,7 @@ struct decisions {
 
 void decisions_free(struct decisions *decisions);
 
-/* Adds to Last-commit. No earlier `position` may follow. */
+/* Adds to Last-commit. `position` must not be before that of an earlier call. */
 const struct decision_entry *decisions_add(struct decisions *decisions, struct decision decision,
                                            struct batch_id position);
 
@@ -57,9 +58,9 @@ bool decisions_note_done(struct decisions *decisions, struct done done);
 /* The members of the epoch of the newest batch. */
 node_set decisions_members(const struct decisions *decisions);
 
-/* Takes note that `aware` have settled all up to `settled`, and drops what nobody needs any more.
+/* Notes that `nodes` have settled every batch up to `settled`, and drops what nobody needs now.
  * Returns how many Commit entries had to stay for other participants. */
-size_t decisions_settle(struct decisions *decisions, struct batch_id settled, node_set aware);
+size_t decisions_settle(struct decisions *decisions, struct batch_id settled, node_set nodes);
 
 /* Drops the settled Abort entries that are below their owners' low-water marks. */
 void decisions_drop_aborts(struct decisions *decisions, const txn_id low_water[MAX_NODES]);

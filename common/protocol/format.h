@@ -19,7 +19,7 @@ void format_decisions(struct buffer *out, struct batch_id position, struct decis
 /* " 3 on n1, members n1,n2" */
 void format_view(struct buffer *out, const struct view *view);
 
-/* " n1.1.7, prepare", and ", wipe" if it does. */
+/* " n1.1.7, prepare", and ", wipe" for a FLUSHALL. */
 void format_finish(struct buffer *out, const struct finish *finish);
 
 /* " n1.1.7 in "orders"" for each. */

@@ -95,18 +95,18 @@ static void access_list_fields(struct codec *codec, struct access_list *list)
     list->items = codec_list(codec, list->items, &list->count, sizeof *list->items, access_fields);
 }
 
-static void visit_options_fields(struct codec *codec, struct visit_options *terms)
+static void visit_options_fields(struct codec *codec, struct visit_options *options)
 {
     codec_begin(codec);
-    codec_below(codec, &terms->wait_policy, WAIT_POLICIES);
-    codec_u64(codec, &terms->number);
-    codec_u64(codec, &terms->cost);
-    codec_below(codec, &terms->scheduler, SCHEDULER_KINDS);
-    codec_bool(codec, &terms->revocable);
-    codec_u64(codec, &terms->rollback_limit);
-    codec_u64(codec, &terms->stamp);
-    codec_bool(codec, &terms->snapshot);
-    codec_u64(codec, &terms->patience);
+    codec_below(codec, &options->wait_policy, WAIT_POLICIES);
+    codec_u64(codec, &options->number);
+    codec_u64(codec, &options->cost);
+    codec_below(codec, &options->scheduler, SCHEDULER_KINDS);
+    codec_bool(codec, &options->revocable);
+    codec_u64(codec, &options->rollback_limit);
+    codec_u64(codec, &options->stamp);
+    codec_bool(codec, &options->snapshot);
+    codec_u64(codec, &options->patience);
     codec_end(codec);
 }
 

@@ -1,8 +1,8 @@
 /* A stream as bytes, in accesses, in writes and in the store (docs/internals/storage.md).
  *
  * The value of a stream's key is only its head. A write of that key is the new head followed by a
- * list of the entries that it adds; the node files those away when the write commits. An entry is
- * its id followed by a list of fields and values. Lists are those of access_add_item.
+ * list of the entries that it adds; the node stores those separately when the write commits. An
+ * entry is its id followed by a list of fields and values. Lists are those of access_add_item.
  *
  * Bytes that are missing read as zero. */
 #pragma once

@@ -10,8 +10,8 @@ static inline micros timing_heartbeat(micros failure_timeout)
     return failure_timeout / 5;
 }
 
-/* Whether a process that was due for a turn has itself been stopped for so long that the silence
- * of others proves nothing. */
+/* Whether this process is so late for a turn that it must have been paused. It may then have
+ * missed heartbeats, and must not take other nodes for dead. */
 static inline bool timing_has_stalled(micros due, micros now, micros failure_timeout)
 {
     return now > due && now - due > failure_timeout / 2;
