@@ -1,4 +1,4 @@
-/* Where a listener is: a host's name or number, and a port. */
+/* A listener's address: a host name or IP address, and a port. */
 #pragma once
 
 #include <stdint.h>
@@ -18,11 +18,11 @@ bool address_parse(struct address *address, struct slice text, struct error *err
 
 bool address_equal(const struct address *a, const struct address *b);
 
-/* Whether the host is an IPv4 or IPv6 number rather than a name. */
+/* Whether the host is an IPv4 or IPv6 address rather than a name. */
 bool address_is_number(const struct address *address);
 
-/* Whether a listener here could be reached from this machine alone: every number that the host
- * stands for is a loopback one. Blocks while it looks a name up, and is false if that fails. */
+/* Whether only this machine could reach a listener at this address: the host resolves to loopback
+ * addresses only. Blocks while it looks a name up, and is false if that fails. */
 bool address_is_loopback(const struct address *address);
 
 struct address_name {

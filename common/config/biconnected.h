@@ -5,12 +5,13 @@
 #include "common/config/key_graph.h"
 #include "common/util/arena.h"
 
-struct blocks {
+struct biconnected_blocks {
     struct biconnected_vertex *vertices;
 };
 
 /* Takes linear time. The result lives in `arena`. */
-struct blocks biconnected_find(const struct key_graph *graph, struct arena *arena);
+struct biconnected_blocks biconnected_find(const struct key_graph *graph, struct arena *arena);
 
-/* The block of the arc between two vertices: a number below the count of vertices. */
-uint32_t biconnected_of_arc(struct blocks blocks, uint32_t one, uint32_t other);
+/* The block that holds the arc between two vertices, as a number less than the number of
+ * vertices. */
+uint32_t biconnected_of_arc(struct biconnected_blocks blocks, uint32_t one, uint32_t other);

@@ -1,4 +1,4 @@
-/* The secret that a cluster's links are sealed with: a file of 64 hexadecimal digits. */
+/* The shared secret that authenticates a cluster's links: a file of 64 hexadecimal digits. */
 #pragma once
 
 #include "common/config/secret_file.h"

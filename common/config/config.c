@@ -18,16 +18,17 @@ enum {
 
 #define MAX_KEYSPACES 256
 
-/* The sections of one kind that have names, in the order of the file. */
-struct roster {
+/* The [keyspace], [sink] or [database] sections seen so far, in the order of the file. */
+struct section_list {
     const char *kind;
-    size_t most;
+    size_t max_count;
     size_t *count; /* in the settings */
     const char *names[MAX_KEYSPACES];
     unsigned lines[MAX_KEYSPACES];
 };
 
-static_assert(MAX_SINKS <= MAX_KEYSPACES && MAX_DATABASES <= MAX_KEYSPACES, "each fits a roster");
+static_assert(MAX_SINKS <= MAX_KEYSPACES && MAX_DATABASES <= MAX_KEYSPACES,
+              "each fits a section_list");
 
 /* A line number of 0 means that the thing has not been seen. */
 struct reader {
@@ -40,13 +41,13 @@ struct reader {
 
     bool in_section;
     enum config_section section;
-    unsigned key_lines[CONFIG_KEYS_MAX]; /* in the section in hand */
+    unsigned key_lines[CONFIG_KEYS_MAX]; /* in the current section */
 
     unsigned cluster_line;
     unsigned node_lines[MAX_NODES];
-    struct roster keyspace_roster;
-    struct roster sink_roster;
-    struct roster database_roster;
+    struct section_list keyspace_sections;
+    struct section_list sink_sections;
+    struct section_list database_sections;
 };
 
 static bool note_heading(const struct ini_entry *entry, unsigned *line, struct error *error)
@@ -74,9 +75,10 @@ static bool open_node(struct reader *reader, const struct ini_entry *entry, stru
     return note_heading(entry, &reader->node_lines[node], error);
 }
 
-/* Gives a section its place, and keeps its name there in lower case. */
-static bool enrol(struct reader *reader, struct roster *roster, const struct ini_entry *entry,
-                  struct slice name, size_t *place, struct error *error)
+/* Adds a section to `sections` under its name in lower case, and returns its index. */
+static bool add_section(struct reader *reader, struct section_list *sections,
+                        const struct ini_entry *entry, struct slice name, size_t *index,
+                        struct error *error)
 {
     char *lower = arena_alloc(&reader->target.config->arena, name.size + 1);
     for (size_t i = 0; i < name.size; i++)
@@ -85,41 +87,42 @@ static bool enrol(struct reader *reader, struct roster *roster, const struct ini
         strspn(lower, SECTION_NAME_LETTERS) < name.size)
         return error_set(error,
                          "a %s needs a name of 1 to %d letters, digits, - and _, as in [%s orders]",
-                         roster->kind, SECTION_NAME_BYTES, roster->kind);
-    *place = 0;
-    while (*place < *roster->count && strcmp(lower, roster->names[*place]) != 0)
-        ++*place;
-    if (*place == roster->most)
-        return error_set(error, "more %ss than the limit of %zu", roster->kind, roster->most);
-    if (!note_heading(entry, &roster->lines[*place], error))
+                         sections->kind, SECTION_NAME_BYTES, sections->kind);
+    *index = 0;
+    while (*index < *sections->count && strcmp(lower, sections->names[*index]) != 0)
+        ++*index;
+    if (*index == sections->max_count)
+        return error_set(error, "more %ss than the limit of %zu", sections->kind,
+                         sections->max_count);
+    if (!note_heading(entry, &sections->lines[*index], error))
         return false;
-    roster->names[(*roster->count)++] = lower;
+    sections->names[(*sections->count)++] = lower;
     return true;
 }
 
 static bool open_keyspace(struct reader *reader, const struct ini_entry *entry, struct slice name,
                           struct error *error)
 {
-    size_t place = 0;
-    if (!enrol(reader, &reader->keyspace_roster, entry, name, &place, error))
+    size_t index = 0;
+    if (!add_section(reader, &reader->keyspace_sections, entry, name, &index, error))
         return false;
-    reader->keyspaces[place] = (struct keyspace){.name = reader->keyspace_roster.names[place]};
+    reader->keyspaces[index] = (struct keyspace){.name = reader->keyspace_sections.names[index]};
     reader->section = CONFIG_KEYSPACE;
-    reader->target.keyspace = &reader->keyspaces[place];
+    reader->target.keyspace = &reader->keyspaces[index];
     return true;
 }
 
 static bool open_sink(struct reader *reader, const struct ini_entry *entry, struct slice name,
                       struct error *error)
 {
-    size_t place = 0;
-    if (!enrol(reader, &reader->sink_roster, entry, name, &place, error))
+    size_t index = 0;
+    if (!add_section(reader, &reader->sink_sections, entry, name, &index, error))
         return false;
-    reader->sinks[place] = (struct sink_settings){.name = reader->sink_roster.names[place],
+    reader->sinks[index] = (struct sink_settings){.name = reader->sink_sections.names[index],
                                                   .most_backoff = 5 * SECOND};
     reader->section = CONFIG_SINK;
-    reader->target.sink = &reader->sinks[place];
-    reader->target.sink_config = &reader->target.config->sinks[place];
+    reader->target.sink = &reader->sinks[index];
+    reader->target.sink_config = &reader->target.config->sinks[index];
     reader->target.sink_config->timeout = 10 * SECOND;
     return true;
 }
@@ -127,14 +130,16 @@ static bool open_sink(struct reader *reader, const struct ini_entry *entry, stru
 static bool open_database(struct reader *reader, const struct ini_entry *entry, struct slice name,
                           struct error *error)
 {
-    size_t place = 0;
-    if (!enrol(reader, &reader->database_roster, entry, name, &place, error))
+    size_t index = 0;
+    if (!add_section(reader, &reader->database_sections, entry, name, &index, error))
         return false;
-    reader->databases[place] = (struct database_settings){
-        .name = reader->database_roster.names[place], .timeout = 2 * SECOND, .sweep_every = SECOND};
+    reader->databases[index] =
+        (struct database_settings){.name = reader->database_sections.names[index],
+                                   .timeout = 2 * SECOND,
+                                   .sweep_every = SECOND};
     reader->section = CONFIG_DATABASE;
-    reader->target.database = &reader->databases[place];
-    reader->target.server = &reader->target.config->databases[place];
+    reader->target.database = &reader->databases[index];
+    reader->target.server = &reader->target.config->databases[index];
     return true;
 }
 
@@ -230,7 +235,7 @@ static bool check_pair(const struct reader *reader, const struct config_tls *tls
 }
 
 /* Gives each node what it inherits from [cluster]. */
-static bool settle_tls(const struct reader *reader, struct error *error)
+static bool inherit_tls(const struct reader *reader, struct error *error)
 {
     struct config *config = reader->target.config;
     if (!check_pair(reader, &reader->tls, reader->cluster_line, error))
@@ -253,7 +258,7 @@ static bool settle_tls(const struct reader *reader, struct error *error)
                      reader->cluster_line);
 }
 
-static const char *scheduling_fault(const struct keyspace *keyspace)
+static const char *scheduling_error(const struct keyspace *keyspace)
 {
     if (keyspace->scheduler == SCHEDULER_GRAPH)
         return keyspace->guards == GUARDS_EXPLICIT && !keyspace->graph_file
@@ -274,15 +279,15 @@ static bool check_keyspaces(const struct reader *reader, struct error *error)
         struct slice_text name = slice_quote(slice_of(keyspace->name));
         if (keyspace->prefix.size == 0)
             return error_set(error, "%s:%u: keyspace %s has no prefix", reader->path,
-                             reader->keyspace_roster.lines[i], name.text);
+                             reader->keyspace_sections.lines[i], name.text);
         if (keyspace->pinned && keyspace->node >= settings->node_count)
             return error_set(error, "%s:%u: keyspace %s is pinned to n%d, which has no section",
-                             reader->path, reader->keyspace_roster.lines[i], name.text,
+                             reader->path, reader->keyspace_sections.lines[i], name.text,
                              keyspace->node + 1);
-        if (scheduling_fault(keyspace))
+        if (scheduling_error(keyspace))
             return error_set(error, "%s:%u: keyspace %s: %s", reader->path,
-                             reader->keyspace_roster.lines[i], name.text,
-                             scheduling_fault(keyspace));
+                             reader->keyspace_sections.lines[i], name.text,
+                             scheduling_error(keyspace));
     }
     return true;
 }
@@ -294,13 +299,13 @@ static bool check_sinks(const struct reader *reader, struct error *error)
         const struct sink_settings *sink = &reader->sinks[i];
         if (sink->stream.size == 0 || !config->sinks[i].url)
             return error_set(error, "%s:%u: sink %s has no %s", reader->path,
-                             reader->sink_roster.lines[i], sink->name,
+                             reader->sink_sections.lines[i], sink->name,
                              sink->stream.size ? "url" : "stream");
         enum scheduler_kind scheduler = placement_scheduler(&config->settings, sink->stream);
         if (scheduler != SCHEDULER_2PL)
             return error_set(error,
                              "%s:%u: sink %s: streams need the 2pl scheduler, but %s is under %s",
-                             reader->path, reader->sink_roster.lines[i], sink->name,
+                             reader->path, reader->sink_sections.lines[i], sink->name,
                              slice_quote(sink->stream).text, settings_scheduler_name(scheduler));
     }
     return true;
@@ -313,14 +318,14 @@ static bool check_databases(const struct reader *reader, struct error *error)
         const struct config_database *database = &config->databases[i];
         if (!database->url.database || (database->url.password && database->password_file))
             return error_set(error, "%s:%u: [database %s] has %s", reader->path,
-                             reader->database_roster.lines[i], reader->databases[i].name,
+                             reader->database_sections.lines[i], reader->databases[i].name,
                              database->url.database ? "a password both in its url and in a file"
                                                     : "no url");
     }
     return true;
 }
 
-static const char *etcd_fault(const struct config *config)
+static const char *etcd_error(const struct config *config)
 {
     const struct config_etcd *etcd = &config->etcd;
     if (config->settings.arbiter != ARBITER_ETCD)
@@ -336,7 +341,7 @@ static const char *etcd_fault(const struct config *config)
 
 static bool check_etcd(const struct reader *reader, struct error *error)
 {
-    const char *fault = etcd_fault(reader->target.config);
+    const char *fault = etcd_error(reader->target.config);
     return !fault || error_set(error, "%s:%u: %s", reader->path, reader->cluster_line, fault);
 }
 
@@ -350,9 +355,9 @@ static bool parse_text(struct config *config, const char *path, struct slice tex
         .keyspaces = arena_alloc(&config->arena, MAX_KEYSPACES * sizeof(struct keyspace)),
         .sinks = arena_alloc(&config->arena, MAX_SINKS * sizeof(struct sink_settings)),
         .databases = arena_alloc(&config->arena, MAX_DATABASES * sizeof(struct database_settings)),
-        .keyspace_roster = {"keyspace", MAX_KEYSPACES, .count = &config->settings.keyspace_count},
-        .sink_roster = {"sink", MAX_SINKS, .count = &config->settings.sink_count},
-        .database_roster = {"database", MAX_DATABASES, .count = &config->settings.database_count},
+        .keyspace_sections = {"keyspace", MAX_KEYSPACES, .count = &config->settings.keyspace_count},
+        .sink_sections = {"sink", MAX_SINKS, .count = &config->settings.sink_count},
+        .database_sections = {"database", MAX_DATABASES, .count = &config->settings.database_count},
     };
     config_keys_set_defaults(&reader.target);
     config->path = config_keys_text(config, slice_of(path));
@@ -362,10 +367,10 @@ static bool parse_text(struct config *config, const char *path, struct slice tex
     config->databases = arena_alloc(&config->arena, MAX_DATABASES * sizeof *config->databases);
     if (!ini_file_parse(path, text, read_entry, &reader, error))
         return false;
-    config_keys_place_data(&reader.target);
+    config_keys_set_data_dirs(&reader.target);
     return check_nodes(&reader, error) && check_keyspaces(&reader, error) &&
            check_sinks(&reader, error) && check_databases(&reader, error) &&
-           check_etcd(&reader, error) && settle_tls(&reader, error);
+           check_etcd(&reader, error) && inherit_tls(&reader, error);
 }
 
 /* Leaves `password` alone if there is no `path`. */
@@ -421,7 +426,8 @@ static bool load_graph(struct config *config, struct keyspace *keyspace, struct 
 
 static bool load_graphs(struct config *config, struct error *error)
 {
-    /* They lie in the arena, and are constant only for the cores. */
+    /* The cast is safe: they are in our arena, and const only to keep the cores from changing
+     * them. */
     struct keyspace *keyspaces = (struct keyspace *)config->settings.keyspaces;
     for (size_t i = 0; i < config->settings.keyspace_count; i++) {
         if (keyspaces[i].graph_file && !load_graph(config, &keyspaces[i], error))

@@ -1,4 +1,5 @@
-/* troth.conf (docs/configuration.md). */
+/* Reads and validates troth.conf (docs/configuration.md). A struct config owns everything that it
+ * points to. The cores see only its `settings`; the rest is for the I/O layer and the tools. */
 #pragma once
 
 #include "common/config/address.h"
@@ -12,7 +13,7 @@
 struct config_tls {
     const char *cert_file; /* the holder's certificate, and then those of its issuers */
     const char *key_file;
-    const char *ca_file; /* the authorities that vouch for the other end */
+    const char *ca_file; /* the authorities that may sign the other end's certificate */
 };
 
 struct config_node {
@@ -36,7 +37,7 @@ struct config_etcd {
     const char *password;
 };
 
-/* What only the shell needs of a sink. */
+/* The parts of a sink's configuration that only the I/O layer needs. */
 struct config_sink {
     const char *url;     /* http:// or https://; it may hold a password, so it is never shown */
     const char *ca_file; /* or NULL */
@@ -63,8 +64,7 @@ struct config {
     struct arena arena;                  /* holds all that the fields point to */
 };
 
-/* Reads the file and the password and graph files that it names. After success, call config_free.
- */
+/* Reads the file, and the password and graph files that it names. On success, call config_free. */
 bool config_load(struct config *config, const char *path, struct error *error);
 
 /* As config_load for a file at `path` that holds `bytes`, but reads no other file. */

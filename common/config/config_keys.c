@@ -60,7 +60,7 @@ const char *config_keys_path(const struct config_target *target, struct slice pa
                 path);
 }
 
-/* Returns the place of `value` in `words`, or -1. */
+/* Returns the index of `value` in `words`, or -1. */
 static int find_word(struct slice value, const char *const *words)
 {
     for (int i = 0; words[i]; i++) {
@@ -70,7 +70,7 @@ static int find_word(struct slice value, const char *const *words)
     return -1;
 }
 
-/* As find_word, with a problem that lists the choices. */
+/* As find_word, with an error that lists the choices. */
 static int choose(struct slice value, const char *const *words, struct error *error)
 {
     int choice = find_word(value, words);
@@ -445,7 +445,7 @@ void config_keys_set_defaults(const struct config_target *target)
     config->key_file = config_keys_path(target, SLICE(CLUSTER_KEY_FILE));
 }
 
-void config_keys_place_data(const struct config_target *target)
+void config_keys_set_data_dirs(const struct config_target *target)
 {
     struct config *config = target->config;
     struct slice folder = config->data_dir ? slice_of(config->data_dir) : target->folder;

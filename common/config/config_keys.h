@@ -11,7 +11,7 @@ enum config_section {
     CONFIG_DATABASE,
 };
 
-/* Where a value goes. */
+/* The structs that the current section's values are stored in. */
 struct config_target {
     struct config *config;
     struct slice folder;       /* of the file: empty, or with its last slash */
@@ -32,22 +32,22 @@ struct config_key {
     enum config_section section;
     const char *name;
 
-    /* Gets a value that is not empty. */
+    /* Parses and stores a value, which is never empty. */
     bool (*read)(const struct config_target *target, struct slice value, struct error *error);
 };
 
-/* Room for one number for each key. */
+/* Every key's number is below this. */
 #define CONFIG_KEYS_MAX 64
 
 /* The key and its number, or NULL. */
 const struct config_key *config_keys_find(enum config_section section, const char *name,
                                           size_t *number);
 
-/* Sets what the file need not say. */
+/* Sets the default of every optional key. */
 void config_keys_set_defaults(const struct config_target *target);
 
 /* Once every key is read: sets the folders that follow from data-dir. */
-void config_keys_place_data(const struct config_target *target);
+void config_keys_set_data_dirs(const struct config_target *target);
 
 /* `path` as seen from the working directory, in the configuration's arena. */
 const char *config_keys_path(const struct config_target *target, struct slice path);

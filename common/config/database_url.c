@@ -102,7 +102,7 @@ static bool parse_authority(struct parser *parser, struct slice rest, struct err
     return true;
 }
 
-/* libpq judges its own options. */
+/* Any option passes for PostgreSQL, since libpq checks its own. */
 static bool is_known_option(enum database_kind kind, const char *name)
 {
     for (size_t i = 0; i < COUNT_OF(mariadb_options); i++) {
@@ -124,8 +124,8 @@ static bool parse_option(struct parser *parser, struct slice text, struct error 
     if (!is_known_option(url->kind, name))
         return error_set(error,
                          "the options of mariadb:// are socket, ssl-ca, ssl-cert and ssl-key");
-    if (url->option_count == DATABASE_URL_MOST_OPTIONS)
-        return error_set(error, "it has more than %d options", DATABASE_URL_MOST_OPTIONS);
+    if (url->option_count == DATABASE_URL_MAX_OPTIONS)
+        return error_set(error, "it has more than %d options", DATABASE_URL_MAX_OPTIONS);
     url->options[url->option_count++] = (struct database_option){name, value};
     return true;
 }

@@ -6,7 +6,7 @@
 #include "common/util/arena.h"
 #include "common/util/error.h"
 
-#define DATABASE_URL_MOST_OPTIONS 16
+#define DATABASE_URL_MAX_OPTIONS 16
 
 enum database_kind {
     DATABASE_POSTGRESQL,
@@ -26,12 +26,13 @@ struct database_url {
     const char *host;
     uint16_t port;
     const char *database;
-    struct database_option options[DATABASE_URL_MOST_OPTIONS];
+    struct database_option options[DATABASE_URL_MAX_OPTIONS];
     size_t option_count;
 };
 
-/* The texts live in `arena`. A problem quotes nothing of the URL, in which a slip can make any part
- * the password; that is also why the client libraries never get to parse it. */
+/* The strings live in `arena`. An error never quotes the URL, because after a typing mistake any
+ * part of it could be the password. For the same reason the client libraries are never given the
+ * URL to parse. */
 bool database_url_parse(struct database_url *url, struct slice text, struct arena *arena,
                         struct error *error);
 

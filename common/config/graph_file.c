@@ -5,7 +5,7 @@
 #include "common/protocol/limits.h"
 #include "common/util/memory.h"
 
-/* One occurrence of a name. A parent's follows that of its child. */
+/* One occurrence of a name in the file. A child's mention is followed by those of its parents. */
 struct mention {
     struct slice name;
     uint32_t line;
@@ -126,14 +126,15 @@ static void make_vertices(struct parser *parser)
     free(sorted);
 }
 
-static void add_place(struct key_places *places, uint32_t place)
+static void add_index(struct key_places *list, uint32_t index)
 {
-    if (places->items)
-        places->items[places->count] = place;
-    places->count++;
+    if (list->items)
+        list->items[list->count] = index;
+    list->count++;
 }
 
-/* Counts the arcs of each vertex if they have no room yet, and otherwise stores them. */
+/* Runs twice. Before the arrays are allocated it only counts each vertex's arcs, and afterwards it
+ * stores them. */
 static void add_arcs(struct parser *parser)
 {
     struct key_vertex *vertices = parser->graph->vertices;
@@ -143,15 +144,15 @@ static void add_arcs(struct parser *parser)
         if (mention->is_child) {
             child = mention->vertex;
         } else {
-            add_place(&vertices[child].parents, mention->vertex);
-            add_place(&vertices[mention->vertex].children, child);
+            add_index(&vertices[child].parents, mention->vertex);
+            add_index(&vertices[mention->vertex].children, child);
         }
     }
 }
 
-static void make_room(struct key_places *places, struct arena *arena)
+static void make_room(struct key_places *list, struct arena *arena)
 {
-    *places = (struct key_places){arena_alloc(arena, places->count * sizeof(uint32_t)), 0};
+    *list = (struct key_places){arena_alloc(arena, list->count * sizeof(uint32_t)), 0};
 }
 
 /* Gives ranks from 1, parents first. A vertex on a cycle, or below one, keeps rank 0. */
@@ -177,22 +178,23 @@ static void rank_vertices(struct key_graph *graph)
     free(order);
 }
 
-/* Every unranked vertex has an unranked parent, so a climb from one comes round to a cycle. */
-static bool report_cycle(const struct parser *parser, uint32_t place)
+/* Every unranked vertex has an unranked parent, so following those from any of them leads to a
+ * cycle. */
+static bool report_cycle(const struct parser *parser, uint32_t index)
 {
     const struct key_vertex *vertices = parser->graph->vertices;
     bool *seen = memory_zeroed(parser->graph->count);
-    while (!seen[place]) {
-        seen[place] = true;
-        const uint32_t *parent = vertices[place].parents.items;
+    while (!seen[index]) {
+        seen[index] = true;
+        const uint32_t *parent = vertices[index].parents.items;
         while (vertices[*parent].rank)
             parent++;
-        place = *parent;
+        index = *parent;
     }
     free(seen);
 
     const struct mention *mention = parser->mentions;
-    while (!mention->is_child || mention->vertex != place)
+    while (!mention->is_child || mention->vertex != index)
         mention++;
     return error_set(parser->error, "%s:%u: %s is its own ancestor; a graph has no cycles",
                      parser->name, mention->line, slice_quote(mention->name).text);

@@ -9,7 +9,8 @@
 
 #define GRAPH_FILE_MAX_BYTES ((size_t)16 << 20)
 
-/* `text` is as text_file.h gives it, and `name` is for problems. The graph lives in `arena`. */
+/* `text` comes from text_file.h, and `name` is the file's name for errors. The graph lives in
+ * `arena`. */
 bool graph_file_parse(struct key_graph *graph, const char *name, struct slice text,
                       struct slice prefix, struct arena *arena, struct error *error);
 

@@ -8,8 +8,9 @@
 #include "common/util/arena.h"
 #include "common/util/error.h"
 
-/* Of one vertex. The third condition compares every two. */
-#define GUARDS_MOST_EXPLICIT 64
+/* The most explicit guards of one vertex. Checking the paper's third condition compares every
+ * pair. */
+#define GUARDS_MAX_EXPLICIT 64
 
 /* Gives guards to the vertices of the keyspace's graph, which graph_file_parse has made from
  * `text`, and validates them. They live in `arena`. */

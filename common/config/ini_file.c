@@ -15,7 +15,7 @@ struct parser {
     struct slice rest;
     struct slice line;
     unsigned line_number;
-    bool at_heading; /* the line in hand is a heading */
+    bool at_heading; /* the current line is a heading */
     bool reported;   /* inih has made an entry of it */
     bool failed;
     struct error cause;
@@ -26,7 +26,7 @@ static bool is_blank_or_comment(struct slice text)
     return text.size == 0 || text.data[0] == ';' || text.data[0] == '#';
 }
 
-/* What follows the scheme of a URL may hold a password. */
+/* Quotes text for an error, but nothing after a URL's scheme, since that may hold a password. */
 static struct slice_text show(struct slice text)
 {
     const char *slashes = memmem(text.data, text.size, "://", strlen("://"));
@@ -88,8 +88,8 @@ static void copy_with_plain_spaces(struct slice line, char *into)
     *into = '\0';
 }
 
-/* inih shows a section only through its keys, so each heading is followed by an empty key. That
- * way an empty or repeated section is seen too. */
+/* Feeds inih one line. inih reports a section only through its keys, so a dummy key is fed after
+ * each heading. That way an empty or repeated section is seen too. */
 static char *read_line(char *into, int room, void *context)
 {
     struct parser *parser = context;

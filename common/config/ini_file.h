@@ -1,4 +1,5 @@
-/* The syntax of an INI file: inih, with guards where it would cut or skip text without a word. */
+/* Parses an INI file with inih, and reports an error wherever inih would silently cut or skip
+ * text. */
 #pragma once
 
 #include "common/util/error.h"
@@ -15,9 +16,10 @@ struct ini_entry {
     struct slice value;
 };
 
-/* Says only what is wrong; the file and line are put in front. */
+/* Called for each entry. Its error need only say what is wrong; the file and line are added to
+ * it. */
 typedef bool ini_file_visitor(void *context, const struct ini_entry *entry, struct error *error);
 
-/* `text` comes from text_file.h. Stops at the first problem. Not for several threads at once. */
+/* `text` comes from text_file.h. Stops at the first error. Not thread-safe. */
 bool ini_file_parse(const char *name, struct slice text, ini_file_visitor *visit, void *context,
                     struct error *error);

@@ -15,10 +15,10 @@ struct key_vertex *key_graph_find(const struct key_graph *graph, struct slice ke
                    compare_with_vertex);
 }
 
-static void encode_places(struct key_places places, struct buffer *out)
+static void encode_vertex_list(struct key_places list, struct buffer *out)
 {
-    for (uint32_t i = 0; i < places.count; i++)
-        buffer_printf(out, " %u", places.items[i]);
+    for (uint32_t i = 0; i < list.count; i++)
+        buffer_printf(out, " %u", list.items[i]);
     buffer_printf(out, ";");
 }
 
@@ -28,11 +28,11 @@ void key_graph_encode(const struct key_graph *graph, struct buffer *out)
         const struct key_vertex *vertex = &graph->vertices[i];
         buffer_printf(out, "\n%zu:", vertex->key.size);
         buffer_append_slice(out, vertex->key);
-        encode_places(vertex->parents, out);
+        encode_vertex_list(vertex->parents, out);
         for (uint32_t j = 0; j < vertex->guard_count; j++) {
             buffer_printf(out, "%u", vertex->guards[j].quorum);
-            encode_places(vertex->guards[j].locked, out);
-            encode_places(vertex->guards[j].held, out);
+            encode_vertex_list(vertex->guards[j].locked, out);
+            encode_vertex_list(vertex->guards[j].held, out);
         }
     }
 }

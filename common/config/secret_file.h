@@ -5,10 +5,10 @@
 
 #define SECRET_FILE_RANDOM_BYTES 32
 
-/* Writes one line of that many random bytes, in hexadecimal. The file has mode 0600 from its first
- * instant. Fails if `path` exists. */
+/* Writes that many random bytes as one line of hexadecimal. The file is created with mode 0600.
+ * Fails if `path` exists. */
 bool secret_file_generate(const char *path, struct error *error);
 
-/* False, with a warning in `error`, if every user of the machine may read the file. A group may,
- * since that is how a service is given a secret that root owns. */
+/* False, with a warning in `error`, if every user of the machine may read the file. Read access for
+ * a group is accepted, since that is the usual way to give a service a secret that root owns. */
 bool secret_file_is_private(const char *path, struct error *error);

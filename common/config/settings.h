@@ -1,4 +1,5 @@
-/* The part of the configuration that the cores obey: plain values, the same on every node. */
+/* The part of the configuration that the cores use: plain values, the same on every node. In
+ * production, a struct config owns the memory that they point to. */
 #pragma once
 
 #include "common/config/key_graph.h"

@@ -66,7 +66,8 @@ static int convert(const char *encoding, struct slice bytes, struct buffer *utf8
     return code;
 }
 
-/* Appends `utf8` with plain line ends, up to any NUL. `line` ends as the line that it got to. */
+/* Appends `utf8` with each line ending in '\n', and stops at a NUL. `*line` is left as the number
+ * of the last line reached. */
 static bool append_lines(struct slice utf8, struct buffer *text, size_t *line)
 {
     const struct slice mark = SLICE("\xef\xbb\xbf");
@@ -75,7 +76,7 @@ static bool append_lines(struct slice utf8, struct buffer *text, size_t *line)
         char byte = utf8.data[0];
         if (byte == '\0')
             return false;
-        /* Joining files leaves their marks at the starts of lines. */
+        /* Concatenated files can have a byte-order mark at the start of any line. */
         if (!line_open && slice_starts_with(utf8, mark)) {
             utf8 = slice_skip(utf8, mark.size);
             continue;

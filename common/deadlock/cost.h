@@ -3,17 +3,18 @@
 
 #include <stdint.h>
 
-/* The most that BEGIN COST may ask. */
+/* The highest cost that BEGIN COST accepts. */
 #define COST_MOST_STATED UINT64_C(1000000000)
 
-/* Among transactions that have risen to this, the oldest is never the victim. */
+/* Costs stop rising here. Ties go against the youngest, so the oldest transaction at this cost is
+ * not chosen, and none starves. */
 #define COST_CEILING (UINT64_C(1) << 32)
 
-/* Each restart, and each time that others are let past, doubles the cost and adds one. So a
- * transaction soon outweighs any other that has not suffered as much, and nobody starves. */
-static inline uint64_t cost_raise(uint64_t cost, uint64_t partial_rollbacks)
+/* The cost after `times` restarts, or delays by a reordered queue. Each doubles it and adds one, so
+ * a transaction that keeps losing soon costs more than its rivals, and stops being chosen. */
+static inline uint64_t cost_raise(uint64_t cost, uint64_t times)
 {
-    for (; partial_rollbacks && cost < COST_CEILING; partial_rollbacks--)
+    for (; times && cost < COST_CEILING; times--)
         cost = 2 * cost + 1;
     return cost < COST_CEILING ? cost : COST_CEILING;
 }

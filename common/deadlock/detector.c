@@ -4,8 +4,8 @@
 #include "common/deadlock/wait_graph.h"
 #include "common/util/memory.h"
 
-/* A victim is told of this many edges of its cycle. */
-#define MOST_EDGES_NAMED 16
+/* A victim's error message names at most this many edges of its cycle. */
+#define MAX_EDGES_NAMED 16
 
 struct edge {
     const struct wait *wait;
@@ -29,9 +29,9 @@ struct detector {
 };
 
 struct choice {
-    size_t place; /* on the path */
+    size_t index; /* on the path */
     enum resolution_kind kind;
-    uint64_t price; /* twice the cost */
+    uint64_t price; /* twice the cost, so that half a cost is a whole number */
 };
 
 static bool younger(const struct lock_entry *a, const struct lock_entry *b)
@@ -39,35 +39,36 @@ static bool younger(const struct lock_entry *a, const struct lock_entry *b)
     return a->age != b->age ? a->age > b->age : a->txn > b->txn;
 }
 
-static void consider(const struct detector *detector, struct choice *best, struct choice other)
+static void keep_cheaper(const struct detector *detector, struct choice *best, struct choice other)
 {
     bool better = other.price < best->price;
     if (other.price == best->price && other.kind != best->kind)
         better = other.kind == RESOLUTION_REORDER;
     else if (other.price == best->price)
-        better = younger(detector->path[other.place].wait->entry,
-                         detector->path[best->place].wait->entry);
+        better = younger(detector->path[other.index].wait->entry,
+                         detector->path[best->index].wait->entry);
     if (better)
         *best = other;
 }
 
-/* The cycle runs from `first` to the end of the path. In which visit did the waiter at `place` get
- * the lock that the one before it waits for? */
-static uint64_t visit_at_fault(const struct detector *detector, size_t first, size_t place)
+/* For the cycle from `first` to the end of the path: the visit in which the waiter at `index` got
+ * the lock that its predecessor waits for. It must roll back at least to there. */
+static uint64_t visit_that_locked(const struct detector *detector, size_t first, size_t index)
 {
-    return detector->path[(place == first ? detector->depth : place) - 1].hold->visit;
+    return detector->path[(index == first ? detector->depth : index) - 1].hold->visit;
 }
 
 static struct choice choose(const struct detector *detector, size_t first)
 {
     struct choice best = {first, RESOLUTION_ABORT, UINT64_MAX};
-    for (size_t place = first; place < detector->depth; place++) {
-        const struct wait *wait = detector->path[place].wait;
-        bool cascades = visit_at_fault(detector, first, place) < wait->entry->rollback_limit;
+    for (size_t index = first; index < detector->depth; index++) {
+        const struct wait *wait = detector->path[index].wait;
+        bool cascades = visit_that_locked(detector, first, index) < wait->entry->rollback_limit;
         uint64_t price = cascades ? UINT64_MAX - 1 : 2 * cost_raise(wait->entry->cost, 0);
-        consider(detector, &best, (struct choice){place, RESOLUTION_ABORT, price});
+        keep_cheaper(detector, &best, (struct choice){index, RESOLUTION_ABORT, price});
         if (wait_graph_can_pass(wait))
-            consider(detector, &best, (struct choice){place, RESOLUTION_REORDER, wait->delay_cost});
+            keep_cheaper(detector, &best,
+                         (struct choice){index, RESOLUTION_REORDER, wait->delay_cost});
     }
     return best;
 }
@@ -78,7 +79,7 @@ static struct slice describe(struct detector *detector, size_t first, size_t vic
     size_t length = detector->depth - first;
     buffer_clear(text);
     buffer_printf(text, "deadlock: %s", txn_id_name(detector->path[victim].wait->entry->txn).text);
-    for (size_t i = 0; i < length && i < MOST_EDGES_NAMED; i++) {
+    for (size_t i = 0; i < length && i < MAX_EDGES_NAMED; i++) {
         const struct edge *edge = &detector->path[first + (victim - first + i) % length];
         const struct edge *next = &detector->path[first + (victim - first + i + 1) % length];
         const struct lock_snapshot *lock = edge->wait->resource->snapshot;
@@ -89,13 +90,13 @@ static struct slice describe(struct detector *detector, size_t first, size_t vic
             buffer_printf(text, " behind %s", txn_id_name(cause->entry->txn).text);
         buffer_printf(text, ", held by %s", txn_id_name(next->wait->entry->txn).text);
     }
-    if (length > MOST_EDGES_NAMED)
+    if (length > MAX_EDGES_NAMED)
         buffer_printf(text, ", and so on through %zu transactions", length);
     return arena_copy_slice(detector->results, buffer_slice(text));
 }
 
 /* Shortens the path to `depth` edges, and returns the vertex from which the walk goes on. */
-static struct wait_vertex *retreat(struct detector *detector, size_t depth)
+static struct wait_vertex *backtrack(struct detector *detector, size_t depth)
 {
     while (detector->depth > depth)
         detector->path[--detector->depth].wait->vertex->state = VERTEX_UNSEEN;
@@ -107,22 +108,23 @@ static struct wait_vertex *cut_cycle(struct detector *detector, const struct wai
 {
     size_t first = detector->depth;
     do {
-        /* A remedy further on may have removed an edge that is already on the path. */
+        /* A resolution chosen further along may have removed an edge that is already on the
+         * path. */
         const struct edge *edge = &detector->path[--first];
         if (!wait_graph_cause(edge->wait, edge->hold->mode))
-            return retreat(detector, first);
+            return backtrack(detector, first);
     } while (detector->path[first].wait->vertex != start);
 
     struct choice choice = choose(detector, first);
-    const struct wait *wait = detector->path[choice.place].wait;
+    const struct wait *wait = detector->path[choice.index].wait;
     if (choice.kind == RESOLUTION_REORDER) {
         wait->resource->passed = wait->entry;
-        return retreat(detector, choice.place);
+        return backtrack(detector, choice.index);
     }
     detector->victims[detector->victim_count++] =
-        (struct victim){wait, describe(detector, first, choice.place),
-                        visit_at_fault(detector, first, choice.place)};
-    retreat(detector, choice.place)->state = VERTEX_ABORTED;
+        (struct victim){wait, describe(detector, first, choice.index),
+                        visit_that_locked(detector, first, choice.index)};
+    backtrack(detector, choice.index)->state = VERTEX_ABORTED;
     return wait->vertex;
 }
 
@@ -137,7 +139,7 @@ static struct edge next_edge(struct wait_vertex *vertex)
     return (struct edge){0};
 }
 
-/* Step 2: a depth-first walk that cuts each cycle as it closes. */
+/* Park's step 2: a depth-first search that breaks each cycle as it finds it. */
 static void walk(struct detector *detector, struct wait_vertex *vertex)
 {
     for (;;) {
@@ -154,7 +156,7 @@ static void walk(struct detector *detector, struct wait_vertex *vertex)
             vertex->state = VERTEX_CLEAR;
         if (detector->depth == 0)
             return;
-        vertex = retreat(detector, detector->depth - 1);
+        vertex = backtrack(detector, detector->depth - 1);
     }
 }
 
@@ -165,14 +167,17 @@ static struct resolution resolution_for(enum resolution_kind kind, const struct 
         kind, lock->node, lock->granule, entry->txn, entry->wait_seq, victim.why, victim.back_to};
 }
 
-/* Step 3, on a fresh copy of the graph: the reorderings, then the victims from last to first. */
-static struct resolution_list confirm(const struct detector *detector, struct wait_graph fresh)
+/* Park's step 3, on a fresh copy of the graph: applies the reorderings, and then goes through the
+ * victims from last to first, keeping only those that are still blocked. */
+static struct resolution_list list_resolutions(const struct detector *detector,
+                                               struct wait_graph fresh)
 {
     const struct wait_graph *graph = &detector->graph;
-    size_t most = detector->victim_count;
+    size_t max_count = detector->victim_count;
     for (size_t i = 0; i < graph->resource_count; i++)
-        most += graph->resources[i].passed != NULL;
-    struct resolution_list list = {arena_alloc(detector->results, most * sizeof *list.items), 0};
+        max_count += graph->resources[i].passed != NULL;
+    struct resolution_list list = {arena_alloc(detector->results, max_count * sizeof *list.items),
+                                   0};
 
     for (size_t i = 0; i < graph->resource_count; i++) {
         const struct resource *resource = &graph->resources[i];
@@ -209,8 +214,8 @@ struct resolution_list detector_resolve(struct waits waits, struct arena *arena)
             walk(&detector, &detector.graph.vertices[i]);
     }
     struct resolution_list list =
-        confirm(&detector,
-                detector.victim_count ? wait_graph_build(waits, &scratch) : (struct wait_graph){0});
+        list_resolutions(&detector, detector.victim_count ? wait_graph_build(waits, &scratch)
+                                                          : (struct wait_graph){0});
 
     free(detector.path);
     free(detector.victims);

@@ -1,12 +1,12 @@
-/* The things that can be locked. Each node has its own copy of those that are not single keys,
- * and that copy covers the keys on that node. */
+/* The things that can be locked. Each node has its own granule for a prefix, a group or the whole
+ * node, and it covers only the keys on that node. */
 #pragma once
 
 #include <stdint.h>
 
 #include "common/util/slice.h"
 
-/* Nothing lies below a granule of a later kind. */
+/* From coarse to fine: a granule never contains one of an earlier kind. */
 enum granule_kind {
     GRANULE_NODE,   /* every key; the text is empty */
     GRANULE_PREFIX, /* the keys that start with the text, which ends in ':' */

@@ -38,7 +38,7 @@ static inline bool lock_mode_covers(enum lock_mode held, enum lock_mode wanted)
     return lock_mode_convert(held, wanted) == held;
 }
 
-/* What a lock in `mode` needs on the granules above it. */
+/* The intention mode that a lock in `mode` requires on each granule that contains it. */
 static inline enum lock_mode lock_mode_intention(enum lock_mode mode)
 {
     return lock_mode_covers(mode, LOCK_IX)   ? LOCK_IX
@@ -46,7 +46,7 @@ static inline enum lock_mode lock_mode_intention(enum lock_mode mode)
                                              : LOCK_NL;
 }
 
-/* What a lock in `mode` gives, unasked, on the granules below it. */
+/* The mode that a lock in `mode` implies on each granule that it contains. */
 static inline enum lock_mode lock_mode_implied(enum lock_mode mode)
 {
     return mode == LOCK_X ? LOCK_X : lock_mode_covers(mode, LOCK_S) ? LOCK_S : LOCK_NL;

@@ -48,7 +48,8 @@ static void add_waits(struct builder *builder, struct resource *resource)
             *previous = wait;
             wait->delay_cost = delay_cost;
 
-            /* At the ceiling, a delay is dearer than any abort. */
+            /* Delaying a transaction at the ceiling must cost more than any abort, or it could
+             * starve. */
             if (!lock_mode_compatible(entry->blocked, resource->total))
                 delay_cost += entry->cost < COST_CEILING ? entry->cost : 4 * COST_CEILING;
         }

@@ -1,12 +1,14 @@
 /* Park's holder/waiter graph (section 4), for the detector.
  *
- * A cycle there is a series of TRRPs: paths that start at a holder and run down its lock's queue.
- * Only their ends are candidates for a remedy, so here each TRRP is a single edge, from the waiter
- * at its end to the holder. It exists while that waiter, or one before it, conflicts with the
- * holder. An upgrader has an edge to each other holder whose granted mode it conflicts with.
+ * In the paper, a cycle is a series of paths, called TRRPs, that each start at a holder and run
+ * down its lock's queue. A cycle is broken only at the ends of such paths, so here each is a single
+ * edge, from the waiter at its end to the holder. The edge exists while that waiter, or one before
+ * it in the queue, conflicts with the holder. An upgrader has an edge to each other holder whose
+ * granted mode it conflicts with.
  *
- * There can be quadratically many such edges, so none is stored. Each lock lists its holders by
- * mode, and a holder that can be on no cycle drops out of its list for all waiters at once.
+ * There can be quadratically many edges, so none is stored. Each lock lists its holders by mode,
+ * and once a holder is known to be on no cycle, it is removed from its list for all waiters at
+ * once.
  *
  * Unlike in the paper, a transaction may wait for several locks: one on each node. */
 #pragma once
@@ -29,15 +31,19 @@ struct wait_vertex {
     struct map_link by_txn;
 };
 
+/* One transaction's blocked request for one lock. */
 struct wait {
     struct wait_vertex *vertex;
     const struct lock_entry *entry;
     struct resource *resource;
-    uint64_t delay_cost; /* the sum of the costs of ST, if this waiter is let past */
+
+    /* The total cost of the waiters that this one would overtake in a reordering (Park's ST). */
+    uint64_t delay_cost;
     struct wait *next_of_vertex;
     struct wait *next_of_mode;
 };
 
+/* One transaction's hold on one lock. */
 struct hold {
     struct wait_vertex *vertex;
     enum lock_mode mode;
@@ -45,17 +51,22 @@ struct hold {
     struct hold *next;
 };
 
+/* One lock. */
 struct resource {
     const struct lock_snapshot *snapshot;
     enum lock_mode total;
-    struct hold *by_granted[LOCK_MODES]; /* as upgraders see the holders */
-    struct hold *by_total[LOCK_MODES];   /* as the queue sees them: with their blocked modes */
-    struct wait *queued[LOCK_MODES];     /* in the order of the queue */
-    const struct lock_entry *passed;     /* the last that a reordering has let past, or NULL */
+    struct hold *by_granted[LOCK_MODES]; /* holders by granted mode; these block upgraders */
+
+    /* Holders by granted and blocked mode combined; these block the queue. */
+    struct hold *by_total[LOCK_MODES];
+    struct wait *queued[LOCK_MODES]; /* in the order of the queue */
+
+    /* The last waiter that a reordering moved forward, or NULL. */
+    const struct lock_entry *passed;
 };
 
 struct wait_graph {
-    struct wait_vertex *vertices; /* in the order in which the picture names them */
+    struct wait_vertex *vertices; /* in order of first appearance in the snapshot */
     size_t vertex_count;
     struct resource *resources;
     size_t resource_count;
@@ -67,8 +78,8 @@ struct wait_graph wait_graph_build(struct waits waits, struct arena *arena);
 /* An edge from `wait` to a holder that is neither clear nor aborted, or NULL. */
 const struct hold *wait_graph_edge(const struct wait *wait);
 
-/* The request that makes `wait` wait for a holder in mode `held`: its own, or else one before it
- * in the queue. NULL if remedies have removed that edge. */
+/* The request that makes `wait` wait for a holder in mode `held`: its own, or else one before it in
+ * the queue. NULL if resolutions have removed that edge. */
 const struct wait *wait_graph_cause(const struct wait *wait, enum lock_mode held);
 
 /* Whether only the order of the queue holds it back, so that reordering would free it. */

@@ -1,4 +1,6 @@
-/* A picture of some locks, from one node or joined from several, and what to do about it. */
+/* The detector's input and output: a snapshot of locks with their holders and waiters, from one
+ * node or merged from several, and the resolutions that break its deadlocks. These structs own no
+ * memory. */
 #pragma once
 
 #include "common/deadlock/granule.h"
@@ -15,12 +17,13 @@ struct lock_entry {
     /* Of waiters only. */
     uint64_t cost;
     uint64_t age;
-    uint64_t wait_seq;       /* tells this wait from a later one for the same lock */
-    uint64_t rollback_limit; /* what its visits before this one were granted, it cannot give back
-                                alone */
+    uint64_t wait_seq; /* tells this wait from a later one for the same lock */
+
+    /* It cannot roll back to a visit before this one without a full abort. */
+    uint64_t rollback_limit;
 
     /* Of holders only. */
-    uint64_t visit; /* the number of the one that first got the lock */
+    uint64_t visit; /* the number of the visit that first got the lock */
 };
 
 struct lock_snapshot {
@@ -42,7 +45,7 @@ enum resolution_kind {
     RESOLUTION_KINDS,
 };
 
-/* It applies to one wait, and is void if that wait has ended. */
+/* A resolution applies to one wait, and is ignored if that wait has ended. */
 struct resolution {
     uint8_t kind;
     node_id node;
@@ -50,7 +53,7 @@ struct resolution {
     txn_id txn;
     uint64_t wait_seq;
     struct slice why; /* for an abort: the cycle, as one printable line */
-    uint64_t back_to; /* and the visit in which the victim got the lock that it holds there */
+    uint64_t back_to; /* for an abort: the visit that took the victim's lock on the cycle */
 };
 
 /* The reorderings come first, and must be applied first. */
@@ -64,7 +67,7 @@ struct arena;
 /* A copy, with all that it points to, in `arena`. */
 struct waits waits_copy(struct waits waits, struct arena *arena);
 
-/* Describes a struct waits. */
+/* The wire formats of a struct waits and a struct resolution_list. */
 codec_fields waits_fields;
 
 void waits_resolution_list_fields(struct codec *codec, struct resolution_list *list);

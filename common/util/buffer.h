@@ -11,7 +11,7 @@ struct buffer {
     size_t capacity;
 };
 
-/* For buffer_reserve. */
+/* The slow path of buffer_reserve. Call that instead. */
 void buffer_grow(struct buffer *buffer, size_t extra);
 
 /* Makes room for `extra` more bytes and returns where they would go. `size` does not change. */

@@ -1,4 +1,5 @@
-/* Time as the cores see it: a number that the host hands in. */
+/* Time in microseconds. The cores of the node and the coordinator never read a clock: the I/O layer
+ * or the simulator tells them the time. */
 #pragma once
 
 #include <stdint.h>

@@ -1,4 +1,5 @@
-/* Why something from outside failed, in words for an operator. */
+/* The reason for a failure, in words for an operator. It holds its own text, and needs no
+ * freeing. */
 #pragma once
 
 #include <stdbool.h>

@@ -49,7 +49,8 @@ bool glob_match(struct slice pattern, struct slice text)
     if (text.size == 0)
         return pattern.size == 0 || slice_equal(pattern, SLICE("*"));
 
-    /* Only the latest star is ever tried again: it can absorb whatever an earlier one could. */
+    /* On a mismatch it is enough to go back to the latest star, which can match whatever an earlier
+     * one could. */
     struct slice after_star = {0};
     size_t star_end = 0;
     for (size_t at = 0; at < text.size;) {

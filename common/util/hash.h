@@ -12,7 +12,7 @@ struct hash_key {
 
 uint64_t hash_bytes(const struct hash_key *key, struct slice bytes);
 
-/* One to one, so two numbers are equal exactly when their hashes are. */
+/* No two numbers have the same hash, so a map keyed by numbers need not compare keys. */
 static inline uint64_t hash_number(uint64_t number)
 {
     number *= UINT64_C(0x9e3779b97f4a7c15);

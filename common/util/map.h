@@ -1,6 +1,6 @@
-/* An intrusive hash table. It knows hashes only: the caller compares keys.
- * It has no order and cannot be walked, so nothing can come to depend on one.
- * A zeroed map is empty and ready for use. */
+/* An intrusive hash table. It stores only hashes, so the caller compares keys, and owns the items.
+ * It cannot be iterated, so that no behaviour can depend on hash order. A zeroed map is empty and
+ * ready for use. */
 #pragma once
 
 #include <stddef.h>

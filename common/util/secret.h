@@ -3,5 +3,6 @@
 
 #include "common/util/slice.h"
 
-/* Compares digests, so that the time tells neither where the two differ nor whether in length. */
+/* Compares hashes of the two, so that its running time does not reveal where they differ, or
+ * whether their lengths do. */
 bool secret_equal(struct slice a, struct slice b);

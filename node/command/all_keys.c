@@ -6,7 +6,8 @@
 enum {
     DEFAULT_LIMIT = 10,
 
-    /* COUNT is only a hint. This many of the longest keys still fit into one reply. */
+    /* The highest COUNT that SCAN obeys; Redis treats it as a hint too. This many of the longest
+     * keys still fit into one reply. */
     MAX_LIMIT = 10000,
 };
 
@@ -69,7 +70,8 @@ static void list_key(struct listing *listing, struct slice key)
     listing->count++;
 }
 
-/* The keys that a node found, without those that the transaction has deleted or retyped. */
+/* Lists the keys that a node found, except those that the transaction has deleted, or changed to a
+ * type outside `types`. */
 static void list_surviving(struct listing *listing, struct workspace *workspace, struct slice found,
                            value_type_set types)
 {
@@ -84,8 +86,8 @@ static void list_surviving(struct listing *listing, struct workspace *workspace,
     }
 }
 
-/* The keys that the transaction has created on `nodes`, or may have given one of
- * `types`. */
+/* Lists the matching keys on `nodes` that the transaction has created, or may have changed to one
+ * of `types`. */
 static void list_created(struct listing *listing, const struct workspace *workspace, node_set nodes,
                          struct slice pattern, value_type_set types)
 {
@@ -212,7 +214,8 @@ void all_keys_plan_scan(struct plan *plan, struct arguments arguments)
     buffer_free(&ignored.bytes);
 }
 
-/* Returns the client's next cursor. A node's last page also has the keys created there. */
+/* Lists one page of a SCAN, and returns the client's next cursor. The keys that the transaction has
+ * created on a node come with that node's last page. */
 static uint64_t list_page(struct listing *listing, const struct call *call, struct access question)
 {
     const struct scan_answer *page = &workspace_answer(call->workspace, question)->answer.scan;

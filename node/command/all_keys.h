@@ -1,5 +1,5 @@
-/* Redis's commands on all keys at once. The nodes' answers do not include the transaction's own
- * writes, so these commands merge them in. */
+/* DBSIZE, FLUSHALL, KEYS and SCAN: Redis's commands on all keys at once. The nodes' answers do not
+ * include the transaction's own writes, so these commands merge them in. */
 #pragma once
 
 #include "node/command/call.h"

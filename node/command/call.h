@@ -1,6 +1,6 @@
-/* The two steps of a data command. The plan step lists the accesses that it needs. Once those are
- * answered and loaded into a workspace, the run step computes the reply and the writes. Both are
- * the same inside a program and inside BEGIN. */
+/* The two functions of a data command. Its plan function lists the accesses that it needs. Once
+ * those are answered and loaded into a workspace, its run function computes the reply and the
+ * writes. The same two serve a program and a transaction opened with BEGIN. */
 #pragma once
 
 #include "node/command/plan.h"
@@ -8,6 +8,7 @@
 #include "node/resp/arguments.h"
 #include "node/resp/reply.h"
 
+/* One run of a command. The caller owns everything that it points to. */
 struct call {
     struct arguments arguments; /* they last as long as the workspace */
     struct workspace *workspace;
@@ -17,8 +18,8 @@ struct call {
     bool may_block; /* see stream_reads_read */
 };
 
-/* Asks for every access that the run step may use. It may ask for none if the arguments are wrong,
- * and leaves the error to the run step. */
+/* Asks for every access that the run function may use. If the arguments are wrong it may ask for
+ * none, and leaves the error to the run function. */
 typedef void call_plan(struct plan *plan, struct arguments arguments);
 
 /* Appends one reply. If it returns false, that is an error, which fails the transaction. */

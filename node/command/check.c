@@ -49,7 +49,7 @@ void check_plan(struct plan *plan, struct arguments arguments)
         plan_key(plan, arguments.items[1], condition->subject == PRESENCE ? 0 : ACCESS_VALUE);
 }
 
-/* False if something that must be an integer is not. */
+/* Compares the key with the condition's operand. False if either must be an integer and is not. */
 static bool compare(const struct call *call, enum subject subject, enum outcome *outcome)
 {
     const struct workspace_key *key = call_key(call, 1);

@@ -23,7 +23,8 @@ enum command_flag {
     COMMAND_BLOCKS = 1 << 8,     /* XREAD: on its own it may wait, and its keys follow STREAMS */
 };
 
-/* As in Redis's COMMAND: `first` is 0 if there is no key, and `last` is -1 for the end. */
+/* Which arguments are keys, as in Redis's COMMAND: `first` is 0 if there is none, and `last` is -1
+ * for the last argument. */
 struct key_positions {
     int first;
     int last;
@@ -55,7 +56,7 @@ struct command {
     const char *summary;
 };
 
-/* For writing rows. */
+/* Shorthands for the rows of a table. */
 // clang-format off
 #define COMMAND_NAME(literal) {literal, sizeof(literal) - 1}
 #define COMMAND_LIST(array) {array, COUNT_OF(array)}
@@ -77,5 +78,5 @@ struct command_name command_capitals(const struct command *command);
 bool command_arity_fits(const struct command *command, size_t argument_count);
 bool command_is_key(const struct command *command, size_t index);
 
-/* The plan step of a data command. */
+/* Adds the accesses of a data command to `plan`. */
 void command_plan(const struct command *command, struct plan *plan, struct arguments arguments);

@@ -8,13 +8,15 @@
 
 call_plan once_plan;
 
-/* Fails with DUPLICATE if the token is spent. */
+/* Fails with DUPLICATE if the token is spent, which means that a transaction with it has committed
+ * and the token has not expired. */
 call_run once_run;
 
-/* Has a transaction with the workspace's token committed, and is that still remembered? */
+/* Whether the workspace has a token, and that is spent. */
 bool once_is_spent(const struct workspace *workspace, micros wall_now);
 
-/* Answers for a spent token: with the reply that it holds, or else with an error. */
+/* For a spent token: appends the reply that was stored with it, or a DUPLICATE error if there is
+ * none. */
 void once_replay(const struct workspace *workspace, struct reply *reply);
 
 /* Adds the workspace's token, if it has one, to its writes. */

@@ -13,7 +13,8 @@ static int compare_numbers(uint64_t a, uint64_t b)
     return (a > b) - (a < b);
 }
 
-/* For two accesses of one kind. It leaves out what workspace_lacks fills in after planning. */
+/* Compares two accesses of one kind, ignoring the fields that workspace_lacks sets after
+ * planning. */
 static int compare_parameters(const struct access *a, const struct access *b)
 {
     int order = 0;
@@ -44,7 +45,7 @@ static int compare_questions(const void *left, const void *right)
     return order ? order : compare_parameters(a, b);
 }
 
-/* A key is written blindly only if every command on it says so. */
+/* The union of the flags, except that a write is blind only if it is so for both commands. */
 static uint8_t merge_flags(unsigned a, unsigned b)
 {
     return (uint8_t)(((a | b) & ~(unsigned)ACCESS_BLIND) | (a & b));

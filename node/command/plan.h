@@ -1,4 +1,5 @@
-/* Gathers the accesses that commands need. Keys here are users' keys. */
+/* Gathers the accesses that some commands need, before any of them runs. Keys here are users' keys.
+ * Everything that a plan allocates is in its arena. */
 #pragma once
 
 #include "common/config/settings.h"
@@ -18,12 +19,13 @@ struct plan {
 void plan_key(struct plan *plan, struct slice key, unsigned flags);
 void plan_token(struct plan *plan, struct slice token);
 
-/* These keep pointing to the pattern. */
+/* These do not copy the access's key or the pattern, which must outlive the plan. */
 void plan_access(struct plan *plan, struct access access);
 void plan_every_node(struct plan *plan, enum access_kind kind, struct slice pattern);
 
-/* The accesses in their order, with those that ask the same question merged. */
+/* Returns the accesses sorted by node, kind and key, with those that ask the same question
+ * merged. */
 struct access_list plan_finish(struct plan *plan);
 
-/* The access of a finished plan that asks `question`, whatever its flags, or NULL. */
+/* Finds the access in a finished plan that asks the same as `question`, ignoring flags; or NULL. */
 const struct access *plan_find(struct access_list accesses, const struct access *question);

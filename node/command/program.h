@@ -1,6 +1,6 @@
-/* A program is the commands of a transaction that is known in advance (MULTI, or one command on its
- * own), encoded as bytes. It migrates from node to node with its accesses, and one of those nodes
- * runs it once all of them are answered. */
+/* A program is a transaction whose commands are all known in advance (MULTI, or one command on its
+ * own), encoded as bytes. It migrates from node to node with its accesses. Once all of those are
+ * answered, one of the nodes runs it, which gives its reply and its writes. */
 #pragma once
 
 #include "common/config/settings.h"

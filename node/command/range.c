@@ -22,7 +22,8 @@ static struct slice successor(struct slice key, struct arena *arena)
     return (struct slice){bytes, key.size + 1};
 }
 
-/* An AFTER beyond the whole prefix leaves nothing to give. */
+/* Makes the question start after the key `after`. If that is past every key with the prefix, the
+ * result is empty. */
 static void start_after(struct access *question, struct slice prefix, struct slice after,
                         struct arena *arena)
 {
@@ -79,7 +80,7 @@ static void add_pair(struct pairs *pairs, struct pair pair)
     pairs->items[pairs->count++] = pair;
 }
 
-/* What a node found, without the keys that the transaction has written since. */
+/* Adds the pairs that a node found, except for keys that the transaction has written itself. */
 static void add_found(struct pairs *pairs, struct workspace *workspace, struct slice found,
                       uint64_t limit)
 {

@@ -1,5 +1,5 @@
-/* The steps of a program, as bytes: a kind, a count, and that many strings after their sizes.
- * Counts and sizes are varints: seven bits in each byte, the lowest first. */
+/* The encoding of a program's steps. A step is a kind, a count, and that many strings, each after
+ * its size. All these numbers are varints: seven bits in each byte, the lowest first. */
 #pragma once
 
 #include "common/util/buffer.h"
@@ -7,7 +7,7 @@
 
 enum step_kind {
     STEP_COMMAND, /* a data command, with its arguments */
-    STEP_LITERAL, /* the name of a command that the owner has evaluated, and its reply */
+    STEP_LITERAL, /* a command that the owner has already run: its name, and its reply */
     STEP_WATCH,   /* a key to start watching */
     STEP_WATCHED, /* a key, and the watch version that it must still have */
     STEP_KINDS,

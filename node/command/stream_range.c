@@ -17,7 +17,8 @@ void stream_range_plan(struct plan *plan, struct stream_span span, uint64_t limi
 {
     struct access question =
         question_of(placement_locate(plan->settings, span.key), span, limit, plan->arena);
-    /* Nobody knows yet which of the entries an earlier command will have trimmed. */
+    /* An earlier command may trim some of the entries that come back, so the node must return all
+     * of the span for `limit` to be reached. */
     if (plan->trims && limit)
         question.flags = ACCESS_NO_LIMIT;
     plan_access(plan, question);

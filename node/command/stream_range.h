@@ -1,5 +1,6 @@
-/* The two steps of reading part of a stream: asking its node, and joining the answer to the
- * transaction's own entries. */
+/* Reads a range of a stream's entries. The plan asks the stream's node for the stored ones, and the
+ * iterator then joins its answer to the transaction's own entries. Entries point into the
+ * workspace's memory. */
 #pragma once
 
 #include "node/command/call.h"
@@ -11,7 +12,7 @@ bool stream_range_was_planned(struct workspace *workspace, const struct workspac
                               struct stream_span span, uint64_t limit);
 
 struct stream_range {
-    uint64_t count_to_end; /* from the start of the span to the end of the stream */
+    uint64_t count_to_end; /* entries from the start of the span to the end of the stream */
     size_t count;          /* how many stream_range_next will give */
 
     /* What is left for stream_range_next. */
@@ -21,7 +22,8 @@ struct stream_range {
     size_t own_count;
 };
 
-/* At most `limit` entries of the span, as planned. `key` holds a stream. */
+/* Starts iterating over at most `limit` entries of `span`. Both must be as they were planned, and
+ * `key` must hold a stream. */
 struct stream_range stream_range_open(struct workspace *workspace, const struct workspace_key *key,
                                       struct stream_span span, uint64_t limit);
 

@@ -18,7 +18,7 @@ static void put_entry(struct reply *reply, struct stream_entry entry)
         reply_string(reply, word);
 }
 
-/* The caller refuses a reply that is too long. */
+/* Stops early once the reply is over the limit, since the caller will refuse it anyway. */
 static void put_stream_range(struct reply *reply, struct stream_range range)
 {
     reply_array(reply, range.count);
@@ -29,8 +29,9 @@ static void put_stream_range(struct reply *reply, struct stream_range range)
 
 /* XLEN */
 
-/* The empty span gives no entries. Asking for it makes the command wait until earlier writes to the
- * stream are decided, as every reader of a stream must. */
+/* Plans a read of only the stream's head. It also asks for an empty span of entries, because that
+ * makes the command wait until earlier writes to the stream are decided, as every stream reader
+ * must. */
 static void plan_head(struct plan *plan, struct slice key)
 {
     plan_key(plan, key, ACCESS_STREAM);
@@ -231,7 +232,7 @@ static void put_retry_step(const struct call *call, const struct xread *xread)
     step_write(&call->reply->bytes, STEP_COMMAND, (struct arguments){words, count});
 }
 
-/* Returns how many of the streams had something. */
+/* Returns how many of the streams had entries to report. */
 static size_t put_streams(const struct call *call, const struct xread *xread, struct reply *found)
 {
     size_t count = 0;

@@ -9,8 +9,8 @@ call_run stream_reads_length;
 call_plan stream_reads_plan_range;
 call_run stream_reads_range;
 
-/* XREAD. Where it would block and the call `may_block`, its reply is a STEP_COMMAND instead: the
- * XREAD to try later, with an id in place of each "$". */
+/* XREAD. If it has to wait and the call `may_block`, it writes a STEP_COMMAND in place of a reply.
+ * That is the XREAD to try later, with the stream's last id in place of each "$". */
 call_plan stream_reads_plan_read;
 call_run stream_reads_read;
 
@@ -23,9 +23,9 @@ struct xread {
     size_t count;
 };
 
-/* Reads all but the ids. The result points into `arguments`. */
+/* Parses an XREAD, but leaves its ids as text. The result points into `arguments`. */
 bool stream_reads_parse(struct xread *xread, struct arguments arguments, struct reply *errors);
 
-/* The entries that an XREAD wants of its stream at `index`. False if the id is not a plain one, or
- * if none can follow it. */
+/* The span of entries that an XREAD wants from its stream number `index`. False if the id is "$" or
+ * invalid, or is the highest possible one. */
 bool stream_reads_span(const struct xread *xread, size_t index, struct stream_span *span);

@@ -16,7 +16,7 @@ enum numbering {
     NUMBER_AS_GIVEN,
 };
 
-struct change {
+struct stream_change {
     enum trimming trimming;
     bool approximate;
     int64_t max_length;
@@ -51,8 +51,9 @@ static bool parse_amount(struct slice text, const char *option, int64_t *amount,
     return *amount >= 0 || reply_error(errors, "ERR The %s argument must be >= 0.", option);
 }
 
-/* `*at` is on MAXLEN or MINID, which is not the last argument, and ends on the threshold. */
-static bool parse_threshold(struct change *change, struct arguments arguments, size_t *at,
+/* `*at` is the index of MAXLEN or MINID, which must not be the last argument. It is advanced to the
+ * index of the threshold. */
+static bool parse_threshold(struct stream_change *change, struct arguments arguments, size_t *at,
                             struct reply *errors)
 {
     if (change->trimming != TRIM_NONE)
@@ -68,7 +69,7 @@ static bool parse_threshold(struct change *change, struct arguments arguments, s
                      : streams_parse_id(arguments.items[*at], 0, &change->min_id, errors);
 }
 
-static bool parse_new_id(struct change *change, struct slice text, struct reply *errors)
+static bool parse_new_id(struct stream_change *change, struct slice text, struct reply *errors)
 {
     if (slice_equal(text, SLICE("*")))
         return true;
@@ -79,7 +80,7 @@ static bool parse_new_id(struct change *change, struct slice text, struct reply 
     return streams_parse_id(text, 0, &change->id, errors);
 }
 
-static bool check_trimming(const struct change *change, bool adds, struct reply *errors)
+static bool check_trimming(const struct stream_change *change, bool adds, struct reply *errors)
 {
     if (change->trim_limit && change->trimming == TRIM_NONE)
         return reply_error(errors, "ERR syntax error, LIMIT cannot be used without specifying a "
@@ -92,10 +93,10 @@ static bool check_trimming(const struct change *change, bool adds, struct reply 
                        "ERR syntax error, LIMIT cannot be used without the special ~ option");
 }
 
-static bool parse_change(struct change *change, struct arguments arguments, bool adds,
+static bool parse_change(struct stream_change *change, struct arguments arguments, bool adds,
                          struct reply *errors)
 {
-    *change = (struct change){0};
+    *change = (struct stream_change){0};
     bool valid = true;
     for (size_t i = 2; valid && i < arguments.count && !change->first_field; i++) {
         struct slice word = arguments.items[i];
@@ -118,7 +119,8 @@ static bool parse_change(struct change *change, struct arguments arguments, bool
     return valid && check_trimming(change, adds, errors);
 }
 
-static bool parse_add(struct change *change, struct arguments arguments, struct reply *errors)
+static bool parse_add(struct stream_change *change, struct arguments arguments,
+                      struct reply *errors)
 {
     if (!parse_change(change, arguments, true, errors))
         return false;
@@ -134,7 +136,7 @@ static struct stream_span span_from(struct slice key, struct stream_id first)
     return (struct stream_span){key, first, STREAM_ID_GREATEST};
 }
 
-static void plan_change(struct plan *plan, struct slice key, const struct change *change)
+static void plan_change(struct plan *plan, struct slice key, const struct stream_change *change)
 {
     plan_key(plan, key, ACCESS_STREAM | ACCESS_WRITE);
     if (change->trimming == TRIM_BY_ID)
@@ -144,7 +146,7 @@ static void plan_change(struct plan *plan, struct slice key, const struct change
 
 void streams_plan_add(struct plan *plan, struct arguments arguments)
 {
-    struct change change;
+    struct stream_change change;
     struct reply ignored = {0};
     if (parse_add(&change, arguments, &ignored))
         plan_change(plan, arguments.items[1], &change);
@@ -153,7 +155,7 @@ void streams_plan_add(struct plan *plan, struct arguments arguments)
 
 void streams_plan_trim(struct plan *plan, struct arguments arguments)
 {
-    struct change change;
+    struct stream_change change;
     struct reply ignored = {0};
     if (parse_change(&change, arguments, false, &ignored))
         plan_change(plan, arguments.items[1], &change);
@@ -162,7 +164,7 @@ void streams_plan_trim(struct plan *plan, struct arguments arguments)
 
 /* Returns how many entries it removed. */
 static uint64_t trim(struct workspace *workspace, struct workspace_key *key,
-                     const struct change *change)
+                     const struct stream_change *change)
 {
     struct pending_stream stream = *key->stream;
     uint64_t kept = change->trimming == TRIM_BY_LENGTH ? (uint64_t)change->max_length : UINT64_MAX;
@@ -179,7 +181,7 @@ static uint64_t trim(struct workspace *workspace, struct workspace_key *key,
     return removed;
 }
 
-static bool choose_id(const struct call *call, struct change *change, struct stream_id last)
+static bool choose_id(const struct call *call, struct stream_change *change, struct stream_id last)
 {
     struct stream_id next = last;
     if (!stream_id_increment(&next))
@@ -196,7 +198,7 @@ static bool choose_id(const struct call *call, struct change *change, struct str
                                     "target stream top item");
 }
 
-static struct slice encode_entry(const struct call *call, const struct change *change)
+static struct slice encode_entry(const struct call *call, const struct stream_change *change)
 {
     struct buffer bytes = {0};
     stream_format_put_id(&bytes, change->id);
@@ -209,7 +211,7 @@ static struct slice encode_entry(const struct call *call, const struct change *c
 
 bool streams_add(const struct call *call)
 {
-    struct change change;
+    struct stream_change change;
     if (!parse_add(&change, call->arguments, call->reply))
         return false;
     struct workspace_key *key = call_key(call, 1);
@@ -234,7 +236,7 @@ bool streams_add(const struct call *call)
 
 bool streams_trim(const struct call *call)
 {
-    struct change change;
+    struct stream_change change;
     if (!parse_change(&change, call->arguments, false, call->reply))
         return false;
     struct workspace_key *key = call_key(call, 1);
@@ -261,7 +263,8 @@ bool streams_move(const struct call *call, struct workspace_key *from, struct wo
      * in the same transaction has nothing left to copy. */
     if (pending_stream_stored_length(&moved)) {
         struct stream_span all = span_from(workspace_user_key(from), STREAM_ID_LEAST);
-        /* Its keyspace may have had another scheduler when it was made. */
+        /* The entries were not planned if the keyspace is not under 2pl. It can still hold a stream
+         * from before its scheduler was changed. */
         if (!stream_range_was_planned(workspace, from, all, LIMIT_MOVED_ENTRIES))
             return reply_error(call->reply, "RULE streams need the 2pl scheduler, and %s is one",
                                slice_quote(all.key).text);

@@ -32,7 +32,8 @@ bool strings_get(const struct call *call)
 
 bool strings_mget(const struct call *call)
 {
-    /* One large value may be named very often. The caller refuses a reply that is too long. */
+    /* One large value may be named many times, so this stops once the reply is over the limit. The
+     * caller then refuses it. */
     reply_array(call->reply, call->arguments.count - 1);
     for (size_t i = 1; i < call->arguments.count && call->reply->bytes.size <= LIMIT_TXN_BYTES; i++)
         put_value(call, call_key(call, i));

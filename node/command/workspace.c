@@ -153,9 +153,10 @@ struct access_list workspace_lacks(struct workspace *workspace, struct access_li
                                               : NULL;
         if (key && key->known)
             access.flags &= (uint8_t)~ACCESS_VALUE;
+        /* Ask for one more key for each unpublished write, since each may delete a key that the
+         * node returns. After a publication, the node cannot count those from its locks. */
         if (access.kind == ACCESS_RANGE && workspace->publications)
-            access.range.extra =
-                (uint32_t)workspace->written.count; /* these may have no locks of their own */
+            access.range.extra = (uint32_t)workspace->written.count;
         if (!key || workspace->publications || (access.flags & ACCESS_VALUE) ||
             ((access.flags & ACCESS_WRITE) && !key->writable))
             lacking.items[lacking.count++] = access;

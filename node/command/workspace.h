@@ -1,7 +1,10 @@
 /* The keys as one transaction sees them: what its accesses found, with its own writes on top.
+ * Commands run against a workspace, and the writes that it collects go to the nodes at commit.
+ *
+ * To publish is to send the writes so far to their nodes before the commit, as UNLOCK must.
  *
  * A workspace copies nothing that it is given. Accesses and values must last as long as it does,
- * which they do if they live in its arena. */
+ * which they do if they are in its arena. */
 #pragma once
 
 #include "common/protocol/access.h"
@@ -19,14 +22,14 @@ struct workspace_key {
     node_id node;
     bool writable;
     bool stored;  /* it is present on its node */
-    bool indexed; /* it has been put into `in_order` since it was last put into `written` */
+    bool indexed; /* added to `in_order` since it was last added to `written` */
     uint64_t watch_version;
     size_t flushalls; /* how many of the workspace's FLUSHALLs have been applied to it */
 
     bool present;
     bool known; /* `value` has its bytes, and not only its size */
     struct slice value;
-    char *room; /* where `value` lies, if it may grow in place */
+    char *room; /* the buffer of `value`, if APPEND may extend it in place */
     size_t capacity;
     const struct pending_stream *stream; /* in place of `value`, if the key holds one */
 };
@@ -42,7 +45,7 @@ struct workspace {
     size_t flushalls;
     int64_t growth; /* keys created less keys deleted, since the last FLUSHALL */
 
-    struct access_list latest;  /* what was loaded last: here are the answers about whole nodes */
+    struct access_list latest;  /* the last accesses loaded, for workspace_answer */
     const struct access *token; /* that of ONCE, or NULL */
     struct slice token_value;   /* to be written with the rest, unless empty */
 
@@ -50,7 +53,8 @@ struct workspace {
     size_t bytes_published;
     size_t bytes_read;
 
-    /* Once a point has been marked: how to undo each change, the oldest first. */
+    /* The undo log for savepoints, oldest change first. It is kept from the first workspace_mark
+     * on. */
     bool keeps_undo_log;
     struct workspace_change *changes;
     size_t change_count;
@@ -67,20 +71,22 @@ struct workspace_point {
     int64_t growth;
 };
 
-/* Takes in answered accesses. */
+/* Adds the results of answered accesses. */
 void workspace_load(struct workspace *workspace, struct access_list found);
 
-/* Removes from `accesses` what the workspace has already, and returns the rest. After a
- * publication it removes none, since only the nodes know which locks are left. */
+/* Removes from `accesses`, in place, those that the workspace can already answer, and returns the
+ * rest. Once anything has been published it keeps the accesses to loaded keys too, because their
+ * locks may have been released. */
 struct access_list workspace_lacks(struct workspace *workspace, struct access_list accesses);
 
-/* By the user's name for it. NULL if it was not loaded. */
+/* Finds a key by the user's name for it. NULL if it was not loaded. */
 struct workspace_key *workspace_find(struct workspace *workspace, struct slice name);
 
 /* The same for a key that was planned. If it was not, this sets `unplanned` and gives a dummy. */
 struct workspace_key *workspace_get(struct workspace *workspace, struct slice name);
 
-/* The answer to a planned question about a whole node. Never NULL. */
+/* The answer to a question that is not about one key's value, such as a scan. If it was not
+ * planned, this sets `unplanned` and gives an empty answer. */
 const struct access *workspace_answer(struct workspace *workspace, struct access question);
 
 static inline struct slice workspace_user_key(const struct workspace_key *key)
@@ -112,15 +118,16 @@ void workspace_flushall(struct workspace *workspace);
 /* Lists the writes that have not been published, in the arena. */
 struct write_set workspace_writes(const struct workspace *workspace);
 
-/* Notes that `writes`, just listed, go to the nodes ahead of the commit, as they must before an
- * UNLOCK. They are not listed again. Not allowed after workspace_flushall. */
+/* Marks `writes`, the latest result of workspace_writes, as published, so that they are not listed
+ * again. Not allowed after workspace_flushall. */
 void workspace_publish(struct workspace *workspace, struct write_set writes);
 
-/* In key order from `first` on: the user's key of each written key, and perhaps some others. */
+/* The first row at or after `first` of an index of users' keys; follow next[0] for the rest. The
+ * index has every key in `written`, and may have others. */
 const struct row *workspace_written_from(struct workspace *workspace, struct slice first);
 
-/* Rolling back undoes the writes since the mark, and forgets what was loaded since. False, with
- * nothing changed, if there has been a publication in between. */
+/* Savepoints. Rolling back undoes the writes since the mark, and forgets what was loaded since. It
+ * returns false, and changes nothing, if writes have been published in between. */
 struct workspace_point workspace_mark(struct workspace *workspace);
 bool workspace_roll_back(struct workspace *workspace, struct workspace_point point);
 

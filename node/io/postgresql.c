@@ -112,7 +112,7 @@ static bool open_connection(struct driver_conn *driver)
         {"fallback_application_name", "troth"},
     };
 
-    const char *names[COUNT_OF(basics) + DATABASE_URL_MOST_OPTIONS + 1] = {0};
+    const char *names[COUNT_OF(basics) + DATABASE_URL_MAX_OPTIONS + 1] = {0};
     const char *values[COUNT_OF(names)] = {0};
     for (size_t i = 0; i < COUNT_OF(basics) + url->option_count; i++) {
         struct database_option option =

@@ -33,7 +33,8 @@ bool storage_open(struct storage *storage, const struct config *config, node_id 
     storage->directory =
         directory_open(config->nodes[self].data_dir, &config->settings, self, error);
     if (storage->directory)
-        storage->checkpoint_store = lmdb_store_open(directory_base_path(storage->directory), error);
+        storage->checkpoint_store =
+            lmdb_store_open(directory_store_path(storage->directory), error);
     if (storage->checkpoint_store)
         storage->disk = posix_disk_open(directory_log_path(storage->directory), error);
     return storage->disk != NULL;
@@ -78,7 +79,7 @@ bool storage_recover(struct storage *storage, struct node *node, struct error *e
     struct slice state = lmdb_store_state(storage->checkpoint_store);
     struct error cause;
     if (state.size > 0 && !node_restore(node, state, &cause))
-        return error_set(error, "%s: %s", directory_base_path(storage->directory), cause.text);
+        return error_set(error, "%s: %s", directory_store_path(storage->directory), cause.text);
     storage->log = log_open(&options, error);
     if (storage->log && log_stats(storage->log).cut_torn_tail)
         logging_line("cut a torn tail off the log in %s", storage->disk->path);

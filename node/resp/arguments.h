@@ -24,4 +24,5 @@ bool arguments_parse_integer(struct slice text, int64_t *value);
 /* The decimal form of `value`, which lives in `digits`. */
 struct slice arguments_format_integer(int64_t value, struct digits *digits);
 
+/* A copy of the list and of each argument, in `arena`. */
 struct arguments arguments_copy(struct arguments arguments, struct arena *arena);

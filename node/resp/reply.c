@@ -206,7 +206,8 @@ static bool translate_blob(struct reply *reply, char type, size_t size, struct s
     return true;
 }
 
-/* An aggregate is only a header before its elements, so nesting needs no attention. */
+/* Translates one element. Of an array, set or map that is just the header, so nesting needs no
+ * recursion. */
 static bool translate_line(struct reply *reply, char type, struct slice line, struct slice *rest)
 {
     if (type == '+' || type == '-' || type == ':') {

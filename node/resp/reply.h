@@ -10,8 +10,9 @@ struct reply {
     struct buffer bytes;
     bool resp3;
 
-    /* The bytes are to be stored, and later given to reply_translate. They are RESP3, with three
-     * extra types for replies that look alike in RESP3 but differ in RESP2. */
+    /* Set if the reply is to be stored, and later converted by reply_translate for a client of
+     * either protocol. It is then RESP3, with three extra types for replies that are the same in
+     * RESP3 but differ in RESP2. */
     bool portable;
 };
 
@@ -22,7 +23,7 @@ void reply_string(struct reply *reply, struct slice value);
 void reply_null(struct reply *reply);
 void reply_null_array(struct reply *reply);
 
-/* A string that is meant to be shown as it is. */
+/* Text for people to read: a verbatim string in RESP3. */
 void reply_text(struct reply *reply, struct slice text);
 
 /* Each is followed by its elements; a map by a key and a value for each of `count`. */
@@ -37,15 +38,16 @@ void reply_pair(struct reply *reply);
 /* One key of a map, and its value. */
 void reply_field(struct reply *reply, const char *name, const char *value);
 
-/* An error, which starts with its word in capitals. Control bytes become spaces, so the text may
- * quote a client. Like the errors below it returns false, for `return reply_error(...)`. */
+/* An error, whose text starts with its code in capitals. Control bytes become spaces, so the text
+ * may quote a client's input. Like the errors below it returns false, for `return
+ * reply_error(...)`. */
 __attribute__((format(printf, 2, 3))) bool reply_error(struct reply *reply, const char *format,
                                                        ...);
 
 /* An error repeats at most this much of a client's text, as in Redis. */
 #define REPLY_MAX_ECHOED 128
 
-/* The precision for "%.*s". */
+/* The precision to give "%.*s" when an error repeats `text`. */
 static inline int reply_echoed_size(struct slice text)
 {
     return text.size < REPLY_MAX_ECHOED ? (int)text.size : REPLY_MAX_ECHOED;
@@ -74,6 +76,7 @@ enum limit {
     LIMIT_INLINE,
 };
 
+/* The LIMIT error for exceeding `limit`. */
 bool reply_limit(struct reply *reply, enum limit limit);
 
 /* What was written since `bytes.size` was `mark`. It lasts until the next write. */

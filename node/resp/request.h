@@ -22,9 +22,11 @@ struct request_rules {
     bool (*is_key)(struct slice name, size_t index);
 };
 
-/* A zeroed request is ready for use. */
+/* The parser's state for one connection. A zeroed one is ready for use; release it with
+ * request_free. */
 struct resp_request {
-    /* After REQUEST_READY, until the input changes or the next call. There may be no arguments. */
+    /* Valid after REQUEST_READY. The arguments point into the input or into this struct, so they
+     * last until the input changes or the next call. There may be none, as for an empty line. */
     struct arguments arguments;
     size_t size; /* as sent */
 
@@ -32,7 +34,7 @@ struct resp_request {
     size_t scanned;     /* bytes of the input that have been understood */
     size_t missing;     /* strings of the array that are yet to end */
     bool in_string;     /* the header of the next string has been read */
-    size_t string_size; /* of that string, less what has been dropped */
+    size_t string_size; /* the size of that string, less any bytes already dropped */
     bool dropping;
     struct slice *items;
     uint32_t *offsets; /* where the items start, since the input may move */
@@ -41,8 +43,9 @@ struct resp_request {
     struct buffer unquoted;
 };
 
-/* Takes at most one request off the front of `input`. What it leaves there must be passed again,
- * with any newer bytes after it. A refused or broken request gets its error in `errors`. */
+/* Consumes at most one request from the front of `input`. Whatever it leaves there must be passed
+ * again, followed by any newer bytes. For a refused or broken request it appends an error to
+ * `errors`. */
 enum request_status request_parse(struct resp_request *request, struct slice *input,
                                   struct request_rules rules, struct reply *errors);
 

@@ -1,6 +1,7 @@
-/* The identity is first written as a draft, and gets its real name when the log and the base
- * exist. So a draft marks a creation that a crash cut short, before anything was stored, and an
- * identity promises both parts. */
+/* Creation is safe against crashes. The identity file is first written under a temporary name, and
+ * renamed once the log and the checkpoint store exist. So the temporary name means that creation
+ * was interrupted before any data was stored, and the real name means that both parts must
+ * exist. */
 #include "node/store/directory.h"
 
 #include <errno.h>
@@ -16,9 +17,9 @@
 #include "node/store/lmdb_store.h"
 
 #define IDENTITY "identity"
-#define DRAFT "identity.new"
+#define NEW_IDENTITY "identity.new"
 #define LOG "log"
-#define BASE "base"
+#define STORE "base"
 
 #define IDENTITY_LIMIT_BYTES ((size_t)64 * 1024 * 1024)
 #define FIRST_SEGMENT_BYTES ((size_t)256 * 1024)
@@ -27,7 +28,7 @@ struct directory {
     struct disk *disk;
     int lock;
     struct buffer log_path;
-    struct buffer base_path;
+    struct buffer store_path;
 };
 
 static bool check(const struct directory *directory, int code, const char *verb, const char *name,
@@ -48,7 +49,8 @@ static bool sync_names(struct directory *directory, struct error *error)
     return check(directory, directory->disk->sync_names(directory->disk), "flush", "", error);
 }
 
-/* A POSIX record lock, because no child inherits one and the kernel names its holder. */
+/* Takes a POSIX record lock, because children do not inherit those and the kernel can say who holds
+ * one. The loop tries again if the holder has let go in the meantime. */
 static bool take_lock(struct directory *directory, struct error *error)
 {
     const char *path = directory->disk->path;
@@ -118,20 +120,20 @@ static void remove_file(void *context, const char *name)
     disk->remove(disk, name);
 }
 
-static bool create_base(struct directory *directory, struct error *error)
+static bool create_store(struct directory *directory, struct error *error)
 {
-    if (!make_folder(directory->base_path.data, error))
+    if (!make_folder(directory->store_path.data, error))
         return false;
-    struct disk *disk = posix_disk_open(directory->base_path.data, error);
+    struct disk *disk = posix_disk_open(directory->store_path.data, error);
     if (!disk)
         return false;
     /* LMDB cannot open a file whose creation was cut short. */
-    struct lmdb_store *base = NULL;
-    if (check(directory, disk->list(disk, remove_file, disk), "list", BASE, error))
-        base = lmdb_store_open(directory->base_path.data, error);
-    if (base)
-        lmdb_store_close(base);
-    bool created = base && check(directory, disk->sync_names(disk), "flush", BASE, error);
+    struct lmdb_store *store = NULL;
+    if (check(directory, disk->list(disk, remove_file, disk), "list", STORE, error))
+        store = lmdb_store_open(directory->store_path.data, error);
+    if (store)
+        lmdb_store_close(store);
+    bool created = store && check(directory, disk->sync_names(disk), "flush", STORE, error);
     posix_disk_close(disk);
     return created;
 }
@@ -165,16 +167,18 @@ static bool find_file(struct directory *directory, const char *name, bool *found
     return code == ENOENT || check(directory, code, "find", name, error);
 }
 
-/* The log comes before the base: it refuses to open if it was ever used, and so guards the base
- * from being cleared. */
+/* The log is created first. That fails if an existing log has records, so a directory that was ever
+ * used never reaches create_store, which deletes files. */
 static bool create(struct directory *directory, struct slice identity, struct error *error)
 {
     struct disk *disk = directory->disk;
     return check(directory, posix_disk_sync_parent(disk), "flush", "..", error) &&
-           check(directory, posix_disk_save(disk, DRAFT, identity), "write", DRAFT, error) &&
+           check(directory, posix_disk_save(disk, NEW_IDENTITY, identity), "write", NEW_IDENTITY,
+                 error) &&
            sync_names(directory, error) && create_log(directory, error) &&
-           create_base(directory, error) && sync_names(directory, error) &&
-           check(directory, disk->rename(disk, DRAFT, IDENTITY), "rename", DRAFT, error);
+           create_store(directory, error) && sync_names(directory, error) &&
+           check(directory, disk->rename(disk, NEW_IDENTITY, IDENTITY), "rename", NEW_IDENTITY,
+                 error);
 }
 
 static bool verify_identity(struct directory *directory, const struct settings *settings,
@@ -193,19 +197,20 @@ static bool verify_or_create(struct directory *directory, const struct settings 
                              node_id self, struct error *error)
 {
     bool has_identity;
-    bool has_draft;
+    bool has_new_identity;
     bool has_log;
-    bool has_base;
+    bool has_store;
     if (!find_file(directory, IDENTITY, &has_identity, error) ||
-        !find_file(directory, DRAFT, &has_draft, error) || !find_log(directory, &has_log, error) ||
-        !find_file(directory, BASE "/" LMDB_STORE_FILE, &has_base, error))
+        !find_file(directory, NEW_IDENTITY, &has_new_identity, error) ||
+        !find_log(directory, &has_log, error) ||
+        !find_file(directory, STORE "/" LMDB_STORE_FILE, &has_store, error))
         return false;
 
     if (has_identity)
         return verify_identity(directory, settings, self, error) &&
                (has_log || report_loss(directory, "log (" LOG "/*.log)", error)) &&
-               (has_base || report_loss(directory, "base (" BASE "/" LMDB_STORE_FILE ")", error));
-    if (!has_draft && (has_log || has_base))
+               (has_store || report_loss(directory, "base (" STORE "/" LMDB_STORE_FILE ")", error));
+    if (!has_new_identity && (has_log || has_store))
         return report_loss(directory, IDENTITY " file", error);
 
     struct buffer identity = {0};
@@ -224,9 +229,10 @@ struct directory *directory_open(const char *path, const struct settings *settin
     struct directory *directory = memory_zeroed(sizeof *directory);
     directory->disk = disk;
     buffer_printf(&directory->log_path, "%s/" LOG, path);
-    buffer_printf(&directory->base_path, "%s/" BASE, path);
+    buffer_printf(&directory->store_path, "%s/" STORE, path);
 
-    /* Names are flushed at every start: the creator may have died just after its rename. */
+    /* The directory is flushed at every start, since the process that created it may have died
+     * between its rename and its flush. */
     if (!take_lock(directory, error) || !verify_or_create(directory, settings, self, error) ||
         !sync_names(directory, error)) {
         directory_close(directory);
@@ -241,7 +247,7 @@ void directory_close(struct directory *directory)
         close(directory->lock);
     posix_disk_close(directory->disk);
     buffer_free(&directory->log_path);
-    buffer_free(&directory->base_path);
+    buffer_free(&directory->store_path);
     free(directory);
 }
 
@@ -250,7 +256,7 @@ const char *directory_log_path(const struct directory *directory)
     return directory->log_path.data;
 }
 
-const char *directory_base_path(const struct directory *directory)
+const char *directory_store_path(const struct directory *directory)
 {
-    return directory->base_path.data;
+    return directory->store_path.data;
 }

@@ -2,7 +2,7 @@
 
 #include "common/config/placement.h"
 
-/* Two placements must fit in one problem. */
+/* How much of a field an error shows. Two placements must fit in one struct error. */
 #define SHOWN_BYTES ((size_t)150)
 
 struct fields {
@@ -20,7 +20,7 @@ void identity_file_write(const struct settings *settings, node_id self, struct b
     buffer_printf(out, "\n");
 }
 
-/* Takes a line of printable text that starts with `label`, and the line ends after it. */
+/* Consumes a line of printable text that starts with `label`, and any line breaks after it. */
 static bool take_line(struct slice *text, struct slice label, struct slice *value)
 {
     if (!slice_starts_with(*text, label))
@@ -53,7 +53,7 @@ static int shown_size(struct slice text)
     return (int)(text.size < SHOWN_BYTES ? text.size : SHOWN_BYTES);
 }
 
-/* Of long placements, shows the part where they first differ. */
+/* If the placements are long, the error shows the part where they first differ. */
 static bool report_placement(const char *path, struct slice stored, struct slice wanted,
                              struct error *error)
 {

@@ -1,4 +1,5 @@
-/* The text in which a data directory says whose it is, and how its keys were placed. */
+/* The text of a data directory's `identity` file: the format version, the node that the directory
+ * belongs to, and the placement of keys under which its data was written. */
 #pragma once
 
 #include "common/config/settings.h"
@@ -7,8 +8,10 @@
 
 #define IDENTITY_FILE_VERSION 1
 
+/* Appends the text to `out`. */
 void identity_file_write(const struct settings *settings, node_id self, struct buffer *out);
 
-/* Whether `stored`, the identity of the directory at `path`, fits this node and these settings. */
+/* Whether `stored`, the identity file of the directory at `path`, matches this node and these
+ * settings. If not, `error` says what differs and what to do. */
 bool identity_file_check(struct slice stored, const char *path, const struct settings *settings,
                          node_id self, struct error *error);

@@ -6,10 +6,10 @@
 
 enum {
     PAGES_IN_A_PORTION = 128,
-    LARGEST_VALUE = 4096,
+    MAX_VALUE_BYTES = 4096,
 };
 
-/* An entry is one of these, the key as by access_add_item, and the value. */
+/* An entry is one of these tags, then the key as access_add_item writes it, then the value. */
 enum {
     TAG_PUT = 'p',
     TAG_DELETE = 'd',
@@ -23,7 +23,7 @@ size_t lmdb_backlog_portion(size_t writes, size_t pages)
 
 bool lmdb_backlog_takes(const struct write *write)
 {
-    return write->value.size <= LARGEST_VALUE;
+    return write->value.size <= MAX_VALUE_BYTES;
 }
 
 int lmdb_backlog_add(MDB_txn *txn, MDB_dbi backlog, uint64_t number, const struct write *write)

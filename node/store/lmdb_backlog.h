@@ -1,24 +1,26 @@
-/* The writes of a checkpoint that are stored, but are not yet in their places.
+/* The backlog bounds the memory that a checkpoint needs.
  *
- * LMDB keeps each page that a transaction changes on the heap, and in a large base each key has a
- * page to itself. So a checkpoint's own transaction only appends such writes to the backlog, where
- * they lie close together. Later transactions move them, a portion each. One that a crash has cut
- * off is simply taken up again, and nobody reads the base in between.
+ * LMDB keeps every page that a transaction changes on the heap, and in a large store each written
+ * key is likely to be on a different page. So a large checkpoint's own transaction appends most of
+ * its writes to the backlog, a separate LMDB database in which they share a few pages. Further
+ * transactions then move them into place, one portion each. After a crash the next open finishes
+ * the move. No snapshot is taken until the backlog is empty.
  *
  * Each call that returns an int returns 0 or an LMDB error. */
 #pragma once
 
 #include "node/store/lmdb_trie.h"
 
-/* How many of `writes`, spread over a base of `pages`, one transaction should take. */
+/* How many of `writes` one transaction should put into place, in a store with `pages` leaf
+ * pages. */
 size_t lmdb_backlog_portion(size_t writes, size_t pages);
 
-/* A large value would gain nothing, and be written twice. */
+/* Whether `write` may go through the backlog. A large value needs its own pages wherever it goes,
+ * so the backlog would save no memory and only write it twice. */
 bool lmdb_backlog_takes(const struct write *write);
 
-/* `number` is above those of the writes before it. */
+/* Appends `write`. `number` must be higher than that of every write in the backlog. */
 int lmdb_backlog_add(MDB_txn *txn, MDB_dbi backlog, uint64_t number, const struct write *write);
 
-/* Removes the first write, and gives a copy that lives in `arena`. MDB_NOTFOUND if there is none.
- */
+/* Removes the first write, and returns a copy in `arena`. MDB_NOTFOUND if the backlog is empty. */
 int lmdb_backlog_take(MDB_txn *txn, MDB_dbi backlog, struct arena *arena, struct write *write);

@@ -6,11 +6,11 @@
 #define ID_BYTES 9
 #define ROOT SLICE("\0")
 
-/* A branch's LMDB key has one byte after its full chunk. That sorts it, and with it all the longer
- * keys, right after the key that ends with the same chunk. */
+/* A branch's LMDB key has a zero byte after its chunk. So the branch, and with it every longer key,
+ * sorts right after the key that ends with the same chunk. */
 #define CHUNK_BYTES 500
 
-#define DEPTH ((BASE_KEY_BYTES + CHUNK_BYTES - 1) / CHUNK_BYTES)
+#define DEPTH ((CHECKPOINT_STORE_KEY_BYTES + CHUNK_BYTES - 1) / CHUNK_BYTES)
 
 struct entry_key {
     char bytes[ID_BYTES + CHUNK_BYTES + 1];
@@ -18,7 +18,8 @@ struct entry_key {
     size_t size;
 };
 
-/* Where `rest`, the end of a key, belongs in the node `id`. */
+/* Makes the LMDB key in the node `id` for `rest`, the part of a key that earlier nodes have not
+ * used. */
 static void make_key(struct entry_key *key, struct slice id, struct slice rest)
 {
     bool branches = rest.size > CHUNK_BYTES;
@@ -56,16 +57,16 @@ static MDB_val encode_id(uint64_t number, char bytes[ID_BYTES])
     return (MDB_val){length + 1, bytes};
 }
 
-/* The entries that lead to a key: branches, and at `last` its own. */
+/* The LMDB keys that lead to a key: branches, and then its own entry at the index `last`. */
 struct path {
     struct entry_key keys[DEPTH];
     size_t last;
 };
 
-/* Makes the branches that are missing if it is given `last_id`. */
+/* With `last_id`, creates any missing branch. Without it, a missing one gives MDB_NOTFOUND. */
 static int find_path(struct lmdb_trie trie, struct slice key, uint64_t *last_id, struct path *path)
 {
-    assert(key.size <= BASE_KEY_BYTES);
+    assert(key.size <= CHECKPOINT_STORE_KEY_BYTES);
     make_key(&path->keys[0], ROOT, key);
     for (path->last = 0; key.size > CHUNK_BYTES; path->last++) {
         MDB_val branch = key_val(&path->keys[path->last]);
@@ -89,7 +90,8 @@ static int find_path(struct lmdb_trie trie, struct slice key, uint64_t *last_id,
 int lmdb_trie_get(struct lmdb_trie trie, struct slice key, struct slice *value)
 {
     struct path path;
-    int error = key.size > BASE_KEY_BYTES ? MDB_NOTFOUND : find_path(trie, key, NULL, &path);
+    int error =
+        key.size > CHECKPOINT_STORE_KEY_BYTES ? MDB_NOTFOUND : find_path(trie, key, NULL, &path);
     if (error)
         return error;
     MDB_val entry = key_val(&path.keys[path.last]);
@@ -153,7 +155,7 @@ struct walk {
     struct slice nodes[DEPTH]; /* the ids from the root down to the current node */
     MDB_val branches[DEPTH];   /* the entries that led there */
     char key[DEPTH * CHUNK_BYTES];
-    struct slice first; /* what the path so far leaves of the first key; empty once past it */
+    struct slice first; /* the rest of the key to start from; empty once the walk is past it */
 };
 
 static int move(struct walk *walk, MDB_cursor_op operation)

@@ -34,7 +34,8 @@ struct row *memtable_obtain(struct memtable *memtable, struct slice key)
     if (row)
         return row;
 
-    /* A quarter of the rows of each level reach the next. The map uses the hash's other end. */
+    /* The hash's leading zeros choose the height, so a quarter of the rows of each level reach the
+     * next. The map uses the low bits, which are independent of those. */
     size_t levels = 1 + (size_t)__builtin_clzll(hash | UINT64_C(1) << 33) / 2;
     row = memory_alloc(sizeof *row + levels * sizeof(struct row *) + key.size);
     *row = (struct row){.levels = levels};
@@ -64,8 +65,10 @@ static bool is_empty(const struct row *row)
 
 static void discard(struct memtable *memtable, struct row *row, struct row **path[MEMTABLE_LEVELS])
 {
-    for (size_t level = 0; level < row->levels; level++)
+    for (size_t level = 0; level < row->levels; level++) {
+        assert(*path[level] == row);
         *path[level] = row->next[level];
+    }
     map_remove(&memtable->by_key, &row->by_key);
     free(row);
 }

@@ -20,7 +20,7 @@ struct read_result read_view_read(struct read_view *read_view, struct slice key)
 
 struct walk {
     struct read_view *read_view;
-    const struct row *row; /* the next timeline that has not been visited */
+    const struct row *row; /* the next version chain to visit */
     store_visitor *visit;
     void *context;
     bool stopped;
@@ -31,13 +31,14 @@ static bool has_row(const struct walk *walk)
     return !walk->stopped && walk->row && !version_chain_is_span(walk->row->chain);
 }
 
-/* A key that the visitor turns down lies beyond what it wanted, so it cannot make it late. */
+/* Reads through a copy of the view. If the visitor stops at this key, the key is past the range
+ * that it wanted, and must not make the real view too late. */
 static void walk_row(struct walk *walk)
 {
     struct read_view trial = {walk->read_view->version_chains, walk->read_view->stamp,
                               .newest_only = walk->read_view->newest_only};
-    struct read_result reading = read_version_chain(&trial, walk->row->chain);
-    walk->stopped = !walk->visit(walk->context, walk->row->key, reading);
+    struct read_result result = read_version_chain(&trial, walk->row->chain);
+    walk->stopped = !walk->visit(walk->context, walk->row->key, result);
     if (trial.too_late && !walk->stopped) {
         *walk->read_view = trial;
         walk->stopped = true;
@@ -45,7 +46,7 @@ static void walk_row(struct walk *walk)
     walk->row = walk->row->next[0];
 }
 
-static bool walk_up_to(void *context, struct slice key, struct read_result reading)
+static bool walk_up_to(void *context, struct slice key, struct read_result result)
 {
     struct walk *walk = context;
     while (has_row(walk) && slice_compare(walk->row->key, key) < 0)
@@ -53,7 +54,7 @@ static bool walk_up_to(void *context, struct slice key, struct read_result readi
     if (has_row(walk) && slice_equal(walk->row->key, key))
         walk_row(walk);
     else if (!walk->stopped)
-        walk->stopped = !walk->visit(walk->context, key, reading);
+        walk->stopped = !walk->visit(walk->context, key, result);
     return !walk->stopped;
 }
 

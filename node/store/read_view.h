@@ -1,14 +1,17 @@
-/* The store as it stands at one timestamp. */
+/* Reads the store as it was at one timestamp. A key with a version chain is read from that, and any
+ * other key from the store. A view owns no memory. */
 #pragma once
 
 #include "node/store/version_chain.h"
 
+/* Set the first three fields and zero the rest. */
 struct read_view {
     struct version_chains *version_chains;
     struct stamp stamp;
-    bool newest_only; /* the reader may not go behind a younger write */
+    bool newest_only; /* reading a key that has a later write is too late */
 
-    /* It has met a version that it may not read, or that is gone. What it gave is worthless. */
+    /* Set once a read needs a version that has been forgotten, or that `newest_only` rules out. The
+     * results must then be discarded. `late_key` is that key, quoted. */
     bool too_late;
     struct slice_text late_key;
 };

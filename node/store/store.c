@@ -5,19 +5,20 @@
 #include "node/store/token.h"
 
 enum {
-    /* A checkpoint looks at this many tokens, and two for each new one, so expiry keeps up. */
-    TOKENS_SWEPT = 1000,
+    /* Each checkpoint examines this many tokens for expiry, and two more for each new token, so
+     * that expired ones cannot pile up. */
+    TOKENS_EXAMINED = 1000,
 
-    /* Roughly: its row, its version, and its entries in a checkpoint. */
+    /* An estimate of the memory for its row, its version, and its entries in a checkpoint. */
     BYTES_OF_A_CHANGED_KEY = 320,
 };
 
-/* In the base, the value of a data key starts with one of these. A version has it in the same
- * place. */
+/* In the checkpoint store, the value of a data key starts with one of these. A version's `bytes`
+ * are the key, this tag and the value, so that a checkpoint can use them without copying. */
 static const char type_tags[VALUE_TYPES] = {[VALUE_STRING] = 's', [VALUE_STREAM] = 'x'};
 
 struct version {
-    struct row *row; /* NULL once it is set aside, or only kept for a checkpoint */
+    struct row *row; /* NULL if it is obsolete, or is kept only for the checkpoint */
     struct list_link pending;
     struct part *writer;
     bool in_checkpoint;
@@ -26,17 +27,19 @@ struct version {
 };
 
 struct store {
-    struct checkpoint_store *base;
+    struct checkpoint_store *checkpoint_store;
     struct memtable memtable;
     struct list obsolete;
     size_t undecided_count;
     uint64_t key_count;
     size_t changed_keys; /* since the last checkpoint began */
 
-    /* While the first is ahead, the data keys in the base no longer exist. */
+    /* How many FLUSHALLs have committed, and how many of them the checkpoint store has had. While
+     * the two differ, its data keys count as absent. */
     uint64_t flushalls;
-    uint64_t flushalls_in_base;
+    uint64_t checkpointed_flushalls;
 
+    /* The checkpoint in progress. `versions` is NULL if there is none. */
     struct {
         struct version **versions;
         struct write_set writes;
@@ -44,13 +47,14 @@ struct store {
     } checkpoint;
 
     size_t new_tokens;
-    struct buffer next_swept;
+    struct buffer expiry_position;
 };
 
-struct store *store_create(struct checkpoint_store *base, const struct hash_key *hash_key)
+struct store *store_create(struct checkpoint_store *checkpoint_store,
+                           const struct hash_key *hash_key)
 {
     struct store *store = memory_zeroed(sizeof *store);
-    store->base = base;
+    store->checkpoint_store = checkpoint_store;
     store->memtable.hash_key = hash_key;
     return store;
 }
@@ -67,7 +71,8 @@ static void drop_committed(struct row *row)
 
 void store_destroy(struct store *store)
 {
-    store_end_checkpoint(store);
+    if (store->checkpoint.versions)
+        store_end_checkpoint(store);
     for (struct row *row = store->memtable.first[0]; row; row = row->next[0]) {
         drop_committed(row);
         LIST_EACH(version, &row->pending, struct version, pending)
@@ -78,7 +83,7 @@ void store_destroy(struct store *store)
         free(version);
     memtable_tidy_all(&store->memtable);
     map_free(&store->memtable.by_key);
-    buffer_free(&store->next_swept);
+    buffer_free(&store->expiry_position);
     free(store);
 }
 
@@ -87,9 +92,9 @@ static bool is_data(struct slice key)
     return key.data[0] == SPACE_DATA;
 }
 
-static bool is_flushed_from_base(const struct store *store, struct slice key)
+static bool is_hidden_by_flushall(const struct store *store, struct slice key)
 {
-    return store->flushalls != store->flushalls_in_base && is_data(key);
+    return store->flushalls != store->checkpointed_flushalls && is_data(key);
 }
 
 struct read_result store_read_version(const struct version *version)
@@ -110,7 +115,8 @@ static struct read_result read_tagged(struct slice key, struct slice value)
     return (struct read_result){true, slice_skip(value, 1), NULL, type};
 }
 
-/* A stream's entries have gone to its ledger. */
+/* The write as the checkpoint store holds it: with a type tag, and for a stream only the head,
+ * since its entries are in its stream log. */
 static struct write write_tagged(const struct version *version)
 {
     struct write write = version->write;
@@ -127,23 +133,25 @@ static struct read_result read_newest(const struct row *row)
                                   : row->committed);
 }
 
-static struct read_result read_base(struct store *store, struct slice key)
+static struct read_result read_checkpointed(struct store *store, struct slice key)
 {
     struct slice value;
-    bool present = !is_flushed_from_base(store, key) && store->base->get(store->base, key, &value);
+    bool present = !is_hidden_by_flushall(store, key) &&
+                   store->checkpoint_store->get(store->checkpoint_store, key, &value);
     return present ? read_tagged(key, value) : (struct read_result){0};
 }
 
 struct read_result store_read(struct store *store, struct slice key)
 {
     const struct row *row = memtable_find(&store->memtable, key);
-    return row ? read_newest(row) : read_base(store, key);
+    return row ? read_newest(row) : read_checkpointed(store, key);
 }
 
 static struct read_result read_committed(struct store *store, const struct row *row,
                                          struct slice key)
 {
-    return row && row->committed ? store_read_version(row->committed) : read_base(store, key);
+    return row && row->committed ? store_read_version(row->committed)
+                                 : read_checkpointed(store, key);
 }
 
 struct read_result store_read_committed(struct store *store, struct slice key)
@@ -160,7 +168,7 @@ struct part *store_oldest_writer(const struct store *store, struct slice key)
 }
 
 struct walk {
-    struct row *row; /* the next that has not been visited */
+    struct row *row; /* the next row of the memtable to visit */
     store_visitor *visit;
     void *context;
     bool stopped;
@@ -168,12 +176,13 @@ struct walk {
 
 static void walk_row(struct walk *walk)
 {
-    struct read_result reading = read_newest(walk->row);
-    if (reading.present || reading.writer)
-        walk->stopped = !walk->visit(walk->context, walk->row->key, reading);
+    struct read_result result = read_newest(walk->row);
+    if (result.present || result.writer)
+        walk->stopped = !walk->visit(walk->context, walk->row->key, result);
     walk->row = walk->row->next[0];
 }
 
+/* Called for each key of the checkpoint store, and merges the memtable's rows in before it. */
 static bool walk_up_to(void *context, struct slice key, struct slice value)
 {
     struct walk *walk = context;
@@ -190,12 +199,12 @@ static bool walk_up_to(void *context, struct slice key, struct slice value)
 
 void store_walk(struct store *store, struct slice first, store_visitor *visit, void *context)
 {
-    _Static_assert(SPACE_DATA < SPACE_TOKEN, "a walk that skips the base's data goes on at tokens");
+    _Static_assert(SPACE_DATA < SPACE_TOKEN, "after FLUSHALL a walk skips from data to tokens");
     const char tokens = SPACE_TOKEN;
     struct walk walk = {memtable_seek(&store->memtable, first), visit, context, false};
-    struct slice first_in_base =
-        is_flushed_from_base(store, first) ? (struct slice){&tokens, 1} : first;
-    store->base->walk(store->base, first_in_base, walk_up_to, &walk);
+    struct slice first_checkpointed =
+        is_hidden_by_flushall(store, first) ? (struct slice){&tokens, 1} : first;
+    store->checkpoint_store->walk(store->checkpoint_store, first_checkpointed, walk_up_to, &walk);
     while (!walk.stopped && walk.row)
         walk_row(&walk);
 }
@@ -229,12 +238,14 @@ struct write store_written(const struct version *version)
 
 void store_put_below(struct version *version, struct version *above)
 {
+    assert(version->row && above->row == version->row && above->pending.list);
     list_remove(&version->pending);
     list_insert(&version->row->pending, &above->pending, &version->pending);
 }
 
 void store_mark_obsolete(struct store *store, struct version *version)
 {
+    assert(version->pending.list);
     list_move(&store->obsolete, &version->pending);
     if (version->row)
         memtable_tidy(&store->memtable, version->row);
@@ -284,6 +295,7 @@ void store_commit(struct store *store, struct version *version)
 
 void store_rollback(struct store *store, struct version *version)
 {
+    assert(version->pending.list && store->undecided_count > 0);
     list_remove(&version->pending);
     store->undecided_count--;
     if (version->row)
@@ -293,7 +305,9 @@ void store_rollback(struct store *store, struct version *version)
 
 void store_put(struct store *store, const struct write *write)
 {
-    replace_committed(store, make_version(store, write));
+    struct version *version = make_version(store, write);
+    assert(version->row->pending.count == 0);
+    replace_committed(store, version);
 }
 
 void store_flushall(struct store *store)
@@ -327,7 +341,7 @@ void store_restore_key_count(struct store *store, uint64_t count)
     store->key_count = count;
 }
 
-struct sweep {
+struct token_expiry {
     struct store *store;
     micros wall_now;
     size_t left;
@@ -336,43 +350,47 @@ struct sweep {
 /* An expired token already reads as absent, so its deletion needs no transaction and no record. */
 static bool expire_token(void *context, struct slice key, struct slice value)
 {
-    struct sweep *sweep = context;
-    struct store *store = sweep->store;
-    if (sweep->left-- == 0) {
-        buffer_append_slice(&store->next_swept, key);
+    struct token_expiry *expiry = context;
+    struct store *store = expiry->store;
+    if (expiry->left-- == 0) {
+        buffer_append_slice(&store->expiry_position, key);
         return false;
     }
-    if (token_has_expired(value, sweep->wall_now) && !memtable_find(&store->memtable, key))
+    if (token_has_expired(value, expiry->wall_now) && !memtable_find(&store->memtable, key))
         store_put(store, &(struct write){.deleted = true, .key = key});
     return true;
 }
 
 static void expire_tokens(struct store *store, micros wall_now)
 {
-    struct buffer first = store->next_swept;
+    struct buffer first = store->expiry_position;
     if (first.size == 0)
         buffer_append(&first, &(char){SPACE_TOKEN}, 1);
-    store->next_swept = (struct buffer){0};
+    store->expiry_position = (struct buffer){0};
 
-    struct sweep sweep = {store, wall_now, TOKENS_SWEPT + 2 * store->new_tokens};
-    store->base->walk(store->base, buffer_slice(&first), expire_token, &sweep);
+    struct token_expiry expiry = {store, wall_now, TOKENS_EXAMINED + 2 * store->new_tokens};
+    store->checkpoint_store->walk(store->checkpoint_store, buffer_slice(&first), expire_token,
+                                  &expiry);
     store->new_tokens = 0;
     buffer_free(&first);
 }
 
 struct write_set store_begin_checkpoint(struct store *store, micros wall_now)
 {
+    assert(!store->checkpoint.versions);
     expire_tokens(store, wall_now);
     store->changed_keys = 0;
 
-    size_t most = store->memtable.by_key.count;
-    struct version **versions = memory_alloc(most * sizeof(struct version *));
+    size_t row_count = store->memtable.by_key.count;
+    struct version **versions = memory_alloc(row_count * sizeof(struct version *));
     struct write_set writes = {
-        .flushall = store->flushalls != store->flushalls_in_base,
-        .items = memory_alloc(most * sizeof(struct write)),
+        .flushall = store->flushalls != store->checkpointed_flushalls,
+        .items = memory_alloc(row_count * sizeof(struct write)),
     };
     for (struct row *row = store->memtable.first[0]; row; row = row->next[0]) {
         if (row->committed) {
+            assert(writes.count == 0 ||
+                   slice_compare(writes.items[writes.count - 1].key, row->key) < 0);
             row->committed->in_checkpoint = true;
             versions[writes.count] = row->committed;
             writes.items[writes.count++] = write_tagged(row->committed);
@@ -386,14 +404,17 @@ struct write_set store_begin_checkpoint(struct store *store, micros wall_now)
 
 void store_end_checkpoint(struct store *store)
 {
+    assert(store->checkpoint.versions);
+    assert(store->checkpoint.flushalls >= store->checkpointed_flushalls);
     for (size_t i = 0; i < store->checkpoint.writes.count; i++) {
         struct version *version = store->checkpoint.versions[i];
+        assert(!version->row || version->row->committed == version);
         if (version->row)
             version->row->committed = NULL;
         free(version);
     }
     memtable_tidy_all(&store->memtable);
-    store->flushalls_in_base = store->checkpoint.flushalls;
+    store->checkpointed_flushalls = store->checkpoint.flushalls;
 
     free(store->checkpoint.versions);
     free(store->checkpoint.writes.items);
@@ -404,7 +425,7 @@ void store_end_checkpoint(struct store *store)
 struct write_set store_copy_committed(struct store *store, struct arena *arena)
 {
     struct write_set writes = {
-        .flushall = store->flushalls != store->flushalls_in_base,
+        .flushall = store->flushalls != store->checkpointed_flushalls,
         .items = arena_alloc(arena, store->memtable.by_key.count * sizeof(struct write)),
     };
     for (struct row *row = store->memtable.first[0]; row; row = row->next[0]) {

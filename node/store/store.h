@@ -1,8 +1,19 @@
-/* One node's data: the base, the committed versions that are newer, and on top of those the
- * versions of transactions that have partially committed. A reader sees the newest.
+/* One node's data, in three layers:
  *
- * All keys here are stored keys. A slice that the store gives out lasts until the next commit,
- * rollback or end of a checkpoint. */
+ *   1. the checkpoint store, on disk;
+ *   2. in memory, the latest committed version of each key that has changed since;
+ *   3. undecided versions, of transactions that have prepared here and await their outcome.
+ *
+ * store_read sees the top layer that has the key. The invariants are:
+ *
+ * - A key's undecided versions are kept oldest first, and commit in that order unless obsolete.
+ * - At most one checkpoint is in progress, and its writes do not change until it ends.
+ * - A committed version leaves memory only when it is replaced, deleted by FLUSHALL, or stored by a
+ *   finished checkpoint.
+ *
+ * Keys here are stored keys: a byte of enum space, and then the user's key. The store owns all
+ * versions. A slice that it returns lasts until the next commit, rollback or end of a
+ * checkpoint. */
 #pragma once
 
 #include "common/util/clock.h"
@@ -12,52 +23,65 @@
 struct store;
 struct version;
 
-/* Only a name to the store: whoever wrote an undecided version. */
+/* The writer of an undecided version. The store never looks inside it. */
 struct part;
 
 struct read_result {
     bool present;
     struct slice value;
     struct part *writer; /* NULL if this is committed */
-    uint8_t type;        /* enum value_type. Of a stream, `value` is only the head */
+    uint8_t type;        /* enum value_type; a stream's `value` is only its head */
 };
 
 /* Both arguments outlive the store. */
-struct store *store_create(struct checkpoint_store *base, const struct hash_key *hash_key);
+struct store *store_create(struct checkpoint_store *checkpoint_store,
+                           const struct hash_key *hash_key);
 void store_destroy(struct store *store);
 
+/* The key's newest version, undecided or not. */
 struct read_result store_read(struct store *store, struct slice key);
 
+/* The key's newest committed version. */
 struct read_result store_read_committed(struct store *store, struct slice key);
+/* That one version, wherever it is in its key's order. */
 struct read_result store_read_version(const struct version *version);
 
 /* The writer of the key's oldest undecided version, or NULL. */
 struct part *store_oldest_writer(const struct store *store, struct slice key);
 
-/* Told of each key in order, those with an undecided delete too. Returns whether to go on. */
-typedef bool store_visitor(void *context, struct slice key, struct read_result reading);
+/* Called for each key from `first` on, in order. That includes an absent key whose deletion is
+ * undecided. Returns whether to go on. */
+typedef bool store_visitor(void *context, struct slice key, struct read_result result);
 void store_walk(struct store *store, struct slice first, store_visitor *visit, void *context);
 
-/* Copies `write` into an undecided version, which lasts until its commit or rollback. */
+/* Copies `write` into a new undecided version, the newest of its key. The pointer is valid until
+ * that version's commit or rollback. */
 struct version *store_write(struct store *store, const struct write *write, struct part *writer);
 
+/* The write that made `version`. Its slices point into the version. */
 struct write store_written(const struct version *version);
 
-/* For writes that are ordered by timestamp, not by arrival. A version that is set aside is
- * obsolete: no reader of the store sees it, and its commit changes nothing. */
+/* For schedulers that order writes by timestamp and not by arrival.
+ *
+ * store_put_below moves a version to just before `above`, another undecided version of its key. A
+ * version is obsolete if one with a later timestamp has committed (Thomas's write rule): no reader
+ * sees it, and its commit changes nothing. store_mark_obsolete_below marks every undecided version
+ * before the given one. */
 void store_put_below(struct version *version, struct version *above);
 void store_mark_obsolete(struct store *store, struct version *version);
 void store_mark_obsolete_below(struct store *store, struct version *version);
 bool store_is_obsolete(const struct version *version);
 
-/* The versions of one key that are not set aside commit oldest first. */
+/* To commit, a version must be obsolete or the oldest undecided one of its key. Rollbacks may come
+ * in any order. */
 void store_commit(struct store *store, struct version *version);
 void store_rollback(struct store *store, struct version *version);
 
-/* Commits a write at once, to a key that no transaction names. */
+/* Commits a write at once, outside any transaction. Only for keys that are not counted as data, and
+ * have no undecided version. */
 void store_put(struct store *store, const struct write *write);
 
-/* Commits the deletion of every data key. Undecided versions stay, as later than it. */
+/* Commits the deletion of every data key. Undecided versions stay, since they come after it. */
 void store_flushall(struct store *store);
 
 size_t store_undecided_count(const struct store *store);
@@ -65,14 +89,16 @@ size_t store_undecided_count(const struct store *store);
 /* The memory that the next checkpoint would free, apart from the keys and values themselves. */
 size_t store_changed_bytes(const struct store *store);
 
-/* How many data keys there are, as committed. The base does not know, so a restart is told. */
+/* The number of committed data keys. The checkpoint store does not hold it, so recovery sets it
+ * from a record in the checkpoint's state. */
 uint64_t store_key_count(const struct store *store);
 void store_restore_key_count(struct store *store, uint64_t count);
 
-/* What is committed but not in the base, and the deletion of some expired tokens. The result does
- * not change until store_end_checkpoint, which is for when the base has taken it in. */
+/* Returns, in key order, the committed writes that the checkpoint store lacks, with deletions of
+ * some expired tokens. The store owns the result, and leaves it unchanged until
+ * store_end_checkpoint. Call that once the checkpoint store's snapshot has these writes. */
 struct write_set store_begin_checkpoint(struct store *store, micros wall_now);
 void store_end_checkpoint(struct store *store);
 
-/* A copy of what a checkpoint would write now, in `arena`. One may be under way. */
+/* Copies into `arena` what a checkpoint would write now. A checkpoint may be in progress. */
 struct write_set store_copy_committed(struct store *store, struct arena *arena);

@@ -5,10 +5,10 @@
 enum {
     CREDIT_OF_AN_ENTRY = 3,
     CREDIT_OF_A_CHECKPOINT = 8192,
-    LEAST_GARBAGE_STEPS = 1024,
+    MIN_GC_CREDIT = 1024,
 };
 
-/* These two last until the next of either. */
+/* The results of these two functions share `scratch`, so each call overwrites the last result. */
 static struct slice stored_key(struct stream_logs *stream_logs, enum space space, struct slice key)
 {
     stream_logs->scratch.size = 0;
@@ -35,6 +35,7 @@ static struct stream_log read_bounds(struct stream_logs *stream_logs, struct sli
 static void write_bounds(struct stream_logs *stream_logs, struct slice key,
                          const struct stream_log *stream_log)
 {
+    assert(stream_log->start <= stream_log->end);
     struct buffer bytes = {0};
     stream_format_put_number(&bytes, stream_log->start);
     stream_format_put_number(&bytes, stream_log->end);
@@ -47,10 +48,10 @@ static void write_bounds(struct stream_logs *stream_logs, struct slice key,
 struct stream_log stream_log_read(struct stream_logs *stream_logs, struct slice key)
 {
     struct stream_log stream_log = read_bounds(stream_logs, key);
-    struct read_result reading =
+    struct read_result result =
         store_read_committed(stream_logs->store, stored_key(stream_logs, SPACE_DATA, key));
-    struct stream_head head = reading.type == VALUE_STREAM ? stream_format_take_head(&reading.value)
-                                                           : (struct stream_head){0};
+    struct stream_head head = result.type == VALUE_STREAM ? stream_format_take_head(&result.value)
+                                                          : (struct stream_head){0};
     assert(head.length <= stream_log.end - stream_log.start);
     stream_log.live = stream_log.end - head.length;
     stream_log.last = head.last;
@@ -59,15 +60,15 @@ struct stream_log stream_log_read(struct stream_logs *stream_logs, struct slice 
 
 struct slice stream_log_entry(struct stream_logs *stream_logs, struct slice key, uint64_t number)
 {
-    struct read_result reading =
-        store_read(stream_logs->store, entry_key(stream_logs, key, number));
-    assert(reading.present);
-    return reading.value;
+    struct read_result result = store_read(stream_logs->store, entry_key(stream_logs, key, number));
+    assert(result.present);
+    return result.value;
 }
 
 uint64_t stream_log_seek(struct stream_logs *stream_logs, struct slice key,
                          const struct stream_log *stream_log, struct stream_id id)
 {
+    assert(stream_log->start <= stream_log->live && stream_log->live <= stream_log->end);
     if (stream_id_before(stream_log->last, id))
         return stream_log->end;
     uint64_t low = stream_log->live;
@@ -96,18 +97,19 @@ void stream_log_append(struct stream_logs *stream_logs, struct slice key, struct
     write_bounds(stream_logs, key, &stream_log);
 }
 
-static bool take_first(void *context, struct slice key, struct read_result reading)
+static bool take_first(void *context, struct slice key, struct read_result result)
 {
-    (void)reading;
+    (void)result;
     if (key.data[0] == SPACE_STREAM_LOG)
         buffer_append_slice(context, key);
     return false;
 }
 
-/* Moves `next_swept` on to the stored key of a ledger. False, leaving it empty, after the last. */
+/* Moves `gc_position` to the stored key of the first stream log at or after it. After the last one
+ * it returns false and empties the position, so that the next collection starts over. */
 static bool find_next(struct stream_logs *stream_logs)
 {
-    struct buffer *next = &stream_logs->next_swept;
+    struct buffer *next = &stream_logs->gc_position;
     struct slice first =
         stored_key(stream_logs, SPACE_STREAM_LOG, slice_skip(buffer_slice(next), next->size > 0));
     next->size = 0;
@@ -115,22 +117,24 @@ static bool find_next(struct stream_logs *stream_logs)
     return next->size > 0;
 }
 
-static void delete_row(struct stream_logs *stream_logs, struct slice key)
+static void delete_key(struct stream_logs *stream_logs, struct slice key)
 {
     store_put(stream_logs->store, &(struct write){.deleted = true, .key = key});
 }
 
-/* False if the credit ran out first. A claimed ledger stays, or its numbers would start again. */
-static bool sweep_one(struct stream_logs *stream_logs, struct slice key, uint64_t claimed)
+/* Collects one stream log's garbage. False if the credit ran out first. An empty stream log is
+ * deleted unless a sink reads it, since the sink's position would be wrong if its numbers started
+ * again. */
+static bool collect_one(struct stream_logs *stream_logs, struct slice key, uint64_t retained_from)
 {
     struct stream_log stream_log = stream_log_read(stream_logs, key);
     uint64_t start = stream_log.start;
-    uint64_t needed = claimed < stream_log.live ? claimed : stream_log.live;
+    uint64_t needed = retained_from < stream_log.live ? retained_from : stream_log.live;
     for (; stream_log.start < needed && stream_logs->credit; stream_logs->credit--)
-        delete_row(stream_logs, entry_key(stream_logs, key, stream_log.start++));
+        delete_key(stream_logs, entry_key(stream_logs, key, stream_log.start++));
 
-    if (stream_log.start == stream_log.end && claimed == UINT64_MAX)
-        delete_row(stream_logs, stored_key(stream_logs, SPACE_STREAM_LOG, key));
+    if (stream_log.start == stream_log.end && retained_from == UINT64_MAX)
+        delete_key(stream_logs, stored_key(stream_logs, SPACE_STREAM_LOG, key));
     else if (stream_log.start != start)
         write_bounds(stream_logs, key, &stream_log);
     return stream_log.start >= needed;
@@ -139,13 +143,13 @@ static bool sweep_one(struct stream_logs *stream_logs, struct slice key, uint64_
 void stream_log_collect_garbage(struct stream_logs *stream_logs,
                                 stream_log_retain_from *retain_from, void *context)
 {
-    if (stream_logs->credit < LEAST_GARBAGE_STEPS)
+    if (stream_logs->credit < MIN_GC_CREDIT)
         return;
     while (stream_logs->credit && find_next(stream_logs)) {
         stream_logs->credit--;
-        struct slice key = slice_skip(buffer_slice(&stream_logs->next_swept), 1);
-        if (sweep_one(stream_logs, key, retain_from(context, key)))
-            buffer_append(&stream_logs->next_swept, "", 1);
+        struct slice key = slice_skip(buffer_slice(&stream_logs->gc_position), 1);
+        if (collect_one(stream_logs, key, retain_from(context, key)))
+            buffer_append(&stream_logs->gc_position, "", 1); /* the least key after this one */
     }
     stream_logs->credit = 0;
 }
@@ -157,6 +161,6 @@ void stream_log_note_checkpoint(struct stream_logs *stream_logs)
 
 void stream_log_free(struct stream_logs *stream_logs)
 {
-    buffer_free(&stream_logs->next_swept);
+    buffer_free(&stream_logs->gc_position);
     buffer_free(&stream_logs->scratch);
 }

@@ -1,49 +1,54 @@
 /* The committed entries of this node's streams.
  *
- * A key's ledger numbers every entry that was ever committed under that key, in commit order and
- * through any deletion of the key. A stream is the newest `length` entries of its ledger. So
- * trimming, deleting and wiping touch only the head, and a sink's position is one number.
+ * Each key that has held a stream has a stream log, which numbers its entries in commit order. The
+ * numbers continue even if the key is deleted and created again. The key's value is only a head,
+ * with the last id and the length, and the stream is the newest `length` entries of the stream log.
+ * So XTRIM, DEL and FLUSHALL change only the head, and a sink's position is one number.
  *
- * Ledgers follow from the committed writes, so they have no log records of their own.
- * Keys here are users' keys. Slices last as those of the store do. */
+ * Stream logs are rebuilt from committed writes, so they need no records in the write-ahead log.
+ * Keys here are users' keys. A returned slice belongs to the store: see store.h. */
 #pragma once
 
 #include "common/protocol/stream_format.h"
 #include "node/store/store.h"
 
-/* Entries from `start` up to `end` are stored, and the stream has those from `live` on. */
+/* Entry numbers, with start <= live <= end. Entries from `start` to just before `end` are stored.
+ * Those from `live` on are in the stream, and the earlier ones await sinks or garbage
+ * collection. */
 struct stream_log {
     uint64_t start;
     uint64_t live;
     uint64_t end;
-    struct stream_id last; /* of the head, if the key holds a stream */
+    struct stream_id last; /* the stream's last id, if the key holds one */
 };
 
 /* Set `store` and zero the rest. */
 struct stream_logs {
     struct store *store;
-    size_t credit; /* the work that the next sweep may do */
-    struct buffer next_swept;
+    size_t credit; /* how many steps garbage collection may take */
+    struct buffer gc_position;
     struct buffer scratch;
 };
 
 struct stream_log stream_log_read(struct stream_logs *stream_logs, struct slice key);
 
-/* The bytes of an entry that is stored. */
+/* The encoded entry with this number, which must be stored. */
 struct slice stream_log_entry(struct stream_logs *stream_logs, struct slice key, uint64_t number);
 
 /* The number of the stream's first entry that is not before `id`, or `end`. */
 uint64_t stream_log_seek(struct stream_logs *stream_logs, struct slice key,
                          const struct stream_log *stream_log, struct stream_id id);
 
-/* Files a list of entries. The head that came with them must commit next. */
+/* Appends a list of entries. The caller must next commit the head that was written with them. */
 void stream_log_append(struct stream_logs *stream_logs, struct slice key, struct slice entries);
 
-/* The first entry under `key` that someone other than the stream still needs, or UINT64_MAX. */
+/* The number of the first entry of `key` that must be kept for a sink, or UINT64_MAX if no sink
+ * reads the key. */
 typedef uint64_t stream_log_retain_from(void *context, struct slice key);
 
-/* Deletes some entries that nobody needs, if there is enough credit. Each entry that is filed earns
- * more than its own deletion takes, and each checkpoint earns some. */
+/* Deletes entries that neither a stream nor a sink needs, once enough credit has built up. Each new
+ * entry pays for deleting more than one old one, so garbage cannot pile up. Each checkpoint adds
+ * some credit too, so that garbage also goes when nothing is being added. */
 void stream_log_collect_garbage(struct stream_logs *stream_logs,
                                 stream_log_retain_from *retain_from, void *context);
 void stream_log_note_checkpoint(struct stream_logs *stream_logs);

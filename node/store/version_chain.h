@@ -1,9 +1,19 @@
-/* What the timestamp and multiversion schedulers remember of the keys in recent use: which
- * timestamp wrote each version, and the highest that read it.
+/* The state that the timestamp and multiversion schedulers keep for each recently used key: a chain
+ * of its versions, with the timestamp that wrote each and the highest that has read it.
  *
- * The store holds a key's newest committed value and its undecided ones, and a timeline keeps those
- * in timestamp order. Older values are copied here, so checkpoints do not touch them. Whatever is
- * forgotten raises the floor, at or below which no timestamp may read or write. */
+ * The store holds the values of the newest committed version and of the undecided ones. The value
+ * of an older version is copied into the chain, so checkpoints do not affect it. The invariants
+ * are:
+ *
+ * 1. A chain is in timestamp order, and always has a `current` version.
+ * 2. The versions after `current` are undecided, and in the same order as in the store. An
+ *    undecided version before `current` is obsolete.
+ * 3. `current` only moves to later timestamps, and read timestamps only rise.
+ * 4. Collecting a version or a chain raises `min_timestamp` to cover it. That only rises, and the
+ *    schedulers let no timestamp at or below it read or write.
+ *
+ * struct version_chains owns all chains and their versions. A chain stays while it is pinned, and
+ * each undecided version pins its chain. */
 #pragma once
 
 #include "common/protocol/limits.h"
@@ -36,59 +46,62 @@ struct mvcc_version {
     struct stamp read;
     struct list_link in_version_chain;
 
-    /* In its writer's list while it is undecided, and in `superseded` once it is old. */
+    /* In its writer's `pending_versions` while it is undecided, and in `superseded` once it is
+     * old. */
     struct list_link in_queue;
-    struct version *undecided;
+    struct version *undecided; /* the store's version, until it commits */
 
-    /* Once it is old. */
-    uint64_t until; /* no reader after this time needs it */
+    /* Only once it is old: committed, and no longer current. */
+    uint64_t until; /* when it was superseded; no later reader needs it */
     bool present;
     uint8_t type;
     struct slice value;
 };
 
-/* Of a key, or of a span: all the keys with one prefix. A span is only ever read. */
+/* The chain of one key, or of a prefix. A prefix's chain has no writes, and only records reads of
+ * all the keys that start with it. */
 struct version_chain {
     struct row *row;
-    struct list mvcc_versions;    /* in timestamp order */
+    struct list versions;         /* in timestamp order */
     struct mvcc_version *current; /* the newest that is committed */
-    struct stamp read;            /* the highest of any version, forgotten ones too */
+    struct stamp read;            /* the highest reader of any version, even a forgotten one */
 
-    /* The scheduler's. */
+    /* Used only by the scheduler: the requests that wait or have been granted here. */
     struct list readers;
     struct list writers;
-    struct stamp allowed; /* a write that has been granted, and is still to come */
+    struct stamp allowed; /* of the latest write that is granted but not yet made */
 
     size_t pins;
     struct list_link in_idle;
 };
 
-/* Set the first two fields and the hash key, and zero the rest. */
+/* Set the first two fields and `table.hash_key`, and zero the rest. */
 struct version_chains {
     struct store *store;
-    size_t most_bytes;
+    size_t max_bytes;
     struct memtable table;
 
     uint64_t min_timestamp;
     size_t bytes;
     size_t old_versions;
-    struct list idle;       /* timelines without pins, the longest unused first */
-    struct list superseded; /* old moments, the oldest first */
+    struct list idle;       /* unpinned chains, the longest unused first */
+    struct list superseded; /* old versions, the oldest first */
 
-    size_t spans;
-    size_t *spans_by_length; /* of their prefixes */
+    size_t prefixes;
+    size_t *prefixes_by_length; /* how many prefix chains there are of each length */
     struct buffer scratch;
 };
 
 void version_chain_free_all(struct version_chains *version_chains);
 
-/* These make the timeline if need be, and keep it until version_chain_unpin. */
+/* These find or create a chain, and keep it from being collected until version_chain_unpin. */
 struct version_chain *version_chain_pin_key(struct version_chains *version_chains,
                                             struct slice stored_key);
 struct version_chain *version_chain_pin_span(struct version_chains *version_chains,
                                              struct slice prefix);
 void version_chain_unpin(struct version_chains *version_chains, struct version_chain *chain);
 
+/* NULL if the key has no chain. */
 struct version_chain *version_chain_find(const struct version_chains *version_chains,
                                          struct slice stored_key);
 
@@ -103,37 +116,42 @@ static inline bool version_chain_is_span(const struct version_chain *chain)
     return chain->row->key.data[0] != SPACE_DATA;
 }
 
-/* The next span that holds `name`, or NULL. `*length` starts at 0, and keeps the place. */
+/* Iterates over the chains of the prefixes of `name`, shortest first, and returns NULL at the end.
+ * Set `*length` to 0 before the first call. */
 struct version_chain *version_chain_next_cover(struct version_chains *version_chains,
                                                struct slice name, size_t *length);
 
-/* The newest version that is not after `stamp`, or NULL if that has been forgotten. */
-struct mvcc_version *version_chain_at(const struct version_chain *chain, struct stamp stamp);
+/* The newest version written at or before `timestamp`, or NULL if that has been forgotten. */
+struct mvcc_version *version_chain_at(const struct version_chain *chain, struct stamp timestamp);
 
 static inline struct mvcc_version *version_chain_newest(const struct version_chain *chain)
 {
-    return CONTAINER_OF(chain->mvcc_versions.last, struct mvcc_version, in_version_chain);
+    return CONTAINER_OF(chain->versions.last, struct mvcc_version, in_version_chain);
 }
 
 void version_chain_note_read(struct mvcc_version *mvcc, struct stamp reader);
 
-/* Its value lasts as long as a slice of the store does, and until version_chain_collect. */
+/* The value lasts as long as a slice of the store does, but only until version_chain_collect. */
 struct read_result version_chain_read(const struct version_chains *version_chains,
                                       const struct mvcc_version *mvcc);
 
-/* As store_write, but in its place by timestamp: below younger versions, and set aside if one of
- * those has committed. The new moment joins `drafts`. */
+/* Like store_write, but orders the version by its timestamp: before any later ones, and obsolete if
+ * one of those has committed. The new mvcc_version is appended to `pending_versions`. */
 struct version *version_chain_write(struct version_chains *version_chains,
                                     const struct write *write, struct part *writer,
-                                    struct stamp stamp, struct list *drafts);
+                                    struct stamp timestamp, struct list *pending_versions);
 
-/* These empty `drafts`, and leave the versions to the caller; the first must come just before
- * store_commit. Versions commit in any order. Only with `keeps_old` can the loser still be read,
- * and then only if the winner is above the floor. */
-void version_chain_commit(struct version_chains *version_chains, struct list *drafts,
+/* These commit or roll back a transaction's `pending_versions` in their chains, and empty that
+ * list. The caller does the same in the store, with store_commit right after version_chain_commit.
+ *
+ * Transactions may commit in any order. Of the committing version and the current one, the later is
+ * current afterwards. The earlier stays readable only with `keeps_old`, and only if the later is
+ * above `min_timestamp`. */
+void version_chain_commit(struct version_chains *version_chains, struct list *pending_versions,
                           bool keeps_old);
-void version_chain_roll_back(struct version_chains *version_chains, struct list *drafts);
+void version_chain_roll_back(struct version_chains *version_chains, struct list *pending_versions);
 
-/* Forgets what only timestamps before `mvcc_watermark` could need, and more while there is too
- * much. False if it has stopped early, so as not to hold up the node. */
+/* Frees the old versions and idle chains that only timestamps before `mvcc_watermark` could need,
+ * and newer ones too while memory use is above `max_bytes`. The work of one call is bounded: false
+ * means that more may be left. */
 bool version_chain_collect(struct version_chains *version_chains, uint64_t mvcc_watermark);

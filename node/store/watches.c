@@ -1,10 +1,10 @@
 #include "node/store/watches.h"
 
 enum {
-    MOST_WATCHES = 256 * 1024
+    MAX_WATCHES = 256 * 1024
 };
 
-/* Keys with the same hash share an entry, which again errs on the safe side. */
+/* Keys with the same hash share an entry. That too can only fail an EXEC that could have run. */
 struct watch {
     struct map_link by_key;
     struct list_link by_age;
@@ -31,7 +31,7 @@ uint64_t watches_add(struct watches *watches, struct slice key, bool present)
 {
     struct watch *watch = find(watches, key);
     if (!watch) {
-        if (watches->by_age.count == MOST_WATCHES)
+        if (watches->by_age.count == MAX_WATCHES)
             drop(watches, CONTAINER_OF(list_pop(&watches->by_age), struct watch, by_age));
         watch = memory_zeroed(sizeof *watch);
         watch->version = (watches->last_version += 2) | 1;

@@ -195,7 +195,7 @@ Test(detector, a_second_poll_leaves_out_what_has_changed_since_the_first)
     cr_assert(waits.count == 1 && waits.locks[0].count == 2);
 }
 
-Test(detector, costs_rise_with_setbacks_until_they_outweigh_any_stated_cost)
+Test(detector, costs_rise_with_each_loss_until_they_outweigh_any_stated_cost)
 {
     cr_assert(cost_raise(0, 0) == 0 && cost_raise(0, 1) == 1 && cost_raise(5, 2) == 23);
     cr_assert_gt(cost_raise(0, 30), COST_MOST_STATED);

@@ -6,7 +6,7 @@
 #include "tests/unit/scratch.h"
 
 #define FIRST_SEGMENT "n1/log/0000000000000001.log"
-#define BASE_FILE ("n1/base/" LMDB_STORE_FILE)
+#define STORE_FILE ("n1/base/" LMDB_STORE_FILE)
 
 static struct settings settings = {.node_count = 3};
 static struct error error;
@@ -18,7 +18,7 @@ static void assert_opens(void)
     struct directory *directory = directory_open("n1", &settings, 0, &error);
     cr_assert(directory, "%s", error.text);
     cr_assert_str_eq(directory_log_path(directory), "n1/log");
-    cr_assert_str_eq(directory_base_path(directory), "n1/base");
+    cr_assert_str_eq(directory_store_path(directory), "n1/base");
     directory_close(directory);
 }
 
@@ -112,7 +112,7 @@ Test(directory, the_loss_of_any_part_is_an_error)
 {
     static const char *const parts[][2] = {
         {"n1/log", "lost its log"},           {FIRST_SEGMENT, "lost its log"},
-        {"n1/base", "lost its base"},         {BASE_FILE, "lost its base"},
+        {"n1/base", "lost its base"},         {STORE_FILE, "lost its base"},
         {"n1/identity", "lost its identity"},
     };
     assert_opens();
@@ -128,18 +128,18 @@ Test(directory, the_loss_of_any_part_is_an_error)
 Test(directory, a_creation_that_was_cut_short_is_finished)
 {
     /* What is still missing, from the last step of a creation back to the first. */
-    static const char *const unmade[] = {BASE_FILE, "n1/base", FIRST_SEGMENT, "n1/log",
+    static const char *const unmade[] = {STORE_FILE, "n1/base", FIRST_SEGMENT, "n1/log",
                                          "n1/identity.new"};
     for (size_t count = 0; count <= sizeof unmade / sizeof *unmade; count++) {
         assert_opens();
         cr_assert_eq(rename("n1/identity", "n1/identity.new"), 0);
-        scratch_write(BASE_FILE, "torn");
+        scratch_write(STORE_FILE, "torn");
         for (size_t i = 0; i < count; i++)
             scratch_remove(unmade[i]);
         assert_opens();
-        struct lmdb_store *base = lmdb_store_open("n1/base", &error);
-        cr_assert(base, "%s", error.text);
-        lmdb_store_close(base);
+        struct lmdb_store *store = lmdb_store_open("n1/base", &error);
+        cr_assert(store, "%s", error.text);
+        lmdb_store_close(store);
     }
 }
 

@@ -8,14 +8,14 @@ static bool admits(const char *authorization)
     return auth_has_password(authorization, SLICE("a:b c"));
 }
 
-Test(gate, takes_the_password_as_basic_with_any_user_or_as_bearer)
+Test(auth, takes_the_password_as_basic_with_any_user_or_as_bearer)
 {
     cr_assert(admits("Basic dXNlcjphOmIgYw==")); /* user:a:b c */
     cr_assert(admits("basic  OmE6YiBj"));        /* :a:b c */
     cr_assert(admits("BEARER a:b c"));
 }
 
-Test(gate, refuses_all_else)
+Test(auth, refuses_all_else)
 {
     cr_assert_not(admits(NULL));
     cr_assert_not(admits("Basic"));
@@ -30,7 +30,7 @@ Test(gate, refuses_all_else)
     cr_assert_not(admits("Digest a:b c"));
 }
 
-Test(gate, knows_numbers_localhost_and_the_configured_name)
+Test(auth, knows_numbers_localhost_and_the_configured_name)
 {
     const char *known[] = {NULL, "127.0.0.1:7600", "127.0.0.1", "[::1]:80", "LocalHost:1", "Box:2"};
     for (size_t i = 0; i < sizeof known / sizeof *known; i++)
@@ -48,7 +48,7 @@ static void expect_text(struct slice start, size_t more, const char *expected)
     buffer_free(&text);
 }
 
-Test(legible, keeps_text_and_escapes_what_could_not_be_seen)
+Test(escape_key, keeps_text_and_escapes_what_could_not_be_seen)
 {
     expect_text(SLICE("<b>счёт 口座 🙂"), 0, "<b>счёт 口座 🙂");
     expect_text(SLICE("a\0\n\\x00"), 0, "a\\x00\\x0a\\\\x00");

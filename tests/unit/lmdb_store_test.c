@@ -13,24 +13,24 @@
 
 #define KEY_BYTES (LIMIT_KEY_BYTES + 1)
 
-static struct lmdb_store *base;
+static struct lmdb_store *store;
 static struct checkpoint_store *reader;
 static struct error error;
 static struct arena arena;
 
-static void close_base(void)
+static void close_store(void)
 {
-    if (base)
-        lmdb_store_close(base);
-    base = NULL;
+    if (store)
+        lmdb_store_close(store);
+    store = NULL;
 }
 
 static void reopen(void)
 {
-    close_base();
-    base = lmdb_store_open(".", &error);
-    cr_assert(base, "%s", error.text);
-    reader = lmdb_store_reader(base);
+    close_store();
+    store = lmdb_store_open(".", &error);
+    cr_assert(store, "%s", error.text);
+    reader = lmdb_store_reader(store);
 }
 
 static void set_up(void)
@@ -41,23 +41,24 @@ static void set_up(void)
 
 static void tear_down(void)
 {
-    close_base();
+    close_store();
     arena_free(&arena);
     scratch_leave();
 }
 
 TestSuite(lmdb_store, .init = set_up, .fini = tear_down);
 
-static void store(struct write_set writes)
+static void write_checkpoint(struct write_set writes)
 {
-    struct checkpoint checkpoint = {lmdb_store_index(base) + 1, SLICE("state"), writes};
-    cr_assert(lmdb_store_write(base, &checkpoint, &error), "%s", error.text);
-    cr_assert(lmdb_store_advance(base, &error), "%s", error.text);
+    struct checkpoint checkpoint = {lmdb_store_index(store) + 1, SLICE("state"), writes};
+    cr_assert(lmdb_store_write(store, &checkpoint, &error), "%s", error.text);
+    cr_assert(lmdb_store_advance(store, &error), "%s", error.text);
 }
 
 static void put(struct slice key, struct slice value)
 {
-    store((struct write_set){.items = &(struct write){.key = key, .value = value}, .count = 1});
+    write_checkpoint(
+        (struct write_set){.items = &(struct write){.key = key, .value = value}, .count = 1});
 }
 
 static bool holds(struct slice key, struct slice expected)
@@ -73,15 +74,15 @@ static struct slice filled(size_t size, char byte)
 
 static void assert_refused(const char *words)
 {
-    close_base();
+    close_store();
     cr_assert_null(lmdb_store_open(".", &error));
     scratch_assert_says(&error, words);
 }
 
-/* Runs `use` on one of the base's databases, behind its back. */
+/* Runs `use` directly on one of the store's LMDB databases. */
 static void with_database(const char *name, void (*use)(MDB_txn *txn, MDB_dbi database))
 {
-    close_base();
+    close_store();
     MDB_env *env;
     MDB_txn *txn;
     MDB_dbi database;
@@ -104,12 +105,12 @@ static void assert_no_entries(MDB_txn *txn, MDB_dbi database)
 
 Test(lmdb_store, keeps_the_checkpoints_index_and_state)
 {
-    cr_assert_eq(lmdb_store_index(base), 0);
-    cr_assert_eq(lmdb_store_state(base).size, 0);
+    cr_assert_eq(lmdb_store_index(store), 0);
+    cr_assert_eq(lmdb_store_state(store).size, 0);
     put(SLICE("k"), (struct slice){0});
     reopen();
-    cr_assert_eq(lmdb_store_index(base), 1);
-    cr_assert(slice_equal(lmdb_store_state(base), SLICE("state")));
+    cr_assert_eq(lmdb_store_index(store), 1);
+    cr_assert(slice_equal(lmdb_store_state(store), SLICE("state")));
     cr_assert(holds(SLICE("k"), SLICE("")));
 }
 
@@ -119,7 +120,7 @@ static void *overwrite_many_times(void *context)
     for (log_index index = 2; index < 8; index++) {
         struct write write = {.key = SLICE("ka"), .value = SLICE("new")};
         struct checkpoint checkpoint = {index, SLICE(""), {true, &write, 1}};
-        if (!lmdb_store_write(base, &checkpoint, &error))
+        if (!lmdb_store_write(store, &checkpoint, &error))
             return &error;
     }
     return NULL;
@@ -139,7 +140,7 @@ Test(lmdb_store, the_snapshot_stands_still_while_another_thread_writes)
     cr_assert_null(failure, "%s", error.text);
 
     cr_assert(holds(SLICE("ka"), SLICE("old")) && slice_equal(early, SLICE("old")));
-    cr_assert(lmdb_store_advance(base, &error));
+    cr_assert(lmdb_store_advance(store, &error));
     cr_assert(holds(SLICE("ka"), SLICE("new")));
 }
 
@@ -160,13 +161,13 @@ Test(lmdb_store, a_failed_write_names_the_file_and_stores_nothing)
     signal(SIGXFSZ, SIG_IGN);
     cr_assert_eq(setrlimit(RLIMIT_FSIZE, &(struct rlimit){1 << 20, usual.rlim_max}), 0);
     struct write write = {.key = SLICE("kb"), .value = filled(2 << 20, 'v')};
-    bool written = lmdb_store_write(base, &(struct checkpoint){2, {0}, {true, &write, 1}}, &error);
+    bool written = lmdb_store_write(store, &(struct checkpoint){2, {0}, {true, &write, 1}}, &error);
     cr_assert_eq(setrlimit(RLIMIT_FSIZE, &usual), 0);
 
     cr_assert_not(written);
     scratch_assert_says(&error, "cannot write a checkpoint to ./data.mdb: ");
     reopen();
-    cr_assert_eq(lmdb_store_index(base), 1);
+    cr_assert_eq(lmdb_store_index(store), 1);
     cr_assert(holds(SLICE("ka"), SLICE("old")));
 }
 
@@ -205,23 +206,23 @@ Test(lmdb_store, a_checkpoint_that_is_cut_off_between_portions_is_whole_after_a_
 {
     struct write_set before = spread_writes(0);
     struct write_set after = spread_writes(1);
-    store(before);
+    write_checkpoint(before);
     struct stat status;
     cr_assert_eq(stat(LMDB_STORE_FILE, &status), 0);
     signal(SIGXFSZ, SIG_IGN);
 
     /* With ever more room, the first try that stores anything has too little for the rest. */
-    for (rlim_t room = (rlim_t)status.st_size; lmdb_store_index(base) == 1; room += 256 << 10) {
+    for (rlim_t room = (rlim_t)status.st_size; lmdb_store_index(store) == 1; room += 256 << 10) {
         assert_holds_all(before);
         cr_assert_eq(setrlimit(RLIMIT_FSIZE, &(struct rlimit){room, RLIM_INFINITY}), 0);
-        cr_assert_not(lmdb_store_write(base, &(struct checkpoint){2, SLICE("s"), after}, &error));
+        cr_assert_not(lmdb_store_write(store, &(struct checkpoint){2, SLICE("s"), after}, &error));
         cr_assert_eq(setrlimit(RLIMIT_FSIZE, &(struct rlimit){RLIM_INFINITY, RLIM_INFINITY}), 0);
         reopen();
     }
     assert_holds_all(after);
 
     struct write_set uncut = spread_writes(2);
-    store(uncut);
+    write_checkpoint(uncut);
     assert_holds_all(uncut);
     with_database("backlog", assert_no_entries);
 }
@@ -229,7 +230,7 @@ Test(lmdb_store, a_checkpoint_that_is_cut_off_between_portions_is_whole_after_a_
 Test(lmdb_store, a_truncated_file_is_refused)
 {
     put(SLICE("ka"), filled(100000, 'v'));
-    close_base();
+    close_store();
     cr_assert_eq(truncate(LMDB_STORE_FILE, 50000), 0);
     assert_refused("data.mdb is truncated: it has 50000 bytes");
     cr_assert_eq(truncate(LMDB_STORE_FILE, 0), 0);
@@ -255,7 +256,7 @@ static void put_other_state(MDB_txn *txn, MDB_dbi meta)
 
 Test(lmdb_store, a_damaged_state_is_refused)
 {
-    store((struct write_set){0});
+    write_checkpoint((struct write_set){0});
     with_database("meta", put_other_state);
     assert_refused("fails its checksum");
 }
@@ -314,7 +315,7 @@ static void change_at_random(struct random *random, unsigned touched, unsigned d
         model[i].deleted = random_percent(random, deleted);
         writes.items[writes.count++] = model[i];
     }
-    store(writes);
+    write_checkpoint(writes);
 }
 
 struct expectation {
@@ -393,7 +394,7 @@ Test(lmdb_store, a_long_shared_prefix_is_stored_once)
         snprintf(key + KEY_BYTES - 8, 9, "%08u", i);
         writes[i].key = (struct slice){key, KEY_BYTES};
     }
-    store((struct write_set){false, writes, KEYS});
+    write_checkpoint((struct write_set){false, writes, KEYS});
 
     size_t count = 0;
     reader->walk(reader, SLICE(""), count_in_order, &count);
@@ -403,14 +404,14 @@ Test(lmdb_store, a_long_shared_prefix_is_stored_once)
     cr_assert_lt((size_t)status.st_size, KEYS * KEY_BYTES / 10);
 }
 
-Test(lmdb_store, a_pinned_base_stays_as_it_was_through_later_checkpoints)
+Test(lmdb_store, a_pinned_store_stays_as_it_was_through_later_checkpoints)
 {
     put(SLICE("ka"), SLICE("first"));
     struct checkpoint_store *first = reader->pin(reader);
     struct checkpoint_store *twin = reader->pin(reader);
     twin->release(twin);
     for (int i = 0; i < 5; i++)
-        store((struct write_set){.flushall = true});
+        write_checkpoint((struct write_set){.flushall = true});
     put(SLICE("ka"), SLICE("last"));
 
     struct slice value;

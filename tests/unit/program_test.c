@@ -11,7 +11,7 @@
 static const struct settings settings = {.node_count = 3};
 static struct write store[16];
 static size_t store_count;
-static uint64_t stamp = 1; /* of every key */
+static uint64_t watch_version = 1; /* of every key */
 
 static struct arena arena;
 static struct buffer program;
@@ -42,7 +42,7 @@ static struct write *find(struct slice key)
 static void answer_key(struct access *access)
 {
     const struct write *item = find(access->key);
-    access->answer.key.watch_version = stamp;
+    access->answer.key.watch_version = watch_version;
     access->answer.key.present = item && !item->deleted;
     if (access->answer.key.present) {
         access->answer.key.size = (uint32_t)item->value.size;
@@ -177,12 +177,12 @@ Test(program, whole_node_answers_are_adjusted_by_its_own_writes)
     cr_assert_str_eq(alone("KEYS *"), "*1 $1 b");
 }
 
-Test(program, runs_only_while_the_watched_stamps_hold)
+Test(program, runs_only_while_the_watch_versions_are_unchanged)
 {
     run(PROGRAM_WATCH, "a; b");
     buffer_append_slice(&watched, result.reply);
     cr_assert_str_eq(exec("INCR c"), "*1 :1");
-    stamp++;
+    watch_version++;
     cr_assert_str_eq(exec("INCR c"), "*-1");
     cr_assert(write_set_is_empty(result.writes));
 }

@@ -164,7 +164,7 @@ Test(request, an_endless_line_ends_the_stream)
     cr_assert(reader.broken);
 }
 
-Test(request, a_stranger_may_send_only_a_greeting)
+Test(request, an_unauthenticated_client_may_send_only_small_requests)
 {
     reader.stranger = true;
     feed(SLICE("*11\r\n"));

@@ -12,7 +12,7 @@ static const struct hash_key hash_key;
 static struct memory_store memory;
 static struct stream_logs stream_logs;
 static struct stream_head head;
-static uint64_t claimed = UINT64_MAX;
+static uint64_t retained_from = UINT64_MAX;
 
 static void set_up(void)
 {
@@ -33,7 +33,7 @@ static uint64_t retain_from(void *context, struct slice key)
 {
     (void)context;
     (void)key;
-    return claimed;
+    return retained_from;
 }
 
 static void commit(struct write write)
@@ -64,7 +64,7 @@ static void add_many(size_t count)
         add(UINT64_MAX);
 }
 
-/* Returns how many keys of any kind the base then has. */
+/* Returns how many keys of any kind the checkpoint store then has. */
 static size_t checkpoint(void)
 {
     struct write_set writes = store_begin_checkpoint(stream_logs.store, 0);
@@ -120,7 +120,7 @@ Test(stream_log, nothing_is_left_of_a_deleted_stream)
     cr_assert_eq(settle(), 0);
 }
 
-Test(stream_log, nothing_is_left_after_a_wipe)
+Test(stream_log, nothing_is_left_after_flushall)
 {
     add_many(10);
     checkpoint();
@@ -129,15 +129,15 @@ Test(stream_log, nothing_is_left_after_a_wipe)
     cr_assert_eq(settle(), 0);
 }
 
-Test(stream_log, a_claim_keeps_entries_and_their_numbers_through_a_deletion)
+Test(stream_log, retained_entries_keep_their_numbers_through_a_deletion)
 {
     add_many(10);
-    claimed = 7;
+    retained_from = 7;
     commit((struct write){.key = STORED_KEY, .value = SLICE("a string")});
     cr_assert_eq(settle(), 3 + 2);
     cr_assert_eq(stream_format_entry(stream_log_entry(&stream_logs, KEY, 7)).id.time, 16);
 
-    claimed = 10;
+    retained_from = 10;
     cr_assert_eq(settle(), 2);
     head = (struct stream_head){0};
     add_many(1);

@@ -57,7 +57,7 @@ Test(workspace, its_own_write_needs_no_read)
     cr_assert_eq(lacks("ka", ACCESS_VALUE), -1);
 }
 
-Test(workspace, a_wipe_hides_keys_that_are_loaded_after_it)
+Test(workspace, flushall_hides_keys_that_are_loaded_after_it)
 {
     workspace_set(&workspace, load(0, "ka", ACCESS_WRITE, "1"), SLICE("2"));
     workspace_flushall(&workspace);
