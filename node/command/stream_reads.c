@@ -214,8 +214,8 @@ static bool check_stream(const struct call *call, struct slice key, struct slice
            streams_parse_id(id, 0, &(struct stream_id){0}, call->reply);
 }
 
-/* Replaces each "$" by the stream's last id, so that the next try sees what is added from now on.
- */
+/* Writes the XREAD to try later. Each "$" becomes the stream's last id, so that the next try sees
+ * every entry that is added from now on. */
 static void put_retry_step(const struct call *call, const struct xread *xread)
 {
     struct arena *arena = call->workspace->arena;

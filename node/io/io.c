@@ -79,7 +79,7 @@ static struct node *create_node(struct io *io)
 
 static bool recover(struct io *io, struct error *error)
 {
-    struct storage *storage = &io->parts.storage;
+    struct io_storage *storage = &io->parts.storage;
     if (!storage_open(storage, io->options->config, io->options->self, error))
         return false;
     io->node = create_node(io);

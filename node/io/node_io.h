@@ -12,7 +12,7 @@
 #include "node/io/xa_workers.h"
 
 struct io_parts {
-    struct storage storage;
+    struct io_storage storage;
     struct arbiter_calls arbiter_calls;
     struct peer_port peer_port;
     struct client_port client_port;

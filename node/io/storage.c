@@ -26,7 +26,7 @@ static size_t choose_segment_bytes(const struct settings *settings)
     return bytes < MAX_SEGMENT_BYTES ? bytes : MAX_SEGMENT_BYTES;
 }
 
-bool storage_open(struct storage *storage, const struct config *config, node_id self,
+bool storage_open(struct io_storage *storage, const struct config *config, node_id self,
                   struct error *error)
 {
     storage->segment_bytes = choose_segment_bytes(&config->settings);
@@ -64,7 +64,7 @@ static void report(const struct recovery *recovery, bool had_checkpoint)
                  recovery->records, (loop_clock().steady - recovery->began) / MILLISECOND);
 }
 
-bool storage_recover(struct storage *storage, struct node *node, struct error *error)
+bool storage_recover(struct io_storage *storage, struct node *node, struct error *error)
 {
     struct recovery recovery = {node, .began = loop_clock().steady};
     struct log_options options = {
@@ -88,7 +88,7 @@ bool storage_recover(struct storage *storage, struct node *node, struct error *e
     return storage->log != NULL;
 }
 
-void storage_flush(struct storage *storage)
+void storage_flush(struct io_storage *storage)
 {
     if (!worker_is_busy(&storage->flusher) && log_flush_begin(storage->log))
         worker_submit(&storage->flusher);
@@ -96,10 +96,10 @@ void storage_flush(struct storage *storage)
 
 static void run_flush(struct worker *worker)
 {
-    log_flush_run(CONTAINER_OF(worker, struct storage, flusher)->log);
+    log_flush_run(CONTAINER_OF(worker, struct io_storage, flusher)->log);
 }
 
-static log_index end_flush(struct storage *storage)
+static log_index end_flush(struct io_storage *storage)
 {
     log_index durable = 0;
     struct error error;
@@ -110,14 +110,14 @@ static log_index end_flush(struct storage *storage)
 
 static void on_flushed(struct worker *worker)
 {
-    struct storage *storage = CONTAINER_OF(worker, struct storage, flusher);
+    struct io_storage *storage = CONTAINER_OF(worker, struct io_storage, flusher);
     histogram_add(&storage->flush_times, worker->took);
     node_durable(storage->node, end_flush(storage));
 }
 
 static void on_idle_timer(uv_timer_t *timer)
 {
-    struct storage *storage = CONTAINER_OF(timer, struct storage, idle_timer);
+    struct io_storage *storage = CONTAINER_OF(timer, struct io_storage, idle_timer);
     assert(storage->activity != LOG_IDLE);
     if (storage->activity == LOG_ACTIVE) {
         storage->activity = LOG_QUIET;
@@ -128,7 +128,7 @@ static void on_idle_timer(uv_timer_t *timer)
     }
 }
 
-log_index storage_append(struct storage *storage, struct slice record)
+log_index storage_append(struct io_storage *storage, struct slice record)
 {
     if (storage->activity == LOG_IDLE)
         loop_set_timer(&storage->idle_timer, on_idle_timer, loop_clock().steady + IDLE_PERIOD);
@@ -136,7 +136,7 @@ log_index storage_append(struct storage *storage, struct slice record)
     return log_append(storage->log, record);
 }
 
-void storage_checkpoint(struct storage *storage, const struct checkpoint *checkpoint)
+void storage_checkpoint(struct io_storage *storage, const struct checkpoint *checkpoint)
 {
     assert(!storage->checkpoint);
     storage->checkpoint = checkpoint;
@@ -145,14 +145,14 @@ void storage_checkpoint(struct storage *storage, const struct checkpoint *checkp
 
 static void run_checkpoint(struct worker *worker)
 {
-    struct storage *storage = CONTAINER_OF(worker, struct storage, checkpointer);
+    struct io_storage *storage = CONTAINER_OF(worker, struct io_storage, checkpointer);
     storage->checkpoint_written = lmdb_store_write(storage->checkpoint_store, storage->checkpoint,
                                                    &storage->checkpoint_error);
 }
 
 static void on_checkpointed(struct worker *worker)
 {
-    struct storage *storage = CONTAINER_OF(worker, struct storage, checkpointer);
+    struct io_storage *storage = CONTAINER_OF(worker, struct io_storage, checkpointer);
     struct error *error = &storage->checkpoint_error;
     if (!storage->checkpoint_written || !lmdb_store_advance(storage->checkpoint_store, error))
         logging_fatal("stopping, because a checkpoint failed: %s", error->text);
@@ -162,7 +162,7 @@ static void on_checkpointed(struct worker *worker)
     node_checkpointed(storage->node);
 }
 
-void storage_start(struct storage *storage, struct loop *loop, struct node *node)
+void storage_start(struct io_storage *storage, struct loop *loop, struct node *node)
 {
     storage->node = node;
     storage->activity = LOG_IDLE;
@@ -171,7 +171,7 @@ void storage_start(struct storage *storage, struct loop *loop, struct node *node
     uv_timer_init(&loop->uv, &storage->idle_timer);
 }
 
-static void flush_on_this_thread(struct storage *storage)
+static void flush_on_this_thread(struct io_storage *storage)
 {
     if (log_flush_begin(storage->log)) {
         log_flush_run(storage->log);
@@ -179,7 +179,7 @@ static void flush_on_this_thread(struct storage *storage)
     }
 }
 
-void storage_stop(struct storage *storage)
+void storage_stop(struct io_storage *storage)
 {
     uv_close((uv_handle_t *)&storage->idle_timer, NULL);
     worker_close(&storage->flusher, NEVER);
@@ -191,7 +191,7 @@ void storage_stop(struct storage *storage)
     worker_close(&storage->checkpointer, NEVER);
 }
 
-void storage_close(struct storage *storage)
+void storage_close(struct io_storage *storage)
 {
     if (storage->log)
         log_close(storage->log);

@@ -18,7 +18,7 @@ enum log_activity {
 };
 
 /* Zeroed before storage_open. */
-struct storage {
+struct io_storage {
     struct directory *directory;
     struct lmdb_store *checkpoint_store;
     struct disk *disk;
@@ -41,23 +41,23 @@ struct storage {
 };
 
 /* Locks the directory and opens the checkpoint store. Call storage_close whatever the result. */
-bool storage_open(struct storage *storage, const struct config *config, node_id self,
+bool storage_open(struct io_storage *storage, const struct config *config, node_id self,
                   struct error *error);
 
 /* Restores the node's state from the last checkpoint, and replays the log after it. */
-bool storage_recover(struct storage *storage, struct node *node, struct error *error);
+bool storage_recover(struct io_storage *storage, struct node *node, struct error *error);
 
 /* Starts the threads. */
-void storage_start(struct storage *storage, struct loop *loop, struct node *node);
+void storage_start(struct io_storage *storage, struct loop *loop, struct node *node);
 
 /* These implement append and checkpoint of struct node_io. */
-log_index storage_append(struct storage *storage, struct slice record);
-void storage_checkpoint(struct storage *storage, const struct checkpoint *checkpoint);
+log_index storage_append(struct io_storage *storage, struct slice record);
+void storage_checkpoint(struct io_storage *storage, const struct checkpoint *checkpoint);
 
 /* Begins a flush, if there is something to write and none is under way. */
-void storage_flush(struct storage *storage);
+void storage_flush(struct io_storage *storage);
 
 /* Undoes storage_start: waits for the threads, and writes and seals the rest of the log. */
-void storage_stop(struct storage *storage);
+void storage_stop(struct io_storage *storage);
 
-void storage_close(struct storage *storage);
+void storage_close(struct io_storage *storage);

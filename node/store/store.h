@@ -4,7 +4,7 @@
  *   2. in memory, the latest committed version of each key that has changed since;
  *   3. undecided versions, of transactions that have prepared here and await their outcome.
  *
- * store_read sees the top layer that has the key. The invariants are:
+ * store_read takes a key from the last of these that has it. The invariants are:
  *
  * - A key's undecided versions are kept oldest first, and commit in that order unless obsolete.
  * - At most one checkpoint is in progress, and its writes do not change until it ends.

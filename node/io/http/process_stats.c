@@ -27,7 +27,7 @@ static micros micros_of(struct timeval time)
     return (micros)time.tv_sec * SECOND + (micros)time.tv_usec;
 }
 
-struct process_stats process_stats_read(const struct storage *storage, micros started_at)
+struct process_stats process_stats_read(const struct io_storage *storage, micros started_at)
 {
     struct rusage usage = {0};
     struct rlimit files = {0};

@@ -4,4 +4,4 @@
 #include "node/io/storage.h"
 #include "node/monitor/metrics.h"
 
-struct process_stats process_stats_read(const struct storage *storage, micros started_at);
+struct process_stats process_stats_read(const struct io_storage *storage, micros started_at);

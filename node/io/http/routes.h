@@ -4,14 +4,14 @@
 #include "common/config/config.h"
 #include "node/node.h"
 
-struct storage;
+struct io_storage;
 
 /* All of these outlive the port. */
 struct routes {
     const struct config *config;
     node_id self;
     struct node *node;
-    const struct storage *storage;
+    const struct io_storage *storage;
     micros started_at; /* on the wall clock */
 };
 
