@@ -34,31 +34,33 @@ enum {
     UNPACK_STOP = -100
 };
 
-/* The template's callbacks. Their last parameter is for a tree, which is not built. */
-#define UNPACK_CALLBACK(value, result, ...) (*(value) = (struct unpack_value){__VA_ARGS__}, result)
+/* The template's callbacks. No tree is built, but the parser copies `tree`, so it is set. */
+#define UNPACK_CALLBACK(value, tree, result, ...)                                                  \
+    (*(tree) = 0, *(value) = (struct unpack_value){__VA_ARGS__}, result)
 #define unpack_on_root(value) 0
-#define unpack_on_uint8(value, n, tree) UNPACK_CALLBACK(value, 0, UNPACK_NUMBER, n, NULL)
+#define unpack_on_uint8(value, n, tree) UNPACK_CALLBACK(value, tree, 0, UNPACK_NUMBER, n, NULL)
 #define unpack_on_uint16 unpack_on_uint8
 #define unpack_on_uint32 unpack_on_uint8
 #define unpack_on_uint64 unpack_on_uint8
-#define unpack_on_false(value, tree) UNPACK_CALLBACK(value, 0, UNPACK_BOOL, 0, NULL)
-#define unpack_on_true(value, tree) UNPACK_CALLBACK(value, 0, UNPACK_BOOL, 1, NULL)
+#define unpack_on_false(value, tree) UNPACK_CALLBACK(value, tree, 0, UNPACK_BOOL, 0, NULL)
+#define unpack_on_true(value, tree) UNPACK_CALLBACK(value, tree, 0, UNPACK_BOOL, 1, NULL)
 #define unpack_on_bin(value, input, data, size, tree)                                              \
-    UNPACK_CALLBACK(value, 0, UNPACK_BYTES, size, data)
-#define unpack_on_array(value, n, tree) UNPACK_CALLBACK(value, UNPACK_STOP, UNPACK_ARRAY, n, NULL)
+    UNPACK_CALLBACK(value, tree, 0, UNPACK_BYTES, size, data)
+#define unpack_on_array(value, n, tree)                                                            \
+    UNPACK_CALLBACK(value, tree, UNPACK_STOP, UNPACK_ARRAY, n, NULL)
 #define unpack_on_map(value, n, tree)                                                              \
-    UNPACK_CALLBACK(value, UNPACK_STOP, UNPACK_MAP, 2 * (uint64_t)(n), NULL)
-#define unpack_on_nil(value, ...) UNPACK_CALLBACK(value, 0, UNPACK_OTHER, 0, NULL)
-#define unpack_on_int8 unpack_on_nil
-#define unpack_on_int16 unpack_on_nil
-#define unpack_on_int32 unpack_on_nil
-#define unpack_on_int64 unpack_on_nil
-#define unpack_on_float unpack_on_nil
-#define unpack_on_double unpack_on_nil
-#define unpack_on_str unpack_on_nil
+    UNPACK_CALLBACK(value, tree, UNPACK_STOP, UNPACK_MAP, 2 * (uint64_t)(n), NULL)
+#define unpack_on_nil(value, tree) UNPACK_CALLBACK(value, tree, 0, UNPACK_OTHER, 0, NULL)
+#define unpack_on_int8(value, n, tree) unpack_on_nil(value, tree)
+#define unpack_on_int16 unpack_on_int8
+#define unpack_on_int32 unpack_on_int8
+#define unpack_on_int64 unpack_on_int8
+#define unpack_on_float unpack_on_int8
+#define unpack_on_double unpack_on_int8
+#define unpack_on_str(value, input, data, size, tree) unpack_on_nil(value, tree)
 /* An extension has a type byte at least. The parser reports none if the claimed size overflows. */
 #define unpack_on_ext(value, input, data, size, tree)                                              \
-    UNPACK_CALLBACK(value, 0, (size) ? UNPACK_OTHER : UNPACK_INVALID, 0, NULL)
+    UNPACK_CALLBACK(value, tree, 0, (size) ? UNPACK_OTHER : UNPACK_INVALID, 0, NULL)
 #define unpack_on_array_item(...) UNPACK_STOP
 #define unpack_on_map_item(...) UNPACK_STOP
 

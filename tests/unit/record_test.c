@@ -21,7 +21,7 @@ static struct record samples[] = {
                            .members = 5,
                            .since = {1, 0, 3},
                            .directory = {11, 12}}},
-    {RECORD_PART, .part = {{7, FINISH_ONE_PHASE, 3, {true, writes, 3}}, {fathers, 2}}},
+    {RECORD_PART, .part = {{7, FINISH_ONE_PHASE, 3, {true, writes, 3}, 0}, {fathers, 2}, 0}},
     {RECORD_NEW_COOR, .snapshot = {{4, 0}, {decisions, 2}, {4, 4, 3}}},
     {RECORD_BATCH, .batch = {{4, 1}, {decisions, 2}}},
     {RECORD_MARKS, .marks = {{4, 1}, {3, 9}}},
@@ -37,8 +37,8 @@ static struct record samples[] = {
 static const char *const version_1[COUNT_OF(samples)] = {
     "dd00000004010002ce00011170",
     "dd0000000e0101630302070503010003020b0c",
-    "dd000000160102070103c303c2c2c4026b61c40131c2c3c4026b62c40468656164c3c2c4026b63c4000201cfffff"
-    "ffffffffffff",
+    ("dd000000160102070103c303c2c2c4026b61c40131c2c3c4026b62c40468656164c3c2c4026b63c4000201cfffff"
+     "ffffffffffff"),
     "dd00000011010304000207c305c404612c622c08c200c40003040403",
     "dd0000000d010404010207c305c404612c622c08c200c400",
     "dd00000006010504010309",
@@ -52,8 +52,8 @@ static const char *const version_1[COUNT_OF(samples)] = {
 static const char *const version_2[COUNT_OF(samples)] = {
     "dd00000004020002ce00011170",
     "dd00000003020197630302070593010003920b0c",
-    "dd0000000402029407010392c39394c200c4026b61c4013194c201c4026b62c4046865616494c300c4026b63c400"
-    "9201cfffffffffffffffff",
+    ("dd0000000402029407010392c39394c200c4026b61c4013194c201c4026b62c4046865616494c300c4026b63c400"
+     "9201cfffffffffffffffff"),
     "dd00000003020393920400929407c305c404612c622c9408c200c40093040403",
     "dd00000003020492920401929407c305c404612c622c9408c200c400",
     "dd00000003020592920401920309",
