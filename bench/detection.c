@@ -5,15 +5,15 @@
 #include <time.h>
 
 #include "common/util/memory.h"
-#include "node/schedule/scheduler.h"
+#include "node/schedule/locking/two_phase_locking.h"
 
 enum {
     REPEATS = 5
 };
 
 struct table {
-    struct scheduler *scheduler;
-    struct sched_txn **sched_txns; /* one more than there are waiters */
+    struct two_phase_locking *scheduler;
+    struct locking_txn **locking_txns; /* one more than there are waiters */
     unsigned waiters;
 };
 
@@ -35,9 +35,9 @@ static void lock(struct table *table, unsigned txn, unsigned key, enum lock_mode
     char name[16];
     snprintf(name, sizeof name, "%u", key);
     struct access access = {.kind = ACCESS_LOCK, .lock_mode = mode, .key = slice_of(name)};
-    table->scheduler->access(table->scheduler, table->sched_txns[txn],
-                             (struct access_list){&access, 1},
-                             (struct visit_options){.cost = table->waiters + 1 - txn});
+    two_phase_locking_lock(table->scheduler, table->locking_txns[txn],
+                           (struct access_list){&access, 1},
+                           (struct visit_options){.cost = table->waiters + 1 - txn});
 }
 
 static void build_queue(struct table *table)
@@ -104,24 +104,24 @@ static uint64_t time_pass(void (*build)(struct table *), unsigned waiters, size_
     static const struct settings settings = {.node_count = 1, .deadlock = DEADLOCK_DETECT};
     static const struct hash_key hash_key;
     static const struct observer observer;
-    struct scheduler *scheduler = two_phase_locking_create(&(struct scheduler_options){
+    struct two_phase_locking *scheduler = two_phase_locking_create(&(struct locking_options){
         &settings, &hash_key, &observer, .hooks = {.granted = on_granted, .victim = on_victim}});
-    struct table table = {scheduler, memory_alloc((waiters + 1) * sizeof(struct sched_txn *)),
+    struct table table = {scheduler, memory_alloc((waiters + 1) * sizeof(struct locking_txn *)),
                           waiters};
     for (unsigned txn = 0; txn <= waiters; txn++)
-        table.sched_txns[txn] =
-            scheduler->begin(scheduler, &(struct sched_txn_options){txn + 1, .age = txn});
+        table.locking_txns[txn] =
+            two_phase_locking_begin(&(struct locking_txn_options){txn + 1, .age = txn});
     build(&table);
     go_cold();
 
     uint64_t start = processor_nanoseconds();
-    *resolutions = scheduler->detect(scheduler);
+    *resolutions = two_phase_locking_detect(scheduler);
     uint64_t taken = processor_nanoseconds() - start;
 
     for (unsigned txn = 0; txn <= waiters; txn++)
-        scheduler->end(scheduler, table.sched_txns[txn]);
-    scheduler->destroy(scheduler);
-    free(table.sched_txns);
+        two_phase_locking_end(scheduler, table.locking_txns[txn]);
+    two_phase_locking_destroy(scheduler);
+    free(table.locking_txns);
     return taken;
 }
 

@@ -1,146 +1,58 @@
-#include "common/protocol/timing.h"
-#include "node/backup/backup.h"
-#include "node/backup/import.h"
-#include "node/client/clients.h"
-#include "node/owner/migrate.h"
+/* Hands each event of node.h to the part of the node that it is for, and runs the turns. */
+
 #include "node/owner/ok.h"
+#include "node/owner/request.h"
 #include "node/participant/prepare.h"
 #include "node/participant/visit.h"
-#include "node/participant/wound.h"
 #include "node/state.h"
-#include "node/stream/stream_access.h"
 #include "node/xa/enlist.h"
 #include "node/xa/xa_resolver.h"
 
-struct node *node_create(const struct node_options *options)
-{
-    struct node *node = memory_zeroed(sizeof *node);
-    node->options = *options;
-    node->settings = options->settings;
-    node->observer = &node->options.observer;
-    node->self = options->self;
+/* Peers */
 
-    const struct hash_key *hash_key = &node->options.hash_key;
-    node->store = store_create(options->base, hash_key);
-    node->watches = (struct watches){.hash_key = hash_key, .last_version = options->entropy};
-    node->cursors.last = options->entropy;
-    node->stream_logs.store = node->store;
-    sinks_create(node);
-    restore_participant_init(node);
-    node->scheduler = two_phase_locking_create(&(struct scheduler_options){
-        .settings = node->settings,
-        .hash_key = hash_key,
-        .observer = node->observer,
-        .hooks = part_hooks(),
-        .host = node,
-        .self = node->self,
-    });
-    stamps_init(node);
-    node->election.view = view_initial(node->settings->node_count);
-    node->member.recovering = true;
-    branch_init_all(&node->branches, node->settings);
-    node->clients = clients_create(node, &node->options);
-    return node;
+void node_peer_up(struct node *node, node_id peer)
+{
+    peers_note_link_up(&node->member, peer);
 }
 
-void node_start(struct node *node, struct instant now)
+void node_peer_down(struct node *node, node_id peer)
 {
-    node->now = now;
-    node->started_at = now.steady;
-    member_start(node);
-    wal_start(node);
-    sinks_start(node);
-    peers_start(node);
-    election_start(node);
-    if (node->parts.logged.count) {
-        observer_probe(node->observer, PROBE_IN_DOUBT_RECOVERED);
-        observer_notice(node->observer, "%zu logged transactions are in doubt",
-                        node->parts.logged.count);
-    }
+    peers_note_link_down(&node->member, peer);
 }
 
-void node_destroy(struct node *node)
-{
-    clients_destroy(node->clients);
-    txn_free_all(node);
-    branch_free_all(&node->branches);
-    part_free_all(node);
-    kill_free(&node->kill_set);
-    stream_waiter_free_all(node);
-    backup_cut_free_all(node);
-    sinks_free(&node->sinks);
-    stream_log_free(&node->stream_logs);
-    node->scheduler->destroy(node->scheduler);
-    stamps_free(&node->stamps);
-    cursors_free(&node->cursors);
-    watches_free(&node->watches);
-    store_destroy(node->store);
-    member_free(&node->member);
-    checkpoint_free(&node->checkpoints);
-    wal_free(&node->wal);
-    send_queue_free(&node->send_queue);
-    codec_reader_free(&node->reader);
-    free(node);
-}
-
-void node_halt(struct node *node, const char *format, ...)
-{
-    if (node->halted)
-        return;
-    node->halted = true;
-    struct buffer reason = {0};
-    va_list arguments;
-    va_start(arguments, format);
-    buffer_vprintf(&reason, format, arguments);
-    va_end(arguments);
-    node->options.host.halt(node->options.host.context, reason.data);
-    buffer_free(&reason);
-}
-
-void node_set_time(struct node *node, struct instant now)
-{
-    node->now = now;
-    if (timing_has_stalled(node->peers.heartbeat_at, now.steady, node->settings->failure_timeout)) {
-        TRACE(node->observer, "was stalled");
-        peers_forgive_silence(node);
-        election_note_stall(node);
-        node->member.progress_at = now.steady;
-        node->wal.waiting_since = now.steady;
-    }
-}
-
+/* False if the message is not one that a node sends. */
 static bool dispatch(struct node *node, node_id from, const struct message *message)
 {
     switch (message->type) {
     case MESSAGE_VIEW:
-        election_learn(node, &message->view);
+        election_learn(&node->member, &message->view);
         return true;
     case MESSAGE_VISIT:
-        visit_receive(node, &message->visit);
-        return true;
-    case MESSAGE_VISIT_RESULT:
-        migrate_receive_result(node, from, &message->found);
+        visit_receive(&node->participant, &message->visit);
         return true;
     case MESSAGE_FINISH:
-        prepare_receive_finish(node, &message->finish);
+        prepare_receive_finish(&node->participant, &message->finish);
         return true;
-    case MESSAGE_READY:
-        ok_receive_ready(node, from, &message->ready);
+    case MESSAGE_VISIT_RESULT:
+        request_receive_result(&node->owner, from, &message->found);
         return true;
     case MESSAGE_FAILED:
-        migrate_receive_failed(node, &message->failed);
+        request_receive_failed(&node->owner, &message->failed);
+        return true;
+    case MESSAGE_READY:
+        ok_receive_ready(&node->owner, from, &message->ready);
         return true;
     case MESSAGE_WATERMARKS:
-        mvcc_watermark_receive(node, from, &message->watermarks);
+        scheduler_receive_watermarks(node->scheduler, from, &message->watermarks);
         return true;
     case MESSAGE_STREAM_WAIT:
-        stream_waiter_receive_wait(node, from, &message->stream_wait);
-        return true;
-    case MESSAGE_BACKUP:
-        backup_receive(node, from, &message->backup);
+        stream_waiter_receive_wait(&node->stream_waiters, from, &message->stream_wait);
         return true;
     case MESSAGE_STREAM_READY:
-        stream_waiter_receive_ready(node, from, message->stream_ready);
+        stream_waiter_receive_ready(&node->stream_waiters, from, message->stream_ready);
+        return true;
+    case MESSAGE_BACKUP:
+        backups_receive(&node->backups, from, &message->backup);
         return true;
     default:
         return false;
@@ -149,137 +61,175 @@ static bool dispatch(struct node *node, node_id from, const struct message *mess
 
 bool node_peer_receive(struct node *node, node_id peer, struct slice messages)
 {
-    node->peers.of[peer].heard_at = node->now.steady;
-    while (messages.size && !node->halted) {
+    peers_hear(&node->member, peer);
+    while (messages.size && !node->runtime.halted) {
         struct message message;
         if (!message_decode(&message, &messages, &node->reader))
             return false;
         if (message.type == MESSAGE_HEARTBEAT)
-            peers_receive_heartbeat(node, peer, &message.heartbeat);
-        else if (node_set_has(node->peers.reachable, peer) && !dispatch(node, peer, &message))
+            peers_receive_heartbeat(&node->member, peer, &message.heartbeat);
+        else if (node_set_has(node->member.peers.reachable, peer) &&
+                 !dispatch(node, peer, &message))
             return false;
     }
     return true;
 }
 
+/* Coordinators and the arbiter */
+
+bool node_coordinator_receive(struct node *node, uint64_t epoch, struct slice messages)
+{
+    while (messages.size && !node->runtime.halted) {
+        struct message message;
+        if (!message_decode(&message, &messages, &node->reader) ||
+            !member_receive(&node->member, epoch, &message))
+            return false;
+    }
+    election_hear_coordinator(&node->member, epoch);
+    return true;
+}
+
+void node_coordinator_down(struct node *node, uint64_t epoch)
+{
+    member_note_coordinator_down(&node->member, epoch);
+}
+
+void node_coordinator_exited(struct node *node, uint64_t epoch)
+{
+    election_note_child_exit(&node->member, epoch);
+}
+
+void node_arbiter_answered(struct node *node, struct slice current)
+{
+    arbiter_client_note_answer(&node->member, current);
+}
+
+void node_arbiter_failed(struct node *node, const char *why)
+{
+    arbiter_client_note_failure(&node->member, why);
+}
+
+/* The disk, outside databases and sinks */
+
+bool node_wants_flush(const struct node *node)
+{
+    return member_wants_flush(&node->member);
+}
+
 void node_durable(struct node *node, log_index index)
 {
-    if (node->halted)
+    if (node->runtime.halted)
         return;
-    wal_note_durable(node, index);
-    prepare_note_durable(node);
-    member_note_durable(node);
+    wal_note_durable(&node->wal, index);
+    prepare_note_durable(&node->participant);
+    member_note_durable(&node->member);
 }
 
-static void review(struct node *node)
+void node_checkpointed(struct node *node)
 {
-    node->review_at = NEVER;
-    peers_find_silent(node);
-    member_review(node);
-    election_review(node);
-    if (node->halted)
-        return;
-    if (peers_send_heartbeats(node)) {
-        member_send_heartbeat(node);
-        mvcc_watermark_report(node);
-    }
-    if (node->member.cut_off)
-        wound_while_cut_off(node);
-    if (wal_hangs(node))
-        wound_while_disk_hangs(node);
-    alarms_review(node);
-    deadlock_client_review(node);
-    backup_review(node);
-    import_review(node);
-    migrate_retry_parked(node);
+    checkpoint_note_written(&node->checkpoints);
+    stream_log_note_checkpoint(&node->stream_logs);
 }
 
-static bool deliver_own_messages(struct node *node)
+void node_xa_request_ended(struct node *node, size_t database, const struct xa_result *result)
 {
-    struct slice messages = send_queue_take_own(node);
-    bool well_formed = node_peer_receive(node, node->self, messages);
-    assert(well_formed);
-    return messages.size > 0;
+    if (!node->runtime.halted)
+        xa_resolver_note_result(&node->xa, database, result);
 }
 
-/* Each kind of work can make more of the others. */
-static void work(struct node *node)
+void node_posted(struct node *node, size_t sink, const char *failure)
 {
-    for (bool busy = true; busy;) {
-        busy = clients_run(node->clients);
-        busy |= deliver_own_messages(node);
-        busy |= visit_run(node);
-    }
+    if (!node->runtime.halted)
+        sinks_note_posted(&node->sinks, sink, failure);
 }
 
-micros node_end_turn(struct node *node)
-{
-    if (!node->halted && node->now.steady >= node->review_at)
-        review(node);
-    if (node->halted)
-        return NEVER;
-
-    enlist_expire(node);
-    visit_resume_scans(node);
-    work(node);
-    micros due = node->scheduler->tick(node->scheduler, node->now.steady);
-    due = clock_earlier(due, stamps_tick(node));
-    due = clock_earlier(due, clients_expire(node->clients));
-    due = clock_earlier(due, sinks_advance(node));
-    stream_access_collect_garbage(node);
-    due = clock_earlier(due, xa_resolver_advance(node));
-    checkpoint_advance(node);
-
-    /* The peers go first, so that they can work while the many clients are served. */
-    send_queue_flush(node);
-    bool has_work =
-        clients_flush(node->clients) || visit_has_work(node) || send_queue_has_any(node);
-    due = clock_earlier(due, node->review_at);
-    return has_work || due < node->now.steady ? node->now.steady : due;
-}
+/* Clients and operators */
 
 struct clients *node_clients(struct node *node)
 {
     return node->clients;
 }
 
-struct instant node_now(const struct node *node)
+struct monitor *node_monitor(struct node *node)
 {
-    return node->now;
+    return &node->monitor;
 }
 
 struct node_status node_status(const struct node *node)
 {
-    const struct view *view = &node->election.view;
-    const struct decisions *decisions = &node->member.decisions;
-    return (struct node_status){
-        .state = member_state(node),
-        .epoch = view->epoch,
-        .coordinator = view->coordinator,
-        .members = view->members,
-        .reachable = node->peers.reachable,
+    return status_take(&node->monitor);
+}
 
-        .graph = node->parts.all.count,
-        .in_doubt = node->parts.in_doubt,
-        .in_flight = node->txns.live.count,
-        .commit_set = decisions->commit_count,
-        .abort_set = decisions->abort_count,
-        .kill_set = node->kill_set.in_order.count,
-        .ok_set = node->txns.ok_set.count,
-        .pc_set = node->txns.pc_set.count + node->txns.ok_set.count,
-        .last_commit = decisions->last_commit.count,
-        .unfinished_branches = decisions->branch_count,
+/* Turns */
 
-        .old_versions = node->stamps.version_chains.old_versions,
-        .stamp_bytes = node->stamps.version_chains.bytes,
+void node_set_time(struct node *node, struct instant now)
+{
+    node->runtime.now = now;
+    member_check_for_stall(&node->member);
+}
 
-        .keys = store_key_count(node->store),
-        .snapshots = node->cuts.holding.count + node->cuts.pinned.count,
-        .restoring = node->restore.underway,
-        .commits = node->stats.counts.writes.count,
-        .aborts = stats_all_aborts(&node->stats.counts),
-        .checkpoints = node->checkpoints.done,
-        .checkpoint_began = node->checkpoints.began,
-        .checkpoint_ended = node->checkpoints.ended,
-    };
+/* Lets every part look at its timeouts, and at the view. */
+static void review(struct node *node)
+{
+    node->runtime.review_at = NEVER;
+    bool sent_heartbeats = member_review(&node->member);
+    if (node->runtime.halted)
+        return;
+    if (sent_heartbeats)
+        scheduler_send_watermarks(node->scheduler);
+    participant_review(&node->participant);
+    backups_review(&node->backups);
+    owner_review(&node->owner);
+    alarms_review(&node->monitor);
+}
+
+static bool deliver_own_messages(struct node *node)
+{
+    struct slice messages = send_queue_take_own(&node->runtime.send_queue);
+    bool well_formed = node_peer_receive(node, node->runtime.self, messages);
+    assert(well_formed);
+    return messages.size > 0;
+}
+
+/* Commands, this node's messages to itself, and visits each lead to more of the others. */
+static void work(struct node *node)
+{
+    for (bool busy = true; busy;) {
+        busy = clients_run(node->clients);
+        busy |= deliver_own_messages(node);
+        busy |= visit_run(&node->participant);
+    }
+}
+
+/* The work that each turn does a little of. Returns when some of it is next due. */
+static micros tick(struct node *node)
+{
+    micros due = scheduler_tick(node->scheduler);
+    due = clock_earlier(due, clients_expire(node->clients));
+    due = clock_earlier(due, sinks_advance(&node->sinks));
+    sinks_collect_garbage(&node->sinks);
+    due = clock_earlier(due, xa_resolver_advance(&node->xa));
+    checkpoint_advance(&node->checkpoints);
+    return due;
+}
+
+micros node_end_turn(struct node *node)
+{
+    struct runtime *runtime = &node->runtime;
+    if (!runtime->halted && runtime->now.steady >= runtime->review_at)
+        review(node);
+    if (runtime->halted)
+        return NEVER;
+
+    enlist_expire(&node->xa);
+    visit_resume_scans(&node->participant);
+    work(node);
+    micros due = tick(node);
+
+    /* The peers go first, so that they can work while the many clients are served. */
+    send_queue_flush(&runtime->send_queue, &runtime->io);
+    bool has_work = clients_flush(node->clients) || visit_has_work(&node->participant) ||
+                    send_queue_has_any(&runtime->send_queue);
+    due = clock_earlier(due, runtime->review_at);
+    return has_work || due < runtime->now.steady ? runtime->now.steady : due;
 }

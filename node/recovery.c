@@ -1,48 +1,50 @@
-/* Rebuilding a node from its checkpoint and log (Silberschatz, section 3.3). Each record does what
- * it did when it was written. What is then still in the graph is in doubt: it stays unreadable
- * until the node joins a view, learns the outcomes, and wounds the rest. */
+/* Saving a node's state in a checkpoint, and rebuilding it from that and the log (Silberschatz,
+ * section 3.3). Each record does what it did when it was written. What is then still in the graph
+ * is in doubt: it stays unreadable until the node joins a view, learns the outcomes, and wounds the
+ * rest. */
 
 #include "node/participant/prepare.h"
 #include "node/state.h"
-#include "node/xa/branch_outcome.h"
 
-static void apply(struct node *node, const struct record *record)
+/* The parts come last. They are undecided at the saved marks, so those must not meet them. */
+void recovery_save(void *node, struct buffer *state)
+{
+    const struct node *self = node;
+    wal_save(&self->wal, state);
+    record_encode(&(struct record){RECORD_KEY_COUNT, .key_count = store_key_count(self->store)},
+                  state);
+    scheduler_save(self->scheduler, state);
+    member_save(&self->member, state);
+    sinks_save(&self->sinks, state);
+    participant_save(&self->participant, state);
+}
+
+static void replay(struct node *node, const struct record *record)
 {
     switch ((enum record_type)record->type) {
     case RECORD_INCARNATION:
-        node->wal.reserved = record->incarnation.incarnation;
-        node->wal.directory = record->incarnation.directory;
-        break;
-    case RECORD_VIEW:
-        node->election.view = record->view;
-        break;
-    case RECORD_PROPOSED_EPOCH:
-        node->election.proposed_epoch = record->proposed_epoch;
-        break;
-    case RECORD_PART:
-    case RECORD_STAMPED_PART:
-        prepare_replay(node, &record->part);
-        break;
-    case RECORD_NEW_COOR:
-        decisions_adopt(&node->member.decisions, &record->snapshot);
-        break;
-    case RECORD_BATCH:
-        member_apply_batch(node, &record->batch);
-        break;
-    case RECORD_MARKS:
-        member_apply_marks(node, record->marks);
+        wal_replay_incarnation(&node->wal, record->incarnation);
         break;
     case RECORD_KEY_COUNT:
         store_restore_key_count(node->store, record->key_count);
         break;
     case RECORD_CEILING:
-        stamps_restore_ceiling(&node->stamps, record->ceiling);
+        scheduler_replay(node->scheduler, record);
+        break;
+    case RECORD_VIEW:
+    case RECORD_PROPOSED_EPOCH:
+    case RECORD_NEW_COOR:
+    case RECORD_BATCH:
+    case RECORD_MARKS:
+    case RECORD_DONE:
+        member_replay(&node->member, record);
+        break;
+    case RECORD_PART:
+    case RECORD_STAMPED_PART:
+        prepare_replay(&node->participant, &record->part);
         break;
     case RECORD_SINK:
-        sinks_replay(node, &record->sink);
-        break;
-    case RECORD_DONE:
-        branch_outcome_apply_done(node, record->done);
+        sinks_replay(&node->sinks, &record->sink);
         break;
     case RECORD_TYPES:
         break;
@@ -55,13 +57,24 @@ bool node_restore(struct node *node, struct slice state, struct error *error)
         struct record record = {0};
         if (!record_decode(&record, &state, &node->reader, error))
             return false;
-        apply(node, &record);
+        replay(node, &record);
     }
     return true;
 }
 
 bool node_replay(struct node *node, struct slice record, struct error *error)
 {
-    node->wal.bytes_since_checkpoint += record.size;
+    wal_note_replayed(&node->wal, record.size);
     return node_restore(node, record, error);
+}
+
+void node_start(struct node *node, struct instant now)
+{
+    node->runtime.now = now;
+    node->runtime.started_at = now.steady;
+    wal_start(&node->wal, node->member.overrides.accept_data_loss);
+    owner_start(&node->owner);
+    sinks_start(&node->sinks);
+    member_start(&node->member);
+    participant_start(&node->participant);
 }

@@ -101,6 +101,14 @@ enum finish_mode {
     FINISH_MODES,
 };
 
+/* How a transaction that has visited `route` must finish. */
+static inline enum finish_mode finish_mode_of(bool writes, node_set route)
+{
+    if (!writes)
+        return FINISH_READ;
+    return node_set_count(route) == 1 ? FINISH_ONE_PHASE : FINISH_PREPARE;
+}
+
 struct finish {
     txn_id txn;
     uint8_t mode;

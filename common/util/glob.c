@@ -72,3 +72,11 @@ bool glob_match(struct slice pattern, struct slice text)
         continue;
     return pattern.size == 0;
 }
+
+struct slice glob_literal_prefix(struct slice pattern)
+{
+    struct slice start = {pattern.data, 0};
+    while (start.size < pattern.size && !strchr("*?[\\", pattern.data[start.size]))
+        start.size++;
+    return start;
+}

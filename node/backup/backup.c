@@ -1,9 +1,8 @@
 #include "node/backup/backup.h"
 
 #include "common/backup/item.h"
+#include "node/backup/backups.h"
 #include "node/member/admit.h"
-#include "node/owner/ok.h"
-#include "node/state.h"
 
 enum backup_phase {
     PHASE_HOLDING, /* awaits HELD from every node */
@@ -14,7 +13,7 @@ enum backup_phase {
 };
 
 struct backup {
-    struct node *node;
+    struct backups *backups;
     txn_listener *listener;
     void *context;
     struct list_link link;
@@ -29,7 +28,7 @@ struct backup {
     micros idle_since;
 
     /* Once it is over: the answer to any request. */
-    struct txn_answer farewell;
+    struct txn_answer last_answer;
     struct error why;
 };
 
@@ -38,18 +37,18 @@ static void tell(struct backup *backup, node_set nodes, enum backup_step step, u
     struct message message = {MESSAGE_BACKUP,
                               .backup = {backup->marker, (uint8_t)step, .number = number}};
     NODE_SET_EACH(other, nodes)
-        send_queue_send(backup->node, other, &message);
+        runtime_send(backup->backups->runtime, other, &message);
 }
 
-static void end(struct backup *backup, struct txn_answer farewell)
+static void end(struct backup *backup, struct txn_answer last_answer)
 {
     tell(backup, backup->unread, BACKUP_RELEASE, 0);
     backup->unread = 0;
     backup->phase = PHASE_OVER;
-    error_set(&backup->why, "%.*s", (int)farewell.why.size,
-              farewell.why.size ? farewell.why.data : "");
-    backup->farewell = farewell;
-    backup->farewell.why = slice_of(backup->why.text);
+    error_set(&backup->why, "%.*s", (int)last_answer.why.size,
+              last_answer.why.size ? last_answer.why.data : "");
+    backup->last_answer = last_answer;
+    backup->last_answer.why = slice_of(backup->why.text);
 }
 
 static void fail(struct backup *backup, enum cause cause, struct slice why)
@@ -58,48 +57,40 @@ static void fail(struct backup *backup, enum cause cause, struct slice why)
         return;
     bool owes_answer = backup->phase != PHASE_IDLE;
     if (backup->phase > PHASE_MARKING) {
-        observer_probe(backup->node->observer, PROBE_BACKUP_BROKEN);
-        observer_notice(backup->node->observer, "backup %s failed: %.*s",
+        observer_probe(backup->backups->runtime->observer, PROBE_BACKUP_BROKEN);
+        observer_notice(backup->backups->runtime->observer, "backup %s failed: %.*s",
                         txn_id_name(backup->marker).text, (int)why.size, why.data);
     }
     end(backup, (struct txn_answer){.failed = true, .cause = cause, .why = why});
     if (owes_answer)
-        backup->listener(backup->context, &backup->farewell);
+        backup->listener(backup->context, &backup->last_answer);
 }
 
 static void succeed(struct backup *backup, struct slice reply)
 {
     backup->phase = PHASE_IDLE;
-    backup->idle_since = backup->node->now.steady;
-    node_review_at(backup->node, backup->idle_since + backup->node->settings->idle_timeout);
+    backup->idle_since = backup->backups->runtime->now.steady;
+    runtime_review_at(backup->backups->runtime,
+                      backup->idle_since + backup->backups->runtime->settings->idle_timeout);
     backup->listener(backup->context, &(struct txn_answer){.reply = reply});
 }
 
-/* Each node reports what the marker's decision meant there. */
-static void ignore_outcome(void *context, const struct txn_answer *answer)
-{
-    (void)context;
-    (void)answer;
-}
-
-struct backup *backup_begin(struct node *node, txn_listener *listener, void *context)
+struct backup *backup_begin(struct backups *backups, txn_listener *listener, void *context)
 {
     struct backup *backup = memory_alloc(sizeof *backup);
-    *backup = (struct backup){node, listener, .context = context};
-    list_append(&node->backups, &backup->link);
+    *backup = (struct backup){backups, listener, .context = context};
+    list_append(&backups->owned, &backup->link);
 
-    node_set all = node_set_all(node->settings->node_count);
+    node_set all = node_set_all(backups->runtime->settings->node_count);
     struct refusal refusal;
-    enum admission admission = admit_transaction(node, all, true, &refusal);
+    enum admission admission = admit_transaction(backups->member, all, true, &refusal);
     if (admission == ADMIT_NEVER) {
         fail(backup, CAUSE_NODEDOWN, slice_of(refusal.text));
     } else if (admission == ADMIT_LATER) {
         fail(backup, CAUSE_RETRY, SLICE("the cluster is not up yet"));
     } else {
-        backup->txn = txn_create(node, 0, ignore_outcome, NULL);
-        backup->txn->stats.exempt = true;
-        txn_give_id(node, backup->txn);
-        backup->marker = backup->txn->id;
+        /* Each node reports what the marker's decision meant there. */
+        backup->txn = request_begin_marker(backups->owner, &backup->marker);
         backup->awaited = backup->unread = all;
         tell(backup, all, BACKUP_HOLD, 0);
     }
@@ -109,7 +100,7 @@ struct backup *backup_begin(struct node *node, txn_listener *listener, void *con
 void backup_read(struct backup *backup, size_t bytes)
 {
     if (backup->phase == PHASE_OVER) {
-        backup->listener(backup->context, &backup->farewell);
+        backup->listener(backup->context, &backup->last_answer);
         return;
     }
     assert(backup->phase == PHASE_IDLE && backup->unread);
@@ -121,30 +112,32 @@ void backup_release(struct backup *backup)
 {
     tell(backup, backup->unread, BACKUP_RELEASE, 0);
     if (backup->txn)
-        owner_release(backup->node, backup->txn);
+        request_release(backup->txn);
     list_remove(&backup->link);
     free(backup);
 }
 
-static void receive_held(struct node *node, struct backup *backup, node_id from)
+static void receive_held(struct backup *backup, node_id from)
 {
     backup->awaited &= ~node_set_of(from);
     if (backup->awaited)
         return;
     backup->phase = PHASE_MARKING;
     backup->awaited = backup->unread;
-    ok_proceed(node, backup->txn);
+    request_commit_marker(backup->txn);
 }
 
-static void receive_pinned(struct node *node, struct backup *backup, node_id from, uint64_t keys)
+static void receive_pinned(struct backups *backups, struct backup *backup, node_id from,
+                           uint64_t keys)
 {
     backup->heading.keys += keys;
     backup->awaited &= ~node_set_of(from);
     if (backup->awaited)
         return;
-    backup->heading.nodes = node->settings->node_count;
-    backup->heading.taken_at = node->now.wall;
-    observer_notice(node->observer, "backup %s has its cut", txn_id_name(backup->marker).text);
+    backup->heading.nodes = backups->runtime->settings->node_count;
+    backup->heading.taken_at = backups->runtime->now.wall;
+    observer_notice(backups->runtime->observer, "backup %s has its cut",
+                    txn_id_name(backup->marker).text);
     succeed(backup, SLICE(""));
 }
 
@@ -163,60 +156,55 @@ static void receive_page(struct backup *backup, node_id from, const struct backu
     buffer_free(&page);
 
     if (!backup->unread) {
-        observer_notice(backup->node->observer, "backup %s has been read to its end",
+        observer_notice(backup->backups->runtime->observer, "backup %s has been read to its end",
                         txn_id_name(backup->marker).text);
         end(backup, (struct txn_answer){.refused = true, .why = SLICE("the backup has ended")});
     }
 }
 
-static struct backup *find_live(const struct node *node, txn_id marker)
+static struct backup *find_live(const struct backups *backups, txn_id marker)
 {
-    LIST_EACH(backup, &node->backups, struct backup, link) {
+    LIST_EACH(backup, &backups->owned, struct backup, link) {
         if (backup->marker == marker && backup->phase != PHASE_OVER)
             return backup;
     }
     return NULL;
 }
 
-void backup_receive(struct node *node, node_id from, const struct backup_message *message)
+void backup_receive(struct backups *backups, node_id from, const struct backup_message *message)
 {
-    if (message->step <= BACKUP_RELEASE) {
-        backup_cut_receive(node, message);
-        return;
-    }
-    struct backup *backup = find_live(node, message->marker);
+    struct backup *backup = find_live(backups, message->marker);
     if (!backup)
         return;
     if (message->step == BACKUP_HELD)
-        receive_held(node, backup, from);
+        receive_held(backup, from);
     else if (message->step == BACKUP_PINNED)
-        receive_pinned(node, backup, from, message->number);
+        receive_pinned(backups, backup, from, message->number);
     else if (message->step == BACKUP_FAILED)
         fail(backup, message->cause, message->bytes);
     else
         receive_page(backup, from, message);
 }
 
-void backup_review(struct node *node)
+void backup_review(struct backups *backups)
 {
-    backup_cut_review(node);
-    LIST_EACH(backup, &node->backups, struct backup, link) {
+    LIST_EACH(backup, &backups->owned, struct backup, link) {
         if (backup->phase == PHASE_IDLE &&
-            node_is_due(node, backup->idle_since + node->settings->idle_timeout))
+            runtime_is_due(backups->runtime,
+                           backup->idle_since + backups->runtime->settings->idle_timeout))
             fail(backup, CAUSE_RETRY, SLICE("the client asked for nothing within idle-timeout"));
 
         /* An id that stayed in use would hold back this node's low-water mark. */
         if (backup->phase == PHASE_OVER && backup->txn) {
-            owner_release(node, backup->txn);
+            request_release(backup->txn);
             backup->txn = NULL;
         }
     }
 }
 
-void backup_note_lost_peer(struct node *node, node_id peer)
+void backup_note_lost_peer(struct backups *backups, node_id peer)
 {
-    backup_cut_note_lost_peer(node, peer);
-    LIST_EACH(backup, &node->backups, struct backup, link) {
+    LIST_EACH(backup, &backups->owned, struct backup, link) {
         if (node_set_has(backup->unread, peer))
             fail(backup, CAUSE_NODEDOWN, slice_of(admit_node_is_down(peer).text));
     }

@@ -2,15 +2,16 @@
  * pages of one snapshot after another (node/backup/backup_cut.h). */
 #pragma once
 
-#include "node/owner/owner.h"
+#include "node/owner/request.h"
 
 struct backup;
+struct backups;
 
 /* Each of these two requests gets one answer, perhaps before it returns, under the terms of
  * txn_listener. After a failure every later request gets the same one. */
 
 /* Success means that every node has pinned its snapshot. */
-struct backup *backup_begin(struct node *node, txn_listener *listener, void *context);
+struct backup *backup_begin(struct backups *backups, txn_listener *listener, void *context);
 
 /* The reply is whole items of about `bytes`, or fewer. It is `refused` after the last. */
 void backup_read(struct backup *backup, size_t bytes);
@@ -18,8 +19,10 @@ void backup_read(struct backup *backup, size_t bytes);
 /* Frees it, and what the nodes keep for it. */
 void backup_release(struct backup *backup);
 
-/* These three serve this node's snapshots too. The review ends a backup whose client has asked for
- * nothing within the idle timeout. */
-void backup_receive(struct node *node, node_id from, const struct backup_message *message);
-void backup_review(struct node *node);
-void backup_note_lost_peer(struct node *node, node_id peer);
+/* For the steps that go to the owner. */
+void backup_receive(struct backups *backups, node_id from, const struct backup_message *message);
+
+/* Ends each backup whose client has asked for nothing within the idle timeout. */
+void backup_review(struct backups *backups);
+
+void backup_note_lost_peer(struct backups *backups, node_id peer);

@@ -1,14 +1,14 @@
 #include "node/backup/export.h"
 
 #include "common/backup/item.h"
+#include "node/backup/backups.h"
 #include "node/backup/frozen_store.h"
-#include "node/state.h"
 #include "node/store/token.h"
 
 struct export
 {
     struct frozen_store frozen;
-    struct stream_logs stream_logs; /* with the store over the overlay */
+    struct stream_logs stream_logs; /* their store is over `frozen` */
     micros wall_now;
     uint64_t key_count;
     struct sink *sinks;
@@ -28,15 +28,15 @@ struct export
     size_t work_left;
 };
 
-struct export *export_create(struct node *node)
+struct export *export_create(struct backups *backups)
 {
     struct export *export = memory_zeroed(sizeof *export);
-    frozen_store_init(&export->frozen, node->store, node->options.base);
-    export->stream_logs.store = store_create(&export->frozen.base, &node->options.hash_key);
-    export->wall_now = node->now.wall;
-    export->key_count = store_key_count(node->store);
-    export->sink_count = node->sinks.count;
-    export->sinks = arena_copy(&export->frozen.arena, node->sinks.items,
+    frozen_store_init(&export->frozen, backups->store, backups->checkpoint_store);
+    export->stream_logs.store = store_create(&export->frozen.base, &backups->runtime->hash_key);
+    export->wall_now = backups->runtime->now.wall;
+    export->key_count = store_key_count(backups->store);
+    export->sink_count = backups->sinks->count;
+    export->sinks = arena_copy(&export->frozen.arena, backups->sinks->items,
                                export->sink_count * sizeof *export->sinks);
     buffer_append(&export->next_key, &(char){SPACE_DATA}, 1);
     return export;
@@ -114,23 +114,23 @@ static void open_if_gone(struct export *export, size_t sink)
     buffer_free(&stored);
 }
 
-static bool give_key(void *context, struct slice key, struct read_result reading)
+static bool give_key(void *context, struct slice key, struct read_result result)
 {
     _Static_assert(SPACE_DATA < SPACE_TOKEN, "tokens come last");
     struct export *export = context;
-    struct item_pair pair = {slice_skip(key, 1), reading.value};
+    struct item_pair pair = {slice_skip(key, 1), result.value};
     if (export->work_left == 0 || export->next_entry < export->end_entry) {
         buffer_append_slice(&export->next_key, key);
         return false;
     }
-    if (key.data[0] == SPACE_DATA && reading.type == VALUE_STREAM) {
+    if (key.data[0] == SPACE_DATA && result.type == VALUE_STREAM) {
         open_stream(export, pair.key, true);
     } else if (key.data[0] == SPACE_DATA) {
         give(export, &(struct item){ITEM_STRING, .pair = pair});
     } else if (key.data[0] != SPACE_TOKEN) {
         buffer_append(&export->next_key, &(char){SPACE_TOKEN}, 1);
         return false;
-    } else if (token_has_expired(reading.value, export->wall_now)) {
+    } else if (token_has_expired(result.value, export->wall_now)) {
         spend(export, key.size + sizeof(micros));
     } else {
         give(export, &(struct item){ITEM_TOKEN, .pair = pair});

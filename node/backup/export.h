@@ -5,11 +5,11 @@
 
 #include "common/util/buffer.h"
 
-struct node;
+struct backups;
 struct export;
 
-/* Fixes the moment. Later commits and checkpoints change nothing that the pager gives. */
-struct export *export_create(struct node *node);
+/* Fixes the moment. Later commits and checkpoints change nothing that it gives. */
+struct export *export_create(struct backups *backups);
 void export_destroy(struct export *export);
 
 uint64_t export_key_count(const struct export *export);

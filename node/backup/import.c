@@ -2,14 +2,15 @@
 
 #include <inttypes.h>
 
+#include "node/backup/backups.h"
+#include "node/backup/restore_participant.h"
 #include "node/backup/restore_writes.h"
-#include "node/state.h"
 
 /* Before a transaction is tried again. */
 #define PAUSE MILLISECOND
 
 enum import_task {
-    TASK_CLAIM, /* store the flag, wipe the data, and delete the first leftovers */
+    TASK_BEGIN, /* store the flag, delete the data, and delete the first leftovers */
     TASK_CLEAR, /* delete more of them */
     TASK_STORE,
     TASK_OPEN,
@@ -25,7 +26,7 @@ enum import_phase {
 };
 
 struct import {
-    struct node *node;
+    struct backups *backups;
     txn_listener *listener;
     void *context;
     struct list_link link;
@@ -41,7 +42,7 @@ struct import {
     struct buffer cleared[MAX_NODES]; /* on each node, no leftover lies before this key */
 
     /* Once it is over: the answer to any request. */
-    struct txn_answer farewell;
+    struct txn_answer last_answer;
     struct error why;
 };
 
@@ -49,8 +50,8 @@ struct import {
 static void go_on(struct import *import, enum import_phase phase, micros pause)
 {
     import->phase = phase;
-    import->due = import->node->now.steady + pause;
-    node_review_at(import->node, import->due);
+    import->due = import->backups->runtime->now.steady + pause;
+    runtime_review_at(import->backups->runtime, import->due);
 }
 
 static void start(struct import *import, enum import_task task)
@@ -60,17 +61,17 @@ static void start(struct import *import, enum import_task task)
 }
 
 /* The reason is in `why`. */
-static void stop(struct import *import, struct txn_answer farewell)
+static void stop(struct import *import, struct txn_answer last_answer)
 {
-    import->farewell = farewell;
-    import->farewell.why = slice_of(import->why.text);
+    import->last_answer = last_answer;
+    import->last_answer.why = slice_of(import->why.text);
     go_on(import, PHASE_OVER, 0);
 }
 
 static void refuse(struct import *import)
 {
     stop(import, (struct txn_answer){.refused = true});
-    import->listener(import->context, &import->farewell);
+    import->listener(import->context, &import->last_answer);
 }
 
 static void succeed(struct import *import)
@@ -83,14 +84,14 @@ static void add_flags(struct import *import, bool deleted)
 {
     struct buffer id = {0};
     stream_format_put_number(&id, import->id);
-    NODE_SET_EACH(node, node_set_all(import->node->settings->node_count))
+    NODE_SET_EACH(node, node_set_all(import->backups->runtime->settings->node_count))
         restore_writes_add(&import->pending,
                            (struct write){node, deleted, RESTORE_FLAG,
                                           .value = deleted ? SLICE("") : buffer_slice(&id)});
     buffer_free(&id);
 }
 
-static bool may_claim(struct access_list found, struct error *error)
+static bool may_begin(struct access_list found, struct error *error)
 {
     uint64_t keys = 0;
     const struct access *behind = NULL;
@@ -133,19 +134,19 @@ static void add_deletions(struct import *import, struct access_list found)
 
 static bool is_clearing(const struct import *import)
 {
-    return import->task == TASK_CLAIM || import->task == TASK_CLEAR;
+    return import->task == TASK_BEGIN || import->task == TASK_CLEAR;
 }
 
 static void receive_result(struct import *import, struct access_list found)
 {
-    if (import->task == TASK_CLAIM ? !may_claim(found, &import->why)
+    if (import->task == TASK_BEGIN ? !may_begin(found, &import->why)
                                    : !has_the_flag(import, found, &import->why)) {
         refuse(import);
         return;
     }
     if (import->task != TASK_STORE)
         restore_writes_clear(&import->pending);
-    if (import->task == TASK_CLAIM || import->task == TASK_OPEN)
+    if (import->task == TASK_BEGIN || import->task == TASK_OPEN)
         add_flags(import, import->task == TASK_OPEN);
     add_deletions(import, found);
     go_on(import, PHASE_VISITED, 0);
@@ -168,8 +169,8 @@ static bool note_deletions(struct import *import)
 
 static void receive_commit(struct import *import)
 {
-    if (import->task == TASK_CLAIM)
-        observer_notice(import->node->observer, "a restore has begun");
+    if (import->task == TASK_BEGIN)
+        observer_notice(import->backups->runtime->observer, "a restore has begun");
     bool clears_more = is_clearing(import) && note_deletions(import);
     restore_writes_clear(&import->pending);
     if (clears_more)
@@ -178,8 +179,8 @@ static void receive_commit(struct import *import)
         succeed(import);
 
     if (import->task == TASK_OPEN) {
-        observer_notice(import->node->observer, "the restore has ended, with %" PRIu64 " keys",
-                        import->contents.keys);
+        observer_notice(import->backups->runtime->observer,
+                        "the restore has ended, with %" PRIu64 " keys", import->contents.keys);
         error_set(&import->why, "the restore has ended");
         stop(import, (struct txn_answer){.refused = true});
     }
@@ -191,7 +192,7 @@ static void on_answer(void *context, const struct txn_answer *answer)
     if (import->phase == PHASE_OVER)
         return;
     if (!answer->failed && import->phase == PHASE_VISITING) {
-        receive_result(import, answer->found);
+        receive_result(import, answer->accesses);
     } else if (!answer->failed) {
         receive_commit(import);
     } else if (answer->cause == CAUSE_RETRY) {
@@ -199,24 +200,23 @@ static void on_answer(void *context, const struct txn_answer *answer)
     } else {
         error_set(&import->why, "%.*s", (int)answer->why.size, answer->why.data);
         stop(import, (struct txn_answer){.failed = true, .cause = answer->cause});
-        import->listener(import->context, &import->farewell);
+        import->listener(import->context, &import->last_answer);
     }
 }
 
 static void release_txn(struct import *import)
 {
     if (import->txn)
-        owner_release(import->node, import->txn);
+        request_release(import->txn);
     import->txn = NULL;
 }
 
 static void visit(struct import *import)
 {
-    struct node *node = import->node;
     struct access accesses[3 * MAX_NODES];
     struct visit_request request = {.accesses.items = accesses, .terms.cost = 1};
     size_t *count = &request.accesses.count;
-    NODE_SET_EACH(other, node_set_all(node->settings->node_count)) {
+    NODE_SET_EACH(other, node_set_all(import->backups->runtime->settings->node_count)) {
         struct slice from = buffer_slice(&import->cleared[other]);
         accesses[(*count)++] = (struct access){other, .kind = ACCESS_COUNT};
         accesses[(*count)++] = (struct access){other, .kind = ACCESS_FLUSHALL};
@@ -224,24 +224,24 @@ static void visit(struct import *import)
             (struct access){other, ACCESS_RESTORE, .key = is_clearing(import) ? from : SLICE("")};
     }
     release_txn(import);
-    import->txn = owner_begin(node, import->id, on_answer, import);
-    import->id = owner_age(import->txn);
+    import->txn = request_begin(import->backups->owner, import->id, on_answer, import);
+    import->id = request_age(import->txn);
     import->phase = PHASE_VISITING;
-    owner_visit(node, import->txn, request);
+    request_visit(import->txn, request);
 }
 
 static void commit(struct import *import)
 {
     struct write_set writes = restore_writes_take(&import->pending);
-    writes.flushall = import->task == TASK_CLAIM;
+    writes.flushall = import->task == TASK_BEGIN;
     import->phase = PHASE_COMMITTING;
-    owner_commit(import->node, import->txn, writes);
+    request_commit(import->txn, writes);
 }
 
-void import_review(struct node *node)
+void import_review(struct backups *backups)
 {
-    LIST_EACH(import, &node->imports, struct import, link) {
-        if (import->phase == PHASE_DUE && node_is_due(node, import->due))
+    LIST_EACH(import, &backups->imports, struct import, link) {
+        if (import->phase == PHASE_DUE && runtime_is_due(backups->runtime, import->due))
             visit(import);
         else if (import->phase == PHASE_VISITED)
             commit(import);
@@ -250,16 +250,17 @@ void import_review(struct node *node)
     }
 }
 
-struct import *import_begin(struct node *node, txn_listener *listener, void *context)
+struct import *import_begin(struct backups *backups, txn_listener *listener, void *context)
 {
     struct import *import = memory_alloc(sizeof *import);
-    *import = (struct import){node, listener, context, .pending.settings = node->settings};
-    list_append(&node->imports, &import->link);
+    *import =
+        (struct import){backups, listener, context, .pending.settings = backups->runtime->settings};
+    list_append(&backups->imports, &import->link);
 
     /* What follows the flag: the sinks of earlier restores, and all tokens. */
-    for (size_t i = 0; i < node->settings->node_count; i++)
+    for (size_t i = 0; i < backups->runtime->settings->node_count; i++)
         buffer_append(&import->cleared[i], (const char[]){SPACE_RESTORE, '\0'}, 2);
-    start(import, TASK_CLAIM);
+    start(import, TASK_BEGIN);
     return import;
 }
 
@@ -268,7 +269,7 @@ static bool is_over(struct import *import)
 {
     assert(import->phase == PHASE_IDLE || import->phase == PHASE_OVER);
     if (import->phase == PHASE_OVER)
-        import->listener(import->context, &import->farewell);
+        import->listener(import->context, &import->last_answer);
     return import->phase == PHASE_OVER;
 }
 
@@ -276,10 +277,10 @@ void import_add(struct import *import, struct slice piece)
 {
     if (is_over(import))
         return;
-    struct error flaw;
+    struct error error;
     backup_reader_add(&import->contents, piece);
-    if (!restore_writes_unpack(&import->pending, &import->contents, &flaw)) {
-        error_set(&import->why, "the backup is malformed: %s", flaw.text);
+    if (!restore_writes_unpack(&import->pending, &import->contents, &error)) {
+        error_set(&import->why, "the backup is malformed: %s", error.text);
         refuse(import);
     } else if (import->pending.count) {
         start(import, TASK_STORE);

@@ -4,8 +4,9 @@
  */
 #pragma once
 
-#include "node/owner/owner.h"
+#include "node/owner/request.h"
 
+struct backups;
 struct import;
 
 /* Each of these three requests gets one answer, perhaps before it returns, under the terms of
@@ -13,7 +14,7 @@ struct import;
  * later request gets the same answer. */
 
 /* Takes a cluster that is empty, or whose last restore has not ended, and leaves nothing in it. */
-struct import *import_begin(struct node *node, txn_listener *listener, void *context);
+struct import *import_begin(struct backups *backups, txn_listener *listener, void *context);
 
 /* The next piece of the backup, which is copied. */
 void import_add(struct import *import, struct slice piece);
@@ -24,4 +25,4 @@ void import_end(struct import *import);
 void import_release(struct import *import);
 
 /* Takes the steps that are due. */
-void import_review(struct node *node);
+void import_review(struct backups *backups);

@@ -1,15 +1,10 @@
 #include "node/backup/restore_participant.h"
 
-#include "node/state.h"
+#include "node/backup/backups.h"
 
 enum {
     LEFTOVER_BYTES = 128 * 1024 /* in one answer */
 };
-
-void restore_participant_init(struct node *node)
-{
-    node->restore.underway = store_read_committed(node->store, RESTORE_FLAG).present;
-}
 
 void restore_participant_encode_sink(const struct item_sink *sink, struct slice stream,
                                      uint64_t total, struct buffer *value)
@@ -21,60 +16,85 @@ void restore_participant_encode_sink(const struct item_sink *sink, struct slice 
     buffer_append_slice(value, stream);
 }
 
-static void move_sink(struct node *node, struct slice name, struct slice value)
+static void move_sink(struct backups *backups, struct slice name, struct slice value)
 {
     uint64_t delivered = stream_format_take_number(&value);
     uint64_t keyed = stream_format_take_number(&value);
     uint64_t series = stream_format_take_number(&value);
     uint64_t number = stream_format_take_number(&value);
-    uint64_t position = stream_log_read(&node->stream_logs, value).end + delivered;
-    sinks_inherit(node, name, value, position,
+    uint64_t position = stream_log_read(backups->sinks->stream_logs, value).end + delivered;
+    sinks_inherit(backups->sinks, name, value, position,
                   (struct restored_key_range){series, number - position, position + keyed});
 }
 
-void restore_participant_commit(struct node *node, struct write write)
+static void on_committing(void *context, const struct write *write)
 {
-    if (write.key.size > RESTORE_FLAG.size) {
-        if (!write.deleted)
-            move_sink(node, slice_skip(write.key, 1), write.value);
+    struct backups *backups = context;
+    if (write->key.data[0] != SPACE_RESTORE)
+        return;
+    if (write->key.size > RESTORE_FLAG.size) {
+        if (!write->deleted)
+            move_sink(backups, slice_skip(write->key, 1), write->value);
         return;
     }
-    node->restore.underway = !write.deleted;
-    if (node->restore.underway)
-        sinks_begin_restore(node);
+    backups->restoring = !write->deleted;
+    if (backups->restoring)
+        sinks_begin_restore(backups->sinks);
     else
-        sinks_end_restore(node);
+        sinks_end_restore(backups->sinks);
 }
 
-static bool list_leftover(void *context, struct slice key, struct read_result reading)
+static bool list_leftover(void *context, struct slice key, struct read_result result)
 {
-    (void)reading;
+    (void)result;
     struct buffer *list = context;
     access_add_item(list, key);
     return list->size < LEFTOVER_BYTES;
 }
 
-void restore_participant_answer(struct node *node, struct access *access, struct arena *arena)
+/* For ACCESS_RESTORE. */
+static void answer(void *context, struct part *part, struct access *access)
 {
+    struct backups *backups = context;
     _Static_assert(SPACE_STREAM_LOG < SPACE_RESTORE && SPACE_RESTORE < SPACE_TOKEN,
                    "only leftovers follow the flag");
-    struct slice id = store_read_committed(node->store, RESTORE_FLAG).value;
+    struct slice id = store_read_committed(backups->store, RESTORE_FLAG).value;
     access->answer.restore.id = stream_format_take_number(&id);
-    access->answer.restore.sinks_behind = sinks_are_behind(node);
+    access->answer.restore.sinks_behind = sinks_are_behind(backups->sinks);
 
     struct buffer leftovers = {0};
     if (access->key.size)
-        store_walk(node->store, access->key, list_leftover, &leftovers);
-    access->answer.restore.leftovers = arena_copy_slice(arena, buffer_slice(&leftovers));
+        store_walk(backups->store, access->key, list_leftover, &leftovers);
+    access->answer.restore.leftovers =
+        arena_copy_slice(&part->visit_arena, buffer_slice(&leftovers));
     buffer_free(&leftovers);
 }
 
-enum restore_participant_passage restore_participant_admit(struct node *node,
-                                                           struct access_list accesses)
+/* During a restore, only the restore's own transactions may read. */
+static enum admission admit_reads(void *context, struct access_list accesses,
+                                  struct refusal *refusal)
 {
-    if (accesses.count && accesses.items[accesses.count - 1].kind == ACCESS_RESTORE)
-        return RESTORE_OPEN;
-    if (MUTATED(node->observer, SERVE_HALF_RESTORED))
-        return RESTORE_OPEN;
-    return store_read(node->store, RESTORE_FLAG).writer ? RESTORE_IN_DOUBT : RESTORE_CLOSED;
+    const struct backups *backups = context;
+    if (!backups->restoring || MUTATED(backups->runtime->observer, SERVE_HALF_RESTORED) ||
+        (accesses.count && accesses.items[accesses.count - 1].kind == ACCESS_RESTORE))
+        return ADMIT_NOW;
+
+    /* An undecided write of the flag may be the end of the restore. */
+    if (store_read(backups->store, RESTORE_FLAG).writer && member_is_serving(backups->member))
+        return ADMIT_LATER;
+    *refusal = (struct refusal){CAUSE_LOADING, RESTORE_REFUSAL};
+    return ADMIT_NEVER;
+}
+
+void restore_participant_init(struct backups *backups)
+{
+    backups->restoring = store_read_committed(backups->store, RESTORE_FLAG).present;
+    if (backups->restoring)
+        sinks_begin_restore(backups->sinks);
+
+    struct participant_events *events = &backups->participant->events;
+    participant_events_subscribe(
+        events, (struct participant_subscriber){backups, .committing = on_committing,
+                                                .admit_reads = admit_reads});
+    events->handlers[ACCESS_RESTORE] = (struct access_handler){backups, .answer = answer};
 }

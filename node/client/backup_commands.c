@@ -82,7 +82,7 @@ void backup_commands_begin_backup(struct session *session, struct arguments argu
         return;
     backup_commands_drop(session);
     session_begin_wait(session);
-    session->backups.backup = backup_begin(session->clients->node, on_answer, session);
+    session->backups.backup = backup_begin(session->clients->node.backups, on_answer, session);
 }
 
 void backup_commands_read(struct session *session, struct arguments arguments)
@@ -104,7 +104,7 @@ void backup_commands_begin_import(struct session *session, struct arguments argu
         return;
     backup_commands_drop(session);
     session_begin_wait(session);
-    session->backups.import = import_begin(session->clients->node, on_answer, session);
+    session->backups.import = import_begin(session->clients->node.backups, on_answer, session);
 }
 
 void backup_commands_add(struct session *session, struct arguments arguments)

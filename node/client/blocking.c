@@ -96,7 +96,7 @@ static void start_waiter(struct session *session)
         count += stream_reads_span(&xread, i, &spans[count]);
     blocking->state = BLOCKING_WAITING;
     blocking->waiter.on_ready = on_stream_ready;
-    stream_waiter_start(session->clients->node, &blocking->waiter, spans, count);
+    stream_waiter_start(session->clients->node.stream_waiters, &blocking->waiter, spans, count);
     arena_free(&arena);
 }
 
@@ -105,7 +105,7 @@ bool blocking_advance(struct session *session)
     struct blocking *blocking = &session->blocking;
     session_release_txn(session);
     if (blocking->state == BLOCKING_NOTIFIED) {
-        stream_waiter_end(session->clients->node, &blocking->waiter);
+        stream_waiter_end(session->clients->node.stream_waiters, &blocking->waiter);
         try_read(session);
         return true;
     }
@@ -134,7 +134,7 @@ micros blocking_expire(struct clients *clients, micros now)
 void blocking_end(struct session *session)
 {
     struct blocking *blocking = &session->blocking;
-    stream_waiter_end(session->clients->node, &blocking->waiter);
+    stream_waiter_end(session->clients->node.stream_waiters, &blocking->waiter);
     list_remove(&blocking->in_timed);
     buffer_free(&blocking->command);
     blocking->state = BLOCKING_NONE;

@@ -2,18 +2,10 @@
 
 #include "node/client/session.h"
 
-struct clients *clients_create(struct node *node, const struct node_options *options)
+struct clients *clients_create(const struct clients_options *options)
 {
     struct clients *clients = memory_alloc(sizeof *clients);
-    *clients = (struct clients){
-        .node = node,
-        .settings = options->settings,
-        .observer = &options->observer,
-        .self = options->self,
-        .io = options->host,
-        .hash_key = options->hash_key,
-        .started = NEVER,
-    };
+    *clients = (struct clients){*options, .settings = options->runtime->settings};
     return clients;
 }
 
@@ -26,8 +18,6 @@ void clients_destroy(struct clients *clients)
 
 bool clients_run(struct clients *clients)
 {
-    if (clients->started == NEVER)
-        clients->started = node_now(clients->node).steady;
     bool any = clients->runnable.count;
     while (clients->runnable.count)
         session_run(LIST_ITEM(list_pop(&clients->runnable), struct session, in_runnable));
@@ -60,7 +50,7 @@ static micros expire_held(struct clients *clients, micros now)
 
 static void send_replies(struct session *session)
 {
-    const struct node_io *io = &session->clients->io;
+    const struct node_io *io = &session->clients->node.runtime->io;
     if (session_output_is_full(session))
         session_wake(session);
     if (session->reply.bytes.size)
@@ -70,7 +60,7 @@ static void send_replies(struct session *session)
 
 static void flush(struct session *session)
 {
-    const struct node_io *io = &session->clients->io;
+    const struct node_io *io = &session->clients->node.runtime->io;
     if (!session->in_held.list || session->state == SESSION_CLOSING)
         send_replies(session);
     if (session->state == SESSION_CLOSING) {
@@ -88,7 +78,7 @@ static void flush(struct session *session)
 
 micros clients_expire(struct clients *clients)
 {
-    micros now = node_now(clients->node).steady;
+    micros now = clients->node.runtime->now.steady;
     size_t idle_count = clients->idle.count;
     micros due = clock_earlier(expire_idle(clients, now), blocking_expire(clients, now));
     due = clock_earlier(due, expire_held(clients, now));
@@ -111,34 +101,36 @@ struct clients_census clients_census(const struct clients *clients)
                                    clients->commands_served};
 }
 
-struct session *node_client_open(struct node *node, void *client)
+struct session *clients_open(struct clients *clients, void *client)
 {
-    return session_create(node_clients(node), client);
+    return session_create(clients, client);
 }
 
-void node_client_receive(struct node *node, struct session *session, struct slice bytes)
+void clients_receive(struct session *session, struct slice bytes)
 {
-    (void)node;
     session_receive(session, bytes);
 }
 
-void node_client_closed(struct node *node, struct session *session)
+void clients_note_closed(struct session *session)
 {
-    (void)node;
     session_release_txn(session);
     session_destroy(session);
 }
 
-void node_client_ended(struct node *node, struct session *session)
+void clients_note_ended(struct session *session)
 {
-    (void)node;
     session->input_state = INPUT_ENDED;
     session_wake(session);
 }
 
-void node_client_set_congested(struct node *node, struct session *session, bool congested)
+void clients_set_congested(struct session *session, bool congested)
 {
-    (void)node;
     session->congested = congested;
     session_wake(session);
+}
+
+void clients_set_handshaking(struct session *session, bool handshaking)
+{
+    session->preauth.handshaking = handshaking;
+    preauth_review(session);
 }

@@ -1,11 +1,26 @@
-/* A node's client connections. The node_client_* events of node/node.h are implemented here. */
+/* A node's client connections. */
 #pragma once
 
-#include "node/node.h"
+#include "node/runtime/runtime.h"
 
 struct clients;
+struct session;
 
-struct clients *clients_create(struct node *node, const struct node_options *options);
+/* What sessions use of the node. All of it outlives them. */
+struct clients_options {
+    struct runtime *runtime;
+    struct member *member;
+    struct owner *owner;
+    struct stream_waiters *stream_waiters;
+    struct xa *xa;
+    struct backups *backups;
+
+    /* Appends the lines of INFO's Troth section. */
+    void (*describe_node)(void *context, struct buffer *info);
+    void *describe_context;
+};
+
+struct clients *clients_create(const struct clients_options *options);
 
 /* Frees the sessions, without touching their transactions or calling the I/O layer. */
 void clients_destroy(struct clients *clients);
@@ -29,6 +44,18 @@ struct clients_census {
 
 struct clients_census clients_census(const struct clients *clients);
 
-/* What sessions need from the node, besides node_status and the owner's role. */
-struct clients *node_clients(struct node *node);
-struct instant node_now(const struct node *node);
+/* Events from the I/O layer, within a turn. A session lasts until clients_note_closed or the I/O
+ * layer's client_close. */
+struct session *clients_open(struct clients *clients, void *client);
+void clients_receive(struct session *session, struct slice bytes);
+void clients_note_closed(struct session *session);
+
+/* The client has sent all that it will. It gets the replies that it is owed, and is then closed;
+ * but a BEGIN transaction with no COMMIT or ROLLBACK on its way is rolled back at once. */
+void clients_note_ended(struct session *session);
+
+/* A TLS handshake counts towards `auth-timeout`, whether or not there is a password. */
+void clients_set_handshaking(struct session *session, bool handshaking);
+
+/* While a client is not reading its replies, none of its commands run. */
+void clients_set_congested(struct session *session, bool congested);

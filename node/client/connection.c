@@ -30,7 +30,7 @@ static bool authenticate(struct session *session, struct slice user, struct slic
 {
     struct slice secret = session->clients->settings->password;
     if (!slice_equal(user, ONLY_USER) || (secret.size && !secret_equal(password, secret))) {
-        const struct node_io *io = &session->clients->io;
+        const struct node_io *io = &session->clients->node.runtime->io;
         if (io->client_refused)
             io->client_refused(io->context, session->client);
         return reply_error(&session->reply,

@@ -1,7 +1,7 @@
 #include "node/client/enlist_command.h"
 
 #include "node/client/session.h"
-#include "node/xa/branch.h"
+#include "node/xa/xa.h"
 
 /* The application may prepare the branch at any time now, so no partial rollback can undo it. */
 static void answer_id(struct session *session)
@@ -20,7 +20,7 @@ bool enlist_command_admit(struct session *session, enum scheduler_kind scheduler
 
 void enlist_command_run(struct session *session, struct arguments arguments)
 {
-    struct database *database = branch_find_database(session->clients->node, arguments.items[1]);
+    struct database *database = xa_find_database(session->clients->node.xa, arguments.items[1]);
     if (database && !session->interactive.read_only) {
         if (enlist_command_admit(session, session->interactive.choice.scheduler))
             interactive_enlist(session, database, answer_id);

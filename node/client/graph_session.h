@@ -1,24 +1,21 @@
-/* BEGIN in a graph keyspace: holds each command to the rules of pitfalls.h, and under superpitfall
- * keeps the points to which a deadlock may roll the transaction back. */
+/* BEGIN in a graph keyspace: holds each command to the rules of node/schedule/graph/graph_rules.h,
+ * and under superpitfall keeps the points to which a deadlock may roll the transaction back. */
 #pragma once
 
 #include "common/protocol/access.h"
-#include "node/schedule/graph/pitfalls.h"
+#include "node/schedule/graph/graph_rules.h"
 
 struct session;
 
 /* A state that graph_session_roll_back can return to. */
 struct graph_session_point {
-    const struct keyspace *keyspace;
-    bool locks_keyspace;
-    size_t rules;
+    struct graph_rules_point rules;
     size_t mark_count;
 };
 
 /* A zeroed one is ready for use. */
 struct graph_session {
-    struct pitfalls pitfalls;
-    bool locks_keyspace; /* after RANGE. It then needs no guards: see graph_lock_plan.h */
+    struct graph_rules rules;
     struct graph_session_point before_command;
 
     uint64_t commands; /* since BEGIN and not rolled back, counting the one under way */

@@ -1,82 +1,36 @@
 #include "node/client/info.h"
 
-#include <inttypes.h>
-
 #include "common/config/placement.h"
 #include "common/protocol/limits.h"
 #include "common/util/glob.h"
 #include "node/client/session.h"
-#include "node/sink/sinks.h"
-#include "node/xa/branch.h"
-
-static void put_text(struct buffer *info, const char *name, const char *value)
-{
-    buffer_printf(info, "%s:%s\r\n", name, value);
-}
-
-static void put_number(struct buffer *info, const char *name, uint64_t value)
-{
-    buffer_printf(info, "%s:%" PRIu64 "\r\n", name, value);
-}
-
-static void put_nodes(struct buffer *info, const char *name, node_set nodes)
-{
-    put_text(info, name, node_set_name(nodes).text);
-}
+#include "node/resp/info_lines.h"
 
 static void describe_server(const struct clients *clients, struct buffer *info)
 {
-    put_text(info, "redis_version", SESSION_REDIS_VERSION);
-    put_text(info, "redis_mode", "standalone");
-    put_text(info, "troth_version", TROTH_VERSION);
-    put_number(info, "uptime_in_seconds",
-               (node_now(clients->node).steady - clients->started) / SECOND);
+    info_lines_text(info, "redis_version", SESSION_REDIS_VERSION);
+    info_lines_text(info, "redis_mode", "standalone");
+    info_lines_text(info, "troth_version", TROTH_VERSION);
+    info_lines_number(info, "uptime_in_seconds",
+                      (clients->node.runtime->now.steady - clients->node.runtime->started_at) /
+                          SECOND);
 }
 
 static void describe_clients(const struct clients *clients, struct buffer *info)
 {
-    put_number(info, "connected_clients", clients->sessions.count);
-    put_number(info, "maxclients", LIMIT_CONNECTIONS);
+    info_lines_number(info, "connected_clients", clients->sessions.count);
+    info_lines_number(info, "maxclients", LIMIT_CONNECTIONS);
 }
 
 static void describe_stats(const struct clients *clients, struct buffer *info)
 {
-    put_number(info, "total_connections_received", clients->connections_opened);
-    put_number(info, "total_commands_processed", clients->commands_served);
+    info_lines_number(info, "total_connections_received", clients->connections_opened);
+    info_lines_number(info, "total_commands_processed", clients->commands_served);
 }
 
 static void describe_troth(const struct clients *clients, struct buffer *info)
 {
-    struct node_status status = node_status(clients->node);
-    put_nodes(info, "troth_node", node_set_of(clients->self));
-    put_text(info, "troth_state", node_state_name(status.state));
-    put_number(info, "troth_epoch", status.epoch);
-    put_nodes(info, "troth_coordinator", status.epoch ? node_set_of(status.coordinator) : 0);
-    put_nodes(info, "troth_members", status.members);
-    put_nodes(info, "troth_reachable", status.reachable);
-    put_number(info, "troth_graph", status.graph);
-    put_number(info, "troth_in_doubt", status.in_doubt);
-    put_number(info, "troth_old_versions", status.old_versions);
-    put_number(info, "troth_stamp_bytes", status.stamp_bytes);
-    put_number(info, "troth_in_flight", status.in_flight);
-    put_number(info, "troth_commit_set", status.commit_set);
-    put_number(info, "troth_abort_set", status.abort_set);
-    put_number(info, "troth_kill_set", status.kill_set);
-    put_number(info, "troth_ok_set", status.ok_set);
-    put_number(info, "troth_pc_set", status.pc_set);
-    put_number(info, "troth_last_commit", status.last_commit);
-    put_number(info, "troth_unfinished_branches", status.unfinished_branches);
-    put_number(info, "troth_keys", status.keys);
-    put_number(info, "troth_commits", status.commits);
-    put_number(info, "troth_aborts", status.aborts);
-    put_number(info, "troth_checkpoints", status.checkpoints);
-    put_number(info, "troth_checkpoint_began", status.checkpoint_began);
-    put_number(info, "troth_checkpoint_ended", status.checkpoint_ended);
-    put_number(info, "troth_snapshots", status.snapshots);
-    put_number(info, "troth_restoring", status.restoring);
-    sinks_describe(clients->node, info);
-    branch_describe_all(clients->node, info);
-    clients->io.describe(clients->io.context, info);
+    clients->node.describe_node(clients->node.describe_context, info);
 }
 
 struct section {

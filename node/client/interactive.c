@@ -6,7 +6,7 @@
 #include "node/client/enlist_command.h"
 #include "node/client/session.h"
 #include "node/command/once.h"
-#include "node/runtime/stats.h"
+#include "node/owner/txn_stats.h"
 #include "node/schedule/graph/graph_lock_plan.h"
 
 /* Empties the transaction's error, for a new one to be written. */
@@ -35,8 +35,8 @@ static void on_answer(void *context, const struct txn_answer *answer)
     } else if (answer->reply.size) {
         interactive->branch_id = arena_copy_slice(&interactive->arena, answer->reply);
     } else if (interactive->phase == INTERACTIVE_VISITING) {
-        interactive->visited |= access_route(answer->found);
-        workspace_load(&interactive->workspace, access_copy(answer->found, &interactive->arena));
+        interactive->visited |= access_route(answer->accesses);
+        workspace_load(&interactive->workspace, access_copy(answer->accesses, &interactive->arena));
     }
     if (answer->failed && session->state != SESSION_WAITING)
         session_wake(session);
@@ -56,8 +56,8 @@ static void wait_for_owner(struct session *session, enum interactive_phase phase
 static void release(struct session *session, enum interactive_phase next)
 {
     struct interactive *interactive = &session->interactive;
-    uint64_t age = interactive->may_retry ? owner_age(session->txn) : interactive->age;
-    if (MUTATED(session->clients->observer, RESTART_AFRESH))
+    uint64_t age = interactive->may_retry ? request_age(session->txn) : interactive->age;
+    if (MUTATED(session->clients->node.runtime->observer, RESTART_AFRESH))
         age = 0;
     uint64_t restarts = age ? interactive->restarts + interactive->may_retry : 0;
     session_release_txn(session);
@@ -81,7 +81,7 @@ void interactive_repeat_error(struct session *session)
 
 void interactive_abort(struct session *session)
 {
-    stats_blame(session->txn, buffer_slice(&session->interactive.error.bytes));
+    txn_stats_note_error(session->txn, buffer_slice(&session->interactive.error.bytes));
     release(session, session->interactive.is_commit ? INTERACTIVE_NONE : INTERACTIVE_ABORTED);
     interactive_repeat_error(session);
 }
@@ -94,9 +94,9 @@ static void fail(struct session *session)
         interactive_abort(session);
         return;
     }
-    stats_blame(session->txn, buffer_slice(&session->interactive.error.bytes));
+    txn_stats_note_error(session->txn, buffer_slice(&session->interactive.error.bytes));
     wait_for_owner(session, INTERACTIVE_CONFIRMING);
-    owner_confirm(session->clients->node, session->txn);
+    request_confirm(session->txn);
 }
 
 static void run_command(struct session *session)
@@ -135,7 +135,7 @@ static void visit(struct session *session, struct visit_request request,
     request.terms.cost = cost_raise(interactive->cost, interactive->restarts);
     interactive->continuation = continuation;
     wait_for_owner(session, INTERACTIVE_VISITING);
-    owner_visit(session->clients->node, session->txn, request);
+    request_visit(session->txn, request);
 }
 
 void interactive_visit_each(struct session *session, node_set nodes, struct access question,
@@ -159,7 +159,7 @@ void interactive_enlist(struct session *session, struct database *database,
 {
     session->interactive.continuation = continuation;
     wait_for_owner(session, INTERACTIVE_VISITING);
-    owner_enlist(session->clients->node, session->txn, database);
+    request_join(session->txn, database);
 }
 
 void interactive_reply_ok(struct session *session)
@@ -211,7 +211,8 @@ static void fetch_and_run(struct session *session, struct access_list needed, st
 {
     struct interactive *interactive = &session->interactive;
     interactive->depends_on_data = needed.count;
-    if (interactive->graph.locks_keyspace && !interactive->graph.before_command.locks_keyspace)
+    if (interactive->graph.rules.locks_keyspace &&
+        !interactive->graph.before_command.rules.locks_keyspace)
         needed = graph_lock_plan_lock_keyspace(session->clients->settings, needed, scratch);
     struct access_list lacking = workspace_lacks(&interactive->workspace, needed);
     if (lacking.count)
@@ -293,12 +294,13 @@ void interactive_begin(struct session *session, struct arguments arguments)
         return;
     interactive->phase = INTERACTIVE_OPEN;
     interactive->workspace.arena = &interactive->arena;
-    interactive->workspace.hash_key = &session->clients->hash_key;
-    session->txn = owner_begin(session->clients->node, interactive->age, on_answer, session);
+    interactive->workspace.hash_key = &session->clients->node.runtime->hash_key;
+    session->txn =
+        request_begin(session->clients->node.owner, interactive->age, on_answer, session);
     interactive->restarts = interactive->age ? interactive->restarts : 0;
-    owner_note_restarts(session->txn, interactive->restarts);
+    request_set_restarts(session->txn, interactive->restarts);
     if (interactive->read_only)
-        owner_read_only(session->txn, session->written_at);
+        request_set_read_only(session->txn, session->written_at);
     interactive->age = 0;
     reply_ok(&session->reply);
 }
@@ -311,7 +313,7 @@ static void commit(struct session *session)
     struct write_set writes = workspace_writes(&interactive->workspace);
     if (txn_limits_check_writes(&interactive->workspace, writes, &interactive->error)) {
         wait_for_owner(session, INTERACTIVE_COMMITTING);
-        owner_commit(session->clients->node, session->txn, writes);
+        request_commit(session->txn, writes);
     } else {
         interactive->depends_on_data = true;
         fail(session);
@@ -358,7 +360,7 @@ void interactive_expire(struct session *session)
                 "RETRY the transaction was silent for longer than idle-timeout (%" PRIu64 " ms)",
                 session->clients->settings->idle_timeout / MILLISECOND);
     interactive->may_retry = true;
-    stats_blame(session->txn, buffer_slice(&interactive->error.bytes));
+    txn_stats_note_error(session->txn, buffer_slice(&interactive->error.bytes));
     release(session, INTERACTIVE_ABORTED);
 }
 

@@ -13,8 +13,10 @@
 #include "node/client/savepoint.h"
 #include "node/command/command.h"
 #include "node/command/txn_limits.h"
-#include "node/owner/owner.h"
+#include "node/owner/request.h"
 #include "node/schedule/scheduler_select.h"
+
+struct database;
 
 enum interactive_phase {
     INTERACTIVE_NONE,

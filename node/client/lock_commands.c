@@ -112,5 +112,5 @@ void lock_commands_detect(struct session *session, struct arguments arguments)
     (void)arguments;
     session->state = SESSION_DETECTING;
     session->detect_command.answer = answer_detect;
-    deadlock_client_detect(session->clients->node, &session->detect_command);
+    deadlock_client_detect(session->clients->node.member, &session->detect_command);
 }

@@ -74,7 +74,7 @@ static void run_here(struct session *session, struct slice program, struct arena
 {
     struct program_result result;
     bool ran = program_run(program, (struct access_list){0}, session_now(session).wall,
-                           &session->clients->hash_key, arena, &result);
+                           &session->clients->node.runtime->hash_key, arena, &result);
     assert(ran);
     buffer_append_slice(&session->reply.bytes, result.reply);
 }
@@ -95,8 +95,8 @@ static void submit(struct session *session, enum program_form form, txn_listener
         if (choice.scheduler == SCHEDULER_GRAPH)
             accesses = graph_lock_plan(clients->settings, accesses, &arena);
         session_begin_wait(session);
-        session->txn =
-            owner_run(clients->node, program, accesses, choice.scheduler, listener, session);
+        session->txn = request_run(clients->node.owner, program, accesses, choice.scheduler,
+                                   listener, session);
     }
     arena_free(&arena);
     buffer_clear(&session->multi.program);

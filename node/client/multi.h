@@ -4,7 +4,7 @@
 
 #include "node/command/command.h"
 #include "node/command/txn_limits.h"
-#include "node/owner/owner.h"
+#include "node/owner/request.h"
 
 enum multi_state {
     MULTI_NONE,

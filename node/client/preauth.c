@@ -50,10 +50,3 @@ micros preauth_expire(struct clients *clients, micros now)
     }
     return NEVER;
 }
-
-void node_client_set_handshaking(struct node *node, struct session *session, bool handshaking)
-{
-    (void)node;
-    session->preauth.handshaking = handshaking;
-    preauth_review(session);
-}

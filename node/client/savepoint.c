@@ -28,7 +28,7 @@ void savepoint_set(struct session *session, struct arguments arguments)
 {
     struct interactive *interactive = &session->interactive;
     struct savepoints *savepoints = &interactive->savepoints;
-    uint64_t hash = hash_bytes(&session->clients->hash_key, arguments.items[1]);
+    uint64_t hash = hash_bytes(&session->clients->node.runtime->hash_key, arguments.items[1]);
     struct savepoint *savepoint = arena_alloc(&interactive->arena, sizeof *savepoint);
     *savepoint = (struct savepoint){
         .name = arena_copy_slice(&interactive->arena, arguments.items[1]),
@@ -65,8 +65,8 @@ void savepoint_roll_back(struct session *session, struct arguments arguments)
 {
     struct interactive *interactive = &session->interactive;
     struct slice name = arguments.items[2];
-    struct savepoint *savepoint =
-        find(&interactive->savepoints, name, hash_bytes(&session->clients->hash_key, name));
+    struct savepoint *savepoint = find(&interactive->savepoints, name,
+                                       hash_bytes(&session->clients->node.runtime->hash_key, name));
     if (!savepoint) {
         /* Abort, or a pipelined COMMIT would keep what was to be undone. */
         size_t mark = session->reply.bytes.size;

@@ -228,7 +228,7 @@ void session_close(struct session *session)
 void session_release_txn(struct session *session)
 {
     if (session->txn)
-        owner_release(session->clients->node, session->txn);
+        request_release(session->txn);
     session->txn = NULL;
     if (session->state == SESSION_WAITING)
         session->state = SESSION_READY;

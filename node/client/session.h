@@ -17,19 +17,15 @@
 #include "node/client/multi.h"
 #include "node/client/preauth.h"
 #include "node/member/deadlock_client.h"
-#include "node/owner/owner.h"
+#include "node/owner/request.h"
 #include "node/resp/request.h"
 
 /* What troth calls itself to clients that choose their behaviour by the server's version. */
 #define SESSION_REDIS_VERSION "7.0.0"
 
 struct clients {
-    struct node *node;
-    const struct settings *settings;
-    const struct observer *observer;
-    node_id self;
-    struct node_io io;
-    struct hash_key hash_key;
+    struct clients_options node;
+    const struct settings *settings; /* the same as the runtime's */
 
     struct list sessions;
     struct list runnable; /* those with new input or an answer */
@@ -39,7 +35,6 @@ struct clients {
     struct list timed;    /* those that are blocked with a timeout, the earliest first */
     struct list unauthenticated; /* the oldest first */
 
-    micros started; /* NEVER before the first turn */
     uint64_t connections_opened;
     uint64_t commands_served;
 };
@@ -119,7 +114,7 @@ void session_end_wait(struct session *session);
 /* Gives up the transaction, and runs nothing more. Earlier replies still go out. */
 void session_close(struct session *session);
 
-/* Lets go of its transaction, if it has one: see owner_release. */
+/* Lets go of its transaction, if it has one: see request_release. */
 void session_release_txn(struct session *session);
 
 /* Delays the OK and QUEUED replies of a pipelined MULTI until the reply of EXEC is ready, for at
@@ -143,5 +138,5 @@ static inline void session_note_answer(struct session *session, const struct txn
 
 static inline struct instant session_now(const struct session *session)
 {
-    return node_now(session->clients->node);
+    return session->clients->node.runtime->now;
 }

@@ -178,7 +178,7 @@ void client_port_begin_turn(struct client_port *port)
     while (port->newly_congested.first) {
         struct client *client =
             LIST_ITEM(list_pop(&port->newly_congested), struct client, in_newly_congested);
-        node_client_set_congested(port->node, client->session, true);
+        clients_set_congested(client->session, true);
     }
 }
 
@@ -189,7 +189,7 @@ static void on_drained(struct tcp_conn *conn)
         continue_closing(client);
     } else if (client->congested) {
         set_congested(client, false);
-        node_client_set_congested(client->port->node, client->session, false);
+        clients_set_congested(client->session, false);
     }
 }
 
@@ -208,17 +208,16 @@ static void on_tls_failed(struct client *client)
     logging_limited(&port->preauth_log_limit, "TLS with a client on %s failed: %s",
                     tcp_conn_remote_host(&client->conn).text, tls_layer_failure(client->tls));
     if (client->state == CLIENT_SERVING)
-        node_client_closed(port->node, client->session);
+        clients_note_closed(client->session);
     client_port_dismiss(client);
 }
 
 static void receive_tls(struct client *client, struct slice bytes)
 {
-    struct node *node = client->port->node;
     char room[SSL3_RT_MAX_PLAIN_LENGTH];
     for (struct slice plain; (plain = tls_layer_read(client->tls, &bytes, room)).size;) {
         if (client->state == CLIENT_SERVING)
-            node_client_receive(node, client->session, plain);
+            clients_receive(client->session, plain);
     }
 
     enum tls_layer_state state = tls_layer_state(client->tls);
@@ -229,9 +228,9 @@ static void receive_tls(struct client *client, struct slice bytes)
     } else if (client->state == CLIENT_REFUSING) {
         refuse(client);
     } else {
-        node_client_set_handshaking(node, client->session, false);
+        clients_set_handshaking(client->session, false);
         if (state == TLS_LAYER_ENDED)
-            node_client_ended(node, client->session);
+            clients_note_ended(client->session);
     }
 }
 
@@ -265,7 +264,7 @@ static void on_receive(struct tcp_conn *conn, struct slice bytes)
     if (client->state != CLIENT_SERVING && client->state != CLIENT_REFUSING)
         return;
     if (!client->tls)
-        node_client_receive(client->port->node, client->session, bytes);
+        clients_receive(client->session, bytes);
     else if (tls_layer_state(client->tls) == TLS_LAYER_HANDSHAKING)
         queue_handshake_step(client, bytes);
     else
@@ -276,7 +275,7 @@ static void on_ended(struct tcp_conn *conn)
 {
     struct client *client = client_of(conn);
     if (client->state == CLIENT_SERVING)
-        node_client_ended(client->port->node, client->session);
+        clients_note_ended(client->session);
     else
         continue_closing(client);
 }
@@ -289,7 +288,7 @@ static void on_closed(struct tcp_conn *conn, int error)
     list_remove(&client->in_newly_congested);
     list_remove(&client->in_handshakes);
     if (client->state == CLIENT_SERVING)
-        node_client_closed(client->port->node, client->session);
+        clients_note_closed(client->session);
     buffer_free(&client->handshake);
     tls_layer_free(client->tls);
     free(client);
@@ -334,9 +333,9 @@ static void on_connection(uv_stream_t *listener, int status)
     }
     loop_wake(listener->loop->data);
     set_state(client, CLIENT_SERVING);
-    client->session = node_client_open(port->node, client);
+    client->session = clients_open(node_clients(port->node), client);
     if (client->tls)
-        node_client_set_handshaking(port->node, client->session, true);
+        clients_set_handshaking(client->session, true);
 }
 
 /* Raises the limit on open files towards `wanted`. Returns the limit, or `wanted` if that is

@@ -5,27 +5,29 @@
  * waits for the message finds out. */
 #pragma once
 
-#include "common/protocol/ids.h"
+#include "common/protocol/message.h"
 
-struct node;
+struct member;
 
 enum admission {
     ADMIT_NOW,
-    ADMIT_LATER, /* this node is starting or recovering; ask again */
-    ADMIT_NEVER, /* NODEDOWN */
+    ADMIT_LATER, /* ask again, for instance because this node is starting or recovering */
+    ADMIT_NEVER, /* the transaction fails, with the refusal as its error */
 };
 
 struct refusal {
+    enum cause cause;
     char text[96];
 };
 
 /* `parties` has the owner and every participant. One that is `across` nodes needs them all in the
  * view; any other only needs its link. */
-enum admission admit_transaction(struct node *node, node_set parties, bool across,
+enum admission admit_transaction(const struct member *member, node_set parties, bool across,
                                  struct refusal *refusal);
 
 /* For work that must wait until this node is serving. */
-enum admission admit_when_serving(const struct node *node, struct refusal *refusal);
+enum admission admit_when_serving(const struct member *member, struct refusal *refusal);
 
 struct refusal admit_node_is_down(node_id down);
 struct refusal admit_disk_hangs(node_id self);
+struct refusal admit_cut_off(node_id self);

@@ -3,147 +3,177 @@
 #include <inttypes.h>
 
 #include "common/protocol/timing.h"
-#include "node/state.h"
+#include "node/member/member.h"
 
 /* An outage is reported again this often, because its first symptom may not be its cause. */
 #define REMINDER (10 * SECOND)
 
-uint64_t arbiter_client_next_epoch(const struct node *node)
+static bool is_asking(const struct arbiter_client *arbiter)
 {
-    /* A node that yields may have gone further on its own, and follows no lower epoch. */
-    uint64_t epoch = node->election.view.epoch + 1;
-    NODE_SET_EACH(peer, node->peers.reachable) {
-        const struct heartbeat *heartbeat = &node->peers.of[peer].heartbeat;
+    return arbiter->state == ARBITER_ASKING || arbiter->state == ARBITER_RETRYING;
+}
+
+uint64_t arbiter_client_next_epoch(const struct member *member)
+{
+    const struct runtime *runtime = member->runtime;
+    const struct arbiter_client *arbiter = &member->election.arbiter;
+
+    /* A node that discards its history may have gone further alone, and follows no lower epoch. */
+    uint64_t epoch = member_view(member)->epoch + 1;
+    NODE_SET_EACH(peer, member->peers.reachable) {
+        const struct heartbeat *heartbeat = &member->peers.of[peer].heartbeat;
         if (heartbeat->accepts_loss && heartbeat->epoch >= epoch)
             epoch = heartbeat->epoch + 1;
     }
-    /* With no register to compete for, nodes take turns at the numbers. Members then follow the
-     * highest epoch that they hear of. */
-    if (node->settings->arbiter == ARBITER_PEERS) {
-        uint64_t unused = node->election.proposed_epoch + !node->election.proposed_epoch_index;
+    /* With no arbiter to pick a winner, no two nodes may propose the same epoch, so they take turns
+     * at the numbers. Members then follow the highest epoch that they hear of. */
+    if (runtime->settings->arbiter == ARBITER_PEERS) {
+        uint64_t unused = arbiter->logged_epoch + !arbiter->logged_epoch_index;
         epoch = epoch < unused ? unused : epoch;
-        while ((epoch - 1) % node->settings->node_count != node->self)
+        while ((epoch - 1) % runtime->settings->node_count != runtime->self)
             epoch++;
     }
     return epoch;
 }
 
-bool arbiter_client_log_epoch(struct node *node)
+bool arbiter_client_log_epoch(struct member *member)
 {
-    if (node->settings->arbiter != ARBITER_PEERS)
+    if (member->runtime->settings->arbiter != ARBITER_PEERS)
         return true;
-    struct election *election = &node->election;
-    uint64_t epoch = arbiter_client_next_epoch(node);
-    if (epoch != election->proposed_epoch) {
-        election->proposed_epoch = epoch;
-        election->proposed_epoch_index =
-            wal_append(node, &(struct record){RECORD_PROPOSED_EPOCH, .proposed_epoch = epoch});
+    struct arbiter_client *arbiter = &member->election.arbiter;
+    uint64_t epoch = arbiter_client_next_epoch(member);
+    assert(epoch >= arbiter->logged_epoch);
+    if (epoch != arbiter->logged_epoch) {
+        arbiter->logged_epoch = epoch;
+        arbiter->logged_epoch_index = wal_append(
+            member->wal, &(struct record){RECORD_PROPOSED_EPOCH, .proposed_epoch = epoch});
     }
-    return node->wal.durable >= election->proposed_epoch_index;
+    return wal_await(member->wal, arbiter->logged_epoch_index);
 }
 
-static void begin_request(struct election *election)
+static void begin_request(struct member *member)
 {
-    election->asking = true;
-    election->known_before = election->view.epoch;
+    struct arbiter_client *arbiter = &member->election.arbiter;
+    assert(!is_asking(arbiter));
+    arbiter->state = arbiter->state == ARBITER_FAILED ? ARBITER_RETRYING : ARBITER_ASKING;
+    arbiter->known_before = member_view(member)->epoch;
 }
 
-void arbiter_client_swap(struct node *node, const struct view *view)
+void arbiter_client_swap(struct member *member, const struct view *view)
 {
-    if (node->settings->arbiter == ARBITER_PEERS) {
-        election_learn(node, view);
+    const struct runtime *runtime = member->runtime;
+    struct arbiter_client *arbiter = &member->election.arbiter;
+    assert(arbiter->state == ARBITER_IDLE);
+    if (runtime->settings->arbiter == ARBITER_PEERS) {
+        election_learn(member, view);
         return;
     }
-    struct election *election = &node->election;
-    begin_request(election);
-    election->proposed = view->epoch;
+    begin_request(member);
+    arbiter->swap_epoch = view->epoch;
 
     struct buffer encoded = {0};
     view_encode(view, &encoded);
-    uint64_t expected = election->verified ? election->view.epoch : election->stored_epoch;
-    node->options.host.arbiter_swap(node->options.host.context, expected, view->epoch,
-                                    buffer_slice(&encoded));
+    uint64_t expected =
+        arbiter->trust == ARBITER_VERIFIED ? member_view(member)->epoch : arbiter->stored_epoch;
+    runtime->io.arbiter_swap(runtime->io.context, expected, view->epoch, buffer_slice(&encoded));
     buffer_free(&encoded);
 }
 
-bool arbiter_client_read_if_needed(struct node *node)
+static bool needs_read(const struct member *member)
 {
-    struct election *election = &node->election;
-    bool has_news = !election->answered || election->view.epoch > election->known_before;
-    if (!election->failing && (election->verified || !has_news))
+    const struct arbiter_client *arbiter = &member->election.arbiter;
+    if (arbiter->state == ARBITER_FAILED || arbiter->trust == ARBITER_UNHEARD)
+        return true;
+    /* A peer has told of a view since the last read, so the arbiter should now hold one. */
+    return arbiter->trust == ARBITER_ANSWERED && member_view(member)->epoch > arbiter->known_before;
+}
+
+bool arbiter_client_review(struct member *member)
+{
+    struct runtime *runtime = member->runtime;
+    const struct arbiter_client *arbiter = &member->election.arbiter;
+    if (is_asking(arbiter) || !runtime_is_due(runtime, arbiter->retry_at))
         return false;
-    begin_request(election);
-    node->options.host.arbiter_read(node->options.host.context);
-    return true;
+    if (!needs_read(member))
+        return true;
+    begin_request(member);
+    runtime->io.arbiter_read(runtime->io.context);
+    return false;
 }
 
-void node_arbiter_failed(struct node *node, const char *why)
+void arbiter_client_note_failure(struct member *member, const char *why)
 {
-    struct election *election = &node->election;
-    if (!election->failing || node->now.steady >= election->complained_at + REMINDER) {
-        observer_notice(node->observer, "the view cannot change until the arbiter works: %s", why);
-        election->complained_at = node->now.steady;
+    struct runtime *runtime = member->runtime;
+    struct arbiter_client *arbiter = &member->election.arbiter;
+    assert(is_asking(arbiter));
+    if (arbiter->state == ARBITER_ASKING ||
+        runtime->now.steady >= arbiter->complained_at + REMINDER) {
+        observer_notice(runtime->observer, "the view cannot change until the arbiter works: %s",
+                        why);
+        arbiter->complained_at = runtime->now.steady;
     }
-    election->asking = false;
-    election->failing = true;
-    election->next_request_at =
-        node->now.steady + timing_heartbeat(node->settings->failure_timeout);
-    node_review_soon(node);
+    arbiter->state = ARBITER_FAILED;
+    arbiter->retry_at = runtime->now.steady + timing_heartbeat(runtime->settings->failure_timeout);
+    runtime_review_soon(runtime);
 }
 
-/* An arbiter that is behind is never a fresh start. A node that is already a member goes on
- * committing, as in any outage of the arbiter. */
-static void refuse_arbiter(struct node *node, const char *fault)
+/* An arbiter that is behind the cluster is never taken for a fresh start. A node that is already a
+ * member goes on committing, as in any outage of the arbiter; any other stops. */
+static void refuse_arbiter(struct member *member, const char *fault)
 {
-    if (node->election.verified)
-        node_arbiter_failed(node, fault);
+    if (member->election.arbiter.trust == ARBITER_VERIFIED)
+        arbiter_client_note_failure(member, fault);
     else
-        node_halt(node, "%s", fault);
+        runtime_halt(member->runtime, "%s", fault);
 }
 
-static bool check_stored(struct node *node, const struct view *stored, struct error *error)
+static bool check_stored(const struct member *member, const struct view *stored,
+                         struct error *error)
 {
-    const struct election *election = &node->election;
-    if (!election_is_same_cluster(node, stored->cluster))
+    const struct arbiter_client *arbiter = &member->election.arbiter;
+    if (!election_is_same_cluster(&member->election, stored->cluster))
         return error_set(error, "the arbiter holds the view of another cluster");
-    if (stored->epoch >= election->known_before ||
-        ((node->options.force_takeover || election_discards_own_history(node)) &&
-         !election->verified))
+    bool overridden = member->overrides.force_takeover || member->overrides.accept_data_loss;
+    if (stored->epoch >= arbiter->known_before ||
+        (overridden && arbiter->trust != ARBITER_VERIFIED))
         return true;
     return error_set(error,
                      "the arbiter is at epoch %" PRIu64 ", but the cluster has reached %" PRIu64
                      ": it has lost its state, or is not the arbiter that the other nodes see. "
                      "If it is lost, stop every node and start the one with the highest epoch "
                      "with --force-takeover",
-                     stored->epoch, election->known_before);
+                     stored->epoch, arbiter->known_before);
 }
 
-void node_arbiter_answered(struct node *node, struct slice current)
+void arbiter_client_note_answer(struct member *member, struct slice current)
 {
-    struct election *election = &node->election;
-    struct view stored = view_initial(node->settings->node_count);
+    struct runtime *runtime = member->runtime;
+    struct arbiter_client *arbiter = &member->election.arbiter;
+    assert(is_asking(arbiter));
+    struct view stored = view_initial(runtime->settings->node_count);
     struct error error;
     if ((current.size && !view_decode(&stored, current, &error)) ||
-        !check_stored(node, &stored, &error)) {
-        refuse_arbiter(node, error.text);
+        !check_stored(member, &stored, &error)) {
+        refuse_arbiter(member, error.text);
         return;
     }
 
-    bool won = stored.epoch == election->proposed && stored.coordinator == node->self;
-    if (election->proposed && won && election->failing)
-        observer_probe(node->observer, PROBE_SWAP_READ_BACK);
-    if (election->proposed && !won && stored.epoch >= election->proposed)
-        observer_probe(node->observer, PROBE_SWAP_LOST);
-    if (election->failing)
-        observer_notice(node->observer, "the arbiter works again");
+    bool won = stored.epoch == arbiter->swap_epoch && stored.coordinator == runtime->self;
+    if (arbiter->swap_epoch && won && arbiter->state == ARBITER_RETRYING)
+        observer_probe(runtime->observer, PROBE_SWAP_READ_BACK);
+    if (arbiter->swap_epoch && !won && stored.epoch >= arbiter->swap_epoch)
+        observer_probe(runtime->observer, PROBE_SWAP_LOST);
+    if (arbiter->state == ARBITER_RETRYING)
+        observer_notice(runtime->observer, "the arbiter works again");
 
-    election->asking = false;
-    election->failing = false;
-    election->answered = true;
-    if (stored.epoch >= election->proposed)
-        election->proposed = 0;
-    election->stored_epoch = stored.epoch;
-    election->verified |= stored.epoch > 0 && stored.epoch >= election->known_before;
-    election_learn(node, &stored);
-    node_review_soon(node);
+    arbiter->state = ARBITER_IDLE;
+    if (stored.epoch >= arbiter->swap_epoch)
+        arbiter->swap_epoch = 0;
+    arbiter->stored_epoch = stored.epoch;
+    if (stored.epoch > 0 && stored.epoch >= arbiter->known_before)
+        arbiter->trust = ARBITER_VERIFIED;
+    else if (arbiter->trust == ARBITER_UNHEARD)
+        arbiter->trust = ARBITER_ANSWERED;
+    election_learn(member, &stored);
+    runtime_review_soon(runtime);
 }

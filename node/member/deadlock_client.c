@@ -1,65 +1,66 @@
 #include "node/member/deadlock_client.h"
 
-#include "node/state.h"
+#include "node/member/member.h"
+#include "node/schedule/scheduler.h"
 
-void deadlock_client_request_round(void *node)
+void deadlock_client_request_round(void *member)
 {
-    struct node *self = node;
-    struct deadlock_client *deadlock_client = &self->deadlock_client;
-    deadlock_client->number++;
-    if (self->member.link_state != LINK_STATE_REPORTED)
+    struct member *self = member;
+    struct deadlock_client *client = &self->deadlock_client;
+    client->number++;
+    if (!member_has_reported(self))
         return;
-    deadlock_client->epoch = self->member.epoch;
-    send_queue_send_coordinator(
-        self, &(struct message){MESSAGE_DETECT_REQUEST, .detect_request = deadlock_client->number});
+    client->epoch = self->epoch;
+    runtime_send_coordinator(
+        self->runtime, &(struct message){MESSAGE_DETECT_REQUEST, .detect_request = client->number});
 }
 
-static void answer_up_to(struct deadlock_client *deadlock_client, uint64_t number,
-                         uint64_t resolved)
+static void answer_up_to(struct deadlock_client *client, uint64_t number, uint64_t resolved)
 {
-    LIST_EACH(detect_command, &deadlock_client->commands, struct detect_command, link) {
-        if (detect_command->number > number)
+    LIST_EACH(command, &client->commands, struct detect_command, link) {
+        if (command->number > number)
             break;
-        list_remove(&detect_command->link);
-        detect_command->answer(detect_command, detect_command->resolved + resolved);
+        list_remove(&command->link);
+        command->answer(command, command->resolved + resolved);
     }
 }
 
-void deadlock_client_detect(struct node *node, struct detect_command *detect_command)
+void deadlock_client_detect(struct member *member, struct detect_command *command)
 {
-    detect_command->resolved = node->scheduler->detect(node->scheduler);
-    if (node->settings->deadlock != DEADLOCK_DETECT || node->member.cut_off) {
-        detect_command->answer(detect_command, detect_command->resolved);
+    struct deadlock_client *client = &member->deadlock_client;
+    command->resolved = scheduler_detect(client->scheduler);
+    if (member->runtime->settings->deadlock != DEADLOCK_DETECT || member->cut_off) {
+        command->answer(command, command->resolved);
         return;
     }
-    deadlock_client_request_round(node);
-    detect_command->number = node->deadlock_client.number;
-    list_append(&node->deadlock_client.commands, &detect_command->link);
+    deadlock_client_request_round(member);
+    command->number = client->number;
+    list_append(&client->commands, &command->link);
 }
 
-void deadlock_client_send_waits(struct node *node, uint64_t clock)
+void deadlock_client_send_waits(struct member *member, uint64_t clock)
 {
-    struct scheduler *scheduler = node->scheduler;
+    struct scheduler *scheduler = member->deadlock_client.scheduler;
     struct arena arena = {0};
-    struct local_waits local_waits = {.clock = clock};
+    struct local_waits local = {.clock = clock};
     if (clock == WAITS_ALL)
-        local_waits.resolved = scheduler->detect(scheduler);
-    local_waits.waits = scheduler->list_waits(scheduler, &local_waits.clock, &arena);
-    send_queue_send_coordinator(node, &(struct message){MESSAGE_WAITS, .waits = local_waits});
+        local.resolved = scheduler_detect(scheduler);
+    local.waits = scheduler_list_waits(scheduler, &local.clock, &arena);
+    runtime_send_coordinator(member->runtime, &(struct message){MESSAGE_WAITS, .waits = local});
     arena_free(&arena);
 }
 
-void deadlock_client_receive_result(struct node *node, const struct detect_result *detect_result)
+void deadlock_client_receive_result(struct member *member, const struct detect_result *result)
 {
-    node->scheduler->resolve(node->scheduler, detect_result->resolutions);
-    answer_up_to(&node->deadlock_client, detect_result->detect_request, detect_result->resolved);
+    scheduler_resolve(member->deadlock_client.scheduler, result->resolutions);
+    answer_up_to(&member->deadlock_client, result->detect_request, result->resolved);
 }
 
-void deadlock_client_review(struct node *node)
+void deadlock_client_review(struct member *member)
 {
-    struct deadlock_client *deadlock_client = &node->deadlock_client;
-    if (node->member.cut_off)
-        answer_up_to(deadlock_client, UINT64_MAX, 0);
-    else if (deadlock_client->commands.first && deadlock_client->epoch != node->member.epoch)
-        deadlock_client_request_round(node);
+    struct deadlock_client *client = &member->deadlock_client;
+    if (member->cut_off)
+        answer_up_to(client, UINT64_MAX, 0);
+    else if (client->commands.first && client->epoch != member->epoch)
+        deadlock_client_request_round(member);
 }

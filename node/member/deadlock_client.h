@@ -4,32 +4,36 @@
 #include "common/protocol/message.h"
 #include "common/util/list.h"
 
-struct node;
+struct member;
+struct scheduler;
 
 /* A client's DETECT. The caller owns it and sets `answer`; taking `link` out withdraws it. */
 struct detect_command {
-    /* Gets the number of remedies, perhaps before deadlock_client_detect returns. */
-    void (*answer)(struct detect_command *detect_command, uint64_t resolved);
+    /* Gets the number of deadlocks resolved, perhaps before deadlock_client_detect returns. */
+    void (*answer)(struct detect_command *command, uint64_t resolved);
 
-    uint64_t number;
-    uint64_t resolved;
+    uint64_t number;   /* of the request for its round */
+    uint64_t resolved; /* within this node, before that round */
     struct list_link link;
 };
 
 struct deadlock_client {
-    uint64_t number; /* of the latest [suspect] */
-    uint64_t epoch;  /* whose coordinator has it */
+    struct scheduler *scheduler;
+    uint64_t number; /* of the latest request for a round */
+    uint64_t epoch;  /* whose coordinator got it */
     struct list commands;
 };
 
-/* Asks the coordinator, if there is one, for a round. `node` is the scheduler's host. */
-void deadlock_client_request_round(void *node);
+/* Asks the coordinator, if there is one, for a round of detection. `member` is a struct member. */
+void deadlock_client_request_round(void *member);
 
-/* A pass here, and a round that begins after this call. Without a coordinator, the pass alone. */
-void deadlock_client_detect(struct node *node, struct detect_command *detect_command);
+/* Resolves the deadlocks within this node, and then waits for a round that begins after this call.
+ * Without a coordinator it answers after the first. */
+void deadlock_client_detect(struct member *member, struct detect_command *command);
 
-void deadlock_client_send_waits(struct node *node, uint64_t clock);
-void deadlock_client_receive_result(struct node *node, const struct detect_result *detect_result);
+/* The two messages of a round. */
+void deadlock_client_send_waits(struct member *member, uint64_t clock);
+void deadlock_client_receive_result(struct member *member, const struct detect_result *result);
 
-/* Takes the inquiries to a new coordinator, or answers them if none is coming. */
-void deadlock_client_review(struct node *node);
+/* Takes the waiting commands to a new coordinator, or answers them if none is coming. */
+void deadlock_client_review(struct member *member);

@@ -3,65 +3,43 @@
 #include <inttypes.h>
 
 #include "common/protocol/timing.h"
-#include "node/member/arbiter_client.h"
-#include "node/state.h"
+#include "node/member/member.h"
 
 enum {
     /* Takeovers that fail one after another are spaced out, after this many. */
     PROMPT_ATTEMPTS = 4,
 };
 
-#define FIRST_REST (10 * MILLISECOND)
+#define FIRST_BACKOFF (10 * MILLISECOND)
 
 /* Under `peers`, nothing stops both ends of a broken link from going on, so they first get the
  * time to dial again. So does a member that has restarted, to say that it is eligible. */
 #define REDIAL_GRACE (120 * MILLISECOND)
 
-static bool under_peers(const struct node *node)
+static bool under_peers(const struct member *member)
 {
-    return node->settings->arbiter == ARBITER_PEERS;
+    return member->runtime->settings->arbiter == ARBITER_PEERS;
 }
 
-static bool is_forced(const struct node *node)
+static micros failure_timeout(const struct member *member)
 {
-    return node->options.force_takeover && node->member.epoch == 0;
+    return member->runtime->settings->failure_timeout;
 }
 
-bool election_discards_own_history(const struct node *node)
+/* --force-takeover holds until the node first takes part in a view. */
+static bool is_forced(const struct member *member)
 {
-    return node->options.accept_data_loss && !node->options.force_takeover;
+    return member->overrides.force_takeover && member->epoch == 0;
 }
 
-void election_start(struct node *node)
+bool election_discards_own_history(const struct member *member)
 {
-    struct election *election = &node->election;
-    election->coordinator_lost = true;
-    election->verified = under_peers(node);
-    election->view_may_be_stale = under_peers(node);
-    election->stale_since = NEVER;
+    return member->overrides.accept_data_loss && !member->overrides.force_takeover;
 }
 
-void election_note_success(struct node *node)
+bool election_is_same_cluster(const struct election *election, uint64_t cluster)
 {
-    node->options.accept_data_loss = false;
-    node->election.attempts = 0;
-    node->election.backoff_until = 0;
-}
-
-void election_note_stall(struct node *node)
-{
-    struct election *election = &node->election;
-    election->heard_at = node->now.steady;
-    election->no_evict_until = node->now.steady + timing_heartbeat(node->settings->failure_timeout);
-    if (under_peers(node) && !node->member.recovering) {
-        election->view_may_be_stale = true;
-        election->stale_since = node->now.steady;
-    }
-}
-
-bool election_is_same_cluster(const struct node *node, uint64_t cluster)
-{
-    uint64_t own = node->election.view.cluster;
+    uint64_t own = election->view.cluster;
     return !own || !cluster || own == cluster;
 }
 
@@ -71,162 +49,243 @@ static bool is_known_directory(const struct view *view, node_id node, uint64_t d
 }
 
 /* Whether the batches up to `held` include every stable decision, if the view is the current. */
-static bool has_all_stable_decisions(const struct node *node, struct batch_id held)
+static bool has_all_stable_decisions(const struct member *member, struct batch_id held)
 {
-    const struct view *view = &node->election.view;
-    return node_set_has(view->members, node->self) &&
-           is_known_directory(view, node->self, node->wal.directory) &&
-           held.epoch >= view->since[node->self];
+    const struct view *view = member_view(member);
+    node_id self = member->runtime->self;
+    return node_set_has(view->members, self) &&
+           is_known_directory(view, self, member->wal->directory) &&
+           held.epoch >= view->since[self];
 }
 
-static void replace_child(struct node *node)
+/* Starting */
+
+void election_replay(struct election *election, const struct record *record)
 {
-    const struct node_io *host = &node->options.host;
-    struct election *election = &node->election;
+    if (record->type == RECORD_VIEW) {
+        election->view = record->view;
+    } else {
+        assert(record->type == RECORD_PROPOSED_EPOCH);
+        election->arbiter.logged_epoch = record->proposed_epoch;
+    }
+}
+
+void election_save(const struct election *election, struct buffer *state)
+{
+    record_encode(&(struct record){RECORD_VIEW, .view = election->view}, state);
+    uint64_t epoch = election->arbiter.logged_epoch;
+    if (epoch)
+        record_encode(&(struct record){RECORD_PROPOSED_EPOCH, .proposed_epoch = epoch}, state);
+}
+
+void election_start(struct member *member)
+{
+    struct election *election = &member->election;
+    election->coordinator = COORDINATOR_LOST;
+    election->view_state = under_peers(member) ? VIEW_STALE_AFTER_RESTART : VIEW_CURRENT;
+    election->arbiter.trust = under_peers(member) ? ARBITER_VERIFIED : ARBITER_UNHEARD;
+}
+
+/* Events */
+
+static void replace_child(struct member *member)
+{
+    const struct runtime *runtime = member->runtime;
+    struct election *election = &member->election;
     const struct view *view = &election->view;
     if (election->child_epoch)
-        host->retire_coordinator(host->context, election->child_epoch);
+        runtime->io.retire_coordinator(runtime->io.context, election->child_epoch);
     election->child_epoch = 0;
-    if (view->coordinator != node->self)
+    if (view->coordinator != runtime->self)
         return;
 
-    /* An epoch has one coordinator, so a view from before a restart does not get another. */
-    election->coordinator_lost = view->incarnation != node->wal.incarnation ||
-                                 view->directory[node->self] != node->wal.directory;
-    if (!election->coordinator_lost) {
-        election->child_epoch = view->epoch;
-        host->start_coordinator(host->context, view);
+    /* A view that this node proposed before a restart may have had its coordinator already. */
+    if (view->incarnation != member->wal->incarnation ||
+        view->directory[runtime->self] != member->wal->directory) {
+        election->coordinator = COORDINATOR_LOST;
+        return;
     }
+    election->child_epoch = view->epoch;
+    runtime->io.start_coordinator(runtime->io.context, view);
 }
 
-void election_learn(struct node *node, const struct view *view)
+void election_learn(struct member *member, const struct view *view)
 {
-    struct election *election = &node->election;
-    if (view->epoch <= election->view.epoch || !election_is_same_cluster(node, view->cluster))
+    struct runtime *runtime = member->runtime;
+    struct election *election = &member->election;
+    if (view->epoch <= election->view.epoch || !election_is_same_cluster(election, view->cluster))
         return;
-    if (!is_known_directory(view, node->self, node->wal.directory) &&
-        !node->options.accept_data_loss) {
-        node_halt(node,
-                  "the cluster knows n%d with another data directory, so its data has been lost. "
-                  "Put the directory back, or start with --accept-data-loss to join without it",
-                  node->self + 1);
+    if (!is_known_directory(view, runtime->self, member->wal->directory) &&
+        !member->overrides.accept_data_loss) {
+        runtime_halt(runtime,
+                     "the cluster knows n%d with another data directory, so its data has been "
+                     "lost. Put the directory back, or start with --accept-data-loss to join "
+                     "without it",
+                     runtime->self + 1);
         return;
     }
 
-    observer_notice(node->observer, "epoch %" PRIu64 ": coordinator on n%d, members %s",
+    observer_notice(runtime->observer, "epoch %" PRIu64 ": coordinator on n%d, members %s",
                     view->epoch, view->coordinator + 1, node_set_name(view->members).text);
     election->view = *view;
-    election->heard_at = node->now.steady;
-    election->coordinator_lost = false;
-    if (!has_all_stable_decisions(node, node->member.decisions.last))
-        member_note_left_out(node);
-    replace_child(node);
-    node_review_soon(node);
+    election->heard_at = runtime->now.steady;
+    election->coordinator = COORDINATOR_ALIVE;
+    if (!has_all_stable_decisions(member, member->decisions.last))
+        member_note_left_out(member);
+    replace_child(member);
+    member_note_change(member);
 }
 
-void election_lose_coordinator(struct node *node, uint64_t epoch, node_set silent)
+void election_note_elected(struct election *election)
 {
-    struct election *election = &node->election;
+    election->coordinator = COORDINATOR_ALIVE;
+}
+
+void election_note_new_coor(struct member *member)
+{
+    member->election.view_state = VIEW_CURRENT;
+    runtime_review_soon(member->runtime);
+}
+
+void election_note_success(struct election *election)
+{
+    election->backoff = (struct proposal_backoff){0};
+}
+
+void election_hear_coordinator(struct member *member, uint64_t epoch)
+{
+    if (epoch == member->election.view.epoch)
+        member->election.heard_at = member->runtime->now.steady;
+}
+
+void election_lose_coordinator(struct member *member, uint64_t epoch, node_set silent)
+{
+    struct election *election = &member->election;
     if (epoch != election->view.epoch)
         return;
-    election->coordinator_lost = true;
-    if (silent) {
-        election->excluded = silent;
-        election->excluded_until =
-            node->now.steady + timing_stall_timeout(node->settings->failure_timeout);
+    election->coordinator = COORDINATOR_LOST;
+    if (silent)
+        election->exclusion = (struct exclusion){
+            silent, member->runtime->now.steady + timing_stall_timeout(failure_timeout(member))};
+    runtime_review_soon(member->runtime);
+}
+
+void election_note_child_exit(struct member *member, uint64_t epoch)
+{
+    if (member->election.child_epoch == epoch)
+        member->election.child_epoch = 0;
+    election_lose_coordinator(member, epoch, 0);
+}
+
+void election_note_new_link(struct election *election, node_id peer)
+{
+    election->exclusion.nodes &= ~node_set_of(peer);
+}
+
+void election_note_stall(struct member *member)
+{
+    struct election *election = &member->election;
+    micros now = member->runtime->now.steady;
+    election->heard_at = now;
+    election->no_evict_until = now + timing_heartbeat(failure_timeout(member));
+    if (under_peers(member) && !member->recovering) {
+        election->view_state = VIEW_STALE_AFTER_STALL;
+        election->stalled_at = now;
     }
-    node_review_soon(node);
 }
 
-void node_coordinator_exited(struct node *node, uint64_t epoch)
+/* Who may be a member, and who may propose */
+
+/* For one failure-timeout after its start, a node gives the others the time to connect. */
+static bool is_starting(const struct member *member)
 {
-    if (node->election.child_epoch == epoch)
-        node->election.child_epoch = 0;
-    election_lose_coordinator(node, epoch, 0);
+    return member->recovering &&
+           !runtime_is_due(member->runtime, member->runtime->started_at + failure_timeout(member));
 }
 
-static bool is_starting(struct node *node)
+bool election_is_eligible(const struct member *member)
 {
-    return node->member.recovering &&
-           !node_is_due(node, node->started_at + node->settings->failure_timeout);
+    const struct election *election = &member->election;
+    /* It waits for its links only before its first view. Once it has been taken in it must not back
+     * out: under `peers`, a node that is dropped while it runs could go on alone. */
+    bool awaits_links = member->epoch == 0 && (election->view.members & ~member->peers.reachable) &&
+                        is_starting(member);
+    return wal_has_started(member->wal) && !wal_hangs(member->wal) &&
+           arbiter_client_is_usable(&election->arbiter) && !awaits_links;
 }
 
-bool election_is_eligible(struct node *node)
+/* This node, and the peers that it could take into a view. */
+static node_set eligible_nodes(const struct member *member)
 {
-    const struct election *election = &node->election;
-    bool trusts_arbiter = election->verified || (election->answered && !election->failing);
-    /* Once it has been taken in it must not back out: under `peers`, a node that is dropped while
-     * it runs could go on alone. */
-    bool awaits_links = node->member.epoch == 0 &&
-                        (election->view.members & ~node->peers.reachable) && is_starting(node);
-    return wal_has_started(&node->wal) && !wal_hangs(node) && trusts_arbiter && !awaits_links;
-}
-
-static node_set eligible_nodes(struct node *node)
-{
-    node_set eligible = node_set_of(node->self);
-    NODE_SET_EACH(peer, node->peers.reachable & ~node_set_of(node->self)) {
-        const struct heartbeat *heartbeat = &node->peers.of[peer].heartbeat;
+    node_set eligible = node_set_of(member->runtime->self);
+    NODE_SET_EACH(peer, peers_others(&member->peers, member->runtime->self)) {
+        const struct heartbeat *heartbeat = &member->peers.of[peer].heartbeat;
         if (heartbeat->eligible &&
             (heartbeat->accepts_loss ||
-             is_known_directory(&node->election.view, peer, heartbeat->directory)))
+             is_known_directory(member_view(member), peer, heartbeat->directory)))
             eligible |= node_set_of(peer);
     }
     return eligible;
 }
 
 /* If every member is here and none knows a newer view, then nobody has gone on alone. */
-static bool all_members_agree(struct node *node)
+static bool all_members_agree(const struct member *member)
 {
-    const struct view *view = &node->election.view;
-    if (view->members & ~eligible_nodes(node))
+    const struct view *view = member_view(member);
+    if (view->members & ~eligible_nodes(member))
         return false;
-    NODE_SET_EACH(member, view->members & ~node_set_of(node->self)) {
-        const struct heartbeat *heartbeat = &node->peers.of[member].heartbeat;
+    NODE_SET_EACH(peer, view->members & ~node_set_of(member->runtime->self)) {
+        const struct heartbeat *heartbeat = &member->peers.of[peer].heartbeat;
         if (heartbeat->epoch > view->epoch && !heartbeat->accepts_loss)
             return false;
     }
     return true;
 }
 
-bool election_is_candidate(struct node *node)
+bool election_is_candidate(const struct member *member)
 {
-    const struct election *election = &node->election;
-    if (!election_is_eligible(node) || election->failing ||
-        !node_is_due(node, election->backoff_until))
+    const struct election *election = &member->election;
+    struct runtime *runtime = member->runtime;
+    if (!election_is_eligible(member) || arbiter_client_is_failing(&election->arbiter) ||
+        !runtime_is_due(runtime, election->backoff.until))
         return false;
-    if (is_forced(node))
+    if (is_forced(member))
         return true;
-    if (election_discards_own_history(node))
+    if (election_discards_own_history(member))
         return false;
     /* What is only in memory does not count: this node may end up as the only member, and crash. */
-    bool is_member = node_set_has(election->view.members, node->self);
-    if (!has_all_stable_decisions(node, node->member.stored) &&
-        !(is_member && MUTATED(node->observer, JOINER_PROPOSES)))
+    bool is_member = node_set_has(election->view.members, runtime->self);
+    if (!has_all_stable_decisions(member, member->stored) &&
+        !(is_member && MUTATED(runtime->observer, JOINER_PROPOSES)))
         return false;
-    return !election->view_may_be_stale || (node->member.recovering && all_members_agree(node));
+    return election->view_state == VIEW_CURRENT ||
+           (member->recovering && all_members_agree(member));
 }
 
 /* The node that runs the coordinator goes first, so that it stays where it is; then the lowest. */
-static bool is_first_candidate(struct node *node, node_set eligible)
+static bool is_first_candidate(const struct member *member, node_set eligible)
 {
-    node_set candidates = node_set_of(node->self);
-    NODE_SET_EACH(peer, eligible & ~node_set_of(node->self)) {
-        if (node->peers.of[peer].heartbeat.candidate)
+    node_id self = member->runtime->self;
+    node_set candidates = node_set_of(self);
+    NODE_SET_EACH(peer, eligible & ~node_set_of(self)) {
+        if (member->peers.of[peer].heartbeat.candidate)
             candidates |= node_set_of(peer);
     }
-    node_id incumbent = node->election.view.coordinator;
-    return node->self ==
-           (node_set_has(candidates, incumbent) ? incumbent : node_set_first(candidates));
+    node_id incumbent = member_view(member)->coordinator;
+    return self == (node_set_has(candidates, incumbent) ? incumbent : node_set_first(candidates));
 }
 
+/* Proposing */
+
 /* Whether a member that would be dropped may be only a moment away. */
-static bool should_wait_for(struct node *node, node_set missing)
+static bool should_wait_for(const struct member *member, node_set missing)
 {
-    if (missing && (is_starting(node) || !node_is_due(node, node->election.no_evict_until)))
+    struct runtime *runtime = member->runtime;
+    if (missing &&
+        (is_starting(member) || !runtime_is_due(runtime, member->election.no_evict_until)))
         return true;
-    NODE_SET_EACH(member, under_peers(node) ? missing : 0) {
-        if (!node_is_due(node, node->peers.of[member].lost_at + REDIAL_GRACE))
+    NODE_SET_EACH(peer, under_peers(member) ? missing : 0) {
+        if (!runtime_is_due(runtime, member->peers.of[peer].lost_at + REDIAL_GRACE))
             return true;
     }
     return false;
@@ -234,96 +293,109 @@ static bool should_wait_for(struct node *node, node_set missing)
 
 /* An arbiter lets one first view win, and different ids then show that nodes see different
  * arbiters. With none, two nodes can propose a first view at once, and must name one cluster. */
-static uint64_t new_cluster_id(const struct node *node, const struct view *view, node_set members)
+static uint64_t new_cluster_id(const struct member *member, const struct view *view,
+                               node_set members)
 {
-    return under_peers(node) ? view->directory[node_set_first(members)] : node->options.entropy | 1;
+    return under_peers(member) ? view->directory[node_set_first(members)]
+                               : member->runtime->entropy | 1;
 }
 
-static struct view next_view(struct node *node, node_set members)
+static struct view next_view(const struct member *member, node_set members)
 {
-    struct view view = node->election.view;
-    view.epoch = arbiter_client_next_epoch(node);
-    NODE_SET_EACH(member, members) {
+    node_id self = member->runtime->self;
+    struct view view = member->election.view;
+    view.epoch = arbiter_client_next_epoch(member);
+    NODE_SET_EACH(node, members) {
         uint64_t directory =
-            member == node->self ? node->wal.directory : node->peers.of[member].heartbeat.directory;
-        if (!node_set_has(view.members, member) || !is_known_directory(&view, member, directory))
-            view.since[member] = view.epoch;
-        view.directory[member] = directory;
+            node == self ? member->wal->directory : member->peers.of[node].heartbeat.directory;
+        if (!node_set_has(view.members, node) || !is_known_directory(&view, node, directory))
+            view.since[node] = view.epoch;
+        view.directory[node] = directory;
     }
-    view.cluster = view.cluster ? view.cluster : new_cluster_id(node, &view, members);
-    view.coordinator = node->self;
-    view.incarnation = node->wal.incarnation;
+    view.cluster = view.cluster ? view.cluster : new_cluster_id(member, &view, members);
+    view.coordinator = self;
+    view.incarnation = member->wal->incarnation;
     view.members = members;
     return view;
 }
 
-/* The longest rest lets the others find the coordinator silent, and try their luck. */
-static void rest_after_failures(struct node *node)
+/* The longest pause lets the others find the coordinator silent, and propose a view themselves. */
+static void back_off(struct member *member)
 {
-    struct election *election = &node->election;
-    if (++election->attempts < PROMPT_ATTEMPTS)
+    struct proposal_backoff *backoff = &member->election.backoff;
+    if (++backoff->attempts < PROMPT_ATTEMPTS)
         return;
-    election->backoff = election->attempts == PROMPT_ATTEMPTS ? FIRST_REST : 4 * election->backoff;
-    election->backoff = clock_earlier(election->backoff, 2 * node->settings->failure_timeout);
-    election->backoff_until = node->now.steady + election->backoff;
+    backoff->pause = backoff->attempts == PROMPT_ATTEMPTS ? FIRST_BACKOFF : 4 * backoff->pause;
+    backoff->pause = clock_earlier(backoff->pause, 2 * failure_timeout(member));
+    backoff->until = member->runtime->now.steady + backoff->pause;
 }
 
-static void propose(struct node *node, node_set members)
+static void propose(struct member *member, node_set members)
 {
-    rest_after_failures(node);
-    struct view view = next_view(node, members);
-    TRACE(node->observer, "proposes epoch %" PRIu64 " with %s", view.epoch,
+    const struct runtime *runtime = member->runtime;
+    assert(node_set_has(members, runtime->self));
+    assert(has_all_stable_decisions(member, member->stored) || is_forced(member) ||
+           MUTATED(runtime->observer, JOINER_PROPOSES));
+    back_off(member);
+    struct view view = next_view(member, members);
+    assert(view.epoch > member_view(member)->epoch);
+    TRACE(runtime->observer, "proposes epoch %" PRIu64 " with %s", view.epoch,
           node_set_name(members).text);
-    arbiter_client_swap(node, &view);
+    arbiter_client_swap(member, &view);
 }
 
-static void review_doubts(struct node *node)
+static void review_timeouts(struct member *member)
 {
-    struct election *election = &node->election;
-    micros timeout = node->settings->failure_timeout;
-    if (wal_hangs(node))
-        election_note_stall(node);
+    struct election *election = &member->election;
+    if (wal_hangs(member->wal))
+        election_note_stall(member);
     /* By now, a member that gave up on this node during its stall would have closed the link. */
-    if (election->view_may_be_stale && election->stale_since != NEVER &&
-        node_is_due(node, election->stale_since + timeout) && all_members_agree(node))
-        election->view_may_be_stale = false;
-    if (election->excluded && node_is_due(node, election->excluded_until))
-        election->excluded = 0;
+    if (election->view_state == VIEW_STALE_AFTER_STALL &&
+        runtime_is_due(member->runtime, election->stalled_at + failure_timeout(member)) &&
+        all_members_agree(member))
+        election->view_state = VIEW_CURRENT;
+    if (election->exclusion.nodes && runtime_is_due(member->runtime, election->exclusion.until))
+        election->exclusion.nodes = 0;
 }
 
-/* Only an operator can tell whether those members will ever return. */
-static void explain_wait(struct node *node)
+/* Under `peers`, a restarted node waits for the members of its last view. Only an operator can
+ * tell whether they will ever return. */
+static void explain_wait(struct member *member)
 {
-    struct election *election = &node->election;
-    bool waits = election->view_may_be_stale && node->member.recovering && !is_forced(node) &&
-                 has_all_stable_decisions(node, node->member.stored) && !is_starting(node);
-    node_set absent = waits ? election->view.members & ~node->peers.reachable : 0;
+    struct election *election = &member->election;
+    bool waits = election->view_state != VIEW_CURRENT && member->recovering && !is_forced(member) &&
+                 has_all_stable_decisions(member, member->stored) && !is_starting(member);
+    node_set absent = waits ? election->view.members & ~member->peers.reachable : 0;
     if (absent && absent != election->awaited)
-        observer_notice(node->observer,
+        observer_notice(member->runtime->observer,
                         "waiting for %s, which may have gone on alone; --force-takeover ends the "
                         "wait, at the risk of a fork",
                         node_set_name(absent).text);
     election->awaited = absent;
 }
 
-void election_review(struct node *node)
+/* Proposes a view of all eligible nodes, if this node is the first candidate and the present view
+ * has failed (it has lost a member or its coordinator) or could take in another node. */
+void election_review(struct member *member)
 {
-    struct election *election = &node->election;
-    review_doubts(node);
-    explain_wait(node);
-    if (node->halted || election->asking || !node_is_due(node, election->next_request_at) ||
-        arbiter_client_read_if_needed(node) || !election_is_candidate(node))
+    struct runtime *runtime = member->runtime;
+    struct election *election = &member->election;
+    review_timeouts(member);
+    explain_wait(member);
+    if (runtime->halted || !arbiter_client_review(member) || !election_is_candidate(member))
         return;
 
-    node_set wanted = (eligible_nodes(node) & ~election->excluded) | node_set_of(node->self);
+    node_set wanted =
+        (eligible_nodes(member) & ~election->exclusion.nodes) | node_set_of(runtime->self);
     node_set missing = election->view.members & ~wanted;
-    bool failed = missing || election->coordinator_lost ||
-                  node_is_due(node, election->heard_at + node->settings->failure_timeout);
-    bool can_grow = wanted != election->view.members && member_state(node) == NODE_UP;
-    bool needed = (failed || can_grow) && is_first_candidate(node, wanted);
+    bool failed = missing || election->coordinator == COORDINATOR_LOST ||
+                  runtime_is_due(runtime, election->heard_at + failure_timeout(member));
+    bool can_grow = wanted != election->view.members && member_state(member) == NODE_UP;
+    bool needed = (failed || can_grow) && is_first_candidate(member, wanted);
 
     /* A swap that seemed to fail may yet arrive, unnoticed, unless another takes its epoch. */
-    bool unsettled = election->proposed > election->view.epoch;
-    if ((needed || unsettled) && !should_wait_for(node, missing) && arbiter_client_log_epoch(node))
-        propose(node, wanted);
+    bool swap_may_arrive = election->arbiter.swap_epoch > election->view.epoch;
+    if ((needed || swap_may_arrive) && !should_wait_for(member, missing) &&
+        arbiter_client_log_epoch(member))
+        propose(member, wanted);
 }

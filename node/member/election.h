@@ -1,73 +1,111 @@
 /* Deciding when the view must change, and changing it through the arbiter.
  *
- * Nothing here follows a script. Each review compares the newest known view with the nodes that
- * can be reached, and if this node is the one to act, it proposes the difference. */
+ * An election is no sequence of steps. Each review compares the newest known view with the nodes
+ * that can be reached, and if this node is the one to act, it proposes the difference. A node is
+ *
+ *     eligible   if it is fit to be a member: its disk works, and the arbiter has answered it
+ *     candidate  if it is eligible, and may also propose a view
+ *
+ * and its heartbeats tell the others which. Three small state machines feed the review: that of the
+ * arbiter (node/member/arbiter_client.h), and these two.
+ *
+ *     The view's coordinator:
+ *     LOST --a newer view, or [elected]--> ALIVE --it exits, or loses a link--> LOST
+ *
+ *     Whether the view is still the cluster's. Only under `peers` can that be in doubt, since an
+ *     arbiter refuses a proposal that is based on an old view:
+ *     STALE_AFTER_RESTART --[new-coor]--> CURRENT --this node stalls--> STALE_AFTER_STALL
+ *     STALE_AFTER_STALL --[new-coor], or every member still has this view--> CURRENT
+ *
+ * Invariants:
+ *  1. The epoch of `view` only rises.
+ *  2. A node proposes only views in which it is the coordinator's node and a member.
+ *  3. It proposes only if it has every stable decision on disk, unless an operator forces it.
+ *     So every takeover finds those decisions in at least one report.
+ *  4. An epoch has at most one coordinator process, even across restarts of its node. */
 #pragma once
 
-#include "common/log/log.h"
-#include "common/protocol/view.h"
-#include "common/util/clock.h"
+#include "common/protocol/record.h"
+#include "node/member/arbiter_client.h"
 
-struct node;
+enum coordinator_state {
+    COORDINATOR_LOST,
+    COORDINATOR_ALIVE, /* as far as this node knows; it may be silent */
+};
+
+enum view_state {
+    VIEW_CURRENT,
+    VIEW_STALE_AFTER_RESTART,
+    VIEW_STALE_AFTER_STALL,
+};
+
+/* Members that this node can reach, but the coordinator cannot. They stay out for a while. */
+struct exclusion {
+    node_set nodes;
+    micros until;
+};
+
+/* Spaces out proposals whose takeovers fail one after another. */
+struct proposal_backoff {
+    unsigned attempts; /* since a view last became stable */
+    micros pause;
+    micros until;
+};
 
 struct election {
     struct view view; /* the newest known */
+    enum view_state view_state;
+    micros stalled_at; /* for VIEW_STALE_AFTER_STALL */
 
-    /* Its coordinator. */
-    micros heard_at;
-    bool coordinator_lost;
+    enum coordinator_state coordinator;
+    micros heard_at;      /* from that coordinator */
     uint64_t child_epoch; /* of the coordinator that this node runs, or 0 */
-    node_set excluded;    /* reachable from here, but not from the coordinator */
-    micros excluded_until;
+
+    struct arbiter_client arbiter;
+    struct exclusion exclusion;
+    struct proposal_backoff backoff;
 
     /* After a stall, broken links are this node's own fault, and no reason to drop the others. */
     micros no_evict_until;
 
-    unsigned attempts; /* proposals since a view last became stable */
-    micros backoff;
-    micros backoff_until;
-
-    /* The arbiter. */
-    bool asking;
-    micros next_request_at;
-    bool failing;          /* the last request went unanswered */
-    micros complained_at;  /* of that, to the operator */
-    bool answered;         /* some request has been answered */
-    bool verified;         /* it has been seen to hold this cluster's views */
-    uint64_t known_before; /* the newest epoch known when the request was made */
-    uint64_t proposed;     /* the epoch of a swap whose result is not yet known */
-    uint64_t stored_epoch; /* what it held when it last answered */
-
-    /* Under `peers`: the highest epoch that this node has logged for a proposal of its own. */
-    uint64_t proposed_epoch;
-    log_index proposed_epoch_index; /* 0 if that was before this start, which may have used it */
-
-    /* Under `peers`: after a restart or a stall, others may have gone on without this node. */
-    bool view_may_be_stale;
-    micros stale_since;
     node_set awaited; /* the members whose absence the operator was last told of */
 };
 
-void election_start(struct node *node);
-void election_review(struct node *node);
+/* For RECORD_VIEW and RECORD_PROPOSED_EPOCH. */
+void election_replay(struct election *election, const struct record *record);
+void election_save(const struct election *election, struct buffer *state);
+
+void election_start(struct member *member);
+void election_review(struct member *member);
 
 /* Takes in a view that won its swap, unless a newer one is known. */
-void election_learn(struct node *node, const struct view *view);
+void election_learn(struct member *member, const struct view *view);
 
-bool election_is_same_cluster(const struct node *node, uint64_t cluster);
+bool election_is_same_cluster(const struct election *election, uint64_t cluster);
 
 /* Whether an operator has declared this node's view and history void. Until it has joined, it
  * proposes nothing, and passes on neither. */
-bool election_discards_own_history(const struct node *node);
+bool election_discards_own_history(const struct member *member);
 
-/* Whether this node is fit to be a member; and whether it may also propose a view. */
-bool election_is_eligible(struct node *node);
-bool election_is_candidate(struct node *node);
+bool election_is_eligible(const struct member *member);
+bool election_is_candidate(const struct member *member);
+
+/* The steps of the newest view's takeover: [elected], [new-coor], and its stable mark. */
+void election_note_elected(struct election *election);
+void election_note_new_coor(struct member *member);
+void election_note_success(struct election *election);
+
+/* Bytes have come from the coordinator of `epoch`. */
+void election_hear_coordinator(struct member *member, uint64_t epoch);
 
 /* The coordinator of `epoch` is gone, or cannot hear the members in `silent`. */
-void election_lose_coordinator(struct node *node, uint64_t epoch, node_set silent);
+void election_lose_coordinator(struct member *member, uint64_t epoch, node_set silent);
 
-/* The newest view has become stable, which uses up an operator's confirmation of lost data. */
-void election_note_success(struct node *node);
+/* The coordinator process that this node started for `epoch` has ended. */
+void election_note_child_exit(struct member *member, uint64_t epoch);
 
-void election_note_stall(struct node *node);
+/* A new link to `peer` is up, so the coordinator may well reach it again too. */
+void election_note_new_link(struct election *election, node_id peer);
+
+/* This node was itself stopped for a while. */
+void election_note_stall(struct member *member);

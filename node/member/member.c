@@ -4,259 +4,405 @@
 
 #include "common/protocol/timing.h"
 #include "node/member/takeover.h"
-#include "node/owner/ok.h"
-#include "node/participant/apply_outcome.h"
-#include "node/participant/wound.h"
-#include "node/state.h"
-#include "node/xa/branch_outcome.h"
 
+/* What may be acknowledged once the log is durable up to `index`. */
 struct pending_ack {
     log_index index;
     struct batch_id last;
     struct batch_id stable;
 };
 
-void member_start(struct node *node)
+/* The node's state */
+
+/* Whether the takeover of the newest view is complete, and this node took part in it. */
+static bool is_following(const struct member *member)
 {
-    struct member *member = &node->member;
-    member->stored = member->decisions.last;
-    member->progress_at = node->now.steady;
+    return !member->recovering && member_has_reported(member) &&
+           member->marks.stable.epoch == member_view(member)->epoch;
 }
 
-void member_free(struct member *member)
+enum node_state member_state(const struct member *member)
 {
-    decisions_free(&member->decisions);
-    buffer_free(&member->pending_acks);
-}
-
-enum node_state member_state(const struct node *node)
-{
-    const struct member *member = &node->member;
     if (member->recovering)
         return NODE_RECOVERING;
-    bool following = member->link_state == LINK_STATE_REPORTED && !member->cut_off &&
-                     member->marks.stable.epoch == node->election.view.epoch;
-    return following ? NODE_UP : NODE_FROZEN;
+    return is_following(member) && !member->cut_off ? NODE_UP : NODE_FROZEN;
 }
 
-void member_apply_batch(struct node *node, const struct batch *batch)
+void member_note_change(struct member *member)
+{
+    member->has_news = true;
+    runtime_review_soon(member->runtime);
+}
+
+void member_note_left_out(struct member *member)
+{
+    if (member->recovering)
+        return;
+    observer_notice(member->runtime->observer, "left out of the view; recovering");
+    observer_probe(member->runtime->observer, PROBE_LEFT_OUT);
+    member->recovering = true;
+    MEMBER_EVENTS_EACH(subscriber, &member->events, left_out)
+        subscriber->left_out(subscriber->context);
+}
+
+void member_note_coordinator_down(struct member *member, uint64_t epoch)
+{
+    if (epoch == member->epoch) {
+        member->link_state = COORDINATOR_LINK_NONE;
+        member_note_change(member);
+    }
+    election_lose_coordinator(member, epoch, 0);
+}
+
+/* Decisions. These three run when a message arrives, and again when its record is replayed. */
+
+static void apply_batch(struct member *member, const struct batch *batch)
 {
     for (size_t i = 0; i < batch->decisions.count; i++)
-        decisions_add(&node->member.decisions, batch->decisions.items[i], batch->position);
+        decisions_add(&member->decisions, batch->decisions.items[i], batch->position);
 }
 
-void member_apply_marks(struct node *node, struct marks marks)
+/* This is where decisions take effect. Every member has the batches up to the stable mark on disk,
+ * so no takeover can drop them: the subscribers may now commit, roll back and answer clients.
+ * Decisions up to the settled mark are needed by no member any more, and are forgotten. */
+static void apply_marks(struct member *member, struct marks marks)
 {
-    struct member *member = &node->member;
     struct decisions *decisions = &member->decisions;
+    assert(!batch_id_before(marks.stable, member->marks.stable));
+    assert(!batch_id_before(decisions->last, marks.stable));
     member->marks = marks;
 
     const struct decision_entry *entry;
     while ((entry = decisions_stabilize_next(decisions, marks.stable))) {
-        txn_id txn = entry->decision.txn;
-        kill_forget(&node->kill_set, txn);
-        if (entry->decision.commit)
-            apply_outcome_commit(node, txn);
-        else
-            apply_outcome_abort(node, txn);
-        branch_outcome_apply(node, entry);
-        if (node->cuts.holding.count)
-            backup_cut_note_decision(node, entry->decision);
-        ok_conclude(node, entry->decision);
+        kill_ok_sets_forget(&member->kill_ok_sets, entry->decision.txn);
+        MEMBER_EVENTS_EACH(subscriber, &member->events, decided)
+            subscriber->decided(subscriber->context, entry);
     }
-    ok_send_unblocked(node);
+    MEMBER_EVENTS_EACH(subscriber, &member->events, marks_applied)
+        subscriber->marks_applied(subscriber->context);
 
     decisions_settle(decisions, marks.settled,
-                     MUTATED(node->observer, FORGET_DOWN_PARTICIPANT)
+                     MUTATED(member->runtime->observer, FORGET_DOWN_PARTICIPANT)
                          ? node_set_all(MAX_NODES)
                          : decisions_members(decisions));
 }
 
-static void acknowledge(struct node *node)
+static void apply_done(struct member *member, struct done_list done)
 {
-    if (node->member.link_state == LINK_STATE_NONE)
-        return;
-    struct ack ack = {
-        .stored = node->member.stored,
-        .settled = batch_id_earlier(node->member.stored_mark, part_oldest_pin(node)),
-        .low_water = txn_low_water(node),
-    };
-    send_queue_send_coordinator(node, &(struct message){MESSAGE_ACK, .ack = ack});
+    for (size_t i = 0; i < done.count; i++)
+        decisions_note_done(&member->decisions, done.items[i]);
+    MEMBER_EVENTS_EACH(subscriber, &member->events, branches_done)
+        subscriber->branches_done(subscriber->context, done);
 }
 
-void member_expect_durable(struct node *node, log_index index)
+/* Acknowledgements */
+
+txn_id member_own_low_water(const struct member *member)
 {
-    struct member *member = &node->member;
+    txn_id low_water = 0;
+    MEMBER_EVENTS_EACH(subscriber, &member->events, own_low_water)
+        low_water = subscriber->own_low_water(subscriber->context);
+    assert(txn_id_owner(low_water) == member->runtime->self);
+    return low_water;
+}
+
+static void acknowledge(struct member *member)
+{
+    if (member->link_state == COORDINATOR_LINK_NONE)
+        return;
+    struct ack ack = {member->stored, member->stored_mark, member_own_low_water(member)};
+    MEMBER_EVENTS_EACH(subscriber, &member->events, oldest_pin)
+        ack.settled = batch_id_earlier(ack.settled, subscriber->oldest_pin(subscriber->context));
+    runtime_send_coordinator(member->runtime, &(struct message){MESSAGE_ACK, .ack = ack});
+}
+
+void member_expect_durable(struct member *member, log_index index)
+{
     struct pending_ack pending = {index, member->decisions.last, member->marks.stable};
     buffer_append(&member->pending_acks, &pending, sizeof pending);
-    if (MUTATED(node->observer, ACK_BEFORE_FLUSH)) {
+    if (MUTATED(member->runtime->observer, ACK_BEFORE_FLUSH)) {
         member->stored = pending.last;
-        acknowledge(node);
+        acknowledge(member);
     }
 }
 
-void member_note_durable(struct node *node)
+void member_note_durable(struct member *member)
 {
-    struct member *member = &node->member;
     struct batch_id acknowledged = member->stored;
     size_t used = 0;
     for (struct pending_ack pending; used < member->pending_acks.size; used += sizeof pending) {
         memcpy(&pending, member->pending_acks.data + used, sizeof pending);
-        if (pending.index > node->wal.durable)
+        if (pending.index > member->wal->durable)
             break;
         if (batch_id_before(member->stored, pending.last))
             member->stored = pending.last;
+        assert(!batch_id_before(pending.stable, member->stored_mark));
         member->stored_mark = pending.stable;
     }
     buffer_consume(&member->pending_acks, used);
+    assert(!batch_id_before(member->decisions.last, member->stored));
 
-    takeover_report_if_ready(node);
+    takeover_report_if_ready(member);
+    /* With a [new-coor] on disk, this node may now be allowed to propose a view. */
     if (acknowledged.epoch < member->stored.epoch)
-        node_review_soon(node);
+        runtime_review_soon(member->runtime);
     if (batch_id_before(acknowledged, member->stored))
-        acknowledge(node);
+        acknowledge(member);
 }
 
-static void receive_batch(struct node *node, const struct batch *batch)
+/* While it has stored Last-commit and waits for the others to, the next batch is about to come. */
+bool member_wants_flush(const struct member *member)
 {
-    wal_append_mark(node);
-    member_apply_batch(node, batch);
-    member_expect_durable(node, wal_append(node, &(struct record){RECORD_BATCH, .batch = *batch}));
-
-    for (size_t i = 0; MUTATED(node->observer, REPLY_BEFORE_STABLE) && i < batch->decisions.count;
-         i++)
-        ok_conclude(node, batch->decisions.items[i]);
+    bool awaits_stable = member->decisions.last_commit.count &&
+                         !batch_id_before(member->stored, member->decisions.last);
+    return wal_has_urgent(member->wal) || !awaits_stable;
 }
 
-static void receive_stable(struct node *node, struct marks marks)
+/* The lazy writer of the log. The marks and the Kill and OK sets need no flush of their own. */
+static void append_lazy_records(void *context)
 {
-    struct member *member = &node->member;
-    bool begins_epoch = member->marks.stable.epoch < marks.stable.epoch;
-    member_apply_marks(node, marks);
-    node->wal.mark_is_due = true;
-    /* After a crash, this record is the evidence that the node went on in this epoch. */
-    if (begins_epoch)
-        wal_append_mark(node);
-
-    member->progress_at = node->now.steady;
-    if (member->cut_off || begins_epoch)
-        node_review_soon(node);
-    member->cut_off = false;
-    if (begins_epoch && marks.stable.epoch == node->election.view.epoch) {
-        observer_notice(node->observer, "up in epoch %" PRIu64, marks.stable.epoch);
-        member->recovering = false;
-        election_note_success(node);
+    struct member *member = context;
+    if (member->marks_are_unlogged) {
+        member->marks_are_unlogged = false;
+        struct record record = {RECORD_MARKS, .marks = member->marks};
+        member_expect_durable(member, wal_append_deferred(member->wal, &record));
     }
 }
 
-static void receive_heartbeat(struct node *node,
-                              const struct coordinator_heartbeat *coordinator_heartbeat)
+/* Messages from the coordinator */
+
+static void receive_batch(struct member *member, const struct batch *batch)
 {
-    struct member *member = &node->member;
-    if (coordinator_heartbeat->silent && node->election.child_epoch == member->epoch)
-        election_lose_coordinator(node, member->epoch, coordinator_heartbeat->silent);
-    if (member->decisions.last.epoch != member->epoch)
+    wal_append_lazy(member->wal);
+    apply_batch(member, batch);
+    member_expect_durable(member,
+                          wal_append(member->wal, &(struct record){RECORD_BATCH, .batch = *batch}));
+
+    if (!MUTATED(member->runtime->observer, REPLY_BEFORE_STABLE))
         return;
-    memcpy(member->low_water, coordinator_heartbeat->low_water, sizeof member->low_water);
-    decisions_drop_aborts(&member->decisions, member->low_water);
-    wound_orphans(node);
+    for (size_t i = 0; i < batch->decisions.count; i++) {
+        txn_id txn = batch->decisions.items[i].txn;
+        MEMBER_EVENTS_EACH(owner, &member->events, own_low_water)
+            owner->decided(owner->context, decisions_find(&member->decisions, txn));
+    }
 }
 
-static bool dispatch(struct node *node, const struct message *message)
+static void receive_stable(struct member *member, struct marks marks)
+{
+    bool begins_epoch = member->marks.stable.epoch < marks.stable.epoch;
+    apply_marks(member, marks);
+    member->marks_are_unlogged = true;
+    wal_expect_lazy(member->wal);
+    /* After a crash, this record is the evidence that the node went on in this epoch. */
+    if (begins_epoch)
+        wal_append_lazy(member->wal);
+
+    member->progress_at = member->runtime->now.steady;
+    if (member->cut_off || begins_epoch)
+        member_note_change(member);
+    member->cut_off = false;
+    if (begins_epoch && marks.stable.epoch == member_view(member)->epoch) {
+        observer_notice(member->runtime->observer, "up in epoch %" PRIu64, marks.stable.epoch);
+        member->recovering = false;
+        /* An operator's confirmation of lost data is good for one join. */
+        member->overrides.accept_data_loss = false;
+        election_note_success(&member->election);
+    }
+}
+
+static void receive_heartbeat(struct member *member, const struct coordinator_heartbeat *heartbeat)
+{
+    if (heartbeat->silent && member->election.child_epoch == member->epoch)
+        election_lose_coordinator(member, member->epoch, heartbeat->silent);
+    /* Before [new-coor], this node's sets may lack decisions that the marks have passed. */
+    if (member->decisions.last.epoch != member->epoch)
+        return;
+    memcpy(member->low_water, heartbeat->low_water, sizeof member->low_water);
+    decisions_drop_aborts(&member->decisions, member->low_water);
+    MEMBER_EVENTS_EACH(subscriber, &member->events, low_water_heard)
+        subscriber->low_water_heard(subscriber->context);
+}
+
+static bool dispatch(struct member *member, const struct message *message)
 {
     switch (message->type) {
     case MESSAGE_BATCH:
-        receive_batch(node, &message->batch);
+        receive_batch(member, &message->batch);
         return true;
     case MESSAGE_STABLE:
-        receive_stable(node, message->stable);
+        receive_stable(member, message->stable);
         return true;
     case MESSAGE_DONE:
-        wal_append(node, &(struct record){RECORD_DONE, .done = message->done});
-        branch_outcome_apply_done(node, message->done);
+        wal_append(member->wal, &(struct record){RECORD_DONE, .done = message->done});
+        apply_done(member, message->done);
         return true;
     case MESSAGE_COORDINATOR_HEARTBEAT:
-        receive_heartbeat(node, &message->coordinator_heartbeat);
+        receive_heartbeat(member, &message->coordinator_heartbeat);
         return true;
     case MESSAGE_DOWN:
-        memcpy(node->member.low_water, message->down.low_water, sizeof node->member.low_water);
-        wound_after_down(node, message->down.nodes);
+        takeover_receive_down(member, &message->down);
         return true;
     case MESSAGE_NEW_COOR:
-        takeover_receive_new_coor(node, &message->new_coor);
+        takeover_receive_new_coor(member, &message->new_coor);
         return true;
     case MESSAGE_WAITS_REQUEST:
-        deadlock_client_send_waits(node, message->waits_request);
+        deadlock_client_send_waits(member, message->waits_request);
         return true;
     case MESSAGE_DETECT_RESULT:
-        deadlock_client_receive_result(node, &message->detect_result);
+        deadlock_client_receive_result(member, &message->detect_result);
         return true;
     default:
         return false;
     }
 }
 
-bool node_coordinator_receive(struct node *node, uint64_t epoch, struct slice messages)
+bool member_receive(struct member *member, uint64_t epoch, const struct message *message)
 {
-    while (messages.size && !node->halted) {
-        struct message message;
-        if (!message_decode(&message, &messages, &node->reader))
-            return false;
-        if (message.type == MESSAGE_ELECTED) {
-            takeover_receive_elected(node, &message.view);
-        } else if (epoch == node->member.epoch ||
-                   (MUTATED(node->observer, ACCEPT_OLD_EPOCH) && message.type == MESSAGE_BATCH)) {
-            if (!dispatch(node, &message))
-                return false;
-        } else if (message.type != MESSAGE_COORDINATOR_HEARTBEAT) {
-            TRACE(node->observer, "refuses epoch %" PRIu64, epoch);
-            observer_probe(node->observer, PROBE_OLD_EPOCH);
-        }
+    const struct observer *observer = member->runtime->observer;
+    if (message->type == MESSAGE_ELECTED) {
+        takeover_receive_elected(member, &message->view);
+    } else if (epoch == member->epoch ||
+               (MUTATED(observer, ACCEPT_OLD_EPOCH) && message->type == MESSAGE_BATCH)) {
+        return dispatch(member, message);
+    } else if (message->type != MESSAGE_COORDINATOR_HEARTBEAT) {
+        TRACE(observer, "refuses epoch %" PRIu64, epoch);
+        observer_probe(observer, PROBE_OLD_EPOCH);
     }
-    if (epoch == node->election.view.epoch)
-        node->election.heard_at = node->now.steady;
     return true;
 }
 
-void node_coordinator_down(struct node *node, uint64_t epoch)
-{
-    if (epoch == node->member.epoch)
-        node->member.link_state = LINK_STATE_NONE;
-    election_lose_coordinator(node, epoch, 0);
-}
+/* Timeouts */
 
-void member_note_left_out(struct node *node)
+void member_check_for_stall(struct member *member)
 {
-    if (node->member.recovering)
+    const struct runtime *runtime = member->runtime;
+    if (!timing_has_stalled(member->peers.heartbeat_at, runtime->now.steady,
+                            runtime->settings->failure_timeout))
         return;
-    observer_notice(node->observer, "left out of the view; recovering");
-    observer_probe(node->observer, PROBE_LEFT_OUT);
-    node->member.recovering = true;
-    wound_after_leaving_view(node);
+    TRACE(runtime->observer, "was stalled");
+    peers_note_stall(member);
+    election_note_stall(member);
+    wal_note_stall(member->wal);
+    member->progress_at = runtime->now.steady;
 }
 
-void member_review(struct node *node)
+static void review_progress(struct member *member)
 {
-    struct member *member = &node->member;
-    takeover_report_if_ready(node);
-
+    struct runtime *runtime = member->runtime;
     /* With nothing in Last-commit, a coordinator that speaks has simply nothing to decide. */
-    bool following = !member->recovering && member->link_state == LINK_STATE_REPORTED &&
-                     member->marks.stable.epoch == node->election.view.epoch;
-    if (following && !member->decisions.last_commit.count &&
-        node->election.heard_at > member->progress_at)
-        member->progress_at = node->election.heard_at;
+    if (is_following(member) && !member->decisions.last_commit.count &&
+        member->election.heard_at > member->progress_at)
+        member->progress_at = member->election.heard_at;
 
-    bool cut_off = node_is_due(node, member->progress_at +
-                                         timing_stall_timeout(node->settings->failure_timeout));
+    bool cut_off = runtime_is_due(
+        runtime, member->progress_at + timing_stall_timeout(runtime->settings->failure_timeout));
     if (cut_off && !member->cut_off)
-        observer_probe(node->observer, PROBE_CUT_OFF);
+        observer_probe(runtime->observer, PROBE_CUT_OFF);
+    member->has_news |= cut_off != member->cut_off;
     member->cut_off = cut_off;
 }
 
-void member_send_heartbeat(struct node *node)
+/* An acknowledgement is also the member's heartbeat. The next batch may never come, so no record
+ * waits for it any longer. */
+static void send_heartbeat(struct member *member)
 {
-    wal_append_mark(node);
-    wal_force_flush(node);
-    acknowledge(node);
+    struct wal *wal = member->wal;
+    wal_append_lazy(wal);
+    if (wal->durable < wal->appended && !member_wants_flush(member))
+        observer_probe(member->runtime->observer, PROBE_FLUSH_HURRIED);
+    wal_force_flush(wal);
+    acknowledge(member);
+}
+
+bool member_review(struct member *member)
+{
+    peers_find_silent(member);
+    takeover_report_if_ready(member);
+    review_progress(member);
+    election_review(member);
+    if (member->runtime->halted)
+        return false;
+
+    bool is_heartbeat_time = peers_send_heartbeats(member);
+    if (is_heartbeat_time)
+        send_heartbeat(member);
+    deadlock_client_review(member);
+    if (member->has_news) {
+        member->has_news = false;
+        MEMBER_EVENTS_EACH(subscriber, &member->events, view_changed)
+            subscriber->view_changed(subscriber->context);
+    }
+    return is_heartbeat_time;
+}
+
+/* Starting and stopping */
+
+void member_init(struct member *member, struct runtime *runtime, struct wal *wal,
+                 struct scheduler *scheduler, struct member_overrides overrides)
+{
+    *member = (struct member){
+        .runtime = runtime,
+        .wal = wal,
+        .overrides = overrides,
+        .election.view = view_initial(runtime->settings->node_count),
+        .deadlock_client.scheduler = scheduler,
+        .recovering = true,
+    };
+    wal_set_lazy_writer(wal, append_lazy_records, member);
+}
+
+void member_replay(struct member *member, const struct record *record)
+{
+    if (record->type == RECORD_NEW_COOR)
+        decisions_adopt(&member->decisions, &record->snapshot);
+    else if (record->type == RECORD_BATCH)
+        apply_batch(member, &record->batch);
+    else if (record->type == RECORD_MARKS)
+        apply_marks(member, record->marks);
+    else if (record->type == RECORD_DONE)
+        apply_done(member, record->done);
+    else
+        election_replay(&member->election, record);
+}
+
+/* The stable decisions go into one [new-coor]. Those of Last-commit keep their batch ids, so that
+ * after a restart each later mark does what it did in this run. */
+static void save_decisions(const struct member *member, struct buffer *state)
+{
+    const struct decisions *decisions = &member->decisions;
+    struct arena arena = {0};
+    struct record record = {RECORD_NEW_COOR,
+                            .snapshot = decisions_export(decisions, false, &arena)};
+    struct batch_id start = {decisions->last.epoch, 0};
+    record.snapshot.last =
+        batch_id_before(start, member->marks.stable) ? member->marks.stable : start;
+    record_encode(&record, state);
+    arena_free(&arena);
+
+    LIST_EACH(entry, &decisions->last_commit, struct decision_entry, in_stage) {
+        struct batch batch = {entry->position, {&entry->decision, 1}};
+        record_encode(&(struct record){RECORD_BATCH, .batch = batch}, state);
+    }
+    record_encode(&(struct record){RECORD_MARKS, .marks = member->marks}, state);
+}
+
+void member_save(const struct member *member, struct buffer *state)
+{
+    election_save(&member->election, state);
+    save_decisions(member, state);
+}
+
+void member_start(struct member *member)
+{
+    member->stored = member->decisions.last;
+    member->progress_at = member->runtime->now.steady;
+    peers_start(member);
+    election_start(member);
+}
+
+void member_free(struct member *member)
+{
+    kill_ok_sets_free(&member->kill_ok_sets);
+    decisions_free(&member->decisions);
+    buffer_free(&member->pending_acks);
 }

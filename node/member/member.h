@@ -1,43 +1,119 @@
-/* Following a coordinator: storing its batches, and acting on them once they are stable
- * (Silberschatz, section 3.1). */
+/* A node as a member of the cluster (Silberschatz, sections 3.1 to 3.4). It follows a coordinator:
+ * it sends that OKs and kills, stores its batches of decisions, and tells its subscribers of each
+ * decision once that is stable. The other files of this folder share `struct member`.
+ *
+ * The link to the coordinator:
+ *
+ *     NONE --[elected]--> PROMISED --the view is on disk--> REPORTED
+ *      ^                     ^                                 |
+ *      |                     +------[elected], a newer epoch---+
+ *      +------------------------the link breaks----------------+
+ *
+ * The node's state follows from that and from two conditions:
+ *
+ *     RECOVERING  it has restarted or was left out, and no [new-coor] has been stable since
+ *     UP          the link is REPORTED, the newest view's [new-coor] is stable, it is not cut off
+ *     FROZEN      otherwise
+ *
+ * Invariants:
+ *  1. `epoch` only rises, and a message from the coordinator of any other epoch is refused.
+ *  2. The member reports to a coordinator only after its promise to refuse older ones is on disk.
+ *  3. It acknowledges only what is on disk. `stored` only rises, and is never past the last batch.
+ *  4. The stable mark only rises, and is never past the last batch.
+ *  5. Subscribers hear of a decision only once it is stable, and in the coordinator's order.
+ *  6. A mark is logged before any later record, so a replay applies each decision at the same
+ *     point among the records as the node did when it wrote them. */
 #pragma once
 
-#include "common/protocol/decisions.h"
-#include "node/node.h"
+#include "node/member/deadlock_client.h"
+#include "node/member/election.h"
+#include "node/member/kill_ok_sets.h"
+#include "node/member/member_events.h"
+#include "node/member/node_state.h"
+#include "node/member/peers.h"
+#include "node/wal/wal.h"
 
-enum link_state {
-    LINK_STATE_NONE,     /* no link to the coordinator of `epoch` */
-    LINK_STATE_PROMISED, /* frozen, and the promise to refuse older epochs is on its way to the disk
-                          */
-    LINK_STATE_REPORTED, /* so each later OK and kill goes to the coordinator as it arises */
+enum coordinator_link_state {
+    COORDINATOR_LINK_NONE,
+    COORDINATOR_LINK_PROMISED,
+    COORDINATOR_LINK_REPORTED, /* each later OK and kill goes to the coordinator as it arises */
+};
+
+/* What an operator has confirmed on the command line. */
+struct member_overrides {
+    bool accept_data_loss; /* join although this node's data is gone, or has forked */
+    bool force_takeover;   /* go on from this node's log although others may know more */
 };
 
 struct member {
-    uint64_t epoch; /* of the newest [elected] */
+    struct runtime *runtime;
+    struct wal *wal;
+    struct member_overrides overrides;
+    struct member_events events;
+
+    struct peers peers;
+    struct election election;
+    struct kill_ok_sets kill_ok_sets;
+    struct deadlock_client deadlock_client;
+
+    /* The coordinator that it follows: that of the newest [elected] since the start. */
+    uint64_t epoch; /* or 0 */
     node_set members;
-    enum link_state link_state;
+    enum coordinator_link_state link_state;
     log_index promise_index;
 
     struct decisions decisions;
     struct marks marks;
-    txn_id low_water[MAX_NODES];
+    bool marks_are_unlogged;
+    txn_id low_water[MAX_NODES]; /* each owner has ended its transactions below this id */
 
-    /* What the log holds, and will hold once each of `pending_acks` is durable. */
+    /* The newest batch and stable mark on disk, and those that are on their way there. */
     struct batch_id stored;
     struct batch_id stored_mark;
     struct buffer pending_acks;
 
-    bool recovering; /* restarted or left out, and not yet up again (section 3.3) */
-    bool cut_off;    /* no decision has come for so long that clients must stop waiting */
-    micros progress_at;
+    bool recovering;
+    bool cut_off;       /* no decision has come for so long that clients must stop waiting */
+    micros progress_at; /* when one last came, or none was needed */
+    bool has_news;      /* for `view_changed` */
 };
 
-/* Whatever was replayed is on the disk. */
-void member_start(struct node *node);
-
+/* `scheduler` is for deadlock detection. All three outlive the member. */
+void member_init(struct member *member, struct runtime *runtime, struct wal *wal,
+                 struct scheduler *scheduler, struct member_overrides overrides);
 void member_free(struct member *member);
 
-enum node_state member_state(const struct node *node);
+/* For RECORD_VIEW, _PROPOSED_EPOCH, _NEW_COOR, _BATCH, _MARKS and _DONE. */
+void member_replay(struct member *member, const struct record *record);
+
+/* Appends the member's records to the state of a checkpoint. */
+void member_save(const struct member *member, struct buffer *state);
+
+/* After the replay, and after wal_start. */
+void member_start(struct member *member);
+
+/* False if the message is not one that a coordinator sends. */
+bool member_receive(struct member *member, uint64_t epoch, const struct message *message);
+
+void member_note_coordinator_down(struct member *member, uint64_t epoch);
+void member_note_durable(struct member *member);
+
+/* At the start of a turn: if the node was itself stopped for a while, it restarts its timers. */
+void member_check_for_stall(struct member *member);
+
+/* Looks at every timeout of this folder. True if it sent the periodic heartbeats. */
+bool member_review(struct member *member);
+
+/* Whether the log should be flushed now, rather than with the coordinator's next batch. */
+bool member_wants_flush(const struct member *member);
+
+enum node_state member_state(const struct member *member);
+
+/* The newest view that this node knows. */
+static inline const struct view *member_view(const struct member *member)
+{
+    return &member->election.view;
+}
 
 /* Whether transactions across nodes may start. They go on through a takeover. */
 static inline bool member_is_serving(const struct member *member)
@@ -52,21 +128,20 @@ static inline bool member_has_joined(const struct member *member)
     return member->decisions.last.epoch > 0;
 }
 
-/* Whether this node has stored Last-commit, and waits for the others to. */
-static inline bool member_awaits_stable(const struct member *member)
+/* Whether the coordinator takes OKs, kills and other requests from this node. */
+static inline bool member_has_reported(const struct member *member)
 {
-    return member->decisions.last_commit.count &&
-           !batch_id_before(member->stored, member->decisions.last);
+    return member->link_state == COORDINATOR_LINK_REPORTED;
 }
 
-/* What a batch and a mark do, when they arrive and when the log is replayed. */
-void member_apply_batch(struct node *node, const struct batch *batch);
-void member_apply_marks(struct node *node, struct marks marks);
+/* The rest is for this folder. */
+
+/* The view has changed, or member_state may have. The next review tells the subscribers. */
+void member_note_change(struct member *member);
+
+void member_note_left_out(struct member *member);
 
 /* The present batches and mark will be on disk once the log is durable up to `index`. */
-void member_expect_durable(struct node *node, log_index index);
-void member_note_durable(struct node *node);
+void member_expect_durable(struct member *member, log_index index);
 
-void member_note_left_out(struct node *node);
-void member_review(struct node *node);
-void member_send_heartbeat(struct node *node);
+txn_id member_own_low_water(const struct member *member);

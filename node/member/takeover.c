@@ -2,93 +2,109 @@
 
 #include <inttypes.h>
 
-#include "node/owner/ok.h"
-#include "node/state.h"
+#include "node/member/member.h"
 
-void takeover_receive_elected(struct node *node, const struct view *view)
+void takeover_receive_elected(struct member *member, const struct view *view)
 {
-    struct member *member = &node->member;
-    election_learn(node, view);
-    if (node->halted || view->epoch != node->election.view.epoch ||
-        view->cluster != node->election.view.cluster) {
-        TRACE(node->observer, "refuses epoch %" PRIu64, view->epoch);
-        observer_probe(node->observer, PROBE_OLD_EPOCH);
+    struct runtime *runtime = member->runtime;
+    election_learn(member, view);
+    if (runtime->halted || view->epoch != member_view(member)->epoch ||
+        view->cluster != member_view(member)->cluster) {
+        TRACE(runtime->observer, "refuses epoch %" PRIu64, view->epoch);
+        observer_probe(runtime->observer, PROBE_OLD_EPOCH);
         return;
     }
-    TRACE(node->observer, "frozen");
-    send_queue_discard_coordinator(&node->send_queue);
-    node->election.coordinator_lost = false;
+    TRACE(runtime->observer, "frozen");
+    assert(view->epoch >= member->epoch);
+    send_queue_set_coordinator(&runtime->send_queue, view->epoch);
+    election_note_elected(&member->election);
     member->epoch = view->epoch;
     member->members = view->members;
-    member->link_state = LINK_STATE_PROMISED;
-    member->promise_index = wal_append(node, &(struct record){RECORD_VIEW, .view = *view});
+    member->link_state = COORDINATOR_LINK_PROMISED;
+    member->promise_index = wal_append(member->wal, &(struct record){RECORD_VIEW, .view = *view});
 }
 
-void takeover_report_if_ready(struct node *node)
+void takeover_report_if_ready(struct member *member)
 {
-    struct member *member = &node->member;
-    if (member->link_state != LINK_STATE_PROMISED || node->wal.durable < member->promise_index ||
-        !node->election.verified)
+    if (member->link_state != COORDINATOR_LINK_PROMISED ||
+        member->wal->durable < member->promise_index ||
+        member->election.arbiter.trust != ARBITER_VERIFIED)
         return;
-    member->link_state = LINK_STATE_REPORTED;
-    kill_send_all(node);
-    ok_send_all(node);
+    member->link_state = COORDINATOR_LINK_REPORTED;
+    kill_ok_sets_send_all(member);
 
     struct arena arena = {0};
     struct report report = {
         .recovering = member->recovering,
-        .low_water = txn_low_water(node),
+        .low_water = member_own_low_water(member),
     };
-    if (!election_discards_own_history(node))
+    if (!election_discards_own_history(member))
         report.snapshot = decisions_export(&member->decisions, true, &arena);
-    send_queue_send_coordinator(node, &(struct message){MESSAGE_REPORT, .report = report});
+    runtime_send_coordinator(member->runtime, &(struct message){MESSAGE_REPORT, .report = report});
     arena_free(&arena);
 }
 
-static void note_outcome_of_last_commit(struct node *node, const struct decisions *kept)
+void takeover_receive_down(struct member *member, const struct down *down)
 {
-    LIST_EACH(entry, &node->member.decisions.last_commit, struct decision_entry, in_stage) {
-        if (!entry->decision.commit)
-            continue;
-        const struct decision_entry *now = decisions_find(kept, entry->decision.txn);
-        bool stays = now && now->decision.commit;
-        TRACE(node->observer, "%s commit %s", stays ? "keeps" : "drops",
-              txn_id_name(entry->decision.txn).text);
-        observer_probe(node->observer, stays ? PROBE_LAST_COMMIT_KEPT : PROBE_LAST_COMMIT_DROPPED);
+    const struct observer *observer = member->runtime->observer;
+    memcpy(member->low_water, down->low_water, sizeof member->low_water);
+
+    struct buffer ids = {0};
+    MEMBER_EVENTS_EACH(subscriber, &member->events, down)
+        subscriber->down(subscriber->context, down->nodes, &ids);
+    kill_ok_sets_wound(&member->kill_ok_sets, down->nodes, &ids);
+
+    struct txn_list wounds = {(void *)ids.data, ids.size / sizeof(txn_id)};
+    if (MUTATED(observer, NO_WOUND_ON_DOWN))
+        wounds.count = 0;
+    wounds = txn_list_unique(wounds);
+    for (size_t i = 0; i < wounds.count; i++) {
+        TRACE(observer, "in-out holds %s", txn_id_name(wounds.ids[i]).text);
+        observer_probe(observer, PROBE_WOUND_ON_DOWN);
     }
+    runtime_send_coordinator(member->runtime, &(struct message){MESSAGE_WOUND, .wound = wounds});
+    buffer_free(&ids);
 }
 
-/* For the observer only. */
-static void compare_histories(struct node *node, const struct decision_snapshot *snapshot)
+/* Tells the observer which commits of Last-commit the new epoch keeps, and which it drops. */
+static void trace_last_commit(const struct member *member, const struct decision_snapshot *snapshot)
 {
-    if (!node->observer->probe && !node->observer->trace)
+    const struct observer *observer = member->runtime->observer;
+    if (!observer->probe && !observer->trace)
         return;
     struct decisions kept = {0};
     decisions_adopt(&kept, snapshot);
-    note_outcome_of_last_commit(node, &kept);
+    LIST_EACH(entry, &member->decisions.last_commit, struct decision_entry, in_stage) {
+        if (!entry->decision.commit)
+            continue;
+        const struct decision_entry *now = decisions_find(&kept, entry->decision.txn);
+        bool stays = now && now->decision.commit;
+        TRACE(observer, "%s commit %s", stays ? "keeps" : "drops",
+              txn_id_name(entry->decision.txn).text);
+        observer_probe(observer, stays ? PROBE_LAST_COMMIT_KEPT : PROBE_LAST_COMMIT_DROPPED);
+    }
     decisions_free(&kept);
 }
 
-void takeover_receive_new_coor(struct node *node, const struct decision_snapshot *snapshot)
+void takeover_receive_new_coor(struct member *member, const struct decision_snapshot *snapshot)
 {
-    struct member *member = &node->member;
-    if (member->marks.stable.epoch > snapshot->member_until[node->self] &&
-        !node->options.accept_data_loss) {
-        node_halt(node,
-                  "fork: this node acted on decisions of epoch %" PRIu64 ", which the cluster's "
-                  "history lacks. Start it with --accept-data-loss to join all the same",
-                  member->marks.stable.epoch);
+    if (member->marks.stable.epoch > snapshot->member_until[member->runtime->self] &&
+        !member->overrides.accept_data_loss) {
+        runtime_halt(member->runtime,
+                     "fork: this node acted on decisions of epoch %" PRIu64 ", which the cluster's "
+                     "history lacks. Start it with --accept-data-loss to join all the same",
+                     member->marks.stable.epoch);
         return;
     }
-    compare_histories(node, snapshot);
+    assert(member_has_reported(member));
+    assert(snapshot->last.epoch == member->epoch && snapshot->last.sequence == 0);
+    trace_last_commit(member, snapshot);
 
     struct record record = {RECORD_NEW_COOR, .snapshot = *snapshot};
     NODE_SET_EACH(other, member->members)
         record.snapshot.member_until[other] = member->epoch;
-    wal_append_mark(node);
+    wal_append_lazy(member->wal);
     decisions_adopt(&member->decisions, &record.snapshot);
-    member_expect_durable(node, wal_append(node, &record));
-
-    node->election.view_may_be_stale = false;
-    node_review_soon(node);
+    member_expect_durable(member, wal_append(member->wal, &record));
+    election_note_new_coor(member);
 }

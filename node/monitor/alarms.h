@@ -5,7 +5,7 @@
 
 #include "common/util/clock.h"
 
-struct node;
+struct monitor;
 
 struct alarms {
     bool disk_hangs;
@@ -17,4 +17,4 @@ struct alarms {
 };
 
 /* Part of each review. */
-void alarms_review(struct node *node);
+void alarms_review(struct monitor *monitor);

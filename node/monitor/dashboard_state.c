@@ -1,10 +1,10 @@
 #include "node/monitor/dashboard_state.h"
 
-#include "node/state.h"
+#include "node/monitor/monitor.h"
 
 /* Lock waits */
 
-static struct dashboard_wait describe_wait(const struct node *node,
+static struct dashboard_wait describe_wait(const struct monitor *monitor,
                                            const struct lock_snapshot *lock)
 {
     struct dashboard_wait wait = {.granule = lock->granule};
@@ -15,9 +15,10 @@ static struct dashboard_wait describe_wait(const struct node *node,
         if (!entry->blocked)
             continue;
         wait.waiters++;
-        const struct part *part = part_find(node, entry->txn);
-        if (part && part->stats.waiting && node->now.steady - part->stats.since > wait.longest)
-            wait.longest = node->now.steady - part->stats.since;
+        const struct part *part = part_find(monitor->participant, entry->txn);
+        if (part && part->waits_for_lock &&
+            monitor->runtime->now.steady - part->since > wait.longest)
+            wait.longest = monitor->runtime->now.steady - part->since;
     }
     return wait;
 }
@@ -29,14 +30,14 @@ static int compare_waits(const void *a, const void *b)
     return (first < second) - (first > second);
 }
 
-static void take_waits(struct node *node, struct dashboard_state *state)
+static void take_waits(struct monitor *monitor, struct dashboard_state *state)
 {
     struct arena arena = {0};
     uint64_t clock = UINT64_MAX;
-    struct waits locks = node->scheduler->list_waits(node->scheduler, &clock, &arena);
+    struct waits locks = scheduler_list_waits(monitor->scheduler, &clock, &arena);
     struct dashboard_wait *waits = arena_alloc(&arena, locks.count * sizeof *waits);
     for (size_t i = 0; i < locks.count; i++) {
-        struct dashboard_wait wait = describe_wait(node, &locks.locks[i]);
+        struct dashboard_wait wait = describe_wait(monitor, &locks.locks[i]);
         state->all_waiters += wait.waiters;
         if (wait.waiters)
             waits[state->all_waits++] = wait;
@@ -49,24 +50,25 @@ static void take_waits(struct node *node, struct dashboard_state *state)
 
 /* Transactions in doubt */
 
-static size_t list_doubts(const struct node *node, struct dashboard_doubt *doubts, size_t most)
+static size_t list_doubts(const struct monitor *monitor, struct dashboard_doubt *doubts,
+                          size_t most)
 {
     size_t count = 0;
-    LIST_EACH(part, &node->parts.logged, struct part, in_logged) {
+    LIST_EACH(part, &monitor->participant->logged, struct part, in_logged) {
         if (count == most)
             break;
-        micros since = part->stats.since ? part->stats.since : node->started_at;
+        micros since = part->since ? part->since : monitor->runtime->started_at;
         if (part->mode == FINISH_PREPARE)
-            doubts[count++] =
-                (struct dashboard_doubt){part->txn, part->in_out, node->now.steady - since};
+            doubts[count++] = (struct dashboard_doubt){part->txn, part->in_out,
+                                                       monitor->runtime->now.steady - since};
     }
     return count;
 }
 
-micros dashboard_longest_doubt(const struct node *node)
+micros dashboard_longest_doubt(const struct monitor *monitor)
 {
     struct dashboard_doubt oldest = {0};
-    list_doubts(node, &oldest, 1);
+    list_doubts(monitor, &oldest, 1);
     return oldest.age;
 }
 
@@ -75,7 +77,7 @@ micros dashboard_longest_doubt(const struct node *node)
 static enum dashboard_stage stage_of(const struct part *part)
 {
     if (part_is_active(part))
-        return part->stats.waiting ? DASHBOARD_WAITING : DASHBOARD_ACTIVE;
+        return part->waits_for_lock ? DASHBOARD_WAITING : DASHBOARD_ACTIVE;
     if (part->stage != STAGE_FLUSHED)
         return DASHBOARD_FLUSHING;
     return part_is_prepared(part) ? DASHBOARD_PREPARED : DASHBOARD_HELD;
@@ -93,18 +95,19 @@ static struct dashboard_vertex describe_vertex(const struct part *part)
     return vertex;
 }
 
-static void choose_vertices(const struct node *node, struct dashboard_state *state, bool with_arcs)
+static void choose_vertices(const struct monitor *monitor, struct dashboard_state *state,
+                            bool with_arcs)
 {
-    LIST_EACH(part, &node->parts.all, struct part, in_all) {
+    LIST_EACH(part, &monitor->participant->all, struct part, in_all) {
         bool has_arcs = part->vertex.fathers.count || part->vertex.children.count;
         if (has_arcs == with_arcs && state->vertex_count < DASHBOARD_VERTICES)
             state->vertices[state->vertex_count++] = describe_vertex(part);
     }
 }
 
-static void choose_arcs(const struct node *node, struct dashboard_state *state, size_t child)
+static void choose_arcs(const struct monitor *monitor, struct dashboard_state *state, size_t child)
 {
-    const struct part *part = part_find(node, state->vertices[child].txn);
+    const struct part *part = part_find(monitor->participant, state->vertices[child].txn);
     LIST_EACH(arc, &part->vertex.fathers, struct arc, among_fathers) {
         for (size_t father = 0; father < state->vertex_count; father++) {
             if (state->vertices[father].txn == part_of(arc->father)->txn &&
@@ -114,22 +117,23 @@ static void choose_arcs(const struct node *node, struct dashboard_state *state, 
     }
 }
 
-static void take_graph(const struct node *node, struct dashboard_state *state)
+static void take_graph(const struct monitor *monitor, struct dashboard_state *state)
 {
-    choose_vertices(node, state, true);
+    choose_vertices(monitor, state, true);
     for (size_t child = 0; child < state->vertex_count; child++)
-        choose_arcs(node, state, child);
-    choose_vertices(node, state, false);
-    LIST_EACH(part, &node->parts.all, struct part, in_all)
+        choose_arcs(monitor, state, child);
+    choose_vertices(monitor, state, false);
+    LIST_EACH(part, &monitor->participant->all, struct part, in_all)
         state->all_arcs += part->vertex.fathers.count;
 }
 
-void dashboard_state_take(struct node *node, struct dashboard_state *state)
+void dashboard_state_take(struct monitor *monitor, struct dashboard_state *state)
 {
     *state = (struct dashboard_state){0};
     state->hot_key_count =
-        hot_keys_rank(&node->stats.hot_keys, node->now.steady, state->hot_keys, DASHBOARD_ROWS);
-    take_waits(node, state);
-    state->doubt_count = list_doubts(node, state->doubts, DASHBOARD_ROWS);
-    take_graph(node, state);
+        hot_keys_rank(&monitor->runtime->stats.hot_keys, monitor->runtime->now.steady,
+                      state->hot_keys, DASHBOARD_ROWS);
+    take_waits(monitor, state);
+    state->doubt_count = list_doubts(monitor, state->doubts, DASHBOARD_ROWS);
+    take_graph(monitor, state);
 }

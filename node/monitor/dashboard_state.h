@@ -5,7 +5,7 @@
 #include "common/deadlock/waits.h"
 #include "node/runtime/hot_keys.h"
 
-struct node;
+struct monitor;
 
 #define DASHBOARD_ROWS 8
 #define DASHBOARD_VERTICES 64
@@ -68,7 +68,7 @@ struct dashboard_state {
 };
 
 /* Its keys point into the node, and are good until that has its next event. */
-void dashboard_state_take(struct node *node, struct dashboard_state *state);
+void dashboard_state_take(struct monitor *monitor, struct dashboard_state *state);
 
 /* The age of the first of `doubts`, or 0. */
-micros dashboard_longest_doubt(const struct node *node);
+micros dashboard_longest_doubt(const struct monitor *monitor);

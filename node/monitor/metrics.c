@@ -118,7 +118,7 @@ static void write_transactions(struct writer *writer, const struct stats_counts 
 
     begin(writer, "counter", "troth_aborts_total", "Tries of its own transactions that aborted.");
     for (enum abort_cause cause = 0; cause < ABORT_COUNT; cause++)
-        sample(writer, "cause", aborts_name(cause), counts->aborts[cause]);
+        sample(writer, "cause", abort_cause_name(cause), counts->aborts[cause]);
     counter(writer, "troth_reruns_total", counts->reruns,
             "Aborts after which the node tried again, unseen by the client.");
     counter(writer, "troth_unknown_outcomes_total", counts->unknown,

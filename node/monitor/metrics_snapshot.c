@@ -1,34 +1,35 @@
 #include "node/monitor/metrics_snapshot.h"
 
 #include "node/monitor/dashboard_state.h"
+#include "node/monitor/monitor.h"
 #include "node/monitor/readiness.h"
-#include "node/state.h"
 
-void metrics_snapshot_take(struct node *node, struct metrics_snapshot *snapshot)
+void metrics_snapshot_take(struct monitor *monitor, struct metrics_snapshot *snapshot)
 {
     *snapshot = (struct metrics_snapshot){
-        .self = node->self,
-        .node_count = node->settings->node_count,
-        .incarnation = node->wal.incarnation,
-        .uptime = node->now.steady - node->started_at,
-        .status = node_status(node),
-        .obstacle = readiness_obstacle(node),
-        .counts = node->stats.counts,
-        .open = node->txns.all.count,
-        .longest_doubt = dashboard_longest_doubt(node),
-        .clients = clients_census(node->clients),
-        .sink_count = node->sinks.count,
-        .database_count = node->branches.database_count,
+        .self = monitor->runtime->self,
+        .node_count = monitor->runtime->settings->node_count,
+        .incarnation = monitor->wal->incarnation,
+        .uptime = monitor->runtime->now.steady - monitor->runtime->started_at,
+        .status = status_take(monitor),
+        .obstacle = readiness_obstacle(monitor),
+        .counts = monitor->runtime->stats.counts,
+        .open = monitor->owner->all.count,
+        .longest_doubt = dashboard_longest_doubt(monitor),
+        .clients = clients_census(monitor->clients),
+        .sink_count = monitor->sinks->count,
+        .database_count = monitor->xa->database_count,
     };
     for (size_t i = 0; i < snapshot->sink_count; i++) {
-        const struct sink *sink = &node->sinks.items[i];
+        const struct sink *sink = &monitor->sinks->items[i];
         snapshot->sinks[i] =
-            (struct sink_metrics){sink->settings->name, sinks_lag(node, sink), sink->delivered,
-                                  sink->failures, sink->failure.text};
+            (struct sink_metrics){sink->settings->name, sinks_lag(monitor->sinks, sink),
+                                  sink->delivered, sink->failures, sink->failure.text};
     }
     for (size_t i = 0; i < snapshot->database_count; i++) {
-        const struct database *database = &node->branches.databases[i];
+        const struct database *database = &monitor->xa->databases[i];
         snapshot->databases[i] = (struct database_metrics){
-            database->settings->name, branch_census(node, database), database->trouble.text};
+            database->settings->name, xa_database_status(monitor->xa, database),
+            database->trouble.text};
     }
 }

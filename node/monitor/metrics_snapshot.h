@@ -2,8 +2,9 @@
 #pragma once
 
 #include "node/client/clients.h"
+#include "node/monitor/status.h"
 #include "node/runtime/stats.h"
-#include "node/xa/branch.h"
+#include "node/xa/xa.h"
 
 struct sink_metrics {
     const char *name;
@@ -15,7 +16,7 @@ struct sink_metrics {
 
 struct database_metrics {
     const char *name;
-    struct branch_census census;
+    struct database_status census;
     const char *trouble; /* or empty */
 };
 
@@ -39,4 +40,4 @@ struct metrics_snapshot {
 };
 
 /* Its texts point into the node, and are good until that has its next event. */
-void metrics_snapshot_take(struct node *node, struct metrics_snapshot *snapshot);
+void metrics_snapshot_take(struct monitor *monitor, struct metrics_snapshot *snapshot);

@@ -1,7 +1,7 @@
 /* Whether a load balancer should send clients to this node. */
 #pragma once
 
-struct node;
+struct monitor;
 
 /* NULL if the node is up and serving. Otherwise one line: a word, a colon, and what that means. */
-const char *readiness_obstacle(struct node *node);
+const char *readiness_obstacle(struct monitor *monitor);

@@ -1,13 +1,7 @@
 #include "node/owner/ok.h"
 
-#include "node/state.h"
-#include "node/xa/enlist.h"
-
-static void send_ok(struct node *node, const struct txn *txn)
-{
-    struct ok ok = {txn->id, txn_parties(node, txn), txn->before, txn->databases};
-    send_queue_send_coordinator(node, &(struct message){MESSAGE_OK, .ok = ok});
-}
+#include "node/owner/owner.h"
+#include "node/owner/txn.h"
 
 static void forget_committed_fathers(const struct decisions *decisions, struct txn_list *before)
 {
@@ -20,30 +14,43 @@ static void forget_committed_fathers(const struct decisions *decisions, struct t
     before->count = kept;
 }
 
-static void send_if_allowed(struct node *node, struct txn *txn)
+/* The paper sends OK once all of Before has committed. By default the owner sends it at once, with
+ * Before, and the coordinator does that waiting. */
+static void send_if_allowed(struct txn *txn)
 {
-    if (node->settings->ok_rule == OK_RULE_PAPER && !MUTATED(node->observer, IGNORE_BEFORE)) {
-        forget_committed_fathers(&node->member.decisions, &txn->before);
+    struct owner *owner = txn->owner;
+    assert(txn->phase == TXN_BLOCKED && !txn->awaited && !txn->unprepared_resources);
+    if (owner->runtime->settings->ok_rule == OK_RULE_PAPER &&
+        !MUTATED(owner->runtime->observer, IGNORE_BEFORE)) {
+        forget_committed_fathers(&owner->member->decisions, &txn->before);
         if (txn->before.count)
             return;
     }
     txn->phase = TXN_OK_SENT;
-    list_move(&node->txns.ok_set, &txn->in_queue);
-    if (node->member.link_state == LINK_STATE_REPORTED)
-        send_ok(node, txn);
+    list_remove(&txn->in_queue);
+    kill_ok_sets_add_ok(owner->member,
+                        &(struct ok){txn->id, txn_parties(txn), txn->before, txn->resource_names});
 }
 
-void ok_receive_ready(struct node *node, node_id from, const struct ready *ready)
+void ok_proceed(struct txn *txn)
 {
-    struct txn *txn = txn_find(node, ready->txn);
+    assert(txn->phase == TXN_FINISHING);
+    if (txn->awaited || txn->unprepared_resources)
+        return;
+    txn->phase = TXN_BLOCKED;
+    txn->before = txn_list_unique(txn->before);
+    list_append(&txn->owner->blocked, &txn->in_queue);
+    send_if_allowed(txn);
+}
+
+void ok_receive_ready(struct owner *owner, node_id from, const struct ready *ready)
+{
+    struct txn *txn = txn_find(owner, ready->txn);
     if (!txn)
         return;
     assert(txn->phase == TXN_FINISHING && node_set_has(txn->awaited, from));
     txn->awaited &= ~node_set_of(from);
-    if (ready->stamp) {
-        txn->timestamp.final = ready->stamp;
-        stamps_hear(&node->stamps, ready->stamp);
-    }
+    txn_schedule_note_ready(&txn->schedule, ready->stamp);
     if (ready->reply.size)
         txn->reply = arena_copy_slice(&txn->arena, ready->reply);
     struct txn_list *before = &txn->before;
@@ -53,49 +60,42 @@ void ok_receive_ready(struct node *node, node_id from, const struct ready *ready
         before->ids[before->count++] = ready->before.ids[i];
     }
     if (ready->mode == FINISH_PREPARE)
-        ok_proceed(node, txn);
+        ok_proceed(txn);
     else if (!txn->awaited)
-        txn_succeed(node, txn, ready->mode == FINISH_ONE_PHASE);
+        txn_succeed(txn, ready->mode == FINISH_ONE_PHASE);
 }
 
-void ok_proceed(struct node *node, struct txn *txn)
+void ok_note_resource_prepared(struct txn *txn)
 {
-    if (txn->awaited || txn->unconfirmed)
-        return;
-    txn->phase = TXN_BLOCKED;
-    txn->before = txn_list_unique(txn->before);
-    list_append(&node->txns.pc_set, &txn->in_queue);
-    send_if_allowed(node, txn);
+    assert(txn->unprepared_resources > 0);
+    txn->unprepared_resources--;
+    ok_proceed(txn);
 }
 
-void ok_send_unblocked(struct node *node)
+void ok_send_unblocked(struct owner *owner)
 {
-    LIST_EACH(txn, &node->txns.pc_set, struct txn, in_queue)
-        send_if_allowed(node, txn);
+    LIST_EACH(txn, &owner->blocked, struct txn, in_queue)
+        send_if_allowed(txn);
 }
 
-void ok_send_all(struct node *node)
-{
-    LIST_EACH(txn, &node->txns.ok_set, struct txn, in_queue)
-        send_ok(node, txn);
-}
-
-void ok_conclude(struct node *node, struct decision decision)
+void ok_conclude(struct owner *owner, struct decision decision)
 {
     struct txn *txn =
-        txn_id_owner(decision.txn) == node->self ? txn_find(node, decision.txn) : NULL;
+        txn_id_owner(decision.txn) == owner->runtime->self ? txn_find(owner, decision.txn) : NULL;
     if (!txn)
         return;
-    if (decision.commit) {
-        assert(txn->phase == TXN_OK_SENT);
-        if (txn->branches.count)
-            enlist_await_commit(node, txn);
-        else
-            txn_succeed(node, txn, true);
-    } else {
-        txn_fail(
-            node, txn, CAUSE_RETRY,
-            SLICE(
-                "a node that it needed failed, or it built on a transaction that was rolled back"));
+    if (!decision.commit) {
+        txn_fail(txn, CAUSE_RETRY,
+                 SLICE("a node that it needed failed, or it built on a transaction that was "
+                       "rolled back"));
+        return;
     }
+    assert(txn->phase == TXN_OK_SENT);
+    txn->phase = TXN_COMMITTED;
+    txn_retire_id(txn);
+    txn_schedule_end(&txn->schedule);
+    if (txn->resources.count)
+        owner->resource_manager.committed(owner->resource_manager.context, txn);
+    else
+        txn_succeed(txn, true);
 }

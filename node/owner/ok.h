@@ -1,23 +1,22 @@
-/* The owner sees a transaction from its last statement to its end: the PC and OK sets, and [OK T]
- * (Silberschatz, section 3.1). */
+/* The owner sees a transaction from its last statement to its end: [ready], [OK T], and the
+ * decision (Silberschatz, section 3.1). */
 #pragma once
 
 #include "common/protocol/message.h"
 
-struct node;
+struct owner;
 struct txn;
 
-/* After the last [ready], answers the client or sends OK. */
-void ok_receive_ready(struct node *node, node_id from, const struct ready *ready);
+/* After the last [ready], the owner sends OK. If no decision is needed, it answers the client. */
+void ok_receive_ready(struct owner *owner, node_id from, const struct ready *ready);
 
-/* For a transaction that needs a decision: goes on to OK, if it awaits nothing more. */
-void ok_proceed(struct node *node, struct txn *txn);
+void ok_note_resource_prepared(struct txn *txn);
 
-/* Under `ok-rule = paper`: sends OK for each transaction whose Before has become empty. */
-void ok_send_unblocked(struct node *node);
+/* For a FINISHING transaction that needs a decision: goes on to OK, if it awaits nothing more. */
+void ok_proceed(struct txn *txn);
 
-/* Gives the OK set to a new coordinator. */
-void ok_send_all(struct node *node);
+/* Under `ok-rule = paper`: sends OK for each transaction whose Before has all committed. */
+void ok_send_unblocked(struct owner *owner);
 
 /* A decision has become stable. Only now may the client hear of it. */
-void ok_conclude(struct node *node, struct decision decision);
+void ok_conclude(struct owner *owner, struct decision decision);

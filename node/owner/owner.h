@@ -1,67 +1,65 @@
-/* The owner's role: seeing a client's transaction through to its end. */
+/* A node as the owner of its clients' transactions (Silberschatz, section 3.1). It sends each one
+ * to its participants, gathers their [ready]s, asks the coordinator to commit, and answers the
+ * client. request.h has what the folders above may ask of it. The phases of a transaction (txn.h):
+ *
+ *     BEGIN --> OPEN <--> VISITING              interactive: one [visit] for each command
+ *                |
+ *                | COMMIT                                                       request.c
+ *                v
+ *     planned --> FINISHING --every [ready]--> BLOCKED --> OK_SENT              ok.c
+ *                    |                                        | [commit] is stable
+ *                    | it wrote on one node, or none          v
+ *                    +--------------> ENDED <------------ COMMITTED
+ *
+ * A request is PARKED while it cannot be admitted. A failure ends a transaction in any phase before
+ * COMMITTED (txn.c, wound.c); but a planned one that can be retried is PARKED, and runs again.
+ *
+ * Invariants:
+ *  1. Ids only rise, also across restarts. A rerun gets a new id, and keeps its age.
+ *  2. The low-water mark is never above the id of a transaction that has not ended.
+ *  3. The owner sends OK only once every participant and every resource is prepared. The OK lists
+ *     all of Before that is not known to have committed.
+ *  4. A client hears of a commit across nodes only once that decision is stable.
+ *  5. A client is told that a transaction had no effect only if that can never commit. Otherwise it
+ *     is told UNKNOWN.
+ *  6. An owner that gives up a transaction across nodes after its last statement kills it, so that
+ *     no participant waits for ever. */
 #pragma once
 
-#include "common/config/settings.h"
-#include "common/protocol/message.h"
+#include "node/member/member.h"
+#include "node/owner/resource_manager.h"
 
-struct database;
-struct node;
-struct txn;
+struct owner {
+    struct runtime *runtime;
+    struct wal *wal;
+    struct scheduler *scheduler;
+    struct member *member;
 
-struct txn_answer {
-    bool failed;
-    enum cause cause;         /* if failed */
-    struct slice why;         /* if failed: one printable line, without the cause's word */
-    struct slice reply;       /* after owner_run; or the id, after owner_enlist */
-    struct access_list found; /* after owner_visit */
-    bool refused;             /* instead: its manner forbade it, and it has left no lock */
-    struct partial_rollback partial_rollback; /* if refused: or else a deadlock did */
-    uint64_t written_at; /* after a success: for owner_read_only, unless it is 0 */
+    struct resource_manager resource_manager;
+
+    /* The transactions. */
+    struct list all;
+    struct list live; /* those that have an id and have not ended, in order of id */
+    struct map by_id;
+    txn_id next_id;
+
+    /* A transaction is in at most one of these queues. The paper's PC set is the second together
+     * with the member's OK set. */
+    struct list parked;
+    struct list blocked;
 };
 
-/* Gets the one answer to each request below, perhaps before the request returns. It must not call
- * the owner, and must copy what it keeps. A failure ends the transaction; between the requests of
- * an interactive one it can come unasked. After a failure nothing more may be requested. */
-typedef void txn_listener(void *context, const struct txn_answer *answer);
+/* Set the first four fields and zero the rest before this call. It subscribes to the member. */
+void owner_init(struct owner *owner);
 
-/* Runs a transaction that is known in advance, again and again if it falls to a cascade or a
- * deadlock, so that it never fails with CAUSE_RETRY. One of the nodes of `accesses` passes them and
- * `program` to program_run. Neither may be empty; both are copied. */
-struct txn *owner_run(struct node *node, struct slice program, struct access_list accesses,
-                      enum scheduler_kind scheduler, txn_listener *listener, void *context);
+/* Frees every transaction, and calls no listener. */
+void owner_free(struct owner *owner);
 
-/* Opens an interactive transaction; there is no answer. `age` is 0, or that of an earlier try. */
-struct txn *owner_begin(struct node *node, uint64_t age, txn_listener *listener, void *context);
+/* After wal_start. */
+void owner_start(struct owner *owner);
 
-/* Before its first request. If it gets a snapshot, that will have what was written at `must_see`.
- */
-void owner_read_only(struct txn *txn, uint64_t must_see);
+/* Tries parked requests again, and fails those that would wait for a lost coordinator. */
+void owner_review(struct owner *owner);
 
-/* Before its first request: how often in a row it has been told RETRY. */
-void owner_note_restarts(struct txn *txn, uint64_t restarts);
-
-uint64_t owner_age(const struct txn *txn);
-
-struct visit_request {
-    struct access_list accesses; /* not empty */
-    struct visit_options terms;
-    struct write_set writes; /* for nodes that `accesses` name, to be installed ahead of them */
-};
-
-/* Locks and reads. What it finds is provisional. The request is copied. */
-void owner_visit(struct node *node, struct txn *txn, struct visit_request request);
-
-/* Gives the transaction a branch in a database of the settings, unless it has one there. */
-void owner_enlist(struct node *node, struct txn *txn, struct database *database);
-
-/* The last statement. Success means that `writes`, and those of earlier visits, are durable, and
- * that all the transaction read is committed. So are its branches, or they will be. */
-void owner_commit(struct node *node, struct txn *txn, struct write_set writes);
-
-/* The same, but it writes nothing after all, here or in a branch. It thus makes a provisional
- * answer final. */
-void owner_confirm(struct node *node, struct txn *txn);
-
-/* Gives up the handle, as the caller must for every transaction, ended or not. An interactive one
- * that has not reached its last statement is rolled back; any other goes on unheard. */
-void owner_release(struct node *node, struct txn *txn);
+/* Whether this node gave out `id`, and that transaction has ended or has a stable commit. */
+bool owner_has_ended(const struct owner *owner, txn_id id);

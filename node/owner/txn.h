@@ -1,55 +1,59 @@
-/* What an owner keeps of one transaction, and the ways in which that ends. */
+/* What an owner keeps of one transaction, and the ways in which that ends. owner.h shows how a
+ * transaction moves through its phases. */
 #pragma once
 
 #include "common/util/list.h"
 #include "common/util/map.h"
-#include "node/owner/owner.h"
-#include "node/runtime/stats.h"
-#include "node/schedule/timestamp/mvcc_watermark.h"
+#include "node/owner/request.h"
+#include "node/owner/txn_stats.h"
+#include "node/schedule/txn_schedule.h"
 
 enum txn_phase {
     TXN_OPEN,      /* interactive, and between requests */
     TXN_PARKED,    /* its request waits to be admitted */
-    TXN_VISITING,  /* interactive, and awaits [found] */
-    TXN_FINISHING, /* awaits [ready] from every participant and database */
-    TXN_BLOCKED,   /* under `ok-rule = paper`: awaits an empty Before */
+    TXN_VISITING,  /* interactive, and awaits [visit-result] */
+    TXN_FINISHING, /* awaits [ready] from every participant, and its resources */
+    TXN_BLOCKED,   /* under `ok-rule = paper`: waits until all of Before has committed */
     TXN_OK_SENT,
-    TXN_COMMITTED, /* and has no id any more, but its reply waits for its branches */
+    TXN_COMMITTED, /* it has no id any more, but its reply waits for its resources */
     TXN_ENDED,
 };
 
 struct txn {
-    txn_id id; /* 0 until it first leaves this node; a rerun gets a new one */
+    struct owner *owner;
+    txn_id id; /* 0 until it first leaves this node */
     uint64_t age;
-    bool no_dirty_reads; /* see struct visit */
-    struct txn_timestamp timestamp;
     enum txn_phase phase;
+    bool no_dirty_reads; /* see struct visit */
+    struct txn_schedule schedule;
+    struct txn_stats stats;
     txn_listener *listener; /* NULL once released */
     void *context;
-    struct txn_stats stats;
 
     /* The request in hand, which lives in `arena`. An interactive transaction has no program. */
     struct slice program;
     struct access_list accesses;
     struct visit_options terms;
     struct write_set writes;
-    bool refused; /* by one node, so the others are taking back their locks */
+    void *joining; /* the resource of a request_join, or NULL */
+    bool refused;  /* by one node, so the others are taking back their locks */
     struct partial_rollback partial_rollback;
     struct arena arena;
 
     node_set route;   /* the participants, with those that the request in hand will add */
     node_set visited; /* interactive: those that have a part */
-    node_set awaited;
-    bool may_write; /* interactive: it has sent writes */
+    node_set awaited; /* those that have yet to answer the request in hand */
+    bool may_write;
 
+    /* From the participants' [ready]s. */
     struct txn_list before;
     size_t before_capacity;
     struct slice reply;
 
-    struct list branches;
-    struct database *enlisting; /* the request in hand, if that is for a branch */
-    struct slice databases;     /* from the last statement on: as in its decision */
-    size_t unconfirmed;         /* branches */
+    /* See resource_manager.h. The last two are set at the last statement. */
+    struct list resources;
+    struct slice resource_names;
+    size_t unprepared_resources;
 
     struct map_link by_id;
     struct list_link in_all;
@@ -57,52 +61,43 @@ struct txn {
     struct list_link in_queue;
 };
 
-struct txns {
-    struct list all;
-    struct list live; /* those with an id that have not ended, in order of id */
-    struct map by_id;
-    txn_id next_id;
-    uint64_t last_age;
+/* `program` is copied. `age` is 0, or that of an earlier try. */
+struct txn *txn_create(struct owner *owner, struct slice program, uint64_t age,
+                       txn_listener *listener, void *context);
+void txn_free(struct txn *txn);
 
-    /* A transaction is in at most one of these. The paper's PC set is the last two together. */
-    struct list parked;
-    struct list pc_set;
-    struct list ok_set;
-};
-
-/* `age` is 0 for a new one. */
-struct txn *txn_create(struct node *node, uint64_t age, txn_listener *listener, void *context);
-void txn_give_id(struct node *node, struct txn *txn);
-void txn_retire_id(struct node *node, struct txn *txn);
-struct txn *txn_find(const struct node *node, txn_id id);
-void txn_free_all(struct node *node);
-
-/* Keeps new ages above a peer's. Otherwise the transactions of a node whose clock is behind would
- * all count as older, and could starve the peer's for as long as the clocks differ. */
-void txn_hear_age(struct node *node, uint64_t last_age);
-
-/* Every transaction of this node with a lower id has ended. */
-txn_id txn_low_water(const struct node *node);
+/* While it has an id, txn_find finds it, and it holds back the low-water mark. */
+void txn_give_id(struct txn *txn);
+void txn_retire_id(struct txn *txn);
+struct txn *txn_find(const struct owner *owner, txn_id id);
 
 static inline bool txn_is_interactive(const struct txn *txn)
 {
     return txn->program.size == 0;
 }
 
+/* Whether only the coordinator could commit its writes. */
 static inline bool txn_is_across(const struct txn *txn)
 {
-    return node_set_count(txn->route) > 1 || txn->branches.count || txn->enlisting;
+    return node_set_count(txn->route) > 1 || txn->resources.count || txn->joining;
 }
 
-/* Its entries in the owner's In-Out arrays. */
-node_set txn_parties(const struct node *node, const struct txn *txn);
+static inline bool txn_has_reached_last_statement(const struct txn *txn)
+{
+    return txn->phase >= TXN_FINISHING;
+}
 
-/* Each of the following frees a transaction that has been released. */
+/* The owner and the participants: its entries in the owner's In-Out arrays. */
+node_set txn_parties(const struct txn *txn);
 
-void txn_succeed(struct node *node, struct txn *txn, bool wrote);
+void txn_release_resources(struct txn *txn);
 
-/* Has the parts rolled back. Under CAUSE_RETRY, one that is known in advance is then run again. */
-void txn_fail(struct node *node, struct txn *txn, enum cause cause, struct slice why);
+/* The three ends of a transaction. Each frees it, if it has been released. */
 
-/* Fails a transaction for which no OK has been sent, because `lost` is down. */
-void txn_lose_node(struct node *node, struct txn *txn, node_id lost);
+void txn_succeed(struct txn *txn, bool wrote);
+
+/* Has the parts rolled back. Under CAUSE_RETRY, a planned transaction then runs again. */
+void txn_fail(struct txn *txn, enum cause cause, struct slice why);
+
+/* For an interactive transaction that was released before its last statement. */
+void txn_roll_back(struct txn *txn);

@@ -1,8 +1,8 @@
 /* One node's dependency graph (Silberschatz, sections 2 and 5).
  *
  * An arc runs from a transaction to each later one that read or overwrote one of its undecided
- * writes here. Readers father nobody: the scheduler has already fixed the serial order, and the
- * graph is only for deciding who may commit and who must fall. */
+ * writes here. No arc leaves a reader: the scheduler has already fixed the serial order, and
+ * the graph only says who may commit and who must be rolled back. */
 #pragma once
 
 #include "common/protocol/ids.h"

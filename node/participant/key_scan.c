@@ -2,8 +2,7 @@
 
 #include "common/protocol/limits.h"
 #include "common/util/glob.h"
-#include "node/state.h"
-#include "node/stream/stream_access.h"
+#include "node/participant/participant.h"
 
 enum {
     /* Few enough that heartbeats and other clients are not kept waiting. */
@@ -15,15 +14,15 @@ static bool has_found_too_much(const struct key_scan *key_scan)
     return key_scan->handed_over + key_scan->found.size > LIMIT_TXN_BYTES;
 }
 
-/* As read_admit, for a walk, which goes on from `key` later. A scan has no lock on what it reads,
- * so a writer that is still active may yet change its mind about the key, and commit. */
+/* Whether the walk must wait at `key` for the outcome of its writer. SCAN has no lock on what it
+ * reads, so it waits for an active writer, which could still write the key again and commit. */
 static bool is_held_up(struct part *part, const struct access *access, struct slice key,
-                       struct read_result reading)
+                       struct read_result result)
 {
     part->key_scan.held_up =
         access->kind == ACCESS_SCAN
-            ? reading.writer && part_is_active(reading.writer)
-            : part->visit.no_dirty_reads && part_would_build_on_doubt(part, reading.writer);
+            ? result.writer && part_is_active(result.writer)
+            : part->visit.no_dirty_reads && part_would_build_on_doubt(part, result.writer);
     if (part->key_scan.held_up)
         buffer_append_slice(&part->key_scan.next_key, key);
     return part->key_scan.held_up;
@@ -35,7 +34,7 @@ struct page {
     uint64_t left;
 };
 
-static bool add_if_matching(void *context, struct slice key, struct read_result reading)
+static bool add_if_matching(void *context, struct slice key, struct read_result result)
 {
     struct page *page = context;
     struct key_scan *key_scan = &page->part->key_scan;
@@ -46,19 +45,18 @@ static bool add_if_matching(void *context, struct slice key, struct read_result 
         return false;
     }
     if (glob_match(page->access->key, slice_skip(key, 1))) {
-        if (is_held_up(page->part, page->access, key, reading))
+        if (is_held_up(page->part, page->access, key, result))
             return false;
-        part_build_on(page->part, reading.writer);
+        part_build_on(page->part, result.writer);
         bool any_type = page->access->kind == ACCESS_MATCH;
-        if (reading.present &&
-            (any_type || value_type_is_in(reading.type, page->access->scan.types)))
+        if (result.present && (any_type || value_type_is_in(result.type, page->access->scan.types)))
             access_add_item(&key_scan->found, slice_skip(key, 1));
     }
     return true;
 }
 
 /* A key that the transaction has locked may be one that it deletes, so it does not count. */
-static bool add_if_in_range(void *context, struct slice key, struct read_result reading)
+static bool add_if_in_range(void *context, struct slice key, struct read_result result)
 {
     struct page *page = context;
     struct part *part = page->part;
@@ -73,22 +71,19 @@ static bool add_if_in_range(void *context, struct slice key, struct read_result 
         buffer_append_slice(&key_scan->next_key, key);
         return false;
     }
-    if (is_held_up(part, page->access, key, reading))
+    if (is_held_up(part, page->access, key, result))
         return false;
-    part_build_on(part, reading.writer);
-    if (reading.present && reading.type == VALUE_STRING) {
-        struct scheduler *scheduler = part->node->scheduler;
+    part_build_on(part, result.writer);
+    if (result.present && result.type == VALUE_STRING) {
         access_add_item(&key_scan->found, user_key);
-        access_add_item(&key_scan->found, reading.value);
-        key_scan->taken += !scheduler->holds(scheduler, part->sched_txn, user_key) &&
-                           !stamps_may_write(part->node, part, key);
+        access_add_item(&key_scan->found, result.value);
+        key_scan->taken += !scheduler_may_write(&part->sched_txn, key);
     }
     return true;
 }
 
-/* Looks at `effort` keys from `next_key` on, and leaves that empty at the end of the data. */
-static void read_page(struct node *node, struct part *part, const struct access *access,
-                      uint64_t effort)
+/* Looks at `count` keys from `next_key` on, and leaves that empty at the end of the data. */
+static void read_page(struct part *part, const struct access *access, uint64_t count)
 {
     struct buffer first = part->key_scan.next_key;
     part->key_scan.next_key = (struct buffer){0};
@@ -97,9 +92,9 @@ static void read_page(struct node *node, struct part *part, const struct access 
         buffer_append(&first, &(char){SPACE_DATA}, 1);
         buffer_append_slice(&first, access->kind == ACCESS_RANGE ? access->key : SLICE(""));
     }
-    stamps_walk(node, part, buffer_slice(&first),
-                access->kind == ACCESS_RANGE ? add_if_in_range : add_if_matching,
-                &(struct page){part, access, effort});
+    scheduler_walk(&part->sched_txn, buffer_slice(&first),
+                   access->kind == ACCESS_RANGE ? add_if_in_range : add_if_matching,
+                   &(struct page){part, access, count});
     buffer_free(&first);
 }
 
@@ -114,34 +109,37 @@ static void hand_over_keys(struct part *part, struct access *access)
 }
 
 /* False if it is held up. */
-static bool scan(struct node *node, struct part *part, struct access *access)
+static bool scan(struct part *part, struct access *access)
 {
+    struct participant *participant = part->participant;
     struct buffer *next_key = &part->key_scan.next_key;
     struct slice resume;
-    if (!part->key_scan.held_up && cursors_find(&node->cursors, access->scan.cursor, &resume))
+    if (!part->key_scan.held_up &&
+        cursors_find(&participant->cursors, access->scan.cursor, &resume))
         buffer_append_slice(next_key, resume);
-    uint64_t effort = access->scan.limit < KEYS_IN_A_TURN ? access->scan.limit : KEYS_IN_A_TURN;
-    read_page(node, part, access, effort ? effort : 1);
+    uint64_t count = access->scan.limit < KEYS_IN_A_TURN ? access->scan.limit : KEYS_IN_A_TURN;
+    read_page(part, access, count ? count : 1);
     if (part->key_scan.held_up)
         return false;
     access->answer.scan.next_cursor =
-        next_key->size ? cursors_save(&node->cursors, buffer_slice(next_key)) : 0;
+        next_key->size ? cursors_save(&participant->cursors, buffer_slice(next_key)) : 0;
     hand_over_keys(part, access);
     return true;
 }
 
-bool key_scan_advance(struct node *node, struct part *part, struct access_list accesses)
+bool key_scan_advance(struct part *part, struct access_list accesses)
 {
     struct key_scan *key_scan = &part->key_scan;
-    int64_t entries_left = KEYS_IN_A_TURN;
+    int64_t budget = KEYS_IN_A_TURN;
     for (; key_scan->access < accesses.count; key_scan->access++) {
         struct access *access = &accesses.items[key_scan->access];
-        if (access->kind == ACCESS_SCAN && !scan(node, part, access))
+        const struct access_handler *handler = &part->participant->events.handlers[access->kind];
+        if (access->kind == ACCESS_SCAN && !scan(part, access))
             return false;
-        if (access->kind == ACCESS_ENTRIES)
-            stream_access_read_page(node, part, access, &entries_left);
+        if (handler->read_page)
+            handler->read_page(handler->context, part, access, &budget);
         else if (access->kind == ACCESS_MATCH || access->kind == ACCESS_RANGE)
-            read_page(node, part, access, KEYS_IN_A_TURN);
+            read_page(part, access, KEYS_IN_A_TURN);
         else
             continue;
         if (key_scan->next_key.size)

@@ -5,4 +5,4 @@
 #include "node/participant/part.h"
 
 /* Answers those of `accesses`. False if there is more to do in a later turn. */
-bool key_scan_advance(struct node *node, struct part *part, struct access_list accesses);
+bool key_scan_advance(struct part *part, struct access_list accesses);

@@ -4,4 +4,4 @@
 #include "node/participant/part.h"
 
 /* Carries out `access` if it is one of those. */
-void lock_ops_answer(struct node *node, struct part *part, struct access *access);
+void lock_ops_answer(struct part *part, struct access *access);

@@ -1,42 +1,55 @@
 #include "node/participant/part.h"
 
-#include "node/state.h"
+#include "node/participant/participant.h"
 
-struct part *part_create(struct node *node, txn_id txn)
+struct part *part_create(struct participant *participant, txn_id txn)
 {
     struct part *part = memory_alloc(sizeof *part);
-    *part = (struct part){.txn = txn, .node = node, .in_out = node_set_of(txn_id_owner(txn))};
-    map_insert(&node->parts.by_txn, &part->by_txn, hash_number(txn));
-    list_append(&node->parts.all, &part->in_all);
+    *part = (struct part){txn, participant, .in_out = node_set_of(txn_id_owner(txn))};
+    map_insert(&participant->by_txn, &part->by_txn, hash_number(txn));
+    list_append(&participant->all, &part->in_all);
     return part;
 }
 
-struct part *part_find(const struct node *node, txn_id txn)
+struct part *part_find(const struct participant *participant, txn_id txn)
 {
-    struct map_link *link = map_find(&node->parts.by_txn, hash_number(txn));
+    struct map_link *link = map_find(&participant->by_txn, hash_number(txn));
     return link ? CONTAINER_OF(link, struct part, by_txn) : NULL;
 }
 
-static void stop_waiting(struct part *part)
+void part_begin_lock_wait(struct part *part)
 {
-    stats_end_wait(&part->node->stats, &part->stats, part->node->now.steady);
+    struct runtime *runtime = part->participant->runtime;
+    assert(part->stage == STAGE_LOCKING && !part->waits_for_lock);
+    part->waits_for_lock = true;
+    part->since = runtime->now.steady;
+    runtime->stats.counts.lock_waiters++;
 }
 
-void part_free(struct node *node, struct part *part)
+static void end_lock_wait(struct part *part)
 {
-    struct parts *parts = &node->parts;
-    stop_waiting(part);
-    if (part->sched_txn)
-        node->scheduler->end(node->scheduler, part->sched_txn);
-    if (part->stamped)
-        stamps_end(node, part);
-    if (part->in_logged.list && part->mode == FINISH_PREPARE)
-        parts->in_doubt--;
-    if (parts->flushall == part)
-        parts->flushall = NULL;
+    if (!part->waits_for_lock)
+        return;
+    struct runtime *runtime = part->participant->runtime;
+    part->waits_for_lock = false;
+    runtime->stats.counts.lock_waiters--;
+    histogram_add(&runtime->stats.counts.lock_waits, runtime->now.steady - part->since);
+}
+
+void part_free(struct part *part)
+{
+    struct participant *participant = part->participant;
+    end_lock_wait(part);
+    scheduler_end(&part->sched_txn);
+    if (part->in_logged.list && part->mode == FINISH_PREPARE) {
+        assert(participant->in_doubt > 0);
+        participant->in_doubt--;
+    }
+    if (participant->flushall == part)
+        participant->flushall = NULL;
 
     graph_remove(&part->vertex);
-    map_remove(&parts->by_txn, &part->by_txn);
+    map_remove(&participant->by_txn, &part->by_txn);
     list_remove(&part->in_all);
     list_remove(&part->in_logged);
     list_remove(&part->in_pinning);
@@ -48,59 +61,51 @@ void part_free(struct node *node, struct part *part)
     free(part);
 }
 
-void part_free_all(struct node *node)
+static void wake(struct part *part)
 {
-    LIST_EACH(part, &node->parts.all, struct part, in_all)
-        part_free(node, part);
-    map_free(&node->parts.by_txn);
+    assert(part_is_active(part));
+    end_lock_wait(part);
+    list_move(&part->participant->runnable, &part->in_queue);
 }
 
 static void note_granted(void *context)
 {
     struct part *part = context;
-    stop_waiting(part);
+    wake(part);
     part->stage = STAGE_LOCKED;
-    part->locked_at = part->node->now.steady;
-    list_move(&part->node->parts.runnable, &part->in_queue);
+    part->locked_at = part->participant->runtime->now.steady;
 }
 
 static void note_victim(void *context, const char *why)
 {
     struct part *part = context;
-    stop_waiting(part);
+    wake(part);
     part->victim = arena_copy(&part->arena, why, strlen(why) + 1);
-    list_move(&part->node->parts.runnable, &part->in_queue);
 }
 
 static void note_partial_rollback(void *context, uint64_t back_to, const char *why)
 {
     struct part *part = context;
-    stop_waiting(part);
+    wake(part);
     part->partial_rollback = (struct partial_rollback){
         true, back_to, arena_copy_slice(&part->visit_arena, slice_of(why))};
-    list_move(&part->node->parts.runnable, &part->in_queue);
 }
 
 struct scheduler_hooks part_hooks(void)
 {
-    return (struct scheduler_hooks){
-        .granted = note_granted,
-        .victim = note_victim,
-        .detect_request = deadlock_client_request_round,
-        .partial_rollback = note_partial_rollback,
-    };
+    return (struct scheduler_hooks){note_granted, note_victim, note_partial_rollback};
 }
 
 bool part_is_in_doubt(const struct part *part)
 {
     for (size_t i = 0; i < part->before.count; i++) {
-        if (part_find(part->node, part->before.ids[i]))
+        if (part_find(part->participant, part->before.ids[i]))
             return true;
     }
     return part->mode == FINISH_PREPARE || !part_is_logged(part);
 }
 
-bool part_rests_on_doubt(const struct part *part)
+bool part_has_father_in_doubt(const struct part *part)
 {
     LIST_EACH(arc, &part->vertex.fathers, struct arc, among_fathers) {
         if (part_is_in_doubt(part_of(arc->father)))
@@ -113,14 +118,15 @@ void part_build_on(struct part *part, struct part *writer)
 {
     if (!writer || writer == part)
         return;
-    /* The writer got past this part in a graph keyspace because it, or one between them, had lost
-     * its locks on another node. So it will fall, and the arc would only close a cycle. No
-     * descendant of an active part is in the log yet. */
+    /* A cycle can arise only in a graph keyspace: the writer overtook this part because it, or a
+     * transaction between them, had lost its locks on another node. That one will be rolled back
+     * anyway. A logged writer needs no search, as its ancestors are all logged, and so not active.
+     */
     if (!part_is_logged(writer) && graph_descends_from(&writer->vertex, &part->vertex)) {
         part->victim = "it built on a transaction that had built on it";
         return;
     }
-    TRACE(part->node->observer, "%s builds on %s", txn_id_name(part->txn).text,
+    TRACE(part->participant->runtime->observer, "%s builds on %s", txn_id_name(part->txn).text,
           txn_id_name(writer->txn).text);
     graph_add_arc(&writer->vertex, &part->vertex, &part->arena);
 }
@@ -130,14 +136,10 @@ bool part_would_build_on_doubt(const struct part *part, const struct part *write
     return writer && writer != part && part_is_in_doubt(writer);
 }
 
-struct batch_id part_oldest_pin(const struct node *node)
+void part_send_failed(struct participant *participant, txn_id txn, enum cause cause,
+                      const char *why)
 {
-    const struct part *oldest = LIST_ITEM(node->parts.pinning.first, struct part, in_pinning);
-    return oldest ? oldest->pinned_at : node->member.marks.stable;
-}
-
-void part_send_failed(struct node *node, txn_id txn, enum cause cause, const char *why)
-{
-    struct failed failed = {txn, (uint8_t)cause, slice_of(why), node->stamps.clock};
-    send_queue_send(node, txn_id_owner(txn), &(struct message){MESSAGE_FAILED, .failed = failed});
+    struct runtime *runtime = participant->runtime;
+    struct failed failed = {txn, (uint8_t)cause, slice_of(why), runtime->clock.time};
+    runtime_send(runtime, txn_id_owner(txn), &(struct message){MESSAGE_FAILED, .failed = failed});
 }

@@ -1,17 +1,9 @@
 #include "node/participant/prepare.h"
 
-#include "node/member/admit.h"
 #include "node/participant/apply_outcome.h"
-#include "node/state.h"
+#include "node/participant/participant.h"
 
-enum finish_mode prepare_mode_of(bool writes, node_set route)
-{
-    if (!writes)
-        return FINISH_READ;
-    return node_set_count(route) == 1 ? FINISH_ONE_PHASE : FINISH_PREPARE;
-}
-
-void prepare_install_writes(struct node *node, struct part *part, struct write_set writes)
+void prepare_install_writes(struct part *part, struct write_set writes)
 {
     if (part->version_count + writes.count > part->version_capacity) {
         part->version_capacity = 2 * part->version_count + writes.count;
@@ -23,14 +15,14 @@ void prepare_install_writes(struct node *node, struct part *part, struct write_s
     }
     for (size_t i = 0; i < writes.count; i++) {
         const struct write *write = &writes.items[i];
-        part->versions[part->version_count++] =
-            part->stamped ? stamps_write(node, part, write) : store_write(node->store, write, part);
-        watches_touch(&node->watches, write->key);
+        part->versions[part->version_count++] = scheduler_write(&part->sched_txn, write);
+        watches_touch(&part->participant->watches, write->key);
     }
 }
 
-static void install(struct node *node, struct part *part, const struct finish *finish)
+static void install(struct part *part, const struct finish *finish)
 {
+    struct participant *participant = part->participant;
     struct write_set writes = finish->writes;
     part->stage = STAGE_UNLOGGED;
     part->mode = finish->mode;
@@ -38,26 +30,30 @@ static void install(struct node *node, struct part *part, const struct finish *f
 
     part->flushall = writes.flushall;
     if (writes.flushall) {
-        node->parts.flushall = part;
-        watches_touch_present(&node->watches);
+        participant->flushall = part;
+        watches_touch_present(&participant->watches);
     }
-    prepare_install_writes(node, part, writes);
+    prepare_install_writes(part, writes);
 }
 
-static void note_logged(struct node *node, struct part *part)
+static void note_logged(struct part *part)
 {
+    struct participant *participant = part->participant;
+    assert(part->stage == STAGE_UNLOGGED && !part->unlogged_fathers);
     part->stage = STAGE_FLUSHING;
-    part->stats.since = node->now.steady;
+    part->since = participant->runtime->now.steady;
     if (part_has_writes(part)) {
-        list_append(&node->parts.logged, &part->in_logged);
-        node->parts.in_doubt += part->mode == FINISH_PREPARE;
+        list_append(&participant->logged, &part->in_logged);
+        participant->in_doubt += part->mode == FINISH_PREPARE;
     }
 }
 
-/* The coordinator never hears of a father that commits alone. That one stands or falls with its
- * own cross-node ancestors, so they take its place. */
-static void gather_before(struct node *node, struct part *part)
+/* Makes the part's share of Before. The coordinator never hears of a father that commits in one
+ * phase. Such a father commits if its record gets to the disk and its own Before commits, so the
+ * part waits for that flush and takes over that Before. */
+static void gather_before(struct part *part)
 {
+    struct participant *participant = part->participant;
     size_t most = 0;
     LIST_EACH(arc, &part->vertex.fathers, struct arc, among_fathers)
         most += 1 + part_of(arc->father)->before.count;
@@ -71,16 +67,16 @@ static void gather_before(struct node *node, struct part *part)
             before.ids[before.count++] = father->txn;
             continue;
         }
-        part->needs_durable = node->wal.appended;
+        part->needs_durable = participant->wal->appended;
         for (size_t i = 0; i < father->before.count; i++) {
-            if (part_find(node, father->before.ids[i]))
+            if (part_find(participant, father->before.ids[i]))
                 before.ids[before.count++] = father->before.ids[i];
         }
     }
     part->before = txn_list_unique(before);
     if (part->before.count && part->mode == FINISH_PREPARE) {
-        part->pinned_at = node->member.marks.stable;
-        list_append(&node->parts.pinning, &part->in_pinning);
+        part->pinned_at = participant->member->marks.stable;
+        list_append(&participant->pinning, &part->in_pinning);
     }
 }
 
@@ -99,79 +95,86 @@ struct record prepare_record(const struct part *part, struct arena *arena)
         fathers.ids[fathers.count++] = part_of(arc->father)->txn;
     struct finish finish = {part->txn, (uint8_t)part->mode, part->in_out, .writes = writes};
     struct record record = {RECORD_PART, .part = {finish, .fathers = fathers}};
-    if (part->stamped)
-        stamps_add_to_record(part, &record);
+    scheduler_add_to_record(&part->sched_txn, part->versions, &record);
     return record;
 }
 
-void prepare_send_ready(struct node *node, struct part *part)
+void prepare_send_ready(struct part *part)
 {
+    struct participant *participant = part->participant;
     if (!part->owes_answer)
         return;
+    assert(part->stage == STAGE_FLUSHED ||
+           MUTATED(participant->runtime->observer, OK_BEFORE_FLUSH));
     part->owes_answer = false;
     struct ready ready = {.txn = part->txn, .mode = (uint8_t)part->mode, .reply = part->reply};
-    if (part->stamped)
-        ready.stamp = part->stamped->tso_txn.stamp.time;
+    ready.stamp = scheduler_timestamp(&part->sched_txn);
     if (part->mode == FINISH_PREPARE)
         ready.before = part->before;
-    send_queue_send(node, txn_id_owner(part->txn),
-                    &(struct message){MESSAGE_READY, .ready = ready});
+    runtime_send(participant->runtime, txn_id_owner(part->txn),
+                 &(struct message){MESSAGE_READY, .ready = ready});
 }
 
-static void note_flushed(struct node *node, struct part *part)
+static void note_flushed(struct part *part)
 {
+    assert(part->stage == STAGE_FLUSHING);
     part->stage = STAGE_FLUSHED;
     if (part->mode == FINISH_PREPARE ||
-        (part->mode == FINISH_READ && MUTATED(node->observer, DIRTY_READ)))
-        prepare_send_ready(node, part);
-    apply_outcome_commit_if_free(node, part);
+        (part->mode == FINISH_READ && MUTATED(part->participant->runtime->observer, DIRTY_READ)))
+        prepare_send_ready(part);
+    apply_outcome_commit_if_free(part);
 }
 
-static void log_part(struct node *node, struct part *part)
+static void log_part(struct part *part)
 {
-    note_logged(node, part);
+    struct participant *participant = part->participant;
+    note_logged(part);
     if (part->mode != FINISH_READ)
-        gather_before(node, part);
+        gather_before(part);
     if (part_has_writes(part)) {
         struct record record = prepare_record(part, &part->visit_arena);
-        part->needs_durable = part->mode == FINISH_PREPARE ? wal_append_deferred(node, &record)
-                                                           : wal_append(node, &record);
+        part->needs_durable = part->mode == FINISH_PREPARE
+                                  ? wal_append_deferred(participant->wal, &record)
+                                  : wal_append(participant->wal, &record);
     }
     arena_free(&part->visit_arena);
 
-    if (part->needs_durable <= node->wal.durable) {
-        note_flushed(node, part);
+    if (part->needs_durable <= participant->wal->durable) {
+        note_flushed(part);
         return;
     }
-    list_append(&node->parts.flushing, &part->in_queue);
-    if (part->mode == FINISH_PREPARE && MUTATED(node->observer, OK_BEFORE_FLUSH))
-        prepare_send_ready(node, part);
+    list_append(&participant->flushing, &part->in_queue);
+    if (part->mode == FINISH_PREPARE && MUTATED(participant->runtime->observer, OK_BEFORE_FLUSH))
+        prepare_send_ready(part);
 }
 
-void prepare_part(struct node *node, struct part *part, const struct finish *finish)
+void prepare_part(struct part *part, const struct finish *finish)
 {
-    /* This comes first, or a waiter that the fall of a descendant wakes could wound the part. */
-    node->scheduler->last_statement(node->scheduler, part->sched_txn);
+    struct participant *participant = part->participant;
+    assert(part->stage == STAGE_VISITED);
+    /* The locks go first. Rolling back a descendant wakes waiters, and one of those could wound the
+     * part if it still held a lock. */
+    scheduler_last_statement(&part->sched_txn);
     if (finish->mode == FINISH_READ && part->version_count)
-        apply_outcome_take_back(node, part);
-    if (part->stamped)
-        stamps_finish(node, part, finish->stamp);
-    install(node, part, finish);
+        apply_outcome_take_back(part);
+    part->needs_durable = scheduler_fix_order(&part->sched_txn, finish->stamp);
+    install(part, finish);
     part->owes_answer = true;
 
-    /* A replay takes a father that it does not know for committed, and Before can be gathered only
-     * from fathers that have gathered theirs. */
+    /* Invariant 2 has two reasons. A replay counts a father that it has not met as committed. And a
+     * part's Before is made from those of its fathers. */
     LIST_EACH(arc, &part->vertex.fathers, struct arc, among_fathers)
         part->unlogged_fathers +=
             part->mode != FINISH_READ && !part_is_logged(part_of(arc->father));
-    if (MUTATED(node->observer, LOG_BEFORE_FATHER))
+    if (MUTATED(participant->runtime->observer, LOG_BEFORE_FATHER))
         part->unlogged_fathers = 0;
     if (part->unlogged_fathers) {
-        observer_probe(node->observer, PROBE_LOG_WAITED);
+        observer_probe(participant->runtime->observer, PROBE_LOG_WAITED);
         arena_free(&part->visit_arena);
         return;
     }
 
+    /* Logs the part, and then each descendant that has waited only for that. */
     struct list due = {0};
     for (; part; part = LIST_ITEM(list_pop(&due), struct part, in_queue)) {
         LIST_EACH(arc, &part->vertex.children, struct arc, among_children) {
@@ -179,68 +182,68 @@ void prepare_part(struct node *node, struct part *part, const struct finish *fin
             if (child->unlogged_fathers && --child->unlogged_fathers == 0)
                 list_append(&due, &child->in_queue);
         }
-        log_part(node, part);
+        log_part(part);
     }
 }
 
-/* A part that was prepared after [down] for one of its nodes would never be wounded. */
-static bool may_prepare(struct node *node, node_set participants, struct refusal *refusal)
+/* Invariant 6: a part that was prepared after [down] for one of its nodes would never be wounded.
+ */
+static bool may_prepare(struct participant *participant, node_set participants,
+                        struct refusal *refusal)
 {
-    node_set missing = participants & ~node->election.view.members;
-    if (!missing && member_is_serving(&node->member))
+    node_set missing = participants & ~member_view(participant->member)->members;
+    if (!missing && member_is_serving(participant->member))
         return true;
-    *refusal = admit_node_is_down(missing ? node_set_first(missing) : node->self);
+    *refusal = admit_node_is_down(missing ? node_set_first(missing) : participant->runtime->self);
     return false;
 }
 
-void prepare_receive_finish(struct node *node, const struct finish *finish)
+void prepare_receive_finish(struct participant *participant, const struct finish *finish)
 {
-    struct part *part = part_find(node, finish->txn);
+    struct part *part = part_find(participant, finish->txn);
     struct refusal refusal;
     if (finish->mode == FINISH_DISCARD) {
         if (part && part_is_active(part))
-            apply_outcome_roll_back(node, part);
+            apply_outcome_roll_back(part);
     } else if (!part) {
         /* Its locks went with it, so what it read here may no longer stand. */
-        part_send_failed(node, finish->txn, CAUSE_RETRY, "the transaction was rolled back");
+        part_send_failed(participant, finish->txn, CAUSE_RETRY, "the transaction was rolled back");
     } else if (part->victim) {
-        apply_outcome_give_up(node, part, CAUSE_RETRY, part->victim);
+        apply_outcome_give_up(part, CAUSE_RETRY, part->victim);
     } else if (finish->mode == FINISH_PREPARE &&
-               !may_prepare(node, finish->participants, &refusal)) {
-        apply_outcome_give_up(node, part, CAUSE_NODEDOWN, refusal.text);
+               !may_prepare(participant, finish->participants, &refusal)) {
+        apply_outcome_give_up(part, CAUSE_NODEDOWN, refusal.text);
     } else {
-        assert(part->stage == STAGE_VISITED);
-        prepare_part(node, part, finish);
+        prepare_part(part, finish);
     }
 }
 
-void prepare_note_durable(struct node *node)
+void prepare_note_durable(struct participant *participant)
 {
     struct part *part;
-    while ((part = LIST_ITEM(node->parts.flushing.first, struct part, in_queue)) &&
-           part->needs_durable <= node->wal.durable) {
+    while ((part = LIST_ITEM(participant->flushing.first, struct part, in_queue)) &&
+           part->needs_durable <= participant->wal->durable) {
         list_remove(&part->in_queue);
-        note_flushed(node, part);
+        note_flushed(part);
     }
 }
 
-void prepare_replay(struct node *node, const struct part_record *record)
+void prepare_replay(struct participant *participant, const struct part_record *record)
 {
     /* A father that is no longer in the graph has committed: an abort would have taken the child
      * before it could be logged. */
-    struct part *part = part_create(node, record->finish.txn);
+    struct part *part = part_create(participant, record->finish.txn);
+    part->replayed = true;
     for (size_t i = 0; i < record->fathers.count; i++) {
-        struct part *father = part_find(node, record->fathers.ids[i]);
+        struct part *father = part_find(participant, record->fathers.ids[i]);
         if (father)
             graph_add_arc(&father->vertex, &part->vertex, &part->arena);
     }
-    if (record->finish.stamp)
-        stamps_begin_replay(node, part, record);
-    install(node, part, &record->finish);
-    if (record->finish.stamp)
-        stamps_end_replay(node, part, record);
-    note_logged(node, part);
+    scheduler_begin_replay(participant->scheduler, &part->sched_txn, part, &part->arena, record);
+    install(part, &record->finish);
+    scheduler_end_replay(&part->sched_txn, part->versions, record);
+    note_logged(part);
     if (part->mode == FINISH_ONE_PHASE)
-        gather_before(node, part);
-    note_flushed(node, part);
+        gather_before(part);
+    note_flushed(part);
 }

@@ -2,88 +2,101 @@
 
 #include "node/participant/key_scan.h"
 #include "node/participant/lock_ops.h"
-#include "node/schedule/locking/detection.h"
-#include "node/state.h"
-#include "node/stream/stream_access.h"
+#include "node/participant/participant.h"
 
-/* In a graph keyspace a writer, or one of its ancestors, may still be taking locks, and so may be
- * waiting for the reader. The deadlock detector would not see that cycle, so the wait is bounded. A
- * token may have such a writer whoever reads it. */
-static bool forbids_dirty_reads(struct node *node, const struct part *part,
-                                const struct access *access)
+/* A rollback spreads from node to node one decision at a time. If reruns could build on the writes
+ * that it has not reached yet, it might never end. So a rerun makes no dirty reads. */
+static bool key_must_wait(struct part *part, const struct access *access, bool serving)
 {
-    bool bounded = part->scheduler == SCHEDULER_GRAPH || access->key.data[0] == SPACE_TOKEN;
-    return !bounded || !node_is_due(node, part->locked_at + DETECTION_LONGEST_PERIOD);
+    if (serving && !part->visit.no_dirty_reads)
+        return false;
+    if (!part_would_build_on_doubt(part, scheduler_read(&part->sched_txn, access).writer))
+        return false;
+    micros longest = scheduler_longest_wait_for_writer(&part->sched_txn, access->key);
+    return !serving || longest == NEVER ||
+           !runtime_is_due(part->participant->runtime, part->locked_at + longest);
 }
 
-/* A cascade crosses from node to node one decision at a time. If reruns could build on what it has
- * not reached yet, they would feed it for ever. */
-static bool must_wait(struct node *node, struct part *part, const struct access *access)
+static bool must_wait(struct part *part, const struct access *access, bool serving)
 {
-    bool serving = member_is_serving(&node->member);
+    const struct participant *participant = part->participant;
+    const struct access_handler *handler = &participant->events.handlers[access->kind];
     switch (access->kind) {
     case ACCESS_KEY:
-        return (part->visit.no_dirty_reads || !serving) &&
-               part_would_build_on_doubt(part, stamps_read(node, part, access).writer) &&
-               (!serving || forbids_dirty_reads(node, part, access));
+        return key_must_wait(part, access, serving);
     case ACCESS_MATCH:
     case ACCESS_RANGE:
     case ACCESS_SCAN:
-        return !serving && node->parts.in_doubt;
-    case ACCESS_ENTRIES:
-        return stream_access_must_wait(node, part, access);
+        return !serving && participant->in_doubt;
     case ACCESS_COUNT:
     case ACCESS_FLUSHALL:
-        return store_undecided_count(node->store) > part->version_count;
+        return store_undecided_count(participant->store) > part->version_count;
     default:
-        return false;
+        return handler->must_wait && handler->must_wait(handler->context, part, access);
     }
 }
 
-enum admission read_admit(struct node *node, struct part *part, struct access_list accesses,
-                          struct refusal *refusal)
+static enum admission ask_subscribers(const struct participant *participant,
+                                      struct access_list accesses, struct refusal *refusal)
 {
-    bool waits = node->parts.flushall;
+    PARTICIPANT_EVENTS_EACH(subscriber, &participant->events, admit_reads) {
+        enum admission admission = subscriber->admit_reads(subscriber->context, accesses, refusal);
+        if (admission != ADMIT_NOW)
+            return admission;
+    }
+    return ADMIT_NOW;
+}
+
+enum admission read_admit(struct part *part, struct access_list accesses, struct refusal *refusal)
+{
+    const struct participant *participant = part->participant;
+    bool serving = member_is_serving(participant->member);
+    bool waits = participant->flushall;
     for (size_t i = 0; !waits && i < accesses.count; i++)
-        waits = must_wait(node, part, &accesses.items[i]);
+        waits = must_wait(part, &accesses.items[i], serving);
     if (!waits)
-        return ADMIT_NOW;
+        return ask_subscribers(participant, accesses, refusal);
 
     /* With nothing in doubt, the wait is only for this node's own flush. */
-    if (!node->parts.in_doubt || member_is_serving(&node->member))
+    if (!participant->in_doubt || serving)
         return ADMIT_LATER;
-    observer_probe(node->observer, PROBE_IN_DOUBT_READ);
-    return admit_when_serving(node, refusal);
+    observer_probe(participant->runtime->observer, PROBE_IN_DOUBT_READ);
+    return admit_when_serving(participant->member, refusal);
 }
 
-static void read_key(struct node *node, struct part *part, struct access *access)
+static void read_key(struct part *part, struct access *access)
 {
-    struct read_result reading = stamps_read(node, part, access);
-    part_build_on(part, reading.writer);
+    struct watches *watches = &part->participant->watches;
+    struct read_result result = scheduler_read(&part->sched_txn, access);
+    part_build_on(part, result.writer);
     struct key_answer *answer = &access->answer.key;
-    answer->present = reading.present;
-    answer->size = (uint32_t)reading.value.size;
-    answer->type = reading.type;
-    if ((access->flags & ACCESS_VALUE) || reading.type == VALUE_STREAM)
-        answer->value = reading.value;
+    answer->present = result.present;
+    answer->size = (uint32_t)result.value.size;
+    answer->type = result.type;
+    if ((access->flags & ACCESS_VALUE) || result.type == VALUE_STREAM)
+        answer->value = result.value;
     if (access->flags & ACCESS_WATCH)
-        answer->watch_version = watches_add(&node->watches, access->key, reading.present);
+        answer->watch_version = watches_add(watches, access->key, result.present);
     else if (access->flags & ACCESS_WATCHED)
-        answer->watch_version = watches_version(&node->watches, access->key);
+        answer->watch_version = watches_version(watches, access->key);
 }
 
-bool read_accesses(struct node *node, struct part *part, struct access_list accesses)
+bool read_accesses(struct part *part, struct access_list accesses)
 {
-    if (!key_scan_advance(node, part, accesses))
+    const struct participant *participant = part->participant;
+    if (!key_scan_advance(part, accesses))
         return false;
     for (size_t i = 0; i < accesses.count; i++) {
         struct access *access = &accesses.items[i];
+        const struct access_handler *handler = &participant->events.handlers[access->kind];
         if (access->kind == ACCESS_KEY)
-            read_key(node, part, access);
+            read_key(part, access);
         else if (access->kind == ACCESS_COUNT)
-            access->answer.key_count = store_key_count(node->store);
+            access->answer.key_count = store_key_count(participant->store);
+        else if (handler->answer)
+            handler->answer(handler->context, part, access);
         else
-            lock_ops_answer(node, part, access);
+            lock_ops_answer(part, access);
     }
     part->key_scan.handed_over = 0;
     return true;

@@ -1,27 +1,26 @@
-/* What a failure does to the transactions in flight, both those that this node owns and those that
- * it takes part in. */
+/* What a failure does to a participant's parts. */
 #pragma once
 
 #include "common/protocol/ids.h"
+#include "common/util/buffer.h"
 
-struct node;
+struct participant;
 
-/* [down N] (Silberschatz, section 3.1): wounds the transactions in In-Out[N], for each of `down`.
- * If this node is one of them, that is all it has across nodes (section 3.3). */
-void wound_after_down(struct node *node, node_set down);
+/* [down N] (Silberschatz, section 3.1), for each of `down`: appends to `wounds` the txn_id of each
+ * prepared part in In-Out[N]. If this node is one of them, that is every prepared part (section
+ * 3.3). Migrating parts that are still active are simply rolled back. */
+void wound_after_down(struct participant *participant, node_set down, struct buffer *wounds);
 
-/* Messages may have been lost, so whatever still awaits one gives up. What is prepared waits for
- * its owner's kill, or for [down]. */
-void wound_after_broken_link(struct node *node, node_id peer);
+/* Messages may have been lost, so each active part that involves `peer` gives up. A prepared one
+ * waits for its owner's kill, or for [down]. */
+void wound_after_broken_link(struct participant *participant, node_id peer);
 
 /* The members wound everything that involves this node, and it will not hear their aborts. */
-void wound_after_leaving_view(struct node *node);
+void wound_after_leaving_view(struct participant *participant);
 
-/* Answers every client that would otherwise wait for a decision. */
-void wound_while_cut_off(struct node *node);
+/* Each answers the owners that would otherwise wait: for a decision, and for a flush. */
+void wound_while_cut_off(struct participant *participant);
+void wound_while_disk_hangs(struct participant *participant);
 
-/* Answers every client that would otherwise wait for a flush. */
-void wound_while_disk_hangs(struct node *node);
-
-/* Ends the parts that their owners have forgotten. */
-void wound_orphans(struct node *node);
+/* Ends the parts of transactions that have ended at their owners. */
+void wound_orphans(struct participant *participant);

@@ -1,70 +1,81 @@
 #include "node/runtime/send_queue.h"
 
-#include "node/state.h"
+#include <assert.h>
 
-void send_queue_send(struct node *node, node_id to, const struct message *message)
+static void clear(struct send_queue *queue, node_id peer)
 {
-    if (to != node->self) {
-        if (!node_set_has(node->peers.connected, to))
+    buffer_clear(&queue->to_node[peer]);
+    queue->filled &= ~node_set_of(peer);
+}
+
+void send_queue_open(struct send_queue *queue, node_id peer)
+{
+    assert(peer != queue->self);
+    queue->open |= node_set_of(peer);
+}
+
+void send_queue_close(struct send_queue *queue, node_id peer)
+{
+    assert(peer != queue->self);
+    queue->open &= ~node_set_of(peer);
+    clear(queue, peer);
+}
+
+void send_queue_set_coordinator(struct send_queue *queue, uint64_t epoch)
+{
+    assert(epoch >= queue->coordinator_epoch);
+    queue->coordinator_epoch = epoch;
+    buffer_clear(&queue->to_coordinator);
+}
+
+void send_queue_add(struct send_queue *queue, node_id to, const struct message *message)
+{
+    if (to != queue->self) {
+        if (!node_set_has(queue->open, to))
             return;
-        node->send_queue.filled |= node_set_of(to);
+        queue->filled |= node_set_of(to);
     }
-    message_encode(message, &node->send_queue.to_node[to]);
+    message_encode(message, &queue->to_node[to]);
 }
 
-void send_queue_send_coordinator(struct node *node, const struct message *message)
+void send_queue_add_for_coordinator(struct send_queue *queue, const struct message *message)
 {
-    message_encode(message, &node->send_queue.to_coordinator);
+    assert(queue->coordinator_epoch);
+    message_encode(message, &queue->to_coordinator);
 }
 
-void send_queue_discard(struct send_queue *send_queue, node_id peer)
+struct slice send_queue_take_own(struct send_queue *queue)
 {
-    buffer_clear(&send_queue->to_node[peer]);
-    send_queue->filled &= ~node_set_of(peer);
+    struct buffer own = queue->to_node[queue->self];
+    buffer_clear(&queue->taken);
+    queue->to_node[queue->self] = queue->taken;
+    queue->taken = own;
+    return buffer_slice(&own);
 }
 
-void send_queue_discard_coordinator(struct send_queue *send_queue)
+bool send_queue_has_any(const struct send_queue *queue)
 {
-    buffer_clear(&send_queue->to_coordinator);
+    return queue->filled || queue->to_coordinator.size || queue->to_node[queue->self].size;
 }
 
-struct slice send_queue_take_own(struct node *node)
+void send_queue_flush(struct send_queue *queue, const struct node_io *io)
 {
-    struct send_queue *send_queue = &node->send_queue;
-    struct buffer taken = send_queue->to_node[node->self];
-    buffer_clear(&send_queue->spare);
-    send_queue->to_node[node->self] = send_queue->spare;
-    send_queue->spare = taken;
-    return buffer_slice(&taken);
-}
-
-bool send_queue_has_any(const struct node *node)
-{
-    const struct send_queue *send_queue = &node->send_queue;
-    return send_queue->filled || send_queue->to_coordinator.size ||
-           send_queue->to_node[node->self].size;
-}
-
-void send_queue_flush(struct node *node)
-{
-    const struct node_io *host = &node->options.host;
-    struct send_queue *send_queue = &node->send_queue;
-    if (send_queue->to_coordinator.size) {
-        host->send_coordinator(host->context, node->member.epoch,
-                               buffer_slice(&send_queue->to_coordinator));
-        send_queue_discard_coordinator(send_queue);
+    if (queue->to_coordinator.size) {
+        io->send_coordinator(io->context, queue->coordinator_epoch,
+                             buffer_slice(&queue->to_coordinator));
+        buffer_clear(&queue->to_coordinator);
     }
-    while (send_queue->filled) {
-        node_id peer = node_set_first(send_queue->filled);
-        host->send(host->context, peer, buffer_slice(&send_queue->to_node[peer]));
-        send_queue_discard(send_queue, peer);
+    while (queue->filled) {
+        node_id peer = node_set_first(queue->filled);
+        io->send(io->context, peer, buffer_slice(&queue->to_node[peer]));
+        clear(queue, peer);
     }
 }
 
-void send_queue_free(struct send_queue *send_queue)
+void send_queue_free(struct send_queue *queue)
 {
     for (size_t i = 0; i < MAX_NODES; i++)
-        buffer_free(&send_queue->to_node[i]);
-    buffer_free(&send_queue->to_coordinator);
-    buffer_free(&send_queue->spare);
+        buffer_free(&queue->to_node[i]);
+    buffer_free(&queue->to_coordinator);
+    buffer_free(&queue->taken);
 }

@@ -2,31 +2,37 @@
 #pragma once
 
 #include "common/protocol/message.h"
+#include "node/runtime/io_calls.h"
 
-struct node;
-
+/* Set `self` and zero the rest. */
 struct send_queue {
+    node_id self;
+    node_set open;   /* the peers whose links are up */
+    node_set filled; /* those of them with messages queued */
     struct buffer to_node[MAX_NODES];
-    node_set filled;
+    struct buffer taken; /* the last result of send_queue_take_own */
+
+    uint64_t coordinator_epoch;
     struct buffer to_coordinator;
-    struct buffer spare;
 };
 
-/* Dropped if the link is down. A message to this node itself takes the same path as any other, so
- * no handler runs inside another. */
-void send_queue_send(struct node *node, node_id to, const struct message *message);
+/* The link to `peer` is up; or it is gone, and what was queued for it is dropped. */
+void send_queue_open(struct send_queue *queue, node_id peer);
+void send_queue_close(struct send_queue *queue, node_id peer);
 
-/* To the coordinator that this node follows. */
-void send_queue_send_coordinator(struct node *node, const struct message *message);
+/* From now on "the coordinator" is that of `epoch`. What was queued for the last is dropped. */
+void send_queue_set_coordinator(struct send_queue *queue, uint64_t epoch);
 
-/* Drop what was meant for a link that is gone. */
-void send_queue_discard(struct send_queue *send_queue, node_id peer);
-void send_queue_discard_coordinator(struct send_queue *send_queue);
+/* See runtime_send. */
+void send_queue_add(struct send_queue *queue, node_id to, const struct message *message);
+void send_queue_add_for_coordinator(struct send_queue *queue, const struct message *message);
 
 /* Takes the messages that the node sent itself. They last until the next call. */
-struct slice send_queue_take_own(struct node *node);
+struct slice send_queue_take_own(struct send_queue *queue);
 
-bool send_queue_has_any(const struct node *node);
+bool send_queue_has_any(const struct send_queue *queue);
 
-void send_queue_flush(struct node *node);
-void send_queue_free(struct send_queue *send_queue);
+/* Sends all but the node's messages to itself. */
+void send_queue_flush(struct send_queue *queue, const struct node_io *io);
+
+void send_queue_free(struct send_queue *queue);

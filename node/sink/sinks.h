@@ -1,13 +1,14 @@
 /* Sinks: the node that holds a stream posts each committed entry, one at a time and in order.
  *
- * A sink's position is a number in the stream's ledger (node/store/stream_log.h), and keeps the
- * entries from there on stored, whatever happens to the stream. It is on disk before the next entry
- * is posted, so the only entry that a receiver can get again is the one that it got last. */
+ * A sink's position is the number of an entry in the stream's log (node/store/stream_log.h). The
+ * entries from there on stay stored, even if the stream is trimmed or deleted. The position is on
+ * disk before the next entry is posted, so the only entry that a receiver can get again is the one
+ * that it got last. */
 #pragma once
 
 #include "common/backup/item.h"
-#include "common/protocol/record.h"
-#include "node/node.h"
+#include "node/participant/participant.h"
+#include "node/store/stream_log.h"
 
 struct sink {
     const struct sink_settings *settings;
@@ -28,47 +29,55 @@ struct sink {
     uint64_t failures;
 };
 
-/* Those whose stream lives on this node. */
 struct sinks {
-    struct sink *items;
+    struct runtime *runtime;
+    struct wal *wal;
+    const struct member *member;
+    struct stream_logs *stream_logs;
+
+    struct sink *items; /* those whose stream lives on this node */
     size_t count;
+    bool paused;      /* for a restore */
     bool found_stray; /* a position in the log is for no sink of the configuration */
 };
 
-void sinks_create(struct node *node);
-void sinks_replay(struct node *node, const struct sink_record *record);
+/* Set the first four fields and zero the rest before this call. It subscribes to `participant`. */
+void sinks_init(struct sinks *sinks, struct participant *participant);
+
+void sinks_replay(struct sinks *sinks, const struct sink_record *record);
 
 /* A sink that is new starts with the first entry that its stream has now. */
-void sinks_start(struct node *node);
+void sinks_start(struct sinks *sinks);
 
 /* Appends the records for a checkpoint. */
-void sinks_save(const struct node *node, struct buffer *out);
+void sinks_save(const struct sinks *sinks, struct buffer *out);
 
-void sinks_note_commit(struct node *node, struct slice key);
+/* Deletes some entries that neither their stream nor a sink needs any more. */
+void sinks_collect_garbage(struct sinks *sinks);
 
-/* As stream_log_retain_from. */
-uint64_t sinks_retain_from(const struct node *node, struct slice key);
-
-/* The sink as a backup has it, if its ledger ends at `end`. */
+/* The sink as a backup has it, if its stream's log ends at `end`. */
 struct item_sink sinks_item(const struct sink *sink, uint64_t end);
 
-/* A restore moves the sinks that its backup names. At its end, the others start as new ones do.
- * All this follows from committed writes, so it needs no record. */
-void sinks_begin_restore(struct node *node);
-void sinks_inherit(struct node *node, struct slice name, struct slice stream, uint64_t position,
+/* A restore pauses all sinks, and moves those that its backup names. At its end, the others start
+ * as new ones do. All this follows from committed writes, so it needs no record. */
+void sinks_begin_restore(struct sinks *sinks);
+void sinks_inherit(struct sinks *sinks, struct slice name, struct slice stream, uint64_t position,
                    struct restored_key_range restored_keys);
-void sinks_end_restore(struct node *node);
+void sinks_end_restore(struct sinks *sinks);
 
 /* Whether any has entries to deliver. */
-bool sinks_are_behind(struct node *node);
+bool sinks_are_behind(struct sinks *sinks);
 
 /* Starts the posts that are due. Returns the steady time at which the next retry is. */
-micros sinks_advance(struct node *node);
+micros sinks_advance(struct sinks *sinks);
+
+/* `index` is that of the post. `failure` is as in node_posted. */
+void sinks_note_posted(struct sinks *sinks, size_t index, const char *failure);
 
 /* The committed entries that it has yet to deliver. */
-uint64_t sinks_lag(struct node *node, const struct sink *sink);
+uint64_t sinks_lag(struct sinks *sinks, const struct sink *sink);
 
 /* Appends lines for INFO. */
-void sinks_describe(struct node *node, struct buffer *info);
+void sinks_describe(struct sinks *sinks, struct buffer *info);
 
 void sinks_free(struct sinks *sinks);

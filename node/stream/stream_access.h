@@ -1,21 +1,17 @@
-/* A participant's dealings with the entries of streams. Entries are read only from ledgers, which
- * hold only what has committed, so not even a provisional answer shows one that may yet abort. */
+/* Streams at a participant. It files each committed entry in its stream's log
+ * (node/store/stream_log.h), and answers ACCESS_ENTRIES from there alone. So no answer, not even
+ * one inside BEGIN, shows an entry that may yet be rolled back. */
 #pragma once
 
-#include "node/participant/part.h"
+#include "node/participant/participant.h"
+#include "node/stream/stream_waiter.h"
 
-/* Whether an ACCESS_ENTRIES must wait, because another's write of the stream is undecided. The part
- * has the stream's lock, so no later write can prolong the wait. */
-bool stream_access_must_wait(struct node *node, const struct part *part,
-                             const struct access *access);
+/* Set all fields before stream_access_init. */
+struct stream_access {
+    struct participant *participant;
+    struct stream_logs *stream_logs;
+    struct stream_waiters *waiters;
+};
 
-/* Adds entries to the part's survey while `*effort` lasts, and leaves its `next_key` empty after
- * the last. The access then has its `number`. */
-void stream_access_read_page(struct node *node, struct part *part, struct access *access,
-                             int64_t *effort);
-
-/* Files the entries of a write that is about to commit, and tells whoever waits for them. */
-void stream_access_commit(struct node *node, struct write write);
-
-/* Deletes some entries that neither a stream nor a sink needs. */
-void stream_access_collect_garbage(struct node *node);
+/* Subscribes to the participant. */
+void stream_access_init(struct stream_access *streams);

@@ -1,20 +1,31 @@
-/* Checkpoints: the committed data goes to the base, with records for all else that the log up to
- * that point says, so that a restart needs none of it. */
+/* Checkpoints. One writes the committed data to the checkpoint store, together with the node's
+ * *state*: records for all else that the log says up to that point. A restart then needs none of
+ * that log.
+ *
+ *     NONE --enough log--> TAKEN --that log is durable--> WRITING --written--> NONE
+ */
 #pragma once
 
-#include "common/util/buffer.h"
-#include "common/util/clock.h"
-#include "node/store/checkpoint_store.h"
-
-struct node;
+#include "node/store/store.h"
+#include "node/wal/wal.h"
 
 enum checkpoint_stage {
     CHECKPOINT_NONE,
-    CHECKPOINT_TAKEN, /* and waits until the log that it covers is durable */
+    CHECKPOINT_TAKEN,
     CHECKPOINT_WRITING,
 };
 
+/* Appends the node's state to `state`, as records. */
+typedef void checkpoint_saver(void *context, struct buffer *state);
+
+/* Set the first five fields and zero the rest. */
 struct checkpoints {
+    struct runtime *runtime;
+    struct wal *wal;
+    struct store *store;
+    checkpoint_saver *save;
+    void *save_context;
+
     enum checkpoint_stage stage;
     struct checkpoint current;
     struct buffer state;
@@ -23,9 +34,12 @@ struct checkpoints {
     micros ended; /* 0 while it is under way */
 };
 
-void checkpoint_advance(struct node *node);
+/* Called in every turn. */
+void checkpoint_advance(struct checkpoints *checkpoints);
+
+void checkpoint_note_written(struct checkpoints *checkpoints);
 
 /* Whether the log has run so far ahead of a slow checkpoint that new writers must wait. */
-bool checkpoint_is_behind(const struct node *node);
+bool checkpoint_is_behind(const struct checkpoints *checkpoints);
 
 void checkpoint_free(struct checkpoints *checkpoints);

@@ -1,96 +1,132 @@
 #include "node/wal/wal.h"
 
+#include <assert.h>
+
 #include "common/protocol/timing.h"
-#include "node/state.h"
 
 #define MINUTE (60 * SECOND)
 
-void wal_start(struct node *node)
+void wal_init(struct wal *wal, struct runtime *runtime)
 {
-    struct wal *wal = &node->wal;
-    wal->incarnation = wal->reserved + 1;
-    /* A lost log took its count of incarnations with it. The clock is ahead of any such count. */
-    if (node->options.accept_data_loss && wal->incarnation < node->now.wall / MINUTE)
-        wal->incarnation = node->now.wall / MINUTE;
-    if (!wal->directory)
-        wal->directory = hash_number(node->options.entropy) | 1;
-
-    wal_reserve(node, wal->incarnation);
-    wal->start_index = wal->appended;
-    node->txns.next_id = txn_id_make(node->self, wal->incarnation, 1);
-}
-
-void wal_reserve(struct node *node, uint64_t incarnation)
-{
-    node->wal.reserved = incarnation;
-    wal_append(node, &(struct record){RECORD_INCARNATION,
-                                      .incarnation = {incarnation, node->wal.directory}});
-}
-
-static log_index append(struct node *node, const struct record *record)
-{
-    struct wal *wal = &node->wal;
-    if (wal->durable == wal->appended)
-        wal->waiting_since = node->now.steady;
-    record_encode(record, &wal->scratch);
-    wal->bytes_since_checkpoint += wal->scratch.size;
-    wal->appended =
-        node->options.host.append(node->options.host.context, buffer_slice(&wal->scratch));
-    buffer_clear(&wal->scratch);
-    return wal->appended;
-}
-
-void wal_append_mark(struct node *node)
-{
-    if (!node->wal.mark_is_due)
-        return;
-    node->wal.mark_is_due = false;
-    member_expect_durable(
-        node, append(node, &(struct record){RECORD_MARKS, .marks = node->member.marks}));
-}
-
-log_index wal_append_deferred(struct node *node, const struct record *record)
-{
-    wal_append_mark(node);
-    return append(node, record);
-}
-
-log_index wal_append(struct node *node, const struct record *record)
-{
-    node->wal.urgent = wal_append_deferred(node, record);
-    return node->wal.urgent;
-}
-
-bool node_wants_flush(const struct node *node)
-{
-    return node->wal.durable < node->wal.urgent || !member_awaits_stable(&node->member);
-}
-
-void wal_force_flush(struct node *node)
-{
-    struct wal *wal = &node->wal;
-    if (wal->durable < wal->appended && !node_wants_flush(node))
-        observer_probe(node->observer, PROBE_FLUSH_HURRIED);
-    wal->urgent = wal->appended;
-}
-
-void wal_note_durable(struct node *node, log_index index)
-{
-    struct wal *wal = &node->wal;
-    if (!wal_has_started(wal) || wal->durable < node->election.proposed_epoch_index)
-        node_review_soon(node);
-    wal->durable = index;
-    wal->waiting_since = node->now.steady;
-}
-
-bool wal_hangs(struct node *node)
-{
-    const struct wal *wal = &node->wal;
-    micros patience = timing_stall_timeout(node->settings->failure_timeout);
-    return wal->durable < wal->appended && node_is_due(node, wal->waiting_since + patience);
+    *wal = (struct wal){.runtime = runtime};
 }
 
 void wal_free(struct wal *wal)
 {
     buffer_free(&wal->scratch);
+}
+
+void wal_note_replayed(struct wal *wal, size_t size)
+{
+    wal->bytes_since_checkpoint += size;
+}
+
+void wal_replay_incarnation(struct wal *wal, struct incarnation_record record)
+{
+    wal->reserved = record.incarnation;
+    wal->directory = record.directory;
+}
+
+static struct record incarnation_record(const struct wal *wal)
+{
+    return (struct record){RECORD_INCARNATION, .incarnation = {wal->reserved, wal->directory}};
+}
+
+void wal_save(const struct wal *wal, struct buffer *state)
+{
+    struct record record = incarnation_record(wal);
+    record_encode(&record, state);
+}
+
+void wal_start(struct wal *wal, bool may_be_lost)
+{
+    const struct runtime *runtime = wal->runtime;
+    wal->incarnation = wal->reserved + 1;
+    /* A lost log took its count of incarnations with it. The clock is ahead of any such count. */
+    if (may_be_lost && wal->incarnation < runtime->now.wall / MINUTE)
+        wal->incarnation = runtime->now.wall / MINUTE;
+    if (!wal->directory)
+        wal->directory = hash_number(runtime->entropy) | 1;
+
+    wal_reserve(wal, wal->incarnation);
+    wal->start_index = wal->awaited = wal->appended;
+}
+
+void wal_reserve(struct wal *wal, uint64_t incarnation)
+{
+    assert(incarnation > wal->reserved);
+    wal->reserved = incarnation;
+    struct record record = incarnation_record(wal);
+    wal_append(wal, &record);
+}
+
+void wal_set_lazy_writer(struct wal *wal, void (*append)(void *context), void *context)
+{
+    assert(!wal->append_lazy);
+    wal->append_lazy = append;
+    wal->lazy_context = context;
+}
+
+void wal_append_lazy(struct wal *wal)
+{
+    if (!wal->has_lazy)
+        return;
+    wal->has_lazy = false;
+    wal->append_lazy(wal->lazy_context);
+}
+
+log_index wal_append_deferred(struct wal *wal, const struct record *record)
+{
+    wal_append_lazy(wal);
+    if (wal->durable == wal->appended)
+        wal->waiting_since = wal->runtime->now.steady;
+    record_encode(record, &wal->scratch);
+    wal->bytes_since_checkpoint += wal->scratch.size;
+
+    const struct node_io *io = &wal->runtime->io;
+    log_index index = io->append(io->context, buffer_slice(&wal->scratch));
+    assert(index > wal->appended);
+    wal->appended = index;
+    buffer_clear(&wal->scratch);
+    return index;
+}
+
+log_index wal_append(struct wal *wal, const struct record *record)
+{
+    wal->urgent = wal_append_deferred(wal, record);
+    return wal->urgent;
+}
+
+void wal_force_flush(struct wal *wal)
+{
+    wal->urgent = wal->appended;
+}
+
+bool wal_await(struct wal *wal, log_index index)
+{
+    assert(index <= wal->appended);
+    if (wal->awaited < index)
+        wal->awaited = index;
+    return wal->durable >= index;
+}
+
+void wal_note_durable(struct wal *wal, log_index index)
+{
+    assert(wal->durable <= index && index <= wal->appended);
+    if (wal->durable < wal->awaited)
+        runtime_review_soon(wal->runtime);
+    wal->durable = index;
+    wal->waiting_since = wal->runtime->now.steady;
+}
+
+void wal_note_stall(struct wal *wal)
+{
+    wal->waiting_since = wal->runtime->now.steady;
+}
+
+bool wal_hangs(const struct wal *wal)
+{
+    micros timeout = timing_stall_timeout(wal->runtime->settings->failure_timeout);
+    return wal->durable < wal->appended &&
+           runtime_is_due(wal->runtime, wal->waiting_since + timeout);
 }

@@ -6,13 +6,13 @@
 #include "node/xa/branch.h"
 
 /* A decision has become stable, or has again in a new epoch. */
-void branch_outcome_apply(struct node *node, const struct decision_entry *entry);
+void branch_outcome_apply(struct xa *xa, const struct decision_entry *entry);
 
-/* An errand has found a branch prepared whose fate is open. */
-void branch_outcome_investigate(struct node *node, struct branch *branch);
+/* The database has listed a prepared branch whose outcome is open. */
+void branch_outcome_investigate(struct xa *xa, struct branch *branch);
 
 /* A branch to commit is no longer prepared. Frees it, and tells the coordinator. */
-void branch_outcome_report_done(struct node *node, struct branch *branch);
+void branch_outcome_report_done(struct xa *xa, struct branch *branch);
 
 /* What [done] from the coordinator does, when it arrives and when the log is replayed. */
-void branch_outcome_apply_done(struct node *node, struct done_list done);
+void branch_outcome_apply_done(struct xa *xa, struct done_list done);

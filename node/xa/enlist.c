@@ -3,65 +3,57 @@
 #include <inttypes.h>
 
 #include "node/owner/ok.h"
-#include "node/state.h"
+#include "node/owner/txn.h"
+#include "node/xa/xa.h"
 
-void enlist_grant(struct node *node, struct txn *txn)
+static struct slice join(void *context, struct txn *txn, void *database)
 {
-    struct branch *branch = branch_get(node, txn->enlisting, txn->id);
+    struct branch *branch = branch_get(context, database, txn->id);
     branch->holder = txn;
-    list_move(&txn->branches, &branch->in_holder);
-    txn->enlisting = NULL;
-    txn->phase = TXN_OPEN;
-    txn->listener(txn->context, &(struct txn_answer){.reply = slice_of(branch->id.text)});
+    list_move(&txn->resources, &branch->in_holder);
+    return slice_of(branch->id.text);
 }
 
-static void stream_wait(struct node *node, struct branch *branch)
+static void set_deadline(struct xa *xa, struct branch *branch)
 {
-    branch->deadline = node->now.steady + branch->database->settings->timeout;
+    branch->deadline = xa->runtime->now.steady + branch->database->settings->timeout;
     list_append(&branch->database->awaited, &branch->in_awaited);
 }
 
-void enlist_confirm(struct node *node, struct txn *txn)
+static void prepare(void *context, struct txn *txn, struct buffer *names)
 {
-    struct buffer names = {0};
-    LIST_EACH(branch, &txn->branches, struct branch, in_holder) {
+    struct xa *xa = context;
+    LIST_EACH(branch, &txn->resources, struct branch, in_holder) {
         struct database *database = branch->database;
-        buffer_printf(&names, "%s,", database->settings->name);
-        branch->since = database->xa_workers;
-        database->due = node->now.steady;
-        stream_wait(node, branch);
+        buffer_printf(names, "%s,", database->settings->name);
+        branch->since = database->requests_sent;
+        database->due = xa->runtime->now.steady;
+        set_deadline(xa, branch);
     }
-    txn->databases = arena_copy_slice(&txn->arena, buffer_slice(&names));
-    txn->unconfirmed = txn->branches.count;
-    buffer_free(&names);
 }
 
-void enlist_note_prepared(struct node *node, struct branch *branch)
+void enlist_note_prepared(struct branch *branch)
 {
     list_remove(&branch->in_awaited);
-    branch->holder->unconfirmed--;
-    ok_proceed(node, branch->holder);
+    ok_note_resource_prepared(branch->holder);
 }
 
-void enlist_refuse(struct node *node, struct branch *branch, enum cause cause, const char *format,
-                   ...)
+void enlist_refuse(struct xa *xa, struct branch *branch, enum cause cause, const char *format, ...)
 {
     struct buffer why = {0};
     va_list arguments;
     va_start(arguments, format);
     buffer_vprintf(&why, format, arguments);
     va_end(arguments);
-    observer_probe(node->observer, PROBE_BRANCH_UNCONFIRMED);
-    txn_fail(node, branch->holder, cause, buffer_slice(&why));
+    observer_probe(xa->runtime->observer, PROBE_BRANCH_UNCONFIRMED);
+    txn_fail(branch->holder, cause, buffer_slice(&why));
     buffer_free(&why);
 }
 
-void enlist_await_commit(struct node *node, struct txn *txn)
+static void await_commit(void *xa, struct txn *txn)
 {
-    txn_retire_id(node, txn);
-    txn->phase = TXN_COMMITTED;
-    LIST_EACH(branch, &txn->branches, struct branch, in_holder)
-        stream_wait(node, branch);
+    LIST_EACH(branch, &txn->resources, struct branch, in_holder)
+        set_deadline(xa, branch);
 }
 
 static void let_go(struct branch *branch)
@@ -71,45 +63,49 @@ static void let_go(struct branch *branch)
     list_remove(&branch->in_awaited);
 }
 
-void enlist_release(struct node *node, struct txn *txn)
+static void release(void *xa, struct txn *txn, bool may_commit)
 {
-    bool may_commit = txn->phase >= TXN_OK_SENT;
-    LIST_EACH(branch, &txn->branches, struct branch, in_holder) {
+    LIST_EACH(branch, &txn->resources, struct branch, in_holder) {
         let_go(branch);
         if (!may_commit)
-            branch_decide(node, branch, BRANCH_OUTCOME_ROLL_BACK, 0);
+            branch_decide(xa, branch, BRANCH_OUTCOME_ROLL_BACK, 0);
     }
 }
 
-void enlist_stop_waiting(struct node *node, struct branch *branch)
+struct resource_manager enlist_resource_manager(struct xa *xa)
+{
+    return (struct resource_manager){xa, join, prepare, await_commit, release};
+}
+
+void enlist_stop_waiting(struct branch *branch)
 {
     struct txn *txn = branch->holder;
     let_go(branch);
-    if (txn && !txn->branches.count)
-        txn_succeed(node, txn, true);
+    if (txn && !txn->resources.count)
+        txn_succeed(txn, true);
 }
 
-static void expire(struct node *node, struct branch *branch)
+static void expire(struct xa *xa, struct branch *branch)
 {
     const struct database_settings *settings = branch->database->settings;
     assert(branch->holder);
     if (branch->holder->phase == TXN_COMMITTED) {
-        observer_probe(node->observer, PROBE_BRANCH_OVERDUE);
-        enlist_stop_waiting(node, branch);
+        observer_probe(xa->runtime->observer, PROBE_BRANCH_OVERDUE);
+        enlist_stop_waiting(branch);
     } else {
-        enlist_refuse(node, branch, CAUSE_NODEDOWN,
+        enlist_refuse(xa, branch, CAUSE_NODEDOWN,
                       "database %s did not answer within its timeout (%" PRIu64 " ms)",
                       settings->name, settings->timeout / MILLISECOND);
     }
 }
 
-void enlist_expire(struct node *node)
+void enlist_expire(struct xa *xa)
 {
-    for (size_t i = 0; i < node->branches.database_count; i++) {
-        const struct list *awaited = &node->branches.databases[i].awaited;
+    for (size_t i = 0; i < xa->database_count; i++) {
+        const struct list *awaited = &xa->databases[i].awaited;
         struct branch *branch;
         while ((branch = LIST_ITEM(awaited->first, struct branch, in_awaited)) &&
-               branch->deadline <= node->now.steady)
-            expire(node, branch);
+               branch->deadline <= xa->runtime->now.steady)
+            expire(xa, branch);
     }
 }

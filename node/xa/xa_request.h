@@ -26,7 +26,7 @@ struct prepared_xid {
 
 /* Its texts are single printable lines without a password. */
 struct xa_result {
-    const char *failure; /* if there is no list. Orders may then have taken effect, or yet do */
+    const char *failure; /* if there is no list. Its actions may have taken effect, or yet do */
     const struct prepared_xid *prepared;
     size_t prepared_count;
 };

@@ -1,8 +1,9 @@
 #include "node/xa/xa_resolver.h"
 
-#include "node/state.h"
+#include "node/owner/txn.h"
 #include "node/xa/branch_outcome.h"
 #include "node/xa/enlist.h"
+#include "node/xa/xa.h"
 
 /* MariaDB needs a moment to let go of a branch whose connection has just been closed. */
 #define FIRST_PAUSE (2 * MILLISECOND)
@@ -13,53 +14,53 @@ static micros lengthen(micros *pause, const struct database *database)
     return *pause;
 }
 
-/* Only what a list has shown gets an order, which keeps errors out of the database's log. */
+/* Only what a list has shown gets an action, which keeps errors out of the database's log. */
 static bool needs_action(const struct branch *branch)
 {
     return branch->outcome != BRANCH_OUTCOME_OPEN && branch->listed;
 }
 
-static void send_xa_request(struct node *node, struct database *database)
+static void send_request(struct xa *xa, struct database *database)
 {
     struct xa_request request;
-    request.database = (size_t)(database - node->branches.databases);
+    request.database = (size_t)(database - xa->databases);
     request.action_count = 0;
     LIST_EACH(branch, &database->branches, struct branch, in_database) {
         if (request.action_count == XA_MOST_ACTIONS)
             break;
-        if (!needs_action(branch) || branch->order_at > node->now.steady)
+        if (!needs_action(branch) || branch->action_at > xa->runtime->now.steady)
             continue;
         request.actions[request.action_count++] =
             (struct xa_action){branch->id, branch->outcome == BRANCH_OUTCOME_COMMIT};
-        branch->order_at = node->now.steady + lengthen(&branch->pause, database);
-        if (branch->outcome == BRANCH_OUTCOME_COMMIT && txn_id_owner(branch->txn) != node->self)
-            observer_probe(node->observer, PROBE_BRANCH_INHERITED);
+        branch->action_at = xa->runtime->now.steady + lengthen(&branch->pause, database);
+        if (branch->outcome == BRANCH_OUTCOME_COMMIT &&
+            txn_id_owner(branch->txn) != xa->runtime->self)
+            observer_probe(xa->runtime->observer, PROBE_BRANCH_INHERITED);
     }
-    /* The list turns, so that branches that resist cannot starve those behind them. */
+    /* Rotates the list, so that branches that keep failing cannot starve those behind them. */
     for (size_t i = 0; i < request.action_count; i++)
         list_move(&database->branches, database->branches.first);
 
-    database->xa_workers++;
+    database->requests_sent++;
     database->busy = true;
-    database->asked_at = node->now.steady;
+    database->asked_at = xa->runtime->now.steady;
     database->due = NEVER;
-    node->options.host.run_xa_request(node->options.host.context, &request);
+    xa->runtime->io.run_xa_request(xa->runtime->io.context, &request);
 }
 
-micros xa_resolver_advance(struct node *node)
+micros xa_resolver_advance(struct xa *xa)
 {
-    struct branches *branches = &node->branches;
-    bool new_epoch = branches->swept_epoch != node->member.epoch && member_state(node) == NODE_UP;
+    bool new_epoch = xa->listed_epoch != xa->member->epoch && member_state(xa->member) == NODE_UP;
     if (new_epoch)
-        branches->swept_epoch = node->member.epoch;
+        xa->listed_epoch = xa->member->epoch;
 
     micros due = NEVER;
-    for (size_t i = 0; i < branches->database_count; i++) {
-        struct database *database = &branches->databases[i];
+    for (size_t i = 0; i < xa->database_count; i++) {
+        struct database *database = &xa->databases[i];
         if (new_epoch)
-            database->due = node->now.steady;
-        if (!database->busy && database->due <= node->now.steady)
-            send_xa_request(node, database);
+            database->due = xa->runtime->now.steady;
+        if (!database->busy && database->due <= xa->runtime->now.steady)
+            send_request(xa, database);
         if (!database->busy)
             due = clock_earlier(due, database->due);
         const struct branch *oldest = LIST_ITEM(database->awaited.first, struct branch, in_awaited);
@@ -69,10 +70,10 @@ micros xa_resolver_advance(struct node *node)
     return due;
 }
 
-/* Whether the errand that has just answered began after the last thing that happened to it. */
+/* Whether the request that has just answered began after the last thing that happened to it. */
 static bool is_news(const struct branch *branch)
 {
-    return branch->since < branch->database->xa_workers;
+    return branch->since < branch->database->requests_sent;
 }
 
 static bool awaits_confirmation(const struct branch *branch)
@@ -80,113 +81,111 @@ static bool awaits_confirmation(const struct branch *branch)
     return branch->in_awaited.list && branch->holder->phase == TXN_FINISHING && is_news(branch);
 }
 
-static void note_failure(struct node *node, struct database *database, const char *failure)
+static void note_failure(struct xa *xa, struct database *database, const char *failure)
 {
     const char *name = database->settings->name;
     if (!database->failing || strcmp(database->trouble.text, failure) != 0)
-        observer_notice(node->observer, "database %s cannot be used: %s", name, failure);
+        observer_notice(xa->runtime->observer, "database %s cannot be used: %s", name, failure);
     database->failing = true;
     error_set(&database->trouble, "%s", failure);
-    database->due =
-        clock_earlier(database->due, node->now.steady + lengthen(&database->pause, database));
+    database->due = clock_earlier(database->due,
+                                  xa->runtime->now.steady + lengthen(&database->pause, database));
 
     LIST_EACH(branch, &database->branches, struct branch, in_database) {
         if (awaits_confirmation(branch))
-            enlist_refuse(node, branch, CAUSE_NODEDOWN, "database %s cannot be used: %s", name,
+            enlist_refuse(xa, branch, CAUSE_NODEDOWN, "database %s cannot be used: %s", name,
                           failure);
         /* These would pile up during an outage. A later list shows any that were prepared. */
         if (!branch->holder && !branch->listed && branch->outcome != BRANCH_OUTCOME_COMMIT)
-            branch_free(&node->branches, branch);
+            branch_free(xa, branch);
         else if (branch->outcome == BRANCH_OUTCOME_COMMIT &&
-                 MUTATED(node->observer, GIVE_UP_ON_BRANCH))
-            branch_outcome_report_done(node, branch);
+                 MUTATED(xa->runtime->observer, GIVE_UP_ON_BRANCH))
+            branch_outcome_report_done(xa, branch);
     }
 }
 
-static void note_obstacle(struct node *node, struct branch *branch, const char *obstacle)
+static void note_obstacle(struct xa *xa, struct branch *branch, const char *obstacle)
 {
     struct database *database = branch->database;
-    if (node->now.steady - branch->decided_at < database->settings->timeout)
+    if (xa->runtime->now.steady - branch->decided_at < database->settings->timeout)
         return;
     error_set(&database->trouble, "branch %s is not yet %s: %s", branch->id.text,
               branch->outcome == BRANCH_OUTCOME_COMMIT ? "committed" : "rolled back", obstacle);
     if (!branch->reported)
-        observer_notice(node->observer, "database %s: %s", database->settings->name,
+        observer_notice(xa->runtime->observer, "database %s: %s", database->settings->name,
                         database->trouble.text);
     branch->reported = true;
 }
 
-static void note_prepared_xid(struct node *node, struct database *database, struct prepared_xid xid)
+static void note_prepared_xid(struct xa *xa, struct database *database, struct prepared_xid xid)
 {
     struct branch_id id;
     txn_id txn;
-    if (!branch_id_parse(xid.id, node->election.view.cluster, &id, &txn))
+    if (!branch_id_parse(xid.id, member_view(xa->member)->cluster, &id, &txn))
         return;
-    struct branch *branch = branch_get_as(node, database, txn, &id);
-    branch->listed = database->xa_workers;
+    struct branch *branch = branch_get_as(xa, database, txn, &id);
+    branch->listed = database->requests_sent;
     if (awaits_confirmation(branch) && xid.obstacle)
-        enlist_refuse(node, branch, CAUSE_UNPREPARED, "troth could not commit branch %s: %s",
-                      id.text, xid.obstacle);
+        enlist_refuse(xa, branch, CAUSE_UNPREPARED, "troth could not commit branch %s: %s", id.text,
+                      xid.obstacle);
     else if (awaits_confirmation(branch))
-        enlist_note_prepared(node, branch);
+        enlist_note_prepared(branch);
     else if (branch->outcome == BRANCH_OUTCOME_OPEN)
-        branch_outcome_investigate(node, branch);
+        branch_outcome_investigate(xa, branch);
     else if (xid.obstacle)
-        note_obstacle(node, branch, xid.obstacle);
+        note_obstacle(xa, branch, xid.obstacle);
 }
 
-static void note_absence(struct node *node, struct branch *branch)
+static void note_absence(struct xa *xa, struct branch *branch)
 {
     branch->listed = 0;
-    if (awaits_confirmation(branch) && MUTATED(node->observer, UNCONFIRMED_BRANCH))
-        enlist_note_prepared(node, branch);
+    if (awaits_confirmation(branch) && MUTATED(xa->runtime->observer, UNCONFIRMED_BRANCH))
+        enlist_note_prepared(branch);
     else if (awaits_confirmation(branch))
-        enlist_refuse(node, branch, CAUSE_UNPREPARED,
+        enlist_refuse(xa, branch, CAUSE_UNPREPARED,
                       "database %s has no prepared branch %s: it was not prepared there, or a "
                       "statement in it had failed",
                       branch->database->settings->name, branch->id.text);
     else if (is_news(branch) && branch->outcome == BRANCH_OUTCOME_COMMIT)
-        branch_outcome_report_done(node, branch);
+        branch_outcome_report_done(xa, branch);
     else if (is_news(branch) && !branch->holder)
-        branch_free(&node->branches, branch);
+        branch_free(xa, branch);
 }
 
-static void note_list(struct node *node, struct database *database, const struct xa_result *result)
+static void note_list(struct xa *xa, struct database *database, const struct xa_result *result)
 {
     if (database->failing) {
-        observer_notice(node->observer, "database %s is back", database->settings->name);
+        observer_notice(xa->runtime->observer, "database %s is back", database->settings->name);
         database->trouble.text[0] = '\0';
     }
     database->failing = false;
     database->pause = 0;
     for (size_t i = 0; i < result->prepared_count; i++)
-        note_prepared_xid(node, database, result->prepared[i]);
+        note_prepared_xid(xa, database, result->prepared[i]);
 
     bool overdue = false;
-    micros due = node->now.steady + database->settings->sweep_every;
+    micros due = xa->runtime->now.steady + database->settings->sweep_every;
     LIST_EACH(branch, &database->branches, struct branch, in_database) {
-        if (branch->listed != database->xa_workers) {
-            note_absence(node, branch);
+        if (branch->listed != database->requests_sent) {
+            note_absence(xa, branch);
         } else if (needs_action(branch)) {
-            due = clock_earlier(due, branch->order_at);
+            due = clock_earlier(due, branch->action_at);
             overdue |= branch->reported;
         }
     }
     database->due = clock_earlier(database->due, due);
     if (!overdue && database->trouble.text[0])
-        observer_notice(node->observer, "database %s has no overdue branch any more",
+        observer_notice(xa->runtime->observer, "database %s has no overdue branch any more",
                         database->settings->name);
     if (!overdue)
         database->trouble.text[0] = '\0';
 }
 
-void node_xa_request_ended(struct node *node, size_t database, const struct xa_result *result)
+void xa_resolver_note_result(struct xa *xa, size_t database, const struct xa_result *result)
 {
-    node->branches.databases[database].busy = false;
-    if (node->halted)
-        return;
+    xa->databases[database].busy = false;
     if (result->failure)
-        note_failure(node, &node->branches.databases[database], result->failure);
+        note_failure(xa, &xa->databases[database], result->failure);
     else
-        note_list(node, &node->branches.databases[database], result);
+        note_list(xa, &xa->databases[database], result);
 }

@@ -48,8 +48,8 @@ static void check_aborts(struct machine *machine, const struct stats_counts *cou
 {
     const struct client_errors *received = &machine->client_errors;
     for (enum abort_cause cause = 0; cause < ABORT_COUNT; cause++)
-        expect_at_most(machine, "clients were told", received->aborts[cause], aborts_name(cause),
-                       counts->aborts[cause]);
+        expect_at_most(machine, "clients were told", received->aborts[cause],
+                       abort_cause_name(cause), counts->aborts[cause]);
     expect_at_most(machine, "UNKNOWN errors", received->unknown, "counted", counts->unknown);
     expect_at_most(machine, "RETRY errors and reruns", received->retries + counts->reruns, "aborts",
                    stats_all_aborts(counts));
@@ -74,7 +74,7 @@ static void check_commits(struct machine *machine, const struct metrics_snapshot
 static void check_dashboard(struct machine *machine, const struct metrics_snapshot *snapshot)
 {
     struct dashboard_state state;
-    dashboard_state_take(machine->node, &state);
+    dashboard_state_take(node_monitor(machine->node), &state);
     size_t waiters = snapshot->counts.lock_waiters;
     expect_at_most(machine, "lock waiters counted", waiters, "in the table", state.all_waiters);
     expect_at_most(machine, "lock waiters in the table", state.all_waiters, "counted", waiters);
@@ -110,7 +110,7 @@ void metrics_check_run(struct world *world, bool settled)
     NODE_SET_EACH(node, running) {
         struct machine *machine = &world->machines[node];
         struct metrics_snapshot snapshot;
-        metrics_snapshot_take(machine->node, &snapshot);
+        metrics_snapshot_take(node_monitor(machine->node), &snapshot);
         check_aborts(machine, &snapshot.counts);
         check_commits(machine, &snapshot, settled);
         check_dashboard(machine, &snapshot);

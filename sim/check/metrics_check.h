@@ -2,7 +2,7 @@
  * its dashboard against its metrics. */
 #pragma once
 
-#include "node/runtime/aborts.h"
+#include "node/runtime/abort_cause.h"
 #include "sim/world/resp_reply.h"
 
 struct world;

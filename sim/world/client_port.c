@@ -22,13 +22,12 @@ static void free_conn(struct accepted_conn *accepted_conn)
 static void receive(struct socket *socket, enum packet_kind kind, struct slice bytes)
 {
     struct accepted_conn *accepted_conn = socket->holder.context;
-    struct node *node = accepted_conn->machine->node;
     if (kind == PACKET_DATA) {
-        node_client_receive(node, accepted_conn->session, bytes);
+        clients_receive(accepted_conn->session, bytes);
     } else if (kind == PACKET_SHUTDOWN) {
-        node_client_ended(node, accepted_conn->session);
+        clients_note_ended(accepted_conn->session);
     } else {
-        node_client_closed(node, accepted_conn->session);
+        clients_note_closed(accepted_conn->session);
         socket_close(socket);
         free_conn(accepted_conn);
     }
@@ -47,7 +46,7 @@ static void accept_client(struct socket *socket, enum packet_kind kind, struct s
     list_append(&machine->client_conns, &accepted_conn->link);
     socket->holder.receive = receive;
     socket->holder.context = accepted_conn;
-    accepted_conn->session = node_client_open(machine->node, accepted_conn);
+    accepted_conn->session = clients_open(node_clients(machine->node), accepted_conn);
 }
 
 struct socket_holder client_port_listener(struct machine *machine)
@@ -65,8 +64,7 @@ static void toggle_congestion(struct wakeup *wakeup)
         process_post(&accepted_conn->machine->process, wakeup,
                      world_now(world) + world_draw(world, world->timings.latency * 8),
                      toggle_congestion);
-    node_client_set_congested(accepted_conn->machine->node, accepted_conn->session,
-                              accepted_conn->congested);
+    clients_set_congested(accepted_conn->session, accepted_conn->congested);
 }
 
 void client_port_write(void *machine, void *client, struct slice bytes)

@@ -1,5 +1,6 @@
 #include "sim/world/fake_database.h"
 
+#include "node/monitor/monitor.h"
 #include "node/owner/txn.h"
 #include "sim/world/machine.h"
 #include "sim/world/world.h"
@@ -50,8 +51,9 @@ void fake_database_prepare(struct world *world, size_t database, struct fake_bra
 /* After a fault, another node may rightly think that the owner is gone. */
 static bool is_in_use(const struct world *world, txn_id id)
 {
-    const struct node *owner = world->machines[txn_id_owner(id)].node;
-    const struct txn *txn = owner && !world->had_fault ? txn_find(owner, id) : NULL;
+    struct node *owner = world->machines[txn_id_owner(id)].node;
+    const struct txn *txn =
+        owner && !world->had_fault ? txn_find(node_monitor(owner)->owner, id) : NULL;
     return txn && txn->phase == TXN_OPEN;
 }
 

@@ -154,7 +154,7 @@ Test(detector, example_12_12_two_phase_transactions_deadlock_and_every_policy_en
         cr_assert(rig_read(34, "kA") && rig_write(35, "kB") && !rig_read(34, "kB"));
         if (rig_victims == 0)
             cr_assert(!rig_write(35, "kA"));
-        rig_nodes[0]->detect(rig_nodes[0]);
+        two_phase_locking_detect(rig_nodes[0]);
 
         unsigned victim = policy == DEADLOCK_NO_WAIT ? 34 : 35;
         cr_assert(rig_victims == 1 && rig_txns[victim].why[0]);
@@ -181,7 +181,7 @@ Test(detector, a_resolution_is_void_once_its_wait_has_ended)
     struct resolution_list resolutions = detector_resolve(rig_list_waits(&arena), &arena);
     rig_end(34);
     cr_assert(rig_read(36, "kC") && !rig_write(35, "kC"));
-    cr_assert_eq(rig_nodes[0]->resolve(rig_nodes[0], resolutions), 0);
+    cr_assert_eq(two_phase_locking_resolve(rig_nodes[0], resolutions), 0);
     cr_assert_eq(rig_victims, 0);
 }
 
@@ -189,9 +189,9 @@ Test(detector, a_second_poll_leaves_out_what_has_changed_since_the_first)
 {
     cr_assert(rig_read(1, "ka") && !rig_write(2, "ka"));
     uint64_t clock = UINT64_MAX;
-    rig_nodes[0]->list_waits(rig_nodes[0], &clock, &arena);
+    two_phase_locking_list_waits(rig_nodes[0], &clock, &arena);
     cr_assert(!rig_write(3, "ka"));
-    struct waits waits = rig_nodes[0]->list_waits(rig_nodes[0], &clock, &arena);
+    struct waits waits = two_phase_locking_list_waits(rig_nodes[0], &clock, &arena);
     cr_assert(waits.count == 1 && waits.locks[0].count == 2);
 }
 
@@ -205,9 +205,9 @@ Test(detector, costs_rise_with_each_loss_until_they_outweigh_any_stated_cost)
 /* Lets time pass until the next periodic pass has run, and returns how long that took. */
 static micros await_pass(micros *now)
 {
-    micros period = rig_nodes[0]->tick(rig_nodes[0], *now) - *now;
+    micros period = two_phase_locking_tick(rig_nodes[0], *now) - *now;
     size_t before = rig_detect_requests;
-    rig_nodes[0]->tick(rig_nodes[0], *now += period);
+    two_phase_locking_tick(rig_nodes[0], *now += period);
     cr_assert_eq(rig_detect_requests, before + 1);
     return period;
 }
@@ -215,7 +215,7 @@ static micros await_pass(micros *now)
 Test(detector, the_period_halves_while_deadlocks_are_found_and_doubles_while_none_is)
 {
     micros now = 0;
-    cr_assert_eq(rig_nodes[0]->tick(rig_nodes[0], now), NEVER);
+    cr_assert_eq(two_phase_locking_tick(rig_nodes[0], now), NEVER);
     for (micros period = DETECTION_LONGEST_PERIOD; period > MILLISECOND / 8; period /= 2) {
         build_example_12_12();
         cr_assert_eq(await_pass(&now), period > MILLISECOND ? period : DETECTION_SHORTEST_PERIOD);
@@ -241,7 +241,7 @@ Test(detector, a_configured_period_stays_and_never_means_never)
     rig_settings.detect_every = NEVER;
     start();
     build_example_12_12();
-    cr_assert_eq(rig_nodes[0]->tick(rig_nodes[0], now), NEVER);
+    cr_assert_eq(two_phase_locking_tick(rig_nodes[0], now), NEVER);
 }
 
 /* The oracle knows no graph. By Park's definition there is a deadlock if some transactions still
@@ -325,8 +325,8 @@ static void build_random_table(void)
             rig_end(txn);
         } else if (rig_txns[txn].waiting) {
             continue;
-        } else if (rig_txns[txn].sched_txns[node] && draw(10) == 0) {
-            rig_nodes[node]->roll_back(rig_nodes[node], rig_txns[txn].sched_txns[node], draw(4));
+        } else if (rig_txns[txn].locking_txns[node] && draw(10) == 0) {
+            two_phase_locking_roll_back(rig_nodes[node], rig_txns[txn].locking_txns[node], draw(4));
         } else {
             rig_txns[txn].cost = draw(8);
             rig_lock_on(txn, node, names[draw(resources)], 1 + draw(draw(2) ? 2 : LOCK_X));

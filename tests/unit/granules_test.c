@@ -30,13 +30,13 @@ static void stop(void)
 
 static void unlock(unsigned txn, const char *name)
 {
-    cr_assert(rig_nodes[0]->holds(rig_nodes[0], rig_txns[txn].sched_txns[0], slice_of(name)));
-    rig_nodes[0]->unlock(rig_nodes[0], rig_txns[txn].sched_txns[0], slice_of(name));
+    cr_assert(two_phase_locking_holds(rig_nodes[0], rig_txns[txn].locking_txns[0], slice_of(name)));
+    two_phase_locking_unlock(rig_nodes[0], rig_txns[txn].locking_txns[0], slice_of(name));
 }
 
 static void roll_back(unsigned txn, uint64_t visit)
 {
-    rig_nodes[0]->roll_back(rig_nodes[0], rig_txns[txn].sched_txns[0], visit);
+    two_phase_locking_roll_back(rig_nodes[0], rig_txns[txn].locking_txns[0], visit);
 }
 
 static bool may(unsigned txn, uint8_t flags, const char *stored_key)
@@ -99,7 +99,7 @@ Test(granules, a_key_of_colons_takes_few_locks_and_is_still_covered_by_a_deep_pr
     static char key[LIMIT_KEY_BYTES + 2] = "k";
     memset(key + 1, ':', LIMIT_KEY_BYTES);
     cr_assert(rig_write(1, key));
-    cr_assert_eq(rig_nodes[0]->list(rig_nodes[0], &arena).count, GRANULES_DEEPEST_PREFIX + 2);
+    cr_assert_eq(two_phase_locking_list(rig_nodes[0], &arena).count, GRANULES_DEEPEST_PREFIX + 2);
     cr_assert(!rig_lock(2, key + 100, LOCK_S));
 }
 

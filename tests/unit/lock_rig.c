@@ -8,7 +8,7 @@
 #include "common/util/memory.h"
 
 struct settings rig_settings;
-struct scheduler *rig_nodes[RIG_NODES];
+struct two_phase_locking *rig_nodes[RIG_NODES];
 struct rig_txn rig_txns[RIG_TXNS + 1];
 size_t rig_victims;
 size_t rig_detect_requests;
@@ -40,9 +40,9 @@ static void on_partial_rollback(void *context, uint64_t back_to, const char *why
     txn->back_to = back_to;
 }
 
-static void on_detect_request(void *host)
+static void on_detect_request(void *context)
 {
-    (void)host;
+    (void)context;
     rig_detect_requests++;
 }
 
@@ -52,12 +52,13 @@ void rig_start(enum deadlock_policy policy)
     rig_settings.node_count = RIG_NODES;
     rig_victims = 0;
     NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
-        rig_nodes[node] = two_phase_locking_create(&(struct scheduler_options){
-            &rig_settings,
-            &hash_key,
-            &observer,
-            {on_granted, on_victim, on_detect_request, on_partial_rollback},
-            .self = node});
+        rig_nodes[node] = two_phase_locking_create(
+            &(struct locking_options){&rig_settings,
+                                      &hash_key,
+                                      &observer,
+                                      {on_granted, on_victim, on_partial_rollback},
+                                      {.request_round = on_detect_request},
+                                      .self = node});
     }
 }
 
@@ -65,9 +66,9 @@ void rig_end(unsigned txn)
 {
     struct rig_txn *self = &rig_txns[txn];
     NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
-        if (self->sched_txns[node])
-            rig_nodes[node]->end(rig_nodes[node], self->sched_txns[node]);
-        self->sched_txns[node] = NULL;
+        if (self->locking_txns[node])
+            two_phase_locking_end(rig_nodes[node], self->locking_txns[node]);
+        self->locking_txns[node] = NULL;
     }
     self->waiting = false;
     self->why[0] = '\0';
@@ -77,8 +78,8 @@ void rig_set_back(unsigned txn)
 {
     struct rig_txn *self = &rig_txns[txn];
     NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
-        if (self->sched_txns[node])
-            rig_nodes[node]->roll_back(rig_nodes[node], self->sched_txns[node], self->back_to);
+        if (self->locking_txns[node])
+            two_phase_locking_roll_back(rig_nodes[node], self->locking_txns[node], self->back_to);
     }
     self->set_back = self->waiting = false;
 }
@@ -90,25 +91,25 @@ void rig_stop(void)
         rig_txns[highest_txn] = (struct rig_txn){0};
     }
     NODE_SET_EACH(node, node_set_all(RIG_NODES))
-        rig_nodes[node]->destroy(rig_nodes[node]);
+        two_phase_locking_destroy(rig_nodes[node]);
     buffer_free(&shown);
 }
 
 enum grant rig_ask(unsigned txn, struct access_list accesses, enum wait_policy wait_policy)
 {
     struct rig_txn *self = &rig_txns[txn];
-    struct scheduler *scheduler = rig_nodes[accesses.items->node];
-    struct sched_txn **sched_txn = &self->sched_txns[accesses.items->node];
+    struct two_phase_locking *scheduler = rig_nodes[accesses.items->node];
+    struct locking_txn **locking_txn = &self->locking_txns[accesses.items->node];
     assert(!self->waiting);
     highest_txn = txn > highest_txn ? txn : highest_txn;
-    if (!*sched_txn) {
-        struct sched_txn_options options = {
+    if (!*locking_txn) {
+        struct locking_txn_options options = {
             .txn = txn,
             .age = self->age ? self->age : txn,
             .planned = self->planned,
             .context = self,
         };
-        *sched_txn = scheduler->begin(scheduler, &options);
+        *locking_txn = two_phase_locking_begin(&options);
     }
     struct visit_options terms = {
         .wait_policy = wait_policy,
@@ -117,7 +118,7 @@ enum grant rig_ask(unsigned txn, struct access_list accesses, enum wait_policy w
         .revocable = self->revocable,
         .rollback_limit = self->rollback_limit,
     };
-    enum grant grant = scheduler->access(scheduler, *sched_txn, accesses, terms);
+    enum grant grant = two_phase_locking_lock(scheduler, *locking_txn, accesses, terms);
     self->waiting = grant == GRANT_LATER;
     return grant;
 }
@@ -166,7 +167,7 @@ struct waits rig_list_waits(struct arena *arena)
     struct buffer locks = {0};
     NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
         uint64_t clock = UINT64_MAX;
-        struct waits piece = rig_nodes[node]->list_waits(rig_nodes[node], &clock, arena);
+        struct waits piece = two_phase_locking_list_waits(rig_nodes[node], &clock, arena);
         piece = waits_copy(piece, arena);
         buffer_append(&locks, piece.locks, piece.count * sizeof *piece.locks);
     }
@@ -182,7 +183,7 @@ size_t rig_detect(void)
     struct resolution_list resolutions = detector_resolve(rig_list_waits(&arena), &arena);
     size_t applied = 0;
     NODE_SET_EACH(node, node_set_all(RIG_NODES))
-        applied += rig_nodes[node]->resolve(rig_nodes[node], resolutions);
+        applied += two_phase_locking_resolve(rig_nodes[node], resolutions);
     assert(applied == resolutions.count);
     arena_free(&arena);
     return applied;
@@ -192,7 +193,7 @@ static struct waits start_showing(node_id node, struct arena *arena)
 {
     buffer_clear(&shown);
     buffer_printf(&shown, "%s", "");
-    return rig_nodes[node]->list(rig_nodes[node], arena);
+    return two_phase_locking_list(rig_nodes[node], arena);
 }
 
 static void show_lock_entries(const struct lock_snapshot *lock)

@@ -2,7 +2,7 @@
  * T1 is the oldest. A key lives on whichever node the test asks for it. */
 #pragma once
 
-#include "node/schedule/scheduler.h"
+#include "node/schedule/locking/two_phase_locking.h"
 
 enum {
     RIG_NODES = 3,
@@ -24,13 +24,13 @@ struct rig_txn {
     uint64_t back_to;
     char why[2048]; /* empty unless it is a victim */
 
-    struct sched_txn *sched_txns[RIG_NODES];
+    struct locking_txn *locking_txns[RIG_NODES];
     struct access access;
     uint64_t visits;
 };
 
 extern struct settings rig_settings;
-extern struct scheduler *rig_nodes[RIG_NODES];
+extern struct two_phase_locking *rig_nodes[RIG_NODES];
 extern struct rig_txn rig_txns[RIG_TXNS + 1];
 extern size_t rig_victims;
 extern size_t rig_detect_requests;

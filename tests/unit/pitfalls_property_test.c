@@ -318,7 +318,7 @@ static void make_move(unsigned number, struct move move)
                               .key = key_of(move.vertex)};
         rig_ask_one(number + 1, lock, WAIT_BLOCK);
     } else {
-        rig_nodes[node]->unlock(rig_nodes[node], txn->sched_txns[node], key_of(move.vertex));
+        two_phase_locking_unlock(rig_nodes[node], txn->locking_txns[node], key_of(move.vertex));
         txn->rollback_limit = txn->revocable ? ++txn->visits : 0;
     }
 }

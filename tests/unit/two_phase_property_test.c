@@ -196,7 +196,7 @@ static size_t run(enum deadlock_policy policy, unsigned planned, micros step_tim
         }
         rig_detect_requests = 0;
         NODE_SET_EACH(node, node_set_all(RIG_NODES))
-            rig_nodes[node]->tick(rig_nodes[node], steps * step_time);
+            two_phase_locking_tick(rig_nodes[node], steps * step_time);
         if (rig_detect_requests)
             rig_detect();
     }

@@ -26,7 +26,7 @@ static void start_no_wait(void)
 
 static micros tick(micros now)
 {
-    return rig_nodes[0]->tick(rig_nodes[0], now);
+    return two_phase_locking_tick(rig_nodes[0], now);
 }
 
 /* Planned writers of one key, each older than the one before. */
@@ -61,7 +61,7 @@ Test(lock_table, readers_share_and_do_not_pass_a_waiting_writer)
     cr_assert(!rig_write(3, "ka") && !rig_read(4, "ka"));
     rig_end(1);
     cr_assert_str_eq(rig_show_key(0, "a"), "2:S | 3:X 4:S");
-    rig_nodes[0]->last_statement(rig_nodes[0], rig_txns[2].sched_txns[0]);
+    two_phase_locking_release_all(rig_nodes[0], rig_txns[2].locking_txns[0]);
     cr_assert(!rig_txns[3].waiting && rig_txns[4].waiting);
     rig_end(3);
     cr_assert(!rig_txns[4].waiting);

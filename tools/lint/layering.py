@@ -17,6 +17,30 @@ MAY_INCLUDE = {
     "cli": {"common", "cli"},
     "sim": {"common", "coordinator", "node", "sim"},
 }
+
+# The layers of node/, from the top down. A file may include those of its own folder, and those of
+# lower layers. Two folders of one layer may not include each other. "" is node/ itself.
+NODE_LAYERS = [
+    {"main.c"},
+    {"io"},
+    {""},
+    {"monitor"},
+    {"client"},
+    {"backup"},
+    {"sink", "stream", "xa"},
+    {"owner", "participant"},
+    {"member"},
+    {"schedule"},
+    {"command", "wal"},
+    {"resp", "store"},
+    {"runtime"},
+]
+NODE_DEPTH = {folder: depth for depth, layer in enumerate(NODE_LAYERS) for folder in layer}
+
+# These reach the schedulers only through the headers in node/schedule/ itself.
+USE_SCHEDULER_INTERFACE = {"member", "owner", "participant"}
+ONE_SCHEDULER = re.compile(r"node/schedule/\w+/")
+
 INCLUDE = re.compile(r'\s*#\s*include\s*["<]([^">]+)[">]')
 
 CORES = ["common/libcommon.a", "coordinator/libcoordinator.a", "node/libnode.a"]
@@ -45,14 +69,41 @@ class Symbol:
     section: str
 
 
+def node_folder(path: str) -> str:
+    """The entry of NODE_LAYERS for a path such as node/owner/ok.c."""
+    first, slash, _ = path.removeprefix("node/").partition("/")
+    return first if slash or first in NODE_DEPTH else ""
+
+
+def node_fault(source: str, included: str) -> str | None:
+    user, used = node_folder(source), node_folder(included)
+    for folder in (user, used):
+        if folder not in NODE_DEPTH:
+            return f"node/{folder}/ has no layer; give it one in NODE_LAYERS"
+    if user != used and NODE_DEPTH[used] <= NODE_DEPTH[user]:
+        return f"node/{user} may not include {included}, which is not in a lower layer"
+    if user in USE_SCHEDULER_INTERFACE and ONE_SCHEDULER.match(included):
+        return f"node/{user} may not include {included}; use the scheduler's interface"
+    return None
+
+
+def include_fault(source: str, included: str) -> str | None:
+    user, used = source.partition("/")[0], included.partition("/")[0]
+    if ".." in included.split("/"):
+        return f"name {included} from the top of the tree"
+    if used in {*MAY_INCLUDE, "tests"} - MAY_INCLUDE[user]:
+        return f"{user}/ may not include {included}"
+    return node_fault(source, included) if user == used == "node" else None
+
+
 def include_faults(root: Path) -> Iterator[str]:
-    folders = {*MAY_INCLUDE, "tests", ".."}
-    for folder, allowed in MAY_INCLUDE.items():
+    for folder in MAY_INCLUDE:
         for source in sorted((root / folder).rglob("*.[ch]")):
+            name = source.relative_to(root).as_posix()
             for number, line in enumerate(source.read_text().splitlines(), 1):
                 match = INCLUDE.match(line)
-                if match and match[1].partition("/")[0] in folders - allowed:
-                    yield f"{source}:{number}: {folder}/ may not include {match[1]}"
+                if match and (fault := include_fault(name, match[1])):
+                    yield f"{name}:{number}: {fault}"
 
 
 def symbols(library: Path) -> Iterator[Symbol]:

@@ -91,7 +91,7 @@ static json_t *describe_totals(const struct stats_counts *counts,
     json_t *totals = json_object();
     json_t *aborts = json_object();
     for (enum abort_cause cause = 0; cause < ABORT_COUNT; cause++)
-        json_object_set_new(aborts, aborts_name(cause), number(counts->aborts[cause]));
+        json_object_set_new(aborts, abort_cause_name(cause), number(counts->aborts[cause]));
     json_object_set_new(totals, "writes", describe_histogram(&counts->writes));
     json_object_set_new(totals, "reads", describe_histogram(&counts->reads));
     json_object_set_new(totals, "aborts", aborts);

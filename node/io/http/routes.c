@@ -18,7 +18,7 @@ static struct http_response text_response(unsigned status, const char *line)
 static struct http_response answer_metrics(const struct routes *routes)
 {
     struct metrics_snapshot snapshot;
-    metrics_snapshot_take(routes->node, &snapshot);
+    metrics_snapshot_take(node_monitor(routes->node), &snapshot);
     struct process_stats process_stats = process_stats_read(routes->storage, routes->started_at);
     struct http_response response = {.status = MHD_HTTP_OK, .type = METRICS_TYPE};
     metrics_write(&snapshot, &process_stats, &response.body);
@@ -29,8 +29,8 @@ static struct http_response answer_dashboard_json(const struct routes *routes)
 {
     struct metrics_snapshot snapshot;
     struct dashboard_state state;
-    metrics_snapshot_take(routes->node, &snapshot);
-    dashboard_state_take(routes->node, &state);
+    metrics_snapshot_take(node_monitor(routes->node), &snapshot);
+    dashboard_state_take(node_monitor(routes->node), &state);
     struct process_stats process_stats = process_stats_read(routes->storage, routes->started_at);
     struct http_response response = {.status = MHD_HTTP_OK, .type = "application/json"};
     dashboard_json_write(routes->config, &snapshot, &process_stats, &state, &response.body);
@@ -62,7 +62,7 @@ struct http_response routes_answer(const struct routes *routes, const struct htt
     if (strcmp(request->path, "/healthz") == 0)
         return text_response(MHD_HTTP_OK, "ok");
     if (strcmp(request->path, "/readyz") == 0) {
-        const char *obstacle = readiness_obstacle(routes->node);
+        const char *obstacle = readiness_obstacle(node_monitor(routes->node));
         return obstacle ? text_response(MHD_HTTP_SERVICE_UNAVAILABLE, obstacle)
                         : text_response(MHD_HTTP_OK, "ready");
     }

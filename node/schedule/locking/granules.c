@@ -1,6 +1,7 @@
 #include "node/schedule/locking/granules.h"
 
 #include "common/config/placement.h"
+#include "common/util/glob.h"
 
 /* Storage for a larger plan than this is not kept for the next. */
 #define MOST_STEPS_KEPT 4096
@@ -79,18 +80,10 @@ node_set granules_nodes(const struct settings *settings, struct slice name)
     return placement_locate_prefix(settings, granules_stem(settings, granule));
 }
 
-struct slice granules_literal_start(struct slice pattern)
-{
-    struct slice start = {pattern.data, 0};
-    while (start.size < pattern.size && !strchr("*?[\\", pattern.data[start.size]))
-        start.size++;
-    return start;
-}
-
 /* Keys of other schedulers lie below no prefix, so only a lock on the node covers them. */
 static struct granule cover_of_matches(const struct settings *settings, struct slice pattern)
 {
-    struct slice start = granules_literal_start(pattern);
+    struct slice start = glob_literal_prefix(pattern);
     return cover_of(placement_schedulers(settings, start) == 1U << SCHEDULER_2PL ? start
                                                                                  : SLICE(""));
 }

@@ -47,9 +47,6 @@ struct granules {
 
 void granules_free(struct granules *granules);
 
-/* What every key that matches a glob starts with. */
-struct slice granules_literal_start(struct slice pattern);
-
 /* Under 2pl, a user's name that ends in a colon is a prefix. */
 bool granules_is_prefix(const struct settings *settings, struct slice name);
 

@@ -4,7 +4,7 @@
 #include "node/schedule/locking/lock_table.h"
 
 /* Planned transactions are left to wait until their lock has served nobody for this long. */
-#define POLICY_PATIENCE (40 * MILLISECOND)
+#define POLICY_STALL_TIMEOUT (40 * MILLISECOND)
 
 enum policy_reason {
     POLICY_WOUNDED,     /* `other` is the older waiter */
@@ -23,7 +23,7 @@ struct policy {
 /* Follows each request for a stronger mode of a lock that has waiters. It may grant the request. */
 typedef void policy_requested(struct policy *policy, struct lock_request *request);
 
-/* The lock has served nobody for POLICY_PATIENCE. */
+/* The lock has served nobody for POLICY_STALL_TIMEOUT. */
 typedef void policy_stalled(struct policy *policy, struct lock *lock);
 
 /* A total order, the same on every node. */

@@ -1,5 +1,5 @@
-/* Two-phase locking: granules.h says what to lock, lock_table.h who gets it, and the configured
- * policy what becomes of deadlocks. */
+#include "node/schedule/locking/two_phase_locking.h"
+
 #include <stdio.h>
 
 #include "common/deadlock/detector.h"
@@ -8,26 +8,24 @@
 #include "node/schedule/locking/lock_release.h"
 #include "node/schedule/locking/wait_die.h"
 #include "node/schedule/locking/wound_wait.h"
-#include "node/schedule/scheduler.h"
 
-struct sched_txn {
+struct locking_txn {
     struct locker locker;
     struct lock_release release;
     void *context;
-    bool waiting;  /* it is owed the `granted` hook */
-    bool set_back; /* it is doomed only until its request is rolled back */
-    bool may_convoy;
-    bool in_convoy;
+    bool waiting;           /* it is owed the `granted` hook */
+    bool rolls_back_partly; /* it is doomed only until its request is rolled back */
+    bool may_defer;
+    bool has_deferred;
 
     /* The request in hand. */
-    struct visit_options terms;
+    struct visit_options options;
     struct lock_steps remaining;
     struct lock_step *kept; /* the storage of `remaining` while it waits */
 };
 
 struct two_phase_locking {
-    struct scheduler scheduler;
-    struct scheduler_options options;
+    struct locking_options options;
     struct lock_table table;
     struct granules granules;
     struct policy policy;
@@ -43,17 +41,12 @@ static const struct {
     [DEADLOCK_NO_WAIT] = {wait_die_never_wait, NULL},
 };
 
-static struct two_phase_locking *two_phase_locking_of(struct scheduler *scheduler)
-{
-    return CONTAINER_OF(scheduler, struct two_phase_locking, scheduler);
-}
-
 static void make_victim(struct two_phase_locking *self, struct locker *victim, enum probe probe,
                         const char *why)
 {
     victim->doomed = true;
     observer_probe(self->options.observer, probe);
-    self->options.hooks.victim(CONTAINER_OF(victim, struct sched_txn, locker)->context, why);
+    self->options.hooks.victim(CONTAINER_OF(victim, struct locking_txn, locker)->context, why);
 }
 
 static void doom(struct policy *policy, struct locker *victim, enum policy_reason reason,
@@ -74,181 +67,169 @@ static void doom(struct policy *policy, struct locker *victim, enum policy_reaso
                 reason == POLICY_WOUNDED ? PROBE_LOCK_WOUND : PROBE_LOCK_DEATH, why);
 }
 
-static void acquire(struct two_phase_locking *self, struct sched_txn *sched_txn,
+static void acquire(struct two_phase_locking *self, struct locking_txn *txn,
                     const struct lock_step *step)
 {
     if (MUTATED(self->options.observer, NO_READ_LOCKS) && step->mode == LOCK_S)
         return;
     enum lock_mode before;
     struct lock_request *request =
-        lock_table_request(&self->table, &sched_txn->locker, step->granule, step->mode, &before);
+        lock_table_request(&self->table, &txn->locker, step->granule, step->mode, &before);
     if (lock_mode_covers(before, step->mode))
         return;
     if (before == LOCK_NL)
-        request->visit = sched_txn->terms.number;
-    if (!sched_txn->locker.planned)
-        lock_release_note(&sched_txn->release, sched_txn->terms.number, request, before);
+        request->visit = txn->options.number;
+    if (!txn->locker.planned)
+        lock_release_note(&txn->release, txn->options.number, request, before);
 
     policy_requested *requested = policies[self->options.settings->deadlock].requested;
-    bool gives_up = request->blocked && sched_txn->terms.wait_policy == WAIT_NOWAIT;
+    bool gives_up = request->blocked && txn->options.wait_policy == WAIT_NOWAIT;
     if (requested && lock_table_has_waiters(request->lock) && !gives_up) {
         requested(&self->policy, request);
-        list_remove(&sched_txn->locker.in_woken);
+        list_remove(&txn->locker.in_woken);
     }
 }
 
-static bool can_go_on(const struct sched_txn *sched_txn)
+static bool can_go_on(const struct locking_txn *txn)
 {
-    return !sched_txn->locker.blocked && !sched_txn->locker.doomed;
+    return !txn->locker.blocked && !txn->locker.doomed;
 }
 
 /* Goes on with the request in hand. True once it is granted in full. */
-static bool advance(struct two_phase_locking *self, struct sched_txn *sched_txn)
+static bool advance(struct two_phase_locking *self, struct locking_txn *txn)
 {
-    for (; sched_txn->remaining.count && can_go_on(sched_txn); sched_txn->remaining.count--)
-        acquire(self, sched_txn, sched_txn->remaining.items++);
-    return can_go_on(sched_txn);
+    for (; txn->remaining.count && can_go_on(txn); txn->remaining.count--)
+        acquire(self, txn, txn->remaining.items++);
+    return can_go_on(txn);
 }
 
 static void resume_woken(struct two_phase_locking *self)
 {
-    struct sched_txn *sched_txn;
-    while (
-        (sched_txn = LIST_ITEM(list_pop(&self->table.woken), struct sched_txn, locker.in_woken))) {
-        if (advance(self, sched_txn) && sched_txn->waiting) {
-            sched_txn->waiting = false;
-            self->options.hooks.granted(sched_txn->context);
+    struct locking_txn *txn;
+    while ((txn = LIST_ITEM(list_pop(&self->table.woken), struct locking_txn, locker.in_woken))) {
+        if (advance(self, txn) && txn->waiting) {
+            txn->waiting = false;
+            self->options.hooks.granted(txn->context);
         }
     }
 }
 
-static struct sched_txn *two_phase_locking_begin(struct scheduler *scheduler,
-                                                 const struct sched_txn_options *options)
+struct locking_txn *two_phase_locking_begin(const struct locking_txn_options *options)
 {
-    (void)scheduler;
-    struct sched_txn *sched_txn = memory_alloc(sizeof *sched_txn);
-    *sched_txn = (struct sched_txn){
+    struct locking_txn *txn = memory_alloc(sizeof *txn);
+    *txn = (struct locking_txn){
         .locker = {.txn = options->txn, .age = options->age, .planned = options->planned},
         .context = options->context,
-        .may_convoy = options->may_convoy,
+        .may_defer = options->may_defer,
     };
-    return sched_txn;
+    return txn;
 }
 
-static enum grant judge_held(struct two_phase_locking *self, const struct sched_txn *sched_txn,
+static enum grant judge_held(struct two_phase_locking *self, const struct locking_txn *txn,
                              struct access_list accesses)
 {
     for (size_t i = 0; i < accesses.count; i++) {
-        if (!granules_allow(&self->granules, &sched_txn->locker, &accesses.items[i]))
+        if (!granules_allow(&self->granules, &txn->locker, &accesses.items[i]))
             return GRANT_REFUSED;
     }
     return GRANT_NOW;
 }
 
-/* The next plan will overwrite this one. */
-static void keep_remaining(struct sched_txn *sched_txn)
+/* `remaining` points into working space that the next request will overwrite. */
+static void keep_remaining(struct locking_txn *txn)
 {
-    size_t size = sched_txn->remaining.count * sizeof *sched_txn->kept;
+    size_t size = txn->remaining.count * sizeof *txn->kept;
     if (size == 0)
         return;
-    sched_txn->kept = memory_resize(sched_txn->kept, size);
-    sched_txn->remaining.items = memcpy(sched_txn->kept, sched_txn->remaining.items, size);
+    txn->kept = memory_resize(txn->kept, size);
+    txn->remaining.items = memcpy(txn->kept, txn->remaining.items, size);
 }
 
-static enum grant two_phase_locking_access(struct scheduler *scheduler, struct sched_txn *sched_txn,
-                                           struct access_list accesses, struct visit_options terms)
+enum grant two_phase_locking_lock(struct two_phase_locking *self, struct locking_txn *txn,
+                                  struct access_list accesses, struct visit_options options)
 {
-    struct two_phase_locking *self = two_phase_locking_of(scheduler);
-    if (terms.wait_policy == WAIT_HELD_ONLY)
-        return judge_held(self, sched_txn, accesses);
+    if (options.wait_policy == WAIT_HELD_ONLY)
+        return judge_held(self, txn, accesses);
 
-    sched_txn->terms = terms;
-    sched_txn->locker.cost = terms.cost;
-    sched_txn->locker.rollback_limit = terms.rollback_limit;
-    sched_txn->remaining = granules_plan(&self->granules, &sched_txn->locker, accesses);
-    sched_txn->in_convoy =
-        sched_txn->may_convoy && deferred_access_join(&self->table, sched_txn->remaining);
-    advance(self, sched_txn);
-    bool refused = sched_txn->locker.blocked && terms.wait_policy == WAIT_NOWAIT;
+    txn->options = options;
+    txn->locker.cost = options.cost;
+    txn->locker.rollback_limit = options.rollback_limit;
+    txn->remaining = granules_plan(&self->granules, &txn->locker, accesses);
+    txn->has_deferred = txn->may_defer && deferred_access_join(&self->table, txn->remaining);
+    advance(self, txn);
+    bool refused = txn->locker.blocked && options.wait_policy == WAIT_NOWAIT;
     if (refused)
-        lock_release_roll_back(&sched_txn->release, &self->table, terms.number);
+        lock_release_roll_back(&txn->release, &self->table, options.number);
     else
-        keep_remaining(sched_txn);
+        keep_remaining(txn);
 
-    /* Overtaking can let others go on, and they in turn this ticket. */
+    /* Overtaking can let others go on, and they in turn this transaction. */
     resume_woken(self);
-    sched_txn->waiting = !can_go_on(sched_txn);
-    if (sched_txn->waiting)
+    txn->waiting = !can_go_on(txn);
+    if (txn->waiting)
         return GRANT_LATER;
     return refused ? GRANT_REFUSED : GRANT_NOW;
 }
 
-static bool two_phase_locking_in_convoy(const struct sched_txn *sched_txn)
+bool two_phase_locking_has_deferred(const struct locking_txn *txn)
 {
-    return sched_txn->in_convoy;
+    return txn->has_deferred;
 }
 
-static bool two_phase_locking_holds(struct scheduler *scheduler, struct sched_txn *sched_txn,
-                                    struct slice name)
+bool two_phase_locking_holds(struct two_phase_locking *self, const struct locking_txn *txn,
+                             struct slice name)
 {
-    struct two_phase_locking *self = two_phase_locking_of(scheduler);
-    return lock_table_find(&self->table, sched_txn->locker.txn,
+    return lock_table_find(&self->table, txn->locker.txn,
                            granules_named(self->options.settings, name));
 }
 
-static void two_phase_locking_unlock(struct scheduler *scheduler, struct sched_txn *sched_txn,
-                                     struct slice name)
+void two_phase_locking_unlock(struct two_phase_locking *self, struct locking_txn *txn,
+                              struct slice name)
 {
-    struct two_phase_locking *self = two_phase_locking_of(scheduler);
-    lock_release_unlock(&sched_txn->release, &self->table, &self->granules, &sched_txn->locker,
+    lock_release_unlock(&txn->release, &self->table, &self->granules, &txn->locker,
                         granules_named(self->options.settings, name));
     resume_woken(self);
 }
 
-static void two_phase_locking_roll_back(struct scheduler *scheduler, struct sched_txn *sched_txn,
-                                        uint64_t number)
+void two_phase_locking_roll_back(struct two_phase_locking *self, struct locking_txn *txn,
+                                 uint64_t number)
 {
-    struct two_phase_locking *self = two_phase_locking_of(scheduler);
-    lock_release_roll_back(&sched_txn->release, &self->table, number);
-    if (sched_txn->set_back) {
-        sched_txn->set_back = sched_txn->waiting = sched_txn->locker.doomed = false;
-        sched_txn->remaining.count = 0;
+    lock_release_roll_back(&txn->release, &self->table, number);
+    if (txn->rolls_back_partly) {
+        txn->rolls_back_partly = txn->waiting = txn->locker.doomed = false;
+        txn->remaining.count = 0;
     }
     resume_woken(self);
 }
 
-static void two_phase_locking_last_statement(struct scheduler *scheduler,
-                                             struct sched_txn *sched_txn)
+void two_phase_locking_release_all(struct two_phase_locking *self, struct locking_txn *txn)
 {
-    struct two_phase_locking *self = two_phase_locking_of(scheduler);
-    lock_release_free(&sched_txn->release);
-    lock_table_release_all(&self->table, &sched_txn->locker);
+    lock_release_free(&txn->release);
+    lock_table_release_all(&self->table, &txn->locker);
     resume_woken(self);
 }
 
-static void two_phase_locking_end(struct scheduler *scheduler, struct sched_txn *sched_txn)
+void two_phase_locking_end(struct two_phase_locking *self, struct locking_txn *txn)
 {
-    two_phase_locking_last_statement(scheduler, sched_txn);
-    free(sched_txn->kept);
-    free(sched_txn);
+    two_phase_locking_release_all(self, txn);
+    free(txn->kept);
+    free(txn);
 }
 
-static struct waits two_phase_locking_list(struct scheduler *scheduler, struct arena *arena)
+struct waits two_phase_locking_list(struct two_phase_locking *self, struct arena *arena)
 {
-    struct two_phase_locking *self = two_phase_locking_of(scheduler);
     return detection_list(&self->table, self->options.self, arena);
 }
 
-static struct waits two_phase_locking_list_waits(struct scheduler *scheduler, uint64_t *clock,
-                                                 struct arena *arena)
+struct waits two_phase_locking_list_waits(struct two_phase_locking *self, uint64_t *clock,
+                                          struct arena *arena)
 {
-    struct two_phase_locking *self = two_phase_locking_of(scheduler);
     struct waits waits = detection_list_waits(&self->table, self->options.self, *clock, arena);
     *clock = self->table.clock;
     return waits;
 }
 
-/* It frees no lock, since later remedies may point to their names. */
+/* It frees no lock, since later resolutions may point to their names. */
 static bool apply_resolution(struct two_phase_locking *self, const struct resolution *resolution)
 {
     struct lock_request *request =
@@ -264,11 +245,11 @@ static bool apply_resolution(struct two_phase_locking *self, const struct resolu
     struct buffer why = {0};
     buffer_printf(&why, "%.*s", (int)resolution->why.size,
                   resolution->why.size ? resolution->why.data : "");
-    struct sched_txn *sched_txn = CONTAINER_OF(request->locker, struct sched_txn, locker);
-    if (sched_txn->terms.revocable && resolution->back_to >= sched_txn->terms.rollback_limit) {
-        sched_txn->set_back = sched_txn->locker.doomed = true;
+    struct locking_txn *txn = CONTAINER_OF(request->locker, struct locking_txn, locker);
+    if (txn->options.revocable && resolution->back_to >= txn->options.rollback_limit) {
+        txn->rolls_back_partly = txn->locker.doomed = true;
         observer_probe(self->options.observer, PROBE_DEADLOCK_PARTIAL);
-        self->options.hooks.partial_rollback(sched_txn->context, resolution->back_to, why.data);
+        self->options.hooks.partial_rollback(txn->context, resolution->back_to, why.data);
     } else {
         make_victim(self, request->locker, PROBE_DEADLOCK_ABORT, why.data);
     }
@@ -276,10 +257,8 @@ static bool apply_resolution(struct two_phase_locking *self, const struct resolu
     return true;
 }
 
-static size_t two_phase_locking_resolution(struct scheduler *scheduler,
-                                           struct resolution_list resolutions)
+size_t two_phase_locking_resolve(struct two_phase_locking *self, struct resolution_list resolutions)
 {
-    struct two_phase_locking *self = two_phase_locking_of(scheduler);
     size_t applied = 0;
     for (size_t i = 0; i < resolutions.count; i++)
         applied += apply_resolution(self, &resolutions.items[i]);
@@ -288,14 +267,13 @@ static size_t two_phase_locking_resolution(struct scheduler *scheduler,
     return applied;
 }
 
-static size_t two_phase_locking_detect(struct scheduler *scheduler)
+size_t two_phase_locking_detect(struct two_phase_locking *self)
 {
-    struct two_phase_locking *self = two_phase_locking_of(scheduler);
     if (self->options.settings->deadlock != DEADLOCK_DETECT)
         return 0;
     struct arena arena = {0};
     struct waits waits = detection_list_waits(&self->table, self->options.self, UINT64_MAX, &arena);
-    size_t applied = two_phase_locking_resolution(scheduler, detector_resolve(waits, &arena));
+    size_t applied = two_phase_locking_resolve(self, detector_resolve(waits, &arena));
     arena_free(&arena);
     return applied;
 }
@@ -303,63 +281,44 @@ static size_t two_phase_locking_detect(struct scheduler *scheduler)
 static micros tick_detection(struct two_phase_locking *self, micros now)
 {
     if (detection_due(&self->timer, &self->table, now) <= now) {
-        two_phase_locking_detect(&self->scheduler);
+        two_phase_locking_detect(self);
         detection_passed(&self->timer, now);
-        self->options.hooks.detect_request(self->options.host);
+        self->options.deadlock_hook.request_round(self->options.deadlock_hook.context);
     }
     return detection_due(&self->timer, &self->table, now);
 }
 
-static micros two_phase_locking_tick(struct scheduler *scheduler, micros now)
+micros two_phase_locking_tick(struct two_phase_locking *self, micros now)
 {
-    struct two_phase_locking *self = two_phase_locking_of(scheduler);
     if (self->options.settings->deadlock == DEADLOCK_DETECT)
         return tick_detection(self, now);
 
     policy_stalled *stalled = policies[self->options.settings->deadlock].stalled;
     micros due = NEVER;
     struct lock *lock;
-    while (stalled && (lock = lock_table_stalled(&self->table, now, POLICY_PATIENCE, &due))) {
+    while (stalled && (lock = lock_table_stalled(&self->table, now, POLICY_STALL_TIMEOUT, &due))) {
         stalled(&self->policy, lock);
         resume_woken(self);
     }
     return due;
 }
 
-static void two_phase_locking_destroy(struct scheduler *scheduler)
+void two_phase_locking_destroy(struct two_phase_locking *self)
 {
-    struct two_phase_locking *self = two_phase_locking_of(scheduler);
     lock_table_free(&self->table);
     granules_free(&self->granules);
     free(self);
 }
 
-struct scheduler *two_phase_locking_create(const struct scheduler_options *options)
+struct two_phase_locking *two_phase_locking_create(const struct locking_options *options)
 {
     struct two_phase_locking *self = memory_alloc(sizeof *self);
     *self = (struct two_phase_locking){
-        .scheduler =
-            {
-                .begin = two_phase_locking_begin,
-                .access = two_phase_locking_access,
-                .in_convoy = two_phase_locking_in_convoy,
-                .holds = two_phase_locking_holds,
-                .unlock = two_phase_locking_unlock,
-                .roll_back = two_phase_locking_roll_back,
-                .last_statement = two_phase_locking_last_statement,
-                .end = two_phase_locking_end,
-                .tick = two_phase_locking_tick,
-                .list = two_phase_locking_list,
-                .list_waits = two_phase_locking_list_waits,
-                .detect = two_phase_locking_detect,
-                .resolve = two_phase_locking_resolution,
-                .destroy = two_phase_locking_destroy,
-            },
         .options = *options,
         .table = {.hash_key = options->hash_key},
         .granules = {.settings = options->settings, .table = &self->table},
         .policy = {.table = &self->table, .doom = doom},
         .timer = {.setting = options->settings->detect_every},
     };
-    return &self->scheduler;
+    return self;
 }

@@ -13,7 +13,7 @@
  *
  * Planned transactions lock in one order, so they are on a cycle only if an interactive one closes
  * it. Between them the queue is first come, first served, and bad edges are removed only once the
- * lock has served nobody for POLICY_PATIENCE. A long queue that moves wounds nobody.
+ * lock has served nobody for POLICY_STALL_TIMEOUT. A long queue that moves wounds nobody.
  *
  * No cycle lasts, whichever nodes it crosses. The order is total, so the cycle has a bad edge, on
  * some node. Only the finitely many older transactions can get ahead of that edge's waiter, so its

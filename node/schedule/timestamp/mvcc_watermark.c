@@ -1,208 +1,128 @@
 #include "node/schedule/timestamp/mvcc_watermark.h"
 
-#include "node/state.h"
-
 enum {
-    /* In one failure-timeout. */
-    FIRST_PATIENCES = 50,
-    ASKS = 200,
-    FIRST_PAUSES = 4000,
-
-    MOST_DOUBLINGS = 20,
-    MOST_PAUSE_DOUBLINGS = 9,
+    ASKS_IN_A_FAILURE_TIMEOUT = 200
 };
 
-static node_set peers_in_reach(const struct node *node)
+static node_set peers_of(const struct mvcc_watermark *watermark)
 {
-    return node->peers.reachable & ~node_set_of(node->self);
+    return *watermark->reachable & ~node_set_of(watermark->runtime->self);
 }
 
-static struct watermarks *own_watermarks(struct node *node)
+static struct watermarks *own_report(struct mvcc_watermark *watermark)
 {
-    const struct txn *oldest =
-        LIST_ITEM(node->mvcc_watermark.writers.first, struct txn, timestamp.in_writers);
-    struct watermarks *watermarks = &node->mvcc_watermark.of[node->self];
-    watermarks->clock = node->stamps.clock;
-    watermarks->writers_from = oldest ? oldest->timestamp.stamp : NEVER;
-    return watermarks;
+    const struct open_timestamp *oldest =
+        LIST_ITEM(watermark->writers.first, struct open_timestamp, in_writers);
+    struct watermarks *report = &watermark->of[watermark->runtime->self];
+    report->clock = watermark->runtime->clock.time;
+    report->writers_from = oldest ? oldest->time : NEVER;
+    return report;
 }
 
-static void send_watermarks(struct node *node, node_set to, uint64_t asks)
+static void send_report(struct mvcc_watermark *watermark, node_set to, uint64_t asks)
 {
-    struct message message = {MESSAGE_WATERMARKS, .watermarks = *own_watermarks(node)};
+    struct message message = {MESSAGE_WATERMARKS, .watermarks = *own_report(watermark)};
     message.watermarks.asks = asks;
     NODE_SET_EACH(peer, to)
-        send_queue_send(node, peer, &message);
+        runtime_send(watermark->runtime, peer, &message);
 }
 
-static void promise(struct node *node, uint64_t time)
+/* No new writer of this node will have a timestamp up to `time`. */
+static void promise(struct mvcc_watermark *watermark, uint64_t time)
 {
-    struct watermarks *watermarks = own_watermarks(node);
-    watermarks->promised = time > watermarks->promised ? time : watermarks->promised;
+    struct watermarks *report = own_report(watermark);
+    report->promised = time > report->promised ? time : report->promised;
 }
 
-/* A snapshot of this node may yet go back to another's writer, which that one may have ended. */
-void mvcc_watermark_report(struct node *node)
+void mvcc_watermark_open(struct mvcc_watermark *watermark, struct open_timestamp *timestamp)
 {
-    if (!node->stamps.in_use)
+    list_move(&watermark->open, &timestamp->in_open);
+}
+
+void mvcc_watermark_close(struct open_timestamp *timestamp)
+{
+    list_remove(&timestamp->in_open);
+    list_remove(&timestamp->in_writers);
+}
+
+/* A new snapshot of this node may go back as far as any transaction that another node has reported
+ * as open, even if that has ended since. So this node's `needed_from` covers those too. */
+void mvcc_watermark_report(struct mvcc_watermark *watermark)
+{
+    struct watermarks *report = own_report(watermark);
+    report->open_from = runtime_next_timestamp(watermark->runtime);
+    LIST_EACH(timestamp, &watermark->open, struct open_timestamp, in_open) {
+        if (timestamp->time)
+            report->open_from = clock_earlier(report->open_from, timestamp->time);
+    }
+    report->needed_from = watermark->needed_from = report->open_from;
+    NODE_SET_EACH(peer, peers_of(watermark)) {
+        report->needed_from = clock_earlier(report->needed_from, watermark->of[peer].open_from);
+        watermark->needed_from =
+            clock_earlier(watermark->needed_from, watermark->of[peer].needed_from);
+    }
+    send_report(watermark, peers_of(watermark), 0);
+}
+
+void mvcc_watermark_receive(struct mvcc_watermark *watermark, node_id from,
+                            const struct watermarks *report)
+{
+    hlc_hear(&watermark->runtime->clock, report->clock);
+    watermark->of[from] = *report;
+    if (report->asks) {
+        promise(watermark, report->asks);
+        send_report(watermark, node_set_of(from), 0);
+    }
+    if (watermark->snapshot_waits)
+        runtime_review_soon(watermark->runtime);
+    watermark->snapshot_waits = false;
+}
+
+/* Asks the others for a promise and a report. It asks again after a while, since a link may have
+ * broken or a writer may have ended. */
+static void ask(struct mvcc_watermark *watermark, uint64_t time)
+{
+    struct runtime *runtime = watermark->runtime;
+    micros period = runtime->settings->failure_timeout / ASKS_IN_A_FAILURE_TIMEOUT;
+    watermark->snapshot_waits = true;
+    if (time <= watermark->asked && !runtime_is_due(runtime, watermark->asked_at + period))
         return;
-    struct mvcc_watermark *mvcc_watermark = &node->mvcc_watermark;
-    struct watermarks *watermarks = own_watermarks(node);
-    watermarks->open_from = stamps_next(node);
-    LIST_EACH(txn, &node->txns.all, struct txn, in_all) {
-        if (txn->timestamp.stamp && txn->phase != TXN_ENDED)
-            watermarks->open_from = clock_earlier(watermarks->open_from, txn->timestamp.stamp);
-    }
-    watermarks->needed_from = mvcc_watermark->needed_from = watermarks->open_from;
-    NODE_SET_EACH(peer, peers_in_reach(node)) {
-        watermarks->needed_from =
-            clock_earlier(watermarks->needed_from, mvcc_watermark->of[peer].open_from);
-        mvcc_watermark->needed_from =
-            clock_earlier(mvcc_watermark->needed_from, mvcc_watermark->of[peer].needed_from);
-    }
-    send_watermarks(node, peers_in_reach(node), 0);
+    watermark->asked = time > watermark->asked ? time : watermark->asked;
+    watermark->asked_at = runtime->now.steady;
+    runtime_review_at(runtime, watermark->asked_at + period);
+    send_report(watermark, peers_of(watermark), watermark->asked);
 }
 
-void mvcc_watermark_receive(struct node *node, node_id from, const struct watermarks *watermarks)
+bool mvcc_watermark_place_snapshot(struct mvcc_watermark *watermark,
+                                   struct open_timestamp *timestamp, uint64_t must_see)
 {
-    stamps_hear(&node->stamps, watermarks->clock);
-    node->mvcc_watermark.of[from] = *watermarks;
-    if (watermarks->asks) {
-        promise(node, watermarks->asks);
-        send_watermarks(node, node_set_of(from), 0);
-    }
-    if (node->txns.parked.count)
-        node_review_soon(node);
-}
-
-/* Again after a while, since a link may have broken or a writer may have ended. */
-static void ask(struct node *node, uint64_t time)
-{
-    struct mvcc_watermark *mvcc_watermark = &node->mvcc_watermark;
-    micros period = node->settings->failure_timeout / ASKS;
-    if (time <= mvcc_watermark->asked && !node_is_due(node, mvcc_watermark->asked_at + period))
-        return;
-    mvcc_watermark->asked = time > mvcc_watermark->asked ? time : mvcc_watermark->asked;
-    mvcc_watermark->asked_at = node->now.steady;
-    node_review_at(node, mvcc_watermark->asked_at + period);
-    send_watermarks(node, peers_in_reach(node), mvcc_watermark->asked);
-}
-
-/* It waits for an older writer only if it would otherwise miss a write of its own client. */
-static bool place_snapshot(struct node *node, struct txn_timestamp *timestamp)
-{
-    promise(node, timestamp->stamp);
-    uint64_t time = timestamp->stamp;
+    const struct observer *observer = watermark->runtime->observer;
+    promise(watermark, timestamp->time);
+    uint64_t time = timestamp->time;
     bool all_have_promised = true;
-    NODE_SET_EACH(owner, peers_in_reach(node) | node_set_of(node->self)) {
-        all_have_promised &= node->mvcc_watermark.of[owner].promised >= timestamp->stamp;
-        time = clock_earlier(time, node->mvcc_watermark.of[owner].writers_from);
+    NODE_SET_EACH(owner, *watermark->reachable) {
+        all_have_promised &= watermark->of[owner].promised >= timestamp->time;
+        time = clock_earlier(time, watermark->of[owner].writers_from);
     }
-    if (!all_have_promised || time <= timestamp->must_see) {
-        ask(node, timestamp->stamp);
+    if (!all_have_promised || time <= must_see) {
+        ask(watermark, timestamp->time);
         return false;
     }
-    if (time < timestamp->stamp)
-        observer_probe(node->observer, PROBE_SNAPSHOT_HELD_BACK);
-    if (!MUTATED(node->observer, SNAPSHOT_AT_BEGIN))
-        timestamp->stamp = time;
+    if (time < timestamp->time)
+        observer_probe(observer, PROBE_SNAPSHOT_HELD_BACK);
+    if (!MUTATED(observer, SNAPSHOT_AT_BEGIN))
+        timestamp->time = time;
     return true;
 }
 
-/* Until its first access, nothing can tell that a writer has been moved past a snapshot. */
-static void place_writer(struct node *node, struct txn *txn)
+void mvcc_watermark_place_writer(struct mvcc_watermark *watermark, struct open_timestamp *timestamp)
 {
-    struct list *writers = &node->mvcc_watermark.writers;
-    if (txn->timestamp.stamp <= own_watermarks(node)->promised)
-        txn->timestamp.stamp = stamps_next(node);
+    if (timestamp->time <= own_report(watermark)->promised)
+        timestamp->time = runtime_next_timestamp(watermark->runtime);
     struct list_link *next = NULL;
-    for (struct list_link *link = writers->last;
-         link && CONTAINER_OF(link, struct txn_timestamp, in_writers)->stamp > txn->timestamp.stamp;
+    for (struct list_link *link = watermark->writers.last;
+         link && CONTAINER_OF(link, struct open_timestamp, in_writers)->time > timestamp->time;
          link = link->previous)
         next = link;
-    list_insert(writers, next, &txn->timestamp.in_writers);
-}
-
-/* Transactions that read and then write can refuse each other for ever, each coming back as the
- * youngest reader. Pauses of uneven and growing length let one of them through. */
-static bool has_backed_off(struct node *node, struct txn *txn)
-{
-    struct txn_timestamp *timestamp = &txn->timestamp;
-    if (timestamp->tries < 2 || timestamp->read_only)
-        return true;
-    if (!timestamp->resumes_at) {
-        uint64_t doublings =
-            timestamp->tries < MOST_PAUSE_DOUBLINGS ? timestamp->tries : MOST_PAUSE_DOUBLINGS;
-        micros longest = (node->settings->failure_timeout << doublings) / FIRST_PAUSES;
-        timestamp->resumes_at =
-            node->now.steady + 1 + hash_number(txn->age + timestamp->tries) % longest;
-    }
-    timestamp->stamp = stamps_next(node);
-    return node_is_due(node, timestamp->resumes_at);
-}
-
-static bool fix_stamp(struct node *node, struct txn *txn)
-{
-    struct txn_timestamp *timestamp = &txn->timestamp;
-    bool multiversion = txn->terms.scheduler == SCHEDULER_MULTIVERSION;
-    if (!timestamp->used && !has_backed_off(node, txn))
-        return false;
-    if (!timestamp->stamp)
-        timestamp->stamp = stamps_next(node);
-    if (!timestamp->used && multiversion) {
-        if (!timestamp->read_only)
-            place_writer(node, txn);
-        else if (!place_snapshot(node, timestamp))
-            return false;
-    }
-    timestamp->used = true;
-    txn->terms.stamp = timestamp->stamp;
-    txn->terms.snapshot = multiversion && timestamp->read_only;
-    return true;
-}
-
-static bool names_token(struct access_list accesses)
-{
-    for (size_t i = 0; i < accesses.count; i++) {
-        if (accesses.items[i].kind == ACCESS_KEY && accesses.items[i].key.data[0] == SPACE_TOKEN)
-            return true;
-    }
-    return false;
-}
-
-/* The young wait for the old, so a cycle of waits must pass through a transaction that holds a
- * lock, or that has another timestamp on each node. Only those give up. Each rerun waits twice as
- * long, so in the end it outlasts whatever is merely slow. */
-static micros patience_of(const struct node *node, const struct txn *txn)
-{
-    bool has_locks = txn->timestamp.has_token || txn->terms.scheduler == SCHEDULER_2PL;
-    micros timeout = node->settings->failure_timeout;
-    if (txn_is_interactive(txn))
-        return has_locks ? timeout : 0;
-    uint64_t doublings =
-        txn->timestamp.tries < MOST_DOUBLINGS ? txn->timestamp.tries : MOST_DOUBLINGS;
-    return has_locks || txn_is_across(txn) ? timeout / FIRST_PATIENCES << doublings : 0;
-}
-
-bool mvcc_watermark_prepare(struct node *node, struct txn *txn)
-{
-    if (!node->stamps.in_use)
-        return true;
-    struct txn_timestamp *timestamp = &txn->timestamp;
-    bool has_token = names_token(txn->accesses);
-    timestamp->has_token |= has_token;
-    txn->terms.patience = patience_of(node, txn);
-    if (txn_is_interactive(txn) && settings_is_stamped(1U << txn->terms.scheduler))
-        return fix_stamp(node, txn);
-
-    if (!has_token)
-        timestamp->stamp = 0;
-    txn->terms.stamp = node->stamps.clock;
-    return true;
-}
-
-uint64_t mvcc_watermark_finish(struct node *node, struct txn *txn)
-{
-    list_remove(&txn->timestamp.in_writers);
-    return txn->timestamp.used ? txn->timestamp.stamp : stamps_give(node);
+    list_insert(&watermark->writers, next, &timestamp->in_writers);
 }

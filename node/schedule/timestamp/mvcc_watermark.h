@@ -1,47 +1,57 @@
-/* The owner's side of timestamps, and what owners tell each other of their open transactions.
+/* What owners tell each other of the timestamps of their open transactions. It has two uses:
  *
- * A snapshot takes a timestamp just before the oldest open writer of the cluster, so that none
- * comes too late for it. Old versions go once no open transaction can need them. Neither is a
- * matter of safety: if a report is missing or wrong, some transaction is told RETRY. */
+ *   - A snapshot takes a timestamp just before the cluster's oldest open writer, so that its reads
+ *     make no writer too late.
+ *   - Old versions are freed once no open transaction can need them.
+ *
+ * Neither is a matter of safety: if a report is missing or wrong, some transaction is told RETRY.
+ */
 #pragma once
 
-#include "common/protocol/message.h"
-#include "common/util/clock.h"
 #include "common/util/list.h"
+#include "node/runtime/runtime.h"
 
-struct node;
-struct txn;
-
+/* Set the first two fields and zero the rest. */
 struct mvcc_watermark {
-    struct watermarks of[MAX_NODES]; /* the latest from each node, this one too */
-    uint64_t needed_from;            /* by anyone within reach */
-    struct list writers;             /* this node's, under multiversion, in timestamp order */
+    struct runtime *runtime;
+    const node_set *reachable;
 
-    /* For the snapshots that wait. */
-    uint64_t asked;
+    struct watermarks of[MAX_NODES]; /* the latest report of each node, this one too */
+    uint64_t needed_from;            /* no reachable node needs a version older than this */
+
+    /* This node's own transactions, as struct open_timestamp. */
+    struct list open;
+    struct list writers; /* those that may write under `multiversion`, the oldest first */
+
+    /* For the snapshots that wait to be placed. */
+    bool snapshot_waits;
+    uint64_t asked; /* the highest time that the others were asked to promise */
     micros asked_at;
 };
 
-/* What an owner keeps of one transaction's timestamp. */
-struct txn_timestamp {
-    uint64_t stamp; /* 0 unless it is interactive and may yet use one */
-    bool used;
-    bool read_only;
-    uint64_t must_see; /* the time of its client's last write */
-    uint64_t final;    /* as its participants report it */
-    bool has_token;
-    uint64_t tries; /* before this one */
-    micros resumes_at;
+/* The timestamp of one open transaction. */
+struct open_timestamp {
+    uint64_t time; /* or 0 */
+    struct list_link in_open;
     struct list_link in_writers;
 };
 
-/* Completes the terms of the request in hand. False if it must wait, and be tried again. */
-bool mvcc_watermark_prepare(struct node *node, struct txn *txn);
+/* Counts a timestamp in this node's reports, until the second is called. */
+void mvcc_watermark_open(struct mvcc_watermark *watermark, struct open_timestamp *timestamp);
+void mvcc_watermark_close(struct open_timestamp *timestamp);
 
-/* The last statement of an interactive transaction. Returns its final timestamp. */
-uint64_t mvcc_watermark_finish(struct node *node, struct txn *txn);
+/* Before a writer's first access. It gets a later timestamp if a snapshot has been placed after its
+ * own. */
+void mvcc_watermark_place_writer(struct mvcc_watermark *watermark,
+                                 struct open_timestamp *timestamp);
 
-/* With each round of heartbeats. */
-void mvcc_watermark_report(struct node *node);
+/* Before a snapshot's first access: moves its timestamp back to the oldest open writer, but not as
+ * far as `must_see`. False if it must wait for reports; there will then be a review. */
+bool mvcc_watermark_place_snapshot(struct mvcc_watermark *watermark,
+                                   struct open_timestamp *timestamp, uint64_t must_see);
 
-void mvcc_watermark_receive(struct node *node, node_id from, const struct watermarks *watermarks);
+/* Sends this node's report to the others. */
+void mvcc_watermark_report(struct mvcc_watermark *watermark);
+
+void mvcc_watermark_receive(struct mvcc_watermark *watermark, node_id from,
+                            const struct watermarks *report);

@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "common/config/placement.h"
-#include "node/schedule/locking/granules.h"
+#include "common/util/glob.h"
 
 /* One access to a key or a span. While it is in a timeline's lists, younger rivals wait for it. */
 struct intent {
@@ -68,7 +68,7 @@ bool timestamp_ordering_concerns(const struct settings *settings, enum scheduler
         return settings_is_stamped(1U << scheduler);
     case ACCESS_MATCH:
         return settings_is_stamped(
-            placement_schedulers(settings, granules_literal_start(access->key)));
+            placement_schedulers(settings, glob_literal_prefix(access->key)));
     case ACCESS_COUNT:
     case ACCESS_FLUSHALL:
         return settings_has_stamps(settings);

@@ -7,7 +7,9 @@
  * One that floats reads the newest versions, and is never too late. */
 #pragma once
 
-#include "node/schedule/scheduler.h"
+#include "common/config/settings.h"
+#include "common/protocol/observer.h"
+#include "node/schedule/grant.h"
 #include "node/store/read_view.h"
 
 /* Set the first four fields and zero the rest. */

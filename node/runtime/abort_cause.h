@@ -1,10 +1,6 @@
-/* Why transactions abort, in more detail than the first word of an error gives.
- *
- * The cause is read off the words that the client is told, so the two never disagree, and no
- * message carries it. The simulator fails on words that are not known here. */
+/* Why transactions abort, in more detail than the first word of an error gives. The names are the
+ * values of the metrics' `cause` label. */
 #pragma once
-
-#include "common/protocol/message.h"
 
 #define ABORT_CAUSES(X)                                                                            \
     X(DEADLOCK, "deadlock")                                                                        \
@@ -31,10 +27,9 @@ enum abort_cause {
     ABORT_CAUSES(ABORT_ENUM) ABORT_COUNT
 };
 
-const char *aborts_name(enum abort_cause cause);
-
-/* For a failure as in struct txn_answer, other than CAUSE_UNKNOWN. */
-enum abort_cause aborts_of_failure(enum cause cause, struct slice why);
-
-/* For the text of an error reply that ends a transaction. */
-enum abort_cause aborts_of_error(struct slice error);
+static inline const char *abort_cause_name(enum abort_cause cause)
+{
+#define ABORT_NAME(name, text) text,
+    static const char *const names[] = {ABORT_CAUSES(ABORT_NAME)};
+    return names[cause];
+}

@@ -1,4 +1,4 @@
-#include "node/runtime/aborts.h"
+#include "node/owner/aborts.h"
 
 #include "node/command/check.h"
 
@@ -33,13 +33,6 @@ static enum abort_cause find(const struct opening *opening, struct slice text)
     while (!slice_starts_with(text, slice_of(opening->words)))
         opening++;
     return opening->cause;
-}
-
-const char *aborts_name(enum abort_cause cause)
-{
-#define ABORT_NAME(name, text) text,
-    static const char *const names[] = {ABORT_CAUSES(ABORT_NAME)};
-    return names[cause];
 }
 
 enum abort_cause aborts_of_failure(enum cause cause, struct slice why)

@@ -1,0 +1,67 @@
+/* How the folders above hear what the member learns. Each subscribes once, when the node is built,
+ * and subscribers are told in the order in which they subscribed. */
+#pragma once
+
+#include "common/protocol/decisions.h"
+
+/* Any function may be NULL. `decided`, `marks_applied` and `branches_done` are also called when the
+ * log is replayed. */
+struct member_subscriber {
+    void *context;
+
+    /* A commit or an abort has become stable. A takeover makes the decisions that it keeps stable
+     * once more, so the same one can come again. */
+    void (*decided)(void *context, const struct decision_entry *entry);
+
+    /* The stable mark has moved, and `decided` has been called for all that it passed. */
+    void (*marks_applied)(void *context);
+
+    /* [down N] for each of `nodes`, which include this node if it is recovering. The subscriber
+     * gives up what it may give up alone, and appends to `wounds` each txn_id that it wounds. */
+    void (*down)(void *context, node_set nodes, struct buffer *wounds);
+
+    /* The link to `peer` broke, so messages to it and from it may have been lost. */
+    void (*link_broke)(void *context, node_id peer);
+
+    /* A view has gone on without this node. Its members wound all that involves this node. */
+    void (*left_out)(void *context);
+
+    /* The view has changed, or member_state has, since the last call. */
+    void (*view_changed)(void *context);
+
+    /* The member's `low_water` has news from the coordinator. */
+    void (*low_water_heard)(void *context);
+
+    /* Some node has committed these branches in their outside databases. */
+    void (*branches_done)(void *context, struct done_list done);
+
+    /* Two questions for the member's acknowledgements, each of which has one subscriber. */
+
+    /* Every transaction that this node owns with a lower id has ended. */
+    txn_id (*own_low_water)(void *context);
+
+    /* The coordinator must keep the decisions after this batch, since an OK may yet name them. */
+    struct batch_id (*oldest_pin)(void *context);
+};
+
+#define MEMBER_MOST_SUBSCRIBERS 8
+
+struct member_events {
+    struct member_subscriber subscribers[MEMBER_MOST_SUBSCRIBERS];
+    size_t count;
+};
+
+static inline void member_events_subscribe(struct member_events *events,
+                                           struct member_subscriber subscriber)
+{
+    assert(events->count < MEMBER_MOST_SUBSCRIBERS);
+    events->subscribers[events->count++] = subscriber;
+}
+
+/* Visits each subscriber that has the function `event`. */
+// NOLINTBEGIN(bugprone-macro-parentheses): `item` is declared here, and `event` is a field
+#define MEMBER_EVENTS_EACH(item, events, event)                                                    \
+    for (const struct member_subscriber *item = (events)->subscribers;                             \
+         item < (events)->subscribers + (events)->count; item++)                                   \
+        if (item->event)
+// NOLINTEND(bugprone-macro-parentheses)

@@ -1,0 +1,96 @@
+#include "node/participant/participant.h"
+
+#include "node/participant/apply_outcome.h"
+#include "node/participant/prepare.h"
+#include "node/participant/wound.h"
+
+static void on_decided(void *participant, const struct decision_entry *entry)
+{
+    apply_outcome(participant, entry->decision);
+}
+
+static void on_down(void *participant, node_set nodes, struct buffer *wounds)
+{
+    wound_after_down(participant, nodes, wounds);
+}
+
+static void on_link_broke(void *participant, node_id peer)
+{
+    wound_after_broken_link(participant, peer);
+}
+
+static void on_left_out(void *participant)
+{
+    wound_after_leaving_view(participant);
+}
+
+static void on_low_water_heard(void *participant)
+{
+    wound_orphans(participant);
+}
+
+static struct batch_id oldest_pin(void *context)
+{
+    const struct participant *participant = context;
+    const struct part *oldest = LIST_ITEM(participant->pinning.first, struct part, in_pinning);
+    return oldest ? oldest->pinned_at : participant->member->marks.stable;
+}
+
+void participant_init(struct participant *participant)
+{
+    const struct runtime *runtime = participant->runtime;
+    participant->watches =
+        (struct watches){.hash_key = &runtime->hash_key, .last_version = runtime->entropy};
+    participant->cursors.last = runtime->entropy;
+    struct member_subscriber subscriber = {
+        .context = participant,
+        .decided = on_decided,
+        .down = on_down,
+        .link_broke = on_link_broke,
+        .left_out = on_left_out,
+        .low_water_heard = on_low_water_heard,
+        .oldest_pin = oldest_pin,
+    };
+    member_events_subscribe(&participant->member->events, subscriber);
+}
+
+void participant_free(struct participant *participant)
+{
+    LIST_EACH(part, &participant->all, struct part, in_all)
+        part_free(part);
+    map_free(&participant->by_txn);
+    cursors_free(&participant->cursors);
+    watches_free(&participant->watches);
+}
+
+void participant_save(const struct participant *participant, struct buffer *state)
+{
+    const struct observer *observer = participant->runtime->observer;
+    if (participant->in_doubt)
+        observer_probe(observer, PROBE_CHECKPOINT_UNDECIDED);
+    if (MUTATED(observer, CHECKPOINT_DROPS_UNDECIDED))
+        return;
+    struct arena arena = {0};
+    LIST_EACH(part, &participant->logged, struct part, in_logged) {
+        struct record record = prepare_record(part, &arena);
+        record_encode(&record, state);
+    }
+    arena_free(&arena);
+}
+
+void participant_start(const struct participant *participant)
+{
+    const struct observer *observer = participant->runtime->observer;
+    if (!participant->logged.count)
+        return;
+    observer_probe(observer, PROBE_IN_DOUBT_RECOVERED);
+    observer_notice(observer, "%zu logged transactions are in doubt", participant->logged.count);
+}
+
+void participant_review(struct participant *participant)
+{
+    if (participant->member->cut_off)
+        wound_while_cut_off(participant);
+    if (wal_hangs(participant->wal))
+        wound_while_disk_hangs(participant);
+}

@@ -1,0 +1,76 @@
+/* A node as a participant (Silberschatz, sections 2, 3.1 and 3.5.1). It locks and reads for each
+ * transaction that visits it, installs and logs the transaction's writes, and commits or rolls them
+ * back. What it keeps of one transaction is a *part* (part.h). The stages of a part:
+ *
+ *                +---------------- another visit ----------------+
+ *                v                                               |
+ *     [visit] ARRIVED --> LOCKING --> LOCKED --it has read--> VISITED          active: visit.c
+ *                                                                |
+ *               +------------------- [finish] -------------------+
+ *               v
+ *           UNLOGGED --its fathers are logged--> FLUSHING --> FLUSHED   partially committed:
+ *                                                                |                    prepare.c
+ *                                  committed <-------------------+          apply_outcome.c
+ *
+ * A FLUSHED part commits when [commit] is stable. One that writes on no other node needs no such
+ * decision, and commits once its fathers have. A part can be rolled back in any stage.
+ *
+ * Invariants:
+ *  1. A part that has read or overwritten an undecided write has an arc from that write's part, its
+ *     *father*. The graph has no cycle.
+ *  2. A part goes into the log only after all its fathers.
+ *  3. It tells its owner [ready] for a commit across nodes only once its record is durable. That
+ *     message lists its undecided ancestors that are across nodes: its share of Before.
+ *  4. A part commits only after all its fathers, and is rolled back only after all its descendants.
+ *  5. The participant gives up a part on its own only while that is active, or only reads. A
+ *     prepared part ends by a stable decision, or by the rollback of an ancestor.
+ *  6. A part is prepared only while all its nodes are in the view. So if one of them goes down
+ *     later, the part is in In-Out when [down] comes, and is wounded. */
+#pragma once
+
+#include "node/member/member.h"
+#include "node/participant/part.h"
+#include "node/participant/participant_events.h"
+#include "node/store/cursors.h"
+#include "node/store/watches.h"
+#include "node/wal/checkpoint.h"
+
+struct participant {
+    struct runtime *runtime;
+    struct wal *wal;
+    const struct checkpoints *checkpoints;
+    struct store *store;
+    struct scheduler *scheduler;
+    struct member *member;
+
+    struct participant_events events;
+    struct watches watches;
+    struct cursors cursors;
+
+    /* The parts. */
+    struct map by_txn;
+    struct list all;
+    struct list logged;    /* those with a record, in log order */
+    size_t in_doubt;       /* how many of those await the coordinator */
+    struct list pinning;   /* those with a Before that the coordinator may look up, oldest first */
+    struct part *flushall; /* an undecided FLUSHALL, which nothing may build on; or NULL */
+
+    /* A part is in at most one of these queues. */
+    struct list runnable;
+    struct list parked;   /* tried again in every turn */
+    struct list scanning; /* goes on in the next turn */
+    struct list flushing; /* in the order of `needs_durable` */
+};
+
+/* Set the first six fields and zero the rest before this call. It subscribes to the member. */
+void participant_init(struct participant *participant);
+void participant_free(struct participant *participant);
+
+/* Appends the record of each logged part to the state of a checkpoint. */
+void participant_save(const struct participant *participant, struct buffer *state);
+
+/* After the replay. */
+void participant_start(const struct participant *participant);
+
+/* Answers the transactions that would otherwise wait for a hung disk or a lost coordinator. */
+void participant_review(struct participant *participant);
