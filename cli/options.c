@@ -19,7 +19,7 @@ enum {
 };
 
 enum {
-    MOST_ENTRIES = 32
+    MAX_ENTRIES = 32
 };
 
 static bool is_among(const char *word, const char *choices)
@@ -86,11 +86,11 @@ static bool refuse(int code, const char *argument, struct error *error)
 const char *options_parse(const struct command *command, const struct options_entry *entries,
                           size_t count, int argc, char **argv)
 {
-    struct option table[MOST_ENTRIES + 3] = {
+    struct option table[MAX_ENTRIES + 3] = {
         {"help", no_argument, NULL, CODE_HELP},
         {"version", no_argument, NULL, CODE_VERSION},
     };
-    assert(count <= MOST_ENTRIES);
+    assert(count <= MAX_ENTRIES);
     for (size_t i = 0; i < count; i++)
         table[i + 2] =
             (struct option){entries[i].name, entries[i].flag ? no_argument : required_argument,

@@ -12,7 +12,7 @@ void batch_add(struct coordinator *coordinator, struct decision decision)
     list->items =
         memory_grow(list->items, list->count, &coordinator->batch_capacity, sizeof *list->items);
     list->items[list->count++] =
-        decisions_add(&coordinator->decisions, decision, coordinator->batch.position)->decision;
+        decisions_add(&coordinator->decisions, decision, coordinator->batch.batch_id)->decision;
 }
 
 void batch_receive_ack(struct coordinator *coordinator, node_id member, const struct ack *ack)
@@ -26,7 +26,7 @@ void batch_receive_ack(struct coordinator *coordinator, node_id member, const st
 /* The lowest of the members' acknowledgements. */
 static struct marks agreed_marks(const struct coordinator *coordinator)
 {
-    struct marks marks = {coordinator->batch.position, coordinator->batch.position};
+    struct marks marks = {coordinator->batch.batch_id, coordinator->batch.batch_id};
     NODE_SET_EACH(member, coordinator->options.view.members) {
         marks.stable = batch_id_earlier(marks.stable, coordinator->progress[member].stored);
         marks.settled = batch_id_earlier(marks.settled, coordinator->progress[member].settled);
@@ -38,7 +38,7 @@ static void announce_marks(struct coordinator *coordinator, struct marks marks)
 {
     assert(!batch_id_before(marks.stable, coordinator->marks.stable));
     assert(!batch_id_before(marks.stable, marks.settled));
-    assert(batch_id_before(marks.stable, coordinator->batch.position));
+    assert(batch_id_before(marks.stable, coordinator->batch.batch_id));
 
     coordinator->marks = marks;
     coordinator_broadcast(coordinator, &(struct message){MESSAGE_STABLE, .stable = marks});
@@ -58,7 +58,7 @@ static bool last_is_stable(const struct coordinator *coordinator)
 {
     struct batch_id next = coordinator->marks.stable;
     next.sequence++;
-    return !batch_id_before(next, coordinator->batch.position);
+    return !batch_id_before(next, coordinator->batch.batch_id);
 }
 
 void batch_flush(struct coordinator *coordinator, bool heartbeat_is_due)
@@ -77,6 +77,6 @@ void batch_flush(struct coordinator *coordinator, bool heartbeat_is_due)
     if (is_due) {
         coordinator_broadcast(coordinator, &(struct message){MESSAGE_BATCH, .batch = *batch});
         batch->decisions.count = 0;
-        batch->position.sequence++;
+        batch->batch_id.sequence++;
     }
 }

@@ -19,7 +19,7 @@ struct coordinator *coordinator_create(const struct coordinator_options *options
     coordinator->now = now;
     coordinator->heartbeat_at = now + timing_heartbeat(options->failure_timeout);
     coordinator->awaited = options->view.members;
-    coordinator->batch.position.epoch = options->view.epoch;
+    coordinator->batch.batch_id.epoch = options->view.epoch;
     reset_silence_timers(coordinator);
     return coordinator;
 }

@@ -49,9 +49,9 @@ void takeover_receive_report(struct coordinator *coordinator, node_id member,
     TRACE(coordinator->observer, "keeps the batches up to %" PRIu64 "/%" PRIu64,
           decisions->last.epoch, decisions->last.sequence);
     /* All that is kept becomes part of this epoch's batch 0, which [new-coor] carries. */
-    decisions->last = coordinator->batch.position;
+    decisions->last = coordinator->batch.batch_id;
     LIST_EACH(entry, &decisions->last_commit, struct decision_entry, in_stage)
-        entry->position = decisions->last;
+        entry->batch_id = decisions->last;
 
     coordinator->phase = PHASE_WOUNDING;
     for (size_t i = 0; i < coordinator->early_kills.count; i++)
@@ -68,7 +68,7 @@ static void broadcast_new_coor(struct coordinator *coordinator)
 
     /* [new-coor] has carried the aborts of the takeover, so they need no [batch]. */
     coordinator->batch.decisions.count = 0;
-    coordinator->batch.position.sequence++;
+    coordinator->batch.batch_id.sequence++;
 }
 
 void takeover_receive_wounds(struct coordinator *coordinator, node_id member,

@@ -18,9 +18,9 @@ void wound_receive(struct coordinator *coordinator, txn_id txn)
 
     const struct decision_entry *entry = decisions_find(&coordinator->decisions, txn);
     if (!entry) {
-        struct batch_id position = coordinator->batch.position;
+        struct batch_id batch_id = coordinator->batch.batch_id;
         TRACE(coordinator->observer, "%s not committed: abort in batch %" PRIu64 "/%" PRIu64,
-              txn_id_name(txn).text, position.epoch, position.sequence);
+              txn_id_name(txn).text, batch_id.epoch, batch_id.sequence);
         batch_add(coordinator, (struct decision){.txn = txn});
         ok_cancel(coordinator, txn);
     } else if (entry->decision.commit) {

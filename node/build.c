@@ -5,7 +5,7 @@
 static void build_storage(struct node *node, const struct node_options *options)
 {
     struct runtime *runtime = &node->runtime;
-    node->store = store_create(options->base, &runtime->hash_key);
+    node->store = store_create(options->checkpoint_store, &runtime->hash_key);
     node->stream_logs.store = node->store;
     wal_init(&node->wal, runtime);
     node->checkpoints =
@@ -62,7 +62,7 @@ static void build_features(struct node *node, const struct node_options *options
 
     node->backups = (struct backups){
         .runtime = runtime,
-        .checkpoint_store = options->base,
+        .checkpoint_store = options->checkpoint_store,
         .store = node->store,
         .member = &node->member,
         .participant = &node->participant,
@@ -108,7 +108,7 @@ struct node *node_create(const struct node_options *options)
         .settings = options->settings,
         .observer = &node->observer,
         .self = options->self,
-        .io = options->host,
+        .io = options->io,
         .hash_key = options->hash_key,
         .entropy = options->entropy,
         .send_queue.self = options->self,

@@ -34,7 +34,7 @@ static bool dispatch(struct node *node, node_id from, const struct message *mess
         prepare_receive_finish(&node->participant, &message->finish);
         return true;
     case MESSAGE_VISIT_RESULT:
-        request_receive_result(&node->owner, from, &message->found);
+        request_receive_result(&node->owner, from, &message->visit_result);
         return true;
     case MESSAGE_FAILED:
         request_receive_failed(&node->owner, &message->failed);

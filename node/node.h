@@ -22,10 +22,10 @@
 struct node;
 
 struct node_options {
-    const struct settings *settings; /* outlives the node, as does `base` */
+    const struct settings *settings; /* outlives the node, as does `checkpoint_store` */
     node_id self;
-    struct checkpoint_store *base;
-    struct node_io host;
+    struct checkpoint_store *checkpoint_store;
+    struct node_io io;
     struct observer observer;
 
     /* Random, and fresh at each start. */

@@ -40,7 +40,7 @@ static void replay(struct node *node, const struct record *record)
         member_replay(&node->member, record);
         break;
     case RECORD_PART:
-    case RECORD_STAMPED_PART:
+    case RECORD_TIMESTAMPED_PART:
         prepare_replay(&node->participant, &record->part);
         break;
     case RECORD_SINK:

@@ -116,7 +116,7 @@ static int read_option(int option, struct invocation *invocation)
     case 'n':
         return read_count("--nodes", MAX_NODES, &soak->options.node_count);
     case 'j':
-        return read_count("--jobs", SOAK_MOST_JOBS, &soak->jobs);
+        return read_count("--jobs", SOAK_MAX_JOBS, &soak->jobs);
     case 'm':
         return read_mutant(&soak->options.mutant);
     case 'k':

@@ -25,7 +25,7 @@ struct worker {
 struct shared {
     _Atomic uint64_t next_index;
     atomic_bool stop;
-    struct worker workers[SOAK_MOST_JOBS];
+    struct worker workers[SOAK_MAX_JOBS];
 };
 
 static void work(const struct soak *soak, struct shared *shared, struct worker *worker)

@@ -4,7 +4,7 @@
 #include "sim/world/world.h"
 
 enum {
-    SOAK_MOST_JOBS = 256
+    SOAK_MAX_JOBS = 256
 };
 
 struct soak {

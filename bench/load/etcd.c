@@ -39,7 +39,7 @@ enum {
 
 enum {
     TARGET_MOD_REVISION = 2,
-    MOST_OPERATIONS = 128, /* in one transaction, by etcd's default */
+    MAX_OPERATIONS = 128, /* in one transaction, by etcd's default */
 };
 
 struct etcd {
@@ -205,7 +205,7 @@ static void fill(void *system)
     size_t accounts = etcd->target->workload->accounts;
     for (size_t i = 0; i < accounts; i++) {
         add_put(&etcd->request, account_at(i), OPENING_BALANCE);
-        if ((i + 1) % MOST_OPERATIONS == 0 || i + 1 == accounts)
+        if ((i + 1) % MAX_OPERATIONS == 0 || i + 1 == accounts)
             call(etcd);
     }
 }

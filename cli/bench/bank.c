@@ -192,7 +192,7 @@ static void audit_account(const struct bank *bank, size_t account, const redisRe
     uint64_t balance = 0;
     if (value->type != REDIS_REPLY_STRING ||
         !units_number((struct slice){value->str, value->len}, &balance) ||
-        balance > INT64_MAX / BANK_MOST_ACCOUNTS) {
+        balance > INT64_MAX / BANK_MAX_ACCOUNTS) {
         audit->wrong_accounts++;
         return;
     }

@@ -8,7 +8,7 @@
 #include "common/util/buffer.h"
 
 /* One MGET reads them all, so that the total is that of one moment. */
-#define BANK_MOST_ACCOUNTS 100000
+#define BANK_MAX_ACCOUNTS 100000
 
 struct bank_plan {
     uint64_t accounts; /* at least 2 */

@@ -167,7 +167,7 @@ static enum command_status run(int argc, char **argv)
         {"clients", "N", "connections, each with one transfer in flight (64)",
          .number = &bench.load_plan.clients, 1, LIMIT_CONNECTIONS},
         {"accounts", "N", "how many accounts (1000)", .number = &bank->accounts, 2,
-         BANK_MOST_ACCOUNTS},
+         BANK_MAX_ACCOUNTS},
         {"balance", "N", "what each starts with; a transfer is 1 to 100 (1000000)",
          .number = &bank->balance, 1, 100000000},
         {"seconds", "N", "stop after this long (5)", .number = &seconds, 1, UINT32_MAX},

@@ -6,21 +6,21 @@
 #include "common/config/text_file.h"
 #include "common/util/memory.h"
 
-#define MOST_BYTES ((size_t)1024 * 1024 * 1024)
+#define MAX_BYTES ((size_t)1024 * 1024 * 1024)
 #define STANDARD_INPUT "<stdin>"
 
 static bool read_standard_input(struct buffer *text, struct error *error)
 {
     struct buffer bytes = {0};
-    while (bytes.size <= MOST_BYTES && !feof(stdin) && !ferror(stdin)) {
+    while (bytes.size <= MAX_BYTES && !feof(stdin) && !ferror(stdin)) {
         char *room = buffer_reserve(&bytes, BUFSIZ);
         bytes.size += fread(room, 1, BUFSIZ, stdin);
     }
     bool ok = false;
     if (ferror(stdin))
         error_set(error, STANDARD_INPUT ": cannot read it: %s", strerror(errno));
-    else if (bytes.size > MOST_BYTES)
-        error_set(error, STANDARD_INPUT ": larger than the limit of %zu bytes", MOST_BYTES);
+    else if (bytes.size > MAX_BYTES)
+        error_set(error, STANDARD_INPUT ": larger than the limit of %zu bytes", MAX_BYTES);
     else
         ok = text_file_decode(STANDARD_INPUT, buffer_slice(&bytes), text, error);
     buffer_free(&bytes);
@@ -33,7 +33,7 @@ static bool read_history(const char *path, struct buffer *text, struct history *
     if (strcmp(path, "-") == 0)
         return read_standard_input(text, error) &&
                notation_parse(STANDARD_INPUT, buffer_slice(text), history, error);
-    return text_file_read(path, MOST_BYTES, text, error) &&
+    return text_file_read(path, MAX_BYTES, text, error) &&
            notation_parse(path, buffer_slice(text), history, error);
 }
 

@@ -5,12 +5,12 @@
 #include "common/util/memory.h"
 
 enum {
-    MOST_ITEMS_SHOWN = 3
+    MAX_ITEMS_SHOWN = 3
 };
 
 /* All the conflicts from one transaction to another. */
 struct label {
-    uint32_t items[MOST_ITEMS_SHOWN];
+    uint32_t items[MAX_ITEMS_SHOWN];
     unsigned count;
     bool more;
 };
@@ -21,7 +21,7 @@ static void add_item(struct label *label, uint32_t item)
         if (label->items[i] == item)
             return;
     }
-    if (label->count < MOST_ITEMS_SHOWN)
+    if (label->count < MAX_ITEMS_SHOWN)
         label->items[label->count++] = item;
     else
         label->more = true;
@@ -73,7 +73,7 @@ static void print_arcs(const struct history *history, const struct precedence_ar
 void dot_print(const struct check_result *result, FILE *out)
 {
     const struct history *history = result->history;
-    bool in_full = history->operation_count <= DOT_MOST_IN_FULL;
+    bool in_full = history->operation_count <= DOT_MAX_IN_FULL;
     uint32_t *step_on_cycle = history_indexes(history->txn_count);
     for (uint32_t i = 0; i < result->cycle.count; i++)
         step_on_cycle[history->operations[result->cycle.items[i].earlier].txn] = i;

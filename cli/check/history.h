@@ -7,7 +7,7 @@
 #include "common/util/slice.h"
 
 #define HISTORY_NONE UINT32_MAX
-#define HISTORY_MOST_VERSION (INT32_MAX - 1)
+#define HISTORY_MAX_VERSION (INT32_MAX - 1)
 
 #define HISTORY_LETTERS "rwca" /* by kind */
 

@@ -11,7 +11,7 @@
 #define NO_BREAK_SPACE SLICE("\xc2\xa0")
 
 enum {
-    MOST_ITEM_BYTES = 1024
+    MAX_ITEM_BYTES = 1024
 };
 
 struct cursor {
@@ -158,7 +158,7 @@ static bool parse_version(struct parser *parser, struct history_operation *opera
     if (take(&parser->at, SLICE("?")))
         return true;
     uint64_t version = 0;
-    bool ok = parse_number(parser, "a version", HISTORY_MOST_VERSION, &version);
+    bool ok = parse_number(parser, "a version", HISTORY_MAX_VERSION, &version);
     operation->version = (uint32_t)version;
     return ok;
 }
@@ -176,8 +176,8 @@ static bool parse_item(struct parser *parser, struct history_operation *operatio
     struct slice name = take_while(at, parser->history->recorded ? in_recorded_name : in_name);
     if (name.size == 0)
         return expected(parser, start, "an item's name");
-    if (name.size > MOST_ITEM_BYTES)
-        return fail(parser, start, "an item's name has at most %d bytes", MOST_ITEM_BYTES);
+    if (name.size > MAX_ITEM_BYTES)
+        return fail(parser, start, "an item's name has at most %d bytes", MAX_ITEM_BYTES);
     operation->item = names_item(&parser->names, parser->history, name);
     if (parser->history->recorded && !parse_version(parser, operation))
         return false;

@@ -26,11 +26,11 @@ static void add_stream(struct buffer *out, struct slice value)
     buffer_printf(out, " adds %zu, ending in", added);
 
     enum {
-        MOST_WORDS = 6
+        MAX_WORDS = 6
     };
     struct slice fields = stream_format_entry(newest).fields;
     struct slice word;
-    for (size_t i = 0; i < MOST_WORDS && access_next_item(&fields, &word); i++)
+    for (size_t i = 0; i < MAX_WORDS && access_next_item(&fields, &word); i++)
         add_bytes(out, word);
     buffer_printf(out, "%s", fields.size ? " ..." : "");
 }
@@ -64,8 +64,8 @@ static void add_part(struct buffer *out, const struct part_record *part, size_t 
     format_finish(out, finish);
     buffer_printf(out, ", among %s", node_set_name(finish->participants).text);
     format_txns(out, ", after", part->fathers);
-    if (finish->stamp)
-        buffer_printf(out, ", timestamp %" PRIu64, finish->stamp);
+    if (finish->timestamp)
+        buffer_printf(out, ", timestamp %" PRIu64, finish->timestamp);
     for (size_t i = 0; i < finish->writes.count && i < most_writes; i++) {
         add_write(out, &finish->writes.items[i]);
         buffer_printf(out, "%s", i < part->obsolete ? " (obsolete)" : "");
@@ -86,7 +86,7 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
         format_view(out, &record->view);
         break;
     case RECORD_PART:
-    case RECORD_STAMPED_PART:
+    case RECORD_TIMESTAMPED_PART:
         buffer_printf(out, "part");
         add_part(out, &record->part, most_writes);
         break;
@@ -96,7 +96,7 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
         break;
     case RECORD_BATCH:
         buffer_printf(out, "batch");
-        format_decisions(out, record->batch.position, record->batch.decisions);
+        format_decisions(out, record->batch.batch_id, record->batch.decisions);
         break;
     case RECORD_MARKS:
         format_batch_id(out, "marks stable", record->marks.stable);

@@ -124,7 +124,7 @@ static bool announces_too_much(struct slice input)
     uint32_t size = 0;
     if (input.size >= sizeof size)
         memcpy(&size, input.data, sizeof size);
-    return le32toh(size) > ITEM_MOST_BYTES;
+    return le32toh(size) > ITEM_MAX_BYTES;
 }
 
 enum backup_reader_status backup_reader_next(struct backup_reader *reader, struct item *item,

@@ -15,7 +15,7 @@
 #define ITEM_VERSION 1
 
 /* The largest is a token, which holds the reply of a whole transaction. */
-#define ITEM_MOST_BYTES (LIMIT_TXN_BYTES + 2 * LIMIT_KEY_BYTES)
+#define ITEM_MAX_BYTES (LIMIT_TXN_BYTES + 2 * LIMIT_KEY_BYTES)
 
 /* Items travel in pieces of at most this size, which may cut them anywhere. */
 #define ITEM_PIECE_BYTES ((size_t)512 * 1024)

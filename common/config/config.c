@@ -119,7 +119,7 @@ static bool open_sink(struct reader *reader, const struct ini_entry *entry, stru
     if (!add_section(reader, &reader->sink_sections, entry, name, &index, error))
         return false;
     reader->sinks[index] = (struct sink_settings){.name = reader->sink_sections.names[index],
-                                                  .most_backoff = 5 * SECOND};
+                                                  .max_backoff = 5 * SECOND};
     reader->section = CONFIG_SINK;
     reader->target.sink = &reader->sinks[index];
     reader->target.sink_config = &reader->target.config->sinks[index];

@@ -169,10 +169,10 @@ static bool read_checkpoint_every(const struct config_target *target, struct sli
     return read_memory_size(&target->config->settings.checkpoint_bytes, value, error);
 }
 
-static bool read_stamp_memory(const struct config_target *target, struct slice value,
-                              struct error *error)
+static bool read_timestamp_memory(const struct config_target *target, struct slice value,
+                                  struct error *error)
 {
-    return read_memory_size(&target->config->settings.stamp_bytes, value, error);
+    return read_memory_size(&target->config->settings.timestamp_bytes, value, error);
 }
 
 static bool add_endpoint(struct config *config, struct slice url, struct error *error)
@@ -345,7 +345,7 @@ static bool read_sink_timeout(const struct config_target *target, struct slice v
 static bool read_sink_backoff(const struct config_target *target, struct slice value,
                               struct error *error)
 {
-    return read_timeout(&target->sink->most_backoff, value, error);
+    return read_timeout(&target->sink->max_backoff, value, error);
 }
 
 static bool read_database_url(const struct config_target *target, struct slice value,
@@ -371,7 +371,7 @@ static const struct config_key keys[] = {
     {CONFIG_CLUSTER, "arbiter-dir", read_arbiter_dir},
     {CONFIG_CLUSTER, "auth-timeout", read_auth_timeout},
     {CONFIG_CLUSTER, "checkpoint-every", read_checkpoint_every},
-    {CONFIG_CLUSTER, "stamp-memory", read_stamp_memory},
+    {CONFIG_CLUSTER, "stamp-memory", read_timestamp_memory},
     {CONFIG_CLUSTER, "data-dir", read_data_dir},
     {CONFIG_CLUSTER, "deadlock", read_deadlock},
     {CONFIG_CLUSTER, "detect-every", read_detect_every},
@@ -440,7 +440,7 @@ void config_keys_set_defaults(const struct config_target *target)
         .idle_timeout = 30 * SECOND,
         .auth_timeout = 10 * SECOND,
         .checkpoint_bytes = (size_t)16 << 20,
-        .stamp_bytes = (size_t)256 << 20,
+        .timestamp_bytes = (size_t)256 << 20,
     };
     config->key_file = config_keys_path(target, SLICE(CLUSTER_KEY_FILE));
 }

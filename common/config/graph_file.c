@@ -126,7 +126,7 @@ static void make_vertices(struct parser *parser)
     free(sorted);
 }
 
-static void add_index(struct key_places *list, uint32_t index)
+static void add_index(struct key_vertex_list *list, uint32_t index)
 {
     if (list->items)
         list->items[list->count] = index;
@@ -150,9 +150,9 @@ static void add_arcs(struct parser *parser)
     }
 }
 
-static void make_room(struct key_places *list, struct arena *arena)
+static void make_room(struct key_vertex_list *list, struct arena *arena)
 {
-    *list = (struct key_places){arena_alloc(arena, list->count * sizeof(uint32_t)), 0};
+    *list = (struct key_vertex_list){arena_alloc(arena, list->count * sizeof(uint32_t)), 0};
 }
 
 /* Gives ranks from 1, parents first. A vertex on a cycle, or below one, keeps rank 0. */

@@ -39,7 +39,7 @@ static void mark(struct marks *marks, uint32_t number)
     marks->rounds[number] = marks->round;
 }
 
-static void mark_only(struct marks *marks, struct key_places list)
+static void mark_only(struct marks *marks, struct key_vertex_list list)
 {
     marks->round++;
     for (uint32_t i = 0; i < list.count; i++)
@@ -47,7 +47,7 @@ static void mark_only(struct marks *marks, struct key_places list)
 }
 
 /* Removes duplicates. Afterwards the marked vertices are exactly those in the list. */
-static void drop_repeats(struct marks *marks, struct key_places *list)
+static void drop_repeats(struct marks *marks, struct key_vertex_list *list)
 {
     uint32_t kept = 0;
     marks->round++;
@@ -113,7 +113,7 @@ static bool derive_tree(struct maker *maker, uint32_t index)
     derive_majorities(maker, index);
     const struct key_vertex *vertex = &maker->vertices[index];
     for (uint32_t i = 0; i < vertex->guard_count; i++) {
-        struct key_places held = vertex->guards[i].held;
+        struct key_vertex_list held = vertex->guards[i].held;
         if (held.count > 1)
             return error_set(maker->error,
                              "%s: guards = tree needs a tree, but %s and %s, two parents of %s, "
@@ -148,14 +148,14 @@ static bool find_vertex(struct maker *maker, struct slice name, uint32_t line, u
 
 /* Takes names off the front of `rest`, up to its end or a slash, which stays. */
 static bool read_vertices(struct maker *maker, struct slice *rest, uint32_t line,
-                          struct key_places *list)
+                          struct key_vertex_list *list)
 {
     struct slice word;
     uint32_t count = 0;
     for (struct slice ahead = *rest;
          graph_file_next_word(&ahead, &word) && !slice_equal(word, SLICE("/"));)
         count++;
-    *list = (struct key_places){arena_alloc(maker->arena, count * sizeof(uint32_t)), count};
+    *list = (struct key_vertex_list){arena_alloc(maker->arena, count * sizeof(uint32_t)), count};
     for (uint32_t i = 0; i < count; i++) {
         graph_file_next_word(rest, &word);
         if (!find_vertex(maker, word, line, &list->items[i]))
@@ -202,7 +202,8 @@ static bool read_guards(struct maker *maker, struct slice text)
 }
 
 /* The first vertex in the list whose mark equals `marked`, or NULL. */
-static const uint32_t *first_with(const struct marks *marks, struct key_places list, bool marked)
+static const uint32_t *first_with(const struct marks *marks, struct key_vertex_list list,
+                                  bool marked)
 {
     for (uint32_t i = 0; i < list.count; i++) {
         if (is_marked(marks, list.items[i]) == marked)
@@ -238,8 +239,8 @@ static bool check_third_condition(struct maker *maker, uint32_t index,
                                   const struct written_guard *one,
                                   const struct written_guard *other)
 {
-    struct key_places locked = one->guard.locked;
-    struct key_places held = other->guard.held;
+    struct key_vertex_list locked = one->guard.locked;
+    struct key_vertex_list held = other->guard.held;
     mark_only(&maker->marks, locked);
     if (first_with(&maker->marks, held, true))
         return true;

@@ -15,7 +15,7 @@ struct key_vertex *key_graph_find(const struct key_graph *graph, struct slice ke
                    compare_with_vertex);
 }
 
-static void encode_vertex_list(struct key_places list, struct buffer *out)
+static void encode_vertex_list(struct key_vertex_list list, struct buffer *out)
 {
     for (uint32_t i = 0; i < list.count; i++)
         buffer_printf(out, " %u", list.items[i]);

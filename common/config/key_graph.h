@@ -6,7 +6,7 @@
 #include "common/util/buffer.h"
 
 /* A list of vertices, as indexes into the graph's `vertices`. */
-struct key_places {
+struct key_vertex_list {
     uint32_t *items;
     uint32_t count;
 };
@@ -15,16 +15,16 @@ struct key_places {
  * and still holds at least `quorum` of `held`. It stands for one of the paper's pairs <A, B>, or
  * for a whole family of them. */
 struct key_guard {
-    struct key_places locked; /* empty, or a superset of `held` */
-    struct key_places held;
+    struct key_vertex_list locked; /* empty, or a superset of `held` */
+    struct key_vertex_list held;
     uint32_t quorum;
 };
 
 struct key_vertex {
-    struct slice key;          /* with the keyspace's prefix */
-    uint32_t rank;             /* unique, and higher than any parent's */
-    struct key_places parents; /* in the order of the file */
-    struct key_places children;
+    struct slice key;               /* with the keyspace's prefix */
+    uint32_t rank;                  /* unique, and higher than any parent's */
+    struct key_vertex_list parents; /* in the order of the file */
+    struct key_vertex_list children;
 
     /* Set only under the graph scheduler, which may also reorder `parents`. */
     struct key_guard *guards;

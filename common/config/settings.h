@@ -59,7 +59,7 @@ enum graph_rule {
     GRAPH_RULE_PITFALL,
 };
 
-static inline bool settings_is_stamped(scheduler_set schedulers)
+static inline bool settings_any_uses_timestamps(scheduler_set schedulers)
 {
     return schedulers & (1U << SCHEDULER_TIMESTAMP | 1U << SCHEDULER_MULTIVERSION);
 }
@@ -82,7 +82,7 @@ struct keyspace {
 struct sink_settings {
     const char *name; /* letters, digits, - and _ */
     struct slice stream;
-    micros most_backoff;
+    micros max_backoff;
 };
 
 #define MAX_DATABASES 64
@@ -104,7 +104,7 @@ struct settings {
     micros idle_timeout;
     micros auth_timeout;     /* for the TLS handshake and the password together */
     size_t checkpoint_bytes; /* a checkpoint starts after this much log */
-    size_t stamp_bytes;      /* for timestamps and old versions, on each node */
+    size_t timestamp_bytes;  /* for timestamps and old versions, on each node */
     struct slice password;   /* empty if there is none */
     const struct keyspace *keyspaces;
     size_t keyspace_count;
@@ -114,10 +114,10 @@ struct settings {
     size_t database_count;
 };
 
-static inline bool settings_has_stamps(const struct settings *settings)
+static inline bool settings_has_timestamp_keyspace(const struct settings *settings)
 {
     for (size_t i = 0; i < settings->keyspace_count; i++) {
-        if (settings_is_stamped(1U << settings->keyspaces[i].scheduler))
+        if (settings_any_uses_timestamps(1U << settings->keyspaces[i].scheduler))
             return true;
     }
     return false;

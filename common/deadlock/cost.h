@@ -4,7 +4,7 @@
 #include <stdint.h>
 
 /* The highest cost that BEGIN COST accepts. */
-#define COST_MOST_STATED UINT64_C(1000000000)
+#define COST_MAX_STATED UINT64_C(1000000000)
 
 /* Costs stop rising here. Ties go against the youngest, so the oldest transaction at this cost is
  * not chosen, and none starves. */

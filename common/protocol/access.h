@@ -148,9 +148,9 @@ struct visit_options {
     uint64_t rollback_limit;
 
     /* For timestamp ordering. */
-    uint64_t stamp; /* the one from BEGIN; or else the sender's clock */
+    uint64_t timestamp; /* the one from BEGIN; or else the sender's clock */
     bool snapshot;
-    uint64_t patience; /* in microseconds, for older transactions; 0 if it has no limit */
+    uint64_t wait_limit; /* in microseconds, for older transactions; 0 if it has no limit */
 };
 
 struct write {

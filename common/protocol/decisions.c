@@ -33,7 +33,7 @@ void decisions_free(struct decisions *decisions)
 }
 
 const struct decision_entry *decisions_add(struct decisions *decisions, struct decision decision,
-                                           struct batch_id position)
+                                           struct batch_id batch_id)
 {
     /* A replay can meet two decisions for one transaction. The coordinator had dropped the first,
      * and was then asked to abort: by a repeated request, or by an XA resolver whose list of
@@ -44,14 +44,14 @@ const struct decision_entry *decisions_add(struct decisions *decisions, struct d
         drop(decisions, earlier);
     }
     struct decision_entry *entry = memory_alloc(sizeof *entry + decision.databases.size);
-    *entry = (struct decision_entry){.decision = decision, .position = position};
+    *entry = (struct decision_entry){.decision = decision, .batch_id = batch_id};
     entry->decision.databases = slice_copy_to(decision.databases, entry->names);
     for (struct slice name; decisions_next_database(&decision.databases, &name);)
         decisions->branch_count++;
     map_insert(&decisions->by_txn, &entry->by_txn, hash_number(decision.txn));
     list_append(&decisions->last_commit, &entry->in_stage);
     (*count_of(decisions, decision))++;
-    decisions->last = position;
+    decisions->last = batch_id;
     return entry;
 }
 
@@ -60,10 +60,10 @@ const struct decision_entry *decisions_find(const struct decisions *decisions, t
     return find(decisions, txn);
 }
 
-static struct decision_entry *first_up_to(const struct list *stage, struct batch_id position)
+static struct decision_entry *first_up_to(const struct list *stage, struct batch_id batch_id)
 {
     struct decision_entry *entry = LIST_ITEM(stage->first, struct decision_entry, in_stage);
-    return entry && !batch_id_before(position, entry->position) ? entry : NULL;
+    return entry && !batch_id_before(batch_id, entry->batch_id) ? entry : NULL;
 }
 
 const struct decision_entry *decisions_stabilize_next(struct decisions *decisions,
@@ -121,7 +121,7 @@ size_t decisions_settle(struct decisions *decisions, struct batch_id settled, no
 {
     size_t kept = 0;
     LIST_EACH(entry, &decisions->stable, struct decision_entry, in_stage) {
-        if (batch_id_before(settled, entry->position))
+        if (batch_id_before(settled, entry->batch_id))
             break;
         entry->decision.unsettled_nodes &= ~nodes;
         if (is_spent_commit(entry->decision)) {

@@ -12,7 +12,7 @@
 
 struct decision_entry {
     struct decision decision;
-    struct batch_id position;
+    struct batch_id batch_id;
     struct map_link by_txn;
     struct list_link in_stage;
     char names[]; /* of the decision's databases */
@@ -33,9 +33,9 @@ struct decisions {
 
 void decisions_free(struct decisions *decisions);
 
-/* Adds to Last-commit. `position` must not be before that of an earlier call. */
+/* Adds to Last-commit. `batch_id` must not be before that of an earlier call. */
 const struct decision_entry *decisions_add(struct decisions *decisions, struct decision decision,
-                                           struct batch_id position);
+                                           struct batch_id batch_id);
 
 const struct decision_entry *decisions_find(const struct decisions *decisions, txn_id txn);
 

@@ -14,14 +14,14 @@ void format_txns(struct buffer *out, const char *label, struct txn_list list)
         format_txn(out, list.ids[i]);
 }
 
-void format_batch_id(struct buffer *out, const char *label, struct batch_id position)
+void format_batch_id(struct buffer *out, const char *label, struct batch_id batch_id)
 {
-    buffer_printf(out, "%s %" PRIu64 "/%" PRIu64, label, position.epoch, position.sequence);
+    buffer_printf(out, "%s %" PRIu64 "/%" PRIu64, label, batch_id.epoch, batch_id.sequence);
 }
 
-void format_decisions(struct buffer *out, struct batch_id position, struct decision_list decisions)
+void format_decisions(struct buffer *out, struct batch_id batch_id, struct decision_list decisions)
 {
-    format_batch_id(out, "", position);
+    format_batch_id(out, "", batch_id);
     for (size_t i = 0; i < decisions.count; i++) {
         bool commit = decisions.items[i].commit;
         if (i == 0 || commit != decisions.items[i - 1].commit)

@@ -11,10 +11,10 @@ void format_txn(struct buffer *out, txn_id txn);
 void format_txns(struct buffer *out, const char *label, struct txn_list list);
 
 /* The label and then " 3/12". */
-void format_batch_id(struct buffer *out, const char *label, struct batch_id position);
+void format_batch_id(struct buffer *out, const char *label, struct batch_id batch_id);
 
 /* " 3/12, commit n1.1.7 n2.1.4, abort n1.1.8" */
-void format_decisions(struct buffer *out, struct batch_id position, struct decision_list decisions);
+void format_decisions(struct buffer *out, struct batch_id batch_id, struct decision_list decisions);
 
 /* " 3 on n1, members n1,n2" */
 void format_view(struct buffer *out, const struct view *view);

@@ -104,9 +104,9 @@ static void visit_options_fields(struct codec *codec, struct visit_options *opti
     codec_below(codec, &options->scheduler, SCHEDULER_KINDS);
     codec_bool(codec, &options->revocable);
     codec_u64(codec, &options->rollback_limit);
-    codec_u64(codec, &options->stamp);
+    codec_u64(codec, &options->timestamp);
     codec_bool(codec, &options->snapshot);
-    codec_u64(codec, &options->patience);
+    codec_u64(codec, &options->wait_limit);
     codec_end(codec);
 }
 
@@ -178,7 +178,7 @@ void message_decision_snapshot_fields(struct codec *codec, struct decision_snaps
 void message_batch_fields(struct codec *codec, struct batch *batch)
 {
     codec_begin(codec);
-    codec_batch_id(codec, &batch->position);
+    codec_batch_id(codec, &batch->batch_id);
     decision_list_fields(codec, &batch->decisions);
     codec_end(codec);
 }
@@ -251,27 +251,27 @@ static void message_fields(struct codec *codec, void *unit)
         codec_slice(codec, &message->visit.program);
         codec_below(codec, &message->visit.runner, MAX_NODES);
         access_list_fields(codec, &message->visit.accesses);
-        visit_options_fields(codec, &message->visit.terms);
+        visit_options_fields(codec, &message->visit.options);
         write_set_fields(codec, &message->visit.writes);
         break;
     case MESSAGE_VISIT_RESULT:
-        codec_u64(codec, &message->found.txn);
-        codec_bool(codec, &message->found.refused);
-        if (message->found.refused)
-            partial_rollback_fields(codec, &message->found.partial_rollback);
-        access_list_fields(codec, &message->found.accesses);
-        codec_u64(codec, &message->found.clock);
+        codec_u64(codec, &message->visit_result.txn);
+        codec_bool(codec, &message->visit_result.refused);
+        if (message->visit_result.refused)
+            partial_rollback_fields(codec, &message->visit_result.partial_rollback);
+        access_list_fields(codec, &message->visit_result.accesses);
+        codec_u64(codec, &message->visit_result.clock);
         break;
     case MESSAGE_FINISH:
         message_finish_fields(codec, &message->finish);
-        codec_u64(codec, &message->finish.stamp);
+        codec_u64(codec, &message->finish.timestamp);
         break;
     case MESSAGE_READY:
         codec_u64(codec, &message->ready.txn);
         codec_below(codec, &message->ready.mode, FINISH_MODES);
         codec_txn_list(codec, &message->ready.before);
         codec_slice(codec, &message->ready.reply);
-        codec_u64(codec, &message->ready.stamp);
+        codec_u64(codec, &message->ready.timestamp);
         break;
     case MESSAGE_FAILED:
         codec_u64(codec, &message->failed.txn);

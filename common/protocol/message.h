@@ -74,7 +74,7 @@ struct visit {
     struct slice program; /* empty if interactive */
     node_id runner;       /* runs the program: the last of the route, or a deferred key's node */
     struct access_list accesses;
-    struct visit_options terms;
+    struct visit_options options;
     struct write_set writes; /* to be installed first, because it unlocks early */
 };
 
@@ -114,7 +114,7 @@ struct finish {
     uint8_t mode;
     node_set participants; /* with the owner */
     struct write_set writes;
-    uint64_t stamp; /* its final timestamp */
+    uint64_t timestamp; /* its final timestamp */
 };
 
 struct ready {
@@ -122,7 +122,7 @@ struct ready {
     uint8_t mode;
     struct txn_list before; /* this node's share of Before(T) */
     struct slice reply;     /* from the node that ran the program */
-    uint64_t stamp;         /* its final timestamp, if it used one here */
+    uint64_t timestamp;     /* its final timestamp, if it used one here */
 };
 
 /* Why a transaction ended without success. Each is the first word of an error reply. */
@@ -246,7 +246,7 @@ struct marks {
 };
 
 struct batch {
-    struct batch_id position;
+    struct batch_id batch_id;
     struct decision_list decisions;
 };
 
@@ -280,7 +280,7 @@ struct message {
         struct heartbeat heartbeat;
         struct view view; /* VIEW, ELECTED */
         struct visit visit;
-        struct visit_result found;
+        struct visit_result visit_result;
         struct finish finish;
         struct ready ready;
         struct failed failed;

@@ -7,8 +7,8 @@
 #define PROBES(X)                                                                                  \
     X(CASCADE, "a descendant was rolled back with its father")                                     \
     X(RERUN, "an owner ran a transaction again, unseen")                                           \
-    X(CONVOY, "a transaction deferred its access to a hot key")                                    \
-    X(FLUSH_HURRIED, "a deferred record was flushed without waiting for a batch")                  \
+    X(DEFERRED_ACCESS, "a transaction deferred its access to a hot key")                           \
+    X(FLUSH_FORCED, "a deferred record was flushed without waiting for a batch")                   \
     X(OK_WAITED, "an OK waited at the coordinator for its Before")                                 \
     X(OK_AFTER_ABORT, "an OK came for an aborted transaction")                                     \
     X(WOUND_AFTER_COMMIT, "a wound or kill came for a committed transaction")                      \
@@ -35,11 +35,11 @@
     X(LATE_WRITE, "a write came after a younger read")                                             \
     X(BELOW_MIN_TIMESTAMP, "a timestamp was older than a node still accepts")                      \
     X(OBSOLETE_WRITE, "a write went in below a younger one")                                       \
-    X(OUT_OF_PATIENCE, "a wait for an older timestamp was given up")                               \
+    X(TIMESTAMP_WAIT_EXPIRED, "a wait for an older timestamp was given up")                        \
     X(SNAPSHOT_HELD_BACK, "a snapshot went back to before an open writer")                         \
     X(ENTRIES_AWAITED, "a reader waited for a stream's undecided entries")                         \
-    X(AWAIT_OVERTAKEN, "an entry came between a blocked reader's try and its [stream-wait]")       \
-    X(AWAIT_LOST, "a blocked reader lost the node of its stream")                                  \
+    X(STREAM_WAIT_OVERTAKEN, "an entry came between a blocked reader's try and its [stream-wait]") \
+    X(STREAM_WAIT_LOST, "a blocked reader lost the node of its stream")                            \
     X(POSTED_AFTER_TRIM, "a sink posted an entry that its stream no longer had")                   \
     X(CUT_GIVEN_UP, "a node stopped holding for a backup, because its view changed")               \
     X(BACKUP_BROKEN, "a backup failed after its cut")                                              \
@@ -58,12 +58,12 @@
     X(OK_BEFORE_FLUSH, "ok-before-flush")                                                          \
     X(ACK_BEFORE_FLUSH, "ack-before-flush")                                                        \
     X(IGNORE_BEFORE, "ignore-before")                                                              \
-    X(CONVOY_READS_EARLY, "convoy-reads-early")                                                    \
+    X(DEFERRED_READS_EARLY, "convoy-reads-early")                                                  \
     X(NO_CASCADE, "no-cascade")                                                                    \
     X(NO_WOUND_ON_DOWN, "no-wound-on-down")                                                        \
     X(ACCEPT_OLD_EPOCH, "accept-old-epoch")                                                        \
     X(IGNORE_PITFALLS, "ignore-pitfalls")                                                          \
-    X(IGNORE_READ_STAMPS, "ignore-read-stamps")                                                    \
+    X(IGNORE_READ_TIMESTAMPS, "ignore-read-stamps")                                                \
     X(READ_NEWEST, "read-newest")                                                                  \
     X(SNAPSHOT_AT_BEGIN, "snapshot-at-begin")                                                      \
     X(DIRTY_READ, "dirty-read")                                                                    \

@@ -8,12 +8,12 @@ struct versioned {
     struct record *record;
 };
 
-static void part_fields(struct codec *codec, struct part_record *part, bool stamped)
+static void part_fields(struct codec *codec, struct part_record *part, bool timestamped)
 {
     message_finish_fields(codec, &part->finish);
     codec_txn_list(codec, &part->fathers);
-    if (stamped) {
-        codec_u64(codec, &part->finish.stamp);
+    if (timestamped) {
+        codec_u64(codec, &part->finish.timestamp);
         codec_u64(codec, &part->obsolete);
     }
 }
@@ -44,8 +44,8 @@ static void record_fields(struct codec *codec, void *unit)
         view_fields(codec, &record->view);
         break;
     case RECORD_PART:
-    case RECORD_STAMPED_PART:
-        part_fields(codec, &record->part, versioned->type == RECORD_STAMPED_PART);
+    case RECORD_TIMESTAMPED_PART:
+        part_fields(codec, &record->part, versioned->type == RECORD_TIMESTAMPED_PART);
         break;
     case RECORD_NEW_COOR:
         message_decision_snapshot_fields(codec, &record->snapshot);

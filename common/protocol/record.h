@@ -17,7 +17,7 @@ enum record_type {
     RECORD_BATCH,
     RECORD_MARKS,
     RECORD_KEY_COUNT, /* only in a checkpoint */
-    RECORD_STAMPED_PART,
+    RECORD_TIMESTAMPED_PART,
     RECORD_CEILING, /* timestamps up to here may have been read at */
     RECORD_SINK,
     RECORD_DONE,
@@ -34,7 +34,7 @@ struct incarnation_record {
 struct part_record {
     struct finish finish;
     struct txn_list fathers;
-    uint64_t obsolete; /* if stamped: so many of its first writes lie below committed ones */
+    uint64_t obsolete; /* if timestamped: so many of its first writes lie below committed ones */
 };
 
 /* The entries that a sink got from a backup keep the idempotency keys that they had. */

@@ -59,8 +59,8 @@ static void hold(struct backups *backups, txn_id marker)
 {
     if (member_state(backups->member) != NODE_UP) {
         refuse(backups, marker, CAUSE_RETRY, "is not up");
-    } else if (backups->holding.count + backups->pinned.count >= BACKUP_CUT_MOST) {
-        _Static_assert(BACKUP_CUT_MOST == 4, "the message names it");
+    } else if (backups->holding.count + backups->pinned.count >= BACKUP_CUT_MAX) {
+        _Static_assert(BACKUP_CUT_MAX == 4, "the message names it");
         refuse(backups, marker, CAUSE_LIMIT, "has 4 backups under way, which is the most");
     } else {
         struct backup_cut *cut = memory_alloc(sizeof *cut);

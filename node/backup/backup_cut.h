@@ -16,7 +16,7 @@
 struct backups;
 
 /* Each takes as much memory as a checkpoint. */
-#define BACKUP_CUT_MOST 4
+#define BACKUP_CUT_MAX 4
 
 /* HOLD, READ and RELEASE. */
 void backup_cut_receive(struct backups *backups, const struct backup_message *message);

@@ -214,7 +214,7 @@ static void release_txn(struct import *import)
 static void visit(struct import *import)
 {
     struct access accesses[3 * MAX_NODES];
-    struct visit_request request = {.accesses.items = accesses, .terms.cost = 1};
+    struct visit_request request = {.accesses.items = accesses, .options.cost = 1};
     size_t *count = &request.accesses.count;
     NODE_SET_EACH(other, node_set_all(import->backups->runtime->settings->node_count)) {
         struct slice from = buffer_slice(&import->cleared[other]);

@@ -203,9 +203,9 @@ void command_info_help(struct session *session, struct arguments arguments)
     for (size_t i = 0; i < parent->subcommands.count; i++) {
         const struct command *command = &parent->subcommands.items[i];
         line.size = 0;
-        buffer_printf(&line, "%s %s%s%s: %s", command_capitals(parent).text,
-                      command_capitals(command).text, command->usage[0] ? " " : "", command->usage,
-                      command->summary);
+        buffer_printf(&line, "%s %s%s%s: %s", command_upper_name(parent).text,
+                      command_upper_name(command).text, command->usage[0] ? " " : "",
+                      command->usage, command->summary);
         reply_status(&session->reply, buffer_slice(&line));
     }
     buffer_free(&line);

@@ -27,7 +27,7 @@ static void put_unknown(struct reply *reply, struct arguments arguments)
     }
     reply_error(reply, "ERR unknown subcommand '%.*s'. Try %s HELP.",
                 reply_echoed_size(arguments.items[1]), arguments.items[1].data,
-                command_capitals(parent).text);
+                command_upper_name(parent).text);
 }
 
 static bool is_first_in_transaction(const struct session *session)

@@ -13,7 +13,7 @@ static void answer_id(struct session *session)
 
 bool enlist_command_admit(struct session *session, enum scheduler_kind scheduler)
 {
-    return !settings_is_stamped(1U << scheduler) ||
+    return !settings_any_uses_timestamps(1U << scheduler) ||
            reply_error(&session->reply, "RULE a transaction with a branch cannot use timestamp or "
                                         "multiversion keys: the database would order it otherwise");
 }

@@ -9,7 +9,7 @@ struct graph_session_mark {
     uint64_t commands;
     uint64_t next_visit;
     struct graph_session_point point;
-    struct workspace_point workspace;
+    struct workspace_savepoint workspace;
     const struct savepoint *savepoint;
 };
 

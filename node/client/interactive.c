@@ -128,11 +128,11 @@ static void visit(struct session *session, struct visit_request request,
     if (!interactive->cost_is_stated)
         interactive->cost += request.accesses.count;
     if (interactive_is_shrinking(interactive))
-        request.terms.wait_policy = WAIT_HELD_ONLY;
-    graph_session_set_options(&interactive->graph, &request.terms);
-    request.terms.scheduler = (uint8_t)interactive->choice.scheduler;
-    request.terms.number = interactive->visits++;
-    request.terms.cost = cost_raise(interactive->cost, interactive->restarts);
+        request.options.wait_policy = WAIT_HELD_ONLY;
+    graph_session_set_options(&interactive->graph, &request.options);
+    request.options.scheduler = (uint8_t)interactive->choice.scheduler;
+    request.options.number = interactive->visits++;
+    request.options.cost = cost_raise(interactive->cost, interactive->restarts);
     interactive->continuation = continuation;
     wait_for_owner(session, INTERACTIVE_VISITING);
     request_visit(session->txn, request);
@@ -214,7 +214,7 @@ static void fetch_and_run(struct session *session, struct access_list needed, st
     if (interactive->graph.rules.locks_keyspace &&
         !interactive->graph.before_command.rules.locks_keyspace)
         needed = graph_lock_plan_lock_keyspace(session->clients->settings, needed, scratch);
-    struct access_list lacking = workspace_lacks(&interactive->workspace, needed);
+    struct access_list lacking = workspace_missing_accesses(&interactive->workspace, needed);
     if (lacking.count)
         visit(session, (struct visit_request){.accesses = lacking}, run_command);
     else
@@ -227,7 +227,7 @@ void interactive_run(struct session *session, const struct command *command,
     struct interactive *interactive = &session->interactive;
     if (interactive->read_only && (command->flags & COMMAND_WRITES)) {
         reply_error(&session->reply, "RULE BEGIN READONLY allows no writes, and %s is one",
-                    command_capitals(command).text);
+                    command_upper_name(command).text);
         return;
     }
     interactive->command = command;
@@ -273,9 +273,9 @@ static bool parse_begin(struct arguments arguments, struct interactive *interact
         else if (!arguments_match(arguments.items[i], SLICE("cost")))
             return reply_unsupported(errors, "BEGIN", arguments.items[i]);
         else if (++i == arguments.count || !arguments_parse_integer(arguments.items[i], &cost) ||
-                 (uint64_t)cost > COST_MOST_STATED)
+                 (uint64_t)cost > COST_MAX_STATED)
             return reply_error(errors, "ERR COST takes an integer from 0 to %" PRIu64,
-                               COST_MOST_STATED);
+                               COST_MAX_STATED);
     }
     interactive->read_only = read_only;
     interactive->cost_is_stated = cost >= 0;

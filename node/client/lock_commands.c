@@ -39,7 +39,7 @@ void lock_commands_lock(struct session *session, struct arguments arguments)
     if (!has_locks(session, name) ||
         !interactive_admit(session, (struct access_list){&question, 1}))
         return;
-    struct visit_request request = {.terms.wait_policy = nowait ? WAIT_NOWAIT : WAIT_BLOCK};
+    struct visit_request request = {.options.wait_policy = nowait ? WAIT_NOWAIT : WAIT_BLOCK};
     interactive_visit_each(session, granules_nodes(session->clients->settings, name), question,
                            request, interactive_reply_ok);
 }

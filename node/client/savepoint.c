@@ -4,7 +4,7 @@
 
 struct savepoint {
     struct slice name;
-    struct workspace_point point;
+    struct workspace_savepoint point;
     struct graph_session_point graph;
     uint64_t next_visit;
     uint64_t enlistments;

@@ -20,7 +20,7 @@ const struct command *command_find_subcommand(const struct command *parent, stru
     return search(parent->subcommands, parent->name.size + 1, name);
 }
 
-struct command_name command_capitals(const struct command *command)
+struct command_name command_upper_name(const struct command *command)
 {
     const char *bar = strchr(command->name.data, '|');
     const char *word = bar ? bar + 1 : command->name.data;

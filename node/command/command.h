@@ -73,7 +73,7 @@ struct command_name {
 };
 
 /* The last part of its name as people write it: "GET", or "ID" for "client|id". */
-struct command_name command_capitals(const struct command *command);
+struct command_name command_upper_name(const struct command *command);
 
 bool command_arity_fits(const struct command *command, size_t argument_count);
 bool command_is_key(const struct command *command, size_t index);

@@ -13,7 +13,7 @@ static int compare_numbers(uint64_t a, uint64_t b)
     return (a > b) - (a < b);
 }
 
-/* Compares two accesses of one kind, ignoring the fields that workspace_lacks sets after
+/* Compares two accesses of one kind, ignoring the fields that workspace_missing_accesses sets after
  * planning. */
 static int compare_parameters(const struct access *a, const struct access *b)
 {

@@ -141,7 +141,8 @@ static bool lacks_entries(struct workspace *workspace, struct access *access)
     return access->entries.newest > 0;
 }
 
-struct access_list workspace_lacks(struct workspace *workspace, struct access_list accesses)
+struct access_list workspace_missing_accesses(struct workspace *workspace,
+                                              struct access_list accesses)
 {
     struct access_list lacking = {accesses.items, 0};
     for (size_t i = 0; i < accesses.count; i++) {
@@ -297,11 +298,11 @@ const struct row *workspace_written_from(struct workspace *workspace, struct sli
     return memtable_seek(&workspace->in_order, first);
 }
 
-struct workspace_point workspace_mark(struct workspace *workspace)
+struct workspace_savepoint workspace_mark(struct workspace *workspace)
 {
     workspace->keeps_undo_log = true;
-    return (struct workspace_point){workspace->change_count, workspace->publications,
-                                    workspace->growth};
+    return (struct workspace_savepoint){workspace->change_count, workspace->publications,
+                                        workspace->growth};
 }
 
 /* Changes are undone newest first, so a key's neighbours in `written` are again as they were. */
@@ -322,7 +323,7 @@ static void undo(struct workspace *workspace, const struct workspace_change *cha
     }
 }
 
-bool workspace_roll_back(struct workspace *workspace, struct workspace_point point)
+bool workspace_roll_back(struct workspace *workspace, struct workspace_savepoint point)
 {
     if (point.publications != workspace->publications)
         return false;

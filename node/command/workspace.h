@@ -65,7 +65,7 @@ struct workspace {
 };
 
 /* A state that workspace_roll_back can return to. */
-struct workspace_point {
+struct workspace_savepoint {
     size_t change_count;
     size_t publications;
     int64_t growth;
@@ -77,7 +77,8 @@ void workspace_load(struct workspace *workspace, struct access_list found);
 /* Removes from `accesses`, in place, those that the workspace can already answer, and returns the
  * rest. Once anything has been published it keeps the accesses to loaded keys too, because their
  * locks may have been released. */
-struct access_list workspace_lacks(struct workspace *workspace, struct access_list accesses);
+struct access_list workspace_missing_accesses(struct workspace *workspace,
+                                              struct access_list accesses);
 
 /* Finds a key by the user's name for it. NULL if it was not loaded. */
 struct workspace_key *workspace_find(struct workspace *workspace, struct slice name);
@@ -128,8 +129,8 @@ const struct row *workspace_written_from(struct workspace *workspace, struct sli
 
 /* Savepoints. Rolling back undoes the writes since the mark, and forgets what was loaded since. It
  * returns false, and changes nothing, if writes have been published in between. */
-struct workspace_point workspace_mark(struct workspace *workspace);
-bool workspace_roll_back(struct workspace *workspace, struct workspace_point point);
+struct workspace_savepoint workspace_mark(struct workspace *workspace);
+bool workspace_roll_back(struct workspace *workspace, struct workspace_savepoint point);
 
 /* Releases what is not in the arena. */
 void workspace_free(struct workspace *workspace);

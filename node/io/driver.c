@@ -75,7 +75,7 @@ static bool attempt(struct driver_conn *driver, const struct xa_request *request
         !driver->kind->before_actions(driver))
         return false;
 
-    const char *refusals[XA_MOST_ACTIONS] = {0};
+    const char *refusals[XA_MAX_ACTIONS] = {0};
     for (size_t i = 0; i < request->action_count; i++) {
         enum driver_outcome outcome = driver->kind->finish(driver, &request->actions[i]);
         if (outcome == DRIVER_BROKEN)

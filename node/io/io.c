@@ -66,8 +66,8 @@ static struct node *create_node(struct io *io)
     struct node_options options = {
         .settings = &given->config->settings,
         .self = given->self,
-        .base = lmdb_store_reader(io->parts.storage.checkpoint_store),
-        .host = node_io_functions(&io->parts),
+        .checkpoint_store = lmdb_store_reader(io->parts.storage.checkpoint_store),
+        .io = node_io_functions(&io->parts),
         .observer = {.notice = logging_notice},
         .accept_data_loss = given->accept_data_loss,
         .force_takeover = given->force_takeover,

@@ -59,7 +59,7 @@ void member_note_coordinator_down(struct member *member, uint64_t epoch)
 static void apply_batch(struct member *member, const struct batch *batch)
 {
     for (size_t i = 0; i < batch->decisions.count; i++)
-        decisions_add(&member->decisions, batch->decisions.items[i], batch->position);
+        decisions_add(&member->decisions, batch->decisions.items[i], batch->batch_id);
 }
 
 /* This is where decisions take effect. Every member has the batches up to the stable mark on disk,
@@ -309,7 +309,7 @@ static void send_heartbeat(struct member *member)
     struct wal *wal = member->wal;
     wal_append_lazy(wal);
     if (wal->durable < wal->appended && !member_wants_flush(member))
-        observer_probe(member->runtime->observer, PROBE_FLUSH_HURRIED);
+        observer_probe(member->runtime->observer, PROBE_FLUSH_FORCED);
     wal_force_flush(wal);
     acknowledge(member);
 }
@@ -380,7 +380,7 @@ static void save_decisions(const struct member *member, struct buffer *state)
     arena_free(&arena);
 
     LIST_EACH(entry, &decisions->last_commit, struct decision_entry, in_stage) {
-        struct batch batch = {entry->position, {&entry->decision, 1}};
+        struct batch batch = {entry->batch_id, {&entry->decision, 1}};
         record_encode(&(struct record){RECORD_BATCH, .batch = batch}, state);
     }
     record_encode(&(struct record){RECORD_MARKS, .marks = member->marks}, state);

@@ -44,17 +44,17 @@ struct member_subscriber {
     struct batch_id (*oldest_pin)(void *context);
 };
 
-#define MEMBER_MOST_SUBSCRIBERS 8
+#define MEMBER_MAX_SUBSCRIBERS 8
 
 struct member_events {
-    struct member_subscriber subscribers[MEMBER_MOST_SUBSCRIBERS];
+    struct member_subscriber subscribers[MEMBER_MAX_SUBSCRIBERS];
     size_t count;
 };
 
 static inline void member_events_subscribe(struct member_events *events,
                                            struct member_subscriber subscriber)
 {
-    assert(events->count < MEMBER_MOST_SUBSCRIBERS);
+    assert(events->count < MEMBER_MAX_SUBSCRIBERS);
     events->subscribers[events->count++] = subscriber;
 }
 

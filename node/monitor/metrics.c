@@ -156,7 +156,7 @@ static void write_storage(struct writer *writer, const struct node_status *statu
 {
     gauge(writer, "troth_keys", status->keys, "Keys on this node.");
     gauge(writer, "troth_old_versions", status->old_versions, "Versions kept for older readers.");
-    gauge(writer, "troth_stamp_bytes", status->stamp_bytes,
+    gauge(writer, "troth_stamp_bytes", status->timestamp_bytes,
           "Memory for timestamps and old versions.");
     gauge(writer, "troth_log_bytes", process_stats->log_bytes, "The size of the log's segments.");
     begin(writer, "histogram", "troth_log_flush_duration_seconds",
@@ -211,7 +211,7 @@ static void write_process(struct writer *writer, const struct clients_census *cl
     gauge(writer, "process_resident_memory_bytes", process_stats->resident_bytes,
           "Resident memory.");
     gauge(writer, "process_open_fds", process_stats->open_files, "Open files.");
-    gauge(writer, "process_max_fds", process_stats->most_files, "The limit on open files.");
+    gauge(writer, "process_max_fds", process_stats->max_files, "The limit on open files.");
 }
 
 void metrics_write(const struct metrics_snapshot *snapshot,

@@ -15,7 +15,7 @@ struct process_stats {
     micros cpu;
     uint64_t resident_bytes;
     uint64_t open_files;
-    uint64_t most_files;
+    uint64_t max_files;
 };
 
 /* Appends to `out`. */

@@ -28,7 +28,7 @@ struct node_status status_take(const struct monitor *monitor)
         .unfinished_branches = decisions->branch_count,
 
         .old_versions = usage.old_versions,
-        .stamp_bytes = usage.bytes,
+        .timestamp_bytes = usage.bytes,
 
         .keys = store_key_count(monitor->store),
         .snapshots = monitor->backups->holding.count + monitor->backups->pinned.count,
@@ -59,7 +59,7 @@ void status_describe(void *monitor, struct buffer *info)
     info_lines_number(info, "troth_graph", status.graph);
     info_lines_number(info, "troth_in_doubt", status.in_doubt);
     info_lines_number(info, "troth_old_versions", status.old_versions);
-    info_lines_number(info, "troth_stamp_bytes", status.stamp_bytes);
+    info_lines_number(info, "troth_stamp_bytes", status.timestamp_bytes);
     info_lines_number(info, "troth_in_flight", status.in_flight);
     info_lines_number(info, "troth_commit_set", status.commit_set);
     info_lines_number(info, "troth_abort_set", status.abort_set);

@@ -27,7 +27,7 @@ struct node_status {
     size_t unfinished_branches; /* in the Commit set */
 
     size_t old_versions;
-    size_t stamp_bytes; /* of those, and of timestamps */
+    size_t timestamp_bytes; /* of those, and of timestamps */
 
     size_t snapshots; /* kept for backups */
     bool restoring;

@@ -50,7 +50,7 @@ void ok_receive_ready(struct owner *owner, node_id from, const struct ready *rea
         return;
     assert(txn->phase == TXN_FINISHING && node_set_has(txn->awaited, from));
     txn->awaited &= ~node_set_of(from);
-    txn_schedule_note_ready(&txn->schedule, ready->stamp);
+    txn_schedule_note_ready(&txn->schedule, ready->timestamp);
     if (ready->reply.size)
         txn->reply = arena_copy_slice(&txn->arena, ready->reply);
     struct txn_list *before = &txn->before;

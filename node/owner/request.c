@@ -17,7 +17,7 @@ static void send_visit(struct txn *txn, node_id to, struct access_list accesses)
         .program = txn->program,
         .runner = node_set_last(txn->route),
         .accesses = accesses,
-        .terms = txn->terms,
+        .options = txn->options,
         .writes = access_writes_at(txn->writes, to),
     };
     runtime_send(txn->owner->runtime, to, &(struct message){MESSAGE_VISIT, .visit = visit});
@@ -55,7 +55,7 @@ static void launch(struct txn *txn)
         return;
     }
     if (admission == ADMIT_LATER ||
-        !txn_schedule_admit(&txn->schedule, txn->accesses, across, &txn->terms)) {
+        !txn_schedule_admit(&txn->schedule, txn->accesses, across, &txn->options)) {
         list_append(&owner->parked, &txn->in_queue);
         return;
     }
@@ -95,8 +95,8 @@ struct txn *request_run(struct owner *owner, struct slice program, struct access
     assert(program.size > 0);
     struct txn *txn = txn_create(owner, program, 0, listener, context);
     txn->may_write = access_may_write(accesses);
-    txn->terms.cost = accesses.count;
-    txn->terms.scheduler = (uint8_t)scheduler;
+    txn->options.cost = accesses.count;
+    txn->options.scheduler = (uint8_t)scheduler;
     take_accesses(txn, accesses);
     launch(txn);
     return txn;
@@ -127,7 +127,7 @@ uint64_t request_age(const struct txn *txn)
 void request_visit(struct txn *txn, struct visit_request request)
 {
     assert(txn->phase == TXN_OPEN);
-    txn->terms = request.terms;
+    txn->options = request.options;
     txn->writes = access_copy_writes(request.writes, &txn->arena);
     txn->may_write |= !write_set_is_empty(request.writes);
     take_accesses(txn, request.accesses);
@@ -154,7 +154,7 @@ static void withdraw_request(struct txn *txn, node_id from,
     txn->accesses.count = 0;
     NODE_SET_EACH(granted, txn->awaited) {
         txn->accesses.items[txn->accesses.count++] = (struct access){
-            .node = granted, .kind = ACCESS_ROLL_BACK, .first_visit = txn->terms.number};
+            .node = granted, .kind = ACCESS_ROLL_BACK, .first_visit = txn->options.number};
     }
 }
 
@@ -222,7 +222,7 @@ void request_commit(struct txn *txn, struct write_set writes)
     txn->awaited = txn->route;
     txn->may_write |= !write_set_is_empty(writes);
     struct finish finish = {txn->id, finish_mode_of(txn->may_write, txn->route), txn_parties(txn),
-                            .stamp = txn_schedule_last_statement(&txn->schedule)};
+                            .timestamp = txn_schedule_last_statement(&txn->schedule)};
     if (txn->resources.count) {
         finish.mode = FINISH_PREPARE;
         prepare_resources(txn);

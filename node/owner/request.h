@@ -47,7 +47,7 @@ uint64_t request_age(const struct txn *txn);
 
 struct visit_request {
     struct access_list accesses; /* not empty */
-    struct visit_options terms;
+    struct visit_options options;
     struct write_set writes; /* for nodes that `accesses` name, to be installed ahead of them */
 };
 

@@ -106,7 +106,7 @@ void txn_succeed(struct txn *txn, bool wrote)
     txn_stats_count_success(txn, wrote);
     struct txn_answer answer = {.reply = txn->reply};
     if (txn->may_write)
-        answer.written_at = txn_schedule_written_at(&txn->schedule, txn->terms.scheduler);
+        answer.written_at = txn_schedule_written_at(&txn->schedule, txn->options.scheduler);
     end(txn, &answer);
 }
 
@@ -134,7 +134,7 @@ static void run_again(struct txn *txn)
     runtime->stats.counts.reruns++;
     txn_retire_id(txn);
     txn_schedule_add_restarts(&txn->schedule, 1);
-    txn->terms.cost = cost_raise(txn->terms.cost, 1);
+    txn->options.cost = cost_raise(txn->options.cost, 1);
     txn->no_dirty_reads = true;
     txn->phase = TXN_PARKED;
     list_append(&txn->owner->parked, &txn->in_queue);

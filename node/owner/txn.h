@@ -33,7 +33,7 @@ struct txn {
     /* The request in hand, which lives in `arena`. An interactive transaction has no program. */
     struct slice program;
     struct access_list accesses;
-    struct visit_options terms;
+    struct visit_options options;
     struct write_set writes;
     void *joining; /* the resource of a request_join, or NULL */
     bool refused;  /* by one node, so the others are taking back their locks */

@@ -35,10 +35,10 @@ struct access_handler {
     void (*read_page)(void *context, struct part *part, struct access *access, int64_t *budget);
 };
 
-#define PARTICIPANT_MOST_SUBSCRIBERS 8
+#define PARTICIPANT_MAX_SUBSCRIBERS 8
 
 struct participant_events {
-    struct participant_subscriber subscribers[PARTICIPANT_MOST_SUBSCRIBERS];
+    struct participant_subscriber subscribers[PARTICIPANT_MAX_SUBSCRIBERS];
     size_t count;
     struct access_handler handlers[ACCESS_KINDS];
 };
@@ -46,7 +46,7 @@ struct participant_events {
 static inline void participant_events_subscribe(struct participant_events *events,
                                                 struct participant_subscriber subscriber)
 {
-    assert(events->count < PARTICIPANT_MOST_SUBSCRIBERS);
+    assert(events->count < PARTICIPANT_MAX_SUBSCRIBERS);
     events->subscribers[events->count++] = subscriber;
 }
 

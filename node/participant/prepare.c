@@ -108,7 +108,7 @@ void prepare_send_ready(struct part *part)
            MUTATED(participant->runtime->observer, OK_BEFORE_FLUSH));
     part->owes_answer = false;
     struct ready ready = {.txn = part->txn, .mode = (uint8_t)part->mode, .reply = part->reply};
-    ready.stamp = scheduler_timestamp(&part->sched_txn);
+    ready.timestamp = scheduler_timestamp(&part->sched_txn);
     if (part->mode == FINISH_PREPARE)
         ready.before = part->before;
     runtime_send(participant->runtime, txn_id_owner(part->txn),
@@ -157,7 +157,7 @@ void prepare_part(struct part *part, const struct finish *finish)
     scheduler_last_statement(&part->sched_txn);
     if (finish->mode == FINISH_READ && part->version_count)
         apply_outcome_take_back(part);
-    part->needs_durable = scheduler_fix_order(&part->sched_txn, finish->stamp);
+    part->needs_durable = scheduler_fix_order(&part->sched_txn, finish->timestamp);
     install(part, finish);
     part->owes_answer = true;
 

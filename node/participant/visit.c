@@ -42,7 +42,7 @@ static struct part *create_part(struct participant *participant, const struct vi
         .txn = visit->txn,
         .part = part,
         .arena = &part->arena,
-        .kind = visit->terms.scheduler,
+        .kind = visit->options.scheduler,
         .age = visit->age,
         .planned = planned,
         .may_defer = may_defer(visit, participant->runtime->self, route),
@@ -81,7 +81,7 @@ static void answer_owner(struct part *part, struct visit_result result)
     part->stage = STAGE_VISITED;
     result.clock = runtime->clock.time;
     runtime_send(runtime, txn_id_owner(part->txn),
-                 &(struct message){MESSAGE_VISIT_RESULT, .found = result});
+                 &(struct message){MESSAGE_VISIT_RESULT, .visit_result = result});
     arena_free(&part->visit_arena);
 }
 
@@ -92,7 +92,7 @@ static void forward_visit(struct part *part)
     node_id next = node_set_next(access_route(visit->accesses), runtime->self);
     part->stage = STAGE_VISITED;
     visit->returning = next == MAX_NODES;
-    visit->terms.stamp = runtime->clock.time;
+    visit->options.timestamp = runtime->clock.time;
     runtime_send(runtime, visit->returning ? visit->runner : next,
                  &(struct message){MESSAGE_VISIT, .visit = *visit});
     arena_free(&part->visit_arena);
@@ -118,7 +118,7 @@ static void run_program(struct part *part)
         .txn = part->txn,
         .mode = finish_mode_of(!write_set_is_empty(result.writes), route),
         .participants = part->in_out,
-        .stamp = scheduler_next_timestamp(part->participant->scheduler),
+        .timestamp = scheduler_next_timestamp(part->participant->scheduler),
     };
     NODE_SET_EACH(other, route & ~node_set_of(runtime->self)) {
         finish.writes = access_writes_at(result.writes, other);
@@ -165,7 +165,7 @@ static bool survives_scheduler(struct part *part)
         struct visit_result result = {part->txn, .refused = true,
                                       .partial_rollback = part->partial_rollback};
         part->partial_rollback.happened = false;
-        scheduler_roll_back(&part->sched_txn, part->visit.terms.number);
+        scheduler_roll_back(&part->sched_txn, part->visit.options.number);
         answer_owner(part, result);
         return false;
     }
@@ -200,7 +200,7 @@ static bool lock(struct part *part, struct access_list here)
     part->stage = STAGE_LOCKING;
     hot_keys_note(&runtime->stats.hot_keys, here, runtime->now.steady);
     prepare_install_writes(part, part->visit.writes);
-    enum grant grant = scheduler_lock(&part->sched_txn, here, &part->visit.terms);
+    enum grant grant = scheduler_lock(&part->sched_txn, here, &part->visit.options);
     if (grant == GRANT_REFUSED) {
         answer_owner(part, (struct visit_result){part->txn, .refused = true});
         return false;
@@ -221,10 +221,10 @@ static bool stays_to_read(struct part *part)
 {
     const struct runtime *runtime = part->participant->runtime;
     if (!scheduler_has_deferred(&part->sched_txn) || part->visit.runner == runtime->self ||
-        MUTATED(runtime->observer, CONVOY_READS_EARLY))
+        MUTATED(runtime->observer, DEFERRED_READS_EARLY))
         return true;
     TRACE(runtime->observer, "%s defers an access", txn_id_name(part->txn).text);
-    observer_probe(runtime->observer, PROBE_CONVOY);
+    observer_probe(runtime->observer, PROBE_DEFERRED_ACCESS);
     part->visit.runner = runtime->self;
     forward_visit(part);
     return false;
@@ -234,7 +234,7 @@ static bool read_all(struct part *part, struct access_list here)
 {
     struct participant *participant = part->participant;
     struct refusal refusal;
-    if (!scheduler_order(&part->sched_txn, here, &part->visit.terms) ||
+    if (!scheduler_order(&part->sched_txn, here, &part->visit.options) ||
         !park_or_fail(part, read_admit(part, here, &refusal), &refusal))
         return false;
     bool has_read_all = read_accesses(part, here);

@@ -10,8 +10,8 @@
 #define MEMORY (3 * SECOND)
 #define FORGOTTEN_AFTER (60 * SECOND)
 
-#define MOST_SAMPLES 512
-#define MOST_THINNING 20
+#define MAX_SAMPLES 512
+#define MAX_THINNING 20
 #define CONVINCING_SAMPLES 4
 
 static void decay(struct hot_keys *keys, micros now)
@@ -23,7 +23,7 @@ static void decay(struct hot_keys *keys, micros now)
             key->weight = KEPT(key->weight);
             key->doubt = KEPT(key->doubt);
         }
-        if (keys->thinning && keys->samples < MOST_SAMPLES / 4) {
+        if (keys->thinning && keys->samples < MAX_SAMPLES / 4) {
             keys->thinning--;
             keys->skip %= (size_t)1 << keys->thinning;
         }
@@ -71,7 +71,7 @@ void hot_keys_sample(struct hot_keys *keys, struct access_list accesses, micros 
         const struct access *access = &accesses.items[next];
         if (access->kind == ACCESS_KEY && access->key.size && access->key.data[0] == SPACE_DATA)
             count(keys, slice_skip(access->key, 1));
-        if (++keys->samples >= MOST_SAMPLES && keys->thinning < MOST_THINNING) {
+        if (++keys->samples >= MAX_SAMPLES && keys->thinning < MAX_THINNING) {
             keys->thinning++;
             keys->samples = 0;
         }

@@ -16,7 +16,7 @@ struct scheduler *scheduler_create(const struct scheduler_options *options)
             .deadlock_hook = options->deadlock_hook,
             .self = runtime->self,
         }),
-        .has_timestamps = settings_has_stamps(runtime->settings),
+        .has_timestamps = settings_has_timestamp_keyspace(runtime->settings),
         .watermark = {runtime, .reachable = options->reachable},
     };
     tso_init(&scheduler->tso, runtime, options->wal, options->store, options->hooks);
@@ -89,7 +89,7 @@ bool scheduler_order(struct sched_txn *txn, struct access_list accesses,
 {
     if (!txn->scheduler->has_timestamps)
         return true;
-    hlc_hear(&txn->scheduler->runtime->clock, options->stamp);
+    hlc_hear(&txn->scheduler->runtime->clock, options->timestamp);
     bool has_asked = txn->tso && txn->tso->visits > options->number;
     if (!has_asked && needs_timestamp(txn, accesses)) {
         if (!txn->tso)
@@ -161,7 +161,7 @@ log_index scheduler_fix_order(struct sched_txn *txn, uint64_t timestamp)
 
 uint64_t scheduler_timestamp(const struct sched_txn *txn)
 {
-    return txn->tso ? txn->tso->tso_txn.stamp.time : 0;
+    return txn->tso ? txn->tso->tso_txn.timestamp.time : 0;
 }
 
 struct version *scheduler_write(struct sched_txn *txn, const struct write *write)
@@ -200,11 +200,11 @@ void scheduler_begin_replay(struct scheduler *scheduler, struct sched_txn *txn, 
                             struct arena *arena, const struct part_record *record)
 {
     *txn = (struct sched_txn){scheduler, .options = {record->finish.txn, part, .arena = arena}};
-    if (!record->finish.stamp)
+    if (!record->finish.timestamp)
         return;
     txn->options.kind = SCHEDULER_MULTIVERSION;
     add_tso_part(txn, false);
-    txn->tso->tso_txn.stamp = (struct stamp){record->finish.stamp, record->finish.txn};
+    txn->tso->tso_txn.timestamp = (struct timestamp){record->finish.timestamp, record->finish.txn};
 }
 
 void scheduler_end_replay(struct sched_txn *txn, struct version *const *versions,

@@ -1,6 +1,6 @@
 /* Which scheduler orders a transaction: that of its first key. No two order the same one.
  *
- * The owner makes the choice, and each visit carries it in its terms. A node has one lock table,
+ * The owner makes the choice, and each visit carries it in its options. A node has one lock table,
  * which every visit passes through, so the deadlock detector sees each wait for a lock. What a
  * visit locks there depends on the keyspaces of its keys:
  *

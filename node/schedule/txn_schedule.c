@@ -5,9 +5,9 @@
 /* Each of these times starts as a fraction of `failure-timeout`, and doubles with each restart. */
 enum {
     WAIT_LIMIT_FRACTION = 50,
-    WAIT_LIMIT_MOST_DOUBLINGS = 20,
+    WAIT_LIMIT_MAX_DOUBLINGS = 20,
     PAUSE_FRACTION = 4000,
-    PAUSE_MOST_DOUBLINGS = 9,
+    PAUSE_MAX_DOUBLINGS = 9,
 };
 
 void txn_schedule_begin(struct txn_schedule *schedule, struct scheduler *scheduler, uint64_t age,
@@ -45,7 +45,7 @@ static bool has_backed_off(struct txn_schedule *schedule)
         return true;
     if (!schedule->resumes_at) {
         micros longest =
-            (runtime->settings->failure_timeout << doublings(schedule, PAUSE_MOST_DOUBLINGS)) /
+            (runtime->settings->failure_timeout << doublings(schedule, PAUSE_MAX_DOUBLINGS)) /
             PAUSE_FRACTION;
         schedule->resumes_at =
             runtime->now.steady + 1 + hash_number(schedule->age + schedule->restarts) % longest;
@@ -93,7 +93,7 @@ static micros wait_limit(const struct txn_schedule *schedule, enum scheduler_kin
         return has_locks ? timeout : 0;
     if (!has_locks && !across)
         return 0;
-    return timeout / WAIT_LIMIT_FRACTION << doublings(schedule, WAIT_LIMIT_MOST_DOUBLINGS);
+    return timeout / WAIT_LIMIT_FRACTION << doublings(schedule, WAIT_LIMIT_MAX_DOUBLINGS);
 }
 
 bool txn_schedule_admit(struct txn_schedule *schedule, struct access_list accesses, bool across,
@@ -104,19 +104,19 @@ bool txn_schedule_admit(struct txn_schedule *schedule, struct access_list access
     enum scheduler_kind kind = options->scheduler;
     bool has_token = names_token(accesses);
     schedule->has_token |= has_token;
-    options->patience = wait_limit(schedule, kind, across);
+    options->wait_limit = wait_limit(schedule, kind, across);
 
-    if (!schedule->interactive || !settings_is_stamped(1U << kind)) {
+    if (!schedule->interactive || !settings_any_uses_timestamps(1U << kind)) {
         /* A token belongs to no scheduler, so after one the choice is still open. */
         if (!has_token)
             schedule->timestamp.time = 0;
-        options->stamp = schedule->scheduler->runtime->clock.time;
+        options->timestamp = schedule->scheduler->runtime->clock.time;
         return true;
     }
     if (!schedule->timestamp_is_fixed && !fix_timestamp(schedule, kind))
         return false;
     schedule->timestamp_is_fixed = true;
-    options->stamp = schedule->timestamp.time;
+    options->timestamp = schedule->timestamp.time;
     options->snapshot = kind == SCHEDULER_MULTIVERSION && schedule->read_only;
     return true;
 }

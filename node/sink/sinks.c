@@ -210,7 +210,7 @@ static void note_failure(struct sinks *sinks, struct sink *sink, const char *why
     error_set(&sink->failure, "%s", why);
     sink->failures++;
     sink->pause =
-        clock_earlier(sink->pause ? 2 * sink->pause : FIRST_PAUSE, sink->settings->most_backoff);
+        clock_earlier(sink->pause ? 2 * sink->pause : FIRST_PAUSE, sink->settings->max_backoff);
     sink->retry_at = sinks->runtime->now.steady + sink->pause;
 }
 

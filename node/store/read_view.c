@@ -3,7 +3,7 @@
 static struct read_result read_version_chain(struct read_view *read_view,
                                              const struct version_chain *chain)
 {
-    const struct mvcc_version *mvcc = version_chain_at(chain, read_view->stamp);
+    const struct mvcc_version *mvcc = version_chain_at(chain, read_view->timestamp);
     if (mvcc && !(read_view->newest_only && mvcc->in_version_chain.next))
         return version_chain_read(read_view->version_chains, mvcc);
     read_view->too_late = true;
@@ -28,14 +28,14 @@ struct walk {
 
 static bool has_row(const struct walk *walk)
 {
-    return !walk->stopped && walk->row && !version_chain_is_span(walk->row->chain);
+    return !walk->stopped && walk->row && !version_chain_is_prefix(walk->row->chain);
 }
 
 /* Reads through a copy of the view. If the visitor stops at this key, the key is past the range
  * that it wanted, and must not make the real view too late. */
 static void walk_row(struct walk *walk)
 {
-    struct read_view trial = {walk->read_view->version_chains, walk->read_view->stamp,
+    struct read_view trial = {walk->read_view->version_chains, walk->read_view->timestamp,
                               .newest_only = walk->read_view->newest_only};
     struct read_result result = read_version_chain(&trial, walk->row->chain);
     walk->stopped = !walk->visit(walk->context, walk->row->key, result);

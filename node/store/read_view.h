@@ -7,7 +7,7 @@
 /* Set the first three fields and zero the rest. */
 struct read_view {
     struct version_chains *version_chains;
-    struct stamp stamp;
+    struct timestamp timestamp;
     bool newest_only; /* reading a key that has a later write is too late */
 
     /* Set once a read needs a version that has been forgotten, or that `newest_only` rules out. The

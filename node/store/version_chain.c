@@ -15,14 +15,14 @@ static struct mvcc_version *mvcc_version_of(const struct list_link *link)
 
 static struct mvcc_version *add_mvcc_version(struct version_chains *version_chains,
                                              struct version_chain *chain, struct mvcc_version *next,
-                                             struct stamp written)
+                                             struct timestamp written)
 {
     struct mvcc_version *mvcc = memory_alloc(sizeof *mvcc);
     *mvcc = (struct mvcc_version){.chain = chain, .written = written};
     list_insert(&chain->versions, next ? &next->in_version_chain : NULL, &mvcc->in_version_chain);
     const struct mvcc_version *previous = mvcc_version_of(mvcc->in_version_chain.previous);
-    assert(!previous || !stamp_before(written, previous->written));
-    assert(!next || stamp_before(written, next->written));
+    assert(!previous || !timestamp_before(written, previous->written));
+    assert(!next || timestamp_before(written, next->written));
     version_chains->bytes += sizeof *mvcc;
     return mvcc;
 }
@@ -49,9 +49,9 @@ static struct version_chain *pin(struct version_chains *version_chains, struct s
     if (!chain) {
         chain = row->chain = memory_zeroed(sizeof *chain);
         chain->row = row;
-        chain->current = add_mvcc_version(version_chains, chain, NULL, (struct stamp){0});
+        chain->current = add_mvcc_version(version_chains, chain, NULL, (struct timestamp){0});
         version_chains->bytes += overhead(row);
-        if (version_chain_is_span(chain)) {
+        if (version_chain_is_prefix(chain)) {
             version_chains->prefixes++;
             version_chains->prefixes_by_length[version_chain_name(chain).size]++;
         }
@@ -64,7 +64,7 @@ static struct version_chain *pin(struct version_chains *version_chains, struct s
 static void forget(struct version_chains *version_chains, struct version_chain *chain)
 {
     struct row *row = chain->row;
-    if (version_chain_is_span(chain)) {
+    if (version_chain_is_prefix(chain)) {
         version_chains->prefixes--;
         version_chains->prefixes_by_length[version_chain_name(chain).size]--;
     }
@@ -100,8 +100,8 @@ struct version_chain *version_chain_pin_key(struct version_chains *version_chain
     return pin(version_chains, stored_key);
 }
 
-struct version_chain *version_chain_pin_span(struct version_chains *version_chains,
-                                             struct slice prefix)
+struct version_chain *version_chain_pin_prefix(struct version_chains *version_chains,
+                                               struct slice prefix)
 {
     assert(prefix.size <= LIMIT_KEY_BYTES);
     if (!version_chains->prefixes_by_length)
@@ -123,8 +123,8 @@ struct version_chain *version_chain_find(const struct version_chains *version_ch
     return row ? row->chain : NULL;
 }
 
-struct version_chain *version_chain_next_cover(struct version_chains *version_chains,
-                                               struct slice name, size_t *length)
+struct version_chain *version_chain_next_prefix(struct version_chains *version_chains,
+                                                struct slice name, size_t *length)
 {
     struct version_chain *chain = NULL;
     for (; !chain && version_chains->prefixes && *length <= name.size; ++*length) {
@@ -137,12 +137,12 @@ struct version_chain *version_chain_next_cover(struct version_chains *version_ch
 
 /* Searches from both ends at once: most readers want the newest version, and a long chain usually
  * exists because an old snapshot wants the oldest. */
-struct mvcc_version *version_chain_at(const struct version_chain *chain, struct stamp timestamp)
+struct mvcc_version *version_chain_at(const struct version_chain *chain, struct timestamp timestamp)
 {
     struct mvcc_version *old = mvcc_version_of(chain->versions.first);
     struct mvcc_version *young = mvcc_version_of(chain->versions.last);
-    while (stamp_before(timestamp, young->written)) {
-        if (stamp_before(timestamp, old->written))
+    while (timestamp_before(timestamp, young->written)) {
+        if (timestamp_before(timestamp, old->written))
             return mvcc_version_of(old->in_version_chain.previous);
         old = mvcc_version_of(old->in_version_chain.next);
         young = mvcc_version_of(young->in_version_chain.previous);
@@ -150,10 +150,10 @@ struct mvcc_version *version_chain_at(const struct version_chain *chain, struct 
     return young;
 }
 
-void version_chain_note_read(struct mvcc_version *mvcc, struct stamp reader)
+void version_chain_note_read(struct mvcc_version *mvcc, struct timestamp reader)
 {
-    mvcc->read = stamp_later(mvcc->read, reader);
-    mvcc->chain->read = stamp_later(mvcc->chain->read, reader);
+    mvcc->read = timestamp_later(mvcc->read, reader);
+    mvcc->chain->read = timestamp_later(mvcc->chain->read, reader);
 }
 
 struct read_result version_chain_read(const struct version_chains *version_chains,
@@ -174,7 +174,7 @@ struct read_result version_chain_read(const struct version_chains *version_chain
 
 struct version *version_chain_write(struct version_chains *version_chains,
                                     const struct write *write, struct part *writer,
-                                    struct stamp timestamp, struct list *pending_versions)
+                                    struct timestamp timestamp, struct list *pending_versions)
 {
     struct version_chain *chain = pin(version_chains, write->key);
     const struct mvcc_version *before = version_chain_at(chain, timestamp);
@@ -184,7 +184,7 @@ struct version *version_chain_write(struct version_chains *version_chains,
     list_append(pending_versions, &mvcc->in_queue);
 
     mvcc->undecided = store_write(version_chains->store, write, writer);
-    if (stamp_before(timestamp, chain->current->written))
+    if (timestamp_before(timestamp, chain->current->written))
         store_mark_obsolete(version_chains->store, mvcc->undecided);
     else if (next)
         store_put_below(mvcc->undecided, next->undecided);
@@ -213,7 +213,7 @@ static void commit(struct version_chains *version_chains, struct mvcc_version *m
 
     struct mvcc_version *earlier = mvcc;
     if (!store_is_obsolete(version)) {
-        assert(!stamp_before(mvcc->written, chain->current->written));
+        assert(!timestamp_before(mvcc->written, chain->current->written));
         earlier = chain->current;
         chain->current = mvcc;
         store_mark_obsolete_below(version_chains->store, version);
@@ -253,7 +253,7 @@ void version_chain_roll_back(struct version_chains *version_chains, struct list 
 
 static uint64_t last_use(const struct version_chain *chain)
 {
-    return stamp_later(chain->read, chain->current->written).time;
+    return timestamp_later(chain->read, chain->current->written).time;
 }
 
 /* Frees the oldest superseded version or idle chain. False if there is none that may be freed. */

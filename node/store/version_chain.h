@@ -22,28 +22,28 @@
 #include "node/store/store.h"
 
 /* A timestamp. The id breaks ties, so the order is total whatever the clocks do. */
-struct stamp {
+struct timestamp {
     uint64_t time;
     txn_id txn; /* 0 for a snapshot, which comes before every writer of its time */
 };
 
-#define STAMP_LATEST ((struct stamp){UINT64_MAX, UINT64_MAX})
+#define TIMESTAMP_LATEST ((struct timestamp){UINT64_MAX, UINT64_MAX})
 
-static inline bool stamp_before(struct stamp a, struct stamp b)
+static inline bool timestamp_before(struct timestamp a, struct timestamp b)
 {
     return a.time != b.time ? a.time < b.time : a.txn < b.txn;
 }
 
-static inline struct stamp stamp_later(struct stamp a, struct stamp b)
+static inline struct timestamp timestamp_later(struct timestamp a, struct timestamp b)
 {
-    return stamp_before(a, b) ? b : a;
+    return timestamp_before(a, b) ? b : a;
 }
 
 /* One version of a key. */
 struct mvcc_version {
     struct version_chain *chain;
-    struct stamp written;
-    struct stamp read;
+    struct timestamp written;
+    struct timestamp read;
     struct list_link in_version_chain;
 
     /* In its writer's `pending_versions` while it is undecided, and in `superseded` once it is
@@ -64,12 +64,12 @@ struct version_chain {
     struct row *row;
     struct list versions;         /* in timestamp order */
     struct mvcc_version *current; /* the newest that is committed */
-    struct stamp read;            /* the highest reader of any version, even a forgotten one */
+    struct timestamp read;        /* the highest reader of any version, even a forgotten one */
 
     /* Used only by the scheduler: the requests that wait or have been granted here. */
     struct list readers;
     struct list writers;
-    struct stamp allowed; /* of the latest write that is granted but not yet made */
+    struct timestamp allowed; /* of the latest write that is granted but not yet made */
 
     size_t pins;
     struct list_link in_idle;
@@ -97,8 +97,8 @@ void version_chain_free_all(struct version_chains *version_chains);
 /* These find or create a chain, and keep it from being collected until version_chain_unpin. */
 struct version_chain *version_chain_pin_key(struct version_chains *version_chains,
                                             struct slice stored_key);
-struct version_chain *version_chain_pin_span(struct version_chains *version_chains,
-                                             struct slice prefix);
+struct version_chain *version_chain_pin_prefix(struct version_chains *version_chains,
+                                               struct slice prefix);
 void version_chain_unpin(struct version_chains *version_chains, struct version_chain *chain);
 
 /* NULL if the key has no chain. */
@@ -111,25 +111,26 @@ static inline struct slice version_chain_name(const struct version_chain *chain)
     return slice_skip(chain->row->key, 1);
 }
 
-static inline bool version_chain_is_span(const struct version_chain *chain)
+static inline bool version_chain_is_prefix(const struct version_chain *chain)
 {
     return chain->row->key.data[0] != SPACE_DATA;
 }
 
 /* Iterates over the chains of the prefixes of `name`, shortest first, and returns NULL at the end.
  * Set `*length` to 0 before the first call. */
-struct version_chain *version_chain_next_cover(struct version_chains *version_chains,
-                                               struct slice name, size_t *length);
+struct version_chain *version_chain_next_prefix(struct version_chains *version_chains,
+                                                struct slice name, size_t *length);
 
 /* The newest version written at or before `timestamp`, or NULL if that has been forgotten. */
-struct mvcc_version *version_chain_at(const struct version_chain *chain, struct stamp timestamp);
+struct mvcc_version *version_chain_at(const struct version_chain *chain,
+                                      struct timestamp timestamp);
 
 static inline struct mvcc_version *version_chain_newest(const struct version_chain *chain)
 {
     return CONTAINER_OF(chain->versions.last, struct mvcc_version, in_version_chain);
 }
 
-void version_chain_note_read(struct mvcc_version *mvcc, struct stamp reader);
+void version_chain_note_read(struct mvcc_version *mvcc, struct timestamp reader);
 
 /* The value lasts as long as a slice of the store does, but only until version_chain_collect. */
 struct read_result version_chain_read(const struct version_chains *version_chains,
@@ -139,7 +140,7 @@ struct read_result version_chain_read(const struct version_chains *version_chain
  * one of those has committed. The new mvcc_version is appended to `pending_versions`. */
 struct version *version_chain_write(struct version_chains *version_chains,
                                     const struct write *write, struct part *writer,
-                                    struct stamp timestamp, struct list *pending_versions);
+                                    struct timestamp timestamp, struct list *pending_versions);
 
 /* These commit or roll back a transaction's `pending_versions` in their chains, and empty that
  * list. The caller does the same in the store, with store_commit right after version_chain_commit.

@@ -161,7 +161,7 @@ void stream_waiter_receive_wait(struct stream_waiters *waiters, node_id from,
         struct stream_log stream_log = stream_log_read(waiters->stream_logs, span.key);
         if (has_entry_from((struct stream_head){stream_log.last, stream_log.end - stream_log.live},
                            span.first)) {
-            observer_probe(waiters->runtime->observer, PROBE_AWAIT_OVERTAKEN);
+            observer_probe(waiters->runtime->observer, PROBE_STREAM_WAIT_OVERTAKEN);
             send_ready(waiters, request);
             return;
         }
@@ -199,7 +199,7 @@ static void on_link_broke(void *context, node_id peer)
     }
     LIST_EACH(waiter, &waiters->waiting, struct stream_waiter, in_waiting) {
         if (node_set_has(waiter->nodes, peer)) {
-            observer_probe(waiters->runtime->observer, PROBE_AWAIT_LOST);
+            observer_probe(waiters->runtime->observer, PROBE_STREAM_WAIT_LOST);
             stream_waiter_receive_ready(waiters, peer, waiter->number);
         }
     }

@@ -6,7 +6,7 @@
 static void apply_commit(struct xa *xa, const struct decision_entry *entry)
 {
     txn_id txn = entry->decision.txn;
-    bool inherited = entry->position.sequence == 0;
+    bool inherited = entry->batch_id.sequence == 0;
     struct slice rest = entry->decision.databases;
     for (struct slice name; decisions_next_database(&rest, &name);) {
         struct database *database = xa_find_database(xa, name);

@@ -6,7 +6,7 @@
 #include "node/xa/branch_id.h"
 
 /* Keeps a backlog from delaying the COMMITs that wait for the next list. */
-#define XA_MOST_ACTIONS 64
+#define XA_MAX_ACTIONS 64
 
 struct xa_action {
     struct branch_id id;
@@ -16,7 +16,7 @@ struct xa_action {
 struct xa_request {
     size_t database; /* its place in the settings */
     size_t action_count;
-    struct xa_action actions[XA_MOST_ACTIONS];
+    struct xa_action actions[XA_MAX_ACTIONS];
 };
 
 struct prepared_xid {

@@ -26,7 +26,7 @@ static void send_request(struct xa *xa, struct database *database)
     request.database = (size_t)(database - xa->databases);
     request.action_count = 0;
     LIST_EACH(branch, &database->branches, struct branch, in_database) {
-        if (request.action_count == XA_MOST_ACTIONS)
+        if (request.action_count == XA_MAX_ACTIONS)
             break;
         if (!needs_action(branch) || branch->action_at > xa->runtime->now.steady)
             continue;

@@ -17,7 +17,7 @@ static const struct {
     {"pc-set", offsetof(struct node_status, pc_set), false},
     {"last-commit", offsetof(struct node_status, last_commit), false},
     {"old-versions", offsetof(struct node_status, old_versions), true},
-    {"stamp-bytes", offsetof(struct node_status, stamp_bytes), true},
+    {"stamp-bytes", offsetof(struct node_status, timestamp_bytes), true},
     {"snapshots", offsetof(struct node_status, snapshots), false},
     {"unfinished-branches", offsetof(struct node_status, unfinished_branches), false},
 };

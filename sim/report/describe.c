@@ -64,7 +64,7 @@ void describe_message(const struct message *message, struct buffer *out)
         add_accesses(out, message->visit.accesses);
         break;
     case MESSAGE_VISIT_RESULT:
-        format_txn(out, message->found.txn);
+        format_txn(out, message->visit_result.txn);
         break;
     case MESSAGE_FINISH:
         add_finish(out, &message->finish);
@@ -117,7 +117,7 @@ void describe_message(const struct message *message, struct buffer *out)
         format_decisions(out, message->new_coor.last, message->new_coor.decisions);
         break;
     case MESSAGE_BATCH:
-        format_decisions(out, message->batch.position, message->batch.decisions);
+        format_decisions(out, message->batch.batch_id, message->batch.decisions);
         break;
     case MESSAGE_STABLE:
         format_batch_id(out, "", message->stable.stable);

@@ -25,6 +25,11 @@ static struct slice current_name(struct slice word)
         {"nudge", "stream-ready"},
         {"commit-lingered", "commit-retained"},
         {"below-floor", "below-min-timestamp"},
+        {"convoy", "deferred-access"},
+        {"flush-hurried", "flush-forced"},
+        {"out-of-patience", "timestamp-wait-expired"},
+        {"await-lost", "stream-wait-lost"},
+        {"await-overtaken", "stream-wait-overtaken"},
     };
     for (size_t i = 0; i < COUNT_OF(renamed); i++) {
         if (units_is_word(word, renamed[i][0]))
@@ -90,7 +95,7 @@ static bool read_name(const struct script *script, struct slice word, struct sta
     }
     statement->name = word;
     return read_client(script, word, statement) ||
-           (word.size <= SCRIPT_LONGEST_NAME && script->client_count < SCRIPT_MOST_CLIENTS);
+           (word.size <= SCRIPT_LONGEST_NAME && script->client_count < SCRIPT_MAX_CLIENTS);
 }
 
 static bool read_count(const struct script *script, struct slice word, struct statement *statement)

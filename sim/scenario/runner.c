@@ -7,14 +7,14 @@
 
 enum {
     TIME_LIMIT = 20, /* failure timeouts, for any one statement */
-    STAMP_BYTES = 1024 * 1024,
+    TIMESTAMP_BYTES = 1024 * 1024,
     SEGMENT_BYTES = 4096,
 };
 
 struct runner {
     const struct script *script;
     struct world *world;
-    struct scripted_client clients[SCRIPT_MOST_CLIENTS];
+    struct scripted_client clients[SCRIPT_MAX_CLIENTS];
 
     size_t next;
     bool begun; /* the next statement has been tried before */
@@ -232,7 +232,7 @@ bool runner_run(const struct script *script, const struct run_options *options,
     const struct timings timings = {.turn = 10, .latency = 200, .flush = 500, .checkpoint = 4000};
     struct world *world = world_create(options, script->settings, timings, SEGMENT_BYTES);
     if (script->scheduler != SCHEDULER_2PL)
-        world_use_scheduler(world, script->scheduler, STAMP_BYTES);
+        world_use_scheduler(world, script->scheduler, TIMESTAMP_BYTES);
     if (script->foreign_branch.size)
         add_database(world, script->foreign_branch);
     struct runner runner = {.script = script, .world = world, .deadline.fire = pass_deadline};

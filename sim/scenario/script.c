@@ -313,7 +313,7 @@ bool script_read(struct script *script, const char *path, struct error *error)
 {
     *script = (struct script){0};
     struct buffer text = {0};
-    bool parsed = text_file_read(path, SCRIPT_MOST_BYTES, &text, error) &&
+    bool parsed = text_file_read(path, SCRIPT_MAX_BYTES, &text, error) &&
                   script_parse(script, path, buffer_slice(&text), error);
     buffer_free(&text);
     return parsed;

@@ -6,8 +6,8 @@
 #include "common/util/arena.h"
 
 enum {
-    SCRIPT_MOST_BYTES = 1024 * 1024,
-    SCRIPT_MOST_CLIENTS = 32,
+    SCRIPT_MAX_BYTES = 1024 * 1024,
+    SCRIPT_MAX_CLIENTS = 32,
     SCRIPT_LONGEST_NAME = 16,
 };
 
@@ -90,7 +90,7 @@ struct script {
     struct settings settings;
     enum scheduler_kind scheduler;
     struct slice foreign_branch; /* its id, or empty if the cluster has no database */
-    struct slice clients[SCRIPT_MOST_CLIENTS];
+    struct slice clients[SCRIPT_MAX_CLIENTS];
     unsigned client_count;
     struct statement *statements;
     size_t count;

@@ -38,7 +38,7 @@ static void add_undone_write(struct user *user)
 static bool would_mix(const struct user *user)
 {
     enum verb verb = user->transaction->steps[0].verb;
-    return settings_has_stamps(&user->conn.world->settings) &&
+    return settings_has_timestamp_keyspace(&user->conn.world->settings) &&
            (verb == VERB_DBSIZE || verb == VERB_KEYS || verb == VERB_FLUSHALL);
 }
 

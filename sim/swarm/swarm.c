@@ -484,7 +484,7 @@ bool swarm_run(const struct run_options *options, struct counters *counters, str
                 settings->ok_rule == OK_RULE_PAPER ? "paper" : "pipelined",
                 config_deadlock_name(settings->deadlock), settings->failure_timeout / MILLISECOND);
     enum scheduler_kind scheduler = draw_scheduler(options);
-    if (!settings_is_stamped(1U << scheduler))
+    if (!settings_any_uses_timestamps(1U << scheduler))
         xa_client_add_databases(world, &world->random);
     workload_init(&swarm.workload, world, scheduler);
     if (scheduler == SCHEDULER_2PL && hash_number(options->seed) % 100 < STREAM_PERCENT)
@@ -497,7 +497,7 @@ bool swarm_run(const struct run_options *options, struct counters *counters, str
     struct error error;
     if (fault_phase(&swarm) && survivor_phase(&swarm) && delivery_phase(&swarm) &&
         rejoin_phase(&swarm) && starvation_phase(&swarm) && audit_phase(&swarm) &&
-        !check_history(history, settings_has_stamps(settings), &error) &&
+        !check_history(history, settings_has_timestamp_keyspace(settings), &error) &&
         is_reportable(options, &error))
         world_fail(world, "%s", error.text);
     if (!world->failed)

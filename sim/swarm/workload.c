@@ -192,7 +192,7 @@ void workload_init(struct workload *workload, struct world *world, enum schedule
         random_graph_draw(&workload->random_graph, &workload->generator);
         workload->styles[STYLE_INTERACTIVE] += usual[STYLE_MULTI] * 2;
     }
-    if (settings_is_stamped(1U << scheduler)) {
+    if (settings_any_uses_timestamps(1U << scheduler)) {
         workload->generator.scheduler = scheduler;
         workload->styles[STYLE_INTERACTIVE] += usual[STYLE_MULTI];
         workload->generator.weights[OPERATION_WRITE_MANY] *=

@@ -22,7 +22,7 @@ static void pin_keyspaces(struct world *world)
     world->settings.keyspace_count = count;
 }
 
-void world_use_scheduler(struct world *world, enum scheduler_kind scheduler, size_t stamp_bytes)
+void world_use_scheduler(struct world *world, enum scheduler_kind scheduler, size_t timestamp_bytes)
 {
     struct settings *settings = &world->settings;
     size_t count = settings->keyspace_count++;
@@ -31,7 +31,7 @@ void world_use_scheduler(struct world *world, enum scheduler_kind scheduler, siz
     keyspaces[count] = (struct keyspace){.name = "n", .prefix = SLICE("n")};
     for (size_t i = 0; i <= count; i++)
         keyspaces[i].scheduler = scheduler;
-    settings->stamp_bytes = stamp_bytes;
+    settings->timestamp_bytes = timestamp_bytes;
 }
 
 struct world *world_create(const struct run_options *options, struct settings settings,

@@ -100,7 +100,8 @@ struct world *world_create(const struct run_options *options, struct settings se
                            struct timings timings, size_t segment_bytes);
 
 /* Before any node starts: puts the keys that start with "n" under that scheduler. */
-void world_use_scheduler(struct world *world, enum scheduler_kind scheduler, size_t stamp_bytes);
+void world_use_scheduler(struct world *world, enum scheduler_kind scheduler,
+                         size_t timestamp_bytes);
 
 /* Destroys the world, and adds its counts to `counters`. False if the run failed. */
 bool world_finish(struct world *world, struct counters *counters, struct error *failure);

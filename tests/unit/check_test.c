@@ -168,7 +168,7 @@ Test(dot, only_a_long_history_loses_its_implied_arcs)
 {
     struct buffer text = {0};
     buffer_printf(&text, "w1(x) w2(x) w3(x) ");
-    for (int i = 3; i < DOT_MOST_IN_FULL; i++)
+    for (int i = 3; i < DOT_MAX_IN_FULL; i++)
         buffer_printf(&text, "r4(y) ");
     cr_expect(strstr(run(dot_print, text.data), "T1 -> T3"));
     buffer_printf(&text, "c4");

@@ -198,8 +198,8 @@ Test(detector, a_second_poll_leaves_out_what_has_changed_since_the_first)
 Test(detector, costs_rise_with_each_loss_until_they_outweigh_any_stated_cost)
 {
     cr_assert(cost_raise(0, 0) == 0 && cost_raise(0, 1) == 1 && cost_raise(5, 2) == 23);
-    cr_assert_gt(cost_raise(0, 30), COST_MOST_STATED);
-    cr_assert_eq(cost_raise(COST_MOST_STATED, UINT64_MAX), COST_CEILING);
+    cr_assert_gt(cost_raise(0, 30), COST_MAX_STATED);
+    cr_assert_eq(cost_raise(COST_MAX_STATED, UINT64_MAX), COST_CEILING);
 }
 
 /* Lets time pass until the next periodic pass has run, and returns how long that took. */

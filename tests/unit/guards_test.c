@@ -26,7 +26,7 @@ static bool make(enum guards_kind kind, const char *text)
            guards_make(&keyspace, slice_of(text), &arena, &error);
 }
 
-static void show_places(struct key_places places)
+static void show_places(struct key_vertex_list places)
 {
     for (uint32_t i = 0; i < places.count; i++)
         buffer_printf(&shown, "%c", keyspace.graph.vertices[places.items[i]].key.data[2]);

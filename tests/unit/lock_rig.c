@@ -111,14 +111,14 @@ enum grant rig_ask(unsigned txn, struct access_list accesses, enum wait_policy w
         };
         *locking_txn = two_phase_locking_begin(&options);
     }
-    struct visit_options terms = {
+    struct visit_options options = {
         .wait_policy = wait_policy,
         .number = self->visits++,
         .cost = self->cost,
         .revocable = self->revocable,
         .rollback_limit = self->rollback_limit,
     };
-    enum grant grant = two_phase_locking_lock(scheduler, *locking_txn, accesses, terms);
+    enum grant grant = two_phase_locking_lock(scheduler, *locking_txn, accesses, options);
     self->waiting = grant == GRANT_LATER;
     return grant;
 }

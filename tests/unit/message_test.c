@@ -41,7 +41,7 @@ static struct message samples[MESSAGE_TYPES] = {
                               {WAIT_HELD_ONLY, 2, 3, 1, true, 1, 8, true, 9},
                               {false, writes, COUNT_OF(writes)}}},
     {MESSAGE_VISIT_RESULT,
-     .found = {7, {accesses, COUNT_OF(accesses)}, true, {true, 1, TEXT("why")}, 8}},
+     .visit_result = {7, {accesses, COUNT_OF(accesses)}, true, {true, 1, TEXT("why")}, 8}},
     {MESSAGE_FINISH, .finish = {7, FINISH_ONE_PHASE, 3, {true, writes, COUNT_OF(writes)}, 8}},
     {MESSAGE_READY, .ready = {7, FINISH_READ, {fathers, COUNT_OF(fathers)}, TEXT("+OK\r\n"), 8}},
     {MESSAGE_FAILED, .failed = {7, CAUSE_LIMIT, TEXT("too large"), 8}},

@@ -151,7 +151,7 @@ static bool try_move(struct walker *walker, struct move move)
 
 /* The definitions, word for word, over a whole transaction with no conversions */
 
-static unsigned set_of(struct key_places places)
+static unsigned set_of(struct key_vertex_list places)
 {
     unsigned set = 0;
     for (uint32_t i = 0; i < places.count; i++)

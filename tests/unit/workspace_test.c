@@ -35,7 +35,9 @@ static struct workspace_key *load(node_id node, const char *stored_key, uint8_t 
 static int lacks(const char *stored_key, uint8_t flags)
 {
     struct access access = {.flags = flags, .key = slice_of(stored_key)};
-    return workspace_lacks(&workspace, (struct access_list){&access, 1}).count ? access.flags : -1;
+    return workspace_missing_accesses(&workspace, (struct access_list){&access, 1}).count
+               ? access.flags
+               : -1;
 }
 
 Test(workspace, visits_again_only_for_a_stronger_lock_or_an_unread_value)

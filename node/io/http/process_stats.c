@@ -43,6 +43,6 @@ struct process_stats process_stats_read(const struct io_storage *storage, micros
         .cpu = micros_of(usage.ru_utime) + micros_of(usage.ru_stime),
         .resident_bytes = resident,
         .open_files = count_open_files(),
-        .most_files = files.rlim_cur,
+        .max_files = files.rlim_cur,
     };
 }

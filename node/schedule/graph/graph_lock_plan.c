@@ -95,7 +95,7 @@ static bool is_wanted(const struct climb *climb, struct slice key)
 
 /* A guard is met by locks on `count` of `places`. */
 struct demand {
-    struct key_places places;
+    struct key_vertex_list places;
     uint32_t count;
     uint32_t wanted; /* how many of those the transaction locks anyway */
 };
@@ -166,7 +166,7 @@ static bool close_keys(struct climb *climb)
             plan_access(&climb->plan,
                         (struct access){node, ACCESS_LOCK, .lock_mode = LOCK_S, .key = key});
         }
-        if (climb->bytes > GRAPH_LOCK_PLAN_MOST_BYTES || (climb->count && !open_guard(climb, key)))
+        if (climb->bytes > GRAPH_LOCK_PLAN_MAX_BYTES || (climb->count && !open_guard(climb, key)))
             return false;
     }
     return true;

@@ -15,10 +15,10 @@
 #include "common/protocol/access.h"
 
 /* A closure with more locks than this for each key, and GRAPH_LOCK_PLAN_SPARE_LOCKS, is given up
- * for a sweep. So is one whose added keys exceed GRAPH_LOCK_PLAN_MOST_BYTES. */
+ * for a sweep. So is one whose added keys exceed GRAPH_LOCK_PLAN_MAX_BYTES. */
 #define GRAPH_LOCK_PLAN_LOCKS_FOR_A_KEY 16
 #define GRAPH_LOCK_PLAN_SPARE_LOCKS 4096
-#define GRAPH_LOCK_PLAN_MOST_BYTES ((size_t)4 << 20)
+#define GRAPH_LOCK_PLAN_MAX_BYTES ((size_t)4 << 20)
 
 /* Each takes a finished plan for the graph scheduler, and returns it with the locks added. The
  * result lives in `arena`, and points into the plan and the settings. */

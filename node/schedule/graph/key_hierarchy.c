@@ -23,7 +23,7 @@ void key_hierarchy_find_parents(struct key_hierarchy *key_hierarchy,
         key_hierarchy->vertex = named;
         key_hierarchy->vertices = keyspace->graph.vertices;
     } else if (keyspace->graph.count == 0 && key.size > keyspace->prefix.size) {
-        struct key_places parents = {&key_hierarchy->place, 1};
+        struct key_vertex_list parents = {&key_hierarchy->place, 1};
         key_hierarchy->parent.key = parent_of(key, keyspace->prefix.size);
         key_hierarchy->guard = (struct key_guard){.held = parents, .quorum = 1};
         key_hierarchy->own.rank = (uint32_t)key.size;

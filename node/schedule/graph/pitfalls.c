@@ -110,7 +110,7 @@ static void list_neighbours(struct pitfalls *pitfalls, const struct pitfalls_ver
 static void link_to_parents(struct pitfalls *pitfalls, struct pitfalls_vertex *vertex,
                             const struct key_hierarchy *key_hierarchy)
 {
-    struct key_places parents = key_hierarchy->vertex->parents;
+    struct key_vertex_list parents = key_hierarchy->vertex->parents;
     if (!vertex->parents)
         vertex->parents = arena_alloc(&pitfalls->arena, parents.count * sizeof *vertex->parents);
     vertex->parent_count = parents.count;
@@ -169,7 +169,7 @@ static bool reach(struct pitfalls *pitfalls, struct pitfalls_vertex *vertex)
         return true;
     vertex->walk = pitfalls->walk;
     add(&pitfalls->members, vertex);
-    return pitfalls->members.count <= PITFALLS_MOST_WALKED;
+    return pitfalls->members.count <= PITFALLS_MAX_WALKED;
 }
 
 /* Lists the pitfall of a vertex in S as `members`. False if it had to stop short. */
@@ -217,8 +217,8 @@ struct pitfalls_name pitfalls_name(struct pitfalls *pitfalls, struct slice key)
 /* Rule 2 */
 
 static uint32_t count_locks(const struct pitfalls *pitfalls,
-                            const struct key_hierarchy *key_hierarchy, struct key_places places,
-                            bool only_held)
+                            const struct key_hierarchy *key_hierarchy,
+                            struct key_vertex_list places, bool only_held)
 {
     uint32_t count = 0;
     for (uint32_t i = 0; i < places.count; i++) {
@@ -297,7 +297,7 @@ static bool check_phases_by_walk(struct pitfalls *pitfalls, const struct pitfall
         return error_set(error,
                          "superpitfall: a pitfall that spans an UNLOCK may have at most %d keys "
                          "when %s joins it by several arcs",
-                         PITFALLS_MOST_WALKED, slice_quote(vertex->key).text);
+                         PITFALLS_MAX_WALKED, slice_quote(vertex->key).text);
     uint32_t of_roots = NO_PERIOD;
     uint32_t of_others = NO_PERIOD;
     for (size_t i = 0; i < pitfalls->members.count; i++) {

@@ -25,7 +25,7 @@
 /* A lock takes time for its own arcs only, but for one case: under rule 4, a lock that joins by
  * several arcs a pitfall that is older than the last unlock. That pitfall is looked at whole, and
  * may have this many vertices. */
-#define PITFALLS_MOST_WALKED 1024
+#define PITFALLS_MAX_WALKED 1024
 
 struct pitfalls_vertices {
     struct pitfalls_vertex **items;

@@ -4,7 +4,7 @@
 #include "common/util/glob.h"
 
 /* Storage for a larger plan than this is not kept for the next. */
-#define MOST_STEPS_KEPT 4096
+#define MAX_STEPS_KEPT 4096
 
 struct granules_mark {
     uint64_t walk;
@@ -134,7 +134,7 @@ static void add_step(struct granules *granules, struct lock_step step)
 
 static void clear_steps(struct granules *granules)
 {
-    if (granules->capacity > MOST_STEPS_KEPT) {
+    if (granules->capacity > MAX_STEPS_KEPT) {
         free(granules->steps.items);
         granules->steps.items = NULL;
         granules->capacity = 0;
@@ -166,7 +166,7 @@ static void reach(struct granules *granules, uint32_t place, enum lock_mode mode
     granules->pending[granules->pending_count++] = place;
 }
 
-static void reach_all(struct granules *granules, struct key_places places, enum lock_mode mode)
+static void reach_all(struct granules *granules, struct key_vertex_list places, enum lock_mode mode)
 {
     for (uint32_t i = 0; i < places.count; i++)
         reach(granules, places.items[i], mode);
@@ -185,17 +185,17 @@ static struct granule group_of(const struct key_vertex *vertex)
 }
 
 /* The groups just above a granule. A key that has a group of its own lies in that alone. */
-static struct key_places parents_of(struct site site, struct granule granule, uint32_t *own)
+static struct key_vertex_list parents_of(struct site site, struct granule granule, uint32_t *own)
 {
     *own = (uint32_t)(site.vertex - site.keyspace->graph.vertices);
     if (granule.kind == GRANULE_KEY && site.vertex->children.count)
-        return (struct key_places){own, 1};
+        return (struct key_vertex_list){own, 1};
     return site.vertex->parents;
 }
 
 /* A writer goes on to every parent. A reader needs one: the first, unless it holds one already. */
-static void climb(struct granules *granules, const struct locker *locker, struct key_places parents,
-                  enum lock_mode intention)
+static void climb(struct granules *granules, const struct locker *locker,
+                  struct key_vertex_list parents, enum lock_mode intention)
 {
     if (intention == LOCK_IS && parents.count) {
         for (uint32_t i = 0; i < parents.count; i++) {
@@ -310,7 +310,7 @@ struct lock_steps granules_plan(struct granules *granules, const struct locker *
             continue;
         const struct keyspace *foreign =
             foreign_keyspace(granules->settings, &accesses.items[i], target);
-        if (foreign && settings_is_stamped(1U << foreign->scheduler))
+        if (foreign && settings_any_uses_timestamps(1U << foreign->scheduler))
             continue;
         if (foreign) {
             plan_prefixes(granules, (struct lock_step){.mode = LOCK_IX}, latest);

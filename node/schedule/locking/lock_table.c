@@ -268,10 +268,11 @@ micros lock_table_still_since(struct lock_table *table, micros now)
     return lock ? lock->moved : NEVER;
 }
 
-struct lock *lock_table_stalled(struct lock_table *table, micros now, micros patience, micros *due)
+struct lock *lock_table_stalled(struct lock_table *table, micros now, micros wait_limit,
+                                micros *due)
 {
     micros since = lock_table_still_since(table, now);
-    *due = since == NEVER ? NEVER : since + patience;
+    *due = since == NEVER ? NEVER : since + wait_limit;
     if (*due > now)
         return NULL;
     struct lock *lock = CONTAINER_OF(table->moving.first, struct lock, in_table);

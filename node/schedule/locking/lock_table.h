@@ -124,6 +124,7 @@ void lock_table_mark(struct lock_request *request, struct lock_request *next);
  * lock_table_stalled, so one of the two is to be called in every turn. */
 micros lock_table_still_since(struct lock_table *table, micros now);
 
-/* A lock that has served no waiter for `patience`, or NULL, and then `*due` is when to ask again.
+/* A lock that has served no waiter for `wait_limit`, or NULL, and then `*due` is when to ask again.
  * A lock is not returned again before its waiters have changed. */
-struct lock *lock_table_stalled(struct lock_table *table, micros now, micros patience, micros *due);
+struct lock *lock_table_stalled(struct lock_table *table, micros now, micros wait_limit,
+                                micros *due);

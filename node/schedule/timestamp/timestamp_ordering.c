@@ -9,7 +9,7 @@
 struct intent {
     struct tso_txn *tso_txn;
     struct version_chain *chain;
-    struct stamp stamp;
+    struct timestamp timestamp;
     uint64_t number; /* of the visit */
     bool reads;
     bool writes;
@@ -53,7 +53,8 @@ static void join(struct line line, struct intent *intent)
 {
     struct list_link *next = NULL;
     for (struct list_link *link = line.intents->last;
-         link && stamp_before(intent->stamp, intent_in(line, link)->stamp); link = link->previous)
+         link && timestamp_before(intent->timestamp, intent_in(line, link)->timestamp);
+         link = link->previous)
         next = link;
     list_insert(line.intents, next, (struct list_link *)((char *)intent + line.offset));
 }
@@ -63,15 +64,15 @@ bool timestamp_ordering_concerns(const struct settings *settings, enum scheduler
 {
     switch (access->kind) {
     case ACCESS_KEY:
-        return settings_is_stamped(1U << scheduler) && access->key.data[0] == SPACE_DATA;
+        return settings_any_uses_timestamps(1U << scheduler) && access->key.data[0] == SPACE_DATA;
     case ACCESS_RANGE:
-        return settings_is_stamped(1U << scheduler);
+        return settings_any_uses_timestamps(1U << scheduler);
     case ACCESS_MATCH:
-        return settings_is_stamped(
+        return settings_any_uses_timestamps(
             placement_schedulers(settings, glob_literal_prefix(access->key)));
     case ACCESS_COUNT:
     case ACCESS_FLUSHALL:
-        return settings_has_stamps(settings);
+        return settings_has_timestamp_keyspace(settings);
     default:
         return false;
     }
@@ -93,7 +94,7 @@ static struct version_chain *pin_target(struct version_chains *version_chains,
 {
     if (access->kind == ACCESS_KEY)
         return version_chain_pin_key(version_chains, access->key);
-    return version_chain_pin_span(
+    return version_chain_pin_prefix(
         version_chains, access->kind == ACCESS_RANGE ? access_range_prefix(access) : SLICE(""));
 }
 
@@ -102,7 +103,7 @@ static void add_intent(struct timestamp_ordering *ordering, struct tso_txn *tso_
 {
     struct intent wanted = {
         .tso_txn = tso_txn,
-        .stamp = tso_txn->stamp,
+        .timestamp = tso_txn->timestamp,
         .number = number,
         .reads = !(access->flags & ACCESS_BLIND),
         .writes = (access->flags & ACCESS_WRITE) || access->kind == ACCESS_FLUSHALL,
@@ -123,8 +124,8 @@ static void add_intent(struct timestamp_ordering *ordering, struct tso_txn *tso_
 
 static void drop_intent(struct timestamp_ordering *ordering, struct intent *intent)
 {
-    if (intent->writes && intent->chain->allowed.txn == intent->stamp.txn)
-        intent->chain->allowed = (struct stamp){0};
+    if (intent->writes && intent->chain->allowed.txn == intent->timestamp.txn)
+        intent->chain->allowed = (struct timestamp){0};
     list_remove(&intent->in_tso_txn);
     list_remove(&intent->in_readers);
     list_remove(&intent->in_writers);
@@ -133,10 +134,10 @@ static void drop_intent(struct timestamp_ordering *ordering, struct intent *inte
 }
 
 void timestamp_ordering_ask(struct timestamp_ordering *ordering, struct tso_txn *tso_txn,
-                            struct access_list accesses, uint64_t number, struct stamp stamp,
-                            micros gives_up_at)
+                            struct access_list accesses, uint64_t number,
+                            struct timestamp timestamp, micros gives_up_at)
 {
-    tso_txn->stamp = stamp;
+    tso_txn->timestamp = timestamp;
     tso_txn->gives_up_at = gives_up_at;
     list_move(&ordering->tso_txns, &tso_txn->in_tso_txns);
     for (size_t i = 0; i < accesses.count; i++) {
@@ -149,14 +150,15 @@ void timestamp_ordering_ask(struct timestamp_ordering *ordering, struct tso_txn 
 
 static bool must_yield(const struct intent *intent, const struct intent *rival)
 {
-    return rival->tso_txn != intent->tso_txn && stamp_before(rival->stamp, intent->stamp);
+    return rival->tso_txn != intent->tso_txn &&
+           timestamp_before(rival->timestamp, intent->timestamp);
 }
 
 /* The youngest of those that are older, so that a queue wakes one by one. */
 static struct intent *rival_in(struct line line, const struct intent *intent)
 {
     if (!line.intents->first ||
-        !stamp_before(intent_in(line, line.intents->first)->stamp, intent->stamp))
+        !timestamp_before(intent_in(line, line.intents->first)->timestamp, intent->timestamp))
         return NULL;
     for (struct list_link *link = line.intents->last; link; link = link->previous) {
         if (must_yield(intent, intent_in(line, link)))
@@ -170,7 +172,8 @@ static struct intent *rival_at(struct version_chain *chain, const struct intent 
 {
     struct intent *writer = intent->reads ? rival_in(writers_of(chain), intent) : NULL;
     struct intent *reader = intent->writes ? rival_in(readers_of(chain), intent) : NULL;
-    return !writer || (reader && stamp_before(writer->stamp, reader->stamp)) ? reader : writer;
+    return !writer || (reader && timestamp_before(writer->timestamp, reader->timestamp)) ? reader
+                                                                                         : writer;
 }
 
 static struct intent *rival_within(const struct timestamp_ordering *ordering,
@@ -192,12 +195,12 @@ static struct intent *rival_within(const struct timestamp_ordering *ordering,
 
 static struct intent *rival_of(struct timestamp_ordering *ordering, const struct intent *intent)
 {
-    struct intent *rival = version_chain_is_span(intent->chain) ? rival_within(ordering, intent)
-                                                                : rival_at(intent->chain, intent);
+    struct intent *rival = version_chain_is_prefix(intent->chain) ? rival_within(ordering, intent)
+                                                                  : rival_at(intent->chain, intent);
     struct slice name = version_chain_name(intent->chain);
     struct version_chain *span;
     for (size_t length = 0;
-         !rival && (span = version_chain_next_cover(ordering->version_chains, name, &length));)
+         !rival && (span = version_chain_next_prefix(ordering->version_chains, name, &length));)
         rival = rival_at(span, intent);
     return rival;
 }
@@ -245,7 +248,7 @@ __attribute__((format(printf, 4, 5))) static bool refuse(struct timestamp_orderi
 
 static bool check_min_timestamp(struct timestamp_ordering *ordering, struct tso_txn *tso_txn)
 {
-    return tso_txn->stamp.time > ordering->version_chains->min_timestamp ||
+    return tso_txn->timestamp.time > ordering->version_chains->min_timestamp ||
            refuse(ordering, tso_txn, PROBE_BELOW_MIN_TIMESTAMP,
                   "the transaction began before a restart, a FLUSHALL, or the oldest version that "
                   "stamp-memory had room for");
@@ -262,43 +265,45 @@ static bool check_read(struct timestamp_ordering *ordering, const struct intent 
     struct version_chain *chain = intent->chain;
     if (intent->tso_txn->scheduler == SCHEDULER_MULTIVERSION)
         return true;
-    struct stamp written = stamp_later(version_chain_newest(chain)->written, chain->allowed);
-    return !stamp_before(intent->stamp, written) ||
+    struct timestamp written =
+        timestamp_later(version_chain_newest(chain)->written, chain->allowed);
+    return !timestamp_before(intent->timestamp, written) ||
            refuse_read(ordering, intent->tso_txn, slice_quote(version_chain_name(chain)).text);
 }
 
 /* One that has been granted an undecided version, and has yet to read it, gets the version before
  * if that rolls back. So it counts as a reader of that one too. */
-static struct stamp last_reader_of(const struct mvcc_version *mvcc)
+static struct timestamp last_reader_of(const struct mvcc_version *mvcc)
 {
-    struct stamp reader = mvcc->read;
+    struct timestamp reader = mvcc->read;
     while ((mvcc = LIST_ITEM(mvcc->in_version_chain.next, struct mvcc_version, in_version_chain)) &&
            mvcc->undecided)
-        reader = stamp_later(reader, mvcc->read);
+        reader = timestamp_later(reader, mvcc->read);
     return reader;
 }
 
 /* The youngest reader that should have seen the write. */
-static struct stamp last_reader(struct timestamp_ordering *ordering, const struct intent *intent)
+static struct timestamp last_reader(struct timestamp_ordering *ordering,
+                                    const struct intent *intent)
 {
-    struct stamp reader = intent->chain->read;
+    struct timestamp reader = intent->chain->read;
     if (intent->tso_txn->scheduler == SCHEDULER_MULTIVERSION)
-        reader = last_reader_of(version_chain_at(intent->chain, intent->stamp));
-    else if (MUTATED(ordering->observer, IGNORE_READ_STAMPS))
-        reader = (struct stamp){0};
+        reader = last_reader_of(version_chain_at(intent->chain, intent->timestamp));
+    else if (MUTATED(ordering->observer, IGNORE_READ_TIMESTAMPS))
+        reader = (struct timestamp){0};
 
     struct slice name = version_chain_name(intent->chain);
     struct version_chain *span;
     for (size_t length = 0;
-         (span = version_chain_next_cover(ordering->version_chains, name, &length));)
-        reader = stamp_later(reader, span->read);
+         (span = version_chain_next_prefix(ordering->version_chains, name, &length));)
+        reader = timestamp_later(reader, span->read);
     return reader;
 }
 
 static bool check_write(struct timestamp_ordering *ordering, const struct intent *intent)
 {
-    struct stamp reader = last_reader(ordering, intent);
-    return !stamp_before(intent->stamp, reader) ||
+    struct timestamp reader = last_reader(ordering, intent);
+    return !timestamp_before(intent->timestamp, reader) ||
            refuse(ordering, intent->tso_txn, PROBE_LATE_WRITE, "a younger %s has read %s",
                   reader.txn ? "transaction" : "snapshot",
                   slice_quote(version_chain_name(intent->chain)).text);
@@ -325,11 +330,11 @@ bool timestamp_ordering_confirm(struct timestamp_ordering *ordering, struct tso_
 
 /* Granting */
 
-static void note_read(const struct intent *intent, struct stamp reader)
+static void note_read(const struct intent *intent, struct timestamp reader)
 {
     if (intent->reads)
         version_chain_note_read(
-            version_chain_at(intent->chain, intent->tso_txn->floats ? STAMP_LATEST : reader),
+            version_chain_at(intent->chain, intent->tso_txn->floats ? TIMESTAMP_LATEST : reader),
             reader);
 }
 
@@ -337,9 +342,9 @@ static void grant(struct timestamp_ordering *ordering, struct tso_txn *tso_txn)
 {
     for (struct intent *intent = tso_txn->first_asked, *next; intent; intent = next) {
         next = next_intent(intent);
-        note_read(intent, intent->stamp);
+        note_read(intent, intent->timestamp);
         if (intent->writes)
-            intent->chain->allowed = stamp_later(intent->chain->allowed, intent->stamp);
+            intent->chain->allowed = timestamp_later(intent->chain->allowed, intent->timestamp);
         else if (!tso_txn->floats)
             drop_intent(ordering, intent);
     }
@@ -350,8 +355,8 @@ static void grant(struct timestamp_ordering *ordering, struct tso_txn *tso_txn)
 static void wait_for(struct timestamp_ordering *ordering, struct tso_txn *tso_txn,
                      const struct intent *rival)
 {
-    TRACE(ordering->observer, "%s waits for the older %s", txn_id_name(tso_txn->stamp.txn).text,
-          txn_id_name(rival->stamp.txn).text);
+    TRACE(ordering->observer, "%s waits for the older %s", txn_id_name(tso_txn->timestamp.txn).text,
+          txn_id_name(rival->timestamp.txn).text);
     list_move(&rival->tso_txn->waiters, &tso_txn->in_waiters);
     if (tso_txn->gives_up_at != NEVER) {
         list_move(&ordering->impatient, &tso_txn->in_impatient);
@@ -409,17 +414,17 @@ void timestamp_ordering_roll_back(struct timestamp_ordering *ordering, struct ts
 }
 
 void timestamp_ordering_last_statement(struct timestamp_ordering *ordering, struct tso_txn *tso_txn,
-                                       struct stamp stamp)
+                                       struct timestamp timestamp)
 {
     struct version_chains *version_chains = ordering->version_chains;
-    tso_txn->stamp = stamp;
+    tso_txn->timestamp = timestamp;
     LIST_EACH(intent, &tso_txn->intents, struct intent, in_tso_txn) {
         if (tso_txn->floats)
-            note_read(intent, stamp);
+            note_read(intent, timestamp);
         /* A wipe leaves no old versions. */
-        if (intent->writes && version_chain_is_span(intent->chain) &&
-            version_chains->min_timestamp < stamp.time)
-            version_chains->min_timestamp = stamp.time;
+        if (intent->writes && version_chain_is_prefix(intent->chain) &&
+            version_chains->min_timestamp < timestamp.time)
+            version_chains->min_timestamp = timestamp.time;
     }
     timestamp_ordering_roll_back(ordering, tso_txn, 0);
 }
@@ -433,7 +438,7 @@ micros timestamp_ordering_tick(struct timestamp_ordering *ordering, micros now)
         if (now < tso_txn->gives_up_at)
             ordering->impatient_due = clock_earlier(ordering->impatient_due, tso_txn->gives_up_at);
         else
-            refuse(ordering, tso_txn, PROBE_OUT_OF_PATIENCE,
+            refuse(ordering, tso_txn, PROBE_TIMESTAMP_WAIT_EXPIRED,
                    "it waited too long for an older transaction, which may be waiting for it");
     }
     return ordering->impatient_due;

@@ -30,8 +30,8 @@ struct tso_txn {
     enum scheduler_kind scheduler; /* 2pl for a command on all keys */
     bool floats;
 
-    struct stamp stamp;  /* if it floats, that of its latest visit */
-    struct list intents; /* the oldest first */
+    struct timestamp timestamp; /* if it floats, that of its latest visit */
+    struct list intents;        /* the oldest first */
     struct list_link in_tso_txns;
     struct list waiters;
 
@@ -47,11 +47,11 @@ struct tso_txn {
 bool timestamp_ordering_concerns(const struct settings *settings, enum scheduler_kind scheduler,
                                  const struct access *access);
 
-/* Makes a request. For one that floats, `stamp` must be after all that this node has seen. The
+/* Makes a request. For one that floats, `timestamp` must be after all that this node has seen. The
  * entrant becomes a victim if it is still waiting at `gives_up_at`. */
 void timestamp_ordering_ask(struct timestamp_ordering *ordering, struct tso_txn *tso_txn,
-                            struct access_list accesses, uint64_t number, struct stamp stamp,
-                            micros gives_up_at);
+                            struct access_list accesses, uint64_t number,
+                            struct timestamp timestamp, micros gives_up_at);
 
 /* Whether the request is granted. If not, one of the hooks will follow, or already has. */
 bool timestamp_ordering_try(struct timestamp_ordering *ordering, struct tso_txn *tso_txn);
@@ -69,7 +69,7 @@ void timestamp_ordering_roll_back(struct timestamp_ordering *ordering, struct ts
 
 /* Gives it its final timestamp, just before its writes are installed, and ends its intents. */
 void timestamp_ordering_last_statement(struct timestamp_ordering *ordering, struct tso_txn *tso_txn,
-                                       struct stamp stamp);
+                                       struct timestamp timestamp);
 
 /* Returns the steady time at which it next has something to do. */
 micros timestamp_ordering_tick(struct timestamp_ordering *ordering, micros now);

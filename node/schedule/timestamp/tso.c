@@ -7,7 +7,7 @@ void tso_init(struct tso *tso, struct runtime *runtime, struct wal *wal, struct 
         .runtime = runtime,
         .wal = wal,
         .store = store,
-        .version_chains = {store, runtime->settings->stamp_bytes,
+        .version_chains = {store, runtime->settings->timestamp_bytes,
                            .table.hash_key = &runtime->hash_key},
         .ordering = {&tso->version_chains, runtime->settings, runtime->observer, .hooks = hooks},
     };
@@ -43,12 +43,12 @@ void tso_ask(struct tso_part *part, struct access_list accesses,
              const struct visit_options *options)
 {
     struct runtime *runtime = part->tso->runtime;
-    uint64_t time = part->tso_txn.floats ? runtime_next_timestamp(runtime) : options->stamp;
+    uint64_t time = part->tso_txn.floats ? runtime_next_timestamp(runtime) : options->timestamp;
     part->visits = options->number + 1;
-    part->read_view.stamp = (struct stamp){time, options->snapshot ? 0 : part->txn};
+    part->read_view.timestamp = (struct timestamp){time, options->snapshot ? 0 : part->txn};
     timestamp_ordering_ask(&part->tso->ordering, &part->tso_txn, accesses, options->number,
-                           part->read_view.stamp,
-                           options->patience ? runtime->now.steady + options->patience : NEVER);
+                           part->read_view.timestamp,
+                           options->wait_limit ? runtime->now.steady + options->wait_limit : NEVER);
 }
 
 bool tso_try(struct tso_part *part)
@@ -117,7 +117,7 @@ log_index tso_finish(struct tso_part *part, uint64_t time)
 {
     hlc_hear(&part->tso->runtime->clock, time);
     timestamp_ordering_last_statement(&part->tso->ordering, &part->tso_txn,
-                                      (struct stamp){time, part->txn});
+                                      (struct timestamp){time, part->txn});
     return ceiling_above(part->tso, time);
 }
 
@@ -128,7 +128,7 @@ struct version *tso_write(struct tso_part *part, const struct write *write)
     if (!orders_writes(part) || write->key.data[0] != SPACE_DATA)
         return store_write(tso->store, write, writer);
     struct version *version = version_chain_write(&tso->version_chains, write, writer,
-                                                  part->tso_txn.stamp, &part->pending_versions);
+                                                  part->tso_txn.timestamp, &part->pending_versions);
     const struct mvcc_version *written =
         CONTAINER_OF(part->pending_versions.last, struct mvcc_version, in_queue);
     if (written->in_version_chain.next) {
@@ -158,8 +158,8 @@ void tso_add_to_record(const struct tso_part *part, struct version *const *versi
 {
     if (!orders_writes(part))
         return;
-    record->type = RECORD_STAMPED_PART;
-    record->part.finish.stamp = part->tso_txn.stamp.time;
+    record->type = RECORD_TIMESTAMPED_PART;
+    record->part.finish.timestamp = part->tso_txn.timestamp.time;
     struct write_set writes = record->part.finish.writes;
     for (size_t i = 0; i < writes.count; i++) {
         if (store_is_obsolete(versions[i])) {
