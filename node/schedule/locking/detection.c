@@ -4,7 +4,7 @@
 
 micros detection_due(const struct detection_timer *timer, struct lock_table *table, micros now)
 {
-    micros since = lock_table_still_since(table, now);
+    micros since = lock_table_oldest_progress(table, now);
     if (since == NEVER || timer->setting == NEVER)
         return NEVER;
     micros period = timer->setting ? timer->setting : DETECTION_LONGEST_PERIOD >> timer->halvings;
@@ -34,7 +34,7 @@ static void copy_lock_entries(const struct painter *painter, struct lock_snapsho
 {
     LIST_EACH(request, requests, struct lock_request, in_lock) {
         const struct locker *locker = request->locker;
-        if (request->wait_seq > painter->clock || (locker->doomed && !painter->shows_victims))
+        if (request->wait_seq > painter->clock || (locker->is_victim && !painter->shows_victims))
             continue;
         snapshot->entries[snapshot->count++] = (struct lock_entry){
             .txn = locker->txn,
@@ -71,8 +71,8 @@ struct waits detection_list(const struct lock_table *table, node_id node, struct
         .node = node, .clock = UINT64_MAX, .shows_victims = true, .arena = arena};
     painter.waits.locks = arena_alloc(arena, table->locks.count * sizeof(struct lock_snapshot));
     paint_locks(&painter, &table->stalled);
-    paint_locks(&painter, &table->moving);
-    paint_locks(&painter, &table->quiet);
+    paint_locks(&painter, &table->contended);
+    paint_locks(&painter, &table->uncontended);
     return painter.waits;
 }
 
@@ -80,10 +80,10 @@ struct waits detection_list_waits(const struct lock_table *table, node_id node, 
                                   struct arena *arena)
 {
     struct painter painter = {.node = node, .clock = clock, .arena = arena};
-    size_t most = table->stalled.count + table->moving.count;
+    size_t most = table->stalled.count + table->contended.count;
     painter.waits.locks = arena_alloc(arena, most * sizeof(struct lock_snapshot));
     paint_locks(&painter, &table->stalled);
-    paint_locks(&painter, &table->moving);
+    paint_locks(&painter, &table->contended);
     return painter.waits;
 }
 
@@ -93,7 +93,7 @@ struct lock_request *detection_find(const struct lock_table *table,
     struct lock_request *request = lock_table_find(table, resolution->txn, resolution->granule);
     if (!request || !request->blocked || request->wait_seq != resolution->wait_seq)
         return NULL;
-    return request->locker->doomed ? NULL : request;
+    return request->locker->is_victim ? NULL : request;
 }
 
 bool detection_reorder(struct lock_table *table, struct lock_request *last)

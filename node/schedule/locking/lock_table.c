@@ -19,7 +19,7 @@ static struct lock *add_lock(struct lock_table *table, struct granule name, uint
 {
     struct lock *lock = memory_alloc(sizeof *lock + name.text.size);
     *lock = (struct lock){.name = {name.kind, slice_copy_to(name.text, (char *)(lock + 1))}};
-    list_append(&table->quiet, &lock->in_table);
+    list_append(&table->uncontended, &lock->in_table);
     map_insert(&table->locks, &lock->by_name, hash);
     return lock;
 }
@@ -87,9 +87,12 @@ static bool can_convert(const struct lock_request *request, enum lock_mode wante
 /* Takes the request out of its lock's lists and counts, and ends its wait. */
 static void detach(struct lock_request *request)
 {
-    if (request->granted)
+    if (request->granted) {
+        assert(request->lock->granted[request->granted] > 0);
         request->lock->granted[request->granted]--;
+    }
     if (request->blocked) {
+        assert(request->locker->blocked == request);
         if (request->granted)
             request->lock->upgrading[request->blocked]--;
         list_remove(&request->in_marked);
@@ -99,7 +102,7 @@ static void detach(struct lock_request *request)
     list_remove(&request->in_lock);
 }
 
-static void hold(struct lock_table *table, struct lock_request *request, enum lock_mode mode)
+static void grant(struct lock_table *table, struct lock_request *request, enum lock_mode mode)
 {
     struct lock *lock = request->lock;
     detach(request);
@@ -113,26 +116,29 @@ static void hold(struct lock_table *table, struct lock_request *request, enum lo
 /* The upgrader positioning rule: the link before which a blocked conversion belongs. */
 static struct list_link *upgrader_position(const struct lock_request *request)
 {
-    struct list_link *second_choice = NULL;
+    struct list_link *fallback = NULL;
     LIST_EACH(other, &request->lock->upgraders, struct lock_request, in_lock) {
         if (lock_mode_compatible(other->blocked, request->blocked))
             return &other->in_lock;
-        if (!second_choice && lock_mode_compatible(other->granted, request->blocked) &&
+        if (!fallback && lock_mode_compatible(other->granted, request->blocked) &&
             !lock_mode_compatible(other->blocked, request->granted))
-            second_choice = &other->in_lock;
+            fallback = &other->in_lock;
     }
-    return second_choice;
+    return fallback;
 }
 
-static void restart_clock(struct lock_table *table, struct lock *lock)
+static void note_progress(struct lock_table *table, struct lock *lock)
 {
-    lock->moved = NEVER;
-    list_move(&table->moving, &lock->in_table);
+    lock->last_progress = NEVER;
+    list_move(&table->contended, &lock->in_table);
 }
 
 static void block(struct lock_table *table, struct lock_request *request, enum lock_mode mode)
 {
     struct lock *lock = request->lock;
+    /* Only another transaction can make it wait, and only for more than it holds. */
+    assert(lock->holders.count + lock->upgraders.count > (request->granted ? 1U : 0U));
+    assert(!lock_mode_covers(request->granted, mode));
     request->blocked = mode;
     request->wait_seq = ++table->clock;
     request->locker->blocked = request;
@@ -157,7 +163,7 @@ struct lock_request *lock_table_request(struct lock_table *table, struct locker 
     struct lock *lock = find_lock(table, name, hash);
     if (!lock) {
         struct lock_request *first = add_request(table, add_lock(table, name, hash), locker);
-        hold(table, first, mode);
+        grant(table, first, mode);
         return first;
     }
 
@@ -174,19 +180,20 @@ struct lock_request *lock_table_request(struct lock_table *table, struct locker 
         grantable = !lock->queue.first && lock_mode_compatible(lock_table_total_mode(lock), mode);
     }
     if (grantable)
-        hold(table, request, mode);
+        grant(table, request, mode);
     else
         block(table, request, mode);
-    if (lock_table_has_waiters(lock) && lock->in_table.list != &table->moving)
-        restart_clock(table, lock);
+    if (lock_table_has_waiters(lock) && lock->in_table.list != &table->contended)
+        note_progress(table, lock);
     return request;
 }
 
 static void wake(struct lock_table *table, struct lock_request *request)
 {
-    hold(table, request, request->blocked);
+    assert(request->blocked && can_convert(request, request->blocked));
+    grant(table, request, request->blocked);
     list_move(&table->woken, &request->locker->in_woken);
-    restart_clock(table, request->lock);
+    note_progress(table, request->lock);
 }
 
 void lock_table_serve(struct lock_table *table, struct lock *lock)
@@ -199,7 +206,7 @@ void lock_table_serve(struct lock_table *table, struct lock *lock)
            lock_mode_compatible(lock_table_total_mode(lock), next->blocked))
         wake(table, next);
     if (!lock_table_has_waiters(lock))
-        list_move(&table->quiet, &lock->in_table);
+        list_move(&table->uncontended, &lock->in_table);
 }
 
 static void release(struct lock_table *table, struct lock_request *request)
@@ -210,9 +217,10 @@ static void release(struct lock_table *table, struct lock_request *request)
     map_remove(&table->requests, &request->by_lock_and_locker);
     free(request);
 
-    if (lock->in_table.list != &table->quiet)
+    if (lock->in_table.list != &table->uncontended)
         lock_table_serve(table, lock);
     if (!lock->holders.first && !lock->upgraders.first) {
+        assert(!lock->queue.first && !lock->marked.first);
         map_remove(&table->locks, &lock->by_name);
         list_remove(&lock->in_table);
         free(lock);
@@ -226,9 +234,9 @@ void lock_table_lower(struct lock_table *table, struct lock_request *request, en
         release(table, request);
         return;
     }
-    hold(table, request, mode);
+    grant(table, request, mode);
 
-    /* Theorem 3.1 knows no downgrades: one can free an upgrader that is not the first. */
+    /* Theorem 3.1 does not cover a downgrade, which can unblock an upgrader behind the first. */
     LIST_EACH(upgrader, &request->lock->upgraders, struct lock_request, in_lock) {
         if (can_convert(upgrader, upgrader->blocked))
             wake(table, upgrader);
@@ -240,6 +248,7 @@ void lock_table_release_all(struct lock_table *table, struct locker *locker)
 {
     LIST_EACH(request, &locker->requests, struct lock_request, in_locker)
         release(table, request);
+    assert(!locker->blocked);
     list_remove(&locker->in_woken);
 }
 
@@ -247,6 +256,7 @@ void lock_table_reposition(struct lock_table *table, struct lock_request *reques
                            struct lock_request *next)
 {
     assert(request->in_lock.list == &request->lock->queue);
+    assert(!next || (next != request && next->in_lock.list == &request->lock->queue));
     request->lock->reordered = ++table->clock;
     list_remove(&request->in_lock);
     list_insert(&request->lock->queue, next ? &next->in_lock : NULL, &request->in_lock);
@@ -254,35 +264,35 @@ void lock_table_reposition(struct lock_table *table, struct lock_request *reques
 
 void lock_table_mark(struct lock_request *request, struct lock_request *next)
 {
+    assert(request->in_lock.list == &request->lock->queue);
     list_insert(&request->lock->marked, next ? &next->in_marked : NULL, &request->in_marked);
 }
 
-micros lock_table_still_since(struct lock_table *table, micros now)
+micros lock_table_oldest_progress(struct lock_table *table, micros now)
 {
-    struct lock *lock = LIST_ITEM(table->moving.last, struct lock, in_table);
-    while (lock && lock->moved == NEVER) {
-        lock->moved = now;
+    struct lock *lock = LIST_ITEM(table->contended.last, struct lock, in_table);
+    while (lock && lock->last_progress == NEVER) {
+        lock->last_progress = now;
         lock = LIST_ITEM(lock->in_table.previous, struct lock, in_table);
     }
-    lock = LIST_ITEM(table->moving.first, struct lock, in_table);
-    return lock ? lock->moved : NEVER;
+    lock = LIST_ITEM(table->contended.first, struct lock, in_table);
+    return lock ? lock->last_progress : NEVER;
 }
 
-struct lock *lock_table_stalled(struct lock_table *table, micros now, micros wait_limit,
-                                micros *due)
+struct lock *lock_table_stalled(struct lock_table *table, micros now, micros timeout, micros *due)
 {
-    micros since = lock_table_still_since(table, now);
-    *due = since == NEVER ? NEVER : since + wait_limit;
+    micros since = lock_table_oldest_progress(table, now);
+    *due = since == NEVER ? NEVER : since + timeout;
     if (*due > now)
         return NULL;
-    struct lock *lock = CONTAINER_OF(table->moving.first, struct lock, in_table);
+    struct lock *lock = CONTAINER_OF(table->contended.first, struct lock, in_table);
     list_move(&table->stalled, &lock->in_table);
     return lock;
 }
 
 void lock_table_free(struct lock_table *table)
 {
-    assert(table->locks.count == 0);
+    assert(table->locks.count == 0 && table->requests.count == 0 && !table->woken.first);
     map_free(&table->locks);
     map_free(&table->requests);
 }

@@ -17,12 +17,12 @@
 struct locker {
     txn_id txn;
     uint64_t age;
-    bool planned;
+    bool planned; /* as in struct sched_txn_options */
 
     uint64_t cost;           /* of choosing it as a victim, as its owner last said */
     uint64_t rollback_limit; /* as in struct lock_entry */
-    uint64_t delays;         /* how often a reordering has let others past it */
-    bool doomed;             /* it is a victim, and will soon release everything */
+    uint64_t delays;         /* how often a reordering has moved it back in a queue */
+    bool is_victim;          /* it has been told to roll back, and soon will */
 
     struct list requests;         /* in the order in which it made them */
     struct lock_request *blocked; /* it waits for one lock at most */
@@ -45,11 +45,12 @@ struct lock_request {
 
 struct lock {
     struct granule name;
-    struct list
-        upgraders;       /* holders whose conversion is blocked: the front of Park's holder list */
-    struct list holders; /* the other holders; those that are planned come last */
-    struct list queue;
-    struct list marked; /* see lock_table_mark */
+
+    /* Park's holder list is the upgraders, and then the other holders. */
+    struct list upgraders; /* holders whose conversion is blocked */
+    struct list holders;   /* those of planned transactions come last */
+    struct list queue;     /* waiters that hold nothing here; empty if nobody holds the lock */
+    struct list marked;    /* some of the queue, in its order; see lock_table_mark */
 
     uint32_t granted[LOCK_MODES];   /* how many hold each mode */
     uint32_t upgrading[LOCK_MODES]; /* how many upgraders wait for each mode */
@@ -57,7 +58,7 @@ struct lock {
     uint64_t reordered; /* the table's clock when its queue was last reordered */
 
     struct list_link in_table;
-    micros moved; /* when a waiter was last served; NEVER until the time is noted */
+    micros last_progress; /* when it got its first waiter or last served one; NEVER until noted */
     struct map_link by_name;
 };
 
@@ -69,10 +70,10 @@ struct lock_table {
 
     uint64_t clock; /* counts changes */
 
-    /* Each lock is in one of these, and in the first if it has no waiters. */
-    struct list quiet;
-    struct list moving; /* in the order of `moved` */
-    struct list stalled;
+    /* Each lock is in one of these. */
+    struct list uncontended; /* it has no waiters */
+    struct list contended;   /* it has some; in the order of `last_progress` */
+    struct list stalled;     /* it has some, and lock_table_stalled has returned it */
 
     struct list woken; /* lockers whose blocked request was granted; the caller takes them off */
 };
@@ -120,11 +121,11 @@ void lock_table_serve(struct lock_table *table, struct lock *lock);
 /* Lists a queued request in `marked`, before `next` or last, until it leaves the queue. */
 void lock_table_mark(struct lock_request *request, struct lock_request *next);
 
-/* The earliest `moved` of the moving locks, or NEVER if there are none. Notes the time, as does
- * lock_table_stalled, so one of the two is to be called in every turn. */
-micros lock_table_still_since(struct lock_table *table, micros now);
+/* The earliest `last_progress` of the contended locks, or NEVER if there are none. The table has no
+ * timer: this function and lock_table_stalled note `now` as the time of any progress since the
+ * last call, so call one of them in every turn. */
+micros lock_table_oldest_progress(struct lock_table *table, micros now);
 
-/* A lock that has served no waiter for `wait_limit`, or NULL, and then `*due` is when to ask again.
+/* A lock that has served no waiter for `timeout`, or NULL, and then `*due` is when to ask again.
  * A lock is not returned again before its waiters have changed. */
-struct lock *lock_table_stalled(struct lock_table *table, micros now, micros wait_limit,
-                                micros *due);
+struct lock *lock_table_stalled(struct lock_table *table, micros now, micros timeout, micros *due);

@@ -14,7 +14,7 @@ struct locking_txn {
     struct lock_release release;
     void *context;
     bool waiting;           /* it is owed the `granted` hook */
-    bool rolls_back_partly; /* it is doomed only until its request is rolled back */
+    bool rolls_back_partly; /* it is is_victim only until its request is rolled back */
     bool may_defer;
     bool has_deferred;
 
@@ -44,7 +44,7 @@ static const struct {
 static void make_victim(struct two_phase_locking *self, struct locker *victim, enum probe probe,
                         const char *why)
 {
-    victim->doomed = true;
+    victim->is_victim = true;
     observer_probe(self->options.observer, probe);
     self->options.hooks.victim(CONTAINER_OF(victim, struct locking_txn, locker)->context, why);
 }
@@ -57,7 +57,7 @@ static void doom(struct policy *policy, struct locker *victim, enum policy_reaso
         [POLICY_TOO_YOUNG] = {"wait-die: too young to wait for", "which is ahead at"},
         [POLICY_MAY_NOT_WAIT] = {"no-wait: would have to wait for", "which is ahead at"},
     };
-    if (victim->doomed)
+    if (victim->is_victim)
         return;
     char why[256];
     snprintf(why, sizeof why, "%s %s, %s %s", words[reason][0],
@@ -92,7 +92,7 @@ static void acquire(struct two_phase_locking *self, struct locking_txn *txn,
 
 static bool can_go_on(const struct locking_txn *txn)
 {
-    return !txn->locker.blocked && !txn->locker.doomed;
+    return !txn->locker.blocked && !txn->locker.is_victim;
 }
 
 /* Goes on with the request in hand. True once it is granted in full. */
@@ -196,7 +196,7 @@ void two_phase_locking_roll_back(struct two_phase_locking *self, struct locking_
 {
     lock_release_roll_back(&txn->release, &self->table, number);
     if (txn->rolls_back_partly) {
-        txn->rolls_back_partly = txn->waiting = txn->locker.doomed = false;
+        txn->rolls_back_partly = txn->waiting = txn->locker.is_victim = false;
         txn->remaining.count = 0;
     }
     resume_woken(self);
@@ -247,7 +247,7 @@ static bool apply_resolution(struct two_phase_locking *self, const struct resolu
                   resolution->why.size ? resolution->why.data : "");
     struct locking_txn *txn = CONTAINER_OF(request->locker, struct locking_txn, locker);
     if (txn->options.revocable && resolution->back_to >= txn->options.rollback_limit) {
-        txn->rolls_back_partly = txn->locker.doomed = true;
+        txn->rolls_back_partly = txn->locker.is_victim = true;
         observer_probe(self->options.observer, PROBE_DEADLOCK_PARTIAL);
         self->options.hooks.partial_rollback(txn->context, resolution->back_to, why.data);
     } else {

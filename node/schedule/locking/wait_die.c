@@ -25,7 +25,7 @@ static const struct lock_request *find_blocker(const struct lock_request *waiter
     for (size_t i = 0; i < COUNT_OF(lists); i++) {
         LIST_EACH(other, lists[i], struct lock_request, in_lock) {
             if (blocks(other, waiter) &&
-                (!only_older || (!other->locker->doomed && policy_older(other, waiter))))
+                (!only_older || (!other->locker->is_victim && policy_older(other, waiter))))
                 return other;
         }
     }
@@ -59,7 +59,7 @@ static void note_oldest(const struct lock_request *oldest[LOCK_MODES], const str
 {
     LIST_EACH(holder, holders, struct lock_request, in_lock) {
         enum lock_mode mode = lock_mode_convert(holder->granted, holder->blocked);
-        if (!holder->locker->doomed)
+        if (!holder->locker->is_victim)
             oldest[mode] = elder(oldest[mode], holder);
     }
 }
@@ -80,7 +80,7 @@ void wait_die_stalled(struct policy *policy, struct lock *lock)
         }
         if (blocker && policy_older(blocker, waiter))
             policy->doom(policy, waiter->locker, POLICY_TOO_YOUNG, blocker);
-        if (!waiter->locker->doomed)
+        if (!waiter->locker->is_victim)
             ahead = blocker;
     }
 }
