@@ -4,7 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-enum command_status command_fail(const struct command *command, enum command_status status,
+enum command_status command_fail(const struct subcommand *command, enum command_status status,
                                  const char *format, ...)
 {
     va_list arguments;

@@ -9,7 +9,7 @@ enum command_status {
     COMMAND_MISUSED = 2,
 };
 
-struct command {
+struct subcommand {
     const char *name;
     const char *operand;     /* such as "DIR"; NULL if it takes none */
     const char *summary;     /* one line, for `troth --help` */
@@ -19,18 +19,18 @@ struct command {
     enum command_status (*run)(int argc, char **argv);
 };
 
-extern const struct command backup_command;
-extern const struct command bench_command;
-extern const struct command check_command;
-extern const struct command dev_command;
-extern const struct command init_command;
-extern const struct command log_command;
-extern const struct command restore_command;
-extern const struct command status_command;
+extern const struct subcommand backup_command;
+extern const struct subcommand bench_command;
+extern const struct subcommand check_command;
+extern const struct subcommand dev_command;
+extern const struct subcommand init_command;
+extern const struct subcommand log_command;
+extern const struct subcommand restore_command;
+extern const struct subcommand status_command;
 
 /* Prints "troth NAME: ..." on standard error, and returns `status`. */
 __attribute__((format(printf, 3, 4))) enum command_status
-command_fail(const struct command *command, enum command_status status, const char *format, ...);
+command_fail(const struct subcommand *command, enum command_status status, const char *format, ...);
 
 /* Appends `text` as one word of a shell command, for a hint that the user can paste. */
 void command_quote(const char *text, struct buffer *word);

@@ -194,7 +194,7 @@ static enum command_status run(int argc, char **argv)
     return status;
 }
 
-const struct command dev_command = {
+const struct subcommand dev_command = {
     .name = "dev",
     .summary = "Run a whole cluster on this machine, in the foreground",
     .description = "Runs every node of the cluster in DIR, after 'troth init' if there is none.\n"

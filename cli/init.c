@@ -273,7 +273,7 @@ static enum command_status run(int argc, char **argv)
     return COMMAND_OK;
 }
 
-const struct command init_command = {
+const struct subcommand init_command = {
     .name = "init",
     .operand = "DIR",
     .summary = "Write a new cluster's configuration and secret key",

@@ -6,7 +6,7 @@
 #include "common/util/memory.h"
 #include "common/util/slice.h"
 
-static const struct command *const commands[] = {
+static const struct subcommand *const commands[] = {
     &init_command,  &dev_command,    &status_command,  &check_command,
     &bench_command, &backup_command, &restore_command, &log_command,
 };

@@ -19,7 +19,7 @@ cli = declare_dependency(
       'backup/temp_file.c',
       'bench/bank.c',
       'bench/bench.c',
-      'bench/histogram.c',
+      'bench/latency_histogram.c',
       'bench/load.c',
       'bench/recording.c',
       'bench/report.c',

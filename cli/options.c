@@ -51,7 +51,7 @@ static bool store(const struct options_entry *entry, const char *value, struct e
     return true;
 }
 
-static void print_help(const struct command *command, const struct options_entry *entries,
+static void print_help(const struct subcommand *command, const struct options_entry *entries,
                        size_t count)
 {
     printf("Usage: troth %s %s%s[OPTION...]\n\n%s\n\nOptions:\n", command->name,
@@ -65,7 +65,7 @@ static void print_help(const struct command *command, const struct options_entry
     }
 }
 
-static bool store_operand(const struct command *command, const char *value, const char **operand,
+static bool store_operand(const struct subcommand *command, const char *value, const char **operand,
                           struct error *error)
 {
     if (!command->operand || *operand || !*value)
@@ -83,7 +83,7 @@ static bool refuse(int code, const char *argument, struct error *error)
     return error_set(error, "unknown option %s", slice_quote(slice_of(argument)).text);
 }
 
-const char *options_parse(const struct command *command, const struct options_entry *entries,
+const char *options_parse(const struct subcommand *command, const struct options_entry *entries,
                           size_t count, int argc, char **argv)
 {
     struct option table[MAX_ENTRIES + 3] = {

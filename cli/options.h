@@ -22,5 +22,5 @@ struct options_entry {
 
 /* Reads the arguments after `argv[0]`, and returns the operand if the command takes one.
  * Exits after --help or --version, and with a message after wrong usage. */
-const char *options_parse(const struct command *command, const struct options_entry *entries,
+const char *options_parse(const struct subcommand *command, const struct options_entry *entries,
                           size_t count, int argc, char **argv);

@@ -191,7 +191,7 @@ static enum command_status run(int argc, char **argv)
     return status;
 }
 
-const struct command status_command = {
+const struct subcommand status_command = {
     .name = "status",
     .summary = "Show the nodes, the view, and transactions in flight and in doubt",
     .description =

@@ -1,12 +1,13 @@
 /* The core of troth-coordinator (Silberschatz, sections 3.2 and 3.4): a state machine with no I/O.
  *
  * A coordinator serves one view. It stores nothing, and begins by rebuilding its sets from the
- * members. Its host opens one link to each member, once. When a link cannot be opened, or breaks,
- * the host ends the coordinator, and the nodes elect another.
+ * members. The I/O layer opens one link to each member, once. When a link cannot be opened, or
+ * breaks, that layer ends the coordinator, and the nodes elect another.
  *
- * The host drives it in turns, as it does a node: it sets the time, hands over whatever has
- * arrived, and ends the turn. Messages go out only then. state.h has the phases and the invariants.
- */
+ * The I/O layer drives it in turns, as it does a node: it sets the time, hands over whatever has
+ * arrived, and ends the turn. Messages go out only then.
+ *
+ * state.h has the phases and the invariants. */
 #pragma once
 
 #include "common/protocol/observer.h"
@@ -33,7 +34,7 @@ void coordinator_set_time(struct coordinator *coordinator, micros now);
 void coordinator_link_up(struct coordinator *coordinator, node_id member);
 
 /* Takes whole messages. An empty slice only shows that the member is alive. Returns false if a
- * message is malformed, and the host must then close the link. */
+ * message is malformed, and the caller must then close the link. */
 bool coordinator_receive(struct coordinator *coordinator, node_id member, struct slice messages);
 
 /* Returns the time at which the next turn is due if nothing else happens. */

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 enum {
-    MOST_SECONDS_A_SEED = 120 /* of processor time, which only a loop that never ends takes */
+    MAX_SECONDS_PER_SEED = 120 /* of processor time, which only a loop that never ends takes */
 };
 
 struct worker {
@@ -35,7 +35,7 @@ static void work(const struct soak *soak, struct shared *shared, struct worker *
         struct run_options options = soak->options;
         options.seed += index;
         worker->index = index;
-        setitimer(ITIMER_VIRTUAL, &(struct itimerval){.it_value.tv_sec = MOST_SECONDS_A_SEED},
+        setitimer(ITIMER_VIRTUAL, &(struct itimerval){.it_value.tv_sec = MAX_SECONDS_PER_SEED},
                   NULL);
         if (!soak->run(soak->context, &options, &worker->counters, &worker->failure))
             shared->stop = worker->failed = true;

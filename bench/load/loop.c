@@ -19,7 +19,7 @@ enum {
 
 struct loop {
     const struct driver *driver;
-    struct workload *workload;
+    struct bench_workload *workload;
     int epoll;
     struct client **clients;
     size_t client_count;
@@ -39,7 +39,7 @@ static micros read_clock(clockid_t clock)
     return time.tv_sec * SECOND + time.tv_nsec / 1000;
 }
 
-struct loop *loop_open(const struct driver *driver, void *system, struct workload *workload,
+struct loop *loop_open(const struct driver *driver, void *system, struct bench_workload *workload,
                        size_t clients)
 {
     struct loop *loop = memory_alloc(sizeof *loop);

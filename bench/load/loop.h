@@ -39,7 +39,7 @@ struct results {
 };
 
 /* Connects the clients. */
-struct loop *loop_open(const struct driver *driver, void *system, struct workload *workload,
+struct loop *loop_open(const struct driver *driver, void *system, struct bench_workload *workload,
                        size_t clients);
 void loop_close(struct loop *loop);
 

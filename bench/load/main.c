@@ -35,7 +35,7 @@ static void allow_many_sockets(void)
 }
 
 /* Lets the caller read the servers' counters while every client is connected and idle. */
-static void pause_if_asked(const struct plan *plan)
+static void pause_if_asked(const struct load_plan *plan)
 {
     if (!plan->pause)
         return;
@@ -46,7 +46,7 @@ static void pause_if_asked(const struct plan *plan)
 }
 
 /* Every balance must be what the acknowledged transfers make it, and so must the total. */
-static void audit(const struct plan *plan, const struct workload *workload, void *system)
+static void audit(const struct load_plan *plan, const struct bench_workload *workload, void *system)
 {
     int64_t *found = memory_zeroed(workload->plan.accounts * sizeof *found);
     plan->driver->read(system, found);
@@ -103,12 +103,12 @@ static void report(struct results *results, struct usage usage)
 
 int main(int argc, char **argv)
 {
-    struct plan plan;
+    struct load_plan plan;
     plan_parse(&plan, argc, argv);
     signal(SIGPIPE, SIG_IGN);
     allow_many_sockets();
 
-    struct workload workload;
+    struct bench_workload workload;
     workload_init(&workload, &plan.workload);
     void *system = plan.driver->open(&plan.target);
     if (plan.fill)

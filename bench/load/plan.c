@@ -87,7 +87,7 @@ static const struct option options[] = {
     {0},
 };
 
-static void take_option(struct plan *plan, int code, const char *value)
+static void take_option(struct load_plan *plan, int code, const char *value)
 {
     switch (code) {
     case 'a':
@@ -132,9 +132,9 @@ static void take_option(struct plan *plan, int code, const char *value)
     }
 }
 
-void plan_parse(struct plan *plan, int argc, char **argv)
+void plan_parse(struct load_plan *plan, int argc, char **argv)
 {
-    *plan = (struct plan){
+    *plan = (struct load_plan){
         .target.workload = &plan->workload,
         .workload = {.accounts = SHARDS * 10000, .shards = SHARDS, .hot_account = 1, .seed = 1},
         .clients = 64,

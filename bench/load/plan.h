@@ -3,7 +3,7 @@
 
 #include "bench/load/driver.h"
 
-struct plan {
+struct load_plan {
     const struct driver *driver;
     struct target target; /* points to `workload` */
     struct workload_plan workload;
@@ -17,4 +17,4 @@ struct plan {
 };
 
 /* Exits after --help, and with a message after wrong usage. */
-void plan_parse(struct plan *plan, int argc, char **argv);
+void plan_parse(struct load_plan *plan, int argc, char **argv);

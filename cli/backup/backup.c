@@ -123,7 +123,7 @@ static enum command_status run(int argc, char **argv)
     return status;
 }
 
-const struct command backup_command = {
+const struct subcommand backup_command = {
     .name = "backup",
     .operand = "FILE|-",
     .summary = "Write one consistent copy of a running cluster",

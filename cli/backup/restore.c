@@ -168,7 +168,7 @@ static enum command_status run(int argc, char **argv)
     return status;
 }
 
-const struct command restore_command = {
+const struct subcommand restore_command = {
     .name = "restore",
     .operand = "FILE|-",
     .summary = "Load a backup into an empty cluster of any size",

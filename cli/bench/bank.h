@@ -22,7 +22,7 @@ struct bank_plan {
 struct bank {
     struct bank_plan plan;
     char prefix[32];
-    struct workload workload;
+    struct bench_workload workload;
 
     /* Each node is one shard of the workload. Keys get there by the shard's hash tag. */
     unsigned tags[MAX_NODES];

@@ -15,7 +15,7 @@ struct bench {
 
     struct cluster_poll cluster;
     struct bank bank;
-    struct report report;
+    struct bench_report report;
     struct recording recording;
 };
 
@@ -78,7 +78,7 @@ static bool measure(struct bench *bench, struct error *error)
     if (!healthy)
         return error_set(error, "no node is up; see 'troth status'");
 
-    struct report *report = &bench->report;
+    struct bench_report *report = &bench->report;
     if (!load_run(&bench->load_plan, cluster, &bench->bank, &report->load, error))
         return false;
 
@@ -92,7 +92,7 @@ static bool measure(struct bench *bench, struct error *error)
 /* Deletes the accounts only if they are right, so that wrong ones can be inspected. */
 static enum command_status audit_and_report(struct bench *bench)
 {
-    struct report *report = &bench->report;
+    struct bench_report *report = &bench->report;
     struct error error;
     report->has_audit = retry_step(bench, audit_accounts, &error);
     if (bench->json)
@@ -202,7 +202,7 @@ static enum command_status run(int argc, char **argv)
     return status;
 }
 
-const struct command bench_command = {
+const struct subcommand bench_command = {
     .name = "bench",
     .summary = "Measure transfers between nodes, and check the total",
     .description =

@@ -176,7 +176,7 @@ static void start_transfer(struct load *load, struct client *client)
 static void handle_result(struct load *load, struct client *client, const redisReply *reply)
 {
     if (reply->type == REDIS_REPLY_ARRAY) {
-        histogram_add(&load->result->latency, load->now - client->first_sent);
+        latency_histogram_add(&load->result->latency, load->now - client->first_sent);
         workload_apply(&load->bank->workload, &client->transfer);
         if (load->plan->recording)
             recording_add_commit(load->plan->recording, &client->transfer, reply);

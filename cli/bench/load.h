@@ -3,7 +3,7 @@
 #pragma once
 
 #include "cli/bench/bank.h"
-#include "cli/bench/histogram.h"
+#include "cli/bench/latency_histogram.h"
 #include "cli/bench/recording.h"
 #include "cli/cluster_poll.h"
 
@@ -17,9 +17,9 @@ struct load_plan {
 
 struct load_result {
     micros elapsed;
-    struct histogram latency; /* of the commits, from the first sending to the reply */
-    uint64_t unknown;         /* transfers whose outcome was never learnt */
-    bool stalled;             /* it gave up on `commits` when none came for a whole timeout */
+    struct latency_histogram latency; /* of the commits, from the first sending to the reply */
+    uint64_t unknown;                 /* transfers whose outcome was never learnt */
+    bool stalled; /* it gave up on `commits` when none came for a whole timeout */
 
     /* Counts by the reply's first word, or by DISCONNECTED or TIMEOUT. */
     json_t *refusals; /* CHECKFAILED, NODEDOWN and RETRY, after which nothing was applied */

@@ -3,42 +3,42 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-static uint64_t commits(const struct report *report)
+static uint64_t commits(const struct bench_report *report)
 {
     return report->load.latency.count;
 }
 
-static double seconds(const struct report *report)
+static double seconds(const struct bench_report *report)
 {
     return (double)report->load.elapsed / SECOND;
 }
 
-static double commit_rate(const struct report *report)
+static double commit_rate(const struct bench_report *report)
 {
     return commits(report) ? (double)commits(report) / seconds(report) : 0;
 }
 
-static double latency_ms(const struct report *report, unsigned percent)
+static double latency_ms(const struct bench_report *report, unsigned percent)
 {
-    return (double)histogram_percentile(&report->load.latency, percent) / MILLISECOND;
+    return (double)latency_histogram_percentile(&report->load.latency, percent) / MILLISECOND;
 }
 
-static bool has_flush_ratio(const struct report *report)
+static bool has_flush_ratio(const struct bench_report *report)
 {
     return report->has_flushes && commits(report) > 0;
 }
 
-static double flush_ratio(const struct report *report)
+static double flush_ratio(const struct bench_report *report)
 {
     return (double)report->flushes / (double)commits(report);
 }
 
-static const char *pattern(const struct report *report)
+static const char *pattern(const struct bench_report *report)
 {
     return report->bank->plan.hot ? "hot" : "uniform";
 }
 
-bool report_is_balanced(const struct report *report)
+bool report_is_balanced(const struct bench_report *report)
 {
     return report->has_audit && report->audit.wrong_accounts == 0 &&
            report->audit.found_total == report->audit.expected_total;
@@ -58,7 +58,7 @@ static void print_counts(const char *label, json_t *counts)
     putchar('\n');
 }
 
-static void print_audit(const struct report *report)
+static void print_audit(const struct bench_report *report)
 {
     const struct audit *audit = &report->audit;
     if (!report->has_audit)
@@ -71,7 +71,7 @@ static void print_audit(const struct report *report)
                audit->found_total, audit->expected_total, audit->wrong_accounts);
 }
 
-void report_print_text(const struct report *report)
+void report_print_text(const struct bench_report *report)
 {
     printf("Load      clients %" PRIu64 ", accounts %" PRIu64 ", nodes %u, pattern %s\n",
            report->clients, report->bank->plan.accounts, report->bank->node_count, pattern(report));
@@ -102,7 +102,7 @@ static void put_if(json_t *object, const char *name, bool known, json_t *value)
     json_decref(value);
 }
 
-void report_print_json(const struct report *report)
+void report_print_json(const struct bench_report *report)
 {
     json_t *object = json_object();
     put_count(object, "clients", report->clients);

@@ -3,7 +3,7 @@
 
 #include "cli/bench/load.h"
 
-struct report {
+struct bench_report {
     const struct bank *bank;
     uint64_t clients;
     struct load_result load;
@@ -16,7 +16,7 @@ struct report {
 };
 
 /* Whether the accounts were read, and were right. */
-bool report_is_balanced(const struct report *report);
+bool report_is_balanced(const struct bench_report *report);
 
-void report_print_text(const struct report *report);
-void report_print_json(const struct report *report);
+void report_print_text(const struct bench_report *report);
+void report_print_json(const struct bench_report *report);

@@ -12,10 +12,10 @@ enum {
     ZIPF_OVERDRAFT_PERCENT = 10,
 };
 
-void workload_init(struct workload *workload, const struct workload_plan *plan)
+void workload_init(struct bench_workload *workload, const struct workload_plan *plan)
 {
     *workload =
-        (struct workload){*plan, .balances = memory_zeroed(plan->accounts * sizeof(int64_t))};
+        (struct bench_workload){*plan, .balances = memory_zeroed(plan->accounts * sizeof(int64_t))};
     memcpy(workload->random_key.bytes, &plan->seed, sizeof plan->seed);
     if (plan->pattern != WORKLOAD_ZIPF)
         return;
@@ -27,21 +27,21 @@ void workload_init(struct workload *workload, const struct workload_plan *plan)
         workload->zipf[i] = sum += pow(i + 1, -ZIPF_EXPONENT);
 }
 
-void workload_free(struct workload *workload)
+void workload_free(struct bench_workload *workload)
 {
     free(workload->balances);
     free(workload->zipf);
 }
 
 /* Random numbers are the hashes of a counter, keyed with the seed. */
-static uint32_t draw_below(struct workload *workload, uint32_t limit)
+static uint32_t draw_below(struct bench_workload *workload, uint32_t limit)
 {
     workload->draws++;
     struct slice counter = {(const char *)&workload->draws, sizeof workload->draws};
     return (uint32_t)(hash_bytes(&workload->random_key, counter) % limit);
 }
 
-static uint32_t draw_account(struct workload *workload)
+static uint32_t draw_account(struct bench_workload *workload)
 {
     const struct workload_plan *plan = &workload->plan;
     if (plan->pattern != WORKLOAD_ZIPF)
@@ -65,7 +65,7 @@ static bool are_apart(const struct workload_plan *plan, uint32_t a, uint32_t b)
     return plan->shards == 1 ? a != b : a % plan->shards != b % plan->shards;
 }
 
-struct transfer workload_next(struct workload *workload)
+struct transfer workload_next(struct bench_workload *workload)
 {
     const struct workload_plan *plan = &workload->plan;
     uint32_t pair[2] = {plan->pattern == WORKLOAD_HOT ? plan->hot_account : draw_account(workload)};
@@ -86,7 +86,7 @@ struct transfer workload_next(struct workload *workload)
     };
 }
 
-void workload_apply(struct workload *workload, const struct transfer *transfer)
+void workload_apply(struct bench_workload *workload, const struct transfer *transfer)
 {
     workload->balances[transfer->source] -= transfer->amount;
     workload->balances[transfer->target] += transfer->amount;

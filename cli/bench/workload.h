@@ -26,7 +26,7 @@ struct transfer {
     bool overdraws; /* the amount is more than any account holds, so it must be declined */
 };
 
-struct workload {
+struct bench_workload {
     struct workload_plan plan;
     int64_t *balances; /* by account; the caller fills in those that it starts from */
 
@@ -36,11 +36,11 @@ struct workload {
     double *zipf; /* cumulative weights of a shard's accounts */
 };
 
-void workload_init(struct workload *workload, const struct workload_plan *plan);
-void workload_free(struct workload *workload);
+void workload_init(struct bench_workload *workload, const struct workload_plan *plan);
+void workload_free(struct bench_workload *workload);
 
 /* The two accounts are on different shards, unless there is only one. */
-struct transfer workload_next(struct workload *workload);
+struct transfer workload_next(struct bench_workload *workload);
 
 /* Enters a committed transfer in `balances`. */
-void workload_apply(struct workload *workload, const struct transfer *transfer);
+void workload_apply(struct bench_workload *workload, const struct transfer *transfer);

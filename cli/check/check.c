@@ -75,7 +75,7 @@ static enum command_status run(int argc, char **argv)
     return status;
 }
 
-const struct command check_command = {
+const struct subcommand check_command = {
     .name = "check",
     .operand = "FILE|-",
     .summary = "Say whether a history is serializable",

@@ -201,7 +201,7 @@ static enum command_status run(int argc, char **argv)
     return printer.found_fault ? COMMAND_FAILED : COMMAND_OK;
 }
 
-const struct command log_command = {
+const struct subcommand log_command = {
     .name = "log",
     .operand = "DIR",
     .summary = "Print a node's stable log",

@@ -32,7 +32,7 @@ struct export *export_create(struct backups *backups)
 {
     struct export *export = memory_zeroed(sizeof *export);
     frozen_store_init(&export->frozen, backups->store, backups->checkpoint_store);
-    export->stream_logs.store = store_create(&export->frozen.base, &backups->runtime->hash_key);
+    export->stream_logs.store = store_create(&export->frozen.reader, &backups->runtime->hash_key);
     export->wall_now = backups->runtime->now.wall;
     export->key_count = store_key_count(backups->store);
     export->sink_count = backups->sinks->count;

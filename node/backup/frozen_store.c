@@ -26,9 +26,9 @@ static bool is_wiped(const struct frozen_store *frozen, struct slice key)
     return frozen->writes.flushall && key.data[0] == SPACE_DATA;
 }
 
-static bool get(struct checkpoint_store *base, struct slice key, struct slice *value)
+static bool get(struct checkpoint_store *reader, struct slice key, struct slice *value)
 {
-    struct frozen_store *frozen = CONTAINER_OF(base, struct frozen_store, base);
+    struct frozen_store *frozen = CONTAINER_OF(reader, struct frozen_store, reader);
     const struct write *write = seek(frozen, key);
     if (write == end_of(frozen) || !slice_equal(write->key, key))
         return !is_wiped(frozen, key) && frozen->below->get(frozen->below, key, value);
@@ -70,10 +70,10 @@ static bool visit_up_to(void *context, struct slice key, struct slice value)
     return !merge->stopped;
 }
 
-static void walk(struct checkpoint_store *base, struct slice first, checkpoint_store_visitor *visit,
-                 void *context)
+static void walk(struct checkpoint_store *reader, struct slice first,
+                 checkpoint_store_visitor *visit, void *context)
 {
-    struct frozen_store *frozen = CONTAINER_OF(base, struct frozen_store, base);
+    struct frozen_store *frozen = CONTAINER_OF(reader, struct frozen_store, reader);
     struct checkpoint_store *below = frozen->below;
     struct merge merge = {frozen, seek(frozen, first), .visit = visit, .context = context};
     below->walk(below, first, visit_up_to, &merge);

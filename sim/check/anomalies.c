@@ -36,7 +36,7 @@ static void index_writers(struct checker *checker)
     for (size_t i = history->count; i-- > 0;) {
         struct transaction *transaction = history->transactions[i];
         for (unsigned j = 0; j < transaction->step_count; j++) {
-            const struct step *step = &transaction->steps[j];
+            const struct client_step *step = &transaction->steps[j];
             if (step->tag)
                 checker->tags[step->tag].writer = transaction;
             checker->flushed_all |= step->verb == VERB_FLUSHALL && may_have_committed(transaction);
@@ -104,14 +104,14 @@ static bool check_reply(struct checker *checker, const struct transaction *reade
 }
 
 /* What an MGET showed for one of its keys. */
-static struct slice shown_value(const struct step *step, unsigned key)
+static struct slice shown_value(const struct client_step *step, unsigned key)
 {
     size_t place = (size_t)__builtin_popcount(step->keys & ((1U << key) - 1));
     return place < step->reply->count ? step->reply->items[place].text : (struct slice){0};
 }
 
 static bool check_totals(struct checker *checker, const struct transaction *reader,
-                         const struct step *step)
+                         const struct client_step *step)
 {
     key_set accounts = checker->history->accounts;
     if (step->verb != VERB_MGET || (step->keys & accounts) != accounts)
@@ -132,7 +132,7 @@ static bool check_totals(struct checker *checker, const struct transaction *read
 static bool check_reader(struct checker *checker, const struct transaction *reader)
 {
     for (unsigned i = 0; i < reader->step_count; i++) {
-        const struct step *step = &reader->steps[i];
+        const struct client_step *step = &reader->steps[i];
         if (step->reply && step->verb != VERB_KEYS && step->verb != VERB_RANGE &&
             !(check_reply(checker, reader, step->reply) && check_totals(checker, reader, step)))
             return false;
@@ -144,7 +144,7 @@ static bool check_kept(struct checker *checker, const struct transaction *audit,
                        const struct transaction *writer)
 {
     for (unsigned i = 0; i < writer->step_count; i++) {
-        const struct step *step = &writer->steps[i];
+        const struct client_step *step = &writer->steps[i];
         if (step->verb != VERB_APPEND || !(step->keys & checker->history->lists))
             continue;
         struct slice list = shown_value(&audit->steps[0], (unsigned)__builtin_ctz(step->keys));

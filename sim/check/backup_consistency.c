@@ -57,7 +57,7 @@ static bool check_totals(const struct checker *checker)
 }
 
 /* What a GET or an MGET showed for one of its keys. */
-static struct slice shown_value(const struct step *step, unsigned key)
+static struct slice shown_value(const struct client_step *step, unsigned key)
 {
     size_t place = (size_t)__builtin_popcount(step->keys & ((1U << key) - 1));
     return place < step->reply->count ? step->reply->items[place].text : step->reply->text;
@@ -102,7 +102,7 @@ static struct effects count_effects(const struct checker *checker, const struct 
     struct effects effects = {0};
     if (writer->token.size)
         ++*(has_token(checker, writer->token) ? &effects.found : &effects.missing);
-    for (const struct step *step = writer->steps; step < writer->steps + writer->step_count;
+    for (const struct client_step *step = writer->steps; step < writer->steps + writer->step_count;
          step++) {
         KEY_SET_EACH(key, step->verb == VERB_APPEND ? step->keys & checker->lists : 0) {
             bool found = slice_contains(checker->values.of[key], step->value);
@@ -114,7 +114,7 @@ static struct effects count_effects(const struct checker *checker, const struct 
 
 static bool check_reads(const struct checker *checker, const struct transaction *reader)
 {
-    for (const struct step *step = reader->steps; step < reader->steps + reader->step_count;
+    for (const struct client_step *step = reader->steps; step < reader->steps + reader->step_count;
          step++) {
         bool shows = step->reply && !reader->inferred && step->verb <= VERB_MGET;
         KEY_SET_EACH(key, shows ? step->keys & checker->lists : 0) {

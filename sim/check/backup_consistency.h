@@ -14,7 +14,7 @@ struct taken_backup {
 /* What a backup holds of the history's keys. Absent ones are empty. */
 struct backup_values {
     key_set present;
-    struct slice of[MOST_KEYS];
+    struct slice of[MAX_KEYS];
 };
 
 /* The values live in the history's arena. False if the backup is malformed. */

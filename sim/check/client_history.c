@@ -58,7 +58,7 @@ static key_set keys_from(const struct transaction *transaction, enum verb first)
 {
     key_set keys = 0;
     for (unsigned i = 0; i < transaction->step_count; i++) {
-        const struct step *step = &transaction->steps[i];
+        const struct client_step *step = &transaction->steps[i];
         if (step->verb >= first)
             keys |= step->keys | (step->verb == VERB_RENAME ? 1U << step->target : 0);
     }
@@ -117,8 +117,8 @@ bool client_history_takes_value(enum verb verb)
     return syntaxes[verb].takes_value;
 }
 
-size_t client_history_command_words(const struct client_history *history, const struct step *step,
-                                    struct slice words[MOST_WORDS])
+size_t client_history_command_words(const struct client_history *history,
+                                    const struct client_step *step, struct slice words[MAX_WORDS])
 {
     const struct syntax *syntax = &syntaxes[step->verb];
     size_t count = 0;

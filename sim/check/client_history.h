@@ -5,22 +5,22 @@
 #include "sim/world/resp_reply.h"
 
 enum {
-    MOST_KEYS = 12,
-    MOST_STEPS = 8,
+    MAX_KEYS = 12,
+    MAX_STEPS = 8,
     OVERDRAFT = 50, /* a transfer's CHECK lets an account fall this far below zero */
 };
 
 /* Keys are numbered, and a set of them is a mask. */
 typedef uint32_t key_set;
 
-/* The lowest key of `set` from `first` on, or MOST_KEYS if there is none. */
+/* The lowest key of `set` from `first` on, or MAX_KEYS if there is none. */
 static inline uint32_t key_set_next(key_set set, uint32_t first)
 {
-    return set >> first ? first + (uint32_t)__builtin_ctz(set >> first) : MOST_KEYS;
+    return set >> first ? first + (uint32_t)__builtin_ctz(set >> first) : MAX_KEYS;
 }
 
 #define KEY_SET_EACH(key, set)                                                                     \
-    for (uint32_t key = key_set_next(set, 0); (key) < MOST_KEYS;                                   \
+    for (uint32_t key = key_set_next(set, 0); (key) < MAX_KEYS;                                    \
          (key) = key_set_next(set, (key) + 1))
 
 enum verb {
@@ -49,7 +49,7 @@ enum verb {
 };
 
 /* One command. */
-struct step {
+struct client_step {
     enum verb verb;
     key_set keys;    /* in the order of their numbers; all of them for DBSIZE, KEYS and FLUSHALL */
     unsigned target; /* RENAME */
@@ -88,7 +88,7 @@ struct transaction {
     bool is_audit;      /* one MGET of all keys, when nothing else is under way */
     bool inferred;      /* it committed, but only what others have read shows that */
     struct slice token; /* for ONCE, or empty */
-    struct step steps[MOST_STEPS];
+    struct client_step steps[MAX_STEPS];
     unsigned step_count;
 
     unsigned databases;           /* one bit for each that it is to have a branch in */
@@ -97,7 +97,7 @@ struct transaction {
 
 struct client_history {
     struct arena *arena;
-    struct slice key_names[MOST_KEYS];
+    struct slice key_names[MAX_KEYS];
     key_set lists;     /* only ever appended to */
     key_set accounts;  /* only changed by transfers, which keep their total at zero */
     key_set registers; /* anything goes */
@@ -137,12 +137,12 @@ key_set client_history_written(const struct transaction *transaction);
 bool client_history_takes_value(enum verb verb);
 
 enum {
-    MOST_WORDS = 1 + 2 * MOST_KEYS
+    MAX_WORDS = 1 + 2 * MAX_KEYS
 };
 
 /* Writes a step as a command, and returns the number of its words. */
-size_t client_history_command_words(const struct client_history *history, const struct step *step,
-                                    struct slice words[MOST_WORDS]);
+size_t client_history_command_words(const struct client_history *history,
+                                    const struct client_step *step, struct slice words[MAX_WORDS]);
 
 struct transaction_name {
     char text[64];

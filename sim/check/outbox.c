@@ -125,7 +125,7 @@ bool outbox_check_reader(const struct outbox *outbox, const struct tag_list *see
 void outbox_free(struct outbox *outbox)
 {
     free(outbox->writes);
-    for (size_t i = 0; i < MOST_SINKS; i++) {
+    for (size_t i = 0; i < MAX_FAKE_SINKS; i++) {
         free(outbox->posted[i].tags);
         buffer_free(&outbox->keys[i]);
     }

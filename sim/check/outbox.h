@@ -32,8 +32,8 @@ struct outbox {
     size_t count;
     size_t capacity;
 
-    struct tag_list posted[MOST_SINKS]; /* without repeats */
-    struct buffer keys[MOST_SINKS];     /* the idempotency keys of those, each after a space */
+    struct tag_list posted[MAX_FAKE_SINKS]; /* without repeats */
+    struct buffer keys[MAX_FAKE_SINKS];     /* the idempotency keys of those, each after a space */
 };
 
 /* Returns the tag. */

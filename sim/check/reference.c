@@ -10,7 +10,7 @@ struct step_run {
     struct reference *database;
     const struct client_history *history;
     struct arena *scratch;
-    const struct step *step;
+    const struct client_step *step;
     bool agrees; /* with the client's answer */
 };
 
@@ -163,7 +163,7 @@ static enum ending move(struct step_run *step_run, unsigned key)
 /* ENDING_COMMITTED if the transaction goes on. */
 static enum ending run_step(struct step_run *step_run)
 {
-    const struct step *step = step_run->step;
+    const struct client_step *step = step_run->step;
     unsigned key = (unsigned)__builtin_ctz(step->keys);
     key_set present = step_run->database->present & step->keys;
     int64_t number;
@@ -234,7 +234,7 @@ static enum ending run_step(struct step_run *step_run)
 
 bool reference_run(struct reference *database, const struct client_history *history,
                    const struct transaction *transaction, struct arena *scratch,
-                   const struct step **failed_step)
+                   const struct client_step **failed_step)
 {
     enum ending wanted =
         transaction->ending == ENDING_UNSURE ? ENDING_COMMITTED : transaction->ending;
@@ -257,7 +257,7 @@ bool reference_run(struct reference *database, const struct client_history *hist
 uint64_t reference_hash(const struct reference *database)
 {
     uint64_t hash = database->present;
-    for (unsigned key = 0; key < MOST_KEYS; key++)
+    for (unsigned key = 0; key < MAX_KEYS; key++)
         hash = hash_number(hash + database->hashes[key] + 1);
     return hash;
 }

@@ -6,8 +6,8 @@
 /* Zeroed, it is empty. A copy of the struct is a copy of the database. */
 struct reference {
     key_set present;
-    struct slice values[MOST_KEYS];
-    uint64_t hashes[MOST_KEYS];
+    struct slice values[MAX_KEYS];
+    uint64_t hashes[MAX_KEYS];
 };
 
 /* Runs the transaction, and says whether it ends as the client saw it end, with the answers that
@@ -16,6 +16,6 @@ struct reference {
  * New values live in `scratch`. */
 bool reference_run(struct reference *database, const struct client_history *history,
                    const struct transaction *transaction, struct arena *scratch,
-                   const struct step **failed_step);
+                   const struct client_step **failed_step);
 
 uint64_t reference_hash(const struct reference *database);

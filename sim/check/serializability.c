@@ -10,7 +10,7 @@ enum {
     MANY_STATES = 400000, /* if all the tries with few have failed */
 };
 
-static bool misses(const struct step *read, const struct step *append)
+static bool misses(const struct client_step *read, const struct client_step *append)
 {
     if (!read->reply || (read->verb != VERB_GET && read->verb != VERB_MGET) ||
         !(read->keys & append->keys))
@@ -23,8 +23,8 @@ static bool misses(const struct step *read, const struct step *append)
 static bool check_pair(key_set lists, const struct transaction *writer,
                        const struct transaction *reader, struct error *error)
 {
-    for (const struct step *append = writer->steps; append < writer->steps + writer->step_count;
-         append++) {
+    for (const struct client_step *append = writer->steps;
+         append < writer->steps + writer->step_count; append++) {
         for (unsigned i = 0; i < reader->step_count; i++) {
             if (append->verb == VERB_APPEND && (append->keys & lists) &&
                 misses(&reader->steps[i], append))

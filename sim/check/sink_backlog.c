@@ -54,7 +54,7 @@ static bool read_spans(struct sink_backlog *backlog, const struct settings *sett
 static unsigned streams_with(const struct sink_backlog *backlog, size_t tag, bool before)
 {
     unsigned streams = 0;
-    for (size_t sink = 0; sink < MOST_SINKS; sink++) {
+    for (size_t sink = 0; sink < MAX_FAKE_SINKS; sink++) {
         const struct tag_list *posted = &backlog->outbox->posted[sink];
         for (size_t i = 0; backlog->of[sink].known && i < posted->count; i++)
             streams |= (unsigned)(posted->tags[i] == tag && (i < backlog->of[sink].end) == before)
@@ -110,7 +110,7 @@ bool sink_backlog_add_post(struct sink_backlog *backlog, const struct post *post
 
 bool sink_backlog_is_posted(const struct sink_backlog *backlog)
 {
-    for (size_t sink = 0; sink < MOST_SINKS; sink++) {
+    for (size_t sink = 0; sink < MAX_FAKE_SINKS; sink++) {
         if (backlog->of[sink].next < backlog->of[sink].end)
             return false;
     }

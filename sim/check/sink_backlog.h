@@ -17,7 +17,7 @@ struct sink_span {
 
 struct sink_backlog {
     const struct outbox *outbox;
-    struct sink_span of[MOST_SINKS];
+    struct sink_span of[MAX_FAKE_SINKS];
     bool may_start_over; /* the backup has no keys, so a second restore can follow the first */
 };
 

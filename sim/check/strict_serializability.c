@@ -6,7 +6,7 @@
 #include "sim/check/reference.h"
 
 enum {
-    MOST_STATES = 3000000
+    MAX_STATES = 3000000
 };
 
 struct candidate {
@@ -50,7 +50,7 @@ static bool may_come_next(const struct search *search, const struct state *state
 /* Moves `state` on by `candidate`, if it gets its answers there. */
 static bool place(struct search *search, struct state *state, struct candidate *candidate)
 {
-    const struct step *failed_step;
+    const struct client_step *failed_step;
     if (!reference_run(&state->database, search->history, candidate->transaction, &search->arena,
                        &failed_step))
         return false;
@@ -163,10 +163,10 @@ static void gather(struct search *search)
         qsort(search->candidates, search->count, sizeof *search->candidates, by_return);
 }
 
-static void describe_mismatch(const struct search *search, const struct step *step,
+static void describe_mismatch(const struct search *search, const struct client_step *step,
                               struct buffer *text)
 {
-    struct slice words[MOST_WORDS];
+    struct slice words[MAX_WORDS];
     size_t count = client_history_command_words(search->history, step, words);
     for (size_t i = 0; i < count; i++)
         buffer_printf(text, "%.*s ", (int)(words[i].size < 16 ? words[i].size : 16), words[i].data);
@@ -190,7 +190,7 @@ static void explain(struct search *search, struct error *error)
 {
     const struct transaction *stuck = search->candidates[search->furthest].transaction;
     struct reference database = search->database_there;
-    const struct step *failed_step = NULL;
+    const struct client_step *failed_step = NULL;
     struct buffer text = {0};
     if (!reference_run(&database, search->history, stuck, &search->arena, &failed_step) &&
         failed_step)
@@ -206,7 +206,7 @@ static void explain(struct search *search, struct error *error)
 
 bool strict_serializability_check(const struct client_history *history, struct error *error)
 {
-    return strict_serializability_check_within(history, MOST_STATES, error);
+    return strict_serializability_check_within(history, MAX_STATES, error);
 }
 
 bool strict_serializability_check_within(const struct client_history *history, size_t most_states,

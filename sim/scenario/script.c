@@ -9,7 +9,7 @@
 #include "sim/scenario/operand.h"
 
 /* A heartbeat costs as much to simulate as any message, so this bounds the work of a wait. */
-#define MOST_TIMEOUTS_IN_A_WAIT 10000
+#define MAX_TIMEOUTS_PER_WAIT 10000
 
 static const struct form {
     const char *pattern;
@@ -109,9 +109,9 @@ static bool accept_statement(struct script *script, const struct statement *stat
                              struct error *why)
 {
     if (statement->action == ACTION_WAIT &&
-        statement->number > MOST_TIMEOUTS_IN_A_WAIT * script->settings.failure_timeout)
+        statement->number > MAX_TIMEOUTS_PER_WAIT * script->settings.failure_timeout)
         return error_set(why, "a wait may last at most %d failure timeouts; see advance-clock",
-                         MOST_TIMEOUTS_IN_A_WAIT);
+                         MAX_TIMEOUTS_PER_WAIT);
     if (statement->action == ACTION_CONNECT && statement->client == script->client_count)
         script->clients[script->client_count++] = statement->name;
     add_statement(script, statement);

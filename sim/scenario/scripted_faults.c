@@ -1,7 +1,7 @@
 #include "sim/scenario/scripted_faults.h"
 
-#include "sim/world/coordinator_host.h"
 #include "sim/world/machine.h"
+#include "sim/world/sim_coordinator.h"
 
 bool scripted_faults_party_matches(struct party party, node_id machine, uint64_t epoch)
 {
@@ -26,7 +26,7 @@ static bool act_on_process(enum action action, struct process *process)
 static bool act_on_party(struct world *world, enum action action, struct party party)
 {
     if (!party.nodes)
-        return act_on_process(action, coordinator_host_find(world, party.epoch));
+        return act_on_process(action, sim_coordinator_find(world, party.epoch));
     bool found = false;
     NODE_SET_EACH(node, party.nodes)
         found |= act_on_process(action, &world->machines[node].process);

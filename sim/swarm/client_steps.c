@@ -89,9 +89,9 @@ void client_steps_add(struct user *user, const char *command, struct slice argum
                            argument.size ? 2 : 1);
 }
 
-void client_steps_add_step(struct user *user, const struct step *step)
+void client_steps_add_step(struct user *user, const struct client_step *step)
 {
-    struct slice words[MOST_WORDS];
+    struct slice words[MAX_WORDS];
     client_steps_add_words(user, words, client_history_command_words(user->history, step, words));
 }
 

@@ -9,7 +9,7 @@ void client_steps_start(struct user *user, struct transaction *transaction);
 /* Each adds a command to the next request. `argument` may be empty. */
 void client_steps_add(struct user *user, const char *command, struct slice argument);
 void client_steps_add_words(struct user *user, const struct slice *words, size_t count);
-void client_steps_add_step(struct user *user, const struct step *step);
+void client_steps_add_step(struct user *user, const struct client_step *step);
 
 /* Sends the request, and proceeds once all of it is answered. If the connection ends first, so
  * does the job. */

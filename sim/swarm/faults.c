@@ -1,7 +1,7 @@
 #include "sim/swarm/faults.h"
 
-#include "sim/world/coordinator_host.h"
 #include "sim/world/machine.h"
+#include "sim/world/sim_coordinator.h"
 
 /* Well short of the lifetime of a ONCE token. */
 #define LONGEST_JUMP (SECOND * 60 * 20)
@@ -31,7 +31,7 @@ static bool crash_node(struct world *world, struct injection *injection)
 static bool aim_at_coordinator(struct world *world, struct injection *injection)
 {
     struct process *coordinator =
-        injection->victim->epoch ? injection->victim : coordinator_host_find(world, 0);
+        injection->victim->epoch ? injection->victim : sim_coordinator_find(world, 0);
     injection->victim = coordinator ? coordinator : injection->victim;
     return coordinator != NULL;
 }
@@ -58,7 +58,7 @@ static bool crash_others(struct world *world, struct injection *injection)
         spares_receiver ? injection->socket->remote_machine : injection->victim->machine;
     node_set others = world_running_nodes(world) & ~node_set_of(spared);
     NODE_SET_EACH(node, others) {
-        coordinator_host_kill_all(&world->machines[node], DEATH_CRASH);
+        sim_coordinator_kill_all(&world->machines[node], DEATH_CRASH);
         crash(&world->machines[node].process);
     }
     return others != 0;

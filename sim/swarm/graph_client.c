@@ -101,7 +101,7 @@ static void add_lock(struct user *user, struct walk_state *state)
     struct random *random = &user->conn.world->random;
     unsigned key = draw_key(&user->graph_client, state);
     bool writes = random_percent(random, state->locked ? 70 : 30);
-    if (state->step_count < MOST_STEPS && random_percent(random, 85)) {
+    if (state->step_count < MAX_STEPS && random_percent(random, 85)) {
         add_access(user, key, writes);
         state->step_count++;
     } else {
@@ -139,7 +139,7 @@ void graph_client_start(struct user *user)
 {
     struct graph_client *client = &user->graph_client;
     client->commands_left =
-        (unsigned)random_between(&user->conn.world->random, 2, MOST_WALK_COMMANDS);
+        (unsigned)random_between(&user->conn.world->random, 2, MAX_WALK_COMMANDS);
     client->commands_kept = user->transaction->token.size > 0;
     client->states[0] = client->states[1] = (struct walk_state){0};
     send_next(user);

@@ -5,7 +5,7 @@
 #include "sim/swarm/random_graph.h"
 
 enum {
-    MOST_WALK_COMMANDS = 14
+    MAX_WALK_COMMANDS = 14
 };
 
 /* The walk after some number of commands. */
@@ -22,7 +22,7 @@ struct graph_client {
 
     unsigned commands_left;
     unsigned commands_kept; /* those after BEGIN that no partial rollback has undone */
-    struct walk_state states[MOST_WALK_COMMANDS + 2];
+    struct walk_state states[MAX_WALK_COMMANDS + 2];
 };
 
 struct user;

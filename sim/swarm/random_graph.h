@@ -5,7 +5,7 @@
 
 struct random_graph {
     const struct keyspace *keyspace; /* NULL in a run under another scheduler */
-    key_set parents[MOST_KEYS];
+    key_set parents[MAX_KEYS];
 };
 
 /* Adds the keyspace to the settings of a world in which no node runs yet, and moves the generator's

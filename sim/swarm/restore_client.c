@@ -88,7 +88,7 @@ static void check_all_or_nothing(struct restore_client *client)
 {
     const struct client_history *history = client->backup_client->history;
     key_set all = client_history_all_keys(history);
-    struct slice words[1 + MOST_KEYS] = {SLICE("MGET")};
+    struct slice words[1 + MAX_KEYS] = {SLICE("MGET")};
     size_t count = 1;
     KEY_SET_EACH(key, all)
         words[count++] = history->key_names[key];

@@ -16,7 +16,7 @@ struct competitor {
 };
 
 struct starvation_check {
-    struct workload *workload;
+    struct swarm_workload *workload;
     struct competitor competitors[COMPETITORS];
     bool others_stop;
 };
@@ -29,7 +29,7 @@ static bool is_long_runner(const struct competitor *competitor)
 static void try_again(struct timer *timer)
 {
     struct competitor *competitor = CONTAINER_OF(timer, struct competitor, next_try);
-    struct workload *workload = competitor->check->workload;
+    struct swarm_workload *workload = competitor->check->workload;
     struct world *world = workload->world;
     struct txn_generator *generator = &workload->generator;
     struct user *user = &competitor->user;
@@ -89,7 +89,7 @@ static const struct competitor *longest_waiting(const struct starvation_check *c
     return first->since == NEVER ? NULL : first;
 }
 
-bool starvation_check_run(struct workload *workload, micros limit)
+bool starvation_check_run(struct swarm_workload *workload, micros limit)
 {
     struct world *world = workload->world;
     struct starvation_check check = {.workload = workload};

@@ -8,4 +8,4 @@
 #include "sim/swarm/workload.h"
 
 /* All nodes are up, and the workload is idle. False if the run has failed. */
-bool starvation_check_run(struct workload *workload, micros limit);
+bool starvation_check_run(struct swarm_workload *workload, micros limit);

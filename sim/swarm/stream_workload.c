@@ -6,7 +6,7 @@
 #include "sim/world/world.h"
 
 enum {
-    MOST_WORDS = 10,
+    MAX_WORDS = 10,
     WAVES_IN_A_TIMEOUT = 6,
 };
 
@@ -24,10 +24,10 @@ void stream_workload_add_command(struct stream_client *self, const char *format,
     buffer_vprintf(&line, format, arguments);
     va_end(arguments);
 
-    struct slice words[MOST_WORDS];
+    struct slice words[MAX_WORDS];
     size_t count = 0;
     for (const char *word = line.data; *word; word += *word == ' ') {
-        assert(count < MOST_WORDS);
+        assert(count < MAX_WORDS);
         words[count] = (struct slice){word, strcspn(word, " ")};
         word += words[count++].size;
     }
@@ -121,7 +121,7 @@ void stream_workload_init(struct stream_workload *streams, struct world *world)
     struct settings *settings = &world->settings;
     *streams = (struct stream_workload){.world = world, .wave.fire = start_wave};
     settings->sinks = streams->sinks;
-    settings->sink_count = random_between(random, 1, MOST_SINKS);
+    settings->sink_count = random_between(random, 1, MAX_FAKE_SINKS);
     for (size_t i = 0; i < settings->sink_count; i++) {
         const char *key = draw_key(world, "stream", i);
         streams->sinks[i] =

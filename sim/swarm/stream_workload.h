@@ -35,7 +35,7 @@ struct stream_client {
 struct stream_workload {
     struct world *world; /* NULL if the run is not about streams */
     struct outbox outbox;
-    struct sink_settings sinks[MOST_SINKS];
+    struct sink_settings sinks[MAX_FAKE_SINKS];
     unsigned untrimmed; /* one bit for each stream that is never trimmed or deleted */
 
     /* A transaction appends its tag to one of these keys, which shows whether it committed. */

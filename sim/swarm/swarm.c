@@ -36,7 +36,7 @@ enum {
 
 struct swarm {
     struct world *world;
-    struct workload workload;
+    struct swarm_workload workload;
     struct stream_workload streams; /* in some runs, it replaces `workload` during the faults */
     struct fault_injector injector;
     struct backup_client backup_client;
@@ -217,7 +217,7 @@ static bool retry_until_done(struct swarm *swarm, node_set nodes, attempt *try_o
 
 static struct transaction *begin_audit_txn(struct swarm *swarm)
 {
-    struct workload *workload = &swarm->workload;
+    struct swarm_workload *workload = &swarm->workload;
     return client_history_begin(&workload->history, workload->auditor.conn.name.text,
                                 world_now(swarm->world));
 }
@@ -225,7 +225,7 @@ static struct transaction *begin_audit_txn(struct swarm *swarm)
 /* Reads every key of these nodes, and writes those that are free to write. */
 static bool commit_on(struct swarm *swarm, node_set nodes)
 {
-    struct workload *workload = &swarm->workload;
+    struct swarm_workload *workload = &swarm->workload;
     struct txn_generator *generator = &workload->generator;
     key_set keys = txn_generator_keys_on(generator, nodes);
     if (!keys)
@@ -259,11 +259,12 @@ static bool resolve_tokens(struct swarm *swarm, node_set nodes)
 static bool read_everything(struct swarm *swarm, node_set nodes)
 {
     (void)nodes;
-    struct workload *workload = &swarm->workload;
+    struct swarm_workload *workload = &swarm->workload;
     key_set keys = client_history_all_keys(&workload->history);
     struct transaction *audit = begin_audit_txn(swarm);
     audit->is_audit = true;
-    const struct step *read = txn_generator_add(&workload->generator, audit, VERB_MGET, keys);
+    const struct client_step *read =
+        txn_generator_add(&workload->generator, audit, VERB_MGET, keys);
     txn_generator_add(&workload->generator, audit, VERB_DBSIZE, keys);
     txn_generator_drop_global_commands(&workload->generator, audit);
     user_run_multi(&workload->auditor, audit);
@@ -287,7 +288,7 @@ static void trace_phase(struct world *world, const char *phase)
 /* An entry stays for a round of heartbeats or so, or else for a node that a fault has struck. */
 static size_t set_bound(const struct swarm *swarm)
 {
-    const struct workload *workload = &swarm->workload;
+    const struct swarm_workload *workload = &swarm->workload;
     uint64_t faults = 0;
     for (size_t i = 0; i < FAULT_COUNT; i++)
         faults += swarm->world->counters.faults[i];

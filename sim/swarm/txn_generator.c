@@ -66,7 +66,7 @@ key_set txn_generator_keys_on(const struct txn_generator *generator, node_set no
     return keys;
 }
 
-static void give_value(struct txn_generator *generator, struct step *step)
+static void give_value(struct txn_generator *generator, struct client_step *step)
 {
     struct client_history *history = generator->history;
     bool is_long = step->verb != VERB_APPEND && random_percent(random_of(generator), 5);
@@ -79,12 +79,12 @@ static void give_value(struct txn_generator *generator, struct step *step)
     step->value = (struct slice){value, size + padding};
 }
 
-struct step *txn_generator_add(struct txn_generator *generator, struct transaction *transaction,
-                               enum verb verb, key_set keys)
+struct client_step *txn_generator_add(struct txn_generator *generator,
+                                      struct transaction *transaction, enum verb verb, key_set keys)
 {
-    assert(transaction->step_count < MOST_STEPS && keys);
-    struct step *step = &transaction->steps[transaction->step_count++];
-    *step = (struct step){.verb = verb, .keys = keys};
+    assert(transaction->step_count < MAX_STEPS && keys);
+    struct client_step *step = &transaction->steps[transaction->step_count++];
+    *step = (struct client_step){.verb = verb, .keys = keys};
     if (client_history_takes_value(verb))
         give_value(generator, step);
     return step;
@@ -150,7 +150,7 @@ static void add_single(struct txn_generator *generator, struct transaction *tran
 {
     const struct choice *choice = &choices[operation];
     enum verb verb = choice->verbs[random_below(random_of(generator), choice->count)];
-    struct step *step =
+    struct client_step *step =
         txn_generator_add(generator, transaction, verb, keys_for(generator, operation));
     step->number = 1;
     step->target = random_member(random_of(generator), generator->history->registers);
@@ -167,7 +167,7 @@ static enum operation draw_operation(struct txn_generator *generator, bool may_w
 void txn_generator_add_operation(struct txn_generator *generator, struct transaction *transaction,
                                  bool may_write)
 {
-    if (transaction->step_count + LONGEST_OPERATION > MOST_STEPS)
+    if (transaction->step_count + LONGEST_OPERATION > MAX_STEPS)
         return;
     enum operation operation = draw_operation(generator, may_write);
     if (operation == OPERATION_TRANSFER)

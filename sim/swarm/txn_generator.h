@@ -26,7 +26,7 @@ struct txn_generator {
     struct client_history *history;
     enum scheduler_kind scheduler; /* of all its keys */
     unsigned weights[OPERATIONS];
-    node_id homes[MOST_KEYS];
+    node_id homes[MAX_KEYS];
     unsigned tokens;
 };
 
@@ -43,8 +43,9 @@ void txn_generator_add_command(struct txn_generator *generator, struct transacti
                                bool may_write);
 
 /* Adds one step, with a fresh tag if it writes a value. */
-struct step *txn_generator_add(struct txn_generator *generator, struct transaction *transaction,
-                               enum verb verb, key_set keys);
+struct client_step *txn_generator_add(struct txn_generator *generator,
+                                      struct transaction *transaction, enum verb verb,
+                                      key_set keys);
 
 /* A command on all keys runs under 2pl, and cannot share a transaction with keys of another
  * scheduler. In such a run this drops those commands, but keeps one if there is nothing else. */

@@ -111,7 +111,7 @@ static void read_watched(struct user *user)
 
 void user_run_watched(struct user *user, struct transaction *transaction)
 {
-    const struct step *read = &transaction->steps[0];
+    const struct client_step *read = &transaction->steps[0];
     assert(read->verb == VERB_GET && transaction->token.size == 0);
     client_steps_start(user, transaction);
     client_steps_add(user, "WATCH", user->history->key_names[__builtin_ctz(read->keys)]);

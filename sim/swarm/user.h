@@ -54,7 +54,7 @@ struct user {
     micros asked_at;
     unsigned asked;
     unsigned answered;
-    const struct resp_reply *replies[MOST_STEPS + 3];
+    const struct resp_reply *replies[MAX_STEPS + 3];
     void (*proceed)(struct user *user);
     bool shut_down;
     struct timer timer;

@@ -3,11 +3,11 @@
 #include "sim/world/machine.h"
 
 enum {
-    MOST_UNSURE = 3,         /* with tokens, and again without */
+    MAX_UNSURE = 3,          /* with tokens, and again without */
     LONGEST_TRANSACTION = 3, /* in operations */
 };
 
-struct transaction *workload_pick_unsure(struct workload *workload)
+struct transaction *workload_pick_unsure(struct swarm_workload *workload)
 {
     size_t kept = 0;
     for (size_t i = 0; i < workload->unsure_count; i++) {
@@ -27,7 +27,7 @@ static enum end_action draw_end_action(struct random *random)
     return (enum end_action)random_weighted(random, weights, COUNT_OF(weights));
 }
 
-static void start_transaction(struct workload *workload, struct user *user, enum style style)
+static void start_transaction(struct swarm_workload *workload, struct user *user, enum style style)
 {
     struct random *random = &workload->world->random;
     struct txn_generator *generator = &workload->generator;
@@ -35,8 +35,8 @@ static void start_transaction(struct workload *workload, struct user *user, enum
         client_history_begin(&workload->history, user->conn.name.text, world_now(workload->world));
 
     bool takes_token = style == STYLE_MULTI || style == STYLE_INTERACTIVE;
-    bool needs_token = workload->unsure_for_good >= MOST_UNSURE;
-    bool has_token = takes_token && workload->unsure_count < MOST_UNSURE &&
+    bool needs_token = workload->unsure_for_good >= MAX_UNSURE;
+    bool has_token = takes_token && workload->unsure_count < MAX_UNSURE &&
                      (needs_token || random_percent(random, workload->once_percent));
     bool may_write = has_token || !needs_token;
 
@@ -78,7 +78,7 @@ static void start_transaction(struct workload *workload, struct user *user, enum
 static void start_job(struct timer *timer)
 {
     struct workload_user *slot = CONTAINER_OF(timer, struct workload_user, next_job);
-    struct workload *workload = slot->workload;
+    struct swarm_workload *workload = slot->workload;
     struct user *user = &slot->user;
     struct random *random = &workload->world->random;
 
@@ -112,7 +112,7 @@ static void plan_job(struct workload_user *slot)
                   world_now(world) + random_below(&world->random, 3 * world->timings.latency));
 }
 
-static void note_ending(struct workload *workload, struct transaction *transaction)
+static void note_ending(struct swarm_workload *workload, struct transaction *transaction)
 {
     uint64_t *events = workload->world->counters.events;
     key_set written = client_history_written(transaction);
@@ -136,7 +136,7 @@ static void note_ending(struct workload *workload, struct transaction *transacti
 
 static void end_job(struct user *user)
 {
-    struct workload *workload = user->context;
+    struct swarm_workload *workload = user->context;
     if (user->original)
         workload->world->counters.events[EVENT_RESENT]++;
     else if (user->transaction)
@@ -147,7 +147,7 @@ static void end_job(struct user *user)
 
 static void start_wave(struct timer *timer)
 {
-    struct workload *workload = CONTAINER_OF(timer, struct workload, wave);
+    struct swarm_workload *workload = CONTAINER_OF(timer, struct swarm_workload, wave);
     struct world *world = workload->world;
     for (unsigned i = 0; i < workload->user_count; i++) {
         workload->users[i].jobs_left = workload->jobs_in_a_wave;
@@ -156,7 +156,7 @@ static void start_wave(struct timer *timer)
     timer_set(&world->timers, timer, world_now(world) + workload->wave_period);
 }
 
-static struct user new_user(struct workload *workload)
+static struct user new_user(struct swarm_workload *workload)
 {
     return (struct user){.conn.world = workload->world,
                          .history = &workload->history,
@@ -174,15 +174,16 @@ static void draw_timestamp_settings(struct world *world, enum scheduler_kind sch
         world->machines[node].wall_offset = (int64_t)random_below(random, skew);
 }
 
-void workload_init(struct workload *workload, struct world *world, enum scheduler_kind scheduler)
+void workload_init(struct swarm_workload *workload, struct world *world,
+                   enum scheduler_kind scheduler)
 {
     static const unsigned usual[STYLES] = {
         [STYLE_ALONE] = 25,       [STYLE_MULTI] = 50, [STYLE_WATCHED] = 10,
         [STYLE_INTERACTIVE] = 20, [STYLE_REPEAT] = 3, [STYLE_SCAN] = 2,
     };
     struct random *random = &world->random;
-    *workload =
-        (struct workload){.world = world, .history.arena = &world->arena, .wave.fire = start_wave};
+    *workload = (struct swarm_workload){
+        .world = world, .history.arena = &world->arena, .wave.fire = start_wave};
     txn_generator_init(&workload->generator, world, &workload->history);
     for (size_t i = 0; i < STYLES; i++) {
         if (i == STYLE_MULTI || random_percent(random, 65))
@@ -203,7 +204,7 @@ void workload_init(struct workload *workload, struct world *world, enum schedule
     workload->once_percent = (unsigned)random_between(random, 0, 4) * 25;
     workload->jobs_in_a_wave = (unsigned)random_between(random, 1, 4);
     workload->wave_period = world->settings.failure_timeout * random_between(random, 3, 9) / 10;
-    workload->user_count = (unsigned)random_between(random, 2, MOST_USERS);
+    workload->user_count = (unsigned)random_between(random, 2, MAX_USERS);
 
     unsigned hang_up_percent = random_percent(random, 30) ? 2 : 0;
     unsigned noop_percent = (unsigned)random_below(random, 3) * 20;
@@ -218,12 +219,12 @@ void workload_init(struct workload *workload, struct world *world, enum schedule
     workload->auditor.conn.name = (struct process_name){"audit"};
 }
 
-void workload_start(struct workload *workload)
+void workload_start(struct swarm_workload *workload)
 {
     start_wave(&workload->wave);
 }
 
-void workload_stop(struct workload *workload)
+void workload_stop(struct swarm_workload *workload)
 {
     timer_cancel(&workload->world->timers, &workload->wave);
     for (unsigned i = 0; i < workload->user_count; i++) {
@@ -232,7 +233,7 @@ void workload_stop(struct workload *workload)
     }
 }
 
-const struct user *workload_busy_user(const struct workload *workload)
+const struct user *workload_busy_user(const struct swarm_workload *workload)
 {
     for (unsigned i = 0; i < workload->user_count; i++) {
         if (workload->users[i].user.busy)
@@ -241,14 +242,14 @@ const struct user *workload_busy_user(const struct workload *workload)
     return workload->auditor.busy ? &workload->auditor : NULL;
 }
 
-void workload_hang_up(struct workload *workload)
+void workload_hang_up(struct swarm_workload *workload)
 {
     for (unsigned i = 0; i < workload->user_count; i++)
         user_free(&workload->users[i].user);
     user_free(&workload->auditor);
 }
 
-void workload_free(struct workload *workload)
+void workload_free(struct swarm_workload *workload)
 {
     workload_stop(workload);
     workload_hang_up(workload);

@@ -5,7 +5,7 @@
 #include "sim/swarm/user.h"
 
 enum {
-    MOST_USERS = 8
+    MAX_USERS = 8
 };
 
 enum style {
@@ -20,12 +20,12 @@ enum style {
 
 struct workload_user {
     struct user user;
-    struct workload *workload;
+    struct swarm_workload *workload;
     unsigned jobs_left; /* in this wave */
     struct timer next_job;
 };
 
-struct workload {
+struct swarm_workload {
     struct world *world;
     struct client_history history;
     struct txn_generator generator;
@@ -36,7 +36,7 @@ struct workload {
     unsigned jobs_in_a_wave;
     micros wave_period;
     struct timer wave;
-    struct workload_user users[MOST_USERS];
+    struct workload_user users[MAX_USERS];
     unsigned user_count;
 
     /* Each unsure transaction multiplies the orders that the checker must try, so past a few the
@@ -53,18 +53,19 @@ struct workload {
 };
 
 /* Draws the keys, the users and their mix of commands. */
-void workload_init(struct workload *workload, struct world *world, enum scheduler_kind scheduler);
-void workload_free(struct workload *workload);
+void workload_init(struct swarm_workload *workload, struct world *world,
+                   enum scheduler_kind scheduler);
+void workload_free(struct swarm_workload *workload);
 
-void workload_start(struct workload *workload);
+void workload_start(struct swarm_workload *workload);
 
 /* No new job starts. */
-void workload_stop(struct workload *workload);
+void workload_stop(struct swarm_workload *workload);
 
 /* A user whose job has not ended, or NULL. */
-const struct user *workload_busy_user(const struct workload *workload);
+const struct user *workload_busy_user(const struct swarm_workload *workload);
 
-void workload_hang_up(struct workload *workload);
+void workload_hang_up(struct swarm_workload *workload);
 
 /* A transaction with a token whose ending nobody knows, or NULL. */
-struct transaction *workload_pick_unsure(struct workload *workload);
+struct transaction *workload_pick_unsure(struct swarm_workload *workload);

@@ -9,7 +9,7 @@ enum {
 
 void xa_client_add_databases(struct world *world, struct random *random)
 {
-    static const char *const names[MOST_DATABASES] = {"db1", "db2", "db3"};
+    static const char *const names[MAX_FAKE_DATABASES] = {"db1", "db2", "db3"};
     static const char *const foreign_ids[] = {
         "troth-0000000000000000-0000000100000001-db1",
         "another system's",
@@ -19,9 +19,9 @@ void xa_client_add_databases(struct world *world, struct random *random)
         return;
 
     struct database_settings *databases =
-        arena_alloc(&world->arena, MOST_DATABASES * sizeof *databases);
+        arena_alloc(&world->arena, MAX_FAKE_DATABASES * sizeof *databases);
     settings->databases = databases;
-    settings->database_count = random_between(random, 1, MOST_DATABASES);
+    settings->database_count = random_between(random, 1, MAX_FAKE_DATABASES);
     for (size_t i = 0; i < settings->database_count; i++) {
         micros sweep_every = settings->failure_timeout * random_between(random, 1, 8) / 8;
         databases[i] =

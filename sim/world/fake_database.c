@@ -206,7 +206,7 @@ void fake_database_forget(struct machine *machine)
 
 const struct fake_branch *fake_database_find_unfinished(const struct fake_databases *databases)
 {
-    for (size_t database = 0; database < MOST_DATABASES; database++) {
+    for (size_t database = 0; database < MAX_FAKE_DATABASES; database++) {
         LIST_EACH(branch, &databases->prepared[database], struct fake_branch, in_prepared) {
             if (branch->txn)
                 return branch;

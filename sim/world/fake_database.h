@@ -6,7 +6,7 @@
 #include "node/xa/xa_request.h"
 #include "sim/world/process.h"
 
-#define MOST_DATABASES 3
+#define MAX_FAKE_DATABASES 3
 
 struct machine;
 
@@ -33,11 +33,11 @@ struct fake_branch {
 
 /* Zeroed, they are empty and work. */
 struct fake_databases {
-    struct list prepared[MOST_DATABASES];
+    struct list prepared[MAX_FAKE_DATABASES];
     struct list calls; /* under way */
 
     /* Faults. */
-    node_set unreachable_from[MOST_DATABASES];
+    node_set unreachable_from[MAX_FAKE_DATABASES];
     unsigned calls_to_cut;   /* they break off at some step, and the caller sees a failure */
     unsigned calls_to_delay; /* they take effect only after the caller saw a failure */
 };

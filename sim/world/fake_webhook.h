@@ -6,7 +6,7 @@
 #include "sim/world/process.h"
 
 enum {
-    MOST_SINKS = 3
+    MAX_FAKE_SINKS = 3
 };
 
 struct fake_webhook {

@@ -1,7 +1,7 @@
 #include "sim/world/machine.h"
 
 #include "sim/world/client_port.h"
-#include "sim/world/coordinator_host.h"
+#include "sim/world/sim_coordinator.h"
 #include "sim/world/world.h"
 
 /* What wall clocks read, give or take their offsets, when a run starts: September 2020. */
@@ -81,19 +81,19 @@ static void disconnect_peer(void *context, node_id peer)
 
 static void send_to_coordinator(void *context, uint64_t epoch, struct slice messages)
 {
-    coordinator_host_send(context, epoch, messages);
+    sim_coordinator_send(context, epoch, messages);
 }
 
 static void start_coordinator(void *context, const struct view *view)
 {
     if (!as_machine(context)->process.dying)
-        coordinator_host_start(context, view);
+        sim_coordinator_start(context, view);
 }
 
 static void retire_coordinator(void *context, uint64_t epoch)
 {
     if (!as_machine(context)->process.dying)
-        coordinator_host_retire(context, epoch);
+        sim_coordinator_retire(context, epoch);
 }
 
 static log_index append_record(void *context, struct slice record)
@@ -106,7 +106,7 @@ static void write_checkpoint(void *context, const struct checkpoint *checkpoint)
     storage_checkpoint(context, checkpoint);
 }
 
-static void describe_host(void *context, struct buffer *info)
+static void describe_io(void *context, struct buffer *info)
 {
     (void)context;
     buffer_printf(info, "troth_simulated:1\r\n");
@@ -156,7 +156,7 @@ static void on_death(struct process *process, enum death death)
     fake_database_forget(machine);
     links_stop(machine);
     client_port_free_all(machine);
-    coordinator_host_orphan_all(machine);
+    sim_coordinator_orphan_all(machine);
     if (death == DEATH_POWER)
         storage_lose_power(machine);
     world_call_hook(process->world, (struct hook){.kind = HOOK_DEATH, .process = process});
@@ -183,7 +183,7 @@ static struct node *create_node(struct machine *machine)
     struct node_options options = {
         .settings = &world->settings,
         .self = machine->process.machine,
-        .checkpoint_store = &machine->storage.memory.base,
+        .checkpoint_store = &machine->storage.memory.reader,
         .io = {.context = machine,
                .send = send_to_peer,
                .disconnect = disconnect_peer,
@@ -199,7 +199,7 @@ static struct node *create_node(struct machine *machine)
                .client_set_reading = client_port_set_reading,
                .client_close = client_port_close,
                .post = fake_webhook_post,
-               .describe = describe_host,
+               .describe = describe_io,
                .halt = halt},
         .observer = process_observer(&machine->process),
         .entropy = random_next(&world->random),
@@ -239,7 +239,7 @@ void machine_start(struct machine *machine)
 void machine_cut_power(struct machine *machine)
 {
     machine->has_power = false;
-    coordinator_host_kill_all(machine, DEATH_POWER);
+    sim_coordinator_kill_all(machine, DEATH_POWER);
     if (machine->process.running)
         process_kill(&machine->process, DEATH_POWER);
     else

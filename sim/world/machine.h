@@ -1,5 +1,5 @@
 /* A machine, and the node that runs on it. It implements struct node_io, with storage.c (log and
- * checkpoints), links.c (other nodes), client_port.c (clients) and coordinator_host.c. */
+ * checkpoints), links.c (other nodes), client_port.c (clients) and sim_coordinator.c. */
 #pragma once
 
 #include "node/node.h"
@@ -37,7 +37,7 @@ struct machine {
     bool arbiter_answered;
     struct buffer arbiter_answer;
     struct wakeup arbiter_done;
-    struct pending_post pending_posts[MOST_SINKS];
+    struct pending_post pending_posts[MAX_FAKE_SINKS];
 };
 
 static inline struct machine *machine_of(struct process *process)

@@ -4,9 +4,9 @@
 
 #include "common/util/memory.h"
 
-static const struct stored_checkpoint *visible_of(struct checkpoint_store *base)
+static const struct stored_checkpoint *visible_of(struct checkpoint_store *reader)
 {
-    return &CONTAINER_OF(base, struct memory_store, base)->visible;
+    return &CONTAINER_OF(reader, struct memory_store, reader)->visible;
 }
 
 /* The place of the first entry that is not before `key`. */
@@ -23,9 +23,9 @@ static size_t seek(const struct stored_checkpoint *stored, struct slice key)
     return low;
 }
 
-static bool get(struct checkpoint_store *base, struct slice key, struct slice *value)
+static bool get(struct checkpoint_store *reader, struct slice key, struct slice *value)
 {
-    const struct stored_checkpoint *stored = visible_of(base);
+    const struct stored_checkpoint *stored = visible_of(reader);
     size_t place = seek(stored, key);
     if (place == stored->count || !slice_equal(stored->entries[place].key, key))
         return false;
@@ -33,37 +33,37 @@ static bool get(struct checkpoint_store *base, struct slice key, struct slice *v
     return true;
 }
 
-static void walk(struct checkpoint_store *base, struct slice first, checkpoint_store_visitor *visit,
-                 void *context)
+static void walk(struct checkpoint_store *reader, struct slice first,
+                 checkpoint_store_visitor *visit, void *context)
 {
-    const struct stored_checkpoint *stored = visible_of(base);
+    const struct stored_checkpoint *stored = visible_of(reader);
     for (size_t i = seek(stored, first); i < stored->count; i++) {
         if (!visit(context, stored->entries[i].key, stored->entries[i].value))
             return;
     }
 }
 
-static struct checkpoint_store *pin(struct checkpoint_store *base)
+static struct checkpoint_store *pin(struct checkpoint_store *reader)
 {
-    const struct stored_checkpoint *visible = visible_of(base);
+    const struct stored_checkpoint *visible = visible_of(reader);
     struct memory_store *copy = memory_alloc(sizeof *copy);
     memory_store_init(copy);
     struct write_set entries = {.items = visible->entries, .count = visible->count};
     copy->visible.entries = access_copy_writes(entries, &copy->visible.arena).items;
     copy->visible.count = entries.count;
-    return &copy->base;
+    return &copy->reader;
 }
 
 static void release(struct checkpoint_store *pinned)
 {
-    struct memory_store *copy = CONTAINER_OF(pinned, struct memory_store, base);
+    struct memory_store *copy = CONTAINER_OF(pinned, struct memory_store, reader);
     memory_store_free(copy);
     free(copy);
 }
 
 void memory_store_init(struct memory_store *memory)
 {
-    *memory = (struct memory_store){.base = {get, walk, pin, release}};
+    *memory = (struct memory_store){.reader = {get, walk, pin, release}};
 }
 
 void memory_store_free(struct memory_store *memory)

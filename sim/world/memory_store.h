@@ -13,7 +13,7 @@ struct stored_checkpoint {
 };
 
 struct memory_store {
-    struct checkpoint_store base;
+    struct checkpoint_store reader;
     struct stored_checkpoint visible; /* what the core reads */
     struct stored_checkpoint newer;   /* stored, but not yet visible, if its index is not 0 */
 };

@@ -4,7 +4,7 @@
 #include "sim/world/world.h"
 
 enum {
-    MOST_IDLE_TURNS = 10000
+    MAX_IDLE_TURNS = 10000
 };
 
 static void ask_for_turn(struct process *process)
@@ -80,7 +80,7 @@ static void plan_next_turn(struct process *process, micros due)
 {
     struct world *world = process->world;
     process->idle_turns = due <= world_now(world) ? process->idle_turns + 1 : 0;
-    if (process->idle_turns > MOST_IDLE_TURNS)
+    if (process->idle_turns > MAX_IDLE_TURNS)
         world_fail(world, "progress: %s spins, always asking for another turn at once",
                    process->name.text);
     if (due > world_now(world))

@@ -4,14 +4,14 @@
 
 enum {
     DEEPEST = 8,
-    MOST_DIGITS = 18,
+    MAX_DIGITS = 18,
 };
 
 bool resp_reply_parse_integer(struct slice text, int64_t *number)
 {
     bool negative = slice_starts_with(text, SLICE("-"));
     struct slice digits = slice_skip(text, negative);
-    if (digits.size == 0 || digits.size > MOST_DIGITS)
+    if (digits.size == 0 || digits.size > MAX_DIGITS)
         return false;
     int64_t value = 0;
     for (size_t i = 0; i < digits.size; i++) {

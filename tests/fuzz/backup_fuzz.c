@@ -53,7 +53,7 @@ static bool restores(struct slice items)
     static const struct settings settings = {.node_count = 3};
     struct memory_store memory;
     memory_store_init(&memory);
-    struct stream_logs stream_logs = {.store = store_create(&memory.base, &hash_key)};
+    struct stream_logs stream_logs = {.store = store_create(&memory.reader, &hash_key)};
     struct backup_reader contents = {0};
     struct restore_writes pending = {.settings = &settings};
 

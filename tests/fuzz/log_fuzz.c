@@ -7,7 +7,7 @@
 #include "sim/disk.h"
 #include "tests/fuzz/fuzz.h"
 
-#define MOST_SEGMENTS 8
+#define MAX_SEGMENTS 8
 
 struct layout {
     struct slice script;
@@ -80,7 +80,7 @@ static void lay_out(struct layout *layout)
         size_t action = take_byte(layout) % (FRAME_KINDS + 2);
         if (action < FRAME_KINDS) {
             add_frame(layout, (enum frame_kind)action);
-        } else if (action == FRAME_KINDS && layout->segment_count < MOST_SEGMENTS) {
+        } else if (action == FRAME_KINDS && layout->segment_count < MAX_SEGMENTS) {
             add_segment(layout);
         } else {
             size_t offset = take_byte(layout) * 4;

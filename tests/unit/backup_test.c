@@ -279,16 +279,16 @@ Test(backup, a_frozen_store_stays_as_the_store_was_through_writes_wipes_and_chec
         struct random *random = &(struct random){seed};
         struct memory_store memory;
         memory_store_init(&memory);
-        struct store *store = store_create(&memory.base, &hash_key);
+        struct store *store = store_create(&memory.reader, &hash_key);
         churn(store, &memory, random);
 
         struct slice first = draw_key(random);
         struct slice list = list_by_reading(store, first);
         struct frozen_store frozen;
-        frozen_store_init(&frozen, store, &memory.base);
+        frozen_store_init(&frozen, store, &memory.reader);
         churn(store, &memory, random);
 
-        struct store *reader = store_create(&frozen.base, &hash_key);
+        struct store *reader = store_create(&frozen.reader, &hash_key);
         cr_assert(slice_equal(list_by_reading(reader, first), list), "seed %d", (int)seed);
         cr_assert(slice_equal(list_by_walking(reader, first), list), "seed %d", (int)seed);
         store_destroy(reader);
@@ -303,7 +303,7 @@ Test(backup, a_frozen_store_stays_as_the_store_was_through_writes_wipes_and_chec
 static void append(struct transaction *transaction, unsigned key, const char *value)
 {
     transaction->steps[transaction->step_count++] =
-        (struct step){VERB_APPEND, 1U << key, .value = slice_of(value)};
+        (struct client_step){VERB_APPEND, 1U << key, .value = slice_of(value)};
 }
 
 static void expect_result(const struct client_history *history, uint64_t called, const char *a,

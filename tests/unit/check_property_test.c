@@ -8,18 +8,18 @@
 enum {
     SEEDS = 20000,
     TXNS = 6,
-    MOST_STEPS = 24,
+    MAX_STEPS = 24,
     FAR = 100,
 };
 
-struct step {
+struct client_step {
     char kind;
     unsigned txn;
     unsigned item;
 };
 
 struct sample {
-    struct step steps[MOST_STEPS];
+    struct client_step steps[MAX_STEPS];
     unsigned count;
     struct buffer text;
     bool arcs[TXNS][TXNS];
@@ -52,8 +52,8 @@ static bool aborts(const struct sample *sample, unsigned txn)
 
 static bool conflict(const struct sample *sample, unsigned i, unsigned j)
 {
-    struct step a = sample->steps[i];
-    struct step b = sample->steps[j];
+    struct client_step a = sample->steps[i];
+    struct client_step b = sample->steps[j];
     return i < j && a.txn != b.txn && strchr("rw", a.kind) && strchr("rw", b.kind) &&
            a.item == b.item && (a.kind == 'w' || b.kind == 'w');
 }
@@ -67,8 +67,8 @@ static bool is_arc(const struct sample *sample, unsigned i, unsigned j)
 static void generate(struct sample *sample, uint64_t state)
 {
     unsigned items = 1 + draw(&state, 6);
-    for (unsigned tries = 4 + draw(&state, MOST_STEPS - 3); tries > 0; tries--) {
-        struct step step;
+    for (unsigned tries = 4 + draw(&state, MAX_STEPS - 3); tries > 0; tries--) {
+        struct client_step step;
         step.kind = "rrrrrrwwwwwwcca"[draw(&state, 15)];
         step.txn = draw(&state, TXNS);
         step.item = draw(&state, items);
@@ -112,7 +112,7 @@ static unsigned distance(const struct sample *sample, unsigned from, unsigned to
 
 static bool reads_from(const struct sample *sample, unsigned write, unsigned read)
 {
-    const struct step *steps = sample->steps;
+    const struct client_step *steps = sample->steps;
     for (unsigned i = write + 1; i < read; i++) {
         if (steps[i].kind == 'w' && steps[i].item == steps[read].item &&
             !happens_before(sample, 'a', steps[i].txn, read))

@@ -43,10 +43,11 @@ static struct transaction *begin(void)
 }
 
 /* `reply` is in RESP, or NULL. */
-static struct step *add(struct transaction *to, enum verb verb, key_set keys, const char *reply)
+static struct client_step *add(struct transaction *to, enum verb verb, key_set keys,
+                               const char *reply)
 {
-    struct step *step = &to->steps[to->step_count++];
-    *step = (struct step){.verb = verb, .keys = keys};
+    struct client_step *step = &to->steps[to->step_count++];
+    *step = (struct client_step){.verb = verb, .keys = keys};
     if (reply) {
         struct resp_reply *parsed = arena_alloc(&arena, sizeof *parsed);
         struct slice input = slice_of(reply);
@@ -59,7 +60,7 @@ static struct step *add(struct transaction *to, enum verb verb, key_set keys, co
 /* `tag` is like "t1;". */
 static void append(struct transaction *to, key_set key, const char *tag, const char *reply)
 {
-    struct step *step = add(to, VERB_APPEND, key, reply);
+    struct client_step *step = add(to, VERB_APPEND, key, reply);
     step->value = slice_of(tag);
     step->tag = (unsigned)(tag[1] - '0');
 }

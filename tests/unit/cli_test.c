@@ -1,30 +1,30 @@
 #include <criterion/criterion.h>
 
-#include "cli/bench/histogram.h"
+#include "cli/bench/latency_histogram.h"
 #include "cli/command.h"
 #include "cli/info.h"
 
 Test(histogram, small_values_are_exact)
 {
-    static struct histogram histogram;
-    cr_assert_eq(histogram_percentile(&histogram, 50), 0);
+    static struct latency_histogram histogram;
+    cr_assert_eq(latency_histogram_percentile(&histogram, 50), 0);
     for (uint64_t value = 1; value <= 200; value++)
-        histogram_add(&histogram, value);
-    cr_expect_eq(histogram_percentile(&histogram, 50), 100);
-    cr_expect_eq(histogram_percentile(&histogram, 99), 198);
-    cr_expect_eq(histogram_percentile(&histogram, 100), 200);
+        latency_histogram_add(&histogram, value);
+    cr_expect_eq(latency_histogram_percentile(&histogram, 50), 100);
+    cr_expect_eq(latency_histogram_percentile(&histogram, 99), 198);
+    cr_expect_eq(latency_histogram_percentile(&histogram, 100), 200);
 }
 
 Test(histogram, a_percentile_is_never_too_low_nor_more_than_a_hundredth_too_high)
 {
-    static struct histogram histogram;
+    static struct latency_histogram histogram;
     for (uint64_t value = 1; value < UINT64_MAX / 2; value += value / 7 + 1) {
-        histogram = (struct histogram){0};
-        histogram_add(&histogram, value);
-        histogram_add(&histogram, UINT64_MAX);
-        uint64_t median = histogram_percentile(&histogram, 50);
+        histogram = (struct latency_histogram){0};
+        latency_histogram_add(&histogram, value);
+        latency_histogram_add(&histogram, UINT64_MAX);
+        uint64_t median = latency_histogram_percentile(&histogram, 50);
         cr_assert(median >= value && median - value <= value / 100);
-        cr_assert_eq(histogram_percentile(&histogram, 99), UINT64_MAX);
+        cr_assert_eq(latency_histogram_percentile(&histogram, 99), UINT64_MAX);
     }
 }
 

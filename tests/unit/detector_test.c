@@ -248,7 +248,7 @@ Test(detector, a_configured_period_stays_and_never_means_never)
  * wait after all that can finish have finished, one after another. */
 
 enum {
-    MOST_TXNS = 10
+    MAX_TXNS = 10
 };
 
 static bool is_in_the_way(const struct lock_entry *other, const struct lock_entry *waiter)
@@ -292,9 +292,9 @@ static bool oracle_sees_deadlock(void)
 {
     struct waits waits = rig_list_waits(&arena);
     bool stuck = false;
-    for (unsigned round = 0; round < MOST_TXNS; round++) {
+    for (unsigned round = 0; round < MAX_TXNS; round++) {
         stuck = false;
-        for (txn_id txn = 1; txn <= MOST_TXNS; txn++) {
+        for (txn_id txn = 1; txn <= MAX_TXNS; txn++) {
             if (can_finish(waits, txn))
                 finish(waits, txn);
             else
@@ -315,7 +315,7 @@ static unsigned draw(unsigned bound)
 static void build_random_table(void)
 {
     static const char *const names[] = {"a", "b", "c", "d", "e"};
-    unsigned txns = 2 + draw(MOST_TXNS - 1);
+    unsigned txns = 2 + draw(MAX_TXNS - 1);
     unsigned resources = 1 + draw(COUNT_OF(names));
     unsigned nodes = 1 + draw(2);
     for (unsigned steps = draw(60); steps > 0; steps--) {
@@ -347,16 +347,16 @@ Test(detector, agrees_with_the_oracle_on_random_tables_and_leaves_no_deadlock)
         deadlocked += expected;
         reorderings += resolutions - rig_victims;
 
-        for (unsigned txn = 1; txn <= MOST_TXNS; txn++) {
+        for (unsigned txn = 1; txn <= MAX_TXNS; txn++) {
             if (rig_txns[txn].why[0])
                 rig_end(txn);
         }
         cr_assert_not(oracle_sees_deadlock(), "seed %lu", seed);
 
         /* The real table agrees that all can now finish. */
-        for (unsigned i = 0; i < MOST_TXNS * MOST_TXNS; i++) {
-            if (!rig_txns[1 + i % MOST_TXNS].waiting)
-                rig_end(1 + i % MOST_TXNS);
+        for (unsigned i = 0; i < MAX_TXNS * MAX_TXNS; i++) {
+            if (!rig_txns[1 + i % MAX_TXNS].waiting)
+                rig_end(1 + i % MAX_TXNS);
         }
         cr_assert_eq(rig_list_waits(&arena).count, 0, "seed %lu", seed);
         rig_stop();

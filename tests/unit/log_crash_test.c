@@ -13,7 +13,7 @@ enum {
     SEEDS = 12,
     STEPS = 40,
     LATER_FAULTS = 5,
-    MOST_RECORDS = 4 * STEPS * (LATER_FAULTS + 2),
+    MAX_RECORDS = 4 * STEPS * (LATER_FAULTS + 2),
     SEGMENT_BYTES = 2048,
 };
 
@@ -24,9 +24,9 @@ struct run {
     struct disk *disk;
     struct log *log;
 
-    uint64_t contents[MOST_RECORDS]; /* by index: the seed of each record's bytes */
-    log_index appended;              /* nothing past this may come back */
-    log_index durable;               /* everything up to here must */
+    uint64_t contents[MAX_RECORDS]; /* by index: the seed of each record's bytes */
+    log_index appended;             /* nothing past this may come back */
+    log_index durable;              /* everything up to here must */
     log_index checkpointed;
     log_index replayed;
     struct buffer record;

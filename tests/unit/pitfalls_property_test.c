@@ -12,9 +12,9 @@
 #include "tests/unit/lock_rig.h"
 
 enum {
-    MOST_VERTICES = 9,
+    MAX_VERTICES = 9,
     WALKERS = 4,
-    MOST_MOVES = 48,
+    MAX_MOVES = 48,
 };
 
 static const char letters[] = "abcdefghi";
@@ -25,7 +25,7 @@ static struct random dice;
 static struct arena arena;
 static struct keyspace keyspace;
 static unsigned vertex_count;
-static unsigned parents[MOST_VERTICES];
+static unsigned parents[MAX_VERTICES];
 
 static bool has(unsigned set, unsigned member)
 {
@@ -86,7 +86,7 @@ static void draw_graph(uint64_t seed)
     keyspace.graph_file = "file";
     keyspace.guards = (enum guards_kind)random_below(&dice, GUARDS_EXPLICIT + 1);
     keyspace.rule = (enum graph_rule)random_below(&dice, 2);
-    vertex_count = (unsigned)random_between(&dice, 3, MOST_VERTICES);
+    vertex_count = (unsigned)random_between(&dice, 3, MAX_VERTICES);
     while (!try_graph())
         continue;
     rig_settings.keyspaces = &keyspace;
@@ -108,10 +108,10 @@ struct move {
 
 struct walker {
     struct pitfalls pitfalls;
-    struct move moves[MOST_MOVES];
-    size_t points[MOST_MOVES];
-    uint64_t visits[MOST_MOVES];
-    uint64_t granted_at[MOST_MOVES];
+    struct move moves[MAX_MOVES];
+    size_t points[MAX_MOVES];
+    uint64_t visits[MAX_MOVES];
+    uint64_t granted_at[MAX_MOVES];
     unsigned count;
     bool done;
 };
@@ -267,7 +267,7 @@ static bool check_closure(unsigned wanted)
         if (accesses.items[i].kind == ACCESS_LOCK)
             added |= 1U << (accesses.items[i].key.data[1] - 'a');
     }
-    struct move moves[MOST_VERTICES];
+    struct move moves[MAX_VERTICES];
     unsigned count = 0;
     for (unsigned vertex = 0; vertex < vertex_count; vertex++) {
         if (has(wanted | added, vertex))

@@ -17,7 +17,7 @@ static uint64_t retained_from = UINT64_MAX;
 static void set_up(void)
 {
     memory_store_init(&memory);
-    stream_logs.store = store_create(&memory.base, &hash_key);
+    stream_logs.store = store_create(&memory.reader, &hash_key);
 }
 
 static void clean_up(void)

@@ -9,9 +9,9 @@
 enum {
     KEYS = 5,
     TXNS = 12,
-    MOST_ACCESSES = 5,
+    MAX_ACCESSES = 5,
     SEEDS = 1500,
-    MOST_STEPS = 200000,
+    MAX_STEPS = 200000,
 };
 
 enum right {
@@ -21,7 +21,7 @@ enum right {
 };
 
 struct script {
-    struct access accesses[MOST_ACCESSES];
+    struct access accesses[MAX_ACCESSES];
     size_t count;
     bool finished;
 
@@ -93,7 +93,7 @@ static struct access invent_access(bool planned)
 static void invent(struct script *script, bool planned)
 {
     *script = (struct script){0};
-    for (unsigned tries = 1 + draw(MOST_ACCESSES); tries; tries--) {
+    for (unsigned tries = 1 + draw(MAX_ACCESSES); tries; tries--) {
         struct access access = invent_access(planned);
         if (planned &&
             bsearch(&access, script->accesses, script->count, sizeof access, compare_accesses))
@@ -188,7 +188,7 @@ static size_t run(enum deadlock_policy policy, unsigned planned, micros step_tim
     }
 
     unsigned finished = 0;
-    for (unsigned steps = 0; finished < TXNS && steps < MOST_STEPS; steps++) {
+    for (unsigned steps = 0; finished < TXNS && steps < MAX_STEPS; steps++) {
         unsigned txn = 1 + draw(TXNS);
         if (!scripts[txn].finished) {
             step(txn);

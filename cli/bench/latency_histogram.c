@@ -1,4 +1,4 @@
-#include "cli/bench/histogram.h"
+#include "cli/bench/latency_histogram.h"
 
 #include <stddef.h>
 
@@ -6,18 +6,18 @@
 static size_t bucket_of(uint64_t value)
 {
     int width = 64 - __builtin_clzll(value | 1);
-    int dropped = width > HISTOGRAM_BITS + 1 ? width - HISTOGRAM_BITS - 1 : 0;
-    return ((size_t)dropped << HISTOGRAM_BITS) + (value >> dropped);
+    int dropped = width > LATENCY_HISTOGRAM_BITS + 1 ? width - LATENCY_HISTOGRAM_BITS - 1 : 0;
+    return ((size_t)dropped << LATENCY_HISTOGRAM_BITS) + (value >> dropped);
 }
 
 static uint64_t top_of(size_t bucket)
 {
-    size_t dropped = bucket >> HISTOGRAM_BITS ? (bucket >> HISTOGRAM_BITS) - 1 : 0;
-    uint64_t kept = bucket - (dropped << HISTOGRAM_BITS);
+    size_t dropped = bucket >> LATENCY_HISTOGRAM_BITS ? (bucket >> LATENCY_HISTOGRAM_BITS) - 1 : 0;
+    uint64_t kept = bucket - (dropped << LATENCY_HISTOGRAM_BITS);
     return ((kept + 1) << dropped) - 1;
 }
 
-void histogram_add(struct histogram *histogram, uint64_t value)
+void latency_histogram_add(struct latency_histogram *histogram, uint64_t value)
 {
     histogram->buckets[bucket_of(value)]++;
     histogram->count++;
@@ -25,7 +25,7 @@ void histogram_add(struct histogram *histogram, uint64_t value)
         histogram->largest = value;
 }
 
-uint64_t histogram_percentile(const struct histogram *histogram, unsigned percent)
+uint64_t latency_histogram_percentile(const struct latency_histogram *histogram, unsigned percent)
 {
     uint64_t rank = (histogram->count * percent + 99) / 100;
     size_t bucket = 0;

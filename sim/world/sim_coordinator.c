@@ -1,4 +1,4 @@
-#include "sim/world/coordinator_host.h"
+#include "sim/world/sim_coordinator.h"
 
 #include <inttypes.h>
 
@@ -7,7 +7,7 @@
 #include "sim/world/wire.h"
 #include "sim/world/world.h"
 
-struct coordinator_host {
+struct sim_coordinator {
     struct process process;
     struct view view;
     struct machine *parent;          /* NULL once that node has died */
@@ -25,15 +25,15 @@ struct exit_notice {
     uint64_t epoch;
 };
 
-static struct coordinator_host *coordinator_host_of(struct process *process)
+static struct sim_coordinator *sim_coordinator_of(struct process *process)
 {
-    return CONTAINER_OF(process, struct coordinator_host, process);
+    return CONTAINER_OF(process, struct sim_coordinator, process);
 }
 
-static void exit_with(struct coordinator_host *host, const char *why)
+static void exit_with(struct sim_coordinator *self, const char *why)
 {
-    trace_event(&host->process.world->trace, host->process.name.text, "exit: %s", why);
-    process_kill(&host->process, DEATH_EXIT);
+    trace_event(&self->process.world->trace, self->process.name.text, "exit: %s", why);
+    process_kill(&self->process, DEATH_EXIT);
 }
 
 /* The members' ends */
@@ -71,7 +71,7 @@ static void note_stored_epoch(struct machine *member, uint64_t epoch, struct sli
     }
 }
 
-void coordinator_host_send(struct machine *member, uint64_t epoch, struct slice messages)
+void sim_coordinator_send(struct machine *member, uint64_t epoch, struct slice messages)
 {
     LIST_EACH(socket, &member->process.sockets, struct socket, link) {
         if (socket->remote_epoch != epoch)
@@ -87,64 +87,64 @@ void coordinator_host_send(struct machine *member, uint64_t epoch, struct slice 
 
 static bool consume(struct socket *socket, struct slice messages)
 {
-    struct coordinator_host *host = socket->holder.context;
-    return coordinator_receive(host->coordinator, socket->remote_machine, messages);
+    struct sim_coordinator *self = socket->holder.context;
+    return coordinator_receive(self->coordinator, socket->remote_machine, messages);
 }
 
 static void receive(struct socket *socket, enum packet_kind kind, struct slice bytes)
 {
-    struct coordinator_host *host = socket->holder.context;
+    struct sim_coordinator *self = socket->holder.context;
     if (kind == PACKET_HELLO) {
-        host->unopened &= ~node_set_of(socket->remote_machine);
-        if (!host->unopened)
-            process_cancel(&host->dial_timeout);
-        coordinator_link_up(host->coordinator, socket->remote_machine);
+        self->unopened &= ~node_set_of(socket->remote_machine);
+        if (!self->unopened)
+            process_cancel(&self->dial_timeout);
+        coordinator_link_up(self->coordinator, socket->remote_machine);
     } else if (kind == PACKET_DATA) {
         wire_receive(socket, bytes, consume);
     } else {
         char why[48];
         snprintf(why, sizeof why, "its link to %s is down", socket->remote_name.text);
-        exit_with(host, why);
+        exit_with(self, why);
     }
 }
 
 static void send_to_member(void *context, node_id member, struct slice messages)
 {
-    struct coordinator_host *host = context;
-    assert(host->links[member] && !node_set_has(host->unopened, member));
-    wire_send(host->links[member], messages);
+    struct sim_coordinator *self = context;
+    assert(self->links[member] && !node_set_has(self->unopened, member));
+    wire_send(self->links[member], messages);
 }
 
 static void give_up_dialling(struct wakeup *wakeup)
 {
-    exit_with(CONTAINER_OF(wakeup, struct coordinator_host, dial_timeout),
+    exit_with(CONTAINER_OF(wakeup, struct sim_coordinator, dial_timeout),
               "a member does not answer");
 }
 
 static void launch(struct wakeup *wakeup)
 {
-    struct coordinator_host *host = CONTAINER_OF(wakeup, struct coordinator_host, launch);
-    struct process *process = &host->process;
+    struct sim_coordinator *self = CONTAINER_OF(wakeup, struct sim_coordinator, launch);
+    struct process *process = &self->process;
     struct world *world = process->world;
     trace_event(&world->trace, process->name.text, "start on n%d, for %s", process->machine + 1,
-                node_set_name(host->view.members).text);
-    host->coordinator = coordinator_create(
-        &(struct coordinator_options){.view = host->view,
+                node_set_name(self->view.members).text);
+    self->coordinator = coordinator_create(
+        &(struct coordinator_options){.view = self->view,
                                       .node_count = world->settings.node_count,
                                       .failure_timeout = world->settings.failure_timeout,
                                       .observer = process_observer(process),
                                       .send = send_to_member,
-                                      .context = host},
+                                      .context = self},
         process_clock(process));
 
-    host->unopened = host->view.members;
-    NODE_SET_EACH(node, host->view.members) {
+    self->unopened = self->view.members;
+    NODE_SET_EACH(node, self->view.members) {
         struct machine *member = &world->machines[node];
-        host->links[node] = socket_connect(
-            world, (struct socket_holder){process, process->name, receive, host},
+        self->links[node] = socket_connect(
+            world, (struct socket_holder){process, process->name, receive, self},
             (struct socket_holder){&member->process, member->process.name, member_receive, member});
     }
-    process_post(process, &host->dial_timeout, world_now(world) + world->settings.failure_timeout,
+    process_post(process, &self->dial_timeout, world_now(world) + world->settings.failure_timeout,
                  give_up_dialling);
 }
 
@@ -152,13 +152,13 @@ static void launch(struct wakeup *wakeup)
 
 static void begin_turn(struct process *process)
 {
-    if (coordinator_host_of(process)->coordinator)
-        coordinator_set_time(coordinator_host_of(process)->coordinator, process_clock(process));
+    if (sim_coordinator_of(process)->coordinator)
+        coordinator_set_time(sim_coordinator_of(process)->coordinator, process_clock(process));
 }
 
 static micros end_turn(struct process *process)
 {
-    struct coordinator *coordinator = coordinator_host_of(process)->coordinator;
+    struct coordinator *coordinator = sim_coordinator_of(process)->coordinator;
     return coordinator ? process_world_time(process, coordinator_end_turn(coordinator)) : NEVER;
 }
 
@@ -175,20 +175,20 @@ static void report_exit(struct wakeup *wakeup)
 static void on_death(struct process *process, enum death death)
 {
     (void)death;
-    struct coordinator_host *host = coordinator_host_of(process);
+    struct sim_coordinator *self = sim_coordinator_of(process);
     struct world *world = process->world;
-    if (host->coordinator)
-        coordinator_destroy(host->coordinator);
-    host->coordinator = NULL;
-    if (host->parent) {
+    if (self->coordinator)
+        coordinator_destroy(self->coordinator);
+    self->coordinator = NULL;
+    if (self->parent) {
         struct exit_notice *exit_notice = arena_alloc(&world->arena, sizeof *exit_notice);
         exit_notice->epoch = process->epoch;
-        process_post(&host->parent->process, &exit_notice->wakeup,
+        process_post(&self->parent->process, &exit_notice->wakeup,
                      world_now(world) + world_draw(world, world->timings.latency), report_exit);
     }
 }
 
-void coordinator_host_start(struct machine *parent, const struct view *view)
+void sim_coordinator_start(struct machine *parent, const struct view *view)
 {
     static const struct process_kind coordinator_kind = {begin_turn, end_turn, on_death};
     struct world *world = parent->process.world;
@@ -197,54 +197,54 @@ void coordinator_host_start(struct machine *parent, const struct view *view)
                    parent->process.name.text, view->epoch, parent->led_epoch);
     parent->led_epoch = view->epoch;
 
-    struct coordinator_host *host = arena_alloc(&world->arena, sizeof *host);
-    struct process *process = &host->process;
+    struct sim_coordinator *self = arena_alloc(&world->arena, sizeof *self);
+    struct process *process = &self->process;
     *process = (struct process){.world = world,
                                 .kind = &coordinator_kind,
                                 .machine = parent->process.machine,
                                 .epoch = view->epoch};
     snprintf(process->name.text, sizeof process->name.text, "c%" PRIu64, view->epoch);
-    host->view = *view;
-    host->parent = parent;
+    self->view = *view;
+    self->parent = parent;
     world->counters.events[EVENT_EPOCH]++;
 
     process_start(process);
-    process_post(process, &host->launch,
+    process_post(process, &self->launch,
                  world_now(world) + world_draw(world, world->timings.latency * 2), launch);
 }
 
 static void shut_down(struct wakeup *wakeup)
 {
-    struct coordinator_host *host = CONTAINER_OF(wakeup, struct coordinator_host, shutdown);
-    exit_with(host, host->parent ? "it is retired" : "its node is gone");
+    struct sim_coordinator *self = CONTAINER_OF(wakeup, struct sim_coordinator, shutdown);
+    exit_with(self, self->parent ? "it is retired" : "its node is gone");
 }
 
-static void shut_down_soon(struct coordinator_host *host)
+static void shut_down_soon(struct sim_coordinator *self)
 {
-    struct world *world = host->process.world;
-    process_post(&host->process, &host->shutdown,
+    struct world *world = self->process.world;
+    process_post(&self->process, &self->shutdown,
                  world_now(world) + world_draw(world, world->timings.latency / 2), shut_down);
 }
 
-void coordinator_host_retire(struct machine *parent, uint64_t epoch)
+void sim_coordinator_retire(struct machine *parent, uint64_t epoch)
 {
     LIST_EACH(process, &parent->process.world->processes, struct process, link) {
-        if (process->epoch == epoch && coordinator_host_of(process)->parent == parent)
-            shut_down_soon(coordinator_host_of(process));
+        if (process->epoch == epoch && sim_coordinator_of(process)->parent == parent)
+            shut_down_soon(sim_coordinator_of(process));
     }
 }
 
-void coordinator_host_orphan_all(struct machine *parent)
+void sim_coordinator_orphan_all(struct machine *parent)
 {
     LIST_EACH(process, &parent->process.world->processes, struct process, link) {
-        if (process->epoch && coordinator_host_of(process)->parent == parent) {
-            coordinator_host_of(process)->parent = NULL;
-            shut_down_soon(coordinator_host_of(process));
+        if (process->epoch && sim_coordinator_of(process)->parent == parent) {
+            sim_coordinator_of(process)->parent = NULL;
+            shut_down_soon(sim_coordinator_of(process));
         }
     }
 }
 
-void coordinator_host_kill_all(struct machine *machine, enum death death)
+void sim_coordinator_kill_all(struct machine *machine, enum death death)
 {
     LIST_EACH(process, &machine->process.world->processes, struct process, link) {
         if (process->epoch && process->machine == machine->process.machine)
@@ -252,7 +252,7 @@ void coordinator_host_kill_all(struct machine *machine, enum death death)
     }
 }
 
-struct process *coordinator_host_find(const struct world *world, uint64_t epoch)
+struct process *sim_coordinator_find(const struct world *world, uint64_t epoch)
 {
     struct process *found = NULL;
     LIST_EACH(process, &world->processes, struct process, link) {
