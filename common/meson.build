@@ -32,6 +32,7 @@ common_lib = static_library(
     'protocol/access.c',
     'protocol/codec.c',
     'protocol/decisions.c',
+    'protocol/features.c',
     'protocol/format.c',
     'protocol/ids.c',
     'protocol/message.c',

@@ -108,6 +108,7 @@ struct node *node_create(const struct node_options *options)
         .settings = options->settings,
         .observer = &node->observer,
         .self = options->self,
+        .features = options->features,
         .io = options->io,
         .hash_key = options->hash_key,
         .entropy = options->entropy,

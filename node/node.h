@@ -24,6 +24,7 @@ struct node;
 struct node_options {
     const struct settings *settings; /* outlives the node, as does `checkpoint_store` */
     node_id self;
+    feature_set features; /* those of its release */
     struct checkpoint_store *checkpoint_store;
     struct node_io io;
     struct observer observer;

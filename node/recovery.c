@@ -37,6 +37,8 @@ static void replay(struct node *node, const struct record *record)
     case RECORD_BATCH:
     case RECORD_MARKS:
     case RECORD_DONE:
+    case RECORD_KILL:
+    case RECORD_OK:
         member_replay(&node->member, record);
         break;
     case RECORD_PART:

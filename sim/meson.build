@@ -33,6 +33,7 @@ sim = declare_dependency(
       'check/sets.c',
       'check/sink_backlog.c',
       'check/strict_serializability.c',
+    'check/upgrades.c',
       'costs.c',
       'report/counters.c',
       'report/describe.c',

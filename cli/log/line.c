@@ -74,6 +74,17 @@ static void add_part(struct buffer *out, const struct part_record *part, size_t 
         buffer_printf(out, "; and %zu more", finish->writes.count - most_writes);
 }
 
+static void add_oks(struct buffer *out, struct ok_list oks)
+{
+    buffer_printf(out, "ok");
+    for (size_t i = 0; i < oks.count; i++) {
+        buffer_printf(out, "%s", i ? ";" : "");
+        format_txn(out, oks.items[i].txn);
+        buffer_printf(out, ", among %s", node_set_name(oks.items[i].participants).text);
+        format_txns(out, ", after", oks.items[i].before);
+    }
+}
+
 void line_describe(const struct record *record, size_t most_writes, struct buffer *out)
 {
     switch ((enum record_type)record->type) {
@@ -118,6 +129,12 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
     case RECORD_DONE:
         buffer_printf(out, "done");
         format_done(out, record->done);
+        break;
+    case RECORD_KILL:
+        format_txns(out, "kill", record->kills);
+        break;
+    case RECORD_OK:
+        add_oks(out, record->oks);
         break;
     case RECORD_TYPES:
         break;

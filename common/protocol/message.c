@@ -197,6 +197,14 @@ void message_done_fields(struct codec *codec, struct done_list *done)
     done->items = codec_list(codec, done->items, &done->count, sizeof *done->items, done_fields);
 }
 
+void message_ok_fields(struct codec *codec, struct ok *ok)
+{
+    codec_u64(codec, &ok->txn);
+    codec_u64(codec, &ok->participants);
+    codec_txn_list(codec, &ok->before);
+    codec_slice(codec, &ok->databases);
+}
+
 void message_marks_fields(struct codec *codec, struct marks *marks)
 {
     codec_begin(codec);
@@ -217,6 +225,10 @@ static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
     codec_u64(codec, &heartbeat->last_age);
     codec_u64(codec, &heartbeat->stable_epoch);
     codec_u64(codec, &heartbeat->shared_epoch);
+    if (codec_optional(codec))
+        codec_u64(codec, &heartbeat->features);
+    else
+        heartbeat->features = 0;
 }
 
 static void watermarks_fields(struct codec *codec, struct watermarks *watermarks)
@@ -297,10 +309,7 @@ static void message_fields(struct codec *codec, void *unit)
         codec_slice(codec, &message->backup.bytes);
         break;
     case MESSAGE_OK:
-        codec_u64(codec, &message->ok.txn);
-        codec_u64(codec, &message->ok.participants);
-        codec_txn_list(codec, &message->ok.before);
-        codec_slice(codec, &message->ok.databases);
+        message_ok_fields(codec, &message->ok);
         break;
     case MESSAGE_KILL:
         codec_u64(codec, &message->kill);

@@ -64,6 +64,8 @@ struct heartbeat {
     /* For finding a fork. */
     uint64_t stable_epoch; /* of the sender's stable mark */
     uint64_t shared_epoch; /* the last in the sender's history that had the receiver as a member */
+
+    feature_set features; /* those that the sender's release has */
 };
 
 struct visit {
@@ -317,6 +319,7 @@ const char *message_type_name(enum message_type type);
 /* For the log records that store these. The first leaves out the timestamp. */
 void message_finish_fields(struct codec *codec, struct finish *finish);
 void message_decision_snapshot_fields(struct codec *codec, struct decision_snapshot *snapshot);
+void message_ok_fields(struct codec *codec, struct ok *ok);
 void message_batch_fields(struct codec *codec, struct batch *batch);
 void message_done_fields(struct codec *codec, struct done_list *done);
 void message_marks_fields(struct codec *codec, struct marks *marks);

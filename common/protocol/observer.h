@@ -20,6 +20,9 @@
     X(LAST_COMMIT_DROPPED, "a takeover dropped a partly broadcast commit")                         \
     X(COMMIT_RETAINED, "a Commit entry stayed for a participant that was down")                    \
     X(IN_DOUBT_RECOVERED, "a restart found a transaction in doubt")                                \
+    X(OK_RECOVERED, "a restart found an entry of the OK set, and wounded it")                      \
+    X(KILL_RECOVERED, "a restart found an entry of the Kill set, and sent it again")               \
+    X(FEATURE_TURNED_ON, "a view turned a feature on after an upgrade")                            \
     X(IN_DOUBT_READ, "a visit waited for a key in doubt")                                          \
     X(SWAP_LOST, "another node won the epoch")                                                     \
     X(SWAP_READ_BACK, "a swap whose answer was lost had won")                                      \
@@ -79,6 +82,7 @@
     X(SERVE_HALF_RESTORED, "serve-half-restored")                                                  \
     X(RESTART_AFRESH, "restart-afresh")                                                            \
     X(LOG_BEFORE_FATHER, "log-before-father")                                                      \
+    X(FEATURE_TOO_EARLY, "feature-too-early")                                                      \
     X(NO_READ_LOCKS, "no-read-locks")
 
 #define PROBE_ENUM(name, text) PROBE_##name,

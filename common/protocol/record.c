@@ -27,6 +27,13 @@ static void restored_key_range_fields(struct codec *codec, struct restored_key_r
     codec_end(codec);
 }
 
+static void ok_fields(struct codec *codec, void *ok)
+{
+    codec_begin(codec);
+    message_ok_fields(codec, ok);
+    codec_end(codec);
+}
+
 static void record_fields(struct codec *codec, void *unit)
 {
     struct versioned *versioned = unit;
@@ -74,6 +81,13 @@ static void record_fields(struct codec *codec, void *unit)
         break;
     case RECORD_PROPOSED_EPOCH:
         codec_u64(codec, &record->proposed_epoch);
+        break;
+    case RECORD_KILL:
+        codec_txn_list(codec, &record->kills);
+        break;
+    case RECORD_OK:
+        record->oks.items =
+            codec_list(codec, record->oks.items, &record->oks.count, sizeof(struct ok), ok_fields);
         break;
     case RECORD_TYPES:
         break;

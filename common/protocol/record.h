@@ -1,6 +1,5 @@
 /* The records of the stable log. A checkpoint stores the node's state in the same form, so there is
- * one way to rebuild it. The OK, PC and Kill sets have no records: a restart wounds everything that
- * they could have held. */
+ * one way to rebuild it. */
 #pragma once
 
 #include "common/protocol/message.h"
@@ -22,6 +21,11 @@ enum record_type {
     RECORD_SINK,
     RECORD_DONE,
     RECORD_PROPOSED_EPOCH, /* under `peers`: this node may have proposed a view of this epoch */
+
+    /* New entries of the Kill and OK sets. Both need FEATURE_KILL_OK_RECORDS. */
+    RECORD_KILL,
+    RECORD_OK,
+
     RECORD_TYPES,
 };
 
@@ -53,6 +57,11 @@ struct sink_record {
     struct restored_key_range restored_keys;
 };
 
+struct ok_list {
+    struct ok *items;
+    size_t count;
+};
+
 struct record {
     uint8_t type;
     union {
@@ -67,6 +76,8 @@ struct record {
         uint64_t proposed_epoch;
         struct sink_record sink;
         struct done_list done;
+        struct txn_list kills;
+        struct ok_list oks;
     };
 };
 

@@ -22,6 +22,10 @@ void view_fields(struct codec *codec, struct view *view)
     codec_u64(codec, &view->members);
     codec_per_node(codec, view->since);
     codec_per_node(codec, view->directory);
+    if (codec_optional(codec))
+        codec_u64(codec, &view->features);
+    else
+        view->features = 0;
     codec_end(codec);
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "common/protocol/codec.h"
+#include "common/protocol/features.h"
 #include "common/util/error.h"
 
 /* The version that is written. Every earlier one is still read. */
@@ -21,6 +22,8 @@ struct view {
 
     /* For each node that has ever joined, the random id of its data directory. */
     uint64_t directory[MAX_NODES];
+
+    feature_set features; /* those that are on; none is ever turned off */
 };
 
 /* Epoch 0, which no arbiter stores: every node is a member, and nobody coordinates yet. */

@@ -66,6 +66,7 @@ static struct node *create_node(struct io *io)
     struct node_options options = {
         .settings = &given->config->settings,
         .self = given->self,
+        .features = features_of_this_release(),
         .checkpoint_store = lmdb_store_reader(io->parts.storage.checkpoint_store),
         .io = node_io_functions(&io->parts),
         .observer = {.notice = logging_notice},

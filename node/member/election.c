@@ -58,6 +58,16 @@ static bool has_all_stable_decisions(const struct member *member, struct batch_i
            held.epoch >= view->since[self];
 }
 
+/* Halts this node if its release is too old for `view`. */
+static bool has_features_of(struct runtime *runtime, const struct view *view)
+{
+    feature_set lacking = view->features & ~runtime->features;
+    if (lacking)
+        runtime_halt(runtime, "the cluster uses %s, which this release of troth lacks. Upgrade n%d",
+                     features_name_first(lacking).text, runtime->self + 1);
+    return !lacking;
+}
+
 /* Starting */
 
 void election_replay(struct election *election, const struct record *record)
@@ -84,6 +94,7 @@ void election_start(struct member *member)
     election->coordinator = COORDINATOR_LOST;
     election->view_state = under_peers(member) ? VIEW_STALE_AFTER_RESTART : VIEW_CURRENT;
     election->arbiter.trust = under_peers(member) ? ARBITER_VERIFIED : ARBITER_UNHEARD;
+    has_features_of(member->runtime, &election->view);
 }
 
 /* Events */
@@ -113,7 +124,8 @@ void election_learn(struct member *member, const struct view *view)
 {
     struct runtime *runtime = member->runtime;
     struct election *election = &member->election;
-    if (view->epoch <= election->view.epoch || !election_is_same_cluster(election, view->cluster))
+    if (view->epoch <= election->view.epoch || !election_is_same_cluster(election, view->cluster) ||
+        !has_features_of(runtime, view))
         return;
     if (!is_known_directory(view, runtime->self, member->wal->directory) &&
         !member->overrides.accept_data_loss) {
@@ -220,7 +232,7 @@ static node_set eligible_nodes(const struct member *member)
     node_set eligible = node_set_of(member->runtime->self);
     NODE_SET_EACH(peer, peers_others(&member->peers, member->runtime->self)) {
         const struct heartbeat *heartbeat = &member->peers.of[peer].heartbeat;
-        if (heartbeat->eligible &&
+        if (heartbeat->eligible && !(member_view(member)->features & ~heartbeat->features) &&
             (heartbeat->accepts_loss ||
              is_known_directory(member_view(member), peer, heartbeat->directory)))
             eligible |= node_set_of(peer);
@@ -300,6 +312,23 @@ static uint64_t new_cluster_id(const struct member *member, const struct view *v
                                : member->runtime->entropy | 1;
 }
 
+/* The features that a view of `members` could turn on. A node that is down may return with any
+ * release, so until it has, there are none. */
+static feature_set shared_features(const struct member *member, node_set members)
+{
+    const struct runtime *runtime = member->runtime;
+    feature_set shared = runtime->features;
+    if (MUTATED(runtime->observer, FEATURE_TOO_EARLY))
+        return shared;
+    NODE_SET_EACH(node, node_set_all(runtime->settings->node_count) & ~node_set_of(runtime->self)) {
+        if (node_set_has(members, node))
+            shared &= member->peers.of[node].heartbeat.features;
+        else if (member_view(member)->directory[node])
+            return 0;
+    }
+    return shared;
+}
+
 static struct view next_view(const struct member *member, node_set members)
 {
     node_id self = member->runtime->self;
@@ -316,6 +345,10 @@ static struct view next_view(const struct member *member, node_set members)
     view.coordinator = self;
     view.incarnation = member->wal->incarnation;
     view.members = members;
+    feature_set shared = shared_features(member, members);
+    if (member_view(member)->epoch && (shared & ~view.features))
+        observer_probe(member->runtime->observer, PROBE_FEATURE_TURNED_ON);
+    view.features |= shared;
     return view;
 }
 

@@ -22,7 +22,9 @@
  *  2. A node proposes only views in which it is the coordinator's node and a member.
  *  3. It proposes only if it has every stable decision on disk, unless an operator forces it.
  *     So every takeover finds those decisions in at least one report.
- *  4. An epoch has at most one coordinator process, even across restarts of its node. */
+ *  4. An epoch has at most one coordinator process, even across restarts of its node.
+ *  5. A view turns a feature on only if every node that has ever joined is a member and has it.
+ *     Later views keep it on, and take in no node that lacks it. */
 #pragma once
 
 #include "common/protocol/record.h"

@@ -71,6 +71,8 @@ static void apply_marks(struct member *member, struct marks marks)
     assert(!batch_id_before(marks.stable, member->marks.stable));
     assert(!batch_id_before(decisions->last, marks.stable));
     member->marks = marks;
+    if (marks.stable.epoch == member_view(member)->epoch)
+        member->features |= member_view(member)->features;
 
     const struct decision_entry *entry;
     while ((entry = decisions_stabilize_next(decisions, marks.stable))) {
@@ -167,6 +169,7 @@ static void append_lazy_records(void *context)
         struct record record = {RECORD_MARKS, .marks = member->marks};
         member_expect_durable(member, wal_append_deferred(member->wal, &record));
     }
+    kill_ok_sets_log(member);
 }
 
 /* Messages from the coordinator */
@@ -361,6 +364,8 @@ void member_replay(struct member *member, const struct record *record)
         apply_marks(member, record->marks);
     else if (record->type == RECORD_DONE)
         apply_done(member, record->done);
+    else if (record->type == RECORD_KILL || record->type == RECORD_OK)
+        kill_ok_sets_replay(&member->kill_ok_sets, record);
     else
         election_replay(&member->election, record);
 }
@@ -390,6 +395,7 @@ void member_save(const struct member *member, struct buffer *state)
 {
     election_save(&member->election, state);
     save_decisions(member, state);
+    kill_ok_sets_save(&member->kill_ok_sets, state);
 }
 
 void member_start(struct member *member)

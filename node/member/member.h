@@ -22,7 +22,9 @@
  *  4. The stable mark only rises, and is never past the last batch.
  *  5. Subscribers hear of a decision only once it is stable, and in the coordinator's order.
  *  6. A mark is logged before any later record, so a replay applies each decision at the same
- *     point among the records as the node did when it wrote them. */
+ *     point among the records as the node did when it wrote them.
+ *  7. A feature is used only once a view that has it on is stable, and so on every member's disk.
+ */
 #pragma once
 
 #include "node/member/deadlock_client.h"
@@ -72,6 +74,8 @@ struct member {
     struct batch_id stored_mark;
     struct buffer pending_acks;
 
+    feature_set features; /* those that it may use */
+
     bool recovering;
     bool cut_off;       /* no decision has come for so long that clients must stop waiting */
     micros progress_at; /* when one last came, or none was needed */
@@ -83,7 +87,7 @@ void member_init(struct member *member, struct runtime *runtime, struct wal *wal
                  struct scheduler *scheduler, struct member_overrides overrides);
 void member_free(struct member *member);
 
-/* For RECORD_VIEW, _PROPOSED_EPOCH, _NEW_COOR, _BATCH, _MARKS and _DONE. */
+/* For RECORD_VIEW, _PROPOSED_EPOCH, _NEW_COOR, _BATCH, _MARKS, _DONE, _KILL and _OK. */
 void member_replay(struct member *member, const struct record *record);
 
 /* Appends the member's records to the state of a checkpoint. */
@@ -126,6 +130,11 @@ static inline bool member_is_serving(const struct member *member)
 static inline bool member_has_joined(const struct member *member)
 {
     return member->decisions.last.epoch > 0;
+}
+
+static inline bool member_may_use(const struct member *member, enum feature feature)
+{
+    return member->features & features_of(feature);
 }
 
 /* Whether the coordinator takes OKs, kills and other requests from this node. */

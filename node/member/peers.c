@@ -27,6 +27,7 @@ static struct heartbeat own_heartbeat(const struct member *member)
         .accepts_loss = member->overrides.accept_data_loss,
         .last_age = member->runtime->age_clock.time,
         .stable_epoch = member->marks.stable.epoch,
+        .features = member->runtime->features,
     };
 }
 
@@ -139,6 +140,12 @@ void peers_receive_heartbeat(struct member *member, node_id from, const struct h
         runtime_review_soon(member->runtime);
     if (is_new)
         election_note_new_link(&member->election, from);
+    feature_set lacking = member_view(member)->features & ~heartbeat->features;
+    if (is_new && lacking)
+        observer_notice(
+            member->runtime->observer,
+            "n%d runs an older release, which lacks %s; it cannot join until it is upgraded",
+            from + 1, features_name_first(lacking).text);
     if (heartbeat->up && (is_new || !peer->heartbeat.up))
         observer_notice(member->runtime->observer, "n%d is up", from + 1);
     peers->reachable |= node_set_of(from);

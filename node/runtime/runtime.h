@@ -15,6 +15,7 @@ struct runtime {
     const struct settings *settings;
     const struct observer *observer;
     node_id self;
+    feature_set features; /* those that this node has */
     struct node_io io;
 
     /* Random, and fresh at each start. */

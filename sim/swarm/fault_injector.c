@@ -60,6 +60,8 @@ static void restart(struct fault_injector *injector, struct process *node)
     struct injection injection = {.fault = FAULT_CRASH_IN_RECOVERY, .victim = node};
     if (injector->weights[injection.fault] && random_percent(random_of(injector), 30))
         faults_inject(injector->world, &injection);
+    if (machine_of(node)->has_older_release && random_percent(random_of(injector), 75))
+        machine_of(node)->has_older_release = false;
     machine_start(machine_of(node));
 }
 

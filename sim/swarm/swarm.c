@@ -30,6 +30,7 @@ enum {
 
 /* Of all runs. */
 #define BACKUP_PERCENT 20
+#define UPGRADE_PERCENT 15
 
 /* Enough for a few dozen restarts, each of which may wait out a detection period. */
 #define STARVATION_LIMIT (3 * SECOND)
@@ -300,8 +301,13 @@ static size_t set_bound(const struct swarm *swarm)
 static bool fault_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
-    start_nodes(world, world_all_nodes(world));
     world->had_fault = random_percent(&world->random, 10); /* faults during the first start */
+
+    /* Some clusters start on an older release, and the restarts after faults upgrade them. */
+    bool upgrades = !world->had_fault && random_percent(&world->random, UPGRADE_PERCENT);
+    NODE_SET_EACH(node, world_all_nodes(world))
+        world->machines[node].has_older_release = upgrades;
+    start_nodes(world, world_all_nodes(world));
     if (!world->had_fault && !await_all_up(world))
         return false;
 

@@ -1,5 +1,6 @@
 #include "sim/world/machine.h"
 
+#include "sim/check/upgrades.h"
 #include "sim/world/client_port.h"
 #include "sim/world/sim_coordinator.h"
 #include "sim/world/world.h"
@@ -98,6 +99,7 @@ static void retire_coordinator(void *context, uint64_t epoch)
 
 static log_index append_record(void *context, struct slice record)
 {
+    upgrades_check_record(context, record);
     return log_append(as_machine(context)->storage.log, record);
 }
 
@@ -183,6 +185,7 @@ static struct node *create_node(struct machine *machine)
     struct node_options options = {
         .settings = &world->settings,
         .self = machine->process.machine,
+        .features = machine->has_older_release ? 0 : features_of_this_release(),
         .checkpoint_store = &machine->storage.memory.reader,
         .io = {.context = machine,
                .send = send_to_peer,

@@ -25,6 +25,8 @@ struct machine {
     bool accepts_data_loss;
     bool forces_takeover;
 
+    bool has_older_release; /* which lacks every feature */
+
     bool halted; /* its last process stopped itself */
     unsigned starts;
     struct client_errors client_errors; /* since the last of them */

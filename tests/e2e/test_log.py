@@ -35,7 +35,8 @@ def test_it_prints_a_line_for_each_record_and_changes_nothing(make_cluster):
     txn = re.search(rf'^\d+ part (\S+), prepare, among n1,n2; set "{near}" "a\\x0a\\x1b\[2J"; '
                     rf'token "{{{near}}}t"$', result.stdout, re.MULTILINE)[1]
     for pattern in [r"^1 incarnation 1, ", r" view \d+ on n\d, members n1,n2$",
-                    rf" batch \d+/\d+, commit {txn}$", r' "x+"\.\.\. \(1000 bytes\)$',
+                    rf" ok {txn}, among n1,n2$", rf" batch \d+/\d+, commit {txn}$",
+                    r' "x+"\.\.\. \(1000 bytes\)$',
                     rf'alone, among n1; delete "{near}"$', "; and 3 more$",
                     r'length 1 last 5-1 adds 1, ending in "event" "paid"$']:
         assert re.search(pattern, result.stdout, re.MULTILINE), pattern
@@ -47,6 +48,17 @@ def test_it_prints_a_line_for_each_record_and_changes_nothing(make_cluster):
     assert wrong.returncode == 2 and f"troth log {data}" in wrong.stderr
     assert "has no log" in log(data / "base").stderr
     assert "No such file" in log(data / "absent").stderr
+
+
+def test_it_shows_the_kill_of_a_transaction_that_lost_a_node(make_cluster):
+    cluster = make_cluster(2)
+    near, far = cluster.key_on("n1"), cluster.key_on("n2")
+    cluster["n2"].pause()
+    assert cluster.connect("n1").attempt("MSET", near, 1, far, 1).word == "NODEDOWN"
+    cluster.wait_up("n1")
+    cluster["n1"].terminate()
+
+    assert re.search(r"^\d+ kill n1\.1\.1$", log(cluster["n1"].data).stdout, re.MULTILINE)
 
 
 def test_it_names_a_torn_tail_and_damage_by_file_and_offset(make_cluster):

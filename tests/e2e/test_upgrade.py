@@ -15,9 +15,10 @@ from helpers import read_to_end, troth
 MARK = b"from a newer troth"
 
 
-def start_newer(cluster, name, unknown_type=""):
+def start_newer(cluster, name, unknown_type="", with_feature=False):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("NEWER_TYPE", unknown_type)
+        patch.setenv("NEWER_FEATURE", str(int(with_feature)))
         patch.setenv("TROTH_BUILD", str(Path(program("tests/newer/troth-node")).parent))
         cluster.start(name)
 
@@ -66,6 +67,47 @@ def test_a_cluster_goes_to_a_newer_release_and_back_one_node_at_a_time(make_clus
 
     load.audit()
     assert_all_was_understood(cluster)
+
+
+@pytest.mark.parametrize("arbiter", ["file", "peers"])
+def test_a_feature_turns_on_once_every_node_has_it_and_then_keeps_older_nodes_out(
+        make_cluster, arbiter):
+    cluster = make_cluster(settings={"arbiter": arbiter})
+
+    def stop(name):
+        assert cluster[name].terminate() == 0
+        cluster.wait_up()
+
+    def upgrade(name):
+        stop(name)
+        start_newer(cluster, name, with_feature=True)
+
+    # While n3 is down, every member has the feature. It stays off, so n3 can come back as it was.
+    upgrade("n1")
+    upgrade("n2")
+    stop("n3")
+    cluster.start("n3")
+    cluster.connect().call("MSET", "alice", 70, "bob", 20, "carol", 10)
+
+    upgrade("n3")
+    stop("n3")
+    assert cluster["n3"].launch().wait() == 1
+    assert "the cluster uses feature 40, which this release of troth lacks. Upgrade n3" \
+        in cluster["n3"].process.output()
+
+    start_newer(cluster, "n3", with_feature=True)
+    assert cluster.connect().call("MGET", "alice", "bob", "carol") == [b"70", b"20", b"10"]
+
+
+def test_a_new_node_that_lacks_a_feature_in_use_is_refused_by_name(make_cluster):
+    cluster = make_cluster(2, start=False)
+    start_newer(cluster, "n1", with_feature=True)
+
+    assert cluster["n2"].launch().wait() == 1
+
+    assert "the cluster uses feature 40" in cluster["n2"].process.output()
+    cluster.wait_up()
+    start_newer(cluster, "n2", with_feature=True)
 
 
 def test_this_release_reads_the_log_and_backup_of_a_newer_one(make_cluster, tmp_path):

@@ -8,11 +8,15 @@ newer_types = declare_dependency(
   sources: files('newer_types.c'),
   link_args: '-Wl,--wrap=message_encode,--wrap=record_encode',
 )
+newer_feature = declare_dependency(
+  sources: files('newer_feature.c'),
+  link_args: '-Wl,--wrap=features_of_this_release',
+)
 
 executable(
   'troth-node',
   objects: troth_node.extract_all_objects(recursive: false),
-  dependencies: node_needs + [newer_fields, newer_link, newer_types],
+  dependencies: node_needs + [newer_feature, newer_fields, newer_link, newer_types],
 )
 executable(
   'troth-coordinator',

@@ -11,7 +11,9 @@ static struct write writes[] = {
     {.key = TEXT("kc"), .deleted = true},
 };
 
-/* The types that 0.1.0 had. Not const: encoding stores each list's address back. */
+static struct ok oks[] = {{7, 5, {fathers, 2}, TEXT("a,")}, {.txn = 8, .participants = 1}};
+
+/* One of each type. Not const: encoding stores each list's address back. */
 static struct record samples[] = {
     {RECORD_INCARNATION, .incarnation = {2, 70000}},
     {RECORD_VIEW, .view = {.cluster = 99,
@@ -31,10 +33,13 @@ static struct record samples[] = {
     {RECORD_SINK, .sink = {TEXT("mail"), TEXT("outbox"), 1, 2, {3, 4, 5}}},
     {RECORD_DONE, .done = {done, 1}},
     {RECORD_PROPOSED_EPOCH, .proposed_epoch = 6},
+    {RECORD_KILL, .kills = {fathers, 2}},
+    {RECORD_OK, .oks = {oks, 2}},
 };
+_Static_assert(COUNT_OF(samples) == RECORD_TYPES, "each type needs a sample");
 
 /* The samples as 0.1.0 wrote them, and as version 2 first did. These bytes never change. */
-static const char *const version_1[COUNT_OF(samples)] = {
+static const char *const version_1[RECORD_PROPOSED_EPOCH + 1] = {
     "dd00000004010002ce00011170",
     "dd0000000e0101630302070503010003020b0c",
     ("dd000000160102070103c303c2c2c4026b61c40131c2c3c4026b62c40468656164c3c2c4026b63c4000201cfffff"
@@ -63,6 +68,8 @@ static const char *const version_2[COUNT_OF(samples)] = {
     "dd000000070209c4046d61696cc4066f7574626f78010293030405",
     "dd00000003020a919207c40161",
     "dd00000003020b06",
+    "dd00000003020c9201cfffffffffffffffff",
+    "dd00000003020d929407059201cfffffffffffffffffc402612c94080190c400",
 };
 
 static struct buffer bytes;
@@ -110,10 +117,10 @@ static const char *refusal(struct slice input)
 
 Test(record, every_type_is_read_in_both_versions)
 {
-    for (size_t i = 0; i < COUNT_OF(samples); i++) {
+    for (size_t i = 0; i < COUNT_OF(version_1); i++)
         expect_sample(from_hex(version_1[i], &bytes), i);
+    for (size_t i = 0; i < COUNT_OF(version_2); i++)
         expect_sample(from_hex(version_2[i], &bytes), i);
-    }
 }
 
 Test(record, version_2_has_changed_only_by_trailing_fields)
@@ -135,8 +142,9 @@ Test(record, the_fields_of_a_newer_release_are_skipped)
 
 Test(record, every_truncation_is_refused_in_both_versions)
 {
-    for (size_t i = 0; i < 2 * COUNT_OF(samples); i++) {
-        from_hex((i % 2 ? version_2 : version_1)[i / 2], &bytes);
+    for (size_t i = 0; i < COUNT_OF(version_1) + COUNT_OF(version_2); i++) {
+        from_hex(i < COUNT_OF(version_1) ? version_1[i] : version_2[i - COUNT_OF(version_1)],
+                 &bytes);
         for (size_t size = 0; size < bytes.size; size++)
             cr_assert_str_eq(refusal((struct slice){bytes.data, size}), "a record is malformed");
     }
