@@ -22,9 +22,9 @@ struct backup {
     struct txn *txn; /* the marker's */
     txn_id marker;
     node_set awaited;
-    node_set unread; /* the nodes that keep something for it */
+    node_set unread; /* the nodes that hold or have pinned a snapshot for it */
     struct item_heading heading;
-    bool has_given_heading;
+    bool has_sent_heading;
     micros idle_since;
 
     /* Once it is over: the answer to any request. */
@@ -32,7 +32,7 @@ struct backup {
     struct error why;
 };
 
-static void tell(struct backup *backup, node_set nodes, enum backup_step step, uint64_t number)
+static void send_step(struct backup *backup, node_set nodes, enum backup_step step, uint64_t number)
 {
     struct message message = {MESSAGE_BACKUP,
                               .backup = {backup->marker, (uint8_t)step, .number = number}};
@@ -42,7 +42,7 @@ static void tell(struct backup *backup, node_set nodes, enum backup_step step, u
 
 static void end(struct backup *backup, struct txn_answer last_answer)
 {
-    tell(backup, backup->unread, BACKUP_RELEASE, 0);
+    send_step(backup, backup->unread, BACKUP_RELEASE, 0);
     backup->unread = 0;
     backup->phase = PHASE_OVER;
     error_set(&backup->why, "%.*s", (int)last_answer.why.size,
@@ -89,10 +89,10 @@ struct backup *backup_begin(struct backups *backups, txn_listener *listener, voi
     } else if (admission == ADMIT_LATER) {
         fail(backup, CAUSE_RETRY, SLICE("the cluster is not up yet"));
     } else {
-        /* Each node reports what the marker's decision meant there. */
+        /* The marker needs no listener, since each node reports its outcome as PINNED or FAILED. */
         backup->txn = request_begin_marker(backups->owner, &backup->marker);
         backup->awaited = backup->unread = all;
-        tell(backup, all, BACKUP_HOLD, 0);
+        send_step(backup, all, BACKUP_HOLD, 0);
     }
     return backup;
 }
@@ -105,12 +105,12 @@ void backup_read(struct backup *backup, size_t bytes)
     }
     assert(backup->phase == PHASE_IDLE && backup->unread);
     backup->phase = PHASE_READING;
-    tell(backup, node_set_of(node_set_first(backup->unread)), BACKUP_READ, bytes);
+    send_step(backup, node_set_of(node_set_first(backup->unread)), BACKUP_READ, bytes);
 }
 
 void backup_release(struct backup *backup)
 {
-    tell(backup, backup->unread, BACKUP_RELEASE, 0);
+    send_step(backup, backup->unread, BACKUP_RELEASE, 0);
     if (backup->txn)
         request_release(backup->txn);
     list_remove(&backup->link);
@@ -144,9 +144,9 @@ static void receive_pinned(struct backups *backups, struct backup *backup, node_
 static void receive_page(struct backup *backup, node_id from, const struct backup_message *message)
 {
     struct buffer page = {0};
-    if (!backup->has_given_heading)
+    if (!backup->has_sent_heading)
         item_encode(&(struct item){ITEM_HEADING, .heading = backup->heading}, &page);
-    backup->has_given_heading = true;
+    backup->has_sent_heading = true;
     buffer_append_slice(&page, message->bytes);
     if (message->step == BACKUP_LAST_PAGE)
         backup->unread &= ~node_set_of(from);

@@ -1,5 +1,5 @@
-/* The owner's side of a backup: it has every node hold, sends the marker, and then fetches the
- * pages of one snapshot after another (node/backup/backup_cut.h). */
+/* The owner's side of a backup: it has every node hold back new writers, commits the marker, and
+ * then fetches each node's snapshot, page by page (node/backup/backup_cut.h). */
 #pragma once
 
 #include "node/owner/request.h"
@@ -7,13 +7,13 @@
 struct backup;
 struct backups;
 
-/* Each of these two requests gets one answer, perhaps before it returns, under the terms of
- * txn_listener. After a failure every later request gets the same one. */
+/* Each of these two requests gets one answer, perhaps before it returns, as txn_listener describes.
+ * After a failure every later request gets the same one. */
 
 /* Success means that every node has pinned its snapshot. */
 struct backup *backup_begin(struct backups *backups, txn_listener *listener, void *context);
 
-/* The reply is whole items of about `bytes`, or fewer. It is `refused` after the last. */
+/* The reply holds whole items, up to about `bytes` in all. After the last, it is `refused`. */
 void backup_read(struct backup *backup, size_t bytes);
 
 /* Frees it, and what the nodes keep for it. */

@@ -2,8 +2,8 @@
  *
  * The cut is the place of a *marker*, an empty transaction, in the coordinator's order. Every node
  * applies decisions in that order, and a transaction that commits in one phase does so after its
- * fathers. So what the nodes have committed when each applies the marker is whole transactions,
- * with all that they read.
+ * fathers. So if each node takes a snapshot as it applies the marker, the snapshots together hold
+ * only whole transactions, along with every write that those read.
  *
  * The nodes do not apply it at the same time, and a transaction that commits in one phase has no
  * place in that order. So each node *holds* new writers back from before the marker is sent until

@@ -14,8 +14,8 @@ struct export
     struct sink *sinks;
     size_t sink_count;
 
-    /* First come the sinks whose streams are gone, so that a restore can give their keys to the
-     * strings that have taken them. Then the stored keys, in order. */
+    /* First come the deleted streams that sinks still need: a string may now have such a stream's
+     * key, and must be restored after it. Then come the stored keys, in order. */
     size_t next_sink;
     struct buffer next_key; /* empty after the last */
 
@@ -23,7 +23,7 @@ struct export
     uint64_t next_entry;
     uint64_t end_entry;
 
-    /* The page in hand. */
+    /* The page that is being filled. */
     struct buffer *page;
     size_t work_left;
 };
@@ -62,7 +62,7 @@ static void spend(struct export *export, size_t work)
     export->work_left -= work < export->work_left ? work : export->work_left;
 }
 
-static void give(struct export *export, const struct item *item)
+static void emit(struct export *export, const struct item *item)
 {
     size_t before = export->page->size;
     item_encode(item, export->page);
@@ -74,7 +74,7 @@ static bool is_sink_of(const struct sink *sink, struct slice key)
     return slice_equal(sink->settings->stream, key);
 }
 
-static void open_stream(struct export *export, struct slice key, bool exists)
+static void begin_stream(struct export *export, struct slice key, bool exists)
 {
     struct stream_log stream_log = stream_log_read(&export->stream_logs, key);
     uint64_t first = stream_log.live;
@@ -87,10 +87,10 @@ static void open_stream(struct export *export, struct slice key, bool exists)
 
     struct item_stream stream = {key, exists, stream_log.last, stream_log.live - first,
                                  stream_log.end - stream_log.live};
-    give(export, &(struct item){ITEM_STREAM, .stream = stream});
+    emit(export, &(struct item){ITEM_STREAM, .stream = stream});
     for (size_t i = 0; i < export->sink_count; i++) {
         if (is_sink_of(&export->sinks[i], key))
-            give(export,
+            emit(export,
                  &(struct item){ITEM_SINK, .sink = sinks_item(&export->sinks[i], stream_log.end)});
     }
     export->stream.size = 0;
@@ -99,7 +99,7 @@ static void open_stream(struct export *export, struct slice key, bool exists)
     export->end_entry = stream_log.end;
 }
 
-static void open_if_gone(struct export *export, size_t sink)
+static void begin_stream_if_deleted(struct export *export, size_t sink)
 {
     struct slice key = export->sinks[sink].settings->stream;
     for (size_t earlier = 0; earlier < sink; earlier++) {
@@ -110,11 +110,11 @@ static void open_if_gone(struct export *export, size_t sink)
     buffer_append(&stored, &(char){SPACE_DATA}, 1);
     buffer_append_slice(&stored, key);
     if (store_read(export->stream_logs.store, buffer_slice(&stored)).type != VALUE_STREAM)
-        open_stream(export, key, false);
+        begin_stream(export, key, false);
     buffer_free(&stored);
 }
 
-static bool give_key(void *context, struct slice key, struct read_result result)
+static bool emit_key(void *context, struct slice key, struct read_result result)
 {
     _Static_assert(SPACE_DATA < SPACE_TOKEN, "tokens come last");
     struct export *export = context;
@@ -124,33 +124,33 @@ static bool give_key(void *context, struct slice key, struct read_result result)
         return false;
     }
     if (key.data[0] == SPACE_DATA && result.type == VALUE_STREAM) {
-        open_stream(export, pair.key, true);
+        begin_stream(export, pair.key, true);
     } else if (key.data[0] == SPACE_DATA) {
-        give(export, &(struct item){ITEM_STRING, .pair = pair});
+        emit(export, &(struct item){ITEM_STRING, .pair = pair});
     } else if (key.data[0] != SPACE_TOKEN) {
         buffer_append(&export->next_key, &(char){SPACE_TOKEN}, 1);
         return false;
     } else if (token_has_expired(result.value, export->wall_now)) {
         spend(export, key.size + sizeof(micros));
     } else {
-        give(export, &(struct item){ITEM_TOKEN, .pair = pair});
+        emit(export, &(struct item){ITEM_TOKEN, .pair = pair});
     }
     return true;
 }
 
-static void give_keys(struct export *export)
+static void emit_keys(struct export *export)
 {
     struct buffer first = export->next_key;
     export->next_key = (struct buffer){0};
-    store_walk(export->stream_logs.store, buffer_slice(&first), give_key, export);
+    store_walk(export->stream_logs.store, buffer_slice(&first), emit_key, export);
     buffer_free(&first);
 }
 
-static void give_entry(struct export *export)
+static void emit_entry(struct export *export)
 {
     struct slice entry =
         stream_log_entry(&export->stream_logs, buffer_slice(&export->stream), export->next_entry++);
-    give(export, &(struct item){ITEM_ENTRY, .entry = entry});
+    emit(export, &(struct item){ITEM_ENTRY, .entry = entry});
 }
 
 static bool has_more(const struct export *export)
@@ -164,11 +164,11 @@ bool export_fill(struct export *export, size_t bytes, struct buffer *page)
     export->work_left = bytes;
     while (export->work_left && has_more(export)) {
         if (export->next_entry < export->end_entry)
-            give_entry(export);
+            emit_entry(export);
         else if (export->next_sink < export->sink_count)
-            open_if_gone(export, export->next_sink++);
+            begin_stream_if_deleted(export, export->next_sink++);
         else
-            give_keys(export);
+            emit_keys(export);
     }
     return has_more(export);
 }

@@ -1,4 +1,4 @@
-/* Turns what a node had committed at one moment into the items of a backup, a page at a time. */
+/* Turns what a node had committed at one instant into the items of a backup, a page at a time. */
 #pragma once
 
 #include <stdint.h>
@@ -8,12 +8,12 @@
 struct backups;
 struct export;
 
-/* Fixes the moment. Later commits and checkpoints change nothing that it gives. */
+/* Exports what has committed by now. Later commits and checkpoints do not affect it. */
 struct export *export_create(struct backups *backups);
 void export_destroy(struct export *export);
 
 uint64_t export_key_count(const struct export *export);
 
-/* Appends whole items, and stops at the first that takes the work past `bytes`. That may be before
- * it has any to give. False once it has given the last. */
+/* Appends whole items until it has done `bytes` of work. Skipping an expired token counts as work,
+ * so it may append nothing. Returns whether there is more. */
 bool export_fill(struct export *export, size_t bytes, struct buffer *page);

@@ -21,7 +21,8 @@ static const struct write *seek(const struct frozen_store *frozen, struct slice 
     return frozen->writes.items + low;
 }
 
-static bool is_wiped(const struct frozen_store *frozen, struct slice key)
+/* Whether a FLUSHALL since the checkpoint hides the key in `below`. */
+static bool is_flushed(const struct frozen_store *frozen, struct slice key)
 {
     return frozen->writes.flushall && key.data[0] == SPACE_DATA;
 }
@@ -31,7 +32,7 @@ static bool get(struct checkpoint_store *reader, struct slice key, struct slice 
     struct frozen_store *frozen = CONTAINER_OF(reader, struct frozen_store, reader);
     const struct write *write = seek(frozen, key);
     if (write == end_of(frozen) || !slice_equal(write->key, key))
-        return !is_wiped(frozen, key) && frozen->below->get(frozen->below, key, value);
+        return !is_flushed(frozen, key) && frozen->below->get(frozen->below, key, value);
     *value = write->value;
     return !write->deleted;
 }
@@ -42,7 +43,7 @@ struct merge {
     checkpoint_store_visitor *visit;
     void *context;
     bool stopped;
-    bool met_wiped;
+    bool met_flushed_key;
 };
 
 static void visit_write(struct merge *merge)
@@ -54,8 +55,8 @@ static void visit_write(struct merge *merge)
 static bool visit_up_to(void *context, struct slice key, struct slice value)
 {
     struct merge *merge = context;
-    merge->met_wiped = is_wiped(merge->frozen, key);
-    if (merge->met_wiped)
+    merge->met_flushed_key = is_flushed(merge->frozen, key);
+    if (merge->met_flushed_key)
         return false;
     int order = 1;
     while (!merge->stopped && merge->next < end_of(merge->frozen) &&
@@ -77,7 +78,7 @@ static void walk(struct checkpoint_store *reader, struct slice first,
     struct checkpoint_store *below = frozen->below;
     struct merge merge = {frozen, seek(frozen, first), .visit = visit, .context = context};
     below->walk(below, first, visit_up_to, &merge);
-    if (merge.met_wiped)
+    if (merge.met_flushed_key)
         below->walk(below, (struct slice){&(char){SPACE_DATA + 1}, 1}, visit_up_to, &merge);
     while (!merge.stopped && merge.next < end_of(frozen))
         visit_write(&merge);

@@ -1,4 +1,4 @@
-/* A store's committed data at one moment, as a checkpoint store that never changes. It is the real
+/* A store's committed data at one instant, as a checkpoint store that never changes. It is the real
  * checkpoint store, pinned, together with a copy of what had committed since that checkpoint. The
  * log between two checkpoints bounds that copy, however much data there is. */
 #pragma once

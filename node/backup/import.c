@@ -6,14 +6,15 @@
 #include "node/backup/restore_participant.h"
 #include "node/backup/restore_writes.h"
 
-/* Before a transaction is tried again. */
-#define PAUSE MILLISECOND
+#define RETRY_PAUSE MILLISECOND
 
+/* *Leftovers* are the stored keys that FLUSHALL does not delete: tokens, and the sinks' positions
+ * from earlier restores. */
 enum import_task {
     TASK_BEGIN, /* store the flag, delete the data, and delete the first leftovers */
     TASK_CLEAR, /* delete more of them */
-    TASK_STORE,
-    TASK_OPEN,
+    TASK_STORE, /* store one piece of the backup */
+    TASK_END,   /* delete the flag */
 };
 
 enum import_phase {
@@ -37,7 +38,7 @@ struct import {
     micros due;
     struct txn *txn;
 
-    struct backup_reader contents;
+    struct backup_reader reader;
     struct restore_writes pending;
     struct buffer cleared[MAX_NODES]; /* on each node, no leftover lies before this key */
 
@@ -47,7 +48,7 @@ struct import {
 };
 
 /* A listener may not call the owner, so each step waits for a review. */
-static void go_on(struct import *import, enum import_phase phase, micros pause)
+static void schedule_phase(struct import *import, enum import_phase phase, micros pause)
 {
     import->phase = phase;
     import->due = import->backups->runtime->now.steady + pause;
@@ -57,7 +58,7 @@ static void go_on(struct import *import, enum import_phase phase, micros pause)
 static void start(struct import *import, enum import_task task)
 {
     import->task = task;
-    go_on(import, PHASE_DUE, 0);
+    schedule_phase(import, PHASE_DUE, 0);
 }
 
 /* The reason is in `why`. */
@@ -65,7 +66,7 @@ static void stop(struct import *import, struct txn_answer last_answer)
 {
     import->last_answer = last_answer;
     import->last_answer.why = slice_of(import->why.text);
-    go_on(import, PHASE_OVER, 0);
+    schedule_phase(import, PHASE_OVER, 0);
 }
 
 static void refuse(struct import *import)
@@ -111,7 +112,7 @@ static bool may_begin(struct access_list found, struct error *error)
                      behind->node + 1);
 }
 
-static bool has_the_flag(const struct import *import, struct access_list found, struct error *error)
+static bool owns_flag(const struct import *import, struct access_list found, struct error *error)
 {
     for (size_t i = 0; i < found.count; i++) {
         if (found.items[i].kind == ACCESS_RESTORE && found.items[i].answer.restore.id != import->id)
@@ -140,19 +141,19 @@ static bool is_clearing(const struct import *import)
 static void receive_result(struct import *import, struct access_list found)
 {
     if (import->task == TASK_BEGIN ? !may_begin(found, &import->why)
-                                   : !has_the_flag(import, found, &import->why)) {
+                                   : !owns_flag(import, found, &import->why)) {
         refuse(import);
         return;
     }
     if (import->task != TASK_STORE)
         restore_writes_clear(&import->pending);
-    if (import->task == TASK_BEGIN || import->task == TASK_OPEN)
-        add_flags(import, import->task == TASK_OPEN);
+    if (import->task == TASK_BEGIN || import->task == TASK_END)
+        add_flags(import, import->task == TASK_END);
     add_deletions(import, found);
-    go_on(import, PHASE_VISITED, 0);
+    schedule_phase(import, PHASE_VISITED, 0);
 }
 
-/* Returns whether there were any. */
+/* Moves `cleared` past the committed deletions. Returns whether there were any. */
 static bool note_deletions(struct import *import)
 {
     bool any = false;
@@ -178,9 +179,9 @@ static void receive_commit(struct import *import)
     else
         succeed(import);
 
-    if (import->task == TASK_OPEN) {
+    if (import->task == TASK_END) {
         observer_notice(import->backups->runtime->observer,
-                        "the restore has ended, with %" PRIu64 " keys", import->contents.keys);
+                        "the restore has ended, with %" PRIu64 " keys", import->reader.keys);
         error_set(&import->why, "the restore has ended");
         stop(import, (struct txn_answer){.refused = true});
     }
@@ -196,7 +197,7 @@ static void on_answer(void *context, const struct txn_answer *answer)
     } else if (!answer->failed) {
         receive_commit(import);
     } else if (answer->cause == CAUSE_RETRY) {
-        go_on(import, PHASE_DUE, PAUSE);
+        schedule_phase(import, PHASE_DUE, RETRY_PAUSE);
     } else {
         error_set(&import->why, "%.*s", (int)answer->why.size, answer->why.data);
         stop(import, (struct txn_answer){.failed = true, .cause = answer->cause});
@@ -257,14 +258,14 @@ struct import *import_begin(struct backups *backups, txn_listener *listener, voi
         (struct import){backups, listener, context, .pending.settings = backups->runtime->settings};
     list_append(&backups->imports, &import->link);
 
-    /* What follows the flag: the sinks of earlier restores, and all tokens. */
+    /* The leftovers are all the keys after the flag. */
     for (size_t i = 0; i < backups->runtime->settings->node_count; i++)
         buffer_append(&import->cleared[i], (const char[]){SPACE_RESTORE, '\0'}, 2);
     start(import, TASK_BEGIN);
     return import;
 }
 
-/* If so, the request has its answer. */
+/* If it is, this also answers the current request. */
 static bool is_over(struct import *import)
 {
     assert(import->phase == PHASE_IDLE || import->phase == PHASE_OVER);
@@ -278,8 +279,8 @@ void import_add(struct import *import, struct slice piece)
     if (is_over(import))
         return;
     struct error error;
-    backup_reader_add(&import->contents, piece);
-    if (!restore_writes_unpack(&import->pending, &import->contents, &error)) {
+    backup_reader_add(&import->reader, piece);
+    if (!restore_writes_unpack(&import->pending, &import->reader, &error)) {
         error_set(&import->why, "the backup is malformed: %s", error.text);
         refuse(import);
     } else if (import->pending.count) {
@@ -293,8 +294,8 @@ void import_end(struct import *import)
 {
     if (is_over(import))
         return;
-    if (backup_reader_has_ended(&import->contents)) {
-        start(import, TASK_OPEN);
+    if (backup_reader_has_ended(&import->reader)) {
+        start(import, TASK_END);
         return;
     }
     error_set(&import->why, "the backup lacks its end");
@@ -305,7 +306,7 @@ void import_release(struct import *import)
 {
     release_txn(import);
     list_remove(&import->link);
-    backup_reader_free(&import->contents);
+    backup_reader_free(&import->reader);
     restore_writes_clear(&import->pending);
     for (size_t i = 0; i < MAX_NODES; i++)
         buffer_free(&import->cleared[i]);

@@ -23,8 +23,9 @@ static void move_sink(struct backups *backups, struct slice name, struct slice v
     uint64_t series = stream_format_take_number(&value);
     uint64_t number = stream_format_take_number(&value);
     uint64_t position = stream_log_read(backups->sinks->stream_logs, value).end + delivered;
-    sinks_inherit(backups->sinks, name, value, position,
-                  (struct restored_key_range){series, number - position, position + keyed});
+    sinks_restore_position(
+        backups->sinks, name, value, position,
+        (struct restored_key_range){series, number - position, position + keyed});
 }
 
 static void on_committing(void *context, const struct write *write)

@@ -2,10 +2,11 @@
  *
  * A restore is a series of ordinary transactions. The first stores a flag on every node, and the
  * last deletes it. While a node has the flag it serves no other transaction and its sinks wait, so
- * a restore that is cut off leaves a cluster that says so, through any restart.
+ * a restore that is cut off leaves a cluster that refuses clients with that reason, even after a
+ * restart.
  *
  * In SPACE_RESTORE the flag has the empty name, and the id of its restore as its value. Any other
- * name is a sink's, and its commit moves that sink. */
+ * name is a sink's, and committing it sets that sink's position. */
 #pragma once
 
 #include "common/backup/item.h"

@@ -49,11 +49,12 @@ static void add_sink(struct restore_writes *pending, const struct item_stream *s
     buffer_free(&value);
 }
 
-/* A long stream grows over many transactions, each with the head that it has by then. */
-static void add_head(struct restore_writes *pending, const struct backup_reader *contents)
+/* A long stream is restored by many transactions. Each writes some entries, and the stream's head
+ * as of the last of them. */
+static void add_head(struct restore_writes *pending, const struct backup_reader *reader)
 {
-    const struct item_stream *stream = &contents->stream;
-    uint64_t live = contents->entries > stream->retained ? contents->entries - stream->retained : 0;
+    const struct item_stream *stream = &reader->stream;
+    uint64_t live = reader->entries > stream->retained ? reader->entries - stream->retained : 0;
     struct buffer value = {0};
     stream_format_put_head(&value, (struct stream_head){stream->last, live});
     buffer_append_slice(&value, buffer_slice(&pending->entries));
@@ -68,7 +69,7 @@ static void add_head(struct restore_writes *pending, const struct backup_reader 
         keep(pending, (struct write){write.node, .deleted = true, .key = write.key});
 }
 
-static void add_item(struct restore_writes *pending, const struct backup_reader *contents,
+static void add_item(struct restore_writes *pending, const struct backup_reader *reader,
                      const struct item *item)
 {
     if (item->kind == ITEM_STRING)
@@ -76,24 +77,24 @@ static void add_item(struct restore_writes *pending, const struct backup_reader 
     else if (item->kind == ITEM_TOKEN)
         add_pair(pending, SPACE_TOKEN, item->pair);
     else if (item->kind == ITEM_SINK)
-        add_sink(pending, &contents->stream, &item->sink);
+        add_sink(pending, &reader->stream, &item->sink);
     else if (item->kind == ITEM_ENTRY)
         access_add_item(&pending->entries, item->entry);
 
     if ((item->kind == ITEM_STREAM || item->kind == ITEM_ENTRY) &&
-        contents->entries == total_of(&contents->stream))
-        add_head(pending, contents);
+        reader->entries == total_of(&reader->stream))
+        add_head(pending, reader);
 }
 
-bool restore_writes_unpack(struct restore_writes *pending, struct backup_reader *contents,
+bool restore_writes_unpack(struct restore_writes *pending, struct backup_reader *reader,
                            struct error *error)
 {
     struct item item;
     enum backup_reader_status status;
-    while ((status = backup_reader_next(contents, &item, error)) == BACKUP_READER_ITEM)
-        add_item(pending, contents, &item);
+    while ((status = backup_reader_next(reader, &item, error)) == BACKUP_READER_ITEM)
+        add_item(pending, reader, &item);
     if (pending->entries.size)
-        add_head(pending, contents);
+        add_head(pending, reader);
     return status == BACKUP_READER_DRAINED;
 }
 

@@ -13,14 +13,14 @@ struct restore_writes {
     struct write *items;
     size_t count;
     size_t capacity;
-    struct buffer entries; /* of the stream in hand, and in no write yet */
+    struct buffer entries; /* of the current stream, not yet in a write */
 };
 
 /* Adds one write, with copies of its key and value. */
 void restore_writes_add(struct restore_writes *pending, struct write write);
 
-/* Adds the writes for all the whole items that `contents` has. */
-bool restore_writes_unpack(struct restore_writes *pending, struct backup_reader *contents,
+/* Adds the writes for all the whole items that `reader` has. */
+bool restore_writes_unpack(struct restore_writes *pending, struct backup_reader *reader,
                            struct error *error);
 
 /* The writes in node order, and otherwise as they were added: one key may have several. */

@@ -95,9 +95,9 @@ bool clients_flush(struct clients *clients)
     return clients->runnable.count;
 }
 
-struct clients_census clients_census(const struct clients *clients)
+struct clients_counts clients_counts(const struct clients *clients)
 {
-    return (struct clients_census){clients->sessions.count, clients->connections_opened,
+    return (struct clients_counts){clients->sessions.count, clients->connections_opened,
                                    clients->commands_served};
 }
 

@@ -36,13 +36,13 @@ micros clients_expire(struct clients *clients);
  */
 bool clients_flush(struct clients *clients);
 
-struct clients_census {
+struct clients_counts {
     size_t connected;
     uint64_t opened; /* since the start, as are the commands */
     uint64_t commands;
 };
 
-struct clients_census clients_census(const struct clients *clients);
+struct clients_counts clients_counts(const struct clients *clients);
 
 /* Events from the I/O layer, within a turn. A session lasts until clients_note_closed or the I/O
  * layer's client_close. */

@@ -22,7 +22,7 @@ void enlist_command_run(struct session *session, struct arguments arguments)
 {
     struct database *database = xa_find_database(session->clients->node.xa, arguments.items[1]);
     if (database && !session->interactive.read_only) {
-        if (enlist_command_admit(session, session->interactive.choice.scheduler))
+        if (enlist_command_admit(session, session->interactive.selection.scheduler))
             interactive_enlist(session, database, answer_id);
         return;
     }

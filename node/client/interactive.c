@@ -130,7 +130,7 @@ static void visit(struct session *session, struct visit_request request,
     if (interactive_is_shrinking(interactive))
         request.options.wait_policy = WAIT_HELD_ONLY;
     graph_session_set_options(&interactive->graph, &request.options);
-    request.options.scheduler = (uint8_t)interactive->choice.scheduler;
+    request.options.scheduler = (uint8_t)interactive->selection.scheduler;
     request.options.number = interactive->visits++;
     request.options.cost = cost_raise(interactive->cost, interactive->restarts);
     interactive->continuation = continuation;
@@ -195,15 +195,15 @@ static void end_visit(struct session *session, enum interactive_answer answer)
 
 bool interactive_admit(struct session *session, struct access_list accesses)
 {
-    struct choice choice = session->interactive.choice;
+    struct scheduler_selection selection = session->interactive.selection;
     struct error rule;
-    if (!scheduler_select_extend(&choice, session->clients->settings, accesses, &rule))
+    if (!scheduler_select_extend(&selection, session->clients->settings, accesses, &rule))
         return reply_error(&session->reply, "RULE %s", rule.text);
-    if (session->interactive.enlistments && !enlist_command_admit(session, choice.scheduler))
+    if (session->interactive.enlistments && !enlist_command_admit(session, selection.scheduler))
         return false;
-    if (choice.scheduler == SCHEDULER_GRAPH && !graph_session_admit(session, accesses))
+    if (selection.scheduler == SCHEDULER_GRAPH && !graph_session_admit(session, accesses))
         return false;
-    session->interactive.choice = choice;
+    session->interactive.selection = selection;
     return true;
 }
 

@@ -44,7 +44,7 @@ struct interactive {
     enum interactive_phase phase;
     enum interactive_answer answer;
     bool read_only;
-    struct choice choice;
+    struct scheduler_selection selection;
     struct txn_usage usage;
     struct arena arena;
     struct workspace workspace;
@@ -129,7 +129,7 @@ static inline bool interactive_is_open(const struct interactive *interactive)
 /* Whether it may take no more locks: it is two-phase, and has unlocked something. */
 static inline bool interactive_is_shrinking(const struct interactive *interactive)
 {
-    return interactive->workspace.publications && interactive->choice.scheduler == SCHEDULER_2PL;
+    return interactive->workspace.publications && interactive->selection.scheduler == SCHEDULER_2PL;
 }
 
 static inline bool interactive_has_answer(const struct interactive *interactive)

@@ -90,7 +90,7 @@ void lock_commands_unlock(struct session *session, struct arguments arguments)
     }
     struct slice name = interactive_keep(session, arguments).items[1];
     node_set nodes = granules_nodes(session->clients->settings, name) & interactive->visited;
-    if (interactive->choice.scheduler != SCHEDULER_GRAPH)
+    if (interactive->selection.scheduler != SCHEDULER_GRAPH)
         interactive_visit_each(session, nodes, (struct access){.kind = ACCESS_HOLDS, .key = name},
                                (struct visit_request){0}, unlock_if_held);
     else if (graph_session_unlock(session, name))

@@ -85,17 +85,17 @@ static void submit(struct session *session, enum program_form form, txn_listener
     struct slice program = buffer_slice(&session->multi.program);
     struct arena arena = {0};
     struct access_list accesses = program_plan(program, clients->settings, &arena);
-    struct choice choice = {0};
+    struct scheduler_selection selection = {0};
     struct error rule;
     if (accesses.count == 0) {
         run_here(session, program, &arena);
-    } else if (!scheduler_select_extend(&choice, clients->settings, accesses, &rule)) {
+    } else if (!scheduler_select_extend(&selection, clients->settings, accesses, &rule)) {
         reply_error(&session->reply, "RULE %s", rule.text);
     } else if (form != PROGRAM_ALONE || admit_alone(session, accesses)) {
-        if (choice.scheduler == SCHEDULER_GRAPH)
+        if (selection.scheduler == SCHEDULER_GRAPH)
             accesses = graph_lock_plan(clients->settings, accesses, &arena);
         session_begin_wait(session);
-        session->txn = request_run(clients->node.owner, program, accesses, choice.scheduler,
+        session->txn = request_run(clients->node.owner, program, accesses, selection.scheduler,
                                    listener, session);
     }
     arena_free(&arena);

@@ -22,13 +22,14 @@ void driver_close(struct driver_conn *driver)
     driver->handle = NULL;
 }
 
-void driver_add_prepared_xid(struct driver_report *report, struct slice id, const char *obstacle)
+void driver_add_prepared_xid(struct driver_report *report, struct slice id,
+                             const char *stuck_reason)
 {
     struct xa_result *result = &report->result;
     report->prepared = memory_grow(report->prepared, result->prepared_count, &report->capacity,
                                    sizeof *report->prepared);
     report->prepared[result->prepared_count++] =
-        (struct prepared_xid){arena_copy_slice(&report->arena, id), obstacle};
+        (struct prepared_xid){arena_copy_slice(&report->arena, id), stuck_reason};
     result->prepared = report->prepared;
 }
 
@@ -61,7 +62,7 @@ static void note_refusal(struct driver_report *report, const struct xa_action *a
 {
     for (size_t i = 0; i < report->result.prepared_count; i++) {
         if (slice_equal(report->prepared[i].id, slice_of(action->id.text)))
-            report->prepared[i].obstacle = why;
+            report->prepared[i].stuck_reason = why;
     }
 }
 

@@ -60,8 +60,9 @@ void driver_close(struct driver_conn *driver);
 void driver_run(struct driver_conn *driver, const struct xa_request *request,
                 struct driver_report *report);
 
-/* For the driver kinds. Copies `id`. `obstacle` is a static string or NULL. */
-void driver_add_prepared_xid(struct driver_report *report, struct slice id, const char *obstacle);
+/* For the driver kinds. Copies `id`. `stuck_reason` is a static string or NULL. */
+void driver_add_prepared_xid(struct driver_report *report, struct slice id,
+                             const char *stuck_reason);
 
 void driver_free_report(struct driver_report *report);
 

@@ -10,7 +10,7 @@ static void announce(const struct monitor *monitor, bool *was, bool is, const ch
     *was = is;
 }
 
-/* Under a heavy load, writers may wait a moment for every checkpoint, which is not worth a line. */
+/* Under a heavy load, writers may wait briefly for every checkpoint, which is not worth logging. */
 static bool is_checkpoint_late(struct monitor *monitor)
 {
     struct alarms *alarms = &monitor->alarms;

@@ -1,4 +1,4 @@
-/* Tells the operator of conditions that no one event marks: a line when each begins and ends. */
+/* Logs a line when a lasting problem begins, and another when it ends. */
 #pragma once
 
 #include <stdbool.h>
@@ -12,9 +12,9 @@ struct alarms {
     bool cut_off;
 
     bool checkpoint_is_late;
-    micros checkpoint_kept_up_at;
-    uint64_t checkpoints_done; /* by then */
+    micros checkpoint_kept_up_at; /* when writers last did not wait, or a checkpoint ended */
+    uint64_t checkpoints_done;    /* how many had ended by then */
 };
 
-/* Part of each review. */
+/* Checks for those problems. The node calls it in each review. */
 void alarms_review(struct monitor *monitor);

@@ -50,25 +50,25 @@ static void take_waits(struct monitor *monitor, struct dashboard_state *state)
 
 /* Transactions in doubt */
 
-static size_t list_doubts(const struct monitor *monitor, struct dashboard_doubt *doubts,
-                          size_t most)
+static size_t list_in_doubt(const struct monitor *monitor, struct dashboard_in_doubt *in_doubt,
+                            size_t max_count)
 {
     size_t count = 0;
     LIST_EACH(part, &monitor->participant->logged, struct part, in_logged) {
-        if (count == most)
+        if (count == max_count)
             break;
         micros since = part->since ? part->since : monitor->runtime->started_at;
         if (part->mode == FINISH_PREPARE)
-            doubts[count++] = (struct dashboard_doubt){part->txn, part->in_out,
-                                                       monitor->runtime->now.steady - since};
+            in_doubt[count++] = (struct dashboard_in_doubt){part->txn, part->in_out,
+                                                            monitor->runtime->now.steady - since};
     }
     return count;
 }
 
-micros dashboard_longest_doubt(const struct monitor *monitor)
+micros dashboard_oldest_in_doubt(const struct monitor *monitor)
 {
-    struct dashboard_doubt oldest = {0};
-    list_doubts(monitor, &oldest, 1);
+    struct dashboard_in_doubt oldest = {0};
+    list_in_doubt(monitor, &oldest, 1);
     return oldest.age;
 }
 
@@ -134,6 +134,6 @@ void dashboard_state_take(struct monitor *monitor, struct dashboard_state *state
         hot_keys_rank(&monitor->runtime->stats.hot_keys, monitor->runtime->now.steady,
                       state->hot_keys, DASHBOARD_ROWS);
     take_waits(monitor, state);
-    state->doubt_count = list_doubts(monitor, state->doubts, DASHBOARD_ROWS);
+    state->in_doubt_count = list_in_doubt(monitor, state->in_doubt, DASHBOARD_ROWS);
     take_graph(monitor, state);
 }

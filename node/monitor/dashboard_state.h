@@ -1,5 +1,5 @@
-/* What is going on in a node at one instant, by name: the dashboard's lists and its drawing.
- * Each list is cut to a size that a person can take in. */
+/* What the dashboard shows of a node's keys and transactions at one instant: hot keys, lock waits,
+ * transactions in doubt and the dependency graph. Each list has a size limit. */
 #pragma once
 
 #include "common/deadlock/waits.h"
@@ -27,7 +27,7 @@ struct dashboard_vertex {
     struct slice key; /* the first user's key that it wrote; its `data` is NULL if there is none */
 };
 
-/* Places among the vertices. */
+/* Indexes into `vertices`. */
 struct dashboard_arc {
     size_t father;
     size_t child;
@@ -41,7 +41,7 @@ struct dashboard_wait {
     micros longest;
 };
 
-struct dashboard_doubt {
+struct dashboard_in_doubt {
     txn_id txn;
     node_set parties;
     micros age;
@@ -56,8 +56,8 @@ struct dashboard_state {
     size_t all_waits;   /* locks with waiters */
     size_t all_waiters; /* according to the lock table */
 
-    struct dashboard_doubt doubts[DASHBOARD_ROWS]; /* the oldest first */
-    size_t doubt_count;
+    struct dashboard_in_doubt in_doubt[DASHBOARD_ROWS]; /* the oldest first */
+    size_t in_doubt_count;
 
     /* Vertices with arcs are chosen before those without, and older ones before younger. */
     struct dashboard_vertex vertices[DASHBOARD_VERTICES];
@@ -67,8 +67,8 @@ struct dashboard_state {
     size_t all_arcs;
 };
 
-/* Its keys point into the node, and are good until that has its next event. */
+/* Its keys point into the node, and last until the node's next event. */
 void dashboard_state_take(struct monitor *monitor, struct dashboard_state *state);
 
-/* The age of the first of `doubts`, or 0. */
-micros dashboard_longest_doubt(const struct monitor *monitor);
+/* The age of the first of `in_doubt`, or 0. */
+micros dashboard_oldest_in_doubt(const struct monitor *monitor);

@@ -93,7 +93,7 @@ static void write_membership(struct writer *writer, const struct metrics_snapsho
     sample(writer, "name", node_set_name(node_set_of(snapshot->self)).text, 1);
     gauge(writer, "troth_incarnation", snapshot->incarnation,
           "Rises with each start of this node.");
-    gauge(writer, "troth_ready", !snapshot->obstacle, "Whether /readyz answers 200.");
+    gauge(writer, "troth_ready", !snapshot->not_ready_reason, "Whether /readyz answers 200.");
     begin(writer, "gauge", "troth_state", "1 for the state that this node is in.");
     for (enum node_state state = NODE_UP; state <= NODE_RECOVERING; state++)
         sample(writer, "state", node_state_name(state), status->state == state);
@@ -140,7 +140,7 @@ static void write_protocol(struct writer *writer, const struct metrics_snapshot 
           "Transactions in this node's dependency graph.");
     gauge(writer, "troth_in_doubt_transactions", status->in_doubt,
           "Transactions that are logged here, and await the coordinator.");
-    seconds(writer, "gauge", "troth_in_doubt_oldest_seconds", snapshot->longest_doubt,
+    seconds(writer, "gauge", "troth_in_doubt_oldest_seconds", snapshot->oldest_in_doubt,
             "How long the oldest of those has waited.");
     begin(writer, "gauge", "troth_set_entries", "The sizes of the protocol's sets.");
     sample(writer, "set", "commit", status->commit_set);
@@ -186,18 +186,18 @@ static void write_databases(struct writer *writer, const struct database_metrics
     const struct database_metrics *end = first + count;
     begin(writer, "gauge", "troth_database_up", "Whether a database answers this node.");
     for (const struct database_metrics *each = first; each < end; each++)
-        sample(writer, "database", each->name, strcmp(each->census.state, "up") == 0);
+        sample(writer, "database", each->name, strcmp(each->status.state, "up") == 0);
     begin(writer, "gauge", "troth_database_branches_to_commit",
           "Branches that are decided, and not yet committed.");
     for (const struct database_metrics *each = first; each < end; each++)
-        sample(writer, "database", each->name, each->census.to_commit);
+        sample(writer, "database", each->name, each->status.to_commit);
     begin(writer, "gauge", "troth_database_branches_to_roll_back",
           "Prepared branches that are yet to be rolled back.");
     for (const struct database_metrics *each = first; each < end; each++)
-        sample(writer, "database", each->name, each->census.to_roll_back);
+        sample(writer, "database", each->name, each->status.to_roll_back);
 }
 
-static void write_process(struct writer *writer, const struct clients_census *clients,
+static void write_process(struct writer *writer, const struct clients_counts *clients,
                           const struct process_stats *process_stats)
 {
     gauge(writer, "troth_connections", clients->connected, "Clients that are connected.");

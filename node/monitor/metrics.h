@@ -1,11 +1,11 @@
-/* A node's figures in Prometheus's text format, version 0.0.4 (docs/monitoring.md). */
+/* A node's metrics in Prometheus's text format, version 0.0.4 (docs/monitoring.md). */
 #pragma once
 
 #include "node/monitor/metrics_snapshot.h"
 
 #define METRICS_TYPE "text/plain; version=0.0.4; charset=utf-8"
 
-/* What only the host knows. */
+/* What only the I/O layer knows. */
 struct process_stats {
     struct histogram flushes;
     struct histogram checkpoints;

@@ -1,4 +1,4 @@
-/* A node's figures at one instant: all that the metrics say of its core. */
+/* The values of the core's metrics at one instant. */
 #pragma once
 
 #include "node/client/clients.h"
@@ -16,7 +16,7 @@ struct sink_metrics {
 
 struct database_metrics {
     const char *name;
-    struct database_status census;
+    struct database_status status;
     const char *trouble; /* or empty */
 };
 
@@ -26,12 +26,12 @@ struct metrics_snapshot {
     uint64_t incarnation;
     micros uptime;
     struct node_status status;
-    const char *obstacle; /* see readiness_obstacle */
+    const char *not_ready_reason; /* see readiness_problem */
 
     struct stats_counts counts;
-    size_t open;          /* its own transactions, with those that are not yet in flight */
-    micros longest_doubt; /* 0 if nothing is in doubt */
-    struct clients_census clients;
+    size_t open;            /* its own transactions, with those that are not yet in flight */
+    micros oldest_in_doubt; /* 0 if nothing is in doubt */
+    struct clients_counts clients;
 
     struct sink_metrics sinks[MAX_SINKS]; /* those whose stream lives here */
     size_t sink_count;
@@ -39,5 +39,5 @@ struct metrics_snapshot {
     size_t database_count;
 };
 
-/* Its texts point into the node, and are good until that has its next event. */
+/* Its strings point into the node, and last until the node's next event. */
 void metrics_snapshot_take(struct monitor *monitor, struct metrics_snapshot *snapshot);

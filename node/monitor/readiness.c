@@ -3,7 +3,7 @@
 #include "node/backup/restore_participant.h"
 #include "node/monitor/monitor.h"
 
-const char *readiness_obstacle(struct monitor *monitor)
+const char *readiness_problem(struct monitor *monitor)
 {
     if (wal_hangs(monitor->wal))
         return "stalled: a flush of the log has not returned";

@@ -4,4 +4,4 @@
 struct monitor;
 
 /* NULL if the node is up and serving. Otherwise one line: a word, a colon, and what that means. */
-const char *readiness_obstacle(struct monitor *monitor);
+const char *readiness_problem(struct monitor *monitor);

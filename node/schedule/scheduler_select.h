@@ -1,32 +1,32 @@
-/* Which scheduler orders a transaction: that of its first key. No two order the same one.
+/* Which scheduler orders a transaction: that of its first key. Its other keys must have the same.
  *
- * The owner makes the choice, and each visit carries it in its options. A node has one lock table,
+ * The owner selects it, and each visit carries it in its options. A node has one lock table,
  * which every visit passes through, so the deadlock detector sees each wait for a lock. What a
  * visit locks there depends on the keyspaces of its keys:
  *
  *   2pl                      the granules of granules.h
  *   graph                    IX on the node and on the keyspace, and S or X on the key
- *   timestamp, multiversion  nothing: the visit then goes through ordering.h
+ *   timestamp, multiversion  nothing: the visit then goes through timestamp_ordering.h
  *
  * A ONCE token belongs to no scheduler, and is locked in X under all of them.
  *
- * KEYS, SCAN, DBSIZE and FLUSHALL belong to 2pl, yet see the keys of every keyspace. But for SCAN,
- * which promises nothing, they hold S or X on every node at once, and so run at a moment when no
- * graph transaction is between its first access and its last statement. Among the transactions of
- * the other two schedulers they take a timestamp. */
+ * KEYS, SCAN, DBSIZE and FLUSHALL belong to 2pl, yet see the keys of every keyspace. SCAN promises
+ * no isolation. The others hold S or X on every node at once, so they run while no graph
+ * transaction is between its first access and its last statement. They also take a timestamp, which
+ * orders them among the transactions of `timestamp` and `multiversion`. */
 #pragma once
 
 #include "common/config/settings.h"
 #include "common/protocol/access.h"
 #include "common/util/error.h"
 
-/* A zeroed one has not been made, and stands for 2pl until it is. */
-struct choice {
-    bool made;
+/* Starts zeroed, which stands for 2pl until an access needs some scheduler. */
+struct scheduler_selection {
+    bool is_selected;
     enum scheduler_kind scheduler;
 };
 
-/* Takes in more of a transaction's accesses. If they would mix schedulers, `choice` stays as it
- * was, and `error` names the rule. */
-bool scheduler_select_extend(struct choice *choice, const struct settings *settings,
+/* Updates `selection` for more of a transaction's accesses. If they would mix schedulers,
+ * `selection` stays as it was, and `error` names the rule. */
+bool scheduler_select_extend(struct scheduler_selection *selection, const struct settings *settings,
                              struct access_list accesses, struct error *error);

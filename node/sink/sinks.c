@@ -7,7 +7,7 @@
 #include "common/config/placement.h"
 #include "node/sink/post.h"
 
-#define FIRST_PAUSE (50 * MILLISECOND)
+#define FIRST_BACKOFF (50 * MILLISECOND)
 
 // NOLINTBEGIN(bugprone-macro-parentheses): `item` is declared here
 #define SINKS_EACH(item, sinks)                                                                    \
@@ -55,12 +55,12 @@ void sinks_replay(struct sinks *sinks, const struct sink_record *record)
         sink->restored_keys = record->restored_keys;
         return;
     }
-    if (!sinks->found_stray)
+    if (!sinks->found_unknown_sink)
         observer_notice(sinks->runtime->observer,
                         "sink %s of stream %s is no longer in the configuration; its position "
                         "will be forgotten",
                         slice_quote(record->name).text, slice_quote(record->stream).text);
-    sinks->found_stray = true;
+    sinks->found_unknown_sink = true;
 }
 
 static struct record record_of(const struct sink *sink)
@@ -132,10 +132,10 @@ void sinks_begin_restore(struct sinks *sinks)
         sink->restored_keys = (struct restored_key_range){0};
 }
 
-void sinks_inherit(struct sinks *sinks, struct slice name, struct slice stream, uint64_t position,
-                   struct restored_key_range restored_keys)
+void sinks_restore_position(struct sinks *sinks, struct slice name, struct slice stream,
+                            uint64_t position, struct restored_key_range restored_keys)
 {
-    /* A sink with no series was added to the configuration after this went into the log. */
+    /* A sink with no series was added to the configuration after the restore was logged. */
     struct sink *sink = find_sink(sinks, name, stream);
     if (sink && sink->series) {
         sink->position = position;
@@ -196,7 +196,7 @@ static void note_delivery(struct sinks *sinks, struct sink *sink)
     if (sink->failure.text[0])
         observer_notice(sinks->runtime->observer, "sink %s delivers again", sink->settings->name);
     sink->failure.text[0] = '\0';
-    sink->pause = 0;
+    sink->backoff = 0;
     sink->delivered++;
     sink->position++;
     log_position(sinks, sink);
@@ -209,9 +209,9 @@ static void note_failure(struct sinks *sinks, struct sink *sink, const char *why
                         sink->settings->name, why);
     error_set(&sink->failure, "%s", why);
     sink->failures++;
-    sink->pause =
-        clock_earlier(sink->pause ? 2 * sink->pause : FIRST_PAUSE, sink->settings->max_backoff);
-    sink->retry_at = sinks->runtime->now.steady + sink->pause;
+    sink->backoff = clock_earlier(sink->backoff ? 2 * sink->backoff : FIRST_BACKOFF,
+                                  sink->settings->max_backoff);
+    sink->retry_at = sinks->runtime->now.steady + sink->backoff;
 }
 
 void sinks_note_posted(struct sinks *sinks, size_t index, const char *failure)
@@ -227,7 +227,8 @@ void sinks_note_posted(struct sinks *sinks, size_t index, const char *failure)
     }
 }
 
-/* After a restart, an entry that was delivered may be in doubt again for a moment. */
+/* After a restart, an entry that was delivered may be in doubt again for a while, so the position
+ * can be past the end. */
 uint64_t sinks_lag(struct sinks *sinks, const struct sink *sink)
 {
     uint64_t end = stream_log_read(sinks->stream_logs, sink->settings->stream).end;

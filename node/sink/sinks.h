@@ -17,11 +17,11 @@ struct sink {
     uint64_t series; /* random, and part of each idempotency key; 0 until it is drawn */
     uint64_t position;
     struct restored_key_range restored_keys;
-    log_index logged; /* the record of those three */
+    log_index logged; /* the log's latest record of those three */
 
     bool posting;
     bool caught_up;
-    micros pause; /* after the last try, if that failed */
+    micros backoff; /* after the last try, if that failed */
     micros retry_at;
     struct error failure; /* of that try, or empty */
 
@@ -37,8 +37,8 @@ struct sinks {
 
     struct sink *items; /* those whose stream lives on this node */
     size_t count;
-    bool paused;      /* for a restore */
-    bool found_stray; /* a position in the log is for no sink of the configuration */
+    bool paused;             /* for a restore */
+    bool found_unknown_sink; /* a position in the log is for no sink of the configuration */
 };
 
 /* Set the first four fields and zero the rest before this call. It subscribes to `participant`. */
@@ -61,8 +61,8 @@ struct item_sink sinks_item(const struct sink *sink, uint64_t end);
 /* A restore pauses all sinks, and moves those that its backup names. At its end, the others start
  * as new ones do. All this follows from committed writes, so it needs no record. */
 void sinks_begin_restore(struct sinks *sinks);
-void sinks_inherit(struct sinks *sinks, struct slice name, struct slice stream, uint64_t position,
-                   struct restored_key_range restored_keys);
+void sinks_restore_position(struct sinks *sinks, struct slice name, struct slice stream,
+                            uint64_t position, struct restored_key_range restored_keys);
 void sinks_end_restore(struct sinks *sinks);
 
 /* Whether any has entries to deliver. */
@@ -71,7 +71,7 @@ bool sinks_are_behind(struct sinks *sinks);
 /* Starts the posts that are due. Returns the steady time at which the next retry is. */
 micros sinks_advance(struct sinks *sinks);
 
-/* `index` is that of the post. `failure` is as in node_posted. */
+/* `index` is the post's `sink`. `failure` is as in node_posted. */
 void sinks_note_posted(struct sinks *sinks, size_t index, const char *failure);
 
 /* The committed entries that it has yet to deliver. */

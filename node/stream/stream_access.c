@@ -3,7 +3,7 @@
 #include "common/protocol/limits.h"
 
 enum {
-    COST_OF_A_SEEK = 16
+    SEEK_COST = 16
 };
 
 /* The stream as the transaction found it, and the writer of its oldest undecided version. */
@@ -19,8 +19,8 @@ static struct read_result read_head(struct stream_access *streams, struct slice 
     return head;
 }
 
-/* It waits while another's write of the stream is undecided. The part has the stream's lock, so no
- * later write can prolong the wait. */
+/* A read waits while another transaction's write of the stream is undecided. The part has the
+ * stream's lock, so no later write can prolong the wait. */
 static bool must_wait(void *context, const struct part *part, const struct access *access)
 {
     struct stream_access *streams = context;
@@ -46,7 +46,7 @@ static void read_page(void *context, struct part *part, struct access *access, i
     struct key_scan *key_scan = &part->key_scan;
     key_scan->next_key.size = 0;
     key_scan->held_up = false;
-    if (!spend(key_scan, budget, COST_OF_A_SEEK))
+    if (!spend(key_scan, budget, SEEK_COST))
         return;
     struct stream_span span = stream_format_span(access->key);
     struct stream_log stream_log = stream_log_read(streams->stream_logs, span.key);
@@ -55,9 +55,9 @@ static void read_page(void *context, struct part *part, struct access *access, i
     if (stream_log.end - stream_log.live > access->entries.newest)
         stream_log.live = stream_log.end - access->entries.newest;
     uint64_t first = stream_log_seek(streams->stream_logs, span.key, &stream_log, span.first);
-    uint64_t most = access->flags & ACCESS_NO_LIMIT ? UINT64_MAX : access->entries.limit;
+    uint64_t limit = access->flags & ACCESS_NO_LIMIT ? UINT64_MAX : access->entries.limit;
 
-    for (; key_scan->taken < most && first + key_scan->taken < stream_log.end &&
+    for (; key_scan->taken < limit && first + key_scan->taken < stream_log.end &&
            key_scan->handed_over + key_scan->found.size <= LIMIT_TXN_BYTES;
          key_scan->taken++) {
         if (!spend(key_scan, budget, 1))
@@ -72,7 +72,7 @@ static void read_page(void *context, struct part *part, struct access *access, i
 }
 
 /* A write of a stream has the stream's new head, followed by the entries that it adds. */
-static void file_entries(void *context, const struct write *write)
+static void append_entries(void *context, const struct write *write)
 {
     struct stream_access *streams = context;
     if (write->type != VALUE_STREAM)
@@ -88,7 +88,7 @@ void stream_access_init(struct stream_access *streams)
 {
     struct participant_events *events = &streams->participant->events;
     participant_events_subscribe(
-        events, (struct participant_subscriber){streams, .committing = file_entries});
+        events, (struct participant_subscriber){streams, .committing = append_entries});
     events->handlers[ACCESS_ENTRIES] =
         (struct access_handler){streams, .must_wait = must_wait, .read_page = read_page};
 }

@@ -1,4 +1,4 @@
-/* Streams at a participant. It files each committed entry in its stream's log
+/* Streams at a participant. It appends each committed entry to its stream's log
  * (node/store/stream_log.h), and answers ACCESS_ENTRIES from there alone. So no answer, not even
  * one inside BEGIN, shows an entry that may yet be rolled back. */
 #pragma once

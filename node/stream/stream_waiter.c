@@ -65,6 +65,7 @@ struct awaited_stream {
     char bytes[];
 };
 
+/* One stream that one request waits for. */
 struct interest {
     struct stream_waiter_request *request;
     struct awaited_stream *stream;

@@ -41,7 +41,7 @@ void stream_waiter_init_all(struct stream_waiters *waiters);
 /* Every waiter of this node must have ended. */
 void stream_waiter_free_all(struct stream_waiters *waiters);
 
-/* Waits for an entry from the `first` of any of the spans on. */
+/* Waits until the stream of any span has an entry at or after that span's `first`. */
 void stream_waiter_start(struct stream_waiters *waiters, struct stream_waiter *waiter,
                          const struct stream_span *spans, size_t count);
 

@@ -53,7 +53,7 @@ void branch_decide(struct xa *xa, struct branch *branch, enum branch_outcome out
     if (branch->outcome != outcome) {
         branch->outcome = outcome;
         branch->decided_at = xa->runtime->now.steady;
-        branch->since = database->requests_sent;
+        branch->stale_up_to = database->requests_sent;
     }
     branch->action_at = xa->runtime->now.steady + delay;
     database->due = clock_earlier(database->due, branch->action_at);

@@ -10,7 +10,7 @@
 struct txn;
 struct xa;
 
-/* It leaves BRANCH_OUTCOME_OPEN only once the outcome is certain. */
+/* A branch stays BRANCH_OUTCOME_OPEN until its outcome is certain. */
 enum branch_outcome {
     BRANCH_OUTCOME_OPEN,
     BRANCH_OUTCOME_COMMIT,
@@ -24,11 +24,11 @@ struct branch {
 
     enum branch_outcome outcome;
     micros decided_at;
-    uint64_t since;   /* requests up to this number began too early to say anything of it */
-    uint64_t listed;  /* the number of the last request that was answered, if that found it; or 0 */
-    micros action_at; /* when this node next tries to finish it */
-    micros pause;     /* before the try after that */
-    bool reported;    /* to the operator, as overdue */
+    uint64_t stale_up_to; /* requests up to this number began before its last change */
+    uint64_t listed_by;   /* the last answered request, if that found it prepared; or else 0 */
+    micros action_at;     /* when this node next tries to finish it */
+    micros backoff;       /* before the try after that */
+    bool reported;        /* to the operator, as overdue */
 
     /* At its owner. */
     struct txn *holder; /* or NULL, once that has ended */
@@ -49,8 +49,8 @@ struct database {
     uint64_t requests_sent;
     bool busy; /* the last has not ended */
     micros asked_at;
-    micros due; /* for the next */
-    micros pause;
+    micros due;     /* when to send the next */
+    micros backoff; /* after a failure */
 
     bool failing;
     struct error trouble; /* why it is failing, or a branch is overdue; or empty */

@@ -35,7 +35,7 @@ void branch_outcome_apply(struct xa *xa, const struct decision_entry *entry)
         branch_decide(xa, branch, BRANCH_OUTCOME_ROLL_BACK, 0);
 }
 
-/* A wrong yes only aborts a transaction that could have gone on. It cannot undo a commit: the
+/* A false positive only aborts a transaction that could have gone on. It cannot undo a commit: the
  * coordinator keeps a Commit entry until its branches are done, and ignores a [kill] of one. */
 static bool is_abandoned(const struct xa *xa, txn_id txn)
 {
@@ -48,7 +48,7 @@ static bool is_abandoned(const struct xa *xa, txn_id txn)
            MUTATED(xa->runtime->observer, SWEEP_LIVE_BRANCH);
 }
 
-void branch_outcome_investigate(struct xa *xa, struct branch *branch)
+void branch_outcome_find_out(struct xa *xa, struct branch *branch)
 {
     const struct decisions *decisions = &xa->member->decisions;
     const struct decision_entry *entry = decisions_find(decisions, branch->txn);
@@ -68,7 +68,8 @@ static void forget(struct xa *xa, struct branch *branch)
     branch_free(xa, branch);
 }
 
-/* If the message is lost, so is the epoch, and the next one hands out the branch again. */
+/* If the message is lost, the link has broken and the epoch ends. The next coordinator then sends
+ * the decision again. */
 void branch_outcome_report_done(struct xa *xa, struct branch *branch)
 {
     struct done done = {branch->txn, slice_of(branch->database->settings->name)};

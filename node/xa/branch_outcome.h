@@ -1,5 +1,5 @@
-/* How any node comes to know what to do with a branch: from a stable decision, and from nothing
- * else. For a branch that has been left behind without one, it asks for one with [kill]. */
+/* A node learns a branch's outcome only from a stable decision. If a branch has been abandoned
+ * without one, the node asks for one with [kill]. */
 #pragma once
 
 #include "common/protocol/decisions.h"
@@ -9,7 +9,7 @@
 void branch_outcome_apply(struct xa *xa, const struct decision_entry *entry);
 
 /* The database has listed a prepared branch whose outcome is open. */
-void branch_outcome_investigate(struct xa *xa, struct branch *branch);
+void branch_outcome_find_out(struct xa *xa, struct branch *branch);
 
 /* A branch to commit is no longer prepared. Frees it, and tells the coordinator. */
 void branch_outcome_report_done(struct xa *xa, struct branch *branch);

@@ -26,7 +26,7 @@ static void prepare(void *context, struct txn *txn, struct buffer *names)
     LIST_EACH(branch, &txn->resources, struct branch, in_holder) {
         struct database *database = branch->database;
         buffer_printf(names, "%s,", database->settings->name);
-        branch->since = database->requests_sent;
+        branch->stale_up_to = database->requests_sent;
         database->due = xa->runtime->now.steady;
         set_deadline(xa, branch);
     }
@@ -56,7 +56,7 @@ static void await_commit(void *xa, struct txn *txn)
         set_deadline(xa, branch);
 }
 
-static void let_go(struct branch *branch)
+static void detach_from_holder(struct branch *branch)
 {
     branch->holder = NULL;
     list_remove(&branch->in_holder);
@@ -66,7 +66,7 @@ static void let_go(struct branch *branch)
 static void release(void *xa, struct txn *txn, bool may_commit)
 {
     LIST_EACH(branch, &txn->resources, struct branch, in_holder) {
-        let_go(branch);
+        detach_from_holder(branch);
         if (!may_commit)
             branch_decide(xa, branch, BRANCH_OUTCOME_ROLL_BACK, 0);
     }
@@ -80,7 +80,7 @@ struct resource_manager enlist_resource_manager(struct xa *xa)
 void enlist_stop_waiting(struct branch *branch)
 {
     struct txn *txn = branch->holder;
-    let_go(branch);
+    detach_from_holder(branch);
     if (txn && !txn->resources.count)
         txn_succeed(txn, true);
 }

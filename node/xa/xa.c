@@ -65,7 +65,7 @@ struct database_status xa_database_status(const struct xa *xa, const struct data
     struct database_status status = {.state = state_of(xa, database)};
     LIST_EACH(branch, &database->branches, struct branch, in_database) {
         status.to_commit += branch->outcome == BRANCH_OUTCOME_COMMIT;
-        status.to_roll_back += branch->outcome == BRANCH_OUTCOME_ROLL_BACK && branch->listed;
+        status.to_roll_back += branch->outcome == BRANCH_OUTCOME_ROLL_BACK && branch->listed_by;
     }
     return status;
 }

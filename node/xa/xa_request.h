@@ -14,19 +14,20 @@ struct xa_action {
 };
 
 struct xa_request {
-    size_t database; /* its place in the settings */
+    size_t database; /* its index in the settings */
     size_t action_count;
     struct xa_action actions[XA_MAX_ACTIONS];
 };
 
 struct prepared_xid {
-    struct slice id;      /* of any system's branch */
-    const char *obstacle; /* why troth cannot finish it, if that is known; or NULL */
+    struct slice id;          /* of any system's branch */
+    const char *stuck_reason; /* why troth cannot finish it, if that is known; or NULL */
 };
 
 /* Its texts are single printable lines without a password. */
 struct xa_result {
-    const char *failure; /* if there is no list. Its actions may have taken effect, or yet do */
+    const char *failure; /* or NULL. After a failure there is no list, and the actions may
+                          * have taken effect, or may still do so */
     const struct prepared_xid *prepared;
     size_t prepared_count;
 };

@@ -5,19 +5,21 @@
 #include "node/xa/enlist.h"
 #include "node/xa/xa.h"
 
-/* MariaDB needs a moment to let go of a branch whose connection has just been closed. */
-#define FIRST_PAUSE (2 * MILLISECOND)
+/* MariaDB takes a short time to release a branch whose connection has just been closed. */
+#define FIRST_BACKOFF (2 * MILLISECOND)
 
-static micros lengthen(micros *pause, const struct database *database)
+static micros next_backoff(micros *backoff, const struct database *database)
 {
-    *pause = clock_earlier(*pause ? 2 * *pause : FIRST_PAUSE, database->settings->sweep_every);
-    return *pause;
+    *backoff =
+        clock_earlier(*backoff ? 2 * *backoff : FIRST_BACKOFF, database->settings->sweep_every);
+    return *backoff;
 }
 
-/* Only what a list has shown gets an action, which keeps errors out of the database's log. */
+/* Only a branch that the database has listed as prepared gets an action, which keeps errors out of
+ * the database's log. */
 static bool needs_action(const struct branch *branch)
 {
-    return branch->outcome != BRANCH_OUTCOME_OPEN && branch->listed;
+    return branch->outcome != BRANCH_OUTCOME_OPEN && branch->listed_by;
 }
 
 static void send_request(struct xa *xa, struct database *database)
@@ -32,7 +34,7 @@ static void send_request(struct xa *xa, struct database *database)
             continue;
         request.actions[request.action_count++] =
             (struct xa_action){branch->id, branch->outcome == BRANCH_OUTCOME_COMMIT};
-        branch->action_at = xa->runtime->now.steady + lengthen(&branch->pause, database);
+        branch->action_at = xa->runtime->now.steady + next_backoff(&branch->backoff, database);
         if (branch->outcome == BRANCH_OUTCOME_COMMIT &&
             txn_id_owner(branch->txn) != xa->runtime->self)
             observer_probe(xa->runtime->observer, PROBE_BRANCH_INHERITED);
@@ -70,15 +72,16 @@ micros xa_resolver_advance(struct xa *xa)
     return due;
 }
 
-/* Whether the request that has just answered began after the last thing that happened to it. */
-static bool is_news(const struct branch *branch)
+/* Whether the request that has just been answered began after the branch's last change. */
+static bool result_is_current(const struct branch *branch)
 {
-    return branch->since < branch->database->requests_sent;
+    return branch->stale_up_to < branch->database->requests_sent;
 }
 
 static bool awaits_confirmation(const struct branch *branch)
 {
-    return branch->in_awaited.list && branch->holder->phase == TXN_FINISHING && is_news(branch);
+    return branch->in_awaited.list && branch->holder->phase == TXN_FINISHING &&
+           result_is_current(branch);
 }
 
 static void note_failure(struct xa *xa, struct database *database, const char *failure)
@@ -88,15 +91,15 @@ static void note_failure(struct xa *xa, struct database *database, const char *f
         observer_notice(xa->runtime->observer, "database %s cannot be used: %s", name, failure);
     database->failing = true;
     error_set(&database->trouble, "%s", failure);
-    database->due = clock_earlier(database->due,
-                                  xa->runtime->now.steady + lengthen(&database->pause, database));
+    database->due = clock_earlier(database->due, xa->runtime->now.steady +
+                                                     next_backoff(&database->backoff, database));
 
     LIST_EACH(branch, &database->branches, struct branch, in_database) {
         if (awaits_confirmation(branch))
             enlist_refuse(xa, branch, CAUSE_NODEDOWN, "database %s cannot be used: %s", name,
                           failure);
         /* These would pile up during an outage. A later list shows any that were prepared. */
-        if (!branch->holder && !branch->listed && branch->outcome != BRANCH_OUTCOME_COMMIT)
+        if (!branch->holder && !branch->listed_by && branch->outcome != BRANCH_OUTCOME_COMMIT)
             branch_free(xa, branch);
         else if (branch->outcome == BRANCH_OUTCOME_COMMIT &&
                  MUTATED(xa->runtime->observer, GIVE_UP_ON_BRANCH))
@@ -104,13 +107,13 @@ static void note_failure(struct xa *xa, struct database *database, const char *f
     }
 }
 
-static void note_obstacle(struct xa *xa, struct branch *branch, const char *obstacle)
+static void note_stuck(struct xa *xa, struct branch *branch, const char *stuck_reason)
 {
     struct database *database = branch->database;
     if (xa->runtime->now.steady - branch->decided_at < database->settings->timeout)
         return;
     error_set(&database->trouble, "branch %s is not yet %s: %s", branch->id.text,
-              branch->outcome == BRANCH_OUTCOME_COMMIT ? "committed" : "rolled back", obstacle);
+              branch->outcome == BRANCH_OUTCOME_COMMIT ? "committed" : "rolled back", stuck_reason);
     if (!branch->reported)
         observer_notice(xa->runtime->observer, "database %s: %s", database->settings->name,
                         database->trouble.text);
@@ -124,21 +127,21 @@ static void note_prepared_xid(struct xa *xa, struct database *database, struct p
     if (!branch_id_parse(xid.id, member_view(xa->member)->cluster, &id, &txn))
         return;
     struct branch *branch = branch_get_as(xa, database, txn, &id);
-    branch->listed = database->requests_sent;
-    if (awaits_confirmation(branch) && xid.obstacle)
+    branch->listed_by = database->requests_sent;
+    if (awaits_confirmation(branch) && xid.stuck_reason)
         enlist_refuse(xa, branch, CAUSE_UNPREPARED, "troth could not commit branch %s: %s", id.text,
-                      xid.obstacle);
+                      xid.stuck_reason);
     else if (awaits_confirmation(branch))
         enlist_note_prepared(branch);
     else if (branch->outcome == BRANCH_OUTCOME_OPEN)
-        branch_outcome_investigate(xa, branch);
-    else if (xid.obstacle)
-        note_obstacle(xa, branch, xid.obstacle);
+        branch_outcome_find_out(xa, branch);
+    else if (xid.stuck_reason)
+        note_stuck(xa, branch, xid.stuck_reason);
 }
 
 static void note_absence(struct xa *xa, struct branch *branch)
 {
-    branch->listed = 0;
+    branch->listed_by = 0;
     if (awaits_confirmation(branch) && MUTATED(xa->runtime->observer, UNCONFIRMED_BRANCH))
         enlist_note_prepared(branch);
     else if (awaits_confirmation(branch))
@@ -146,9 +149,9 @@ static void note_absence(struct xa *xa, struct branch *branch)
                       "database %s has no prepared branch %s: it was not prepared there, or a "
                       "statement in it had failed",
                       branch->database->settings->name, branch->id.text);
-    else if (is_news(branch) && branch->outcome == BRANCH_OUTCOME_COMMIT)
+    else if (result_is_current(branch) && branch->outcome == BRANCH_OUTCOME_COMMIT)
         branch_outcome_report_done(xa, branch);
-    else if (is_news(branch) && !branch->holder)
+    else if (result_is_current(branch) && !branch->holder)
         branch_free(xa, branch);
 }
 
@@ -159,14 +162,14 @@ static void note_list(struct xa *xa, struct database *database, const struct xa_
         database->trouble.text[0] = '\0';
     }
     database->failing = false;
-    database->pause = 0;
+    database->backoff = 0;
     for (size_t i = 0; i < result->prepared_count; i++)
         note_prepared_xid(xa, database, result->prepared[i]);
 
     bool overdue = false;
     micros due = xa->runtime->now.steady + database->settings->sweep_every;
     LIST_EACH(branch, &database->branches, struct branch, in_database) {
-        if (branch->listed != database->requests_sent) {
+        if (branch->listed_by != database->requests_sent) {
             note_absence(xa, branch);
         } else if (needs_action(branch)) {
             due = clock_earlier(due, branch->action_at);

@@ -78,9 +78,9 @@ static void check_dashboard(struct machine *machine, const struct metrics_snapsh
     size_t waiters = snapshot->counts.lock_waiters;
     expect_at_most(machine, "lock waiters counted", waiters, "in the table", state.all_waiters);
     expect_at_most(machine, "lock waiters in the table", state.all_waiters, "counted", waiters);
-    expect_at_most(machine, "listed in doubt", state.doubt_count, "counted",
+    expect_at_most(machine, "listed in doubt", state.in_doubt_count, "counted",
                    snapshot->status.in_doubt);
-    expect_at_most(machine, "the longest doubt", snapshot->longest_doubt, "its uptime",
+    expect_at_most(machine, "the longest doubt", snapshot->oldest_in_doubt, "its uptime",
                    snapshot->uptime);
     if (snapshot->status.graph <= DASHBOARD_VERTICES && state.all_arcs <= DASHBOARD_ARCS) {
         expect_at_most(machine, "vertices", snapshot->status.graph, "drawn", state.vertex_count);

@@ -272,7 +272,7 @@ static void churn(struct store *store, struct memory_store *memory, struct rando
     }
 }
 
-Test(backup, a_frozen_store_stays_as_the_store_was_through_writes_wipes_and_checkpoints)
+Test(backup, a_frozen_store_stays_as_the_store_was_through_writes_flushalls_and_checkpoints)
 {
     static const struct hash_key hash_key;
     for (uint64_t seed = 1; seed <= 500; seed++) {

@@ -6,7 +6,7 @@
 #include "node/schedule/locking/granules.h"
 #include "tests/unit/lock_rig.h"
 
-/* In the manner of the chapter's figure 12.20: a record is reached by its type or by an index. */
+/* Like the chapter's figure 12.20: a record is reached by its type or by an index. */
 #define GRAPH "portion: db\ntype: portion\nindex: portion\nr1: type index\nr2: type index\n"
 
 static struct arena arena;
@@ -68,7 +68,7 @@ Test(granules, a_range_keeps_out_the_writers_of_its_prefix_only)
     cr_assert(!rig_write(2, "ka:b:new"));
 }
 
-Test(granules, counting_excludes_writers_and_wiping_excludes_all)
+Test(granules, counting_excludes_writers_and_flushall_excludes_all)
 {
     cr_assert(rig_access(1, ACCESS_COUNT, "") && rig_access(2, ACCESS_SCAN, "*"));
     cr_assert(!rig_write(3, "ka") && !rig_access(4, ACCESS_FLUSHALL, ""));

@@ -36,7 +36,7 @@ static void on_partial_rollback(void *context, uint64_t back_to, const char *why
 {
     (void)why;
     struct rig_txn *txn = context;
-    txn->set_back = true;
+    txn->must_roll_back = true;
     txn->back_to = back_to;
 }
 
@@ -74,14 +74,14 @@ void rig_end(unsigned txn)
     self->why[0] = '\0';
 }
 
-void rig_set_back(unsigned txn)
+void rig_roll_back_partly(unsigned txn)
 {
     struct rig_txn *self = &rig_txns[txn];
     NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
         if (self->locking_txns[node])
             two_phase_locking_roll_back(rig_nodes[node], self->locking_txns[node], self->back_to);
     }
-    self->set_back = self->waiting = false;
+    self->must_roll_back = self->waiting = false;
 }
 
 void rig_stop(void)
@@ -167,9 +167,9 @@ struct waits rig_list_waits(struct arena *arena)
     struct buffer locks = {0};
     NODE_SET_EACH(node, node_set_all(RIG_NODES)) {
         uint64_t clock = UINT64_MAX;
-        struct waits piece = two_phase_locking_list_waits(rig_nodes[node], &clock, arena);
-        piece = waits_copy(piece, arena);
-        buffer_append(&locks, piece.locks, piece.count * sizeof *piece.locks);
+        struct waits local = two_phase_locking_list_waits(rig_nodes[node], &clock, arena);
+        local = waits_copy(local, arena);
+        buffer_append(&locks, local.locks, local.count * sizeof *local.locks);
     }
     struct waits joined = {arena_copy(arena, locks.data, locks.size),
                            locks.size / sizeof *joined.locks};
@@ -200,12 +200,10 @@ static void show_lock_entries(const struct lock_snapshot *lock)
 {
     for (size_t i = 0; i < lock->count; i++) {
         const struct lock_entry *entry = &lock->entries[i];
-        bool starts_queue = i > 0 && !entry->granted && entry[-1].granted;
-        buffer_printf(&shown, "%s%" PRIu64 ":%s%s%s",
-                      starts_queue ? " | "
-                      : i          ? " "
-                                   : "",
-                      entry->txn, entry->granted ? lock_mode_name(entry->granted) : "",
+        if (i > 0)
+            buffer_printf(&shown, "%s", !entry->granted && entry[-1].granted ? " | " : " ");
+        buffer_printf(&shown, "%" PRIu64 ":%s%s%s", entry->txn,
+                      entry->granted ? lock_mode_name(entry->granted) : "",
                       entry->granted && entry->blocked ? ">" : "",
                       entry->blocked ? lock_mode_name(entry->blocked) : "");
     }

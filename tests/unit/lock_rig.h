@@ -1,4 +1,4 @@
-/* Schedulers on a few nodes, and transactions T1, T2, ... that a test drives by hand.
+/* Lock tables on a few nodes, and transactions T1, T2, ... that a test drives by hand.
  * T1 is the oldest. A key lives on whichever node the test asks for it. */
 #pragma once
 
@@ -20,7 +20,7 @@ struct rig_txn {
     uint64_t rollback_limit;
 
     bool waiting;
-    bool set_back;
+    bool must_roll_back; /* its visits from `back_to` on */
     uint64_t back_to;
     char why[2048]; /* empty unless it is a victim */
 
@@ -52,13 +52,13 @@ bool rig_access(unsigned txn, enum access_kind kind, const char *text);
 
 void rig_end(unsigned txn);
 
-/* Does on every node what a setback has asked for. */
-void rig_set_back(unsigned txn);
+/* Does on every node what the `partial_rollback` hook has asked for. */
+void rig_roll_back_partly(unsigned txn);
 
 /* The waits of all nodes, in `arena`. */
 struct waits rig_list_waits(struct arena *arena);
 
-/* Resolves the joined waits, as the coordinator would. Returns the number of remedies applied. */
+/* Resolves the joined waits, as the coordinator would. Returns the number of resolutions. */
 size_t rig_detect(void);
 
 /* These last until the next call. A key's holder list and queue: "1:IS>S 2:IX | 3:S". */

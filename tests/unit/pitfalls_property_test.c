@@ -251,8 +251,8 @@ Test(pitfalls_property, a_step_is_refused_exactly_if_the_definitions_forbid_it)
     }
 }
 
-/* Returns false for a sweep. */
-static bool check_closure(unsigned wanted)
+/* Returns false if the plan locks the whole keyspace. */
+static bool check_lock_plan(unsigned wanted)
 {
     struct plan plan = {.settings = &rig_settings, .arena = &arena};
     for (unsigned vertex = 0; vertex < vertex_count; vertex++) {
@@ -274,11 +274,11 @@ static bool check_closure(unsigned wanted)
             moves[count++] = (struct move){vertex, has(wanted, vertex) ? LOCK_X : LOCK_S};
     }
     if (!is_legal(moves, count))
-        cr_assert_fail("the closure of %x is %x", wanted, added);
+        cr_assert_fail("the plan for %x adds %x", wanted, added);
     return true;
 }
 
-Test(pitfalls_property, a_planned_closure_is_legal_and_exists_below_a_single_root)
+Test(pitfalls_property, a_lock_plan_is_legal_and_needs_no_keyspace_lock_below_a_single_root)
 {
     for (uint64_t seed = 1; seed <= 2000; seed++) {
         draw_graph(seed);
@@ -286,8 +286,8 @@ Test(pitfalls_property, a_planned_closure_is_legal_and_exists_below_a_single_roo
         for (unsigned vertex = 0; vertex < vertex_count; vertex++)
             roots += !parents[vertex];
         unsigned wanted = (unsigned)random_between(&dice, 1, (1U << vertex_count) - 1);
-        if (!check_closure(wanted) && roots == 1)
-            cr_assert_fail("seed %lu sweeps", seed);
+        if (!check_lock_plan(wanted) && roots == 1)
+            cr_assert_fail("seed %lu locks the keyspace", seed);
     }
 }
 
@@ -323,7 +323,7 @@ static void make_move(unsigned number, struct move move)
     }
 }
 
-static void set_back(unsigned number)
+static void roll_back_partly(unsigned number)
 {
     struct walker *walker = &walkers[number];
     struct rig_txn *txn = &rig_txns[number + 1];
@@ -332,7 +332,7 @@ static void set_back(unsigned number)
             cr_assert_fail("a rollback passes an unlock");
     }
     pitfalls_roll_back(&walker->pitfalls, walker->points[walker->count]);
-    rig_set_back(number + 1);
+    rig_roll_back_partly(number + 1);
     partial_rollbacks++;
 }
 
@@ -340,8 +340,8 @@ static void settle(unsigned number, uint64_t seed)
 {
     struct walker *walker = &walkers[number];
     struct rig_txn *txn = &rig_txns[number + 1];
-    if (txn->set_back) {
-        set_back(number);
+    if (txn->must_roll_back) {
+        roll_back_partly(number);
     } else if (txn->why[0]) {
         if (keyspace.rule == GRAPH_RULE_SUPERPITFALL)
             cr_assert_fail("seed %lu: rolled back whole: %s", seed, txn->why);

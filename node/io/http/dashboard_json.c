@@ -140,8 +140,8 @@ static json_t *describe_waits(const struct dashboard_state *state)
 static json_t *describe_in_doubt(const struct dashboard_state *state, size_t all)
 {
     json_t *rows = json_array();
-    for (size_t i = 0; i < state->doubt_count; i++) {
-        const struct dashboard_doubt *doubt = &state->doubts[i];
+    for (size_t i = 0; i < state->in_doubt_count; i++) {
+        const struct dashboard_in_doubt *doubt = &state->in_doubt[i];
         json_array_append_new(rows, json_pack("{so so so}", "id", txn_text(doubt->txn), "nodes",
                                               nodes_text(doubt->parties), "seconds",
                                               seconds(doubt->age)));
@@ -188,8 +188,8 @@ static json_t *list_outside(const struct metrics_snapshot *snapshot)
         const struct database_metrics *each = &snapshot->databases[i];
         json_array_append_new(rows,
                               json_pack("{ss ss ss so so}", "kind", "database", "name", each->name,
-                                        "state", each->census.state, "pending",
-                                        number(each->census.to_commit + each->census.to_roll_back),
+                                        "state", each->status.state, "pending",
+                                        number(each->status.to_commit + each->status.to_roll_back),
                                         "trouble", whole_text(each->trouble)));
     }
     return rows;
@@ -203,7 +203,8 @@ static json_t *describe_node(const struct metrics_snapshot *snapshot,
     json_object_set_new(node, "version", json_string(TROTH_VERSION));
     json_object_set_new(node, "state", json_string(node_state_name(snapshot->status.state)));
     json_object_set_new(node, "obstacle",
-                        snapshot->obstacle ? json_string(snapshot->obstacle) : json_null());
+                        snapshot->not_ready_reason ? json_string(snapshot->not_ready_reason)
+                                                   : json_null());
     json_object_set_new(node, "started_at", seconds(process_stats->started_at));
     json_object_set_new(node, "uptime", seconds(snapshot->uptime));
     json_object_set_new(node, "keys", number(snapshot->status.keys));

@@ -62,9 +62,9 @@ struct http_response routes_answer(const struct routes *routes, const struct htt
     if (strcmp(request->path, "/healthz") == 0)
         return text_response(MHD_HTTP_OK, "ok");
     if (strcmp(request->path, "/readyz") == 0) {
-        const char *obstacle = readiness_obstacle(node_monitor(routes->node));
-        return obstacle ? text_response(MHD_HTTP_SERVICE_UNAVAILABLE, obstacle)
-                        : text_response(MHD_HTTP_OK, "ready");
+        const char *problem = readiness_problem(node_monitor(routes->node));
+        return problem ? text_response(MHD_HTTP_SERVICE_UNAVAILABLE, problem)
+                       : text_response(MHD_HTTP_OK, "ready");
     }
 
     const struct config *config = routes->config;

@@ -1,5 +1,5 @@
-/* Holds an interactive transaction in a graph keyspace to the rules of pitfalls.h. Its owner does
- * this before each visit, since only the owner sees the transaction's locks on all nodes. */
+/* Checks an interactive transaction in a graph keyspace against the rules of pitfalls.h. Its owner
+ * does this before each visit, since only the owner sees the transaction's locks on all nodes. */
 #pragma once
 
 #include "common/protocol/access.h"

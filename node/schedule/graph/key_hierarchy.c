@@ -13,22 +13,21 @@ static struct slice parent_of(struct slice key, size_t root_size)
     return parent;
 }
 
-void key_hierarchy_find_parents(struct key_hierarchy *key_hierarchy,
-                                const struct keyspace *keyspace, struct slice key)
+void key_hierarchy_find_parents(struct key_hierarchy *hierarchy, const struct keyspace *keyspace,
+                                struct slice key)
 {
-    *key_hierarchy =
-        (struct key_hierarchy){&key_hierarchy->own, &key_hierarchy->parent, .own.key = key};
+    *hierarchy = (struct key_hierarchy){&hierarchy->own, &hierarchy->parent, .own.key = key};
     const struct key_vertex *named = key_graph_find(&keyspace->graph, key);
     if (named) {
-        key_hierarchy->vertex = named;
-        key_hierarchy->vertices = keyspace->graph.vertices;
+        hierarchy->vertex = named;
+        hierarchy->vertices = keyspace->graph.vertices;
     } else if (keyspace->graph.count == 0 && key.size > keyspace->prefix.size) {
-        struct key_vertex_list parents = {&key_hierarchy->place, 1};
-        key_hierarchy->parent.key = parent_of(key, keyspace->prefix.size);
-        key_hierarchy->guard = (struct key_guard){.held = parents, .quorum = 1};
-        key_hierarchy->own.rank = (uint32_t)key.size;
-        key_hierarchy->own.parents = parents;
-        key_hierarchy->own.guards = &key_hierarchy->guard;
-        key_hierarchy->own.guard_count = 1;
+        struct key_vertex_list parents = {&hierarchy->parent_index, 1};
+        hierarchy->parent.key = parent_of(key, keyspace->prefix.size);
+        hierarchy->guard = (struct key_guard){.held = parents, .quorum = 1};
+        hierarchy->own.rank = (uint32_t)key.size;
+        hierarchy->own.parents = parents;
+        hierarchy->own.guards = &hierarchy->guard;
+        hierarchy->own.guard_count = 1;
     }
 }

@@ -12,14 +12,15 @@
 /* It may point into itself, so it is not to be copied. */
 struct key_hierarchy {
     const struct key_vertex *vertex;
-    const struct key_vertex *vertices; /* what the places in `vertex` refer to */
+    const struct key_vertex *vertices; /* what the indexes in `vertex` refer to */
 
+    /* Storage for a key that no graph file names. */
     struct key_vertex own;
     struct key_vertex parent;
     struct key_guard guard;
-    uint32_t place;
+    uint32_t parent_index;
 };
 
 /* `key` belongs to the keyspace. The keys of the result point into it, or into the settings. */
-void key_hierarchy_find_parents(struct key_hierarchy *key_hierarchy,
-                                const struct keyspace *keyspace, struct slice key);
+void key_hierarchy_find_parents(struct key_hierarchy *hierarchy, const struct keyspace *keyspace,
+                                struct slice key);

@@ -1,6 +1,7 @@
-/* The vertices in S form a union-find forest, whose roots keep what the rules ask about their
- * pitfalls. Paths are not compressed, so that every change can be undone. A *period* is the number
- * of unlocks before a lock: rule 4 wants one period for a pitfall's roots, and one for the rest. */
+/* The vertices in S form a union-find forest, in which the *leader* of each set keeps a summary of
+ * its pitfall. Paths are not compressed, so that every change can be undone. A *period* is the
+ * number of unlocks before a lock: rule 4 requires one period for a pitfall's roots, and one for
+ * the rest. */
 #include "node/schedule/graph/pitfalls.h"
 
 #include <assert.h>
@@ -11,41 +12,41 @@
 
 #define NO_PERIOD UINT32_MAX
 
-struct arc {
+struct key_arc {
     struct pitfalls_vertex *parent;
     struct pitfalls_vertex *child;
-    struct arc *next; /* to another locked child of the parent */
+    struct key_arc *next; /* to another locked child of the parent */
 };
 
 struct pitfall {
-    uint32_t weight;                        /* its vertices in S */
-    uint32_t first_period;                  /* of any vertex */
+    uint32_t weight;                        /* how many vertices it has in S */
+    uint32_t first_period;                  /* the earliest of any vertex */
     uint32_t inner_period;                  /* of those that are not roots, or NO_PERIOD */
-    const struct pitfalls_vertex *unlocked; /* one of its vertices, or NULL */
+    const struct pitfalls_vertex *unlocked; /* one that has been unlocked, or NULL */
 };
 
-struct standing {
+struct vertex_state {
     enum lock_mode mode; /* LOCK_NL for a vertex that is known only as a parent */
     bool shared;         /* it was first locked in S */
     bool held;
     uint32_t period;
-    struct arc *children;
+    struct key_arc *children;
     struct pitfalls_vertex *leader; /* the next on the way to the one that keeps `pitfall` */
     struct pitfall pitfall;
 };
 
 struct pitfalls_vertex {
     struct slice key;
-    struct standing now;
-    struct arc *parents; /* from its first lock on */
+    struct vertex_state now;
+    struct key_arc *parents; /* from its first lock on */
     uint32_t parent_count;
-    uint64_t walk; /* the last that reached it */
+    uint64_t walk; /* the number of the last walk that reached it */
     struct map_link by_key;
 };
 
 struct pitfalls_change {
     struct pitfalls_vertex *vertex;
-    struct standing before;
+    struct vertex_state before;
 };
 
 /* Vertices */
@@ -61,7 +62,7 @@ static struct pitfalls_vertex *find(const struct pitfalls *pitfalls, struct slic
     return NULL;
 }
 
-static struct pitfalls_vertex *obtain(struct pitfalls *pitfalls, struct slice key)
+static struct pitfalls_vertex *find_or_add(struct pitfalls *pitfalls, struct slice key)
 {
     struct pitfalls_vertex *vertex = find(pitfalls, key);
     if (!vertex) {
@@ -72,8 +73,8 @@ static struct pitfalls_vertex *obtain(struct pitfalls *pitfalls, struct slice ke
     return vertex;
 }
 
-/* For a write to its standing that may have to be undone. */
-static struct standing *change(struct pitfalls *pitfalls, struct pitfalls_vertex *vertex)
+/* Saves the vertex's state for pitfalls_roll_back, and returns it to be changed. */
+static struct vertex_state *change(struct pitfalls *pitfalls, struct pitfalls_vertex *vertex)
 {
     pitfalls->changes = memory_grow(pitfalls->changes, pitfalls->change_count,
                                     &pitfalls->change_capacity, sizeof *pitfalls->changes);
@@ -103,21 +104,21 @@ static void list_neighbours(struct pitfalls *pitfalls, const struct pitfalls_ver
         if (vertex->parents[i].parent->now.mode)
             add(&pitfalls->neighbours, vertex->parents[i].parent);
     }
-    for (const struct arc *arc = vertex->now.children; arc; arc = arc->next)
+    for (const struct key_arc *arc = vertex->now.children; arc; arc = arc->next)
         add(&pitfalls->neighbours, arc->child);
 }
 
 static void link_to_parents(struct pitfalls *pitfalls, struct pitfalls_vertex *vertex,
-                            const struct key_hierarchy *key_hierarchy)
+                            const struct key_hierarchy *hierarchy)
 {
-    struct key_vertex_list parents = key_hierarchy->vertex->parents;
+    struct key_vertex_list parents = hierarchy->vertex->parents;
     if (!vertex->parents)
         vertex->parents = arena_alloc(&pitfalls->arena, parents.count * sizeof *vertex->parents);
     vertex->parent_count = parents.count;
     for (uint32_t i = 0; i < parents.count; i++) {
         struct pitfalls_vertex *parent =
-            obtain(pitfalls, key_hierarchy->vertices[parents.items[i]].key);
-        vertex->parents[i] = (struct arc){parent, vertex, parent->now.children};
+            find_or_add(pitfalls, hierarchy->vertices[parents.items[i]].key);
+        vertex->parents[i] = (struct key_arc){parent, vertex, parent->now.children};
         change(pitfalls, parent)->children = &vertex->parents[i];
     }
 }
@@ -136,7 +137,7 @@ static uint32_t earlier(uint32_t a, uint32_t b)
     return a < b ? a : b;
 }
 
-static void absorb(struct pitfall *pitfall, struct pitfall other)
+static void merge_pitfall(struct pitfall *pitfall, struct pitfall other)
 {
     pitfall->weight += other.weight;
     pitfall->first_period = earlier(pitfall->first_period, other.first_period);
@@ -151,14 +152,14 @@ static void join(struct pitfalls *pitfalls, struct pitfalls_vertex *vertex,
     struct pitfalls_vertex *ours = leader_of(vertex);
     struct pitfalls_vertex *theirs = leader_of(neighbour);
     if (!neighbour->now.shared) {
-        absorb(&change(pitfalls, ours)->pitfall,
-               (struct pitfall){0, neighbour->now.period, NO_PERIOD,
-                                neighbour->now.held ? NULL : neighbour});
+        merge_pitfall(&change(pitfalls, ours)->pitfall,
+                      (struct pitfall){0, neighbour->now.period, NO_PERIOD,
+                                       neighbour->now.held ? NULL : neighbour});
     } else if (ours != theirs) {
         bool ours_leads = ours->now.pitfall.weight > theirs->now.pitfall.weight;
         struct pitfalls_vertex *leader = ours_leads ? ours : theirs;
         struct pitfalls_vertex *follower = ours_leads ? theirs : ours;
-        absorb(&change(pitfalls, leader)->pitfall, follower->now.pitfall);
+        merge_pitfall(&change(pitfalls, leader)->pitfall, follower->now.pitfall);
         change(pitfalls, follower)->leader = leader;
     }
 }
@@ -184,7 +185,7 @@ static bool walk(struct pitfalls *pitfalls, struct pitfalls_vertex *start)
             continue;
         for (uint32_t i = 0; whole && i < vertex->parent_count; i++)
             whole = reach(pitfalls, vertex->parents[i].parent);
-        for (const struct arc *arc = vertex->now.children; whole && arc; arc = arc->next)
+        for (const struct key_arc *arc = vertex->now.children; whole && arc; arc = arc->next)
             whole = reach(pitfalls, arc->child);
     }
     return whole;
@@ -216,20 +217,19 @@ struct pitfalls_name pitfalls_name(struct pitfalls *pitfalls, struct slice key)
 
 /* Rule 2 */
 
-static uint32_t count_locks(const struct pitfalls *pitfalls,
-                            const struct key_hierarchy *key_hierarchy,
-                            struct key_vertex_list places, bool only_held)
+static uint32_t count_locks(const struct pitfalls *pitfalls, const struct key_hierarchy *hierarchy,
+                            struct key_vertex_list indexes, bool only_held)
 {
     uint32_t count = 0;
-    for (uint32_t i = 0; i < places.count; i++) {
+    for (uint32_t i = 0; i < indexes.count; i++) {
         const struct pitfalls_vertex *vertex =
-            find(pitfalls, key_hierarchy->vertices[places.items[i]].key);
+            find(pitfalls, hierarchy->vertices[indexes.items[i]].key);
         count += vertex && vertex->now.mode && (vertex->now.held || !only_held);
     }
     return count;
 }
 
-static bool check_guards(const struct pitfalls *pitfalls, const struct key_hierarchy *key_hierarchy,
+static bool check_guards(const struct pitfalls *pitfalls, const struct key_hierarchy *hierarchy,
                          struct error *error)
 {
     static const char *const needs[] = {
@@ -238,11 +238,11 @@ static bool check_guards(const struct pitfalls *pitfalls, const struct key_hiera
         [GUARDS_DAG] = "to have locked all its parents, and to hold one",
         [GUARDS_EXPLICIT] = "the locks that one of its guards names",
     };
-    const struct key_vertex *vertex = key_hierarchy->vertex;
+    const struct key_vertex *vertex = hierarchy->vertex;
     for (uint32_t i = 0; i < vertex->guard_count; i++) {
         const struct key_guard *guard = &vertex->guards[i];
-        if (count_locks(pitfalls, key_hierarchy, guard->locked, false) == guard->locked.count &&
-            count_locks(pitfalls, key_hierarchy, guard->held, true) >= guard->quorum)
+        if (count_locks(pitfalls, hierarchy, guard->locked, false) == guard->locked.count &&
+            count_locks(pitfalls, hierarchy, guard->held, true) >= guard->quorum)
             return true;
     }
     struct slice_text name = slice_quote(vertex->key);
@@ -251,7 +251,7 @@ static bool check_guards(const struct pitfalls *pitfalls, const struct key_hiera
                          name.text);
     return error_set(error, "guard: to lock %s, the transaction needs %s (%s%s)", name.text,
                      needs[pitfalls->keyspace->guards],
-                     slice_quote(key_hierarchy->vertices[vertex->parents.items[0]].key).text,
+                     slice_quote(hierarchy->vertices[vertex->parents.items[0]].key).text,
                      vertex->parents.count > 1 ? ", ..." : "");
 }
 
@@ -312,7 +312,8 @@ static bool check_phases_by_walk(struct pitfalls *pitfalls, const struct pitfall
     return true;
 }
 
-/* A lone neighbour is the parent that let the vertex in, and so the roots stay as they were. */
+/* If the vertex has only one neighbour, that is the parent that guards it, so the pitfall's roots
+ * do not change. */
 static bool check_phases(struct pitfalls *pitfalls, const struct pitfalls_vertex *vertex,
                          struct pitfalls_vertex *leader, struct error *error)
 {
@@ -352,17 +353,17 @@ static bool convert(struct pitfalls *pitfalls, struct pitfalls_vertex *vertex, s
     return true;
 }
 
-static bool enter(struct pitfalls *pitfalls, const struct key_hierarchy *key_hierarchy,
-                  enum lock_mode mode, struct error *error)
+static bool add_lock(struct pitfalls *pitfalls, const struct key_hierarchy *hierarchy,
+                     enum lock_mode mode, struct error *error)
 {
-    struct pitfalls_vertex *vertex = obtain(pitfalls, key_hierarchy->vertex->key);
-    struct standing *standing = change(pitfalls, vertex);
-    standing->mode = mode;
-    standing->shared = mode == LOCK_S;
-    standing->held = true;
-    standing->period = pitfalls->unlocks;
-    standing->pitfall = (struct pitfall){1, pitfalls->unlocks, NO_PERIOD, NULL};
-    link_to_parents(pitfalls, vertex, key_hierarchy);
+    struct pitfalls_vertex *vertex = find_or_add(pitfalls, hierarchy->vertex->key);
+    struct vertex_state *state = change(pitfalls, vertex);
+    state->mode = mode;
+    state->shared = mode == LOCK_S;
+    state->held = true;
+    state->period = pitfalls->unlocks;
+    state->pitfall = (struct pitfall){1, pitfalls->unlocks, NO_PERIOD, NULL};
+    link_to_parents(pitfalls, vertex, hierarchy);
 
     list_neighbours(pitfalls, vertex);
     for (size_t i = 0; i < pitfalls->neighbours.count; i++) {
@@ -386,12 +387,12 @@ bool pitfalls_lock(struct pitfalls *pitfalls, struct slice key, enum lock_mode m
         return error_set(error, "graph: %s has been unlocked, and no key is locked twice",
                          slice_quote(key).text);
 
-    struct key_hierarchy key_hierarchy;
-    key_hierarchy_find_parents(&key_hierarchy, pitfalls->keyspace, key);
+    struct key_hierarchy hierarchy;
+    key_hierarchy_find_parents(&hierarchy, pitfalls->keyspace, key);
     size_t point = pitfalls_point(pitfalls);
-    if (point && !check_guards(pitfalls, &key_hierarchy, error))
+    if (point && !check_guards(pitfalls, &hierarchy, error))
         return false;
-    if (enter(pitfalls, &key_hierarchy, mode, error))
+    if (add_lock(pitfalls, &hierarchy, mode, error))
         return true;
     pitfalls_roll_back(pitfalls, point);
     return false;

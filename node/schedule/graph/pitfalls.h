@@ -22,9 +22,9 @@
 #include "common/util/hash.h"
 #include "common/util/map.h"
 
-/* A lock takes time for its own arcs only, but for one case: under rule 4, a lock that joins by
- * several arcs a pitfall that is older than the last unlock. That pitfall is looked at whole, and
- * may have this many vertices. */
+/* Checking a lock takes time in proportion to the arcs of its vertex, with one exception. If the
+ * vertex has several arcs into a pitfall from before the last unlock, rule 4 examines that whole
+ * pitfall, which may then have at most this many vertices. */
 #define PITFALLS_MAX_WALKED 1024
 
 struct pitfalls_vertices {
@@ -54,8 +54,8 @@ struct pitfalls {
     uint64_t walk;
 };
 
-/* Each either notes the step, or changes nothing and names the rule in `error`. `mode` is S or
- * X; asking for what is held already is no step. Keys are copied. */
+/* Each either records the step, or changes nothing and names the rule in `error`. `mode` is S or
+ * X; asking for what is already held changes nothing. Keys are copied. */
 bool pitfalls_lock(struct pitfalls *pitfalls, struct slice key, enum lock_mode mode,
                    struct error *error);
 bool pitfalls_unlock(struct pitfalls *pitfalls, struct slice key, struct error *error);

@@ -6,7 +6,7 @@
  * and then reads, writes and unlocks in one step of this node.
  *
  * The intention keeps out whoever could conflict for longer than that step, so it is as if the
- * transaction had held S or X for just that moment. Intentions do not exclude each other, so one
+ * transaction had held S or X for just that step. Intentions do not exclude each other, so one
  * round trip serves all such transactions. Locks are still taken in one order and never converted,
  * so these cannot deadlock. Any other transaction queues for the key as usual, and later ones queue
  * behind it. */
@@ -16,4 +16,4 @@
 
 /* Lowers to an intention each step for a key that only planned transactions hold. Returns whether
  * there was any. */
-bool deferred_access_join(const struct lock_table *table, struct lock_steps steps);
+bool deferred_access_apply(const struct lock_table *table, struct lock_steps steps);

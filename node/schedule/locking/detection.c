@@ -21,20 +21,20 @@ void detection_passed(struct detection_timer *timer, micros now)
     timer->last_pass = now;
 }
 
-struct painter {
+struct snapshot_builder {
     struct waits waits;
     node_id node;
     uint64_t clock;
-    bool shows_victims;
+    bool includes_victims;
     struct arena *arena;
 };
 
-static void copy_lock_entries(const struct painter *painter, struct lock_snapshot *snapshot,
-                              const struct list *requests)
+static void copy_lock_entries(const struct snapshot_builder *builder,
+                              struct lock_snapshot *snapshot, const struct list *requests)
 {
     LIST_EACH(request, requests, struct lock_request, in_lock) {
         const struct locker *locker = request->locker;
-        if (request->wait_seq > painter->clock || (locker->is_victim && !painter->shows_victims))
+        if (request->wait_seq > builder->clock || (locker->is_victim && !builder->includes_victims))
             continue;
         snapshot->entries[snapshot->count++] = (struct lock_entry){
             .txn = locker->txn,
@@ -49,42 +49,42 @@ static void copy_lock_entries(const struct painter *painter, struct lock_snapsho
     }
 }
 
-static void paint_locks(struct painter *painter, const struct list *locks)
+static void copy_locks(struct snapshot_builder *builder, const struct list *locks)
 {
     LIST_EACH(lock, locks, struct lock, in_table) {
-        if (lock->reordered > painter->clock)
+        if (lock->reordered > builder->clock)
             continue;
-        size_t most = lock->upgraders.count + lock->holders.count + lock->queue.count;
-        struct lock_snapshot *snapshot = &painter->waits.locks[painter->waits.count++];
-        snapshot->node = painter->node;
+        size_t capacity = lock->upgraders.count + lock->holders.count + lock->queue.count;
+        struct lock_snapshot *snapshot = &builder->waits.locks[builder->waits.count++];
+        snapshot->node = builder->node;
         snapshot->granule = lock->name;
-        snapshot->entries = arena_alloc(painter->arena, most * sizeof *snapshot->entries);
-        copy_lock_entries(painter, snapshot, &lock->upgraders);
-        copy_lock_entries(painter, snapshot, &lock->holders);
-        copy_lock_entries(painter, snapshot, &lock->queue);
+        snapshot->entries = arena_alloc(builder->arena, capacity * sizeof *snapshot->entries);
+        copy_lock_entries(builder, snapshot, &lock->upgraders);
+        copy_lock_entries(builder, snapshot, &lock->holders);
+        copy_lock_entries(builder, snapshot, &lock->queue);
     }
 }
 
 struct waits detection_list(const struct lock_table *table, node_id node, struct arena *arena)
 {
-    struct painter painter = {
-        .node = node, .clock = UINT64_MAX, .shows_victims = true, .arena = arena};
-    painter.waits.locks = arena_alloc(arena, table->locks.count * sizeof(struct lock_snapshot));
-    paint_locks(&painter, &table->stalled);
-    paint_locks(&painter, &table->contended);
-    paint_locks(&painter, &table->uncontended);
-    return painter.waits;
+    struct snapshot_builder builder = {
+        .node = node, .clock = UINT64_MAX, .includes_victims = true, .arena = arena};
+    builder.waits.locks = arena_alloc(arena, table->locks.count * sizeof(struct lock_snapshot));
+    copy_locks(&builder, &table->stalled);
+    copy_locks(&builder, &table->contended);
+    copy_locks(&builder, &table->uncontended);
+    return builder.waits;
 }
 
 struct waits detection_list_waits(const struct lock_table *table, node_id node, uint64_t clock,
                                   struct arena *arena)
 {
-    struct painter painter = {.node = node, .clock = clock, .arena = arena};
-    size_t most = table->stalled.count + table->contended.count;
-    painter.waits.locks = arena_alloc(arena, most * sizeof(struct lock_snapshot));
-    paint_locks(&painter, &table->stalled);
-    paint_locks(&painter, &table->contended);
-    return painter.waits;
+    struct snapshot_builder builder = {.node = node, .clock = clock, .arena = arena};
+    size_t capacity = table->stalled.count + table->contended.count;
+    builder.waits.locks = arena_alloc(arena, capacity * sizeof(struct lock_snapshot));
+    copy_locks(&builder, &table->stalled);
+    copy_locks(&builder, &table->contended);
+    return builder.waits;
 }
 
 struct lock_request *detection_find(const struct lock_table *table,

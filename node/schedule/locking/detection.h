@@ -1,4 +1,4 @@
-/* A node's share of deadlock detection: pictures of its table, reorderings, and the period. */
+/* A node's share of deadlock detection: snapshots of its locks, reorderings, and the period. */
 #pragma once
 
 #include "common/deadlock/waits.h"
@@ -17,15 +17,16 @@ struct detection_timer {
     bool found; /* since the last pass began, here or by the coordinator */
 };
 
-/* When the next pass is due. Passes run only while some lock has served nobody for a period, as
- * every lock on a cycle soon has, so queues that move cost nothing. */
+/* When the next pass is due. Passes run only while some lock has served no waiter for a whole
+ * period. That soon holds for every lock on a cycle, and never for a queue that moves. */
 micros detection_due(const struct detection_timer *timer, struct lock_table *table, micros now);
 
 /* A periodic pass has run. */
 void detection_passed(struct detection_timer *timer, micros now);
 
-/* The pictures live in `arena`, and point to the names in the table. A survey leaves out the
- * locks without waiters, victims, and whatever changed after the table's clock was `clock`. */
+/* The snapshots live in `arena`, and point to the names in the table. The first function lists
+ * every lock. The second leaves out locks without waiters, the requests of victims, and whatever
+ * changed after the table's clock was `clock`. */
 struct waits detection_list(const struct lock_table *table, node_id node, struct arena *arena);
 struct waits detection_list_waits(const struct lock_table *table, node_id node, uint64_t clock,
                                   struct arena *arena);
@@ -34,6 +35,6 @@ struct waits detection_list_waits(const struct lock_table *table, node_id node, 
 struct lock_request *detection_find(const struct lock_table *table,
                                     const struct resolution *resolution);
 
-/* Park's TDR-2: of the queue up to `last`, those that the holders block (ST) go behind those that
- * they do not (AV). False if that no longer helps `last`. */
+/* Park's TDR-2: in the queue up to `last`, the waiters that conflict with the holders (ST) move
+ * behind those that do not (AV). False if that no longer helps `last`. */
 bool detection_reorder(struct lock_table *table, struct lock_request *last);

@@ -7,28 +7,28 @@
 #define MAX_STEPS_KEPT 4096
 
 struct granules_mark {
-    uint64_t walk;
+    uint64_t walk_number;
     enum lock_mode mode;
 };
 
-/* Where a key stands in its keyspace's graph. `vertex` is NULL if nowhere. */
-struct site {
+/* A key's vertex in the graph of its 2pl keyspace. `vertex` is NULL if it has none. */
+struct graph_location {
     const struct keyspace *keyspace;
     const struct key_vertex *vertex;
 };
 
-static struct site site_of(const struct settings *settings, struct granule granule)
+static struct graph_location locate(const struct settings *settings, struct granule granule)
 {
     if (granule.kind != GRANULE_KEY && granule.kind != GRANULE_GROUP)
-        return (struct site){0};
+        return (struct graph_location){0};
     const struct keyspace *keyspace = placement_keyspace(settings, granule.text);
     if (!keyspace || keyspace->scheduler != SCHEDULER_2PL)
-        return (struct site){0};
-    return (struct site){keyspace, key_graph_find(&keyspace->graph, granule.text)};
+        return (struct graph_location){0};
+    return (struct graph_location){keyspace, key_graph_find(&keyspace->graph, granule.text)};
 }
 
 /* Extends `prefix` to the next colon of `text`. False if there is none, or it lies too deep. */
-static bool deepen(struct granule *prefix, unsigned *depth, struct slice text)
+static bool extend_prefix(struct granule *prefix, unsigned *depth, struct slice text)
 {
     size_t done = prefix->text.size;
     if (*depth == GRANULES_DEEPEST_PREFIX || done == text.size)
@@ -42,10 +42,10 @@ static bool deepen(struct granule *prefix, unsigned *depth, struct slice text)
 }
 
 /* The smallest granule that covers every key that starts with `text`. */
-static struct granule cover_of(struct slice text)
+static struct granule covering_granule(struct slice text)
 {
     struct granule cover = {.kind = GRANULE_NODE};
-    for (unsigned depth = 0; deepen(&cover, &depth, text);)
+    for (unsigned depth = 0; extend_prefix(&cover, &depth, text);)
         continue;
     return cover;
 }
@@ -59,10 +59,10 @@ bool granules_is_prefix(const struct settings *settings, struct slice name)
 struct granule granules_named(const struct settings *settings, struct slice name)
 {
     if (granules_is_prefix(settings, name))
-        return cover_of(name);
-    struct site site = site_of(settings, (struct granule){GRANULE_KEY, name});
+        return covering_granule(name);
+    struct graph_location location = locate(settings, (struct granule){GRANULE_KEY, name});
     return (struct granule){
-        site.vertex && site.vertex->children.count ? GRANULE_GROUP : GRANULE_KEY, name};
+        location.vertex && location.vertex->children.count ? GRANULE_GROUP : GRANULE_KEY, name};
 }
 
 struct slice granules_stem(const struct settings *settings, struct granule granule)
@@ -81,11 +81,12 @@ node_set granules_nodes(const struct settings *settings, struct slice name)
 }
 
 /* Keys of other schedulers lie below no prefix, so only a lock on the node covers them. */
-static struct granule cover_of_matches(const struct settings *settings, struct slice pattern)
+static struct granule granule_covering_matches(const struct settings *settings,
+                                               struct slice pattern)
 {
     struct slice start = glob_literal_prefix(pattern);
-    return cover_of(placement_schedulers(settings, start) == 1U << SCHEDULER_2PL ? start
-                                                                                 : SLICE(""));
+    return covering_granule(
+        placement_schedulers(settings, start) == 1U << SCHEDULER_2PL ? start : SLICE(""));
 }
 
 /* The lowest lock that an access needs. Its mode is LOCK_NL if it needs none. */
@@ -101,13 +102,13 @@ static struct lock_step target_of(const struct settings *settings, const struct 
     case ACCESS_COUNT:
         return (struct lock_step){.mode = LOCK_S};
     case ACCESS_MATCH:
-        return (struct lock_step){cover_of_matches(settings, key), .mode = LOCK_S};
+        return (struct lock_step){granule_covering_matches(settings, key), .mode = LOCK_S};
     case ACCESS_SCAN:
         return (struct lock_step){.mode = LOCK_IS};
     case ACCESS_FLUSHALL:
         return (struct lock_step){.mode = LOCK_X};
     case ACCESS_RANGE:
-        return (struct lock_step){cover_of(access_range_prefix(access)), .mode = LOCK_S};
+        return (struct lock_step){covering_granule(access_range_prefix(access)), .mode = LOCK_S};
     case ACCESS_LOCK:
         return (struct lock_step){granules_named(settings, key), .mode = access->lock_mode};
     case ACCESS_LOCK_KEYSPACE:
@@ -117,8 +118,8 @@ static struct lock_step target_of(const struct settings *settings, const struct 
     }
 }
 
-static enum lock_mode held(const struct granules *granules, const struct locker *locker,
-                           struct granule granule)
+static enum lock_mode held_mode(const struct granules *granules, const struct locker *locker,
+                                struct granule granule)
 {
     const struct lock_request *request =
         locker->requests.first ? lock_table_find(granules->table, locker->txn, granule) : NULL;
@@ -146,30 +147,32 @@ static void clear_steps(struct granules *granules)
 static void start_walk(struct granules *granules, const struct key_graph *graph)
 {
     granules->graph = graph;
-    granules->walk++;
+    granules->walk_number++;
     granules->pending_count = 0;
-    if (graph->count > granules->room) {
-        granules->room = graph->count;
+    if (graph->count > granules->vertex_capacity) {
+        granules->vertex_capacity = graph->count;
         free(granules->marks);
         granules->marks = memory_zeroed(graph->count * sizeof *granules->marks);
         granules->pending = memory_resize(granules->pending, graph->count * sizeof(uint32_t));
     }
 }
 
-/* Has next_vertex return a vertex, unless this walk has reached it with such a mode before. */
-static void reach(struct granules *granules, uint32_t place, enum lock_mode mode)
+/* Queues a vertex for next_vertex, unless this walk has already reached it with a mode at least as
+ * strong. */
+static void reach(struct granules *granules, uint32_t index, enum lock_mode mode)
 {
-    struct granules_mark *mark = &granules->marks[place];
-    if (mark->walk == granules->walk && lock_mode_covers(mark->mode, mode))
+    struct granules_mark *mark = &granules->marks[index];
+    if (mark->walk_number == granules->walk_number && lock_mode_covers(mark->mode, mode))
         return;
-    *mark = (struct granules_mark){granules->walk, mode};
-    granules->pending[granules->pending_count++] = place;
+    *mark = (struct granules_mark){granules->walk_number, mode};
+    granules->pending[granules->pending_count++] = index;
 }
 
-static void reach_all(struct granules *granules, struct key_vertex_list places, enum lock_mode mode)
+static void reach_all(struct granules *granules, struct key_vertex_list indexes,
+                      enum lock_mode mode)
 {
-    for (uint32_t i = 0; i < places.count; i++)
-        reach(granules, places.items[i], mode);
+    for (uint32_t i = 0; i < indexes.count; i++)
+        reach(granules, indexes.items[i], mode);
 }
 
 static const struct key_vertex *next_vertex(struct granules *granules)
@@ -185,21 +188,22 @@ static struct granule group_of(const struct key_vertex *vertex)
 }
 
 /* The groups just above a granule. A key that has a group of its own lies in that alone. */
-static struct key_vertex_list parents_of(struct site site, struct granule granule, uint32_t *own)
+static struct key_vertex_list parents_of(struct graph_location location, struct granule granule,
+                                         uint32_t *own)
 {
-    *own = (uint32_t)(site.vertex - site.keyspace->graph.vertices);
-    if (granule.kind == GRANULE_KEY && site.vertex->children.count)
+    *own = (uint32_t)(location.vertex - location.keyspace->graph.vertices);
+    if (granule.kind == GRANULE_KEY && location.vertex->children.count)
         return (struct key_vertex_list){own, 1};
-    return site.vertex->parents;
+    return location.vertex->parents;
 }
 
 /* A writer goes on to every parent. A reader needs one: the first, unless it holds one already. */
-static void climb(struct granules *granules, const struct locker *locker,
-                  struct key_vertex_list parents, enum lock_mode intention)
+static void reach_parents(struct granules *granules, const struct locker *locker,
+                          struct key_vertex_list parents, enum lock_mode intention)
 {
     if (intention == LOCK_IS && parents.count) {
         for (uint32_t i = 0; i < parents.count; i++) {
-            if (held(granules, locker, group_of(&granules->graph->vertices[parents.items[i]])))
+            if (held_mode(granules, locker, group_of(&granules->graph->vertices[parents.items[i]])))
                 return;
         }
         parents.count = 1;
@@ -207,24 +211,26 @@ static void climb(struct granules *granules, const struct locker *locker,
     reach_all(granules, parents, intention);
 }
 
-static void plan_groups(struct granules *granules, const struct locker *locker, struct site site,
-                        struct lock_step target)
+static void plan_groups(struct granules *granules, const struct locker *locker,
+                        struct graph_location location, struct lock_step target)
 {
     enum lock_mode intention = lock_mode_intention(target.mode);
-    if (granules->graph != &site.keyspace->graph)
-        start_walk(granules, &site.keyspace->graph);
+    if (granules->graph != &location.keyspace->graph)
+        start_walk(granules, &location.keyspace->graph);
     uint32_t own;
-    climb(granules, locker, parents_of(site, target.granule, &own), intention);
+    reach_parents(granules, locker, parents_of(location, target.granule, &own), intention);
     for (const struct key_vertex *vertex; (vertex = next_vertex(granules));) {
         /* Whoever holds a group holds what that needs above it. */
-        if (lock_mode_covers(held(granules, locker, group_of(vertex)), intention))
+        if (lock_mode_covers(held_mode(granules, locker, group_of(vertex)), intention))
             continue;
         add_step(granules, (struct lock_step){group_of(vertex), vertex->rank, intention});
-        climb(granules, locker, vertex->parents, intention);
+        reach_parents(granules, locker, vertex->parents, intention);
     }
 }
 
-/* Neighbours in key order share prefixes: `latest` has, for each depth, the last step made. */
+/* Adds intention locks on the node and the prefixes above `target`. Consecutive keys often share
+ * prefixes, so it reuses a step where it can: `latest` has the index of the last step at each
+ * depth. */
 static void plan_prefixes(struct granules *granules, struct lock_step target, size_t *latest)
 {
     struct slice stem = granules_stem(granules->settings, target.granule);
@@ -240,7 +246,7 @@ static void plan_prefixes(struct granules *granules, struct lock_step target, si
             latest[depth] = steps->count;
             add_step(granules, step);
         }
-    } while (deepen(&step.granule, &depth, stem));
+    } while (extend_prefix(&step.granule, &depth, stem));
 }
 
 static int compare_steps(const void *left, const void *right)
@@ -275,7 +281,7 @@ static void merge_steps(struct lock_steps *steps)
 }
 
 /* The keyspace of an access, if a scheduler other than 2pl orders it. */
-static const struct keyspace *foreign_keyspace(const struct settings *settings,
+static const struct keyspace *non_2pl_keyspace(const struct settings *settings,
                                                const struct access *access, struct lock_step target)
 {
     const struct keyspace *keyspace = NULL;
@@ -286,14 +292,15 @@ static const struct keyspace *foreign_keyspace(const struct settings *settings,
     return keyspace && keyspace->scheduler != SCHEDULER_2PL ? keyspace : NULL;
 }
 
-/* Even a reader takes IX on the keyspace: once it has unlocked something, a sweep must not come
- * between it and those that follow it there. Only its own sweep makes that needless. */
+/* Even a reader takes IX on the keyspace, which excludes an S lock on the whole keyspace. Once the
+ * reader has unlocked a key, the holder of such a lock could otherwise be ordered between it and
+ * the key's next users. A reader that holds that S lock itself needs no IX. */
 static void plan_graph(struct granules *granules, const struct locker *locker,
                        const struct keyspace *keyspace, struct lock_step target)
 {
     struct granule whole = {GRANULE_PREFIX, keyspace->prefix};
     if (target.granule.kind == GRANULE_KEY &&
-        (target.mode == LOCK_X || !lock_mode_covers(held(granules, locker, whole), LOCK_S)))
+        (target.mode == LOCK_X || !lock_mode_covers(held_mode(granules, locker, whole), LOCK_S)))
         add_step(granules, (struct lock_step){whole, .mode = LOCK_IX});
     add_step(granules, target);
 }
@@ -308,21 +315,21 @@ struct lock_steps granules_plan(struct granules *granules, const struct locker *
         struct lock_step target = target_of(granules->settings, &accesses.items[i]);
         if (target.mode == LOCK_NL)
             continue;
-        const struct keyspace *foreign =
-            foreign_keyspace(granules->settings, &accesses.items[i], target);
-        if (foreign && settings_any_uses_timestamps(1U << foreign->scheduler))
+        const struct keyspace *non_2pl =
+            non_2pl_keyspace(granules->settings, &accesses.items[i], target);
+        if (non_2pl && settings_any_uses_timestamps(1U << non_2pl->scheduler))
             continue;
-        if (foreign) {
+        if (non_2pl) {
             plan_prefixes(granules, (struct lock_step){.mode = LOCK_IX}, latest);
             if (accesses.items[i].kind != ACCESS_RANGE)
-                plan_graph(granules, locker, foreign, target);
+                plan_graph(granules, locker, non_2pl, target);
             continue;
         }
         plan_prefixes(granules, target, latest);
-        struct site site = site_of(granules->settings, target.granule);
-        if (site.vertex) {
-            plan_groups(granules, locker, site, target);
-            target.rank = target.granule.kind == GRANULE_GROUP ? site.vertex->rank : 0;
+        struct graph_location location = locate(granules->settings, target.granule);
+        if (location.vertex) {
+            plan_groups(granules, locker, location, target);
+            target.rank = target.granule.kind == GRANULE_GROUP ? location.vertex->rank : 0;
         }
         add_step(granules, target);
     }
@@ -331,16 +338,16 @@ struct lock_steps granules_plan(struct granules *granules, const struct locker *
 }
 
 /* Reading is implied by a lock on any ancestor; writing only by locks across every path. */
-static bool groups_allow(struct granules *granules, const struct locker *locker, struct site site,
-                         struct lock_step target)
+static bool groups_allow(struct granules *granules, const struct locker *locker,
+                         struct graph_location location, struct lock_step target)
 {
     bool some = false;
     bool every = true;
     uint32_t own;
-    start_walk(granules, &site.keyspace->graph);
-    reach_all(granules, parents_of(site, target.granule, &own), target.mode);
+    start_walk(granules, &location.keyspace->graph);
+    reach_all(granules, parents_of(location, target.granule, &own), target.mode);
     for (const struct key_vertex *vertex; (vertex = next_vertex(granules));) {
-        enum lock_mode implied = lock_mode_implied(held(granules, locker, group_of(vertex)));
+        enum lock_mode implied = lock_mode_implied(held_mode(granules, locker, group_of(vertex)));
         if (lock_mode_covers(implied, target.mode))
             some = true;
         else if (vertex->parents.count)
@@ -358,34 +365,36 @@ bool granules_allow(struct granules *granules, const struct locker *locker,
     if (access->kind == ACCESS_SCAN)
         return false;
     struct lock_step target = target_of(granules->settings, access);
-    if (lock_mode_covers(held(granules, locker, target.granule), target.mode))
+    if (lock_mode_covers(held_mode(granules, locker, target.granule), target.mode))
         return true;
 
-    /* Groups lie below the prefixes of their keyspace only. A writer that relies on a longer
-     * prefix would go unseen by their readers, and one that relies on groups by its readers. */
-    struct site site = site_of(granules->settings, target.granule);
-    bool writes_in_graph = site.vertex && lock_mode_intention(target.mode) == LOCK_IX;
+    /* Groups lie below the prefixes of their keyspace only. So a writer may not rely on a longer
+     * prefix alone, which the readers of a group do not lock. Nor may it rely on groups without IX
+     * on the key's prefixes, whose readers lock no group. */
+    struct graph_location location = locate(granules->settings, target.granule);
+    bool writes_in_graph = location.vertex && lock_mode_intention(target.mode) == LOCK_IX;
     struct slice stem = granules_stem(granules->settings, target.granule);
     struct granule above = {.kind = GRANULE_NODE};
     enum lock_mode mode;
     unsigned depth = 0;
     do {
-        mode = held(granules, locker, above);
+        mode = held_mode(granules, locker, above);
         if (lock_mode_covers(lock_mode_implied(mode), target.mode) &&
-            (!writes_in_graph || above.text.size <= site.keyspace->prefix.size))
+            (!writes_in_graph || above.text.size <= location.keyspace->prefix.size))
             return true;
-    } while (deepen(&above, &depth, stem));
-    return site.vertex && (!writes_in_graph || lock_mode_covers(mode, LOCK_IX)) &&
-           groups_allow(granules, locker, site, target);
+    } while (extend_prefix(&above, &depth, stem));
+    return location.vertex && (!writes_in_graph || lock_mode_covers(mode, LOCK_IX)) &&
+           groups_allow(granules, locker, location, target);
 }
 
 struct lock_steps granules_below(struct granules *granules, struct granule group)
 {
-    struct site site = site_of(granules->settings, group);
-    assert(site.vertex);
+    struct graph_location location = locate(granules->settings, group);
+    assert(location.vertex);
     clear_steps(granules);
-    start_walk(granules, &site.keyspace->graph);
-    for (const struct key_vertex *vertex = site.vertex; vertex; vertex = next_vertex(granules)) {
+    start_walk(granules, &location.keyspace->graph);
+    for (const struct key_vertex *vertex = location.vertex; vertex;
+         vertex = next_vertex(granules)) {
         add_step(granules, (struct lock_step){.granule = {GRANULE_KEY, vertex->key}});
         if (vertex->children.count)
             add_step(granules, (struct lock_step){.granule = group_of(vertex)});

@@ -4,17 +4,17 @@
  * graph, the groups of its ancestors there lie above it too. A reader takes IS on all the prefixes
  * and along one path of the graph; a writer takes IX on every granule above.
  *
- * A request takes each granule once, in the conversion of all that its accesses need there, and in
- * one order: the node, prefixes, groups from the top down, keys, tokens. So planned transactions
- * never convert a lock, and never deadlock with each other. */
+ * A request takes each granule once, in the weakest mode that covers all that its accesses need
+ * there, and in one order: the node, prefixes, groups from the top down, keys, tokens. So planned
+ * transactions never convert a lock, and never deadlock with each other. */
 #pragma once
 
 #include "common/config/settings.h"
 #include "common/protocol/access.h"
 #include "node/schedule/locking/lock_table.h"
 
-/* A longer prefix is locked by way of the one that ends at this colon. That bounds the locks of
- * a key, however many colons it has. */
+/* A prefix with more colons than this is covered by a lock on the shorter one that has this many.
+ * That bounds the number of locks for a key. */
 #define GRANULES_DEEPEST_PREFIX 8
 
 struct lock_step {
@@ -38,8 +38,8 @@ struct granules {
 
     /* For walks in a graph. */
     const struct key_graph *graph;
-    uint32_t room;
-    uint64_t walk;
+    uint32_t vertex_capacity;
+    uint64_t walk_number;
     struct granules_mark *marks;
     uint32_t *pending;
     uint32_t pending_count;
@@ -64,8 +64,9 @@ struct lock_steps granules_plan(struct granules *granules, const struct locker *
 bool granules_allow(struct granules *granules, const struct locker *locker,
                     const struct access *access);
 
-/* A group, and every group and key below it; the modes mean nothing. They last as a plan does. */
+/* A group, and every group and key below it, without modes. They last until the next call. */
 struct lock_steps granules_below(struct granules *granules, struct granule group);
 
-/* The text of which the prefixes above `granule` are prefixes. */
+/* The *stem* of a granule: the text whose prefixes lie above it. That of a group is its keyspace's
+ * prefix, that of a token is empty, and that of any other is its own name. */
 struct slice granules_stem(const struct settings *settings, struct granule granule);

@@ -11,7 +11,8 @@ struct lock_release {
     size_t change_count;
     size_t capacity;
 
-    /* The names that it held when it first unlocked a prefix, by stem. It gains none later. */
+    /* The granules that it held when it first unlocked a prefix, sorted by granules_stem. It takes
+     * no new lock after an unlock, so the list stays complete. */
     struct lock_release_name *names;
     size_t name_count;
     struct arena arena;

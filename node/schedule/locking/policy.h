@@ -15,12 +15,14 @@ enum policy_reason {
 struct policy {
     struct lock_table *table;
 
-    /* Leaves the table as it is. May be called again for the same victim. */
-    void (*doom)(struct policy *policy, struct locker *victim, enum policy_reason reason,
-                 const struct lock_request *other);
+    /* Tells `victim` to roll back, and leaves the table as it is. May be called again for the same
+     * victim. */
+    void (*abort_victim)(struct policy *policy, struct locker *victim, enum policy_reason reason,
+                         const struct lock_request *other);
 };
 
-/* Follows each request for a stronger mode of a lock that has waiters. It may grant the request. */
+/* Called after each request for a new or stronger mode, if the lock then has waiters. It may grant
+ * the request. */
 typedef void policy_requested(struct policy *policy, struct lock_request *request);
 
 /* The lock has served nobody for POLICY_STALL_TIMEOUT. */

@@ -14,11 +14,11 @@ struct locking_txn {
     struct lock_release release;
     void *context;
     bool waiting;           /* it is owed the `granted` hook */
-    bool rolls_back_partly; /* it is is_victim only until its request is rolled back */
+    bool rolls_back_partly; /* it is a victim only until its request is rolled back */
     bool may_defer;
     bool has_deferred;
 
-    /* The request in hand. */
+    /* The current request. */
     struct visit_options options;
     struct lock_steps remaining;
     struct lock_step *kept; /* the storage of `remaining` while it waits */
@@ -49,8 +49,8 @@ static void make_victim(struct two_phase_locking *self, struct locker *victim, e
     self->options.hooks.victim(CONTAINER_OF(victim, struct locking_txn, locker)->context, why);
 }
 
-static void doom(struct policy *policy, struct locker *victim, enum policy_reason reason,
-                 const struct lock_request *other)
+static void abort_victim(struct policy *policy, struct locker *victim, enum policy_reason reason,
+                         const struct lock_request *other)
 {
     static const char *const words[][2] = {
         [POLICY_WOUNDED] = {"wounded by the older transaction", "which needs"},
@@ -90,17 +90,17 @@ static void acquire(struct two_phase_locking *self, struct locking_txn *txn,
     }
 }
 
-static bool can_go_on(const struct locking_txn *txn)
+static bool can_proceed(const struct locking_txn *txn)
 {
     return !txn->locker.blocked && !txn->locker.is_victim;
 }
 
-/* Goes on with the request in hand. True once it is granted in full. */
+/* Continues the current request. True once it is granted in full. */
 static bool advance(struct two_phase_locking *self, struct locking_txn *txn)
 {
-    for (; txn->remaining.count && can_go_on(txn); txn->remaining.count--)
+    for (; txn->remaining.count && can_proceed(txn); txn->remaining.count--)
         acquire(self, txn, txn->remaining.items++);
-    return can_go_on(txn);
+    return can_proceed(txn);
 }
 
 static void resume_woken(struct two_phase_locking *self)
@@ -125,7 +125,7 @@ struct locking_txn *two_phase_locking_begin(const struct locking_txn_options *op
     return txn;
 }
 
-static enum grant judge_held(struct two_phase_locking *self, const struct locking_txn *txn,
+static enum grant check_held(struct two_phase_locking *self, const struct locking_txn *txn,
                              struct access_list accesses)
 {
     for (size_t i = 0; i < accesses.count; i++) {
@@ -149,13 +149,13 @@ enum grant two_phase_locking_lock(struct two_phase_locking *self, struct locking
                                   struct access_list accesses, struct visit_options options)
 {
     if (options.wait_policy == WAIT_HELD_ONLY)
-        return judge_held(self, txn, accesses);
+        return check_held(self, txn, accesses);
 
     txn->options = options;
     txn->locker.cost = options.cost;
     txn->locker.rollback_limit = options.rollback_limit;
     txn->remaining = granules_plan(&self->granules, &txn->locker, accesses);
-    txn->has_deferred = txn->may_defer && deferred_access_join(&self->table, txn->remaining);
+    txn->has_deferred = txn->may_defer && deferred_access_apply(&self->table, txn->remaining);
     advance(self, txn);
     bool refused = txn->locker.blocked && options.wait_policy == WAIT_NOWAIT;
     if (refused)
@@ -163,9 +163,10 @@ enum grant two_phase_locking_lock(struct two_phase_locking *self, struct locking
     else
         keep_remaining(txn);
 
-    /* Overtaking can let others go on, and they in turn this transaction. */
+    /* If the policy has reordered a queue, others may have been granted their locks. Their next
+     * requests can in turn unblock this transaction. */
     resume_woken(self);
-    txn->waiting = !can_go_on(txn);
+    txn->waiting = !can_proceed(txn);
     if (txn->waiting)
         return GRANT_LATER;
     return refused ? GRANT_REFUSED : GRANT_NOW;
@@ -229,7 +230,7 @@ struct waits two_phase_locking_list_waits(struct two_phase_locking *self, uint64
     return waits;
 }
 
-/* It frees no lock, since later resolutions may point to their names. */
+/* It must free no lock, since later resolutions may point to the name of one. */
 static bool apply_resolution(struct two_phase_locking *self, const struct resolution *resolution)
 {
     struct lock_request *request =
@@ -317,7 +318,7 @@ struct two_phase_locking *two_phase_locking_create(const struct locking_options 
         .options = *options,
         .table = {.hash_key = options->hash_key},
         .granules = {.settings = options->settings, .table = &self->table},
-        .policy = {.table = &self->table, .doom = doom},
+        .policy = {.table = &self->table, .abort_victim = abort_victim},
         .timer = {.setting = options->settings->detect_every},
     };
     return self;

@@ -1,6 +1,7 @@
 #include "node/schedule/locking/wait_die.h"
 
-static const struct lock_request *elder(const struct lock_request *a, const struct lock_request *b)
+static const struct lock_request *older_of(const struct lock_request *a,
+                                           const struct lock_request *b)
 {
     return !a || (b && policy_older(b, a)) ? b : a;
 }
@@ -39,7 +40,7 @@ static void check_waiters(struct policy *policy, const struct lock_request *hold
     for (size_t i = 0; i < COUNT_OF(lists); i++) {
         LIST_EACH(waiter, lists[i], struct lock_request, in_lock) {
             if (!waiter->locker->planned && blocks(holder, waiter) && policy_older(holder, waiter))
-                policy->doom(policy, waiter->locker, POLICY_TOO_YOUNG, holder);
+                policy->abort_victim(policy, waiter->locker, POLICY_TOO_YOUNG, holder);
         }
     }
 }
@@ -50,7 +51,7 @@ void wait_die_requested(struct policy *policy, struct lock_request *request)
         return;
     const struct lock_request *older = request->blocked ? find_blocker(request, true) : NULL;
     if (older)
-        policy->doom(policy, request->locker, POLICY_TOO_YOUNG, older);
+        policy->abort_victim(policy, request->locker, POLICY_TOO_YOUNG, older);
     else if (request->granted)
         check_waiters(policy, request);
 }
@@ -60,7 +61,7 @@ static void note_oldest(const struct lock_request *oldest[LOCK_MODES], const str
     LIST_EACH(holder, holders, struct lock_request, in_lock) {
         enum lock_mode mode = lock_mode_convert(holder->granted, holder->blocked);
         if (!holder->locker->is_victim)
-            oldest[mode] = elder(oldest[mode], holder);
+            oldest[mode] = older_of(oldest[mode], holder);
     }
 }
 
@@ -70,16 +71,17 @@ void wait_die_stalled(struct policy *policy, struct lock *lock)
     note_oldest(oldest, &lock->upgraders);
     note_oldest(oldest, &lock->holders);
 
-    /* The oldest holder that is in the way of a waiter that stays, and so of all behind it. */
+    /* The oldest holder that blocks an earlier waiter that is not a victim. It thereby blocks every
+     * later waiter too. */
     const struct lock_request *ahead = NULL;
     LIST_EACH(waiter, &lock->queue, struct lock_request, in_lock) {
         const struct lock_request *blocker = ahead;
         for (enum lock_mode mode = LOCK_IS; mode < LOCK_MODES; mode++) {
             if (!lock_mode_compatible(mode, waiter->blocked))
-                blocker = elder(blocker, oldest[mode]);
+                blocker = older_of(blocker, oldest[mode]);
         }
         if (blocker && policy_older(blocker, waiter))
-            policy->doom(policy, waiter->locker, POLICY_TOO_YOUNG, blocker);
+            policy->abort_victim(policy, waiter->locker, POLICY_TOO_YOUNG, blocker);
         if (!waiter->locker->is_victim)
             ahead = blocker;
     }
@@ -88,5 +90,6 @@ void wait_die_stalled(struct policy *policy, struct lock *lock)
 void wait_die_never_wait(struct policy *policy, struct lock_request *request)
 {
     if (request->blocked && !request->locker->planned)
-        policy->doom(policy, request->locker, POLICY_MAY_NOT_WAIT, find_blocker(request, false));
+        policy->abort_victim(policy, request->locker, POLICY_MAY_NOT_WAIT,
+                             find_blocker(request, false));
 }

@@ -6,7 +6,7 @@ static void wound_if_bad(struct policy *policy, const struct lock_request *waite
                          const struct lock_request *holder, enum lock_mode held)
 {
     if (!lock_mode_compatible(waiter->blocked, held) && policy_older(waiter, holder))
-        policy->doom(policy, holder->locker, POLICY_WOUNDED, waiter);
+        policy->abort_victim(policy, holder->locker, POLICY_WOUNDED, waiter);
 }
 
 /* When a holder rolls back to a weaker mode, an upgrader may be served before those ahead of it. */
@@ -25,8 +25,9 @@ static void check_holders(struct policy *policy, const struct lock_request *wait
     bool ahead = true;
     LIST_EACH(upgrader, &lock->upgraders, struct lock_request, in_lock) {
         ahead = ahead && upgrader != waiter;
-        bool first = ahead || may_pass(upgrader, waiter);
-        wound_if_bad(policy, waiter, upgrader, first ? upgrader->blocked : upgrader->granted);
+        bool served_first = ahead || may_pass(upgrader, waiter);
+        wound_if_bad(policy, waiter, upgrader,
+                     served_first ? upgrader->blocked : upgrader->granted);
     }
     LIST_EACH(holder, &lock->holders, struct lock_request, in_lock) {
         if (waiter->locker->planned && holder->locker->planned)
@@ -42,8 +43,8 @@ static void check_waiters(struct policy *policy, const struct lock_request *hold
     bool behind = false;
     LIST_EACH(upgrader, &holder->lock->upgraders, struct lock_request, in_lock) {
         behind = behind || upgrader == holder;
-        bool first = behind || may_pass(holder, upgrader);
-        wound_if_bad(policy, upgrader, holder, first ? strongest : holder->granted);
+        bool served_first = behind || may_pass(holder, upgrader);
+        wound_if_bad(policy, upgrader, holder, served_first ? strongest : holder->granted);
     }
     LIST_EACH(waiter, &holder->lock->queue, struct lock_request, in_lock) {
         if (!waiter->locker->planned && policy_older(holder, waiter))
@@ -64,9 +65,9 @@ static void overtake_planned(struct lock_table *table, struct lock_request *requ
     }
 }
 
-/* Puts a new request in its place. The interactive ones are marked, so that a planned one need
- * not look at the rest. */
-static void take_place(struct lock_table *table, struct lock_request *request)
+/* Moves a new request ahead of the younger interactive ones. Those are listed in `marked`, so that
+ * a planned request need not search the whole queue. */
+static void enqueue_by_age(struct lock_table *table, struct lock_request *request)
 {
     struct lock_request *next = NULL;
     for (struct lock_request *other = MARKED_AT(request->lock->marked.last);
@@ -84,7 +85,7 @@ void wound_wait_requested(struct policy *policy, struct lock_request *request)
     if (request->granted) {
         check_waiters(policy, request);
     } else {
-        take_place(policy->table, request);
+        enqueue_by_age(policy->table, request);
         lock_table_serve(policy->table, request->lock);
     }
     if (request->blocked)

@@ -4,7 +4,7 @@
  * A write is asked for long before it is installed. In between it is an intent, and younger readers
  * wait for it. A transaction's timestamp is either fixed at BEGIN, or floats: it is then chosen
  * at the last statement, and until then its reads are intents too, for which younger writers wait.
- * One that floats reads the newest versions, and is never too late. */
+ * A transaction that floats reads the newest versions, and is never too late. */
 #pragma once
 
 #include "common/config/settings.h"
@@ -19,9 +19,9 @@ struct timestamp_ordering {
     const struct observer *observer;
     struct scheduler_hooks hooks; /* here `granted` means only that it should ask again */
 
-    struct list tso_txns;
-    struct list impatient;
-    micros impatient_due;
+    struct list txns;          /* those that have made a request, until they have no intents */
+    struct list timed_waiters; /* those that wait, and have a deadline */
+    micros next_deadline;      /* none of theirs is earlier */
 };
 
 /* One transaction, at one node. Set the first three fields and zero the rest. */
@@ -32,43 +32,45 @@ struct tso_txn {
 
     struct timestamp timestamp; /* if it floats, that of its latest visit */
     struct list intents;        /* the oldest first */
-    struct list_link in_tso_txns;
-    struct list waiters;
+    struct list_link in_txns;
+    struct list waiters; /* the transactions that wait for it */
 
-    /* The request in hand. */
-    struct intent *first_asked; /* NULL once it is granted */
-    struct intent *blocked;
+    /* The current request: the intents from `first_pending` on. */
+    struct intent *first_pending; /* NULL once it is granted */
+    struct intent *blocked;       /* the one that had to wait last */
     struct list_link in_waiters;
-    struct list_link in_impatient;
-    micros gives_up_at;
+    struct list_link in_timed_waiters;
+    micros deadline;
 };
 
-/* Whether timestamps have a say in an access of a transaction under `scheduler`. */
+/* Whether timestamps order this access of a transaction under `scheduler`. */
 bool timestamp_ordering_concerns(const struct settings *settings, enum scheduler_kind scheduler,
                                  const struct access *access);
 
-/* Makes a request. For one that floats, `timestamp` must be after all that this node has seen. The
- * entrant becomes a victim if it is still waiting at `gives_up_at`. */
-void timestamp_ordering_ask(struct timestamp_ordering *ordering, struct tso_txn *tso_txn,
+/* Makes the request of visit `number`; the previous one must have been granted or rolled back. If
+ * the transaction floats, `timestamp` must be later than any that this node has seen. The
+ * transaction becomes a victim if it is still waiting at `deadline`. */
+void timestamp_ordering_ask(struct timestamp_ordering *ordering, struct tso_txn *txn,
                             struct access_list accesses, uint64_t number,
-                            struct timestamp timestamp, micros gives_up_at);
+                            struct timestamp timestamp, micros deadline);
 
 /* Whether the request is granted. If not, one of the hooks will follow, or already has. */
-bool timestamp_ordering_try(struct timestamp_ordering *ordering, struct tso_txn *tso_txn);
+bool timestamp_ordering_try(struct timestamp_ordering *ordering, struct tso_txn *txn);
 
-/* Whether what was read through `read_view` stands. If not, the entrant has become a victim. */
-bool timestamp_ordering_confirm(struct timestamp_ordering *ordering, struct tso_txn *tso_txn,
+/* Whether the reads through `read_view` were in time. If not, the transaction is now a victim. */
+bool timestamp_ordering_confirm(struct timestamp_ordering *ordering, struct tso_txn *txn,
                                 const struct read_view *read_view);
 
+/* Whether the transaction has an intent to write the key. */
 bool timestamp_ordering_may_write(const struct timestamp_ordering *ordering,
-                                  const struct tso_txn *tso_txn, struct slice stored_key);
+                                  const struct tso_txn *txn, struct slice stored_key);
 
 /* Gives up the intents of the visits from `number` on. Read timestamps stay. */
-void timestamp_ordering_roll_back(struct timestamp_ordering *ordering, struct tso_txn *tso_txn,
+void timestamp_ordering_roll_back(struct timestamp_ordering *ordering, struct tso_txn *txn,
                                   uint64_t number);
 
 /* Gives it its final timestamp, just before its writes are installed, and ends its intents. */
-void timestamp_ordering_last_statement(struct timestamp_ordering *ordering, struct tso_txn *tso_txn,
+void timestamp_ordering_last_statement(struct timestamp_ordering *ordering, struct tso_txn *txn,
                                        struct timestamp timestamp);
 
 /* Returns the steady time at which it next has something to do. */
