@@ -1,3 +1,4 @@
+subdir('faults')
 subdir('newer')
 
 # The programs build without Criterion. The unit suite is then one test that fails and says why, so

@@ -12,6 +12,7 @@ The programs come from the directory in TROTH_BUILD, or else from build/.
 """
 
 from .cluster import Cluster, Coordinator, Node
+from .faults import FOREVER, Faults
 from .ports import PortBlock
 from .process import Process, program
 from .resp import Connection, ReplyError
@@ -19,6 +20,7 @@ from .transfers import AuditError, Outcome, Transfer, Transfers
 from .waiting import DEADLINE, wait_until
 
 __all__ = [
-    "AuditError", "Cluster", "Connection", "Coordinator", "DEADLINE", "Node", "Outcome",
-    "PortBlock", "Process", "ReplyError", "Transfer", "Transfers", "program", "wait_until",
+    "AuditError", "Cluster", "Connection", "Coordinator", "DEADLINE", "FOREVER", "Faults", "Node",
+    "Outcome", "PortBlock", "Process", "ReplyError", "Transfer", "Transfers", "program",
+    "wait_until",
 ]

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
+from .faults import Faults
 from .ports import PortBlock
 from .process import Process, program, wait_stopped
 from .resp import Connection
@@ -30,6 +31,7 @@ class Node:
         self.name = name
         self.host = host
         self.port = int(port)
+        self.peer_port = self.port + 100
         self.http_port = self.port + 200
         self.config = cluster.config
         self.data = cluster.directory / name
@@ -38,6 +40,12 @@ class Node:
         self.runs: list[Process] = []
         self.paused = False
         self._cluster = cluster
+        self._faults = Faults(self.data) if cluster.has_faults else None
+
+    @property
+    def faults(self) -> Faults:
+        assert self._faults, "make the cluster with faults=True"
+        return self._faults
 
     @property
     def process(self) -> Process:
@@ -52,7 +60,8 @@ class Node:
         """Starts the process, and waits for nothing."""
         assert not self.alive, f"{self.name} is already running"
         command = [program("troth-node"), "--config", str(self.config), "--name", self.name]
-        self.runs.append(Process([*self.wrapper, *command, *flags], self.log_file))
+        preload = self._faults.wrapper() if self._faults else []
+        self.runs.append(Process([*self.wrapper, *preload, *command, *flags], self.log_file))
         self.paused = False
         return self.process
 
@@ -138,17 +147,18 @@ class Cluster:
     """Runs `troth init`; `start` then starts the nodes. `close` leaves no process behind.
 
     `settings` are keys of [cluster], and `init` more arguments for `troth init`. Without a
-    `directory`, the files are temporary.
+    `directory`, the files are temporary. With `faults`, each node has `faults` to switch on.
     """
 
     def __init__(self, nodes: int = 3, *, settings: Mapping[str, str] | None = None,
                  init: Sequence[str] = (), password: str | None = None,
-                 directory: Path | None = None) -> None:
+                 directory: Path | None = None, faults: bool = False) -> None:
         with ExitStack() as stack:
             self.directory = directory or Path(
                 stack.enter_context(tempfile.TemporaryDirectory(prefix="troth-")))
             self.config = self.directory / "troth.conf"
             self.password = password
+            self.has_faults = faults
             self.tls: ssl.SSLContext | None = None  # set it if the nodes take TLS
             self.ports = stack.enter_context(PortBlock())
             self._init(nodes, init)
@@ -163,6 +173,9 @@ class Cluster:
                 self.password = file.read_text().strip()
             self.nodes = [Node(self, f"n{i}", sections[f"node n{i}"]["client"])
                           for i in range(1, nodes + 1)]
+            if faults:
+                for node in self:
+                    stack.callback(node.faults.close)
             self._cleanup = stack.pop_all()
 
     def __getitem__(self, name: str) -> Node:
@@ -202,6 +215,16 @@ class Cluster:
         for node in self:
             if node.runs:
                 node.process.wait()
+
+    def block_dials_to(self, name: str, hang: bool = False) -> None:
+        """The other nodes and their coordinators can no longer dial this node. It can dial them."""
+        for node in self:
+            if node.name != name:
+                node.faults.block_dials(self[name].peer_port, hang)
+
+    def heal(self) -> None:
+        for node in self:
+            node.faults.heal()
 
     def wait_up(self, *names: str) -> None:
         """Waits until these nodes, or all that run, are up in one view that has no others."""
