@@ -50,9 +50,9 @@ void check_plan(struct plan *plan, struct arguments arguments)
 }
 
 /* Compares the key with the condition's operand. False if either must be an integer and is not. */
-static bool compare(const struct call *call, enum subject subject, enum outcome *outcome)
+static bool compare(const struct call *call, const struct workspace_key *key, enum subject subject,
+                    enum outcome *outcome)
 {
-    const struct workspace_key *key = call_key(call, 1);
     if (subject == PRESENCE) {
         *outcome = key->present ? SAME : BELOW;
         return true;
@@ -78,18 +78,19 @@ bool check_run(const struct call *call)
         return reply_error(call->reply, "ERR syntax error: CHECK takes a key and then "
                                         "EQ|NE|LT|LE|GT|GE value, or EXISTS|MISSING");
     }
-    if (condition->subject != PRESENCE && !strings_check_type(call))
+    const struct workspace_key *key = call_key(call, 1);
+    if (condition->subject != PRESENCE && !strings_check_type(call, key))
         return false;
     enum outcome outcome;
-    if (!compare(call, condition->subject, &outcome))
+    if (!compare(call, key, condition->subject, &outcome))
         return reply_not_an_integer(call->reply);
     if (condition->accepts & outcome) {
         reply_ok(call->reply);
         return true;
     }
-    struct slice_text key = slice_quote(call->arguments.items[1]);
+    struct slice_text name = slice_quote(call->arguments.items[1]);
     if (condition->subject == PRESENCE)
-        return reply_error(call->reply, CHECK_FAILED " %s %s", key.text, condition->complaint);
-    return reply_error(call->reply, CHECK_FAILED " %s %s %s", key.text, condition->complaint,
+        return reply_error(call->reply, CHECK_FAILED " %s %s", name.text, condition->complaint);
+    return reply_error(call->reply, CHECK_FAILED " %s %s %s", name.text, condition->complaint,
                        slice_quote(call->arguments.items[3]).text);
 }

@@ -9,9 +9,9 @@ struct set_options {
     struct slice wrong; /* the option at which parsing failed */
 };
 
-bool strings_check_type(const struct call *call)
+bool strings_check_type(const struct call *call, const struct workspace_key *key)
 {
-    return !call_key(call, 1)->stream || reply_wrong_type(call->reply);
+    return !key->stream || reply_wrong_type(call->reply);
 }
 
 static void put_value(const struct call *call, const struct workspace_key *key)
@@ -24,9 +24,10 @@ static void put_value(const struct call *call, const struct workspace_key *key)
 
 bool strings_get(const struct call *call)
 {
-    if (!strings_check_type(call))
+    const struct workspace_key *key = call_key(call, 1);
+    if (!strings_check_type(call, key))
         return false;
-    put_value(call, call_key(call, 1));
+    put_value(call, key);
     return true;
 }
 
@@ -42,9 +43,10 @@ bool strings_mget(const struct call *call)
 
 bool strings_strlen(const struct call *call)
 {
-    if (!strings_check_type(call))
+    const struct workspace_key *key = call_key(call, 1);
+    if (!strings_check_type(call, key))
         return false;
-    reply_integer(call->reply, (int64_t)call_key(call, 1)->value.size);
+    reply_integer(call->reply, (int64_t)key->value.size);
     return true;
 }
 
@@ -93,9 +95,9 @@ bool strings_set(const struct call *call)
         return is_about_expiry(options.wrong) ? reply_unsupported(call->reply, "SET", options.wrong)
                                               : reply_syntax_error(call->reply);
     }
-    if (options.get && !strings_check_type(call))
-        return false;
     struct workspace_key *key = call_key(call, 1);
+    if (options.get && !strings_check_type(call, key))
+        return false;
     bool applies = key->present ? !options.if_missing : !options.if_present;
     if (options.get)
         put_value(call, key);
@@ -110,9 +112,9 @@ bool strings_set(const struct call *call)
 
 bool strings_getset(const struct call *call)
 {
-    if (!strings_check_type(call))
-        return false;
     struct workspace_key *key = call_key(call, 1);
+    if (!strings_check_type(call, key))
+        return false;
     put_value(call, key);
     workspace_set(call->workspace, key, call->arguments.items[2]);
     return true;
@@ -120,9 +122,9 @@ bool strings_getset(const struct call *call)
 
 bool strings_getdel(const struct call *call)
 {
-    if (!strings_check_type(call))
-        return false;
     struct workspace_key *key = call_key(call, 1);
+    if (!strings_check_type(call, key))
+        return false;
     put_value(call, key);
     if (key->present)
         workspace_delete(call->workspace, key);
@@ -159,9 +161,9 @@ bool strings_msetnx(const struct call *call)
 
 bool strings_append(const struct call *call)
 {
-    if (!strings_check_type(call))
-        return false;
     struct workspace_key *key = call_key(call, 1);
+    if (!strings_check_type(call, key))
+        return false;
     struct slice tail = call->arguments.items[2];
     if (key->value.size + tail.size > LIMIT_VALUE_BYTES)
         return reply_limit(call->reply, LIMIT_VALUE);
@@ -178,9 +180,9 @@ bool strings_read_integer(const struct call *call, const struct workspace_key *k
 
 static bool add(const struct call *call, int64_t amount)
 {
-    if (!strings_check_type(call))
-        return false;
     struct workspace_key *key = call_key(call, 1);
+    if (!strings_check_type(call, key))
+        return false;
     int64_t value;
     if (!strings_read_integer(call, key, &value))
         return reply_not_an_integer(call->reply);

@@ -4,7 +4,7 @@
 #include "node/command/call.h"
 
 /* False, with the error written, if the command's first key holds a stream. */
-bool strings_check_type(const struct call *call);
+bool strings_check_type(const struct call *call, const struct workspace_key *key);
 
 call_run strings_get;
 call_run strings_mget;
