@@ -3,8 +3,8 @@
 static const struct command *search(struct command_list list, size_t prefix, struct slice name)
 {
     for (size_t i = 0; i < list.count; i++) {
-        struct slice known = slice_skip(list.items[i].name, prefix);
-        if (known.size == name.size && arguments_match(name, known))
+        struct slice known = list.items[i].name;
+        if (known.size == prefix + name.size && arguments_match(name, slice_skip(known, prefix)))
             return &list.items[i];
     }
     return NULL;

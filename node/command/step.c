@@ -6,15 +6,20 @@ enum {
     MAX_BYTES = 5,
 };
 
-static void put_number(struct buffer *out, size_t number)
+static inline void put_number(struct buffer *out, size_t number)
 {
     for (; number >= MORE; number >>= BITS_PER_BYTE)
         buffer_append(out, &(unsigned char){(unsigned char)(number | MORE)}, 1);
     buffer_append(out, &(unsigned char){(unsigned char)number}, 1);
 }
 
-static bool take_number(struct slice *input, size_t *number)
+static inline bool take_number(struct slice *input, size_t *number)
 {
+    if (input->size && (unsigned char)input->data[0] < MORE) { /* nearly always */
+        *number = (unsigned char)input->data[0];
+        *input = slice_skip(*input, 1);
+        return true;
+    }
     *number = 0;
     for (size_t i = 0; i < input->size && i < MAX_BYTES; i++) {
         size_t byte = (unsigned char)input->data[i];

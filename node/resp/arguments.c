@@ -1,17 +1,5 @@
 #include "node/resp/arguments.h"
 
-bool arguments_match(struct slice argument, struct slice keyword)
-{
-    if (argument.size != keyword.size)
-        return false;
-    for (size_t i = 0; i < argument.size; i++) {
-        char letter = argument.data[i];
-        if ((letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter) != keyword.data[i])
-            return false;
-    }
-    return true;
-}
-
 bool arguments_parse_integer(struct slice text, int64_t *value)
 {
     bool negative = text.size && text.data[0] == '-';

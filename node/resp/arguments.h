@@ -16,7 +16,19 @@ struct digits {
 };
 
 /* Is `argument` this keyword, in either case? `keyword` is in lower case. */
-bool arguments_match(struct slice argument, struct slice keyword);
+static inline bool arguments_match(struct slice argument, struct slice keyword)
+{
+    if (argument.size != keyword.size)
+        return false;
+    for (size_t i = 0; i < argument.size; i++) {
+        char letter = argument.data[i];
+        if (letter >= 'A' && letter <= 'Z')
+            letter += 'a' - 'A';
+        if (letter != keyword.data[i])
+            return false;
+    }
+    return true;
+}
 
 /* Reads an integer as strictly as Redis does: no plus sign, no space, no leading zero. */
 bool arguments_parse_integer(struct slice text, int64_t *value);
