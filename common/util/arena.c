@@ -14,17 +14,21 @@ struct arena_block {
     char bytes[];
 };
 
-static void *take(struct arena *arena, size_t size)
+__attribute__((noinline)) static void add_block(struct arena *arena, size_t least)
+{
+    size_t step = arena->blocks ? arena->blocks->step : FIRST_BLOCK;
+    size_t room = least > step ? least : step;
+    struct arena_block *block = memory_alloc(sizeof *block + room);
+    block->older = arena->blocks;
+    block->step = step < LARGEST_BLOCK ? step * 2 : step;
+    *arena = (struct arena){block, block->bytes, room};
+}
+
+static inline void *take(struct arena *arena, size_t size)
 {
     size = (size + ALIGNMENT - 1) & ~(size_t)(ALIGNMENT - 1);
-    if (size > arena->left || !arena->blocks) {
-        size_t step = arena->blocks ? arena->blocks->step : FIRST_BLOCK;
-        size_t room = size > step ? size : step;
-        struct arena_block *block = memory_alloc(sizeof *block + room);
-        block->older = arena->blocks;
-        block->step = step < LARGEST_BLOCK ? step * 2 : step;
-        *arena = (struct arena){block, block->bytes, room};
-    }
+    if (size > arena->left || !arena->blocks)
+        add_block(arena, size);
     void *piece = arena->next;
     arena->next += size;
     arena->left -= size;

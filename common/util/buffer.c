@@ -61,6 +61,8 @@ void buffer_clear(struct buffer *buffer)
 
 void buffer_free(struct buffer *buffer)
 {
-    free(buffer->data);
+    /* Most buffers were never used, and jemalloc takes its slow path for NULL. */
+    if (buffer->data)
+        free(buffer->data);
     *buffer = (struct buffer){0};
 }
