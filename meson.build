@@ -3,8 +3,15 @@ project(
   version: '0.1.0',
   license: 'Apache-2.0',
   meson_version: '>= 1.0',
-  # Assertions stay on in every build.
-  default_options: ['c_std=c17', 'warning_level=2', 'buildtype=debugoptimized', 'b_ndebug=false'],
+  default_options: [
+    'c_std=c17',
+    'warning_level=2',
+    'buildtype=debugoptimized',
+    # Assertions stay on in every build.
+    'b_ndebug=false',
+    # The libraries go only into programs. With -fPIC, gcc inlines no function that is not static.
+    'b_staticpic=false',
+  ],
 )
 
 add_project_arguments(
