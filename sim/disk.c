@@ -406,6 +406,20 @@ void disk_destroy(struct disk *disk)
     free(memory);
 }
 
+struct disk *disk_copy(const struct disk *original, uint64_t seed)
+{
+    struct memory_disk *copy = memory_of(disk_create(seed));
+    LIST_EACH(entry, &memory_of(original)->cached_names, struct entry, link) {
+        struct disk_file *file = memory_zeroed(sizeof *file);
+        buffer_append_slice(&file->cache, buffer_slice(&entry->file->cache));
+        buffer_append_slice(&file->medium, buffer_slice(&entry->file->cache));
+        list_append(&copy->files, &file->link);
+        add_name(&copy->cached_names, entry->name, file);
+        add_name(&copy->stored_names, entry->name, file);
+    }
+    return &copy->disk;
+}
+
 uint64_t disk_calls(const struct disk *disk)
 {
     return memory_of(disk)->calls;

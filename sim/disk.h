@@ -13,6 +13,9 @@
 struct disk *disk_create(uint64_t seed);
 void disk_destroy(struct disk *disk);
 
+/* A new disk with all that can be read from `original` now, flushed. */
+struct disk *disk_copy(const struct disk *original, uint64_t seed);
+
 /* How many calls the disk has had, `close` aside. The next is number disk_calls() + 1. */
 uint64_t disk_calls(const struct disk *disk);
 

@@ -160,8 +160,8 @@ static void begin_statement(struct runner *runner)
 static bool can_interrupt(enum action action)
 {
     bool starts = action >= ACTION_RESTART && action <= ACTION_RESTART_FORCING;
-    return !starts && action != ACTION_LOSE_DATA && action != ACTION_AWAIT_UP &&
-           action != ACTION_AWAIT_IDLE && action != ACTION_AWAIT_SIZE;
+    return !starts && action != ACTION_LOSE_DATA && action != ACTION_EXCHANGE_DATA &&
+           action != ACTION_AWAIT_UP && action != ACTION_AWAIT_IDLE && action != ACTION_AWAIT_SIZE;
 }
 
 static void advance(struct runner *runner, const struct hook *hook)

@@ -38,6 +38,8 @@ static const struct form {
     {"restart NODES --accept-data-loss", ACTION_RESTART_ACCEPTING_LOSS},
     {"restart NODES --force-takeover", ACTION_RESTART_FORCING},
     {"lose-data NODES", ACTION_LOSE_DATA},
+    {"copy-data NODES", ACTION_COPY_DATA},
+    {"exchange-data NODES", ACTION_EXCHANGE_DATA},
     {"lose-arbiter", ACTION_LOSE_ARBITER},
     {"pause WHO", ACTION_PAUSE},
     {"resume WHO", ACTION_RESUME},
@@ -45,13 +47,26 @@ static const struct form {
     {"release WHO to WHO", ACTION_RELEASE},
     {"break WHO from WHO", ACTION_BREAK},
     {"partition NODES from NODES", ACTION_PARTITION},
+    {"cut NODES to NODES", ACTION_CUT},
     {"heal", ACTION_HEAL},
+    {"refuse-dials NODES to NODES", ACTION_REFUSE_DIALS},
+    {"ignore-dials NODES to NODES", ACTION_IGNORE_DIALS},
+    {"allow-dials NODES to NODES", ACTION_ALLOW_DIALS},
+    {"reset-links NODES every DURATION", ACTION_RESET_LINKS},
+    {"keep-links NODES", ACTION_KEEP_LINKS},
+    {"slow-disk NODES DURATION", ACTION_SLOW_DISK},
+    {"hang-checkpoints NODES", ACTION_HANG_CHECKPOINTS},
+    {"fail-checkpoints NODES", ACTION_FAIL_CHECKPOINTS},
+    {"repair-disk NODES", ACTION_REPAIR_DISK},
     {"hold-disk NODES", ACTION_HOLD_DISK},
     {"release-disk NODES", ACTION_RELEASE_DISK},
     {"fail-flush NODES", ACTION_FAIL_FLUSH},
     {"fill-disk NODES", ACTION_FILL_DISK},
     {"hide-arbiter NODES", ACTION_HIDE_ARBITER},
     {"show-arbiter NODES", ACTION_SHOW_ARBITER},
+    {"hang-arbiter NODES before effect", ACTION_HANG_ARBITER_BEFORE},
+    {"hang-arbiter NODES after effect", ACTION_HANG_ARBITER_AFTER},
+    {"release-arbiter NODES", ACTION_RELEASE_ARBITER},
     {"lose-answer", ACTION_LOSE_ANSWER},
     {"delay-swap", ACTION_DELAY_SWAP},
     {"advance-clock NODES DURATION", ACTION_ADVANCE_CLOCK},
@@ -112,6 +127,13 @@ static bool accept_statement(struct script *script, const struct statement *stat
         statement->number > MAX_TIMEOUTS_PER_WAIT * script->settings.failure_timeout)
         return error_set(why, "a wait may last at most %d failure timeouts; see advance-clock",
                          MAX_TIMEOUTS_PER_WAIT);
+    if (statement->action == ACTION_RESET_LINKS && statement->number < MILLISECOND)
+        return error_set(why, "links can be reset at most every 1ms");
+    if (statement->action == ACTION_EXCHANGE_DATA &&
+        (statement->parties[0].nodes & ~script->copied))
+        return error_set(why, "exchange-data needs an earlier copy-data of the same nodes");
+    if (statement->action == ACTION_COPY_DATA)
+        script->copied |= statement->parties[0].nodes;
     if (statement->action == ACTION_CONNECT && statement->client == script->client_count)
         script->clients[script->client_count++] = statement->name;
     add_statement(script, statement);

@@ -36,6 +36,8 @@ enum action {
     ACTION_RESTART_ACCEPTING_LOSS,
     ACTION_RESTART_FORCING,
     ACTION_LOSE_DATA,
+    ACTION_COPY_DATA,
+    ACTION_EXCHANGE_DATA,
     ACTION_LOSE_ARBITER,
     ACTION_PAUSE,
     ACTION_RESUME,
@@ -43,13 +45,26 @@ enum action {
     ACTION_RELEASE,
     ACTION_BREAK,
     ACTION_PARTITION,
+    ACTION_CUT,
     ACTION_HEAL,
+    ACTION_REFUSE_DIALS,
+    ACTION_IGNORE_DIALS,
+    ACTION_ALLOW_DIALS,
+    ACTION_RESET_LINKS,
+    ACTION_KEEP_LINKS,
+    ACTION_SLOW_DISK,
+    ACTION_HANG_CHECKPOINTS,
+    ACTION_FAIL_CHECKPOINTS,
+    ACTION_REPAIR_DISK,
     ACTION_HOLD_DISK,
     ACTION_RELEASE_DISK,
     ACTION_FAIL_FLUSH,
     ACTION_FILL_DISK,
     ACTION_HIDE_ARBITER,
     ACTION_SHOW_ARBITER,
+    ACTION_HANG_ARBITER_BEFORE,
+    ACTION_HANG_ARBITER_AFTER,
+    ACTION_RELEASE_ARBITER,
     ACTION_LOSE_ANSWER,
     ACTION_DELAY_SWAP,
     ACTION_ADVANCE_CLOCK,
@@ -92,6 +107,7 @@ struct script {
     struct slice foreign_branch; /* its id, or empty if the cluster has no database */
     struct slice clients[SCRIPT_MAX_CLIENTS];
     unsigned client_count;
+    node_set copied; /* the nodes that a copy-data has named */
     struct statement *statements;
     size_t count;
     size_t capacity;

@@ -71,6 +71,32 @@ static void act_on_machine(struct machine *machine, const struct statement *stat
     case ACTION_LOSE_DATA:
         machine_lose_data(machine);
         break;
+    case ACTION_COPY_DATA:
+        storage_copy_directory(machine);
+        break;
+    case ACTION_EXCHANGE_DATA:
+        process_kill(&machine->process, DEATH_CRASH);
+        storage_exchange_directories(&machine->storage);
+        break;
+    case ACTION_RESET_LINKS:
+        machine_keep_resetting_links(machine, statement->number);
+        break;
+    case ACTION_KEEP_LINKS:
+        machine_keep_resetting_links(machine, 0);
+        break;
+    case ACTION_SLOW_DISK:
+        storage_set_slow_flush(machine, statement->number);
+        break;
+    case ACTION_HANG_CHECKPOINTS:
+        storage_set_checkpoint_fault(machine, CHECKPOINTS_HANG);
+        break;
+    case ACTION_FAIL_CHECKPOINTS:
+        storage_set_checkpoint_fault(machine, CHECKPOINTS_FAIL);
+        break;
+    case ACTION_REPAIR_DISK:
+        storage_set_slow_flush(machine, 0);
+        storage_set_checkpoint_fault(machine, CHECKPOINTS_WORK);
+        break;
     case ACTION_HOLD_DISK:
     case ACTION_RELEASE_DISK:
         storage_set_held(machine, statement->action == ACTION_HOLD_DISK);
@@ -103,6 +129,18 @@ bool scripted_faults_apply(struct world *world, const struct statement *statemen
         socket_block(world, parties[0].nodes, parties[1].nodes);
         socket_block(world, parties[1].nodes, parties[0].nodes);
         return true;
+    case ACTION_CUT:
+        socket_block(world, parties[0].nodes, parties[1].nodes);
+        return true;
+    case ACTION_REFUSE_DIALS:
+        socket_set_dial_fault(world, parties[0].nodes, parties[1].nodes, DIAL_REFUSED);
+        return true;
+    case ACTION_IGNORE_DIALS:
+        socket_set_dial_fault(world, parties[0].nodes, parties[1].nodes, DIAL_UNANSWERED);
+        return true;
+    case ACTION_ALLOW_DIALS:
+        socket_set_dial_fault(world, parties[0].nodes, parties[1].nodes, DIAL_CONNECTS);
+        return true;
     case ACTION_HEAL:
         socket_unblock(world, world_all_nodes(world), world_all_nodes(world));
         return true;
@@ -111,6 +149,15 @@ bool scripted_faults_apply(struct world *world, const struct statement *statemen
         return true;
     case ACTION_SHOW_ARBITER:
         world->arbiter.unreachable_from &= ~parties[0].nodes;
+        return true;
+    case ACTION_HANG_ARBITER_BEFORE:
+        world->arbiter.hangs_before_effect |= parties[0].nodes;
+        return true;
+    case ACTION_HANG_ARBITER_AFTER:
+        world->arbiter.hangs_after_effect |= parties[0].nodes;
+        return true;
+    case ACTION_RELEASE_ARBITER:
+        arbiter_release(world, parties[0].nodes);
         return true;
     case ACTION_LOSE_ARBITER:
         buffer_clear(&world->arbiter.stored);

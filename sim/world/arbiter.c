@@ -14,6 +14,8 @@ struct call {
     uint64_t expected;
     uint64_t epoch; /* 0 for a read */
     struct buffer view;
+    bool hangs;
+    struct buffer answer;
 };
 
 static void free_call(struct call *call)
@@ -21,6 +23,7 @@ static void free_call(struct call *call)
     timer_cancel(&call->world->timers, &call->arrival);
     list_remove(&call->link);
     buffer_free(&call->view);
+    buffer_free(&call->answer);
     free(call);
 }
 
@@ -57,12 +60,33 @@ static void apply_swap(struct call *call)
     }
 }
 
+static void hang(struct call *call, void (*go_on)(struct timer *timer))
+{
+    trace_event(&call->world->trace, "arb", "the call of n%d hangs", call->from + 1);
+    call->hangs = true;
+    call->arrival.fire = go_on;
+}
+
+static void answer(struct timer *timer)
+{
+    struct call *call = CONTAINER_OF(timer, struct call, arrival);
+    struct world *world = call->world;
+    struct slice current = buffer_slice(&call->answer);
+    if (call->machine)
+        machine_arbiter_done(call->machine, &current, world_draw(world, world->timings.latency));
+    free_call(call);
+}
+
 static void arrive(struct timer *timer)
 {
     struct call *call = CONTAINER_OF(timer, struct call, arrival);
     struct world *world = call->world;
     struct arbiter_register *arbiter = &world->arbiter;
 
+    if (node_set_has(arbiter->hangs_before_effect, call->from)) {
+        hang(call, arrive);
+        return;
+    }
     if (node_set_has(arbiter->unreachable_from, call->from)) {
         fail_call(call);
     } else if (call->epoch && arbiter->swaps_to_delay) {
@@ -74,10 +98,11 @@ static void arrive(struct timer *timer)
     } else if (call->epoch) {
         apply_swap(call);
     }
-    struct slice current = buffer_slice(&arbiter->stored);
-    if (call->machine)
-        machine_arbiter_done(call->machine, &current, world_draw(world, world->timings.latency));
-    free_call(call);
+    buffer_append_slice(&call->answer, buffer_slice(&arbiter->stored));
+    if (node_set_has(arbiter->hangs_after_effect, call->from))
+        hang(call, answer);
+    else
+        answer(timer);
 }
 
 static struct call *send_call(struct machine *machine, micros typical_delay)
@@ -112,6 +137,18 @@ void arbiter_forget(struct machine *machine)
     LIST_EACH(call, &machine->process.world->arbiter.calls, struct call, link) {
         if (call->machine == machine)
             call->machine = NULL;
+    }
+}
+
+void arbiter_release(struct world *world, node_set nodes)
+{
+    world->arbiter.hangs_before_effect &= ~nodes;
+    world->arbiter.hangs_after_effect &= ~nodes;
+    LIST_EACH(call, &world->arbiter.calls, struct call, link) {
+        if (call->hangs && node_set_has(nodes, call->from)) {
+            call->hangs = false;
+            timer_set(&world->timers, &call->arrival, world_now(world));
+        }
     }
 }
 

@@ -175,6 +175,7 @@ void machine_init(struct machine *machine, struct world *world, node_id id)
 
 void machine_free(struct machine *machine)
 {
+    timer_cancel(&machine->process.world->timers, &machine->next_reset);
     storage_free(&machine->storage);
     buffer_free(&machine->arbiter_answer);
 }
@@ -252,8 +253,23 @@ void machine_cut_power(struct machine *machine)
 void machine_lose_data(struct machine *machine)
 {
     machine_cut_power(machine);
-    storage_free(&machine->storage);
-    machine->storage = (struct storage){0};
-    storage_init(&machine->storage, random_next(&machine->process.world->random));
+    storage_erase(&machine->storage, random_next(&machine->process.world->random));
     machine->led_epoch = 0;
+}
+
+static void reset_links(struct timer *timer)
+{
+    struct machine *machine = CONTAINER_OF(timer, struct machine, next_reset);
+    struct world *world = machine->process.world;
+    trace_event(&world->trace, "**", "the links of %s are reset", machine->process.name.text);
+    socket_reset_all(world, machine->process.machine);
+    timer_set(&world->timers, timer, world_now(world) + machine->reset_period);
+}
+
+void machine_keep_resetting_links(struct machine *machine, micros period)
+{
+    struct world *world = machine->process.world;
+    machine->reset_period = period;
+    machine->next_reset.fire = reset_links;
+    timer_set(&world->timers, &machine->next_reset, period ? world_now(world) : NEVER);
 }

@@ -27,6 +27,9 @@ struct machine {
 
     bool has_older_release; /* which lacks every feature */
 
+    micros reset_period; /* of its links, or 0 */
+    struct timer next_reset;
+
     bool halted; /* its last process stopped itself */
     unsigned starts;
     struct client_errors client_errors; /* since the last of them */
@@ -60,6 +63,9 @@ void machine_cut_power(struct machine *machine);
 
 /* Cuts the power, and puts in an empty disk. */
 void machine_lose_data(struct machine *machine);
+
+/* Resets the machine's links to other machines now, and again after each `period`. 0 ends that. */
+void machine_keep_resetting_links(struct machine *machine, micros period);
 
 /* The arbiter's answer reaches the node after `delay`. NULL is a failure. */
 void machine_arbiter_done(struct machine *machine, const struct slice *current, micros delay);

@@ -123,3 +123,16 @@ void memory_store_advance(struct memory_store *memory)
     memory->visible = memory->newer;
     memory->newer = (struct stored_checkpoint){0};
 }
+
+void memory_store_copy(struct memory_store *copy, const struct memory_store *original)
+{
+    const struct stored_checkpoint *from =
+        original->newer.index ? &original->newer : &original->visible;
+    struct stored_checkpoint *to = &copy->visible;
+    assert(to->index == 0);
+    struct write_set entries = {.items = from->entries, .count = from->count};
+    to->entries = access_copy_writes(entries, &to->arena).items;
+    to->count = from->count;
+    to->index = from->index;
+    to->state = arena_copy_slice(&to->arena, from->state);
+}

@@ -25,3 +25,6 @@ void memory_store_write(struct memory_store *memory, const struct checkpoint *ch
 
 /* Makes the newest checkpoint visible. Slices of the one before it are gone. */
 void memory_store_advance(struct memory_store *memory);
+
+/* Fills `copy`, which is empty, with the newest checkpoint that `original` has stored. */
+void memory_store_copy(struct memory_store *copy, const struct memory_store *original);

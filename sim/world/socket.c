@@ -102,7 +102,13 @@ struct socket *socket_connect(struct world *world, struct socket_holder dialer,
                               struct socket_holder listener)
 {
     struct socket *socket = open_end(world, dialer, listener);
-    if (process_is_alive(listener.process)) {
+    enum dial_result fault =
+        dialer.process
+            ? world->network.dial_faults[dialer.process->machine][listener.process->machine]
+            : DIAL_CONNECTS;
+    if (fault == DIAL_UNANSWERED)
+        return socket;
+    if (fault == DIAL_CONNECTS && process_is_alive(listener.process)) {
         socket->other = open_end(world, listener, dialer);
         socket->other->other = socket;
         socket_send(socket, PACKET_HELLO, (struct slice){0});
@@ -110,6 +116,20 @@ struct socket *socket_connect(struct world *world, struct socket_holder dialer,
         end_after(socket, draw_latency(world));
     }
     return socket;
+}
+
+enum dial_result socket_dial_result(const struct world *world, node_id from, node_id to)
+{
+    const struct network *network = &world->network;
+    const struct machine *listener = &world->machines[to];
+    if (!listener->has_power || node_set_has(network->blocked_from[to], from) ||
+        node_set_has(network->blocked_from[from], to))
+        return DIAL_UNANSWERED;
+    if (network->dial_faults[from][to] != DIAL_CONNECTS)
+        return network->dial_faults[from][to];
+    if (!process_is_alive(&listener->process))
+        return DIAL_REFUSED;
+    return listener->process.paused ? DIAL_UNANSWERED : DIAL_CONNECTS;
 }
 
 void socket_send(struct socket *socket, enum packet_kind kind, struct slice bytes)
@@ -251,5 +271,27 @@ void socket_unblock(struct world *world, node_set from, node_set to)
             continue;
         LIST_EACH(socket, &process->sockets, struct socket, link)
             await_first_packet(socket);
+    }
+}
+
+void socket_set_dial_fault(struct world *world, node_set from, node_set to, enum dial_result result)
+{
+    NODE_SET_EACH(dialer, from) {
+        NODE_SET_EACH(listener, to)
+            world->network.dial_faults[dialer][listener] = (uint8_t)result;
+    }
+}
+
+void socket_reset_all(struct world *world, node_id machine)
+{
+    LIST_EACH(process, &world->processes, struct process, link) {
+        if (process->machine != machine)
+            continue;
+        LIST_EACH(socket, &process->sockets, struct socket, link) {
+            if (socket->remote_machine == MAX_NODES || socket->remote_machine == machine)
+                continue;
+            micros here = draw_latency(world);
+            socket_break(socket, here, draw_latency(world));
+        }
     }
 }

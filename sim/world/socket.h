@@ -47,8 +47,16 @@ struct socket {
     struct list_link link;
 };
 
+/* How an attempt to open a connection ends. */
+enum dial_result {
+    DIAL_CONNECTS,
+    DIAL_REFUSED,    /* after a round trip */
+    DIAL_UNANSWERED, /* the end that dials must give up by itself */
+};
+
 struct network {
     node_set blocked_from[MAX_NODES]; /* for each machine, those whose packets do not reach it */
+    uint8_t dial_faults[MAX_NODES][MAX_NODES]; /* an enum dial_result, by dialer and listener */
     struct list client_sockets;
     struct list closed_sockets;
 };
@@ -57,6 +65,10 @@ struct network {
  * machine has no power, there is none. */
 struct socket *socket_connect(struct world *world, struct socket_holder dialer,
                               struct socket_holder listener);
+
+/* How a dial from machine `from` to the node on machine `to`, with its handshake, would end if
+ * nothing changed meanwhile. The two may be the same. */
+enum dial_result socket_dial_result(const struct world *world, node_id from, node_id to);
 
 /* Copies `bytes`. */
 void socket_send(struct socket *socket, enum packet_kind kind, struct slice bytes);
@@ -83,3 +95,11 @@ void socket_set_held(struct socket *socket, bool held);
 /* Stops the packets that machines of `from` send to other machines of `to`. */
 void socket_block(struct world *world, node_set from, node_set to);
 void socket_unblock(struct world *world, node_set from, node_set to);
+
+/* New dials from machines of `from` to nodes of `to` end in `result`; DIAL_CONNECTS ends the fault.
+ * A machine in both sets cannot dial itself either. Connections that exist are not touched. */
+void socket_set_dial_fault(struct world *world, node_set from, node_set to,
+                           enum dial_result result);
+
+/* Breaks each connection between a process on `machine` and one on another machine. */
+void socket_reset_all(struct world *world, node_id machine);

@@ -13,10 +13,29 @@ void storage_init(struct storage *storage, uint64_t seed)
     memory_store_init(&storage->memory);
 }
 
+static void free_spare(struct storage *storage)
+{
+    if (!storage->spare_disk)
+        return;
+    disk_destroy(storage->spare_disk);
+    memory_store_free(&storage->spare_memory);
+}
+
 void storage_free(struct storage *storage)
 {
+    free_spare(storage);
     disk_destroy(storage->disk);
     memory_store_free(&storage->memory);
+}
+
+void storage_erase(struct storage *storage, uint64_t seed)
+{
+    struct storage old = *storage;
+    storage_init(storage, seed);
+    storage->spare_disk = old.spare_disk;
+    storage->spare_memory = old.spare_memory;
+    old.spare_disk = NULL;
+    storage_free(&old);
 }
 
 static void call_hook(struct machine *machine, enum hook_kind kind)
@@ -87,7 +106,7 @@ void storage_close(struct machine *machine)
     memory_store_advance(&storage->memory);
     storage->log = NULL;
     storage->checkpoint = NULL;
-    storage->flushing = storage->held = false;
+    storage->flushing = storage->held = storage->checkpoint_hangs = false;
 }
 
 static void end_flush(struct wakeup *wakeup)
@@ -121,8 +140,10 @@ static void end_flush(struct wakeup *wakeup)
 static void await_flush(struct machine *machine)
 {
     struct world *world = machine->process.world;
+    micros slow = machine->storage.slow_flush;
     process_post(&machine->process, &machine->storage.flush,
-                 world_now(world) + world_draw(world, world->timings.flush), end_flush);
+                 world_now(world) + (slow ? slow : world_draw(world, world->timings.flush)),
+                 end_flush);
 }
 
 void storage_flush(struct machine *machine)
@@ -157,6 +178,13 @@ static void store_checkpoint(struct wakeup *wakeup)
 {
     struct machine *machine = CONTAINER_OF(wakeup, struct machine, storage.checkpoint_step);
     struct storage *storage = &machine->storage;
+    storage->checkpoint_hangs = storage->checkpoint_fault == CHECKPOINTS_HANG;
+    if (storage->checkpoint_hangs)
+        return;
+    if (storage->checkpoint_fault == CHECKPOINTS_FAIL) {
+        give_up(machine, true, &(struct error){"a checkpoint failed"});
+        return;
+    }
     memory_store_write(&storage->memory, storage->checkpoint);
     trace_event(&machine->process.world->trace, machine->process.name.text,
                 "stored the checkpoint at record %" PRIu64, storage->checkpoint->index);
@@ -218,4 +246,38 @@ void storage_repair(struct storage *storage)
 {
     storage->failure_planned = false;
     disk_repair(storage->disk);
+}
+
+void storage_set_slow_flush(struct machine *machine, micros duration)
+{
+    machine->storage.slow_flush = duration;
+    if (machine->storage.flushing)
+        await_flush(machine);
+}
+
+void storage_set_checkpoint_fault(struct machine *machine, enum checkpoint_fault fault)
+{
+    machine->storage.checkpoint_fault = fault;
+    if (machine->storage.checkpoint_hangs)
+        await_checkpoint_step(machine, store_checkpoint);
+}
+
+void storage_copy_directory(struct machine *machine)
+{
+    struct storage *storage = &machine->storage;
+    free_spare(storage);
+    storage->spare_disk = disk_copy(storage->disk, random_next(&machine->process.world->random));
+    memory_store_init(&storage->spare_memory);
+    memory_store_copy(&storage->spare_memory, &storage->memory);
+}
+
+void storage_exchange_directories(struct storage *storage)
+{
+    assert(storage->spare_disk && !storage->log);
+    struct disk *disk = storage->disk;
+    struct memory_store memory = storage->memory;
+    storage->disk = storage->spare_disk;
+    storage->memory = storage->spare_memory;
+    storage->spare_disk = disk;
+    storage->spare_memory = memory;
 }

@@ -6,11 +6,25 @@
 
 struct machine;
 
+enum checkpoint_fault {
+    CHECKPOINTS_WORK,
+    CHECKPOINTS_HANG,
+    CHECKPOINTS_FAIL, /* which ends the process */
+};
+
 struct storage {
     struct disk *disk;
     struct memory_store memory;
     bool failure_planned; /* a failure is planned for this process, or the next, and is not a bug */
     bool held;            /* no flush ends for now */
+
+    /* Faults that outlast the process. */
+    micros slow_flush; /* how long each flush takes, or 0 if the disk is well */
+    enum checkpoint_fault checkpoint_fault;
+
+    /* A second directory, which the node does not use. Its disk is NULL if there is none. */
+    struct disk *spare_disk;
+    struct memory_store spare_memory;
 
     /* While the node runs. */
     struct log *log;
@@ -18,11 +32,15 @@ struct storage {
     bool flushing;
     struct wakeup flush;
     const struct checkpoint *checkpoint;
+    bool checkpoint_hangs;
     struct wakeup checkpoint_step;
 };
 
 void storage_init(struct storage *storage, uint64_t seed);
 void storage_free(struct storage *storage);
+
+/* Puts in an empty disk that has no fault. The spare directory stays. */
+void storage_erase(struct storage *storage, uint64_t seed);
 
 /* Gives the node its checkpoint and its log. On a failure it kills the process. */
 bool storage_open(struct machine *machine);
@@ -41,3 +59,13 @@ void storage_fill(struct storage *storage);
 void storage_fail_call(struct storage *storage, uint64_t countdown);
 void storage_crash_in_call(struct storage *storage, uint64_t countdown);
 void storage_repair(struct storage *storage);
+
+/* Lasting faults. Each call also applies to the flush or the checkpoint that is under way. */
+void storage_set_slow_flush(struct machine *machine, micros duration);
+void storage_set_checkpoint_fault(struct machine *machine, enum checkpoint_fault fault);
+
+/* Makes the spare directory a snapshot of the node's own. The node may be running. */
+void storage_copy_directory(struct machine *machine);
+
+/* The node's directory and the spare one change places. The node is not running. */
+void storage_exchange_directories(struct storage *storage);
