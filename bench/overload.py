@@ -10,7 +10,7 @@ from statistics import median
 
 from .generator import fill, generate
 from .options import positive, seconds
-from .systems import MOST_CLIENTS, Troth
+from .systems import MAX_CLIENTS, Troth
 from .targets import print_table
 from .watch import SAMPLE_SECONDS, Watch
 
@@ -34,7 +34,7 @@ def measure(pattern: str, clients: int, duration: float) -> list[float]:
 def run(arguments: argparse.Namespace) -> bool:
     for pattern in "uniform", "hot":
         rounds = [[measure(pattern, clients, arguments.seconds)
-                   for clients in (MOST_CLIENTS, arguments.clients)]
+                   for clients in (MAX_CLIENTS, arguments.clients)]
                   for _ in range(arguments.repeats)]
         usual, heavy = ([median(column) for column in zip(*runs)] for runs in zip(*rounds))
         ratios: list[str | float] = [b / a if a else "" for a, b in zip(usual, heavy)]

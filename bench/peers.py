@@ -20,12 +20,12 @@ from harness import program
 from . import plot
 from .generator import Run, fill, generate
 from .options import positive, seconds, some_of
-from .systems import MOST_CLIENTS, Etcd, PostgreSQL, Redis, System, Troth
+from .systems import MAX_CLIENTS, Etcd, PostgreSQL, Redis, System, Troth
 from .targets import Target, figure, print_table, print_targets
 
 PATTERNS = ("uniform", "hot", "zipf")
 SINGLE = "one client"  # the uniform pattern, for its latency
-CLIENT_COUNTS = [1 << power for power in range(MOST_CLIENTS.bit_length())]
+CLIENT_COUNTS = [1 << power for power in range(MAX_CLIENTS.bit_length())]
 TRIAL = 0.25  # of a full run
 WARM_UP = 0.15  # of any run
 PAST_THE_PEAK = 0.75  # two trials in a row below this share of the best end a search
@@ -75,8 +75,8 @@ class Series:
 
 def client_counts(text: str) -> list[int]:
     counts = sorted(set(map(positive, text.split(","))))
-    if counts[-1] > MOST_CLIENTS:
-        raise argparse.ArgumentTypeError(f"at most {MOST_CLIENTS} clients, not {counts[-1]}")
+    if counts[-1] > MAX_CLIENTS:
+        raise argparse.ArgumentTypeError(f"at most {MAX_CLIENTS} clients, not {counts[-1]}")
     return counts
 
 

@@ -17,7 +17,7 @@ from . import proc
 
 SHARDS = 3
 ACCOUNTS = 10_000
-MOST_CLIENTS = 256
+MAX_CLIENTS = 256
 
 S = TypeVar("S", bound="System")
 
@@ -117,8 +117,8 @@ class _Shard(databases.PostgreSQL):
         return [*super()._command(), "--fsync=on", "--synchronous-commit=on",
                 "--shared-buffers=128MB", "--max-wal-size=4GB", "--checkpoint-timeout=1h",
                 "--plan-cache-mode=force_generic_plan", "--update-process-title=off",
-                f"--max-connections={MOST_CLIENTS + 16}",
-                f"--max-prepared-transactions={MOST_CLIENTS}"]
+                f"--max-connections={MAX_CLIENTS + 16}",
+                f"--max-prepared-transactions={MAX_CLIENTS}"]
 
 
 class PostgreSQL(System):

@@ -61,7 +61,7 @@ static bool last_is_stable(const struct coordinator *coordinator)
     return !batch_id_before(next, coordinator->batch.batch_id);
 }
 
-void batch_flush(struct coordinator *coordinator, bool heartbeat_is_due)
+void batch_send_due(struct coordinator *coordinator, bool heartbeat_is_due)
 {
     assert(coordinator->phase == PHASE_LEADING);
     struct marks marks = agreed_marks(coordinator);
@@ -73,7 +73,7 @@ void batch_flush(struct coordinator *coordinator, bool heartbeat_is_due)
     struct batch *batch = &coordinator->batch;
     bool is_due = batch->decisions.count && last_is_stable(coordinator);
     if (heartbeat_is_due || is_due)
-        done_flush(coordinator);
+        done_send(coordinator);
     if (is_due) {
         coordinator_broadcast(coordinator, &(struct message){MESSAGE_BATCH, .batch = *batch});
         batch->decisions.count = 0;

@@ -141,7 +141,7 @@ micros coordinator_end_turn(struct coordinator *coordinator)
 {
     bool heartbeat_is_due = coordinator->now >= coordinator->heartbeat_at;
     if (coordinator->phase == PHASE_LEADING) {
-        batch_flush(coordinator, heartbeat_is_due);
+        batch_send_due(coordinator, heartbeat_is_due);
         deadlock_start_round(coordinator);
     }
     if (heartbeat_is_due)

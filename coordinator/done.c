@@ -11,7 +11,7 @@ void done_receive(struct coordinator *coordinator, struct done_list done)
     }
 }
 
-void done_flush(struct coordinator *coordinator)
+void done_send(struct coordinator *coordinator)
 {
     struct done_list fresh = {coordinator->done.items, 0};
     for (size_t i = 0; i < coordinator->done.count; i++) {

@@ -8,6 +8,6 @@ void done_receive(struct coordinator *coordinator, struct done_list done);
 
 /* Broadcasts the reports that are new. They are not urgent, so they go with the next batch, whose
  * flush they share, or with the next heartbeat. */
-void done_flush(struct coordinator *coordinator);
+void done_send(struct coordinator *coordinator);
 
 void done_free(struct coordinator *coordinator);

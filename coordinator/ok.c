@@ -5,7 +5,7 @@
 
 struct waiting_ok {
     txn_id txn;
-    node_set participants;
+    node_set parties;
     struct slice databases; /* its bytes follow `before` */
     struct list_link in_list;
     struct map_link by_txn;
@@ -71,8 +71,10 @@ static void commit_ready(struct coordinator *coordinator, struct list *queue)
                 continue;
             assert(ok->before_count == 0 || MUTATED(coordinator->observer, IGNORE_BEFORE));
             TRACE(coordinator->observer, "commit %s", txn_id_name(ok->txn).text);
-            batch_add(coordinator,
-                      (struct decision){ok->txn, true, ok->participants, ok->databases});
+            batch_add(coordinator, (struct decision){.txn = ok->txn,
+                                                     .commit = true,
+                                                     .unsettled_nodes = ok->parties,
+                                                     .databases = ok->databases});
             unblock_children(coordinator, ok->txn, queue);
         } else if (!entry->decision.commit) {
             TRACE(coordinator->observer, "%s is in Abort", txn_id_name(ok->txn).text);
@@ -87,7 +89,7 @@ void ok_receive(struct coordinator *coordinator, const struct ok *message)
     struct txn_list before = message->before;
     struct waiting_ok *ok =
         memory_alloc(sizeof *ok + before.count * sizeof(txn_id) + message->databases.size);
-    *ok = (struct waiting_ok){message->txn, message->participants, .before_count = before.count};
+    *ok = (struct waiting_ok){message->txn, message->parties, .before_count = before.count};
     for (size_t i = 0; i < before.count; i++)
         ok->before[i] = before.ids[i];
     ok->databases = slice_copy_to(message->databases, (char *)&ok->before[before.count]);

@@ -1,4 +1,4 @@
-/* Builds a node from its parts, and takes it apart again. */
+/* Builds a node from its modules, and takes it apart again. */
 
 #include "node/state.h"
 

@@ -1,4 +1,4 @@
-/* Hands each event of node.h to the part of the node that it is for, and runs the turns. */
+/* Hands each event of node.h to the module of the node that it is for, and runs the turns. */
 
 #include "node/owner/ok.h"
 #include "node/owner/request.h"
@@ -168,7 +168,7 @@ void node_set_time(struct node *node, struct instant now)
     member_check_for_stall(&node->member);
 }
 
-/* Lets every part look at its timeouts, and at the view. */
+/* Lets every module look at its timeouts, and at the view. */
 static void review(struct node *node)
 {
     node->runtime.review_at = NEVER;

@@ -6,15 +6,16 @@
 #include "node/participant/prepare.h"
 #include "node/state.h"
 
-/* The parts come last. They are undecided at the saved marks, so those must not meet them. */
+/* The member comes early, because its first record says which features the others may use. The
+ * participant comes last: its parts are undecided at the saved marks. */
 void recovery_save(void *node, struct buffer *state)
 {
     const struct node *self = node;
     wal_save(&self->wal, state);
+    member_save(&self->member, state);
     record_encode(&(struct record){RECORD_KEY_COUNT, .key_count = store_key_count(self->store)},
                   state);
     scheduler_save(self->scheduler, state);
-    member_save(&self->member, state);
     sinks_save(&self->sinks, state);
     participant_save(&self->participant, state);
 }
@@ -39,6 +40,7 @@ static void replay(struct node *node, const struct record *record)
     case RECORD_DONE:
     case RECORD_KILL:
     case RECORD_OK:
+    case RECORD_FEATURES:
         member_replay(&node->member, record);
         break;
     case RECORD_PART:
@@ -58,6 +60,9 @@ bool node_restore(struct node *node, struct slice state, struct error *error)
     while (state.size) {
         struct record record = {0};
         if (!record_decode(&record, &state, &node->reader, error))
+            return false;
+        if (record.type == RECORD_FEATURES &&
+            !features_check(node->runtime.features, record.features, error))
             return false;
         replay(node, &record);
     }

@@ -1,4 +1,4 @@
-/* The parts of a node, lowest first. Each owns its state, and points only to parts before it.
+/* The modules of a node, lowest first. Each owns its state, and points only to modules before it.
  * Private to build.c, node.c and recovery.c. */
 #pragma once
 

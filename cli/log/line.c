@@ -62,7 +62,7 @@ static void add_part(struct buffer *out, const struct part_record *part, size_t 
 {
     const struct finish *finish = &part->finish;
     format_finish(out, finish);
-    buffer_printf(out, ", among %s", node_set_name(finish->participants).text);
+    buffer_printf(out, ", among %s", node_set_name(finish->parties).text);
     format_txns(out, ", after", part->fathers);
     if (finish->timestamp)
         buffer_printf(out, ", timestamp %" PRIu64, finish->timestamp);
@@ -80,9 +80,16 @@ static void add_oks(struct buffer *out, struct ok_list oks)
     for (size_t i = 0; i < oks.count; i++) {
         buffer_printf(out, "%s", i ? ";" : "");
         format_txn(out, oks.items[i].txn);
-        buffer_printf(out, ", among %s", node_set_name(oks.items[i].participants).text);
+        buffer_printf(out, ", among %s", node_set_name(oks.items[i].parties).text);
         format_txns(out, ", after", oks.items[i].before);
     }
+}
+
+static void add_features(struct buffer *out, feature_set features)
+{
+    buffer_printf(out, "features");
+    for (const char *separator = ":"; features; features &= features - 1, separator = ",")
+        buffer_printf(out, "%s %s", separator, features_name_first(features).text);
 }
 
 void line_describe(const struct record *record, size_t most_writes, struct buffer *out)
@@ -135,6 +142,9 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
         break;
     case RECORD_OK:
         add_oks(out, record->oks);
+        break;
+    case RECORD_FEATURES:
+        add_features(out, record->features);
         break;
     case RECORD_TYPES:
         break;

@@ -23,3 +23,11 @@ struct features_name features_name_first(feature_set features)
         snprintf(name.text, sizeof name.text, "feature %d", first);
     return name;
 }
+
+bool features_check(feature_set own, feature_set used, struct error *error)
+{
+    return !(used & ~own) ||
+           error_set(error,
+                     "the cluster uses %s, which this release of troth lacks. Upgrade this node",
+                     features_name_first(used & ~own).text);
+}

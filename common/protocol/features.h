@@ -5,6 +5,8 @@
 
 #include <stdint.h>
 
+#include "common/util/error.h"
+
 /* These numbers are sent and stored, so a new feature goes at the end. */
 enum feature {
     FEATURE_KILL_OK_RECORDS, /* the log may hold RECORD_KILL and RECORD_OK */
@@ -28,3 +30,6 @@ struct features_name {
 /* Names the first of a set that is not empty: "feature 0 (kill-ok-records)", or only "feature 7" if
  * this release does not know it. */
 struct features_name features_name_first(feature_set features);
+
+/* Whether a release that has `own` can join a cluster that uses `used`. */
+bool features_check(feature_set own, feature_set used, struct error *error);

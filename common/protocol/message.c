@@ -144,7 +144,7 @@ void message_finish_fields(struct codec *codec, struct finish *finish)
     codec_begin(codec);
     codec_u64(codec, &finish->txn);
     codec_below(codec, &finish->mode, FINISH_MODES);
-    codec_u64(codec, &finish->participants);
+    codec_u64(codec, &finish->parties);
     write_set_fields(codec, &finish->writes);
     codec_end(codec);
 }
@@ -200,7 +200,7 @@ void message_done_fields(struct codec *codec, struct done_list *done)
 void message_ok_fields(struct codec *codec, struct ok *ok)
 {
     codec_u64(codec, &ok->txn);
-    codec_u64(codec, &ok->participants);
+    codec_u64(codec, &ok->parties);
     codec_txn_list(codec, &ok->before);
     codec_slice(codec, &ok->databases);
 }

@@ -114,7 +114,7 @@ static inline enum finish_mode finish_mode_of(bool writes, node_set route)
 struct finish {
     txn_id txn;
     uint8_t mode;
-    node_set participants; /* with the owner */
+    node_set parties; /* the participants and the owner */
     struct write_set writes;
     uint64_t timestamp; /* its final timestamp */
 };
@@ -186,7 +186,7 @@ struct backup_message {
 
 struct ok {
     txn_id txn;
-    node_set participants;
+    node_set parties; /* the participants and the owner */
     struct txn_list before;
     struct slice databases; /* as in its decision */
 };

@@ -89,6 +89,9 @@ static void record_fields(struct codec *codec, void *unit)
         record->oks.items =
             codec_list(codec, record->oks.items, &record->oks.count, sizeof(struct ok), ok_fields);
         break;
+    case RECORD_FEATURES:
+        codec_u64(codec, &record->features);
+        break;
     case RECORD_TYPES:
         break;
     }

@@ -26,6 +26,7 @@ enum record_type {
     RECORD_KILL,
     RECORD_OK,
 
+    RECORD_FEATURES, /* the records after this one may use these */
     RECORD_TYPES,
 };
 
@@ -78,6 +79,7 @@ struct record {
         struct done_list done;
         struct txn_list kills;
         struct ok_list oks;
+        feature_set features;
     };
 };
 

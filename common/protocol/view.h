@@ -23,7 +23,7 @@ struct view {
     /* For each node that has ever joined, the random id of its data directory. */
     uint64_t directory[MAX_NODES];
 
-    feature_set features; /* those that are on; none is ever turned off */
+    feature_set features; /* those that are on */
 };
 
 /* Epoch 0, which no arbiter stores: every node is a member, and nobody coordinates yet. */

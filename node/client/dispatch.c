@@ -106,13 +106,14 @@ static bool ends_begin(const struct command *command, struct arguments arguments
            command_arity_fits(command, arguments.count);
 }
 
-void dispatch_request(struct session *session, struct arguments arguments, size_t size, bool stale)
+void dispatch_request(struct session *session, struct arguments arguments, size_t size,
+                      bool sent_before_partial)
 {
     const struct command *command = command_table_resolve(arguments);
     size_t mark = session->reply.bytes.size;
     session->clients->commands_served++;
     session->identity.last_command = command;
-    if (!stale && interactive_is_open(&session->interactive))
+    if (!sent_before_partial && interactive_is_open(&session->interactive))
         session->interactive.graph.commands++;
 
     if (!command && is_http(arguments.items[0])) {
@@ -120,7 +121,8 @@ void dispatch_request(struct session *session, struct arguments arguments, size_
     } else if (session->interactive.phase == INTERACTIVE_ABORTED &&
                !ends_begin(command, arguments)) {
         interactive_repeat_error(session);
-    } else if (stale && (!ends_begin(command, arguments) || command->serve == interactive_commit)) {
+    } else if (sent_before_partial &&
+               (!ends_begin(command, arguments) || command->serve == interactive_commit)) {
         graph_session_repeat_partial(session);
     } else if (!admit(session, command, arguments) || !route(session, command, arguments, size)) {
         dispatch_refused(session, mark);

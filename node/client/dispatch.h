@@ -6,9 +6,11 @@
 
 struct session;
 
-/* `arguments` is not empty, and took `size` bytes to send. For `stale`, see graph_session_is_stale.
+/* `arguments` is not empty, and took `size` bytes to send. For `sent_before_partial`, see
+ * graph_session_is_stale.
  */
-void dispatch_request(struct session *session, struct arguments arguments, size_t size, bool stale);
+void dispatch_request(struct session *session, struct arguments arguments, size_t size,
+                      bool sent_before_partial);
 
 /* A request has been refused with the error at `mark` of the session's reply. A transaction that
  * it was part of must not commit without it. */

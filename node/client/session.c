@@ -92,8 +92,8 @@ static bool run_request(struct session *session)
     size_t mark = session->reply.bytes.size;
     enum request_status status =
         request_parse(&session->request, &input, rules_of(session), &session->reply);
-    bool stale = graph_session_is_stale(&session->interactive.graph,
-                                        unread_input(session).size - input.size);
+    bool sent_before_partial = graph_session_is_stale(&session->interactive.graph,
+                                                      unread_input(session).size - input.size);
     if (!session->authenticated && status != REQUEST_BROKEN &&
         !preauth_charge(session, unread_input(session).size - input.size,
                         status == REQUEST_PARTIAL ? input.size : 0))
@@ -105,7 +105,8 @@ static bool run_request(struct session *session)
     else if (status == REQUEST_REFUSED)
         dispatch_refused(session, mark);
     else if (status == REQUEST_READY && session->request.arguments.count)
-        dispatch_request(session, session->request.arguments, session->request.size, stale);
+        dispatch_request(session, session->request.arguments, session->request.size,
+                         sent_before_partial);
     return status != REQUEST_PARTIAL;
 }
 

@@ -61,11 +61,11 @@ static bool has_all_stable_decisions(const struct member *member, struct batch_i
 /* Halts this node if its release is too old for `view`. */
 static bool has_features_of(struct runtime *runtime, const struct view *view)
 {
-    feature_set lacking = view->features & ~runtime->features;
-    if (lacking)
-        runtime_halt(runtime, "the cluster uses %s, which this release of troth lacks. Upgrade n%d",
-                     features_name_first(lacking).text, runtime->self + 1);
-    return !lacking;
+    struct error error;
+    bool has_all = features_check(runtime->features, view->features, &error);
+    if (!has_all)
+        runtime_halt(runtime, "%s", error.text);
+    return has_all;
 }
 
 /* Starting */

@@ -24,7 +24,7 @@
  *     So every takeover finds those decisions in at least one report.
  *  4. An epoch has at most one coordinator process, even across restarts of its node.
  *  5. A view turns a feature on only if every node that has ever joined is a member and has it.
- *     Later views keep it on, and take in no node that lacks it. */
+ *     Once that view is stable, later ones keep it on, and take in no node that lacks it. */
 #pragma once
 
 #include "common/protocol/record.h"

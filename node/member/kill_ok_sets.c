@@ -88,7 +88,7 @@ void kill_ok_sets_add_ok(struct member *member, const struct ok *ok)
 {
     struct kill_ok_sets *sets = &member->kill_ok_sets;
     assert(txn_id_owner(ok->txn) == member->runtime->self);
-    assert(node_set_has(ok->participants, member->runtime->self));
+    assert(node_set_has(ok->parties, member->runtime->self));
     const struct entry *earlier = find(sets, ok->txn);
     assert(!earlier || is_kill(sets, earlier));
     if (!earlier)
@@ -116,7 +116,7 @@ void kill_ok_sets_send_all(struct member *member)
 void kill_ok_sets_wound(const struct kill_ok_sets *sets, node_set down, struct buffer *wounds)
 {
     LIST_EACH(entry, &sets->oks, struct entry, in_set) {
-        if (entry->ok.participants & down)
+        if (entry->ok.parties & down)
             buffer_append(wounds, &entry->ok.txn, sizeof(txn_id));
     }
 }

@@ -71,8 +71,6 @@ static void apply_marks(struct member *member, struct marks marks)
     assert(!batch_id_before(marks.stable, member->marks.stable));
     assert(!batch_id_before(decisions->last, marks.stable));
     member->marks = marks;
-    if (marks.stable.epoch == member_view(member)->epoch)
-        member->features |= member_view(member)->features;
 
     const struct decision_entry *entry;
     while ((entry = decisions_stabilize_next(decisions, marks.stable))) {
@@ -110,7 +108,7 @@ txn_id member_own_low_water(const struct member *member)
 
 static void acknowledge(struct member *member)
 {
-    if (member->link_state == COORDINATOR_LINK_NONE)
+    if (member->link_state == COORDINATOR_LINK_NONE || !wal_has_started(member->wal))
         return;
     struct ack ack = {member->stored, member->stored_mark, member_own_low_water(member)};
     MEMBER_EVENTS_EACH(subscriber, &member->events, oldest_pin)
@@ -152,7 +150,8 @@ void member_note_durable(struct member *member)
         acknowledge(member);
 }
 
-/* While it has stored Last-commit and waits for the others to, the next batch is about to come. */
+/* False while this node has stored a batch that is not yet stable, and has no urgent record. The
+ * next batch is then about to come, and deferred records share its flush. */
 bool member_wants_flush(const struct member *member)
 {
     bool awaits_stable = member->decisions.last_commit.count &&
@@ -174,20 +173,33 @@ static void append_lazy_records(void *context)
 
 /* Messages from the coordinator */
 
+/* Only for a mutant. The owner is the subscriber that has a low-water mark. */
+static void tell_owner_too_early(struct member *member, const struct batch *batch)
+{
+    for (size_t i = 0; i < batch->decisions.count; i++) {
+        txn_id txn = batch->decisions.items[i].txn;
+        MEMBER_EVENTS_EACH(owner, &member->events, own_low_water)
+            owner->decided(owner->context, decisions_find(&member->decisions, txn));
+    }
+}
+
 static void receive_batch(struct member *member, const struct batch *batch)
 {
     wal_append_lazy(member->wal);
     apply_batch(member, batch);
     member_expect_durable(member,
                           wal_append(member->wal, &(struct record){RECORD_BATCH, .batch = *batch}));
+    if (MUTATED(member->runtime->observer, REPLY_BEFORE_STABLE))
+        tell_owner_too_early(member, batch);
+}
 
-    if (!MUTATED(member->runtime->observer, REPLY_BEFORE_STABLE))
-        return;
-    for (size_t i = 0; i < batch->decisions.count; i++) {
-        txn_id txn = batch->decisions.items[i].txn;
-        MEMBER_EVENTS_EACH(owner, &member->events, own_low_water)
-            owner->decided(owner->context, decisions_find(&member->decisions, txn));
-    }
+/* The record comes before any that uses the features, so an older release stops at it. */
+static void turn_on_features(struct member *member)
+{
+    feature_set features = member->features | member_view(member)->features;
+    if (features != member->features)
+        wal_append_deferred(member->wal, &(struct record){RECORD_FEATURES, .features = features});
+    member->features = features;
 }
 
 static void receive_stable(struct member *member, struct marks marks)
@@ -207,6 +219,7 @@ static void receive_stable(struct member *member, struct marks marks)
     if (begins_epoch && marks.stable.epoch == member_view(member)->epoch) {
         observer_notice(member->runtime->observer, "up in epoch %" PRIu64, marks.stable.epoch);
         member->recovering = false;
+        turn_on_features(member);
         /* An operator's confirmation of lost data is good for one join. */
         member->overrides.accept_data_loss = false;
         election_note_success(&member->election);
@@ -366,6 +379,8 @@ void member_replay(struct member *member, const struct record *record)
         apply_done(member, record->done);
     else if (record->type == RECORD_KILL || record->type == RECORD_OK)
         kill_ok_sets_replay(&member->kill_ok_sets, record);
+    else if (record->type == RECORD_FEATURES)
+        member->features = record->features;
     else
         election_replay(&member->election, record);
 }
@@ -393,6 +408,8 @@ static void save_decisions(const struct member *member, struct buffer *state)
 
 void member_save(const struct member *member, struct buffer *state)
 {
+    if (member->features)
+        record_encode(&(struct record){RECORD_FEATURES, .features = member->features}, state);
     election_save(&member->election, state);
     save_decisions(member, state);
     kill_ok_sets_save(&member->kill_ok_sets, state);

@@ -15,7 +15,7 @@
  *     UP          the link is REPORTED, the newest view's [new-coor] is stable, it is not cut off
  *     FROZEN      otherwise
  *
- * Invariants:
+ * Invariants. takeover.c keeps the first two, and member.c the rest; 1, 3 and 4 are asserted.
  *  1. `epoch` only rises, and a message from the coordinator of any other epoch is refused.
  *  2. The member reports to a coordinator only after its promise to refuse older ones is on disk.
  *  3. It acknowledges only what is on disk. `stored` only rises, and is never past the last batch.
@@ -87,7 +87,7 @@ void member_init(struct member *member, struct runtime *runtime, struct wal *wal
                  struct scheduler *scheduler, struct member_overrides overrides);
 void member_free(struct member *member);
 
-/* For RECORD_VIEW, _PROPOSED_EPOCH, _NEW_COOR, _BATCH, _MARKS, _DONE, _KILL and _OK. */
+/* For RECORD_VIEW, _PROPOSED_EPOCH, _NEW_COOR, _BATCH, _MARKS, _DONE, _KILL, _OK and _FEATURES. */
 void member_replay(struct member *member, const struct record *record);
 
 /* Appends the member's records to the state of a checkpoint. */

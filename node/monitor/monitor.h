@@ -1,4 +1,5 @@
-/* What operators see of a node. The files of this folder read the node's parts, and change none. */
+/* What operators see of a node. The files of this folder read the node's modules, and change none.
+ */
 #pragma once
 
 #include "node/backup/backups.h"

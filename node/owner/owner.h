@@ -14,16 +14,18 @@
  * A request is PARKED while it cannot be admitted. A failure ends a transaction in any phase before
  * COMMITTED (txn.c, wound.c); but a planned one that can be retried is PARKED, and runs again.
  *
- * Invariants:
- *  1. Ids only rise, also across restarts. A rerun gets a new id, and keeps its age.
- *  2. The low-water mark is never above the id of a transaction that has not ended.
- *  3. The owner sends OK only once every participant and every resource is prepared. The OK lists
- *     all of Before that is not known to have committed.
- *  4. A client hears of a commit across nodes only once that decision is stable.
+ * Invariants, each with the function that keeps it:
+ *  1. Ids only rise, also across restarts. A rerun gets a new id, and keeps its age. (asserted in
+ *     txn_give_id)
+ *  2. The low-water mark is never above the id of a transaction that has not ended. (low_water)
+ *  3. The owner sends OK only once every participant is ready and every resource is prepared. The
+ *     OK lists all of Before that is not known to have committed. (asserted in send_if_allowed)
+ *  4. A client hears of a commit across nodes only once that decision is stable. (asserted in
+ *     txn_succeed)
  *  5. A client is told that a transaction had no effect only if that can never commit. Otherwise it
- *     is told UNKNOWN.
+ *     is told UNKNOWN. (wound.c)
  *  6. An owner that gives up a transaction across nodes after its last statement kills it, so that
- *     no participant waits for ever. */
+ *     no participant waits for ever. (roll_back_parts) */
 #pragma once
 
 #include "node/member/member.h"

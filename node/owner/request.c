@@ -49,7 +49,7 @@ static void launch(struct txn *txn)
     bool across = txn_is_across(txn);
     struct refusal refusal;
     enum admission admission = admit_transaction(owner->member, txn_parties(txn), across, &refusal);
-    txn->phase = TXN_PARKED;
+    txn->phase = TXN_PARKED; /* until it is admitted */
     if (admission == ADMIT_NEVER) {
         txn_fail(txn, refusal.cause, slice_of(refusal.text));
         return;
@@ -69,6 +69,8 @@ static void launch(struct txn *txn)
         txn->phase = TXN_VISITING;
         visit_next(txn);
     } else {
+        /* A planned transaction is now out of the owner's hands, and may reach its last statement
+         * at any moment. Only [ready] or [failed] comes back. */
         txn->phase = TXN_FINISHING;
         send_visit(txn, node_set_first(txn->route), txn->accesses);
     }
@@ -277,7 +279,7 @@ void request_release(struct txn *txn)
 }
 
 /* After OK, a participant gives up only if an ancestor was rolled back. The abort is then certain,
- * so invariant 5 holds. */
+ * so the client may be told that the transaction had no effect. */
 void request_receive_failed(struct owner *owner, const struct failed *failed)
 {
     struct txn *txn = txn_find(owner, failed->txn);

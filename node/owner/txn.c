@@ -112,7 +112,7 @@ void txn_succeed(struct txn *txn, bool wrote)
 
 /* Before its last statement, a transaction's parts act only on the owner's word, so the owner can
  * discard them. After it, parts and visits may be anywhere on the route, and only the coordinator's
- * [abort] is sure to reach them all (invariant 6). */
+ * [abort] is sure to reach them all. */
 static void roll_back_parts(struct txn *txn)
 {
     if (txn_has_reached_last_statement(txn)) {

@@ -10,7 +10,7 @@ static void fail_if_involved(struct txn *txn, node_set lost)
     node_set hit = has_left_owner ? txn_parties(txn) & lost : 0;
     if (!hit || txn->phase == TXN_OK_SENT)
         return;
-    /* Invariant 5: the only participant of a transaction commits it without asking. */
+    /* The only participant of a transaction commits it without asking, so it may have. */
     bool may_commit = txn_has_reached_last_statement(txn) && txn->may_write && !txn_is_across(txn);
     txn_fail(txn, may_commit ? CAUSE_UNKNOWN : CAUSE_NODEDOWN,
              slice_of(admit_node_is_down(node_set_first(hit)).text));

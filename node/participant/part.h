@@ -17,8 +17,8 @@ enum stage {
     STAGE_VISITED, /* it awaits another visit, or its [finish] */
 
     /* Partially committed. */
-    STAGE_UNLOGGED, /* it waits for a father that unlocked early, and is not in the log yet */
-    STAGE_FLUSHING,
+    STAGE_UNLOGGED, /* it stays here only while a father, which unlocked early, is unlogged */
+    STAGE_FLUSHING, /* its record is in the log; a part without writes needs none */
     STAGE_FLUSHED,
 };
 
@@ -113,7 +113,8 @@ static inline bool part_is_logged(const struct part *part)
     return part->stage >= STAGE_FLUSHING;
 }
 
-/* Whether only the coordinator, or the rollback of an ancestor, can end it. */
+/* Whether it has finished, in a transaction that needs the coordinator's decision. Its record may
+ * not be durable yet. */
 static inline bool part_is_prepared(const struct part *part)
 {
     return !part_is_active(part) && part->mode == FINISH_PREPARE;

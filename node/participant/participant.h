@@ -15,17 +15,19 @@
  * A FLUSHED part commits when [commit] is stable. One that writes on no other node needs no such
  * decision, and commits once its fathers have. A part can be rolled back in any stage.
  *
- * Invariants:
+ * Invariants, each with the function that keeps it:
  *  1. A part that has read or overwritten an undecided write has an arc from that write's part, its
- *     *father*. The graph has no cycle.
- *  2. A part goes into the log only after all its fathers.
- *  3. It tells its owner [ready] for a commit across nodes only once its record is durable. That
- *     message lists its undecided ancestors that are across nodes: its share of Before.
+ *     *father*. The graph has no cycle. (part_build_on; asserted in graph.c)
+ *  2. A part goes into the log only after all its fathers. (prepare_part; asserted in note_logged)
+ *  3. It is [ready] for a commit across nodes only once its record, if it has writes, is durable.
+ *     That message has its share of Before. (asserted in prepare_send_ready)
  *  4. A part commits only after all its fathers, and is rolled back only after all its descendants.
+ *     (asserted in commit_one)
  *  5. The participant gives up a part on its own only while that is active, or only reads. A
- *     prepared part ends by a stable decision, or by the rollback of an ancestor.
- *  6. A part is prepared only while all its nodes are in the view. So if one of them goes down
- *     later, the part is in In-Out when [down] comes, and is wounded. */
+ *     prepared part with writes ends by a stable decision, or by the rollback of an ancestor.
+ *     (asserted in apply_outcome_roll_back)
+ *  6. No part is prepared after [down] for one of its nodes, since nothing would wound it.
+ *     (may_prepare; and wound_after_down, which ends the active parts that migrate) */
 #pragma once
 
 #include "node/member/member.h"

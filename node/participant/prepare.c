@@ -26,7 +26,7 @@ static void install(struct part *part, const struct finish *finish)
     struct write_set writes = finish->writes;
     part->stage = STAGE_UNLOGGED;
     part->mode = finish->mode;
-    part->in_out |= finish->participants;
+    part->in_out |= finish->parties;
 
     part->flushall = writes.flushall;
     if (writes.flushall) {
@@ -152,17 +152,18 @@ void prepare_part(struct part *part, const struct finish *finish)
 {
     struct participant *participant = part->participant;
     assert(part->stage == STAGE_VISITED);
-    /* The locks go first. Rolling back a descendant wakes waiters, and one of those could wound the
-     * part if it still held a lock. */
+    /* The locks may go before the writes are installed, because a waiter that gets one is only
+     * queued, and reads after this function has returned. They must go first: rolling back a
+     * descendant wakes waiters, and one of those could wound the part if it still held a lock. */
     scheduler_last_statement(&part->sched_txn);
     if (finish->mode == FINISH_READ && part->version_count)
         apply_outcome_take_back(part);
-    part->needs_durable = scheduler_fix_order(&part->sched_txn, finish->timestamp);
+    part->needs_durable = scheduler_finish(&part->sched_txn, finish->timestamp);
     install(part, finish);
     part->owes_answer = true;
 
-    /* Invariant 2 has two reasons. A replay counts a father that it has not met as committed. And a
-     * part's Before is made from those of its fathers. */
+    /* A part is logged only after its fathers, for two reasons. A replay counts a father that it
+     * has not met as committed. And a part's Before is made from those of its fathers. */
     LIST_EACH(arc, &part->vertex.fathers, struct arc, among_fathers)
         part->unlogged_fathers +=
             part->mode != FINISH_READ && !part_is_logged(part_of(arc->father));
@@ -186,12 +187,11 @@ void prepare_part(struct part *part, const struct finish *finish)
     }
 }
 
-/* Invariant 6: a part that was prepared after [down] for one of its nodes would never be wounded.
+/* A part that was prepared after [down] for one of its nodes would never be wounded.
  */
-static bool may_prepare(struct participant *participant, node_set participants,
-                        struct refusal *refusal)
+static bool may_prepare(struct participant *participant, node_set parties, struct refusal *refusal)
 {
-    node_set missing = participants & ~member_view(participant->member)->members;
+    node_set missing = parties & ~member_view(participant->member)->members;
     if (!missing && member_is_serving(participant->member))
         return true;
     *refusal = admit_node_is_down(missing ? node_set_first(missing) : participant->runtime->self);
@@ -211,7 +211,7 @@ void prepare_receive_finish(struct participant *participant, const struct finish
     } else if (part->victim) {
         apply_outcome_give_up(part, CAUSE_RETRY, part->victim);
     } else if (finish->mode == FINISH_PREPARE &&
-               !may_prepare(participant, finish->participants, &refusal)) {
+               !may_prepare(participant, finish->parties, &refusal)) {
         apply_outcome_give_up(part, CAUSE_NODEDOWN, refusal.text);
     } else {
         prepare_part(part, finish);

@@ -68,6 +68,7 @@ static void read_key(struct part *part, struct access *access)
 {
     struct watches *watches = &part->participant->watches;
     struct read_result result = scheduler_read(&part->sched_txn, access);
+    /* A key that is only written comes here too, so an overwrite also gets its arc. */
     part_build_on(part, result.writer);
     struct key_answer *answer = &access->answer.key;
     answer->present = result.present;

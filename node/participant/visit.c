@@ -91,6 +91,7 @@ static void forward_visit(struct part *part)
     struct visit *visit = &part->visit;
     node_id next = node_set_next(access_route(visit->accesses), runtime->self);
     part->stage = STAGE_VISITED;
+    /* After the last node, it goes back to the one where it deferred an access. */
     visit->returning = next == MAX_NODES;
     visit->options.timestamp = runtime->clock.time;
     runtime_send(runtime, visit->returning ? visit->runner : next,
@@ -117,7 +118,7 @@ static void run_program(struct part *part)
     struct finish finish = {
         .txn = part->txn,
         .mode = finish_mode_of(!write_set_is_empty(result.writes), route),
-        .participants = part->in_out,
+        .parties = part->in_out,
         .timestamp = scheduler_next_timestamp(part->participant->scheduler),
     };
     NODE_SET_EACH(other, route & ~node_set_of(runtime->self)) {
@@ -199,6 +200,7 @@ static bool lock(struct part *part, struct access_list here)
     struct runtime *runtime = part->participant->runtime;
     part->stage = STAGE_LOCKING;
     hot_keys_note(&runtime->stats.hot_keys, here, runtime->now.steady);
+    /* There are writes only before an early unlock, and it holds their locks already. */
     prepare_install_writes(part, part->visit.writes);
     enum grant grant = scheduler_lock(&part->sched_txn, here, &part->visit.options);
     if (grant == GRANT_REFUSED) {

@@ -1,7 +1,8 @@
-/* What every part of a node shares: its settings, the time, its timer, and its way to the outside.
+/* What every module of a node shares: its settings, the time, its timer, and its way to the
+ * outside.
  *
- * The node has one timer. A part that waits for some time asks for a *review* then, and node.c
- * answers by letting every part look at its timeouts. */
+ * The node has one timer. A module that waits for some time asks for a *review* then, and node.c
+ * answers by letting every module look at its timeouts. */
 #pragma once
 
 #include "common/config/settings.h"

@@ -154,7 +154,7 @@ void scheduler_last_statement(struct sched_txn *txn)
     two_phase_locking_release_all(txn->scheduler->locking, txn->locks);
 }
 
-log_index scheduler_fix_order(struct sched_txn *txn, uint64_t timestamp)
+log_index scheduler_finish(struct sched_txn *txn, uint64_t timestamp)
 {
     return txn->tso ? tso_finish(txn->tso, timestamp) : 0;
 }

@@ -47,7 +47,7 @@ struct sched_txn_options {
     enum scheduler_kind kind;
 
     uint64_t age;   /* lower is older */
-    bool planned;   /* known in advance: it makes one request here, and visits nodes in order */
+    bool planned;   /* it makes one request here, and visits nodes in order */
     bool may_defer; /* it is planned, and could make its accesses and finish in one step */
 };
 
@@ -102,7 +102,7 @@ void scheduler_last_statement(struct sched_txn *txn);
 
 /* Gives it its place in the serial order, just before its last writes. `timestamp` is that of its
  * [finish]. Returns how much of the log must be durable before it may be ready, or 0. */
-log_index scheduler_fix_order(struct sched_txn *txn, uint64_t timestamp);
+log_index scheduler_finish(struct sched_txn *txn, uint64_t timestamp);
 
 /* The timestamp that ordered it here, or 0 if none did. */
 uint64_t scheduler_timestamp(const struct sched_txn *txn);

@@ -92,7 +92,7 @@ def test_a_feature_turns_on_once_every_node_has_it_and_then_keeps_older_nodes_ou
     upgrade("n3")
     stop("n3")
     assert cluster["n3"].launch().wait() == 1
-    assert "the cluster uses feature 40, which this release of troth lacks. Upgrade n3" \
+    assert "the cluster uses feature 40, which this release of troth lacks. Upgrade this" \
         in cluster["n3"].process.output()
 
     start_newer(cluster, "n3", with_feature=True)

@@ -11,7 +11,7 @@ static struct write writes[] = {
     {.key = TEXT("kc"), .deleted = true},
 };
 
-static struct ok oks[] = {{7, 5, {fathers, 2}, TEXT("a,")}, {.txn = 8, .participants = 1}};
+static struct ok oks[] = {{7, 5, {fathers, 2}, TEXT("a,")}, {.txn = 8, .parties = 1}};
 
 /* One of each type. Not const: encoding stores each list's address back. */
 static struct record samples[] = {
@@ -35,6 +35,7 @@ static struct record samples[] = {
     {RECORD_PROPOSED_EPOCH, .proposed_epoch = 6},
     {RECORD_KILL, .kills = {fathers, 2}},
     {RECORD_OK, .oks = {oks, 2}},
+    {RECORD_FEATURES, .features = 5},
 };
 _Static_assert(COUNT_OF(samples) == RECORD_TYPES, "each type needs a sample");
 
@@ -70,6 +71,7 @@ static const char *const version_2[COUNT_OF(samples)] = {
     "dd00000003020b06",
     "dd00000003020c9201cfffffffffffffffff",
     "dd00000003020d929407059201cfffffffffffffffffc402612c94080190c400",
+    "dd00000003020e05",
 };
 
 static struct buffer bytes;

@@ -7,7 +7,7 @@ import {drawGraph, legend} from "./graph.js";
 
 export const REMEMBERED_SECONDS = 60;
 const AVERAGED_FEEDS = 5;
-const MOST_CAUSES = 4;
+const MAX_CAUSES = 4;
 
 function table(headings, rows) {
   const line = (tag, cells) => html("tr", {}, ...cells.map(cell => html(tag, {}, cell)));
@@ -89,8 +89,8 @@ function showAborts(recent) {
     .map(([cause, count]) => [cause.replaceAll("_", " "), count / recent.span])
     .sort((a, b) => b[1] - a[1]);
   const rate = rows => sum(rows.map(([, value]) => value));
-  if (causes.length > MOST_CAUSES) {
-    const rest = causes.splice(MOST_CAUSES - 1);
+  if (causes.length > MAX_CAUSES) {
+    const rest = causes.splice(MAX_CAUSES - 1);
     causes.push([rest.map(([cause]) => cause).join(", "), rate(rest)]);
   }
   show("abort-rate", amount(rate(causes)));
