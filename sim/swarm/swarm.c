@@ -11,9 +11,12 @@
 #include "sim/check/sets.h"
 #include "sim/check/strict_serializability.h"
 #include "sim/swarm/fault_injector.h"
+#include "sim/swarm/old_directory_phase.h"
 #include "sim/swarm/restore_client.h"
+#include "sim/swarm/sickness_phase.h"
 #include "sim/swarm/starvation_check.h"
 #include "sim/swarm/stream_workload.h"
+#include "sim/swarm/tally_load.h"
 #include "sim/swarm/workload.h"
 #include "sim/swarm/xa_client.h"
 #include "sim/world/machine.h"
@@ -42,6 +45,7 @@ struct swarm {
     struct fault_injector injector;
     struct backup_client backup_client;
     bool takes_backups;
+    bool has_lasting_faults;
 };
 
 /* The cluster */
@@ -92,13 +96,6 @@ static enum scheduler_kind draw_scheduler(const struct run_options *options)
         return options->scheduler;
     struct random random = random_fork(&(struct random){options->seed});
     return (enum scheduler_kind)random_weighted(&random, weights, SCHEDULER_KINDS);
-}
-
-static void start_nodes(struct world *world, node_set nodes)
-{
-    node_set stopped = nodes & ~world_running_nodes(world);
-    NODE_SET_EACH(node, stopped)
-        machine_start(&world->machines[node]);
 }
 
 /* Waiting */
@@ -307,7 +304,7 @@ static bool fault_phase(struct swarm *swarm)
     bool upgrades = !world->had_fault && random_percent(&world->random, UPGRADE_PERCENT);
     NODE_SET_EACH(node, world_all_nodes(world))
         world->machines[node].has_older_release = upgrades;
-    start_nodes(world, world_all_nodes(world));
+    world_start_nodes(world, world_all_nodes(world));
     if (!world->had_fault && !await_all_up(world))
         return false;
 
@@ -363,9 +360,9 @@ static bool survivor_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     trace_phase(world, "phase: survivors");
-    start_nodes(world, random_percent(&world->random, 60)
-                           ? random_next(&world->random) & world_all_nodes(world)
-                           : 0);
+    world_start_nodes(world, random_percent(&world->random, 60)
+                                 ? random_next(&world->random) & world_all_nodes(world)
+                                 : 0);
     node_set survivors = world_running_nodes(world);
     if (!await_clients(swarm))
         return false;
@@ -392,8 +389,25 @@ static bool rejoin_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     trace_phase(world, "phase: rejoin");
-    start_nodes(world, world_all_nodes(world));
+    world_start_nodes(world, world_all_nodes(world));
     return await_all_up(world) && await_branches(swarm) && await_empty_sets(swarm);
+}
+
+/* In these phases a node that no fault has struck must be healthy, so nothing is slow by chance. */
+static bool optional_phase(struct swarm *swarm, const char *name, void (*run)(struct world *world),
+                           unsigned percent)
+{
+    struct world *world = swarm->world;
+    unsigned count = world->settings.node_count;
+    if (!swarm->has_lasting_faults || count < 2 || count > TALLY_MAX_NODES ||
+        !random_percent(&world->random, percent))
+        return true;
+    trace_phase(world, name);
+    unsigned slow_percent = world->timings.slow_percent;
+    world->timings.slow_percent = 0;
+    run(world);
+    world->timings.slow_percent = slow_percent;
+    return !world->failed && await_empty_sets(swarm);
 }
 
 static bool starvation_phase(struct swarm *swarm)
@@ -412,7 +426,7 @@ static bool delivery_phase(struct swarm *swarm)
     if (!swarm->streams.world)
         return true;
     trace_phase(world, "phase: delivery");
-    start_nodes(world, world_all_nodes(world));
+    world_start_nodes(world, world_all_nodes(world));
     micros deadline = timeouts_from_now(world, 2 * TIME_LIMIT);
     struct error error;
     bool done;
@@ -481,7 +495,8 @@ static void restore_phase(struct swarm *swarm)
 
 bool swarm_run(const struct run_options *options, struct counters *counters, struct error *failure)
 {
-    struct swarm swarm = {.world = draw_world(options)};
+    struct swarm swarm = {.world = draw_world(options),
+                          .has_lasting_faults = options->lasting_faults};
     struct world *world = swarm.world;
     const struct settings *settings = &world->settings;
     trace_event(&world->trace, "--",
@@ -503,7 +518,10 @@ bool swarm_run(const struct run_options *options, struct counters *counters, str
 
     struct error error;
     if (fault_phase(&swarm) && survivor_phase(&swarm) && delivery_phase(&swarm) &&
-        rejoin_phase(&swarm) && starvation_phase(&swarm) && audit_phase(&swarm) &&
+        rejoin_phase(&swarm) && starvation_phase(&swarm) &&
+        optional_phase(&swarm, "phase: sickness", sickness_phase_run, 80) &&
+        optional_phase(&swarm, "phase: old directory", old_directory_phase_run, 40) &&
+        audit_phase(&swarm) &&
         !check_history(history, settings_has_timestamp_keyspace(settings), &error) &&
         is_reportable(options, &error))
         world_fail(world, "%s", error.text);

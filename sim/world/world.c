@@ -4,6 +4,12 @@
 
 #include "sim/world/machine.h"
 
+/* In failure timeouts. */
+enum {
+    LONGEST_READMISSION_PAUSE = 32,
+    TIME_TO_COME_UP = 20,
+};
+
 static void pin_keyspaces(struct world *world)
 {
     unsigned count = world->settings.node_count;
@@ -139,4 +145,27 @@ bool world_is_up(const struct world *world, node_set nodes)
             return false;
     }
     return true;
+}
+
+void world_start_nodes(struct world *world, node_set nodes)
+{
+    node_set stopped = nodes & ~world_running_nodes(world);
+    NODE_SET_EACH(node, stopped)
+        machine_start(&world->machines[node]);
+}
+
+bool world_bring_up(struct world *world, node_set nodes)
+{
+    micros deadline = world_now(world) + (LONGEST_READMISSION_PAUSE + TIME_TO_COME_UP) *
+                                             world->settings.failure_timeout;
+    if (!world->failed)
+        world_start_nodes(world, nodes);
+    while (!world->failed && !world_is_up(world, nodes)) {
+        world_run(world, world_now(world) + 4 * world->timings.latency + world->timings.flush, NULL,
+                  NULL);
+        if (world_now(world) >= deadline)
+            world_fail(world, "progress: %s are not all up, although no fault is left",
+                       node_set_name(nodes).text);
+    }
+    return !world->failed;
 }

@@ -64,6 +64,7 @@ struct run_options {
     unsigned node_count; /* or 0, for the seed to draw */
     bool fixes_scheduler;
     enum scheduler_kind scheduler;
+    bool lasting_faults;
     enum mutant mutant;
     FILE *trace; /* or NULL */
 };
@@ -136,3 +137,10 @@ node_set world_running_nodes(const struct world *world);
 
 /* Whether each of `nodes` is up, in one view that has just them as members. */
 bool world_is_up(const struct world *world, node_set nodes);
+
+/* Starts those of `nodes` that are not running. */
+void world_start_nodes(struct world *world, node_set nodes);
+
+/* No fault is left, and no other node runs. Starts `nodes`, and runs until they are up. It fails
+ * the run if that takes longer than the longest pause before a readmission explains. */
+bool world_bring_up(struct world *world, node_set nodes);

@@ -1,0 +1,154 @@
+#include "sim/check/availability.h"
+
+#include <inttypes.h>
+
+#include "node/monitor/readiness.h"
+#include "sim/world/machine.h"
+
+/* In failure timeouts. */
+enum {
+    SETTLING = 3,          /* and for each sick node: */
+    SETTLING_PER_NODE = 2, /* the time to notice it, and to give up waiting for it */
+    STEADY_COMMIT = 1,     /* the longest that a transaction may take, and for each node */
+    PAUSE_PER_NODE = 3,    /* that may yet have to be dropped, this much more */
+    STUCK = 3,             /* a commit that has taken so long is stuck */
+};
+
+/* One view may admit a node, the next find that it cannot take part, and a third replace the
+ * coordinator. */
+#define VIEWS_PER_READMISSION 3
+
+static micros timeouts(const struct availability *check, unsigned count)
+{
+    return count * check->load->world->settings.failure_timeout;
+}
+
+void availability_init(struct availability *check, const struct tally_load *load,
+                       struct availability_terms terms, micros struck_at)
+{
+    *check = (struct availability){.load = load, .terms = terms};
+    unsigned sick = terms.sick ? node_set_count(terms.sick) : 1;
+    check->settled_at = struck_at + timeouts(check, SETTLING + SETTLING_PER_NODE * sick);
+}
+
+/* Views */
+
+/* The arbiter's view or, without an arbiter, the newest that any node knows. */
+static struct node_status newest_view(const struct world *world)
+{
+    struct node_status newest = {.epoch = world->arbiter.view.epoch,
+                                 .members = world->arbiter.view.members};
+    node_set asked = world->settings.arbiter == ARBITER_PEERS ? world_running_nodes(world) : 0;
+    NODE_SET_EACH(node, asked) {
+        struct node_status status = node_status(world->machines[node].node);
+        if (status.epoch > newest.epoch)
+            newest = status;
+    }
+    return newest;
+}
+
+/* How many pauses, of one failure timeout and then of twice the one before, can have ended since
+ * the cluster settled. */
+static unsigned most_readmissions(const struct availability *check)
+{
+    unsigned count = 1;
+    micros elapsed = world_now(check->load->world) - check->settled_at;
+    for (micros pause = timeouts(check, 2); pause <= elapsed; pause *= 2) {
+        elapsed -= pause;
+        count++;
+    }
+    return count;
+}
+
+static void count_late_view(struct availability *check, const struct node_status *view)
+{
+    const struct availability_terms *terms = &check->terms;
+    struct world *world = check->load->world;
+    unsigned drops = node_set_count(terms->late | terms->unsteady);
+    unsigned readmissions = node_set_count(terms->unsteady) * most_readmissions(check);
+    if (++check->late_views > (drops + readmissions) * VIEWS_PER_READMISSION)
+        world_fail(world,
+                   "steady views: epoch %" PRIu64 ", of %s, is change number %u since %" PRIu64
+                   " ms, when the view should have settled",
+                   view->epoch, node_set_name(view->members).text, check->late_views,
+                   check->settled_at / MILLISECOND);
+}
+
+static void check_view(struct availability *check)
+{
+    struct availability_terms *terms = &check->terms;
+    struct world *world = check->load->world;
+    struct node_status view = newest_view(world);
+    bool settled = world_now(world) >= check->settled_at;
+    if (settled && terms->rivals) {
+        terms->healthy = view.members & terms->healthy ? terms->healthy : terms->rivals;
+        terms->rivals = 0;
+    }
+    if (view.epoch <= check->epoch)
+        return;
+    check->epoch = view.epoch;
+
+    if (terms->keeps_all && view.members != world_all_nodes(world))
+        world_fail(world, "availability: all disks are slow alike, but epoch %" PRIu64 " drops %s",
+                   view.epoch, node_set_name(world_all_nodes(world) & ~view.members).text);
+    if (!(view.members & ~terms->sick))
+        world_fail(
+            world, "availability: epoch %" PRIu64 " has only %s, and shuts out the healthy %s",
+            view.epoch, node_set_name(view.members).text, node_set_name(terms->healthy).text);
+    if (settled)
+        count_late_view(check, &view);
+}
+
+/* Clients */
+
+static micros time_since(const struct availability *check, micros first, micros second)
+{
+    micros start = first > second ? first : second;
+    micros now = world_now(check->load->world);
+    return now > start ? now - start : 0;
+}
+
+static void check_commit_time(const struct availability *check, const struct tally_client *client)
+{
+    const struct availability_terms *terms = &check->terms;
+    unsigned limit = STEADY_COMMIT + PAUSE_PER_NODE * node_set_count(terms->late | terms->unsteady);
+    if (time_since(check, client->waiting_since, check->settled_at) > timeouts(check, limit))
+        world_fail(check->load->world,
+                   "availability: %s are healthy, but %s on n%d has tried to write on %s since "
+                   "%" PRIu64 " ms",
+                   node_set_name(terms->healthy).text, client->conn.name.text, client->home + 1,
+                   node_set_name(client->nodes).text, client->waiting_since / MILLISECOND);
+}
+
+/* A node that has just become ready gets a failure timeout for the client's next try. */
+static void check_readiness(struct availability *check, const struct tally_client *client)
+{
+    struct world *world = check->load->world;
+    struct node *node = world->machines[client->home].node;
+    micros *ready_since = &check->ready_since[client->home];
+    if (!node || readiness_problem(node_monitor(node)))
+        *ready_since = world_now(world);
+    if (time_since(check, client->waiting_since, 0) > timeouts(check, STUCK) &&
+        time_since(check, *ready_since, 0) > timeouts(check, 1))
+        world_fail(world,
+                   "true readiness: n%d says that it is ready, but %s has tried to write on %s "
+                   "since %" PRIu64 " ms",
+                   client->home + 1, client->conn.name.text, node_set_name(client->nodes).text,
+                   client->waiting_since / MILLISECOND);
+}
+
+void availability_check(struct availability *check)
+{
+    const struct availability_terms *terms = &check->terms;
+    check_view(check);
+    for (unsigned i = 0; i < check->load->client_count; i++) {
+        const struct tally_client *client = &check->load->clients[i];
+        if (!client->persists || !node_set_has(terms->healthy, client->home))
+            continue;
+        assert(!(client->reach & ~terms->healthy));
+        if (!terms->may_stall)
+            check_commit_time(check, client);
+        if (!terms->may_seem_well)
+            check_readiness(check, client);
+    }
+}

@@ -1,0 +1,74 @@
+#include "sim/swarm/sickness_phase.h"
+
+#include "sim/swarm/sickness.h"
+#include "sim/world/machine.h"
+
+/* In failure timeouts, after the cluster has had time to settle. */
+enum {
+    SHORT_WATCH = 6,
+    LONG_WATCH = 60, /* long enough to tell pauses that grow from ones that do not */
+};
+
+#define LONG_WATCH_PERCENT 5
+#define CHECKS_PER_TIMEOUT 4
+
+/* The clients of healthy nodes keep to healthy nodes, except for one. The rest go anywhere. */
+static void add_clients(struct tally_load *load, const struct availability_terms *terms)
+{
+    struct world *world = load->world;
+    node_set all = world_all_nodes(world);
+    NODE_SET_EACH(node, all) {
+        node_set side = node_set_has(terms->healthy, node) ? terms->healthy : terms->rivals;
+        bool is_judged = node_set_has(side, node);
+        tally_load_add_client(load, node, is_judged ? side : all, is_judged);
+    }
+    tally_load_add_client(load, (node_id)random_member(&world->random, terms->healthy), all, false);
+}
+
+/* Starts each node that has stopped, as a service manager would, and checks availability. */
+static void watch(struct availability *check, node_set left_dead, micros end)
+{
+    struct world *world = check->load->world;
+    micros step = world->settings.failure_timeout / CHECKS_PER_TIMEOUT;
+    while (!world->failed && world_now(world) < end) {
+        world_run(world, clock_earlier(world_now(world) + step, end), NULL, NULL);
+        availability_check(check);
+        if (random_percent(&world->random, 50))
+            world_start_nodes(world, world_all_nodes(world) & ~left_dead);
+    }
+}
+
+static micros draw_mishap_delay(struct world *world)
+{
+    bool is_at_once = random_percent(&world->random, 40);
+    return random_below(&world->random, is_at_once ? 30 * world->timings.latency
+                                                   : 2 * world->settings.failure_timeout);
+}
+
+void sickness_phase_run(struct world *world)
+{
+    struct random *random = &world->random;
+    micros timeout = world->settings.failure_timeout;
+    struct sickness sickness;
+    sickness_draw(&sickness, world);
+
+    struct tally_load load;
+    bool pads = sickness_needs_checkpoints(&sickness);
+    tally_load_init(&load, world, pads ? world->settings.checkpoint_bytes / 2 : 0);
+    add_clients(&load, &sickness.terms);
+    world_run(world, world_now(world) + random_below(random, 20 * world->timings.latency), NULL,
+              NULL);
+
+    struct availability check;
+    micros mishap_at = world_now(world) + (sickness.mishap ? draw_mishap_delay(world) : 0);
+    availability_init(&check, &load, sickness.terms, mishap_at);
+    sickness_begin(&sickness);
+    watch(&check, 0, mishap_at);
+    sickness_cause_mishap(&sickness);
+    unsigned length = random_percent(random, LONG_WATCH_PERCENT) ? LONG_WATCH : SHORT_WATCH;
+    watch(&check, sickness.mishap == MISHAP_NODE_DIES ? node_set_of(sickness.mishap_node) : 0,
+          check.settled_at + length * timeout);
+    sickness_end(&sickness);
+
+    tally_load_finish(&load);
+}
