@@ -33,20 +33,6 @@ void availability_init(struct availability *check, const struct tally_load *load
 
 /* Views */
 
-/* The arbiter's view or, without an arbiter, the newest that any node knows. */
-static struct node_status newest_view(const struct world *world)
-{
-    struct node_status newest = {.epoch = world->arbiter.view.epoch,
-                                 .members = world->arbiter.view.members};
-    node_set asked = world->settings.arbiter == ARBITER_PEERS ? world_running_nodes(world) : 0;
-    NODE_SET_EACH(node, asked) {
-        struct node_status status = node_status(world->machines[node].node);
-        if (status.epoch > newest.epoch)
-            newest = status;
-    }
-    return newest;
-}
-
 /* How many pauses, of one failure timeout and then of twice the one before, can have ended since
  * the cluster settled. */
 static unsigned most_readmissions(const struct availability *check)
@@ -60,7 +46,7 @@ static unsigned most_readmissions(const struct availability *check)
     return count;
 }
 
-static void count_late_view(struct availability *check, const struct node_status *view)
+static void count_late_view(struct availability *check, const struct world_view *view)
 {
     const struct availability_terms *terms = &check->terms;
     struct world *world = check->load->world;
@@ -78,7 +64,7 @@ static void check_view(struct availability *check)
 {
     struct availability_terms *terms = &check->terms;
     struct world *world = check->load->world;
-    struct node_status view = newest_view(world);
+    struct world_view view = world_newest_view(world);
     bool settled = world_now(world) >= check->settled_at;
     if (settled && terms->rivals) {
         terms->healthy = view.members & terms->healthy ? terms->healthy : terms->rivals;

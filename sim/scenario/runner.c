@@ -21,6 +21,7 @@ struct runner {
     bool advancing;
     struct timer deadline;
     bool overdue;
+    uint64_t epoch;          /* when a wait in one view began */
     const struct hook *hook; /* while the runner is being called from a hook */
 };
 
@@ -108,6 +109,10 @@ static bool try_statement(struct runner *runner)
         return try_reply(runner, client);
     case ACTION_WAIT:
         return runner->overdue;
+    case ACTION_WAIT_IN_ONE_VIEW:
+        if (world_newest_view(world).epoch != runner->epoch)
+            return fail(runner, "the view has changed", "");
+        return runner->overdue;
     case ACTION_AWAIT_UP:
         return world_is_up(world, statement->party_count ? statement->parties[0].nodes
                                                          : world_running_nodes(world));
@@ -150,7 +155,9 @@ static void begin_statement(struct runner *runner)
                     (int)statement->text.size, statement->text.data);
     micros limit = TIME_LIMIT * world->settings.failure_timeout;
     timer_set(&world->timers, &runner->deadline,
-              world_now(world) + (statement->action == ACTION_WAIT ? statement->number : limit));
+              world_now(world) + (script_is_wait(statement) ? statement->number : limit));
+    if (statement->action == ACTION_WAIT_IN_ONE_VIEW)
+        runner->epoch = world_newest_view(world).epoch;
     runner->begun = true;
     runner->overdue = false;
 }
@@ -161,7 +168,8 @@ static bool can_interrupt(enum action action)
 {
     bool starts = action >= ACTION_RESTART && action <= ACTION_RESTART_FORCING;
     return !starts && action != ACTION_LOSE_DATA && action != ACTION_EXCHANGE_DATA &&
-           action != ACTION_AWAIT_UP && action != ACTION_AWAIT_IDLE && action != ACTION_AWAIT_SIZE;
+           action != ACTION_AWAIT_UP && action != ACTION_AWAIT_IDLE &&
+           action != ACTION_AWAIT_SIZE && action != ACTION_WAIT_IN_ONE_VIEW;
 }
 
 static void advance(struct runner *runner, const struct hook *hook)

@@ -19,6 +19,7 @@ static const struct form {
     {"hang-up CLIENT", ACTION_HANG_UP},
     {"unanswered CLIENT", ACTION_UNANSWERED},
     {"wait DURATION", ACTION_WAIT},
+    {"wait DURATION in one view", ACTION_WAIT_IN_ONE_VIEW},
     {"await up", ACTION_AWAIT_UP},
     {"await up NODES", ACTION_AWAIT_UP},
     {"await idle", ACTION_AWAIT_IDLE},
@@ -123,7 +124,7 @@ static struct fit fit_form(const struct script *script, const struct form *form,
 static bool accept_statement(struct script *script, const struct statement *statement,
                              struct error *why)
 {
-    if (statement->action == ACTION_WAIT &&
+    if (script_is_wait(statement) &&
         statement->number > MAX_TIMEOUTS_PER_WAIT * script->settings.failure_timeout)
         return error_set(why, "a wait may last at most %d failure timeouts; see advance-clock",
                          MAX_TIMEOUTS_PER_WAIT);

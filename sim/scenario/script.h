@@ -19,6 +19,7 @@ enum action {
     ACTION_UNANSWERED,
 
     ACTION_WAIT,
+    ACTION_WAIT_IN_ONE_VIEW,
     ACTION_AWAIT_UP,
     ACTION_AWAIT_IDLE,
     ACTION_AWAIT_HALT,
@@ -98,6 +99,11 @@ struct statement {
     struct commands commands;
     struct slice expected;
 };
+
+static inline bool script_is_wait(const struct statement *statement)
+{
+    return statement->action == ACTION_WAIT || statement->action == ACTION_WAIT_IN_ONE_VIEW;
+}
 
 struct script {
     const char *path;

@@ -169,3 +169,15 @@ bool world_bring_up(struct world *world, node_set nodes)
     }
     return !world->failed;
 }
+
+struct world_view world_newest_view(const struct world *world)
+{
+    struct world_view newest = {world->arbiter.view.epoch, world->arbiter.view.members};
+    node_set asked = world->settings.arbiter == ARBITER_PEERS ? world_running_nodes(world) : 0;
+    NODE_SET_EACH(node, asked) {
+        struct node_status status = node_status(world->machines[node].node);
+        if (status.epoch > newest.epoch)
+            newest = (struct world_view){status.epoch, status.members};
+    }
+    return newest;
+}

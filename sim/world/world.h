@@ -144,3 +144,11 @@ void world_start_nodes(struct world *world, node_set nodes);
 /* No fault is left, and no other node runs. Starts `nodes`, and runs until they are up. It fails
  * the run if that takes longer than the longest pause before a readmission explains. */
 bool world_bring_up(struct world *world, node_set nodes);
+
+struct world_view {
+    uint64_t epoch;
+    node_set members;
+};
+
+/* The arbiter's view or, without an arbiter, the newest that a running node knows. */
+struct world_view world_newest_view(const struct world *world);
