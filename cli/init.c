@@ -102,17 +102,24 @@ static bool write_cluster_section(const struct init_plan *plan, struct buffer *t
     return true;
 }
 
-/* A host name may resolve differently on each host, so only "localhost" counts as loopback. */
 static bool needs_password(const struct hosts *hosts)
 {
     for (unsigned i = 0; i < hosts->count; i++) {
-        const struct address *address = &hosts->items[i];
-        bool same_everywhere =
-            address_is_number(address) || strcmp(address->host, "localhost") == 0;
-        if (!same_everywhere || !address_is_loopback(address))
+        if (!address_is_always_loopback(&hosts->items[i]))
             return true;
     }
     return false;
+}
+
+/* On Debian, a host's own name resolves to 127.0.1.1, where no other host could reach a listener.
+ * So a node that goes by a name listens on every interface. */
+static void write_address(struct buffer *text, const char *key, struct address address,
+                          unsigned port)
+{
+    address.port = (uint16_t)port;
+    buffer_printf(text, "%s = %s\n", key, address_name(&address).text);
+    if (!address_is_number(&address) && !address_is_always_loopback(&address))
+        buffer_printf(text, "%s-listen = 0.0.0.0:%u\n", key, port);
 }
 
 static bool compose(const struct init_plan *plan, struct buffer *text, bool *with_password,
@@ -127,13 +134,11 @@ static bool compose(const struct init_plan *plan, struct buffer *text, bool *wit
     if (plan->data_dir)
         buffer_printf(text, "data-dir = %s\n", plan->data_dir);
     for (unsigned i = 0; i < hosts.count; i++) {
-        struct address *address = &hosts.items[i];
-        address->port = (uint16_t)((plan->port ? plan->port : INIT_DEFAULT_PORT) + i);
-        buffer_printf(text, "\n[node n%u]\nclient = %s\n", i + 1, address_name(address).text);
-        struct address http = {"127.0.0.1", address->port + HTTP_PORT_OFFSET};
-        address->port += PEER_PORT_OFFSET;
-        buffer_printf(text, "peer = %s\nhttp = %s\n", address_name(address).text,
-                      address_name(&http).text);
+        unsigned port = (unsigned)(plan->port ? plan->port : INIT_DEFAULT_PORT) + i;
+        buffer_printf(text, "\n[node n%u]\n", i + 1);
+        write_address(text, "client", hosts.items[i], port);
+        write_address(text, "peer", hosts.items[i], port + PEER_PORT_OFFSET);
+        buffer_printf(text, "http = 127.0.0.1:%u\n", port + HTTP_PORT_OFFSET);
     }
 
     /* Parse the text, so as never to write a file that a node would refuse. */

@@ -87,8 +87,14 @@ posix_disk = declare_dependency(
   dependencies: common,
 )
 
+lookup_needs = [config, dependency('threads')]
+lookup = declare_dependency(
+  link_with: static_library('lookup', 'net/lookup.c', dependencies: lookup_needs),
+  dependencies: lookup_needs,
+)
+
 # The `file` and `etcd` arbiters.
-arbiter_needs = [posix_disk, dependency('jansson'), dependency('libcurl')]
+arbiter_needs = [lookup, posix_disk, dependency('jansson'), dependency('libcurl')]
 arbiters = declare_dependency(
   link_with: static_library(
     'arbiters',
@@ -109,6 +115,7 @@ net = declare_dependency(
   link_with: static_library(
     'net',
     files(
+      'net/address_book.c',
       'net/coordinator_args.c',
       'net/frames.c',
       'net/handshake.c',
@@ -117,7 +124,7 @@ net = declare_dependency(
       'net/loop.c',
       'net/tcp_conn.c',
     ),
-    dependencies: [config, libuv],
+    dependencies: [lookup, libuv],
   ),
-  dependencies: [config, libuv],
+  dependencies: [lookup, libuv],
 )

@@ -8,9 +8,6 @@
 #include "common/net/logging.h"
 #include "coordinator/coordinator.h"
 
-/* How long the process waits, when it exits, for a host name lookup that is still running. */
-#define LOOKUP_WAIT_AT_EXIT (20 * MILLISECOND)
-
 struct io {
     struct handshake_identity identity;
     struct coordinator *coordinator;
@@ -70,7 +67,7 @@ static void on_down(void *context, struct link *link, const char *why)
     end(io, EXIT_FAILURE);
 }
 
-static const struct link_events link_events = {on_up, on_receive, on_down};
+static const struct link_events link_events = {.up = on_up, .receive = on_receive, .down = on_down};
 
 /* Nothing follows the arguments, so the pipe becomes readable only when it closes. */
 static void on_input(uv_poll_t *input, int status, int events)
@@ -88,15 +85,16 @@ static void serve(struct io *io, const struct coordinator_args *args)
         logging_fatal("cannot watch standard input: %s", uv_strerror(error));
     uv_poll_start(&io->input, UV_READABLE, on_input);
     link_hub_open(&io->hub, &io->loop, &io->identity, &link_events, io);
-    NODE_SET_EACH(member, args->view.members)
+    NODE_SET_EACH(member, args->view.members) {
+        address_book_inherit(&io->hub.book, member, &args->peers[member], &args->known[member]);
         io->links[member] = link_dial(&io->hub, member, &args->peers[member]);
+    }
 
     loop_run(&io->loop);
 
     link_hub_close(&io->hub);
     uv_close((uv_handle_t *)&io->input, NULL);
-    if (!loop_close(&io->loop, LOOKUP_WAIT_AT_EXIT))
-        _exit(io->status);
+    loop_close(&io->loop);
 }
 
 int io_coordinate(const struct coordinator_args *args)

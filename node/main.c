@@ -58,9 +58,7 @@ static int run(const char *path, const char *name, struct io_options options)
               error_set(&error, "%s has no node %s, only %s", path,
                         slice_quote(slice_of(name)).text, node_set_name(node_set_all(count)).text);
     ok = ok && cluster_key_load(&options.key, config.key_file, &error) &&
-         config_check_listener(&config, "client", &config.nodes[options.self].client, &error);
-    const struct address *http = &config.nodes[options.self].http;
-    ok = ok && (!http->port || config_check_listener(&config, "http", http, &error));
+         config_check_listeners(&config, options.self, &error);
     int status = ok ? io_run(&options) : usage_error(error.text);
     config_free(&config);
     return status;

@@ -195,6 +195,7 @@ node_io_sources = files(
   'io/client_port.c',
   'io/coordinator_process.c',
   'io/io.c',
+  'io/listeners.c',
   'io/node_io.c',
   'io/peer_port.c',
   'io/secret_file_check.c',

@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "common/net/lookup.h"
 #include "common/util/arena.h"
 #include "common/util/memory.h"
 
@@ -17,11 +18,18 @@ enum {
     HTTP_UNAUTHORIZED = 401,
 };
 
+struct endpoint {
+    const char *url; /* without a slash at the end */
+    struct address host;
+    struct lookup *lookup; /* NULL if the host is a number */
+};
+
 struct etcd_gateway {
     struct arena arena;
-    const char **endpoints; /* without a slash at the end */
+    struct endpoint *endpoints;
     size_t endpoint_count;
     size_t preferred;
+    micros timeout;
 
     json_t *credentials; /* the request that logs in, or NULL */
     struct buffer token; /* as a header line; empty until there is one */
@@ -73,10 +81,34 @@ static void report_refusal(const struct etcd_gateway *gateway, const json_t *ans
         error_set(error, "HTTP status %ld%s%.*s", gateway->status, size ? ", " : "", size, words);
 }
 
-static CURLcode transfer(struct etcd_gateway *gateway, const char *path, const json_t *request)
+/* Writes the endpoint's IP addresses in the form of CURLOPT_RESOLVE, or nothing if it is a number.
+ * Left to itself, libcurl would wait for a new lookup once its last is a minute old. Here the last
+ * answer serves, while a new lookup runs for the next request. */
+static bool write_addresses(const struct etcd_gateway *gateway, struct buffer *out,
+                            struct error *error)
+{
+    const struct endpoint *endpoint = &gateway->endpoints[gateway->preferred];
+    if (!endpoint->lookup)
+        return true;
+    lookup_start(endpoint->lookup);
+    struct lookup_state state = lookup_read(endpoint->lookup, gateway->timeout);
+    if (state.answer.count == 0)
+        return state.running
+                   ? error_set(error, "the lookup of %s has not ended", endpoint->host.host)
+                   : error_set(error, "%s", state.failure.text);
+    buffer_printf(out, "%s", address_name(&endpoint->host).text);
+    for (size_t i = 0; i < state.answer.count; i++) {
+        const char *number = state.answer.numbers[i].host;
+        buffer_printf(out, strchr(number, ':') ? "%c[%s]" : "%c%s", i ? ',' : ':', number);
+    }
+    return true;
+}
+
+static CURLcode transfer(struct etcd_gateway *gateway, const struct buffer *addresses,
+                         const char *path, const json_t *request)
 {
     struct buffer url = {0};
-    buffer_printf(&url, "%s%s", gateway->endpoints[gateway->preferred], path);
+    buffer_printf(&url, "%s%s", gateway->endpoints[gateway->preferred].url, path);
     char *body = json_dumps(request, JSON_COMPACT);
     struct curl_slist *headers = curl_slist_append(NULL, "Content-Type: application/json");
     /* A member that is cut off from its leader then refuses at once, rather than wait. */
@@ -84,9 +116,11 @@ static CURLcode transfer(struct etcd_gateway *gateway, const char *path, const j
     if (gateway->token.size)
         headers = curl_slist_append(headers, gateway->token.data);
 
+    struct curl_slist resolve = {addresses->data, NULL};
     CURL *curl = gateway->curl;
     CURLcode code = CURLE_OUT_OF_MEMORY;
     if (body && headers && !curl_easy_setopt(curl, CURLOPT_URL, url.data) &&
+        !curl_easy_setopt(curl, CURLOPT_RESOLVE, addresses->size ? &resolve : NULL) &&
         !curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers) &&
         !curl_easy_setopt(curl, CURLOPT_POSTFIELDS, body))
         code = curl_easy_perform(curl);
@@ -103,7 +137,11 @@ static json_t *post(struct etcd_gateway *gateway, const char *path, const json_t
     gateway->answer.size = 0;
     gateway->status = 0;
     gateway->curl_error[0] = '\0';
-    CURLcode code = transfer(gateway, path, request);
+    struct buffer addresses = {0};
+    if (!write_addresses(gateway, &addresses, error))
+        return NULL;
+    CURLcode code = transfer(gateway, &addresses, path, request);
+    buffer_free(&addresses);
     *buffer_reserve(&gateway->answer, 1) = '\0';
     if (code) {
         error_set(error, "%s",
@@ -166,8 +204,8 @@ json_t *etcd_gateway_call(struct etcd_gateway *gateway, const char *path, const 
         answer = call_preferred(gateway, path, request, &failure);
         if (answer)
             break;
-        buffer_printf(&failures, "%s%s: %s", i ? "; " : "", gateway->endpoints[gateway->preferred],
-                      failure.text);
+        buffer_printf(&failures, "%s%s: %s", i ? "; " : "",
+                      gateway->endpoints[gateway->preferred].url, failure.text);
         gateway->preferred = (gateway->preferred + 1) % gateway->endpoint_count;
         /* The next member may not know the token, and would wait to learn of it. */
         gateway->token.size = 0;
@@ -227,8 +265,7 @@ static bool check_options(const struct etcd_options *options, struct error *erro
 
 static bool set_up_curl(struct etcd_gateway *gateway, const struct etcd_options *options)
 {
-    micros timeout = options->timeout ? options->timeout : DEFAULT_TIMEOUT;
-    long milliseconds = (long)((timeout + MILLISECOND - 1) / MILLISECOND);
+    long milliseconds = (long)((gateway->timeout + MILLISECOND - 1) / MILLISECOND);
     CURL *curl = gateway->curl = curl_easy_init();
     if (!curl || curl_easy_setopt(curl, CURLOPT_PROXY, "") ||
         curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L) ||
@@ -250,17 +287,46 @@ static bool set_up_curl(struct etcd_gateway *gateway, const struct etcd_options 
             !curl_easy_setopt(curl, CURLOPT_KEYPASSWD, ""));
 }
 
+/* Looks the name up now, so that its addresses are there when an election needs them. */
+static void start_lookup(struct endpoint *endpoint)
+{
+    CURLU *url = curl_url();
+    char *host = NULL;
+    char *port = NULL;
+    if (url && !curl_url_set(url, CURLUPART_URL, endpoint->url, 0) &&
+        !curl_url_get(url, CURLUPART_HOST, &host, 0) &&
+        !curl_url_get(url, CURLUPART_PORT, &port, CURLU_DEFAULT_PORT)) {
+        struct buffer text = {0};
+        buffer_printf(&text, "%s:%s", host, port);
+        /* A name that is not plain ASCII is left to libcurl. */
+        if (address_parse(&endpoint->host, buffer_slice(&text), &(struct error){0}) &&
+            !address_is_number(&endpoint->host)) {
+            endpoint->lookup = lookup_create(&endpoint->host, NULL, NULL);
+            lookup_start(endpoint->lookup);
+        }
+        buffer_free(&text);
+    }
+    curl_free(host);
+    curl_free(port);
+    curl_url_cleanup(url);
+}
+
 static bool set_up(struct etcd_gateway *gateway, const struct etcd_options *options,
                    struct error *error)
 {
+    gateway->timeout = options->timeout ? options->timeout : DEFAULT_TIMEOUT;
     gateway->endpoint_count = options->endpoint_count;
-    gateway->endpoints = arena_alloc(&gateway->arena, options->endpoint_count * sizeof(char *));
+    gateway->endpoints =
+        arena_alloc(&gateway->arena, options->endpoint_count * sizeof(struct endpoint));
     for (size_t i = 0; i < options->endpoint_count; i++) {
         struct slice endpoint = slice_of(options->endpoints[i]);
         while (endpoint.data[endpoint.size - 1] == '/')
             endpoint.size--;
-        gateway->endpoints[i] =
-            slice_copy_to(endpoint, arena_alloc(&gateway->arena, endpoint.size + 1)).data;
+        char *url = arena_alloc(&gateway->arena, endpoint.size + 1);
+        slice_copy_to(endpoint, url);
+        url[endpoint.size] = '\0';
+        gateway->endpoints[i] = (struct endpoint){.url = url};
+        start_lookup(&gateway->endpoints[i]);
     }
     if (options->user) {
         gateway->credentials =
@@ -288,6 +354,10 @@ struct etcd_gateway *etcd_gateway_open(const struct etcd_options *options, struc
 
 void etcd_gateway_close(struct etcd_gateway *gateway)
 {
+    for (size_t i = 0; i < gateway->endpoint_count; i++) {
+        if (gateway->endpoints[i].lookup)
+            lookup_destroy(gateway->endpoints[i].lookup);
+    }
     curl_easy_cleanup(gateway->curl);
     curl_global_cleanup();
     json_decref(gateway->credentials);

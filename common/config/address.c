@@ -75,6 +75,12 @@ bool address_is_loopback(const struct address *address)
     return loopback;
 }
 
+bool address_is_always_loopback(const struct address *address)
+{
+    return strcmp(address->host, "localhost") == 0 ||
+           (address_is_number(address) && address_is_loopback(address));
+}
+
 struct address_name address_name(const struct address *address)
 {
     struct address_name name;

@@ -25,6 +25,9 @@ bool address_is_number(const struct address *address);
  * addresses only. Blocks while it looks a name up, and is false if that fails. */
 bool address_is_loopback(const struct address *address);
 
+/* Whether the host is loopback on every machine: such a number, or "localhost". Never blocks. */
+bool address_is_always_loopback(const struct address *address);
+
 struct address_name {
     char text[ADDRESS_HOST_BYTES + sizeof "[]:65535"];
 };

@@ -215,13 +215,15 @@ static bool check_nodes(const struct reader *reader, struct error *error)
         if (!node->client.port || !node->peer.port)
             return error_set(error, "%s:%u: [node n%u] has no %s address", reader->path, line,
                              i + 1, node->client.port ? "peer" : "client");
-        if (address_equal(&node->client, &node->peer))
+        const struct address *client = config_client_listener(node);
+        const struct address *peer = config_peer_listener(node);
+        if (address_equal(&node->client, &node->peer) || address_equal(client, peer))
             return error_set(error, "%s:%u: [node n%u] has one address for client and peer",
                              reader->path, line, i + 1);
-        if (address_equal(&node->http, &node->client) || address_equal(&node->http, &node->peer))
+        if (address_equal(&node->http, client) || address_equal(&node->http, peer))
             return error_set(error, "%s:%u: [node n%u] has one address for http and %s",
                              reader->path, line, i + 1,
-                             address_equal(&node->http, &node->peer) ? "peer" : "client");
+                             address_equal(&node->http, peer) ? "peer" : "client");
     }
     return true;
 }
@@ -475,7 +477,17 @@ struct address config_client_address(const struct config *config, node_id node)
     return address;
 }
 
-bool config_check_listener(const struct config *config, const char *key,
+const struct address *config_client_listener(const struct config_node *node)
+{
+    return node->client_listen.port ? &node->client_listen : &node->client;
+}
+
+const struct address *config_peer_listener(const struct config_node *node)
+{
+    return node->peer_listen.port ? &node->peer_listen : &node->peer;
+}
+
+static bool check_listener(const struct config *config, const char *key,
                            const struct address *address, struct error *error)
 {
     return config->password_file || address_is_loopback(address) ||
@@ -483,4 +495,12 @@ bool config_check_listener(const struct config *config, const char *key,
                      "%s = %s is not a loopback address, and there is no password to keep other "
                      "hosts out; set password-file in [cluster], or listen on 127.0.0.1",
                      key, address_name(address).text);
+}
+
+bool config_check_listeners(const struct config *config, node_id id, struct error *error)
+{
+    const struct config_node *node = &config->nodes[id];
+    return check_listener(config, node->client_listen.port ? "client-listen" : "client",
+                          config_client_listener(node), error) &&
+           (!node->http.port || check_listener(config, "http", &node->http, error));
 }

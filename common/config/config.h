@@ -19,7 +19,12 @@ struct config_tls {
 struct config_node {
     struct address client;
     struct address peer;
-    struct address http; /* with a port of 0 if there is no such listener */
+
+    /* Each has a port of 0 if it is not set. */
+    struct address client_listen;
+    struct address peer_listen;
+    struct address http;
+
     const char *data_dir;
     struct config_tls tls; /* towards clients. Either every node has a certificate, or none has */
 };
@@ -81,7 +86,10 @@ const char *config_deadlock_name(enum deadlock_policy policy);
 /* Where clients reach a node. If it listens on every interface, that is its peer address's host. */
 struct address config_client_address(const struct config *config, node_id node);
 
-/* Refuses a listener beyond loopback in a cluster that has no password. `key` is the one that gave
- * the address. Blocks while it looks a name up. */
-bool config_check_listener(const struct config *config, const char *key,
-                           const struct address *address, struct error *error);
+/* Where a node listens: at its `-listen` address if it has one, or else where others reach it. */
+const struct address *config_client_listener(const struct config_node *node);
+const struct address *config_peer_listener(const struct config_node *node);
+
+/* Refuses a client or HTTP listener beyond loopback in a cluster that has no password. Blocks while
+ * it looks a name up. */
+bool config_check_listeners(const struct config *config, node_id id, struct error *error);

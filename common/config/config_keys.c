@@ -241,6 +241,18 @@ static bool read_client(const struct config_target *target, struct slice value, 
     return address_parse(&target->node->client, value, error);
 }
 
+static bool read_client_listen(const struct config_target *target, struct slice value,
+                               struct error *error)
+{
+    return address_parse(&target->node->client_listen, value, error);
+}
+
+static bool read_peer_listen(const struct config_target *target, struct slice value,
+                             struct error *error)
+{
+    return address_parse(&target->node->peer_listen, value, error);
+}
+
 static bool read_http(const struct config_target *target, struct slice value, struct error *error)
 {
     return address_parse(&target->node->http, value, error);
@@ -391,8 +403,10 @@ static const struct config_key keys[] = {
     {CONFIG_CLUSTER, "tls-key-file", read_tls_key_file},
 
     {CONFIG_NODE, "client", read_client},
+    {CONFIG_NODE, "client-listen", read_client_listen},
     {CONFIG_NODE, "http", read_http},
     {CONFIG_NODE, "peer", read_peer},
+    {CONFIG_NODE, "peer-listen", read_peer_listen},
     {CONFIG_NODE, "tls-cert-file", read_tls_cert_file},
     {CONFIG_NODE, "tls-key-file", read_tls_key_file},
 

@@ -11,6 +11,7 @@ struct sent_coordinator_args {
     uint8_t node_count;
     micros failure_timeout;
     struct slice peers[MAX_NODES];
+    struct slice known[MAX_NODES][ADDRESS_LIST_MAX]; /* those beyond a list's end are empty */
 };
 
 static void sent_fields(struct codec *codec, void *unit)
@@ -26,6 +27,21 @@ static void sent_fields(struct codec *codec, void *unit)
     NODE_SET_EACH(node, sent->view.members)
         codec_slice(codec, &sent->peers[node]);
     codec_end(codec);
+    codec_begin(codec);
+    NODE_SET_EACH(node, sent->view.members) {
+        codec_begin(codec);
+        for (size_t i = 0; i < ADDRESS_LIST_MAX; i++)
+            codec_slice(codec, &sent->known[node][i]);
+        codec_end(codec);
+    }
+    codec_end(codec);
+}
+
+static struct slice address_text(const struct address *address, struct arena *arena)
+{
+    struct address_name name = address_name(address);
+    struct slice text = slice_of(name.text);
+    return slice_copy_to(text, arena_alloc(arena, text.size));
 }
 
 void coordinator_args_encode(const struct coordinator_args *args, struct buffer *out)
@@ -38,12 +54,24 @@ void coordinator_args_encode(const struct coordinator_args *args, struct buffer 
         .node_count = (uint8_t)args->node_count,
         .failure_timeout = args->failure_timeout,
     };
-    struct address_name names[MAX_NODES];
+    struct arena texts = {0};
     NODE_SET_EACH(node, args->view.members) {
-        names[node] = address_name(&args->peers[node]);
-        sent.peers[node] = slice_of(names[node].text);
+        sent.peers[node] = address_text(&args->peers[node], &texts);
+        for (size_t i = 0; i < args->known[node].count; i++)
+            sent.known[node][i] = address_text(&args->known[node].items[i], &texts);
     }
     codec_write(out, sent_fields, &sent);
+    arena_free(&texts);
+}
+
+static bool parse_list(struct address_list *list, const struct slice texts[ADDRESS_LIST_MAX],
+                       struct error *error)
+{
+    for (; list->count < ADDRESS_LIST_MAX && texts[list->count].size > 0; list->count++) {
+        if (!address_parse(&list->items[list->count], texts[list->count], error))
+            return false;
+    }
+    return true;
 }
 
 bool coordinator_args_decode(struct coordinator_args *args, struct slice bytes, struct error *error)
@@ -68,7 +96,8 @@ bool coordinator_args_decode(struct coordinator_args *args, struct slice bytes, 
     };
     slice_copy_to(sent.key, (char *)args->key.bytes);
     NODE_SET_EACH(node, sent.view.members) {
-        if (!address_parse(&args->peers[node], sent.peers[node], error))
+        if (!address_parse(&args->peers[node], sent.peers[node], error) ||
+            !parse_list(&args->known[node], sent.known[node], error))
             return false;
     }
     return true;

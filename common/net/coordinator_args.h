@@ -2,7 +2,7 @@
  * So no secret shows in a command line, and both use the same settings if troth.conf changes. */
 #pragma once
 
-#include "common/config/address.h"
+#include "common/net/address_book.h"
 #include "common/net/handshake.h"
 #include "common/protocol/view.h"
 
@@ -16,11 +16,12 @@ struct coordinator_args {
     struct view view;
     unsigned node_count;
     micros failure_timeout;
-    struct address peers[MAX_NODES]; /* of the view's members */
+    struct address peers[MAX_NODES];      /* of the view's members */
+    struct address_list known[MAX_NODES]; /* their IP addresses, so that no lookup is needed */
 };
 
 /* Encoded, they are shorter than this. */
-#define COORDINATOR_ARGS_MAX_BYTES ((size_t)32 * 1024)
+#define COORDINATOR_ARGS_MAX_BYTES ((size_t)48 * 1024)
 
 void coordinator_args_encode(const struct coordinator_args *args, struct buffer *out);
 bool coordinator_args_decode(struct coordinator_args *args, struct slice bytes,

@@ -4,6 +4,9 @@
 #define OPENING_TIME (2 * SECOND)
 #define MAX_OPENING (2 * (size_t)MAX_NODES)
 
+/* An address that has not answered for this long is given up, if there is another to try. */
+#define ANSWER_TIME (500 * MILLISECOND)
+
 struct link {
     struct tcp_conn conn;
     struct link_hub *hub;
@@ -12,10 +15,16 @@ struct link {
     bool dialled;
     node_id callee;
     struct address_name origin;
-    micros deadline; /* while it opens */
-    bool heard;      /* any byte at all */
+    micros began; /* to open; a dial begins again with each address */
+    bool heard;   /* any byte at all */
     bool came_up;
     struct error why; /* empty unless the fault was found here */
+
+    /* For a link that is dialled. */
+    struct address_list tried;  /* the last is the current one */
+    bool answered;              /* the current address has accepted the connection */
+    bool overdue;               /* it has not, and ANSWER_TIME has passed */
+    struct error first_failure; /* at the best address, and so the one that is reported */
 };
 
 static struct link *link_of(struct tcp_conn *conn)
@@ -23,7 +32,25 @@ static struct link *link_of(struct tcp_conn *conn)
     return CONTAINER_OF(conn, struct link, conn);
 }
 
-/* `down` follows, from on_closed. */
+/* NULL while the dial waits for a lookup. */
+static const struct address *current_address(const struct link *link)
+{
+    return link->tried.count ? &link->tried.items[link->tried.count - 1] : NULL;
+}
+
+static bool find_untried_address(const struct link *link, struct address *address)
+{
+    struct address_list known = address_book_list(&link->hub->book, link->callee);
+    for (size_t i = 0; i < known.count && link->tried.count < ADDRESS_LIST_MAX; i++) {
+        if (!address_list_has(&link->tried, &known.items[i])) {
+            *address = known.items[i];
+            return true;
+        }
+    }
+    return false;
+}
+
+/* on_closed follows, which tries the next address or reports `down`. */
 static void fail(struct link *link, const char *why)
 {
     if (!tcp_conn_is_closing(&link->conn) && why != link->why.text)
@@ -53,6 +80,10 @@ static void come_up(struct link *link)
     struct link_hub *hub = link->hub;
     list_move(&hub->open, &link->in_hub);
     link->came_up = true;
+    if (link->dialled)
+        address_book_note_success(&hub->book, link->callee, current_address(link));
+    else
+        address_book_note_origin(&hub->book, link->handshake.other.node, link->origin.text);
     hub->events->up(hub->context, link);
     if (!link->dialled) {
         handshake_say_ready(&link->handshake, &hub->sealed);
@@ -102,16 +133,39 @@ static void on_ended(struct tcp_conn *conn)
     fail(link_of(conn), "the other end closed the connection");
 }
 
+static void start_try(struct link *link);
+
+static void note_failed_try(struct link *link, const char *why)
+{
+    const struct address *number = current_address(link);
+    if (number)
+        address_book_note_failure(&link->hub->book, link->callee, number);
+    if (link->first_failure.text[0])
+        return;
+    if (number && address_book_has_name(&link->hub->book, link->callee))
+        error_set(&link->first_failure, "%s (at %s)", why, number->host);
+    else
+        error_set(&link->first_failure, "%s", why);
+}
+
 static void on_closed(struct tcp_conn *conn, int error)
 {
     struct link *link = link_of(conn);
+    handshake_free(&link->handshake);
     if (link->in_hub.list) {
-        list_remove(&link->in_hub);
         const char *why = link->why.text[0] ? link->why.text : uv_strerror(error);
+        if (link->dialled && !link->came_up) {
+            note_failed_try(link, why);
+            why = link->first_failure.text;
+            if (find_untried_address(link, &(struct address){0})) {
+                start_try(link);
+                return;
+            }
+        }
+        list_remove(&link->in_hub);
         link->hub->events->down(link->hub->context, link,
                                 link->dialled || link->heard ? why : NULL);
     }
-    handshake_free(&link->handshake);
     free(link);
 }
 
@@ -119,6 +173,7 @@ static void on_connected(struct tcp_conn *conn)
 {
     struct link *link = link_of(conn);
     struct link_hub *hub = link->hub;
+    link->answered = true;
     if (link->dialled)
         handshake_dial(&link->handshake, hub->identity, link->callee, &hub->sealed);
     else
@@ -134,27 +189,85 @@ static const struct tcp_conn_events tcp_conn_events = {
     .closed = on_closed,
 };
 
-static void start_clock(struct link *link)
+/* False if the book has no address that this link has not tried. */
+static bool dial_next_address(struct link *link)
 {
-    link->deadline = loop_clock().steady + OPENING_TIME;
-    list_move(&link->hub->opening, &link->in_hub);
+    struct address number;
+    if (!find_untried_address(link, &number))
+        return false;
+    link->tried.items[link->tried.count++] = number;
+    tcp_conn_dial(&link->conn, &number);
+    return true;
 }
 
-static void on_timer(uv_timer_t *timer)
+/* Acts on the time, and on what lookups have found. */
+static void review_opening_link(struct link *link, micros now)
+{
+    struct address_book *book = &link->hub->book;
+    bool expired = now >= link->began + OPENING_TIME;
+    if (link->dialled && !current_address(link)) {
+        const char *failure = address_book_lookup_failure(book, link->callee);
+        if (dial_next_address(link))
+            link->began = now;
+        else if (failure || expired)
+            fail(link, failure ? failure : "the lookup of its name has not ended");
+        return;
+    }
+    if (!link->answered && !link->overdue && now >= link->began + ANSWER_TIME) {
+        link->overdue = true;
+        address_book_refresh(book, link->callee);
+    }
+    if (expired ||
+        (!link->answered && link->overdue && find_untried_address(link, &(struct address){0})))
+        fail(link, "the link did not open in time");
+}
+
+static micros next_review(const struct link *link)
+{
+    bool awaits_answer = current_address(link) && !link->answered && !link->overdue;
+    return link->began + (awaits_answer ? ANSWER_TIME : OPENING_TIME);
+}
+
+static void review_opening_links(uv_timer_t *timer)
 {
     struct link_hub *hub = CONTAINER_OF(timer, struct link_hub, timer);
     micros now = loop_clock().steady;
-    while (hub->opening.first) {
-        struct link *link = LIST_ITEM(hub->opening.first, struct link, in_hub);
-        if (link->deadline > now) {
-            loop_set_timer(timer, on_timer, link->deadline);
-            return;
-        }
-        if (tcp_conn_is_looking_up(&link->conn))
-            start_clock(link);
-        else
-            fail(link, "the link did not open in time");
+    LIST_EACH(link, &hub->opening, struct link, in_hub) {
+        if (!tcp_conn_is_closing(&link->conn))
+            review_opening_link(link, now);
     }
+    micros due = NEVER;
+    LIST_EACH(link, &hub->opening, struct link, in_hub)
+        due = clock_earlier(due, next_review(link));
+    if (due != NEVER)
+        loop_set_timer(timer, review_opening_links, due);
+}
+
+static void on_lookup(struct address_book *book, node_id node)
+{
+    struct link_hub *hub = CONTAINER_OF(book, struct link_hub, book);
+    review_opening_links(&hub->timer);
+    if (hub->events->looked_up)
+        hub->events->looked_up(hub->context, node);
+}
+
+/* The timer is set to fire at once, and then sets itself for the earliest of all deadlines. */
+static void start_clock(struct link *link)
+{
+    link->began = loop_clock().steady;
+    list_move(&link->hub->opening, &link->in_hub);
+    loop_set_timer(&link->hub->timer, review_opening_links, 0);
+}
+
+static void start_try(struct link *link)
+{
+    link->why.text[0] = '\0';
+    link->answered = false;
+    link->overdue = false;
+    start_clock(link);
+    tcp_conn_open(&link->conn, link->hub->loop, &tcp_conn_events);
+    if (!dial_next_address(link))
+        address_book_refresh(&link->hub->book, link->callee);
 }
 
 static struct link *add_link(struct link_hub *hub)
@@ -163,24 +276,23 @@ static struct link *add_link(struct link_hub *hub)
         fail(LIST_ITEM(hub->opening.first, struct link, in_hub), "too many links are opening");
     struct link *link = memory_zeroed(sizeof *link);
     link->hub = hub;
-    start_clock(link);
-    if (!uv_is_active((uv_handle_t *)&hub->timer))
-        loop_set_timer(&hub->timer, on_timer, link->deadline);
     return link;
 }
 
 struct link *link_dial(struct link_hub *hub, node_id callee, const struct address *address)
 {
+    address_book_enter(&hub->book, callee, address);
     struct link *link = add_link(hub);
     link->dialled = true;
     link->callee = callee;
-    tcp_conn_dial(&link->conn, hub->loop, address, &tcp_conn_events);
+    start_try(link);
     return link;
 }
 
 void link_accept(struct link_hub *hub, uv_stream_t *listener)
 {
     struct link *link = add_link(hub);
+    start_clock(link);
     tcp_conn_accept(&link->conn, listener, &tcp_conn_events);
     link->origin = tcp_conn_remote_host(&link->conn);
     on_connected(&link->conn);
@@ -188,6 +300,9 @@ void link_accept(struct link_hub *hub, uv_stream_t *listener)
 
 void link_close(struct link *link)
 {
+    /* An owner with a shorter deadline than ours must not meet the same silent address for ever. */
+    if (current_address(link) && !link->came_up)
+        address_book_note_failure(&link->hub->book, link->callee, current_address(link));
     list_remove(&link->in_hub);
     tcp_conn_close(&link->conn);
 }
@@ -222,6 +337,7 @@ void link_hub_open(struct link_hub *hub, struct loop *loop,
         .events = events,
         .context = context,
     };
+    address_book_open(&hub->book, loop, on_lookup);
     uv_timer_init(&loop->uv, &hub->timer);
 }
 
@@ -231,6 +347,7 @@ void link_hub_close(struct link_hub *hub)
         link_close(link);
     LIST_EACH(link, &hub->open, struct link, in_hub)
         link_close(link);
+    address_book_close(&hub->book);
     uv_close((uv_handle_t *)&hub->timer, NULL);
     buffer_free(&hub->sealed);
 }

@@ -2,6 +2,7 @@
  * No function here calls an event; each event comes within a turn. */
 #pragma once
 
+#include "common/net/address_book.h"
 #include "common/net/handshake.h"
 #include "common/net/tcp_conn.h"
 #include "common/util/list.h"
@@ -20,6 +21,9 @@ struct link_events {
     /* The link broke or could not be made, and is gone after the call. `why` is NULL for an
      * accepted connection that closed without sending a byte, as a port probe does. */
     void (*down)(void *context, struct link *link, const char *why);
+
+    /* The address book has the result of a lookup of this node's name. May be NULL. */
+    void (*looked_up)(void *context, node_id node);
 };
 
 /* All the links of one process. */
@@ -29,7 +33,8 @@ struct link_hub {
     const struct link_events *events;
     void *context;
 
-    struct list opening; /* oldest first */
+    struct address_book book;
+    struct list opening; /* in the order in which they began */
     struct list open;
     uv_timer_t timer;
     struct buffer sealed;
@@ -43,6 +48,8 @@ void link_hub_open(struct link_hub *hub, struct loop *loop,
 /* Closes every link. */
 void link_hub_close(struct link_hub *hub);
 
+/* Tries the callee's addresses in the hub's book, one after another. It waits for a lookup only if
+ * the book has none. */
 struct link *link_dial(struct link_hub *hub, node_id callee, const struct address *address);
 void link_accept(struct link_hub *hub, uv_stream_t *listener);
 

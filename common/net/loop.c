@@ -1,5 +1,6 @@
 #include "common/net/loop.h"
 
+#include <assert.h>
 #include <time.h>
 
 #include "common/net/logging.h"
@@ -83,19 +84,11 @@ void loop_stop(struct loop *loop)
     }
 }
 
-static void on_patience_lost(uv_timer_t *alarm)
-{
-    uv_stop(alarm->loop);
-}
-
-bool loop_close(struct loop *loop, micros patience)
+void loop_close(struct loop *loop)
 {
     uv_close((uv_handle_t *)&loop->before_poll, NULL);
-    loop_set_timer(&loop->alarm, on_patience_lost, loop_clock().steady + patience);
-    uv_unref((uv_handle_t *)&loop->alarm);
-    if (uv_run(&loop->uv, UV_RUN_DEFAULT) != 0)
-        return false;
     uv_close((uv_handle_t *)&loop->alarm, NULL);
     uv_run(&loop->uv, UV_RUN_DEFAULT);
-    return uv_loop_close(&loop->uv) == 0;
+    int error = uv_loop_close(&loop->uv);
+    assert(!error);
 }

@@ -45,6 +45,5 @@ void loop_wake(struct loop *loop);
 /* Starts a one-shot timer for a steady time. */
 void loop_set_timer(uv_timer_t *timer, uv_timer_cb fire, micros due);
 
-/* Lets the handles that their owners have closed finish. False if something, such as a name
- * lookup, is still under way after `patience`: the process must then leave by _exit. */
-bool loop_close(struct loop *loop, micros patience);
+/* Lets the handles that their owners have closed finish. */
+void loop_close(struct loop *loop);

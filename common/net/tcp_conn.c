@@ -10,16 +10,6 @@ enum {
     KEEPALIVE_SECONDS = 60,
 };
 
-/* Allocated apart from its connection, because a lookup cannot be interrupted and may outlast it.
- */
-struct tcp_conn_dial {
-    struct tcp_conn *conn; /* NULL once that is closing */
-    uv_getaddrinfo_t lookup;
-    uv_connect_t connect;
-};
-
-static const struct addrinfo any_host = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
-
 static uv_stream_t *handle_of(struct tcp_conn *conn)
 {
     return (uv_stream_t *)&conn->tcp;
@@ -44,10 +34,6 @@ static void close_with(struct tcp_conn *conn, int error)
 {
     if (tcp_conn_is_closing(conn))
         return;
-    if (conn->dial) {
-        conn->dial->conn = NULL;
-        uv_cancel((uv_req_t *)&conn->dial->lookup);
-    }
     conn->error = error;
     uv_close((uv_handle_t *)&conn->tcp, on_closed);
 }
@@ -77,42 +63,32 @@ static void init(struct tcp_conn *conn, uv_loop_t *loop, const struct tcp_conn_e
     uv_tcp_keepalive(&conn->tcp, true, KEEPALIVE_SECONDS);
 }
 
-struct port_text {
-    char text[sizeof "65535"];
-};
-
-static struct port_text port_text(const struct address *address)
+/* Never blocks, since it takes no name. Returns 0 or libuv's error. */
+static int parse_number(const struct address *number, struct sockaddr_storage *out)
 {
-    struct port_text port;
-    snprintf(port.text, sizeof port.text, "%u", (unsigned)address->port);
-    return port;
+    char port[sizeof "65535"];
+    snprintf(port, sizeof port, "%u", (unsigned)number->port);
+    struct addrinfo hints = {.ai_socktype = SOCK_STREAM,
+                             .ai_flags = AI_NUMERICHOST | AI_NUMERICSERV};
+    struct addrinfo *found = NULL;
+    if (getaddrinfo(number->host, port, &hints, &found) != 0)
+        return UV_EADDRNOTAVAIL;
+    memcpy(out, found->ai_addr, found->ai_addrlen);
+    freeaddrinfo(found);
+    return 0;
 }
 
-/* Both ends must pick the same one of a name's addresses, so IPv4 goes first. */
-static const struct sockaddr *pick(const struct addrinfo *found)
-{
-    assert(found);
-    for (const struct addrinfo *each = found; each; each = each->ai_next) {
-        if (each->ai_family == AF_INET)
-            return each->ai_addr;
-    }
-    return found->ai_addr;
-}
-
-bool tcp_conn_listen(uv_tcp_t *listener, struct loop *loop, const struct address *address,
+bool tcp_conn_listen(uv_tcp_t *listener, struct loop *loop, const struct address *number,
                      uv_connection_cb on_connection, struct error *error)
 {
     uv_tcp_init(&loop->uv, listener);
-    uv_getaddrinfo_t lookup;
-    int code =
-        uv_getaddrinfo(&loop->uv, &lookup, NULL, address->host, port_text(address).text, &any_host);
-    if (!code) {
-        code = uv_tcp_bind(listener, pick(lookup.addrinfo), 0);
-        uv_freeaddrinfo(lookup.addrinfo);
-    }
+    struct sockaddr_storage local;
+    int code = parse_number(number, &local);
+    if (!code)
+        code = uv_tcp_bind(listener, (struct sockaddr *)&local, 0);
     if (!code)
         code = uv_listen((uv_stream_t *)listener, BACKLOG, on_connection);
-    return !code || error_set(error, "cannot listen on %s: %s", address_name(address).text,
+    return !code || error_set(error, "cannot listen on %s: %s", address_name(number).text,
                               uv_strerror(code));
 }
 
@@ -123,61 +99,26 @@ void tcp_conn_accept(struct tcp_conn *conn, uv_stream_t *listener,
     check(conn, uv_accept(listener, handle_of(conn)));
 }
 
-static void end_dial(struct tcp_conn_dial *dial, int status)
+void tcp_conn_open(struct tcp_conn *conn, struct loop *loop, const struct tcp_conn_events *events)
 {
-    struct tcp_conn *conn = dial->conn;
-    free(dial);
-    if (!conn)
-        return;
-    conn->dial = NULL;
-    if (status < 0)
-        close_with(conn, status);
-    else
-        wake(conn)->connected(conn);
+    init(conn, &loop->uv, events);
 }
 
 static void on_connect(uv_connect_t *request, int status)
 {
-    end_dial(CONTAINER_OF(request, struct tcp_conn_dial, connect), status);
+    struct tcp_conn *conn = CONTAINER_OF(request, struct tcp_conn, connect);
+    check(conn, status);
+    if (!tcp_conn_is_closing(conn))
+        wake(conn)->connected(conn);
 }
 
-static void on_lookup(uv_getaddrinfo_t *request, int status, struct addrinfo *found)
+void tcp_conn_dial(struct tcp_conn *conn, const struct address *number)
 {
-    struct tcp_conn_dial *dial = CONTAINER_OF(request, struct tcp_conn_dial, lookup);
-    if (status == 0)
-        status = dial->conn
-                     ? uv_tcp_connect(&dial->connect, &dial->conn->tcp, pick(found), on_connect)
-                     : UV_ECANCELED;
-    uv_freeaddrinfo(found);
-    if (status < 0)
-        end_dial(dial, status);
-}
-
-void tcp_conn_dial(struct tcp_conn *conn, struct loop *loop, const struct address *address,
-                   const struct tcp_conn_events *events)
-{
-    init(conn, &loop->uv, events);
-    struct tcp_conn_dial *dial = memory_zeroed(sizeof *dial);
-    dial->conn = conn;
-    conn->dial = dial;
-
-    /* An IP address needs no lookup, and so no thread. */
-    struct addrinfo only_numbers = any_host;
-    only_numbers.ai_flags |= AI_NUMERICHOST;
-    struct addrinfo *found = NULL;
-    if (getaddrinfo(address->host, port_text(address).text, &only_numbers, &found) == 0) {
-        on_lookup(&dial->lookup, 0, found);
-        return;
-    }
-    int status = uv_getaddrinfo(&loop->uv, &dial->lookup, on_lookup, address->host,
-                                port_text(address).text, &any_host);
-    if (status < 0)
-        end_dial(dial, status);
-}
-
-bool tcp_conn_is_looking_up(const struct tcp_conn *conn)
-{
-    return conn->dial && !conn->dial->connect.handle;
+    struct sockaddr_storage remote;
+    int code = parse_number(number, &remote);
+    if (!code)
+        code = uv_tcp_connect(&conn->connect, &conn->tcp, (struct sockaddr *)&remote, on_connect);
+    check(conn, code);
 }
 
 static void lend_buffer(uv_handle_t *handle, size_t suggested, uv_buf_t *buffer)

@@ -29,7 +29,7 @@ struct tcp_conn_events {
 struct tcp_conn {
     uv_tcp_t tcp;
     const struct tcp_conn_events *events;
-    struct tcp_conn_dial *dial;
+    uv_connect_t connect;
     uv_write_t write;
     struct buffer writing; /* held by `write` */
     struct buffer waiting;
@@ -37,18 +37,17 @@ struct tcp_conn {
     int error;
 };
 
-/* Blocks while it looks the name up. Close `listener` with uv_close, whatever the result. */
-bool tcp_conn_listen(uv_tcp_t *listener, struct loop *loop, const struct address *address,
+/* `number` is an IP address. Close `listener` with uv_close, whatever the result. */
+bool tcp_conn_listen(uv_tcp_t *listener, struct loop *loop, const struct address *number,
                      uv_connection_cb on_connection, struct error *error);
 
 /* Both open a connection that is not yet reading. A failure shows as `closed`. */
 void tcp_conn_accept(struct tcp_conn *conn, uv_stream_t *listener,
                      const struct tcp_conn_events *events);
-void tcp_conn_dial(struct tcp_conn *conn, struct loop *loop, const struct address *address,
-                   const struct tcp_conn_events *events);
+void tcp_conn_open(struct tcp_conn *conn, struct loop *loop, const struct tcp_conn_events *events);
 
-/* Whether a dial still waits for its host's name, which the resolver bounds by itself. */
-bool tcp_conn_is_looking_up(const struct tcp_conn *conn);
+/* Connects to an IP address. Call it at most once after tcp_conn_open. */
+void tcp_conn_dial(struct tcp_conn *conn, const struct address *number);
 
 void tcp_conn_set_reading(struct tcp_conn *conn, bool reading);
 

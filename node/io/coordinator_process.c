@@ -99,8 +99,10 @@ static int write_coordinator_args(const struct coordinator_processes *coordinato
         .node_count = coordinators->config->settings.node_count,
         .failure_timeout = coordinators->config->settings.failure_timeout,
     };
-    NODE_SET_EACH(member, view->members)
+    NODE_SET_EACH(member, view->members) {
         args.peers[member] = coordinators->config->nodes[member].peer;
+        args.known[member] = peer_port_addresses(coordinators->peer_port, member);
+    }
     struct buffer bytes = {0};
     coordinator_args_encode(&args, &bytes);
     ssize_t written = write(pipe, bytes.data, bytes.size);
@@ -188,10 +190,15 @@ static bool find_program(char program[PATH_MAX], struct error *error)
 
 bool coordinator_process_open(struct coordinator_processes *coordinators, struct loop *loop,
                               struct node *node, const struct config *config,
-                              const struct handshake_identity *identity, struct error *error)
+                              const struct handshake_identity *identity,
+                              struct peer_port *peer_port, struct error *error)
 {
-    *coordinators =
-        (struct coordinator_processes){.config = config, .identity = identity, .node = node};
+    *coordinators = (struct coordinator_processes){
+        .config = config,
+        .identity = identity,
+        .peer_port = peer_port,
+        .node = node,
+    };
     uv_timer_init(&loop->uv, &coordinators->failure_timer);
     uv_signal_init(&loop->uv, &coordinators->exits);
     uv_signal_start(&coordinators->exits, on_exits, SIGCHLD);

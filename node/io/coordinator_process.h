@@ -10,12 +10,14 @@
 #include "common/net/logging.h"
 #include "common/net/loop.h"
 #include "common/util/list.h"
+#include "node/io/peer_port.h"
 #include "node/node.h"
 
 struct coordinator_processes {
     char program[PATH_MAX];
     const struct config *config;
     const struct handshake_identity *identity;
+    struct peer_port *peer_port; /* knows the members' addresses */
     struct node *node;
     struct list list; /* oldest first */
     uv_signal_t exits;
@@ -23,11 +25,12 @@ struct coordinator_processes {
     struct logging_limit log_limit;
 };
 
-/* Fails unless troth-coordinator is in the same folder as this program. `node`, `config` and
- * `identity` must outlive `coordinators`. Call coordinator_process_close whatever the result. */
+/* Fails unless troth-coordinator is in the same folder as this program. The other
+ * arguments must outlive `coordinators`. Call coordinator_process_close whatever the result. */
 bool coordinator_process_open(struct coordinator_processes *coordinators, struct loop *loop,
                               struct node *node, const struct config *config,
-                              const struct handshake_identity *identity, struct error *error);
+                              const struct handshake_identity *identity,
+                              struct peer_port *peer_port, struct error *error);
 
 /* These implement start_coordinator and retire_coordinator of struct node_io. */
 void coordinator_process_start(struct coordinator_processes *coordinators, const struct view *view);

@@ -7,8 +7,7 @@
 #include "node/io/secret_file_check.h"
 #include "node/store/lmdb_store.h"
 
-/* At shutdown, the longest wait for each of: coordinators, the arbiter, a sink, a database, and a
- * name lookup. */
+/* At shutdown, the longest wait for each of: coordinators, the arbiter, a sink and a database. */
 #define STOP_TIMEOUT (500 * MILLISECOND)
 
 static const int stop_signals[] = {SIGTERM, SIGINT};
@@ -17,6 +16,7 @@ struct io {
     const struct io_options *options;
     struct handshake_identity identity;
     struct certificate certificate;
+    struct listeners listeners;
     struct io_parts parts;
     struct node *node;
     struct loop loop;
@@ -91,15 +91,18 @@ static bool recover(struct io *io, struct error *error)
 static bool open_ports(struct io *io, struct error *error)
 {
     const struct config *config = io->options->config;
-    const struct address *address = &config->nodes[io->options->self].client;
+    struct listeners *listeners = &io->listeners;
     struct io_parts *parts = &io->parts;
     struct loop *loop = &io->loop;
     bool ok = coordinator_process_open(&parts->coordinators, loop, io->node, config, &io->identity,
-                                       error);
-    ok &= peer_port_open(&parts->peer_port, loop, io->node, config, &io->identity, error);
-    ok &= client_port_open(&parts->client_port, loop, io->node, address, &io->certificate, error);
+                                       &parts->peer_port, error);
+    ok &=
+        peer_port_open(&parts->peer_port, loop, io->node, config, &io->identity, listeners, error);
+    ok &= client_port_open(&parts->client_port, loop, io->node, &listeners->client,
+                           &io->certificate, error);
     struct routes routes = {config, io->options->self, io->node, &parts->storage, io->started_at};
-    ok &= http_port_open(&parts->http_port, loop, routes, io->certificate.context, error);
+    ok &= http_port_open(&parts->http_port, loop, &listeners->http, routes, io->certificate.context,
+                         error);
     return ok;
 }
 
@@ -111,11 +114,26 @@ static void close_ports(struct io_parts *parts)
     peer_port_close(&parts->peer_port);
 }
 
+/* Adds where the node listens, if that is not the address that others use. */
+static void describe_listener(struct buffer *text, const struct address *configured,
+                              const struct address *number)
+{
+    buffer_printf(text, "%s", address_name(configured).text);
+    if (!address_equal(configured, number))
+        buffer_printf(text, " (listening on %s)", address_name(number).text);
+}
+
 static void run_node(struct io *io)
 {
     const struct config_node *self = &io->options->config->nodes[io->options->self];
-    logging_line("troth " TROTH_VERSION ": clients on %s, peers on %s, data in %s",
-                 address_name(&self->client).text, address_name(&self->peer).text, self->data_dir);
+    struct buffer clients = {0};
+    struct buffer peers = {0};
+    describe_listener(&clients, &self->client, &io->listeners.client);
+    describe_listener(&peers, &self->peer, &io->listeners.peer);
+    logging_line("troth " TROTH_VERSION ": clients on %s, peers on %s, data in %s", clients.data,
+                 peers.data, self->data_dir);
+    buffer_free(&clients);
+    buffer_free(&peers);
     if (self->http.port)
         logging_line("dashboard, metrics and health checks on %s://%s",
                      self->tls.cert_file ? "https" : "http", address_name(&self->http).text);
@@ -166,11 +184,11 @@ static int serve(struct io *io)
     storage_stop(&parts->storage);
     if (!arbiter_calls_stop(&parts->arbiter_calls, STOP_TIMEOUT) ||
         !sink_posts_stop(&parts->sink_posts, STOP_TIMEOUT) ||
-        !xa_workers_stop(&parts->xa_workers, STOP_TIMEOUT) ||
-        !loop_close(&io->loop, STOP_TIMEOUT)) {
-        logging_line("stopped without waiting for the arbiter, a database or a name lookup");
+        !xa_workers_stop(&parts->xa_workers, STOP_TIMEOUT)) {
+        logging_line("stopped without waiting for the arbiter, a sink or a database");
         _exit(status);
     }
+    loop_close(&io->loop);
     if (status == EXIT_SUCCESS)
         logging_line("stopped");
     return status;
@@ -185,7 +203,7 @@ static int run(struct io *io)
         certificate_open(&io->certificate, &self->tls, &error) &&
         arbiter_calls_open(&io->parts.arbiter_calls, io->options->config, &error) &&
         sink_posts_open(&io->parts.sink_posts, io->options->config, io->options->self, &error);
-    if (configured && recover(io, &error))
+    if (configured && listeners_find(&io->listeners, self, &error) && recover(io, &error))
         return serve(io);
     logging_line("%s", error.text);
     return configured ? EXIT_FAILURE : IO_EXIT_USAGE;

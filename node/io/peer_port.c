@@ -131,7 +131,36 @@ static void on_down(void *context, struct link *link, const char *why)
     }
 }
 
-static const struct link_events link_events = {on_up, on_receive, on_down};
+static void check_listeners(void *context, node_id id)
+{
+    struct peer_port *port = context;
+    const struct address *number = address_book_found(&port->hub.book, id);
+    if (number && id == port->self)
+        listeners_check_against_own_name(port->listeners, number);
+    else if (number)
+        listeners_check_against_peer(port->listeners, id, number);
+}
+
+static const struct link_events link_events = {on_up, on_receive, on_down, check_listeners};
+
+/* Covers the nodes that this one does not dial too, because its coordinators will. */
+static void look_up_all(struct peer_port *port)
+{
+    NODE_SET_EACH(id, node_set_all(port->config->settings.node_count)) {
+        address_book_enter(&port->hub.book, id, &port->config->nodes[id].peer);
+        address_book_refresh(&port->hub.book, id);
+        check_listeners(port, id);
+    }
+}
+
+struct address_list peer_port_addresses(struct peer_port *port, node_id id)
+{
+    /* Linux takes a dial to 0.0.0.0 or :: to mean this host. */
+    if (id == port->self)
+        return (struct address_list){{port->listeners->peer}, 1};
+    address_book_refresh(&port->hub.book, id);
+    return address_book_list(&port->hub.book, id);
+}
 
 static void on_connection(uv_stream_t *listener, int status)
 {
@@ -144,10 +173,12 @@ static void on_connection(uv_stream_t *listener, int status)
 
 bool peer_port_open(struct peer_port *port, struct loop *loop, struct node *node,
                     const struct config *config, const struct handshake_identity *identity,
-                    struct error *error)
+                    struct listeners *listeners, struct error *error)
 {
     *port = (struct peer_port){.config = config, .self = identity->self.node, .node = node};
     link_hub_open(&port->hub, loop, identity, &link_events, port);
+    port->listeners = listeners;
+    look_up_all(port);
     NODE_SET_EACH(id, node_set_all(config->settings.node_count)) {
         struct peer_link *peer = &port->peers[id];
         *peer = (struct peer_link){.port = port, .id = id, .pause = FIRST_PAUSE};
@@ -156,8 +187,7 @@ bool peer_port_open(struct peer_port *port, struct loop *loop, struct node *node
             loop_set_timer(&peer->redial, dial, 0);
         }
     }
-    return tcp_conn_listen(&port->listener, loop, &config->nodes[port->self].peer, on_connection,
-                           error);
+    return tcp_conn_listen(&port->listener, loop, &listeners->peer, on_connection, error);
 }
 
 void peer_port_send(struct peer_port *port, node_id peer, struct slice messages)

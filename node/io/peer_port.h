@@ -8,6 +8,7 @@
 #include "common/config/config.h"
 #include "common/net/link.h"
 #include "common/net/logging.h"
+#include "node/io/listeners.h"
 #include "node/node.h"
 
 /* The states of the link to one other node:
@@ -41,6 +42,7 @@ struct peer_port {
     const struct config *config;
     node_id self;
     struct node *node;
+    struct listeners *listeners;
     uv_tcp_t listener;
     struct link_hub hub;
     struct peer_link peers[MAX_NODES];
@@ -48,11 +50,14 @@ struct peer_port {
     struct logging_limit log_limit;
 };
 
-/* Listens, and dials once the loop runs. `node`, `config` and `identity` must outlive the port.
+/* Listens, and dials once the loop runs. The other arguments must outlive the port.
  * Call peer_port_close whatever the result. */
 bool peer_port_open(struct peer_port *port, struct loop *loop, struct node *node,
                     const struct config *config, const struct handshake_identity *identity,
-                    struct error *error);
+                    struct listeners *listeners, struct error *error);
+
+/* Where a coordinator on this host should dial a node. Also starts a lookup, for the next time. */
+struct address_list peer_port_addresses(struct peer_port *port, node_id id);
 
 /* These implement send, disconnect and send_coordinator of struct node_io. */
 void peer_port_send(struct peer_port *port, node_id peer, struct slice messages);

@@ -289,6 +289,9 @@ Test(args, the_largest_one_fits_and_reads_back)
         args.view.since[i] = args.view.directory[i] = UINT64_MAX;
         memset(args.peers[i].host, 'a', ADDRESS_HOST_BYTES - 1);
         args.peers[i].port = (uint16_t)(UINT16_MAX - i);
+        for (struct address_list *known = &args.known[i]; known->count < ADDRESS_LIST_MAX;)
+            known->items[known->count++] = (struct address){
+                "fe80:1111:2222:3333:4444:5555:255.255.255.255%fifteen-letters", UINT16_MAX};
     }
     struct buffer bytes = {0};
     struct error error;
@@ -296,6 +299,8 @@ Test(args, the_largest_one_fits_and_reads_back)
     cr_assert_lt(bytes.size, COORDINATOR_ARGS_MAX_BYTES);
     cr_assert(coordinator_args_decode(&copy, buffer_slice(&bytes), &error), "%s", error.text);
     cr_assert(address_equal(&copy.peers[63], &args.peers[63]));
+    cr_assert_eq(copy.known[63].count, ADDRESS_LIST_MAX);
+    cr_assert(address_equal(&copy.known[63].items[3], &args.known[63].items[3]));
     cr_assert_arr_eq(copy.key.bytes, args.key.bytes, sizeof copy.key.bytes);
     cr_assert_str_eq(copy.terms.placement, "64 nodes");
 

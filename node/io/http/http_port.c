@@ -240,16 +240,15 @@ void http_port_renew(struct http_port *port, SSL_CTX *tls)
         logging_line("HTTPS keeps its old certificate: %s", error.text);
 }
 
-bool http_port_open(struct http_port *port, struct loop *loop, struct routes routes, SSL_CTX *tls,
-                    struct error *error)
+bool http_port_open(struct http_port *port, struct loop *loop, const struct address *number,
+                    struct routes routes, SSL_CTX *tls, struct error *error)
 {
-    const struct config_node *self = &routes.config->nodes[routes.self];
-    *port = (struct http_port){.routes = routes, .enabled = self->http.port};
+    *port = (struct http_port){.routes = routes, .enabled = number->port};
     if (!port->enabled)
         return true;
     uv_timer_init(&loop->uv, &port->timer);
     uv_idle_init(&loop->uv, &port->accept_idle);
-    return tcp_conn_listen(&port->listener, loop, &self->http, on_arrival, error) &&
+    return tcp_conn_listen(&port->listener, loop, number, on_arrival, error) &&
            start_daemon(port, tls, error);
 }
 

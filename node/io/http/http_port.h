@@ -22,10 +22,10 @@ struct http_port {
     struct logging_limit log_limit;
 };
 
-/* Listens, if the node has an `http` address: with the certificate of `tls`, unless that is NULL.
+/* Listens, unless the port of `number` is 0: with the certificate of `tls`, unless that is NULL.
  * Call http_port_close whatever the result. */
-bool http_port_open(struct http_port *port, struct loop *loop, struct routes routes, SSL_CTX *tls,
-                    struct error *error);
+bool http_port_open(struct http_port *port, struct loop *loop, const struct address *number,
+                    struct routes routes, SSL_CTX *tls, struct error *error);
 
 /* Switches to this certificate, and closes the open connections. */
 void http_port_renew(struct http_port *port, SSL_CTX *tls);
