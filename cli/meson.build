@@ -1,5 +1,6 @@
 cli_needs = [
   config,
+  posix_disk,
   tls,
   dependency('hiredis'),
   dependency('jansson'),

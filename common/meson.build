@@ -1,6 +1,17 @@
+# The simulator compiles these again, with the mutants.
+log_sources = files(
+  'log/end_file.c',
+  'log/frame.c',
+  'log/log.c',
+  'log/replay.c',
+  'log/segment.c',
+  'log/segment_list.c',
+)
+
 # What the cores may use: no file, socket, clock or thread.
 common_lib = static_library(
   'common',
+  log_sources,
   files(
     'util/arena.c',
     'util/buffer.c',
@@ -17,12 +28,6 @@ common_lib = static_library(
 
     'config/key_graph.c',
     'config/placement.c',
-
-    'log/frame.c',
-    'log/log.c',
-    'log/replay.c',
-    'log/segment.c',
-    'log/segment_list.c',
 
     'deadlock/detector.c',
     'deadlock/granule.c',

@@ -420,6 +420,38 @@ struct disk *disk_copy(const struct disk *original, uint64_t seed)
     return &copy->disk;
 }
 
+static size_t size_without_last_zeros(const struct buffer *contents)
+{
+    size_t size = contents->size;
+    while (size && !contents->data[size - 1])
+        size--;
+    return size;
+}
+
+void disk_damage_sector(struct disk *disk)
+{
+    struct memory_disk *memory = memory_of(disk);
+    struct random *random = &memory->random;
+    struct disk_file *file = NULL;
+    uint64_t seen = 0;
+    LIST_EACH(entry, &memory->cached_names, struct entry, link) {
+        if (size_without_last_zeros(&entry->file->cache) && random_below(random, ++seen) == 0)
+            file = entry->file;
+    }
+    if (!file)
+        return;
+    size_t used = size_without_last_zeros(&file->cache);
+    size_t at = random_percent(random, 50) ? used - 1 : random_below(random, used);
+    size_t start = at - at % DISK_SECTOR_BYTES;
+    size_t size = used - start < DISK_SECTOR_BYTES ? used - start : DISK_SECTOR_BYTES;
+    unsigned char *sector = (unsigned char *)file->cache.data + start;
+    if (random_percent(random, 50))
+        memset(sector, 0, size);
+    else
+        sector[random_below(random, size)] ^= 1U << random_below(random, 8);
+    put_bytes(&file->medium, start, (const char *)sector, size);
+}
+
 uint64_t disk_calls(const struct disk *disk)
 {
     return memory_of(disk)->calls;

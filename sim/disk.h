@@ -16,6 +16,10 @@ void disk_destroy(struct disk *disk);
 /* A new disk with all that can be read from `original` now, flushed. */
 struct disk *disk_copy(const struct disk *original, uint64_t seed);
 
+/* Flips a bit in one sector of a file, or zeroes that sector. Half the time it is the last one
+ * that holds anything. */
+void disk_damage_sector(struct disk *disk);
+
 /* How many calls the disk has had, `close` aside. The next is number disk_calls() + 1. */
 uint64_t disk_calls(const struct disk *disk);
 

@@ -11,7 +11,7 @@ endif
 # The cores again, this time with the mutants in them.
 mutant_cores = static_library(
   'mutant_cores',
-  node_core_sources + coordinator_core_sources,
+  node_core_sources + coordinator_core_sources + log_sources,
   c_args: '-DTROTH_MUTANTS',
   dependencies: common,
 )
@@ -25,6 +25,7 @@ sim = declare_dependency(
       'check/backup_consistency.c',
       'check/branches.c',
       'check/client_history.c',
+      'check/damaged_log.c',
       'check/graph_realtime.c',
       'check/metrics_check.c',
       'check/outbox.c',

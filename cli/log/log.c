@@ -139,7 +139,7 @@ static bool print_to_the_end(struct printer *printer)
             return false;
         }
         if (!has_later_frames(printer)) {
-            if (is_torn(printer))
+            if (is_torn(printer) && printer->next > printer->segments.end.durable)
                 report_at(printer, printer->offset, false,
                           "a torn tail, which the next start cuts off, or a flush under way");
             return true;
@@ -174,6 +174,16 @@ static bool print_segment(struct printer *printer, uint64_t number)
     return print_to_the_end(printer);
 }
 
+static void check_end(struct printer *printer)
+{
+    log_index durable = printer->segments.end.durable;
+    if (!printer->next || printer->next > durable)
+        return;
+    struct error what;
+    error_set(&what, END_FILE_LOSS, printer->next - 1, durable);
+    report_at(printer, printer->offset, true, what.text);
+}
+
 static enum command_status run(int argc, char **argv)
 {
     struct printer printer = {0};
@@ -195,6 +205,7 @@ static enum command_status run(int argc, char **argv)
         if (!print_segment(&printer, printer.segments.numbers[i]))
             printer.next = 0;
     }
+    check_end(&printer);
     segment_reader_close(&printer.segments);
     buffer_free(&printer.bytes);
     codec_reader_free(&printer.reader);

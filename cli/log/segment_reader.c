@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "cli/command.h"
+#include "common/log/posix_disk.h"
 #include "common/protocol/ids.h"
 #include "common/util/memory.h"
 
@@ -95,6 +96,16 @@ static bool explain_absence(const char *folder, struct error *error)
     return false;
 }
 
+static bool read_end(struct segment_reader *reader, struct error *error)
+{
+    struct disk *disk = posix_disk_open_read_only(reader->path.data, error);
+    if (!disk)
+        return false;
+    bool was_read = end_file_read(disk, &reader->end, error);
+    posix_disk_close(disk);
+    return was_read;
+}
+
 bool segment_reader_open(struct segment_reader *reader, const char *folder, struct error *error)
 {
     *reader = (struct segment_reader){
@@ -104,7 +115,7 @@ bool segment_reader_open(struct segment_reader *reader, const char *folder, stru
         size--;
     buffer_printf(&reader->path, "%.*s%s", size, folder, has_log(folder) ? "/log" : "");
     reader->disk.path = reader->path.data;
-    if (list_segments(reader, error) &&
+    if (read_end(reader, error) && list_segments(reader, error) &&
         (reader->count || explain_absence(reader->path.data, error)))
         return true;
     segment_reader_close(reader);

@@ -2,6 +2,7 @@
  * segment can change, or be released, between any two calls. */
 #pragma once
 
+#include "common/log/end_file.h"
 #include "common/log/segment.h"
 #include "common/util/buffer.h"
 
@@ -9,6 +10,8 @@ struct segment_reader {
     struct disk disk; /* a fake disk, through which segment_read_header reads `copy` */
     struct buffer path;
     const struct buffer *copy;
+
+    struct log_end end; /* as read before any segment */
 
     uint64_t *numbers; /* of the live segments when it was opened, rising */
     size_t count;

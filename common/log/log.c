@@ -2,6 +2,7 @@
 
 #include <assert.h>
 
+#include "common/log/end_file.h"
 #include "common/log/replay.h"
 #include "common/util/memory.h"
 
@@ -19,6 +20,7 @@ struct flush {
 
 struct log {
     struct segment_list segments;
+    struct disk_file *end_file;
     struct flush flush;
     bool flushing;
 
@@ -29,7 +31,16 @@ struct log {
     bool unsealed; /* no frame follows, or is about to follow, the last records written */
     bool wants_seal;
     struct log_stats stats;
+    enum mutant mutant;
 };
+
+static bool note_end(struct log *log, log_index durable, bool flushes, struct error *error)
+{
+    struct disk *disk = log->segments.disk;
+    struct log_end end = {.salt = log->segments.segments[0].salt, .durable = durable};
+    return end_file_write(disk, log->end_file, end, error) &&
+           (!flushes || end_file_flush(disk, log->end_file, error));
+}
 
 struct log *log_open(const struct log_options *options, struct error *error)
 {
@@ -37,20 +48,36 @@ struct log *log_open(const struct log_options *options, struct error *error)
     log->segments =
         (struct segment_list){.disk = options->disk, .segment_bytes = options->segment_bytes};
     struct replay_result found;
-    if (!replay_log(&log->segments, options, &found, error)) {
+    if (!replay_log(&log->segments, options, &found, error) ||
+        !end_file_open(options->disk, &log->end_file, error) ||
+        !note_end(log, found.last, true, error)) {
         log_close(log);
         return NULL;
     }
     log->appended = log->durable = found.last;
     log->released = options->checkpointed;
     log->unsealed = found.unsealed;
-    log->stats.cut_torn_tail = found.cut_torn_tail;
+    log->mutant = options->mutant;
+    log->stats = found.stats;
     log->stats.disk_bytes = segment_list_disk_bytes(&log->segments);
     return log;
 }
 
+bool log_check(const struct log_options *options, struct log_stats *stats, struct error *error)
+{
+    struct segment_list segments = {.disk = options->disk};
+    struct replay_result found;
+    bool whole = replay_check(&segments, options, &found, error);
+    *stats = found.stats;
+    stats->disk_bytes = segment_list_disk_bytes(&segments);
+    segment_list_free(&segments);
+    return whole;
+}
+
 void log_close(struct log *log)
 {
+    if (log->end_file)
+        log->segments.disk->close(log->segments.disk, log->end_file);
     segment_list_free(&log->segments);
     buffer_free(&log->flush.frame);
     buffer_free(&log->gathering);
@@ -109,8 +136,10 @@ void log_flush_run(struct log *log)
     if (segment_list_can_release(segments, flush->released) &&
         !segment_list_release(segments, flush->released, &flush->error))
         return;
-    flush->succeeded =
-        !flush->writes || segment_list_write(segments, &flush->frame, flush->first, &flush->error);
+    bool is_seal = flush->frame.size == 0;
+    flush->succeeded = !flush->writes ||
+                       (segment_list_write(segments, &flush->frame, flush->first, &flush->error) &&
+                        note_end(log, flush->last, is_seal, &flush->error));
 }
 
 bool log_flush_end(struct log *log, log_index *durable, struct error *error)
@@ -125,6 +154,8 @@ bool log_flush_end(struct log *log, log_index *durable, struct error *error)
     }
     log->flushing = false;
     *durable = log->durable = flush->last;
+    if (MUTATED(log, FLUSH_REPORTS_TOO_MUCH))
+        *durable = log->appended;
     buffer_clear(&flush->frame);
     log->stats.flushes += flush->writes;
     log->stats.disk_bytes = segment_list_disk_bytes(&log->segments);

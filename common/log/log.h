@@ -6,6 +6,7 @@
 #pragma once
 
 #include "common/log/disk.h"
+#include "common/protocol/observer.h"
 #include "common/util/error.h"
 
 /* Records are numbered from 1, without gaps. */
@@ -22,13 +23,29 @@ struct log_options {
     /* Gets each later record, in order. If it returns false, so does log_open. */
     bool (*replay)(void *context, struct slice record, struct error *error);
     void *context;
+
+    bool accept_lost_end; /* open the log even if its last durable records are gone */
+    enum mutant mutant;
+};
+
+struct log_stats {
+    uint64_t flushes;
+    uint64_t disk_bytes; /* in all segments */
+
+    /* What was found when it was opened. */
+    bool cut_torn_tail;
+    bool end_file_unreadable;
+    uint64_t lost_records; /* under `accept_lost_end` */
 };
 
 /* Replays the log, or starts one in an empty folder. A torn tail is cut off, and whatever was
  * replayed is durable on return. Returns NULL, with the file and offset, for damage before the
- * tail or for missing records; nothing on the disk has then changed. It needs room on the disk for
- * a copy of the newest segment. */
+ * tail or for missing records, the last ones included (end_file.h); nothing on the disk has then
+ * changed. It needs room on the disk for a copy of the newest segment. */
 struct log *log_open(const struct log_options *options, struct error *error);
+
+/* Replays and checks the log as log_open does, but only reads. A log must exist. */
+bool log_check(const struct log_options *options, struct log_stats *stats, struct error *error);
 
 /* Frees the log, and writes nothing. A flush that has begun must not be running. */
 void log_close(struct log *log);
@@ -39,8 +56,9 @@ log_index log_append(struct log *log, struct slice record);
 /* Lets a later flush remove the segments that hold nothing after `checkpointed`. */
 void log_release(struct log *log, log_index checkpointed);
 
-/* Has the next flush write a frame even if nothing is appended. With a frame after them, damage to
- * the last records is not mistaken for a torn tail. For when the log falls idle, or closes. */
+/* Has the next flush write a frame even if nothing is appended. That flush also makes the `end`
+ * file durable, so that damage to the last records is not mistaken for a torn tail even after a
+ * loss of power. For when the log falls idle, or closes. */
 void log_seal(struct log *log);
 
 /* Starts a flush. False if one is under way, or there is nothing to do. */
@@ -51,11 +69,5 @@ void log_flush_run(struct log *log);
 
 /* Gives the index up to which the log is durable. After a failure the log must not be used. */
 bool log_flush_end(struct log *log, log_index *durable, struct error *error);
-
-struct log_stats {
-    uint64_t flushes;
-    uint64_t disk_bytes; /* in all segments */
-    bool cut_torn_tail;  /* when it was opened */
-};
 
 struct log_stats log_stats(const struct log *log);

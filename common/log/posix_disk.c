@@ -71,6 +71,12 @@ static int open_file(struct disk *disk, const char *name, struct disk_file **fil
     return open_with(disk, name, O_RDWR, file, size);
 }
 
+static int open_file_read_only(struct disk *disk, const char *name, struct disk_file **file,
+                               uint64_t *size)
+{
+    return open_with(disk, name, O_RDONLY, file, size);
+}
+
 static int create_file(struct disk *disk, const char *name, struct disk_file **file)
 {
     uint64_t size;
@@ -160,6 +166,14 @@ struct disk *posix_disk_open(const char *path, struct error *error)
         .sync_names = sync_names,
     };
     return &posix->disk;
+}
+
+struct disk *posix_disk_open_read_only(const char *path, struct error *error)
+{
+    struct disk *disk = posix_disk_open(path, error);
+    if (disk)
+        disk->open = open_file_read_only;
+    return disk;
 }
 
 void posix_disk_close(struct disk *disk)

@@ -8,6 +8,9 @@
 /* The folder must exist. Returns NULL if it cannot be opened. */
 struct disk *posix_disk_open(const char *path, struct error *error);
 
+/* The same, but its `open` needs no permission to write, and gives none. */
+struct disk *posix_disk_open_read_only(const char *path, struct error *error);
+
 /* Every file that was opened through the disk must be closed first. */
 void posix_disk_close(struct disk *disk);
 

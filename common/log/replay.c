@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 
+#include "common/log/end_file.h"
 #include "common/util/memory.h"
 
 struct listed_file {
@@ -23,6 +24,7 @@ struct replay {
     const struct log_options *options;
     struct error *error;
     struct replay_result result;
+    struct log_end end;
 
     struct listed_file *files;
     size_t file_count;
@@ -195,6 +197,28 @@ static bool check_end(struct replay *replay, const struct segment *segment, size
     return true;
 }
 
+/* Only what lies beyond the `end` file's index can be a torn tail. */
+static bool check_last_record(struct replay *replay, const struct segment *newest)
+{
+    static const char zeros[FRAME_HEADER_BYTES];
+    struct replay_result *result = &replay->result;
+    const struct log_end *end = &replay->end;
+    result->stats.cut_torn_tail =
+        memcmp(replay->bytes.data + replay->extent.end, zeros, sizeof zeros) != 0;
+    if (end->durable && end->salt != newest->salt)
+        return segment_fault(replay->disk, newest->number, 0, replay->error,
+                             "the segment is of another log than the file '" END_FILE_NAME "'");
+    if (result->last >= end->durable || MUTATED(replay->options, LOST_END_IS_TORN))
+        return true;
+    result->stats.lost_records = end->durable - result->last;
+    return replay->options->accept_lost_end ||
+           segment_fault(replay->disk, newest->number, replay->extent.end, replay->error,
+                         END_FILE_LOSS
+                         ". Restore the cluster from a "
+                         "backup; or, to give up those records, start with --accept-data-loss",
+                         result->last, end->durable);
+}
+
 static bool read_segments(struct replay *replay)
 {
     const struct segment_list *segments = replay->segments;
@@ -214,7 +238,7 @@ static bool read_segments(struct replay *replay)
                              "the log ends at record %" PRIu64
                              ", but the checkpoint shows that it reached %" PRIu64,
                              replay->result.last, replay->options->checkpointed);
-    return true;
+    return check_last_record(replay, newest);
 }
 
 /* The newest segment is replaced by a copy with zeros after its last whole frame. Flushing it is
@@ -222,10 +246,7 @@ static bool read_segments(struct replay *replay)
  * it in place is not safe: a crash could then tear a frame that was acknowledged. */
 static bool settle_tail(struct replay *replay)
 {
-    static const char end_mark[FRAME_HEADER_BYTES];
     struct slice frames = {replay->bytes.data, replay->extent.end};
-    replay->result.cut_torn_tail =
-        memcmp(frames.data + frames.size, end_mark, sizeof end_mark) != 0;
     return segment_list_resume(replay->segments, frames, replay->error);
 }
 
@@ -251,20 +272,37 @@ static bool remove_leftovers(struct replay *replay)
 
 static bool resume(struct replay *replay)
 {
-    return find_segments(replay) && read_segments(replay) &&
-           segment_list_sync_names(replay->segments, replay->error) && settle_link(replay) &&
+    return segment_list_sync_names(replay->segments, replay->error) && settle_link(replay) &&
            remove_leftovers(replay) && settle_tail(replay);
 }
 
 static bool start_afresh(struct replay *replay)
 {
-    if (replay->options->checkpointed)
-        return error_set(
-            replay->error,
-            "%s: the log is missing; the checkpoint shows that it reached record %" PRIu64,
-            replay->disk->path, replay->options->checkpointed);
     return remove_leftovers(replay) &&
            segment_list_start(replay->segments, replay->options->salt, replay->error);
+}
+
+/* Changes nothing on the disk. A folder without segments passes, unless it once had records. */
+static bool read_log(struct replay *replay)
+{
+    if (!list_files(replay) || !end_file_read(replay->disk, &replay->end, replay->error))
+        return false;
+    replay->result.stats.end_file_unreadable = replay->end.unreadable;
+    if (is_live(replay, 0))
+        return find_segments(replay) && read_segments(replay);
+    log_index checkpointed = replay->options->checkpointed;
+    return (!checkpointed && !replay->end.durable) ||
+           error_set(
+               replay->error, "%s: the log is missing; %s shows that it reached record %" PRIu64,
+               replay->disk->path, checkpointed ? "the checkpoint" : "the file '" END_FILE_NAME "'",
+               checkpointed ? checkpointed : replay->end.durable);
+}
+
+static void finish(struct replay *replay, struct replay_result *result)
+{
+    *result = replay->result;
+    free(replay->files);
+    buffer_free(&replay->bytes);
 }
 
 bool replay_log(struct segment_list *segments, const struct log_options *options,
@@ -272,10 +310,18 @@ bool replay_log(struct segment_list *segments, const struct log_options *options
 {
     struct replay replay = {
         .segments = segments, .disk = segments->disk, .options = options, .error = error};
-    bool ready =
-        list_files(&replay) && (is_live(&replay, 0) ? resume(&replay) : start_afresh(&replay));
-    *result = replay.result;
-    free(replay.files);
-    buffer_free(&replay.bytes);
+    bool ready = read_log(&replay) && (segments->count ? resume(&replay) : start_afresh(&replay));
+    finish(&replay, result);
     return ready;
+}
+
+bool replay_check(struct segment_list *segments, const struct log_options *options,
+                  struct replay_result *result, struct error *error)
+{
+    struct replay replay = {
+        .segments = segments, .disk = segments->disk, .options = options, .error = error};
+    bool whole = read_log(&replay) &&
+                 (segments->count || error_set(error, "%s: the log is missing", replay.disk->path));
+    finish(&replay, result);
+    return whole;
 }

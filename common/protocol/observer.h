@@ -80,6 +80,8 @@
     X(CHECKPOINT_DROPS_UNDECIDED, "checkpoint-drops-undecided")                                    \
     X(CUT_WITHOUT_MARKER, "cut-without-marker")                                                    \
     X(SERVE_HALF_RESTORED, "serve-half-restored")                                                  \
+    X(FLUSH_REPORTS_TOO_MUCH, "flush-reports-too-much")                                            \
+    X(LOST_END_IS_TORN, "lost-end-is-torn")                                                        \
     X(RESTART_AFRESH, "restart-afresh")                                                            \
     X(LOG_BEFORE_FATHER, "log-before-father")                                                      \
     X(FEATURE_TOO_EARLY, "feature-too-early")                                                      \

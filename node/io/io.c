@@ -84,7 +84,7 @@ static bool recover(struct io *io, struct error *error)
     if (!storage_open(storage, io->options->config, io->options->self, error))
         return false;
     io->node = create_node(io);
-    return storage_recover(storage, io->node, error);
+    return storage_recover(storage, io->node, io->options->accept_data_loss, error);
 }
 
 /* Opens every port even after one has failed, so that close_ports can always close them all. */

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <sodium.h>
 
+#include "common/log/end_file.h"
 #include "common/log/posix_disk.h"
 #include "common/net/logging.h"
 #include "common/util/memory.h"
@@ -53,6 +54,19 @@ static bool replay(void *context, struct slice record, struct error *error)
     return node_replay(recovery->node, record, error);
 }
 
+static void report_log_end(const struct io_storage *storage)
+{
+    struct log_stats found = log_stats(storage->log);
+    const char *path = storage->disk->path;
+    if (found.lost_records)
+        logging_line("gave up the last %" PRIu64 " records of the log in %s", found.lost_records,
+                     path);
+    else if (found.cut_torn_tail)
+        logging_line("cut a torn tail off the log in %s", path);
+    if (found.end_file_unreadable)
+        logging_line("%s/" END_FILE_NAME " was unreadable, and has been written again", path);
+}
+
 static void report(const struct recovery *recovery, bool had_checkpoint)
 {
     if (!had_checkpoint && !recovery->records) {
@@ -64,7 +78,8 @@ static void report(const struct recovery *recovery, bool had_checkpoint)
                  recovery->records, (loop_clock().steady - recovery->began) / MILLISECOND);
 }
 
-bool storage_recover(struct io_storage *storage, struct node *node, struct error *error)
+bool storage_recover(struct io_storage *storage, struct node *node, bool accept_data_loss,
+                     struct error *error)
 {
     struct recovery recovery = {node, .began = loop_clock().steady};
     struct log_options options = {
@@ -73,6 +88,7 @@ bool storage_recover(struct io_storage *storage, struct node *node, struct error
         .checkpointed = lmdb_store_index(storage->checkpoint_store),
         .replay = replay,
         .context = &recovery,
+        .accept_lost_end = accept_data_loss,
     };
     randombytes_buf(&options.salt, sizeof options.salt);
 
@@ -81,11 +97,11 @@ bool storage_recover(struct io_storage *storage, struct node *node, struct error
     if (state.size > 0 && !node_restore(node, state, &cause))
         return error_set(error, "%s: %s", directory_store_path(storage->directory), cause.text);
     storage->log = log_open(&options, error);
-    if (storage->log && log_stats(storage->log).cut_torn_tail)
-        logging_line("cut a torn tail off the log in %s", storage->disk->path);
-    if (storage->log)
-        report(&recovery, state.size > 0);
-    return storage->log != NULL;
+    if (!storage->log)
+        return false;
+    report_log_end(storage);
+    report(&recovery, state.size > 0);
+    return true;
 }
 
 void storage_flush(struct io_storage *storage)

@@ -45,7 +45,8 @@ bool storage_open(struct io_storage *storage, const struct config *config, node_
                   struct error *error);
 
 /* Restores the node's state from the last checkpoint, and replays the log after it. */
-bool storage_recover(struct io_storage *storage, struct node *node, struct error *error);
+bool storage_recover(struct io_storage *storage, struct node *node, bool accept_data_loss,
+                     struct error *error);
 
 /* Starts the threads. */
 void storage_start(struct io_storage *storage, struct loop *loop, struct node *node);

@@ -25,6 +25,7 @@
     X(FAILED_FLUSH, "a flush failed, and lost its writes")                                         \
     X(FAILED_CALL, "a write or another call to a disk failed")                                     \
     X(FULL_DISK, "a disk filled up")                                                               \
+    X(DAMAGED_LOG, "a sector was damaged in a copy of a stopped node's log")                       \
     X(ARBITER_OUTAGE, "nobody could reach the arbiter")                                            \
     X(ARBITER_PARTITION, "some nodes could not reach it")                                          \
     X(LOST_ANSWER, "the answer to the next swap was to be lost")                                   \
@@ -55,6 +56,7 @@
     X(LOST_SECTOR, "an unflushed sector was lost")                                                 \
     X(TORN_SECTOR, "an unflushed sector was torn")                                                 \
     X(TORN_TAIL, "a restart cut a torn tail off the log")                                          \
+    X(DAMAGE_REFUSED, "a damaged log was refused")                                                 \
     X(SURVIVORS_WENT_ON, "the survivors committed while some nodes stayed dead")                   \
     X(SURVIVORS_WAITED, "no survivor was entitled to go on")
 

@@ -57,6 +57,9 @@ static micros draw_duration(struct fault_injector *injector)
 
 static void restart(struct fault_injector *injector, struct process *node)
 {
+    if (injector->weights[FAULT_DAMAGED_LOG])
+        faults_inject(injector->world,
+                      &(struct injection){.fault = FAULT_DAMAGED_LOG, .victim = node});
     struct injection injection = {.fault = FAULT_CRASH_IN_RECOVERY, .victim = node};
     if (injector->weights[injection.fault] && random_percent(random_of(injector), 30))
         faults_inject(injector->world, &injection);

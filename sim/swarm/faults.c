@@ -1,5 +1,6 @@
 #include "sim/swarm/faults.h"
 
+#include "sim/check/damaged_log.h"
 #include "sim/world/machine.h"
 #include "sim/world/sim_coordinator.h"
 
@@ -212,6 +213,15 @@ static bool plan_disk_failure(struct world *world, struct injection *injection)
     return true;
 }
 
+static bool damage_log(struct world *world, struct injection *injection)
+{
+    struct machine *machine = machine_at(world, injection);
+    if (machine->process.running)
+        return false;
+    damaged_log_check(machine);
+    return true;
+}
+
 /* The arbiter and clocks */
 
 static bool hide_arbiter(struct world *world, struct injection *injection)
@@ -300,6 +310,7 @@ static const struct kind {
     [FAULT_FAILED_FLUSH] = {plan_disk_failure, NULL, SUITS_PEERS},
     [FAULT_FAILED_CALL] = {plan_disk_failure, NULL, SUITS_PEERS},
     [FAULT_FULL_DISK] = {plan_disk_failure, NULL, SUITS_PEERS},
+    [FAULT_DAMAGED_LOG] = {damage_log, NULL, SUITS_PEERS | HARMLESS},
     [FAULT_ARBITER_OUTAGE] = {hide_arbiter, show_arbiter, HARMLESS},
     [FAULT_ARBITER_PARTITION] = {hide_arbiter, show_arbiter, HARMLESS},
     [FAULT_LOST_ANSWER] = {disrupt_swap, NULL, HARMLESS},

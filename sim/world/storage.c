@@ -72,17 +72,22 @@ bool storage_open(struct machine *machine)
         return false;
     }
     storage->durable = stored->index;
+    storage->sealed = false;
     storage->log = log_open(&(struct log_options){.disk = storage->disk,
                                                   .segment_bytes = world->segment_bytes,
                                                   .salt = random_next(&world->random),
                                                   .checkpointed = stored->index,
                                                   .replay = replay_record,
-                                                  .context = machine},
+                                                  .context = machine,
+                                                  .accept_lost_end = machine->accepts_data_loss,
+                                                  .mutant = world->mutant},
                             &error);
     if (!storage->log) {
         give_up(machine, storage->failure_planned, &error);
         return false;
     }
+    storage->guarded = storage->durable;
+    storage->sealed = true;
     world->counters.events[EVENT_TORN_TAIL] += log_stats(storage->log).cut_torn_tail;
     return true;
 }
@@ -92,8 +97,8 @@ void storage_close(struct machine *machine)
     struct world *world = machine->process.world;
     struct storage *storage = &machine->storage;
     if (storage->flushing && !storage->held && world_by_chance(world, 75)) {
-        /* Most flushes are a write and a sync, but one may also start or remove a segment. */
-        uint64_t calls = world_by_chance(world, 75) ? 2 : 8;
+        /* Most flushes are three calls, but one may also start or remove a segment. */
+        uint64_t calls = world_by_chance(world, 75) ? 3 : 9;
         disk_crash_after(storage->disk, random_between(&world->random, 1, calls));
         log_flush_run(storage->log);
         world->counters.events[EVENT_DEATH_IN_FLUSH]++;
@@ -119,15 +124,17 @@ static void end_flush(struct wakeup *wakeup)
 
     log_index durable = 0;
     struct error error;
+    uint64_t flushes = log_stats(storage->log).flushes;
     log_flush_run(storage->log);
     storage->flushing = false;
     if (!log_flush_end(storage->log, &durable, &error)) {
         give_up(machine, storage->failure_planned, &error);
         return;
     }
+    storage->sealed = durable == storage->durable && log_stats(storage->log).flushes > flushes;
     if (durable == storage->durable)
         return;
-    storage->durable = durable;
+    storage->guarded = storage->durable = durable;
     if (world_by_chance(world, 3))
         log_seal(storage->log);
     trace_event(&world->trace, machine->process.name.text, "flushed up to record %" PRIu64,
@@ -152,6 +159,7 @@ void storage_flush(struct machine *machine)
         !log_flush_begin(machine->storage.log))
         return;
     machine->storage.flushing = true;
+    machine->storage.sealed = false;
     await_flush(machine);
     call_hook(machine, HOOK_APPEND);
 }
@@ -207,6 +215,8 @@ void storage_lose_power(struct machine *machine)
 {
     struct disk_damage damage = disk_lose_power(machine->storage.disk);
     uint64_t *events = machine->process.world->counters.events;
+    if (!machine->storage.sealed)
+        machine->storage.guarded = 0;
     events[EVENT_LOST_SECTOR] += damage.lost_sectors;
     events[EVENT_TORN_SECTOR] += damage.torn_sectors;
 }
@@ -280,4 +290,5 @@ void storage_exchange_directories(struct storage *storage)
     storage->memory = storage->spare_memory;
     storage->spare_disk = disk;
     storage->spare_memory = memory;
+    storage->guarded = 0;
 }

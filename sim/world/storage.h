@@ -18,6 +18,11 @@ struct storage {
     bool failure_planned; /* a failure is planned for this process, or the next, and is not a bug */
     bool held;            /* no flush ends for now */
 
+    /* The records that damage must not take away unnoticed: all that were reported as durable,
+     * unless the power failed while the log was not sealed. */
+    log_index guarded;
+    bool sealed;
+
     /* Faults that outlast the process. */
     micros slow_flush; /* how long each flush takes, or 0 if the disk is well */
     enum checkpoint_fault checkpoint_fault;

@@ -9,6 +9,7 @@ import pytest
 
 import namespaces
 from harness import ReplyError, Transfers, wait_until
+from helpers import troth
 
 BULK = 64 * 1024
 
@@ -73,12 +74,14 @@ def test_a_torn_tail_is_cut_off(cluster):
     with Transfers(cluster) as load:
         load.wait_for_commits(50)
     cluster.coordinator_process().pause()  # so that nothing depends on the last record
+    end_before_the_flush = (node.data / "log/end").read_bytes()
     client.send("MSET", near, "whole", far, "torn here, and the rest never reached the disk")
     wait_until(lambda: cluster["n1"].number("ok_set") == 1, "the record to be written")
     cluster.kill()
 
     segment, offset = find_in_log(node, b"and the rest")
     overwrite(segment, offset, bytes(segment.stat().st_size - offset))
+    (node.data / "log/end").write_bytes(end_before_the_flush)
     cluster.start()
 
     assert "cut a torn tail" in node.process.output()
@@ -88,6 +91,30 @@ def test_a_torn_tail_is_cut_off(cluster):
     cluster.kill()
     cluster.start()
     load.audit()
+
+
+@pytest.mark.parametrize("stop", ["terminate", "kill"])
+def test_a_log_that_has_lost_its_acknowledged_end_is_refused(make_cluster, stop):
+    cluster = make_cluster(1)
+    node, client = cluster["n1"], cluster.connect()
+    for i in range(100):
+        client.call("SET", f"key:{i}", "value")
+    getattr(node, stop)()
+    segment = segments(node)[-1]
+    overwrite(segment, len(segment.read_bytes().rstrip(b"\0")) - 4096, bytes(4096))
+
+    refused = node.launch()
+
+    assert refused.wait() == 1
+    loss = rf"{segment}, offset \d+: the log has lost its end"
+    assert re.search(loss, refused.output())
+    printed = troth("log", node.data)
+    assert printed.returncode == 1 and re.search(loss, printed.stderr)
+
+    node.launch("--accept-data-loss", "--force-takeover")
+    cluster.wait_up()
+    assert "gave up the last" in node.process.output()
+    assert 0 < cluster.connect().call("DBSIZE") < 100
 
 
 def test_a_flipped_byte_stops_the_node_with_its_place_and_changes_nothing(cluster):

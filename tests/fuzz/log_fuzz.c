@@ -2,6 +2,7 @@
  * which a fuzzer would never guess, and for raw bytes anywhere. */
 #include <assert.h>
 
+#include "common/log/end_file.h"
 #include "common/log/frame.h"
 #include "common/log/segment.h"
 #include "sim/disk.h"
@@ -90,6 +91,23 @@ static void lay_out(struct layout *layout)
     layout->disk->close(layout->disk, layout->file);
 }
 
+/* Takes its few bytes from the back of the script. */
+static void add_end_file(struct layout *layout)
+{
+    if (layout->script.size < 3)
+        return;
+    layout->script.size -= 3;
+    const unsigned char *choices = (const unsigned char *)layout->script.data + layout->script.size;
+    struct error error;
+    end_file_open(layout->disk, &layout->file, &error);
+    struct log_end end = {.salt = choices[0] == 1, .durable = choices[1] % 8};
+    if (choices[0] != 2)
+        end_file_write(layout->disk, layout->file, end, &error);
+    put(layout, choices[2], SLICE("x"));
+    layout->disk->close(layout->disk, layout->file);
+    layout->file = NULL;
+}
+
 static bool gather(void *context, struct slice record, struct error *error)
 {
     (void)error;
@@ -129,7 +147,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct layout layout = {.script = {(const char *)data, size}, .disk = disk_create(0)};
     struct buffer replayed = {0};
-    struct log_options options = {layout.disk, 512, 0, take_byte(&layout), gather, &replayed};
+    struct log_options options = {.disk = layout.disk,
+                                  .segment_bytes = 512,
+                                  .checkpointed = take_byte(&layout),
+                                  .replay = gather,
+                                  .context = &replayed};
+    add_end_file(&layout);
     lay_out(&layout);
 
     struct error error;

@@ -77,8 +77,12 @@ static void close_log(struct run *run)
 static bool reopen(struct run *run)
 {
     close_log(run);
-    struct log_options options = {run->disk,         SEGMENT_BYTES, random_next(&run->random),
-                                  run->checkpointed, check_record,  run};
+    struct log_options options = {.disk = run->disk,
+                                  .segment_bytes = SEGMENT_BYTES,
+                                  .salt = random_next(&run->random),
+                                  .checkpointed = run->checkpointed,
+                                  .replay = check_record,
+                                  .context = run};
     struct error error;
     run->replayed = run->checkpointed;
     run->log = log_open(&options, &error);

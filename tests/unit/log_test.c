@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <xxhash.h>
 
+#include "common/log/end_file.h"
 #include "common/log/frame.h"
 #include "common/log/posix_disk.h"
 #include "common/log/segment.h"
@@ -9,10 +10,12 @@
 #include "tests/unit/scratch.h"
 
 #define SEGMENT_BYTES 1024
+#define END_FILE_BYTES 32
 
 static struct disk *disk;
 static struct log *journal;
 static struct error error;
+static bool accepts_lost_end;
 static struct buffer replayed; /* the records, each followed by a comma */
 
 static void set_up(void)
@@ -49,7 +52,12 @@ static bool try_open(log_index checkpointed)
     close_log();
     replayed.size = 0;
     buffer_printf(&replayed, "%s", "");
-    struct log_options options = {disk, SEGMENT_BYTES, 7, checkpointed, note_record, NULL};
+    struct log_options options = {.disk = disk,
+                                  .segment_bytes = SEGMENT_BYTES,
+                                  .salt = 7,
+                                  .checkpointed = checkpointed,
+                                  .replay = note_record,
+                                  .accept_lost_end = accepts_lost_end};
     journal = log_open(&options, &error);
     return journal != NULL;
 }
@@ -122,7 +130,8 @@ static void add_to_digest(void *context, const char *name)
 {
     uint64_t number;
     enum segment_role role;
-    cr_assert(segment_parse_name(name, &number, &role));
+    if (!segment_parse_name(name, &number, &role))
+        return;
     struct buffer bytes = {0};
     load(number, &bytes);
     *(uint64_t *)context += XXH3_64bits_withSeed(bytes.data, bytes.size, number);
@@ -163,7 +172,7 @@ Test(log, what_is_appended_during_a_flush_joins_the_next)
 
     uint64_t calls = disk_calls(disk);
     cr_assert_eq(store("c"), 3);
-    cr_assert_eq(disk_calls(disk) - calls, 2, "a flush is one write and one sync");
+    cr_assert_eq(disk_calls(disk) - calls, 3, "a flush is two writes and one sync");
     cr_assert_eq(log_stats(journal).flushes, 2);
 }
 
@@ -171,7 +180,11 @@ Test(log, a_torn_tail_is_cut_off_and_wiped)
 {
     reopen(0);
     store("kept");
-    store("torn in the middle");
+    disk_crash_after(disk, 2);
+    log_append(journal, SLICE("torn in the middle"));
+    cr_assert_not(try_flush(&(log_index){0}));
+    close_log();
+    disk_crash(disk);
     size_t torn = SEGMENT_HEADER_BYTES + FRAME_HEADER_BYTES + 8;
     flip(1, torn + FRAME_HEADER_BYTES + 9, 1);
     reopen(0);
@@ -197,6 +210,72 @@ Test(log, a_seal_makes_damage_to_the_last_records_an_error)
     cr_assert_not(log_flush_begin(journal), "one seal is enough");
     flip(1, SEGMENT_HEADER_BYTES + FRAME_HEADER_BYTES + 5, 1);
     assert_refused(0, "log/0000000000000001.log, offset 56: the log is damaged");
+}
+
+static void zero_from(uint64_t number, size_t offset)
+{
+    struct buffer bytes = {0};
+    load(number, &bytes);
+    memset(bytes.data + offset, 0, bytes.size - offset);
+    save(number, buffer_slice(&bytes));
+    buffer_free(&bytes);
+}
+
+Test(log, flushed_records_that_are_zeroed_are_missed_even_without_a_seal)
+{
+    reopen(0);
+    store("one.");
+    store("two.");
+    for (size_t offset = SEGMENT_HEADER_BYTES + 2 * (FRAME_HEADER_BYTES + 8);
+         offset-- > SEGMENT_HEADER_BYTES;) {
+        zero_from(1, offset);
+        assert_refused(0, "but was flushed up to record 2");
+    }
+    cr_assert_eq(disk->rename(disk, segment_name(1, SEGMENT_LIVE).text, "away"), 0);
+    assert_refused(0, "the log is missing; the file 'end' shows that it reached record 2");
+}
+
+Test(log, a_seal_guards_the_end_through_a_loss_of_power)
+{
+    reopen(0);
+    store("last");
+    log_seal(journal);
+    flush();
+    close_log();
+    disk_lose_power(disk);
+    zero_from(1, SEGMENT_HEADER_BYTES);
+    assert_refused(0, "01.log, offset 56: the log has lost its end: it stops at record 0");
+}
+
+Test(log, a_lost_end_that_was_accepted_once_stays_accepted)
+{
+    reopen(0);
+    store("kept");
+    store("lost");
+    zero_from(1, SEGMENT_HEADER_BYTES + FRAME_HEADER_BYTES + 8);
+    accepts_lost_end = true;
+    reopen(0);
+    cr_assert_eq(log_stats(journal).lost_records, 1);
+    accepts_lost_end = false;
+    reopen(0);
+    cr_assert_str_eq(replayed.data, "kept,");
+}
+
+Test(log, an_unreadable_end_file_is_written_again_and_a_foreign_one_is_refused)
+{
+    reopen(0);
+    store("kept");
+    struct disk_file *file;
+    cr_assert(end_file_open(disk, &file, &error));
+    cr_assert_eq(disk->write(disk, file, 17, SLICE("x")), 0);
+    reopen(0);
+    cr_assert(log_stats(journal).end_file_unreadable);
+    reopen(0);
+    cr_assert_not(log_stats(journal).end_file_unreadable);
+
+    cr_assert(end_file_write(disk, file, (struct log_end){.salt = 8, .durable = 1}, &error));
+    disk->close(disk, file);
+    assert_refused(0, "of another log than the file 'end'");
 }
 
 Test(log, any_flipped_byte_is_an_error_that_changes_nothing_or_is_harmless)
@@ -300,7 +379,7 @@ Test(log, a_full_disk_is_a_clear_error_and_loses_nothing)
     } while (try_flush(&durable));
     scratch_assert_says(&error, strerror(ENOSPC));
     cr_assert_not(log_flush_begin(journal));
-    cr_assert_eq(disk_used(disk), 2 * SEGMENT_BYTES);
+    cr_assert_eq(disk_used(disk), 2 * SEGMENT_BYTES + END_FILE_BYTES);
     assert_refused(0, strerror(ENOSPC));
 
     disk_lose_power(disk);
@@ -319,9 +398,9 @@ Test(log, released_segments_are_reused_and_a_burst_is_given_back)
             last = store("a record of some thirty bytes");
         log_release(journal, last);
         flush();
-        cr_assert_eq(log_stats(journal).disk_bytes, disk_used(disk));
+        cr_assert_eq(log_stats(journal).disk_bytes + END_FILE_BYTES, disk_used(disk));
         if (round > 1)
-            cr_assert_leq(disk_used(disk), 5 * SEGMENT_BYTES);
+            cr_assert_leq(disk_used(disk), 5 * SEGMENT_BYTES + END_FILE_BYTES);
     }
     /* With no room for a new file, only a spare can be the next segment. */
     disk_set_capacity(disk, 0);
