@@ -1,8 +1,9 @@
-"""How soon the survivors commit again, as five nodes under load fail one by one.
+"""How soon the survivors commit again, after nodes die, stop or fall sick under load.
 
-The first and third to fail run the coordinator. The clock runs from the signal until a transaction
-commits that writes a busy account on every survivor. Each round ends with all nodes back, and an
-audit of every transfer.
+Five nodes fail one by one. The first and third to fail run the coordinator. The clock runs from the
+signal until a transaction commits that writes a busy account on every survivor. Then one node of
+three gets a slow disk, a hung checkpoint or a firewall, and the same transaction runs in a loop on
+the other two. Each round ends with all nodes back, and an audit of every transfer.
 """
 
 import argparse
@@ -12,6 +13,7 @@ from collections.abc import Callable
 
 from harness import DEADLINE, Cluster, Node, Outcome, Transfers
 
+from . import sickness
 from .options import positive
 
 NODES = 5
@@ -24,6 +26,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rounds", type=positive, default=5, help="for each signal (5)")
     parser.add_argument("--failure-timeout", type=positive, default=1000, metavar="MS",
                         help="the cluster's setting (1000)")
+    parser.add_argument("--seconds", type=positive, default=20, help="of each sickness (20)")
 
 
 def time_failover(cluster: Cluster, load: Transfers, victim: Node,
@@ -81,6 +84,7 @@ def run(arguments: argparse.Namespace) -> bool:
             print(f"{name:8} {NODES - step:9} {statistics.median(times):10.1f} {worst:9.1f} "
                   f"{target:10} {worst / target:13.2f}", flush=True)
 
-    print(f"\nAll {audited} acknowledged transfers were found whole.")
-    print("Every failover met its target." if met else "A failover MISSED its target.")
+    print(f"\nAll {audited} acknowledged transfers were found whole.\n")
+    met = sickness.report(timeout, arguments.seconds) and met
+    print("\nEvery failover met its target." if met else "\nA failover MISSED its target.")
     return met

@@ -134,7 +134,8 @@ def test_etcd_is_followed_to_a_new_address_and_reached_without_lookups(make_clus
     names = [f"etcd{i}.test" for i in range(3)]
     urls = ",".join(url.replace("127.0.0.1", name) for url, name in zip(etcd.urls, names))
     cluster = make_cluster(start=False, faults=True,
-                           settings=etcd.settings | {"etcd-endpoints": urls})
+                           settings=etcd.settings | {"etcd-endpoints": urls,
+                                                     "failure-timeout": "2s"})
     for name in names:
         set_host(cluster, name, "127.0.0.2")
     for node in cluster:
