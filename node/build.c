@@ -8,8 +8,11 @@ static void build_storage(struct node *node, const struct node_options *options)
     node->store = store_create(options->checkpoint_store, &runtime->hash_key);
     node->stream_logs.store = node->store;
     wal_init(&node->wal, runtime);
-    node->checkpoints =
-        (struct checkpoints){runtime, &node->wal, node->store, recovery_save, .save_context = node};
+    node->run_time = (struct run_time){runtime, .wal = &node->wal};
+    node->token_expiry = (struct token_expiry){runtime, &node->run_time, node->store,
+                                               .checkpoint_store = options->checkpoint_store};
+    node->checkpoints = (struct checkpoints){
+        runtime, &node->wal, node->store, &node->token_expiry, recovery_save, .save_context = node};
 }
 
 /* The participant subscribes to the member first, so whoever else hears of a decision finds it
@@ -33,6 +36,7 @@ static void build_protocol(struct node *node, const struct node_options *options
         .wal = &node->wal,
         .checkpoints = &node->checkpoints,
         .store = node->store,
+        .token_expiry = &node->token_expiry,
         .scheduler = node->scheduler,
         .member = &node->member,
     };
@@ -64,6 +68,7 @@ static void build_features(struct node *node, const struct node_options *options
         .runtime = runtime,
         .checkpoint_store = options->checkpoint_store,
         .store = node->store,
+        .token_expiry = &node->token_expiry,
         .member = &node->member,
         .participant = &node->participant,
         .owner = &node->owner,
@@ -133,6 +138,7 @@ void node_destroy(struct node *node)
     member_free(&node->member);
     scheduler_destroy(node->scheduler);
     checkpoint_free(&node->checkpoints);
+    token_expiry_free(&node->token_expiry);
     wal_free(&node->wal);
     stream_log_free(&node->stream_logs);
     store_destroy(node->store);

@@ -114,6 +114,8 @@ node_core_sources = files(
   'stream/stream_access.c',
   'stream/stream_waiter.c',
   'wal/checkpoint.c',
+  'wal/run_time.c',
+  'wal/token_expiry.c',
   'wal/wal.c',
   'xa/branch.c',
   'xa/branch_id.c',

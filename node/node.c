@@ -165,6 +165,7 @@ struct node_status node_status(const struct node *node)
 void node_set_time(struct node *node, struct instant now)
 {
     node->runtime.now = now;
+    run_time_advance(&node->run_time);
     member_check_for_stall(&node->member);
 }
 
@@ -209,6 +210,7 @@ static micros tick(struct node *node)
     due = clock_earlier(due, sinks_advance(&node->sinks));
     sinks_collect_garbage(&node->sinks);
     due = clock_earlier(due, xa_resolver_advance(&node->xa));
+    due = clock_earlier(due, token_expiry_advance(&node->token_expiry));
     checkpoint_advance(&node->checkpoints);
     return due;
 }

@@ -15,6 +15,7 @@ void recovery_save(void *node, struct buffer *state)
     member_save(&self->member, state);
     record_encode(&(struct record){RECORD_KEY_COUNT, .key_count = store_key_count(self->store)},
                   state);
+    token_expiry_save(&self->token_expiry, state);
     scheduler_save(self->scheduler, state);
     sinks_save(&self->sinks, state);
     participant_save(&self->participant, state);
@@ -28,6 +29,10 @@ static void replay(struct node *node, const struct record *record)
         break;
     case RECORD_KEY_COUNT:
         store_restore_key_count(node->store, record->key_count);
+        break;
+    case RECORD_RUN_TIME:
+    case RECORD_NEXT_TOKEN:
+        token_expiry_replay(&node->token_expiry, record);
         break;
     case RECORD_CEILING:
         scheduler_replay(node->scheduler, record);
@@ -80,6 +85,7 @@ void node_start(struct node *node, struct instant now)
     node->runtime.now = now;
     node->runtime.started_at = now.steady;
     wal_start(&node->wal, node->member.overrides.accept_data_loss);
+    token_expiry_start(&node->token_expiry);
     owner_start(&node->owner);
     sinks_start(&node->sinks);
     member_start(&node->member);

@@ -14,6 +14,8 @@ struct node {
     struct store *store;
     struct stream_logs stream_logs;
     struct wal wal;
+    struct run_time run_time;
+    struct token_expiry token_expiry;
     struct checkpoints checkpoints;
     struct scheduler *scheduler;
     struct member member;

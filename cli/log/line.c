@@ -4,6 +4,7 @@
 
 #include "common/protocol/format.h"
 #include "common/protocol/stream_format.h"
+#include "common/util/clock.h"
 
 static void add_bytes(struct buffer *out, struct slice bytes)
 {
@@ -125,6 +126,12 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
         break;
     case RECORD_CEILING:
         buffer_printf(out, "ceiling %" PRIu64, record->ceiling);
+        break;
+    case RECORD_RUN_TIME:
+        buffer_printf(out, "run-time %" PRIu64 " ms", record->run_time / MILLISECOND);
+        break;
+    case RECORD_NEXT_TOKEN:
+        buffer_printf(out, "next-token %s", slice_quote(record->next_token).text);
         break;
     case RECORD_PROPOSED_EPOCH:
         buffer_printf(out, "claim epoch %" PRIu64, record->proposed_epoch);

@@ -7,7 +7,7 @@
 #include "common/protocol/stream_format.h"
 
 enum {
-    LEAST_TOKEN_BYTES = 8 /* its expiry */
+    LEAST_TOKEN_BYTES = 8 /* its life */
 };
 
 void backup_reader_add(struct backup_reader *reader, struct slice piece)
@@ -104,8 +104,7 @@ static bool check_item(struct backup_reader *reader, const struct item *item, st
     case ITEM_TOKEN:
         return item->pair.value.size >= LEAST_TOKEN_BYTES
                    ? check_key(item->pair.key, error)
-                   : error_set(error, "the token %s has no expiry",
-                               slice_quote(item->pair.key).text);
+                   : error_set(error, "the token %s has no life", slice_quote(item->pair.key).text);
     case ITEM_STREAM:
         return check_stream(reader, &item->stream, error);
     case ITEM_SINK:

@@ -453,6 +453,7 @@ void config_keys_set_defaults(const struct config_target *target)
         .failure_timeout = SECOND,
         .idle_timeout = 30 * SECOND,
         .auth_timeout = 10 * SECOND,
+        .token_life = DEFAULT_TOKEN_LIFE,
         .checkpoint_bytes = (size_t)16 << 20,
         .timestamp_bytes = (size_t)256 << 20,
     };

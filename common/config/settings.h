@@ -94,6 +94,8 @@ struct database_settings {
     micros sweep_every;
 };
 
+#define DEFAULT_TOKEN_LIFE (SECOND * 60 * 60 * 24)
+
 struct settings {
     unsigned node_count;
     enum arbiter_kind arbiter;
@@ -103,6 +105,7 @@ struct settings {
     micros failure_timeout;
     micros idle_timeout;
     micros auth_timeout;     /* for the TLS handshake and the password together */
+    micros token_life;       /* DEFAULT_TOKEN_LIFE, except in the simulator */
     size_t checkpoint_bytes; /* a checkpoint starts after this much log */
     size_t timestamp_bytes;  /* for timestamps and old versions, on each node */
     struct slice password;   /* empty if there is none */

@@ -14,7 +14,8 @@ static micros read_clock(clockid_t clock)
 
 struct instant loop_clock(void)
 {
-    return (struct instant){read_clock(CLOCK_MONOTONIC), read_clock(CLOCK_REALTIME)};
+    return (struct instant){read_clock(CLOCK_MONOTONIC), read_clock(CLOCK_REALTIME),
+                            read_clock(CLOCK_MONOTONIC_RAW)};
 }
 
 void loop_wake(struct loop *loop)

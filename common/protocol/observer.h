@@ -34,6 +34,7 @@
     X(BRANCH_INHERITED, "a node committed a branch of another's transaction")                      \
     X(BRANCH_ABANDONED, "a node killed the transaction of a branch that was left behind")          \
     X(CHECKPOINT_UNDECIDED, "a checkpoint carried undecided transactions")                         \
+    X(TOKEN_DELETED, "a checkpoint deleted an expired token")                                      \
     X(LATE_READ, "a read came after a younger write")                                              \
     X(LATE_WRITE, "a write came after a younger read")                                             \
     X(BELOW_MIN_TIMESTAMP, "a timestamp was older than a node still accepts")                      \
@@ -78,6 +79,9 @@
     X(GIVE_UP_ON_BRANCH, "give-up-on-branch")                                                      \
     X(SWEEP_LIVE_BRANCH, "sweep-live-branch")                                                      \
     X(CHECKPOINT_DROPS_UNDECIDED, "checkpoint-drops-undecided")                                    \
+    X(TOKENS_TRUST_WALL, "tokens-trust-wall")                                                      \
+    X(FORGET_RUN_TIME, "forget-run-time")                                                          \
+    X(REPLAY_AGES_TOKENS, "replay-ages-tokens")                                                    \
     X(CUT_WITHOUT_MARKER, "cut-without-marker")                                                    \
     X(SERVE_HALF_RESTORED, "serve-half-restored")                                                  \
     X(FLUSH_REPORTS_TOO_MUCH, "flush-reports-too-much")                                            \

@@ -92,6 +92,12 @@ static void record_fields(struct codec *codec, void *unit)
     case RECORD_FEATURES:
         codec_u64(codec, &record->features);
         break;
+    case RECORD_RUN_TIME:
+        codec_u64(codec, &record->run_time);
+        break;
+    case RECORD_NEXT_TOKEN:
+        codec_slice(codec, &record->next_token);
+        break;
     case RECORD_TYPES:
         break;
     }

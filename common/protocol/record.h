@@ -27,6 +27,9 @@ enum record_type {
     RECORD_OK,
 
     RECORD_FEATURES, /* the records after this one may use these */
+    RECORD_RUN_TIME,
+    RECORD_NEXT_TOKEN, /* only in a checkpoint: where the next one looks for expired tokens */
+
     RECORD_TYPES,
 };
 
@@ -74,6 +77,8 @@ struct record {
         struct marks marks;
         uint64_t key_count;
         uint64_t ceiling;
+        uint64_t run_time;
+        struct slice next_token;
         uint64_t proposed_epoch;
         struct sink_record sink;
         struct done_list done;

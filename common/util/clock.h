@@ -12,7 +12,8 @@ typedef uint64_t micros;
 
 struct instant {
     micros steady; /* never goes back; for timeouts */
-    micros wall;   /* since 1970, and may jump; for ages and the expiry of tokens */
+    micros wall;   /* since 1970, and may jump; no promise rests on it */
+    micros raw;    /* the hardware's counter, which NTP does not speed up as it does `steady` */
 };
 
 static inline micros clock_earlier(micros a, micros b)

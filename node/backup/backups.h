@@ -14,6 +14,7 @@ struct backups {
     struct runtime *runtime;
     struct checkpoint_store *checkpoint_store;
     struct store *store;
+    const struct token_expiry *token_expiry;
     struct member *member;
     struct participant *participant;
     struct owner *owner;
@@ -29,7 +30,7 @@ struct backups {
     bool restoring; /* the flag of a restore is committed here */
 };
 
-/* Set the first seven fields and zero the rest before this call, which comes before the replay. It
+/* Set the first eight fields and zero the rest before this call, which comes before the replay. It
  * subscribes to the member and the participant. */
 void backups_init(struct backups *backups);
 

@@ -9,7 +9,8 @@ struct export
 {
     struct frozen_store frozen;
     struct stream_logs stream_logs; /* their store is over `frozen` */
-    micros wall_now;
+    const struct token_expiry *token_expiry;
+    micros run_time; /* when `frozen` was made */
     uint64_t key_count;
     struct sink *sinks;
     size_t sink_count;
@@ -33,7 +34,8 @@ struct export *export_create(struct backups *backups)
     struct export *export = memory_zeroed(sizeof *export);
     frozen_store_init(&export->frozen, backups->store, backups->checkpoint_store);
     export->stream_logs.store = store_create(&export->frozen.reader, &backups->runtime->hash_key);
-    export->wall_now = backups->runtime->now.wall;
+    export->token_expiry = backups->token_expiry;
+    export->run_time = run_time_now(backups->token_expiry->run_time);
     export->key_count = store_key_count(backups->store);
     export->sink_count = backups->sinks->count;
     export->sinks = arena_copy(&export->frozen.arena, backups->sinks->items,
@@ -114,6 +116,19 @@ static void begin_stream_if_deleted(struct export *export, size_t sink)
     buffer_free(&stored);
 }
 
+static void emit_token(struct export *export, struct item_pair token)
+{
+    micros life = token_expiry_life_left(export->token_expiry, token.value, export->run_time);
+    if (life == 0) {
+        spend(export, token.key.size + TOKEN_HEADING_BYTES);
+        return;
+    }
+    struct buffer value = {0};
+    token_encode(&value, life, token_payload(token.value));
+    emit(export, &(struct item){ITEM_TOKEN, .pair = {token.key, buffer_slice(&value)}});
+    buffer_free(&value);
+}
+
 static bool emit_key(void *context, struct slice key, struct read_result result)
 {
     _Static_assert(SPACE_DATA < SPACE_TOKEN, "tokens come last");
@@ -130,10 +145,8 @@ static bool emit_key(void *context, struct slice key, struct read_result result)
     } else if (key.data[0] != SPACE_TOKEN) {
         buffer_append(&export->next_key, &(char){SPACE_TOKEN}, 1);
         return false;
-    } else if (token_has_expired(result.value, export->wall_now)) {
-        spend(export, key.size + sizeof(micros));
     } else {
-        emit(export, &(struct item){ITEM_TOKEN, .pair = pair});
+        emit_token(export, pair);
     }
     return true;
 }

@@ -309,7 +309,7 @@ static void commit(struct session *session)
 {
     struct interactive *interactive = &session->interactive;
     interactive->is_commit = true;
-    once_spend(&interactive->workspace, session_now(session).wall, SLICE(""));
+    once_spend(&interactive->workspace, SLICE(""));
     struct write_set writes = workspace_writes(&interactive->workspace);
     if (txn_limits_check_writes(&interactive->workspace, writes, &interactive->error)) {
         wait_for_owner(session, INTERACTIVE_COMMITTING);

@@ -14,8 +14,8 @@ struct call {
     struct workspace *workspace;
     struct reply *reply; /* holds only the replies that count towards this transaction's limit */
     unsigned node_count;
-    micros wall_now;
-    bool may_block; /* see stream_reads_read */
+    micros wall_now; /* for the ids of new entries of streams */
+    bool may_block;  /* see stream_reads_read */
 };
 
 /* Asks for every access that the run function may use. If the arguments are wrong it may ask for

@@ -24,17 +24,15 @@ void once_plan(struct plan *plan, struct arguments arguments)
 
 bool once_run(const struct call *call)
 {
-    if (once_is_spent(call->workspace, call->wall_now))
+    if (once_is_spent(call->workspace))
         return duplicate(call->workspace, call->reply);
     reply_ok(call->reply);
     return true;
 }
 
-bool once_is_spent(const struct workspace *workspace, micros wall_now)
+bool once_is_spent(const struct workspace *workspace)
 {
-    const struct access *token = workspace->token;
-    return token && token->answer.key.present &&
-           !token_has_expired(token->answer.key.value, wall_now);
+    return workspace->token && workspace->token->answer.key.present;
 }
 
 void once_replay(const struct workspace *workspace, struct reply *reply)
@@ -51,12 +49,12 @@ void once_replay(const struct workspace *workspace, struct reply *reply)
     }
 }
 
-void once_spend(struct workspace *workspace, micros wall_now, struct slice resp3_reply)
+void once_spend(struct workspace *workspace, struct slice resp3_reply)
 {
     if (!workspace->token)
         return;
     struct buffer value = {0};
-    token_encode(&value, wall_now, (struct slice){&(char){PAYLOAD_VERSION}, 1});
+    token_encode(&value, TOKEN_DEFAULT_LIFE, (struct slice){&(char){PAYLOAD_VERSION}, 1});
     buffer_append_slice(&value, resp3_reply);
     workspace->token_value = arena_copy_slice(workspace->arena, buffer_slice(&value));
     buffer_free(&value);

@@ -9,15 +9,16 @@
 call_plan once_plan;
 
 /* Fails with DUPLICATE if the token is spent, which means that a transaction with it has committed
- * and the token has not expired. */
+ * and the token has not expired. The node that stores an expired token answers that it is absent.
+ */
 call_run once_run;
 
 /* Whether the workspace has a token, and that is spent. */
-bool once_is_spent(const struct workspace *workspace, micros wall_now);
+bool once_is_spent(const struct workspace *workspace);
 
 /* For a spent token: appends the reply that was stored with it, or a DUPLICATE error if there is
  * none. */
 void once_replay(const struct workspace *workspace, struct reply *reply);
 
 /* Adds the workspace's token, if it has one, to its writes. */
-void once_spend(struct workspace *workspace, micros wall_now, struct slice resp3_reply);
+void once_spend(struct workspace *workspace, struct slice resp3_reply);

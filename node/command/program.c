@@ -165,7 +165,7 @@ static bool collect_writes(struct run *run)
 static void run_exec(struct run *run)
 {
     /* ONCE is checked before WATCH: the first try may itself have changed the watched keys. */
-    if (once_is_spent(&run->workspace, run->call.wall_now)) {
+    if (once_is_spent(&run->workspace)) {
         once_replay(&run->workspace, &run->reply);
         return;
     }
@@ -179,7 +179,7 @@ static void run_exec(struct run *run)
     reply_array(&run->reply, count);
     if (!run_steps(run))
         return;
-    once_spend(&run->workspace, run->call.wall_now, buffer_slice(&run->reply.bytes));
+    once_spend(&run->workspace, buffer_slice(&run->reply.bytes));
     if (collect_writes(run) && run->reply.portable) {
         struct buffer stored = take_replies(run);
         run->malformed |= !reply_translate(&run->reply, buffer_slice(&stored));

@@ -71,9 +71,9 @@ static bool join(pthread_t thread, micros timeout)
 {
     if (timeout == NEVER)
         return pthread_join(thread, NULL) == 0;
-    micros until = loop_clock().wall + timeout;
+    micros until = loop_clock().steady + timeout;
     struct timespec deadline = {(time_t)(until / SECOND), (long)(until % SECOND * 1000)};
-    return pthread_timedjoin_np(thread, NULL, &deadline) == 0;
+    return pthread_clockjoin_np(thread, NULL, CLOCK_MONOTONIC, &deadline) == 0;
 }
 
 bool worker_close(struct worker *worker, micros timeout)

@@ -20,6 +20,19 @@ static void announce_commit(const struct participant *participant, const struct 
         subscriber->committing(subscriber->context, &write);
 }
 
+static void commit_version(const struct participant *participant, struct version *version)
+{
+    announce_commit(participant, version);
+    struct slice key = store_written(version).key;
+
+    /* The commit frees an obsolete version, and its key with it. A token is never obsolete. */
+    bool is_token = key.data[0] == SPACE_TOKEN;
+    assert(!is_token || !store_is_obsolete(version));
+    store_commit(participant->store, version);
+    if (is_token)
+        token_expiry_note_commit(participant->token_expiry, key);
+}
+
 /* Appends to `freed` the children that can now commit too. */
 static void commit_one(struct part *part, struct list *freed)
 {
@@ -28,10 +41,8 @@ static void commit_one(struct part *part, struct list *freed)
     scheduler_commit(&part->sched_txn);
     if (part->flushall)
         store_flushall(participant->store);
-    for (size_t i = 0; i < part->version_count; i++) {
-        announce_commit(participant, part->versions[i]);
-        store_commit(participant->store, part->versions[i]);
-    }
+    for (size_t i = 0; i < part->version_count; i++)
+        commit_version(participant, part->versions[i]);
     if (part_has_writes(part)) {
         TRACE(participant->runtime->observer, "commit %s", txn_id_name(part->txn).text);
         observer_outcome(participant->runtime->observer, part->txn, true);

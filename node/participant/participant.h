@@ -42,6 +42,7 @@ struct participant {
     struct wal *wal;
     const struct checkpoints *checkpoints;
     struct store *store;
+    struct token_expiry *token_expiry;
     struct scheduler *scheduler;
     struct member *member;
 
@@ -64,7 +65,7 @@ struct participant {
     struct list flushing; /* in the order of `needs_durable` */
 };
 
-/* Set the first six fields and zero the rest before this call. It subscribes to the member. */
+/* Set the first seven fields and zero the rest before this call. It subscribes to the member. */
 void participant_init(struct participant *participant);
 void participant_free(struct participant *participant);
 

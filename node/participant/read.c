@@ -70,6 +70,8 @@ static void read_key(struct part *part, struct access *access)
     struct read_result result = scheduler_read(&part->sched_txn, access);
     /* A key that is only written comes here too, so an overwrite also gets its arc. */
     part_build_on(part, result.writer);
+    if (token_expiry_hides(part->participant->token_expiry, access->key, result))
+        result = (struct read_result){0};
     struct key_answer *answer = &access->answer.key;
     answer->present = result.present;
     answer->size = (uint32_t)result.value.size;

@@ -2,13 +2,8 @@
 
 #include "common/protocol/stream_format.h"
 #include "node/store/memtable.h"
-#include "node/store/token.h"
 
 enum {
-    /* Each checkpoint examines this many tokens for expiry, and two more for each new token, so
-     * that expired ones cannot pile up. */
-    TOKENS_EXAMINED = 1000,
-
     /* An estimate of the memory for its row, its version, and its entries in a checkpoint. */
     BYTES_OF_A_CHANGED_KEY = 320,
 };
@@ -45,9 +40,6 @@ struct store {
         struct write_set writes;
         uint64_t flushalls;
     } checkpoint;
-
-    size_t new_tokens;
-    struct buffer expiry_position;
 };
 
 struct store *store_create(struct checkpoint_store *checkpoint_store,
@@ -83,7 +75,6 @@ void store_destroy(struct store *store)
         free(version);
     memtable_tidy_all(&store->memtable);
     map_free(&store->memtable.by_key);
-    buffer_free(&store->expiry_position);
     free(store);
 }
 
@@ -284,8 +275,6 @@ void store_commit(struct store *store, struct version *version)
         struct read_result old = read_committed(store, row, row->key);
         store->key_count += !version->write.deleted;
         store->key_count -= old.present;
-    } else {
-        store->new_tokens++;
     }
     list_remove(&version->pending);
     store->undecided_count--;
@@ -308,6 +297,19 @@ void store_put(struct store *store, const struct write *write)
     struct version *version = make_version(store, write);
     assert(version->row->pending.count == 0);
     replace_committed(store, version);
+}
+
+void store_overwrite(struct store *store, struct slice key, struct slice bytes)
+{
+    const struct row *row = memtable_find(&store->memtable, key);
+    assert(row && row->committed && !row->committed->in_checkpoint);
+    assert(bytes.size <= row->committed->write.value.size);
+    slice_copy_to(bytes, row->committed->bytes + key.size + 1);
+}
+
+bool store_has_changed(const struct store *store, struct slice key)
+{
+    return memtable_find(&store->memtable, key) != NULL;
 }
 
 void store_flushall(struct store *store)
@@ -341,44 +343,9 @@ void store_restore_key_count(struct store *store, uint64_t count)
     store->key_count = count;
 }
 
-struct token_expiry {
-    struct store *store;
-    micros wall_now;
-    size_t left;
-};
-
-/* An expired token already reads as absent, so its deletion needs no transaction and no record. */
-static bool expire_token(void *context, struct slice key, struct slice value)
-{
-    struct token_expiry *expiry = context;
-    struct store *store = expiry->store;
-    if (expiry->left-- == 0) {
-        buffer_append_slice(&store->expiry_position, key);
-        return false;
-    }
-    if (token_has_expired(value, expiry->wall_now) && !memtable_find(&store->memtable, key))
-        store_put(store, &(struct write){.deleted = true, .key = key});
-    return true;
-}
-
-static void expire_tokens(struct store *store, micros wall_now)
-{
-    struct buffer first = store->expiry_position;
-    if (first.size == 0)
-        buffer_append(&first, &(char){SPACE_TOKEN}, 1);
-    store->expiry_position = (struct buffer){0};
-
-    struct token_expiry expiry = {store, wall_now, TOKENS_EXAMINED + 2 * store->new_tokens};
-    store->checkpoint_store->walk(store->checkpoint_store, buffer_slice(&first), expire_token,
-                                  &expiry);
-    store->new_tokens = 0;
-    buffer_free(&first);
-}
-
-struct write_set store_begin_checkpoint(struct store *store, micros wall_now)
+struct write_set store_begin_checkpoint(struct store *store)
 {
     assert(!store->checkpoint.versions);
-    expire_tokens(store, wall_now);
     store->changed_keys = 0;
 
     size_t row_count = store->memtable.by_key.count;

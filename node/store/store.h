@@ -16,7 +16,6 @@
  * checkpoint. */
 #pragma once
 
-#include "common/util/clock.h"
 #include "common/util/hash.h"
 #include "node/store/checkpoint_store.h"
 
@@ -81,6 +80,12 @@ void store_rollback(struct store *store, struct version *version);
  * have no undecided version. */
 void store_put(struct store *store, const struct write *write);
 
+/* Replaces the first bytes of a value that has committed since the last checkpoint began. */
+void store_overwrite(struct store *store, struct slice key, struct slice bytes);
+
+/* Whether the key has a version, undecided or not, that the checkpoint store lacks. */
+bool store_has_changed(const struct store *store, struct slice key);
+
 /* Commits the deletion of every data key. Undecided versions stay, since they come after it. */
 void store_flushall(struct store *store);
 
@@ -94,10 +99,10 @@ size_t store_changed_bytes(const struct store *store);
 uint64_t store_key_count(const struct store *store);
 void store_restore_key_count(struct store *store, uint64_t count);
 
-/* Returns, in key order, the committed writes that the checkpoint store lacks, with deletions of
- * some expired tokens. The store owns the result, and leaves it unchanged until
- * store_end_checkpoint. Call that once the checkpoint store's snapshot has these writes. */
-struct write_set store_begin_checkpoint(struct store *store, micros wall_now);
+/* Returns, in key order, the committed writes that the checkpoint store lacks. The store owns the
+ * result, and leaves it unchanged until store_end_checkpoint. Call that once the checkpoint store's
+ * snapshot has these writes. */
+struct write_set store_begin_checkpoint(struct store *store);
 void store_end_checkpoint(struct store *store);
 
 /* Copies into `arena` what a checkpoint would write now. A checkpoint may be in progress. */

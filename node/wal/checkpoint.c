@@ -13,16 +13,16 @@ static uint64_t backlog(const struct checkpoints *checkpoints)
 static void take(struct checkpoints *checkpoints)
 {
     struct wal *wal = checkpoints->wal;
-    micros wall_now = checkpoints->runtime->now.wall;
+    token_expiry_delete_some(checkpoints->token_expiry);
     wal_append_lazy(wal);
     checkpoints->save(checkpoints->save_context, &checkpoints->state);
     checkpoints->current = (struct checkpoint){
         .index = wal->appended,
         .state = buffer_slice(&checkpoints->state),
-        .writes = store_begin_checkpoint(checkpoints->store, wall_now),
+        .writes = store_begin_checkpoint(checkpoints->store),
     };
     checkpoints->stage = CHECKPOINT_TAKEN;
-    checkpoints->began = wall_now;
+    checkpoints->began = checkpoints->runtime->now.wall;
     checkpoints->ended = 0;
     wal->bytes_since_checkpoint = 0;
 }

@@ -6,8 +6,7 @@
  */
 #pragma once
 
-#include "node/store/store.h"
-#include "node/wal/wal.h"
+#include "node/wal/token_expiry.h"
 
 enum checkpoint_stage {
     CHECKPOINT_NONE,
@@ -18,11 +17,12 @@ enum checkpoint_stage {
 /* Appends the node's state to `state`, as records. */
 typedef void checkpoint_saver(void *context, struct buffer *state);
 
-/* Set the first five fields and zero the rest. */
+/* Set the first six fields and zero the rest. */
 struct checkpoints {
     struct runtime *runtime;
     struct wal *wal;
     struct store *store;
+    struct token_expiry *token_expiry;
     checkpoint_saver *save;
     void *save_context;
 

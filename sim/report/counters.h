@@ -33,7 +33,7 @@
     X(DATABASE_OUTAGE, "some nodes, or all, could not reach a database")                           \
     X(BROKEN_XA_REQUEST, "a request to a database was to break off")                               \
     X(LATE_XA_REQUEST, "a request to a database was to take effect too late")                      \
-    X(CLOCK_JUMP, "a wall clock jumped")
+    X(CLOCK_JUMP, "a clock jumped, by up to days")
 
 #define EVENTS(X)                                                                                  \
     X(COMMITTED, "a transaction committed")                                                        \
@@ -41,6 +41,7 @@
     X(REFUSED, "a transaction was refused or rolled back")                                         \
     X(UNSURE, "a client could not tell whether its writes had committed")                          \
     X(RESENT, "a client sent a ONCE token again")                                                  \
+    X(TOKEN_EXPIRED, "a token was used again after its life")                                      \
     X(LONG_TXN_RETRIED, "the long transaction of a starvation check had to try again")             \
     X(BRANCHED, "a transaction with branches committed")                                           \
     X(BACKUP, "a backup was read to its end")                                                      \

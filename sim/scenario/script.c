@@ -279,6 +279,8 @@ static bool parse_setting(struct script *script, struct slice key, struct slice 
         return parse_timeout(value, &settings->failure_timeout, why);
     if (units_is_word(key, "idle-timeout"))
         return parse_timeout(value, &settings->idle_timeout, why);
+    if (units_is_word(key, "token-life"))
+        return parse_timeout(value, &settings->token_life, why);
     if (units_is_word(key, "auth-timeout"))
         return parse_timeout(value, &settings->auth_timeout, why);
     if (units_is_word(key, "password")) {
@@ -319,6 +321,7 @@ bool script_parse(struct script *script, const char *path, struct slice text, st
                      .failure_timeout = 100 * MILLISECOND,
                      .idle_timeout = 30 * SECOND,
                      .auth_timeout = 10 * SECOND,
+                     .token_life = DEFAULT_TOKEN_LIFE,
                      .checkpoint_bytes = (size_t)1024 * 1024},
     };
     text = arena_copy_slice(&script->arena, text);

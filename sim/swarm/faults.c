@@ -4,8 +4,7 @@
 #include "sim/world/machine.h"
 #include "sim/world/sim_coordinator.h"
 
-/* Well short of the lifetime of a ONCE token. */
-#define LONGEST_JUMP (SECOND * 60 * 20)
+#define DAY (SECOND * 60 * 60 * 24)
 
 static struct machine *machine_at(struct world *world, const struct injection *injection)
 {
@@ -248,9 +247,14 @@ static bool disrupt_swap(struct world *world, struct injection *injection)
 
 static bool jump_clock(struct world *world, struct injection *injection)
 {
-    micros reach = random_percent(&world->random, 50) ? LONGEST_JUMP : SECOND;
-    machine_at(world, injection)->wall_offset =
-        (int64_t)random_below(&world->random, 2 * reach) - (int64_t)reach;
+    static const micros reaches[] = {SECOND, SECOND * 60 * 20, 10 * DAY};
+    struct machine *machine = machine_at(world, injection);
+    micros reach = reaches[random_below(&world->random, COUNT_OF(reaches))];
+    machine->wall_offset = (int64_t)random_below(&world->random, 2 * reach) - (int64_t)reach;
+
+    /* The hardware's counter steps too, as it may when a virtual machine moves. */
+    if (reach > DAY && random_percent(&world->random, 30))
+        machine->raw_offset += (int64_t)DAY * (random_percent(&world->random, 50) ? 2 : -2);
     return true;
 }
 

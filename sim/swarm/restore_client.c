@@ -2,6 +2,7 @@
 
 #include "common/protocol/access.h"
 #include "common/util/memory.h"
+#include "node/store/token.h"
 #include "sim/check/sink_backlog.h"
 #include "sim/swarm/fault_injector.h"
 #include "sim/world/machine.h"
@@ -206,7 +207,8 @@ static void restore_under_faults(struct restore_client *client)
     }
 }
 
-/* What is left of a backup without its heading, and once its sinks have caught up. */
+/* What is left of a backup without its heading and its tokens' lives, and once its sinks have
+ * caught up. */
 static struct buffer comparable_part(struct slice backup)
 {
     struct buffer part = {0};
@@ -220,6 +222,8 @@ static struct buffer comparable_part(struct slice backup)
             item.stream.retained = 0;
         } else if (item.kind == ITEM_ENTRY) {
             lasts = parser.entries > parser.stream.retained;
+        } else if (item.kind == ITEM_TOKEN) {
+            item.pair.value = token_payload(item.pair.value);
         }
         if (lasts)
             item_encode(&item, &part);

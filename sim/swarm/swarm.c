@@ -17,6 +17,7 @@
 #include "sim/swarm/starvation_check.h"
 #include "sim/swarm/stream_workload.h"
 #include "sim/swarm/tally_load.h"
+#include "sim/swarm/token_client.h"
 #include "sim/swarm/workload.h"
 #include "sim/swarm/xa_client.h"
 #include "sim/world/machine.h"
@@ -34,6 +35,7 @@ enum {
 /* Of all runs. */
 #define BACKUP_PERCENT 20
 #define UPGRADE_PERCENT 15
+#define EXPIRY_PERCENT 5
 
 /* Enough for a few dozen restarts, each of which may wait out a detection period. */
 #define STARVATION_LIMIT (3 * SECOND)
@@ -77,6 +79,7 @@ static struct world *draw_world(const struct run_options *options)
     settings.ok_rule = random_percent(random, 30) ? OK_RULE_PAPER : OK_RULE_PIPELINED;
     settings.failure_timeout = random_between(random, 60, 120) * MILLISECOND;
     settings.idle_timeout = settings.failure_timeout * random_between(random, 1, 8) / 4;
+    settings.token_life = DEFAULT_TOKEN_LIFE;
     settings.checkpoint_bytes = (size_t)256 << random_below(random, 7);
     settings.deadlock = random_percent(random, 40)
                             ? DEADLOCK_DETECT
@@ -493,6 +496,17 @@ static void restore_phase(struct swarm *swarm)
     }
 }
 
+/* Without an arbiter, a run may have only one round of faults. */
+static void expiry_phase(struct swarm *swarm)
+{
+    struct world *world = swarm->world;
+    if (world->settings.arbiter == ARBITER_PEERS || !random_percent(&world->random, EXPIRY_PERCENT))
+        return;
+    trace_phase(world, "phase: expiry");
+    workload_hang_up(&swarm->workload);
+    token_client_run(world);
+}
+
 bool swarm_run(const struct run_options *options, struct counters *counters, struct error *failure)
 {
     struct swarm swarm = {.world = draw_world(options),
@@ -527,6 +541,8 @@ bool swarm_run(const struct run_options *options, struct counters *counters, str
         world_fail(world, "%s", error.text);
     if (!world->failed)
         restore_phase(&swarm);
+    if (!world->failed)
+        expiry_phase(&swarm);
 
     backup_client_free(&swarm.backup_client);
     workload_free(&swarm.workload);

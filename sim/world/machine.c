@@ -18,6 +18,7 @@ static struct instant read_clocks(const struct machine *machine)
     return (struct instant){
         .steady = process_clock(&machine->process),
         .wall = WALL_ORIGIN + world_now(machine->process.world) + (micros)machine->wall_offset,
+        .raw = WALL_ORIGIN + world_now(machine->process.world) + (micros)machine->raw_offset,
     };
 }
 

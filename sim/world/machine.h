@@ -12,6 +12,7 @@ struct machine {
     struct process process;
     bool has_power;
     int64_t wall_offset;
+    int64_t raw_offset;
     struct storage storage;
 
     /* The newest epoch whose [new-coor] the node has acknowledged as being on its disk, and

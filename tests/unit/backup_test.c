@@ -164,7 +164,7 @@ Test(backup, items_that_would_harm_a_node_are_refused)
 
     start(0);
     add_pair(ITEM_TOKEN, "t", SLICE("1234567"));
-    expect_refusal("has no expiry");
+    expect_refusal("has no life");
 
     start(1);
     add((struct item){ITEM_STRING,
@@ -260,7 +260,7 @@ static void churn(struct store *store, struct memory_store *memory, struct rando
         if (random_percent(random, 4)) {
             store_flushall(store);
         } else if (random_percent(random, 8)) {
-            struct checkpoint checkpoint = {1, .writes = store_begin_checkpoint(store, 0)};
+            struct checkpoint checkpoint = {1, .writes = store_begin_checkpoint(store)};
             memory_store_write(memory, &checkpoint);
             memory_store_advance(memory);
             store_end_checkpoint(store);

@@ -32,6 +32,7 @@ unit_suites = {
   'log': [sim_disk, posix_disk],
   'log_crash': [sim_disk],
   'stream_log': [sim],
+  'token_expiry': [sim],
   'lmdb_store': [storage, dependency('threads')],
   'directory': [storage],
   'file_arbiter': [arbiters],

@@ -18,7 +18,6 @@ static struct buffer program;
 static struct buffer watched;
 static struct access_list accesses;
 static struct program_result result;
-static micros now;
 static bool resp3;
 
 static void clean_up(void)
@@ -97,7 +96,7 @@ static bool run_program(void)
 {
     static const struct hash_key hash_key;
     struct slice bytes = arena_copy_slice(&arena, buffer_slice(&program));
-    return program_run(bytes, accesses, now, &hash_key, &arena, &result);
+    return program_run(bytes, accesses, 0, &hash_key, &arena, &result);
 }
 
 /* Plans, answers, runs and commits. Returns the reply, with a space for each line end. */
@@ -187,16 +186,13 @@ Test(program, runs_only_while_the_watch_versions_are_unchanged)
     cr_assert(write_set_is_empty(result.writes));
 }
 
-Test(program, a_spent_token_repeats_the_reply_in_the_askers_protocol_until_it_expires)
+Test(program, a_spent_token_repeats_the_reply_in_the_askers_protocol)
 {
     const char *const commands = "ONCE t; INCR a; GET b";
     cr_assert_str_eq(exec(commands), "*3 +OK :1 $-1");
     resp3 = true;
-    now += TOKEN_LIFETIME - 1;
     cr_assert_str_eq(exec(commands), "*3 +OK :1 _");
     cr_assert(write_set_is_empty(result.writes));
-    now++;
-    cr_assert_str_eq(exec(commands), "*3 +OK :2 _");
 }
 
 Test(program, a_token_is_stored_in_a_fixed_format_and_an_unknown_one_is_named)
@@ -206,7 +202,7 @@ Test(program, a_token_is_stored_in_a_fixed_format_and_an_unknown_one_is_named)
     cr_assert(slice_equal(token_payload(token->value), SLICE("\1*2\r\n+OK\r\n_\r\n")));
 
     struct buffer newer = {0};
-    token_encode(&newer, now, SLICE("\2"));
+    token_encode(&newer, TOKEN_DEFAULT_LIFE, SLICE("\2"));
     token->value = buffer_slice(&newer);
     cr_assert_str_eq(exec("ONCE t; GET a"),
                      "-DUPLICATE the token \"t\" is spent; its reply has the unknown format 2");

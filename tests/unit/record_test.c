@@ -36,6 +36,8 @@ static struct record samples[] = {
     {RECORD_KILL, .kills = {fathers, 2}},
     {RECORD_OK, .oks = {oks, 2}},
     {RECORD_FEATURES, .features = 5},
+    {RECORD_RUN_TIME, .run_time = 902},
+    {RECORD_NEXT_TOKEN, .next_token = TEXT("a")},
 };
 _Static_assert(COUNT_OF(samples) == RECORD_TYPES, "each type needs a sample");
 
@@ -72,6 +74,8 @@ static const char *const version_2[COUNT_OF(samples)] = {
     "dd00000003020c9201cfffffffffffffffff",
     "dd00000003020d929407059201cfffffffffffffffffc402612c94080190c400",
     "dd00000003020e05",
+    "dd00000003020fcd0386",
+    "dd000000030210c40161",
 };
 
 static struct buffer bytes;

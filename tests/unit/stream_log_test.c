@@ -67,7 +67,7 @@ static void add_many(size_t count)
 /* Returns how many keys of any kind the checkpoint store then has. */
 static size_t checkpoint(void)
 {
-    struct write_set writes = store_begin_checkpoint(stream_logs.store, 0);
+    struct write_set writes = store_begin_checkpoint(stream_logs.store);
     memory_store_write(&memory, &(struct checkpoint){.index = 1, .writes = writes});
     memory_store_advance(&memory);
     store_end_checkpoint(stream_logs.store);

@@ -1,4 +1,4 @@
-"""Slow disks, slow name lookups and failing dials in a real node, and in its coordinators.
+"""Slow disks, slow lookups, failing dials and wrong clocks in a real node and its coordinators.
 
     cluster = Cluster(3, faults=True)
     cluster.start()
@@ -13,6 +13,8 @@ A fault applies at once, and lasts through restarts. The library in tests/faults
 import math
 import os
 import socket
+import struct
+import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Literal
@@ -21,6 +23,9 @@ from .process import ROOT, program
 
 FOREVER = math.inf
 LIBRARY = "tests/faults/libfaults.so"
+
+CLOCK_MONOTONIC_COARSE = 6  # libuv may use it, and Python has no name for it
+CLOCKS = struct.Struct("16q")  # an offset for each clock id
 
 
 def _library() -> str:
@@ -41,6 +46,8 @@ class Faults:
         self._file = self._data.with_suffix(".faults")
         self._met = self._data.with_suffix(".faults-met")
         self._met.touch()
+        self._clocks = self._data.with_suffix(".clocks")
+        self._clocks.write_bytes(bytes(CLOCKS.size))
         self._lines: dict[tuple[str, str], object] = {}
         self._sockets = ExitStack()
 
@@ -48,7 +55,8 @@ class Faults:
         """What to put before a command to give it these faults."""
         sanitizer = os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"
         return ["env", f"LD_PRELOAD={_library()}", f"TROTH_FAULTS={self._file}",
-                f"TROTH_FAULTS_MET={self._met}", f"ASAN_OPTIONS={sanitizer}"]
+                f"TROTH_FAULTS_MET={self._met}", f"TROTH_CLOCKS={self._clocks}",
+                f"ASAN_OPTIONS={sanitizer}"]
 
     def delay_log(self, seconds: float) -> None:
         """Delays each flush of the log."""
@@ -83,6 +91,15 @@ class Faults:
             self._sockets.enter_context(socket.create_connection(stand_in.getsockname()))
         self._set("dial", port, stand_in.getsockname()[1])
 
+    def step_wall_clock(self, seconds: int) -> None:
+        """Moves the date forward, or back."""
+        self._step([time.CLOCK_REALTIME], seconds)
+
+    def step_all_clocks(self, seconds: int) -> None:
+        """Also moves the clocks that should never step, as a faulty hypervisor might."""
+        self._step([time.CLOCK_REALTIME, time.CLOCK_MONOTONIC, time.CLOCK_MONOTONIC_RAW,
+                    time.CLOCK_BOOTTIME, CLOCK_MONOTONIC_COARSE], seconds)
+
     def heal(self) -> None:
         """Removes every delay and blocked port. Names keep their addresses."""
         self._lines = {key: value for key, value in self._lines.items() if key[0] == "host"}
@@ -95,6 +112,14 @@ class Faults:
 
     def close(self) -> None:
         self._sockets.close()
+
+    def _step(self, clocks: list[int], seconds: int) -> None:
+        with self._clocks.open("r+b") as file:
+            offsets = list(CLOCKS.unpack(file.read()))
+            for clock in clocks:
+                offsets[clock] += seconds
+            file.seek(0)
+            file.write(CLOCKS.pack(*offsets))
 
     def _set(self, kind: str, subject: object, value: object) -> None:
         self._lines[kind, str(subject)] = value
