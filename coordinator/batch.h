@@ -15,3 +15,6 @@ void batch_receive_ack(struct coordinator *coordinator, node_id member, const st
 /* Broadcasts the stable mark if it has moved, then the batch if it holds anything and the last
  * one is stable. A change of the settled mark alone waits until a heartbeat is due. */
 void batch_send_due(struct coordinator *coordinator, bool heartbeat_is_due);
+
+/* The members that have not stored the last batch that was sent. */
+node_set batch_unacknowledged(const struct coordinator *coordinator);

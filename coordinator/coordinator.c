@@ -9,6 +9,7 @@ static void reset_silence_timers(struct coordinator *coordinator)
 {
     NODE_SET_EACH(member, coordinator->options.view.members)
         coordinator->progress[member].heard_at = coordinator->now;
+    coordinator->asked_at = coordinator->now;
 }
 
 struct coordinator *coordinator_create(const struct coordinator_options *options, micros now)
@@ -30,8 +31,10 @@ void coordinator_destroy(struct coordinator *coordinator)
     done_free(coordinator);
     deadlock_free(&coordinator->round);
     decisions_free(&coordinator->decisions);
-    for (size_t i = 0; i < MAX_NODES; i++)
+    for (size_t i = 0; i < MAX_NODES; i++) {
         buffer_free(&coordinator->progress[i].unsent);
+        buffer_free(&coordinator->progress[i].cited);
+    }
     codec_reader_free(&coordinator->reader);
     free(coordinator->early_kills.ids);
     free(coordinator->batch.decisions.items);
@@ -121,7 +124,7 @@ bool coordinator_receive(struct coordinator *coordinator, node_id member, struct
     return true;
 }
 
-/* It names the silent members, so that the node that runs this coordinator can drop them. */
+/* It names the members that hold it up, so that the nodes can drop them. */
 static void send_heartbeat(struct coordinator *coordinator)
 {
     micros timeout = coordinator->options.failure_timeout;
@@ -129,6 +132,11 @@ static void send_heartbeat(struct coordinator *coordinator)
     NODE_SET_EACH(member, coordinator->options.view.members) {
         if (coordinator->now - coordinator->progress[member].heard_at >= timeout)
             message.coordinator_heartbeat.silent |= node_set_of(member);
+    }
+    if (coordinator->now - coordinator->asked_at >= timeout) {
+        node_set owing = coordinator->phase == PHASE_LEADING ? batch_unacknowledged(coordinator)
+                                                             : coordinator->awaited;
+        message.coordinator_heartbeat.lagging = owing & ~message.coordinator_heartbeat.silent;
     }
     memcpy(message.coordinator_heartbeat.low_water, coordinator->low_water,
            sizeof coordinator->low_water);

@@ -35,6 +35,7 @@ struct member_progress {
     /* From its latest [ack]. */
     struct batch_id stored;
     struct batch_id settled;
+    struct buffer cited; /* of txn_id */
 };
 
 struct coordinator {
@@ -49,13 +50,15 @@ struct coordinator {
     txn_id low_water[MAX_NODES]; /* all of that node's transactions below this have ended */
 
     enum phase phase;
-    node_set awaited;            /* the members that have not yet answered in this phase */
+    micros asked_at;  /* for the answers of this phase; in LEADING, for those to the last batch */
+    node_set awaited; /* the members that have not yet answered in this phase */
     node_set recovering;         /* the members that count as having been down */
     struct txn_list early_kills; /* [kill]s that came in GATHERING */
     size_t early_kill_capacity;
 
     struct decisions decisions;
-    struct marks marks; /* as last broadcast */
+    struct marks marks; /* as last broadcast, but without `cited` */
+    bool cited_has_changed;
     struct batch batch; /* being filled */
     size_t batch_capacity;
 

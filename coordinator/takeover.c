@@ -28,6 +28,7 @@ static void broadcast_down(struct coordinator *coordinator)
     memcpy(message.down.low_water, coordinator->low_water, sizeof coordinator->low_water);
     coordinator_broadcast(coordinator, &message);
     coordinator->awaited = members;
+    coordinator->asked_at = coordinator->now;
 }
 
 void takeover_receive_report(struct coordinator *coordinator, node_id member,
@@ -69,6 +70,7 @@ static void broadcast_new_coor(struct coordinator *coordinator)
     /* [new-coor] has carried the aborts of the takeover, so they need no [batch]. */
     coordinator->batch.decisions.count = 0;
     coordinator->batch.batch_id.sequence++;
+    coordinator->asked_at = coordinator->now;
 }
 
 void takeover_receive_wounds(struct coordinator *coordinator, node_id member,

@@ -28,7 +28,7 @@ static void build_protocol(struct node *node, const struct node_options *options
         .hooks = part_hooks(),
         .deadlock_hook = {deadlock_client_request_round, &node->member},
     });
-    member_init(&node->member, runtime, &node->wal, node->scheduler,
+    member_init(&node->member, runtime, &node->wal, &node->checkpoints, node->scheduler,
                 (struct member_overrides){options->accept_data_loss, options->force_takeover});
 
     node->participant = (struct participant){

@@ -20,12 +20,20 @@ void node_peer_down(struct node *node, node_id peer)
     peers_note_link_down(&node->member, peer);
 }
 
+void node_dial_probed(struct node *node, node_id peer, const char *failure)
+{
+    dial_probes_note_result(&node->member, peer, failure);
+}
+
 /* False if the message is not one that a node sends. */
 static bool dispatch(struct node *node, node_id from, const struct message *message)
 {
     switch (message->type) {
     case MESSAGE_VIEW:
         election_learn(&node->member, &message->view);
+        return true;
+    case MESSAGE_POSITION:
+        log_positions_receive(&node->member, from, message->position);
         return true;
     case MESSAGE_VISIT:
         visit_receive(&node->participant, &message->visit);
@@ -125,10 +133,17 @@ void node_durable(struct node *node, log_index index)
     member_note_durable(&node->member);
 }
 
+void node_stop(struct node *node)
+{
+    if (!node->runtime.halted)
+        wal_append_lazy(&node->wal);
+}
+
 void node_checkpointed(struct node *node)
 {
     checkpoint_note_written(&node->checkpoints);
     stream_log_note_checkpoint(&node->stream_logs);
+    runtime_review_soon(&node->runtime);
 }
 
 void node_xa_request_ended(struct node *node, size_t database, const struct xa_result *result)
@@ -227,6 +242,8 @@ micros node_end_turn(struct node *node)
     visit_resume_scans(&node->participant);
     work(node);
     micros due = tick(node);
+
+    log_positions_tell(&node->member, false);
 
     /* The peers go first, so that they can work while the many clients are served. */
     send_queue_flush(&runtime->send_queue, &runtime->io);

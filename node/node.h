@@ -45,6 +45,9 @@ bool node_restore(struct node *node, struct slice state, struct error *error);
 bool node_replay(struct node *node, struct slice record, struct error *error);
 void node_start(struct node *node, struct instant now);
 
+/* Before a clean stop: appends the records that would otherwise wait for a later one. */
+void node_stop(struct node *node);
+
 /* Frees everything, sessions too, and calls no I/O function. No checkpoint may be running. */
 void node_destroy(struct node *node);
 
@@ -65,6 +68,9 @@ void node_peer_down(struct node *node, node_id peer);
 /* Whole messages, or none as a sign of life while a long one arrives. False if they are
  * malformed: the I/O layer then closes the link, and reports that. */
 bool node_peer_receive(struct node *node, node_id peer, struct slice messages);
+
+/* `failure` is NULL if the dial succeeded, and otherwise one printable line. */
+void node_dial_probed(struct node *node, node_id peer, const char *failure);
 
 /* Links from coordinators, each of which opens one link to each member, once. */
 bool node_coordinator_receive(struct node *node, uint64_t epoch, struct slice messages);

@@ -25,7 +25,8 @@ static void replay(struct node *node, const struct record *record)
 {
     switch ((enum record_type)record->type) {
     case RECORD_INCARNATION:
-        wal_replay_incarnation(&node->wal, record->incarnation);
+    case RECORD_STARTS:
+        wal_replay(&node->wal, record);
         break;
     case RECORD_KEY_COUNT:
         store_restore_key_count(node->store, record->key_count);
@@ -46,6 +47,7 @@ static void replay(struct node *node, const struct record *record)
     case RECORD_KILL:
     case RECORD_OK:
     case RECORD_FEATURES:
+    case RECORD_POSITIONS:
         member_replay(&node->member, record);
         break;
     case RECORD_PART:
@@ -90,4 +92,5 @@ void node_start(struct node *node, struct instant now)
     sinks_start(&node->sinks);
     member_start(&node->member);
     participant_start(&node->participant);
+    checkpoint_advance(&node->checkpoints);
 }

@@ -93,6 +93,17 @@ static void add_features(struct buffer *out, feature_set features)
         buffer_printf(out, "%s %s", separator, features_name_first(features).text);
 }
 
+static void add_positions(struct buffer *out, const struct positions_record *record)
+{
+    buffer_printf(out, "positions");
+    for (size_t i = 0; i < record->count; i++) {
+        const struct node_position *item = &record->items[i];
+        buffer_printf(out, "%s n%d at record %" PRIu64 " of incarnation %" PRIu64, i ? "," : "",
+                      item->node + 1, item->position.length,
+                      log_position_incarnation(item->position));
+    }
+}
+
 void line_describe(const struct record *record, size_t most_writes, struct buffer *out)
 {
     switch ((enum record_type)record->type) {
@@ -120,6 +131,7 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
     case RECORD_MARKS:
         format_batch_id(out, "marks stable", record->marks.stable);
         format_batch_id(out, ", settled", record->marks.settled);
+        format_txns(out, ", except", record->marks.cited);
         break;
     case RECORD_KEY_COUNT:
         buffer_printf(out, "key-count %" PRIu64, record->key_count);
@@ -152,6 +164,12 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
         break;
     case RECORD_FEATURES:
         add_features(out, record->features);
+        break;
+    case RECORD_STARTS:
+        buffer_printf(out, "starts %zu", record->starts.count);
+        break;
+    case RECORD_POSITIONS:
+        add_positions(out, &record->positions);
         break;
     case RECORD_TYPES:
         break;

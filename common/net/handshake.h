@@ -34,6 +34,9 @@ struct handshake_party {
     uint64_t epoch; /* of the coordinator; 0 for the node itself */
 };
 
+/* In place of an epoch: the node only wants to know that it can dial. */
+#define HANDSHAKE_PROBE UINT64_MAX
+
 /* What both ends must have in common. */
 struct handshake_terms {
     uint8_t arbiter;

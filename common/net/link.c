@@ -2,7 +2,7 @@
 
 /* Until its handshake is done a connection may be anyone's, so its time and number are limited. */
 #define OPENING_TIME (2 * SECOND)
-#define MAX_OPENING (2 * (size_t)MAX_NODES)
+#define MAX_OPENING (4 * (size_t)MAX_NODES)
 
 /* An address that has not answered for this long is given up, if there is another to try. */
 #define ANSWER_TIME (500 * MILLISECOND)
@@ -13,6 +13,7 @@ struct link {
     struct list_link in_hub; /* in no list once its owner has closed it */
     struct handshake handshake;
     bool dialled;
+    bool is_probe;
     node_id callee;
     struct address_name origin;
     micros began; /* to open; a dial begins again with each address */
@@ -75,16 +76,26 @@ void link_send(struct link *link, struct slice batch)
     }
 }
 
+/* Whether the hub's owner hears nothing of it. */
+static bool is_hidden(const struct link *link)
+{
+    return link->is_probe && !link->dialled;
+}
+
 static void come_up(struct link *link)
 {
     struct link_hub *hub = link->hub;
-    list_move(&hub->open, &link->in_hub);
     link->came_up = true;
     if (link->dialled)
         address_book_note_success(&hub->book, link->callee, current_address(link));
     else
         address_book_note_origin(&hub->book, link->handshake.other.node, link->origin.text);
-    hub->events->up(hub->context, link);
+    link->is_probe |= link->handshake.other.epoch == HANDSHAKE_PROBE;
+    /* An accepted probe stays among the opening links, so that it is closed in the end. */
+    if (!is_hidden(link)) {
+        list_move(&hub->open, &link->in_hub);
+        hub->events->up(hub->context, link);
+    }
     if (!link->dialled) {
         handshake_say_ready(&link->handshake, &hub->sealed);
         write_sealed(link);
@@ -124,7 +135,7 @@ static void on_receive(struct tcp_conn *conn, struct slice bytes)
     link->heard = true;
     if (!link->came_up)
         take_handshake(link, &bytes);
-    if (link->came_up && bytes.size > 0)
+    if (link->came_up && !link->is_probe && bytes.size > 0)
         take_batches(link, bytes);
 }
 
@@ -152,6 +163,8 @@ static void on_closed(struct tcp_conn *conn, int error)
 {
     struct link *link = link_of(conn);
     handshake_free(&link->handshake);
+    if (is_hidden(link))
+        list_remove(&link->in_hub);
     if (link->in_hub.list) {
         const char *why = link->why.text[0] ? link->why.text : uv_strerror(error);
         if (link->dialled && !link->came_up) {
@@ -175,7 +188,8 @@ static void on_connected(struct tcp_conn *conn)
     struct link_hub *hub = link->hub;
     link->answered = true;
     if (link->dialled)
-        handshake_dial(&link->handshake, hub->identity, link->callee, &hub->sealed);
+        handshake_dial(&link->handshake, link->is_probe ? &hub->probe_identity : hub->identity,
+                       link->callee, &hub->sealed);
     else
         handshake_accept(&link->handshake, hub->identity, &hub->sealed);
     write_sealed(link);
@@ -289,6 +303,13 @@ struct link *link_dial(struct link_hub *hub, node_id callee, const struct addres
     return link;
 }
 
+struct link *link_probe(struct link_hub *hub, node_id callee, const struct address *address)
+{
+    struct link *link = link_dial(hub, callee, address);
+    link->is_probe = true;
+    return link;
+}
+
 void link_accept(struct link_hub *hub, uv_stream_t *listener)
 {
     struct link *link = add_link(hub);
@@ -334,10 +355,12 @@ void link_hub_open(struct link_hub *hub, struct loop *loop,
     *hub = (struct link_hub){
         .loop = loop,
         .identity = identity,
+        .probe_identity = *identity,
         .events = events,
         .context = context,
     };
     address_book_open(&hub->book, loop, on_lookup);
+    hub->probe_identity.self.epoch = HANDSHAKE_PROBE;
     uv_timer_init(&loop->uv, &hub->timer);
 }
 

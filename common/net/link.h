@@ -30,6 +30,7 @@ struct link_events {
 struct link_hub {
     struct loop *loop;
     const struct handshake_identity *identity;
+    struct handshake_identity probe_identity;
     const struct link_events *events;
     void *context;
 
@@ -51,6 +52,10 @@ void link_hub_close(struct link_hub *hub);
 /* Tries the callee's addresses in the hub's book, one after another. It waits for a lookup only if
  * the book has none. */
 struct link *link_dial(struct link_hub *hub, node_id callee, const struct address *address);
+
+/* The same, but the other end reports no event, and nothing may be sent. Close it once it is up. */
+struct link *link_probe(struct link_hub *hub, node_id callee, const struct address *address);
+
 void link_accept(struct link_hub *hub, uv_stream_t *listener);
 
 /* The link must have come up. */

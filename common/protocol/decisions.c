@@ -117,12 +117,14 @@ node_set decisions_members(const struct decisions *decisions)
     return members;
 }
 
-size_t decisions_settle(struct decisions *decisions, struct batch_id settled, node_set nodes)
+size_t decisions_settle(struct decisions *decisions, struct marks marks, node_set nodes)
 {
     size_t kept = 0;
     LIST_EACH(entry, &decisions->stable, struct decision_entry, in_stage) {
-        if (batch_id_before(settled, entry->batch_id))
+        if (batch_id_before(marks.settled, entry->batch_id))
             break;
+        if (txn_list_has(marks.cited, entry->decision.txn))
+            continue;
         entry->decision.unsettled_nodes &= ~nodes;
         if (is_spent_commit(entry->decision)) {
             drop(decisions, entry);

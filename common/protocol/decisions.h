@@ -58,9 +58,10 @@ bool decisions_note_done(struct decisions *decisions, struct done done);
 /* The members of the epoch of the newest batch. */
 node_set decisions_members(const struct decisions *decisions);
 
-/* Notes that `nodes` have settled every batch up to `settled`, and drops what nobody needs now.
- * Returns how many Commit entries had to stay for other participants. */
-size_t decisions_settle(struct decisions *decisions, struct batch_id settled, node_set nodes);
+/* Notes that `nodes` have settled every batch up to the settled mark, and drops what nobody needs
+ * now. The cited entries stay as they are. Returns how many Commit entries had to stay for other
+ * participants. */
+size_t decisions_settle(struct decisions *decisions, struct marks marks, node_set nodes);
 
 /* Drops the settled Abort entries that are below their owners' low-water marks. */
 void decisions_drop_aborts(struct decisions *decisions, const txn_id low_water[MAX_NODES]);

@@ -42,3 +42,8 @@ struct node_set_name node_set_name(node_set set)
     }
     return name;
 }
+
+bool txn_list_has(struct txn_list list, txn_id id)
+{
+    return list.count && bsearch(&id, list.ids, list.count, sizeof id, compare_ids);
+}

@@ -89,6 +89,9 @@ struct txn_list {
 /* Sorts the list in place, and returns it without repeats. */
 struct txn_list txn_list_unique(struct txn_list list);
 
+/* `list` is in rising order. */
+bool txn_list_has(struct txn_list list, txn_id id);
+
 /* The number of a batch of decisions. Batch 0 of an epoch is its [new-coor]. */
 struct batch_id {
     uint64_t epoch;

@@ -210,7 +210,34 @@ void message_marks_fields(struct codec *codec, struct marks *marks)
     codec_begin(codec);
     codec_batch_id(codec, &marks->stable);
     codec_batch_id(codec, &marks->settled);
+    if (codec_optional(codec))
+        codec_txn_list(codec, &marks->cited);
+    else
+        marks->cited = (struct txn_list){0};
     codec_end(codec);
+}
+
+void message_position_fields(struct codec *codec, struct log_position *position)
+{
+    codec_begin(codec);
+    codec_u64(codec, &position->start);
+    codec_u64(codec, &position->length);
+    codec_u64(codec, &position->epoch);
+    codec_end(codec);
+}
+
+static void health_fields(struct codec *codec, struct health_report *health)
+{
+    /* A sickness of a later release reads as the most general one. */
+    uint32_t sickness = health->sickness;
+    codec_begin(codec);
+    codec_u32(codec, &sickness);
+    codec_u64(codec, &health->log_delay);
+    codec_u64(codec, &health->checkpoint_delay);
+    codec_bool(codec, &health->checkpoint_holds_others);
+    codec_bool(codec, &health->has_large_flush);
+    codec_end(codec);
+    health->sickness = sickness < SICKNESSES ? (uint8_t)sickness : SICKNESS_LAGGING;
 }
 
 static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
@@ -225,10 +252,13 @@ static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
     codec_u64(codec, &heartbeat->last_age);
     codec_u64(codec, &heartbeat->stable_epoch);
     codec_u64(codec, &heartbeat->shared_epoch);
-    if (codec_optional(codec))
-        codec_u64(codec, &heartbeat->features);
-    else
-        heartbeat->features = 0;
+    codec_u64(codec, &heartbeat->features);
+    health_fields(codec, &heartbeat->health);
+    codec_u64(codec, &heartbeat->wanted);
+    codec_bool(codec, &heartbeat->view_is_broken);
+    codec_u64(codec, &heartbeat->start);
+    codec_u64(codec, &heartbeat->your_directory);
+    message_position_fields(codec, &heartbeat->your_position);
 }
 
 static void watermarks_fields(struct codec *codec, struct watermarks *watermarks)
@@ -322,10 +352,14 @@ static void message_fields(struct codec *codec, void *unit)
         codec_u64(codec, &message->report.low_water);
         message_decision_snapshot_fields(codec, &message->report.snapshot);
         break;
+    case MESSAGE_POSITION:
+        message_position_fields(codec, &message->position);
+        break;
     case MESSAGE_ACK:
         codec_batch_id(codec, &message->ack.stored);
         codec_batch_id(codec, &message->ack.settled);
         codec_u64(codec, &message->ack.low_water);
+        codec_txn_list(codec, &message->ack.cited);
         break;
     case MESSAGE_DONE:
         message_done_fields(codec, &message->done);
@@ -346,6 +380,7 @@ static void message_fields(struct codec *codec, void *unit)
     case MESSAGE_COORDINATOR_HEARTBEAT:
         codec_u64(codec, &message->coordinator_heartbeat.silent);
         codec_per_node(codec, message->coordinator_heartbeat.low_water);
+        codec_u64(codec, &message->coordinator_heartbeat.lagging);
         break;
     case MESSAGE_DETECT_REQUEST:
         codec_u64(codec, &message->detect_request);
@@ -393,6 +428,7 @@ const char *message_type_name(enum message_type type)
         [MESSAGE_KILL] = "kill",
         [MESSAGE_WOUND] = "wound",
         [MESSAGE_REPORT] = "report",
+        [MESSAGE_POSITION] = "position",
         [MESSAGE_ACK] = "ack",
         [MESSAGE_ELECTED] = "elected",
         [MESSAGE_DOWN] = "down",

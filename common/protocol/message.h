@@ -6,6 +6,7 @@
 
 #include "common/deadlock/waits.h"
 #include "common/protocol/access.h"
+#include "common/protocol/sickness.h"
 #include "common/protocol/view.h"
 
 /* These numbers are sent, so a new type goes at the end. A message of an unknown type breaks the
@@ -45,9 +46,33 @@ enum message_type {
     MESSAGE_STREAM_WAIT,  /* the sender wants to hear of new entries, or no longer does */
     MESSAGE_STREAM_READY, /* the answer: there are some */
 
-    MESSAGE_BACKUP, /* between nodes */
+    /* Between nodes. */
+    MESSAGE_BACKUP,
+    MESSAGE_POSITION, /* how far the sender's log reaches */
 
     MESSAGE_TYPES,
+};
+
+/* How far a node's log has reached. A copy of the directory that is started goes its own way, and
+ * may grow as long as the original, so a length counts only within one start. */
+struct log_position {
+    uint64_t start;  /* the id of a start: its incarnation, and then 32 random bits; or 0 */
+    uint64_t length; /* how many records that start has flushed */
+    uint64_t epoch;  /* in which the node said so */
+};
+
+static inline uint64_t log_position_incarnation(struct log_position position)
+{
+    return position.start >> 32;
+}
+
+/* See node/member/health.h. The times are in microseconds. */
+struct health_report {
+    uint8_t sickness;
+    uint64_t log_delay;           /* of the last flush, or of the present one if that is longer */
+    uint64_t checkpoint_delay;    /* for how long writers have waited for a checkpoint */
+    bool checkpoint_holds_others; /* one of those involves another node */
+    bool has_large_flush;         /* so large that a sound disk may need a while for it */
 };
 
 struct heartbeat {
@@ -66,6 +91,15 @@ struct heartbeat {
     uint64_t shared_epoch; /* the last in the sender's history that had the receiver as a member */
 
     feature_set features; /* those that the sender's release has */
+
+    struct health_report health;
+    node_set wanted;     /* the members of the view that it would propose */
+    bool view_is_broken; /* see node/member/proposal.h */
+    uint64_t start;      /* the id of its present start */
+
+    /* What the sender remembers of the receiver. */
+    uint64_t your_directory;
+    struct log_position your_position;
 };
 
 struct visit {
@@ -235,6 +269,7 @@ struct ack {
     struct batch_id stored;  /* the newest batch on the sender's disk */
     struct batch_id settled; /* it will never again ask about a decision up to here */
     txn_id low_water;        /* all of its own transactions below this have ended */
+    struct txn_list cited;   /* the decisions up to `settled` that it may ask about after all */
 };
 
 struct down {
@@ -245,6 +280,7 @@ struct down {
 struct marks {
     struct batch_id stable;  /* every member has stored the batches up to here */
     struct batch_id settled; /* and has settled those up to here */
+    struct txn_list cited;   /* except for these decisions, in rising order of id */
 };
 
 struct batch {
@@ -255,6 +291,7 @@ struct batch {
 struct coordinator_heartbeat {
     node_set silent; /* members that the coordinator does not hear */
     txn_id low_water[MAX_NODES];
+    node_set lagging; /* members that it hears, but that have long owed it an answer */
 };
 
 /* A [waits-request] with this number asks for all holders and waiters. Any other number is the
@@ -290,6 +327,7 @@ struct message {
         struct stream_wait stream_wait;
         uint64_t stream_ready; /* the number of the [stream-wait] */
         struct backup_message backup;
+        struct log_position position;
         struct ok ok;
         txn_id kill;
         struct txn_list wound;
@@ -323,3 +361,4 @@ void message_ok_fields(struct codec *codec, struct ok *ok);
 void message_batch_fields(struct codec *codec, struct batch *batch);
 void message_done_fields(struct codec *codec, struct done_list *done);
 void message_marks_fields(struct codec *codec, struct marks *marks);
+void message_position_fields(struct codec *codec, struct log_position *position);

@@ -27,6 +27,11 @@
     X(SWAP_LOST, "another node won the epoch")                                                     \
     X(SWAP_READ_BACK, "a swap whose answer was lost had won")                                      \
     X(LEFT_OUT, "a running node found itself outside the view")                                    \
+    X(SICK_MEMBER_DROPPED, "a node proposed a view without a member that held it up")              \
+    X(PROBATION, "a dropped node had to stay well for a pause")                                    \
+    X(DIAL_FAILED, "a node could not dial a peer that it could reach")                             \
+    X(OUTNUMBERED, "the smaller side of a split let the larger go first")                          \
+    X(COMMIT_CITED, "a Commit entry stayed for a transaction that waited long")                    \
     X(CUT_OFF, "a node gave up waiting for decisions")                                             \
     X(OUTCOME_UNKNOWN, "a client was told UNKNOWN")                                                \
     X(BRANCH_UNCONFIRMED, "a database did not confirm that a branch was prepared")                 \
@@ -89,6 +94,11 @@
     X(RESTART_AFRESH, "restart-afresh")                                                            \
     X(LOG_BEFORE_FATHER, "log-before-father")                                                      \
     X(FEATURE_TOO_EARLY, "feature-too-early")                                                      \
+    X(KEEP_SLOW_MEMBER, "keep-slow-member")                                                        \
+    X(NO_PROBATION, "no-probation")                                                                \
+    X(IGNORE_FAILED_DIALS, "ignore-failed-dials")                                                  \
+    X(SMALLER_SIDE_HURRIES, "smaller-side-hurries")                                                \
+    X(ACCEPT_OLD_DIRECTORY, "accept-old-directory")                                                \
     X(NO_READ_LOCKS, "no-read-locks")
 
 #define PROBE_ENUM(name, text) PROBE_##name,

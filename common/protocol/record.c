@@ -34,6 +34,20 @@ static void ok_fields(struct codec *codec, void *ok)
     codec_end(codec);
 }
 
+static void start_fields(struct codec *codec, void *position)
+{
+    message_position_fields(codec, position);
+}
+
+static void node_position_fields(struct codec *codec, void *unit)
+{
+    struct node_position *item = unit;
+    codec_begin(codec);
+    codec_below(codec, &item->node, MAX_NODES);
+    message_position_fields(codec, &item->position);
+    codec_end(codec);
+}
+
 static void record_fields(struct codec *codec, void *unit)
 {
     struct versioned *versioned = unit;
@@ -46,6 +60,10 @@ static void record_fields(struct codec *codec, void *unit)
     case RECORD_INCARNATION:
         codec_u64(codec, &record->incarnation.incarnation);
         codec_u64(codec, &record->incarnation.directory);
+        if (codec_optional(codec))
+            codec_u64(codec, &record->incarnation.start);
+        else
+            record->incarnation.start = 0;
         break;
     case RECORD_VIEW:
         view_fields(codec, &record->view);
@@ -97,6 +115,16 @@ static void record_fields(struct codec *codec, void *unit)
         break;
     case RECORD_NEXT_TOKEN:
         codec_slice(codec, &record->next_token);
+        break;
+    case RECORD_STARTS:
+        record->starts.items = codec_list(codec, record->starts.items, &record->starts.count,
+                                          sizeof(struct log_position), start_fields);
+        break;
+    case RECORD_POSITIONS:
+        record->positions.items =
+            codec_list(codec, record->positions.items, &record->positions.count,
+                       sizeof(struct node_position), node_position_fields);
+        codec_u64(codec, &record->positions.loss_accepted);
         break;
     case RECORD_TYPES:
         break;

@@ -29,6 +29,8 @@ enum record_type {
     RECORD_FEATURES, /* the records after this one may use these */
     RECORD_RUN_TIME,
     RECORD_NEXT_TOKEN, /* only in a checkpoint: where the next one looks for expired tokens */
+    RECORD_STARTS,     /* only in a checkpoint: how far each recent start of this node got */
+    RECORD_POSITIONS,  /* how far other nodes' logs reach */
 
     RECORD_TYPES,
 };
@@ -36,6 +38,24 @@ enum record_type {
 struct incarnation_record {
     uint64_t incarnation;
     uint64_t directory;
+    uint64_t start; /* see struct log_position; 0 from troth 0.1.0 */
+};
+
+struct starts_record {
+    struct log_position *items; /* the oldest first */
+    size_t count;
+};
+
+struct node_position {
+    node_id node;
+    struct log_position position;
+};
+
+/* See node/member/log_positions.h. */
+struct positions_record {
+    struct node_position *items;
+    size_t count;
+    uint64_t loss_accepted;
 };
 
 /* A finished part: its writes, its arcs and its entries in In-Out. */
@@ -85,6 +105,8 @@ struct record {
         struct txn_list kills;
         struct ok_list oks;
         feature_set features;
+        struct starts_record starts;
+        struct positions_record positions;
     };
 };
 

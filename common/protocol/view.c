@@ -26,6 +26,10 @@ void view_fields(struct codec *codec, struct view *view)
         codec_u64(codec, &view->features);
     else
         view->features = 0;
+    if (codec_optional(codec))
+        codec_per_node(codec, view->start);
+    else
+        memset(view->start, 0, sizeof view->start);
     codec_end(codec);
 }
 

@@ -24,6 +24,9 @@ struct view {
     uint64_t directory[MAX_NODES];
 
     feature_set features; /* those that are on */
+
+    /* For each node, the id of the start in which it was last a member. See struct log_position. */
+    uint64_t start[MAX_NODES];
 };
 
 /* Epoch 0, which no arbiter stores: every node is a member, and nobody coordinates yet. */

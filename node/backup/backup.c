@@ -206,6 +206,6 @@ void backup_note_lost_peer(struct backups *backups, node_id peer)
 {
     LIST_EACH(backup, &backups->owned, struct backup, link) {
         if (node_set_has(backup->unread, peer))
-            fail(backup, CAUSE_NODEDOWN, slice_of(admit_node_is_down(peer).text));
+            fail(backup, CAUSE_NODEDOWN, slice_of(admit_node_is_down(backups->member, peer).text));
     }
 }

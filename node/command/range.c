@@ -134,6 +134,7 @@ bool range_run(const struct call *call)
         qsort(pairs.items, pairs.count, sizeof *pairs.items, compare_pairs);
 
     size_t count = pairs.count < question.range.limit ? pairs.count : question.range.limit;
+    assert(count == 0 || pairs.items);
     reply_array(call->reply, 2 * count);
     for (size_t i = 0; i < count && call->reply->bytes.size <= LIMIT_TXN_BYTES; i++) {
         reply_string(call->reply, pairs.items[i].key);

@@ -181,6 +181,8 @@ static int serve(struct io *io)
     ignore_stop_signals(io);
     certificate_stop(&io->certificate);
     close_ports(parts);
+    if (status == EXIT_SUCCESS)
+        node_stop(io->node);
     storage_stop(&parts->storage);
     if (!arbiter_calls_stop(&parts->arbiter_calls, STOP_TIMEOUT) ||
         !sink_posts_stop(&parts->sink_posts, STOP_TIMEOUT) ||

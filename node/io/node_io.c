@@ -18,6 +18,11 @@ static void disconnect(void *context, node_id peer)
     peer_port_disconnect(&parts_of(context)->peer_port, peer);
 }
 
+static void probe_dial(void *context, node_id node)
+{
+    peer_port_probe_dial(&parts_of(context)->peer_port, node);
+}
+
 static void send_coordinator(void *context, uint64_t epoch, struct slice messages)
 {
     peer_port_send_coordinator(&parts_of(context)->peer_port, epoch, messages);
@@ -125,6 +130,7 @@ struct node_io node_io_functions(struct io_parts *parts)
         .context = parts,
         .send = send_peer,
         .disconnect = disconnect,
+        .probe_dial = probe_dial,
         .send_coordinator = send_coordinator,
         .start_coordinator = start_coordinator,
         .retire_coordinator = retire_coordinator,

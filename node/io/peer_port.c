@@ -82,16 +82,34 @@ static void admit_node(struct peer_port *port, struct link *link)
     bring_up(peer, link);
 }
 
+static bool is_probe(const struct peer_port *port, const struct link *link)
+{
+    return link_was_dialled(link) && port->peers[link_party(link).node].probe == link;
+}
+
+static void end_probe(struct peer_port *port, node_id node, const char *failure)
+{
+    struct error error;
+    if (failure)
+        error_set(&error, "%s: %s", address_name(&port->config->nodes[node].peer).text, failure);
+    port->peers[node].probe = NULL;
+    node_dial_probed(port->node, node, failure ? error.text : NULL);
+}
+
 static void on_up(void *context, struct link *link)
 {
     struct peer_port *port = context;
     struct handshake_party party = link_party(link);
-    if (link_was_dialled(link))
+    if (is_probe(port, link)) {
+        link_close(link);
+        end_probe(port, party.node, NULL);
+    } else if (link_was_dialled(link)) {
         bring_up(&port->peers[party.node], link);
-    else if (party.epoch)
+    } else if (party.epoch) {
         admit_coordinator(port, link);
-    else
+    } else {
         admit_node(port, link);
+    }
 }
 
 static bool on_receive(void *context, struct link *link, struct slice batch)
@@ -116,7 +134,9 @@ static void on_down(void *context, struct link *link, const char *why)
 {
     struct peer_port *port = context;
     struct handshake_party party = link_party(link);
-    if (link_came_up(link) && party.epoch) {
+    if (is_probe(port, link)) {
+        end_probe(port, party.node, why);
+    } else if (link_came_up(link) && party.epoch) {
         lose_coordinator(port, party.epoch, why);
     } else if (link_came_up(link)) {
         logging_limited(&port->log_limit, "lost the link to n%d: %s", party.node + 1, why);
@@ -201,6 +221,12 @@ void peer_port_disconnect(struct peer_port *port, node_id peer)
     assert(port->peers[peer].state == PEER_LINK_UP);
     link_close(port->peers[peer].link);
     forget_link(&port->peers[peer]);
+}
+
+void peer_port_probe_dial(struct peer_port *port, node_id node)
+{
+    assert(!port->peers[node].probe);
+    port->peers[node].probe = link_probe(&port->hub, node, &port->config->nodes[node].peer);
 }
 
 void peer_port_send_coordinator(struct peer_port *port, uint64_t epoch, struct slice messages)

@@ -28,9 +28,10 @@ struct peer_link {
     enum peer_link_state state;
     struct peer_port *port;
     node_id id;
-    struct link *link; /* NULL while PEER_LINK_DOWN */
-    uv_timer_t redial; /* only for a peer with a lower id, which this node dials */
-    micros pause;      /* the wait before the next dial; it doubles with each failure */
+    struct link *link;  /* NULL while PEER_LINK_DOWN */
+    struct link *probe; /* see probe_dial in struct node_io; or NULL */
+    uv_timer_t redial;  /* only for a peer with a lower id, which this node dials */
+    micros pause;       /* the wait before the next dial; it doubles with each failure */
 };
 
 struct coordinator_link {
@@ -59,9 +60,10 @@ bool peer_port_open(struct peer_port *port, struct loop *loop, struct node *node
 /* Where a coordinator on this host should dial a node. Also starts a lookup, for the next time. */
 struct address_list peer_port_addresses(struct peer_port *port, node_id id);
 
-/* These implement send, disconnect and send_coordinator of struct node_io. */
+/* These implement send, disconnect, probe_dial and send_coordinator of struct node_io. */
 void peer_port_send(struct peer_port *port, node_id peer, struct slice messages);
 void peer_port_disconnect(struct peer_port *port, node_id peer);
+void peer_port_probe_dial(struct peer_port *port, node_id node);
 void peer_port_send_coordinator(struct peer_port *port, uint64_t epoch, struct slice messages);
 
 /* Closes the listener and every link, without any event to the core. */

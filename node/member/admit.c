@@ -4,10 +4,22 @@
 
 #include "node/member/member.h"
 
-struct refusal admit_node_is_down(node_id down)
+struct refusal admit_node_is_down(const struct member *member, node_id node)
 {
     struct refusal refusal = {CAUSE_NODEDOWN, ""};
-    snprintf(refusal.text, sizeof refusal.text, "n%d is down or cannot be reached", down + 1);
+    struct diagnosis diagnosis = health_diagnose(member, node);
+    if (diagnosis.sickness == SICKNESS_NONE)
+        snprintf(refusal.text, sizeof refusal.text, "n%d is down or cannot be reached", node + 1);
+    else
+        snprintf(refusal.text, sizeof refusal.text, "n%d is sick: %s", node + 1, diagnosis.text);
+    return refusal;
+}
+
+struct refusal admit_checkpoint_hangs(node_id self)
+{
+    struct refusal refusal = {CAUSE_NODEDOWN, ""};
+    snprintf(refusal.text, sizeof refusal.text, "the disk of n%d does not finish a checkpoint",
+             self + 1);
     return refusal;
 }
 
@@ -18,8 +30,14 @@ struct refusal admit_disk_hangs(node_id self)
     return refusal;
 }
 
-struct refusal admit_cut_off(node_id self)
+struct refusal admit_cut_off(const struct member *member)
 {
+    node_id self = member->runtime->self;
+    node_set culprits = health_culprits(member);
+    if (culprits)
+        return admit_node_is_down(member, node_set_first(culprits));
+    if (health_diagnose(member, self).sickness != SICKNESS_NONE)
+        return admit_node_is_down(member, self);
     struct refusal refusal = {CAUSE_NODEDOWN, ""};
     snprintf(refusal.text, sizeof refusal.text, "n%d is cut off from the coordinator", self + 1);
     return refusal;
@@ -31,7 +49,7 @@ enum admission admit_when_serving(const struct member *member, struct refusal *r
         return ADMIT_NOW;
     if (!member->cut_off)
         return ADMIT_LATER;
-    *refusal = admit_cut_off(member->runtime->self);
+    *refusal = admit_cut_off(member);
     return ADMIT_NEVER;
 }
 
@@ -42,7 +60,8 @@ enum admission admit_transaction(const struct member *member, node_set parties, 
         *refusal = admit_disk_hangs(member->runtime->self);
         return ADMIT_NEVER;
     }
-    if (!wal_has_started(member->wal))
+    if (!wal_has_started(member->wal) ||
+        log_positions_are_awaited(member, node_set_all(member->runtime->settings->node_count)))
         return ADMIT_LATER;
 
     node_set missing = parties & ~member->peers.reachable;
@@ -57,6 +76,6 @@ enum admission admit_transaction(const struct member *member, node_set parties, 
     }
     if (!missing)
         return ADMIT_NOW;
-    *refusal = admit_node_is_down(node_set_first(missing));
+    *refusal = admit_node_is_down(member, node_set_first(missing));
     return ADMIT_NEVER;
 }

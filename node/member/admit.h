@@ -17,7 +17,7 @@ enum admission {
 
 struct refusal {
     enum cause cause;
-    char text[96];
+    char text[160];
 };
 
 /* `parties` has the owner and every participant. One that is `across` nodes needs them all in the
@@ -28,6 +28,13 @@ enum admission admit_transaction(const struct member *member, node_set parties, 
 /* For work that must wait until this node is serving. */
 enum admission admit_when_serving(const struct member *member, struct refusal *refusal);
 
-struct refusal admit_node_is_down(node_id down);
+/* For a transaction that needs `node`, which is down or outside the view. If it is sick, this says
+ * how. */
+struct refusal admit_node_is_down(const struct member *member, node_id node);
+
+/* For one that would wait for this node's log or checkpoint. */
 struct refusal admit_disk_hangs(node_id self);
-struct refusal admit_cut_off(node_id self);
+struct refusal admit_checkpoint_hangs(node_id self);
+
+/* For one that would wait for a decision. It names the member that holds those up, if one does. */
+struct refusal admit_cut_off(const struct member *member);

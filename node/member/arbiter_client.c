@@ -13,6 +13,28 @@ static bool is_asking(const struct arbiter_client *arbiter)
     return arbiter->state == ARBITER_ASKING || arbiter->state == ARBITER_RETRYING;
 }
 
+micros arbiter_client_delay(const struct member *member)
+{
+    const struct arbiter_client *arbiter = &member->election.arbiter;
+    return is_asking(arbiter) ? member->runtime->now.steady - arbiter->asked_at : 0;
+}
+
+bool arbiter_client_is_failing(const struct member *member)
+{
+    const struct arbiter_client *arbiter = &member->election.arbiter;
+    if (arbiter->state != ARBITER_ASKING)
+        return arbiter->state != ARBITER_IDLE;
+    return runtime_is_due(member->runtime,
+                          arbiter->asked_at + member->runtime->settings->failure_timeout / 2);
+}
+
+bool arbiter_client_is_usable(const struct member *member)
+{
+    enum arbiter_trust trust = member->election.arbiter.trust;
+    return trust == ARBITER_VERIFIED ||
+           (trust == ARBITER_ANSWERED && !arbiter_client_is_failing(member));
+}
+
 uint64_t arbiter_client_next_epoch(const struct member *member)
 {
     const struct runtime *runtime = member->runtime;
@@ -56,6 +78,7 @@ static void begin_request(struct member *member)
     struct arbiter_client *arbiter = &member->election.arbiter;
     assert(!is_asking(arbiter));
     arbiter->state = arbiter->state == ARBITER_FAILED ? ARBITER_RETRYING : ARBITER_ASKING;
+    arbiter->asked_at = member->runtime->now.steady;
     arbiter->known_before = member_view(member)->epoch;
 }
 

@@ -33,6 +33,7 @@ enum arbiter_trust {
 struct arbiter_client {
     enum arbiter_state state;
     enum arbiter_trust trust;
+    micros asked_at;
     micros retry_at;
     micros complained_at; /* to the operator, of a failure */
 
@@ -45,18 +46,16 @@ struct arbiter_client {
     log_index logged_epoch_index; /* 0 if that was before this start, which may have used it */
 };
 
-static inline bool arbiter_client_is_failing(const struct arbiter_client *arbiter)
-{
-    return arbiter->state == ARBITER_FAILED || arbiter->state == ARBITER_RETRYING;
-}
+/* For how long the request in hand has been under way, or 0. */
+micros arbiter_client_delay(const struct member *member);
+
+/* Whether the last request has failed, or the present one is so late that others should not count
+ * on this node to change the view. */
+bool arbiter_client_is_failing(const struct member *member);
 
 /* Whether the node may be a member, as far as the arbiter goes. Once it is verified, the node stays
  * one through an outage of the arbiter. */
-static inline bool arbiter_client_is_usable(const struct arbiter_client *arbiter)
-{
-    return arbiter->trust == ARBITER_VERIFIED ||
-           (arbiter->trust == ARBITER_ANSWERED && !arbiter_client_is_failing(arbiter));
-}
+bool arbiter_client_is_usable(const struct member *member);
 
 /* Reads the arbiter if this node has not yet seen its own cluster there, or if its last request
  * failed; that read also settles a swap whose answer was lost. True if a swap could start now. */

@@ -12,10 +12,6 @@ enum {
 
 #define FIRST_BACKOFF (10 * MILLISECOND)
 
-/* Under `peers`, nothing stops both ends of a broken link from going on, so they first get the
- * time to dial again. So does a member that has restarted, to say that it is eligible. */
-#define REDIAL_GRACE (120 * MILLISECOND)
-
 static bool under_peers(const struct member *member)
 {
     return member->runtime->settings->arbiter == ARBITER_PEERS;
@@ -136,11 +132,17 @@ void election_learn(struct member *member, const struct view *view)
                      runtime->self + 1);
         return;
     }
+    struct log_position joined = {view->start[runtime->self], 1, view->epoch};
+    if (!log_positions_check(member, view->directory[runtime->self], joined))
+        return;
 
     observer_notice(runtime->observer, "epoch %" PRIu64 ": coordinator on n%d, members %s",
                     view->epoch, view->coordinator + 1, node_set_name(view->members).text);
+    health_note_view(member, view);
     election->view = *view;
-    election->heard_at = runtime->now.steady;
+    election->learned_at = election->heard_at = runtime->now.steady;
+    election->has_probed = false;
+    election->proposal.broken_at = 0;
     election->coordinator = COORDINATOR_ALIVE;
     if (!has_all_stable_decisions(member, member->decisions.last))
         member_note_left_out(member);
@@ -176,7 +178,7 @@ void election_lose_coordinator(struct member *member, uint64_t epoch, node_set s
     if (epoch != election->view.epoch)
         return;
     election->coordinator = COORDINATOR_LOST;
-    if (silent)
+    if (silent && election->child_epoch == epoch)
         election->exclusion = (struct exclusion){
             silent, member->runtime->now.steady + timing_stall_timeout(failure_timeout(member))};
     runtime_review_soon(member->runtime);
@@ -208,8 +210,7 @@ void election_note_stall(struct member *member)
 
 /* Who may be a member, and who may propose */
 
-/* For one failure-timeout after its start, a node gives the others the time to connect. */
-static bool is_starting(const struct member *member)
+bool election_is_starting(const struct member *member)
 {
     return member->recovering &&
            !runtime_is_due(member->runtime, member->runtime->started_at + failure_timeout(member));
@@ -221,13 +222,12 @@ bool election_is_eligible(const struct member *member)
     /* It waits for its links only before its first view. Once it has been taken in it must not back
      * out: under `peers`, a node that is dropped while it runs could go on alone. */
     bool awaits_links = member->epoch == 0 && (election->view.members & ~member->peers.reachable) &&
-                        is_starting(member);
-    return wal_has_started(member->wal) && !wal_hangs(member->wal) &&
-           arbiter_client_is_usable(&election->arbiter) && !awaits_links;
+                        election_is_starting(member);
+    return wal_has_started(member->wal) && health_allows_membership(member) &&
+           arbiter_client_is_usable(member) && !awaits_links;
 }
 
-/* This node, and the peers that it could take into a view. */
-static node_set eligible_nodes(const struct member *member)
+node_set election_eligible_nodes(const struct member *member)
 {
     node_set eligible = node_set_of(member->runtime->self);
     NODE_SET_EACH(peer, peers_others(&member->peers, member->runtime->self)) {
@@ -244,7 +244,7 @@ static node_set eligible_nodes(const struct member *member)
 static bool all_members_agree(const struct member *member)
 {
     const struct view *view = member_view(member);
-    if (view->members & ~eligible_nodes(member))
+    if (view->members & ~election_eligible_nodes(member))
         return false;
     NODE_SET_EACH(peer, view->members & ~node_set_of(member->runtime->self)) {
         const struct heartbeat *heartbeat = &member->peers.of[peer].heartbeat;
@@ -254,11 +254,25 @@ static bool all_members_agree(const struct member *member)
     return true;
 }
 
+/* A node that holds the others up leaves proposals to one that does not. */
+static bool gives_way(const struct member *member)
+{
+    if (!node_set_has(health_culprits(member), member->runtime->self))
+        return false;
+    NODE_SET_EACH(peer, member->peers.reachable & ~health_culprits(member)) {
+        if (member->peers.of[peer].heartbeat.candidate)
+            return true;
+    }
+    return false;
+}
+
 bool election_is_candidate(const struct member *member)
 {
     const struct election *election = &member->election;
     struct runtime *runtime = member->runtime;
-    if (!election_is_eligible(member) || arbiter_client_is_failing(&election->arbiter) ||
+    if (!election_is_eligible(member) || arbiter_client_is_failing(member) ||
+        wal_hangs(member->wal) || gives_way(member) ||
+        node_set_has(member->dial_probes.failed, runtime->self) ||
         !runtime_is_due(runtime, election->backoff.until))
         return false;
     if (is_forced(member))
@@ -274,34 +288,7 @@ bool election_is_candidate(const struct member *member)
            (member->recovering && all_members_agree(member));
 }
 
-/* The node that runs the coordinator goes first, so that it stays where it is; then the lowest. */
-static bool is_first_candidate(const struct member *member, node_set eligible)
-{
-    node_id self = member->runtime->self;
-    node_set candidates = node_set_of(self);
-    NODE_SET_EACH(peer, eligible & ~node_set_of(self)) {
-        if (member->peers.of[peer].heartbeat.candidate)
-            candidates |= node_set_of(peer);
-    }
-    node_id incumbent = member_view(member)->coordinator;
-    return self == (node_set_has(candidates, incumbent) ? incumbent : node_set_first(candidates));
-}
-
 /* Proposing */
-
-/* Whether a member that would be dropped may be only a moment away. */
-static bool should_wait_for(const struct member *member, node_set missing)
-{
-    struct runtime *runtime = member->runtime;
-    if (missing &&
-        (is_starting(member) || !runtime_is_due(runtime, member->election.no_evict_until)))
-        return true;
-    NODE_SET_EACH(peer, under_peers(member) ? missing : 0) {
-        if (!runtime_is_due(runtime, member->peers.of[peer].lost_at + REDIAL_GRACE))
-            return true;
-    }
-    return false;
-}
 
 /* An arbiter lets one first view win, and different ids then show that nodes see different
  * arbiters. With none, two nodes can propose a first view at once, and must name one cluster. */
@@ -340,6 +327,8 @@ static struct view next_view(const struct member *member, node_set members)
         if (!node_set_has(view.members, node) || !is_known_directory(&view, node, directory))
             view.since[node] = view.epoch;
         view.directory[node] = directory;
+        view.start[node] =
+            node == self ? wal_start_id(member->wal) : member->peers.of[node].heartbeat.start;
     }
     view.cluster = view.cluster ? view.cluster : new_cluster_id(member, &view, members);
     view.coordinator = self;
@@ -363,7 +352,7 @@ static void back_off(struct member *member)
     backoff->until = member->runtime->now.steady + backoff->pause;
 }
 
-static void propose(struct member *member, node_set members)
+void election_propose(struct member *member, node_set members)
 {
     const struct runtime *runtime = member->runtime;
     assert(node_set_has(members, runtime->self));
@@ -397,7 +386,7 @@ static void explain_wait(struct member *member)
 {
     struct election *election = &member->election;
     bool waits = election->view_state != VIEW_CURRENT && member->recovering && !is_forced(member) &&
-                 has_all_stable_decisions(member, member->stored) && !is_starting(member);
+                 has_all_stable_decisions(member, member->stored) && !election_is_starting(member);
     node_set absent = waits ? election->view.members & ~member->peers.reachable : 0;
     if (absent && absent != election->awaited)
         observer_notice(member->runtime->observer,
@@ -407,28 +396,35 @@ static void explain_wait(struct member *member)
     election->awaited = absent;
 }
 
-/* Proposes a view of all eligible nodes, if this node is the first candidate and the present view
- * has failed (it has lost a member or its coordinator) or could take in another node. */
+bool election_takeover_is_unfinished(const struct member *member)
+{
+    const struct view *view = member_view(member);
+    return member->election.learned_at && member->marks.stable.epoch < view->epoch &&
+           node_set_has(view->members, member->runtime->self);
+}
+
+/* The cause may be a member that the coordinator cannot dial. Every member then needs to know whom
+ * it can dial itself, so that the next view works. */
+static void probe_if_takeover_is_late(struct member *member)
+{
+    struct election *election = &member->election;
+    if (election->has_probed || !election_takeover_is_unfinished(member))
+        return;
+    if (election->coordinator == COORDINATOR_LOST ||
+        runtime_is_due(member->runtime,
+                       election->learned_at + timing_heartbeat(failure_timeout(member)))) {
+        election->has_probed = true;
+        dial_probes_repeat(member, member->peers.reachable);
+    }
+}
+
 void election_review(struct member *member)
 {
-    struct runtime *runtime = member->runtime;
-    struct election *election = &member->election;
+    if (member->runtime->halted)
+        return;
     review_timeouts(member);
     explain_wait(member);
-    if (runtime->halted || !arbiter_client_review(member) || !election_is_candidate(member))
-        return;
-
-    node_set wanted =
-        (eligible_nodes(member) & ~election->exclusion.nodes) | node_set_of(runtime->self);
-    node_set missing = election->view.members & ~wanted;
-    bool failed = missing || election->coordinator == COORDINATOR_LOST ||
-                  runtime_is_due(runtime, election->heard_at + failure_timeout(member));
-    bool can_grow = wanted != election->view.members && member_state(member) == NODE_UP;
-    bool needed = (failed || can_grow) && is_first_candidate(member, wanted);
-
-    /* A swap that seemed to fail may yet arrive, unnoticed, unless another takes its epoch. */
-    bool swap_may_arrive = election->arbiter.swap_epoch > election->view.epoch;
-    if ((needed || swap_may_arrive) && !should_wait_for(member, missing) &&
-        arbiter_client_log_epoch(member))
-        propose(member, wanted);
+    probe_if_takeover_is_late(member);
+    dial_probes_review(member);
+    proposal_review(member, arbiter_client_review(member));
 }

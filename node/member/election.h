@@ -1,10 +1,11 @@
 /* Deciding when the view must change, and changing it through the arbiter.
  *
  * An election is no sequence of steps. Each review compares the newest known view with the nodes
- * that can be reached, and if this node is the one to act, it proposes the difference. A node is
+ * that can be reached, and if this node is the one to act, it proposes the difference (proposal.h).
+ * A node is
  *
- *     eligible   if it is fit to be a member: its disk works, and the arbiter has answered it
- *     candidate  if it is eligible, and may also propose a view
+ *     eligible   if it is fit to be a member: it is not on probation, and the arbiter has answered
+ * it candidate  if it is eligible, and may also propose a view
  *
  * and its heartbeats tell the others which. Three small state machines feed the review: that of the
  * arbiter (node/member/arbiter_client.h), and these two.
@@ -29,6 +30,7 @@
 
 #include "common/protocol/record.h"
 #include "node/member/arbiter_client.h"
+#include "node/member/proposal.h"
 
 enum coordinator_state {
     COORDINATOR_LOST,
@@ -41,7 +43,8 @@ enum view_state {
     VIEW_STALE_AFTER_STALL,
 };
 
-/* Members that this node can reach, but the coordinator cannot. They stay out for a while. */
+/* Members that this node can reach, but its coordinator could not hear. It does not want them for a
+ * while. */
 struct exclusion {
     node_set nodes;
     micros until;
@@ -56,6 +59,8 @@ struct proposal_backoff {
 
 struct election {
     struct view view; /* the newest known */
+    micros learned_at;
+    bool has_probed; /* because its takeover is late, or has failed */
     enum view_state view_state;
     micros stalled_at; /* for VIEW_STALE_AFTER_STALL */
 
@@ -64,6 +69,7 @@ struct election {
     uint64_t child_epoch; /* of the coordinator that this node runs, or 0 */
 
     struct arbiter_client arbiter;
+    struct proposal proposal;
     struct exclusion exclusion;
     struct proposal_backoff backoff;
 
@@ -91,6 +97,18 @@ bool election_discards_own_history(const struct member *member);
 
 bool election_is_eligible(const struct member *member);
 bool election_is_candidate(const struct member *member);
+
+/* This node, and the reachable peers that could be members. */
+node_set election_eligible_nodes(const struct member *member);
+
+/* For one failure-timeout after its start, a node gives the others the time to connect. */
+bool election_is_starting(const struct member *member);
+
+/* Whether the newest view has not become stable at this node, which is one of its members. */
+bool election_takeover_is_unfinished(const struct member *member);
+
+/* Tries to make the next view one of `members`, with its coordinator on this node. */
+void election_propose(struct member *member, node_set members);
 
 /* The steps of the newest view's takeover: [elected], [new-coor], and its stable mark. */
 void election_note_elected(struct election *election);

@@ -28,6 +28,22 @@ enum node_state member_state(const struct member *member)
     return is_following(member) && !member->cut_off ? NODE_UP : NODE_FROZEN;
 }
 
+bool member_is_held_up(const struct member *member)
+{
+    const struct runtime *runtime = member->runtime;
+    micros timeout = runtime->settings->failure_timeout;
+    /* With nothing to decide, `progress_at` follows the coordinator's heartbeats, two of which may
+     * pass before a review. */
+    return member->health.lagging ||
+           runtime->now.steady - member->progress_at > timeout + 2 * timing_heartbeat(timeout);
+}
+
+/* A view names an earlier start if its proposer had not heard of the restart. */
+bool member_was_admitted(const struct member *member, const struct view *view)
+{
+    return member->has_been_up || view->start[member->runtime->self] == wal_start_id(member->wal);
+}
+
 void member_note_change(struct member *member)
 {
     member->has_news = true;
@@ -70,7 +86,10 @@ static void apply_marks(struct member *member, struct marks marks)
     struct decisions *decisions = &member->decisions;
     assert(!batch_id_before(marks.stable, member->marks.stable));
     assert(!batch_id_before(decisions->last, marks.stable));
+    member->cited.size = 0;
+    buffer_append(&member->cited, marks.cited.ids, marks.cited.count * sizeof(txn_id));
     member->marks = marks;
+    member->marks.cited.ids = (void *)member->cited.data;
 
     const struct decision_entry *entry;
     while ((entry = decisions_stabilize_next(decisions, marks.stable))) {
@@ -81,7 +100,7 @@ static void apply_marks(struct member *member, struct marks marks)
     MEMBER_EVENTS_EACH(subscriber, &member->events, marks_applied)
         subscriber->marks_applied(subscriber->context);
 
-    decisions_settle(decisions, marks.settled,
+    decisions_settle(decisions, marks,
                      MUTATED(member->runtime->observer, FORGET_DOWN_PARTICIPANT)
                          ? node_set_all(MAX_NODES)
                          : decisions_members(decisions));
@@ -110,10 +129,15 @@ static void acknowledge(struct member *member)
 {
     if (member->link_state == COORDINATOR_LINK_NONE || !wal_has_started(member->wal))
         return;
-    struct ack ack = {member->stored, member->stored_mark, member_own_low_water(member)};
+    struct ack ack = {member->stored, member->stored_mark,
+                      .low_water = member_own_low_water(member)};
+    struct buffer cited = {0};
     MEMBER_EVENTS_EACH(subscriber, &member->events, oldest_pin)
-        ack.settled = batch_id_earlier(ack.settled, subscriber->oldest_pin(subscriber->context));
+        ack.settled =
+            batch_id_earlier(ack.settled, subscriber->oldest_pin(subscriber->context, &cited));
+    ack.cited = txn_list_unique((struct txn_list){(void *)cited.data, cited.size / sizeof(txn_id)});
     runtime_send_coordinator(member->runtime, &(struct message){MESSAGE_ACK, .ack = ack});
+    buffer_free(&cited);
 }
 
 void member_expect_durable(struct member *member, log_index index)
@@ -159,7 +183,7 @@ bool member_wants_flush(const struct member *member)
     return wal_has_urgent(member->wal) || !awaits_stable;
 }
 
-/* The lazy writer of the log. The marks and the Kill and OK sets need no flush of their own. */
+/* The lazy writer of the log. None of these records needs a flush of its own. */
 static void append_lazy_records(void *context)
 {
     struct member *member = context;
@@ -169,6 +193,7 @@ static void append_lazy_records(void *context)
         member_expect_durable(member, wal_append_deferred(member->wal, &record));
     }
     kill_ok_sets_log(member);
+    log_positions_log(member);
 }
 
 /* Messages from the coordinator */
@@ -219,8 +244,11 @@ static void receive_stable(struct member *member, struct marks marks)
     if (begins_epoch && marks.stable.epoch == member_view(member)->epoch) {
         observer_notice(member->runtime->observer, "up in epoch %" PRIu64, marks.stable.epoch);
         member->recovering = false;
+        member->has_been_up = true;
         turn_on_features(member);
         /* An operator's confirmation of lost data is good for one join. */
+        if (member->overrides.accept_data_loss)
+            log_positions_accept_loss(member, marks.stable.epoch);
         member->overrides.accept_data_loss = false;
         election_note_success(&member->election);
     }
@@ -228,8 +256,13 @@ static void receive_stable(struct member *member, struct marks marks)
 
 static void receive_heartbeat(struct member *member, const struct coordinator_heartbeat *heartbeat)
 {
-    if (heartbeat->silent && member->election.child_epoch == member->epoch)
+    if (heartbeat->silent)
         election_lose_coordinator(member, member->epoch, heartbeat->silent);
+    if (member->epoch == member_view(member)->epoch &&
+        member->health.lagging != heartbeat->lagging) {
+        member->health.lagging = heartbeat->lagging;
+        runtime_review_soon(member->runtime);
+    }
     /* Before [new-coor], this node's sets may lack decisions that the marks have passed. */
     if (member->decisions.last.epoch != member->epoch)
         return;
@@ -328,6 +361,7 @@ static void send_heartbeat(struct member *member)
         observer_probe(member->runtime->observer, PROBE_FLUSH_FORCED);
     wal_force_flush(wal);
     acknowledge(member);
+    log_positions_tell(member, true);
 }
 
 bool member_review(struct member *member)
@@ -335,6 +369,7 @@ bool member_review(struct member *member)
     peers_find_silent(member);
     takeover_report_if_ready(member);
     review_progress(member);
+    health_review(member);
     election_review(member);
     if (member->runtime->halted)
         return false;
@@ -354,11 +389,13 @@ bool member_review(struct member *member)
 /* Starting and stopping */
 
 void member_init(struct member *member, struct runtime *runtime, struct wal *wal,
-                 struct scheduler *scheduler, struct member_overrides overrides)
+                 const struct checkpoints *checkpoints, struct scheduler *scheduler,
+                 struct member_overrides overrides)
 {
     *member = (struct member){
         .runtime = runtime,
         .wal = wal,
+        .checkpoints = checkpoints,
         .overrides = overrides,
         .election.view = view_initial(runtime->settings->node_count),
         .deadlock_client.scheduler = scheduler,
@@ -381,6 +418,8 @@ void member_replay(struct member *member, const struct record *record)
         kill_ok_sets_replay(&member->kill_ok_sets, record);
     else if (record->type == RECORD_FEATURES)
         member->features = record->features;
+    else if (record->type == RECORD_POSITIONS)
+        log_positions_replay(&member->log_positions, &record->positions);
     else
         election_replay(&member->election, record);
 }
@@ -413,6 +452,7 @@ void member_save(const struct member *member, struct buffer *state)
     election_save(&member->election, state);
     save_decisions(member, state);
     kill_ok_sets_save(&member->kill_ok_sets, state);
+    log_positions_save(member, state);
 }
 
 void member_start(struct member *member)
@@ -427,5 +467,6 @@ void member_free(struct member *member)
 {
     kill_ok_sets_free(&member->kill_ok_sets);
     decisions_free(&member->decisions);
+    buffer_free(&member->cited);
     buffer_free(&member->pending_acks);
 }

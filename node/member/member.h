@@ -28,12 +28,15 @@
 #pragma once
 
 #include "node/member/deadlock_client.h"
+#include "node/member/dial_probes.h"
 #include "node/member/election.h"
+#include "node/member/health.h"
 #include "node/member/kill_ok_sets.h"
+#include "node/member/log_positions.h"
 #include "node/member/member_events.h"
 #include "node/member/node_state.h"
 #include "node/member/peers.h"
-#include "node/wal/wal.h"
+#include "node/wal/checkpoint.h"
 
 enum coordinator_link_state {
     COORDINATOR_LINK_NONE,
@@ -50,10 +53,14 @@ struct member_overrides {
 struct member {
     struct runtime *runtime;
     struct wal *wal;
+    const struct checkpoints *checkpoints;
     struct member_overrides overrides;
     struct member_events events;
 
     struct peers peers;
+    struct dial_probes dial_probes;
+    struct health health;
+    struct log_positions log_positions;
     struct election election;
     struct kill_ok_sets kill_ok_sets;
     struct deadlock_client deadlock_client;
@@ -66,6 +73,7 @@ struct member {
 
     struct decisions decisions;
     struct marks marks;
+    struct buffer cited; /* the memory of that list in `marks` */
     bool marks_are_unlogged;
     txn_id low_water[MAX_NODES]; /* each owner has ended its transactions below this id */
 
@@ -76,18 +84,20 @@ struct member {
 
     feature_set features; /* those that it may use */
 
+    bool has_been_up; /* since its start */
     bool recovering;
     bool cut_off;       /* no decision has come for so long that clients must stop waiting */
     micros progress_at; /* when one last came, or none was needed */
     bool has_news;      /* for `view_changed` */
 };
 
-/* `scheduler` is for deadlock detection. All three outlive the member. */
+/* `scheduler` is for deadlock detection. All four outlive the member. */
 void member_init(struct member *member, struct runtime *runtime, struct wal *wal,
-                 struct scheduler *scheduler, struct member_overrides overrides);
+                 const struct checkpoints *checkpoints, struct scheduler *scheduler,
+                 struct member_overrides overrides);
 void member_free(struct member *member);
 
-/* For RECORD_VIEW, _PROPOSED_EPOCH, _NEW_COOR, _BATCH, _MARKS, _DONE, _KILL, _OK and _FEATURES. */
+/* For the records that this folder writes. */
 void member_replay(struct member *member, const struct record *record);
 
 /* Appends the member's records to the state of a checkpoint. */
@@ -125,6 +135,9 @@ static inline bool member_is_serving(const struct member *member)
     return !member->recovering && !member->cut_off;
 }
 
+/* Whether commits across nodes have been waiting for longer than `failure-timeout`. */
+bool member_is_held_up(const struct member *member);
+
 /* Whether the cluster has ever accepted this data directory. Until then it may be the empty
  * replacement of a lost one, and its keys must not be read. */
 static inline bool member_has_joined(const struct member *member)
@@ -144,6 +157,9 @@ static inline bool member_has_reported(const struct member *member)
 }
 
 /* The rest is for this folder. */
+
+/* Whether `view`, or an earlier one, has taken in this start of the node. */
+bool member_was_admitted(const struct member *member, const struct view *view);
 
 /* The view has changed, or member_state may have. The next review tells the subscribers. */
 void member_note_change(struct member *member);

@@ -40,8 +40,9 @@ struct member_subscriber {
     /* Every transaction that this node owns with a lower id has ended. */
     txn_id (*own_low_water)(void *context);
 
-    /* The coordinator must keep the decisions after this batch, since an OK may yet name them. */
-    struct batch_id (*oldest_pin)(void *context);
+    /* The coordinator must keep the decisions after this batch, since an OK may yet name them. So
+     * it must those whose txn_id this appends to `cited`. */
+    struct batch_id (*oldest_pin)(void *context, struct buffer *cited);
 };
 
 #define MEMBER_MAX_SUBSCRIBERS 8

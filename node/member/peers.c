@@ -10,9 +10,11 @@ void peers_start(struct member *member)
     struct peers *peers = &member->peers;
     peers->reachable = node_set_of(member->runtime->self);
     peers->heartbeat_at = member->runtime->now.steady;
-    for (size_t i = 0; i < MAX_NODES; i++)
+    for (size_t i = 0; i < MAX_NODES; i++) {
+        peers->of[i].heard_at = member->runtime->now.steady;
         peers->of[i].lost_at =
             member->runtime->now.steady + member->runtime->settings->failure_timeout;
+    }
 }
 
 static struct heartbeat own_heartbeat(const struct member *member)
@@ -28,12 +30,18 @@ static struct heartbeat own_heartbeat(const struct member *member)
         .last_age = member->runtime->age_clock.time,
         .stable_epoch = member->marks.stable.epoch,
         .features = member->runtime->features,
+        .health = health_own_report(member),
+        .wanted = member->election.proposal.wanted,
+        .view_is_broken = member->election.proposal.broken_at != 0,
+        .start = wal_start_id(member->wal),
     };
 }
 
 static void send_heartbeat(struct member *member, node_id to, struct heartbeat heartbeat)
 {
     heartbeat.shared_epoch = member->decisions.member_until[to];
+    heartbeat.your_directory = member_view(member)->directory[to];
+    heartbeat.your_position = member->log_positions.of[to];
     runtime_send(member->runtime, to, &(struct message){MESSAGE_HEARTBEAT, .heartbeat = heartbeat});
 }
 
@@ -66,6 +74,7 @@ static void lose(struct member *member, node_id peer, const char *how)
     observer_notice(member->runtime->observer, "lost n%d: %s", peer + 1, how);
     peers->reachable &= ~node_set_of(peer);
     peers->of[peer].lost_at = member->runtime->now.steady;
+    log_positions_note_lost_peer(member, peer);
     MEMBER_EVENTS_EACH(subscriber, &member->events, link_broke)
         subscriber->link_broke(subscriber->context, peer);
     runtime_review_soon(member->runtime);
@@ -112,7 +121,8 @@ static bool has_forked(const struct member *member, node_id peer, const struct h
 static bool same_standing(const struct heartbeat *a, const struct heartbeat *b)
 {
     return a->epoch == b->epoch && a->eligible == b->eligible && a->candidate == b->candidate &&
-           a->up == b->up;
+           a->up == b->up && a->wanted == b->wanted && a->view_is_broken == b->view_is_broken &&
+           a->health.sickness == b->health.sickness;
 }
 
 void peers_receive_heartbeat(struct member *member, node_id from, const struct heartbeat *heartbeat)
@@ -135,11 +145,17 @@ void peers_receive_heartbeat(struct member *member, node_id from, const struct h
         return;
     }
 
+    if (!log_positions_check(member, heartbeat->your_directory, heartbeat->your_position))
+        return;
+
     bool is_new = !node_set_has(peers->reachable, from);
-    if (is_new || !same_standing(&peer->heartbeat, heartbeat))
+    if (is_new || !same_standing(&peer->heartbeat, heartbeat) ||
+        health_holds_up(heartbeat->health.sickness))
         runtime_review_soon(member->runtime);
-    if (is_new)
+    if (is_new) {
         election_note_new_link(&member->election, from);
+        dial_probes_note_new_link(member, from);
+    }
     feature_set lacking = member_view(member)->features & ~heartbeat->features;
     if (is_new && lacking)
         observer_notice(

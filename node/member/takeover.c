@@ -28,7 +28,8 @@ void takeover_report_if_ready(struct member *member)
 {
     if (member->link_state != COORDINATOR_LINK_PROMISED ||
         member->wal->durable < member->promise_index ||
-        member->election.arbiter.trust != ARBITER_VERIFIED)
+        member->election.arbiter.trust != ARBITER_VERIFIED ||
+        log_positions_are_awaited(member, member->members))
         return;
     member->link_state = COORDINATOR_LINK_REPORTED;
     kill_ok_sets_send_all(member);

@@ -23,4 +23,5 @@ struct monitor {
     const struct clients *clients;
 
     struct alarms alarms;
+    char readiness_text[160];
 };

@@ -1,18 +1,39 @@
 #include "node/monitor/readiness.h"
 
+#include <stdio.h>
+
 #include "node/backup/restore_participant.h"
 #include "node/monitor/monitor.h"
+
+static const char *blame(struct monitor *monitor, const char *word, node_id node)
+{
+    snprintf(monitor->readiness_text, sizeof monitor->readiness_text, "%s: n%d is sick: %s", word,
+             node + 1, health_diagnose(monitor->member, node).text);
+    return monitor->readiness_text;
+}
 
 const char *readiness_problem(struct monitor *monitor)
 {
     if (wal_hangs(monitor->wal))
         return "stalled: a flush of the log has not returned";
     enum node_state state = member_state(monitor->member);
+    node_id self = monitor->runtime->self;
+    enum sickness_cause sickness = health_diagnose(monitor->member, self).sickness;
+    if (health_holds_up(sickness))
+        return blame(monitor, "stalled", self);
+    if (state == NODE_RECOVERING && sickness != SICKNESS_NONE)
+        return blame(monitor, "recovering", self);
     if (state == NODE_RECOVERING)
         return "recovering: this node has yet to join the cluster's view";
+    node_set culprits = health_culprits(monitor->member);
+    bool is_held_up = member_is_held_up(monitor->member);
+    if (is_held_up && culprits)
+        return blame(monitor, "stalled", node_set_first(culprits));
     if (monitor->member->cut_off)
         return "frozen: this node is cut off from the coordinator";
     if (monitor->backups->restoring)
         return "loading: " RESTORE_REFUSAL;
-    return state == NODE_FROZEN ? "frozen: the view is changing" : NULL;
+    if (state == NODE_FROZEN)
+        return "frozen: the view is changing";
+    return is_held_up ? "stalled: no decision has come from the coordinator" : NULL;
 }

@@ -174,7 +174,7 @@ void request_receive_result(struct owner *owner, node_id from, const struct visi
     struct txn *txn = txn_find(owner, result->txn);
     if (!txn)
         return;
-    assert(txn->phase == TXN_VISITING && from == node_set_first(txn->awaited));
+    assert(txn->phase == TXN_VISITING && node_set_has(txn->awaited, from));
     hlc_hear(&owner->runtime->clock, result->clock);
     if (result->refused)
         withdraw_request(txn, from, result->partial_rollback);
@@ -213,7 +213,7 @@ void request_commit(struct txn *txn, struct write_set writes)
         txn_succeed(txn, false);
         return;
     }
-    struct refusal refusal = admit_node_is_down(runtime->self);
+    struct refusal refusal = admit_node_is_down(txn->owner->member, runtime->self);
     if (admit_transaction(txn->owner->member, txn_parties(txn), txn_is_across(txn), &refusal) !=
         ADMIT_NOW) {
         txn_fail(txn, refusal.cause, slice_of(refusal.text));

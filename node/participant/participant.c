@@ -1,5 +1,6 @@
 #include "node/participant/participant.h"
 
+#include "common/protocol/timing.h"
 #include "node/participant/apply_outcome.h"
 #include "node/participant/prepare.h"
 #include "node/participant/wound.h"
@@ -29,11 +30,22 @@ static void on_low_water_heard(void *participant)
     wound_orphans(participant);
 }
 
-static struct batch_id oldest_pin(void *context)
+/* A part that has just been prepared simply keeps every later decision, which costs nothing to say.
+ * One that has waited for a while may wait much longer, so it names the decisions that it needs. */
+static struct batch_id oldest_pin(void *context, struct buffer *cited)
 {
     const struct participant *participant = context;
-    const struct part *oldest = LIST_ITEM(participant->pinning.first, struct part, in_pinning);
-    return oldest ? oldest->pinned_at : participant->member->marks.stable;
+    const struct runtime *runtime = participant->runtime;
+    LIST_EACH(part, &participant->pinning, struct part, in_pinning) {
+        if (runtime->now.steady - part->since <
+            timing_heartbeat(runtime->settings->failure_timeout))
+            return part->pinned_at;
+        for (size_t i = 0; i < part->before.count; i++) {
+            if (decisions_find(&participant->member->decisions, part->before.ids[i]))
+                buffer_append(cited, &part->before.ids[i], sizeof(txn_id));
+        }
+    }
+    return participant->member->marks.stable;
 }
 
 void participant_init(struct participant *participant)

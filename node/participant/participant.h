@@ -40,7 +40,7 @@
 struct participant {
     struct runtime *runtime;
     struct wal *wal;
-    const struct checkpoints *checkpoints;
+    struct checkpoints *checkpoints;
     struct store *store;
     struct token_expiry *token_expiry;
     struct scheduler *scheduler;

@@ -194,7 +194,8 @@ static bool may_prepare(struct participant *participant, node_set parties, struc
     node_set missing = parties & ~member_view(participant->member)->members;
     if (!missing && member_is_serving(participant->member))
         return true;
-    *refusal = admit_node_is_down(missing ? node_set_first(missing) : participant->runtime->self);
+    *refusal = admit_node_is_down(participant->member,
+                                  missing ? node_set_first(missing) : participant->runtime->self);
     return false;
 }
 

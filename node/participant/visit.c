@@ -173,13 +173,23 @@ static bool survives_scheduler(struct part *part)
     return true;
 }
 
-static bool writers_must_wait(const struct participant *participant)
+static enum admission admit_writer(const struct part *part, struct refusal *refusal)
 {
+    const struct participant *participant = part->participant;
+    struct checkpoints *checkpoints = participant->checkpoints;
+    node_id self = participant->runtime->self;
+    if (checkpoint_is_behind(checkpoints)) {
+        checkpoints->holds_others |= part->in_out != node_set_of(self);
+        if (!checkpoint_hangs(checkpoints))
+            return ADMIT_LATER;
+        *refusal = admit_checkpoint_hangs(self);
+        return ADMIT_NEVER;
+    }
     PARTICIPANT_EVENTS_EACH(subscriber, &participant->events, holds_writers) {
         if (subscriber->holds_writers(subscriber->context))
-            return true;
+            return ADMIT_LATER;
     }
-    return checkpoint_is_behind(participant->checkpoints);
+    return ADMIT_NOW;
 }
 
 static bool admit(struct part *part, struct access_list here)
@@ -189,9 +199,8 @@ static bool admit(struct part *part, struct access_list here)
     enum admission admission = admit_transaction(member, part->in_out, part->migrating, &refusal);
     if (admission == ADMIT_NOW && !member_has_joined(member))
         admission = admit_when_serving(member, &refusal);
-    else if (admission == ADMIT_NOW && writers_must_wait(part->participant) &&
-             access_may_write(here))
-        admission = ADMIT_LATER;
+    else if (admission == ADMIT_NOW && access_may_write(here))
+        admission = admit_writer(part, &refusal);
     return park_or_fail(part, admission, &refusal);
 }
 

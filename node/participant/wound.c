@@ -21,8 +21,9 @@ static void give_up_active_parts(struct participant *participant, node_set lost,
     for (struct part *part; (part = next_part(participant, &unseen));) {
         node_set hit = part->in_out & lost;
         if (hit && part_is_active(part) && (part->migrating || !only_migrating))
-            apply_outcome_give_up(part, CAUSE_NODEDOWN,
-                                  admit_node_is_down(node_set_first(hit)).text);
+            apply_outcome_give_up(
+                part, CAUSE_NODEDOWN,
+                admit_node_is_down(participant->member, node_set_first(hit)).text);
     }
 }
 
@@ -73,7 +74,7 @@ void wound_while_cut_off(struct participant *participant)
     give_up_active_parts(participant, node_set_of(self), true);
 
     /* Of these only readers are freed, and a reader has no children. */
-    struct refusal refusal = admit_cut_off(self);
+    struct refusal refusal = admit_cut_off(participant->member);
     LIST_EACH(part, &participant->all, struct part, in_all) {
         if (!part_is_active(part) && part_has_father_in_doubt(part))
             answer_now(part, refusal.text);

@@ -21,6 +21,10 @@ struct node_io {
      * reports nothing more of that connection, and goes on trying to make a new one. */
     void (*disconnect)(void *context, node_id peer);
 
+    /* Dials the peer address of a node, perhaps this one, as a coordinator would, and hangs up. One
+     * is under way at a time for each node, and each ends in node_dial_probed. */
+    void (*probe_dial)(void *context, node_id node);
+
     /* Sends on the link that the coordinator of `epoch` opened; nothing if it is gone. */
     void (*send_coordinator)(void *context, uint64_t epoch, struct slice messages);
 

@@ -177,7 +177,10 @@ static void post_next(struct sinks *sinks, struct sink *sink)
 micros sinks_advance(struct sinks *sinks)
 {
     /* Until it has joined, a node cannot tell whether its data is that of the cluster. */
-    if (!wal_has_started(sinks->wal) || !member_has_joined(sinks->member) || sinks->paused)
+    if (!wal_has_started(sinks->wal) || !member_has_joined(sinks->member) ||
+        log_positions_are_awaited(sinks->member,
+                                  node_set_all(sinks->runtime->settings->node_count)) ||
+        sinks->paused)
         return NEVER;
     micros due = NEVER;
     SINKS_EACH(sink, sinks) {

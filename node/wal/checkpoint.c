@@ -2,6 +2,8 @@
 
 #include <assert.h>
 
+#include "common/protocol/timing.h"
+
 /* The log that a restart would replay or, where many keys have small changes, their memory. */
 static uint64_t backlog(const struct checkpoints *checkpoints)
 {
@@ -24,6 +26,7 @@ static void take(struct checkpoints *checkpoints)
     checkpoints->stage = CHECKPOINT_TAKEN;
     checkpoints->began = checkpoints->runtime->now.wall;
     checkpoints->ended = 0;
+    checkpoints->taken_at = checkpoints->runtime->now.steady;
     wal->bytes_since_checkpoint = 0;
 }
 
@@ -38,6 +41,8 @@ void checkpoint_advance(struct checkpoints *checkpoints)
         checkpoints->stage = CHECKPOINT_WRITING;
         runtime->io.checkpoint(runtime->io.context, &checkpoints->current);
     }
+    if (!checkpoints->behind_since && checkpoint_is_behind(checkpoints))
+        checkpoints->behind_since = runtime->now.steady;
 }
 
 void checkpoint_note_written(struct checkpoints *checkpoints)
@@ -47,6 +52,9 @@ void checkpoint_note_written(struct checkpoints *checkpoints)
     buffer_clear(&checkpoints->state);
     checkpoints->stage = CHECKPOINT_NONE;
     checkpoints->done++;
+    checkpoints->last_duration = checkpoints->runtime->now.steady - checkpoints->taken_at;
+    checkpoints->behind_since = 0;
+    checkpoints->holds_others = false;
     checkpoints->ended = checkpoints->runtime->now.wall;
 }
 
@@ -54,6 +62,26 @@ bool checkpoint_is_behind(const struct checkpoints *checkpoints)
 {
     return checkpoints->stage != CHECKPOINT_NONE &&
            backlog(checkpoints) / 2 >= checkpoints->runtime->settings->checkpoint_bytes;
+}
+
+micros checkpoint_delay(const struct checkpoints *checkpoints)
+{
+    micros since = checkpoints->behind_since;
+    return since ? checkpoints->runtime->now.steady - since : 0;
+}
+
+bool checkpoint_hangs(const struct checkpoints *checkpoints)
+{
+    return checkpoint_delay(checkpoints) >=
+           timing_stall_timeout(checkpoints->runtime->settings->failure_timeout);
+}
+
+micros checkpoint_duration(const struct checkpoints *checkpoints)
+{
+    micros present = checkpoints->stage == CHECKPOINT_NONE
+                         ? 0
+                         : checkpoints->runtime->now.steady - checkpoints->taken_at;
+    return present > checkpoints->last_duration ? present : checkpoints->last_duration;
 }
 
 void checkpoint_free(struct checkpoints *checkpoints)

@@ -32,6 +32,12 @@ struct checkpoints {
     uint64_t done;
     micros began; /* the latest, by the wall clock */
     micros ended; /* 0 while it is under way */
+
+    /* By the steady clock. */
+    micros taken_at;
+    micros last_duration;
+    micros behind_since; /* or 0 */
+    bool holds_others;   /* since then, a writer that involves another node has had to wait */
 };
 
 /* Called in every turn. */
@@ -41,5 +47,14 @@ void checkpoint_note_written(struct checkpoints *checkpoints);
 
 /* Whether the log has run so far ahead of a slow checkpoint that new writers must wait. */
 bool checkpoint_is_behind(const struct checkpoints *checkpoints);
+
+/* For how long that has been so. */
+micros checkpoint_delay(const struct checkpoints *checkpoints);
+
+/* Whether that is so long that those writers should fail rather than wait. */
+bool checkpoint_hangs(const struct checkpoints *checkpoints);
+
+/* How long the last checkpoint took, or the present one has if that is longer. */
+micros checkpoint_duration(const struct checkpoints *checkpoints);
 
 void checkpoint_free(struct checkpoints *checkpoints);

@@ -15,6 +15,9 @@
 #include "common/protocol/record.h"
 #include "node/runtime/runtime.h"
 
+/* A peer that remembers a start before these cannot show that the log is an old copy. */
+#define WAL_STARTS_KEPT 64
+
 struct wal {
     struct runtime *runtime;
 
@@ -23,11 +26,22 @@ struct wal {
     uint64_t reserved;    /* the highest incarnation in the log */
     log_index start_index;
 
+    /* How many records each start has appended: the oldest first, and this one last. */
+    struct log_position starts[WAL_STARTS_KEPT];
+    size_t start_count;
+    log_index last_needed; /* the last record whose loss could do harm */
+
     log_index appended;
     log_index durable;
     log_index urgent;     /* the last record that does not wait for a batch to share its flush */
     log_index awaited;    /* progress up to here is a reason for a review */
     micros waiting_since; /* for the disk, while `durable` is behind */
+    micros flushed_at;
+    micros last_delay; /* of that flush */
+    micros peak_delay; /* of the slowest recent flush */
+    micros peak_at;
+    size_t waiting_bytes; /* appended since `waiting_since`, or carried over from before it */
+    size_t new_bytes;     /* the first kind alone */
     size_t bytes_since_checkpoint;
 
     void (*append_lazy)(void *context);
@@ -43,9 +57,10 @@ void wal_free(struct wal *wal);
 /* A record of `size` bytes has been read back from the log. */
 void wal_note_replayed(struct wal *wal, size_t size);
 
-void wal_replay_incarnation(struct wal *wal, struct incarnation_record record);
+/* For RECORD_INCARNATION and RECORD_STARTS. */
+void wal_replay(struct wal *wal, const struct record *record);
 
-/* Appends the log's own record to the state of a checkpoint. */
+/* Appends the log's own records to the state of a checkpoint. */
 void wal_save(const struct wal *wal, struct buffer *state);
 
 /* Begins a new incarnation. `may_be_lost` says that this log may replace one that was lost. */
@@ -56,6 +71,17 @@ static inline bool wal_has_started(const struct wal *wal)
 {
     return wal->durable >= wal->start_index;
 }
+
+static inline uint64_t wal_start_id(const struct wal *wal)
+{
+    return wal->starts[wal->start_count - 1].start;
+}
+
+/* How far the durable log reaches, leaving out records at its end that nothing depends on. */
+struct log_position wal_position(const struct wal *wal);
+
+/* Whether this log can be shown never to have reached `position`. */
+bool wal_lacks(const struct wal *wal, struct log_position position);
 
 /* Logs that ids of `incarnation` may be used. */
 void wal_reserve(struct wal *wal, uint64_t incarnation);
@@ -95,6 +121,20 @@ void wal_note_durable(struct wal *wal, log_index index);
 /* The node was itself stopped for a while, which is no reason to blame the disk. */
 void wal_note_stall(struct wal *wal);
 
-/* Whether a flush is so late that this node must act as if it were down. Every commit in the
- * cluster waits for each member's flush. */
+/* The time that a sound disk may need for the bytes that are not yet durable. */
+micros wal_allowance(const struct wal *wal);
+
+/* For how long the log has waited for the disk, beyond that allowance. */
+micros wal_wait(const struct wal *wal);
+
+/* The same, or that of the last flush if it was longer. */
+micros wal_delay(const struct wal *wal);
+
+/* The same, but of any flush in the last `failure-timeout`. */
+micros wal_recent_delay(const struct wal *wal);
+
+/* Causes a flush, unless one is due anyway, and a review when it has ended. */
+void wal_time_a_flush(struct wal *wal);
+
+/* Whether a flush is so late that this node stops its clients from waiting for it. */
 bool wal_hangs(const struct wal *wal);

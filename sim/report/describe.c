@@ -139,6 +139,7 @@ void describe_message(const struct message *message, struct buffer *out)
     case MESSAGE_DETECT_REQUEST:
     case MESSAGE_HEARTBEAT:
     case MESSAGE_WATERMARKS:
+    case MESSAGE_POSITION:
     case MESSAGE_COORDINATOR_HEARTBEAT:
     case MESSAGE_TYPES:
         break;

@@ -4,7 +4,7 @@
 #include "sim/world/machine.h"
 
 /* From an acknowledgement until the other nodes must know of it. */
-#define NOTICE_TIME (5 * MILLISECOND)
+#define NOTICE_TIME (15 * MILLISECOND)
 
 #define TIME_LIMIT 20 /* failure timeouts */
 
@@ -76,6 +76,9 @@ static void disturb_others(struct phase *phase)
     struct world *world = phase->world;
     node_set others = world_all_nodes(world) & ~node_set_of(phase->node);
     bool restarts = world->settings.arbiter != ARBITER_PEERS && random_percent(&world->random, 50);
+    /* What a node has heard is on its disk a heartbeat and a flush later. */
+    if (restarts)
+        world_run(world, world_now(world) + world->settings.failure_timeout, NULL, NULL);
     node_set spared = restarts ? 0 : node_set_of((node_id)random_member(&world->random, others));
     NODE_SET_EACH(node, others & ~spared)
         stop(&world->machines[node]);

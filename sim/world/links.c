@@ -137,3 +137,22 @@ void links_disconnect(struct machine *machine, node_id id)
     trace_link(peer, "is silent: hang up");
     hang_up(peer);
 }
+
+static void end_probe(struct wakeup *wakeup)
+{
+    static const char *const failures[] = {
+        [DIAL_CONNECTS] = NULL, [DIAL_REFUSED] = "refused", [DIAL_UNANSWERED] = "no answer"};
+    struct peer *peer = CONTAINER_OF(wakeup, struct peer, probe_end);
+    node_dial_probed(peer->machine->node, peer->id, failures[peer->probe_result]);
+}
+
+void links_probe_dial(struct machine *machine, node_id id)
+{
+    struct world *world = machine->process.world;
+    struct peer *peer = &machine->links.peers[id];
+    peer->probe_result = socket_dial_result(world, machine->process.machine, id);
+    micros delay = peer->probe_result == DIAL_UNANSWERED
+                       ? world->settings.failure_timeout
+                       : world_draw(world, 2 * world->timings.latency);
+    process_post(&machine->process, &peer->probe_end, world_now(world) + delay, end_probe);
+}

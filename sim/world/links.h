@@ -11,6 +11,8 @@ struct peer {
     struct socket *socket; /* NULL, or being dialled, or up */
     bool up;
     struct wakeup redial;
+    struct wakeup probe_end;
+    enum dial_result probe_result;
 };
 
 struct links {
@@ -23,3 +25,4 @@ void links_stop(struct machine *machine);
 /* See struct node_io. */
 void links_send(struct machine *machine, node_id id, struct slice messages);
 void links_disconnect(struct machine *machine, node_id id);
+void links_probe_dial(struct machine *machine, node_id id);

@@ -81,6 +81,11 @@ static void disconnect_peer(void *context, node_id peer)
     links_disconnect(context, peer);
 }
 
+static void probe_dial(void *context, node_id node)
+{
+    links_probe_dial(context, node);
+}
+
 static void send_to_coordinator(void *context, uint64_t epoch, struct slice messages)
 {
     sim_coordinator_send(context, epoch, messages);
@@ -192,6 +197,7 @@ static struct node *create_node(struct machine *machine)
         .io = {.context = machine,
                .send = send_to_peer,
                .disconnect = disconnect_peer,
+               .probe_dial = probe_dial,
                .send_coordinator = send_to_coordinator,
                .start_coordinator = start_coordinator,
                .retire_coordinator = retire_coordinator,

@@ -167,8 +167,11 @@ void storage_flush(struct machine *machine)
 static void await_checkpoint_step(struct machine *machine, void (*step)(struct wakeup *))
 {
     struct world *world = machine->process.world;
-    process_post(&machine->process, &machine->storage.checkpoint_step,
-                 world_now(world) + world_draw(world, world->timings.checkpoint / 2), step);
+    /* One that took as long as the failure timeout would be a fault. */
+    micros delay = clock_earlier(world_draw(world, world->timings.checkpoint / 2),
+                                 world->settings.failure_timeout / 4);
+    process_post(&machine->process, &machine->storage.checkpoint_step, world_now(world) + delay,
+                 step);
 }
 
 static void report_checkpoint(struct wakeup *wakeup)

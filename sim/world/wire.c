@@ -19,7 +19,8 @@ static bool is_heartbeat(struct socket *socket, const struct message *message)
     if (message->type == MESSAGE_WATERMARKS)
         return !message->watermarks.asks;
     if (message->type != MESSAGE_ACK)
-        return message->type == MESSAGE_HEARTBEAT || message->type == MESSAGE_COORDINATOR_HEARTBEAT;
+        return message->type == MESSAGE_HEARTBEAT ||
+               message->type == MESSAGE_COORDINATOR_HEARTBEAT || message->type == MESSAGE_POSITION;
     struct batch_id before = socket->last_ack;
     socket->last_ack = message->ack.stored;
     return !batch_id_before(before, message->ack.stored);

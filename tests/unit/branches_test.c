@@ -120,7 +120,7 @@ Test(branches, a_commit_entry_stays_until_its_last_branch_is_done)
     decisions_stabilize_next(&decisions, first);
     cr_assert(decisions_note_done(&decisions, (struct done){7, SLICE("a")}));
     cr_assert_not(decisions_note_done(&decisions, (struct done){7, SLICE("a")}));
-    decisions_settle(&decisions, first, 1);
+    decisions_settle(&decisions, (struct marks){.settled = first}, 1);
     cr_assert(slice_equal(decisions_find(&decisions, 7)->decision.databases, SLICE("ab,b,")));
     cr_assert_eq(decisions.branch_count, 2);
 

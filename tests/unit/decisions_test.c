@@ -28,7 +28,7 @@ Test(decisions, a_commit_stays_until_a_participant_that_was_down_has_settled_it)
     decisions_add(&decisions, (struct decision){7, true, .unsettled_nodes = 0x3}, FIRST);
     decisions_add(&decisions, (struct decision){8, true, .unsettled_nodes = 0x5}, FIRST);
     stabilize(&decisions, FIRST);
-    cr_assert_eq(decisions_settle(&decisions, FIRST, 0x3), 1);
+    cr_assert_eq(decisions_settle(&decisions, (struct marks){.settled = FIRST}, 0x3), 1);
     cr_assert_null(decisions_find(&decisions, 7));
 
     /* In a later epoch the third node is back, and the first is gone. */
@@ -38,7 +38,7 @@ Test(decisions, a_commit_stays_until_a_participant_that_was_down_has_settled_it)
     decisions_adopt(&decisions, &snapshot);
     cr_assert_eq(decisions.commit_count, 1);
     stabilize(&decisions, snapshot.last);
-    decisions_settle(&decisions, snapshot.last, 0x6);
+    decisions_settle(&decisions, (struct marks){.settled = snapshot.last}, 0x6);
     cr_assert_eq(decisions.commit_count, 0);
     arena_free(&arena);
     decisions_free(&decisions);
@@ -51,7 +51,7 @@ Test(decisions, an_abort_stays_until_it_is_settled_and_below_the_low_water_mark)
     decisions_add(&decisions, (struct decision){.txn = 9}, FIRST);
     decisions_add(&decisions, (struct decision){.txn = 5}, SECOND);
     stabilize(&decisions, SECOND);
-    decisions_settle(&decisions, FIRST, 0x1);
+    decisions_settle(&decisions, (struct marks){.settled = FIRST}, 0x1);
     decisions_drop_aborts(&decisions, (txn_id[MAX_NODES]){9});
     cr_assert_null(decisions_find(&decisions, 7));
     cr_assert_not_null(decisions_find(&decisions, 9));

@@ -50,7 +50,7 @@ static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_KILL, .kill = 7},
     {MESSAGE_WOUND, .wound = {fathers, COUNT_OF(fathers)}},
     {MESSAGE_REPORT, .report = {true, 4, {{1, 2}, {decisions, COUNT_OF(decisions)}, {[63] = 1}}}},
-    {MESSAGE_ACK, .ack = {{2, 9}, {2, 8}, 70000}},
+    {MESSAGE_ACK, .ack = {{2, 9}, {2, 8}, 70000, {fathers, 1}}},
     {MESSAGE_DETECT_REQUEST, .detect_request = 9},
     {MESSAGE_WAITS, .waits = {40, 1, {locks, COUNT_OF(locks)}}},
     {MESSAGE_DONE, .done = {done, COUNT_OF(done)}},
@@ -58,18 +58,19 @@ static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_DOWN, .down = {4, {[2] = 17}}},
     {MESSAGE_NEW_COOR, .new_coor = {{4, 0}, {decisions, COUNT_OF(decisions)}, {4, 4, 3}}},
     {MESSAGE_BATCH, .batch = {{4, 1}, {decisions, COUNT_OF(decisions)}}},
-    {MESSAGE_STABLE, .stable = {{4, 1}, {4, 0}}},
-    {MESSAGE_COORDINATOR_HEARTBEAT, .coordinator_heartbeat = {2, {5, 6, 7}}},
+    {MESSAGE_STABLE, .stable = {{4, 1}, {4, 0}, {fathers, 1}}},
+    {MESSAGE_COORDINATOR_HEARTBEAT, .coordinator_heartbeat = {2, {5, 6, 7}, 1}},
     {MESSAGE_WAITS_REQUEST, .waits_request = WAITS_ALL},
     {MESSAGE_DETECT_RESULT, .detect_result = {9, 2, {resolutions, COUNT_OF(resolutions)}}},
     {MESSAGE_STREAM_WAIT, .stream_wait = {5, TEXT("spans")}},
     {MESSAGE_STREAM_READY, .stream_ready = 5},
     {MESSAGE_BACKUP, .backup = {7, BACKUP_FAILED, CAUSE_LOADING, 3, TEXT("why")}},
+    {MESSAGE_POSITION, .position = {5, 6, 7}},
 };
 
 /* The samples as link version 2 first sent them. These bytes change only with that version. */
 static const char *const version_2[] = {
-    "dd0000000b00cfffffffffffffffff0200c2c2c3c2000000",
+    "dd0000001200cfffffffffffffffff0200c2c2c3c20000000095000000c2c200c2000093000000",
     "dd00000002019700033f00059301000390",
     ("dd0000000a0207cd03e8c3c3c40770726f6772616d0292993f0004c4026b61c30000c4000999000300c4012acd01"
      "2c0a00c405666f756e64009902020301c30108c30992c29294c200c4026b61c40331003294c300c4026b62c400"),
@@ -85,7 +86,7 @@ static const char *const version_2[] = {
     ("dd000000040bc30493920102929407c305c404612c622c9408c200c400dc00400000000000000000000000000000"
      "00000000000000000000000000000000000000000000000000000000000000000000000000000000000000000000"
      "00000001"),
-    "dd000000040c920209920208ce00011170",
+    "dd000000050c920209920208ce000111709101",
     "dd000000020d09",
     "dd000000040e28019193029201c402613a9294070300009808030503cd03e8270201",
     "dd000000020f919207c40161",
@@ -94,12 +95,13 @@ static const char *const version_2[] = {
     "dd000000021293920400929407c305c404612c622c9408c200c40093040403",
     "dd000000021392920401929407c305c404612c622c9408c200c400",
     "dd000000021492920401920400",
-    "dd00000003150293050607",
+    "dd0000000415029305060701",
     "dd0000000216cfffffffffffffffff",
     "dd00000004170902919700029203c401610827c40377687901",
     "dd000000031805c4057370616e73",
     "dd000000021905",
     "dd000000061a07070503c403776879",
+    "dd000000021b93050607",
 };
 
 static struct buffer bytes;

@@ -11,11 +11,13 @@ static struct write writes[] = {
     {.key = TEXT("kc"), .deleted = true},
 };
 
+static struct log_position starts[] = {{1, 2, 0}};
+static struct node_position positions[] = {{2, {3, 4, 5}}};
 static struct ok oks[] = {{7, 5, {fathers, 2}, TEXT("a,")}, {.txn = 8, .parties = 1}};
 
 /* One of each type. Not const: encoding stores each list's address back. */
 static struct record samples[] = {
-    {RECORD_INCARNATION, .incarnation = {2, 70000}},
+    {RECORD_INCARNATION, .incarnation = {2, 70000, 0}},
     {RECORD_VIEW, .view = {.cluster = 99,
                            .epoch = 3,
                            .coordinator = 2,
@@ -26,7 +28,7 @@ static struct record samples[] = {
     {RECORD_PART, .part = {{7, FINISH_ONE_PHASE, 3, {true, writes, 3}, 0}, {fathers, 2}, 0}},
     {RECORD_NEW_COOR, .snapshot = {{4, 0}, {decisions, 2}, {4, 4, 3}}},
     {RECORD_BATCH, .batch = {{4, 1}, {decisions, 2}}},
-    {RECORD_MARKS, .marks = {{4, 1}, {3, 9}}},
+    {RECORD_MARKS, .marks = {{4, 1}, {3, 9}, {0}}},
     {RECORD_KEY_COUNT, .key_count = 300},
     {RECORD_TIMESTAMPED_PART, .part = {{7, FINISH_PREPARE, 3, {false, writes, 1}, 900}, {0}, 1}},
     {RECORD_CEILING, .ceiling = 901},
@@ -38,6 +40,8 @@ static struct record samples[] = {
     {RECORD_FEATURES, .features = 5},
     {RECORD_RUN_TIME, .run_time = 902},
     {RECORD_NEXT_TOKEN, .next_token = TEXT("a")},
+    {RECORD_STARTS, .starts = {starts, 1}},
+    {RECORD_POSITIONS, .positions = {positions, 1, 6}},
 };
 _Static_assert(COUNT_OF(samples) == RECORD_TYPES, "each type needs a sample");
 
@@ -76,6 +80,8 @@ static const char *const version_2[COUNT_OF(samples)] = {
     "dd00000003020e05",
     "dd00000003020fcd0386",
     "dd000000030210c40161",
+    "dd0000000302119193010200",
+    "dd0000000402129192029303040506",
 };
 
 static struct buffer bytes;

@@ -1,0 +1,35 @@
+/* Who proposes the next view, with which members, and when. election.h has the invariants.
+ *
+ * Each candidate works out the members that it *wants*: the eligible nodes that it can reach and
+ * dial, less the sick ones. Heartbeats carry that set. A view is *broken* if no decision can become
+ * stable in it. A candidate proposes if the view is broken or differs from what it wants, and after
+ * these waits, each of which has a deadline:
+ *
+ *   for                                    at most, in failure timeouts
+ *   a candidate that goes first            2, once the view is broken
+ *   the usual candidate to catch up        1/2, if this one goes first only by wanting more members
+ *   probes, after a takeover has failed    1/2
+ *   the larger side of a split             about 3/2 from when it was last heard
+ *   members that are starting, or redial   1
+ *
+ * The candidate that wants the most members goes first. Among equals that is the node that runs the
+ * coordinator, so that it stays where it is, and then the lowest. */
+#pragma once
+
+#include "common/protocol/ids.h"
+#include "common/util/clock.h"
+
+struct member;
+
+struct proposal {
+    node_set wanted;
+    node_set last_working; /* the members of the last view in which this node was up */
+
+    /* When each condition began, or 0 while it does not hold. */
+    micros broken_at;
+    micros ahead_at;       /* it goes first, but is not the usual candidate */
+    micros outnumbered_at; /* it is on the smaller side of a split */
+};
+
+/* Works out `wanted`, and proposes that if it is time. `may_swap` is from arbiter_client_review. */
+void proposal_review(struct member *member, bool may_swap);
