@@ -55,6 +55,9 @@ void log_positions_tell(struct member *member, bool all_peers)
         else
             to &= runtime->send_queue.filled;
     }
+    if (!to && positions->told_part_flushes != member->wal->part_flushes)
+        to = node_set_of(node_set_first(peers & view->members ? peers & view->members : peers));
+    positions->told_part_flushes = member->wal->part_flushes;
     positions->untold &= ~to;
     NODE_SET_EACH(peer, to)
         runtime_send(runtime, peer, &(struct message){MESSAGE_POSITION, .position = position});

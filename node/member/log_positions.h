@@ -6,9 +6,8 @@
  * the replies that the flush allows. They log that, and tell it back in each heartbeat. The view
  * also names the start of each member. A node whose log lacks any of this halts.
  *
- * To keep that cheap, a peer for which the node has no other message is told at most once in
- * LOG_POSITIONS_PERIOD. So a copy goes unnoticed only if it was taken that shortly before the end.
- */
+ * One peer hears at once of each flush that has writes. To keep this cheap, the rest waits for
+ * another message to the same peer, or for at most LOG_POSITIONS_PERIOD. */
 #pragma once
 
 #include "common/protocol/record.h"
@@ -26,6 +25,7 @@ struct log_positions {
 
     /* This node's log. */
     uint64_t told_length;
+    uint64_t told_part_flushes;
     micros told_at;
     node_set untold;        /* the peers that have not been told of that length */
     uint64_t loss_accepted; /* in this epoch, so what was said before it no longer counts; or 0 */

@@ -158,6 +158,8 @@ log_index wal_append_deferred(struct wal *wal, const struct record *record)
     wal->appended = index;
     if (is_needed(record))
         wal->last_needed = index;
+    if (record->type == RECORD_PART || record->type == RECORD_TIMESTAMPED_PART)
+        wal->last_part = index;
     buffer_clear(&wal->scratch);
     return index;
 }
@@ -194,6 +196,7 @@ void wal_note_durable(struct wal *wal, log_index index)
     assert(wal->durable <= index && index <= wal->appended);
     if (wal->durable < wal->awaited)
         runtime_review_soon(wal->runtime);
+    wal->part_flushes += wal->durable < wal->last_part;
     wal->last_delay = wal_wait(wal);
     if (wal->last_delay >= recent_peak(wal)) {
         wal->peak_delay = wal->last_delay;

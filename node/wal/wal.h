@@ -30,6 +30,8 @@ struct wal {
     struct log_position starts[WAL_STARTS_KEPT];
     size_t start_count;
     log_index last_needed; /* the last record whose loss could do harm */
+    log_index last_part;   /* and the last with a transaction's writes */
+    uint64_t part_flushes; /* how many flushes may have had such a record */
 
     log_index appended;
     log_index durable;

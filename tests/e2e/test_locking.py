@@ -351,3 +351,21 @@ def test_the_next_coordinator_finds_a_deadlock_that_the_last_one_left(make_clust
     coordinator.kill()
     assert (asker.read(), word(cheap.read())) == (1, "RETRY")
     commit_all([costly])
+
+
+def test_transactions_that_wait_behind_an_open_one_keep_no_later_commits(cluster):
+    a, b = cluster.key_on("n1"), cluster.key_on("n2")
+    holder, waiters = begin(cluster), [cluster.connect(), cluster.connect()]
+    holder.call("SET", a, 1)
+    holder.call("UNLOCK", a)
+    for count, waiter in enumerate(waiters, 1):
+        waiter.send("MSET", a, count, b, count)
+        wait_until(lambda: cluster["n2"].number("in_doubt") == count, "the MSET to be prepared")
+
+    other, x, y = cluster.connect(), cluster.key_on("n2", "x"), cluster.key_on("n3", "y")
+    for value in range(50):
+        other.call("MSET", x, value, y, value)
+
+    wait_until(lambda: not any(node.number("commit_set") for node in cluster),
+               "the Commit sets to empty", 10)
+    assert [holder.call("COMMIT"), *(waiter.read() for waiter in waiters)] == ["OK"] * 3
