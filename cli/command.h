@@ -27,6 +27,7 @@ extern const struct subcommand init_command;
 extern const struct subcommand log_command;
 extern const struct subcommand restore_command;
 extern const struct subcommand status_command;
+extern const struct subcommand verify_command;
 
 /* Prints "troth NAME: ..." on standard error, and returns `status`. */
 __attribute__((format(printf, 3, 4))) enum command_status

@@ -7,8 +7,8 @@
 #include "common/util/slice.h"
 
 static const struct subcommand *const commands[] = {
-    &init_command,  &dev_command,    &status_command,  &check_command,
-    &bench_command, &backup_command, &restore_command, &log_command,
+    &init_command,   &dev_command,     &status_command, &check_command,  &bench_command,
+    &backup_command, &restore_command, &log_command,    &verify_command,
 };
 
 static void print_usage(FILE *out)

@@ -1,6 +1,6 @@
 cli_needs = [
   config,
-  posix_disk,
+  storage,
   tls,
   dependency('hiredis'),
   dependency('jansson'),
@@ -48,6 +48,7 @@ cli = declare_dependency(
       'sinks.c',
       'status.c',
       'tls_client.c',
+      'verify.c',
     ),
     dependencies: cli_needs,
   ),

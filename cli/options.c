@@ -54,9 +54,9 @@ static bool store(const struct options_entry *entry, const char *value, struct e
 static void print_help(const struct subcommand *command, const struct options_entry *entries,
                        size_t count)
 {
-    printf("Usage: troth %s %s%s[OPTION...]\n\n%s\n\nOptions:\n", command->name,
-           command->operand ? command->operand : "", command->operand ? " " : "",
-           command->description);
+    printf("Usage: troth %s%s%s%s\n\n%s\n%s", command->name, command->operand ? " " : "",
+           command->operand ? command->operand : "", count ? " [OPTION...]" : "",
+           command->description, count ? "\nOptions:\n" : "");
     for (size_t i = 0; i < count; i++) {
         char usage[64];
         snprintf(usage, sizeof usage, "--%s %s", entries[i].name,

@@ -98,6 +98,33 @@ lookup = declare_dependency(
   dependencies: lookup_needs,
 )
 
+# The data directory and the checkpoint store on LMDB.
+storage_needs = [posix_disk, dependency('lmdb'), dependency('threads')]
+storage = declare_dependency(
+  link_with: static_library(
+    'storage',
+    files(
+      'store/damage.c',
+      'store/directory.c',
+      'store/identity_file.c',
+      'store/lmdb_backlog.c',
+      'store/lmdb_batch.c',
+      'store/lmdb_contents.c',
+      'store/lmdb_cursor.c',
+      'store/lmdb_file.c',
+      'store/lmdb_guard.c',
+      'store/lmdb_image.c',
+      'store/lmdb_migration.c',
+      'store/lmdb_scrub.c',
+      'store/lmdb_store.c',
+      'store/lmdb_table.c',
+      'store/lmdb_trie.c',
+    ),
+    dependencies: storage_needs,
+  ),
+  dependencies: storage_needs,
+)
+
 # The `file` and `etcd` arbiters.
 arbiter_needs = [lookup, posix_disk, dependency('jansson'), dependency('libcurl')]
 arbiters = declare_dependency(

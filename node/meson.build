@@ -133,23 +133,6 @@ node_core = declare_dependency(
   dependencies: common,
 )
 
-# The data directory and the base on LMDB.
-storage_needs = [posix_disk, dependency('lmdb')]
-storage = declare_dependency(
-  link_with: static_library(
-    'storage',
-    files(
-      'store/directory.c',
-      'store/identity_file.c',
-      'store/lmdb_backlog.c',
-      'store/lmdb_store.c',
-      'store/lmdb_trie.c',
-    ),
-    dependencies: storage_needs,
-  ),
-  dependencies: storage_needs,
-)
-
 # The clients of outside databases, for troth-node alone.
 driver_needs = [net, dependency('libpq'), dependency('libmariadb', include_type: 'system')]
 drivers = declare_dependency(
@@ -204,6 +187,7 @@ node_io_sources = files(
   'io/listeners.c',
   'io/node_io.c',
   'io/peer_port.c',
+  'io/scrubber.c',
   'io/secret_file_check.c',
   'io/sink_body.c',
   'io/sink_posts.c',

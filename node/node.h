@@ -11,12 +11,12 @@
 
 #include "common/config/settings.h"
 #include "common/protocol/observer.h"
+#include "common/store/checkpoint_store.h"
 #include "common/util/hash.h"
 #include "node/client/clients.h"
 #include "node/monitor/status.h"
 #include "node/runtime/io_calls.h"
 #include "node/sink/post.h"
-#include "node/store/checkpoint_store.h"
 #include "node/xa/xa_request.h"
 
 struct node;

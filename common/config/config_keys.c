@@ -10,6 +10,8 @@
 
 #define MIN_TIMEOUT (10 * MILLISECOND)
 #define MAX_TIMEOUT (SECOND * 3600 * 24)
+#define MIN_SCRUB_PERIOD (100 * MILLISECOND)
+#define MAX_SCRUB_PERIOD (MAX_TIMEOUT * 365)
 #define MIN_MEMORY_BYTES (UINT64_C(4) << 10)
 #define MAX_MEMORY_BYTES (UINT64_C(64) << 30)
 
@@ -167,6 +169,25 @@ static bool read_checkpoint_every(const struct config_target *target, struct sli
                                   struct error *error)
 {
     return read_memory_size(&target->config->settings.checkpoint_bytes, value, error);
+}
+
+static bool read_scrub_every(const struct config_target *target, struct slice value,
+                             struct error *error)
+{
+    micros *period = &target->config->settings.scrub_every;
+    if (units_is_word(value, "never"))
+        *period = NEVER;
+    else if (!units_duration(value, period) || *period < MIN_SCRUB_PERIOD ||
+             *period > MAX_SCRUB_PERIOD)
+        return error_set(error, "%s is not never or a duration between 100ms and 8760h",
+                         slice_quote(value).text);
+    return true;
+}
+
+static bool read_scrub_rate(const struct config_target *target, struct slice value,
+                            struct error *error)
+{
+    return read_memory_size(&target->config->settings.scrub_rate, value, error);
 }
 
 static bool read_timestamp_memory(const struct config_target *target, struct slice value,
@@ -383,6 +404,8 @@ static const struct config_key keys[] = {
     {CONFIG_CLUSTER, "arbiter-dir", read_arbiter_dir},
     {CONFIG_CLUSTER, "auth-timeout", read_auth_timeout},
     {CONFIG_CLUSTER, "checkpoint-every", read_checkpoint_every},
+    {CONFIG_CLUSTER, "scrub-every", read_scrub_every},
+    {CONFIG_CLUSTER, "scrub-rate", read_scrub_rate},
     {CONFIG_CLUSTER, "stamp-memory", read_timestamp_memory},
     {CONFIG_CLUSTER, "data-dir", read_data_dir},
     {CONFIG_CLUSTER, "deadlock", read_deadlock},
@@ -455,6 +478,8 @@ void config_keys_set_defaults(const struct config_target *target)
         .auth_timeout = 10 * SECOND,
         .token_life = DEFAULT_TOKEN_LIFE,
         .checkpoint_bytes = (size_t)16 << 20,
+        .scrub_every = SECOND * 3600 * 6,
+        .scrub_rate = (size_t)4 << 20,
         .timestamp_bytes = (size_t)256 << 20,
     };
     config->key_file = config_keys_path(target, SLICE(CLUSTER_KEY_FILE));

@@ -107,6 +107,8 @@ struct settings {
     micros auth_timeout;     /* for the TLS handshake and the password together */
     micros token_life;       /* DEFAULT_TOKEN_LIFE, except in the simulator */
     size_t checkpoint_bytes; /* a checkpoint starts after this much log */
+    micros scrub_every;      /* from the start of one pass to the next; or NEVER */
+    size_t scrub_rate;       /* in bytes a second */
     size_t timestamp_bytes;  /* for timestamps and old versions, on each node */
     struct slice password;   /* empty if there is none */
     const struct keyspace *keyspaces;

@@ -24,7 +24,8 @@ struct log_options {
     bool (*replay)(void *context, struct slice record, struct error *error);
     void *context;
 
-    bool accept_lost_end; /* open the log even if its last durable records are gone */
+    bool checkpoint_is_unknown; /* for log_check: start at the oldest of the consecutive segments */
+    bool accept_lost_end;       /* open the log even if its last durable records are gone */
     enum mutant mutant;
 };
 

@@ -82,9 +82,11 @@ static bool find_segments(struct replay *replay)
         if (!segment_read_header(replay->disk, replay->files[i].number, &segment, replay->error))
             return false;
         segment_list_add(segments, segment);
-        if (segment.first <= wanted)
+        bool has_older =
+            is_live(replay, i + 1) && replay->files[i + 1].number == segment.number - 1;
+        if (segment.first <= wanted || (!has_older && replay->options->checkpoint_is_unknown))
             break;
-        if (!is_live(replay, i + 1) || replay->files[i + 1].number != segment.number - 1)
+        if (!has_older)
             return segment_fault(replay->disk, segment.number, 0, replay->error,
                                  "the log starts at record %" PRIu64 " but is needed from %" PRIu64
                                  ": %s is missing, or the base is older than the log",

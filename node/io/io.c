@@ -3,9 +3,9 @@
 #include <sodium.h>
 #include <unistd.h>
 
+#include "common/store/lmdb_store.h"
 #include "node/io/node_io.h"
 #include "node/io/secret_file_check.h"
-#include "node/store/lmdb_store.h"
 
 /* At shutdown, the longest wait for each of: coordinators, the arbiter, a sink and a database. */
 #define STOP_TIMEOUT (500 * MILLISECOND)

@@ -114,6 +114,7 @@ static void describe(void *context, struct buffer *info)
                   coordinator_process_current(&parts->coordinators));
     buffer_printf(info, "troth_flushes:%" PRIu64 "\r\n", log.flushes);
     buffer_printf(info, "troth_log_bytes:%" PRIu64 "\r\n", log.disk_bytes);
+    scrubber_describe(&parts->storage.scrubber, info);
     buffer_printf(info, "troth_rss_bytes:%zu\r\n", resident);
     describe_addresses(parts->coordinators.config, info);
 }

@@ -7,9 +7,9 @@
 #include "common/log/end_file.h"
 #include "common/log/posix_disk.h"
 #include "common/net/logging.h"
+#include "common/store/directory.h"
+#include "common/store/lmdb_store.h"
 #include "common/util/memory.h"
-#include "node/store/directory.h"
-#include "node/store/lmdb_store.h"
 
 /* The log is sealed (log_seal) after one whole period without a new record, which is one to two
  * periods after the last record. */
@@ -31,11 +31,13 @@ bool storage_open(struct io_storage *storage, const struct config *config, node_
                   struct error *error)
 {
     storage->segment_bytes = choose_segment_bytes(&config->settings);
+    storage->scrubber.settings = &config->settings;
     storage->directory =
         directory_open(config->nodes[self].data_dir, &config->settings, self, error);
     if (storage->directory)
         storage->checkpoint_store =
-            lmdb_store_open(directory_store_path(storage->directory), error);
+            lmdb_store_open(directory_store_path(storage->directory),
+                            &(struct observer){.notice = logging_notice}, error);
     if (storage->checkpoint_store)
         storage->disk = posix_disk_open(directory_log_path(storage->directory), error);
     return storage->disk != NULL;
@@ -169,9 +171,9 @@ static void run_checkpoint(struct worker *worker)
 static void on_checkpointed(struct worker *worker)
 {
     struct io_storage *storage = CONTAINER_OF(worker, struct io_storage, checkpointer);
-    struct error *error = &storage->checkpoint_error;
-    if (!storage->checkpoint_written || !lmdb_store_advance(storage->checkpoint_store, error))
-        logging_fatal("stopping, because a checkpoint failed: %s", error->text);
+    if (!storage->checkpoint_written)
+        logging_fatal("stopping, because a checkpoint failed: %s", storage->checkpoint_error.text);
+    lmdb_store_advance(storage->checkpoint_store);
     histogram_add(&storage->checkpoint_times, worker->took);
     log_release(storage->log, storage->checkpoint->index);
     storage->checkpoint = NULL;
@@ -185,6 +187,7 @@ void storage_start(struct io_storage *storage, struct loop *loop, struct node *n
     worker_open(&storage->flusher, loop, "log", run_flush, on_flushed);
     worker_open(&storage->checkpointer, loop, "checkpoint", run_checkpoint, on_checkpointed);
     uv_timer_init(&loop->uv, &storage->idle_timer);
+    scrubber_start(&storage->scrubber, loop, storage->checkpoint_store);
 }
 
 static void flush_on_this_thread(struct io_storage *storage)
@@ -205,6 +208,7 @@ void storage_stop(struct io_storage *storage)
     log_seal(storage->log);
     flush_on_this_thread(storage);
     worker_close(&storage->checkpointer, NEVER);
+    scrubber_stop(&storage->scrubber);
 }
 
 void storage_close(struct io_storage *storage)

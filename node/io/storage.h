@@ -1,10 +1,12 @@
 /* Owns a node's open data directory, log and checkpoint store. It recovers the node from them, and
- * then runs log flushes and checkpoints, each on its own thread. A failed write ends the process.
+ * then runs log flushes, checkpoints and the scrub, each on its own thread. A failed write ends
+ * the process.
  *
  * The order of calls is open, recover, start, stop, close. */
 #pragma once
 
 #include "common/config/config.h"
+#include "node/io/scrubber.h"
 #include "node/io/worker.h"
 #include "node/node.h"
 #include "node/runtime/histogram.h"
@@ -35,6 +37,8 @@ struct io_storage {
     const struct checkpoint *checkpoint;
     bool checkpoint_written;
     struct error checkpoint_error;
+
+    struct scrubber scrubber;
 
     struct histogram flush_times;
     struct histogram checkpoint_times;

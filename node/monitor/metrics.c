@@ -166,6 +166,18 @@ static void write_storage(struct writer *writer, const struct node_status *statu
     histogram(writer, "", &process_stats->checkpoints);
 }
 
+static void write_scrub(struct writer *writer, const struct process_stats *stats)
+{
+    counter(writer, "troth_scrub_passes_total", stats->scrub_passes,
+            "Complete passes of the scrub over the checkpoint store.");
+    counter(writer, "troth_scrub_bytes_total", stats->scrub_bytes, "Bytes that it has checked.");
+    gauge(writer, "troth_scrub_checked_entries", stats->scrub_checked_entries,
+          "Entries that its latest pass has checked.");
+    gauge(writer, "troth_scrub_entries", stats->scrub_entries, "Entries that the pass has in all.");
+    seconds(writer, "gauge", "troth_scrub_end_time_seconds", stats->scrub_ended,
+            "When its last complete pass ended, since 1970; or 0.");
+}
+
 static void write_sinks(struct writer *writer, const struct sink_metrics *first, size_t count)
 {
     const struct sink_metrics *end = first + count;
@@ -222,6 +234,7 @@ void metrics_write(const struct metrics_snapshot *snapshot,
     write_transactions(&writer, &snapshot->counts);
     write_protocol(&writer, snapshot);
     write_storage(&writer, &snapshot->status, process_stats);
+    write_scrub(&writer, process_stats);
     if (snapshot->sink_count)
         write_sinks(&writer, snapshot->sinks, snapshot->sink_count);
     gauge(&writer, "troth_unfinished_branches", snapshot->status.unfinished_branches,

@@ -11,6 +11,12 @@ struct process_stats {
     struct histogram checkpoints;
     uint64_t log_bytes;
 
+    uint64_t scrub_passes;
+    uint64_t scrub_bytes;
+    uint64_t scrub_checked_entries;
+    uint64_t scrub_entries;
+    micros scrub_ended; /* on the wall clock, or 0 */
+
     micros started_at; /* on the wall clock */
     micros cpu;
     uint64_t resident_bytes;

@@ -16,8 +16,8 @@
  * checkpoint. */
 #pragma once
 
+#include "common/store/checkpoint_store.h"
 #include "common/util/hash.h"
-#include "node/store/checkpoint_store.h"
 
 struct store;
 struct version;

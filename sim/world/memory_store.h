@@ -2,7 +2,7 @@
  * durable. */
 #pragma once
 
-#include "node/store/checkpoint_store.h"
+#include "common/store/checkpoint_store.h"
 
 struct stored_checkpoint {
     struct arena arena;

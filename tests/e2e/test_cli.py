@@ -14,7 +14,7 @@ import pytest
 from harness import Connection, PortBlock, Process, program, wait_until
 from helpers import troth
 
-COMMANDS = ["init", "dev", "status", "check", "bench", "backup", "restore", "log"]
+COMMANDS = ["init", "dev", "status", "check", "bench", "backup", "restore", "log", "verify"]
 
 
 def read_config(directory):

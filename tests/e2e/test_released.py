@@ -56,12 +56,17 @@ def test_this_version_has_an_archive():
 def test_its_nodes_start(release, make_cluster, receiver):
     cluster = make_cluster(start=False, directory=release)
     configure(cluster, receiver)
+    assert all(troth("verify", node.data).returncode == 0 for node in cluster)
 
     cluster.start()
 
     assert all("from a checkpoint and" in node.log() and "in doubt" in node.log()
                for node in cluster)
     assert_whole(cluster, receiver)
+    cluster.kill()
+    for node in cluster:
+        verified = troth("verify", node.data)
+        assert verified.returncode == 0 and "no checksums" not in verified.stdout
 
 
 def test_its_backup_restores(release, make_cluster, receiver):

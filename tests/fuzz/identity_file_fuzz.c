@@ -1,6 +1,6 @@
 #include <assert.h>
 
-#include "node/store/identity_file.h"
+#include "common/store/identity_file.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -10,6 +10,7 @@ fuzz_targets = {
   'http': [http],
   'message': [common],
   'log': [sim_disk],
+  'lmdb': [store_sample],
   'view_file': [arbiters],
   'identity_file': [storage],
   'program': [node_core],

@@ -1,8 +1,8 @@
 #include <signal.h>
 #include <sys/stat.h>
 
-#include "node/store/directory.h"
-#include "node/store/lmdb_store.h"
+#include "common/store/directory.h"
+#include "common/store/lmdb_store.h"
 #include "tests/unit/scratch.h"
 
 #define FIRST_SEGMENT "n1/log/0000000000000001.log"
@@ -137,7 +137,7 @@ Test(directory, a_creation_that_was_cut_short_is_finished)
         for (size_t i = 0; i < count; i++)
             scratch_remove(unmade[i]);
         assert_opens();
-        struct lmdb_store *store = lmdb_store_open("n1/base", &error);
+        struct lmdb_store *store = lmdb_store_open("n1/base", &(struct observer){0}, &error);
         cr_assert(store, "%s", error.text);
         lmdb_store_close(store);
     }

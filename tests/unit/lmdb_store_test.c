@@ -5,9 +5,9 @@
 #include <sys/stat.h>
 
 #include "common/protocol/limits.h"
+#include "common/store/lmdb_store.h"
 #include "common/util/buffer.h"
 #include "common/util/memory.h"
-#include "node/store/lmdb_store.h"
 #include "sim/random.h"
 #include "tests/unit/scratch.h"
 
@@ -28,7 +28,7 @@ static void close_store(void)
 static void reopen(void)
 {
     close_store();
-    store = lmdb_store_open(".", &error);
+    store = lmdb_store_open(".", &(struct observer){0}, &error);
     cr_assert(store, "%s", error.text);
     reader = lmdb_store_reader(store);
 }
@@ -52,7 +52,7 @@ static void write_checkpoint(struct write_set writes)
 {
     struct checkpoint checkpoint = {lmdb_store_index(store) + 1, SLICE("state"), writes};
     cr_assert(lmdb_store_write(store, &checkpoint, &error), "%s", error.text);
-    cr_assert(lmdb_store_advance(store, &error), "%s", error.text);
+    lmdb_store_advance(store);
 }
 
 static void put(struct slice key, struct slice value)
@@ -75,7 +75,7 @@ static struct slice filled(size_t size, char byte)
 static void assert_refused(const char *words)
 {
     close_store();
-    cr_assert_null(lmdb_store_open(".", &error));
+    cr_assert_null(lmdb_store_open(".", &(struct observer){0}, &error));
     scratch_assert_says(&error, words);
 }
 
@@ -96,11 +96,21 @@ static void with_database(const char *name, void (*use)(MDB_txn *txn, MDB_dbi da
     mdb_env_close(env);
 }
 
-static void assert_no_entries(MDB_txn *txn, MDB_dbi database)
+static size_t count_entries(MDB_txn *txn, MDB_dbi database)
 {
     MDB_stat contents;
     cr_assert_eq(mdb_stat(txn, database, &contents), 0);
-    cr_assert_eq(contents.ms_entries, 0);
+    return contents.ms_entries;
+}
+
+static void assert_no_entries(MDB_txn *txn, MDB_dbi database)
+{
+    cr_assert_eq(count_entries(txn, database), 0);
+}
+
+static void assert_only_the_chains_start(MDB_txn *txn, MDB_dbi database)
+{
+    cr_assert_eq(count_entries(txn, database), 1);
 }
 
 Test(lmdb_store, keeps_the_checkpoints_index_and_state)
@@ -140,7 +150,7 @@ Test(lmdb_store, the_snapshot_stands_still_while_another_thread_writes)
     cr_assert_null(failure, "%s", error.text);
 
     cr_assert(holds(SLICE("ka"), SLICE("old")) && slice_equal(early, SLICE("old")));
-    cr_assert(lmdb_store_advance(store, &error));
+    lmdb_store_advance(store);
     cr_assert(holds(SLICE("ka"), SLICE("new")));
 }
 
@@ -246,7 +256,7 @@ static void put_version_9(MDB_txn *txn, MDB_dbi meta)
 Test(lmdb_store, an_unknown_version_is_refused_by_name)
 {
     with_database("meta", put_version_9);
-    assert_refused("format version 9; this troth reads 1");
+    assert_refused("format version 9; this troth reads 1 and 2");
 }
 
 static void put_other_state(MDB_txn *txn, MDB_dbi meta)
@@ -353,11 +363,14 @@ static void check_walk(struct slice first, size_t visits)
 Test(lmdb_store, reads_and_walks_as_a_sorted_array_does)
 {
     struct random random = {1};
+    struct lmdb_scrub_progress scrub = {0};
     draw_model(&random);
     for (int round = 0; round < 60; round++) {
         change_at_random(&random, (unsigned)random_below(&random, 100),
                          (unsigned)random_below(&random, 100), random_percent(&random, 15));
-        if (random_percent(&random, 20))
+        /* Most passes span several checkpoints, and none may take those for damage. */
+        cr_assert(lmdb_store_scrub(store, 50000, &scrub, &error), "%s", error.text);
+        if (random_percent(&random, 10))
             reopen();
         check_walk((struct slice){0}, SIZE_MAX);
         for (size_t i = 0; i < model_count; i++) {
@@ -368,9 +381,10 @@ Test(lmdb_store, reads_and_walks_as_a_sorted_array_does)
             check_walk(draw_key(&random), random_between(&random, 1, 20));
     }
 
+    cr_assert(scrub.passes > 3 && scrub.passes < 30, "%zu", (size_t)scrub.passes);
     change_at_random(&random, 100, 100, false);
-    with_database("data", assert_no_entries);
-    with_database("other", assert_no_entries);
+    with_database("data", assert_only_the_chains_start);
+    with_database("other", assert_only_the_chains_start);
 }
 
 static bool count_in_order(void *context, struct slice key, struct slice value)

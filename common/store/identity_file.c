@@ -1,4 +1,6 @@
-#include "node/store/identity_file.h"
+#include "common/store/identity_file.h"
+
+#include <stdio.h>
 
 #include "common/config/placement.h"
 
@@ -73,20 +75,29 @@ static bool report_placement(const char *path, struct slice stored, struct slice
                      wanted.size > SHOWN_BYTES ? "..." : "");
 }
 
+static bool read_fields(struct slice text, const char *path, struct fields *stored,
+                        struct error *error)
+{
+    char version[16];
+    snprintf(version, sizeof version, "%d", IDENTITY_FILE_VERSION);
+    bool whole = parse(text, stored);
+    if (stored->version.size && !slice_equal(stored->version, slice_of(version)))
+        return error_set(error,
+                         "the data directory %s has format version %.*s; this troth reads %d", path,
+                         shown_size(stored->version), stored->version.data, IDENTITY_FILE_VERSION);
+    return whole ||
+           error_set(error,
+                     "%s/identity is damaged: it should be three lines of ASCII text, with "
+                     "the format, the node and the placement",
+                     path);
+}
+
 static bool compare(struct slice text, const struct fields *wanted, const char *path,
                     struct error *error)
 {
     struct fields stored;
-    bool whole = parse(text, &stored);
-    if (stored.version.size && !slice_equal(stored.version, wanted->version))
-        return error_set(error,
-                         "the data directory %s has format version %.*s; this troth reads %d", path,
-                         shown_size(stored.version), stored.version.data, IDENTITY_FILE_VERSION);
-    if (!whole)
-        return error_set(error,
-                         "%s/identity is damaged: it should be three lines of ASCII text, with "
-                         "the format, the node and the placement",
-                         path);
+    if (!read_fields(text, path, &stored, error))
+        return false;
     if (!slice_equal(stored.node, wanted->node))
         return error_set(error,
                          "the data directory %s belongs to node %.*s, not to %.*s. Give each "
@@ -106,4 +117,16 @@ bool identity_file_check(struct slice stored, const char *path, const struct set
     bool fits = parse(buffer_slice(&own), &wanted) && compare(stored, &wanted, path, error);
     buffer_free(&own);
     return fits;
+}
+
+bool identity_file_describe(struct slice stored, const char *path, struct buffer *out,
+                            struct error *error)
+{
+    struct fields fields;
+    if (!read_fields(stored, path, &fields, error))
+        return false;
+    buffer_printf(out, "node %.*s, placed for %.*s%s", shown_size(fields.node), fields.node.data,
+                  shown_size(fields.placement), fields.placement.data,
+                  fields.placement.size > SHOWN_BYTES ? "..." : "");
+    return true;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "common/config/settings.h"
+#include "common/util/buffer.h"
 #include "common/util/error.h"
 
 struct directory;
@@ -12,6 +13,13 @@ struct directory;
  * has locked it, if it belongs to another node or placement, or if a part of it is missing. */
 struct directory *directory_open(const char *path, const struct settings *settings, node_id self,
                                  struct error *error);
+
+/* Changes nothing, but keeps a node from starting there. Returns NULL if one is running there, or
+ * if `path` has no part of a data directory. */
+struct directory *directory_open_read_only(const char *path, struct error *error);
+
+/* As identity_file_describe. */
+bool directory_describe(struct directory *directory, struct buffer *out, struct error *error);
 
 /* Releases the lock, and frees `directory`. The lock is also released when the process ends, even
  * if its children live on. */

@@ -15,3 +15,7 @@ void identity_file_write(const struct settings *settings, node_id self, struct b
  * settings. If not, `error` says what differs and what to do. */
 bool identity_file_check(struct slice stored, const char *path, const struct settings *settings,
                          node_id self, struct error *error);
+
+/* Appends the node and the placement to `out`, as a phrase. False if the text is malformed. */
+bool identity_file_describe(struct slice stored, const char *path, struct buffer *out,
+                            struct error *error);

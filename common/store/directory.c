@@ -2,7 +2,7 @@
  * renamed once the log and the checkpoint store exist. So the temporary name means that creation
  * was interrupted before any data was stored, and the real name means that both parts must
  * exist. */
-#include "node/store/directory.h"
+#include "common/store/directory.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -12,9 +12,9 @@
 
 #include "common/log/posix_disk.h"
 #include "common/log/segment.h"
+#include "common/store/identity_file.h"
+#include "common/store/lmdb_store.h"
 #include "common/util/memory.h"
-#include "node/store/identity_file.h"
-#include "node/store/lmdb_store.h"
 
 #define IDENTITY "identity"
 #define NEW_IDENTITY "identity.new"
@@ -51,17 +51,19 @@ static bool sync_names(struct directory *directory, struct error *error)
 
 /* Takes a POSIX record lock, because children do not inherit those and the kernel can say who holds
  * one. The loop tries again if the holder has let go in the meantime. */
-static bool take_lock(struct directory *directory, struct error *error)
+static bool take_lock(struct directory *directory, bool only_reads, struct error *error)
 {
     const char *path = directory->disk->path;
     struct buffer name = {0};
     buffer_printf(&name, "%s/lock", path);
-    directory->lock = open(name.data, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+    directory->lock = open(name.data, (only_reads ? O_RDONLY : O_RDWR | O_CREAT) | O_CLOEXEC, 0666);
     int code = directory->lock < 0 ? errno : 0;
     buffer_free(&name);
+    if (only_reads && code == ENOENT)
+        return true;
 
     while (!code) {
-        struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
+        struct flock lock = {.l_type = only_reads ? F_RDLCK : F_WRLCK, .l_whence = SEEK_SET};
         if (fcntl(directory->lock, F_SETLK, &lock) == 0)
             return true;
         if ((errno != EAGAIN && errno != EACCES) || fcntl(directory->lock, F_GETLK, &lock) < 0)
@@ -130,7 +132,7 @@ static bool create_store(struct directory *directory, struct error *error)
     /* LMDB cannot open a file whose creation was cut short. */
     struct lmdb_store *store = NULL;
     if (check(directory, disk->list(disk, remove_file, disk), "list", STORE, error))
-        store = lmdb_store_open(directory->store_path.data, error);
+        store = lmdb_store_open(directory->store_path.data, &(struct observer){0}, error);
     if (store)
         lmdb_store_close(store);
     bool created = store && check(directory, disk->sync_names(disk), "flush", STORE, error);
@@ -220,25 +222,69 @@ static bool verify_or_create(struct directory *directory, const struct settings 
     return created;
 }
 
+static struct directory *wrap(struct disk *disk)
+{
+    struct directory *directory = memory_zeroed(sizeof *directory);
+    directory->disk = disk;
+    buffer_printf(&directory->log_path, "%s/" LOG, disk->path);
+    buffer_printf(&directory->store_path, "%s/" STORE, disk->path);
+    return directory;
+}
+
 struct directory *directory_open(const char *path, const struct settings *settings, node_id self,
                                  struct error *error)
 {
     struct disk *disk = make_folder(path, error) ? posix_disk_open(path, error) : NULL;
     if (!disk)
         return NULL;
-    struct directory *directory = memory_zeroed(sizeof *directory);
-    directory->disk = disk;
-    buffer_printf(&directory->log_path, "%s/" LOG, path);
-    buffer_printf(&directory->store_path, "%s/" STORE, path);
+    struct directory *directory = wrap(disk);
 
     /* The directory is flushed at every start, since the process that created it may have died
      * between its rename and its flush. */
-    if (!take_lock(directory, error) || !verify_or_create(directory, settings, self, error) ||
-        !sync_names(directory, error)) {
+    if (!take_lock(directory, false, error) ||
+        !verify_or_create(directory, settings, self, error) || !sync_names(directory, error)) {
         directory_close(directory);
         return NULL;
     }
     return directory;
+}
+
+static bool has_any_part(struct directory *directory, struct error *error)
+{
+    static const char *const parts[] = {IDENTITY, LOG, STORE};
+    for (size_t i = 0; i < COUNT_OF(parts); i++) {
+        if (posix_disk_find(directory->disk, parts[i]) != ENOENT)
+            return true;
+    }
+    const char *path = directory->disk->path;
+    if (posix_disk_find(directory->disk, "troth.conf") == 0)
+        return error_set(error,
+                         "%s is a cluster's folder; name one node's data directory, such as %s/n1",
+                         path, path);
+    return error_set(error, "%s is not the data directory of a node that has run", path);
+}
+
+struct directory *directory_open_read_only(const char *path, struct error *error)
+{
+    struct disk *disk = posix_disk_open_read_only(path, error);
+    if (!disk)
+        return NULL;
+    struct directory *directory = wrap(disk);
+    if (!take_lock(directory, true, error) || !has_any_part(directory, error)) {
+        directory_close(directory);
+        return NULL;
+    }
+    return directory;
+}
+
+bool directory_describe(struct directory *directory, struct buffer *out, struct error *error)
+{
+    struct buffer stored = {0};
+    int code = posix_disk_load(directory->disk, IDENTITY, IDENTITY_LIMIT_BYTES, &stored);
+    bool whole = check(directory, code, "read", IDENTITY, error) &&
+                 identity_file_describe(buffer_slice(&stored), directory->disk->path, out, error);
+    buffer_free(&stored);
+    return whole;
 }
 
 void directory_close(struct directory *directory)
