@@ -24,6 +24,7 @@ struct sink_poster {
 
     struct post post; /* the one in progress; its entry points into `fields` */
     struct buffer fields;
+    bool answered;        /* until then, libcurl may still hold the status of the post before */
     struct error failure; /* empty after success */
 };
 
@@ -32,6 +33,14 @@ static size_t discard(char *data, size_t size, size_t count, void *context)
 {
     (void)data;
     (void)context;
+    return size * count;
+}
+
+// NOLINTNEXTLINE(readability-non-const-parameter): libcurl fixes the type
+static size_t note_header(char *data, size_t size, size_t count, void *poster)
+{
+    (void)data;
+    ((struct sink_poster *)poster)->answered = true;
     return size * count;
 }
 
@@ -68,6 +77,8 @@ static bool set_up_curl(struct sink_poster *poster, const struct config_sink *si
         curl_easy_setopt(curl, CURLOPT_TIMEOUT_MS, (long)(sink->timeout / MILLISECOND)) ||
         curl_easy_setopt(curl, CURLOPT_USERAGENT, "troth/" TROTH_VERSION) ||
         curl_easy_setopt(curl, CURLOPT_OPENSOCKETFUNCTION, open_socket) ||
+        curl_easy_setopt(curl, CURLOPT_HEADERFUNCTION, note_header) ||
+        curl_easy_setopt(curl, CURLOPT_HEADERDATA, poster) ||
         curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, discard))
         return false;
     /* With a ca-file, only that authority is trusted, and the system's are not. */
@@ -137,15 +148,20 @@ static void run_post(struct worker *worker)
     struct sink_poster *poster = CONTAINER_OF(worker, struct sink_poster, worker);
     struct buffer body = {0};
     sink_body_write(&body, poster->settings->stream, poster->post.entry);
+    poster->answered = false;
     CURLcode code = transfer(poster, buffer_slice(&body));
     buffer_free(&body);
 
     long status = 0;
-    curl_easy_getinfo(poster->curl, CURLINFO_RESPONSE_CODE, &status);
+    if (poster->answered)
+        curl_easy_getinfo(poster->curl, CURLINFO_RESPONSE_CODE, &status);
     poster->failure.text[0] = '\0';
+    /* The status alone accepts the entry, even if the rest of the answer is cut off or late. */
+    if (status / 100 == 2)
+        return;
     if (code)
         error_set(&poster->failure, "%s", curl_easy_strerror(code));
-    else if (status / 100 != 2)
+    else
         error_set(&poster->failure, "HTTP status %ld%s", status,
                   status / 100 == 3 ? "; troth follows no redirect" : "");
 }

@@ -11,6 +11,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from harness import wait_until
 
 HANG = "hang"
+CUT = "cut"  # 200, and then only part of the body
 
 
 @dataclass
@@ -48,6 +49,10 @@ class Handler(BaseHTTPRequestHandler):
         if status == HANG:
             self.server.closing.wait()
             return
+        if status == CUT:
+            self.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: 100\r\n\r\nthank y")
+            self.close_connection = True
+            return
         self.send_response(status)
         self.send_header("Location", "/elsewhere")
         self.send_header("Content-Length", "0")
@@ -58,7 +63,7 @@ class Handler(BaseHTTPRequestHandler):
 
 
 class Receiver(ThreadingHTTPServer):
-    """Answers each request with `status`, which may be HANG."""
+    """Answers each request with `status`, which may be HANG or CUT."""
 
     def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), Handler)

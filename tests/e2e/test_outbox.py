@@ -15,7 +15,7 @@ import pytest
 
 from harness import ReplyError, program, wait_until
 from helpers import assert_no_reply, send_blocked
-from receiver import HANG, Receiver
+from receiver import CUT, HANG, Receiver
 
 
 @pytest.fixture
@@ -327,3 +327,17 @@ def test_across_kills_a_reader_and_a_sink_get_just_what_committed(make_outbox, m
     assert set(load.acknowledged) <= set(committed)
     assert load.read == committed
     assert [int(post.fields[1]) for post in receiver.wait_accepted(len(committed))] == committed
+
+
+def test_a_200_accepts_the_entry_even_if_its_body_is_cut_off(make_outbox, receiver):
+    receiver.status = CUT
+    cluster = make_outbox(1, mail=receiver.url)
+    cluster.start()
+    client = cluster.connect()
+    for number in 1, 2:
+        client.call("XADD", "out:mail", "*", "n", number)
+
+    wait_until(lambda: len(receiver.requests) >= 2, "two posts")
+
+    assert [request.fields for request in receiver.requests] == [[b"n", b"1"], [b"n", b"2"]]
+    assert cluster["n1"].number("sink_mail_failures") == 0
