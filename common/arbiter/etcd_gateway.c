@@ -16,6 +16,7 @@
 enum {
     HTTP_OK = 200,
     HTTP_UNAUTHORIZED = 401,
+    HTTP_NOT_FOUND = 404,
 };
 
 struct endpoint {
@@ -77,6 +78,10 @@ static void report_refusal(const struct etcd_gateway *gateway, const json_t *ans
         size++;
     if (gateway->status == HTTP_OK)
         error_set(error, "the answer is not etcd's");
+    else if (gateway->status == HTTP_NOT_FOUND && !answer)
+        error_set(error,
+                  "HTTP status 404: this is not etcd 3.4 or later, or its gateway is off; an etcd "
+                  "that is started with --config-file needs \"enable-grpc-gateway: true\" there");
     else
         error_set(error, "HTTP status %ld%s%.*s", gateway->status, size ? ", " : "", size, words);
 }

@@ -8,11 +8,13 @@ USER, PASSWORD, PREFIX = "troth", "a pass\"word", "/troth/"
 
 
 class EtcdCluster:
-    """With `secure`, it demands TLS, a client certificate and a user."""
+    """With `secure`, it demands TLS, a client certificate and a user. Without `gateway`, it
+    has no HTTP interface, as etcd 3.4 has none when it is started with --config-file."""
 
-    def __init__(self, directory, members=1, secure=False, host="127.0.0.1"):
+    def __init__(self, directory, members=1, secure=False, host="127.0.0.1", gateway=True):
         self.directory = directory
         self.secure = secure
+        self.gateway = gateway
         self.ports = PortBlock()
         scheme = "https" if secure else "http"
         self.urls = [f"{scheme}://{host}:{self.ports.spare()}" for _ in range(members)]
@@ -63,7 +65,8 @@ class EtcdCluster:
                 "--listen-client-urls", url, "--advertise-client-urls", url,
                 "--listen-peer-urls", peer_url, "--initial-advertise-peer-urls", peer_url,
                 "--initial-cluster", peers, "--heartbeat-interval", "50",
-                "--election-timeout", "500", *(tls if self.secure else [])]
+                "--election-timeout", "500", f"--enable-grpc-gateway={self.gateway}",
+                *(tls if self.secure else [])]
 
     def _control(self, *arguments):
         tls = ["--cacert", self._path("ca.pem"), "--cert", self._path("node.pem"),

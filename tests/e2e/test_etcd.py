@@ -58,3 +58,12 @@ def test_a_node_says_why_it_cannot_use_etcd(make_cluster, make_etcd, cause):
     process = cluster["n1"].launch()
 
     wait_until(lambda: cause in process.output(), f"a complaint with {cause!r}")
+
+
+def test_a_node_names_the_setting_that_turns_on_etcds_gateway(make_cluster, make_etcd):
+    cluster = make_cluster(1, settings=make_etcd(gateway=False).settings, start=False)
+
+    process = cluster["n1"].launch()
+
+    wait_until(lambda: "404" in process.output(), "a complaint")
+    assert "enable-grpc-gateway: true" in process.output()
