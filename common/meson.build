@@ -35,11 +35,13 @@ common_lib = static_library(
     'deadlock/waits.c',
 
     'protocol/access.c',
+    'protocol/branch_list.c',
     'protocol/codec.c',
     'protocol/decisions.c',
     'protocol/features.c',
     'protocol/format.c',
     'protocol/ids.c',
+    'protocol/issuers.c',
     'protocol/message.c',
     'protocol/observer.c',
     'protocol/record.c',
@@ -58,6 +60,9 @@ common = declare_dependency(
 
 # Users' text files, troth.conf and cluster.key.
 inih = dependency('inih')
+if not meson.get_compiler('c').has_header_symbol('ini.h', 'ini_max_line', dependencies: inih)
+  error('troth needs inih with the patch of Debian\'s libinih-dev, which adds ini_max_line')
+endif
 config = declare_dependency(
   link_with: static_library(
     'config',

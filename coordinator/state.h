@@ -52,8 +52,9 @@ struct coordinator {
     enum phase phase;
     micros asked_at;  /* for the answers of this phase; in LEADING, for those to the last batch */
     node_set awaited; /* the members that have not yet answered in this phase */
-    node_set recovering;         /* the members that count as having been down */
-    struct txn_list early_kills; /* [kill]s that came in GATHERING */
+    node_set recovering;              /* the members that count as having been down */
+    struct issuer issuers[MAX_NODES]; /* from the members' reports */
+    struct txn_list early_kills;      /* [kill]s that came in GATHERING */
     size_t early_kill_capacity;
 
     struct decisions decisions;

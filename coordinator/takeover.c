@@ -35,6 +35,7 @@ void takeover_receive_report(struct coordinator *coordinator, node_id member,
                              const struct report *report)
 {
     coordinator->low_water[member] = report->low_water;
+    coordinator->issuers[member] = report->issuer;
     if (report->recovering)
         coordinator->recovering |= node_set_of(member);
 
@@ -53,6 +54,10 @@ void takeover_receive_report(struct coordinator *coordinator, node_id member,
     decisions->last = coordinator->batch.batch_id;
     LIST_EACH(entry, &decisions->last_commit, struct decision_entry, in_stage)
         entry->batch_id = decisions->last;
+    NODE_SET_EACH(each, coordinator->options.view.members) {
+        if (coordinator->issuers[each].id)
+            issuers_add(&decisions->issuers, coordinator->issuers[each]);
+    }
 
     coordinator->phase = PHASE_WOUNDING;
     for (size_t i = 0; i < coordinator->early_kills.count; i++)

@@ -138,7 +138,13 @@ driver_needs = [net, dependency('libpq'), dependency('libmariadb', include_type:
 drivers = declare_dependency(
   link_with: static_library(
     'drivers',
-    files('io/driver.c', 'io/mariadb_xa_race.c', 'io/mariadb.c', 'io/postgresql.c'),
+    files(
+      'io/driver.c',
+      'io/mariadb.c',
+      'io/mariadb_version.c',
+      'io/mariadb_xa_race.c',
+      'io/postgresql.c',
+    ),
     dependencies: driver_needs,
   ),
   dependencies: driver_needs,

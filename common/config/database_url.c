@@ -3,6 +3,7 @@
 #include <ctype.h>
 
 #include "common/config/units.h"
+#include "common/util/buffer.h"
 #include "common/util/memory.h"
 
 #define ESCAPES "in a user or password, write @ / ? % # ; as %40 %2F %3F %25 %23 %3B"
@@ -79,6 +80,44 @@ static bool parse_scheme(struct database_url *url, struct slice *rest, struct er
     return error_set(error, "it must start with postgresql:// or mariadb://");
 }
 
+/* Appends the two parts of [host][:port]. */
+static bool split_host(struct slice rest, struct buffer *hosts, struct buffer *ports)
+{
+    bool bracketed = slice_starts_with(rest, SLICE("[")) && holds(rest, ']');
+    struct slice host = bracketed ? slice_skip(take_until(&rest, ']'), 1) : take_until(&rest, ':');
+    if (bracketed && slice_starts_with(rest, SLICE(":")))
+        rest = slice_skip(rest, 1);
+    buffer_append_slice(hosts, host);
+    buffer_append_slice(ports, rest);
+    uint64_t port = 0;
+    return !rest.size || (units_number(rest, &port) && port > 0 && port <= UINT16_MAX);
+}
+
+static bool parse_hosts(struct parser *parser, struct slice rest, struct error *error)
+{
+    struct database_url *url = parser->url;
+    struct buffer hosts = {0};
+    struct buffer ports = {0};
+    size_t commas = 0;
+    bool valid = true;
+    for (; url->kind == DATABASE_POSTGRESQL && holds(rest, ','); commas++) {
+        valid &= split_host(take_until(&rest, ','), &hosts, &ports);
+        buffer_append_slice(&hosts, SLICE(","));
+        buffer_append_slice(&ports, SLICE(","));
+    }
+    /* If only the last host has a port, that is the port of all. */
+    if (ports.size == commas)
+        ports.size = 0;
+    valid &= split_host(rest, &hosts, &ports);
+    url->host = decode(parser, buffer_slice(&hosts));
+    url->port = decode(parser, buffer_slice(&ports));
+    buffer_free(&hosts);
+    buffer_free(&ports);
+    if (!valid && holds(rest, ','))
+        return error_set(error, "only postgresql:// takes several hosts; %s", ESCAPES);
+    return valid || error_set(error, "its port is not a number from 1 to 65535; %s", ESCAPES);
+}
+
 static bool parse_authority(struct parser *parser, struct slice rest, struct error *error)
 {
     struct database_url *url = parser->url;
@@ -90,16 +129,7 @@ static bool parse_authority(struct parser *parser, struct slice rest, struct err
     if (holds(rest, '@'))
         return error_set(error, "it has more than one @; %s", ESCAPES);
 
-    bool bracketed = slice_starts_with(rest, SLICE("[")) && holds(rest, ']');
-    struct slice host = bracketed ? slice_skip(take_until(&rest, ']'), 1) : take_until(&rest, ':');
-    if (bracketed && slice_starts_with(rest, SLICE(":")))
-        rest = slice_skip(rest, 1);
-    uint64_t port = 0;
-    if (rest.size && (!units_number(rest, &port) || port == 0 || port > UINT16_MAX))
-        return error_set(error, "its port is not a number from 1 to 65535; %s", ESCAPES);
-    url->host = decode(parser, host);
-    url->port = (uint16_t)port;
-    return true;
+    return parse_hosts(parser, rest, error);
 }
 
 /* Any option passes for PostgreSQL, since libpq checks its own. */

@@ -1,7 +1,6 @@
-/* Where an outside database is: scheme://[user[:password]@][host][:port]/database[?name=value&…] */
+/* Where an outside database is: scheme://[user[:password]@][host][:port]/database[?name=value&…]
+ * For PostgreSQL there may be several of [host][:port], with commas between them. */
 #pragma once
-
-#include <stdint.h>
 
 #include "common/util/arena.h"
 #include "common/util/error.h"
@@ -18,13 +17,13 @@ struct database_option {
     const char *value;
 };
 
-/* With its %XX escapes undone. What was not given is NULL or 0. */
+/* With its %XX escapes undone. What was not given is NULL. */
 struct database_url {
     enum database_kind kind;
     const char *user;
     const char *password;
-    const char *host;
-    uint16_t port;
+    const char *host; /* several have commas between them, as libpq takes them */
+    const char *port; /* likewise: one for all hosts, or one for each, which may be empty */
     const char *database;
     struct database_option options[DATABASE_URL_MAX_OPTIONS];
     size_t option_count;

@@ -1,5 +1,6 @@
 #include "common/protocol/decisions.h"
 
+#include "common/protocol/branch_list.h"
 #include "common/util/hash.h"
 
 static struct decision_entry *find(const struct decisions *decisions, txn_id txn)
@@ -29,6 +30,7 @@ void decisions_free(struct decisions *decisions)
             free(entry);
     }
     map_free(&decisions->by_txn);
+    free(decisions->issuers.items);
     *decisions = (struct decisions){0};
 }
 
@@ -46,7 +48,7 @@ const struct decision_entry *decisions_add(struct decisions *decisions, struct d
     struct decision_entry *entry = memory_alloc(sizeof *entry + decision.databases.size);
     *entry = (struct decision_entry){.decision = decision, .batch_id = batch_id};
     entry->decision.databases = slice_copy_to(decision.databases, entry->names);
-    for (struct slice name; decisions_next_database(&decision.databases, &name);)
+    for (struct branch_item item; branch_list_next(&decision.databases, &item);)
         decisions->branch_count++;
     map_insert(&decisions->by_txn, &entry->by_txn, hash_number(decision.txn));
     list_append(&decisions->last_commit, &entry->in_stage);
@@ -75,16 +77,6 @@ const struct decision_entry *decisions_stabilize_next(struct decisions *decision
     return entry;
 }
 
-bool decisions_next_database(struct slice *databases, struct slice *name)
-{
-    const char *comma = databases->size ? memchr(databases->data, ',', databases->size) : NULL;
-    if (!comma)
-        return false;
-    *name = (struct slice){databases->data, (size_t)(comma - databases->data)};
-    *databases = slice_skip(*databases, name->size + 1);
-    return true;
-}
-
 static bool is_spent_commit(struct decision decision)
 {
     return decision.commit && !decision.unsettled_nodes && !decision.databases.size;
@@ -93,12 +85,15 @@ static bool is_spent_commit(struct decision decision)
 bool decisions_note_done(struct decisions *decisions, struct done done)
 {
     struct decision_entry *entry = find(decisions, done.txn);
-    struct slice rest = entry ? entry->decision.databases : SLICE("");
-    for (struct slice name; decisions_next_database(&rest, &name);) {
-        if (!slice_equal(name, done.database))
+    if (!entry)
+        return false;
+    struct slice rest = entry->decision.databases;
+    for (struct branch_item item; branch_list_next(&rest, &item);) {
+        if (!slice_equal(item.database, done.database))
             continue;
-        memmove(entry->names + (name.data - entry->names), rest.data, rest.size);
-        entry->decision.databases.size -= name.size + 1;
+        size_t before = (size_t)(item.database.data - entry->names);
+        memmove(entry->names + before, rest.data, rest.size);
+        entry->decision.databases.size = before + rest.size;
         decisions->branch_count--;
         if (entry->in_stage.list == &decisions->retained && is_spent_commit(entry->decision))
             drop(decisions, entry);
@@ -148,7 +143,7 @@ void decisions_drop_aborts(struct decisions *decisions, const txn_id low_water[M
 struct decision_snapshot decisions_export(const struct decisions *decisions, bool with_last_commit,
                                           struct arena *arena)
 {
-    struct decision_snapshot snapshot = {.last = decisions->last};
+    struct decision_snapshot snapshot = {.last = decisions->last, .issuers = decisions->issuers};
     memcpy(snapshot.member_until, decisions->member_until, sizeof snapshot.member_until);
 
     struct decision_list *list = &snapshot.decisions;
@@ -166,6 +161,7 @@ void decisions_adopt(struct decisions *decisions, const struct decision_snapshot
 {
     decisions_free(decisions);
     decisions->last = snapshot->last;
+    decisions->issuers = issuers_copy(snapshot->issuers);
     memcpy(decisions->member_until, snapshot->member_until, sizeof decisions->member_until);
     for (size_t i = 0; i < snapshot->decisions.count; i++)
         decisions_add(decisions, snapshot->decisions.items[i], snapshot->last);

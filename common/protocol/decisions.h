@@ -15,12 +15,13 @@ struct decision_entry {
     struct batch_id batch_id;
     struct map_link by_txn;
     struct list_link in_stage;
-    char names[]; /* of the decision's databases */
+    char names[]; /* the bytes of the decision's `databases` */
 };
 
 struct decisions {
     struct batch_id last; /* the newest batch */
     uint64_t member_until[MAX_NODES];
+    struct issuer_list issuers;
 
     struct list last_commit;
     struct list stable;
@@ -49,9 +50,6 @@ static inline bool decisions_is_stable(const struct decisions *decisions,
 const struct decision_entry *decisions_stabilize_next(struct decisions *decisions,
                                                       struct batch_id mark);
 
-/* Takes the first name off a decision's `databases`; false if there is none. */
-bool decisions_next_database(struct slice *databases, struct slice *name);
-
 /* Removes a branch from its Commit entry. False if it was not there. */
 bool decisions_note_done(struct decisions *decisions, struct done done);
 
@@ -66,8 +64,8 @@ size_t decisions_settle(struct decisions *decisions, struct marks marks, node_se
 /* Drops the settled Abort entries that are below their owners' low-water marks. */
 void decisions_drop_aborts(struct decisions *decisions, const txn_id low_water[MAX_NODES]);
 
-/* Everything, or all but Last-commit, oldest first. The list lives in `arena`, and its names last
- * until the next change. */
+/* Everything, or all but Last-commit, oldest first. The list lives in `arena`, and its names and
+ * issuers last until the next change. */
 struct decision_snapshot decisions_export(const struct decisions *decisions, bool with_last_commit,
                                           struct arena *arena);
 

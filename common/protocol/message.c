@@ -166,12 +166,27 @@ static void decision_list_fields(struct codec *codec, struct decision_list *list
         codec_list(codec, list->items, &list->count, sizeof *list->items, decision_fields);
 }
 
+static void issuer_fields(struct codec *codec, void *unit)
+{
+    struct issuer *issuer = unit;
+    codec_begin(codec);
+    codec_u64(codec, &issuer->id);
+    codec_u64(codec, &issuer->first_txn);
+    codec_end(codec);
+}
+
 void message_decision_snapshot_fields(struct codec *codec, struct decision_snapshot *snapshot)
 {
     codec_begin(codec);
     codec_batch_id(codec, &snapshot->last);
     decision_list_fields(codec, &snapshot->decisions);
     codec_per_node(codec, snapshot->member_until);
+    struct issuer_list *issuers = &snapshot->issuers;
+    if (codec_optional(codec))
+        issuers->items = codec_list(codec, issuers->items, &issuers->count, sizeof(struct issuer),
+                                    issuer_fields);
+    else
+        *issuers = (struct issuer_list){0};
     codec_end(codec);
 }
 
@@ -351,6 +366,10 @@ static void message_fields(struct codec *codec, void *unit)
         codec_bool(codec, &message->report.recovering);
         codec_u64(codec, &message->report.low_water);
         message_decision_snapshot_fields(codec, &message->report.snapshot);
+        if (codec_optional(codec))
+            issuer_fields(codec, &message->report.issuer);
+        else
+            message->report.issuer = (struct issuer){0};
         break;
     case MESSAGE_POSITION:
         message_position_fields(codec, &message->position);

@@ -6,6 +6,7 @@
 
 #include "common/deadlock/waits.h"
 #include "common/protocol/access.h"
+#include "common/protocol/issuers.h"
 #include "common/protocol/sickness.h"
 #include "common/protocol/view.h"
 
@@ -232,7 +233,7 @@ struct decision {
     /* For a commit: the participants that may not have stored the outcome. */
     node_set unsettled_nodes;
 
-    /* For a commit: where it has branches that may not be done, each name followed by a comma. */
+    /* For a commit: its branches that may not be done, as branch_list.h lays them out. */
     struct slice databases;
 };
 
@@ -257,12 +258,14 @@ struct decision_snapshot {
     struct batch_id last; /* the newest batch */
     struct decision_list decisions;
     uint64_t member_until[MAX_NODES]; /* for each node, the last epoch that had it as a member */
+    struct issuer_list issuers;
 };
 
 struct report {
     bool recovering; /* it restarted or was left out, so it counts as having been down */
     txn_id low_water;
     struct decision_snapshot snapshot;
+    struct issuer issuer; /* of the sender's present start */
 };
 
 struct ack {

@@ -37,6 +37,9 @@
     X(BRANCH_UNCONFIRMED, "a database did not confirm that a branch was prepared")                 \
     X(BRANCH_OVERDUE, "COMMIT answered OK before a branch was committed")                          \
     X(BRANCH_INHERITED, "a node committed a branch of another's transaction")                      \
+    X(BRANCH_UNVERIFIED, "a branch was gone, but a promotion could still bring it back")           \
+    X(BRANCH_LOST, "a node found that someone else had rolled back a branch to commit")            \
+    X(BRANCH_OF_COPY, "a node left alone a branch that a copy of the cluster began")               \
     X(BRANCH_ABANDONED, "a node killed the transaction of a branch that was left behind")          \
     X(CHECKPOINT_UNDECIDED, "a checkpoint carried undecided transactions")                         \
     X(TOKEN_DELETED, "a checkpoint deleted an expired token")                                      \
@@ -82,6 +85,10 @@
     X(SINK_GIVES_UP, "sink-gives-up")                                                              \
     X(UNCONFIRMED_BRANCH, "unconfirmed-branch")                                                    \
     X(GIVE_UP_ON_BRANCH, "give-up-on-branch")                                                      \
+    X(DONE_WITHOUT_VERDICT, "done-without-verdict")                                                \
+    X(TRUST_STANDBY, "trust-standby")                                                              \
+    X(IGNORE_LOST_BRANCH, "ignore-lost-branch")                                                    \
+    X(SWEEP_BRANCH_OF_COPY, "sweep-branch-of-copy")                                                \
     X(SWEEP_LIVE_BRANCH, "sweep-live-branch")                                                      \
     X(CHECKPOINT_DROPS_UNDECIDED, "checkpoint-drops-undecided")                                    \
     X(TOKENS_TRUST_WALL, "tokens-trust-wall")                                                      \

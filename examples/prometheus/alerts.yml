@@ -29,3 +29,8 @@ groups:
         for: 1m
         annotations:
           summary: "{{ $labels.instance }} cannot use database {{ $labels.database }}"
+
+      - alert: TrothBranchLost
+        expr: troth_database_branches_lost_total > 0
+        annotations:
+          summary: "Database {{ $labels.database }} lacks a commit; see the log of {{ $labels.instance }}"

@@ -14,11 +14,15 @@ struct driver_report {
     struct prepared_xid *prepared;
     size_t capacity;
     struct arena arena;
+
+    /* Set by `list`: DRIVER_DONE for a commit proves that the synchronous standbys have it. */
+    bool done_is_replicated;
 };
 
 enum driver_outcome {
     DRIVER_DONE,
-    DRIVER_REFUSED, /* the database refused, and the connection is still usable */
+    DRIVER_DONE_LOCALLY, /* the server gave up waiting for its synchronous standby */
+    DRIVER_REFUSED,      /* the database refused, and the connection is still usable */
     DRIVER_BROKEN,
 };
 
@@ -43,8 +47,15 @@ struct driver_kind {
     /* Commits or rolls back one prepared branch. */
     enum driver_outcome (*finish)(struct driver_conn *driver, const struct xa_action *action);
 
-    /* Calls driver_add_prepared_xid for each prepared branch. */
+    /* Calls driver_add_prepared_xid for each prepared branch, or sets `from_standby`. It tests for
+     * a standby each time, because a pooler can change the server behind a connection. */
     bool (*list)(struct driver_conn *driver, struct driver_report *report);
+
+    /* Finds the verdicts of `count` branches that the list lacks. They hold only if it returns
+     * DRIVER_DONE. NULL if the database can tell no more than its list does. */
+    enum driver_outcome (*verify)(struct driver_conn *driver,
+                                  const struct xa_action *const *actions, size_t count,
+                                  enum xa_verdict *verdicts);
 };
 
 extern const struct driver_kind postgresql_driver;
@@ -55,14 +66,14 @@ extern const struct driver_kind mariadb_driver;
 void driver_init(struct driver_conn *driver, const struct database_url *url, micros timeout);
 void driver_close(struct driver_conn *driver);
 
-/* Connects if necessary, carries out the request's actions, and lists the branches that are still
- * prepared. The result replaces what `report` held. */
+/* Connects if necessary, carries out the request's actions, lists the branches that are still
+ * prepared, and finds the verdicts of the rest. The result replaces what `report` held. */
 void driver_run(struct driver_conn *driver, const struct xa_request *request,
                 struct driver_report *report);
 
 /* For the driver kinds. Copies `id`. `stuck_reason` is a static string or NULL. */
 void driver_add_prepared_xid(struct driver_report *report, struct slice id,
-                             const char *stuck_reason);
+                             const char *stuck_reason, uint64_t xid);
 
 void driver_free_report(struct driver_report *report);
 

@@ -9,6 +9,7 @@
 #include "common/net/loop.h"
 #include "common/util/memory.h"
 #include "node/io/driver.h"
+#include "node/io/mariadb_version.h"
 #include "node/io/mariadb_xa_race.h"
 
 /* The longest wait for closing connections to hand over their branches (mariadb_xa_race.h). */
@@ -51,6 +52,31 @@ static bool fail(struct driver_conn *driver)
     return error_set(&driver->error, "%s", mysql_error(client_of(driver)));
 }
 
+/* NULL after an error. */
+static MYSQL_RES *fetch(struct driver_conn *driver, const char *statement)
+{
+    MYSQL *client = client_of(driver);
+    return mysql_query(client, statement) == 0 ? mysql_store_result(client) : NULL;
+}
+
+/* The first cell, which lasts as long as `rows`; empty if there is none. */
+static struct slice first_cell(MYSQL_RES *rows)
+{
+    MYSQL_ROW row = mysql_fetch_row(rows);
+    return row && row[0] ? slice_of(row[0]) : SLICE("");
+}
+
+/* It asks, because a proxy may greet with a version of its own. */
+static bool check_version(struct driver_conn *driver)
+{
+    MYSQL_RES *rows = fetch(driver, "SELECT VERSION()");
+    if (!rows)
+        return fail(driver);
+    bool usable = mariadb_version_check(first_cell(rows), &driver->error);
+    mysql_free_result(rows);
+    return usable;
+}
+
 static void set_options(struct driver_conn *driver)
 {
     MYSQL *connection = client_of(driver);
@@ -83,13 +109,14 @@ static bool open_connection(struct driver_conn *driver)
     *handle = (struct mariadb_handle){.client = client};
     driver->handle = handle;
     set_options(driver);
-    if (!mysql_real_connect(client, url->host, url->user, url->password, url->database, url->port,
+    unsigned port = url->port ? (unsigned)strtoul(url->port, NULL, 10) : 0;
+    if (!mysql_real_connect(client, url->host, url->user, url->password, url->database, port,
                             database_url_option(url, "socket"), 0))
         return fail(driver);
     fcntl(mysql_get_socket(client), F_SETFD, FD_CLOEXEC);
 
     /* Without autocommit, the server takes an XA COMMIT for part of a transaction. */
-    return mysql_autocommit(client, 1) == 0 || fail(driver);
+    return mysql_autocommit(client, 1) == 0 ? check_version(driver) : fail(driver);
 }
 
 static void close_connection(struct driver_conn *driver)
@@ -97,13 +124,6 @@ static void close_connection(struct driver_conn *driver)
     mysql_close(client_of(driver));
     mariadb_xa_race_free(race_of(driver));
     free(driver->handle);
-}
-
-/* NULL after an error. */
-static MYSQL_RES *fetch(struct driver_conn *driver, const char *statement)
-{
-    MYSQL *client = client_of(driver);
-    return mysql_query(client, statement) == 0 ? mysql_store_result(client) : NULL;
 }
 
 /* Fetches InnoDB's status and passes it to `step`, whose result goes to `waits`. */
@@ -151,8 +171,8 @@ static enum driver_outcome finish(struct driver_conn *driver, const struct xa_ac
     if (mariadb_xa_race_is_held(race_of(driver), &action->id, loop_clock().steady))
         return refuse_held(driver);
     char statement[sizeof action->id.text + 32];
-    snprintf(statement, sizeof statement, "XA %s '%s'", action->commit ? "COMMIT" : "ROLLBACK",
-             action->id.text);
+    snprintf(statement, sizeof statement, "XA %s '%s'",
+             action->verb == XA_COMMIT ? "COMMIT" : "ROLLBACK", action->id.text);
     if (mysql_query(client_of(driver), statement) == 0)
         return DRIVER_DONE;
 
@@ -173,8 +193,24 @@ static bool cell_is(MYSQL_ROW row, int column, const char *text)
     return row[column] && strcmp(row[column], text) == 0;
 }
 
+/* A replica that lags has not heard of the newest branches. `read_only` is what marks a replica. */
+static bool test_for_standby(struct driver_conn *driver, bool *is_standby)
+{
+    MYSQL_RES *rows = fetch(driver, "SELECT @@global.read_only");
+    if (!rows)
+        return fail(driver);
+    struct slice value = first_cell(rows);
+    *is_standby = !slice_equal(value, SLICE("0")) && !slice_equal(value, SLICE("OFF"));
+    mysql_free_result(rows);
+    return true;
+}
+
 static bool list(struct driver_conn *driver, struct driver_report *report)
 {
+    if (!test_for_standby(driver, &report->result.from_standby))
+        return false;
+    if (report->result.from_standby)
+        return true;
     MYSQL_RES *rows = fetch(driver, "XA RECOVER");
     if (!rows)
         return fail(driver);
@@ -185,7 +221,7 @@ static bool list(struct driver_conn *driver, struct driver_report *report)
     for (MYSQL_ROW row; valid && (row = mysql_fetch_row(rows));) {
         if (cell_is(row, FORMAT, "1") && cell_is(row, QUALIFIER_LENGTH, "0"))
             driver_add_prepared_xid(
-                report, (struct slice){row[DATA], mysql_fetch_lengths(rows)[DATA]}, NULL);
+                report, (struct slice){row[DATA], mysql_fetch_lengths(rows)[DATA]}, NULL, 0);
     }
     mysql_free_result(rows);
     return valid;

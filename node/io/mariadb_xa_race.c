@@ -72,7 +72,7 @@ void mariadb_xa_race_end_wait(struct mariadb_xa_race *race)
 
 static struct branch_id padded(const struct branch_id *id)
 {
-    struct branch_id copy = {""};
+    struct branch_id copy = {0};
     slice_copy_to(slice_of(id->text), copy.text);
     return copy;
 }
@@ -85,14 +85,14 @@ void mariadb_xa_race_note_held(struct mariadb_xa_race *race, const struct branch
     }
     struct branch_id item = padded(id);
     if (race->lingering.size)
-        buffer_append(&race->held, &item, sizeof item);
+        buffer_append(&race->held, item.text, sizeof item.text);
 }
 
 bool mariadb_xa_race_is_held(const struct mariadb_xa_race *race, const struct branch_id *id,
                              micros now)
 {
     struct branch_id item = padded(id);
-    return now < race->held_until && has(&race->held, &item, sizeof item);
+    return now < race->held_until && has(&race->held, item.text, sizeof item.text);
 }
 
 void mariadb_xa_race_free(struct mariadb_xa_race *race)

@@ -19,8 +19,8 @@ struct mariadb_xa_race {
     struct buffer awaited;   /* InnoDB's ids (uint64_t) of the transactions being waited for */
     struct buffer lingering; /* the ids that outlasted a wait, and are not waited for again */
 
-    /* The ids (struct branch_id) of branches that could not be finished because their connection is
-     * still open. Each is one of the lingering transactions, unless it wrote nothing. */
+    /* The ids (their whole `text`) of branches that could not be finished because their connection
+     * is still open. Each is one of the lingering transactions, unless it wrote nothing. */
     struct buffer held;
     micros held_until;
 };

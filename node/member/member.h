@@ -129,6 +129,14 @@ static inline const struct view *member_view(const struct member *member)
     return &member->election.view;
 }
 
+/* That of this start. The node must know its cluster. */
+static inline struct issuer member_issuer(const struct member *member)
+{
+    const struct runtime *runtime = member->runtime;
+    return (struct issuer){issuers_make_id(member_view(member)->cluster, runtime->entropy),
+                           txn_id_make(runtime->self, member->wal->incarnation, 0)};
+}
+
 /* Whether transactions across nodes may start. They go on through a takeover. */
 static inline bool member_is_serving(const struct member *member)
 {

@@ -38,6 +38,7 @@ void takeover_report_if_ready(struct member *member)
     struct report report = {
         .recovering = member->recovering,
         .low_water = member_own_low_water(member),
+        .issuer = member_issuer(member),
     };
     if (!election_discards_own_history(member))
         report.snapshot = decisions_export(&member->decisions, true, &arena);

@@ -207,6 +207,10 @@ static void write_databases(struct writer *writer, const struct database_metrics
           "Prepared branches that are yet to be rolled back.");
     for (const struct database_metrics *each = first; each < end; each++)
         sample(writer, "database", each->name, each->status.to_roll_back);
+    begin(writer, "counter", "troth_database_branches_lost_total",
+          "Branches of committed transactions that this node found rolled back.");
+    for (const struct database_metrics *each = first; each < end; each++)
+        sample(writer, "database", each->name, each->status.lost);
 }
 
 static void write_process(struct writer *writer, const struct clients_counts *clients,

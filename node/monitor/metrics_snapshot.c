@@ -29,7 +29,6 @@ void metrics_snapshot_take(struct monitor *monitor, struct metrics_snapshot *sna
     for (size_t i = 0; i < snapshot->database_count; i++) {
         const struct database *database = &monitor->xa->databases[i];
         snapshot->databases[i] = (struct database_metrics){
-            database->settings->name, xa_database_status(monitor->xa, database),
-            database->trouble.text};
+            database->settings->name, xa_database_status(monitor->xa, database)};
     }
 }

@@ -17,7 +17,6 @@ struct sink_metrics {
 struct database_metrics {
     const char *name;
     struct database_status status;
-    const char *trouble; /* or empty */
 };
 
 struct metrics_snapshot {

@@ -28,8 +28,12 @@ static void send_if_allowed(struct txn *txn)
     }
     txn->phase = TXN_OK_SENT;
     list_remove(&txn->in_queue);
-    kill_ok_sets_add_ok(owner->member,
-                        &(struct ok){txn->id, txn_parties(txn), txn->before, txn->resource_names});
+    struct buffer resources = {0};
+    if (txn->resources.count)
+        owner->resource_manager.describe(owner->resource_manager.context, txn, &resources);
+    kill_ok_sets_add_ok(owner->member, &(struct ok){txn->id, txn_parties(txn), txn->before,
+                                                    buffer_slice(&resources)});
+    buffer_free(&resources);
 }
 
 void ok_proceed(struct txn *txn)

@@ -197,11 +197,8 @@ void request_receive_result(struct owner *owner, node_id from, const struct visi
 static void prepare_resources(struct txn *txn)
 {
     const struct resource_manager *manager = &txn->owner->resource_manager;
-    struct buffer names = {0};
-    manager->prepare(manager->context, txn, &names);
-    txn->resource_names = arena_copy_slice(&txn->arena, buffer_slice(&names));
+    manager->prepare(manager->context, txn);
     txn->unprepared_resources = txn->resources.count;
-    buffer_free(&names);
 }
 
 void request_commit(struct txn *txn, struct write_set writes)

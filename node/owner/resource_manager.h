@@ -16,9 +16,11 @@ struct resource_manager {
     /* Adds `resource` to a transaction, which has its id by now. Returns the client's reply. */
     struct slice (*join)(void *context, struct txn *txn, void *resource);
 
-    /* At the last statement: asks each resource whether it is prepared. Appends their names to
-     * `names`, as struct decision has them. */
-    void (*prepare)(void *context, struct txn *txn, struct buffer *names);
+    /* At the last statement: asks each resource whether it is prepared. */
+    void (*prepare)(void *context, struct txn *txn);
+
+    /* All are prepared. Appends to `list` what the decision is to say of them. */
+    void (*describe)(void *context, const struct txn *txn, struct buffer *list);
 
     /* The commit is stable. The manager calls txn_succeed once the client should hear of it. */
     void (*committed)(void *context, struct txn *txn);

@@ -50,9 +50,8 @@ struct txn {
     size_t before_capacity;
     struct slice reply;
 
-    /* See resource_manager.h. The last two are set at the last statement. */
+    /* See resource_manager.h. The second is set at the last statement. */
     struct list resources;
-    struct slice resource_names;
     size_t unprepared_resources;
 
     struct map_link by_id;

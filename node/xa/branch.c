@@ -17,26 +17,25 @@ struct branch *branch_next(const struct branch *branch)
     return branch_of(map_find_next(&branch->by_txn));
 }
 
-struct branch *branch_get_as(struct xa *xa, struct database *database, txn_id txn,
-                             const struct branch_id *id)
+struct branch *branch_find(const struct xa *xa, const struct database *database,
+                           const struct branch_id *id)
 {
-    struct branch *branch = branch_first(xa, txn);
-    for (; branch; branch = branch_next(branch)) {
-        if (branch->database == database && strcmp(branch->id.text, id->text) == 0)
-            return branch;
-    }
-    branch = memory_alloc(sizeof *branch);
-    *branch = (struct branch){.txn = txn, .id = *id, .database = database};
-    map_insert(&xa->by_txn, &branch->by_txn, hash_number(txn));
-    list_append(&database->branches, &branch->in_database);
+    struct branch *branch = branch_first(xa, id->txn);
+    while (branch && (branch->database != database || strcmp(branch->id.text, id->text) != 0))
+        branch = branch_next(branch);
     return branch;
 }
 
-struct branch *branch_get(struct xa *xa, struct database *database, txn_id txn)
+struct branch *branch_get(struct xa *xa, struct database *database, const struct branch_id *id)
 {
-    struct branch_id id =
-        branch_id_make(member_view(xa->member)->cluster, txn, database->settings->name);
-    return branch_get_as(xa, database, txn, &id);
+    struct branch *branch = branch_find(xa, database, id);
+    if (branch)
+        return branch;
+    branch = memory_alloc(sizeof *branch);
+    *branch = (struct branch){.id = *id, .database = database};
+    map_insert(&xa->by_txn, &branch->by_txn, hash_number(id->txn));
+    list_append(&database->branches, &branch->in_database);
+    return branch;
 }
 
 void branch_free(struct xa *xa, struct branch *branch)

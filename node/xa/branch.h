@@ -18,15 +18,15 @@ enum branch_outcome {
 };
 
 struct branch {
-    txn_id txn;
     struct branch_id id;
     struct database *database;
+    uint64_t xid; /* see struct prepared_xid */
 
     enum branch_outcome outcome;
     micros decided_at;
     uint64_t stale_up_to; /* requests up to this number began before its last change */
     uint64_t listed_by;   /* the last answered request, if that found it prepared; or else 0 */
-    micros action_at;     /* when this node next tries to finish it */
+    micros action_at;     /* when this node next tries to finish or verify it */
     micros backoff;       /* before the try after that */
     bool reported;        /* to the operator, as overdue */
 
@@ -47,19 +47,27 @@ struct database {
 
     /* Its requests (xa_request.h), which are numbered from 1. */
     uint64_t requests_sent;
-    bool busy; /* the last has not ended */
+    struct xa_request request; /* the last */
+    bool busy;                 /* the last has not ended */
     micros asked_at;
     micros due;     /* when to send the next */
     micros backoff; /* after a failure */
 
     bool failing;
     struct error trouble; /* why it is failing, or a branch is overdue; or empty */
+
+    /* Since this node started. */
+    uint64_t lost;          /* branches to commit that it found rolled back */
+    struct error last_loss; /* tells of the latest of those */
+    bool reported_copy;     /* it has told the operator of a branch that a copy began */
 };
 
-/* Each finds the branch or else makes it: with the id that ENLIST gives, or with another. */
-struct branch *branch_get(struct xa *xa, struct database *database, txn_id txn);
-struct branch *branch_get_as(struct xa *xa, struct database *database, txn_id txn,
-                             const struct branch_id *id);
+/* NULL if this node knows of no such branch there. */
+struct branch *branch_find(const struct xa *xa, const struct database *database,
+                           const struct branch_id *id);
+
+/* Finds the branch or else makes it. This cluster must have begun it. */
+struct branch *branch_get(struct xa *xa, struct database *database, const struct branch_id *id);
 
 /* It must have no holder. */
 void branch_free(struct xa *xa, struct branch *branch);

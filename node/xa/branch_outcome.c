@@ -1,5 +1,6 @@
 #include "node/xa/branch_outcome.h"
 
+#include "common/protocol/branch_list.h"
 #include "node/xa/enlist.h"
 #include "node/xa/xa.h"
 
@@ -8,18 +9,23 @@ static void apply_commit(struct xa *xa, const struct decision_entry *entry)
     txn_id txn = entry->decision.txn;
     bool inherited = entry->batch_id.sequence == 0;
     struct slice rest = entry->decision.databases;
-    for (struct slice name; decisions_next_database(&rest, &name);) {
-        struct database *database = xa_find_database(xa, name);
+    for (struct branch_item item; branch_list_next(&rest, &item);) {
+        struct database *database = xa_find_database(xa, item.database);
         if (database) {
+            uint64_t issuer = item.issuer ? item.issuer : member_view(xa->member)->cluster;
+            struct branch_id id = branch_id_make(issuer, txn, database->settings->name);
+            struct branch *branch = branch_get(xa, database, &id);
+            if (item.xid)
+                branch->xid = item.xid;
             /* The other nodes leave the first try to the owner, unless a takeover came between. */
             bool at_once = inherited || txn_id_owner(txn) == xa->runtime->self;
-            branch_decide(xa, branch_get(xa, database, txn), BRANCH_OUTCOME_COMMIT,
+            branch_decide(xa, branch, BRANCH_OUTCOME_COMMIT,
                           at_once ? 0 : database->settings->sweep_every);
         } else if (inherited && xa->member->epoch) {
             observer_notice(xa->runtime->observer,
                             "%s has a branch to commit in database %s, which this node's "
                             "configuration lacks",
-                            txn_id_name(txn).text, slice_quote(name).text);
+                            txn_id_name(txn).text, slice_quote(item.database).text);
         }
     }
 }
@@ -51,14 +57,14 @@ static bool is_abandoned(const struct xa *xa, txn_id txn)
 void branch_outcome_find_out(struct xa *xa, struct branch *branch)
 {
     const struct decisions *decisions = &xa->member->decisions;
-    const struct decision_entry *entry = decisions_find(decisions, branch->txn);
+    const struct decision_entry *entry = decisions_find(decisions, branch->id.txn);
     if (decisions_is_stable(decisions, entry) && !entry->decision.commit) {
         branch_decide(xa, branch, BRANCH_OUTCOME_ROLL_BACK, 0);
-    } else if (!entry && member_state(xa->member) == NODE_UP && is_abandoned(xa, branch->txn)) {
-        TRACE(xa->runtime->observer, "finds %s abandoned in %s", txn_id_name(branch->txn).text,
+    } else if (!entry && member_state(xa->member) == NODE_UP && is_abandoned(xa, branch->id.txn)) {
+        TRACE(xa->runtime->observer, "finds %s abandoned in %s", txn_id_name(branch->id.txn).text,
               branch->database->settings->name);
         observer_probe(xa->runtime->observer, PROBE_BRANCH_ABANDONED);
-        kill_ok_sets_add_kill(xa->member, branch->txn);
+        kill_ok_sets_add_kill(xa->member, branch->id.txn);
     }
 }
 
@@ -72,10 +78,24 @@ static void forget(struct xa *xa, struct branch *branch)
  * the decision again. */
 void branch_outcome_report_done(struct xa *xa, struct branch *branch)
 {
-    struct done done = {branch->txn, slice_of(branch->database->settings->name)};
+    struct done done = {branch->id.txn, slice_of(branch->database->settings->name)};
     if (member_has_reported(xa->member))
         runtime_send_coordinator(xa->runtime, &(struct message){MESSAGE_DONE, .done = {&done, 1}});
     forget(xa, branch);
+}
+
+void branch_outcome_report_lost(struct xa *xa, struct branch *branch)
+{
+    struct database *database = branch->database;
+    database->lost++;
+    error_set(&database->last_loss,
+              "branch %s is lost: its transaction committed, but someone else rolled the branch "
+              "back, or a failover dropped it",
+              branch->id.text);
+    observer_probe(xa->runtime->observer, PROBE_BRANCH_LOST);
+    observer_notice(xa->runtime->observer, "database %s: %s", database->settings->name,
+                    database->last_loss.text);
+    branch_outcome_report_done(xa, branch);
 }
 
 void branch_outcome_apply_done(struct xa *xa, struct done_list done)

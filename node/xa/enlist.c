@@ -2,13 +2,19 @@
 
 #include <inttypes.h>
 
+#include "common/protocol/branch_list.h"
 #include "node/owner/ok.h"
 #include "node/owner/txn.h"
 #include "node/xa/xa.h"
 
-static struct slice join(void *context, struct txn *txn, void *database)
+static struct slice join(void *context, struct txn *txn, void *resource)
 {
-    struct branch *branch = branch_get(context, database, txn->id);
+    struct xa *xa = context;
+    struct database *database = resource;
+    struct branch_id id =
+        branch_id_make(member_issuer(xa->member).id, txn->id, database->settings->name);
+    assert(xa_has_begun(xa, &id));
+    struct branch *branch = branch_get(xa, database, &id);
     branch->holder = txn;
     list_move(&txn->resources, &branch->in_holder);
     return slice_of(branch->id.text);
@@ -20,15 +26,23 @@ static void set_deadline(struct xa *xa, struct branch *branch)
     list_append(&branch->database->awaited, &branch->in_awaited);
 }
 
-static void prepare(void *context, struct txn *txn, struct buffer *names)
+static void prepare(void *context, struct txn *txn)
 {
     struct xa *xa = context;
     LIST_EACH(branch, &txn->resources, struct branch, in_holder) {
         struct database *database = branch->database;
-        buffer_printf(names, "%s,", database->settings->name);
         branch->stale_up_to = database->requests_sent;
         database->due = xa->runtime->now.steady;
         set_deadline(xa, branch);
+    }
+}
+
+static void describe(void *context, const struct txn *txn, struct buffer *list)
+{
+    (void)context;
+    LIST_EACH(branch, &txn->resources, struct branch, in_holder) {
+        struct slice database = slice_of(branch->database->settings->name);
+        branch_list_add(list, (struct branch_item){database, branch->id.issuer, branch->xid});
     }
 }
 
@@ -74,7 +88,7 @@ static void release(void *xa, struct txn *txn, bool may_commit)
 
 struct resource_manager enlist_resource_manager(struct xa *xa)
 {
-    return (struct resource_manager){xa, join, prepare, await_commit, release};
+    return (struct resource_manager){xa, join, prepare, describe, await_commit, release};
 }
 
 void enlist_stop_waiting(struct branch *branch)

@@ -1,5 +1,6 @@
 #include "node/xa/xa.h"
 
+#include <inttypes.h>
 #include <strings.h>
 
 #include "node/xa/branch_outcome.h"
@@ -49,6 +50,14 @@ struct database *xa_find_database(const struct xa *xa, struct slice name)
     return NULL;
 }
 
+bool xa_has_begun(const struct xa *xa, const struct branch_id *id)
+{
+    uint64_t cluster = member_view(xa->member)->cluster;
+    if (MUTATED(xa->runtime->observer, SWEEP_BRANCH_OF_COPY))
+        return issuers_is_related(cluster, id->issuer);
+    return issuers_include(xa->member->decisions.issuers, cluster, id->issuer, id->txn);
+}
+
 static const char *state_of(const struct xa *xa, const struct database *database)
 {
     if (database->failing)
@@ -62,7 +71,11 @@ static const char *state_of(const struct xa *xa, const struct database *database
 
 struct database_status xa_database_status(const struct xa *xa, const struct database *database)
 {
-    struct database_status status = {.state = state_of(xa, database)};
+    struct database_status status = {
+        .state = state_of(xa, database),
+        .lost = database->lost,
+        .trouble = database->trouble.text[0] ? database->trouble.text : database->last_loss.text,
+    };
     LIST_EACH(branch, &database->branches, struct branch, in_database) {
         status.to_commit += branch->outcome == BRANCH_OUTCOME_COMMIT;
         status.to_roll_back += branch->outcome == BRANCH_OUTCOME_ROLL_BACK && branch->listed_by;
@@ -79,6 +92,7 @@ void xa_describe(const struct xa *xa, struct buffer *info)
         buffer_printf(info, "troth_database.%s.state:%s\r\n", name, status.state);
         buffer_printf(info, "troth_database.%s.to_commit:%zu\r\n", name, status.to_commit);
         buffer_printf(info, "troth_database.%s.to_roll_back:%zu\r\n", name, status.to_roll_back);
-        buffer_printf(info, "troth_database.%s.trouble:%s\r\n", name, database->trouble.text);
+        buffer_printf(info, "troth_database.%s.lost:%" PRIu64 "\r\n", name, status.lost);
+        buffer_printf(info, "troth_database.%s.trouble:%s\r\n", name, status.trouble);
     }
 }

@@ -6,7 +6,14 @@
  *   xa_resolver.c     any node carries that out in the database
  *
  * None of this state is logged: the Commit set names the branches to commit, and the databases list
- * the rest. */
+ * the rest.
+ *
+ * A prepared branch without a decision is rolled back once its transaction has ended. That is safe
+ * because of these invariants:
+ *  1. A node acts only on branches that its own cluster began (common/protocol/issuers.h).
+ *  2. A Commit entry stays until each of its branches has a verdict (xa_request.h). So a branch
+ *     that a standby's promotion makes prepared again still has its decision.
+ *  3. Nothing is concluded from what a standby says. */
 #pragma once
 
 #include "node/owner/owner.h"
@@ -33,10 +40,15 @@ void xa_free(struct xa *xa);
 /* Ignores case. NULL if none has this name. */
 struct database *xa_find_database(const struct xa *xa, struct slice name);
 
+/* Whether this cluster began the branch, as far as this node knows. */
+bool xa_has_begun(const struct xa *xa, const struct branch_id *id);
+
 struct database_status {
     const char *state; /* "up", "down", "silent" or "connecting" */
     size_t to_commit;
     size_t to_roll_back;
+    uint64_t lost;
+    const char *trouble; /* or empty. It lasts until the node's next event */
 };
 
 struct database_status xa_database_status(const struct xa *xa, const struct database *database);

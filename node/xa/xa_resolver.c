@@ -15,39 +15,46 @@ static micros next_backoff(micros *backoff, const struct database *database)
     return *backoff;
 }
 
-/* Only a branch that the database has listed as prepared gets an action, which keeps errors out of
- * the database's log. */
 static bool needs_action(const struct branch *branch)
 {
-    return branch->outcome != BRANCH_OUTCOME_OPEN && branch->listed_by;
+    return branch->outcome == BRANCH_OUTCOME_COMMIT ||
+           (branch->outcome == BRANCH_OUTCOME_ROLL_BACK && branch->listed_by);
+}
+
+/* Only a branch that the database has listed as prepared is committed or rolled back, which keeps
+ * errors out of the database's log. */
+static enum xa_verb verb_for(const struct branch *branch)
+{
+    if (!branch->listed_by)
+        return XA_VERIFY;
+    return branch->outcome == BRANCH_OUTCOME_COMMIT ? XA_COMMIT : XA_ROLL_BACK;
 }
 
 static void send_request(struct xa *xa, struct database *database)
 {
-    struct xa_request request;
-    request.database = (size_t)(database - xa->databases);
-    request.action_count = 0;
+    struct xa_request *request = &database->request;
+    request->database = (size_t)(database - xa->databases);
+    request->action_count = 0;
     LIST_EACH(branch, &database->branches, struct branch, in_database) {
-        if (request.action_count == XA_MAX_ACTIONS)
+        if (request->action_count == XA_MAX_ACTIONS)
             break;
         if (!needs_action(branch) || branch->action_at > xa->runtime->now.steady)
             continue;
-        request.actions[request.action_count++] =
-            (struct xa_action){branch->id, branch->outcome == BRANCH_OUTCOME_COMMIT};
+        request->actions[request->action_count++] =
+            (struct xa_action){branch->id, verb_for(branch), branch->xid};
         branch->action_at = xa->runtime->now.steady + next_backoff(&branch->backoff, database);
-        if (branch->outcome == BRANCH_OUTCOME_COMMIT &&
-            txn_id_owner(branch->txn) != xa->runtime->self)
+        if (verb_for(branch) == XA_COMMIT && txn_id_owner(branch->id.txn) != xa->runtime->self)
             observer_probe(xa->runtime->observer, PROBE_BRANCH_INHERITED);
     }
     /* Rotates the list, so that branches that keep failing cannot starve those behind them. */
-    for (size_t i = 0; i < request.action_count; i++)
+    for (size_t i = 0; i < request->action_count; i++)
         list_move(&database->branches, database->branches.first);
 
     database->requests_sent++;
     database->busy = true;
     database->asked_at = xa->runtime->now.steady;
     database->due = NEVER;
-    xa->runtime->io.run_xa_request(xa->runtime->io.context, &request);
+    xa->runtime->io.run_xa_request(xa->runtime->io.context, request);
 }
 
 micros xa_resolver_advance(struct xa *xa)
@@ -120,14 +127,34 @@ static void note_stuck(struct xa *xa, struct branch *branch, const char *stuck_r
     branch->reported = true;
 }
 
+/* A node that is not up may simply not have heard of the issuer yet. */
+static void note_branch_of_another(struct xa *xa, struct database *database,
+                                   const struct branch_id *id)
+{
+    if (member_state(xa->member) != NODE_UP ||
+        !issuers_is_related(member_view(xa->member)->cluster, id->issuer))
+        return;
+    observer_probe(xa->runtime->observer, PROBE_BRANCH_OF_COPY);
+    if (!database->reported_copy)
+        observer_notice(xa->runtime->observer,
+                        "database %s has branches, such as %s, that this cluster has no record of "
+                        "beginning. They may be from a copy of it, and are left alone",
+                        database->settings->name, id->text);
+    database->reported_copy = true;
+}
+
 static void note_prepared_xid(struct xa *xa, struct database *database, struct prepared_xid xid)
 {
     struct branch_id id;
-    txn_id txn;
-    if (!branch_id_parse(xid.id, member_view(xa->member)->cluster, &id, &txn))
+    if (!branch_id_parse(xid.id, &id))
         return;
-    struct branch *branch = branch_get_as(xa, database, txn, &id);
+    if (!branch_find(xa, database, &id) && !xa_has_begun(xa, &id)) {
+        note_branch_of_another(xa, database, &id);
+        return;
+    }
+    struct branch *branch = branch_get(xa, database, &id);
     branch->listed_by = database->requests_sent;
+    branch->xid = xid.xid;
     if (awaits_confirmation(branch) && xid.stuck_reason)
         enlist_refuse(xa, branch, CAUSE_UNPREPARED, "troth could not commit branch %s: %s", id.text,
                       xid.stuck_reason);
@@ -149,10 +176,31 @@ static void note_absence(struct xa *xa, struct branch *branch)
                       "database %s has no prepared branch %s: it was not prepared there, or a "
                       "statement in it had failed",
                       branch->database->settings->name, branch->id.text);
-    else if (result_is_current(branch) && branch->outcome == BRANCH_OUTCOME_COMMIT)
-        branch_outcome_report_done(xa, branch);
-    else if (result_is_current(branch) && !branch->holder)
+    else if (result_is_current(branch) && branch->outcome != BRANCH_OUTCOME_COMMIT &&
+             !branch->holder)
         branch_free(xa, branch);
+}
+
+/* Looks at the branches to commit that the request acted on, and that its list lacks. */
+static void note_verdicts(struct xa *xa, struct database *database, const struct xa_result *result)
+{
+    const struct observer *observer = xa->runtime->observer;
+    for (size_t i = 0; i < database->request.action_count; i++) {
+        const struct xa_action *action = &database->request.actions[i];
+        struct branch *branch = branch_find(xa, database, &action->id);
+        if (!branch || action->verb == XA_ROLL_BACK || branch->outcome != BRANCH_OUTCOME_COMMIT ||
+            branch->listed_by == database->requests_sent)
+            continue;
+        enum xa_verdict verdict = result->verdicts[i];
+        if (verdict == XA_VERDICT_LOST && !MUTATED(observer, IGNORE_LOST_BRANCH)) {
+            branch_outcome_report_lost(xa, branch);
+        } else if (verdict != XA_VERDICT_NONE || MUTATED(observer, DONE_WITHOUT_VERDICT)) {
+            branch_outcome_report_done(xa, branch);
+        } else if (result->no_verdict_reason) {
+            observer_probe(observer, PROBE_BRANCH_UNVERIFIED);
+            note_stuck(xa, branch, result->no_verdict_reason);
+        }
+    }
 }
 
 static void note_list(struct xa *xa, struct database *database, const struct xa_result *result)
@@ -166,12 +214,16 @@ static void note_list(struct xa *xa, struct database *database, const struct xa_
     for (size_t i = 0; i < result->prepared_count; i++)
         note_prepared_xid(xa, database, result->prepared[i]);
 
+    note_verdicts(xa, database, result);
+    LIST_EACH(branch, &database->branches, struct branch, in_database) {
+        if (branch->listed_by != database->requests_sent)
+            note_absence(xa, branch);
+    }
+
     bool overdue = false;
     micros due = xa->runtime->now.steady + database->settings->sweep_every;
     LIST_EACH(branch, &database->branches, struct branch, in_database) {
-        if (branch->listed_by != database->requests_sent) {
-            note_absence(xa, branch);
-        } else if (needs_action(branch)) {
+        if (needs_action(branch)) {
             due = clock_earlier(due, branch->action_at);
             overdue |= branch->reported;
         }
@@ -189,6 +241,9 @@ void xa_resolver_note_result(struct xa *xa, size_t database, const struct xa_res
     xa->databases[database].busy = false;
     if (result->failure)
         note_failure(xa, &xa->databases[database], result->failure);
+    else if (result->from_standby && !MUTATED(xa->runtime->observer, TRUST_STANDBY))
+        note_failure(xa, &xa->databases[database],
+                     "the server is a standby, or read-only; name the primary");
     else
         note_list(xa, &xa->databases[database], result);
 }

@@ -1,4 +1,5 @@
-/* Checks that a transaction's branches in outside databases end as its client was told. */
+/* Checks that a transaction's branches in outside databases end as its client was told. If
+ * someone else rolled back a branch of a commit, a node must have told the operator. */
 #pragma once
 
 #include "common/util/error.h"

@@ -33,6 +33,10 @@
     X(DATABASE_OUTAGE, "some nodes, or all, could not reach a database")                           \
     X(BROKEN_XA_REQUEST, "a request to a database was to break off")                               \
     X(LATE_XA_REQUEST, "a request to a database was to take effect too late")                      \
+    X(LAGGING_STANDBY, "a database's standby fell behind, and caught up or was promoted")          \
+    X(POOLER_ON_STANDBY, "a pooler sent some statements to a database's standby")                  \
+    X(COPIED_BRANCHES, "a copy of the cluster prepared branches in its database")                  \
+    X(ROLLBACK_BY_HAND, "someone else rolled back a prepared branch")                              \
     X(CLOCK_JUMP, "a clock jumped, by up to days")
 
 #define EVENTS(X)                                                                                  \
@@ -44,6 +48,7 @@
     X(TOKEN_EXPIRED, "a token was used again after its life")                                      \
     X(LONG_TXN_RETRIED, "the long transaction of a starvation check had to try again")             \
     X(BRANCHED, "a transaction with branches committed")                                           \
+    X(COMMIT_TAKEN_BACK, "a standby's promotion made a committed branch prepared again")           \
     X(BACKUP, "a backup was read to its end")                                                      \
     X(RESTORE_CUT_OFF, "a restore was cut off, and run again")                                     \
     X(POSTED_AFTER_RESTORE, "a sink posted an entry that a backup had brought back")               \

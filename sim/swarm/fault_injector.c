@@ -194,7 +194,13 @@ static void draw_mix(struct fault_injector *injector)
     }
     injector->weights[FAULT_CRASH] += random_percent(random, 70) ? 5 : 0;
     injector->weights[FAULT_CLOCK_JUMP] += 1;
-    injector->weights[FAULT_DATABASE_OUTAGE] += injector->world->settings.database_count ? 3 : 0;
+    if (injector->world->settings.database_count) {
+        injector->weights[FAULT_DATABASE_OUTAGE] += 3;
+        injector->weights[FAULT_LAGGING_STANDBY] += 3;
+        injector->weights[FAULT_POOLER_ON_STANDBY] += 2;
+        injector->weights[FAULT_COPIED_BRANCHES] += 3;
+        injector->weights[FAULT_ROLLBACK_BY_HAND] += 5;
+    }
 
     /* Without an arbiter, a node that wakes to find the others dead cannot know that they went on
      * without it. So there a run has one pause and nothing else, or no pause. */

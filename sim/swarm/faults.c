@@ -1,5 +1,6 @@
 #include "sim/swarm/faults.h"
 
+#include "node/monitor/monitor.h"
 #include "sim/check/damaged_log.h"
 #include "sim/world/machine.h"
 #include "sim/world/sim_coordinator.h"
@@ -260,11 +261,17 @@ static bool jump_clock(struct world *world, struct injection *injection)
 
 /* Outside databases */
 
+static bool draw_database(struct world *world, struct injection *injection)
+{
+    if (world->settings.database_count)
+        injection->database = random_below(&world->random, world->settings.database_count);
+    return world->settings.database_count > 0;
+}
+
 static bool hide_database(struct world *world, struct injection *injection)
 {
-    if (!world->settings.database_count)
+    if (!draw_database(world, injection))
         return false;
-    injection->database = random_below(&world->random, world->settings.database_count);
     injection->from =
         random_percent(&world->random, 60) ? world_all_nodes(world) : draw_side(world, injection);
     world->databases.unreachable_from[injection->database] |= injection->from;
@@ -274,6 +281,51 @@ static bool hide_database(struct world *world, struct injection *injection)
 static void show_database(struct world *world, const struct injection *injection)
 {
     world->databases.unreachable_from[injection->database] &= ~injection->from;
+}
+
+static bool start_lag(struct world *world, struct injection *injection)
+{
+    if (!draw_database(world, injection))
+        return false;
+    world->databases.standby_lags[injection->database] = true;
+    return true;
+}
+
+static void end_lag(struct world *world, const struct injection *injection)
+{
+    fake_database_end_lag(world, injection->database, random_percent(&world->random, 70));
+}
+
+static bool point_at_standby(struct world *world, struct injection *injection)
+{
+    if (!draw_database(world, injection))
+        return false;
+    world->databases.pooler_uses_standby[injection->database] = true;
+    return true;
+}
+
+static void point_at_primary(struct world *world, const struct injection *injection)
+{
+    world->databases.pooler_uses_standby[injection->database] = false;
+}
+
+/* The other cluster runs this release, or 0.1.0, whose issuer is the cluster's id. */
+static bool copy_branches(struct world *world, struct injection *injection)
+{
+    struct node *node = machine_at(world, injection)->node;
+    uint64_t cluster = node ? member_view(node_monitor(node)->member)->cluster : 0;
+    if (!cluster || !draw_database(world, injection))
+        return false;
+    uint64_t issuer = random_percent(&world->random, 30)
+                          ? cluster
+                          : issuers_make_id(cluster, random_below(&world->random, UINT64_MAX));
+    return fake_database_copy_branches(world, injection->database, issuer);
+}
+
+static bool roll_back_by_hand(struct world *world, struct injection *injection)
+{
+    return draw_database(world, injection) &&
+           fake_database_roll_back_by_hand(world, injection->database);
 }
 
 static bool disrupt_xa_request(struct world *world, struct injection *injection)
@@ -322,6 +374,10 @@ static const struct kind {
     [FAULT_DATABASE_OUTAGE] = {hide_database, show_database, SUITS_PEERS},
     [FAULT_BROKEN_XA_REQUEST] = {disrupt_xa_request, NULL, SUITS_PEERS},
     [FAULT_LATE_XA_REQUEST] = {disrupt_xa_request, NULL, SUITS_PEERS},
+    [FAULT_LAGGING_STANDBY] = {start_lag, end_lag, SUITS_PEERS},
+    [FAULT_POOLER_ON_STANDBY] = {point_at_standby, point_at_primary, SUITS_PEERS},
+    [FAULT_COPIED_BRANCHES] = {copy_branches, NULL, SUITS_PEERS | HARMLESS},
+    [FAULT_ROLLBACK_BY_HAND] = {roll_back_by_hand, NULL, SUITS_PEERS},
     [FAULT_CLOCK_JUMP] = {jump_clock, NULL, SUITS_PEERS | HARMLESS},
 };
 

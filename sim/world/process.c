@@ -165,6 +165,15 @@ static void observe_remark(void *context, const char *remark)
         trace_remark(&process->world->trace, process->name.text, remark);
 }
 
+static void observe_notice(void *context, const char *line)
+{
+    struct process *process = context;
+    if (process->world->trace.out)
+        observe_remark(process, line);
+    if (!process->dying)
+        fake_database_read_notice(process->world, line);
+}
+
 static void observe_probe(void *context, enum probe probe)
 {
     struct process *process = context;
@@ -185,7 +194,7 @@ struct observer process_observer(struct process *process)
     bool tracing = process->world->trace.out != NULL;
     return (struct observer){
         .context = process,
-        .notice = tracing ? observe_remark : NULL,
+        .notice = observe_notice,
         .trace = tracing ? observe_remark : NULL,
         .probe = observe_probe,
         .outcome = observe_outcome,

@@ -17,6 +17,8 @@ tests:
       - {series: 'troth_sink_deliveries_total{instance="b", sink="audit"}', values: 0+9x15}
       - {series: 'troth_database_up{instance="a", database="orders"}', values: 1x10 0x5}
       - {series: 'troth_database_up{instance="b", database="orders"}', values: 1x14 0}
+      - {series: 'troth_database_branches_lost_total{instance="a", database="orders"}', values: 0x14 1}
+      - {series: 'troth_database_branches_lost_total{instance="b", database="orders"}', values: 0x15}
     promql_expr_test:
       - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
         eval_time: 15m
@@ -26,3 +28,4 @@ tests:
           - {labels: '{alertname="TrothTransactionInDoubt", instance="a"}', value: 1}
           - {labels: '{alertname="TrothSinkStuck", instance="a"}', value: 1}
           - {labels: '{alertname="TrothDatabaseDown", instance="a"}', value: 1}
+          - {labels: '{alertname="TrothBranchLost", instance="a"}', value: 1}

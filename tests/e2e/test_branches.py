@@ -1,19 +1,28 @@
-"""Branches in real PostgreSQL and MariaDB servers. The tests share the servers."""
+"""Branches in real PostgreSQL and MariaDB servers. The tests share the servers.
+
+Run as a program, this adds an archive with unfinished branches to released/, made by the programs
+in TROTH_BUILD.
+"""
 
 import itertools
 import json
 import random
+import shutil
 import subprocess
 import sys
+import tarfile
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 import psycopg2
 import pytest
 
-from harness import DEADLINE, ReplyError, program, wait_until
+from harness import DEADLINE, Cluster, ReplyError, program, wait_until
 from harness.branches import BranchTransfers, configure, prepared_branches
-from harness.databases import MariaDB, PostgreSQL
+from harness.databases import MariaDB, PgBouncer, PostgreSQL, Standby, query_and_close
+from harness.web import metrics
+from helpers import troth
+from test_released import ARCHIVES, anonymous
 
 pytestmark = pytest.mark.xdist_group("databases")
 
@@ -47,8 +56,8 @@ def make_bank(make_cluster, servers):
     """A cluster with the three databases. No log of it may hold their password."""
     clusters = []
 
-    def make(nodes=3, *, start=True, settings=None, **keys):
-        cluster = make_cluster(nodes, start=False, settings=settings)
+    def make(nodes=3, *, start=True, settings=None, directory=None, **keys):
+        cluster = make_cluster(nodes, start=False, settings=settings, directory=directory)
         configure(cluster, servers, **(DATABASE_SETTINGS | keys))
         clusters.append(cluster)
         if start:
@@ -441,3 +450,217 @@ def test_the_last_node_clears_every_branch(make_bank, servers):
     cluster.start()
     load.audit()
     assert notes(servers, "shop") == []
+
+
+# Standbys and poolers
+
+
+def administer(server, *statements):
+    return query_and_close(server.administer(), statements)
+
+
+@pytest.fixture
+def standby(servers):
+    """A synchronous standby of the server that has "savings"."""
+    primary = servers["savings"]
+    with Standby(primary) as standby:
+        primary.kill()
+        primary.start("--synchronous-standby-names=*")
+        try:
+            wait_until(lambda: administer(primary, "SELECT sync_state FROM pg_stat_replication")
+                       == [("sync",)], "the standby to connect")
+            yield standby
+        finally:
+            primary.kill()
+
+
+def start_on(make_cluster, url, nodes=1):
+    cluster = make_cluster(nodes, start=False)
+    cluster.configure("database savings", {"url": url, **DATABASE_SETTINGS})
+    cluster.start()
+    return cluster
+
+
+def send_commit_and_delay_its_decision(cluster, connection):
+    """Returns once n1 has confirmed the branch. The decision waits for the node that it returns."""
+    late = next(node for node in cluster.nodes[1:] if node is not cluster.coordinator())
+    late.pause()
+    connection.send("COMMIT")
+    wait_until(lambda: cluster["n1"].number("ok_set"), "the OK")
+    return late
+
+
+def assert_committed_on(server, cluster, connection):
+    assert connection.read() == "OK"
+    wait_until(lambda: not server.prepared(), "the branch to be finished")
+    assert server.query("savings", "SELECT text FROM note") == [("kept",)]
+    wait_until(lambda: not database_status(cluster, "savings")["to_commit"], "the verdict")
+    assert not any("is lost" in node.log() for node in cluster)
+
+
+@pytest.mark.parametrize("cause", ["statement_timeout=2s", "synchronous_commit=local", "restart"])
+def test_a_commit_that_a_promotion_takes_back_is_made_again(make_cluster, servers, standby, cause):
+    primary = servers["savings"]
+    url = (f"{primary.url('savings')}?host=127.0.0.1,127.0.0.1&port={primary.port},{standby.port}"
+           "&target_session_attrs=read-write")
+    cluster = start_on(make_cluster, url if cause == "restart" else f"{url}&options=-c%20{cause}")
+    connection = cluster.connect()
+    primary.prepare("savings", begin(connection, "savings"), insert("kept"))
+    standby.kill()
+
+    def waits_for_standby():
+        return administer(primary, "SELECT 1 FROM pg_stat_activity WHERE wait_event = 'SyncRep'")
+
+    connection.send("COMMIT")
+    if cause == "restart":
+        wait_until(waits_for_standby, "COMMIT PREPARED")
+        primary.kill()
+        primary.start("--synchronous-standby-names=*")
+    wait_until(lambda: not primary.prepared(), "the commit on the primary alone")
+    wait_until(lambda: waits_for_standby() or not cluster["n1"].number("unfinished_branches"),
+               "troth to see that the branch is gone")
+    primary.kill()
+    standby.start()
+    standby.promote()
+
+    assert_committed_on(standby, cluster, connection)
+
+
+def test_a_pooler_that_reaches_the_standby_early_loses_no_commit(make_cluster, servers, standby):
+    primary = servers["savings"]
+    with closing(PgBouncer(primary)) as pooler:
+        cluster = start_on(make_cluster, pooler.url("savings"), nodes=3)
+        connection = cluster.connect("n1")
+        primary.prepare("savings", begin(connection, "savings"), insert("kept"))
+        late = send_commit_and_delay_its_decision(cluster, connection)
+        pooler.point_at(standby)
+        late.resume()
+        wait_until(lambda: not cluster["n1"].number("ok_set"), "the decision")
+        wait_until(lambda: "is a standby" in database_status(cluster, "savings")["trouble"]
+                   or not cluster["n1"].number("unfinished_branches"), "the standby's answer")
+        primary.kill()
+        standby.promote()
+
+        try:
+            assert_committed_on(standby, cluster, connection)
+        finally:
+            primary.start()
+            for branch in primary.prepared():
+                primary.roll_back("savings", branch)
+
+
+def test_a_url_with_several_hosts_finds_the_primary(make_cluster, servers, standby):
+    primary = servers["savings"]
+    cluster = start_on(make_cluster,
+                       primary.url("savings").replace("@", f"@127.0.0.1:{standby.port},"))
+    connection = cluster.connect()
+    primary.prepare("savings", begin(connection, "savings"), insert("kept"))
+    connection.send("COMMIT")
+    assert_committed_on(primary, cluster, connection)
+
+
+def test_a_mariadb_that_becomes_a_replica_is_not_believed(make_bank, servers):
+    cluster = make_bank(1)
+    connection = cluster.connect()
+    wait_until(lambda: database_status(cluster, "shop")["state"] == "up", "a connection")
+    administer(servers["shop"], "SET GLOBAL read_only = ON")
+    try:
+        begin(connection, "shop")
+        assert "NODEDOWN database shop cannot be used: the server is a standby" in refusal(
+            connection, "COMMIT")
+    finally:
+        administer(servers["shop"], "SET GLOBAL read_only = OFF")
+
+
+def test_an_old_mariadb_is_refused_by_name(make_bank, servers):
+    servers["shop"].kill()
+    servers["shop"].start("--version=10.5.1-MariaDB")
+    try:
+        cluster = make_bank(1)
+        connection = cluster.connect()
+        begin(connection, "shop")
+        for text in refusal(connection, "COMMIT"), cluster["n1"].log(), status(cluster):
+            assert '"10.5.1-MariaDB"' in text and "needs MariaDB 10.5.2 or later" in text
+    finally:
+        servers["shop"].kill()
+
+
+# Others who touch troth's branches
+
+
+@BOTH_KINDS
+def test_a_copy_of_the_cluster_and_its_original_leave_each_other_alone(make_bank, servers, name):
+    original, copy = make_bank(2), make_bank(2, start=False)
+    assert [node.terminate() for node in original] == [0, 0]
+    for folder in "n1", "n2", "arbiter":
+        shutil.copytree(original.directory / folder, copy.directory / folder, dirs_exist_ok=True)
+    original.start()
+    copy.start()
+
+    # The two transactions have the same number.
+    connection, rehearsal = original.connect("n1"), copy.connect("n1")
+    branch = begin(connection, name)
+    servers[name].prepare(name, branch, insert("original"))
+    begin(rehearsal, name)
+    copy["n1"].kill()
+    copy.start()
+    for _ in range(2):
+        wait_for_the_resolver(copy, servers, name)
+    assert connection.call("COMMIT") == "OK"
+    assert notes(servers, name) == ["original"]
+    assert f"such as {branch}, that this cluster has no record of" in copy["n1"].log()
+
+
+def test_a_committed_branch_that_someone_rolled_back_raises_an_alarm(make_bank, servers):
+    cluster = make_bank()
+    connection = cluster.connect("n1")
+    branch = begin(connection, "checking")
+    servers["checking"].prepare("checking", branch, insert("lost"))
+    late = send_commit_and_delay_its_decision(cluster, connection)
+    servers["checking"].roll_back("checking", branch)
+    late.resume()
+
+    assert connection.read() == "OK"
+    alarm = f"branch {branch} is lost"
+    assert any(alarm in node.log() for node in cluster)
+    assert alarm in status(cluster)
+    assert any(metrics(node)['troth_database_branches_lost_total{database="checking"}']
+               for node in cluster)
+
+
+# What earlier releases left behind
+
+
+@pytest.mark.parametrize("archive", sorted(ARCHIVES.glob("*-branches.tar.xz")),
+                         ids=lambda path: path.name)
+def test_the_branches_that_a_release_left_prepared_are_finished(make_bank, servers, tmp_path,
+                                                                archive):
+    shutil.unpack_archive(archive, tmp_path)
+    for text, branch in json.loads((tmp_path / "branches.json").read_text()).items():
+        servers["shop"].prepare("shop", branch, insert(text))
+
+    cluster = make_bank(2, directory=tmp_path)
+
+    wait_cleared(servers)
+    assert notes(servers, "shop") == ["committed"]
+
+
+def add_archive():
+    """A cluster that was killed with one branch to commit, and one of an open transaction."""
+    with MariaDB("shop") as server, Cluster(2, settings={"failure-timeout": "20s"}) as cluster:
+        server.query("shop", "CREATE TABLE note (text varchar(64))")
+        configure(cluster, {"shop": server})
+        cluster.start()
+        with closing(hold_a_committed_branch(cluster, {"shop": server}, "n1")):
+            committed, = server.prepared()
+            branches = {"committed": committed, "open": begin(cluster.connect("n2"), "shop")}
+            cluster.kill()
+        (cluster.directory / "branches.json").write_text(json.dumps(branches))
+        version = troth("--version").stdout.split()[1]
+        with tarfile.open(ARCHIVES / f"{version}-branches.tar.xz", "x:xz") as archive:
+            for name in "n1", "n2", "arbiter", "branches.json":
+                archive.add(cluster.directory / name, name, filter=anonymous)
+
+
+if __name__ == "__main__":
+    add_archive()

@@ -74,7 +74,7 @@ static void say_ack(node_id member, uint64_t sequence)
 
 static void say_report(node_id member, struct batch_id last, struct decision decision)
 {
-    struct decision_snapshot snapshot = {last, {&decision, decision.txn != 0}, {0}};
+    struct decision_snapshot snapshot = {.last = last, .decisions = {&decision, decision.txn != 0}};
     say(member, (struct message){MESSAGE_REPORT, .report.snapshot = snapshot});
 }
 

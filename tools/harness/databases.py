@@ -1,4 +1,4 @@
-"""Real PostgreSQL and MariaDB servers in temporary directories.
+"""Real PostgreSQL and MariaDB servers, and PgBouncer, in temporary directories.
 
 Each has the databases that it is given, a user "app" with PASSWORD who owns them, and a port of
 its own on the loopback interface.
@@ -195,6 +195,69 @@ class PostgreSQL(Server):
     def _grants(self) -> Sequence[str]:
         return [f"CREATE USER {USER} PASSWORD '{PASSWORD}'",
                 *(f"CREATE DATABASE {name} OWNER {USER}" for name in self.databases)]
+
+
+class Standby(PostgreSQL):
+    """A streaming standby. The primary waits for it if its synchronous_standby_names says so."""
+
+    def __init__(self, primary: PostgreSQL) -> None:
+        self._primary = primary
+        super().__init__(*primary.databases)
+
+    def promote(self) -> None:
+        query_and_close(self.administer(), ["SELECT pg_promote()"])
+
+    def _installer(self) -> Sequence[str]:
+        return [f"{POSTGRESQL_PROGRAMS}/pg_basebackup", "--pgdata=data", "--username=postgres",
+                f"--host={self._primary.directory}", f"--port={self._primary.port}",
+                "--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--no-manifest"]
+
+    def _command(self) -> Sequence[str]:
+        return [*super()._command(), "--wal-retrieve-retry-interval=50ms"]
+
+    def _grants(self) -> Sequence[str]:
+        return []
+
+
+class PgBouncer:
+    """Pools the connections to one PostgreSQL server at a time, in transaction mode."""
+
+    def __init__(self, server: PostgreSQL) -> None:
+        with ExitStack() as stack:
+            self._directory = Path(
+                stack.enter_context(tempfile.TemporaryDirectory(prefix="troth-")))
+            wrapper = AS_NOBODY if os.geteuid() == 0 else []
+            if wrapper:
+                shutil.chown(self._directory, "nobody")
+            self.port = stack.enter_context(PortBlock()).spare()
+            (self._directory / "users").write_text(f'"{USER}" "{PASSWORD}"\n')
+            self._configure(server)
+            process = Process([*wrapper, "/usr/sbin/pgbouncer", f"{self._directory}/ini"],
+                              self._directory / "log")
+            stack.callback(process.close)
+            wait_until(lambda: "process up" in process.output(), "PgBouncer to listen")
+            self._cleanup = stack.pop_all()
+
+    def url(self, database: str) -> str:
+        return f"postgresql://{USER}:{quote(PASSWORD, safe='')}@127.0.0.1:{self.port}/{database}"
+
+    def point_at(self, server: PostgreSQL) -> None:
+        """Its clients stay connected, and their next transactions go to `server`."""
+        self._configure(server)
+        console = psycopg2.connect(self.url("pgbouncer"))
+        console.autocommit = True
+        query_and_close(console, ["RELOAD", "WAIT_CLOSE"])
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _configure(self, server: PostgreSQL) -> None:
+        (self._directory / "ini").write_text("\n".join([
+            "[databases]",
+            *(f"{name} = host=127.0.0.1 port={server.port}" for name in server.databases),
+            "[pgbouncer]", "pool_mode = transaction", "listen_addr = 127.0.0.1",
+            f"listen_port = {self.port}", "unix_socket_dir =", "auth_type = md5",
+            f"auth_file = {self._directory}/users", f"admin_users = {USER}", ""]))
 
 
 class MariaDB(Server):

@@ -190,7 +190,7 @@ static json_t *list_outside(const struct metrics_snapshot *snapshot)
                               json_pack("{ss ss ss so so}", "kind", "database", "name", each->name,
                                         "state", each->status.state, "pending",
                                         number(each->status.to_commit + each->status.to_roll_back),
-                                        "trouble", whole_text(each->trouble)));
+                                        "trouble", whole_text(each->status.trouble)));
     }
     return rows;
 }
