@@ -19,7 +19,7 @@ from .options import positive
 from .systems import Troth
 
 CLIENTS = 64
-SLOWEST = 1.10
+SLOWEST = 1.05
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:

@@ -36,7 +36,7 @@ def assert_refused(node, text=REFUSAL):
 @pytest.fixture
 def bank(make_cluster):
     def open_bank(**settings):
-        cluster = make_cluster(settings=settings)
+        cluster = make_cluster(settings={"failure-timeout": "2s"} | settings)
         alice, carol = cluster.key_on("n1"), cluster.key_on("n2")
         cluster.connect().call("MSET", alice, 100, carol, 0)
         wait_until(lambda: not any(node.number("commit_set") for node in cluster),
