@@ -639,7 +639,7 @@ def test_the_branches_that_a_release_left_prepared_are_finished(make_bank, serve
     for text, branch in json.loads((tmp_path / "branches.json").read_text()).items():
         servers["shop"].prepare("shop", branch, insert(text))
 
-    cluster = make_bank(2, directory=tmp_path)
+    make_bank(2, directory=tmp_path)
 
     wait_cleared(servers)
     assert notes(servers, "shop") == ["committed"]
