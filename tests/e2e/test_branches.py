@@ -438,7 +438,7 @@ def test_totals_agree_after_random_kills(make_bank, servers):
 
 
 def test_the_last_node_clears_every_branch(make_bank, servers):
-    cluster = make_bank()
+    cluster = make_bank(settings={"failure-timeout": "2s"})
     coordinator_node = cluster.coordinator()
     owner = next(node for node in cluster if node is not coordinator_node)
     with BranchTransfers(cluster, servers, clients=4, owners=[owner]) as load:
