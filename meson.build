@@ -24,6 +24,17 @@ if get_option('fuzz')
   add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
 endif
 
+# A commit passes through many small functions in different files, so the two servers are optimized
+# at link time. Objects also hold ordinary code, with which all other programs link quickly.
+server_link_args = []
+if (meson.get_compiler('c').get_id() == 'gcc' and get_option('optimization') != '0'
+    and get_option('b_sanitize') == 'none')
+  add_project_arguments('-flto', '-ffat-lto-objects', language: 'c')
+  add_project_link_arguments('-fno-lto', language: 'c')
+  # Without the second, the linker would take jemalloc for unused.
+  server_link_args = ['-flto=auto', '-Wl,--undefined=mallctl']
+endif
+
 root = include_directories('.')
 msgpack = dependency('msgpack-c', 'msgpack') # renamed in its version 6
 sodium = dependency('libsodium')
@@ -42,12 +53,19 @@ subdir('sim')
 node_needs = [
   allocator, node_core, storage, arbiters, drivers, http, net, tls, dependency('threads'),
 ]
-troth_node = executable('troth-node', node_io_sources, dependencies: node_needs, install: true)
+troth_node = executable(
+  'troth-node',
+  node_io_sources,
+  dependencies: node_needs,
+  link_args: server_link_args,
+  install: true,
+)
 coordinator_needs = [allocator, coordinator_core, net]
 troth_coordinator = executable(
   'troth-coordinator',
   coordinator_io_sources,
   dependencies: coordinator_needs,
+  link_args: server_link_args,
   install: true,
 )
 troth = executable('troth', 'cli/main.c', dependencies: cli, install: true)

@@ -44,8 +44,9 @@ static struct map_link *first_with(struct map_link *link, uint64_t hash)
 
 void map_insert(struct map *map, struct map_link *link, uint64_t hash)
 {
-    if (map->count == map->bucket_count)
-        resize(map, map->count ? map->count * 2 : FEWEST_BUCKETS);
+    /* At most half full, since each step along a chain of a large map misses the cache. */
+    if (map->count >= map->bucket_count / 2)
+        resize(map, map->bucket_count ? map->bucket_count * 2 : FEWEST_BUCKETS);
     link->hash = hash;
     push(map, link);
     map->count++;
