@@ -149,21 +149,26 @@ static bool has_rising_keys(const struct lmdb_cursor *cursor, unsigned depth)
     return true;
 }
 
-/* Whether a seek for any key of the cursor's leaf would lead to that leaf. */
-static bool leaf_fits_branches(const struct lmdb_cursor *cursor)
+/* Whether a seek for any key of the page would lead to that page. */
+static bool fits_branches(const struct lmdb_cursor *cursor, unsigned own_depth)
 {
-    struct slice first;
-    struct slice last;
-    if (lmdb_cursor_page_keys(cursor, &first, &last))
+    size_t start = first_with_key(cursor, own_depth);
+    size_t count = cursor->levels[own_depth].count;
+    if (start == count)
+        return true;
+    struct page_node first;
+    struct page_node last;
+    if (!node_at(cursor, own_depth, start, &first) || !node_at(cursor, own_depth, count - 1, &last))
         return false;
-    for (unsigned depth = 0; depth < leaf_depth(cursor); depth++) {
+    for (unsigned depth = 0; depth < own_depth; depth++) {
         const struct lmdb_level *level = &cursor->levels[depth];
         struct page_node bound;
         if (level->index > 0 && !(node_at(cursor, depth, level->index, &bound) &&
-                                  precedes(cursor->tree, bound.key, first, true)))
+                                  precedes(cursor->tree, bound.key, first.key, true)))
             return false;
-        if (level->index + 1 < level->count && !(node_at(cursor, depth, level->index + 1, &bound) &&
-                                                 precedes(cursor->tree, last, bound.key, false)))
+        if (level->index + 1 < level->count &&
+            !(node_at(cursor, depth, level->index + 1, &bound) &&
+              precedes(cursor->tree, last.key, bound.key, false)))
             return false;
     }
     return true;
@@ -176,11 +181,11 @@ static bool check_page(const struct lmdb_cursor *cursor, unsigned depth,
     size_t *passed = &checker->passed[header->number % COUNT_OF(checker->passed)];
     if (*passed != header->number) {
         if (!has_sound_layout(cursor, depth, header->nodes_start) ||
-            (checker->checks_order && !has_rising_keys(cursor, depth)))
+            !has_rising_keys(cursor, depth))
             return false;
         *passed = header->number;
     }
-    return !checker->checks_order || depth < leaf_depth(cursor) || leaf_fits_branches(cursor);
+    return fits_branches(cursor, depth);
 }
 
 /* Puts the page that the levels above lead to into the level `depth`. */
@@ -378,7 +383,7 @@ static int count_pages(struct lmdb_cursor *cursor, unsigned height, struct lmdb_
 
 int lmdb_cursor_check_tree(const struct lmdb_pages *pages, const struct lmdb_tree *tree)
 {
-    struct lmdb_checker checker = {.checks_order = true};
+    struct lmdb_checker checker = {0};
     struct lmdb_cursor cursor = {.pages = pages, .tree = tree, .checker = &checker};
     struct lmdb_tree found = {0};
     bool sound = count_pages(&cursor, tree->depth, &found) == 0 &&
@@ -392,7 +397,7 @@ int lmdb_cursor_check_for_drop(const struct lmdb_pages *pages, const struct lmdb
     /* It reads leaves only to find overflow pages, and to start at the first one. */
     if (tree->overflow_pages || tree->depth < 2)
         return lmdb_cursor_check_tree(pages, tree);
-    struct lmdb_checker checker = {.checks_order = true};
+    struct lmdb_checker checker = {0};
     struct lmdb_cursor cursor = {.pages = pages, .tree = tree, .checker = &checker};
     int code = lmdb_cursor_first(&cursor);
     return code ? code : count_pages(&cursor, leaf_depth(&cursor), &(struct lmdb_tree){0});

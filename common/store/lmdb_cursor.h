@@ -35,10 +35,9 @@ struct lmdb_tree {
     size_t root;
 };
 
-/* Makes cursors check the whole of each page that they enter, and not only what they read. Start it
- * zeroed, and use it with only one struct lmdb_pages. */
+/* Makes cursors check the layout and the order of each page that they enter, and not only what they
+ * read. Start it zeroed, and use it with only one struct lmdb_pages. */
 struct lmdb_checker {
-    bool checks_order;
     size_t passed[256]; /* some pages that need no second check */
 };
 

@@ -94,7 +94,7 @@ static size_t pages_of(const struct lmdb_tree *tree)
 
 static int read_free_list(struct lmdb_file *file, const struct header *header, size_t *accounted)
 {
-    struct lmdb_checker checker = {.checks_order = true};
+    struct lmdb_checker checker = {0};
     struct lmdb_cursor cursor = {
         .pages = &file->pages, .tree = &header->free_list, .checker = &checker};
     int code = lmdb_cursor_first(&cursor);

@@ -46,7 +46,7 @@ static bool is_table_key(struct slice key)
 static int copy_table(struct migration *migration, enum lmdb_database table)
 {
     const struct lmdb_contents *old = &migration->old->contents;
-    struct lmdb_checker checker = {.checks_order = true};
+    struct lmdb_checker checker = {0};
     struct lmdb_cursor cursor = {
         .pages = &old->file.pages, .tree = &old->trees[table], .checker = &checker};
     int code = lmdb_cursor_first(&cursor);

@@ -30,7 +30,7 @@ int lmdb_scrub_step(struct lmdb_scrub *scrub, const struct lmdb_contents *conten
                     uint64_t *bytes)
 {
     assert(contents->version == LMDB_STORE_VERSION && limit > 0);
-    struct lmdb_checker checker = {.checks_order = true};
+    struct lmdb_checker checker = {0};
     uint64_t checked = 0;
     int code = 0;
     for (; scrub->table < LMDB_TABLES; scrub->table++) {

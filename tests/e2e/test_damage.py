@@ -27,11 +27,13 @@ def replace(path, old, new):
 
 @pytest.fixture
 def cluster(make_cluster):
-    """One stopped node, with VALUES in its checkpoint."""
+    """One stopped node, with VALUES and one more key in its checkpoint."""
     cluster = make_cluster(1, settings={"checkpoint-every": "4KiB", "scrub-every": "never"})
     node, client = cluster["n1"], cluster.connect()
     client.call("MSET", *(word for pair in VALUES.items() for word in pair))
-    wait_until(lambda: node.number("checkpoints") > 0, "a checkpoint")
+    enough = node.number("checkpoints") + 3
+    wait_until(lambda: client.call("SET", "filler", bytes(4096))
+               and node.number("checkpoints") >= enough, "checkpoints")
     node.terminate()
     return cluster
 
@@ -91,7 +93,7 @@ def test_the_scrub_shows_its_progress_and_finds_a_lost_key_that_nobody_reads(clu
     wait_until(lambda: node.number("scrub_passes"), "a pass")
     seen = metrics(node)
     assert seen["troth_scrub_passes_total"] > 0 and seen["troth_scrub_end_time_seconds"] > 0
-    assert seen["troth_scrub_entries"] == len(VALUES)
+    assert seen["troth_scrub_entries"] == len(VALUES) + 1
 
     replace(store_file(node), b"key:0123", b"key:0122")
     assert_stopped_by_damage(node)
@@ -137,7 +139,7 @@ def test_verify_judges_each_part_and_changes_nothing(cluster):
     before = files()
     whole = troth("verify", node.data)
     assert (whole.returncode, verdicts(whole)) == (0, ["ok", "ok", "ok"])
-    assert f"{len(VALUES)} entries" in whole.stdout and "node n1" in whole.stdout
+    assert f"{len(VALUES) + 1} entries" in whole.stdout and "node n1" in whole.stdout
     assert files() == before
 
     segment = max(node.data.glob("log/*.log"))

@@ -127,34 +127,58 @@ static struct lmdb_store *open_store(void)
     return lmdb_store_open(".", &(struct observer){0}, &error);
 }
 
-/* LMDB itself runs here, so a crash of this test is a failure too. */
+/* False if the checkpoint is refused. LMDB itself runs here, so a crash is a failure too. */
+static bool write_checkpoint_after(struct flip flip, bool flips_while_open)
+{
+    cr_assert_eq(truncate(LMDB_LENGTH_FILE, 0), 0);
+    write_file(0, buffer_slice(&sample));
+    struct lmdb_store *store = flips_while_open ? open_store() : NULL;
+    char flipped = (char)(sample.data[flip.offset] ^ flip.bits);
+    write_file(flip.offset, (struct slice){&flipped, 1});
+    store = store ? store : open_store();
+    bool written = store && store_sample_write(store, ROUND + 1, &error);
+    if (store)
+        lmdb_store_close(store);
+    if (!written) {
+        scratch_assert_says(&error, "./data.mdb ");
+        scratch_assert_says(&error, "is damaged");
+        return false;
+    }
+    struct lmdb_image image;
+    cr_assert(lmdb_image_open(&image, ".", &error), "%s", error.text);
+    cr_assert_neq(store_sample_judge(image.bytes, ROUND + 1), SAMPLE_WRONG, "offset %zu, bits %#x",
+                  flip.offset, (unsigned char)flip.bits);
+    lmdb_image_close(&image);
+    return true;
+}
+
 Test(lmdb_damage, a_checkpoint_gives_no_damage_a_valid_checksum)
 {
     struct random random = {2};
     unsigned refused = 0;
-    for (unsigned i = 0; i < 300; i++) {
-        cr_assert_eq(truncate(LMDB_LENGTH_FILE, 0), 0);
-        write_file(0, buffer_slice(&sample));
-        struct flip flip = draw_flip(&random);
-        struct lmdb_store *store = i % 2 ? open_store() : NULL;
-        write_file(flip.offset,
-                   (struct slice){&(char){(char)(sample.data[flip.offset] ^ flip.bits)}, 1});
-        store = store ? store : open_store();
-        bool written = store && store_sample_write(store, ROUND + 1, &error);
-        if (store)
-            lmdb_store_close(store);
-        if (!written) {
-            scratch_assert_says(&error, "./data.mdb ");
-            scratch_assert_says(&error, "is damaged");
-            refused++;
-            continue;
-        }
-        struct lmdb_image image;
-        cr_assert(lmdb_image_open(&image, ".", &error), "%s", error.text);
-        cr_assert_neq(store_sample_judge(image.bytes, ROUND + 1), SAMPLE_WRONG, "flip %u", i);
-        lmdb_image_close(&image);
-    }
+    for (unsigned i = 0; i < 300; i++)
+        refused += !write_checkpoint_after(draw_flip(&random), i % 2);
     cr_assert(refused > 50 && refused < 280, "%u", refused);
+}
+
+/* LMDB would look in the wrong page, and store a key a second time beside its old value. */
+Test(lmdb_damage, a_checkpoint_does_not_follow_a_changed_key_in_a_branch)
+{
+    enum {
+        KIND_OFFSET = 10,
+        BRANCH = 1
+    };
+    for (size_t page = LMDB_HEADER_PAGES; page < contents.file.pages.count; page++) {
+        const char *start = sample.data + page * page_bytes;
+        if (lmdb_page_is_free(&contents.file.pages, page) || start[KIND_OFFSET] != BRANCH)
+            continue;
+        for (const char *key = start;
+             (key = memmem(key, page_bytes - (size_t)(key - start), "k0", 2));) {
+            size_t digit = (size_t)(++key - sample.data);
+            write_checkpoint_after((struct flip){digit, '0' ^ '9'}, false);
+            write_checkpoint_after((struct flip){digit, '0' ^ ' '}, false);
+        }
+    }
 }
 
 static bool scrub_once(struct lmdb_store *store)

@@ -1,3 +1,5 @@
+#include <endian.h>
+#include <fcntl.h>
 #include <lmdb.h>
 #include <pthread.h>
 #include <signal.h>
@@ -5,6 +7,7 @@
 #include <sys/stat.h>
 
 #include "common/protocol/limits.h"
+#include "common/store/lmdb_image.h"
 #include "common/store/lmdb_store.h"
 #include "common/util/buffer.h"
 #include "common/util/memory.h"
@@ -235,6 +238,34 @@ Test(lmdb_store, a_checkpoint_that_is_cut_off_between_portions_is_whole_after_a_
     write_checkpoint(uncut);
     assert_holds_all(uncut);
     with_database("backlog", assert_no_entries);
+}
+
+Test(lmdb_store, a_damaged_backlog_is_not_put_into_place)
+{
+    write_checkpoint(spread_writes(0));
+    struct checkpoint next = {2, SLICE("s"), spread_writes(1)};
+    signal(SIGXFSZ, SIG_IGN);
+    struct lmdb_image image = {0};
+    while (image.contents.summary.backlog_count == 0) {
+        rlim_t room = image.bytes.size + (512 << 10);
+        lmdb_image_close(&image);
+        reopen();
+        cr_assert_eq(setrlimit(RLIMIT_FSIZE, &(struct rlimit){room, RLIM_INFINITY}), 0);
+        cr_assert_not(lmdb_store_write(store, &next, &error));
+        cr_assert_eq(setrlimit(RLIMIT_FSIZE, &(struct rlimit){RLIM_INFINITY, RLIM_INFINITY}), 0);
+        cr_assert(lmdb_image_open(&image, ".", &error), "%s", error.text);
+    }
+
+    uint64_t last = htobe64(image.contents.summary.backlog_count - 1);
+    struct slice entry;
+    cr_assert_eq(lmdb_file_get(&image.contents.file, &image.contents.trees[DATABASE_BACKLOG],
+                               (struct slice){(const char *)&last, sizeof last}, &entry),
+                 0);
+    int file = open(LMDB_STORE_FILE, O_WRONLY | O_CLOEXEC);
+    cr_assert_eq(pwrite(file, "!", 1, entry.data + entry.size - 1 - image.bytes.data), 1);
+    close(file);
+    lmdb_image_close(&image);
+    assert_refused("a key or its value fails its checksum");
 }
 
 Test(lmdb_store, a_truncated_file_is_refused)
