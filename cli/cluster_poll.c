@@ -185,7 +185,7 @@ const json_t *cluster_poll_newest(const struct cluster_poll *cluster)
     return newest;
 }
 
-node_set cluster_poll_healthy(const struct cluster_poll *cluster)
+node_set cluster_poll_up(const struct cluster_poll *cluster)
 {
     const json_t *newest = cluster_poll_newest(cluster);
     node_set up = 0;

@@ -64,7 +64,7 @@ void cluster_poll_run(struct cluster_poll *cluster);
 const json_t *cluster_poll_newest(const struct cluster_poll *cluster);
 
 /* The nodes that are up, and members of the newest view. */
-node_set cluster_poll_healthy(const struct cluster_poll *cluster);
+node_set cluster_poll_up(const struct cluster_poll *cluster);
 
 /* The sum of a field over the nodes that answered. */
 uint64_t cluster_poll_sum(const struct cluster_poll *cluster, const char *field);

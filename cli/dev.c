@@ -34,7 +34,7 @@ static bool is_up(struct dev *dev)
         if (info_number(dev->cluster.infos[i], "pid") != (uint64_t)dev->processes.pids[i])
             return false;
     }
-    return cluster_poll_healthy(&dev->cluster) == node_set_all(dev->cluster.count);
+    return cluster_poll_up(&dev->cluster) == node_set_all(dev->cluster.count);
 }
 
 static void announce(const struct dev *dev)

@@ -72,6 +72,14 @@ node_set info_nodes(const json_t *info, const char *name)
     return nodes;
 }
 
+json_t *info_nodes_json(node_set nodes)
+{
+    json_t *names = json_array();
+    NODE_SET_EACH(node, nodes)
+        json_array_append_new(names, json_sprintf("n%d", node + 1));
+    return names;
+}
+
 unsigned info_addresses(const json_t *info, struct address addresses[MAX_NODES])
 {
     unsigned count = 0;

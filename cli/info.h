@@ -17,6 +17,9 @@ const char *info_text(const json_t *info, const char *name);
 /* The nodes in a field such as "n1,n3". */
 node_set info_nodes(const json_t *info, const char *name);
 
+/* An array such as ["n1", "n3"], for json_decref. */
+json_t *info_nodes_json(node_set nodes);
+
 /* Fills in each node's client address, and returns how many nodes there are; 0 if it does not say.
  */
 unsigned info_addresses(const json_t *info, struct address addresses[MAX_NODES]);

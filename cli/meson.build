@@ -44,6 +44,7 @@ cli = declare_dependency(
       'log/segment_reader.c',
       'node_conn.c',
       'options.c',
+      'problems.c',
       'processes.c',
       'sinks.c',
       'status.c',

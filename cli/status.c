@@ -2,9 +2,14 @@
 #include <stdio.h>
 
 #include "cli/cluster_poll.h"
+#include "cli/monotonic_clock.h"
 #include "cli/options.h"
+#include "cli/problems.h"
 #include "cli/sinks.h"
 #include "common/util/memory.h"
+
+#define LINK_PATIENCE SECOND
+#define LINK_POLL_INTERVAL (50 * MILLISECOND)
 
 static const struct column {
     const char *heading;
@@ -96,7 +101,25 @@ static bool is_restoring(const struct cluster_poll *cluster)
     return cluster_poll_sum(cluster, "restoring") > 0;
 }
 
-static void print_text(const struct cluster_poll *cluster, node_set unhealthy)
+static bool is_whole(const struct problems *problems)
+{
+    return json_array_size(problems->list) == 0;
+}
+
+static void print_problems(const struct cluster_poll *cluster, const struct problems *problems)
+{
+    putchar('\n');
+    for (size_t i = 0; i < json_array_size(problems->list); i++)
+        printf("%s.\n", info_text(json_array_get(problems->list, i), "text"));
+
+    node_set lacking = node_set_all(cluster->count) & ~cluster_poll_up(cluster);
+    printf("\nThe cluster is not whole");
+    if (lacking)
+        printf(": it lacks %s", node_set_name(lacking).text);
+    puts(".");
+}
+
+static void print_text(const struct cluster_poll *cluster, const struct problems *problems)
 {
     const json_t *view = cluster_poll_newest(cluster);
     if (info_number(view, "epoch") > 0)
@@ -105,8 +128,8 @@ static void print_text(const struct cluster_poll *cluster, node_set unhealthy)
     print_table(cluster);
     sinks_print(cluster);
     print_databases(cluster);
-    if (unhealthy)
-        printf("\nThe cluster is not whole: it lacks %s.\n", node_set_name(unhealthy).text);
+    if (!is_whole(problems))
+        print_problems(cluster, problems);
     else if (!is_restoring(cluster))
         puts("\nThe cluster is whole.");
     if (is_restoring(cluster))
@@ -130,23 +153,21 @@ static json_t *describe_view(const json_t *info)
 {
     if (info_number(info, "epoch") == 0)
         return json_null();
-    json_t *members = json_array();
-    node_set set = info_nodes(info, "members");
-    NODE_SET_EACH(node, set) {
-        json_array_append_new(members, json_sprintf("n%d", node + 1));
-    }
+    json_t *members = info_nodes_json(info_nodes(info, "members"));
     return json_pack("{s:I, s:s, s:o}", "epoch", (json_int_t)info_number(info, "epoch"),
                      "coordinator", info_text(info, "coordinator"), "members", members);
 }
 
-static void print_json(const struct cluster_poll *cluster, node_set unhealthy)
+static void print_json(const struct cluster_poll *cluster, const struct problems *problems)
 {
     json_t *nodes = json_array();
     for (unsigned node = 0; node < cluster->count; node++)
         json_array_append_new(nodes, describe_node(cluster, node));
 
     json_t *status = json_object();
-    json_object_set_new(status, "whole", json_boolean(!unhealthy));
+    json_object_set_new(status, "whole", json_boolean(is_whole(problems)));
+    json_object_set_new(status, "sick", info_nodes_json(problems->sick));
+    json_object_set(status, "problems", problems->list);
     json_object_set_new(status, "restoring", json_boolean(is_restoring(cluster)));
     json_object_set_new(status, "view", describe_view(cluster_poll_newest(cluster)));
     json_object_set_new(status, "in_flight",
@@ -160,6 +181,22 @@ static void print_json(const struct cluster_poll *cluster, node_set unhealthy)
     json_dumpf(status, stdout, JSON_INDENT(2));
     putchar('\n');
     json_decref(status);
+}
+
+/* A node that has just started can be up before every other has dialled it again. So if nothing is
+ * wrong but a missing link, the nodes get a moment to make it. */
+static struct problems poll_for_problems(struct cluster_poll *cluster)
+{
+    const struct timespec pause = monotonic_clock_timespec(LINK_POLL_INTERVAL);
+    micros deadline = monotonic_clock_now() + LINK_PATIENCE;
+    for (;;) {
+        cluster_poll_run(cluster);
+        struct problems problems = problems_find(cluster);
+        if (!problems.only_links || monotonic_clock_now() >= deadline)
+            return problems;
+        json_decref(problems.list);
+        nanosleep(&pause, NULL);
+    }
 }
 
 static enum command_status run(int argc, char **argv)
@@ -180,13 +217,13 @@ static enum command_status run(int argc, char **argv)
     if (status != COMMAND_OK)
         return command_fail(&status_command, status, "%s", error.text);
 
-    cluster_poll_run(&cluster);
-    node_set unhealthy = node_set_all(cluster.count) & ~cluster_poll_healthy(&cluster);
+    struct problems problems = poll_for_problems(&cluster);
     if (json)
-        print_json(&cluster, unhealthy);
+        print_json(&cluster, &problems);
     else
-        print_text(&cluster, unhealthy);
-    status = unhealthy || is_restoring(&cluster) ? COMMAND_FAILED : COMMAND_OK;
+        print_text(&cluster, &problems);
+    status = is_whole(&problems) && !is_restoring(&cluster) ? COMMAND_OK : COMMAND_FAILED;
+    json_decref(problems.list);
     cluster_poll_close(&cluster);
     return status;
 }
@@ -196,7 +233,8 @@ const struct subcommand status_command = {
     .summary = "Show the nodes, the view, and transactions in flight and in doubt",
     .description =
         "Shows the nodes, the view, and transactions in flight and in doubt.\n"
-        "Exits with 1 unless every node is up, a member of one view, and not in a restore.\n"
+        "Names each node that is sick, unreachable or not ready, and says why.\n"
+        "Exits with 1 unless every node is healthy, ready and linked to all the others.\n"
         "The password, if the cluster has one, comes from TROTH_PASSWORD.",
     .run = run,
 };

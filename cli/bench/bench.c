@@ -24,7 +24,7 @@ typedef bool bench_step(struct bench *bench, struct node_conn *conn, struct erro
 static bool run_step(struct bench *bench, bench_step *step, struct error *error)
 {
     cluster_poll_run(&bench->cluster);
-    node_id node = node_set_first(cluster_poll_healthy(&bench->cluster));
+    node_id node = node_set_first(cluster_poll_up(&bench->cluster));
     if (node == MAX_NODES)
         return error_set(error, "no node is up; see 'troth status'");
     struct node_conn *conn =
@@ -49,11 +49,11 @@ static bool retry_step(struct bench *bench, bench_step *step, struct error *erro
 
 static bool open_accounts(struct bench *bench, struct node_conn *conn, struct error *error)
 {
-    node_set healthy = cluster_poll_healthy(&bench->cluster);
-    node_set unhealthy = node_set_all(bench->cluster.count) & ~healthy;
-    if (unhealthy)
-        fprintf(stderr, "troth bench: going on without %s\n", node_set_name(unhealthy).text);
-    return bank_open(&bench->bank, &bench->bank_plan, healthy, conn, error);
+    node_set up = cluster_poll_up(&bench->cluster);
+    node_set lacking = node_set_all(bench->cluster.count) & ~up;
+    if (lacking)
+        fprintf(stderr, "troth bench: going on without %s\n", node_set_name(lacking).text);
+    return bank_open(&bench->bank, &bench->bank_plan, up, conn, error);
 }
 
 static bool audit_accounts(struct bench *bench, struct node_conn *conn, struct error *error)
@@ -74,8 +74,8 @@ static bool measure(struct bench *bench, struct error *error)
     cluster_poll_run(cluster);
     uint64_t flushes = cluster_poll_sum(cluster, "flushes");
     uint64_t epoch = info_number(cluster_poll_newest(cluster), "epoch");
-    node_set healthy = cluster_poll_healthy(cluster);
-    if (!healthy)
+    node_set up = cluster_poll_up(cluster);
+    if (!up)
         return error_set(error, "no node is up; see 'troth status'");
 
     struct bench_report *report = &bench->report;
@@ -83,7 +83,7 @@ static bool measure(struct bench *bench, struct error *error)
         return false;
 
     cluster_poll_run(cluster);
-    report->has_flushes = cluster_poll_healthy(cluster) == healthy &&
+    report->has_flushes = cluster_poll_up(cluster) == up &&
                           info_number(cluster_poll_newest(cluster), "epoch") == epoch;
     report->flushes = cluster_poll_sum(cluster, "flushes") - flushes;
     return true;

@@ -327,10 +327,10 @@ static bool allow_files(uint64_t clients, struct error *error)
 
 static void spread_clients(struct load *load)
 {
-    node_set healthy = cluster_poll_healthy(load->cluster);
+    node_set up = cluster_poll_up(load->cluster);
     node_set left = 0;
     for (size_t i = 0; i < load->plan->clients; i++) {
-        left = left ? left : healthy;
+        left = left ? left : up;
         load->clients[i].node = node_set_first(left);
         left &= left - 1;
     }

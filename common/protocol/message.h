@@ -74,6 +74,7 @@ struct health_report {
     uint64_t checkpoint_delay;    /* for how long writers have waited for a checkpoint */
     bool checkpoint_holds_others; /* one of those involves another node */
     bool has_large_flush;         /* so large that a sound disk may need a while for it */
+    node_set cannot_dial;         /* the nodes whose last dial probe has failed */
 };
 
 struct heartbeat {

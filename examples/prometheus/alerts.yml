@@ -13,6 +13,32 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is not serving; its /readyz says why"
 
+      # One alert for a sick node, however many nodes report it. The second half counts the time
+      # that it was sick for any cause, so that a node which comes and goes is noticed too.
+      - alert: TrothNodeSick
+        expr: >
+          max by (job, peer, cause) (troth_peer_sick) == 1
+          and on (job, peer)
+          sum_over_time(max by (job, peer) (troth_peer_sick)[5m:15s]) > 4
+        annotations:
+          summary: "{{ $labels.peer }} is sick: {{ $labels.cause }}; `troth status` says more"
+
+      - alert: TrothCannotDial
+        expr: troth_peer_dial_failing == 1
+        for: 1m
+        annotations:
+          summary: "{{ $labels.instance }} cannot dial the peer address of {{ $labels.peer }}"
+
+      # Only for a peer that is running. TrothNodeDown covers the others.
+      - alert: TrothLinkDown
+        expr: >
+          troth_peer_reachable == 0
+          and on (job, peer)
+          label_replace(troth_node_info, "peer", "$1", "name", "(.+)")
+        for: 1m
+        annotations:
+          summary: "{{ $labels.instance }} has no link to {{ $labels.peer }}, which is running"
+
       - alert: TrothTransactionInDoubt
         expr: troth_in_doubt_oldest_seconds > 30
         annotations:

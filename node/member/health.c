@@ -1,6 +1,7 @@
 #include "node/member/health.h"
 
 #include <stdio.h>
+#include <string.h>
 
 #include "common/protocol/timing.h"
 #include "node/member/member.h"
@@ -12,6 +13,8 @@ enum {
 
     /* In failure timeouts. After this long in the view, a node's earlier drops are forgotten. */
     LONGEST_PAUSE = 32,
+
+    MAX_NAMED_DIALLERS = 8,
 };
 
 static micros failure_timeout(const struct member *member)
@@ -59,6 +62,7 @@ struct health_report health_own_report(const struct member *member)
         .checkpoint_delay = checkpoint_delay(member->checkpoints),
         .checkpoint_holds_others = member->checkpoints->holds_others,
         .has_large_flush = wal_allowance(member->wal) > timing_heartbeat(failure_timeout(member)),
+        .cannot_dial = member->dial_probes.failed & member->peers.reachable,
     };
 }
 
@@ -188,6 +192,27 @@ static double in_seconds(micros time)
     return (double)time / SECOND;
 }
 
+/* The nodes that have failed to dial `node`, by their own account. */
+static node_set failed_diallers(const struct member *member, node_id node)
+{
+    node_id self = member->runtime->self;
+    node_set diallers = node_set_has(member->dial_probes.failed, node) ? node_set_of(self) : 0;
+    NODE_SET_EACH(peer, peers_others(&member->peers, self)) {
+        if (node_set_has(report_of(member, peer)->cannot_dial, node))
+            diallers |= node_set_of(peer);
+    }
+    return diallers;
+}
+
+static void describe_failed_dials(node_set diallers, char *text, size_t size)
+{
+    if (node_set_count(diallers) > MAX_NAMED_DIALLERS)
+        snprintf(text, size, "%u nodes cannot dial its peer address", node_set_count(diallers));
+    else
+        snprintf(text, size, "%.*s cannot dial its peer address",
+                 MAX_NAMED_DIALLERS * (int)strlen("n64,"), node_set_name(diallers).text);
+}
+
 struct diagnosis health_diagnose(const struct member *member, node_id node)
 {
     struct diagnosis diagnosis = {SICKNESS_NONE, ""};
@@ -198,7 +223,7 @@ struct diagnosis health_diagnose(const struct member *member, node_id node)
     diagnosis.sickness = report.sickness;
     if (!health_holds_up(report.sickness) && node_set_has(member->health.lagging, node))
         diagnosis.sickness = SICKNESS_LAGGING;
-    else if (!health_holds_up(report.sickness) && node_set_has(member->dial_probes.failed, node))
+    else if (!health_holds_up(report.sickness) && failed_diallers(member, node))
         diagnosis.sickness = SICKNESS_CANNOT_BE_DIALLED;
 
     char *text = diagnosis.text;
@@ -221,7 +246,7 @@ struct diagnosis health_diagnose(const struct member *member, node_id node)
         snprintf(text, size, "it must stay well for a while before it may join");
         break;
     case SICKNESS_CANNOT_BE_DIALLED:
-        snprintf(text, size, "n%d cannot dial its peer address", member->runtime->self + 1);
+        describe_failed_dials(failed_diallers(member, node), text, size);
         break;
     case SICKNESS_NONE:
     case SICKNESSES:

@@ -106,6 +106,19 @@ static void write_membership(struct writer *writer, const struct metrics_snapsho
               "Whether this node can reach a node.");
 }
 
+static void write_health(struct writer *writer, const struct metrics_snapshot *snapshot)
+{
+    begin(writer, "gauge", "troth_peer_sick", "1 for the cause of a node's sickness, if any.");
+    NODE_SET_EACH(node, node_set_all(snapshot->node_count)) {
+        for (enum sickness_cause cause = SICKNESS_NONE + 1; cause < SICKNESSES; cause++)
+            buffer_printf(writer->out, "%s{peer=\"n%d\",cause=\"%s\"} %d\n", writer->family,
+                          node + 1, sickness_name(cause),
+                          snapshot->diagnoses[node].sickness == cause);
+    }
+    each_node(writer, snapshot, "troth_peer_dial_failing", snapshot->cannot_dial,
+              "Whether this node has a link to a node, but cannot dial its peer address.");
+}
+
 static void write_transactions(struct writer *writer, const struct stats_counts *counts)
 {
     begin(writer, "counter", "troth_commits_total", "Commits of this node's own transactions.");
@@ -235,6 +248,7 @@ void metrics_write(const struct metrics_snapshot *snapshot,
 {
     struct writer writer = {.out = out};
     write_membership(&writer, snapshot);
+    write_health(&writer, snapshot);
     write_transactions(&writer, &snapshot->counts);
     write_protocol(&writer, snapshot);
     write_storage(&writer, &snapshot->status, process_stats);

@@ -13,6 +13,7 @@ void metrics_snapshot_take(struct monitor *monitor, struct metrics_snapshot *sna
         .uptime = monitor->runtime->now.steady - monitor->runtime->started_at,
         .status = status_take(monitor),
         .not_ready_reason = readiness_problem(monitor),
+        .cannot_dial = health_own_report(monitor->member).cannot_dial,
         .counts = monitor->runtime->stats.counts,
         .open = monitor->owner->all.count,
         .oldest_in_doubt = dashboard_oldest_in_doubt(monitor),
@@ -20,6 +21,8 @@ void metrics_snapshot_take(struct monitor *monitor, struct metrics_snapshot *sna
         .sink_count = monitor->sinks->count,
         .database_count = monitor->xa->database_count,
     };
+    NODE_SET_EACH(node, node_set_all(snapshot->node_count))
+        snapshot->diagnoses[node] = health_diagnose(monitor->member, node);
     for (size_t i = 0; i < snapshot->sink_count; i++) {
         const struct sink *sink = &monitor->sinks->items[i];
         snapshot->sinks[i] =

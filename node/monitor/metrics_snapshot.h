@@ -2,6 +2,7 @@
 #pragma once
 
 #include "node/client/clients.h"
+#include "node/member/health.h"
 #include "node/monitor/status.h"
 #include "node/runtime/stats.h"
 #include "node/xa/xa.h"
@@ -26,6 +27,8 @@ struct metrics_snapshot {
     micros uptime;
     struct node_status status;
     const char *not_ready_reason; /* see readiness_problem */
+    struct diagnosis diagnoses[MAX_NODES];
+    node_set cannot_dial;
 
     struct stats_counts counts;
     size_t open;            /* its own transactions, with those that are not yet in flight */

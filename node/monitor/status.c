@@ -1,6 +1,7 @@
 #include "node/monitor/status.h"
 
 #include "node/monitor/monitor.h"
+#include "node/monitor/readiness.h"
 #include "node/resp/info_lines.h"
 
 struct node_status status_take(const struct monitor *monitor)
@@ -46,6 +47,24 @@ static void put_nodes(struct buffer *info, const char *name, node_set nodes)
     info_lines_text(info, name, node_set_name(nodes).text);
 }
 
+static void describe_health(struct monitor *monitor, struct buffer *info)
+{
+    const char *problem = readiness_problem(monitor);
+    info_lines_number(info, "troth_ready", !problem);
+    info_lines_text(info, "troth_not_ready_reason", problem ? problem : "");
+    put_nodes(info, "troth_cannot_dial", health_own_report(monitor->member).cannot_dial);
+    node_set sick = 0;
+    NODE_SET_EACH(node, monitor->member->peers.reachable) {
+        struct diagnosis diagnosis = health_diagnose(monitor->member, node);
+        if (diagnosis.sickness == SICKNESS_NONE)
+            continue;
+        sick |= node_set_of(node);
+        buffer_printf(info, "troth_sickness.n%d.cause:%s\r\ntroth_sickness.n%d.detail:%s\r\n",
+                      node + 1, sickness_name(diagnosis.sickness), node + 1, diagnosis.text);
+    }
+    put_nodes(info, "troth_sick", sick);
+}
+
 void status_describe(void *monitor, struct buffer *info)
 {
     const struct monitor *self = monitor;
@@ -56,6 +75,7 @@ void status_describe(void *monitor, struct buffer *info)
     put_nodes(info, "troth_coordinator", status.epoch ? node_set_of(status.coordinator) : 0);
     put_nodes(info, "troth_members", status.members);
     put_nodes(info, "troth_reachable", status.reachable);
+    describe_health(monitor, info);
     info_lines_number(info, "troth_graph", status.graph);
     info_lines_number(info, "troth_in_doubt", status.in_doubt);
     info_lines_number(info, "troth_old_versions", status.old_versions);

@@ -2,6 +2,8 @@
 rule_files:
   - ../../examples/prometheus/alerts.yml
 
+evaluation_interval: 15s
+
 tests:
   - interval: 1m
     input_series:
@@ -29,3 +31,33 @@ tests:
           - {labels: '{alertname="TrothSinkStuck", instance="a"}', value: 1}
           - {labels: '{alertname="TrothDatabaseDown", instance="a"}', value: 1}
           - {labels: '{alertname="TrothBranchLost", instance="a"}', value: 1}
+
+  # n3 is sick for one cause after another, n2 only briefly, and n4 is down.
+  - interval: 15s
+    input_series:
+      - {series: 'troth_peer_sick{instance="a", peer="n3", cause="probation"}', values: 0x8 1 1 0 1 0}
+      - {series: 'troth_peer_sick{instance="a", peer="n3", cause="slow_log"}', values: 0x6 1 1 0 0 0 0 1}
+      - {series: 'troth_peer_sick{instance="b", peer="n3", cause="slow_log"}', values: 0x6 1 1 0 0 0 0 1}
+      - {series: 'troth_peer_sick{instance="a", peer="n2", cause="slow_log"}', values: 0x11 1 1}
+      - {series: 'troth_peer_dial_failing{instance="a", peer="n3"}', values: 0x6 1x6}
+      - {series: 'troth_peer_dial_failing{instance="b", peer="n3"}', values: 0x12 1}
+      - {series: 'troth_node_info{instance="c", name="n3"}', values: 1x13}
+      - {series: 'troth_peer_reachable{instance="a", peer="n3"}', values: 1x12 0}
+      - {series: 'troth_peer_reachable{instance="b", peer="n3"}', values: 1x6 0x6}
+      - {series: 'troth_peer_reachable{instance="b", peer="n4"}', values: 0x13}
+    alert_rule_test:
+      - alertname: TrothNodeSick
+        eval_time: 3m15s
+        exp_alerts:
+          - exp_labels: {peer: n3, cause: slow_log}
+            exp_annotations: {summary: "n3 is sick: slow_log; `troth status` says more"}
+      - alertname: TrothCannotDial
+        eval_time: 3m15s
+        exp_alerts:
+          - exp_labels: {instance: a, peer: n3}
+            exp_annotations: {summary: a cannot dial the peer address of n3}
+      - alertname: TrothLinkDown
+        eval_time: 3m15s
+        exp_alerts:
+          - exp_labels: {instance: b, peer: n3}
+            exp_annotations: {summary: "b has no link to n3, which is running"}

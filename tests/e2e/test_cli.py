@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from harness import Connection, PortBlock, Process, program, wait_until
+from harness.faults import FOREVER
 from helpers import troth
 
 COMMANDS = ["init", "dev", "status", "check", "bench", "backup", "restore", "log", "verify"]
@@ -196,6 +197,7 @@ class TestStatus:
         assert re.search(r"^n1 .* unreachable +Connection refused", result.stdout, re.MULTILINE)
         assert re.search(r"^n2 .* up ", result.stdout, re.MULTILINE)
         assert re.search(r"^n3 .* unreachable +No answer in time", result.stdout, re.MULTILINE)
+        assert "n3 does not answer at its client address, but was still linked" in result.stdout
         assert "not whole: it lacks n1,n3" in result.stdout
 
     @pytest.mark.parametrize("command", ["status", "bench"])
@@ -210,6 +212,78 @@ class TestStatus:
         for password, cause in ("", "wants a password"), ("wrong", "refuses the password"):
             result = troth("status", "--port", port, password=password)
             assert result.returncode == 1 and cause in result.stderr
+
+
+class TestStatusOfASickCluster:
+    @pytest.fixture
+    def cluster(self, make_cluster):
+        return make_cluster(start=False, faults=True, settings={"failure-timeout": "500ms"})
+
+    @staticmethod
+    def wait_for_line(cluster, name, pattern):
+        """Asks this node until `troth status` prints such a line."""
+        def output():
+            result = troth("status", "--port", cluster[name].port)
+            return re.search(f"^{pattern}$", result.stdout, re.MULTILINE) and result
+
+        for each in cluster:
+            each.wait_listening()
+        result = wait_until(output, f"troth status to say {pattern}")
+        assert result.returncode == 1 and "The cluster is not whole" in result.stdout
+
+    def test_a_hung_log_is_named_by_every_node_until_it_is_well(self, cluster):
+        cluster.start()
+        key = cluster.key_on("n3")
+        cluster["n3"].faults.delay_log(FOREVER)
+        cluster.connect("n3").send("SET", key, 1)
+        cluster.wait_up("n1", "n2")
+        for node in cluster:
+            self.wait_for_line(cluster, node.name, r"n3 is sick: a flush of its log has .* s\.")
+
+        def agreed():
+            status = json.loads(troth("status", "--port", cluster["n3"].port, "--json").stdout)
+            return [(each["node"], each["reported_by"]) for each in status["problems"]
+                    if each["cause"] == "slow_log"] == [("n3", ["n1", "n2", "n3"])] and status
+
+        status = wait_until(agreed, "all to blame n3")
+        assert not status["whole"] and "n3" in status["sick"] and not status["nodes"][2]["ready"]
+        assert all(node["sickness"]["n3"]["cause"] == "slow_log" for node in status["nodes"])
+
+        cluster.heal()
+        wait_until(lambda: troth("status", "--config", cluster.config).returncode == 0, "health")
+
+    def test_a_member_with_a_hung_checkpoint_is_not_healthy(self, cluster):
+        cluster.configure("cluster", {"checkpoint-every": "8KiB"})
+        cluster.start()
+        key, client = cluster.key_on("n3"), cluster.connect("n3")
+        cluster["n3"].faults.delay_store(FOREVER)
+        for _ in range(10):
+            client.send("SET", key, bytes(8192))
+        self.wait_for_line(cluster, "n1", r"n3 is sick: its writers have waited .* checkpoint\.")
+
+    def test_nodes_that_disagree_about_a_dial_are_both_named(self, cluster):
+        cluster["n1"].faults.block_dials(cluster["n3"].peer_port)
+        for node in cluster:
+            node.launch()
+        self.wait_for_line(cluster, "n2", r"n3 is sick: n1 cannot dial its peer address, "
+                                          r"but no failed dial is reported by n2\.")
+        wait_until(lambda: [(info["cannot_dial"], info["sick"])
+                            for info in (node.info() for node in cluster)]
+                   == [("n3", "n3"), ("", "n3"), ("", "n3")], "all to hear of it")
+
+    def test_a_missing_link_is_named_from_both_ends(self, cluster):
+        cluster["n3"].faults.block_dials(cluster["n2"].peer_port)
+        for node in cluster:
+            node.launch()
+        self.wait_for_line(cluster, "n1", r"n2 has no link to n3\.\nn3 has no link to n2\.")
+
+    def test_stuck_commits_are_reported_although_no_node_is_sick(self, cluster):
+        cluster.start()
+        coordinator = cluster.coordinator_process()
+        (cluster.directory / "arbiter").rename(cluster.directory / "away")
+        (cluster.directory / "arbiter").touch()
+        coordinator.pause()
+        self.wait_for_line(cluster, "n1", r"n2 is not ready: (stalled|frozen): .*coordinator\.")
 
 
 class TestBench:

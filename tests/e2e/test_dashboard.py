@@ -5,6 +5,7 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 
 from harness import wait_until
+from harness.faults import FOREVER
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -71,7 +72,25 @@ def test_live_figures_appear_and_lost_contact_is_shown(page, make_cluster):
     assert page.texts("#state") == ["no contact"]
     cluster.start()
     page.wait_for("#state", "up")
-    assert page.texts("#notice") == [""] and page.figure("#commit-rate") == 0
+    wait_until(lambda: page.texts("#notice") == [""], "the notice to go")
+    assert page.figure("#commit-rate") == 0
+
+
+def test_a_sick_node_is_named_on_its_own_page_and_on_the_others(page, make_cluster):
+    cluster = make_cluster(2, faults=True, settings={"failure-timeout": "1s"})
+    key = cluster.key_on("n2")
+    cluster["n2"].faults.delay_log(FOREVER)
+    cluster.connect("n2").send("SET", key, 1)
+    for node, state in zip(cluster, ["up, with 1 sick node", "sick"]):
+        page.open(node)
+        page.wait_for("#notice", "n2 is sick: a flush of its log has taken")
+        page.wait_for("[data-node=n2].bad .sickness", "a flush of its log has taken")
+        page.wait_for("#state:not(.good)", state)
+
+    cluster.heal()
+    page.wait_for("#state.good", "up")
+    wait_until(lambda: page.texts("#notice, .sickness") == [""], "the warnings to go")
+    assert page.errors() == []
 
 
 def test_other_nodes_are_linked_only_if_their_addresses_are_reachable(page, make_cluster):

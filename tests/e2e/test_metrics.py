@@ -70,6 +70,26 @@ def test_a_failing_sink_and_database_show(degraded):
     assert (sink["state"], sink["pending"], database["name"]) == ("failing", 3, "orders")
 
 
+def test_every_node_reports_one_that_cannot_be_dialled(make_cluster):
+    cluster = make_cluster(start=False, faults=True, settings={"failure-timeout": "500ms"})
+    cluster.block_dials_to("n3")
+    for node in cluster:
+        node.launch()
+    for node in cluster:
+        node.wait_listening()
+
+    def troubles(node):
+        return {name for name, value in metrics(node).items()
+                if value and name.startswith(("troth_peer_sick", "troth_peer_dial_failing"))}
+
+    sick = 'troth_peer_sick{peer="n3",cause="cannot_be_dialled"}'
+    failing = 'troth_peer_dial_failing{peer="n3"}'
+    wait_until(lambda: [troubles(node) for node in cluster]
+               == [{sick, failing}, {sick, failing}, {sick}], "all to name n3")
+    cluster.heal()
+    wait_until(lambda: not any(troubles(node) for node in cluster), "n3 to be well")
+
+
 def test_the_owner_counts_commits_and_each_node_its_own_keys(make_cluster):
     cluster = make_cluster(2)
     owner, other = cluster

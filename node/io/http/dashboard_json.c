@@ -85,6 +85,19 @@ static json_t *describe_view(const struct config *config, const struct node_stat
                      config_arbiter_name(config->settings.arbiter), "nodes", nodes);
 }
 
+static json_t *list_sick(const struct metrics_snapshot *snapshot)
+{
+    json_t *rows = json_array();
+    NODE_SET_EACH(id, node_set_all(snapshot->node_count)) {
+        const struct diagnosis *diagnosis = &snapshot->diagnoses[id];
+        if (diagnosis->sickness != SICKNESS_NONE)
+            json_array_append_new(rows, json_pack("{so ss ss}", "name", nodes_text(node_set_of(id)),
+                                                  "cause", sickness_name(diagnosis->sickness),
+                                                  "detail", diagnosis->text));
+    }
+    return rows;
+}
+
 static json_t *describe_totals(const struct stats_counts *counts,
                                const struct process_stats *process_stats)
 {
@@ -228,6 +241,7 @@ void dashboard_json_write(const struct config *config, const struct metrics_snap
     json_object_set_new(feed, "format", json_integer(FORMAT));
     json_object_set_new(feed, "node", describe_node(snapshot, process_stats));
     json_object_set_new(feed, "view", describe_view(config, &snapshot->status));
+    json_object_set_new(feed, "sick", list_sick(snapshot));
     json_object_set_new(feed, "bounds", list_bounds());
     json_object_set_new(feed, "totals", describe_totals(&snapshot->counts, process_stats));
     json_object_set_new(feed, "hot_keys", list_hot_keys(state));

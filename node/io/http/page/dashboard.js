@@ -42,9 +42,25 @@ function remember(feed) {
   feeds = [...feeds.filter(isRecent), feed];
 }
 
-function reportContact({node}) {
+// The reason for not being ready is a word, a colon and a clause, which may name a sick node.
+function troubles({node, view, sick}) {
+  const sentences = sick.map(({name, detail}) => `${name} is sick: ${detail}.`);
+  for (const peer of view.nodes.filter(({name}) => !sick.some(each => each.name === name))) {
+    if (!peer.reachable)
+      sentences.push(`${node.name} cannot reach ${peer.name}.`);
+    else if (!peer.member && peer.name !== node.name)
+      sentences.push(`${peer.name} is outside the view.`);
+  }
+  if (!node.obstacle)
+    return sentences;
+  const reason = `${node.obstacle.replace(/^\w+: /, "")}.`;
+  return [`${node.name} is not ready${sentences.includes(reason) ? "." : `: ${reason}`}`,
+          ...sentences];
+}
+
+function reportContact(feed) {
   document.body.classList.remove("lost");
-  notify(node.obstacle && `${node.name} is not ready: ${node.obstacle.split(": ")[1]}.`, "warn");
+  notify(troubles(feed).join(" "), feed.sick.length ? "bad" : "warn");
 }
 
 function reportLoss(error) {

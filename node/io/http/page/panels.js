@@ -18,11 +18,15 @@ function more(count) {
   return count > 0 && html("p", {class: "detail"}, `and ${amount(count)} more`);
 }
 
-function showHeader({node}) {
+function showHeader({node, sick}) {
   document.title = `${node.name} · troth`;
   show("name", node.name);
-  show("state", node.obstacle?.split(":")[0] ?? node.state);
-  byId("state").className = `pill ${node.obstacle ? "warn" : "good"}`;
+  const [tone, state] = sick.some(({name}) => name === node.name) ? ["bad", "sick"]
+                      : node.obstacle ? ["warn", node.obstacle.split(":")[0]]
+                      : sick.length ? ["warn", `${node.state}, with ${counted(sick.length, "sick node")}`]
+                      : ["good", node.state];
+  show("state", state);
+  byId("state").className = `pill ${tone}`;
   byId("state").hidden = false;
   show("facts", [
     counted(node.keys, "key"), counted(node.connections, "client"),
@@ -44,30 +48,37 @@ export function pageOf(peerAddress, ownAddress, page) {
   return there.href;
 }
 
-function nodeCard(peer, self) {
+function nodeCard(peer, self, isSick) {
   const isSelf = peer === self;
   const [tone, state] = !peer.reachable ? ["bad", "unreachable"]
                       : peer.member ? ["good", "member"] : ["warn", "outside the view"];
   const href = !isSelf && pageOf(peer.http, self.http, location);
   const name = href ? html("a", {href}, peer.name) : peer.name;
-  return html("li", {class: tone, "data-node": peer.name},
+  return html("li", {class: isSick ? "bad" : tone, "data-node": peer.name},
               html("b", {}, name),
               html("span", {}, isSelf ? `this node${peer.member ? "" : `, ${state}`}` : state),
               peer.coordinator && html("span", {class: "pill cool"}, "coordinator"),
-              html("code", {}, peer.client));
+              html("code", {}, peer.client),
+              isSick && html("p", {class: "sickness", id: `sickness-${peer.name}`}));
 }
 
 let shownView;
 
 // Redrawn only when it changes, or its links would slip from under a click or the keyboard.
-function showView({node, view}) {
-  if (shownView === JSON.stringify(view))
+function showView({node, view, sick}) {
+  const sickNames = sick.map(({name}) => name);
+  if (shownView === JSON.stringify([view, sickNames]))
     return;
-  shownView = JSON.stringify(view);
+  shownView = JSON.stringify([view, sickNames]);
   const epoch = view.epoch ? `epoch ${view.epoch}` : "no view yet";
   show("view", `as ${node.name} sees it · ${epoch} · ${view.arbiter} arbiter`);
   const self = view.nodes.find(peer => peer.name === node.name);
-  show("nodes", ...view.nodes.map(peer => nodeCard(peer, self)));
+  show("nodes", ...view.nodes.map(peer => nodeCard(peer, self, sickNames.includes(peer.name))));
+}
+
+function showSickness({sick}) {
+  for (const {name, detail} of sick)
+    show(`sickness-${name}`, html("b", {}, "sick: "), detail);
 }
 
 function commitRate(period) {
@@ -178,6 +189,7 @@ export function showPanels(feeds) {
   const feed = feeds.at(-1);
   showHeader(feed);
   showView(feed);
+  showSickness(feed);
   showWaits(feed, showRates(feeds));
   showGraph(feed);
   showHotKeys(feed);
