@@ -19,16 +19,14 @@ static void drop(struct decisions *decisions, struct decision_entry *entry)
     (*count_of(decisions, entry->decision))--;
     map_remove(&decisions->by_txn, &entry->by_txn);
     list_remove(&entry->in_stage);
+    list_remove(&entry->in_order);
     free(entry);
 }
 
 void decisions_free(struct decisions *decisions)
 {
-    struct list *stages[] = {&decisions->retained, &decisions->stable, &decisions->last_commit};
-    for (size_t i = 0; i < COUNT_OF(stages); i++) {
-        LIST_EACH(entry, stages[i], struct decision_entry, in_stage)
-            free(entry);
-    }
+    LIST_EACH(entry, &decisions->in_order, struct decision_entry, in_order)
+        free(entry);
     map_free(&decisions->by_txn);
     free(decisions->issuers.items);
     *decisions = (struct decisions){0};
@@ -52,6 +50,7 @@ const struct decision_entry *decisions_add(struct decisions *decisions, struct d
         decisions->branch_count++;
     map_insert(&decisions->by_txn, &entry->by_txn, hash_number(decision.txn));
     list_append(&decisions->last_commit, &entry->in_stage);
+    list_append(&decisions->in_order, &entry->in_order);
     (*count_of(decisions, decision))++;
     decisions->last = batch_id;
     return entry;
@@ -148,10 +147,8 @@ struct decision_snapshot decisions_export(const struct decisions *decisions, boo
 
     struct decision_list *list = &snapshot.decisions;
     list->items = arena_alloc(arena, decisions->by_txn.count * sizeof *list->items);
-    const struct list *stages[] = {&decisions->retained, &decisions->stable,
-                                   &decisions->last_commit};
-    for (size_t i = 0; i < COUNT_OF(stages) - !with_last_commit; i++) {
-        LIST_EACH(entry, stages[i], struct decision_entry, in_stage)
+    LIST_EACH(entry, &decisions->in_order, struct decision_entry, in_order) {
+        if (with_last_commit || entry->in_stage.list != &decisions->last_commit)
             list->items[list->count++] = entry->decision;
     }
     return snapshot;

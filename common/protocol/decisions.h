@@ -15,6 +15,7 @@ struct decision_entry {
     struct batch_id batch_id;
     struct map_link by_txn;
     struct list_link in_stage;
+    struct list_link in_order;
     char names[]; /* the bytes of the decision's `databases` */
 };
 
@@ -27,6 +28,12 @@ struct decisions {
     struct list stable;
     struct list retained;
     struct map by_txn;
+
+    /* Every entry, oldest first. A snapshot has this order, because a node must commit a father
+     * before its child. The stages do not keep it: a cited father may be settled after its child.
+     */
+    struct list in_order;
+
     size_t commit_count;
     size_t abort_count;
     size_t branch_count; /* that are not done */

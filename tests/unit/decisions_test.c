@@ -58,3 +58,20 @@ Test(decisions, an_abort_stays_until_it_is_settled_and_below_the_low_water_mark)
     cr_assert_not_null(decisions_find(&decisions, 5));
     decisions_free(&decisions);
 }
+
+Test(decisions, a_snapshot_has_a_father_before_its_child_that_was_settled_first)
+{
+    txn_id father = 7;
+    txn_id child = 8;
+    struct decisions decisions = {0};
+    decisions_add(&decisions, (struct decision){father, true, .unsettled_nodes = 0x5}, FIRST);
+    decisions_add(&decisions, (struct decision){child, true, .unsettled_nodes = 0x5}, FIRST);
+    stabilize(&decisions, FIRST);
+    decisions_settle(&decisions, (struct marks){.settled = FIRST, .cited = {&father, 1}}, 0x3);
+
+    struct arena arena = {0};
+    struct decision_list list = decisions_export(&decisions, true, &arena).decisions;
+    cr_assert(list.count == 2 && list.items[0].txn == father && list.items[1].txn == child);
+    arena_free(&arena);
+    decisions_free(&decisions);
+}
