@@ -21,13 +21,19 @@
     X(CUT, "two machines lost each other, but not the others")                                     \
     X(PARTITION, "the network split in two")                                                       \
     X(ONE_WAY, "it split in one direction only")                                                   \
+    X(FAILED_DIALS, "new connections to or from some machines failed")                             \
+    X(RESET_LINKS, "a machine's links were reset again and again")                                 \
     X(SLOW_DISK, "a disk stalled")                                                                 \
+    X(SLOW_FLUSHES, "each of a disk's flushes was slow")                                           \
+    X(HUNG_CHECKPOINTS, "a node's checkpoints hung")                                               \
+    X(FAILED_CHECKPOINTS, "a node's checkpoints failed")                                           \
     X(FAILED_FLUSH, "a flush failed, and lost its writes")                                         \
     X(FAILED_CALL, "a write or another call to a disk failed")                                     \
     X(FULL_DISK, "a disk filled up")                                                               \
     X(DAMAGED_LOG, "a sector was damaged in a copy of a stopped node's log")                       \
     X(ARBITER_OUTAGE, "nobody could reach the arbiter")                                            \
     X(ARBITER_PARTITION, "some nodes could not reach it")                                          \
+    X(HUNG_ARBITER_CALLS, "some nodes' calls to it did not return")                                \
     X(LOST_ANSWER, "the answer to the next swap was to be lost")                                   \
     X(LATE_SWAP, "the next swap was to arrive after its sender gave up")                           \
     X(DATABASE_OUTAGE, "some nodes, or all, could not reach a database")                           \

@@ -188,6 +188,40 @@ static void rejoin(struct world *world, const struct injection *injection)
     socket_unblock(world, injection->to, injection->from);
 }
 
+static bool fail_dials(struct world *world, struct injection *injection)
+{
+    node_set side = draw_side(world, injection);
+    node_set rest = world_all_nodes(world) & ~side;
+    bool inward = random_percent(&world->random, 50);
+    injection->from = inward ? rest : side;
+    injection->to = inward ? side : rest;
+    socket_set_dial_fault(world, injection->from, injection->to,
+                          random_percent(&world->random, 50) ? DIAL_REFUSED : DIAL_UNANSWERED);
+    return rest != 0;
+}
+
+static void allow_dials(struct world *world, const struct injection *injection)
+{
+    socket_set_dial_fault(world, injection->from, injection->to, DIAL_CONNECTS);
+}
+
+static micros draw_up_to_two_timeouts(struct world *world)
+{
+    micros timeout = world->settings.failure_timeout;
+    return random_between(&world->random, timeout / 10, 2 * timeout);
+}
+
+static bool reset_links(struct world *world, struct injection *injection)
+{
+    machine_keep_resetting_links(machine_at(world, injection), draw_up_to_two_timeouts(world));
+    return true;
+}
+
+static void keep_links(struct world *world, const struct injection *injection)
+{
+    machine_keep_resetting_links(machine_at(world, injection), 0);
+}
+
 /* Disks */
 
 static bool stall_disk(struct world *world, struct injection *injection)
@@ -199,6 +233,30 @@ static bool stall_disk(struct world *world, struct injection *injection)
 static void release_disk(struct world *world, const struct injection *injection)
 {
     storage_set_held(machine_at(world, injection), false);
+}
+
+static bool slow_flushes(struct world *world, struct injection *injection)
+{
+    storage_set_slow_flush(machine_at(world, injection), draw_up_to_two_timeouts(world));
+    return true;
+}
+
+static void speed_up_flushes(struct world *world, const struct injection *injection)
+{
+    storage_set_slow_flush(machine_at(world, injection), 0);
+}
+
+static bool disrupt_checkpoints(struct world *world, struct injection *injection)
+{
+    bool hang = injection->fault == FAULT_HUNG_CHECKPOINTS;
+    storage_set_checkpoint_fault(machine_at(world, injection),
+                                 hang ? CHECKPOINTS_HANG : CHECKPOINTS_FAIL);
+    return true;
+}
+
+static void repair_checkpoints(struct world *world, const struct injection *injection)
+{
+    storage_set_checkpoint_fault(machine_at(world, injection), CHECKPOINTS_WORK);
 }
 
 static bool plan_disk_failure(struct world *world, struct injection *injection)
@@ -235,6 +293,21 @@ static bool hide_arbiter(struct world *world, struct injection *injection)
 static void show_arbiter(struct world *world, const struct injection *injection)
 {
     world->arbiter.unreachable_from &= ~injection->from;
+}
+
+static bool hang_arbiter_calls(struct world *world, struct injection *injection)
+{
+    injection->from = draw_side(world, injection);
+    if (random_percent(&world->random, 50))
+        world->arbiter.hangs_before_effect |= injection->from;
+    else
+        world->arbiter.hangs_after_effect |= injection->from;
+    return true;
+}
+
+static void release_arbiter_calls(struct world *world, const struct injection *injection)
+{
+    arbiter_release(world, injection->from);
 }
 
 static bool disrupt_swap(struct world *world, struct injection *injection)
@@ -362,13 +435,19 @@ static const struct kind {
     [FAULT_CUT] = {split, rejoin, 0},
     [FAULT_PARTITION] = {split, rejoin, 0},
     [FAULT_ONE_WAY] = {split, rejoin, 0},
+    [FAULT_FAILED_DIALS] = {fail_dials, allow_dials, 0},
+    [FAULT_RESET_LINKS] = {reset_links, keep_links, 0},
     [FAULT_SLOW_DISK] = {stall_disk, release_disk, 0},
+    [FAULT_SLOW_FLUSHES] = {slow_flushes, speed_up_flushes, 0},
+    [FAULT_HUNG_CHECKPOINTS] = {disrupt_checkpoints, repair_checkpoints, 0},
+    [FAULT_FAILED_CHECKPOINTS] = {disrupt_checkpoints, repair_checkpoints, SUITS_PEERS},
     [FAULT_FAILED_FLUSH] = {plan_disk_failure, NULL, SUITS_PEERS},
     [FAULT_FAILED_CALL] = {plan_disk_failure, NULL, SUITS_PEERS},
     [FAULT_FULL_DISK] = {plan_disk_failure, NULL, SUITS_PEERS},
     [FAULT_DAMAGED_LOG] = {damage_log, NULL, SUITS_PEERS | HARMLESS},
     [FAULT_ARBITER_OUTAGE] = {hide_arbiter, show_arbiter, HARMLESS},
     [FAULT_ARBITER_PARTITION] = {hide_arbiter, show_arbiter, HARMLESS},
+    [FAULT_HUNG_ARBITER_CALLS] = {hang_arbiter_calls, release_arbiter_calls, 0},
     [FAULT_LOST_ANSWER] = {disrupt_swap, NULL, HARMLESS},
     [FAULT_LATE_SWAP] = {disrupt_swap, NULL, HARMLESS},
     [FAULT_DATABASE_OUTAGE] = {hide_database, show_database, SUITS_PEERS},
