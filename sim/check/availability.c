@@ -106,7 +106,8 @@ static void check_commit_time(const struct availability *check, const struct tal
                    node_set_name(client->nodes).text, client->waiting_since / MILLISECOND);
 }
 
-/* A node that has just become ready gets a failure timeout for the client's next try. */
+/* A node that has just become ready gets a failure timeout for the client's next try. Beside a node
+ * that is only a little too slow, that try may itself be slow without being stuck. */
 static void check_readiness(struct availability *check, const struct tally_client *client)
 {
     struct world *world = check->load->world;
@@ -115,7 +116,7 @@ static void check_readiness(struct availability *check, const struct tally_clien
     if (!node || readiness_problem(node_monitor(node)))
         *ready_since = world_now(world);
     if (time_since(check, client->waiting_since, 0) > timeouts(check, STUCK) &&
-        time_since(check, *ready_since, 0) > timeouts(check, 1))
+        time_since(check, *ready_since, 0) > timeouts(check, check->terms.unsteady ? STUCK : 1))
         world_fail(world,
                    "true readiness: n%d says that it is ready, but %s has tried to write on %s "
                    "since %" PRIu64 " ms",

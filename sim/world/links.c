@@ -50,8 +50,9 @@ static void on_hello(struct peer *peer, struct socket *socket)
 {
     if (dials(peer)) {
         process_cancel(&peer->redial);
-    } else if (!socket->other) {
-        /* A real handshake has several rounds, and one that was given up cannot end well. */
+    } else if (!socket->other || !socket_has_way_back(socket)) {
+        /* A real handshake has several rounds. One that was given up, or whose answers do not get
+         * through, cannot end well. */
         socket_close(socket);
         return;
     } else {

@@ -132,6 +132,12 @@ enum dial_result socket_dial_result(const struct world *world, node_id from, nod
     return listener->process.paused ? DIAL_UNANSWERED : DIAL_CONNECTS;
 }
 
+bool socket_has_way_back(const struct socket *socket)
+{
+    return !node_set_has(socket->world->network.blocked_from[socket->remote_machine],
+                         socket->holder.process->machine);
+}
+
 void socket_send(struct socket *socket, enum packet_kind kind, struct slice bytes)
 {
     struct world *world = socket->world;

@@ -70,6 +70,9 @@ struct socket *socket_connect(struct world *world, struct socket_holder dialer,
  * nothing changed meanwhile. The two may be the same. */
 enum dial_result socket_dial_result(const struct world *world, node_id from, node_id to);
 
+/* Whether no partition holds back what this end, of a link between processes, sends. */
+bool socket_has_way_back(const struct socket *socket);
+
 /* Copies `bytes`. */
 void socket_send(struct socket *socket, enum packet_kind kind, struct slice bytes);
 
