@@ -52,6 +52,7 @@ sim = declare_dependency(
       'swarm/fault_injector.c',
       'swarm/faults.c',
       'swarm/graph_client.c',
+      'swarm/lost_flush_phase.c',
       'swarm/noop_commands.c',
       'swarm/old_directory_phase.c',
       'swarm/random_graph.c',

@@ -61,6 +61,7 @@
     X(DEADLOCK_PARTIAL, "a deadlock was resolved by a partial rollback")                           \
     X(DEADLOCK_ACROSS, "the coordinator confirmed a deadlock")                                     \
     X(DEADLOCK_UNCONFIRMED, "a cycle was gone when the coordinator looked again")                  \
+    X(READ_UNFLUSHED, "a part that only read had a one-phase father that was not flushed")         \
     X(LOG_WAITED, "a participant's record waited for a father that had unlocked early")            \
     X(DEADLOCK_REORDER, "a deadlock was resolved by reordering a queue")
 
@@ -100,6 +101,7 @@
     X(LOST_END_IS_TORN, "lost-end-is-torn")                                                        \
     X(RESTART_AFRESH, "restart-afresh")                                                            \
     X(LOG_BEFORE_FATHER, "log-before-father")                                                      \
+    X(UNFLUSHED_FATHER, "unflushed-father")                                                        \
     X(FEATURE_TOO_EARLY, "feature-too-early")                                                      \
     X(KEEP_SLOW_MEMBER, "keep-slow-member")                                                        \
     X(NO_PROBATION, "no-probation")                                                                \

@@ -67,7 +67,10 @@ static void gather_before(struct part *part)
             before.ids[before.count++] = father->txn;
             continue;
         }
-        part->needs_durable = participant->wal->appended;
+        if (father->stage == STAGE_FLUSHING && !part_has_writes(part))
+            observer_probe(participant->runtime->observer, PROBE_READ_UNFLUSHED);
+        if (!MUTATED(participant->runtime->observer, UNFLUSHED_FATHER))
+            part->needs_durable = participant->wal->appended;
         for (size_t i = 0; i < father->before.count; i++) {
             if (part_find(participant, father->before.ids[i]))
                 before.ids[before.count++] = father->before.ids[i];

@@ -27,6 +27,7 @@
     X(SLOW_FLUSHES, "each of a disk's flushes was slow")                                           \
     X(HUNG_CHECKPOINTS, "a node's checkpoints hung")                                               \
     X(FAILED_CHECKPOINTS, "a node's checkpoints failed")                                           \
+    X(STALL_THEN_POWER_LOSS, "a disk stalled, and its machine lost power before it went on")       \
     X(FAILED_FLUSH, "a flush failed, and lost its writes")                                         \
     X(FAILED_CALL, "a write or another call to a disk failed")                                     \
     X(FULL_DISK, "a disk filled up")                                                               \

@@ -259,6 +259,15 @@ static void repair_checkpoints(struct world *world, const struct injection *inje
     storage_set_checkpoint_fault(machine_at(world, injection), CHECKPOINTS_WORK);
 }
 
+/* A flush is short, so a loss of power on its own rarely takes a record that others have built on.
+ * After a stall it takes all that the node did meanwhile. */
+static void cut_power_in_stall(struct world *world, const struct injection *injection)
+{
+    if (machine_at(world, injection)->storage.held)
+        machine_cut_power(machine_at(world, injection));
+    release_disk(world, injection);
+}
+
 static bool plan_disk_failure(struct world *world, struct injection *injection)
 {
     struct storage *storage = &machine_at(world, injection)->storage;
@@ -441,6 +450,7 @@ static const struct kind {
     [FAULT_SLOW_FLUSHES] = {slow_flushes, speed_up_flushes, 0},
     [FAULT_HUNG_CHECKPOINTS] = {disrupt_checkpoints, repair_checkpoints, 0},
     [FAULT_FAILED_CHECKPOINTS] = {disrupt_checkpoints, repair_checkpoints, SUITS_PEERS},
+    [FAULT_STALL_THEN_POWER_LOSS] = {stall_disk, cut_power_in_stall, 0},
     [FAULT_FAILED_FLUSH] = {plan_disk_failure, NULL, SUITS_PEERS},
     [FAULT_FAILED_CALL] = {plan_disk_failure, NULL, SUITS_PEERS},
     [FAULT_FULL_DISK] = {plan_disk_failure, NULL, SUITS_PEERS},

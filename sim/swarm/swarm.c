@@ -11,6 +11,7 @@
 #include "sim/check/sets.h"
 #include "sim/check/strict_serializability.h"
 #include "sim/swarm/fault_injector.h"
+#include "sim/swarm/lost_flush_phase.h"
 #include "sim/swarm/old_directory_phase.h"
 #include "sim/swarm/restore_client.h"
 #include "sim/swarm/sickness_phase.h"
@@ -36,6 +37,7 @@ enum {
 #define BACKUP_PERCENT 20
 #define UPGRADE_PERCENT 15
 #define EXPIRY_PERCENT 5
+#define LOST_FLUSH_PERCENT 20
 
 /* Enough for a few dozen restarts, each of which may wait out a detection period. */
 #define STARVATION_LIMIT (3 * SECOND)
@@ -422,6 +424,18 @@ static bool starvation_phase(struct swarm *swarm)
     return starvation_check_run(&swarm->workload, STARVATION_LIMIT);
 }
 
+static bool lost_flush_phase(struct swarm *swarm)
+{
+    struct world *world = swarm->world;
+    if (world->settings.arbiter == ARBITER_PEERS ||
+        !random_percent(&world->random, LOST_FLUSH_PERCENT))
+        return true;
+    trace_phase(world, "phase: lost flush");
+    lost_flush_phase_run(&swarm->workload);
+    world_start_nodes(world, random_percent(&world->random, 50) ? world_all_nodes(world) : 0);
+    return await_clients(swarm) && rejoin_phase(swarm);
+}
+
 /* It ends by deleting the streams' keys, which the later phases know nothing of. */
 static bool delivery_phase(struct swarm *swarm)
 {
@@ -532,7 +546,7 @@ bool swarm_run(const struct run_options *options, struct counters *counters, str
 
     struct error error;
     if (fault_phase(&swarm) && survivor_phase(&swarm) && delivery_phase(&swarm) &&
-        rejoin_phase(&swarm) && starvation_phase(&swarm) &&
+        rejoin_phase(&swarm) && lost_flush_phase(&swarm) && starvation_phase(&swarm) &&
         optional_phase(&swarm, "phase: sickness", sickness_phase_run, 80) &&
         optional_phase(&swarm, "phase: old directory", old_directory_phase_run, 40) &&
         audit_phase(&swarm) &&

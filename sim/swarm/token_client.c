@@ -130,13 +130,6 @@ static bool ask_once_more(struct world *world, struct token_client *clients)
     return await(world, all_have_replies, clients, "answer a token");
 }
 
-static void start_stopped_nodes(struct world *world)
-{
-    node_set stopped = world_all_nodes(world) & ~world_running_nodes(world);
-    NODE_SET_EACH(node, stopped)
-        machine_start(&world->machines[node]);
-}
-
 static bool send_under_faults(struct world *world, struct token_client *clients)
 {
     micros duration = FAULT_PHASE * world->settings.token_life;
@@ -146,7 +139,7 @@ static bool send_under_faults(struct world *world, struct token_client *clients)
         plan_send(&clients[i]);
     world_run(world, world_now(world) + duration, NULL, NULL);
     fault_injector_stop(&injector);
-    start_stopped_nodes(world);
+    world_start_nodes(world, world_all_nodes(world));
     return await(world, all_are_up, world, "come up") && ask_once_more(world, clients);
 }
 
@@ -158,7 +151,7 @@ static bool restart_often(struct world *world)
         world_run(world, world_now(world) + life / RESTARTS_IN_A_LIFE, NULL, NULL);
         NODE_SET_EACH(node, world_all_nodes(world))
             machine_cut_power(&world->machines[node]);
-        start_stopped_nodes(world);
+        world_start_nodes(world, world_all_nodes(world));
         if (!await(world, all_are_up, world, "come up"))
             return false;
     }

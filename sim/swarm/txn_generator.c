@@ -32,11 +32,12 @@ void txn_generator_init(struct txn_generator *generator, struct world *world,
         [OPERATION_APPEND] = 40,     [OPERATION_TRANSFER] = 20,     [OPERATION_WRITE_ONE] = 12,
         [OPERATION_WRITE_MANY] = 12, [OPERATION_FLUSH] = 2,         [OPERATION_READ_ONE] = 12,
         [OPERATION_READ_MANY] = 10,  [OPERATION_READ_ACCOUNTS] = 6, [OPERATION_READ_ALL] = 3,
-        [OPERATION_READ_PREFIX] = 6, [OPERATION_CHECK] = 3,
+        [OPERATION_READ_PREFIX] = 6, [OPERATION_CHECK] = 3,         [OPERATION_FOLLOW] = 30,
     };
     *generator = (struct txn_generator){.world = world, .history = history};
     struct random *random = random_of(generator);
     history->lists = add_keys(generator, "list", (unsigned)random_between(random, 1, 4));
+    generator->last_written = history->lists;
     history->accounts = add_keys(generator, "bank", (unsigned)random_between(random, 2, 4));
     history->registers = add_keys(generator, "cell", (unsigned)random_between(random, 2, 4));
 
@@ -85,8 +86,10 @@ struct client_step *txn_generator_add(struct txn_generator *generator,
     assert(transaction->step_count < MAX_STEPS && keys);
     struct client_step *step = &transaction->steps[transaction->step_count++];
     *step = (struct client_step){.verb = verb, .keys = keys};
-    if (client_history_takes_value(verb))
+    if (client_history_takes_value(verb)) {
         give_value(generator, step);
+        generator->last_written = keys;
+    }
     return step;
 }
 
@@ -98,6 +101,21 @@ static void add_transfer(struct txn_generator *generator, struct transaction *tr
     txn_generator_add(generator, transaction, VERB_INCRBY, to)->number = amount;
     txn_generator_add(generator, transaction, VERB_INCRBY, from)->number = -amount;
     txn_generator_add(generator, transaction, VERB_CHECK_AT_LEAST, from)->number = -OVERDRAFT;
+}
+
+/* Makes the transaction depend on another that is likely to be undecided, through a node on which
+ * it only reads. */
+static void add_follow(struct txn_generator *generator, struct transaction *transaction,
+                       key_set read)
+{
+    const struct client_history *history = generator->history;
+    key_set writable = history->lists | history->registers;
+    node_set home = node_set_of(generator->homes[__builtin_ctz(read)]);
+    key_set elsewhere = writable & ~txn_generator_keys_on(generator, home);
+    key_set written = txn_generator_pick(generator, elsewhere ? elsewhere : writable);
+    txn_generator_add(generator, transaction, VERB_GET, read);
+    txn_generator_add(generator, transaction, written & history->lists ? VERB_APPEND : VERB_SET,
+                      written);
 }
 
 /* The verbs that each operation of one step chooses from. */
@@ -172,16 +190,31 @@ void txn_generator_add_operation(struct txn_generator *generator, struct transac
     enum operation operation = draw_operation(generator, may_write);
     if (operation == OPERATION_TRANSFER)
         add_transfer(generator, transaction);
+    else if (operation == OPERATION_FOLLOW)
+        add_follow(generator, transaction, txn_generator_pick(generator, generator->last_written));
     else
         add_single(generator, transaction, operation);
+}
+
+void txn_generator_add_use(struct txn_generator *generator, struct transaction *transaction,
+                           key_set key)
+{
+    enum verb write = key & generator->history->lists ? VERB_APPEND : VERB_SET;
+    if (random_percent(random_of(generator), 40))
+        add_follow(generator, transaction, key);
+    else
+        txn_generator_add(generator, transaction,
+                          random_percent(random_of(generator), 80) ? write : VERB_GET, key);
+    if (random_percent(random_of(generator), 25))
+        txn_generator_add_operation(generator, transaction, true);
 }
 
 void txn_generator_add_command(struct txn_generator *generator, struct transaction *transaction,
                                bool may_write)
 {
     enum operation operation = draw_operation(generator, may_write);
-    add_single(generator, transaction,
-               operation == OPERATION_TRANSFER ? OPERATION_APPEND : operation);
+    bool has_several_steps = operation == OPERATION_TRANSFER || operation == OPERATION_FOLLOW;
+    add_single(generator, transaction, has_several_steps ? OPERATION_APPEND : operation);
 }
 
 void txn_generator_drop_global_commands(const struct txn_generator *generator,

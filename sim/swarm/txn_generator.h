@@ -8,6 +8,7 @@
 enum operation {
     OPERATION_APPEND,
     OPERATION_TRANSFER,
+    OPERATION_FOLLOW, /* reads what was just written, and writes on another node */
     OPERATION_WRITE_ONE,
     OPERATION_WRITE_MANY,
     OPERATION_FLUSH,
@@ -27,6 +28,7 @@ struct txn_generator {
     enum scheduler_kind scheduler; /* of all its keys */
     unsigned weights[OPERATIONS];
     node_id homes[MAX_KEYS];
+    key_set last_written; /* by the newest step with a value, which may still be under way */
     unsigned tokens;
 };
 
@@ -37,6 +39,11 @@ void txn_generator_init(struct txn_generator *generator, struct world *world,
 /* Adds one operation, if there is room for it. */
 void txn_generator_add_operation(struct txn_generator *generator, struct transaction *transaction,
                                  bool may_write);
+
+/* Gives a transaction with no steps a read or a write of `key`, a list or a register, and perhaps
+ * some more. */
+void txn_generator_add_use(struct txn_generator *generator, struct transaction *transaction,
+                           key_set key);
 
 /* Gives a transaction with no steps a single one. */
 void txn_generator_add_command(struct txn_generator *generator, struct transaction *transaction,

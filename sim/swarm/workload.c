@@ -104,6 +104,19 @@ static void start_job(struct timer *timer)
         start_transaction(workload, user, style == STYLE_REPEAT ? STYLE_MULTI : style);
 }
 
+void workload_run_on_key(struct swarm_workload *workload, unsigned user_number, key_set key)
+{
+    struct world *world = workload->world;
+    struct user *user = &workload->users[user_number].user;
+    assert(!user->busy);
+    user_connect(user, (node_id)random_member(&world->random, world_running_nodes(world)));
+    struct transaction *transaction =
+        client_history_begin(&workload->history, user->conn.name.text, world_now(world));
+    txn_generator_add_use(&workload->generator, transaction, key);
+    txn_generator_drop_global_commands(&workload->generator, transaction);
+    user_run_multi(user, transaction);
+}
+
 static void plan_job(struct workload_user *slot)
 {
     struct world *world = slot->workload->world;

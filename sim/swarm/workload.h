@@ -67,5 +67,8 @@ const struct user *workload_busy_user(const struct swarm_workload *workload);
 
 void workload_hang_up(struct swarm_workload *workload);
 
+/* That user, which is idle, sends one transaction that uses `key`. */
+void workload_run_on_key(struct swarm_workload *workload, unsigned user_number, key_set key);
+
 /* A transaction with a token whose ending nobody knows, or NULL. */
 struct transaction *workload_pick_unsure(struct swarm_workload *workload);
