@@ -34,13 +34,19 @@ static const char help[] =
     "Exit status: 0 if every run passes, 1 if one fails, 2 for wrong usage or a bad scenario.\n";
 
 static const struct option known_options[] = {
-    {"seed", required_argument, NULL, 's'},     {"seeds", required_argument, NULL, 'c'},
-    {"nodes", required_argument, NULL, 'n'},    {"scheduler", required_argument, NULL, 'k'},
-    {"scenario", required_argument, NULL, 'f'}, {"trace", no_argument, NULL, 't'},
-    {"mutant", required_argument, NULL, 'm'},   {"list-mutants", no_argument, NULL, 'l'},
-    {"jobs", required_argument, NULL, 'j'},     {"help", no_argument, NULL, 'h'},
-    {"version", no_argument, NULL, 'v'},        {"lasting-faults", no_argument, NULL, 'L'},
-    {"costs", no_argument, NULL, 'o'},          {0},
+    {"seed", required_argument, NULL, 's'},
+    {"seeds", required_argument, NULL, 'c'},
+    {"nodes", required_argument, NULL, 'n'},
+    {"scheduler", required_argument, NULL, 'k'},
+    {"scenario", required_argument, NULL, 'f'},
+    {"trace", no_argument, NULL, 't'},
+    {"mutant", required_argument, NULL, 'm'},
+    {"list-mutants", no_argument, NULL, 'l'},
+    {"jobs", required_argument, NULL, 'j'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'v'},
+    {"costs", no_argument, NULL, 'o'},
+    {0},
 };
 
 #define MUTANT_NAME(name, text) [MUTANT_##name] = (text),
@@ -121,9 +127,6 @@ static int read_option(int option, struct invocation *invocation)
     case 'o':
         invocation->costs = true;
         return NO_EXIT;
-    case 'L':
-        soak->options.lasting_faults = true;
-        return NO_EXIT;
     case 't':
         soak->options.trace = stdout;
         return NO_EXIT;
@@ -201,8 +204,6 @@ static void print_failure(const char *program, const struct invocation *invocati
         printf(" --nodes %u", options->node_count);
     if (options->fixes_scheduler)
         printf(" --scheduler %s", settings_scheduler_name(options->scheduler));
-    if (options->lasting_faults)
-        printf(" --lasting-faults");
     if (options->mutant)
         printf(" --mutant %s", mutant_names[options->mutant]);
     if (invocation->scenario) {

@@ -49,7 +49,6 @@ struct swarm {
     struct fault_injector injector;
     struct backup_client backup_client;
     bool takes_backups;
-    bool has_lasting_faults;
 };
 
 /* The cluster */
@@ -404,8 +403,7 @@ static bool optional_phase(struct swarm *swarm, const char *name, void (*run)(st
 {
     struct world *world = swarm->world;
     unsigned count = world->settings.node_count;
-    if (!swarm->has_lasting_faults || count < 2 || count > TALLY_MAX_NODES ||
-        !random_percent(&world->random, percent))
+    if (count < 2 || count > TALLY_MAX_NODES || !random_percent(&world->random, percent))
         return true;
     trace_phase(world, name);
     unsigned slow_percent = world->timings.slow_percent;
@@ -523,8 +521,7 @@ static void expiry_phase(struct swarm *swarm)
 
 bool swarm_run(const struct run_options *options, struct counters *counters, struct error *failure)
 {
-    struct swarm swarm = {.world = draw_world(options),
-                          .has_lasting_faults = options->lasting_faults};
+    struct swarm swarm = {.world = draw_world(options)};
     struct world *world = swarm.world;
     const struct settings *settings = &world->settings;
     trace_event(&world->trace, "--",

@@ -64,7 +64,6 @@ struct run_options {
     unsigned node_count; /* or 0, for the seed to draw */
     bool fixes_scheduler;
     enum scheduler_kind scheduler;
-    bool lasting_faults;
     enum mutant mutant;
     FILE *trace; /* or NULL */
 };
