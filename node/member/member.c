@@ -34,7 +34,7 @@ bool member_is_held_up(const struct member *member)
     micros timeout = runtime->settings->failure_timeout;
     /* With nothing to decide, `progress_at` follows the coordinator's heartbeats, two of which may
      * pass before a review. */
-    return member->health.lagging ||
+    return member->health.lagging || member->election.proposal.broken_at ||
            runtime->now.steady - member->progress_at > timeout + 2 * timing_heartbeat(timeout);
 }
 

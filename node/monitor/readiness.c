@@ -12,6 +12,17 @@ static const char *blame(struct monitor *monitor, const char *word, node_id node
     return monitor->readiness_text;
 }
 
+static const char *explain_stall(struct monitor *monitor)
+{
+    node_set absent = member_view(monitor->member)->members & ~monitor->member->peers.reachable;
+    if (!absent)
+        return "stalled: no decision has come from the coordinator";
+    snprintf(monitor->readiness_text, sizeof monitor->readiness_text,
+             "stalled: n%d is down or cannot be reached, and the view has yet to change",
+             node_set_first(absent) + 1);
+    return monitor->readiness_text;
+}
+
 const char *readiness_problem(struct monitor *monitor)
 {
     if (wal_hangs(monitor->wal))
@@ -35,5 +46,5 @@ const char *readiness_problem(struct monitor *monitor)
         return "loading: " RESTORE_REFUSAL;
     if (state == NODE_FROZEN)
         return "frozen: the view is changing";
-    return is_held_up ? "stalled: no decision has come from the coordinator" : NULL;
+    return is_held_up ? explain_stall(monitor) : NULL;
 }

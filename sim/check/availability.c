@@ -18,6 +18,9 @@ enum {
  * coordinator. */
 #define VIEWS_PER_READMISSION 3
 
+/* The one under way, and those of the prepared record and of the decision. */
+#define FLUSHES_PER_COMMIT 3
+
 static micros timeouts(const struct availability *check, unsigned count)
 {
     return count * check->load->world->settings.failure_timeout;
@@ -94,11 +97,19 @@ static micros time_since(const struct availability *check, micros first, micros 
     return now > start ? now - start : 0;
 }
 
+/* A disk that holds nobody up for a failure timeout stays, and each commit waits for it. So may
+ * each other client that has a lock first. */
+static micros tolerated_wait(const struct availability *check)
+{
+    return check->terms.tolerated_flush * FLUSHES_PER_COMMIT * check->load->client_count;
+}
+
 static void check_commit_time(const struct availability *check, const struct tally_client *client)
 {
     const struct availability_terms *terms = &check->terms;
     unsigned limit = STEADY_COMMIT + PAUSE_PER_NODE * node_set_count(terms->late | terms->unsteady);
-    if (time_since(check, client->waiting_since, check->settled_at) > timeouts(check, limit))
+    if (time_since(check, client->waiting_since, check->settled_at) >
+        timeouts(check, limit) + tolerated_wait(check))
         world_fail(check->load->world,
                    "availability: %s are healthy, but %s on n%d has tried to write on %s since "
                    "%" PRIu64 " ms",
@@ -115,7 +126,8 @@ static void check_readiness(struct availability *check, const struct tally_clien
     micros *ready_since = &check->ready_since[client->home];
     if (!node || readiness_problem(node_monitor(node)))
         *ready_since = world_now(world);
-    if (time_since(check, client->waiting_since, 0) > timeouts(check, STUCK) &&
+    if (time_since(check, client->waiting_since, 0) >
+            timeouts(check, STUCK) + tolerated_wait(check) &&
         time_since(check, *ready_since, 0) > timeouts(check, check->terms.unsteady ? STUCK : 1))
         world_fail(world,
                    "true readiness: n%d says that it is ready, but %s has tried to write on %s "

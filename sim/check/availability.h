@@ -21,6 +21,8 @@ struct availability_terms {
     node_set late;     /* the fault may begin to hold others up at any time */
     node_set unsteady; /* the node may seem well in between */
 
+    micros tolerated_flush; /* of a disk that is slow, but perhaps not enough to be dropped */
+
     bool may_stall;     /* nobody can commit, or only slowly: point 1 does not hold */
     bool may_seem_well; /* commits are slow, but perhaps not stuck: point 4 does not hold */
     bool keeps_all;     /* nobody may be dropped */

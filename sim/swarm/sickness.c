@@ -120,6 +120,8 @@ static void draw_sick_node(struct sickness *sickness, enum lasting_fault fault)
         ailment->duration = is_borderline ? draw_tenths_of_timeout(world, 2, 15)
                                           : draw_tenths_of_timeout(world, 15, 50);
         terms->unsteady |= is_borderline ? node : 0;
+        if (ailment->duration < world->settings.failure_timeout)
+            terms->tolerated_flush += ailment->duration;
     } else if (fault == LASTING_HUNG_DISK) {
         ailment->duration = HUNG_FLUSH;
     } else if (fault == LASTING_HUNG_CHECKPOINT) {
