@@ -24,8 +24,9 @@ bool log_positions_are_awaited(const struct member *member, node_set nodes)
         return false;
     bool has_heard_all =
         !(nodes & ~member->peers.reachable) && member->election.arbiter.trust != ARBITER_UNHEARD;
-    return !has_heard_all &&
-           !runtime_is_due(runtime, runtime->started_at + runtime->settings->failure_timeout);
+    /* A peer's dial that began while this machine was off takes one failure timeout to fail. */
+    micros longest_wait = 2 * runtime->settings->failure_timeout;
+    return !has_heard_all && !runtime_is_due(runtime, runtime->started_at + longest_wait);
 }
 
 /* Telling the peers */

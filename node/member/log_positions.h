@@ -36,7 +36,7 @@ struct log_positions {
 bool log_positions_check(struct member *member, uint64_t directory, struct log_position position);
 
 /* Whether the node has yet to hear from the arbiter, or from one of `nodes`, which may know that
- * its directory is old. It waits for them for at most `failure-timeout` after its start. */
+ * its directory is old. It waits until a view takes it in, or for twice `failure-timeout`. */
 bool log_positions_are_awaited(const struct member *member, node_set nodes);
 
 /* The node has joined in `epoch` with --accept-data-loss. */

@@ -143,7 +143,7 @@ static inline bool member_is_serving(const struct member *member)
     return !member->recovering && !member->cut_off;
 }
 
-/* Whether commits across nodes have been waiting for longer than `failure-timeout`. */
+/* Whether commits across nodes have waited longer than `failure-timeout`, or need a new view. */
 bool member_is_held_up(const struct member *member);
 
 /* Whether the cluster has ever accepted this data directory. Until then it may be the empty

@@ -39,6 +39,11 @@ static struct heartbeat own_heartbeat(const struct member *member)
 
 static void send_heartbeat(struct member *member, node_id to, struct heartbeat heartbeat)
 {
+    /* A peer that has yet to speak may know that this directory is an old copy. A view that named
+     * the copy's start would then make the true directory seem old. */
+    if (!node_set_has(member->peers.reachable, to) &&
+        !member_was_admitted(member, member_view(member)))
+        heartbeat.eligible = heartbeat.candidate = false;
     heartbeat.shared_epoch = member->decisions.member_until[to];
     heartbeat.your_directory = member_view(member)->directory[to];
     heartbeat.your_position = member->log_positions.of[to];
@@ -168,6 +173,8 @@ void peers_receive_heartbeat(struct member *member, node_id from, const struct h
     peer->heartbeat = *heartbeat;
     hlc_hear(&member->runtime->age_clock, heartbeat->last_age);
     share_view(member, from);
+    if (is_new && !member_was_admitted(member, member_view(member)))
+        send_heartbeat(member, from, own_heartbeat(member));
 }
 
 void peers_find_silent(struct member *member)

@@ -48,14 +48,14 @@ static node_set wanted_nodes(const struct member *member, node_set sick, bool br
 {
     const struct election *election = &member->election;
     const struct dial_probes *probes = &member->dial_probes;
-    node_set wanted = election_eligible_nodes(member) & ~sick & ~election->exclusion.nodes;
+    node_set wanted = election_eligible_nodes(member) & ~sick;
     NODE_SET_EACH(peer, wanted & ~election->view.members) {
-        if (!node_set_has(probes->proven, peer) ||
+        if (!node_set_has(probes->proven & ~election->exclusion.nodes, peer) ||
             heartbeat_of(member, peer)->epoch < election->view.epoch)
             wanted &= ~node_set_of(peer);
     }
     if (broken || election_takeover_is_unfinished(member))
-        wanted &= ~probes->failed;
+        wanted &= ~(probes->failed | election->exclusion.nodes);
     return wanted | node_set_of(member->runtime->self);
 }
 
@@ -85,11 +85,11 @@ static bool goes_first(struct member *member, node_set sick)
         best = count > most ? node_set_of(peer) : count == most ? best | node_set_of(peer) : best;
         most = count > most ? count : most;
     }
-    bool is_first = usual_among(member, best) == self;
-    bool is_usual = usual_among(member, candidates) == self;
-    return has_lasted(member, &proposal->ahead_at, is_first && !is_usual,
-                      failure_timeout(member) / 2) ||
-           (is_first && is_usual);
+    node_id first = usual_among(member, best);
+    node_id usual = usual_among(member, candidates);
+    bool usual_stays_behind =
+        has_lasted(member, &proposal->usual_behind_at, first != usual, failure_timeout(member) / 2);
+    return first == self && (first == usual || usual_stays_behind);
 }
 
 /* When */
@@ -177,9 +177,10 @@ void proposal_review(struct member *member, bool may_swap)
 
     /* Each of these also keeps its timer, so none may be skipped. */
     bool is_candidate = election_is_candidate(member);
-    bool is_overdue = has_lasted(member, &proposal->broken_at, broken, 2 * failure_timeout(member));
     bool is_first = goes_first(member, sick);
     bool is_outnumbered = awaits_larger_side(member, slow);
+    micros patience = (proposal->outnumbered_at ? 3 : 2) * failure_timeout(member);
+    bool is_overdue = has_lasted(member, &proposal->broken_at, broken, patience);
     if (!may_swap || !is_candidate || is_outnumbered || awaits_members(member, missing))
         return;
     if (election->has_probed && election_takeover_is_unfinished(member) &&

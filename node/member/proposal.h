@@ -6,7 +6,7 @@
  * these waits, each of which has a deadline:
  *
  *   for                                    at most, in failure timeouts
- *   a candidate that goes first            2, once the view is broken
+ *   a candidate that goes first            2, once the view is broken; 3 on the smaller side
  *   the usual candidate to catch up        1/2, if this one goes first only by wanting more members
  *   probes, after a takeover has failed    1/2
  *   the larger side of a split             about 3/2 from when it was last heard
@@ -27,8 +27,8 @@ struct proposal {
 
     /* When each condition began, or 0 while it does not hold. */
     micros broken_at;
-    micros ahead_at;       /* it goes first, but is not the usual candidate */
-    micros outnumbered_at; /* it is on the smaller side of a split */
+    micros usual_behind_at; /* the usual candidate is not the one that goes first */
+    micros outnumbered_at;  /* it is on the smaller side of a split */
 };
 
 /* Works out `wanted`, and proposes that if it is time. `may_swap` is from arbiter_client_review. */

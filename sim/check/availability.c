@@ -128,7 +128,8 @@ static void check_readiness(struct availability *check, const struct tally_clien
         *ready_since = world_now(world);
     if (time_since(check, client->waiting_since, 0) >
             timeouts(check, STUCK) + tolerated_wait(check) &&
-        time_since(check, *ready_since, 0) > timeouts(check, check->terms.unsteady ? STUCK : 1))
+        time_since(check, *ready_since, 0) >
+            timeouts(check, check->terms.unsteady ? STUCK : 1) + tolerated_wait(check))
         world_fail(world,
                    "true readiness: n%d says that it is ready, but %s has tried to write on %s "
                    "since %" PRIu64 " ms",

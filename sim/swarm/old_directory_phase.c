@@ -3,9 +3,6 @@
 #include "sim/swarm/tally_load.h"
 #include "sim/world/machine.h"
 
-/* From an acknowledgement until the other nodes must know of it. */
-#define NOTICE_TIME (15 * MILLISECOND)
-
 #define TIME_LIMIT 20 /* failure timeouts */
 
 struct phase {
@@ -15,6 +12,13 @@ struct phase {
     struct tally_load load;
     micros since; /* when the copy was taken, and later when the victim started on it */
 };
+
+/* From an acknowledgement until all the other nodes must know of it. */
+static micros notice_time(const struct world *world)
+{
+    micros groups_of_eight = (world->settings.node_count - 1 + 7) / 8;
+    return (5 + 10 * groups_of_eight) * MILLISECOND;
+}
 
 static micros deadline(const struct world *world)
 {
@@ -65,7 +69,7 @@ static void outdate_copy(struct phase *phase)
     if (!world_run(world, deadline(world), has_new_commit, phase))
         world_fail(world, "progress: n%d cannot commit, although no fault is left",
                    phase->node + 1);
-    world_run(world, world_now(world) + NOTICE_TIME, NULL, NULL);
+    world_run(world, world_now(world) + notice_time(world), NULL, NULL);
     wait_a_while(world);
 }
 
@@ -107,7 +111,7 @@ static void start_on_copy(struct phase *phase)
 
     bool ended = world_run(world, deadline(world), has_halted_or_served, phase);
     if (phase->victim->halted) /* a reply may still be on its way */
-        world_run(world, world_now(world) + NOTICE_TIME, NULL, NULL);
+        world_run(world, world_now(world) + notice_time(world), NULL, NULL);
     world->hooks.expects_halt = false;
     if (has_new_commit(phase) || !phase->victim->halted)
         world_fail(world, "old directory: n%d lacks a write that it acknowledged, but %s",

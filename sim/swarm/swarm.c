@@ -408,7 +408,10 @@ static bool optional_phase(struct swarm *swarm, const char *name, void (*run)(st
     trace_phase(world, name);
     unsigned slow_percent = world->timings.slow_percent;
     world->timings.slow_percent = 0;
-    run(world);
+    /* A link that an earlier fault broke may take a failure timeout to be found silent. */
+    world_run(world, timeouts_from_now(world, 1), NULL, NULL);
+    if (await_all_up(world))
+        run(world);
     world->timings.slow_percent = slow_percent;
     return !world->failed && await_empty_sets(swarm);
 }

@@ -134,7 +134,9 @@ def test_readonly_refuses_writes_and_stays_open(client):
     assert run_all(client, "BEGIN; DEL a; COMMIT") == ["OK", 1, "OK"]
 
 
-def test_a_begin_after_retry_keeps_its_age(cluster, client, other):
+def test_a_begin_after_retry_keeps_its_age(make_cluster):
+    cluster = make_cluster(settings={"deadlock": "wound-wait", "idle-timeout": "10m"})
+    client, other = cluster.connect("n1"), cluster.connect("n2")
     run_all(other, "BEGIN")
     run_all(client, "BEGIN; SET a 1")
     assert run_all(other, "SET a 2; COMMIT") == ["OK", "OK"]

@@ -54,7 +54,8 @@ class Chain:
 
 @pytest.fixture(params=["pipelined", "paper"])
 def cluster(make_cluster, request):
-    return make_cluster(settings={"ok-rule": request.param, "failure-timeout": "10m"})
+    return make_cluster(settings={"ok-rule": request.param, "failure-timeout": "10m",
+                                  "deadlock": "wound-wait"})
 
 
 def test_readers_commit_after_the_writer_has(cluster):

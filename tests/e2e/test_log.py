@@ -51,7 +51,7 @@ def test_it_prints_a_line_for_each_record_and_changes_nothing(make_cluster):
 
 
 def test_it_shows_the_kill_of_a_transaction_that_lost_a_node(make_cluster):
-    cluster = make_cluster(2)
+    cluster = make_cluster(2, settings={"failure-timeout": "2s"})
     near, far = cluster.key_on("n1"), cluster.key_on("n2")
     cluster["n2"].pause()
     assert cluster.connect("n1").attempt("MSET", near, 1, far, 1).word == "NODEDOWN"

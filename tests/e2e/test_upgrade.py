@@ -100,7 +100,7 @@ def test_a_feature_turns_on_once_every_node_has_it_and_then_keeps_older_nodes_ou
 
 
 def test_a_new_node_that_lacks_a_feature_in_use_is_refused_by_name(make_cluster):
-    cluster = make_cluster(2, start=False)
+    cluster = make_cluster(2, start=False, settings={"failure-timeout": "2s"})
     start_newer(cluster, "n1", with_feature=True)
 
     assert cluster["n2"].launch().wait() == 1
