@@ -143,26 +143,37 @@ static bool send_under_faults(struct world *world, struct token_client *clients)
     return await(world, all_are_up, world, "come up") && ask_once_more(world, clients);
 }
 
+static bool restart_all(struct world *world)
+{
+    world->had_fault = true;
+    NODE_SET_EACH(node, world_all_nodes(world))
+        machine_cut_power(&world->machines[node]);
+    world_start_nodes(world, world_all_nodes(world));
+    return await(world, all_are_up, world, "come up");
+}
+
+static void run_for_up_to(struct world *world, micros longest)
+{
+    world_run(world, world_now(world) + random_below(&world->random, longest), NULL, NULL);
+}
+
 static bool restart_often(struct world *world)
 {
     micros life = world->settings.token_life;
-    world->had_fault = true;
     for (micros end = world_now(world) + RESTART_PHASE * life; world_now(world) < end;) {
         world_run(world, world_now(world) + life / RESTARTS_IN_A_LIFE, NULL, NULL);
-        NODE_SET_EACH(node, world_all_nodes(world))
-            machine_cut_power(&world->machines[node]);
-        world_start_nodes(world, world_all_nodes(world));
-        if (!await(world, all_are_up, world, "come up"))
+        if (!restart_all(world))
             return false;
     }
     return true;
 }
 
-static void expect_expiry(struct world *world, struct token_client *clients)
+static bool expect_expiry(struct world *world, struct token_client *clients)
 {
+    run_for_up_to(world, 2 * world->settings.token_life);
     micros asked_at = world_now(world);
     if (!ask_once_more(world, clients))
-        return;
+        return false;
     for (size_t i = 0; i < CLIENTS; i++) {
         if (clients[i].last.sent_at < asked_at)
             world_fail(world,
@@ -171,6 +182,22 @@ static void expect_expiry(struct world *world, struct token_client *clients)
                        world->settings.token_life / MILLISECOND,
                        (asked_at - clients[i].last.sent_at) / MILLISECOND);
     }
+    return !world->failed;
+}
+
+/* The tokens have just been used. A replay must not count them as older than they are. */
+static void restart_early_in_life(struct world *world, struct token_client *clients)
+{
+    micros life = world->settings.token_life;
+    run_for_up_to(world, life / 2);
+    if (!restart_all(world))
+        return;
+    for (size_t i = 0; i < CLIENTS; i++) {
+        clients[i].goes_on_after_reply = true;
+        plan_send(&clients[i]);
+    }
+    world_run(world, world_now(world) + life, NULL, NULL);
+    ask_once_more(world, clients);
 }
 
 void token_client_run(struct world *world)
@@ -187,8 +214,8 @@ void token_client_run(struct world *world)
         };
         snprintf(clients[i].conn.name.text, sizeof clients[i].conn.name.text, "t%zu", i + 1);
     }
-    if (send_under_faults(world, clients) && restart_often(world))
-        expect_expiry(world, clients);
+    if (send_under_faults(world, clients) && restart_often(world) && expect_expiry(world, clients))
+        restart_early_in_life(world, clients);
     for (size_t i = 0; i < CLIENTS; i++) {
         timer_cancel(&world->timers, &clients[i].next_send);
         client_conn_close(&clients[i].conn);
