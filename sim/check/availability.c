@@ -118,13 +118,15 @@ static void check_commit_time(const struct availability *check, const struct tal
 }
 
 /* A node that has just become ready gets a failure timeout for the client's next try. Beside a node
- * that is only a little too slow, that try may itself be slow without being stuck. */
+ * that is only a little too slow, that try may itself be slow without being stuck. Nor is one
+ * stuck that is refused, because it needs a node that has been dropped. */
 static void check_readiness(struct availability *check, const struct tally_client *client)
 {
     struct world *world = check->load->world;
     struct node *node = world->machines[client->home].node;
     micros *ready_since = &check->ready_since[client->home];
-    if (!node || readiness_problem(node_monitor(node)))
+    bool is_refused = client->nodes & ~world_newest_view(world).members;
+    if (!node || is_refused || readiness_problem(node_monitor(node)))
         *ready_since = world_now(world);
     if (time_since(check, client->waiting_since, 0) >
             timeouts(check, STUCK) + tolerated_wait(check) &&

@@ -25,15 +25,16 @@ static void add_clients(struct tally_load *load, const struct availability_terms
     tally_load_add_client(load, (node_id)random_member(&world->random, terms->healthy), all, false);
 }
 
-/* Starts each node that has stopped, as a service manager would, and checks availability. */
+/* Checks availability. Starts each node that has stopped within a failure timeout, as a service
+ * manager would. */
 static void watch(struct availability *check, node_set left_dead, micros end)
 {
     struct world *world = check->load->world;
     micros step = world->settings.failure_timeout / CHECKS_PER_TIMEOUT;
-    while (!world->failed && world_now(world) < end) {
+    for (unsigned i = 1; !world->failed && world_now(world) < end; i++) {
         world_run(world, clock_earlier(world_now(world) + step, end), NULL, NULL);
         availability_check(check);
-        if (random_percent(&world->random, 50))
+        if (i % CHECKS_PER_TIMEOUT == 0 || random_percent(&world->random, 40))
             world_start_nodes(world, world_all_nodes(world) & ~left_dead);
     }
 }
