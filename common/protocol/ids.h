@@ -1,6 +1,7 @@
 /* The names of nodes, transactions and batches. */
 #pragma once
 
+#include <assert.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -15,6 +16,7 @@ typedef uint64_t node_set;
 
 static inline node_set node_set_of(node_id node)
 {
+    assert(node < MAX_NODES);
     return (node_set)1 << node;
 }
 

@@ -26,7 +26,7 @@ static struct record samples[] = {
                            .since = {1, 0, 3},
                            .directory = {11, 12}}},
     {RECORD_PART, .part = {{7, FINISH_ONE_PHASE, 3, {true, writes, 3}, 0}, {fathers, 2}, 0}},
-    {RECORD_NEW_COOR, .snapshot = {{4, 0}, {decisions, 2}, {4, 4, 3}}},
+    {RECORD_NEW_COOR, .snapshot = {{4, 0}, {decisions, 2}, .member_until = {4, 4, 3}}},
     {RECORD_BATCH, .batch = {{4, 1}, {decisions, 2}}},
     {RECORD_MARKS, .marks = {{4, 1}, {3, 9}, {0}}},
     {RECORD_KEY_COUNT, .key_count = 300},

@@ -18,6 +18,7 @@ from pathlib import Path
 def first_commands(build: Path) -> dict[Path, object]:
     commands: dict[Path, object] = {}
     for entry in json.loads((build / "compile_commands.json").read_text()):
+        entry["command"] = entry["command"].replace(" -ffat-lto-objects", "")  # gcc's alone
         commands.setdefault(Path(entry["directory"], entry["file"]).resolve(), entry)
     return commands
 
