@@ -8,7 +8,7 @@
 void takeover_send_elected(struct coordinator *coordinator, node_id member)
 {
     coordinator_send(coordinator, node_set_of(member),
-                     &(struct message){MESSAGE_ELECTED, .view = coordinator->options.view});
+                     &(struct message){MESSAGE_ELECTED, .view = &coordinator->options.view});
 }
 
 /* Returns whether that was the last answer of this phase. */
@@ -23,8 +23,11 @@ static void broadcast_down(struct coordinator *coordinator)
 {
     assert(coordinator->phase == PHASE_WOUNDING && !coordinator->awaited);
     node_set members = coordinator->options.view.members;
-    node_set absent = node_set_all(coordinator->options.node_count) & ~members;
-    struct message message = {MESSAGE_DOWN, .down.nodes = absent | coordinator->recovering};
+    node_set down = node_set_all(coordinator->options.node_count);
+    /* With copies, no transaction outlives its epoch. */
+    if (!ranges_have_copies(&coordinator->options.view.ranges))
+        down &= ~members | coordinator->recovering;
+    struct message message = {MESSAGE_DOWN, .down.nodes = down};
     memcpy(message.down.low_water, coordinator->low_water, sizeof coordinator->low_water);
     coordinator_broadcast(coordinator, &message);
     coordinator->awaited = members;

@@ -5,7 +5,7 @@
 static void build_storage(struct node *node, const struct node_options *options)
 {
     struct runtime *runtime = &node->runtime;
-    node->store = store_create(options->checkpoint_store, &runtime->hash_key);
+    node->store = store_create(options->checkpoint_store, &runtime->hash_key, runtime->settings);
     node->stream_logs.store = node->store;
     wal_init(&node->wal, runtime);
     node->run_time = (struct run_time){runtime, .wal = &node->wal};

@@ -30,7 +30,7 @@ static bool dispatch(struct node *node, node_id from, const struct message *mess
 {
     switch (message->type) {
     case MESSAGE_VIEW:
-        election_learn(&node->member, &message->view);
+        election_learn(&node->member, message->view);
         return true;
     case MESSAGE_POSITION:
         log_positions_receive(&node->member, from, message->position);

@@ -13,8 +13,7 @@ void recovery_save(void *node, struct buffer *state)
     const struct node *self = node;
     wal_save(&self->wal, state);
     member_save(&self->member, state);
-    record_encode(&(struct record){RECORD_KEY_COUNT, .key_count = store_key_count(self->store)},
-                  state);
+    store_save_key_counts(self->store, state);
     token_expiry_save(&self->token_expiry, state);
     scheduler_save(self->scheduler, state);
     sinks_save(&self->sinks, state);
@@ -29,7 +28,7 @@ static void replay(struct node *node, const struct record *record)
         wal_replay(&node->wal, record);
         break;
     case RECORD_KEY_COUNT:
-        store_restore_key_count(node->store, record->key_count);
+        store_restore_key_counts(node->store, &record->key_count, node->runtime.self);
         break;
     case RECORD_RUN_TIME:
     case RECORD_NEXT_TOKEN:
@@ -57,6 +56,8 @@ static void replay(struct node *node, const struct record *record)
     case RECORD_SINK:
         sinks_replay(&node->sinks, &record->sink);
         break;
+    case RECORD_WHOLE_UNTIL:
+    case RECORD_CAUGHT_UP:
     case RECORD_TYPES:
         break;
     }

@@ -104,6 +104,15 @@ static void add_positions(struct buffer *out, const struct positions_record *rec
     }
 }
 
+static void add_whole_until(struct buffer *out, const uint64_t epochs[MAX_RANGES])
+{
+    buffer_printf(out, "whole-until");
+    for (unsigned range = 0; range < MAX_RANGES; range++) {
+        if (epochs[range])
+            buffer_printf(out, "; range %u, epoch %" PRIu64, range + 1, epochs[range]);
+    }
+}
+
 void line_describe(const struct record *record, size_t most_writes, struct buffer *out)
 {
     switch ((enum record_type)record->type) {
@@ -113,11 +122,11 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
         break;
     case RECORD_VIEW:
         buffer_printf(out, "view");
-        format_view(out, &record->view);
+        format_view(out, record->view);
         break;
     case RECORD_PART:
     case RECORD_TIMESTAMPED_PART:
-        buffer_printf(out, "part");
+        buffer_printf(out, record->part.forwarded ? "forwarded-part" : "part");
         add_part(out, &record->part, most_writes);
         break;
     case RECORD_NEW_COOR:
@@ -134,7 +143,7 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
         format_txns(out, ", except", record->marks.cited);
         break;
     case RECORD_KEY_COUNT:
-        buffer_printf(out, "key-count %" PRIu64, record->key_count);
+        buffer_printf(out, "key-count %" PRIu64, record->key_count.total);
         break;
     case RECORD_CEILING:
         buffer_printf(out, "ceiling %" PRIu64, record->ceiling);
@@ -170,6 +179,12 @@ void line_describe(const struct record *record, size_t most_writes, struct buffe
         break;
     case RECORD_POSITIONS:
         add_positions(out, &record->positions);
+        break;
+    case RECORD_WHOLE_UNTIL:
+        add_whole_until(out, record->whole_until);
+        break;
+    case RECORD_CAUGHT_UP:
+        buffer_printf(out, "caught-up %zu stored keys", record->caught_up.count);
         break;
     case RECORD_TYPES:
         break;

@@ -228,6 +228,18 @@ static bool check_nodes(const struct reader *reader, struct error *error)
     return true;
 }
 
+static bool check_copies(const struct reader *reader, struct error *error)
+{
+    const struct settings *settings = &reader->target.config->settings;
+    if (settings->copies > settings->node_count)
+        return error_set(error, "%s:%u: copies = %u needs as many nodes, but the file has %u",
+                         reader->path, reader->cluster_line, settings->copies,
+                         settings->node_count);
+    return settings->min_copies <= settings->copies ||
+           error_set(error, "%s:%u: min-copies = %u is more than copies, which is %u", reader->path,
+                     reader->cluster_line, settings->min_copies, settings->copies);
+}
+
 static bool check_pair(const struct reader *reader, const struct config_tls *tls, unsigned line,
                        struct error *error)
 {
@@ -370,9 +382,10 @@ static bool parse_text(struct config *config, const char *path, struct slice tex
     if (!ini_file_parse(path, text, read_entry, &reader, error))
         return false;
     config_keys_set_data_dirs(&reader.target);
-    return check_nodes(&reader, error) && check_keyspaces(&reader, error) &&
-           check_sinks(&reader, error) && check_databases(&reader, error) &&
-           check_etcd(&reader, error) && inherit_tls(&reader, error);
+    return check_nodes(&reader, error) && check_copies(&reader, error) &&
+           check_keyspaces(&reader, error) && check_sinks(&reader, error) &&
+           check_databases(&reader, error) && check_etcd(&reader, error) &&
+           inherit_tls(&reader, error);
 }
 
 /* Leaves `password` alone if there is no `path`. */

@@ -1,6 +1,7 @@
 #include "common/config/config_keys.h"
 
 #include <assert.h>
+#include <ctype.h>
 
 #include "common/config/cluster_key.h"
 #include "common/config/text_file.h"
@@ -103,6 +104,39 @@ static bool read_arbiter(const struct config_target *target, struct slice value,
     if (choice >= 0)
         target->config->settings.arbiter = (enum arbiter_kind)choice;
     return choice >= 0;
+}
+
+static bool read_copy_count(unsigned *count, struct slice value, struct error *error)
+{
+    uint64_t number;
+    if (!units_number(value, &number) || number < 1 || number > MAX_COPIES)
+        return error_set(error, "%s is not a number from 1 to %d", slice_quote(value).text,
+                         MAX_COPIES);
+    *count = (unsigned)number;
+    return true;
+}
+
+static bool read_copies(const struct config_target *target, struct slice value, struct error *error)
+{
+    return read_copy_count(&target->config->settings.copies, value, error);
+}
+
+static bool read_min_copies(const struct config_target *target, struct slice value,
+                            struct error *error)
+{
+    return read_copy_count(&target->config->settings.min_copies, value, error);
+}
+
+/* Letter case does not matter. */
+static bool read_zone(const struct config_target *target, struct slice value, struct error *error)
+{
+    (void)error;
+    struct config *config = target->config;
+    char *zone = arena_alloc(&config->arena, value.size + 1);
+    for (size_t i = 0; i < value.size; i++)
+        zone[i] = (char)tolower((unsigned char)value.data[i]);
+    config->settings.zones[target->node - config->nodes] = zone;
+    return true;
 }
 
 static bool read_ok_rule(const struct config_target *target, struct slice value,
@@ -404,6 +438,8 @@ static const struct config_key keys[] = {
     {CONFIG_CLUSTER, "arbiter-dir", read_arbiter_dir},
     {CONFIG_CLUSTER, "auth-timeout", read_auth_timeout},
     {CONFIG_CLUSTER, "checkpoint-every", read_checkpoint_every},
+    {CONFIG_CLUSTER, "copies", read_copies},
+    {CONFIG_CLUSTER, "min-copies", read_min_copies},
     {CONFIG_CLUSTER, "scrub-every", read_scrub_every},
     {CONFIG_CLUSTER, "scrub-rate", read_scrub_rate},
     {CONFIG_CLUSTER, "stamp-memory", read_timestamp_memory},
@@ -432,6 +468,7 @@ static const struct config_key keys[] = {
     {CONFIG_NODE, "peer-listen", read_peer_listen},
     {CONFIG_NODE, "tls-cert-file", read_tls_cert_file},
     {CONFIG_NODE, "tls-key-file", read_tls_key_file},
+    {CONFIG_NODE, "zone", read_zone},
 
     {CONFIG_DATABASE, "password-file", read_database_password_file},
     {CONFIG_DATABASE, "sweep-every", read_sweep_every},
@@ -471,6 +508,8 @@ void config_keys_set_defaults(const struct config_target *target)
 {
     struct config *config = target->config;
     config->settings = (struct settings){
+        .copies = 1,
+        .min_copies = 1,
         .arbiter = ARBITER_FILE,
         .ok_rule = OK_RULE_PIPELINED,
         .failure_timeout = SECOND,

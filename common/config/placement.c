@@ -1,5 +1,8 @@
 #include "common/config/placement.h"
 
+#include "common/protocol/access.h"
+#include "common/protocol/stream_format.h"
+
 /* CRC-16/XMODEM, a byte at a time: the shifts are its polynomial, x^16 + x^12 + x^5 + 1. */
 static unsigned crc16(struct slice bytes)
 {
@@ -62,26 +65,47 @@ scheduler_set placement_schedulers(const struct settings *settings, struct slice
     return schedulers;
 }
 
-node_id placement_locate(const struct settings *settings, struct slice key)
+range_id placement_locate(const struct settings *settings, struct slice key)
 {
     const struct keyspace *pin = longest_match(settings, key, true);
     return pin ? pin->node
-               : (node_id)(placement_slot(key) * settings->node_count / PLACEMENT_SLOTS);
+               : (range_id)(placement_slot(key) * settings->node_count / PLACEMENT_SLOTS);
 }
 
-node_set placement_locate_prefix(const struct settings *settings, struct slice prefix)
+static range_id locate_sink(const struct settings *settings, struct slice name)
+{
+    for (size_t i = 0; i < settings->sink_count; i++) {
+        if (slice_equal(name, slice_of(settings->sinks[i].name)))
+            return placement_locate(settings, settings->sinks[i].stream);
+    }
+    return MAX_RANGES;
+}
+
+range_id placement_locate_stored(const struct settings *settings, struct slice stored_key)
+{
+    struct slice name = slice_skip(stored_key, 1);
+    if (stored_key.data[0] == SPACE_RESTORE)
+        return locate_sink(settings, name);
+    if (stored_key.data[0] == SPACE_ENTRY) {
+        assert(name.size >= STREAM_NUMBER_BYTES);
+        name.size -= STREAM_NUMBER_BYTES;
+    }
+    return placement_locate(settings, name);
+}
+
+range_set placement_locate_prefix(const struct settings *settings, struct slice prefix)
 {
     bool tagged = tag_or_key(prefix).size < prefix.size;
     if (!tagged && !longest_match(settings, prefix, true))
-        return node_set_all(settings->node_count);
+        return range_set_all(settings->node_count);
 
-    node_set nodes = node_set_of(placement_locate(settings, prefix));
+    range_set ranges = range_set_of(placement_locate(settings, prefix));
     for (size_t i = 0; i < settings->keyspace_count; i++) {
         const struct keyspace *keyspace = &settings->keyspaces[i];
         if (keyspace->pinned && slice_starts_with(keyspace->prefix, prefix))
-            nodes |= node_set_of(keyspace->node);
+            ranges |= range_set_of(keyspace->node);
     }
-    return nodes;
+    return ranges;
 }
 
 /* The pinned keyspace whose prefix comes next after that of `after`, or first if that is NULL. */

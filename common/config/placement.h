@@ -1,4 +1,5 @@
-/* Which node holds a key. Keys here are users' keys, without the byte that names their space. */
+/* Which range a key is in. common/protocol/ranges.h says which nodes keep it. Keys here are users'
+ * keys, without the byte that names their space. */
 #pragma once
 
 #include "common/config/settings.h"
@@ -16,10 +17,14 @@ const struct keyspace *placement_keyspace(const struct settings *settings, struc
 enum scheduler_kind placement_scheduler(const struct settings *settings, struct slice key);
 scheduler_set placement_schedulers(const struct settings *settings, struct slice prefix);
 
-node_id placement_locate(const struct settings *settings, struct slice key);
+range_id placement_locate(const struct settings *settings, struct slice key);
 
-/* The nodes that may hold a key that starts with `prefix`. */
-node_set placement_locate_prefix(const struct settings *settings, struct slice prefix);
+/* The same for a stored key (common/protocol/access.h). A restore's flag is in no range, and gets
+ * MAX_RANGES. */
+range_id placement_locate_stored(const struct settings *settings, struct slice stored_key);
+
+/* The ranges that may hold a key that starts with `prefix`. */
+range_set placement_locate_prefix(const struct settings *settings, struct slice prefix);
 
 /* Appends one printable line. Settings with the same line place every key alike. */
 void placement_describe(const struct settings *settings, struct buffer *out);

@@ -68,7 +68,7 @@ struct keyspace {
     const char *name;
     struct slice prefix;
     bool pinned;
-    node_id node; /* if pinned */
+    node_id node; /* if pinned: its keys are in the range that prefers this node */
     bool refuses_bare_writes;
     enum scheduler_kind scheduler;
     const char *graph_file; /* or NULL */
@@ -96,8 +96,13 @@ struct database_settings {
 
 #define DEFAULT_TOKEN_LIFE (SECOND * 60 * 60 * 24)
 
+#define MAX_COPIES 7
+
 struct settings {
-    unsigned node_count;
+    unsigned node_count;          /* also the number of ranges */
+    unsigned copies;              /* of each range, for a new cluster; 0 counts as 1 */
+    unsigned min_copies;          /* a range with fewer in sync takes no writes */
+    const char *zones[MAX_NODES]; /* NULL for a node that has none */
     enum arbiter_kind arbiter;
     enum ok_rule ok_rule;
     enum deadlock_policy deadlock;

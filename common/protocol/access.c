@@ -1,10 +1,52 @@
 #include "common/protocol/access.h"
 
 #include "common/util/buffer.h"
+#include "common/util/memory.h"
 
 enum {
     ITEM_HEADER = 4
 };
+
+static bool is_before(const struct access *a, const struct access *b)
+{
+    return a->node != b->node ? a->node < b->node : a->range < b->range;
+}
+
+/* The accesses of one range are together and in order, so they move as one block. */
+static void sort_blocks(struct access_list accesses, const struct ranges *ranges)
+{
+    struct access *old = memory_alloc(accesses.count * sizeof *old);
+    memcpy(old, accesses.items, accesses.count * sizeof *old);
+    struct access_list blocks[MAX_RANGES] = {0};
+    for (size_t i = 0; i < accesses.count; i++) {
+        if (blocks[old[i].range].count++ == 0)
+            blocks[old[i].range].items = &old[i];
+    }
+    node_set route = access_route(accesses);
+    range_set used = access_ranges(accesses);
+    struct access *next = accesses.items;
+    NODE_SET_EACH(node, route) {
+        range_set here = used & ranges_led_by(ranges, node);
+        RANGE_SET_EACH(range, here) {
+            assert(blocks[range].items);
+            memcpy(next, blocks[range].items, blocks[range].count * sizeof *next);
+            next += blocks[range].count;
+        }
+    }
+    free(old);
+}
+
+void access_assign_nodes(struct access_list accesses, const struct ranges *ranges)
+{
+    bool is_in_order = true;
+    for (size_t i = 0; i < accesses.count; i++) {
+        struct access *access = &accesses.items[i];
+        access->node = ranges_primary(ranges, access->range);
+        is_in_order &= i == 0 || !is_before(access, access - 1);
+    }
+    if (!is_in_order)
+        sort_blocks(accesses, ranges);
+}
 
 node_set access_route(struct access_list accesses)
 {
@@ -14,13 +56,23 @@ node_set access_route(struct access_list accesses)
     return route;
 }
 
-bool access_may_write(struct access_list accesses)
+range_set access_ranges(struct access_list accesses)
 {
+    range_set ranges = 0;
+    for (size_t i = 0; i < accesses.count; i++)
+        ranges |= range_set_of(accesses.items[i].range);
+    return ranges;
+}
+
+range_set access_writable_ranges(struct access_list accesses)
+{
+    range_set ranges = 0;
     for (size_t i = 0; i < accesses.count; i++) {
-        if ((accesses.items[i].flags & ACCESS_WRITE) || accesses.items[i].kind == ACCESS_FLUSHALL)
-            return true;
+        const struct access *access = &accesses.items[i];
+        if ((access->flags & ACCESS_WRITE) || access->kind == ACCESS_FLUSHALL)
+            ranges |= range_set_of(access->range);
     }
-    return false;
+    return ranges;
 }
 
 struct access_list access_at(struct access_list accesses, node_id node)
@@ -33,12 +85,24 @@ struct access_list access_at(struct access_list accesses, node_id node)
     return here;
 }
 
-struct write_set access_writes_at(struct write_set writes, node_id node)
+struct write_set access_writes_in(struct write_set writes, range_set ranges, struct arena *arena)
 {
     struct write_set here = {.flushall = writes.flushall};
+    size_t end = 0;
     for (size_t i = 0; i < writes.count; i++) {
-        if (writes.items[i].node == node && here.count++ == 0)
+        if (!range_set_has(ranges, writes.items[i].range))
+            continue;
+        if (here.count++ == 0)
             here.items = &writes.items[i];
+        end = i + 1;
+    }
+    if (here.count == 0 || here.items + here.count == writes.items + end)
+        return here;
+
+    struct write *next = here.items = arena_alloc(arena, here.count * sizeof *next);
+    for (size_t i = 0; i < end; i++) {
+        if (range_set_has(ranges, writes.items[i].range))
+            *next++ = writes.items[i];
     }
     return here;
 }

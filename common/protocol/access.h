@@ -2,7 +2,7 @@
  * Participants lock and read by these alone, and need not know the Redis commands behind them. */
 #pragma once
 
-#include "common/protocol/ids.h"
+#include "common/protocol/ranges.h"
 #include "common/protocol/value_type.h"
 #include "common/util/arena.h"
 
@@ -18,10 +18,10 @@ enum space {
 /* What is asked. The quoted word says what the access has in its field `key`. */
 enum access_kind {
     ACCESS_KEY,           /* read or write one "stored key" */
-    ACCESS_COUNT,         /* count the node's data keys */
-    ACCESS_MATCH,         /* list the node's data keys that match a "glob" */
+    ACCESS_COUNT,         /* count the range's data keys */
+    ACCESS_MATCH,         /* list the range's data keys that match a "glob" */
     ACCESS_SCAN,          /* list one page of those; concurrent writes may or may not show */
-    ACCESS_FLUSHALL,      /* get the right to delete every data key of the node */
+    ACCESS_FLUSHALL,      /* get the right to delete every data key of the range */
     ACCESS_RANGE,         /* list keys and values with a prefix, from the "first user's key" on */
     ACCESS_LOCK,          /* lock the key or prefix with a "name" that a user has given */
     ACCESS_LOCK_KEYSPACE, /* take a shared lock on the graph keyspace with a "prefix" */
@@ -47,7 +47,7 @@ enum access_flag {
     ACCESS_NO_LIMIT = 1 << 6, /* ACCESS_ENTRIES: give all of the span, whatever the limit is */
 };
 
-/* A cursor of one node fits in this many bits. 0 is both the start and the end. */
+/* A cursor of one range fits in this many bits. 0 is both the start and the end. */
 #define ACCESS_CURSOR_BITS 46
 
 struct scan_question {
@@ -56,7 +56,7 @@ struct scan_question {
     value_type_set types;
 };
 
-struct range_question {
+struct pairs_question {
     uint64_t limit;
     uint32_t prefix_size; /* this much of the access's key is the prefix */
     uint32_t extra; /* keys to give beyond `limit`, as the transaction may have deleted some */
@@ -105,16 +105,17 @@ union access_answer {
     struct restore_answer restore; /* ACCESS_RESTORE */
 };
 
-/* A question for one node, with room for its answer. `kind` selects the member of both unions. The
- * node writes only `answer`. */
+/* A question about one range, with room for its answer. `kind` selects the member of both unions.
+ * The range's primary writes only `answer`. */
 struct access {
-    node_id node;
+    range_id range;
     uint8_t kind;  /* enum access_kind */
     uint8_t flags; /* enum access_flag */
+    node_id node;  /* that primary, once access_assign_nodes has named it; until then 0 */
     struct slice key;
     union {
         struct scan_question scan;       /* ACCESS_SCAN */
-        struct range_question range;     /* ACCESS_RANGE */
+        struct pairs_question pairs;     /* ACCESS_RANGE */
         uint8_t lock_mode;               /* ACCESS_LOCK: enum lock_mode */
         uint64_t first_visit;            /* ACCESS_ROLL_BACK: the number of the first to undo */
         struct entries_question entries; /* ACCESS_ENTRIES */
@@ -122,7 +123,7 @@ struct access {
     union access_answer answer;
 };
 
-/* In node order, and within a node in order of kind, then key. A stored key appears once. */
+/* In order of node, then range, then kind, then key. A stored key appears once. */
 struct access_list {
     struct access *items;
     size_t count;
@@ -154,7 +155,7 @@ struct visit_options {
 };
 
 struct write {
-    node_id node;
+    range_id range; /* only where the write was made: messages and records leave it out */
     bool deleted;
     struct slice key; /* a stored key, which the transaction accessed with ACCESS_WRITE */
     struct slice value;
@@ -162,8 +163,8 @@ struct write {
 };
 
 struct write_set {
-    bool flushall;       /* first delete every data key; needs ACCESS_FLUSHALL on every node */
-    struct write *items; /* in node order; a key appears once, except in a restore */
+    bool flushall;       /* first delete every data key; needs ACCESS_FLUSHALL on every range */
+    struct write *items; /* in order of range; a key appears once, except in a restore */
     size_t count;
 };
 
@@ -174,7 +175,7 @@ static inline bool write_set_is_empty(struct write_set writes)
 
 static inline struct slice access_range_prefix(const struct access *access)
 {
-    size_t size = access->range.prefix_size;
+    size_t size = access->pairs.prefix_size;
     return (struct slice){access->key.data, size < access->key.size ? size : access->key.size};
 }
 
@@ -187,14 +188,21 @@ size_t access_bytes_read(struct access_list accesses);
 /* The total size of the keys and values. */
 size_t access_bytes_written(struct write_set writes);
 
-/* The nodes that the accesses name. */
-node_set access_route(struct access_list accesses);
+/* Gives each access to its range's primary, and puts the list in order again. */
+void access_assign_nodes(struct access_list accesses, const struct ranges *ranges);
 
-bool access_may_write(struct access_list accesses);
+/* The nodes that the accesses name; and the ranges. */
+node_set access_route(struct access_list accesses);
+range_set access_ranges(struct access_list accesses);
+
+/* The ranges in which they allow a write. */
+range_set access_writable_ranges(struct access_list accesses);
 
 /* The part of a list that concerns one node. It shares the list's memory. */
 struct access_list access_at(struct access_list accesses, node_id node);
-struct write_set access_writes_at(struct write_set writes, node_id node);
+
+/* The writes in some ranges. They are copied to `arena` only if others lie between them. */
+struct write_set access_writes_in(struct write_set writes, range_set ranges, struct arena *arena);
 
 /* A copy of the list, with its keys and values, in `arena`. */
 struct access_list access_copy(struct access_list accesses, struct arena *arena);

@@ -313,6 +313,29 @@ FLATTEN void *codec_list(struct codec *codec, void *items, size_t *count, size_t
     return items;
 }
 
+void codec_array(struct codec *codec, void *items, size_t *count, size_t most, size_t item_size,
+                 codec_fields *item)
+{
+    if (codec->out) {
+        put_items(codec, items, *count, item_size, item);
+    } else {
+        memset(items, 0, most * item_size);
+        *count = take_length(codec, most);
+        take_items(codec, items, *count, item_size, item);
+    }
+}
+
+void *codec_pointer(struct codec *codec, const void *pointer, size_t size)
+{
+    return codec->out ? (void *)pointer : arena_alloc(codec->lists, size);
+}
+
+void codec_require(struct codec *codec, bool condition)
+{
+    if (!condition && !codec->out)
+        refuse(codec);
+}
+
 static void number_item(struct codec *codec, void *number)
 {
     codec_u64(codec, number);
@@ -323,15 +346,11 @@ void codec_txn_list(struct codec *codec, struct txn_list *list)
     list->ids = codec_list(codec, list->ids, &list->count, sizeof *list->ids, number_item);
 }
 
-void codec_per_node(struct codec *codec, uint64_t values[MAX_NODES])
+void codec_per_node(struct codec *codec, uint64_t *values)
 {
-    if (codec->out) {
-        size_t count = MAX_NODES;
-        while (count > 0 && values[count - 1] == 0)
-            count--;
-        put_items(codec, values, count, sizeof *values, number_item);
-    } else {
-        memset(values, 0, MAX_NODES * sizeof *values);
-        take_items(codec, values, take_length(codec, MAX_NODES), sizeof *values, number_item);
-    }
+    _Static_assert(MAX_RANGES == MAX_NODES, "a list for each range is as long");
+    size_t count = codec->out ? MAX_NODES : 0;
+    while (count > 0 && values[count - 1] == 0)
+        count--;
+    codec_array(codec, values, &count, MAX_NODES, sizeof *values, number_item);
 }

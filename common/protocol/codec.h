@@ -71,7 +71,19 @@ void codec_below(struct codec *codec, uint8_t *value, unsigned bound);
 void *codec_list(struct codec *codec, void *items, size_t *count, size_t item_size,
                  codec_fields *item);
 
+/* The same for a list that is kept in an array with room for `most` items. */
+void codec_array(struct codec *codec, void *items, size_t *count, size_t most, size_t item_size,
+                 codec_fields *item);
+
+/* For a large struct that its unit only points to. Returns `pointer` when writing, and zeroed
+ * memory, which lasts as long as a list, when reading. */
+void *codec_pointer(struct codec *codec, const void *pointer, size_t size);
+
+/* Makes the input malformed unless `condition` holds. Does nothing when writing. */
+void codec_require(struct codec *codec, bool condition);
+
 void codec_txn_list(struct codec *codec, struct txn_list *list);
 
-/* A list with one number for each node; zeros at the end are left out. */
-void codec_per_node(struct codec *codec, uint64_t values[MAX_NODES]);
+/* A list with one number for each node, or for each range; zeros at the end are left out. `values`
+ * has room for MAX_NODES. */
+void codec_per_node(struct codec *codec, uint64_t *values);

@@ -34,6 +34,12 @@ void format_view(struct buffer *out, const struct view *view)
 {
     buffer_printf(out, " %" PRIu64 " on n%d, members %s", view->epoch, view->coordinator + 1,
                   node_set_name(view->members).text);
+    for (range_id range = 0; range < view->ranges.count; range++) {
+        node_set primary = node_set_of(ranges_primary(&view->ranges, range));
+        node_set others = ranges_in_sync(&view->ranges, range) & ~primary;
+        buffer_printf(out, "%s %s%s%s", range ? "" : ", in sync", node_set_name(primary).text,
+                      others ? "," : "", node_set_name(others).text);
+    }
 }
 
 void format_finish(struct buffer *out, const struct finish *finish)

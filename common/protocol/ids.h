@@ -1,4 +1,4 @@
-/* The names of nodes, transactions and batches. */
+/* The names of nodes, ranges, transactions and batches. */
 #pragma once
 
 #include <assert.h>
@@ -56,6 +56,41 @@ static inline node_id node_set_next(node_set set, node_id node)
 
 #define NODE_SET_EACH(node, set)                                                                   \
     for (node_id node = node_set_first(set); (node) < MAX_NODES; (node) = node_set_next(set, node))
+
+/* A range is a share of the keys, which is kept and served as a whole. See ranges.h. */
+#define MAX_RANGES 64
+
+typedef uint8_t range_id;
+
+/* One bit for each range. */
+typedef uint64_t range_set;
+
+static inline range_set range_set_of(range_id range)
+{
+    assert(range < MAX_RANGES);
+    return (range_set)1 << range;
+}
+
+/* The first `count` ranges. */
+static inline range_set range_set_all(unsigned count)
+{
+    return count == MAX_RANGES ? ~(range_set)0 : ((range_set)1 << count) - 1;
+}
+
+static inline bool range_set_has(range_set set, range_id range)
+{
+    return (set >> range) & 1;
+}
+
+/* The lowest range of `set`, or MAX_RANGES if it is empty. */
+static inline range_id range_set_first(range_set set)
+{
+    return set ? (range_id)__builtin_ctzll(set) : MAX_RANGES;
+}
+
+#define RANGE_SET_EACH(range, set)                                                                 \
+    for (range_id range = range_set_first(set); (range) < MAX_RANGES;                              \
+         (range) = range_set_first((set) & ~range_set_all((range) + 1U)))
 
 /* (owner, incarnation, sequence), so that the ids of one owner rise for ever. Never 0. */
 typedef uint64_t txn_id;

@@ -53,9 +53,9 @@ static void access_fields(struct codec *codec, void *unit)
         codec_u64(codec, &answer->scan.next_cursor);
         break;
     case ACCESS_RANGE:
-        codec_u64(codec, &access->range.limit);
-        codec_u32(codec, &access->range.prefix_size);
-        codec_u32(codec, &access->range.extra);
+        codec_u64(codec, &access->pairs.limit);
+        codec_u32(codec, &access->pairs.prefix_size);
+        codec_u32(codec, &access->pairs.extra);
         codec_slice(codec, &answer->pairs);
         break;
     case ACCESS_LOCK:
@@ -87,6 +87,10 @@ static void access_fields(struct codec *codec, void *unit)
     case ACCESS_KINDS:
         break;
     }
+    if (codec_optional(codec))
+        codec_below(codec, &access->range, MAX_RANGES);
+    else
+        access->range = access->node;
     codec_end(codec);
 }
 
@@ -130,7 +134,7 @@ static void write_fields(struct codec *codec, void *unit)
     codec_end(codec);
 }
 
-static void write_set_fields(struct codec *codec, struct write_set *writes)
+void message_write_set_fields(struct codec *codec, struct write_set *writes)
 {
     codec_begin(codec);
     codec_bool(codec, &writes->flushall);
@@ -145,7 +149,7 @@ void message_finish_fields(struct codec *codec, struct finish *finish)
     codec_u64(codec, &finish->txn);
     codec_below(codec, &finish->mode, FINISH_MODES);
     codec_u64(codec, &finish->parties);
-    write_set_fields(codec, &finish->writes);
+    message_write_set_fields(codec, &finish->writes);
     codec_end(codec);
 }
 
@@ -256,6 +260,16 @@ static void health_fields(struct codec *codec, struct health_report *health)
     health->sickness = sickness < SICKNESSES ? (uint8_t)sickness : SICKNESS_LAGGING;
 }
 
+static void holdings_fields(struct codec *codec, struct holdings_report *holdings)
+{
+    codec_begin(codec);
+    codec_per_node(codec, holdings->whole_until);
+    codec_bool(codec, &holdings->awaits_epoch);
+    codec_u64(codec, &holdings->keys_copied);
+    codec_u64(codec, &holdings->keys_to_copy);
+    codec_end(codec);
+}
+
 static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
 {
     codec_u64(codec, &heartbeat->cluster);
@@ -275,6 +289,25 @@ static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
     codec_u64(codec, &heartbeat->start);
     codec_u64(codec, &heartbeat->your_directory);
     message_position_fields(codec, &heartbeat->your_position);
+    if (codec_optional(codec)) {
+        codec_u64(codec, &heartbeat->reachable);
+        codec_u64(codec, &heartbeat->long_lost);
+        holdings_fields(codec, &heartbeat->holdings);
+    } else {
+        heartbeat->reachable = heartbeat->long_lost = 0;
+        heartbeat->holdings = (struct holdings_report){0};
+    }
+}
+
+static void catch_up_fields(struct codec *codec, struct catch_up_message *catch_up)
+{
+    codec_below(codec, &catch_up->step, CATCH_UP_STEPS);
+    codec_below(codec, &catch_up->range, MAX_RANGES);
+    codec_u64(codec, &catch_up->number);
+    codec_u64(codec, &catch_up->epoch);
+    codec_u64(codec, &catch_up->whole_until);
+    message_write_set_fields(codec, &catch_up->writes);
+    codec_u64(codec, &catch_up->keys_to_copy);
 }
 
 static void watermarks_fields(struct codec *codec, struct watermarks *watermarks)
@@ -299,7 +332,7 @@ static void message_fields(struct codec *codec, void *unit)
         break;
     case MESSAGE_VIEW:
     case MESSAGE_ELECTED:
-        view_fields(codec, &message->view);
+        view_pointer_fields(codec, &message->view);
         break;
     case MESSAGE_VISIT:
         codec_u64(codec, &message->visit.txn);
@@ -310,7 +343,11 @@ static void message_fields(struct codec *codec, void *unit)
         codec_below(codec, &message->visit.runner, MAX_NODES);
         access_list_fields(codec, &message->visit.accesses);
         visit_options_fields(codec, &message->visit.options);
-        write_set_fields(codec, &message->visit.writes);
+        message_write_set_fields(codec, &message->visit.writes);
+        if (codec_optional(codec))
+            codec_u64(codec, &message->visit.epoch);
+        else
+            message->visit.epoch = 0;
         break;
     case MESSAGE_VISIT_RESULT:
         codec_u64(codec, &message->visit_result.txn);
@@ -330,6 +367,28 @@ static void message_fields(struct codec *codec, void *unit)
         codec_txn_list(codec, &message->ready.before);
         codec_slice(codec, &message->ready.reply);
         codec_u64(codec, &message->ready.timestamp);
+        if (codec_optional(codec))
+            codec_u32(codec, &message->ready.forwards);
+        else
+            message->ready.forwards = 0;
+        break;
+    case MESSAGE_FORWARD:
+        codec_u64(codec, &message->forward.epoch);
+        message_finish_fields(codec, &message->forward.finish);
+        codec_u64(codec, &message->forward.finish.timestamp);
+        codec_u64(codec, &message->forward.obsolete);
+        codec_require(codec, message->forward.obsolete <= message->forward.finish.writes.count);
+        break;
+    case MESSAGE_VOTE:
+        codec_u64(codec, &message->vote);
+        break;
+    case MESSAGE_ROUND_REQUEST:
+    case MESSAGE_ROUND_ANSWER:
+        codec_u64(codec, &message->round.epoch);
+        codec_u64(codec, &message->round.number);
+        break;
+    case MESSAGE_CATCH_UP:
+        catch_up_fields(codec, &message->catch_up);
         break;
     case MESSAGE_FAILED:
         codec_u64(codec, &message->failed.txn);
@@ -464,6 +523,11 @@ const char *message_type_name(enum message_type type)
         [MESSAGE_STREAM_READY] = "stream-ready",
         [MESSAGE_DONE] = "done",
         [MESSAGE_BACKUP] = "backup",
+        [MESSAGE_FORWARD] = "forward",
+        [MESSAGE_VOTE] = "vote",
+        [MESSAGE_ROUND_REQUEST] = "round-request",
+        [MESSAGE_ROUND_ANSWER] = "round-answer",
+        [MESSAGE_CATCH_UP] = "catch-up",
     };
     return names[type];
 }

@@ -51,6 +51,13 @@ enum message_type {
     MESSAGE_BACKUP,
     MESSAGE_POSITION, /* how far the sender's log reaches */
 
+    /* Between nodes, in a cluster with copies. */
+    MESSAGE_FORWARD,       /* from a primary: a partially committed part, for a copy to prepare */
+    MESSAGE_VOTE,          /* to the owner: the part of one [forward] is on the sender's disk */
+    MESSAGE_ROUND_REQUEST, /* from the owner of readers: does this epoch still stand? */
+    MESSAGE_ROUND_ANSWER,  /* it does. There is no answer if it does not */
+    MESSAGE_CATCH_UP,
+
     MESSAGE_TYPES,
 };
 
@@ -75,6 +82,16 @@ struct health_report {
     bool checkpoint_holds_others; /* one of those involves another node */
     bool has_large_flush;         /* so large that a sound disk may need a while for it */
     node_set cannot_dial;         /* the nodes whose last dial probe has failed */
+};
+
+/* See node/member/holdings.h. */
+struct holdings_report {
+    uint64_t whole_until[MAX_RANGES]; /* as far as that is on its disk */
+    bool awaits_epoch;                /* its catch-ups can go on only in a new epoch */
+
+    /* The progress of those, in keys. The total is an estimate, and 0 while none runs. */
+    uint64_t keys_copied;
+    uint64_t keys_to_copy;
 };
 
 struct heartbeat {
@@ -102,6 +119,11 @@ struct heartbeat {
     /* What the sender remembers of the receiver. */
     uint64_t your_directory;
     struct log_position your_position;
+
+    /* For a cluster with copies. */
+    node_set reachable;
+    node_set long_lost; /* see node/member/full_mesh.h */
+    struct holdings_report holdings;
 };
 
 struct visit {
@@ -114,6 +136,7 @@ struct visit {
     struct access_list accesses;
     struct visit_options options;
     struct write_set writes; /* to be installed first, because it unlocks early */
+    uint64_t epoch;          /* with copies: the one that the transaction lives in; or else 0 */
 };
 
 /* A deadlock has ended a revocable visit, and the owner is to take back earlier ones too. */
@@ -140,11 +163,11 @@ enum finish_mode {
 };
 
 /* How a transaction that has visited `route` must finish. */
-static inline enum finish_mode finish_mode_of(bool writes, node_set route)
+static inline enum finish_mode finish_mode_of(bool writes, node_set route, bool has_copies)
 {
     if (!writes)
         return FINISH_READ;
-    return node_set_count(route) == 1 ? FINISH_ONE_PHASE : FINISH_PREPARE;
+    return node_set_count(route) == 1 && !has_copies ? FINISH_ONE_PHASE : FINISH_PREPARE;
 }
 
 struct finish {
@@ -161,6 +184,45 @@ struct ready {
     struct txn_list before; /* this node's share of Before(T) */
     struct slice reply;     /* from the node that ran the program */
     uint64_t timestamp;     /* its final timestamp, if it used one here */
+    uint32_t forwards;      /* how many [forward]s it has sent, each of which brings a [vote] */
+};
+
+struct forward {
+    uint64_t epoch;
+    struct finish finish; /* with the writes of the ranges that the receiver has */
+    uint64_t obsolete;    /* as in struct part_record */
+};
+
+struct read_round_message {
+    uint64_t epoch;
+    uint64_t number; /* rises with each round of its owner */
+};
+
+/* See node/copy/catch_up.h. */
+enum catch_up_step {
+    /* To the source. */
+    CATCH_UP_BEGIN, /* from `whole_until` */
+    CATCH_UP_NEXT,
+    CATCH_UP_STOP,
+
+    /* From the source. The first three have `writes`. */
+    CATCH_UP_PAGE,
+    CATCH_UP_LAST_PAGE,
+    CATCH_UP_CHANGES,
+    CATCH_UP_END,
+    CATCH_UP_TOO_OLD, /* it does not know what has changed since `whole_until` */
+    CATCH_UP_REFUSED, /* it cannot begin, or cannot go on */
+    CATCH_UP_STEPS,
+};
+
+struct catch_up_message {
+    uint8_t step;
+    range_id range;
+    uint64_t number; /* the copy's own, and new for each BEGIN */
+    uint64_t epoch;  /* the last that has begun at the sender */
+    uint64_t whole_until;
+    struct write_set writes;
+    uint64_t keys_to_copy; /* with a page: about how many all the pages have */
 };
 
 /* Why a transaction ended without success. Each is the first word of an error reply. */
@@ -321,7 +383,7 @@ struct message {
     uint8_t type;
     union {
         struct heartbeat heartbeat;
-        struct view view; /* VIEW, ELECTED */
+        const struct view *view; /* VIEW, ELECTED */
         struct visit visit;
         struct visit_result visit_result;
         struct finish finish;
@@ -332,6 +394,10 @@ struct message {
         uint64_t stream_ready; /* the number of the [stream-wait] */
         struct backup_message backup;
         struct log_position position;
+        struct forward forward;
+        txn_id vote;
+        struct read_round_message round;
+        struct catch_up_message catch_up;
         struct ok ok;
         txn_id kill;
         struct txn_list wound;
@@ -360,6 +426,7 @@ const char *message_type_name(enum message_type type);
 
 /* For the log records that store these. The first leaves out the timestamp. */
 void message_finish_fields(struct codec *codec, struct finish *finish);
+void message_write_set_fields(struct codec *codec, struct write_set *writes);
 void message_decision_snapshot_fields(struct codec *codec, struct decision_snapshot *snapshot);
 void message_ok_fields(struct codec *codec, struct ok *ok);
 void message_batch_fields(struct codec *codec, struct batch *batch);

@@ -16,6 +16,10 @@ static void part_fields(struct codec *codec, struct part_record *part, bool time
         codec_u64(codec, &part->finish.timestamp);
         codec_u64(codec, &part->obsolete);
     }
+    if (codec_optional(codec))
+        codec_bool(codec, &part->forwarded);
+    else
+        part->forwarded = false;
 }
 
 static void restored_key_range_fields(struct codec *codec, struct restored_key_range *range)
@@ -66,7 +70,7 @@ static void record_fields(struct codec *codec, void *unit)
             record->incarnation.start = 0;
         break;
     case RECORD_VIEW:
-        view_fields(codec, &record->view);
+        view_pointer_fields(codec, &record->view);
         break;
     case RECORD_PART:
     case RECORD_TIMESTAMPED_PART:
@@ -82,7 +86,11 @@ static void record_fields(struct codec *codec, void *unit)
         message_marks_fields(codec, &record->marks);
         break;
     case RECORD_KEY_COUNT:
-        codec_u64(codec, &record->key_count);
+        codec_u64(codec, &record->key_count.total);
+        if (codec_optional(codec))
+            codec_per_node(codec, record->key_count.by_range);
+        else
+            memset(record->key_count.by_range, 0, sizeof record->key_count.by_range);
         break;
     case RECORD_CEILING:
         codec_u64(codec, &record->ceiling);
@@ -125,6 +133,12 @@ static void record_fields(struct codec *codec, void *unit)
             codec_list(codec, record->positions.items, &record->positions.count,
                        sizeof(struct node_position), node_position_fields);
         codec_u64(codec, &record->positions.loss_accepted);
+        break;
+    case RECORD_WHOLE_UNTIL:
+        codec_per_node(codec, record->whole_until);
+        break;
+    case RECORD_CAUGHT_UP:
+        message_write_set_fields(codec, &record->caught_up);
         break;
     case RECORD_TYPES:
         break;

@@ -32,6 +32,10 @@ enum record_type {
     RECORD_STARTS,     /* only in a checkpoint: how far each recent start of this node got */
     RECORD_POSITIONS,  /* how far other nodes' logs reach */
 
+    /* In a cluster with copies. */
+    RECORD_WHOLE_UNTIL, /* see node/member/holdings.h */
+    RECORD_CAUGHT_UP,   /* committed values that a catch-up has brought, or has deleted */
+
     RECORD_TYPES,
 };
 
@@ -63,6 +67,12 @@ struct part_record {
     struct finish finish;
     struct txn_list fathers;
     uint64_t obsolete; /* if timestamped: so many of its first writes lie below committed ones */
+    bool forwarded;    /* by another node, which is the primary */
+};
+
+struct key_count_record {
+    uint64_t total;
+    uint64_t by_range[MAX_RANGES]; /* all 0 from troth 0.1.0 */
 };
 
 /* The entries that a sink got from a backup keep the idempotency keys that they had. */
@@ -90,12 +100,12 @@ struct record {
     uint8_t type;
     union {
         struct incarnation_record incarnation;
-        struct view view;
+        const struct view *view;
         struct part_record part;
         struct decision_snapshot snapshot;
         struct batch batch;
         struct marks marks;
-        uint64_t key_count;
+        struct key_count_record key_count;
         uint64_t ceiling;
         uint64_t run_time;
         struct slice next_token;
@@ -107,6 +117,8 @@ struct record {
         feature_set features;
         struct starts_record starts;
         struct positions_record positions;
+        uint64_t whole_until[MAX_RANGES];
+        struct write_set caught_up;
     };
 };
 

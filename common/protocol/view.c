@@ -30,7 +30,18 @@ void view_fields(struct codec *codec, struct view *view)
         codec_per_node(codec, view->start);
     else
         memset(view->start, 0, sizeof view->start);
+    if (codec_optional(codec))
+        ranges_fields(codec, &view->ranges);
+    else
+        view->ranges = (struct ranges){0};
     codec_end(codec);
+}
+
+void view_pointer_fields(struct codec *codec, const struct view **view)
+{
+    struct view *whole = codec_pointer(codec, *view, sizeof *whole);
+    view_fields(codec, whole);
+    *view = whole;
 }
 
 static void stored_fields(struct codec *codec, void *unit)

@@ -1,9 +1,10 @@
-/* A view: who coordinates in an epoch, and whose acknowledgement makes a decision stable.
- * Views change only by a compare-and-swap on the arbiter. */
+/* A view: who coordinates in an epoch, whose acknowledgement makes a decision stable, and who keeps
+ * which keys. Views change only by a compare-and-swap on the arbiter. */
 #pragma once
 
 #include "common/protocol/codec.h"
 #include "common/protocol/features.h"
+#include "common/protocol/ranges.h"
 #include "common/util/error.h"
 
 /* The version that is written. Every earlier one is still read. */
@@ -27,12 +28,17 @@ struct view {
 
     /* For each node, the id of the start in which it was last a member. See struct log_position. */
     uint64_t start[MAX_NODES];
+
+    struct ranges ranges; /* the placement */
 };
 
 /* Epoch 0, which no arbiter stores: every node is a member, and nobody coordinates yet. */
 struct view view_initial(unsigned node_count);
 
 void view_fields(struct codec *codec, struct view *view);
+
+/* For a unit that only points to its view. */
+void view_pointer_fields(struct codec *codec, const struct view **view);
 
 /* The form that an arbiter stores, which starts with VIEW_VERSION. */
 void view_encode(const struct view *view, struct buffer *out);

@@ -33,10 +33,12 @@ struct export *export_create(struct backups *backups)
 {
     struct export *export = memory_zeroed(sizeof *export);
     frozen_store_init(&export->frozen, backups->store, backups->checkpoint_store);
-    export->stream_logs.store = store_create(&export->frozen.reader, &backups->runtime->hash_key);
+    export->stream_logs.store = store_create(&export->frozen.reader, &backups->runtime->hash_key,
+                                             backups->runtime->settings);
     export->token_expiry = backups->token_expiry;
     export->run_time = run_time_now(backups->token_expiry->run_time);
-    export->key_count = store_key_count(backups->store);
+    export->key_count = store_key_count(
+        backups->store, ranges_led_by(member_ranges(backups->member), backups->runtime->self));
     export->sink_count = backups->sinks->count;
     export->sinks = arena_copy(&export->frozen.arena, backups->sinks->items,
                                export->sink_count * sizeof *export->sinks);

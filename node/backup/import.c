@@ -129,7 +129,7 @@ static void add_deletions(struct import *import, struct access_list found)
         struct slice list = found.items[i].answer.restore.leftovers;
         for (struct slice key; access_next_item(&list, &key);)
             restore_writes_add(&import->pending,
-                               (struct write){found.items[i].node, .deleted = true, .key = key});
+                               (struct write){found.items[i].range, .deleted = true, .key = key});
     }
 }
 
@@ -160,8 +160,8 @@ static bool note_deletions(struct import *import)
     for (size_t i = 0; i < import->pending.count; i++) {
         const struct write *write = &import->pending.items[i];
         if (write->deleted) {
-            import->cleared[write->node].size = 0;
-            buffer_append_slice(&import->cleared[write->node], write->key);
+            import->cleared[write->range].size = 0;
+            buffer_append_slice(&import->cleared[write->range], write->key);
             any = true;
         }
     }

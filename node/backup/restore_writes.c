@@ -18,14 +18,14 @@ void restore_writes_add(struct restore_writes *pending, struct write write)
     keep(pending, write);
 }
 
-/* A write of `name` in `space`, on the node of the user's key `home`. */
+/* A write of `name` in `space`, in the range of the user's key `home`. */
 static struct write write_of(struct restore_writes *pending, enum space space, struct slice name,
                              struct slice home, struct slice value)
 {
     char *stored = arena_alloc(&pending->arena, name.size + 1);
     stored[0] = (char)space;
     slice_copy_to(name, stored + 1);
-    return (struct write){.node = placement_locate(pending->settings, home),
+    return (struct write){.range = placement_locate(pending->settings, home),
                           .key = {stored, name.size + 1},
                           .value = value};
 }
@@ -66,7 +66,7 @@ static void add_head(struct restore_writes *pending, const struct backup_reader 
     keep(pending, write);
     buffer_free(&value);
     if (!stream->exists)
-        keep(pending, (struct write){write.node, .deleted = true, .key = write.key});
+        keep(pending, (struct write){write.range, .deleted = true, .key = write.key});
 }
 
 static void add_item(struct restore_writes *pending, const struct backup_reader *reader,
@@ -100,15 +100,15 @@ bool restore_writes_unpack(struct restore_writes *pending, struct backup_reader 
 
 struct write_set restore_writes_take(struct restore_writes *pending)
 {
-    size_t places[MAX_NODES + 1] = {0};
+    size_t places[MAX_RANGES + 1] = {0};
     for (size_t i = 0; i < pending->count; i++)
-        places[pending->items[i].node + 1]++;
-    for (size_t node = 1; node < MAX_NODES; node++)
-        places[node] += places[node - 1];
+        places[pending->items[i].range + 1]++;
+    for (size_t range = 1; range < MAX_RANGES; range++)
+        places[range] += places[range - 1];
 
     struct write *sorted = arena_alloc(&pending->arena, pending->count * sizeof *sorted);
     for (size_t i = 0; i < pending->count; i++)
-        sorted[places[pending->items[i].node]++] = pending->items[i];
+        sorted[places[pending->items[i].range]++] = pending->items[i];
     return (struct write_set){.items = sorted, .count = pending->count};
 }
 

@@ -70,9 +70,9 @@ static bool is_http(struct slice name)
 static bool charge(struct session *session, struct txn_usage *usage, const struct command *command,
                    size_t size)
 {
-    size_t copies =
-        command->flags & COMMAND_EVERY_NODE ? session->clients->settings->node_count : 1;
-    return txn_limits_count_command(usage, size * copies, &session->reply);
+    size_t times =
+        command->flags & COMMAND_EVERY_RANGE ? session->clients->settings->node_count : 1;
+    return txn_limits_count_command(usage, size * times, &session->reply);
 }
 
 /* False if it is refused, with the error written. */

@@ -77,7 +77,8 @@ void info_report(struct session *session, struct arguments arguments)
 
 void info_locate(struct session *session, struct arguments arguments)
 {
-    node_id node = placement_locate(session->clients->settings, arguments.items[1]);
+    range_id range = placement_locate(session->clients->settings, arguments.items[1]);
+    node_id node = ranges_primary(member_ranges(session->clients->node.member), range);
     reply_string(&session->reply, slice_of(node_set_name(node_set_of(node)).text));
 }
 

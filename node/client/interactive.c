@@ -35,7 +35,7 @@ static void on_answer(void *context, const struct txn_answer *answer)
     } else if (answer->reply.size) {
         interactive->branch_id = arena_copy_slice(&interactive->arena, answer->reply);
     } else if (interactive->phase == INTERACTIVE_VISITING) {
-        interactive->visited |= access_route(answer->accesses);
+        interactive->visited |= access_ranges(answer->accesses);
         workspace_load(&interactive->workspace, access_copy(answer->accesses, &interactive->arena));
     }
     if (answer->failed && session->state != SESSION_WAITING)
@@ -108,7 +108,7 @@ static void run_command(struct session *session)
         .arguments = interactive->arguments,
         .workspace = &interactive->workspace,
         .reply = reply,
-        .node_count = session->clients->settings->node_count,
+        .range_count = session->clients->settings->node_count,
         .wall_now = session_now(session).wall,
     };
     bool succeeded = interactive->command->run(&call);
@@ -138,17 +138,17 @@ static void visit(struct session *session, struct visit_request request,
     request_visit(session->txn, request);
 }
 
-void interactive_visit_each(struct session *session, node_set nodes, struct access question,
+void interactive_visit_each(struct session *session, range_set ranges, struct access question,
                             struct visit_request request, interactive_continuation *continuation)
 {
-    struct access questions[MAX_NODES];
+    struct access questions[MAX_RANGES];
     request.accesses = (struct access_list){questions, 0};
-    NODE_SET_EACH(node, nodes) {
-        question.node = node;
+    RANGE_SET_EACH(range, ranges) {
+        question.range = range;
         questions[request.accesses.count++] = question;
     }
     session->interactive.workspace.latest = (struct access_list){0};
-    if (nodes)
+    if (ranges)
         visit(session, request, continuation);
     else
         continuation(session);

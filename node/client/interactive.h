@@ -52,7 +52,7 @@ struct interactive {
     struct graph_session graph;
     uint64_t visits;
     uint64_t enlistments;
-    node_set visited; /* the nodes that may have granted it something */
+    range_set visited; /* the ranges in which it may have been granted something */
     bool cost_is_stated;
     uint64_t cost; /* as a deadlock victim: as stated in BEGIN, or else the accesses so far */
 
@@ -87,10 +87,10 @@ bool interactive_admit(struct session *session, struct access_list accesses);
 /* Copies the arguments of the command under way, so that they outlast its visit. */
 struct arguments interactive_keep(struct session *session, struct arguments arguments);
 
-/* Puts `question` to each of `nodes`, which may be none. Of `request`, only the writes and the wait
- * policy are used. The answers are the workspace's `latest` when `continuation` runs. If the visit
- * is refused, the reply is BUSY or RULE instead. */
-void interactive_visit_each(struct session *session, node_set nodes, struct access question,
+/* Puts `question` to each of `ranges`, which may be none. Of `request`, only the writes and the
+ * wait policy are used. The answers are the workspace's `latest` when `continuation` runs. If the
+ * visit is refused, the reply is BUSY or RULE instead. */
+void interactive_visit_each(struct session *session, range_set ranges, struct access question,
                             struct visit_request request, interactive_continuation *continuation);
 
 /* Asks the owner for a branch, whose id is in `branch_id` when `continuation` runs. */

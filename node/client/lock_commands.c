@@ -40,7 +40,7 @@ void lock_commands_lock(struct session *session, struct arguments arguments)
         !interactive_admit(session, (struct access_list){&question, 1}))
         return;
     struct visit_request request = {.options.wait_policy = nowait ? WAIT_NOWAIT : WAIT_BLOCK};
-    interactive_visit_each(session, granules_nodes(session->clients->settings, name), question,
+    interactive_visit_each(session, granules_ranges(session->clients->settings, name), question,
                            request, interactive_reply_ok);
 }
 
@@ -54,7 +54,7 @@ static bool holds_somewhere(struct access_list found)
 }
 
 /* The writes so far go to their nodes first, for whoever gets the lock next. */
-static void publish_and_unlock(struct session *session, struct slice name, node_set nodes)
+static void publish_and_unlock(struct session *session, struct slice name, range_set ranges)
 {
     struct interactive *interactive = &session->interactive;
     struct visit_request request = {.writes = workspace_writes(&interactive->workspace)};
@@ -64,8 +64,8 @@ static void publish_and_unlock(struct session *session, struct slice name, node_
     }
     workspace_publish(&interactive->workspace, request.writes);
     for (size_t i = 0; i < request.writes.count; i++)
-        nodes |= node_set_of(request.writes.items[i].node);
-    interactive_visit_each(session, nodes, (struct access){.kind = ACCESS_UNLOCK, .key = name},
+        ranges |= range_set_of(request.writes.items[i].range);
+    interactive_visit_each(session, ranges, (struct access){.kind = ACCESS_UNLOCK, .key = name},
                            request, interactive_reply_ok);
 }
 
@@ -74,7 +74,7 @@ static void unlock_if_held(struct session *session)
     struct access_list found = session->interactive.workspace.latest;
     struct slice name = session->interactive.arguments.items[1];
     if (holds_somewhere(found))
-        publish_and_unlock(session, name, access_route(found));
+        publish_and_unlock(session, name, access_ranges(found));
     else
         reply_error(&session->reply, "RULE UNLOCK: the transaction holds no lock on %s",
                     slice_quote(name).text);
@@ -89,12 +89,12 @@ void lock_commands_unlock(struct session *session, struct arguments arguments)
         return;
     }
     struct slice name = interactive_keep(session, arguments).items[1];
-    node_set nodes = granules_nodes(session->clients->settings, name) & interactive->visited;
+    range_set ranges = granules_ranges(session->clients->settings, name) & interactive->visited;
     if (interactive->selection.scheduler != SCHEDULER_GRAPH)
-        interactive_visit_each(session, nodes, (struct access){.kind = ACCESS_HOLDS, .key = name},
+        interactive_visit_each(session, ranges, (struct access){.kind = ACCESS_HOLDS, .key = name},
                                (struct visit_request){0}, unlock_if_held);
     else if (graph_session_unlock(session, name))
-        publish_and_unlock(session, name, nodes);
+        publish_and_unlock(session, name, ranges);
 }
 
 static void answer_detect(struct detect_command *detect_command, uint64_t resolved)

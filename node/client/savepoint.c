@@ -90,9 +90,9 @@ void savepoint_roll_back(struct session *session, struct arguments arguments)
     savepoint_drop_after(&interactive->savepoints, savepoint);
     graph_session_roll_back(&interactive->graph, savepoint->graph);
 
-    node_set nodes = savepoint->next_visit < interactive->visits ? interactive->visited : 0;
+    range_set ranges = savepoint->next_visit < interactive->visits ? interactive->visited : 0;
     struct access question = {.kind = ACCESS_ROLL_BACK, .first_visit = savepoint->next_visit};
-    interactive_visit_each(session, nodes, question, (struct visit_request){0},
+    interactive_visit_each(session, ranges, question, (struct visit_request){0},
                            interactive_reply_ok);
 }
 

@@ -12,7 +12,7 @@ enum {
 };
 
 struct scan {
-    bool past_the_end; /* the cursor names no node */
+    bool past_the_end; /* the cursor names no range */
     struct access question;
 };
 
@@ -25,15 +25,15 @@ struct listing {
 void all_keys_plan_size(struct plan *plan, struct arguments arguments)
 {
     (void)arguments;
-    plan_every_node(plan, ACCESS_COUNT, SLICE(""));
+    plan_every_range(plan, ACCESS_COUNT, SLICE(""));
 }
 
 bool all_keys_size(const struct call *call)
 {
     struct workspace *workspace = call->workspace;
     uint64_t size = (uint64_t)workspace->growth;
-    for (node_id node = 0; node < call->node_count && !workspace->flushalls; node++) {
-        struct access question = {.node = node, .kind = ACCESS_COUNT};
+    for (range_id range = 0; range < call->range_count && !workspace->flushalls; range++) {
+        struct access question = {.range = range, .kind = ACCESS_COUNT};
         size += workspace_answer(workspace, question)->answer.key_count;
     }
     reply_integer(call->reply, (int64_t)size);
@@ -50,15 +50,15 @@ static bool is_valid_flush(struct arguments arguments)
 void all_keys_plan_flush(struct plan *plan, struct arguments arguments)
 {
     if (is_valid_flush(arguments))
-        plan_every_node(plan, ACCESS_FLUSHALL, SLICE(""));
+        plan_every_range(plan, ACCESS_FLUSHALL, SLICE(""));
 }
 
 bool all_keys_flush(const struct call *call)
 {
     if (!is_valid_flush(call->arguments))
         return reply_syntax_error(call->reply);
-    for (node_id node = 0; node < call->node_count; node++)
-        workspace_answer(call->workspace, (struct access){.node = node, .kind = ACCESS_FLUSHALL});
+    for (range_id range = 0; range < call->range_count; range++)
+        workspace_answer(call->workspace, (struct access){.range = range, .kind = ACCESS_FLUSHALL});
     workspace_flushall(call->workspace);
     reply_ok(call->reply);
     return true;
@@ -70,8 +70,8 @@ static void list_key(struct listing *listing, struct slice key)
     listing->count++;
 }
 
-/* Lists the keys that a node found, except those that the transaction has deleted, or changed to a
- * type outside `types`. */
+/* Lists the keys that were found in one range, except those that the transaction has deleted, or
+ * changed to a type outside `types`. */
 static void list_surviving(struct listing *listing, struct workspace *workspace, struct slice found,
                            value_type_set types)
 {
@@ -86,14 +86,14 @@ static void list_surviving(struct listing *listing, struct workspace *workspace,
     }
 }
 
-/* Lists the matching keys on `nodes` that the transaction has created, or may have changed to one
+/* Lists the matching keys in `ranges` that the transaction has created, or may have changed to one
  * of `types`. */
-static void list_created(struct listing *listing, const struct workspace *workspace, node_set nodes,
-                         struct slice pattern, value_type_set types)
+static void list_created(struct listing *listing, const struct workspace *workspace,
+                         range_set ranges, struct slice pattern, value_type_set types)
 {
     LIST_EACH(key, &workspace->written, struct workspace_key, in_written) {
         if (key->present && (workspace->flushalls || !key->stored || types != VALUE_TYPE_ALL) &&
-            value_type_is_in(workspace_type(key), types) && node_set_has(nodes, key->node) &&
+            value_type_is_in(workspace_type(key), types) && range_set_has(ranges, key->range) &&
             glob_match(pattern, workspace_user_key(key)))
             list_key(listing, workspace_user_key(key));
     }
@@ -109,7 +109,7 @@ static void put_listing(struct reply *reply, struct listing *listing)
 void all_keys_plan_match(struct plan *plan, struct arguments arguments)
 {
     if (arguments.items[1].size <= LIMIT_KEY_BYTES)
-        plan_every_node(plan, ACCESS_MATCH, arguments.items[1]);
+        plan_every_range(plan, ACCESS_MATCH, arguments.items[1]);
 }
 
 bool all_keys_match(const struct call *call)
@@ -118,12 +118,12 @@ bool all_keys_match(const struct call *call)
     if (pattern.size > LIMIT_KEY_BYTES)
         return reply_limit(call->reply, LIMIT_PATTERN);
     struct listing listing = {0};
-    for (node_id node = 0; node < call->node_count; node++) {
-        struct access question = {.node = node, .kind = ACCESS_MATCH, .key = pattern};
+    for (range_id range = 0; range < call->range_count; range++) {
+        struct access question = {.range = range, .kind = ACCESS_MATCH, .key = pattern};
         list_surviving(&listing, call->workspace,
                        workspace_answer(call->workspace, question)->answer.matches, VALUE_TYPE_ALL);
     }
-    list_created(&listing, call->workspace, node_set_all(call->node_count), pattern,
+    list_created(&listing, call->workspace, range_set_all(call->range_count), pattern,
                  VALUE_TYPE_ALL);
     put_listing(call->reply, &listing);
     return true;
@@ -175,14 +175,14 @@ static bool parse_scan_option(struct scan *scan, struct slice name, struct slice
     return count > 0 || reply_syntax_error(errors);
 }
 
-static bool parse_scan(struct scan *scan, struct arguments arguments, unsigned node_count,
+static bool parse_scan(struct scan *scan, struct arguments arguments, unsigned range_count,
                        struct reply *errors)
 {
     uint64_t cursor;
     bool valid = parse_cursor(arguments.items[1], &cursor);
     *scan = (struct scan){
-        .past_the_end = cursor >> ACCESS_CURSOR_BITS >= node_count,
-        .question.node = (node_id)(cursor >> ACCESS_CURSOR_BITS),
+        .past_the_end = cursor >> ACCESS_CURSOR_BITS >= range_count,
+        .question.range = (range_id)(cursor >> ACCESS_CURSOR_BITS),
         .question.kind = ACCESS_SCAN,
         .question.key = SLICE("*"),
         .question.scan.cursor = cursor & ((UINT64_C(1) << ACCESS_CURSOR_BITS) - 1),
@@ -215,23 +215,23 @@ void all_keys_plan_scan(struct plan *plan, struct arguments arguments)
 }
 
 /* Lists one page of a SCAN, and returns the client's next cursor. The keys that the transaction has
- * created on a node come with that node's last page. */
+ * created in a range come with that range's last page. */
 static uint64_t list_page(struct listing *listing, const struct call *call, struct access question)
 {
     const struct scan_answer *page = &workspace_answer(call->workspace, question)->answer.scan;
     list_surviving(listing, call->workspace, page->keys, question.scan.types);
     if (page->next_cursor)
-        return (uint64_t)question.node << ACCESS_CURSOR_BITS | page->next_cursor;
-    list_created(listing, call->workspace, node_set_of(question.node), question.key,
+        return (uint64_t)question.range << ACCESS_CURSOR_BITS | page->next_cursor;
+    list_created(listing, call->workspace, range_set_of(question.range), question.key,
                  question.scan.types);
-    uint64_t next_node = question.node + 1U;
-    return next_node < call->node_count ? next_node << ACCESS_CURSOR_BITS : 0;
+    uint64_t next_range = question.range + 1U;
+    return next_range < call->range_count ? next_range << ACCESS_CURSOR_BITS : 0;
 }
 
 bool all_keys_scan(const struct call *call)
 {
     struct scan scan;
-    if (!parse_scan(&scan, call->arguments, call->node_count, call->reply))
+    if (!parse_scan(&scan, call->arguments, call->range_count, call->reply))
         return false;
     struct listing listing = {0};
     uint64_t next = may_find_keys(&scan) ? list_page(&listing, call, scan.question) : 0;

@@ -13,7 +13,7 @@ struct call {
     struct arguments arguments; /* they last as long as the workspace */
     struct workspace *workspace;
     struct reply *reply; /* holds only the replies that count towards this transaction's limit */
-    unsigned node_count;
+    unsigned range_count;
     micros wall_now; /* for the ids of new entries of streams */
     bool may_block;  /* see stream_reads_read */
 };

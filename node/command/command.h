@@ -13,14 +13,14 @@ typedef void command_serve(struct session *session, struct arguments arguments);
 
 enum command_flag {
     COMMAND_WRITES = 1 << 0,
-    COMMAND_NO_AUTH = 1 << 1,    /* allowed before AUTH */
-    COMMAND_NOT_QUEUED = 1 << 2, /* served at once inside MULTI */
-    COMMAND_NO_MULTI = 1 << 3,   /* refused inside MULTI, which could not undo it */
-    COMMAND_ENDS_BEGIN = 1 << 4, /* served even after the transaction has aborted */
-    COMMAND_EVERY_NODE = 1 << 5, /* its arguments are sent to each node */
-    COMMAND_TOKEN = 1 << 6,      /* ONCE: it must come first in a transaction */
-    COMMAND_IN_BEGIN = 1 << 7,   /* served only inside BEGIN, and counts towards its limits */
-    COMMAND_BLOCKS = 1 << 8,     /* XREAD: on its own it may wait, and its keys follow STREAMS */
+    COMMAND_NO_AUTH = 1 << 1,     /* allowed before AUTH */
+    COMMAND_NOT_QUEUED = 1 << 2,  /* served at once inside MULTI */
+    COMMAND_NO_MULTI = 1 << 3,    /* refused inside MULTI, which could not undo it */
+    COMMAND_ENDS_BEGIN = 1 << 4,  /* served even after the transaction has aborted */
+    COMMAND_EVERY_RANGE = 1 << 5, /* its arguments are sent once for each range */
+    COMMAND_TOKEN = 1 << 6,       /* ONCE: it must come first in a transaction */
+    COMMAND_IN_BEGIN = 1 << 7,    /* served only inside BEGIN, and counts towards its limits */
+    COMMAND_BLOCKS = 1 << 8,      /* XREAD: on its own it may wait, and its keys follow STREAMS */
 };
 
 /* Which arguments are keys, as in Redis's COMMAND: `first` is 0 if there is none, and `last` is -1

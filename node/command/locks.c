@@ -6,7 +6,7 @@
 void locks_plan(struct plan *plan, struct arguments arguments)
 {
     (void)arguments;
-    plan_every_node(plan, ACCESS_LOCKS, SLICE(""));
+    plan_every_range(plan, ACCESS_LOCKS, SLICE(""));
 }
 
 static int compare_locks(const void *left, const void *right)
@@ -48,8 +48,8 @@ bool locks_run(const struct call *call)
     struct reply rows = {0};
     size_t count = 0;
     bool readable = true;
-    for (node_id node = 0; readable && node < call->node_count; node++) {
-        struct access question = {.node = node, .kind = ACCESS_LOCKS};
+    for (range_id range = 0; readable && range < call->range_count; range++) {
+        struct access question = {.range = range, .kind = ACCESS_LOCKS};
         struct slice encoded = workspace_answer(call->workspace, question)->answer.locks;
         struct waits waits;
         readable = codec_read(&reader, &encoded, waits_fields, &waits);

@@ -24,8 +24,8 @@ static int compare_parameters(const struct access *a, const struct access *b)
         order = order ? order : compare_numbers(a->scan.cursor, b->scan.cursor);
         return order ? order : compare_numbers(a->scan.limit, b->scan.limit);
     case ACCESS_RANGE:
-        order = compare_numbers(a->range.prefix_size, b->range.prefix_size);
-        return order ? order : compare_numbers(a->range.limit, b->range.limit);
+        order = compare_numbers(a->pairs.prefix_size, b->pairs.prefix_size);
+        return order ? order : compare_numbers(a->pairs.limit, b->pairs.limit);
     case ACCESS_ENTRIES:
         return compare_numbers(a->entries.limit, b->entries.limit);
     default:
@@ -39,6 +39,8 @@ static int compare_questions(const void *left, const void *right)
     const struct access *b = right;
     if (a->node != b->node)
         return compare_numbers(a->node, b->node);
+    if (a->range != b->range)
+        return compare_numbers(a->range, b->range);
     if (a->kind != b->kind)
         return compare_numbers(a->kind, b->kind);
     int order = slice_compare(a->key, b->key);
@@ -92,7 +94,7 @@ static void plan_stored_key(struct plan *plan, enum space space, struct slice ke
     stored[0] = (char)space;
     slice_copy_to(key, stored + 1);
     plan_access(plan, (struct access){
-                          .node = placement_locate(plan->settings, key),
+                          .range = placement_locate(plan->settings, key),
                           .kind = ACCESS_KEY,
                           .flags = (uint8_t)flags,
                           .key = {stored, key.size + 1},
@@ -109,10 +111,10 @@ void plan_token(struct plan *plan, struct slice token)
     plan_stored_key(plan, SPACE_TOKEN, token, ACCESS_WRITE | ACCESS_VALUE);
 }
 
-void plan_every_node(struct plan *plan, enum access_kind kind, struct slice pattern)
+void plan_every_range(struct plan *plan, enum access_kind kind, struct slice pattern)
 {
-    for (node_id node = 0; node < plan->settings->node_count; node++)
-        plan_access(plan, (struct access){.node = node, .kind = kind, .key = pattern});
+    for (range_id range = 0; range < plan->settings->node_count; range++)
+        plan_access(plan, (struct access){.range = range, .kind = kind, .key = pattern});
 }
 
 struct access_list plan_finish(struct plan *plan)

@@ -21,11 +21,12 @@ void plan_token(struct plan *plan, struct slice token);
 
 /* These do not copy the access's key or the pattern, which must outlive the plan. */
 void plan_access(struct plan *plan, struct access access);
-void plan_every_node(struct plan *plan, enum access_kind kind, struct slice pattern);
+void plan_every_range(struct plan *plan, enum access_kind kind, struct slice pattern);
 
-/* Returns the accesses sorted by node, kind and key, with those that ask the same question
+/* Returns the accesses sorted by range, kind and key, with those that ask the same question
  * merged. */
 struct access_list plan_finish(struct plan *plan);
 
-/* Finds the access in a finished plan that asks the same as `question`, ignoring flags; or NULL. */
+/* Finds the access in a finished plan that asks the same as `question`, ignoring flags; or NULL.
+ * Once the plan has its nodes, so must the question. */
 const struct access *plan_find(struct access_list accesses, const struct access *question);

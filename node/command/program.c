@@ -11,7 +11,7 @@
 enum {
     HEADER_FORM,
     HEADER_RESP3,
-    HEADER_NODE_COUNT,
+    HEADER_RANGE_COUNT,
     HEADER_SIZE,
 };
 
@@ -27,12 +27,12 @@ struct run {
     bool malformed;
 };
 
-void program_start(struct buffer *program, enum program_form form, bool resp3, unsigned node_count)
+void program_start(struct buffer *program, enum program_form form, bool resp3, unsigned range_count)
 {
     const unsigned char header[HEADER_SIZE] = {
         [HEADER_FORM] = (unsigned char)form,
         [HEADER_RESP3] = resp3,
-        [HEADER_NODE_COUNT] = (unsigned char)node_count,
+        [HEADER_RANGE_COUNT] = (unsigned char)range_count,
     };
     buffer_append(program, header, sizeof header);
 }
@@ -193,7 +193,7 @@ bool program_run(struct slice program, struct access_list accesses, micros wall_
 {
     const unsigned char *header = (const unsigned char *)program.data;
     if (program.size < HEADER_SIZE || header[HEADER_FORM] >= PROGRAM_FORMS ||
-        header[HEADER_NODE_COUNT] > MAX_NODES)
+        header[HEADER_RANGE_COUNT] > MAX_RANGES)
         return false;
     struct run run = {
         .form = (enum program_form)header[HEADER_FORM],
@@ -204,7 +204,7 @@ bool program_run(struct slice program, struct access_list accesses, micros wall_
         .reply.resp3 = header[HEADER_RESP3],
         .call = {.workspace = &run.workspace,
                  .reply = &run.reply,
-                 .node_count = header[HEADER_NODE_COUNT],
+                 .range_count = header[HEADER_RANGE_COUNT],
                  .wall_now = wall_now,
                  .may_block = header[HEADER_FORM] == PROGRAM_BLOCKING},
     };

@@ -20,7 +20,8 @@ enum program_form {
 
 /* Starts a program in the empty buffer `program`. Its steps follow: see node/command/step.h.
  * In a program with ONCE, a STEP_LITERAL is in RESP3 whatever the client speaks. */
-void program_start(struct buffer *program, enum program_form form, bool resp3, unsigned node_count);
+void program_start(struct buffer *program, enum program_form form, bool resp3,
+                   unsigned range_count);
 
 enum program_form program_form(struct slice program);
 

@@ -30,7 +30,7 @@ static void start_after(struct access *question, struct slice prefix, struct sli
     if (slice_starts_with(after, prefix))
         question->key = successor(after, arena);
     else if (slice_compare(after, prefix) > 0)
-        question->range.limit = 0;
+        question->pairs.limit = 0;
 }
 
 static bool parse(struct access *question, struct arguments arguments, struct arena *arena,
@@ -55,7 +55,7 @@ static bool parse(struct access *question, struct arguments arguments, struct ar
     *question =
         (struct access){.kind = ACCESS_RANGE,
                         .key = prefix,
-                        .range = {.limit = (uint64_t)count, .prefix_size = (uint32_t)prefix.size}};
+                        .pairs = {.limit = (uint64_t)count, .prefix_size = (uint32_t)prefix.size}};
     if (after)
         start_after(question, prefix, *after, arena);
     return true;
@@ -65,9 +65,10 @@ void range_plan(struct plan *plan, struct arguments arguments)
 {
     struct access question = {0};
     struct reply ignored = {0};
-    if (parse(&question, arguments, plan->arena, &ignored) && question.range.limit) {
-        NODE_SET_EACH(node, placement_locate_prefix(plan->settings, arguments.items[1])) {
-            question.node = node;
+    if (parse(&question, arguments, plan->arena, &ignored) && question.pairs.limit) {
+        range_set ranges = placement_locate_prefix(plan->settings, arguments.items[1]);
+        RANGE_SET_EACH(range, ranges) {
+            question.range = range;
             plan_access(plan, question);
         }
     }
@@ -80,7 +81,8 @@ static void add_pair(struct pairs *pairs, struct pair pair)
     pairs->items[pairs->count++] = pair;
 }
 
-/* Adds the pairs that a node found, except for keys that the transaction has written itself. */
+/* Adds the pairs that were found in one range, except for keys that the transaction has written
+ * itself. */
 static void add_found(struct pairs *pairs, struct workspace *workspace, struct slice found,
                       uint64_t limit)
 {
@@ -98,7 +100,7 @@ static void add_found(struct pairs *pairs, struct workspace *workspace, struct s
 static void add_written(struct pairs *pairs, struct workspace *workspace,
                         const struct access *question)
 {
-    uint64_t limit = question->range.limit;
+    uint64_t limit = question->pairs.limit;
     for (const struct row *row = workspace_written_from(workspace, question->key);
          limit && row && slice_starts_with(row->key, access_range_prefix(question));
          row = row->next[0]) {
@@ -122,18 +124,18 @@ bool range_run(const struct call *call)
     if (!parse(&question, call->arguments, workspace->arena, call->reply))
         return false;
 
-    /* Only the nodes that may hold such keys were asked. */
+    /* Only the ranges that may hold such keys were asked. */
     struct pairs pairs = {0};
-    for (; question.node < call->node_count && !workspace->flushalls; question.node++) {
-        const struct access *asked = plan_find(workspace->latest, &question);
+    for (; question.range < call->range_count && !workspace->flushalls; question.range++) {
+        const struct access *asked = workspace_find_answer(workspace, question);
         if (asked)
-            add_found(&pairs, workspace, asked->answer.pairs, question.range.limit);
+            add_found(&pairs, workspace, asked->answer.pairs, question.pairs.limit);
     }
     add_written(&pairs, workspace, &question);
     if (pairs.count)
         qsort(pairs.items, pairs.count, sizeof *pairs.items, compare_pairs);
 
-    size_t count = pairs.count < question.range.limit ? pairs.count : question.range.limit;
+    size_t count = pairs.count < question.pairs.limit ? pairs.count : question.pairs.limit;
     assert(count == 0 || pairs.items);
     reply_array(call->reply, 2 * count);
     for (size_t i = 0; i < count && call->reply->bytes.size <= LIMIT_TXN_BYTES; i++) {

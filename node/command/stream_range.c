@@ -2,11 +2,11 @@
 
 #include "common/config/placement.h"
 
-static struct access question_of(node_id node, struct stream_span span, uint64_t limit,
+static struct access question_of(range_id range, struct stream_span span, uint64_t limit,
                                  struct arena *arena)
 {
     return (struct access){
-        .node = node,
+        .range = range,
         .kind = ACCESS_ENTRIES,
         .key = stream_format_span_key(span, arena),
         .entries = {.limit = limit, .newest = UINT64_MAX},
@@ -27,8 +27,8 @@ void stream_range_plan(struct plan *plan, struct stream_span span, uint64_t limi
 bool stream_range_was_planned(struct workspace *workspace, const struct workspace_key *key,
                               struct stream_span span, uint64_t limit)
 {
-    struct access question = question_of(key->node, span, limit, workspace->arena);
-    return plan_find(workspace->latest, &question);
+    struct access question = question_of(key->range, span, limit, workspace->arena);
+    return workspace_find_answer(workspace, question);
 }
 
 static void take_stored(struct stream_range *range, const struct entries_answer *answer,
@@ -51,7 +51,7 @@ struct stream_range stream_range_open(struct workspace *workspace, const struct 
     const struct pending_stream *stream = key->stream;
     struct stream_range range = {0};
     if (pending_stream_stored_length(stream)) {
-        struct access question = question_of(key->node, span, limit, workspace->arena);
+        struct access question = question_of(key->range, span, limit, workspace->arena);
         take_stored(&range, &workspace_answer(workspace, question)->answer.entries,
                     pending_stream_stored_length(stream), limit);
     }

@@ -68,10 +68,17 @@ struct workspace_key *workspace_get(struct workspace *workspace, struct slice na
     return arena_alloc(workspace->arena, sizeof *key);
 }
 
+const struct access *workspace_find_answer(const struct workspace *workspace,
+                                           struct access question)
+{
+    question.node = workspace->nodes[question.range];
+    return plan_find(workspace->latest, &question);
+}
+
 const struct access *workspace_answer(struct workspace *workspace, struct access question)
 {
     static const struct access nothing;
-    const struct access *answer = plan_find(workspace->latest, &question);
+    const struct access *answer = workspace_find_answer(workspace, question);
     workspace->unplanned |= !answer;
     return answer ? answer : &nothing;
 }
@@ -97,7 +104,7 @@ static void load_key(struct workspace *workspace, const struct access *access)
     if (!key) {
         key = arena_alloc(workspace->arena, sizeof *key);
         key->stored_key = access->key;
-        key->node = access->node;
+        key->range = access->range;
         key->stored = key->present = answer->present;
         key->watch_version = answer->watch_version;
         key->known = !answer->present;
@@ -123,6 +130,7 @@ void workspace_load(struct workspace *workspace, struct access_list found)
     workspace->bytes_read += access_bytes_read(found);
     for (size_t i = 0; i < found.count; i++) {
         const struct access *access = &found.items[i];
+        workspace->nodes[access->range] = access->node;
         if (is_in_space(access, SPACE_DATA))
             load_key(workspace, access);
         else if (is_in_space(access, SPACE_TOKEN))
@@ -157,7 +165,7 @@ struct access_list workspace_missing_accesses(struct workspace *workspace,
         /* Ask for one more key for each unpublished write, since each may delete a key that the
          * node returns. After a publication, the node cannot count those from its locks. */
         if (access.kind == ACCESS_RANGE && workspace->publications)
-            access.range.extra = (uint32_t)workspace->written.count;
+            access.pairs.extra = (uint32_t)workspace->written.count;
         if (!key || workspace->publications || (access.flags & ACCESS_VALUE) ||
             ((access.flags & ACCESS_WRITE) && !key->writable))
             lacking.items[lacking.count++] = access;
@@ -243,13 +251,13 @@ static int compare_writes(const void *left, const void *right)
 {
     const struct write *a = left;
     const struct write *b = right;
-    return a->node != b->node ? a->node - b->node : slice_compare(a->key, b->key);
+    return a->range != b->range ? a->range - b->range : slice_compare(a->key, b->key);
 }
 
 static struct write write_of(const struct workspace_key *key, struct arena *arena)
 {
     struct slice value = key->stream ? pending_stream_encode(key->stream, arena) : key->value;
-    return (struct write){key->node, !key->present, key->stored_key, value, workspace_type(key)};
+    return (struct write){key->range, !key->present, key->stored_key, value, workspace_type(key)};
 }
 
 struct write_set workspace_writes(const struct workspace *workspace)
@@ -262,7 +270,7 @@ struct write_set workspace_writes(const struct workspace *workspace)
     if (workspace->token_value.size) {
         const struct access *token = workspace->token;
         *next =
-            (struct write){token->node, false, token->key, workspace->token_value, VALUE_STRING};
+            (struct write){token->range, false, token->key, workspace->token_value, VALUE_STRING};
     }
     qsort(items, count, sizeof *items, compare_writes);
     return (struct write_set){workspace->flushalls != 0, items, count};

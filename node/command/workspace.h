@@ -19,7 +19,7 @@ struct workspace_key {
     struct map_link by_key;
     struct list_link in_written;
     struct slice stored_key;
-    node_id node;
+    range_id range;
     bool writable;
     bool stored;  /* it is present on its node */
     bool indexed; /* added to `in_order` since it was last added to `written` */
@@ -46,6 +46,7 @@ struct workspace {
     int64_t growth; /* keys created less keys deleted, since the last FLUSHALL */
 
     struct access_list latest;  /* the last accesses loaded, for workspace_answer */
+    node_id nodes[MAX_RANGES];  /* to which those were assigned */
     const struct access *token; /* that of ONCE, or NULL */
     struct slice token_value;   /* to be written with the rest, unless empty */
 
@@ -85,6 +86,10 @@ struct workspace_key *workspace_find(struct workspace *workspace, struct slice n
 
 /* The same for a key that was planned. If it was not, this sets `unplanned` and gives a dummy. */
 struct workspace_key *workspace_get(struct workspace *workspace, struct slice name);
+
+/* The last loaded access that asks `question`, or NULL. */
+const struct access *workspace_find_answer(const struct workspace *workspace,
+                                           struct access question);
 
 /* The answer to a question that is not about one key's value, such as a scan. If it was not
  * planned, this sets `unplanned` and gives an empty answer. */

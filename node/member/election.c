@@ -69,7 +69,7 @@ static bool has_features_of(struct runtime *runtime, const struct view *view)
 void election_replay(struct election *election, const struct record *record)
 {
     if (record->type == RECORD_VIEW) {
-        election->view = record->view;
+        election->view = *record->view;
     } else {
         assert(record->type == RECORD_PROPOSED_EPOCH);
         election->arbiter.logged_epoch = record->proposed_epoch;
@@ -78,7 +78,7 @@ void election_replay(struct election *election, const struct record *record)
 
 void election_save(const struct election *election, struct buffer *state)
 {
-    record_encode(&(struct record){RECORD_VIEW, .view = election->view}, state);
+    record_encode(&(struct record){RECORD_VIEW, .view = &election->view}, state);
     uint64_t epoch = election->arbiter.logged_epoch;
     if (epoch)
         record_encode(&(struct record){RECORD_PROPOSED_EPOCH, .proposed_epoch = epoch}, state);

@@ -309,7 +309,7 @@ bool member_receive(struct member *member, uint64_t epoch, const struct message 
 {
     const struct observer *observer = member->runtime->observer;
     if (message->type == MESSAGE_ELECTED) {
-        takeover_receive_elected(member, &message->view);
+        takeover_receive_elected(member, message->view);
     } else if (epoch == member->epoch ||
                (MUTATED(observer, ACCEPT_OLD_EPOCH) && message->type == MESSAGE_BATCH)) {
         return dispatch(member, message);
@@ -401,6 +401,7 @@ void member_init(struct member *member, struct runtime *runtime, struct wal *wal
         .deadlock_client.scheduler = scheduler,
         .recovering = true,
     };
+    member->election.view.ranges = ranges_initial(runtime->settings);
     wal_set_lazy_writer(wal, append_lazy_records, member);
 }
 

@@ -129,6 +129,17 @@ static inline const struct view *member_view(const struct member *member)
     return &member->election.view;
 }
 
+/* The placement of that view. */
+static inline const struct ranges *member_ranges(const struct member *member)
+{
+    return &member->election.view.ranges;
+}
+
+static inline bool member_has_copies(const struct member *member)
+{
+    return ranges_have_copies(member_ranges(member));
+}
+
 /* That of this start. The node must know its cluster. */
 static inline struct issuer member_issuer(const struct member *member)
 {

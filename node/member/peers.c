@@ -57,7 +57,7 @@ static void share_view(struct member *member, node_id to)
     const struct view *view = member_view(member);
     if (peer->heartbeat.epoch < view->epoch && peer->epoch_told < view->epoch &&
         !election_discards_own_history(member)) {
-        runtime_send(member->runtime, to, &(struct message){MESSAGE_VIEW, .view = *view});
+        runtime_send(member->runtime, to, &(struct message){MESSAGE_VIEW, .view = view});
         peer->epoch_told = view->epoch;
     }
 }

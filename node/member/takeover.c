@@ -21,7 +21,7 @@ void takeover_receive_elected(struct member *member, const struct view *view)
     member->epoch = view->epoch;
     member->members = view->members;
     member->link_state = COORDINATOR_LINK_PROMISED;
-    member->promise_index = wal_append(member->wal, &(struct record){RECORD_VIEW, .view = *view});
+    member->promise_index = wal_append(member->wal, &(struct record){RECORD_VIEW, .view = view});
 }
 
 void takeover_report_if_ready(struct member *member)

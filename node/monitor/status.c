@@ -31,7 +31,8 @@ struct node_status status_take(const struct monitor *monitor)
         .old_versions = usage.old_versions,
         .timestamp_bytes = usage.bytes,
 
-        .keys = store_key_count(monitor->store),
+        .keys = store_key_count(
+            monitor->store, ranges_led_by(member_ranges(monitor->member), monitor->runtime->self)),
         .snapshots = monitor->backups->holding.count + monitor->backups->pinned.count,
         .restoring = monitor->backups->restoring,
         .commits = monitor->runtime->stats.counts.writes.count,

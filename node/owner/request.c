@@ -7,6 +7,12 @@
 
 /* Sending a request */
 
+static struct write_set writes_for(struct txn *txn, struct write_set writes, node_id node)
+{
+    range_set ranges = ranges_led_by(member_ranges(txn->owner->member), node);
+    return access_writes_in(writes, ranges, &txn->arena);
+}
+
 static void send_visit(struct txn *txn, node_id to, struct access_list accesses)
 {
     struct visit visit = {
@@ -18,7 +24,7 @@ static void send_visit(struct txn *txn, node_id to, struct access_list accesses)
         .runner = node_set_last(txn->route),
         .accesses = accesses,
         .options = txn->options,
-        .writes = access_writes_at(txn->writes, to),
+        .writes = writes_for(txn, txn->writes, to),
     };
     runtime_send(txn->owner->runtime, to, &(struct message){MESSAGE_VISIT, .visit = visit});
 }
@@ -86,7 +92,8 @@ static void take_accesses(struct txn *txn, struct access_list accesses)
 {
     assert(accesses.count > 0);
     txn->accesses = access_copy(accesses, &txn->arena);
-    txn->route |= access_route(accesses);
+    access_assign_nodes(txn->accesses, member_ranges(txn->owner->member));
+    txn->route |= access_route(txn->accesses);
 }
 
 /* Planned transactions */
@@ -96,7 +103,7 @@ struct txn *request_run(struct owner *owner, struct slice program, struct access
 {
     assert(program.size > 0);
     struct txn *txn = txn_create(owner, program, 0, listener, context);
-    txn->may_write = access_may_write(accesses);
+    txn->may_write = access_writable_ranges(accesses);
     txn->options.cost = accesses.count;
     txn->options.scheduler = (uint8_t)scheduler;
     take_accesses(txn, accesses);
@@ -220,14 +227,15 @@ void request_commit(struct txn *txn, struct write_set writes)
     txn->phase = TXN_FINISHING;
     txn->awaited = txn->route;
     txn->may_write |= !write_set_is_empty(writes);
-    struct finish finish = {txn->id, finish_mode_of(txn->may_write, txn->route), txn_parties(txn),
+    struct finish finish = {txn->id, finish_mode_of(txn->may_write, txn->route, false),
+                            txn_parties(txn),
                             .timestamp = txn_schedule_last_statement(&txn->schedule)};
     if (txn->resources.count) {
         finish.mode = FINISH_PREPARE;
         prepare_resources(txn);
     }
     NODE_SET_EACH(participant, txn->route) {
-        finish.writes = access_writes_at(writes, participant);
+        finish.writes = writes_for(txn, writes, participant);
         runtime_send(runtime, participant, &(struct message){MESSAGE_FINISH, .finish = finish});
     }
 }

@@ -64,7 +64,7 @@ static bool add_if_in_range(void *context, struct slice key, struct read_result 
     struct slice user_key = slice_skip(key, 1);
     if (key.data[0] != SPACE_DATA ||
         !slice_starts_with(user_key, access_range_prefix(page->access)) ||
-        key_scan->taken >= page->access->range.limit + page->access->range.extra ||
+        key_scan->taken >= page->access->pairs.limit + page->access->pairs.extra ||
         has_found_too_much(key_scan))
         return false;
     if (page->left-- == 0) {

@@ -95,7 +95,8 @@ bool read_accesses(struct part *part, struct access_list accesses)
         if (access->kind == ACCESS_KEY)
             read_key(part, access);
         else if (access->kind == ACCESS_COUNT)
-            access->answer.key_count = store_key_count(participant->store);
+            access->answer.key_count =
+                store_key_count(participant->store, range_set_of(access->range));
         else if (handler->answer)
             handler->answer(handler->context, part, access);
         else

@@ -99,6 +99,12 @@ static void forward_visit(struct part *part)
     arena_free(&part->visit_arena);
 }
 
+static struct write_set writes_for(struct part *part, struct write_set writes, node_id node)
+{
+    range_set ranges = ranges_led_by(member_ranges(part->participant->member), node);
+    return access_writes_in(writes, ranges, &part->visit_arena);
+}
+
 /* Every access has its answer now. The program turns those into the client's reply and the writes,
  * and each participant gets its share of the writes with [finish]. */
 static void run_program(struct part *part)
@@ -117,15 +123,15 @@ static void run_program(struct part *part)
 
     struct finish finish = {
         .txn = part->txn,
-        .mode = finish_mode_of(!write_set_is_empty(result.writes), route),
+        .mode = finish_mode_of(!write_set_is_empty(result.writes), route, part->visit.epoch),
         .parties = part->in_out,
         .timestamp = scheduler_next_timestamp(part->participant->scheduler),
     };
     NODE_SET_EACH(other, route & ~node_set_of(runtime->self)) {
-        finish.writes = access_writes_at(result.writes, other);
+        finish.writes = writes_for(part, result.writes, other);
         runtime_send(runtime, other, &(struct message){MESSAGE_FINISH, .finish = finish});
     }
-    finish.writes = access_writes_at(result.writes, runtime->self);
+    finish.writes = writes_for(part, result.writes, runtime->self);
     prepare_part(part, &finish);
 }
 
@@ -199,7 +205,7 @@ static bool admit(struct part *part, struct access_list here)
     enum admission admission = admit_transaction(member, part->in_out, part->migrating, &refusal);
     if (admission == ADMIT_NOW && !member_has_joined(member))
         admission = admit_when_serving(member, &refusal);
-    else if (admission == ADMIT_NOW && access_may_write(here))
+    else if (admission == ADMIT_NOW && access_writable_ranges(here))
         admission = admit_writer(part, &refusal);
     return park_or_fail(part, admission, &refusal);
 }

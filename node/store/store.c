@@ -1,5 +1,6 @@
 #include "node/store/store.h"
 
+#include "common/config/placement.h"
 #include "common/protocol/stream_format.h"
 #include "node/store/memtable.h"
 
@@ -23,10 +24,12 @@ struct version {
 
 struct store {
     struct checkpoint_store *checkpoint_store;
+    const struct settings *settings;
+    struct store_listener listener;
     struct memtable memtable;
     struct list obsolete;
     size_t undecided_count;
-    uint64_t key_count;
+    uint64_t key_counts[MAX_RANGES];
     size_t changed_keys; /* since the last checkpoint began */
 
     /* How many FLUSHALLs have committed, and how many of them the checkpoint store has had. While
@@ -43,12 +46,23 @@ struct store {
 };
 
 struct store *store_create(struct checkpoint_store *checkpoint_store,
-                           const struct hash_key *hash_key)
+                           const struct hash_key *hash_key, const struct settings *settings)
 {
     struct store *store = memory_zeroed(sizeof *store);
     store->checkpoint_store = checkpoint_store;
+    store->settings = settings;
     store->memtable.hash_key = hash_key;
     return store;
+}
+
+void store_set_listener(struct store *store, struct store_listener listener)
+{
+    store->listener = listener;
+}
+
+range_id store_range_of(const struct store *store, struct slice key)
+{
+    return placement_locate_stored(store->settings, key);
 }
 
 static void drop_committed(struct row *row)
@@ -258,9 +272,18 @@ bool store_is_obsolete(const struct version *version)
 static void replace_committed(struct store *store, struct version *version)
 {
     struct row *row = version->row;
+    struct write write = version->write;
+    if (is_data(row->key) && read_committed(store, row, row->key).present == write.deleted) {
+        uint64_t *count = &store->key_counts[store_range_of(store, row->key)];
+        *count = write.deleted ? *count - 1 : *count + 1;
+    }
     store->changed_keys += !row->committed || row->committed->in_checkpoint;
     drop_committed(row);
     row->committed = version;
+    if (store->listener.changed) {
+        write.value = store_read_version(version).value;
+        store->listener.changed(store->listener.context, &write);
+    }
 }
 
 void store_commit(struct store *store, struct version *version)
@@ -271,11 +294,6 @@ void store_commit(struct store *store, struct version *version)
         return;
     }
     assert(row->pending.first == &version->pending);
-    if (is_data(row->key)) {
-        struct read_result old = read_committed(store, row, row->key);
-        store->key_count += !version->write.deleted;
-        store->key_count -= old.present;
-    }
     list_remove(&version->pending);
     store->undecided_count--;
     replace_committed(store, version);
@@ -319,8 +337,10 @@ void store_flushall(struct store *store)
          row = row->next[0])
         drop_committed(row);
     memtable_tidy_all(&store->memtable);
-    store->key_count = 0;
+    memset(store->key_counts, 0, sizeof store->key_counts);
     store->flushalls++;
+    if (store->listener.flushed)
+        store->listener.flushed(store->listener.context);
 }
 
 size_t store_undecided_count(const struct store *store)
@@ -333,14 +353,28 @@ size_t store_changed_bytes(const struct store *store)
     return store->changed_keys * BYTES_OF_A_CHANGED_KEY;
 }
 
-uint64_t store_key_count(const struct store *store)
+uint64_t store_key_count(const struct store *store, range_set ranges)
 {
-    return store->key_count;
+    uint64_t count = 0;
+    RANGE_SET_EACH(range, ranges)
+        count += store->key_counts[range];
+    return count;
 }
 
-void store_restore_key_count(struct store *store, uint64_t count)
+void store_save_key_counts(const struct store *store, struct buffer *state)
 {
-    store->key_count = count;
+    struct record record = {RECORD_KEY_COUNT,
+                            .key_count.total = store_key_count(store, range_set_all(MAX_RANGES))};
+    memcpy(record.key_count.by_range, store->key_counts, sizeof store->key_counts);
+    record_encode(&record, state);
+}
+
+void store_restore_key_counts(struct store *store, const struct key_count_record *record,
+                              range_id only_range)
+{
+    memcpy(store->key_counts, record->by_range, sizeof store->key_counts);
+    store->key_counts[only_range] +=
+        record->total - store_key_count(store, range_set_all(MAX_RANGES));
 }
 
 struct write_set store_begin_checkpoint(struct store *store)

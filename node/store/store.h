@@ -16,6 +16,7 @@
  * checkpoint. */
 #pragma once
 
+#include "common/protocol/record.h"
 #include "common/store/checkpoint_store.h"
 #include "common/util/hash.h"
 
@@ -32,10 +33,22 @@ struct read_result {
     uint8_t type;        /* enum value_type; a stream's `value` is only its head */
 };
 
-/* Both arguments outlive the store. */
+/* All three arguments outlive the store. */
 struct store *store_create(struct checkpoint_store *checkpoint_store,
-                           const struct hash_key *hash_key);
+                           const struct hash_key *hash_key, const struct settings *settings);
 void store_destroy(struct store *store);
+
+/* Hears of each change of the committed data, in order. Neither function may change the store. */
+struct store_listener {
+    void *context;
+    void (*changed)(void *context, const struct write *write); /* of a stream, only the head */
+    void (*flushed)(void *context);                            /* by FLUSHALL */
+};
+
+void store_set_listener(struct store *store, struct store_listener listener);
+
+/* As placement_locate_stored. */
+range_id store_range_of(const struct store *store, struct slice key);
 
 /* The key's newest version, undecided or not. */
 struct read_result store_read(struct store *store, struct slice key);
@@ -76,8 +89,8 @@ bool store_is_obsolete(const struct version *version);
 void store_commit(struct store *store, struct version *version);
 void store_rollback(struct store *store, struct version *version);
 
-/* Commits a write at once, outside any transaction. Only for keys that are not counted as data, and
- * have no undecided version. */
+/* Commits a write at once, outside any transaction. Only for a key that has no undecided version.
+ */
 void store_put(struct store *store, const struct write *write);
 
 /* Replaces the first bytes of a value that has committed since the last checkpoint began. */
@@ -94,10 +107,14 @@ size_t store_undecided_count(const struct store *store);
 /* The memory that the next checkpoint would free, apart from the keys and values themselves. */
 size_t store_changed_bytes(const struct store *store);
 
-/* The number of committed data keys. The checkpoint store does not hold it, so recovery sets it
- * from a record in the checkpoint's state. */
-uint64_t store_key_count(const struct store *store);
-void store_restore_key_count(struct store *store, uint64_t count);
+/* The number of committed data keys in some ranges. */
+uint64_t store_key_count(const struct store *store, range_set ranges);
+
+/* The checkpoint store does not hold those numbers, so they are in the checkpoint's state. All the
+ * keys that troth 0.1.0 has counted are in `only_range`. */
+void store_save_key_counts(const struct store *store, struct buffer *state);
+void store_restore_key_counts(struct store *store, const struct key_count_record *record,
+                              range_id only_range);
 
 /* Returns, in key order, the committed writes that the checkpoint store lacks. The store owns the
  * result, and leaves it unchanged until store_end_checkpoint. Call that once the checkpoint store's

@@ -10,6 +10,12 @@ static const char *const backup_steps[BACKUP_STEPS] = {
     [BACKUP_LAST_PAGE] = "last page", [BACKUP_FAILED] = "failed",
 };
 
+static const char *const catch_up_steps[CATCH_UP_STEPS] = {
+    [CATCH_UP_BEGIN] = "begin", [CATCH_UP_NEXT] = "next",           [CATCH_UP_STOP] = "stop",
+    [CATCH_UP_PAGE] = "page",   [CATCH_UP_LAST_PAGE] = "last page", [CATCH_UP_CHANGES] = "changes",
+    [CATCH_UP_END] = "end",     [CATCH_UP_TOO_OLD] = "too old",     [CATCH_UP_REFUSED] = "refused",
+};
+
 /* Without the byte that names the key's space, and without quotes. */
 static void add_key(struct buffer *out, struct slice key)
 {
@@ -57,7 +63,7 @@ void describe_message(const struct message *message, struct buffer *out)
     switch ((enum message_type)message->type) {
     case MESSAGE_VIEW:
     case MESSAGE_ELECTED:
-        format_view(out, &message->view);
+        format_view(out, message->view);
         break;
     case MESSAGE_VISIT:
         format_txn(out, message->visit.txn);
@@ -72,6 +78,23 @@ void describe_message(const struct message *message, struct buffer *out)
     case MESSAGE_READY:
         format_txn(out, message->ready.txn);
         format_txns(out, ", after", message->ready.before);
+        break;
+    case MESSAGE_FORWARD:
+        add_finish(out, &message->forward.finish);
+        break;
+    case MESSAGE_VOTE:
+        format_txn(out, message->vote);
+        break;
+    case MESSAGE_ROUND_REQUEST:
+    case MESSAGE_ROUND_ANSWER:
+        buffer_printf(out, " %" PRIu64 " in epoch %" PRIu64, message->round.number,
+                      message->round.epoch);
+        break;
+    case MESSAGE_CATCH_UP:
+        buffer_printf(out, " of range %d, %s", message->catch_up.range + 1,
+                      catch_up_steps[message->catch_up.step]);
+        for (size_t i = 0; i < message->catch_up.writes.count; i++)
+            add_key(out, message->catch_up.writes.items[i].key);
         break;
     case MESSAGE_FAILED:
         format_txn(out, message->failed.txn);

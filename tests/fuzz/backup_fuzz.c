@@ -8,6 +8,8 @@
 #include "sim/world/memory_store.h"
 #include "tests/fuzz/fuzz.h"
 
+static const struct settings one_node = {.node_count = 1};
+
 static bool is_backup(struct slice file)
 {
     struct archive archive = {fmemopen((void *)file.data, file.size, "r"), .name = "fuzz"};
@@ -53,7 +55,7 @@ static bool restores(struct slice items)
     static const struct settings settings = {.node_count = 3};
     struct memory_store memory;
     memory_store_init(&memory);
-    struct stream_logs stream_logs = {.store = store_create(&memory.reader, &hash_key)};
+    struct stream_logs stream_logs = {.store = store_create(&memory.reader, &hash_key, &one_node)};
     struct backup_reader contents = {0};
     struct restore_writes pending = {.settings = &settings};
 

@@ -8,6 +8,8 @@
 #include "sim/random.h"
 #include "sim/world/memory_store.h"
 
+static const struct settings one_node = {.node_count = 1};
+
 static struct arena arena;
 static struct buffer items;
 static struct error error;
@@ -279,7 +281,7 @@ Test(backup, a_frozen_store_stays_as_the_store_was_through_writes_flushalls_and_
         struct random *random = &(struct random){seed};
         struct memory_store memory;
         memory_store_init(&memory);
-        struct store *store = store_create(&memory.reader, &hash_key);
+        struct store *store = store_create(&memory.reader, &hash_key, &one_node);
         churn(store, &memory, random);
 
         struct slice first = draw_key(random);
@@ -288,7 +290,7 @@ Test(backup, a_frozen_store_stays_as_the_store_was_through_writes_flushalls_and_
         frozen_store_init(&frozen, store, &memory.reader);
         churn(store, &memory, random);
 
-        struct store *reader = store_create(&frozen.reader, &hash_key);
+        struct store *reader = store_create(&frozen.reader, &hash_key, &one_node);
         cr_assert(slice_equal(list_by_reading(reader, first), list), "seed %d", (int)seed);
         cr_assert(slice_equal(list_by_walking(reader, first), list), "seed %d", (int)seed);
         store_destroy(reader);

@@ -85,7 +85,7 @@ Test(granules, a_request_takes_each_granule_once_in_the_mode_that_all_its_access
     struct access accesses[] = {
         {.key = SLICE("ka:1")},
         {.flags = ACCESS_WRITE, .key = SLICE("ka:2")},
-        {.kind = ACCESS_RANGE, .key = SLICE("a:"), .range.prefix_size = 2},
+        {.kind = ACCESS_RANGE, .key = SLICE("a:"), .pairs.prefix_size = 2},
     };
     cr_assert(rig_write(1, "ka:3"));
     cr_assert_eq(rig_ask(2, (struct access_list){accesses, 3}, WAIT_BLOCK), GRANT_LATER);
@@ -186,12 +186,12 @@ Test(granules, after_an_unlock_only_held_and_implied_rights_remain)
 
 Test(granules, a_prefix_is_locked_on_every_node_that_may_hold_its_keys)
 {
-    cr_assert_eq(granules_nodes(&rig_settings, SLICE("a:")), node_set_all(RIG_NODES));
-    cr_assert_eq(granules_nodes(&rig_settings, SLICE("g:type")), node_set_all(RIG_NODES));
-    cr_assert_eq(granules_nodes(&rig_settings, SLICE("{a}:")),
-                 granules_nodes(&rig_settings, SLICE("a")));
+    cr_assert_eq(granules_ranges(&rig_settings, SLICE("a:")), node_set_all(RIG_NODES));
+    cr_assert_eq(granules_ranges(&rig_settings, SLICE("g:type")), node_set_all(RIG_NODES));
+    cr_assert_eq(granules_ranges(&rig_settings, SLICE("{a}:")),
+                 granules_ranges(&rig_settings, SLICE("a")));
     keyspace.pinned = true;
     keyspace.node = 1;
-    cr_assert_eq(granules_nodes(&rig_settings, SLICE("g:x:")), node_set_of(1));
-    cr_assert_eq(granules_nodes(&rig_settings, SLICE("g:type")), node_set_of(1));
+    cr_assert_eq(granules_ranges(&rig_settings, SLICE("g:x:")), node_set_of(1));
+    cr_assert_eq(granules_ranges(&rig_settings, SLICE("g:type")), node_set_of(1));
 }

@@ -136,8 +136,9 @@ static bool granted(unsigned txn, struct access access)
 
 bool rig_lock_on(unsigned txn, node_id node, const char *name, enum lock_mode mode)
 {
-    return granted(txn,
-                   (struct access){node, ACCESS_LOCK, .lock_mode = mode, .key = slice_of(name)});
+    return granted(
+        txn, (struct access){
+                 .node = node, .kind = ACCESS_LOCK, .lock_mode = mode, .key = slice_of(name)});
 }
 
 bool rig_lock(unsigned txn, const char *name, enum lock_mode mode)
@@ -159,7 +160,7 @@ bool rig_access(unsigned txn, enum access_kind kind, const char *text)
 {
     return granted(txn, (struct access){.kind = kind,
                                         .key = slice_of(text),
-                                        .range.prefix_size = (uint32_t)strlen(text)});
+                                        .pairs.prefix_size = (uint32_t)strlen(text)});
 }
 
 struct waits rig_list_waits(struct arena *arena)

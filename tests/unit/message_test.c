@@ -30,7 +30,8 @@ static struct resolution resolutions[] = {
 /* Not const: encoding stores the address of each list back where it found it. */
 static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_HEARTBEAT, .heartbeat = {.cluster = UINT64_MAX, .epoch = 2, .up = true}},
-    {MESSAGE_VIEW, .view = {.epoch = 3, .coordinator = 63, .members = 5, .since = {1, 0, 3}}},
+    {MESSAGE_VIEW,
+     .view = &(const struct view){.epoch = 3, .coordinator = 63, .members = 5, .since = {1, 0, 3}}},
     {MESSAGE_VISIT, .visit = {7,
                               1000,
                               true,
@@ -39,11 +40,12 @@ static struct message samples[MESSAGE_TYPES] = {
                               2,
                               {accesses, COUNT_OF(accesses)},
                               {WAIT_HELD_ONLY, 2, 3, 1, true, 1, 8, true, 9},
-                              {false, writes, COUNT_OF(writes)}}},
+                              {false, writes, COUNT_OF(writes)},
+                              4}},
     {MESSAGE_VISIT_RESULT,
      .visit_result = {7, {accesses, COUNT_OF(accesses)}, true, {true, 1, TEXT("why")}, 8}},
     {MESSAGE_FINISH, .finish = {7, FINISH_ONE_PHASE, 3, {true, writes, COUNT_OF(writes)}, 8}},
-    {MESSAGE_READY, .ready = {7, FINISH_READ, {fathers, COUNT_OF(fathers)}, TEXT("+OK\r\n"), 8}},
+    {MESSAGE_READY, .ready = {7, FINISH_READ, {fathers, COUNT_OF(fathers)}, TEXT("+OK\r\n"), 8, 2}},
     {MESSAGE_FAILED, .failed = {7, CAUSE_LIMIT, TEXT("too large"), 8}},
     {MESSAGE_WATERMARKS, .watermarks = {1, 2, 3, UINT64_MAX, 5, 6}},
     {MESSAGE_OK, .ok = {7, 6, {fathers, COUNT_OF(fathers)}, TEXT("a,")}},
@@ -57,7 +59,8 @@ static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_DETECT_REQUEST, .detect_request = 9},
     {MESSAGE_WAITS, .waits = {40, 1, {locks, COUNT_OF(locks)}}},
     {MESSAGE_DONE, .done = {done, COUNT_OF(done)}},
-    {MESSAGE_ELECTED, .view = {.cluster = 99, .epoch = 4, .directory = {11, 12}}},
+    {MESSAGE_ELECTED,
+     .view = &(const struct view){.cluster = 99, .epoch = 4, .directory = {11, 12}}},
     {MESSAGE_DOWN, .down = {4, {[2] = 17}}},
     {MESSAGE_NEW_COOR,
      .new_coor = {{4, 0}, {decisions, COUNT_OF(decisions)}, .member_until = {4, 4, 3}}},
@@ -70,6 +73,11 @@ static struct message samples[MESSAGE_TYPES] = {
     {MESSAGE_STREAM_READY, .stream_ready = 5},
     {MESSAGE_BACKUP, .backup = {7, BACKUP_FAILED, CAUSE_LOADING, 3, TEXT("why")}},
     {MESSAGE_POSITION, .position = {5, 6, 7}},
+    {MESSAGE_FORWARD, .forward = {4, {7, FINISH_PREPARE, 3, {false, writes, 1}, 8}, 1}},
+    {MESSAGE_VOTE, .vote = 7},
+    {MESSAGE_ROUND_REQUEST, .round = {4, 9}},
+    {MESSAGE_ROUND_ANSWER, .round = {4, 9}},
+    {MESSAGE_CATCH_UP, .catch_up = {CATCH_UP_PAGE, 2, 5, 4, 3, {false, writes, 1}, 6}},
 };
 
 /* The samples as link version 2 first sent them. These bytes change only with that version. */
@@ -106,6 +114,11 @@ static const char *const version_2[] = {
     "dd000000021905",
     "dd000000061a07070503c403776879",
     "dd000000021b93050607",
+    "dd000000051c049407000392c29194c200c4026b61c4033100320801",
+    "dd000000021d07",
+    "dd000000031e0409",
+    "dd000000031f0409",
+    "dd0000000820030205040392c29194c200c4026b61c40331003206",
 };
 
 static struct buffer bytes;

@@ -314,8 +314,8 @@ static void make_move(unsigned number, struct move move)
     node_id node = node_of(move.vertex);
     if (move.mode) {
         txn->revocable = keyspace.rule == GRAPH_RULE_SUPERPITFALL;
-        struct access lock = {node, ACCESS_LOCK, .lock_mode = move.mode,
-                              .key = key_of(move.vertex)};
+        struct access lock = {
+            .node = node, .kind = ACCESS_LOCK, .lock_mode = move.mode, .key = key_of(move.vertex)};
         rig_ask_one(number + 1, lock, WAIT_BLOCK);
     } else {
         two_phase_locking_unlock(rig_nodes[node], txn->locking_txns[node], key_of(move.vertex));

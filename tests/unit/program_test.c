@@ -53,7 +53,7 @@ static void answer_node(struct access *access)
 {
     struct buffer keys = {0};
     for (const struct write *item = store; item < store + store_count; item++) {
-        if (item->node != access->node || item->deleted || item->key.data[0] != SPACE_DATA)
+        if (item->range != access->range || item->deleted || item->key.data[0] != SPACE_DATA)
             continue;
         if (access->kind == ACCESS_COUNT)
             access->answer.key_count++;
@@ -139,7 +139,7 @@ Test(program, plans_each_key_once_in_node_order_with_only_the_flags_it_needs)
     const char *const keys[] = {"kb", "kc", "ka"};
     const uint8_t flags[] = {ACCESS_WRITE | ACCESS_VALUE, 0, ACCESS_WRITE};
     for (size_t i = 0; i < COUNT_OF(keys); i++) {
-        cr_assert_eq(accesses.items[i].node, i);
+        cr_assert_eq(accesses.items[i].range, i);
         cr_assert(slice_equal(accesses.items[i].key, slice_of(keys[i])));
         cr_assert_eq(accesses.items[i].flags, flags[i]);
     }

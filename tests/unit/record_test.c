@@ -18,19 +18,20 @@ static struct ok oks[] = {{7, 5, {fathers, 2}, TEXT("a,")}, {.txn = 8, .parties 
 /* One of each type. Not const: encoding stores each list's address back. */
 static struct record samples[] = {
     {RECORD_INCARNATION, .incarnation = {2, 70000, 0}},
-    {RECORD_VIEW, .view = {.cluster = 99,
-                           .epoch = 3,
-                           .coordinator = 2,
-                           .incarnation = 7,
-                           .members = 5,
-                           .since = {1, 0, 3},
-                           .directory = {11, 12}}},
-    {RECORD_PART, .part = {{7, FINISH_ONE_PHASE, 3, {true, writes, 3}, 0}, {fathers, 2}, 0}},
+    {RECORD_VIEW, .view = &(const struct view){.cluster = 99,
+                                               .epoch = 3,
+                                               .coordinator = 2,
+                                               .incarnation = 7,
+                                               .members = 5,
+                                               .since = {1, 0, 3},
+                                               .directory = {11, 12}}},
+    {RECORD_PART, .part = {{7, FINISH_ONE_PHASE, 3, {true, writes, 3}, 0}, {fathers, 2}, 0, false}},
     {RECORD_NEW_COOR, .snapshot = {{4, 0}, {decisions, 2}, .member_until = {4, 4, 3}}},
     {RECORD_BATCH, .batch = {{4, 1}, {decisions, 2}}},
     {RECORD_MARKS, .marks = {{4, 1}, {3, 9}, {0}}},
-    {RECORD_KEY_COUNT, .key_count = 300},
-    {RECORD_TIMESTAMPED_PART, .part = {{7, FINISH_PREPARE, 3, {false, writes, 1}, 900}, {0}, 1}},
+    {RECORD_KEY_COUNT, .key_count.total = 300},
+    {RECORD_TIMESTAMPED_PART,
+     .part = {{7, FINISH_PREPARE, 3, {false, writes, 1}, 900}, {0}, 1, false}},
     {RECORD_CEILING, .ceiling = 901},
     {RECORD_SINK, .sink = {TEXT("mail"), TEXT("outbox"), 1, 2, {3, 4, 5}}},
     {RECORD_DONE, .done = {done, 1}},
@@ -42,6 +43,8 @@ static struct record samples[] = {
     {RECORD_NEXT_TOKEN, .next_token = TEXT("a")},
     {RECORD_STARTS, .starts = {starts, 1}},
     {RECORD_POSITIONS, .positions = {positions, 1, 6}},
+    {RECORD_WHOLE_UNTIL, .whole_until = {4, 0, 3}},
+    {RECORD_CAUGHT_UP, .caught_up = {false, writes, 1}},
 };
 _Static_assert(COUNT_OF(samples) == RECORD_TYPES, "each type needs a sample");
 
@@ -82,6 +85,8 @@ static const char *const version_2[COUNT_OF(samples)] = {
     "dd000000030210c40161",
     "dd0000000302119193010200",
     "dd0000000402129192029303040506",
+    "dd00000003021393040003",
+    "dd00000003021492c29194c200c4026b61c40131",
 };
 
 static struct buffer bytes;

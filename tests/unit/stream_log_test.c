@@ -5,6 +5,8 @@
 #include "common/util/memory.h"
 #include "sim/world/memory_store.h"
 
+static const struct settings one_node = {.node_count = 1};
+
 #define KEY SLICE("s")
 #define STORED_KEY SLICE("ks")
 
@@ -17,7 +19,7 @@ static uint64_t retained_from = UINT64_MAX;
 static void set_up(void)
 {
     memory_store_init(&memory);
-    stream_logs.store = store_create(&memory.reader, &hash_key);
+    stream_logs.store = store_create(&memory.reader, &hash_key, &one_node);
 }
 
 static void clean_up(void)
@@ -89,7 +91,7 @@ Test(stream_log, a_stream_is_one_key_with_a_small_value)
     cr_assert_eq(checkpoint(), 100 + 2);
     struct read_result reading = store_read(stream_logs.store, STORED_KEY);
     cr_assert(reading.type == VALUE_STREAM && reading.value.size == STREAM_HEAD_BYTES);
-    cr_assert_eq(store_key_count(stream_logs.store), 1);
+    cr_assert_eq(store_key_count(stream_logs.store, range_set_of(0)), 1);
 }
 
 Test(stream_log, seeks_only_among_the_entries_that_the_stream_has)

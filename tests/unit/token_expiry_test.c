@@ -7,6 +7,8 @@
 #include "node/store/token.h"
 #include "sim/world/memory_store.h"
 
+static const struct settings one_node = {.node_count = 1};
+
 #define LIFE (100 * SECOND)
 
 /* More than the run time's margin takes from any life here. */
@@ -25,9 +27,9 @@ static struct token_expiry expiry;
 static void start(void)
 {
     run_time = (struct run_time){.runtime = &runtime};
-    expiry =
-        (struct token_expiry){&runtime, &run_time, store_create(&memory.reader, &runtime.hash_key),
-                              .checkpoint_store = &memory.reader};
+    expiry = (struct token_expiry){&runtime, &run_time,
+                                   store_create(&memory.reader, &runtime.hash_key, &one_node),
+                                   .checkpoint_store = &memory.reader};
     struct codec_reader reader = {0};
     for (struct slice rest = buffer_slice(&state); rest.size;) {
         struct record record = {0};

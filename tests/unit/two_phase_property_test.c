@@ -72,15 +72,16 @@ static int compare_accesses(const void *first, const void *second)
 
 static struct access invent_access(bool planned)
 {
+    node_id node = draw(RIG_NODES);
     struct access access = {
-        .node = draw(RIG_NODES),
+        .node = node,
         .kind = draw(3) ? ACCESS_KEY : draw(planned ? ACCESS_LOCK : ACCESS_LOCK + 1),
         .flags = draw(2) ? ACCESS_WRITE : 0,
         .key = slice_of(keys[draw(KEYS)]),
     };
     if (access.kind == ACCESS_RANGE) {
         access.key = slice_of(prefixes[draw(COUNT_OF(prefixes))]);
-        access.range.prefix_size = (uint32_t)access.key.size;
+        access.pairs.prefix_size = (uint32_t)access.key.size;
     } else if (access.kind == ACCESS_MATCH) {
         access.key = SLICE("*");
     } else if (access.kind == ACCESS_LOCK) {

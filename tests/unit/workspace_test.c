@@ -16,11 +16,11 @@ static void clean_up(void)
 
 TestSuite(workspace, .fini = clean_up);
 
-static struct workspace_key *load(node_id node, const char *stored_key, uint8_t flags,
+static struct workspace_key *load(range_id range, const char *stored_key, uint8_t flags,
                                   const char *value)
 {
     struct access access = {
-        .node = node,
+        .range = range,
         .flags = flags,
         .key = slice_of(stored_key),
         .answer.key.present = true,
@@ -81,8 +81,8 @@ Test(workspace, writes_come_once_each_and_in_node_order)
     struct write_set writes = workspace_writes(&workspace);
     cr_assert(txn_limits_check_writes(&workspace, writes, &(struct reply){0}));
     cr_assert_eq(writes.count, 2);
-    cr_assert(writes.items[0].node == 1 && writes.items[0].deleted);
-    cr_assert(writes.items[1].node == 2 && slice_equal(writes.items[1].value, SLICE("2")));
+    cr_assert(writes.items[0].range == 1 && writes.items[0].deleted);
+    cr_assert(writes.items[1].range == 2 && slice_equal(writes.items[1].value, SLICE("2")));
 }
 
 Test(workspace, a_value_that_grows_and_is_renamed_is_seldom_copied)

@@ -87,7 +87,7 @@ static bool is_wanted(const struct planner *planner, struct slice key)
     struct buffer stored = {0};
     buffer_append(&stored, &(char){SPACE_DATA}, 1);
     buffer_append_slice(&stored, key);
-    struct access access = {.node = placement_locate(planner->plan.settings, key),
+    struct access access = {.range = placement_locate(planner->plan.settings, key),
                             .kind = ACCESS_KEY,
                             .key = buffer_slice(&stored)};
     bool wanted = plan_find(planner->wanted, &access);
@@ -168,9 +168,9 @@ static bool add_guard_locks(struct planner *planner)
         struct slice key = pop(planner);
         if (!is_wanted(planner, key)) {
             planner->bytes += key.size;
-            node_id node = placement_locate(planner->plan.settings, key);
+            range_id range = placement_locate(planner->plan.settings, key);
             plan_access(&planner->plan,
-                        (struct access){node, ACCESS_LOCK, .lock_mode = LOCK_S, .key = key});
+                        (struct access){range, ACCESS_LOCK, .lock_mode = LOCK_S, .key = key});
         }
         if (planner->bytes > GRAPH_LOCK_PLAN_MAX_BYTES ||
             (planner->count && !push_guard(planner, key)))
@@ -219,9 +219,9 @@ struct access_list graph_lock_plan_lock_keyspace(const struct settings *settings
     struct plan plan = resume_plan(settings, accesses, arena);
     for (size_t i = 0; i < settings->keyspace_count; i++) {
         struct slice prefix = settings->keyspaces[i].prefix;
-        node_set nodes = needed[i] ? placement_locate_prefix(settings, prefix) : 0;
-        NODE_SET_EACH(node, nodes)
-            plan_access(&plan, (struct access){node, ACCESS_LOCK_KEYSPACE, .key = prefix});
+        range_set ranges = needed[i] ? placement_locate_prefix(settings, prefix) : 0;
+        RANGE_SET_EACH(range, ranges)
+            plan_access(&plan, (struct access){range, ACCESS_LOCK_KEYSPACE, .key = prefix});
     }
     return plan_finish(&plan);
 }

@@ -72,11 +72,11 @@ struct slice granules_stem(const struct settings *settings, struct granule granu
     return granule.kind == GRANULE_TOKEN ? SLICE("") : granule.text;
 }
 
-node_set granules_nodes(const struct settings *settings, struct slice name)
+range_set granules_ranges(const struct settings *settings, struct slice name)
 {
     struct granule granule = granules_named(settings, name);
     if (granule.kind == GRANULE_KEY)
-        return node_set_of(placement_locate(settings, name));
+        return range_set_of(placement_locate(settings, name));
     return placement_locate_prefix(settings, granules_stem(settings, granule));
 }
 

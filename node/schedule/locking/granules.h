@@ -53,8 +53,8 @@ bool granules_is_prefix(const struct settings *settings, struct slice name);
 /* What a user's name stands for. The result points into `name`. */
 struct granule granules_named(const struct settings *settings, struct slice name);
 
-/* The nodes on which that granule must be locked. */
-node_set granules_nodes(const struct settings *settings, struct slice name);
+/* The ranges at whose primaries that granule must be locked. */
+range_set granules_ranges(const struct settings *settings, struct slice name);
 
 /* The locks to take, in order. They last until the next call, and point into `accesses`. */
 struct lock_steps granules_plan(struct granules *granules, const struct locker *locker,
