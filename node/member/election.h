@@ -4,8 +4,8 @@
  * that can be reached, and if this node is the one to act, it proposes the difference (proposal.h).
  * A node is
  *
- *     eligible   if it is fit to be a member: it is not on probation, and the arbiter has answered
- * it candidate  if it is eligible, and may also propose a view
+ *     eligible   if it is fit to be a member: not on probation, and answered by the arbiter
+ *     candidate  if it is eligible, and may also propose a view
  *
  * and its heartbeats tell the others which. Three small state machines feed the review: that of the
  * arbiter (node/member/arbiter_client.h), and these two.
