@@ -1,8 +1,10 @@
 """The layering lint, on small trees of its own."""
 
+import subprocess
+
 import pytest
 
-from lint.layering import include_faults
+from lint.layering import core_faults, include_faults
 
 
 def faults_of(root, source, included):
@@ -40,3 +42,19 @@ def test_an_upward_or_sideways_include_is_a_fault(tmp_path, source, included, co
 ])
 def test_a_downward_include_is_allowed(tmp_path, source, included):
     assert faults_of(tmp_path, source, included) == []
+
+
+@pytest.mark.parametrize("flags", [[], ["-flto", "-ffat-lto-objects"]], ids=["plain", "lto"])
+@pytest.mark.parametrize("body, complaints", [
+    ("return strlen(text);", []),
+    ("return time(0);", ["a core may not use time; if it is pure, add it to PURE"]),
+    ("return ++calls;", ["a core keeps no global state, but calls is writable"]),
+], ids=["pure", "clock", "state"])
+def test_a_core_that_reads_a_clock_or_keeps_state_is_a_fault(tmp_path, flags, body, complaints):
+    (tmp_path / "core.c").write_text("#include <string.h>\n#include <time.h>\nstatic long calls;\n"
+                                     f"long core(const char *text) {{ {body} }}\n")
+    subprocess.run(["gcc", "-O2", *flags, "-c", "core.c"], cwd=tmp_path, check=True)
+    subprocess.run(["ar", "rcT", "libcore.a", "core.o"], cwd=tmp_path, check=True)
+
+    assert list(core_faults([tmp_path / "libcore.a"])) == [
+        f"libcore.a(core.o): {complaint}" for complaint in complaints]

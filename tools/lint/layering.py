@@ -60,6 +60,10 @@ EXCEPTIONS = {"util_memory.c.o": {"fprintf", "__fprintf_chk", "stderr"}}
 
 WRITABLE_SECTION = re.compile(r"\.t?(bss|data)(?!\.rel\.ro)")
 
+# The lines of `objdump --syms`. The flag "d" marks the name of a section or a file.
+MEMBER_LINE = re.compile(r"(?P<member>.+): +file format ")
+SYMBOL_LINE = re.compile(r"[0-9a-f]+ (?P<flags>.{7}) (?P<section>\S+)\t.* (?P<name>\S+)")
+
 
 @dataclass
 class Symbol:
@@ -107,13 +111,15 @@ def include_faults(root: Path) -> Iterator[str]:
 
 
 def symbols(library: Path) -> Iterator[Symbol]:
-    listing = subprocess.run(["nm", "--format=sysv", "--print-file-name", library],
+    """Not from nm: for an object built with -flto, that leaves out sections and static names."""
+    listing = subprocess.run(["objdump", "--syms", library],
                              stdout=subprocess.PIPE, text=True, check=True).stdout
+    member = ""
     for line in listing.splitlines():
-        place, *columns = (column.strip() for column in line.split("|"))
-        if columns:
-            member, name = place.split(":")[-2:]
-            yield Symbol(library.name, Path(member).name, name, columns[-1])
+        if match := MEMBER_LINE.match(line):
+            member = Path(match["member"]).name
+        elif (match := SYMBOL_LINE.fullmatch(line)) and "d" not in match["flags"]:
+            yield Symbol(library.name, member, match["name"], match["section"])
 
 
 def core_faults(libraries: list[Path]) -> Iterator[str]:
