@@ -131,6 +131,9 @@ static bool fits(const struct init_plan *plan, const struct config *config, cons
     if (plan->nodes && plan->nodes != config->settings.node_count)
         return error_set(error, "--nodes is %" PRIu64 ", but %s has %u; choose another --dir",
                          plan->nodes, path, config->settings.node_count);
+    if (plan->copies && plan->copies != config->settings.copies)
+        return error_set(error, "--copies is %" PRIu64 ", but %s has %u; choose another --dir",
+                         plan->copies, path, config->settings.copies);
     if (plan->port && plan->port != config->nodes[0].client.port)
         return error_set(error, "--port is %" PRIu64 ", but %s has %d; choose another --dir",
                          plan->port, path, config->nodes[0].client.port);
@@ -168,6 +171,8 @@ static enum command_status run(int argc, char **argv)
     const struct options_entry entries[] = {
         {"dir", "DIR", "the cluster's folder (troth-dev)", .text = &directory},
         {"nodes", "N", "how many nodes a new cluster has (3)", .number = &plan.nodes, 1, MAX_NODES},
+        {"copies", "N", "how many of them keep each key (1)", .number = &plan.copies, 1,
+         MAX_COPIES},
         {"port", "P", "the client port of its n1 (7400)", .number = &plan.port, 1,
          INIT_HIGHEST_PORT},
         CLUSTER_POLL_CERTIFICATE_OPTIONS(&target),

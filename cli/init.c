@@ -128,6 +128,11 @@ static bool compose(const struct init_plan *plan, struct buffer *text, bool *wit
     struct hosts hosts;
     if (!write_cluster_section(plan, text, error) || !list_hosts(plan, &hosts, error))
         return false;
+    if (plan->copies > hosts.count)
+        return error_set(error, "--copies %" PRIu64 " needs as many nodes, but the cluster has %u",
+                         plan->copies, hosts.count);
+    if (plan->copies)
+        buffer_printf(text, "copies = %" PRIu64 "\n", plan->copies);
     *with_password = needs_password(&hosts);
     if (*with_password)
         buffer_printf(text, "password-file = " PASSWORD_FILE "\n");
@@ -245,6 +250,7 @@ static enum command_status run(int argc, char **argv)
     struct init_plan plan = {0};
     const struct options_entry entries[] = {
         {"nodes", "N", "how many nodes (3)", .number = &plan.nodes, 1, MAX_NODES},
+        {"copies", "N", "how many nodes keep each key (1)", .number = &plan.copies, 1, MAX_COPIES},
         {"port", "P", "n1 takes clients on P, peers on P+100, HTTP on P+200 (7400)",
          .number = &plan.port, 1, INIT_HIGHEST_PORT},
         {"arbiter", "file|etcd|peers", "who settles a change of view (file)",

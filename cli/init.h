@@ -15,6 +15,7 @@ enum {
 /* What is 0 or NULL takes its default. */
 struct init_plan {
     uint64_t nodes;
+    uint64_t copies;
     uint64_t port;
     const char *arbiter;
     const char *etcd;  /* URLs, with commas */

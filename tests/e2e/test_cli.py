@@ -152,6 +152,9 @@ class TestInit:
     @pytest.mark.parametrize("options, cause", [
         (["--nodes", "0"], "from 1 to 64"),
         (["--nodes", "65"], "from 1 to 64"),
+        (["--copies", "0"], "from 1 to 7"),
+        (["--copies", "8", "--nodes", "8"], "from 1 to 7"),
+        (["--copies", "4"], "--copies 4 needs as many nodes, but the cluster has 3"),
         (["--port", "65137"], "from 1 to 65136"),
         (["--arbiter", "vote"], "file|etcd|peers"),
         (["--arbiter", "etcd"], "needs --etcd"),

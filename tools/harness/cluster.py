@@ -148,9 +148,11 @@ class Cluster:
 
     `settings` are keys of [cluster], and `init` more arguments for `troth init`. Without a
     `directory`, the files are temporary. With `faults`, each node has `faults` to switch on.
+    `copies` of None leaves the number to `troth init`.
     """
 
-    def __init__(self, nodes: int = 3, *, settings: Mapping[str, str] | None = None,
+    def __init__(self, nodes: int = 3, *, copies: int | None = 1,
+                 settings: Mapping[str, str] | None = None,
                  init: Sequence[str] = (), password: str | None = None,
                  directory: Path | None = None, faults: bool = False) -> None:
         with ExitStack() as stack:
@@ -162,6 +164,9 @@ class Cluster:
             self.tls: ssl.SSLContext | None = None  # set it if the nodes take TLS
             self.ports = stack.enter_context(PortBlock())
             self._init(nodes, init)
+            if copies is not None:
+                # One copy needs no key, and without it the programs of 0.1.0 can read the file.
+                self.configure("cluster", {"copies": str(copies) if copies > 1 else None})
             self.configure("cluster", settings or {})
             if password is not None:
                 (self.directory / "password").touch(0o600)
