@@ -124,6 +124,7 @@ static bool measure(const struct run_options *options, unsigned nodes, size_t cl
                     struct costs *costs, struct error *failure)
 {
     const struct settings settings = {.node_count = nodes,
+                                      .copies = options->copies < nodes ? options->copies : nodes,
                                       .failure_timeout = SECOND,
                                       .idle_timeout = 30 * SECOND,
                                       .checkpoint_bytes = (size_t)16 * SEGMENT_BYTES};

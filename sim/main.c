@@ -21,6 +21,7 @@ static const char help[] =
     "  --seed N         the first seed (default 1)\n"
     "  --seeds COUNT    how many seeds to run, up to the first that fails (default 1)\n"
     "  --nodes N        the number of nodes, 1 to 64, instead of the seed's choice\n"
+    "  --copies N       the copies of each key, 1 to 7, but at most one on each node\n"
     "  --scheduler NAME the scheduler of the keys, instead of the seed's choice\n"
     "  --scenario FILE  follow a script; the seed then varies only the timing\n"
     "  --costs          count the messages, bytes and flushes of a commit, with no faults\n"
@@ -37,6 +38,7 @@ static const struct option known_options[] = {
     {"seed", required_argument, NULL, 's'},
     {"seeds", required_argument, NULL, 'c'},
     {"nodes", required_argument, NULL, 'n'},
+    {"copies", required_argument, NULL, 'p'},
     {"scheduler", required_argument, NULL, 'k'},
     {"scenario", required_argument, NULL, 'f'},
     {"trace", no_argument, NULL, 't'},
@@ -115,6 +117,8 @@ static int read_option(int option, struct invocation *invocation)
         return read_number("--seeds", 1, INT64_MAX, &soak->seed_count);
     case 'n':
         return read_count("--nodes", MAX_NODES, &soak->options.node_count);
+    case 'p':
+        return read_count("--copies", MAX_COPIES, &soak->options.copies);
     case 'j':
         return read_count("--jobs", SOAK_MAX_JOBS, &soak->jobs);
     case 'm':
@@ -160,6 +164,9 @@ static int read_arguments(int argc, char **argv, struct invocation *invocation)
     }
     if (invocation->scenario && invocation->soak.options.node_count)
         return usage_error("--nodes does not go with --scenario, which has its own \"nodes = N\"");
+    if (invocation->scenario && invocation->soak.options.copies)
+        return usage_error(
+            "--copies does not go with --scenario, which has its own \"copies = N\"");
     if (invocation->scenario && invocation->soak.options.fixes_scheduler)
         return usage_error(
             "--scheduler does not go with --scenario, which has its own \"scheduler = NAME\"");
@@ -202,6 +209,8 @@ static void print_failure(const char *program, const struct invocation *invocati
     printf(" --seed %" PRIu64, result->seed);
     if (options->node_count)
         printf(" --nodes %u", options->node_count);
+    if (options->copies)
+        printf(" --copies %u", options->copies);
     if (options->fixes_scheduler)
         printf(" --scheduler %s", settings_scheduler_name(options->scheduler));
     if (options->mutant)

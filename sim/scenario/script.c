@@ -239,6 +239,14 @@ static bool parse_scheduler(struct slice value, enum scheduler_kind *scheduler, 
     return error_set(why, "scheduler must be 2pl, graph, timestamp or multiversion");
 }
 
+static bool parse_copies(struct slice key, struct slice value, unsigned *copies, struct error *why)
+{
+    uint64_t number = 0;
+    bool valid = units_number(value, &number) && number >= 1 && number <= MAX_COPIES;
+    *copies = (unsigned)number;
+    return valid || error_set(why, "%s must be from 1 to %d", slice_quote(key).text, MAX_COPIES);
+}
+
 static bool parse_setting(struct script *script, struct slice key, struct slice value,
                           struct error *why)
 {
@@ -251,6 +259,10 @@ static bool parse_setting(struct script *script, struct slice key, struct slice 
         settings->node_count = (unsigned)number;
         return valid || error_set(why, "nodes must be from 1 to %d", MAX_NODES);
     }
+    if (units_is_word(key, "copies"))
+        return parse_copies(key, value, &settings->copies, why);
+    if (units_is_word(key, "min-copies"))
+        return parse_copies(key, value, &settings->min_copies, why);
     if (units_is_word(key, "arbiter")) {
         bool peers = units_is_word(value, "peers");
         settings->arbiter = peers ? ARBITER_PEERS : ARBITER_FILE;
@@ -318,6 +330,8 @@ bool script_parse(struct script *script, const char *path, struct slice text, st
     *script = (struct script){
         .path = path,
         .settings = {.node_count = 3,
+                     .copies = 1,
+                     .min_copies = 1,
                      .failure_timeout = 100 * MILLISECOND,
                      .idle_timeout = 30 * SECOND,
                      .auth_timeout = 10 * SECOND,
@@ -332,6 +346,10 @@ bool script_parse(struct script *script, const char *path, struct slice text, st
         if (blank.text.size && blank.text.data[0] != '#' && !parse_line(script, &blank, &why))
             return error_set(error, "%s:%u: %s", path, number, why.text);
     }
+    if (script->settings.copies > script->settings.node_count)
+        return error_set(error, "%s: copies must not be more than nodes", path);
+    if (script->settings.min_copies > script->settings.copies)
+        return error_set(error, "%s: min-copies must not be more than copies", path);
     return script->count || error_set(error, "%s: there is no statement in it", path);
 }
 

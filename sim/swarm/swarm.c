@@ -76,6 +76,7 @@ static struct world *draw_world(const struct run_options *options)
 
     struct settings settings = {.node_count = draw_node_count(random)};
     settings.node_count = options->node_count ? options->node_count : settings.node_count;
+    settings.copies = options->copies < settings.node_count ? options->copies : settings.node_count;
     settings.arbiter = random_percent(random, 15) ? ARBITER_PEERS : ARBITER_ETCD;
     settings.ok_rule = random_percent(random, 30) ? OK_RULE_PAPER : OK_RULE_PIPELINED;
     settings.failure_timeout = random_between(random, 60, 120) * MILLISECOND;

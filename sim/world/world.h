@@ -62,6 +62,7 @@ struct hook_listener {
 struct run_options {
     uint64_t seed;
     unsigned node_count; /* or 0, for the seed to draw */
+    unsigned copies;     /* likewise; more than there are nodes means one on each */
     bool fixes_scheduler;
     enum scheduler_kind scheduler;
     enum mutant mutant;
