@@ -26,9 +26,9 @@ def replace(path, old, new):
 
 
 @pytest.fixture
-def cluster(make_cluster):
+def filled(make_cluster):
     """One stopped node, with VALUES and one more key in its checkpoint."""
-    cluster = make_cluster(1, settings={"checkpoint-every": "4KiB", "scrub-every": "never"})
+    cluster = make_cluster(1, settings={"checkpoint-every": "4KiB"})
     node, client = cluster["n1"], cluster.connect()
     client.call("MSET", *(word for pair in VALUES.items() for word in pair))
     enough = node.number("checkpoints") + 3
@@ -38,10 +38,30 @@ def cluster(make_cluster):
     return cluster
 
 
+@pytest.fixture
+def cluster(filled):
+    """The same without a scrub, which might meet the damage before the test does."""
+    filled.configure("cluster", {"scrub-every": "never"})
+    return filled
+
+
 def assert_stopped_by_damage(node):
     assert node.process.wait() == 1
     assert f"{store_file(node)} is damaged" in node.process.output()
     assert "--accept-data-loss" in node.process.output()
+
+
+@pytest.mark.parametrize("old, new", [(b"value:0123", b"value:0124"), (b"key:0123", b"key:9123")],
+                         ids=["value", "key"])
+def test_with_the_default_settings_a_changed_byte_is_never_served(filled, old, new):
+    node = filled["n1"]
+    replace(store_file(node), old, new)
+
+    with pytest.raises((RuntimeError, ConnectionError)):  # the scrub or the read may come first
+        filled.start()
+        filled.connect().call("GET", "key:0123")
+
+    assert_stopped_by_damage(node)
 
 
 @pytest.mark.parametrize("old, new, command", [

@@ -183,3 +183,16 @@ def test_systemd_accepts_the_unit_and_finds_it_confined(prefix, tmp_path):
     assert run("systemd-analyze", "verify", "--recursive-errors=no", unit,
                env=os.environ | {"MANPATH": str(prefix / "share/man")}) == ""
     run("systemd-analyze", "security", "--offline=yes", "--threshold=20", unit)
+
+
+def test_the_build_refuses_an_inih_without_debians_patch_by_name(tmp_path):
+    (tmp_path / "ini.h").write_text("#define INI_MAX_LINE 200\n")
+    (tmp_path / "inih.pc").write_text(
+        f"Name: inih\nDescription: inih\nVersion: 55\nCflags: -I{tmp_path}\n")
+
+    result = subprocess.run(["meson", "setup", tmp_path / "build", ROOT], capture_output=True,
+                            env=os.environ | {"PKG_CONFIG_PATH": str(tmp_path)}, text=True,
+                            timeout=DEADLINE)
+
+    assert result.returncode == 1
+    assert "troth needs inih with the patch of Debian's libinih-dev" in result.stdout
