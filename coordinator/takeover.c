@@ -53,6 +53,11 @@ void takeover_receive_report(struct coordinator *coordinator, node_id member,
 
     TRACE(coordinator->observer, "keeps the batches up to %" PRIu64 "/%" PRIu64,
           decisions->last.epoch, decisions->last.sequence);
+    if (ranges_have_copies(&coordinator->options.view.ranges)) {
+        node_set last_members = decisions_members(decisions);
+        NODE_SET_EACH(each, last_members)
+            decisions->kept_until[each] = decisions->last.sequence;
+    }
     /* All that is kept becomes part of this epoch's batch 0, which [new-coor] carries. */
     decisions->last = coordinator->batch.batch_id;
     LIST_EACH(entry, &decisions->last_commit, struct decision_entry, in_stage)

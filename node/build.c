@@ -49,6 +49,18 @@ static void build_protocol(struct node *node, const struct node_options *options
 static void build_features(struct node *node, const struct node_options *options)
 {
     struct runtime *runtime = &node->runtime;
+    node->copies = (struct copies){
+        .runtime = runtime,
+        .wal = &node->wal,
+        .checkpoints = &node->checkpoints,
+        .store = node->store,
+        .stream_logs = &node->stream_logs,
+        .token_expiry = &node->token_expiry,
+        .member = &node->member,
+        .participant = &node->participant,
+    };
+    copies_init(&node->copies);
+
     node->stream_waiters =
         (struct stream_waiters){runtime, &node->member, .stream_logs = &node->stream_logs};
     stream_waiter_init_all(&node->stream_waiters);
@@ -134,6 +146,7 @@ void node_destroy(struct node *node)
     xa_free(&node->xa);
     sinks_free(&node->sinks);
     stream_waiter_free_all(&node->stream_waiters);
+    copies_free(&node->copies);
     participant_free(&node->participant);
     member_free(&node->member);
     scheduler_destroy(node->scheduler);

@@ -1,7 +1,9 @@
 /* Hands each event of node.h to the module of the node that it is for, and runs the turns. */
 
+#include "common/protocol/timing.h"
 #include "node/owner/ok.h"
 #include "node/owner/request.h"
+#include "node/participant/forward.h"
 #include "node/participant/prepare.h"
 #include "node/participant/visit.h"
 #include "node/state.h"
@@ -49,6 +51,21 @@ static bool dispatch(struct node *node, node_id from, const struct message *mess
         return true;
     case MESSAGE_READY:
         ok_receive_ready(&node->owner, from, &message->ready);
+        return true;
+    case MESSAGE_FORWARD:
+        forward_receive(&node->participant, &message->forward);
+        return true;
+    case MESSAGE_VOTE:
+        ok_receive_vote(&node->owner, message->vote);
+        return true;
+    case MESSAGE_ROUND_REQUEST:
+        read_round_receive_request(&node->owner, from, message->round);
+        return true;
+    case MESSAGE_ROUND_ANSWER:
+        read_round_receive_answer(&node->owner, from, message->round);
+        return true;
+    case MESSAGE_CATCH_UP:
+        copies_receive(&node->copies, from, &message->catch_up);
         return true;
     case MESSAGE_WATERMARKS:
         scheduler_receive_watermarks(node->scheduler, from, &message->watermarks);
@@ -175,6 +192,38 @@ struct node_status node_status(const struct node *node)
     return status_take(&node->monitor);
 }
 
+/* Leaving */
+
+void node_leave(struct node *node)
+{
+    if (node->leaving_since)
+        return;
+    node->leaving_since = node->runtime.now.steady;
+    node->owner.is_draining = true;
+}
+
+bool node_has_left(const struct node *node)
+{
+    const struct runtime *runtime = &node->runtime;
+    const struct member *member = &node->member;
+    node_set members = member_view(member)->members;
+    assert(node->leaving_since);
+    return runtime->halted || !member_has_copies(member) || member->recovering ||
+           (member->is_leaving &&
+            !(members & election_eligible_nodes(member) & ~node_set_of(runtime->self))) ||
+           runtime->now.steady - node->leaving_since >= 2 * runtime->settings->failure_timeout;
+}
+
+/* A transaction that is open under BEGIN may never end, so it gets one heartbeat. */
+static void advance_leaving(struct node *node)
+{
+    struct runtime *runtime = &node->runtime;
+    micros deadline = node->leaving_since + timing_heartbeat(runtime->settings->failure_timeout);
+    if (node->leaving_since && !node->member.is_leaving &&
+        (!node->owner.live.count || runtime_is_due(runtime, deadline)))
+        member_leave(&node->member);
+}
+
 /* Turns */
 
 void node_set_time(struct node *node, struct instant now)
@@ -222,6 +271,7 @@ static micros tick(struct node *node)
 {
     micros due = scheduler_tick(node->scheduler);
     due = clock_earlier(due, clients_expire(node->clients));
+    due = clock_earlier(due, copies_advance(&node->copies));
     due = clock_earlier(due, sinks_advance(&node->sinks));
     sinks_collect_garbage(&node->sinks);
     due = clock_earlier(due, xa_resolver_advance(&node->xa));
@@ -243,6 +293,8 @@ micros node_end_turn(struct node *node)
     work(node);
     micros due = tick(node);
 
+    advance_leaving(node);
+    read_round_send(&node->owner);
     log_positions_tell(&node->member, false);
 
     /* The peers go first, so that they can work while the many clients are served. */

@@ -45,6 +45,12 @@ bool node_restore(struct node *node, struct slice state, struct error *error);
 bool node_replay(struct node *node, struct slice record, struct error *error);
 void node_start(struct node *node, struct instant now);
 
+/* Before a clean stop, in a cluster with copies: the node lets its clients' transactions end,
+ * starts no new ones, and has the others take over its ranges. Drive it until node_has_left, which
+ * is at most two failure timeouts later, and at once if there is nobody to take over. */
+void node_leave(struct node *node);
+bool node_has_left(const struct node *node);
+
 /* Before a clean stop: appends the records that would otherwise wait for a later one. */
 void node_stop(struct node *node);
 

@@ -24,6 +24,10 @@ static void replay(struct node *node, const struct record *record)
 {
     switch ((enum record_type)record->type) {
     case RECORD_INCARNATION:
+        if (node->wal.directory && node->wal.directory != record->incarnation.directory)
+            directory_trust_forget_contents(&node->member);
+        wal_replay(&node->wal, record);
+        break;
     case RECORD_STARTS:
         wal_replay(&node->wal, record);
         break;
@@ -47,6 +51,7 @@ static void replay(struct node *node, const struct record *record)
     case RECORD_OK:
     case RECORD_FEATURES:
     case RECORD_POSITIONS:
+    case RECORD_WHOLE_UNTIL:
         member_replay(&node->member, record);
         break;
     case RECORD_PART:
@@ -56,8 +61,9 @@ static void replay(struct node *node, const struct record *record)
     case RECORD_SINK:
         sinks_replay(&node->sinks, &record->sink);
         break;
-    case RECORD_WHOLE_UNTIL:
     case RECORD_CAUGHT_UP:
+        catch_up_apply(&node->copies, record->caught_up);
+        break;
     case RECORD_TYPES:
         break;
     }

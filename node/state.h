@@ -2,6 +2,7 @@
  * Private to build.c, node.c and recovery.c. */
 #pragma once
 
+#include "node/copy/copies.h"
 #include "node/monitor/monitor.h"
 #include "node/node.h"
 #include "node/stream/stream_access.h"
@@ -22,6 +23,7 @@ struct node {
     struct participant participant;
     struct owner owner;
 
+    struct copies copies;
     struct stream_waiters stream_waiters;
     struct stream_access stream_access;
     struct sinks sinks;
@@ -30,6 +32,8 @@ struct node {
 
     struct clients *clients;
     struct monitor monitor;
+
+    micros leaving_since; /* see node_leave; or 0 */
 };
 
 /* A checkpoint_saver, for `node`. */

@@ -144,6 +144,7 @@ struct decision_snapshot decisions_export(const struct decisions *decisions, boo
 {
     struct decision_snapshot snapshot = {.last = decisions->last, .issuers = decisions->issuers};
     memcpy(snapshot.member_until, decisions->member_until, sizeof snapshot.member_until);
+    memcpy(snapshot.kept_until, decisions->kept_until, sizeof snapshot.kept_until);
 
     struct decision_list *list = &snapshot.decisions;
     list->items = arena_alloc(arena, decisions->by_txn.count * sizeof *list->items);
@@ -160,6 +161,7 @@ void decisions_adopt(struct decisions *decisions, const struct decision_snapshot
     decisions->last = snapshot->last;
     decisions->issuers = issuers_copy(snapshot->issuers);
     memcpy(decisions->member_until, snapshot->member_until, sizeof decisions->member_until);
+    memcpy(decisions->kept_until, snapshot->kept_until, sizeof decisions->kept_until);
     for (size_t i = 0; i < snapshot->decisions.count; i++)
         decisions_add(decisions, snapshot->decisions.items[i], snapshot->last);
 }

@@ -22,6 +22,7 @@ struct decision_entry {
 struct decisions {
     struct batch_id last; /* the newest batch */
     uint64_t member_until[MAX_NODES];
+    uint64_t kept_until[MAX_NODES];
     struct issuer_list issuers;
 
     struct list last_commit;

@@ -82,6 +82,11 @@ static inline bool range_set_has(range_set set, range_id range)
     return (set >> range) & 1;
 }
 
+static inline unsigned range_set_count(range_set set)
+{
+    return (unsigned)__builtin_popcountll(set);
+}
+
 /* The lowest range of `set`, or MAX_RANGES if it is empty. */
 static inline range_id range_set_first(range_set set)
 {

@@ -191,6 +191,10 @@ void message_decision_snapshot_fields(struct codec *codec, struct decision_snaps
                                     issuer_fields);
     else
         *issuers = (struct issuer_list){0};
+    if (codec_optional(codec))
+        codec_per_node(codec, snapshot->kept_until);
+    else
+        memset(snapshot->kept_until, 0, sizeof snapshot->kept_until);
     codec_end(codec);
 }
 

@@ -322,6 +322,7 @@ struct decision_snapshot {
     struct decision_list decisions;
     uint64_t member_until[MAX_NODES]; /* for each node, the last epoch that had it as a member */
     struct issuer_list issuers;
+    uint64_t kept_until[MAX_NODES]; /* with copies: the last batch of that epoch that was kept */
 };
 
 struct report {

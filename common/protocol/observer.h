@@ -32,6 +32,16 @@
     X(DIAL_FAILED, "a node could not dial a peer that it could reach")                             \
     X(OUTNUMBERED, "the smaller side of a split let the larger go first")                          \
     X(COMMIT_CITED, "a Commit entry stayed for a transaction that waited long")                    \
+    X(EPOCH_INFERRED, "a peer's message showed that batch 0 was stable")                           \
+    X(FAILOVER_RERUN, "a transaction waited for a failover, and ran again")                        \
+    X(FORWARD_REFUSED, "a copy refused a part of another epoch")                                   \
+    X(READ_ROUND_REFUSED, "a home did not confirm a reader's epoch")                               \
+    X(DIRECTORY_RENOUNCED, "a node rebuilt, because its directory was empty or old")               \
+    X(CATCH_UP_SHORT, "a copy asked only for the keys that had changed")                           \
+    X(CATCH_UP_TOO_OLD, "a source did not know what a copy had missed")                            \
+    X(CATCH_UP_CHANGE, "a source passed on a change during a catch-up")                            \
+    X(CATCH_UP_STOPPED, "a copy gave up a catch-up")                                               \
+    X(CATCH_UP_OUTLASTED_VIEW, "a catch-up had pages left when the view changed")                  \
     X(CUT_OFF, "a node gave up waiting for decisions")                                             \
     X(OUTCOME_UNKNOWN, "a client was told UNKNOWN")                                                \
     X(BRANCH_UNCONFIRMED, "a database did not confirm that a branch was prepared")                 \
@@ -108,6 +118,11 @@
     X(IGNORE_FAILED_DIALS, "ignore-failed-dials")                                                  \
     X(SMALLER_SIDE_HURRIES, "smaller-side-hurries")                                                \
     X(ACCEPT_OLD_DIRECTORY, "accept-old-directory")                                                \
+    X(SKIP_READ_ROUND, "skip-read-round")                                                          \
+    X(PROMOTE_BEHIND_COPY, "promote-behind-copy")                                                  \
+    X(VOTE_BEFORE_FLUSH, "vote-before-flush")                                                      \
+    X(CATCH_UP_MISSES_CHANGES, "catch-up-misses-changes")                                          \
+    X(TRUST_NEW_DIRECTORY, "trust-new-directory")                                                  \
     X(NO_READ_LOCKS, "no-read-locks")
 
 #define PROBE_ENUM(name, text) PROBE_##name,

@@ -49,6 +49,10 @@ static void node_position_fields(struct codec *codec, void *unit)
     codec_begin(codec);
     codec_below(codec, &item->node, MAX_NODES);
     message_position_fields(codec, &item->position);
+    if (codec_optional(codec))
+        codec_u64(codec, &item->directory);
+    else
+        item->directory = 0;
     codec_end(codec);
 }
 

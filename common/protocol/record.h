@@ -53,6 +53,7 @@ struct starts_record {
 struct node_position {
     node_id node;
     struct log_position position;
+    uint64_t directory; /* the id of the one that has it */
 };
 
 /* See node/member/log_positions.h. */

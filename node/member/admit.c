@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "common/protocol/timing.h"
 #include "node/member/member.h"
 
 struct refusal admit_node_is_down(const struct member *member, node_id node)
@@ -12,6 +13,17 @@ struct refusal admit_node_is_down(const struct member *member, node_id node)
         snprintf(refusal.text, sizeof refusal.text, "n%d is down or cannot be reached", node + 1);
     else
         snprintf(refusal.text, sizeof refusal.text, "n%d is sick: %s", node + 1, diagnosis.text);
+    return refusal;
+}
+
+struct refusal admit_node_is_lost(const struct member *member, node_id node)
+{
+    struct refusal down = admit_node_is_down(member, node);
+    if (!member_has_copies(member))
+        return down;
+    struct refusal refusal = {CAUSE_RETRY, ""};
+    snprintf(refusal.text, sizeof refusal.text, ADMIT_FAILOVER "%.*s",
+             (int)(sizeof refusal.text - sizeof ADMIT_FAILOVER), down.text);
     return refusal;
 }
 
@@ -76,6 +88,65 @@ enum admission admit_transaction(const struct member *member, node_set parties, 
     }
     if (!missing)
         return ADMIT_NOW;
-    *refusal = admit_node_is_down(member, node_set_first(missing));
+    *refusal = admit_node_is_lost(member, node_set_first(missing));
     return ADMIT_NEVER;
+}
+
+static bool is_served(const struct member *member, range_id range, bool writes,
+                      struct refusal *refusal)
+{
+    node_set in_sync = ranges_in_sync(member_ranges(member), range);
+    unsigned needed = member->runtime->settings->min_copies;
+    if (!(in_sync & member_view(member)->members)) {
+        *refusal = admit_node_is_down(member, ranges_primary(member_ranges(member), range));
+        return false;
+    }
+    if (!writes || node_set_count(in_sync) >= needed)
+        return true;
+    *refusal = (struct refusal){CAUSE_NODEDOWN, ""};
+    snprintf(refusal->text, sizeof refusal->text,
+             "range %d has %u of the %u in-sync copies that min-copies demands for a write",
+             range + 1, node_set_count(in_sync), needed);
+    return false;
+}
+
+/* A member that has restarted, or knows a newer view, would only refuse. The coordinator is lost
+ * in both cases, so that wait ends when this node learns the next view, or is cut off. */
+static enum admission admit_home(const struct member *member, node_id home, struct refusal *refusal)
+{
+    const struct peer_state *peer = &member->peers.of[home];
+    if (node_set_has(member->peers.reachable, home))
+        return peer->heartbeat.up && peer->heartbeat.epoch <= member_view(member)->epoch
+                   ? ADMIT_NOW
+                   : ADMIT_LATER;
+    struct runtime *runtime = member->runtime;
+    if (!runtime_is_due(runtime,
+                        peer->lost_at + timing_stall_timeout(runtime->settings->failure_timeout)))
+        return ADMIT_LATER;
+    *refusal = admit_node_is_down(member, home);
+    return ADMIT_NEVER;
+}
+
+enum admission admit_ranges(const struct member *member, range_set ranges, range_set written,
+                            struct refusal *refusal)
+{
+    node_id self = member->runtime->self;
+    if (wal_hangs(member->wal) || member->cut_off) {
+        *refusal = wal_hangs(member->wal) ? admit_disk_hangs(self) : admit_cut_off(member);
+        return ADMIT_NEVER;
+    }
+    if (!member_open_epoch(member))
+        return ADMIT_LATER;
+    RANGE_SET_EACH(range, ranges) {
+        if (!is_served(member, range, range_set_has(written, range), refusal))
+            return ADMIT_NEVER;
+    }
+    node_set homes = ranges_homes(member_ranges(member), ranges) & member_view(member)->members &
+                     ~node_set_of(self);
+    NODE_SET_EACH(home, homes) {
+        enum admission admission = admit_home(member, home, refusal);
+        if (admission != ADMIT_NOW)
+            return admission;
+    }
+    return ADMIT_NOW;
 }

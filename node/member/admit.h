@@ -25,12 +25,25 @@ struct refusal {
 enum admission admit_transaction(const struct member *member, node_set parties, bool across,
                                  struct refusal *refusal);
 
+/* In place of that, for an owner in a cluster with copies. The transaction uses `ranges`, and may
+ * write in `written`. It waits while a failover may bring what it needs. */
+enum admission admit_ranges(const struct member *member, range_set ranges, range_set written,
+                            struct refusal *refusal);
+
 /* For work that must wait until this node is serving. */
 enum admission admit_when_serving(const struct member *member, struct refusal *refusal);
 
 /* For a transaction that needs `node`, which is down or outside the view. If it is sick, this says
  * how. */
 struct refusal admit_node_is_down(const struct member *member, node_id node);
+
+/* With copies, a RETRY whose text starts like this is for a failure that a new view may mend. */
+#define ADMIT_FAILOVER "failover: "
+#define ADMIT_VIEW_CHANGED ADMIT_FAILOVER "the view has changed"
+
+/* For a transaction that is under way and has lost `node`: as admit_node_is_down with one copy, and
+ * such a RETRY with several. */
+struct refusal admit_node_is_lost(const struct member *member, node_id node);
 
 /* For one that would wait for this node's log or checkpoint. */
 struct refusal admit_disk_hangs(node_id self);

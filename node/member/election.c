@@ -4,6 +4,7 @@
 
 #include "common/protocol/timing.h"
 #include "node/member/member.h"
+#include "node/member/reassign.h"
 
 enum {
     /* Takeovers that fail one after another are spaced out, after this many. */
@@ -39,18 +40,13 @@ bool election_is_same_cluster(const struct election *election, uint64_t cluster)
     return !own || !cluster || own == cluster;
 }
 
-static bool is_known_directory(const struct view *view, node_id node, uint64_t directory)
-{
-    return !view->directory[node] || view->directory[node] == directory;
-}
-
 /* Whether the batches up to `held` include every stable decision, if the view is the current. */
 static bool has_all_stable_decisions(const struct member *member, struct batch_id held)
 {
     const struct view *view = member_view(member);
     node_id self = member->runtime->self;
     return node_set_has(view->members, self) &&
-           is_known_directory(view, self, member->wal->directory) &&
+           directory_trust_is_known(view, self, member->wal->directory) &&
            held.epoch >= view->since[self];
 }
 
@@ -123,15 +119,8 @@ void election_learn(struct member *member, const struct view *view)
     if (view->epoch <= election->view.epoch || !election_is_same_cluster(election, view->cluster) ||
         !has_features_of(runtime, view))
         return;
-    if (!is_known_directory(view, runtime->self, member->wal->directory) &&
-        !member->overrides.accept_data_loss) {
-        runtime_halt(runtime,
-                     "the cluster knows n%d with another data directory, so its data has been "
-                     "lost. Put the directory back, or start with --accept-data-loss to join "
-                     "without it",
-                     runtime->self + 1);
+    if (!directory_trust_check_view(member, view))
         return;
-    }
     struct log_position joined = {view->start[runtime->self], 1, view->epoch};
     if (!log_positions_check(member, view->directory[runtime->self], joined))
         return;
@@ -144,6 +133,10 @@ void election_learn(struct member *member, const struct view *view)
     election->has_probed = false;
     election->proposal.broken_at = 0;
     election->coordinator = COORDINATOR_ALIVE;
+    MEMBER_EVENTS_EACH(subscriber, &member->events, epoch_ended) {
+        if (member_has_copies(member))
+            subscriber->epoch_ended(subscriber->context);
+    }
     if (!has_all_stable_decisions(member, member->decisions.last))
         member_note_left_out(member);
     replace_child(member);
@@ -224,20 +217,18 @@ bool election_is_eligible(const struct member *member)
     bool awaits_links = member->epoch == 0 && (election->view.members & ~member->peers.reachable) &&
                         election_is_starting(member);
     return wal_has_started(member->wal) && health_allows_membership(member) &&
-           arbiter_client_is_usable(member) && !awaits_links;
+           arbiter_client_is_usable(member) && !awaits_links && !member->is_leaving;
 }
 
 node_set election_eligible_nodes(const struct member *member)
 {
-    node_set eligible = node_set_of(member->runtime->self);
+    node_set peers = 0;
     NODE_SET_EACH(peer, peers_others(&member->peers, member->runtime->self)) {
         const struct heartbeat *heartbeat = &member->peers.of[peer].heartbeat;
-        if (heartbeat->eligible && !(member_view(member)->features & ~heartbeat->features) &&
-            (heartbeat->accepts_loss ||
-             is_known_directory(member_view(member), peer, heartbeat->directory)))
-            eligible |= node_set_of(peer);
+        if (heartbeat->eligible && !(member_view(member)->features & ~heartbeat->features))
+            peers |= node_set_of(peer);
     }
-    return eligible;
+    return directory_trust_admissible(member, peers) | node_set_of(member->runtime->self);
 }
 
 /* If every member is here and none knows a newer view, then nobody has gone on alone. */
@@ -324,7 +315,7 @@ static struct view next_view(const struct member *member, node_set members)
     NODE_SET_EACH(node, members) {
         uint64_t directory =
             node == self ? member->wal->directory : member->peers.of[node].heartbeat.directory;
-        if (!node_set_has(view.members, node) || !is_known_directory(&view, node, directory))
+        if (!node_set_has(view.members, node) || !directory_trust_is_known(&view, node, directory))
             view.since[node] = view.epoch;
         view.directory[node] = directory;
         view.start[node] =
@@ -334,6 +325,7 @@ static struct view next_view(const struct member *member, node_set members)
     view.coordinator = self;
     view.incarnation = member->wal->incarnation;
     view.members = members;
+    view.ranges = reassign_ranges(member, members, view.epoch);
     feature_set shared = shared_features(member, members);
     if (member_view(member)->epoch && (shared & ~view.features))
         observer_probe(member->runtime->observer, PROBE_FEATURE_TURNED_ON);

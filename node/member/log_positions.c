@@ -5,16 +5,11 @@
 bool log_positions_check(struct member *member, uint64_t directory, struct log_position position)
 {
     struct runtime *runtime = member->runtime;
-    if (directory != member->wal->directory || member->overrides.accept_data_loss ||
+    if (directory != member->wal->directory ||
         position.epoch < member->log_positions.loss_accepted || !wal_lacks(member->wal, position) ||
         MUTATED(runtime->observer, ACCEPT_OLD_DIRECTORY))
         return true;
-    runtime_halt(runtime,
-                 "the data directory of n%d is an old copy: it lacks records that the node has "
-                 "acknowledged. Put the latest directory back, or start with --accept-data-loss to "
-                 "join without those records",
-                 runtime->self + 1);
-    return false;
+    return directory_trust_note_old_copy(member, log_position_incarnation(position));
 }
 
 bool log_positions_are_awaited(const struct member *member, node_set nodes)
@@ -73,6 +68,7 @@ void log_positions_receive(struct member *member, node_id from, struct log_posit
         return;
     assert(position.start != known->start || position.length > known->length);
     *known = position;
+    member->log_positions.directory_of[from] = member->peers.of[from].heartbeat.directory;
     member->log_positions.unlogged |= node_set_of(from);
     wal_expect_lazy(member->wal);
 }
@@ -84,7 +80,8 @@ static struct record record_of(const struct log_positions *positions, node_set n
     size_t count = 0;
     NODE_SET_EACH(node, nodes) {
         if (positions->of[node].start)
-            items[count++] = (struct node_position){node, positions->of[node]};
+            items[count++] =
+                (struct node_position){node, positions->of[node], positions->directory_of[node]};
     }
     return (struct record){RECORD_POSITIONS, .positions = {items, count, positions->loss_accepted}};
 }
@@ -125,7 +122,9 @@ void log_positions_save(const struct member *member, struct buffer *state)
 
 void log_positions_replay(struct log_positions *positions, const struct positions_record *record)
 {
-    for (size_t i = 0; i < record->count; i++)
+    for (size_t i = 0; i < record->count; i++) {
         positions->of[record->items[i].node] = record->items[i].position;
+        positions->directory_of[record->items[i].node] = record->items[i].directory;
+    }
     positions->loss_accepted = record->loss_accepted;
 }

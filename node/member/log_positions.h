@@ -4,7 +4,8 @@
  *
  * After a flush, a node tells its peers how far its log now reaches (struct log_position), before
  * the replies that the flush allows. They log that, and tell it back in each heartbeat. The view
- * also names the start of each member. A node whose log lacks any of this halts.
+ * also names the start of each member. directory_trust.h says what a node does whose log lacks any
+ * of this.
  *
  * One peer hears at once of each flush that has writes. To keep this cheap, the rest waits for
  * another message to the same peer, or for at most LOG_POSITIONS_PERIOD. */
@@ -21,6 +22,7 @@ struct member;
 struct log_positions {
     /* The other nodes' logs. */
     struct log_position of[MAX_NODES];
+    uint64_t directory_of[MAX_NODES]; /* to which each of those positions belongs */
     node_set unlogged;
 
     /* This node's log. */
@@ -31,8 +33,8 @@ struct log_positions {
     uint64_t loss_accepted; /* in this epoch, so what was said before it no longer counts; or 0 */
 };
 
-/* Halts this node if its log lacks `position`, which the cluster remembers for the data directory
- * with the id `directory`. */
+/* Checks that this node's log has `position`, which the cluster remembers for the data directory
+ * with the id `directory`. False if that has halted the node. */
 bool log_positions_check(struct member *member, uint64_t directory, struct log_position position);
 
 /* Whether the node has yet to hear from the arbiter, or from one of `nodes`, which may know that

@@ -61,6 +61,18 @@ void member_note_left_out(struct member *member)
         subscriber->left_out(subscriber->context);
 }
 
+void member_leave(struct member *member)
+{
+    member->is_leaving = true;
+    runtime_review_soon(member->runtime);
+}
+
+bool member_knows_ended(const struct member *member, txn_id txn)
+{
+    return txn < member->low_water[txn_id_owner(txn)] ||
+           decisions_is_stable(&member->decisions, decisions_find(&member->decisions, txn));
+}
+
 void member_note_coordinator_down(struct member *member, uint64_t epoch)
 {
     if (epoch == member->epoch) {
@@ -86,6 +98,7 @@ static void apply_marks(struct member *member, struct marks marks)
     struct decisions *decisions = &member->decisions;
     assert(!batch_id_before(marks.stable, member->marks.stable));
     assert(!batch_id_before(decisions->last, marks.stable));
+    bool begins_epoch = member->marks.stable.epoch < marks.stable.epoch;
     member->cited.size = 0;
     buffer_append(&member->cited, marks.cited.ids, marks.cited.count * sizeof(txn_id));
     member->marks = marks;
@@ -96,6 +109,11 @@ static void apply_marks(struct member *member, struct marks marks)
         kill_ok_sets_forget(&member->kill_ok_sets, entry->decision.txn);
         MEMBER_EVENTS_EACH(subscriber, &member->events, decided)
             subscriber->decided(subscriber->context, entry);
+    }
+    if (begins_epoch && member_has_copies(member)) {
+        holdings_begin_epoch(member, marks.stable.epoch);
+        MEMBER_EVENTS_EACH(subscriber, &member->events, epoch_began)
+            subscriber->epoch_began(subscriber->context);
     }
     MEMBER_EVENTS_EACH(subscriber, &member->events, marks_applied)
         subscriber->marks_applied(subscriber->context);
@@ -251,7 +269,21 @@ static void receive_stable(struct member *member, struct marks marks)
             log_positions_accept_loss(member, marks.stable.epoch);
         member->overrides.accept_data_loss = false;
         election_note_success(&member->election);
+        MEMBER_EVENTS_EACH(subscriber, &member->events, epoch_opened) {
+            if (member_has_copies(member))
+                subscriber->epoch_opened(subscriber->context);
+        }
     }
+}
+
+bool member_hear_epoch(struct member *member, uint64_t epoch)
+{
+    if (member->marks.stable.epoch < epoch && member->epoch == epoch &&
+        member->decisions.last.epoch == epoch) {
+        observer_probe(member->runtime->observer, PROBE_EPOCH_INFERRED);
+        receive_stable(member, (struct marks){.stable.epoch = epoch});
+    }
+    return epoch && member_open_epoch(member) == epoch;
 }
 
 static void receive_heartbeat(struct member *member, const struct coordinator_heartbeat *heartbeat)
@@ -370,6 +402,8 @@ bool member_review(struct member *member)
     takeover_report_if_ready(member);
     review_progress(member);
     health_review(member);
+    holdings_review(member);
+    directory_trust_review(member);
     election_review(member);
     if (member->runtime->halted)
         return false;
@@ -421,6 +455,8 @@ void member_replay(struct member *member, const struct record *record)
         member->features = record->features;
     else if (record->type == RECORD_POSITIONS)
         log_positions_replay(&member->log_positions, &record->positions);
+    else if (record->type == RECORD_WHOLE_UNTIL)
+        holdings_replay(&member->holdings, record);
     else
         election_replay(&member->election, record);
 }
@@ -452,6 +488,7 @@ void member_save(const struct member *member, struct buffer *state)
         record_encode(&(struct record){RECORD_FEATURES, .features = member->features}, state);
     election_save(&member->election, state);
     save_decisions(member, state);
+    holdings_save(member, state);
     kill_ok_sets_save(&member->kill_ok_sets, state);
     log_positions_save(member, state);
 }
@@ -462,6 +499,7 @@ void member_start(struct member *member)
     member->progress_at = member->runtime->now.steady;
     peers_start(member);
     election_start(member);
+    directory_trust_start(member);
 }
 
 void member_free(struct member *member)

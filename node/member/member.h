@@ -29,8 +29,10 @@
 
 #include "node/member/deadlock_client.h"
 #include "node/member/dial_probes.h"
+#include "node/member/directory_trust.h"
 #include "node/member/election.h"
 #include "node/member/health.h"
+#include "node/member/holdings.h"
 #include "node/member/kill_ok_sets.h"
 #include "node/member/log_positions.h"
 #include "node/member/member_events.h"
@@ -61,6 +63,7 @@ struct member {
     struct dial_probes dial_probes;
     struct health health;
     struct log_positions log_positions;
+    struct holdings holdings;
     struct election election;
     struct kill_ok_sets kill_ok_sets;
     struct deadlock_client deadlock_client;
@@ -86,6 +89,7 @@ struct member {
 
     bool has_been_up; /* since its start */
     bool recovering;
+    bool is_leaving;    /* it is about to stop, and wants a view without itself first */
     bool cut_off;       /* no decision has come for so long that clients must stop waiting */
     micros progress_at; /* when one last came, or none was needed */
     bool has_news;      /* for `view_changed` */
@@ -139,6 +143,23 @@ static inline bool member_has_copies(const struct member *member)
 {
     return ranges_have_copies(member_ranges(member));
 }
+
+/* With copies: the epoch in which transactions may run here, or 0 between two. It is the newest
+ * known one, once its batch 0 is stable. */
+static inline uint64_t member_open_epoch(const struct member *member)
+{
+    uint64_t epoch = member_view(member)->epoch;
+    return !member->recovering && member->marks.stable.epoch == epoch ? epoch : 0;
+}
+
+/* A peer has had `epoch` open, so its batch 0 is stable. Returns whether it is now open here. */
+bool member_hear_epoch(struct member *member, uint64_t epoch);
+
+/* Whether the transaction has a stable decision, or has ended at its owner. */
+bool member_knows_ended(const struct member *member, txn_id txn);
+
+/* Asks the others for a view without this node. */
+void member_leave(struct member *member);
 
 /* That of this start. The node must know its cluster. */
 static inline struct issuer member_issuer(const struct member *member)

@@ -5,7 +5,7 @@
 #include "common/protocol/decisions.h"
 
 /* Any function may be NULL. `decided`, `marks_applied` and `branches_done` are also called when the
- * log is replayed. */
+ * log is replayed, and so are `epoch_began` and `renounced`. */
 struct member_subscriber {
     void *context;
 
@@ -29,6 +29,20 @@ struct member_subscriber {
     /* The view has changed, or member_state has, since the last call. */
     void (*view_changed)(void *context);
 
+    /* The next four happen only in a cluster with copies. */
+
+    /* A newer view is known. No transaction of an earlier epoch may go on. */
+    void (*epoch_ended)(void *context);
+
+    /* The decisions of an epoch's batch 0 have been applied, so no prepared part is left. */
+    void (*epoch_began)(void *context);
+
+    /* Just after that, if it is member_open_epoch. Nothing of the epoch has run here yet. */
+    void (*epoch_opened)(void *context);
+
+    /* The node has renounced its data directory (directory_trust.h), and has a new incarnation. */
+    void (*renounced)(void *context);
+
     /* The member's `low_water` has news from the coordinator. */
     void (*low_water_heard)(void *context);
 
@@ -45,7 +59,7 @@ struct member_subscriber {
     struct batch_id (*oldest_pin)(void *context, struct buffer *cited);
 };
 
-#define MEMBER_MAX_SUBSCRIBERS 8
+#define MEMBER_MAX_SUBSCRIBERS 12
 
 struct member_events {
     struct member_subscriber subscribers[MEMBER_MAX_SUBSCRIBERS];

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "common/protocol/timing.h"
+#include "node/member/full_mesh.h"
 #include "node/member/member.h"
 
 void peers_start(struct member *member)
@@ -19,7 +20,7 @@ void peers_start(struct member *member)
 
 static struct heartbeat own_heartbeat(const struct member *member)
 {
-    return (struct heartbeat){
+    struct heartbeat heartbeat = {
         .cluster = member_view(member)->cluster,
         .epoch = member_view(member)->epoch,
         .directory = member->wal->directory,
@@ -35,6 +36,12 @@ static struct heartbeat own_heartbeat(const struct member *member)
         .view_is_broken = member->election.proposal.broken_at != 0,
         .start = wal_start_id(member->wal),
     };
+    if (member_has_copies(member)) {
+        heartbeat.reachable = member->peers.reachable;
+        heartbeat.long_lost = full_mesh_long_lost(member);
+        heartbeat.holdings = holdings_report(member);
+    }
+    return heartbeat;
 }
 
 static void send_heartbeat(struct member *member, node_id to, struct heartbeat heartbeat)
@@ -45,7 +52,7 @@ static void send_heartbeat(struct member *member, node_id to, struct heartbeat h
         !member_was_admitted(member, member_view(member)))
         heartbeat.eligible = heartbeat.candidate = false;
     heartbeat.shared_epoch = member->decisions.member_until[to];
-    heartbeat.your_directory = member_view(member)->directory[to];
+    heartbeat.your_directory = member->log_positions.directory_of[to];
     heartbeat.your_position = member->log_positions.of[to];
     runtime_send(member->runtime, to, &(struct message){MESSAGE_HEARTBEAT, .heartbeat = heartbeat});
 }
@@ -127,7 +134,11 @@ static bool same_standing(const struct heartbeat *a, const struct heartbeat *b)
 {
     return a->epoch == b->epoch && a->eligible == b->eligible && a->candidate == b->candidate &&
            a->up == b->up && a->wanted == b->wanted && a->view_is_broken == b->view_is_broken &&
-           a->health.sickness == b->health.sickness;
+           a->health.sickness == b->health.sickness && a->directory == b->directory &&
+           a->reachable == b->reachable && a->long_lost == b->long_lost &&
+           a->holdings.awaits_epoch == b->holdings.awaits_epoch &&
+           memcmp(a->holdings.whole_until, b->holdings.whole_until,
+                  sizeof a->holdings.whole_until) == 0;
 }
 
 void peers_receive_heartbeat(struct member *member, node_id from, const struct heartbeat *heartbeat)

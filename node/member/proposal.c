@@ -1,6 +1,8 @@
 #include "node/member/proposal.h"
 
+#include "node/member/full_mesh.h"
 #include "node/member/member.h"
+#include "node/member/reassign.h"
 
 /* Under `peers`, nothing stops both ends of a broken link from going on, so they first get the
  * time to dial again. So does a member that has restarted, to say that it is eligible. */
@@ -37,6 +39,8 @@ static bool is_broken(const struct member *member, node_set sick)
     if (node_set_has(peers_others(&member->peers, member->runtime->self), incumbent) &&
         heartbeat->epoch == election->view.epoch && heartbeat->view_is_broken)
         return true;
+    if (member_has_copies(member) && directory_trust_unknown(member, election->view.members))
+        return true;
     return sick || election->coordinator == COORDINATOR_LOST ||
            runtime_is_due(member->runtime, election->heard_at + failure_timeout(member)) ||
            (election_takeover_is_unfinished(member) && election->child_epoch && undiallable);
@@ -56,7 +60,7 @@ static node_set wanted_nodes(const struct member *member, node_set sick, bool br
     }
     if (broken || election_takeover_is_unfinished(member))
         wanted &= ~(probes->failed | election->exclusion.nodes);
-    return wanted | node_set_of(member->runtime->self);
+    return full_mesh_trim(member, wanted | node_set_of(member->runtime->self));
 }
 
 /* Who goes first */
@@ -181,14 +185,18 @@ void proposal_review(struct member *member, bool may_swap)
     bool is_outnumbered = awaits_larger_side(member, slow);
     micros patience = (proposal->outnumbered_at ? 3 : 2) * failure_timeout(member);
     bool is_overdue = has_lasted(member, &proposal->broken_at, broken, patience);
+    bool is_up = member_state(member) == NODE_UP;
+    bool needs_placement =
+        has_lasted(member, &proposal->reassign_due_at, is_up && reassign_is_due(member),
+                   failure_timeout(member) / 50);
     if (!may_swap || !is_candidate || is_outnumbered || awaits_members(member, missing))
         return;
     if (election->has_probed && election_takeover_is_unfinished(member) &&
         (dial_probes_awaited(&member->dial_probes) & proposal->wanted & members))
         return;
 
-    bool can_grow = proposal->wanted != members && member_state(member) == NODE_UP;
-    bool needed = is_overdue || (is_first && (broken || missing || can_grow));
+    bool can_grow = proposal->wanted != members && is_up;
+    bool needed = is_overdue || (is_first && (broken || missing || can_grow || needs_placement));
 
     /* A swap that seemed to fail may yet arrive, unnoticed, unless another takes its epoch. */
     bool swap_may_arrive = election->arbiter.swap_epoch > election->view.epoch;

@@ -11,6 +11,7 @@
  *   probes, after a takeover has failed    1/2
  *   the larger side of a split             about 3/2 from when it was last heard
  *   members that are starting, or redial   1
+ *   more copies to finish catching up      1/50, if only the placement needs a new view
  *
  * The candidate that wants the most members goes first. Among equals that is the node that runs the
  * coordinator, so that it stays where it is, and then the lowest. */
@@ -29,6 +30,7 @@ struct proposal {
     micros broken_at;
     micros usual_behind_at; /* the usual candidate is not the one that goes first */
     micros outnumbered_at;  /* it is on the smaller side of a split */
+    micros reassign_due_at; /* only the placement needs a new view */
 };
 
 /* Works out `wanted`, and proposes that if it is time. `may_swap` is from arbiter_client_review. */

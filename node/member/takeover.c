@@ -9,7 +9,9 @@ void takeover_receive_elected(struct member *member, const struct view *view)
     struct runtime *runtime = member->runtime;
     election_learn(member, view);
     if (runtime->halted || view->epoch != member_view(member)->epoch ||
-        view->cluster != member_view(member)->cluster) {
+        view->cluster != member_view(member)->cluster ||
+        (member_has_copies(member) &&
+         directory_trust_unknown(member, node_set_of(runtime->self)))) {
         TRACE(runtime->observer, "refuses epoch %" PRIu64, view->epoch);
         observer_probe(runtime->observer, PROBE_OLD_EPOCH);
         return;
@@ -88,10 +90,20 @@ static void trace_last_commit(const struct member *member, const struct decision
     decisions_free(&kept);
 }
 
+/* With copies, a catch-up would delete the last evidence of such decisions. So it also counts if
+ * the cluster has lost only the end of an epoch, by going on from an old copy of a directory. */
+static bool has_decisions_beyond(const struct member *member,
+                                 const struct decision_snapshot *snapshot)
+{
+    node_id self = member->runtime->self;
+    struct batch_id kept = {snapshot->member_until[self],
+                            member_has_copies(member) ? snapshot->kept_until[self] : UINT64_MAX};
+    return batch_id_before(kept, member->marks.stable);
+}
+
 void takeover_receive_new_coor(struct member *member, const struct decision_snapshot *snapshot)
 {
-    if (member->marks.stable.epoch > snapshot->member_until[member->runtime->self] &&
-        !member->overrides.accept_data_loss) {
+    if (has_decisions_beyond(member, snapshot) && !member->overrides.accept_data_loss) {
         runtime_halt(member->runtime,
                      "fork: this node acted on decisions of epoch %" PRIu64 ", which the cluster's "
                      "history lacks. Start it with --accept-data-loss to join all the same",

@@ -1,6 +1,7 @@
 #include "node/owner/aborts.h"
 
 #include "node/command/check.h"
+#include "node/member/admit.h"
 
 struct opening {
     const char *words;
@@ -13,6 +14,7 @@ static const struct opening retries[] = {
     {"wait-die:", ABORT_WAIT_DIE},
     {"no-wait:", ABORT_NO_WAIT},
     {"timestamp order:", ABORT_TIMESTAMP_ORDER},
+    {ADMIT_FAILOVER, ABORT_NODE_DOWN},
     {"it built on", ABORT_CASCADE},
     {"a node that it needed failed", ABORT_KILLED},
     {"the transaction was rolled back", ABORT_KILLED},

@@ -19,7 +19,8 @@ static void forget_committed_fathers(const struct decisions *decisions, struct t
 static void send_if_allowed(struct txn *txn)
 {
     struct owner *owner = txn->owner;
-    assert(txn->phase == TXN_BLOCKED && !txn->awaited && !txn->unprepared_resources);
+    assert(txn->phase == TXN_BLOCKED && !txn->awaited && !txn->votes_due &&
+           !txn->unprepared_resources);
     if (owner->runtime->settings->ok_rule == OK_RULE_PAPER &&
         !MUTATED(owner->runtime->observer, IGNORE_BEFORE)) {
         forget_committed_fathers(&owner->member->decisions, &txn->before);
@@ -39,7 +40,7 @@ static void send_if_allowed(struct txn *txn)
 void ok_proceed(struct txn *txn)
 {
     assert(txn->phase == TXN_FINISHING);
-    if (txn->awaited || txn->unprepared_resources)
+    if (txn->awaited || txn->votes_due || txn->unprepared_resources)
         return;
     txn->phase = TXN_BLOCKED;
     txn->before = txn_list_unique(txn->before);
@@ -63,10 +64,24 @@ void ok_receive_ready(struct owner *owner, node_id from, const struct ready *rea
             memory_grow(before->ids, before->count, &txn->before_capacity, sizeof(txn_id));
         before->ids[before->count++] = ready->before.ids[i];
     }
-    if (ready->mode == FINISH_PREPARE)
+    if (ready->mode == FINISH_PREPARE) {
+        txn->votes_due += ready->forwards;
         ok_proceed(txn);
-    else if (!txn->awaited)
+        return;
+    }
+    read_round_join(txn);
+    if (!txn->awaited && !txn->unconfirmed)
         txn_succeed(txn, ready->mode == FINISH_ONE_PHASE);
+}
+
+void ok_receive_vote(struct owner *owner, txn_id id)
+{
+    struct txn *txn = txn_find(owner, id);
+    if (!txn)
+        return;
+    txn->votes_due--;
+    assert(txn->awaited || txn->votes_due >= 0);
+    ok_proceed(txn);
 }
 
 void ok_note_resource_prepared(struct txn *txn)

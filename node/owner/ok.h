@@ -10,6 +10,8 @@ struct txn;
 /* After the last [ready], the owner sends OK. If no decision is needed, it answers the client. */
 void ok_receive_ready(struct owner *owner, node_id from, const struct ready *ready);
 
+void ok_receive_vote(struct owner *owner, txn_id id);
+
 void ok_note_resource_prepared(struct txn *txn);
 
 /* For a FINISHING transaction that needs a decision: goes on to OK, if it awaits nothing more. */

@@ -31,6 +31,24 @@ static void on_left_out(void *context)
     wound_txns_across(owner, node_set_of(owner->runtime->self));
 }
 
+static void on_epoch_ended(void *owner)
+{
+    wound_txns_of_epoch(owner);
+}
+
+/* The failover that the reruns have paused for is over. */
+static void on_epoch_opened(void *context)
+{
+    struct owner *owner = context;
+    LIST_EACH(txn, &owner->parked, struct txn, in_queue)
+        txn->failover = (struct failover_wait){0};
+}
+
+static void on_renounced(void *owner)
+{
+    owner_start(owner);
+}
+
 static txn_id low_water(void *context)
 {
     const struct owner *owner = context;
@@ -47,6 +65,9 @@ void owner_init(struct owner *owner)
         .down = on_down,
         .link_broke = on_link_broke,
         .left_out = on_left_out,
+        .epoch_ended = on_epoch_ended,
+        .epoch_opened = on_epoch_opened,
+        .renounced = on_renounced,
         .own_low_water = low_water,
     };
     member_events_subscribe(&owner->member->events, subscriber);

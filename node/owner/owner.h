@@ -18,17 +18,22 @@
  *  1. Ids only rise, also across restarts. A rerun gets a new id, and keeps its age. (asserted in
  *     txn_give_id)
  *  2. The low-water mark is never above the id of a transaction that has not ended. (low_water)
- *  3. The owner sends OK only once every participant is ready and every resource is prepared. The
- *     OK lists all of Before that is not known to have committed. (asserted in send_if_allowed)
+ *  3. The owner sends OK only once every participant is ready, every copy has voted, and every
+ * resource is prepared. The OK lists all of Before that is not known to have committed. (asserted
+ * in send_if_allowed)
  *  4. A client hears of a commit across nodes only once that decision is stable. (asserted in
  *     txn_succeed)
  *  5. A client is told that a transaction had no effect only if that can never commit. Otherwise it
  *     is told UNKNOWN. (wound.c)
  *  6. An owner that gives up a transaction across nodes after its last statement kills it, so that
- *     no participant waits for ever. (roll_back_parts) */
+ *     no participant waits for ever. (roll_back_parts)
+ *  7. With copies, a transaction that has not sent OK fails when its epoch ends.
+ * (wound_txns_of_epoch) One that wrote nothing succeeds only after its read round. (asserted in
+ * txn_succeed) */
 #pragma once
 
 #include "node/member/member.h"
+#include "node/owner/read_round.h"
 #include "node/owner/resource_manager.h"
 
 struct owner {
@@ -49,6 +54,9 @@ struct owner {
      * with the member's OK set. */
     struct list parked;
     struct list blocked;
+    struct read_rounds read_rounds;
+
+    bool is_draining; /* the node is about to stop, so it sends no new transaction */
 };
 
 /* Set the first four fields and zero the rest before this call. It subscribes to the member. */

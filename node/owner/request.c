@@ -25,6 +25,7 @@ static void send_visit(struct txn *txn, node_id to, struct access_list accesses)
         .accesses = accesses,
         .options = txn->options,
         .writes = writes_for(txn, txn->writes, to),
+        .epoch = txn->epoch,
     };
     runtime_send(txn->owner->runtime, to, &(struct message){MESSAGE_VISIT, .visit = visit});
 }
@@ -48,26 +49,51 @@ static void join_resource(struct txn *txn)
     txn->listener(txn->context, &(struct txn_answer){.reply = reply});
 }
 
+/* Names the nodes for the request in hand. They may differ each time that it is tried. */
+static enum admission admit(struct txn *txn, struct refusal *refusal)
+{
+    struct owner *owner = txn->owner;
+    const struct member *member = owner->member;
+    access_assign_nodes(txn->accesses, member_ranges(member));
+    txn->route = txn->visited | access_route(txn->accesses);
+    if (!member_has_copies(member))
+        return admit_transaction(member, txn_parties(txn), txn_is_across(txn), refusal);
+
+    assert(!txn->epoch || txn->epoch == member_open_epoch(member));
+    txn->ranges |= access_ranges(txn->accesses);
+    if ((owner->is_draining && !txn->id) || !runtime_is_due(owner->runtime, txn->failover.until))
+        return ADMIT_LATER;
+    return admit_ranges(member, txn->ranges, access_writable_ranges(txn->accesses), refusal);
+}
+
+static void enter_epoch(struct txn *txn)
+{
+    const struct member *member = txn->owner->member;
+    txn->epoch = member_open_epoch(member);
+    txn->homes = ranges_homes(member_ranges(member), txn->ranges) & member_view(member)->members;
+}
+
 /* Sends the request in hand, parks it, or fails the transaction. */
 static void launch(struct txn *txn)
 {
     struct owner *owner = txn->owner;
-    bool across = txn_is_across(txn);
     struct refusal refusal;
-    enum admission admission = admit_transaction(owner->member, txn_parties(txn), across, &refusal);
+    enum admission admission = admit(txn, &refusal);
     txn->phase = TXN_PARKED; /* until it is admitted */
     if (admission == ADMIT_NEVER) {
         txn_fail(txn, refusal.cause, slice_of(refusal.text));
         return;
     }
     if (admission == ADMIT_LATER ||
-        !txn_schedule_admit(&txn->schedule, txn->accesses, across, &txn->options)) {
+        !txn_schedule_admit(&txn->schedule, txn->accesses, txn_is_spread(txn), &txn->options)) {
         list_append(&owner->parked, &txn->in_queue);
         return;
     }
 
     if (!txn->id)
         txn_give_id(txn);
+    if (member_has_copies(owner->member))
+        enter_epoch(txn);
     txn->awaited = access_route(txn->accesses);
     if (txn->joining) {
         join_resource(txn);
@@ -79,6 +105,8 @@ static void launch(struct txn *txn)
          * at any moment. Only [ready] or [failed] comes back. */
         txn->phase = TXN_FINISHING;
         send_visit(txn, node_set_first(txn->route), txn->accesses);
+        if (!txn->may_write)
+            read_round_join(txn);
     }
 }
 
@@ -92,8 +120,6 @@ static void take_accesses(struct txn *txn, struct access_list accesses)
 {
     assert(accesses.count > 0);
     txn->accesses = access_copy(accesses, &txn->arena);
-    access_assign_nodes(txn->accesses, member_ranges(txn->owner->member));
-    txn->route |= access_route(txn->accesses);
 }
 
 /* Planned transactions */
@@ -217,7 +243,7 @@ void request_commit(struct txn *txn, struct write_set writes)
         txn_succeed(txn, false);
         return;
     }
-    struct refusal refusal = admit_node_is_down(txn->owner->member, runtime->self);
+    struct refusal refusal = admit_node_is_lost(txn->owner->member, runtime->self);
     if (admit_transaction(txn->owner->member, txn_parties(txn), txn_is_across(txn), &refusal) !=
         ADMIT_NOW) {
         txn_fail(txn, refusal.cause, slice_of(refusal.text));
@@ -227,7 +253,7 @@ void request_commit(struct txn *txn, struct write_set writes)
     txn->phase = TXN_FINISHING;
     txn->awaited = txn->route;
     txn->may_write |= !write_set_is_empty(writes);
-    struct finish finish = {txn->id, finish_mode_of(txn->may_write, txn->route, false),
+    struct finish finish = {txn->id, finish_mode_of(txn->may_write, txn->route, txn->epoch),
                             txn_parties(txn),
                             .timestamp = txn_schedule_last_statement(&txn->schedule)};
     if (txn->resources.count) {
@@ -238,6 +264,8 @@ void request_commit(struct txn *txn, struct write_set writes)
         finish.writes = writes_for(txn, writes, participant);
         runtime_send(runtime, participant, &(struct message){MESSAGE_FINISH, .finish = finish});
     }
+    if (finish.mode == FINISH_READ)
+        read_round_join(txn);
 }
 
 void request_confirm(struct txn *txn)

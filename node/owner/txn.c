@@ -1,9 +1,15 @@
 #include "node/owner/txn.h"
 
 #include "common/deadlock/cost.h"
+#include "common/protocol/timing.h"
+#include "node/member/admit.h"
 #include "node/owner/owner.h"
 
 #define HALF_A_SEQUENCE (UINT64_C(1) << (TXN_SEQUENCE_BITS - 1))
+
+enum {
+    FIRST_PAUSE_FRACTION = 200 /* of `failure-timeout` */
+};
 
 /* No other transaction in the cluster has the same. */
 static uint64_t next_age(struct runtime *runtime)
@@ -61,7 +67,7 @@ struct txn *txn_find(const struct owner *owner, txn_id id)
 
 node_set txn_parties(const struct txn *txn)
 {
-    return txn->route | node_set_of(txn->owner->runtime->self);
+    return txn->route | txn->homes | node_set_of(txn->owner->runtime->self);
 }
 
 void txn_release_resources(struct txn *txn)
@@ -101,7 +107,7 @@ static void end(struct txn *txn, const struct txn_answer *answer)
 
 void txn_succeed(struct txn *txn, bool wrote)
 {
-    assert(!txn->awaited);
+    assert(!txn->awaited && !txn->unconfirmed);
     assert(!wrote || !txn_is_across(txn) || txn->phase == TXN_COMMITTED);
     txn_stats_count_success(txn, wrote);
     struct txn_answer answer = {.reply = txn->reply};
@@ -136,14 +142,38 @@ static void run_again(struct txn *txn)
     txn_schedule_add_restarts(&txn->schedule, 1);
     txn->options.cost = cost_raise(txn->options.cost, 1);
     txn->no_dirty_reads = true;
+    txn->epoch = txn->round = 0;
+    txn->homes = txn->unconfirmed = 0;
+    txn->votes_due = 0;
     txn->phase = TXN_PARKED;
     list_append(&txn->owner->parked, &txn->in_queue);
     runtime_review_soon(runtime);
 }
 
+/* False if it has waited long enough. */
+static bool wait_for_failover(struct txn *txn)
+{
+    const struct runtime *runtime = txn->owner->runtime;
+    micros timeout = runtime->settings->failure_timeout;
+    struct failover_wait *wait = &txn->failover;
+    if (wait->paused >= timing_stall_timeout(timeout))
+        return false;
+    observer_probe(runtime->observer, PROBE_FAILOVER_RERUN);
+    micros pause =
+        clock_earlier(wait->paused + timeout / FIRST_PAUSE_FRACTION, timing_heartbeat(timeout));
+    *wait = (struct failover_wait){wait->paused + pause, runtime->now.steady + pause};
+    return true;
+}
+
 void txn_fail(struct txn *txn, enum cause cause, struct slice why)
 {
     assert(txn->phase < TXN_COMMITTED);
+    const struct slice failover = SLICE(ADMIT_FAILOVER);
+    if (cause == CAUSE_RETRY && slice_starts_with(why, failover) && !txn_is_interactive(txn) &&
+        !wait_for_failover(txn)) {
+        cause = CAUSE_NODEDOWN;
+        why = slice_skip(why, failover.size);
+    }
     roll_back_parts(txn);
     txn_stats_count_failure(txn, cause, why);
     if (cause == CAUSE_UNKNOWN)

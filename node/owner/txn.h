@@ -19,6 +19,13 @@ enum txn_phase {
     TXN_ENDED,
 };
 
+/* A planned transaction that has lost a node runs again after a pause, which doubles. A new epoch
+ * ends the pause. If none comes, the transaction fails after all. */
+struct failover_wait {
+    micros paused; /* in all */
+    micros until;
+};
+
 struct txn {
     struct owner *owner;
     txn_id id; /* 0 until it first leaves this node */
@@ -44,6 +51,15 @@ struct txn {
     node_set visited; /* interactive: those that have a part */
     node_set awaited; /* those that have yet to answer the request in hand */
     bool may_write;
+
+    /* In a cluster with copies. */
+    uint64_t epoch;    /* the one that it lives in, from when it is first sent; or 0 */
+    range_set ranges;  /* that it has used */
+    node_set homes;    /* the members that keep those */
+    int64_t votes_due; /* below 0 while votes are ahead of the [ready]s that announce them */
+    uint64_t round;    /* its read round, or 0 */
+    node_set unconfirmed;
+    struct failover_wait failover;
 
     /* From the participants' [ready]s. */
     struct txn_list before;
@@ -75,10 +91,16 @@ static inline bool txn_is_interactive(const struct txn *txn)
     return txn->program.size == 0;
 }
 
+/* Whether it does its work in several places. */
+static inline bool txn_is_spread(const struct txn *txn)
+{
+    return node_set_count(txn->route) > 1 || txn->resources.count || txn->joining;
+}
+
 /* Whether only the coordinator could commit its writes. */
 static inline bool txn_is_across(const struct txn *txn)
 {
-    return node_set_count(txn->route) > 1 || txn->resources.count || txn->joining;
+    return txn->epoch || txn_is_spread(txn);
 }
 
 static inline bool txn_has_reached_last_statement(const struct txn *txn)
@@ -86,7 +108,7 @@ static inline bool txn_has_reached_last_statement(const struct txn *txn)
     return txn->phase >= TXN_FINISHING;
 }
 
-/* The owner and the participants: its entries in the owner's In-Out arrays. */
+/* The owner, the participants and their copies: its entries in the owner's In-Out arrays. */
 node_set txn_parties(const struct txn *txn);
 
 void txn_release_resources(struct txn *txn);

@@ -39,8 +39,13 @@ static void commit_one(struct part *part, struct list *freed)
     struct participant *participant = part->participant;
     assert(part->vertex.fathers.count == 0);
     scheduler_commit(&part->sched_txn);
-    if (part->flushall)
+    /* A FLUSHALL has a part here for each primary. The first empties all ranges. */
+    if (part->flushall && participant->last_flushall != part->txn) {
+        participant->last_flushall = part->txn;
         store_flushall(participant->store);
+    }
+    if (part->forwarded)
+        participant->forwarded_versions -= part->version_count;
     for (size_t i = 0; i < part->version_count; i++)
         commit_version(participant, part->versions[i]);
     if (part_has_writes(part)) {
@@ -69,17 +74,24 @@ void apply_outcome_commit_if_free(struct part *part)
         commit_with_descendants(part);
 }
 
-static void undo_writes(struct part *part)
+static void drop_versions(struct part *part)
 {
     struct participant *participant = part->participant;
+    if (part->forwarded)
+        participant->forwarded_versions -= part->version_count;
     for (size_t i = 0; i < part->version_count; i++) {
         if (MUTATED(participant->runtime->observer, ABORT_KEEPS_ENTRIES))
             announce_commit(participant, part->versions[i]);
         store_rollback(participant->store, part->versions[i]);
     }
-    if (part_has_writes(part))
-        observer_outcome(participant->runtime->observer, part->txn, false);
     part->version_count = 0;
+}
+
+static void undo_writes(struct part *part)
+{
+    if (part_has_writes(part))
+        observer_outcome(part->participant->runtime->observer, part->txn, false);
+    drop_versions(part);
 }
 
 static void undo(struct part *part)
@@ -133,17 +145,31 @@ void apply_outcome_take_back(struct part *part)
     undo_writes(part);
 }
 
-void apply_outcome(struct participant *participant, struct decision decision)
+void apply_outcome_forget_all(struct participant *participant)
 {
-    struct part *part = part_find(participant, decision.txn);
-    if (!part)
-        return;
+    LIST_EACH(part, &participant->logged, struct part, in_logged) {
+        drop_versions(part);
+        part_free(part);
+    }
+}
+
+static void apply_to(struct part *part, struct decision decision)
+{
     if (decision.commit) {
         assert(part_is_prepared(part));
         commit_with_descendants(part);
     } else {
         undo_with_descendants(part);
     }
+}
+
+void apply_outcome(struct participant *participant, struct decision decision)
+{
+    struct part *part = part_find(participant, decision.txn);
+    if (part)
+        apply_to(part, decision);
+    while ((part = part_find_forwarded(participant, decision.txn)))
+        apply_to(part, decision);
 }
 
 void apply_outcome_give_up(struct part *part, enum cause cause, const char *why)

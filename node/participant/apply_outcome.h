@@ -7,6 +7,9 @@
 /* An abort rolls back the part and its descendants, youngest first, and kills each descendant. */
 void apply_outcome(struct participant *participant, struct decision decision);
 
+/* Drops every logged part, with no outcome. The node must rebuild all that it has. */
+void apply_outcome_forget_all(struct participant *participant);
+
 /* Commits a part that needs no decision, if it is flushed and has no father left. */
 void apply_outcome_commit_if_free(struct part *part);
 

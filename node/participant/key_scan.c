@@ -31,8 +31,26 @@ static bool is_held_up(struct part *part, const struct access *access, struct sl
 struct page {
     struct part *part;
     const struct access *access;
-    uint64_t left;
+    uint64_t left;         /* of the keys in the access's range */
+    uint64_t foreign_left; /* of those in the node's other ranges */
 };
+
+enum next_step {
+    NEXT_LOOK,
+    NEXT_SKIP,
+    NEXT_STOP, /* the next page starts at this key */
+};
+
+static enum next_step count_key(struct page *page, struct slice key)
+{
+    struct part *part = page->part;
+    bool is_foreign =
+        part->epoch && store_range_of(part->participant->store, key) != page->access->range;
+    if ((is_foreign ? page->foreign_left-- : page->left--) > 0)
+        return is_foreign ? NEXT_SKIP : NEXT_LOOK;
+    buffer_append_slice(&part->key_scan.next_key, key);
+    return NEXT_STOP;
+}
 
 static bool add_if_matching(void *context, struct slice key, struct read_result result)
 {
@@ -40,10 +58,9 @@ static bool add_if_matching(void *context, struct slice key, struct read_result 
     struct key_scan *key_scan = &page->part->key_scan;
     if (key.data[0] != SPACE_DATA || has_found_too_much(key_scan))
         return false;
-    if (page->left-- == 0) {
-        buffer_append_slice(&key_scan->next_key, key);
-        return false;
-    }
+    enum next_step step = count_key(page, key);
+    if (step != NEXT_LOOK)
+        return step == NEXT_SKIP;
     if (glob_match(page->access->key, slice_skip(key, 1))) {
         if (is_held_up(page->part, page->access, key, result))
             return false;
@@ -67,10 +84,9 @@ static bool add_if_in_range(void *context, struct slice key, struct read_result 
         key_scan->taken >= page->access->pairs.limit + page->access->pairs.extra ||
         has_found_too_much(key_scan))
         return false;
-    if (page->left-- == 0) {
-        buffer_append_slice(&key_scan->next_key, key);
-        return false;
-    }
+    enum next_step step = count_key(page, key);
+    if (step != NEXT_LOOK)
+        return step == NEXT_SKIP;
     if (is_held_up(part, page->access, key, result))
         return false;
     part_build_on(part, result.writer);
@@ -92,9 +108,9 @@ static void read_page(struct part *part, const struct access *access, uint64_t c
         buffer_append(&first, &(char){SPACE_DATA}, 1);
         buffer_append_slice(&first, access->kind == ACCESS_RANGE ? access->key : SLICE(""));
     }
-    scheduler_walk(&part->sched_txn, buffer_slice(&first),
+    scheduler_walk(&part->sched_txn, access->range, buffer_slice(&first),
                    access->kind == ACCESS_RANGE ? add_if_in_range : add_if_matching,
-                   &(struct page){part, access, count});
+                   &(struct page){part, access, count, KEYS_IN_A_TURN});
     buffer_free(&first);
 }
 

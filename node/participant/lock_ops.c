@@ -2,10 +2,14 @@
 
 #include "node/participant/participant.h"
 
-static struct slice list_locks(struct scheduler *scheduler, struct arena *arena)
+/* A node has one lock table for all its ranges, and lists that for the first. */
+static struct slice list_locks(const struct participant *participant, range_id range,
+                               struct arena *arena)
 {
     struct buffer encoded = {0};
-    struct waits waits = scheduler_list(scheduler, arena);
+    struct waits waits = {0};
+    if (range == range_set_first(holdings_served(participant->member)))
+        waits = scheduler_list(participant->scheduler, arena);
     codec_write(&encoded, waits_fields, &waits);
     struct slice list = arena_copy_slice(arena, buffer_slice(&encoded));
     buffer_free(&encoded);
@@ -28,7 +32,7 @@ void lock_ops_answer(struct part *part, struct access *access)
         scheduler_roll_back(&part->sched_txn, access->first_visit);
         break;
     case ACCESS_LOCKS:
-        access->answer.locks = list_locks(participant->scheduler, &part->visit_arena);
+        access->answer.locks = list_locks(participant, access->range, &part->visit_arena);
         break;
     default:
         break;

@@ -2,19 +2,35 @@
 
 #include "node/participant/participant.h"
 
-struct part *part_create(struct participant *participant, txn_id txn)
+static struct map *map_of(struct part *part)
+{
+    return part->forwarded ? &part->participant->forwarded : &part->participant->by_txn;
+}
+
+struct part *part_create(struct participant *participant, txn_id txn, bool forwarded)
 {
     struct part *part = memory_alloc(sizeof *part);
-    *part = (struct part){txn, participant, .in_out = node_set_of(txn_id_owner(txn))};
-    map_insert(&participant->by_txn, &part->by_txn, hash_number(txn));
+    *part = (struct part){txn, participant, .forwarded = forwarded,
+                          .in_out = node_set_of(txn_id_owner(txn))};
+    map_insert(map_of(part), &part->by_txn, hash_number(txn));
     list_append(&participant->all, &part->in_all);
     return part;
 }
 
+static struct part *find_in(const struct map *map, txn_id txn)
+{
+    struct map_link *link = map_find(map, hash_number(txn));
+    return link ? CONTAINER_OF(link, struct part, by_txn) : NULL;
+}
+
 struct part *part_find(const struct participant *participant, txn_id txn)
 {
-    struct map_link *link = map_find(&participant->by_txn, hash_number(txn));
-    return link ? CONTAINER_OF(link, struct part, by_txn) : NULL;
+    return find_in(&participant->by_txn, txn);
+}
+
+struct part *part_find_forwarded(const struct participant *participant, txn_id txn)
+{
+    return participant->forwarded.count ? find_in(&participant->forwarded, txn) : NULL;
 }
 
 void part_begin_lock_wait(struct part *part)
@@ -49,7 +65,7 @@ void part_free(struct part *part)
         participant->flushall = NULL;
 
     graph_remove(&part->vertex);
-    map_remove(&participant->by_txn, &part->by_txn);
+    map_remove(map_of(part), &part->by_txn);
     list_remove(&part->in_all);
     list_remove(&part->in_logged);
     list_remove(&part->in_pinning);

@@ -36,7 +36,9 @@ struct part {
     txn_id txn;
     struct participant *participant;
     enum stage stage;
-    bool replayed; /* it comes from the log of an earlier start */
+    bool replayed;  /* it comes from the log of an earlier start */
+    bool forwarded; /* by the primary of its ranges; see forward.h */
+    uint64_t epoch; /* as in its visits */
     struct dep_vertex vertex;
     struct sched_txn sched_txn;
     struct arena arena;
@@ -68,6 +70,7 @@ struct part {
     struct slice reply; /* for the client, if this node ran the program */
     bool owes_answer;   /* [ready] or [failed], to its owner */
     log_index needs_durable;
+    node_set copies; /* to which this node has forwarded it */
 
     /* Its share of Before, and the stable mark at which those transactions were undecided. */
     struct txn_list before;
@@ -85,8 +88,11 @@ struct part {
 };
 
 /* The caller must then begin its `sched_txn`. */
-struct part *part_create(struct participant *participant, txn_id txn);
+struct part *part_create(struct participant *participant, txn_id txn, bool forwarded);
+
+/* This node's own part of the transaction; and any one of its forwarded parts. */
 struct part *part_find(const struct participant *participant, txn_id txn);
+struct part *part_find_forwarded(const struct participant *participant, txn_id txn);
 
 /* Takes it out of everything. Its versions must have been committed or rolled back. */
 void part_free(struct part *part);

@@ -2,6 +2,7 @@
 
 #include "common/protocol/timing.h"
 #include "node/participant/apply_outcome.h"
+#include "node/participant/forward.h"
 #include "node/participant/prepare.h"
 #include "node/participant/wound.h"
 
@@ -23,6 +24,26 @@ static void on_link_broke(void *participant, node_id peer)
 static void on_left_out(void *participant)
 {
     wound_after_leaving_view(participant);
+}
+
+static void on_epoch_ended(void *participant)
+{
+    wound_after_epoch(participant);
+}
+
+static void on_epoch_began(void *context)
+{
+    struct participant *participant = context;
+    assert(participant->logged.count == 0);
+    participant->kept =
+        ranges_kept_by(member_ranges(participant->member), participant->runtime->self);
+    memset(participant->joiners, 0, sizeof participant->joiners);
+    scheduler_begin_epoch(participant->scheduler);
+}
+
+static void on_renounced(void *participant)
+{
+    apply_outcome_forget_all(participant);
 }
 
 static void on_low_water_heard(void *participant)
@@ -60,6 +81,9 @@ void participant_init(struct participant *participant)
         .down = on_down,
         .link_broke = on_link_broke,
         .left_out = on_left_out,
+        .epoch_ended = on_epoch_ended,
+        .epoch_began = on_epoch_began,
+        .renounced = on_renounced,
         .low_water_heard = on_low_water_heard,
         .oldest_pin = oldest_pin,
     };
@@ -71,8 +95,9 @@ void participant_free(struct participant *participant)
     LIST_EACH(part, &participant->all, struct part, in_all)
         part_free(part);
     map_free(&participant->by_txn);
+    map_free(&participant->forwarded);
     cursors_free(&participant->cursors);
-    watches_free(&participant->watches);
+    watches_forget_all(&participant->watches);
 }
 
 void participant_save(const struct participant *participant, struct buffer *state)
@@ -105,4 +130,5 @@ void participant_review(struct participant *participant)
         wound_while_cut_off(participant);
     if (wal_hangs(participant->wal))
         wound_while_disk_hangs(participant);
+    forward_review(participant);
 }

@@ -27,7 +27,9 @@
  *     prepared part with writes ends by a stable decision, or by the rollback of an ancestor.
  *     (asserted in apply_outcome_roll_back)
  *  6. No part is prepared after [down] for one of its nodes, since nothing would wound it.
- *     (may_prepare; and wound_after_down, which ends the active parts that migrate) */
+ *     (may_prepare; and wound_after_down, which ends the active parts that migrate)
+ *  7. With copies, an active part belongs to the open epoch, and no prepared part outlasts the
+ *     beginning of the next. (visit_receive, wound_after_epoch; asserted in on_epoch_began) */
 #pragma once
 
 #include "node/member/member.h"
@@ -52,17 +54,25 @@ struct participant {
 
     /* The parts. */
     struct map by_txn;
+    struct map forwarded;
+    size_t forwarded_versions; /* the undecided writes of those */
     struct list all;
     struct list logged;    /* those with a record, in log order */
     size_t in_doubt;       /* how many of those await the coordinator */
     struct list pinning;   /* those with a Before that the coordinator may look up, oldest first */
     struct part *flushall; /* an undecided FLUSHALL, which nothing may build on; or NULL */
+    txn_id last_flushall;  /* that has committed */
+
+    /* For the epoch that has last begun. */
+    range_set kept;               /* the ranges of which this node is a home */
+    node_set joiners[MAX_RANGES]; /* the homes that vote, although they are not yet in sync */
 
     /* A part is in at most one of these queues. */
     struct list runnable;
     struct list parked;   /* tried again in every turn */
     struct list scanning; /* goes on in the next turn */
     struct list flushing; /* in the order of `needs_durable` */
+    struct list unvoted;  /* forwarded and flushed, but waiting for a checkpoint */
 };
 
 /* Set the first seven fields and zero the rest before this call. It subscribes to the member. */

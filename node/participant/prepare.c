@@ -1,6 +1,7 @@
 #include "node/participant/prepare.h"
 
 #include "node/participant/apply_outcome.h"
+#include "node/participant/forward.h"
 #include "node/participant/participant.h"
 
 void prepare_install_writes(struct part *part, struct write_set writes)
@@ -30,10 +31,12 @@ static void install(struct part *part, const struct finish *finish)
 
     part->flushall = writes.flushall;
     if (writes.flushall) {
-        participant->flushall = part;
+        participant->flushall = part->forwarded ? participant->flushall : part;
         watches_touch_present(&participant->watches);
     }
     prepare_install_writes(part, writes);
+    if (part->forwarded)
+        participant->forwarded_versions += part->version_count;
 }
 
 static void note_logged(struct part *part)
@@ -97,7 +100,8 @@ struct record prepare_record(const struct part *part, struct arena *arena)
     LIST_EACH(arc, &part->vertex.fathers, struct arc, among_fathers)
         fathers.ids[fathers.count++] = part_of(arc->father)->txn;
     struct finish finish = {part->txn, (uint8_t)part->mode, part->in_out, .writes = writes};
-    struct record record = {RECORD_PART, .part = {finish, .fathers = fathers}};
+    struct record record = {RECORD_PART,
+                            .part = {finish, .fathers = fathers, .forwarded = part->forwarded}};
     scheduler_add_to_record(&part->sched_txn, part->versions, &record);
     return record;
 }
@@ -107,11 +111,16 @@ void prepare_send_ready(struct part *part)
     struct participant *participant = part->participant;
     if (!part->owes_answer)
         return;
+    if (part->forwarded) {
+        forward_vote(part);
+        return;
+    }
     assert(part->stage == STAGE_FLUSHED ||
            MUTATED(participant->runtime->observer, OK_BEFORE_FLUSH));
     part->owes_answer = false;
     struct ready ready = {.txn = part->txn, .mode = (uint8_t)part->mode, .reply = part->reply};
     ready.timestamp = scheduler_timestamp(&part->sched_txn);
+    ready.forwards = node_set_count(part->copies);
     if (part->mode == FINISH_PREPARE)
         ready.before = part->before;
     runtime_send(participant->runtime, txn_id_owner(part->txn),
@@ -139,6 +148,8 @@ static void log_part(struct part *part)
         part->needs_durable = part->mode == FINISH_PREPARE
                                   ? wal_append_deferred(participant->wal, &record)
                                   : wal_append(participant->wal, &record);
+        if (part->epoch)
+            forward_send(part, &record.part);
     }
     arena_free(&part->visit_arena);
 
@@ -147,7 +158,9 @@ static void log_part(struct part *part)
         return;
     }
     list_append(&participant->flushing, &part->in_queue);
-    if (part->mode == FINISH_PREPARE && MUTATED(participant->runtime->observer, OK_BEFORE_FLUSH))
+    const struct observer *observer = participant->runtime->observer;
+    if (part->forwarded ? MUTATED(observer, VOTE_BEFORE_FLUSH)
+                        : part->mode == FINISH_PREPARE && MUTATED(observer, OK_BEFORE_FLUSH))
         prepare_send_ready(part);
 }
 
@@ -232,12 +245,12 @@ void prepare_note_durable(struct participant *participant)
     }
 }
 
-void prepare_replay(struct participant *participant, const struct part_record *record)
+static struct part *part_of_record(struct participant *participant,
+                                   const struct part_record *record)
 {
     /* A father that is no longer in the graph has committed: an abort would have taken the child
      * before it could be logged. */
-    struct part *part = part_create(participant, record->finish.txn);
-    part->replayed = true;
+    struct part *part = part_create(participant, record->finish.txn, record->forwarded);
     for (size_t i = 0; i < record->fathers.count; i++) {
         struct part *father = part_find(participant, record->fathers.ids[i]);
         if (father)
@@ -246,6 +259,21 @@ void prepare_replay(struct participant *participant, const struct part_record *r
     scheduler_begin_replay(participant->scheduler, &part->sched_txn, part, &part->arena, record);
     install(part, &record->finish);
     scheduler_end_replay(&part->sched_txn, part->versions, record);
+    return part;
+}
+
+void prepare_forwarded(struct participant *participant, const struct part_record *record)
+{
+    assert(record->forwarded && record->finish.mode == FINISH_PREPARE && !record->fathers.count);
+    struct part *part = part_of_record(participant, record);
+    part->owes_answer = true;
+    log_part(part);
+}
+
+void prepare_replay(struct participant *participant, const struct part_record *record)
+{
+    struct part *part = part_of_record(participant, record);
+    part->replayed = true;
     note_logged(part);
     if (part->mode == FINISH_ONE_PHASE)
         gather_before(part);

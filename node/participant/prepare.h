@@ -14,10 +14,13 @@ void prepare_receive_finish(struct participant *participant, const struct finish
 /* The same at the node that ran the program. May free `part`. The writes are copied. */
 void prepare_part(struct part *part, const struct finish *finish);
 
+/* Installs and logs a forwarded part. The writes are copied. */
+void prepare_forwarded(struct participant *participant, const struct part_record *record);
+
 /* More of the log is durable. */
 void prepare_note_durable(struct participant *participant);
 
-/* Sends [ready], unless the owner has had its answer. */
+/* Sends [ready], or the [vote] of a forwarded part, unless the owner has had its answer. */
 void prepare_send_ready(struct part *part);
 
 /* The record that would bring back a logged part. Its lists live in `arena`. */

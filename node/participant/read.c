@@ -30,7 +30,8 @@ static bool must_wait(struct part *part, const struct access *access, bool servi
         return !serving && participant->in_doubt;
     case ACCESS_COUNT:
     case ACCESS_FLUSHALL:
-        return store_undecided_count(participant->store) > part->version_count;
+        return store_undecided_count(participant->store) >
+               part->version_count + participant->forwarded_versions;
     default:
         return handler->must_wait && handler->must_wait(handler->context, part, access);
     }

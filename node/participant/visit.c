@@ -9,13 +9,6 @@
 
 /* Arriving */
 
-/* The abort of a transaction can get here before its visit (section 3.1). */
-static bool has_ended(const struct member *member, txn_id txn)
-{
-    return txn < member->low_water[txn_id_owner(txn)] ||
-           decisions_is_stable(&member->decisions, decisions_find(&member->decisions, txn));
-}
-
 /* Only one node runs the program, so a transaction defers accesses on only one. One that makes no
  * dirty reads needs its keys to itself, or there might always be an undecided write on them. */
 static bool may_defer(const struct visit *visit, node_id self, node_set route)
@@ -35,9 +28,10 @@ static struct part *create_part(struct participant *participant, const struct vi
 {
     node_set route = access_route(visit->accesses);
     bool planned = visit->program.size > 0;
-    struct part *part = part_create(participant, visit->txn);
+    struct part *part = part_create(participant, visit->txn, false);
+    part->epoch = visit->epoch;
     part->in_out |= route;
-    part->migrating = planned && node_set_count(route) > 1;
+    part->migrating = planned && (node_set_count(route) > 1 || visit->epoch);
     struct sched_txn_options options = {
         .txn = visit->txn,
         .part = part,
@@ -54,8 +48,15 @@ static struct part *create_part(struct participant *participant, const struct vi
 void visit_receive(struct participant *participant, const struct visit *visit)
 {
     const struct observer *observer = participant->runtime->observer;
+    if (member_has_copies(participant->member)
+            ? !member_hear_epoch(participant->member, visit->epoch)
+            : visit->epoch) {
+        part_send_failed(participant, visit->txn, CAUSE_RETRY, ADMIT_VIEW_CHANGED);
+        return;
+    }
+    /* The abort of a transaction can get here before its visit (section 3.1). */
     struct part *part = part_find(participant, visit->txn);
-    if (!part && (visit->returning || has_ended(participant->member, visit->txn))) {
+    if (!part && (visit->returning || member_knows_ended(participant->member, visit->txn))) {
         TRACE(observer, "%s has ended", txn_id_name(visit->txn).text);
         observer_probe(observer, PROBE_LATE_VISIT);
         part_send_failed(participant, visit->txn, CAUSE_RETRY, "the transaction was rolled back");
@@ -123,7 +124,7 @@ static void run_program(struct part *part)
 
     struct finish finish = {
         .txn = part->txn,
-        .mode = finish_mode_of(!write_set_is_empty(result.writes), route, part->visit.epoch),
+        .mode = finish_mode_of(!write_set_is_empty(result.writes), route, part->epoch),
         .parties = part->in_out,
         .timestamp = scheduler_next_timestamp(part->participant->scheduler),
     };
@@ -185,7 +186,7 @@ static enum admission admit_writer(const struct part *part, struct refusal *refu
     struct checkpoints *checkpoints = participant->checkpoints;
     node_id self = participant->runtime->self;
     if (checkpoint_is_behind(checkpoints)) {
-        checkpoints->holds_others |= part->in_out != node_set_of(self);
+        checkpoints->holds_others |= part->epoch || part->in_out != node_set_of(self);
         if (!checkpoint_hangs(checkpoints))
             return ADMIT_LATER;
         *refusal = admit_checkpoint_hangs(self);
@@ -202,10 +203,14 @@ static bool admit(struct part *part, struct access_list here)
 {
     const struct member *member = part->participant->member;
     struct refusal refusal;
-    enum admission admission = admit_transaction(member, part->in_out, part->migrating, &refusal);
+    range_set written = access_writable_ranges(here);
+    node_set parties = part->in_out;
+    if (part->epoch)
+        parties |= ranges_homes(member_ranges(member), written) & member_view(member)->members;
+    enum admission admission = admit_transaction(member, parties, part->migrating, &refusal);
     if (admission == ADMIT_NOW && !member_has_joined(member))
         admission = admit_when_serving(member, &refusal);
-    else if (admission == ADMIT_NOW && access_writable_ranges(here))
+    else if (admission == ADMIT_NOW && written)
         admission = admit_writer(part, &refusal);
     return park_or_fail(part, admission, &refusal);
 }

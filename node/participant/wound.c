@@ -20,10 +20,10 @@ static void give_up_active_parts(struct participant *participant, node_set lost,
     list_move_all(&unseen, &participant->all);
     for (struct part *part; (part = next_part(participant, &unseen));) {
         node_set hit = part->in_out & lost;
-        if (hit && part_is_active(part) && (part->migrating || !only_migrating))
-            apply_outcome_give_up(
-                part, CAUSE_NODEDOWN,
-                admit_node_is_down(participant->member, node_set_first(hit)).text);
+        if (hit && part_is_active(part) && (part->migrating || !only_migrating)) {
+            struct refusal refusal = admit_node_is_lost(participant->member, node_set_first(hit));
+            apply_outcome_give_up(part, refusal.cause, refusal.text);
+        }
     }
 }
 
@@ -40,6 +40,20 @@ void wound_after_down(struct participant *participant, node_set down, struct buf
 void wound_after_broken_link(struct participant *participant, node_id peer)
 {
     give_up_active_parts(participant, node_set_of(peer), false);
+    LIST_EACH(part, &participant->logged, struct part, in_logged) {
+        if (node_set_has(part->copies, peer))
+            kill_ok_sets_add_kill(participant->member, part->txn);
+    }
+}
+
+void wound_after_epoch(struct participant *participant)
+{
+    struct list unseen = {0};
+    list_move_all(&unseen, &participant->all);
+    for (struct part *part; (part = next_part(participant, &unseen));) {
+        if (part_is_active(part))
+            apply_outcome_give_up(part, CAUSE_RETRY, ADMIT_VIEW_CHANGED);
+    }
 }
 
 void wound_after_leaving_view(struct participant *participant)

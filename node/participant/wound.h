@@ -12,8 +12,11 @@ struct participant;
 void wound_after_down(struct participant *participant, node_set down, struct buffer *wounds);
 
 /* Messages may have been lost, so each active part that involves `peer` gives up. A prepared one
- * waits for its owner's kill, or for [down]. */
+ * waits for its owner's kill, or for [down]; but one that was forwarded to `peer` is killed. */
 void wound_after_broken_link(struct participant *participant, node_id peer);
+
+/* With copies: the epoch has ended, so each active part gives up. */
+void wound_after_epoch(struct participant *participant);
 
 /* The members wound everything that involves this node, and it will not hear their aborts. */
 void wound_after_leaving_view(struct participant *participant);

@@ -36,6 +36,11 @@ micros scheduler_tick(struct scheduler *scheduler)
     return clock_earlier(due, tso_tick(&scheduler->tso, scheduler->watermark.needed_from));
 }
 
+void scheduler_begin_epoch(struct scheduler *scheduler)
+{
+    version_chain_reset(&scheduler->tso.version_chains);
+}
+
 /* One transaction */
 
 void scheduler_begin(struct scheduler *scheduler, struct sched_txn *txn,
@@ -104,10 +109,11 @@ struct read_result scheduler_read(struct sched_txn *txn, const struct access *ac
     return txn->tso ? tso_read(txn->tso, access) : store_read(txn->scheduler->store, access->key);
 }
 
-void scheduler_walk(struct sched_txn *txn, struct slice first, store_visitor *visit, void *context)
+void scheduler_walk(struct sched_txn *txn, range_id range, struct slice first, store_visitor *visit,
+                    void *context)
 {
     if (txn->tso)
-        tso_walk(txn->tso, first, visit, context);
+        tso_walk(txn->tso, range, first, visit, context);
     else
         store_walk(txn->scheduler->store, first, visit, context);
 }
@@ -193,16 +199,22 @@ void scheduler_add_to_record(const struct sched_txn *txn, struct version *const 
         tso_add_to_record(txn->tso, versions, record);
 }
 
+bool scheduler_can_order(struct scheduler *scheduler, uint64_t timestamp)
+{
+    hlc_hear(&scheduler->runtime->clock, timestamp);
+    return !timestamp || timestamp > scheduler->tso.version_chains.forgotten_write;
+}
+
 /* A record with a timestamp does not say which of the two schedulers gave it, so the replay keeps
  * old versions: if the part stays in doubt, a younger write may commit over it, and a reader
- * between the two then needs the part's version. */
+ * between the two then needs the part's version. Nothing reads a forwarded part. */
 void scheduler_begin_replay(struct scheduler *scheduler, struct sched_txn *txn, struct part *part,
                             struct arena *arena, const struct part_record *record)
 {
     *txn = (struct sched_txn){scheduler, .options = {record->finish.txn, part, .arena = arena}};
     if (!record->finish.timestamp)
         return;
-    txn->options.kind = SCHEDULER_MULTIVERSION;
+    txn->options.kind = record->forwarded ? SCHEDULER_TIMESTAMP : SCHEDULER_MULTIVERSION;
     add_tso_part(txn, false);
     txn->tso->tso_txn.timestamp = (struct timestamp){record->finish.timestamp, record->finish.txn};
 }

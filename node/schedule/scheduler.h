@@ -38,6 +38,10 @@ void scheduler_destroy(struct scheduler *scheduler);
 /* Called in every turn. Returns the steady time at which it next has something to do. */
 micros scheduler_tick(struct scheduler *scheduler);
 
+/* With copies, the transactions of a new epoch come after all earlier ones, whatever their
+ * timestamps. None may have a request or an undecided write here. */
+void scheduler_begin_epoch(struct scheduler *scheduler);
+
 /* One transaction */
 
 struct sched_txn_options {
@@ -55,7 +59,7 @@ struct sched_txn_options {
 struct sched_txn {
     struct scheduler *scheduler;
     struct sched_txn_options options;
-    struct locking_txn *locks; /* NULL if it was replayed from the log */
+    struct locking_txn *locks; /* NULL if it was replayed or forwarded */
     struct tso_part *tso;      /* NULL unless timestamps order it */
 };
 
@@ -74,9 +78,11 @@ bool scheduler_has_deferred(const struct sched_txn *txn);
 bool scheduler_order(struct sched_txn *txn, struct access_list accesses,
                      const struct visit_options *options);
 
-/* As store_read and store_walk, but they give the versions that this transaction is to see. */
+/* As store_read and store_walk, but they give the versions that this transaction is to see. The
+ * visitor must ignore the keys that are not in `range`. */
 struct read_result scheduler_read(struct sched_txn *txn, const struct access *access);
-void scheduler_walk(struct sched_txn *txn, struct slice first, store_visitor *visit, void *context);
+void scheduler_walk(struct sched_txn *txn, range_id range, struct slice first, store_visitor *visit,
+                    void *context);
 
 /* Whether what it has just read stands. If not, the `victim` hook has been called. */
 bool scheduler_confirm(struct sched_txn *txn);
@@ -123,8 +129,11 @@ void scheduler_end(struct sched_txn *txn);
 void scheduler_add_to_record(const struct sched_txn *txn, struct version *const *versions,
                              struct record *record);
 
-/* In place of scheduler_begin, for a part that is read back from the log. The second follows the
- * record's writes. */
+/* Whether a forwarded part with this timestamp, or 0, can still be put in its place. */
+bool scheduler_can_order(struct scheduler *scheduler, uint64_t timestamp);
+
+/* In place of scheduler_begin, for a part that is read back from the log or forwarded. The second
+ * follows the record's writes. */
 void scheduler_begin_replay(struct scheduler *scheduler, struct sched_txn *txn, struct part *part,
                             struct arena *arena, const struct part_record *record);
 void scheduler_end_replay(struct sched_txn *txn, struct version *const *versions,

@@ -20,6 +20,7 @@ struct read_result read_view_read(struct read_view *read_view, struct slice key)
 
 struct walk {
     struct read_view *read_view;
+    range_id range;
     const struct row *row; /* the next version chain to visit */
     store_visitor *visit;
     void *context;
@@ -39,7 +40,8 @@ static void walk_row(struct walk *walk)
                               .newest_only = walk->read_view->newest_only};
     struct read_result result = read_version_chain(&trial, walk->row->chain);
     walk->stopped = !walk->visit(walk->context, walk->row->key, result);
-    if (trial.too_late && !walk->stopped) {
+    if (trial.too_late && !walk->stopped &&
+        store_range_of(trial.version_chains->store, walk->row->key) == walk->range) {
         *walk->read_view = trial;
         walk->stopped = true;
     }
@@ -58,11 +60,11 @@ static bool walk_up_to(void *context, struct slice key, struct read_result resul
     return !walk->stopped;
 }
 
-void read_view_walk(struct read_view *read_view, struct slice first, store_visitor *visit,
-                    void *context)
+void read_view_walk(struct read_view *read_view, range_id range, struct slice first,
+                    store_visitor *visit, void *context)
 {
-    struct walk walk = {read_view, memtable_seek(&read_view->version_chains->table, first), visit,
-                        context, false};
+    struct walk walk = {read_view, range,   memtable_seek(&read_view->version_chains->table, first),
+                        visit,     context, false};
     store_walk(read_view->version_chains->store, first, walk_up_to, &walk);
     while (has_row(&walk))
         walk_row(&walk);

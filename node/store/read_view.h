@@ -16,7 +16,7 @@ struct read_view {
     struct slice_text late_key;
 };
 
-/* As store_read and store_walk. */
+/* As store_read and store_walk. The visitor must ignore the keys that are not in `range`. */
 struct read_result read_view_read(struct read_view *read_view, struct slice key);
-void read_view_walk(struct read_view *read_view, struct slice first, store_visitor *visit,
-                    void *context);
+void read_view_walk(struct read_view *read_view, range_id range, struct slice first,
+                    store_visitor *visit, void *context);

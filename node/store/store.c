@@ -173,10 +173,12 @@ struct part *store_oldest_writer(const struct store *store, struct slice key)
 }
 
 struct walk {
+    const struct store *store;
     struct row *row; /* the next row of the memtable to visit */
     store_visitor *visit;
     void *context;
     bool stopped;
+    bool met_hidden_key; /* of the checkpoint store, which FLUSHALL has deleted since */
 };
 
 static void walk_row(struct walk *walk)
@@ -191,6 +193,9 @@ static void walk_row(struct walk *walk)
 static bool walk_up_to(void *context, struct slice key, struct slice value)
 {
     struct walk *walk = context;
+    walk->met_hidden_key = is_hidden_by_flushall(walk->store, key);
+    if (walk->met_hidden_key)
+        return false;
     while (!walk->stopped && walk->row && slice_compare(walk->row->key, key) < 0)
         walk_row(walk);
     if (walk->stopped)
@@ -204,12 +209,11 @@ static bool walk_up_to(void *context, struct slice key, struct slice value)
 
 void store_walk(struct store *store, struct slice first, store_visitor *visit, void *context)
 {
-    _Static_assert(SPACE_DATA < SPACE_TOKEN, "after FLUSHALL a walk skips from data to tokens");
-    const char tokens = SPACE_TOKEN;
-    struct walk walk = {memtable_seek(&store->memtable, first), visit, context, false};
-    struct slice first_checkpointed =
-        is_hidden_by_flushall(store, first) ? (struct slice){&tokens, 1} : first;
-    store->checkpoint_store->walk(store->checkpoint_store, first_checkpointed, walk_up_to, &walk);
+    struct checkpoint_store *below = store->checkpoint_store;
+    struct walk walk = {store, memtable_seek(&store->memtable, first), visit, .context = context};
+    below->walk(below, first, walk_up_to, &walk);
+    if (walk.met_hidden_key)
+        below->walk(below, (struct slice){&(char){SPACE_DATA + 1}, 1}, walk_up_to, &walk);
     while (!walk.stopped && walk.row)
         walk_row(&walk);
 }

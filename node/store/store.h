@@ -61,6 +61,9 @@ struct read_result store_read_version(const struct version *version);
 /* The writer of the key's oldest undecided version, or NULL. */
 struct part *store_oldest_writer(const struct store *store, struct slice key);
 
+/* Comes before every stored key. */
+#define STORE_FIRST_KEY SLICE("\0")
+
 /* Called for each key from `first` on, in order. That includes an absent key whose deletion is
  * undecided. Returns whether to go on. */
 typedef bool store_visitor(void *context, struct slice key, struct read_result result);

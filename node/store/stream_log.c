@@ -122,6 +122,35 @@ static void delete_key(struct stream_logs *stream_logs, struct slice key)
     store_put(stream_logs->store, &(struct write){.deleted = true, .key = key});
 }
 
+void stream_log_put_bounds(struct stream_logs *stream_logs, const struct write *write)
+{
+    struct slice key = slice_skip(write->key, 1);
+    struct slice bytes = write->value;
+    struct stream_log theirs = {.start = stream_format_take_number(&bytes)};
+    theirs.end = stream_format_take_number(&bytes);
+    struct stream_log own = read_bounds(stream_logs, key);
+    if (own.start < own.end && own.start < theirs.start)
+        theirs.start = own.start;
+
+    /* The other copy's log has been deleted, and has perhaps begun again. */
+    for (; own.end > theirs.end; own.end--) {
+        struct slice entry = entry_key(stream_logs, key, own.end - 1);
+        if (!store_read(stream_logs->store, entry).present)
+            break;
+        delete_key(stream_logs, entry);
+    }
+    if (write->deleted)
+        delete_key(stream_logs, write->key);
+    else
+        write_bounds(stream_logs, key, &theirs);
+}
+
+static bool is_incomplete(const struct stream_logs *stream_logs, struct slice stored)
+{
+    return stream_logs->incomplete &&
+           range_set_has(stream_logs->incomplete, store_range_of(stream_logs->store, stored));
+}
+
 /* Collects one stream log's garbage. False if the credit ran out first. An empty stream log is
  * deleted unless a sink reads it, since the sink's position would be wrong if its numbers started
  * again. */
@@ -148,7 +177,8 @@ void stream_log_collect_garbage(struct stream_logs *stream_logs,
     while (stream_logs->credit && find_next(stream_logs)) {
         stream_logs->credit--;
         struct slice key = slice_skip(buffer_slice(&stream_logs->gc_position), 1);
-        if (collect_one(stream_logs, key, retain_from(context, key)))
+        if (is_incomplete(stream_logs, buffer_slice(&stream_logs->gc_position)) ||
+            collect_one(stream_logs, key, retain_from(context, key)))
             buffer_append(&stream_logs->gc_position, "", 1); /* the least key after this one */
     }
     stream_logs->credit = 0;

@@ -25,7 +25,8 @@ struct stream_log {
 /* Set `store` and zero the rest. */
 struct stream_logs {
     struct store *store;
-    size_t credit; /* how many steps garbage collection may take */
+    range_set incomplete; /* the ranges that a catch-up is changing, which must not be read */
+    size_t credit;        /* how many steps garbage collection may take */
     struct buffer gc_position;
     struct buffer scratch;
 };
@@ -41,6 +42,10 @@ uint64_t stream_log_seek(struct stream_logs *stream_logs, struct slice key,
 
 /* Appends a list of entries. The caller must next commit the head that was written with them. */
 void stream_log_append(struct stream_logs *stream_logs, struct slice key, struct slice entries);
+
+/* For a catch-up: stores or deletes the bounds that another copy has under the stored key of
+ * `write`. Garbage that only this copy still has stays within them, and is collected as usual. */
+void stream_log_put_bounds(struct stream_logs *stream_logs, const struct write *write);
 
 /* The number of the first entry of `key` that must be kept for a sink, or UINT64_MAX if no sink
  * reads the key. */

@@ -64,6 +64,8 @@ static struct version_chain *pin(struct version_chains *version_chains, struct s
 static void forget(struct version_chains *version_chains, struct version_chain *chain)
 {
     struct row *row = chain->row;
+    if (version_chains->forgotten_write < chain->current->written.time)
+        version_chains->forgotten_write = chain->current->written.time;
     if (version_chain_is_prefix(chain)) {
         version_chains->prefixes--;
         version_chains->prefixes_by_length[version_chain_name(chain).size]--;
@@ -75,6 +77,14 @@ static void forget(struct version_chains *version_chains, struct version_chain *
     free(chain);
     row->chain = NULL;
     memtable_tidy(&version_chains->table, row);
+}
+
+void version_chain_reset(struct version_chains *version_chains)
+{
+    assert(version_chains->idle.count == version_chains->table.by_key.count);
+    LIST_EACH(chain, &version_chains->idle, struct version_chain, in_idle)
+        forget(version_chains, chain);
+    version_chains->min_timestamp = version_chains->forgotten_write = 0;
 }
 
 void version_chain_free_all(struct version_chains *version_chains)

@@ -82,6 +82,7 @@ struct version_chains {
     struct memtable table;
 
     uint64_t min_timestamp;
+    uint64_t forgotten_write; /* the latest timestamp of a write whose chain has been collected */
     size_t bytes;
     size_t old_versions;
     struct list idle;       /* unpinned chains, the longest unused first */
@@ -91,6 +92,10 @@ struct version_chains {
     size_t *prefixes_by_length; /* how many prefix chains there are of each length */
     struct buffer scratch;
 };
+
+/* Forgets every timestamp, as if all that is committed had been written at time 0. No chain may be
+ * pinned. */
+void version_chain_reset(struct version_chains *version_chains);
 
 void version_chain_free_all(struct version_chains *version_chains);
 

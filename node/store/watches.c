@@ -63,9 +63,9 @@ void watches_touch_present(struct watches *watches)
     }
 }
 
-void watches_free(struct watches *watches)
+void watches_forget_all(struct watches *watches)
 {
     LIST_EACH(watch, &watches->by_age, struct watch, by_age)
-        free(watch);
+        drop(watches, watch);
     map_free(&watches->by_key);
 }

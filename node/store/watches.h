@@ -30,4 +30,5 @@ void watches_touch(struct watches *watches, struct slice key);
 /* For FLUSHALL, which counts as a write only to the keys that were present. */
 void watches_touch_present(struct watches *watches);
 
-void watches_free(struct watches *watches);
+/* Also frees its memory. */
+void watches_forget_all(struct watches *watches);

@@ -58,6 +58,12 @@ void checkpoint_note_written(struct checkpoints *checkpoints)
     checkpoints->ended = checkpoints->runtime->now.wall;
 }
 
+bool checkpoint_has_room(const struct checkpoints *checkpoints)
+{
+    return checkpoints->stage == CHECKPOINT_NONE ||
+           backlog(checkpoints) < checkpoints->runtime->settings->checkpoint_bytes / 4;
+}
+
 bool checkpoint_is_behind(const struct checkpoints *checkpoints)
 {
     return checkpoints->stage != CHECKPOINT_NONE &&

@@ -45,6 +45,9 @@ void checkpoint_advance(struct checkpoints *checkpoints);
 
 void checkpoint_note_written(struct checkpoints *checkpoints);
 
+/* Whether work that can wait may add to the log. */
+bool checkpoint_has_room(const struct checkpoints *checkpoints);
+
 /* Whether the log has run so far ahead of a slow checkpoint that new writers must wait. */
 bool checkpoint_is_behind(const struct checkpoints *checkpoints);
 

@@ -93,20 +93,29 @@ bool wal_lacks(const struct wal *wal, struct log_position position)
     return position.start && !may_be_forgotten;
 }
 
-void wal_start(struct wal *wal, bool may_be_lost)
+static void begin_start(struct wal *wal, uint64_t lowest_incarnation)
 {
-    const struct runtime *runtime = wal->runtime;
-    wal->incarnation = wal->reserved + 1;
-    /* A lost log took its count of incarnations with it. The clock is ahead of any such count. */
-    if (may_be_lost && wal->incarnation < runtime->now.wall / MINUTE)
-        wal->incarnation = runtime->now.wall / MINUTE;
-    if (!wal->directory)
-        wal->directory = hash_number(runtime->entropy) | 1;
-
-    uint64_t start = wal->incarnation << 32 | (hash_number(~runtime->entropy) & UINT32_MAX);
+    wal->incarnation = lowest_incarnation > wal->reserved ? lowest_incarnation : wal->reserved + 1;
+    uint64_t start = wal->incarnation << 32 | (hash_number(~wal->runtime->entropy) & UINT32_MAX);
     add_start(wal, (struct log_position){.start = start});
     wal_reserve(wal, wal->incarnation);
     wal->start_index = wal->awaited = wal->appended;
+}
+
+void wal_start(struct wal *wal, bool may_be_lost)
+{
+    const struct runtime *runtime = wal->runtime;
+    if (!wal->directory)
+        wal->directory = hash_number(runtime->entropy) | 1;
+    /* A lost log took its count of incarnations with it. The clock is ahead of any such count. */
+    begin_start(wal, may_be_lost ? runtime->now.wall / MINUTE : 0);
+}
+
+void wal_change_directory(struct wal *wal, uint64_t incarnation)
+{
+    wal_append_lazy(wal);
+    wal->directory = hash_number(wal->runtime->entropy + wal->directory) | 1;
+    begin_start(wal, incarnation);
 }
 
 void wal_reserve(struct wal *wal, uint64_t incarnation)

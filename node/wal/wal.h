@@ -21,7 +21,7 @@
 struct wal {
     struct runtime *runtime;
 
-    uint64_t directory;   /* a random id, drawn when the log was empty */
+    uint64_t directory;   /* a random id, drawn when the log was empty or was renounced */
     uint64_t incarnation; /* of this start */
     uint64_t reserved;    /* the highest incarnation in the log */
     log_index start_index;
@@ -67,6 +67,9 @@ void wal_save(const struct wal *wal, struct buffer *state);
 
 /* Begins a new incarnation. `may_be_lost` says that this log may replace one that was lost. */
 void wal_start(struct wal *wal, bool may_be_lost);
+
+/* Begins another start, under a new directory id and with at least this incarnation. */
+void wal_change_directory(struct wal *wal, uint64_t incarnation);
 
 /* Whether the new incarnation is durable. */
 static inline bool wal_has_started(const struct wal *wal)

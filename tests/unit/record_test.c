@@ -12,7 +12,7 @@ static struct write writes[] = {
 };
 
 static struct log_position starts[] = {{1, 2, 0}};
-static struct node_position positions[] = {{2, {3, 4, 5}}};
+static struct node_position positions[] = {{2, {3, 4, 5}, 0}};
 static struct ok oks[] = {{7, 5, {fathers, 2}, TEXT("a,")}, {.txn = 8, .parties = 1}};
 
 /* One of each type. Not const: encoding stores each list's address back. */

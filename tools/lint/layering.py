@@ -27,7 +27,7 @@ NODE_LAYERS = [
     {"monitor"},
     {"client"},
     {"backup"},
-    {"sink", "stream", "xa"},
+    {"copy", "sink", "stream", "xa"},
     {"owner", "participant"},
     {"member"},
     {"schedule"},

@@ -76,10 +76,11 @@ struct read_result tso_read(struct tso_part *part, const struct access *access)
                                : store_read(part->tso->store, access->key);
 }
 
-void tso_walk(struct tso_part *part, struct slice first, store_visitor *visit, void *context)
+void tso_walk(struct tso_part *part, range_id range, struct slice first, store_visitor *visit,
+              void *context)
 {
     if (has_read_view(part))
-        read_view_walk(&part->read_view, first, visit, context);
+        read_view_walk(&part->read_view, range, first, visit, context);
     else
         store_walk(part->tso->store, first, visit, context);
 }

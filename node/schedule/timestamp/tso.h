@@ -55,7 +55,8 @@ void tso_ask(struct tso_part *part, struct access_list accesses,
 bool tso_try(struct tso_part *part);
 
 struct read_result tso_read(struct tso_part *part, const struct access *access);
-void tso_walk(struct tso_part *part, struct slice first, store_visitor *visit, void *context);
+void tso_walk(struct tso_part *part, range_id range, struct slice first, store_visitor *visit,
+              void *context);
 bool tso_confirm(struct tso_part *part);
 bool tso_may_write(const struct tso_part *part, struct slice stored_key);
 void tso_roll_back(struct tso_part *part, uint64_t number);
