@@ -91,8 +91,13 @@ static bool goes_first(struct member *member, node_set sick)
     }
     node_id first = usual_among(member, best);
     node_id usual = usual_among(member, candidates);
-    bool usual_stays_behind =
-        has_lasted(member, &proposal->usual_behind_at, first != usual, failure_timeout(member) / 2);
+
+    /* A node that comes and goes evens out the counts now and then. If that began the wait anew,
+     * the usual candidate would propose just in those moments, and never drop that node. */
+    node_set usual_wants = usual == self ? proposal->wanted : heartbeat_of(member, usual)->wanted;
+    bool usual_is_behind = first != usual || (proposal->wanted & ~usual_wants);
+    bool usual_stays_behind = has_lasted(member, &proposal->usual_behind_at, usual_is_behind,
+                                         failure_timeout(member) / 2);
     return first == self && (first == usual || usual_stays_behind);
 }
 

@@ -28,7 +28,7 @@ struct proposal {
 
     /* When each condition began, or 0 while it does not hold. */
     micros broken_at;
-    micros usual_behind_at; /* the usual candidate is not the one that goes first */
+    micros usual_behind_at; /* the usual candidate does not go first, or lacks a wanted node */
     micros outnumbered_at;  /* it is on the smaller side of a split */
     micros reassign_due_at; /* only the placement needs a new view */
 };
