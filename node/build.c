@@ -70,7 +70,7 @@ static void build_features(struct node *node, const struct node_options *options
     stream_access_init(&node->stream_access);
 
     node->sinks =
-        (struct sinks){runtime, &node->wal, &node->member, .stream_logs = &node->stream_logs};
+        (struct sinks){runtime, &node->member, &node->owner, .stream_logs = &node->stream_logs};
     sinks_init(&node->sinks, &node->participant);
 
     node->xa = (struct xa){runtime, &node->member, .owner = &node->owner};
@@ -142,9 +142,9 @@ void node_destroy(struct node *node)
 {
     clients_destroy(node->clients);
     backups_free(&node->backups);
+    sinks_free(&node->sinks);
     owner_free(&node->owner);
     xa_free(&node->xa);
-    sinks_free(&node->sinks);
     stream_waiter_free_all(&node->stream_waiters);
     copies_free(&node->copies);
     participant_free(&node->participant);

@@ -4,6 +4,7 @@
  * rest. */
 
 #include "node/participant/prepare.h"
+#include "node/sink/old_sinks.h"
 #include "node/state.h"
 
 /* The member comes early, because its first record says which features the others may use. The
@@ -16,7 +17,6 @@ void recovery_save(void *node, struct buffer *state)
     store_save_key_counts(self->store, state);
     token_expiry_save(&self->token_expiry, state);
     scheduler_save(self->scheduler, state);
-    sinks_save(&self->sinks, state);
     participant_save(&self->participant, state);
 }
 
@@ -59,7 +59,7 @@ static void replay(struct node *node, const struct record *record)
         prepare_replay(&node->participant, &record->part);
         break;
     case RECORD_SINK:
-        sinks_replay(&node->sinks, &record->sink);
+        old_sinks_replay(&node->stream_logs, &record->sink);
         break;
     case RECORD_CAUGHT_UP:
         catch_up_apply(&node->copies, record->caught_up);
@@ -96,7 +96,6 @@ void node_start(struct node *node, struct instant now)
     wal_start(&node->wal, node->member.overrides.accept_data_loss);
     token_expiry_start(&node->token_expiry);
     owner_start(&node->owner);
-    sinks_start(&node->sinks);
     member_start(&node->member);
     participant_start(&node->participant);
     checkpoint_advance(&node->checkpoints);

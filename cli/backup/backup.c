@@ -129,7 +129,7 @@ const struct subcommand backup_command = {
     .summary = "Write one consistent copy of a running cluster",
     .description =
         "Writes one consistent copy of a running cluster: its keys, streams, ONCE tokens and\n"
-        "the positions of its sinks. Every node must be up, and transactions go on meanwhile.\n"
+        "the positions of its sinks. Every key must be served. Transactions go on meanwhile.\n"
         "FILE gets its name only when it is whole and on the disk.\n"
         "The password, if the cluster has one, comes from TROTH_PASSWORD.",
     .run = run,

@@ -36,11 +36,36 @@ static void add_stream(struct buffer *out, struct slice value)
     buffer_printf(out, "%s", fields.size ? " ..." : "");
 }
 
+/* node/sink/sink_state.h has the layout. */
+static void add_sink(struct buffer *out, struct slice key, const struct write *write)
+{
+    struct slice name = {key.data, strnlen(key.data, key.size)};
+    struct slice stream = slice_skip(key, name.size + (name.size < key.size));
+    buffer_printf(out, "; %ssink %s of %s", write->deleted ? "delete " : "", slice_quote(name).text,
+                  slice_quote(stream).text);
+    struct slice value = write->value;
+    if (stream_format_take_number(&value))
+        buffer_printf(out, ", position %" PRIu64, stream_format_take_number(&value));
+    else if (!write->deleted)
+        buffer_printf(out, ", restored");
+}
+
+static const char *noun_of(int space)
+{
+    if (space == SPACE_STREAM_GONE)
+        return "stream log";
+    return space == SPACE_TOKEN ? "token" : "restored sink";
+}
+
 static void add_write(struct buffer *out, const struct write *write)
 {
     int space = write->key.size ? write->key.data[0] : 0;
     struct slice name = slice_skip(write->key, write->key.size > 0);
-    if (space == SPACE_RESTORE && name.size == 0) {
+    if (space == SPACE_SINK) {
+        add_sink(out, name, write);
+        return;
+    }
+    if (space == SPACE_RESTORE || (space == SPACE_OLD_RESTORE && name.size == 0)) {
         buffer_printf(out, "; %s a restore", write->deleted ? "end" : "begin");
         return;
     }
@@ -48,8 +73,7 @@ static void add_write(struct buffer *out, const struct write *write)
     if (space == SPACE_DATA)
         buffer_printf(out, "; %s", write->deleted ? "delete" : verb);
     else
-        buffer_printf(out, "; %s%s", write->deleted ? "delete " : "",
-                      space == SPACE_TOKEN ? "token" : "restored sink");
+        buffer_printf(out, "; %s%s", write->deleted ? "delete " : "", noun_of(space));
     add_bytes(out, name);
     if (space != SPACE_DATA || write->deleted)
         return;

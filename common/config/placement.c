@@ -72,20 +72,17 @@ range_id placement_locate(const struct settings *settings, struct slice key)
                : (range_id)(placement_slot(key) * settings->node_count / PLACEMENT_SLOTS);
 }
 
-static range_id locate_sink(const struct settings *settings, struct slice name)
-{
-    for (size_t i = 0; i < settings->sink_count; i++) {
-        if (slice_equal(name, slice_of(settings->sinks[i].name)))
-            return placement_locate(settings, settings->sinks[i].stream);
-    }
-    return MAX_RANGES;
-}
-
 range_id placement_locate_stored(const struct settings *settings, struct slice stored_key)
 {
     struct slice name = slice_skip(stored_key, 1);
-    if (stored_key.data[0] == SPACE_RESTORE)
-        return locate_sink(settings, name);
+    if (stored_key.data[0] == SPACE_OLD_RESTORE)
+        return MAX_RANGES;
+    if (stored_key.data[0] == SPACE_RESTORE) {
+        assert(name.size == 1);
+        return (range_id)name.data[0];
+    }
+    if (stored_key.data[0] == SPACE_SINK)
+        name = slice_skip(name, strnlen(name.data, name.size) + 1);
     if (stored_key.data[0] == SPACE_ENTRY) {
         assert(name.size >= STREAM_NUMBER_BYTES);
         name.size -= STREAM_NUMBER_BYTES;

@@ -19,8 +19,8 @@ scheduler_set placement_schedulers(const struct settings *settings, struct slice
 
 range_id placement_locate(const struct settings *settings, struct slice key);
 
-/* The same for a stored key (common/protocol/access.h). A restore's flag is in no range, and gets
- * MAX_RANGES. */
+/* The same for a stored key (common/protocol/access.h). One in SPACE_OLD_RESTORE, which a
+ * cluster with copies never has, is in no range and gets MAX_RANGES. */
 range_id placement_locate_stored(const struct settings *settings, struct slice stored_key);
 
 /* The ranges that may hold a key that starts with `prefix`. */

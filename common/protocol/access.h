@@ -8,11 +8,14 @@
 
 /* A stored key is one of these bytes, followed by a name within that space. */
 enum space {
-    SPACE_ENTRY = 'e',      /* the entries of streams: see node/store/stream_log.h */
-    SPACE_DATA = 'k',       /* users' keys */
-    SPACE_STREAM_LOG = 'l', /* which entries of each stream are stored */
-    SPACE_RESTORE = 'r',    /* see node/backup/restore_participant.h */
-    SPACE_TOKEN = 't',      /* the tokens of ONCE */
+    SPACE_ENTRY = 'e',       /* the entries of streams: see node/store/stream_log.h */
+    SPACE_RESTORE = 'f',     /* see node/store/restore_flag.h */
+    SPACE_STREAM_GONE = 'g', /* only ever deleted: see stream_log_deletion */
+    SPACE_DATA = 'k',        /* users' keys */
+    SPACE_STREAM_LOG = 'l',  /* which entries of each stream are stored */
+    SPACE_OLD_RESTORE = 'r', /* only from troth 0.1.0: see node/sink/old_sinks.h */
+    SPACE_SINK = 's',        /* see node/sink/sink_state.h */
+    SPACE_TOKEN = 't',       /* the tokens of ONCE */
 };
 
 /* What is asked. The quoted word says what the access has in its field `key`. */
@@ -33,6 +36,7 @@ enum access_kind {
     ACCESS_LOCKS,     /* list the node's lock holders and waiters */
     ACCESS_ENTRIES,   /* list a "struct stream_span" of a stream that the transaction has locked */
     ACCESS_RESTORE,   /* give the state of a restore, and stored keys from a "first" one on */
+    ACCESS_NOTHING,   /* only make the range's primary a participant */
     ACCESS_KINDS,
 };
 

@@ -261,7 +261,7 @@ struct stream_wait {
 /* See node/backup/backup_cut.h. */
 enum backup_step {
     /* From the owner. */
-    BACKUP_HOLD,
+    BACKUP_HOLD, /* for the ranges in `number` */
     BACKUP_READ, /* about `number` bytes */
     BACKUP_RELEASE,
 

@@ -151,6 +151,9 @@ struct observer {
     /* A node committed or rolled back writes of `txn`. Replaying the log repeats these. */
     void (*outcome)(void *context, txn_id txn, bool committed);
 
+    /* No client has asked for `txn`, so its owner's statistics leave it out. */
+    void (*uncounted)(void *context, txn_id txn);
+
     enum mutant mutant;
 };
 
@@ -172,6 +175,12 @@ static inline void observer_probe(const struct observer *observer, enum probe pr
 {
     if (observer->probe)
         observer->probe(observer->context, probe);
+}
+
+static inline void observer_uncounted(const struct observer *observer, txn_id txn)
+{
+    if (observer->uncounted)
+        observer->uncounted(observer->context, txn);
 }
 
 static inline void observer_outcome(const struct observer *observer, txn_id txn, bool committed)

@@ -18,7 +18,7 @@ enum record_type {
     RECORD_KEY_COUNT, /* only in a checkpoint */
     RECORD_TIMESTAMPED_PART,
     RECORD_CEILING, /* timestamps up to here may have been read at */
-    RECORD_SINK,
+    RECORD_SINK,    /* only from troth 0.1.0 */
     RECORD_DONE,
     RECORD_PROPOSED_EPOCH, /* under `peers`: this node may have proposed a view of this epoch */
 
@@ -83,7 +83,7 @@ struct restored_key_range {
     uint64_t until; /* the position after the last of them */
 };
 
-/* See struct sink. */
+/* See struct sink_state. */
 struct sink_record {
     struct slice name;
     struct slice stream;

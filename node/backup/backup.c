@@ -5,7 +5,7 @@
 #include "node/member/admit.h"
 
 enum backup_phase {
-    PHASE_HOLDING, /* awaits HELD from every node */
+    PHASE_HOLDING, /* awaits HELD from every primary */
     PHASE_MARKING, /* awaits PINNED */
     PHASE_IDLE,
     PHASE_READING,
@@ -81,9 +81,15 @@ struct backup *backup_begin(struct backups *backups, txn_listener *listener, voi
     *backup = (struct backup){backups, listener, .context = context};
     list_append(&backups->owned, &backup->link);
 
-    node_set all = node_set_all(backups->runtime->settings->node_count);
+    const struct ranges *ranges = member_ranges(backups->member);
+    node_set all = 0;
+    range_set every_range = range_set_all(backups->runtime->settings->node_count);
+    RANGE_SET_EACH(range, every_range)
+        all |= node_set_of(ranges_primary(ranges, range));
     struct refusal refusal;
-    enum admission admission = admit_transaction(backups->member, all, true, &refusal);
+    enum admission admission = member_has_copies(backups->member)
+                                   ? admit_ranges(backups->member, every_range, 0, &refusal)
+                                   : admit_transaction(backups->member, all, true, &refusal);
     if (admission == ADMIT_NEVER) {
         fail(backup, CAUSE_NODEDOWN, slice_of(refusal.text));
     } else if (admission == ADMIT_LATER) {
@@ -92,7 +98,8 @@ struct backup *backup_begin(struct backups *backups, txn_listener *listener, voi
         /* The marker needs no listener, since each node reports its outcome as PINNED or FAILED. */
         backup->txn = request_begin_marker(backups->owner, &backup->marker);
         backup->awaited = backup->unread = all;
-        send_step(backup, all, BACKUP_HOLD, 0);
+        NODE_SET_EACH(primary, all)
+            send_step(backup, node_set_of(primary), BACKUP_HOLD, ranges_led_by(ranges, primary));
     }
     return backup;
 }
@@ -205,7 +212,10 @@ void backup_review(struct backups *backups)
 void backup_note_lost_peer(struct backups *backups, node_id peer)
 {
     LIST_EACH(backup, &backups->owned, struct backup, link) {
+        bool another_may_serve =
+            backup->phase <= PHASE_MARKING && member_has_copies(backups->member);
         if (node_set_has(backup->unread, peer))
-            fail(backup, CAUSE_NODEDOWN, slice_of(admit_node_is_down(backups->member, peer).text));
+            fail(backup, another_may_serve ? CAUSE_RETRY : CAUSE_NODEDOWN,
+                 slice_of(admit_node_is_down(backups->member, peer).text));
     }
 }

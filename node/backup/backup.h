@@ -1,5 +1,5 @@
-/* The owner's side of a backup: it has every node hold back new writers, commits the marker, and
- * then fetches each node's snapshot, page by page (node/backup/backup_cut.h). */
+/* The owner's side of a backup: it has every primary hold back new writers, commits the marker, and
+ * then fetches each one's snapshot, page by page (node/backup/backup_cut.h). */
 #pragma once
 
 #include "node/owner/request.h"
@@ -10,7 +10,7 @@ struct backups;
 /* Each of these two requests gets one answer, perhaps before it returns, as txn_listener describes.
  * After a failure every later request gets the same one. */
 
-/* Success means that every node has pinned its snapshot. */
+/* Success means that every primary has pinned its snapshot. */
 struct backup *backup_begin(struct backups *backups, txn_listener *listener, void *context);
 
 /* The reply holds whole items, up to about `bytes` in all. After the last, it is `refused`. */

@@ -4,10 +4,13 @@
 
 #include "node/backup/backups.h"
 #include "node/backup/export.h"
+#include "node/backup/restore_participant.h"
+#include "node/member/holdings.h"
 
 struct backup_cut {
     txn_id marker;
-    uint64_t epoch;        /* in which it began to hold */
+    uint64_t epoch; /* in which it began to hold */
+    range_set ranges;
     struct export *export; /* once it is pinned */
     struct list_link link;
 };
@@ -49,25 +52,28 @@ static void pin(struct backups *backups, struct backup_cut *cut)
 {
     TRACE(backups->runtime->observer, "pins a snapshot for %s", txn_id_name(cut->marker).text);
     if (!cut->export)
-        cut->export = export_create(backups);
+        cut->export = export_create(backups, cut->ranges);
     list_move(&backups->pinned, &cut->link);
     answer(backups, (struct backup_message){cut->marker, BACKUP_PINNED,
                                             .number = export_key_count(cut->export)});
 }
 
-static void hold(struct backups *backups, txn_id marker)
+static void hold(struct backups *backups, txn_id marker, range_set ranges)
 {
     if (member_state(backups->member) != NODE_UP) {
         refuse(backups, marker, CAUSE_RETRY, "is not up");
+    } else if (ranges & ~holdings_served(backups->member)) {
+        refuse(backups, marker, CAUSE_RETRY, "saw the view change");
     } else if (backups->holding.count + backups->pinned.count >= BACKUP_CUT_MAX) {
         _Static_assert(BACKUP_CUT_MAX == 4, "the message names it");
         refuse(backups, marker, CAUSE_LIMIT, "has 4 backups under way, which is the most");
     } else {
         struct backup_cut *cut = memory_alloc(sizeof *cut);
-        *cut = (struct backup_cut){marker, .epoch = member_view(backups->member)->epoch};
+        *cut = (struct backup_cut){marker, .epoch = member_view(backups->member)->epoch,
+                                   .ranges = ranges};
         list_append(&backups->holding, &cut->link);
         if (MUTATED(backups->runtime->observer, CUT_WITHOUT_MARKER))
-            cut->export = export_create(backups);
+            cut->export = export_create(backups, cut->ranges);
         answer(backups, (struct backup_message){marker, .step = BACKUP_HELD});
     }
 }
@@ -91,7 +97,7 @@ static void send_page(struct backups *backups, txn_id marker, uint64_t bytes)
 void backup_cut_receive(struct backups *backups, const struct backup_message *message)
 {
     if (message->step == BACKUP_HOLD) {
-        hold(backups, message->marker);
+        hold(backups, message->marker, message->number);
     } else if (message->step == BACKUP_READ) {
         send_page(backups, message->marker, message->number);
     } else {
@@ -121,7 +127,7 @@ void backup_cut_note_decision(struct backups *backups, struct decision decision)
         return;
     if (!decision.commit || has_left_its_view(backups, cut)) {
         give_up(backups, cut);
-    } else if (backups->restoring) {
+    } else if (restore_participant_flagged(backups) & cut->ranges) {
         refuse(backups, cut->marker, CAUSE_LOADING, "is in the middle of a restore");
         drop(cut);
     } else {

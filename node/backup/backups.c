@@ -15,6 +15,11 @@ static void on_view_changed(void *backups)
     backup_cut_note_view_change(backups);
 }
 
+static void on_epoch_began(void *backups)
+{
+    restore_participant_note_epoch(backups);
+}
+
 static void on_link_broke(void *backups, node_id peer)
 {
     backup_cut_note_lost_peer(backups, peer);
@@ -33,6 +38,7 @@ void backups_init(struct backups *backups)
         .context = backups,
         .decided = on_decided,
         .view_changed = on_view_changed,
+        .epoch_began = on_epoch_began,
         .link_broke = on_link_broke,
     };
     member_events_subscribe(&backups->member->events, subscriber);

@@ -27,7 +27,9 @@ struct backups {
     struct list holding;
     struct list pinned;
 
-    bool restoring; /* the flag of a restore is committed here */
+    /* For restore_participant_flagged. */
+    range_set flags_read;
+    range_set flagged;
 };
 
 /* Set the first eight fields and zero the rest before this call, which comes before the replay. It

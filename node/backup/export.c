@@ -11,8 +11,9 @@ struct export
     struct stream_logs stream_logs; /* their store is over `frozen` */
     const struct token_expiry *token_expiry;
     micros run_time; /* when `frozen` was made */
+    range_set ranges;
     uint64_t key_count;
-    struct sink *sinks;
+    struct sink *sinks; /* those in `ranges`, with their states */
     size_t sink_count;
 
     /* First come the deleted streams that sinks still need: a string may now have such a stream's
@@ -29,7 +30,7 @@ struct export
     size_t work_left;
 };
 
-struct export *export_create(struct backups *backups)
+struct export *export_create(struct backups *backups, range_set ranges)
 {
     struct export *export = memory_zeroed(sizeof *export);
     frozen_store_init(&export->frozen, backups->store, backups->checkpoint_store);
@@ -37,11 +38,17 @@ struct export *export_create(struct backups *backups)
                                              backups->runtime->settings);
     export->token_expiry = backups->token_expiry;
     export->run_time = run_time_now(backups->token_expiry->run_time);
-    export->key_count = store_key_count(
-        backups->store, ranges_led_by(member_ranges(backups->member), backups->runtime->self));
-    export->sink_count = backups->sinks->count;
-    export->sinks = arena_copy(&export->frozen.arena, backups->sinks->items,
-                               export->sink_count * sizeof *export->sinks);
+    export->ranges = ranges;
+    export->key_count = store_key_count(backups->store, ranges);
+    const struct sinks *sinks = backups->sinks;
+    export->sinks = arena_alloc(&export->frozen.arena, sinks->count * sizeof *export->sinks);
+    for (size_t i = 0; i < sinks->count; i++) {
+        struct sink sink = sinks->items[i];
+        if (!range_set_has(ranges, sink.range))
+            continue;
+        sink.state = sink_state_read(&export->stream_logs, sink.key);
+        export->sinks[export->sink_count++] = sink;
+    }
     buffer_append(&export->next_key, &(char){SPACE_DATA}, 1);
     return export;
 }
@@ -83,8 +90,8 @@ static void begin_stream(struct export *export, struct slice key, bool exists)
     struct stream_log stream_log = stream_log_read(&export->stream_logs, key);
     uint64_t first = stream_log.live;
     for (size_t i = 0; i < export->sink_count; i++) {
-        if (is_sink_of(&export->sinks[i], key) && export->sinks[i].position < first)
-            first = export->sinks[i].position;
+        if (is_sink_of(&export->sinks[i], key) && export->sinks[i].state.position < first)
+            first = export->sinks[i].state.position;
     }
     if (!exists && first == stream_log.end)
         return;
@@ -93,9 +100,12 @@ static void begin_stream(struct export *export, struct slice key, bool exists)
                                  stream_log.end - stream_log.live};
     emit(export, &(struct item){ITEM_STREAM, .stream = stream});
     for (size_t i = 0; i < export->sink_count; i++) {
-        if (is_sink_of(&export->sinks[i], key))
-            emit(export,
-                 &(struct item){ITEM_SINK, .sink = sinks_item(&export->sinks[i], stream_log.end)});
+        const struct sink *sink = &export->sinks[i];
+        if (!is_sink_of(sink, key))
+            continue;
+        struct item_sink item =
+            sink_state_item(sink->state, slice_of(sink->settings->name), stream_log.end);
+        emit(export, &(struct item){ITEM_SINK, .sink = item});
     }
     export->stream.size = 0;
     buffer_append_slice(&export->stream, key);
@@ -140,16 +150,18 @@ static bool emit_key(void *context, struct slice key, struct read_result result)
         buffer_append_slice(&export->next_key, key);
         return false;
     }
-    if (key.data[0] == SPACE_DATA && result.type == VALUE_STREAM) {
-        begin_stream(export, pair.key, true);
-    } else if (key.data[0] == SPACE_DATA) {
-        emit(export, &(struct item){ITEM_STRING, .pair = pair});
-    } else if (key.data[0] != SPACE_TOKEN) {
+    if (key.data[0] != SPACE_DATA && key.data[0] != SPACE_TOKEN) {
         buffer_append(&export->next_key, &(char){SPACE_TOKEN}, 1);
         return false;
-    } else {
-        emit_token(export, pair);
     }
+    if (!range_set_has(export->ranges, store_range_of(export->stream_logs.store, key)))
+        spend(export, key.size + result.value.size);
+    else if (key.data[0] == SPACE_TOKEN)
+        emit_token(export, pair);
+    else if (result.type == VALUE_STREAM)
+        begin_stream(export, pair.key, true);
+    else
+        emit(export, &(struct item){ITEM_STRING, .pair = pair});
     return true;
 }
 

@@ -3,18 +3,18 @@
 #include <inttypes.h>
 
 #include "node/backup/backups.h"
-#include "node/backup/restore_participant.h"
 #include "node/backup/restore_writes.h"
+#include "node/store/restore_flag.h"
 
 #define RETRY_PAUSE MILLISECOND
 
-/* *Leftovers* are the stored keys that FLUSHALL does not delete: tokens, and the sinks' positions
- * from earlier restores. */
+/* *Leftovers* are the stored keys that FLUSHALL does not delete: the sinks' states, tokens, and
+ * what the restores of troth 0.1.0 have left. */
 enum import_task {
-    TASK_BEGIN, /* store the flag, delete the data, and delete the first leftovers */
-    TASK_CLEAR, /* delete more of them */
+    TASK_BEGIN, /* store the flags, and delete the data */
+    TASK_CLEAR, /* delete some leftovers */
     TASK_STORE, /* store one piece of the backup */
-    TASK_END,   /* delete the flag */
+    TASK_END,   /* delete the flags */
 };
 
 enum import_phase {
@@ -40,7 +40,7 @@ struct import {
 
     struct backup_reader reader;
     struct restore_writes pending;
-    struct buffer cleared[MAX_NODES]; /* on each node, no leftover lies before this key */
+    struct buffer cleared[MAX_RANGES]; /* in each range, no leftover lies before this key */
 
     /* Once it is over: the answer to any request. */
     struct txn_answer last_answer;
@@ -85,9 +85,9 @@ static void add_flags(struct import *import, bool deleted)
 {
     struct buffer id = {0};
     stream_format_put_number(&id, import->id);
-    NODE_SET_EACH(node, node_set_all(import->backups->runtime->settings->node_count))
+    RANGE_SET_EACH(range, range_set_all(import->backups->runtime->settings->node_count))
         restore_writes_add(&import->pending,
-                           (struct write){node, deleted, RESTORE_FLAG,
+                           (struct write){range, deleted, RESTORE_FLAG(range),
                                           .value = deleted ? SLICE("") : buffer_slice(&id)});
     buffer_free(&id);
 }
@@ -133,11 +133,6 @@ static void add_deletions(struct import *import, struct access_list found)
     }
 }
 
-static bool is_clearing(const struct import *import)
-{
-    return import->task == TASK_BEGIN || import->task == TASK_CLEAR;
-}
-
 static void receive_result(struct import *import, struct access_list found)
 {
     if (import->task == TASK_BEGIN ? !may_begin(found, &import->why)
@@ -172,7 +167,8 @@ static void receive_commit(struct import *import)
 {
     if (import->task == TASK_BEGIN)
         observer_notice(import->backups->runtime->observer, "a restore has begun");
-    bool clears_more = is_clearing(import) && note_deletions(import);
+    bool clears_more =
+        import->task == TASK_BEGIN || (import->task == TASK_CLEAR && note_deletions(import));
     restore_writes_clear(&import->pending);
     if (clears_more)
         start(import, TASK_CLEAR);
@@ -214,15 +210,15 @@ static void release_txn(struct import *import)
 
 static void visit(struct import *import)
 {
-    struct access accesses[3 * MAX_NODES];
+    struct access accesses[3 * MAX_RANGES];
     struct visit_request request = {.accesses.items = accesses, .options.cost = 1};
     size_t *count = &request.accesses.count;
-    NODE_SET_EACH(other, node_set_all(import->backups->runtime->settings->node_count)) {
-        struct slice from = buffer_slice(&import->cleared[other]);
-        accesses[(*count)++] = (struct access){other, .kind = ACCESS_COUNT};
-        accesses[(*count)++] = (struct access){other, .kind = ACCESS_FLUSHALL};
-        accesses[(*count)++] =
-            (struct access){other, ACCESS_RESTORE, .key = is_clearing(import) ? from : SLICE("")};
+    RANGE_SET_EACH(range, range_set_all(import->backups->runtime->settings->node_count)) {
+        struct slice from = buffer_slice(&import->cleared[range]);
+        accesses[(*count)++] = (struct access){range, .kind = ACCESS_COUNT};
+        accesses[(*count)++] = (struct access){range, .kind = ACCESS_FLUSHALL};
+        accesses[(*count)++] = (struct access){
+            range, ACCESS_RESTORE, .key = import->task == TASK_CLEAR ? from : SLICE("")};
     }
     release_txn(import);
     import->txn = request_begin(import->backups->owner, import->id, on_answer, import);
@@ -258,9 +254,11 @@ struct import *import_begin(struct backups *backups, txn_listener *listener, voi
         (struct import){backups, listener, context, .pending.settings = backups->runtime->settings};
     list_append(&backups->imports, &import->link);
 
-    /* The leftovers are all the keys after the flag. */
+    _Static_assert(SPACE_STREAM_LOG < SPACE_OLD_RESTORE && SPACE_OLD_RESTORE < SPACE_SINK &&
+                       SPACE_SINK < SPACE_TOKEN,
+                   "the leftovers are the last stored keys");
     for (size_t i = 0; i < backups->runtime->settings->node_count; i++)
-        buffer_append(&import->cleared[i], (const char[]){SPACE_RESTORE, '\0'}, 2);
+        buffer_append(&import->cleared[i], &(char){SPACE_OLD_RESTORE}, 1);
     start(import, TASK_BEGIN);
     return import;
 }
@@ -308,7 +306,7 @@ void import_release(struct import *import)
     list_remove(&import->link);
     backup_reader_free(&import->reader);
     restore_writes_clear(&import->pending);
-    for (size_t i = 0; i < MAX_NODES; i++)
+    for (size_t i = 0; i < MAX_RANGES; i++)
         buffer_free(&import->cleared[i]);
     free(import);
 }

@@ -1,5 +1,5 @@
 /* The owner's side of a restore: the transactions that node/backup/restore_participant.h describes.
- * Each locks every node in X, as FLUSHALL does, and first checks that the flag is still this
+ * Each locks every range in X, as FLUSHALL does, and first checks that the flags are still this
  * restore's. */
 #pragma once
 

@@ -1,87 +1,88 @@
 #include "node/backup/restore_participant.h"
 
 #include "node/backup/backups.h"
+#include "node/member/holdings.h"
+#include "node/store/restore_flag.h"
 
 enum {
     LEFTOVER_BYTES = 128 * 1024 /* in one answer */
 };
 
-void restore_participant_encode_sink(const struct item_sink *sink, struct slice stream,
-                                     uint64_t total, struct buffer *value)
+range_set restore_participant_flagged(struct backups *backups)
 {
-    stream_format_put_number(value, total - sink->lag);
-    stream_format_put_number(value, sink->keyed);
-    stream_format_put_number(value, sink->series);
-    stream_format_put_number(value, sink->number);
-    buffer_append_slice(value, stream);
+    range_set unread = holdings_whole(backups->member) & ~backups->flags_read;
+    if (unread) {
+        backups->flagged &= ~unread;
+        backups->flagged |= restore_flag_committed(backups->store, unread);
+        backups->flags_read |= unread;
+    }
+    return backups->flagged & holdings_whole(backups->member);
 }
 
-static void move_sink(struct backups *backups, struct slice name, struct slice value)
+void restore_participant_note_epoch(struct backups *backups)
 {
-    uint64_t delivered = stream_format_take_number(&value);
-    uint64_t keyed = stream_format_take_number(&value);
-    uint64_t series = stream_format_take_number(&value);
-    uint64_t number = stream_format_take_number(&value);
-    uint64_t position = stream_log_read(backups->sinks->stream_logs, value).end + delivered;
-    sinks_restore_position(
-        backups->sinks, name, value, position,
-        (struct restored_key_range){series, number - position, position + keyed});
+    backups->flags_read = 0;
 }
 
 static void on_committing(void *context, const struct write *write)
 {
     struct backups *backups = context;
-    if (write->key.data[0] != SPACE_RESTORE)
-        return;
-    if (write->key.size > RESTORE_FLAG.size) {
-        if (!write->deleted)
-            move_sink(backups, slice_skip(write->key, 1), write->value);
-        return;
-    }
-    backups->restoring = !write->deleted;
-    if (backups->restoring)
-        sinks_begin_restore(backups->sinks);
-    else
-        sinks_end_restore(backups->sinks);
+    if (restore_flag_is_key(write->key))
+        backups->flags_read = 0;
 }
+
+struct leftovers {
+    const struct store *store;
+    range_id range;
+    struct buffer list;
+};
 
 static bool list_leftover(void *context, struct slice key, struct read_result result)
 {
     (void)result;
-    struct buffer *list = context;
-    access_add_item(list, key);
-    return list->size < LEFTOVER_BYTES;
+    struct leftovers *leftovers = context;
+    range_id range = store_range_of(leftovers->store, key);
+    if (range == leftovers->range || range == MAX_RANGES)
+        access_add_item(&leftovers->list, key);
+    return leftovers->list.size < LEFTOVER_BYTES;
 }
 
-/* For ACCESS_RESTORE. */
+/* These two are for ACCESS_RESTORE. The sinks take no locks, so it has to wait for them. */
+static bool must_wait(void *context, const struct part *part, const struct access *access)
+{
+    (void)part;
+    struct backups *backups = context;
+    return range_set_has(restore_participant_flagged(backups), access->range) &&
+           sinks_are_writing(backups->sinks);
+}
+
 static void answer(void *context, struct part *part, struct access *access)
 {
     struct backups *backups = context;
-    _Static_assert(SPACE_STREAM_LOG < SPACE_RESTORE && SPACE_RESTORE < SPACE_TOKEN,
-                   "only leftovers follow the flag");
-    struct slice id = store_read_committed(backups->store, RESTORE_FLAG).value;
-    access->answer.restore.id = stream_format_take_number(&id);
-    access->answer.restore.sinks_behind = sinks_are_behind(backups->sinks);
+    access->answer.restore.id = restore_flag_id(backups->store, access->range);
+    access->answer.restore.sinks_behind = sinks_are_behind(backups->sinks, access->range);
 
-    struct buffer leftovers = {0};
+    struct leftovers leftovers = {backups->store, .range = access->range};
     if (access->key.size)
         store_walk(backups->store, access->key, list_leftover, &leftovers);
     access->answer.restore.leftovers =
-        arena_copy_slice(&part->visit_arena, buffer_slice(&leftovers));
-    buffer_free(&leftovers);
+        arena_copy_slice(&part->visit_arena, buffer_slice(&leftovers.list));
+    buffer_free(&leftovers.list);
 }
 
 /* During a restore, only the restore's own transactions may read. */
 static enum admission admit_reads(void *context, struct access_list accesses,
                                   struct refusal *refusal)
 {
-    const struct backups *backups = context;
-    if (!backups->restoring || MUTATED(backups->runtime->observer, SERVE_HALF_RESTORED) ||
-        (accesses.count && accesses.items[accesses.count - 1].kind == ACCESS_RESTORE))
+    struct backups *backups = context;
+    range_set flagged = restore_participant_flagged(backups);
+    if (!flagged || !(flagged & access_ranges(accesses)) ||
+        MUTATED(backups->runtime->observer, SERVE_HALF_RESTORED) ||
+        accesses.items[accesses.count - 1].kind == ACCESS_RESTORE)
         return ADMIT_NOW;
 
     /* An undecided write of the flag may be the end of the restore. */
-    if (store_read(backups->store, RESTORE_FLAG).writer && member_is_serving(backups->member))
+    if (restore_flag_undecided(backups->store, flagged) && member_is_serving(backups->member))
         return ADMIT_LATER;
     *refusal = (struct refusal){CAUSE_LOADING, RESTORE_REFUSAL};
     return ADMIT_NEVER;
@@ -89,13 +90,10 @@ static enum admission admit_reads(void *context, struct access_list accesses,
 
 void restore_participant_init(struct backups *backups)
 {
-    backups->restoring = store_read_committed(backups->store, RESTORE_FLAG).present;
-    if (backups->restoring)
-        sinks_begin_restore(backups->sinks);
-
     struct participant_events *events = &backups->participant->events;
     participant_events_subscribe(
         events, (struct participant_subscriber){backups, .committing = on_committing,
                                                 .admit_reads = admit_reads});
-    events->handlers[ACCESS_RESTORE] = (struct access_handler){backups, .answer = answer};
+    events->handlers[ACCESS_RESTORE] =
+        (struct access_handler){backups, .must_wait = must_wait, .answer = answer};
 }

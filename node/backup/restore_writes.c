@@ -1,9 +1,11 @@
 #include "node/backup/restore_writes.h"
 
+#include <strings.h>
+
 #include "common/config/placement.h"
 #include "common/protocol/stream_format.h"
 #include "common/util/memory.h"
-#include "node/backup/restore_participant.h"
+#include "node/sink/sink_state.h"
 
 static void keep(struct restore_writes *pending, struct write write)
 {
@@ -18,21 +20,20 @@ void restore_writes_add(struct restore_writes *pending, struct write write)
     keep(pending, write);
 }
 
-/* A write of `name` in `space`, in the range of the user's key `home`. */
 static struct write write_of(struct restore_writes *pending, enum space space, struct slice name,
-                             struct slice home, struct slice value)
+                             struct slice value)
 {
     char *stored = arena_alloc(&pending->arena, name.size + 1);
     stored[0] = (char)space;
     slice_copy_to(name, stored + 1);
-    return (struct write){.range = placement_locate(pending->settings, home),
+    return (struct write){.range = placement_locate(pending->settings, name),
                           .key = {stored, name.size + 1},
                           .value = value};
 }
 
 static void add_pair(struct restore_writes *pending, enum space space, struct item_pair pair)
 {
-    keep(pending, write_of(pending, space, pair.key, pair.key, pair.value));
+    keep(pending, write_of(pending, space, pair.key, pair.value));
 }
 
 static uint64_t total_of(const struct item_stream *stream)
@@ -40,13 +41,22 @@ static uint64_t total_of(const struct item_stream *stream)
     return stream->retained + stream->length;
 }
 
+/* The position of a sink that this cluster lacks is dropped. */
 static void add_sink(struct restore_writes *pending, const struct item_stream *stream,
-                     const struct item_sink *sink)
+                     const struct item_sink *item)
 {
-    struct buffer value = {0};
-    restore_participant_encode_sink(sink, stream->key, total_of(stream), &value);
-    keep(pending, write_of(pending, SPACE_RESTORE, sink->name, stream->key, buffer_slice(&value)));
-    buffer_free(&value);
+    const struct settings *settings = pending->settings;
+    for (size_t i = 0; i < settings->sink_count; i++) {
+        struct slice name = slice_of(settings->sinks[i].name);
+        if (name.size == item->name.size &&
+            strncasecmp(name.data, item->name.data, name.size) == 0 &&
+            slice_equal(stream->key, settings->sinks[i].stream))
+            keep(pending, (struct write){
+                              .range = placement_locate(settings, stream->key),
+                              .key = sink_state_key(name, stream->key, &pending->arena),
+                              .value = sink_state_encode(sink_state_of_item(item), &pending->arena),
+                          });
+    }
 }
 
 /* A long stream is restored by many transactions. Each writes some entries, and the stream's head
@@ -60,8 +70,7 @@ static void add_head(struct restore_writes *pending, const struct backup_reader 
     buffer_append_slice(&value, buffer_slice(&pending->entries));
     pending->entries.size = 0;
 
-    struct write write =
-        write_of(pending, SPACE_DATA, stream->key, stream->key, buffer_slice(&value));
+    struct write write = write_of(pending, SPACE_DATA, stream->key, buffer_slice(&value));
     write.type = VALUE_STREAM;
     keep(pending, write);
     buffer_free(&value);

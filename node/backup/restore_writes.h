@@ -1,4 +1,4 @@
-/* Turns the items of a backup into writes, each for the node that this cluster's placement gives
+/* Turns the items of a backup into writes, each for the range that this cluster's placement gives
  * it. */
 #pragma once
 
@@ -23,7 +23,7 @@ void restore_writes_add(struct restore_writes *pending, struct write write);
 bool restore_writes_unpack(struct restore_writes *pending, struct backup_reader *reader,
                            struct error *error);
 
-/* The writes in node order, and otherwise as they were added: one key may have several. */
+/* The writes in order of range, and otherwise as they were added: one key may have several. */
 struct write_set restore_writes_take(struct restore_writes *pending);
 
 /* Leaves it empty. */

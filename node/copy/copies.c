@@ -13,8 +13,6 @@ static void on_changed(void *context, const struct write *write)
     if (!member_has_copies(copies->member))
         return;
     range_id range = store_range_of(copies->store, write->key);
-    if (range == MAX_RANGES)
-        return;
     changed_keys_note(&copies->changed_keys, range, write->key);
     source_note_change(copies, range, write);
 }
@@ -89,7 +87,6 @@ micros copies_advance(struct copies *copies)
 {
     if (!member_has_copies(copies->member))
         return NEVER;
-    copies->stream_logs->incomplete = ~holdings_whole(copies->member);
     source_send_changes(copies);
     return catch_up_advance(copies);
 }

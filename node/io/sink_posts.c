@@ -91,7 +91,8 @@ bool sink_posts_open(struct sink_posts *posts, const struct config *config, node
 {
     const struct settings *settings = &config->settings;
     for (size_t i = 0; i < settings->sink_count; i++) {
-        if (placement_locate(settings, settings->sinks[i].stream) != self)
+        /* With copies, the homes are not known until the node has a view. */
+        if (settings->copies <= 1 && placement_locate(settings, settings->sinks[i].stream) != self)
             continue;
         if (!posts->uses_curl && curl_global_init(CURL_GLOBAL_DEFAULT))
             return error_set(error, "cannot start libcurl");

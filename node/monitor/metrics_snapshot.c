@@ -18,14 +18,15 @@ void metrics_snapshot_take(struct monitor *monitor, struct metrics_snapshot *sna
         .open = monitor->owner->all.count,
         .oldest_in_doubt = dashboard_oldest_in_doubt(monitor),
         .clients = clients_counts(monitor->clients),
-        .sink_count = monitor->sinks->count,
         .database_count = monitor->xa->database_count,
     };
     NODE_SET_EACH(node, node_set_all(snapshot->node_count))
         snapshot->diagnoses[node] = health_diagnose(monitor->member, node);
-    for (size_t i = 0; i < snapshot->sink_count; i++) {
+    for (size_t i = 0; i < monitor->sinks->count; i++) {
         const struct sink *sink = &monitor->sinks->items[i];
-        snapshot->sinks[i] =
+        if (!sinks_is_here(monitor->sinks, sink))
+            continue;
+        snapshot->sinks[snapshot->sink_count++] =
             (struct sink_metrics){sink->settings->name, sinks_lag(monitor->sinks, sink),
                                   sink->delivered, sink->failures, sink->failure.text};
     }

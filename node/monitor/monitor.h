@@ -19,7 +19,7 @@ struct monitor {
     const struct owner *owner;
     struct sinks *sinks;
     const struct xa *xa;
-    const struct backups *backups;
+    struct backups *backups;
     const struct clients *clients;
 
     struct alarms alarms;

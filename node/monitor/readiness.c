@@ -42,7 +42,7 @@ const char *readiness_problem(struct monitor *monitor)
         return blame(monitor, "stalled", node_set_first(culprits));
     if (monitor->member->cut_off)
         return "frozen: this node is cut off from the coordinator";
-    if (monitor->backups->restoring)
+    if (restore_participant_flagged(monitor->backups))
         return "loading: " RESTORE_REFUSAL;
     if (state == NODE_FROZEN)
         return "frozen: the view is changing";

@@ -1,5 +1,6 @@
 #include "node/monitor/status.h"
 
+#include "node/backup/restore_participant.h"
 #include "node/monitor/monitor.h"
 #include "node/monitor/readiness.h"
 #include "node/resp/info_lines.h"
@@ -34,7 +35,7 @@ struct node_status status_take(const struct monitor *monitor)
         .keys = store_key_count(
             monitor->store, ranges_led_by(member_ranges(monitor->member), monitor->runtime->self)),
         .snapshots = monitor->backups->holding.count + monitor->backups->pinned.count,
-        .restoring = monitor->backups->restoring,
+        .restoring = restore_participant_flagged(monitor->backups) != 0,
         .commits = monitor->runtime->stats.counts.writes.count,
         .aborts = stats_all_aborts(&monitor->runtime->stats.counts),
         .checkpoints = monitor->checkpoints->done,

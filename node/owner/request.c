@@ -154,6 +154,11 @@ void request_set_restarts(struct txn *txn, uint64_t restarts)
     txn_schedule_add_restarts(&txn->schedule, restarts);
 }
 
+void request_set_uncounted(struct txn *txn)
+{
+    txn->stats.exempt = true;
+}
+
 uint64_t request_age(const struct txn *txn)
 {
     return txn->age;
@@ -287,7 +292,7 @@ struct txn *request_begin_marker(struct owner *owner, txn_id *id)
 {
     struct txn *txn = request_begin(owner, 0, ignore_answer, NULL);
     txn_schedule_end(&txn->schedule);
-    txn->stats.exempt = true;
+    request_set_uncounted(txn);
     txn_give_id(txn);
     *id = txn->id;
     return txn;

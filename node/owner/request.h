@@ -43,6 +43,9 @@ struct txn *request_begin(struct owner *owner, uint64_t age, txn_listener *liste
 void request_set_read_only(struct txn *txn, uint64_t must_see);
 void request_set_restarts(struct txn *txn, uint64_t restarts);
 
+/* Leaves it out of the statistics, because no client has asked for it. */
+void request_set_uncounted(struct txn *txn);
+
 uint64_t request_age(const struct txn *txn);
 
 struct visit_request {

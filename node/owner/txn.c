@@ -43,6 +43,8 @@ void txn_give_id(struct txn *txn)
     txn->id = owner->next_id++;
     map_insert(&owner->by_id, &txn->by_id, hash_number(txn->id));
     list_append(&owner->live, &txn->in_live);
+    if (txn->stats.exempt)
+        observer_uncounted(owner->runtime->observer, txn->id);
 
     /* When the sequence runs out it carries into the incarnation, which is logged long before. */
     if (txn_id_sequence(txn->id) == HALF_A_SEQUENCE)

@@ -3,12 +3,6 @@
 #include "node/participant/participant.h"
 #include "node/participant/prepare.h"
 
-/* A restore's flag is in no range, and goes to every copy. */
-static bool is_in(range_id range, range_set ranges)
-{
-    return range == MAX_RANGES || range_set_has(ranges, range);
-}
-
 /* Keeps only the writes of some ranges, in a new list. */
 static struct forward narrow(const struct store *store, struct forward forward, range_set ranges,
                              struct arena *arena)
@@ -19,7 +13,7 @@ static struct forward narrow(const struct store *store, struct forward forward, 
     kept->items = arena_alloc(arena, all.count * sizeof *kept->items);
     kept->count = forward.obsolete = 0;
     for (size_t i = 0; i < all.count; i++) {
-        if (is_in(store_range_of(store, all.items[i].key), ranges)) {
+        if (range_set_has(ranges, store_range_of(store, all.items[i].key))) {
             kept->items[kept->count++] = all.items[i];
             forward.obsolete += i < obsolete;
         }
@@ -35,10 +29,8 @@ static range_set written_ranges(const struct participant *participant, struct wr
     if (writes.flushall || !(led & (led - 1)))
         return led;
     range_set written = 0;
-    for (size_t i = 0; i < writes.count; i++) {
-        range_id range = store_range_of(participant->store, writes.items[i].key);
-        written |= range == MAX_RANGES ? led : range_set_of(range);
-    }
+    for (size_t i = 0; i < writes.count; i++)
+        written |= range_set_of(store_range_of(participant->store, writes.items[i].key));
     assert(!(written & ~led));
     return written;
 }

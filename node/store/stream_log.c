@@ -145,40 +145,37 @@ void stream_log_put_bounds(struct stream_logs *stream_logs, const struct write *
         write_bounds(stream_logs, key, &theirs);
 }
 
-static bool is_incomplete(const struct stream_logs *stream_logs, struct slice stored)
+/* Collects one stream log's garbage. False if the credit ran out first. */
+static bool collect_one(struct stream_logs *stream_logs, struct slice key,
+                        struct stream_log_keeper keeper)
 {
-    return stream_logs->incomplete &&
-           range_set_has(stream_logs->incomplete, store_range_of(stream_logs->store, stored));
-}
-
-/* Collects one stream log's garbage. False if the credit ran out first. An empty stream log is
- * deleted unless a sink reads it, since the sink's position would be wrong if its numbers started
- * again. */
-static bool collect_one(struct stream_logs *stream_logs, struct slice key, uint64_t retained_from)
-{
+    uint64_t retained_from = keeper.retain_from(keeper.context, key);
+    if (retained_from == 0)
+        return true;
     struct stream_log stream_log = stream_log_read(stream_logs, key);
     uint64_t start = stream_log.start;
     uint64_t needed = retained_from < stream_log.live ? retained_from : stream_log.live;
     for (; stream_log.start < needed && stream_logs->credit; stream_logs->credit--)
         delete_key(stream_logs, entry_key(stream_logs, key, stream_log.start++));
 
-    if (stream_log.start == stream_log.end && retained_from == UINT64_MAX)
-        delete_key(stream_logs, stored_key(stream_logs, SPACE_STREAM_LOG, key));
-    else if (stream_log.start != start)
+    if (stream_log.start != start)
         write_bounds(stream_logs, key, &stream_log);
+    if (stream_log.start == stream_log.end && retained_from == UINT64_MAX)
+        keeper.found_empty(keeper.context, key);
     return stream_log.start >= needed;
 }
 
-void stream_log_collect_garbage(struct stream_logs *stream_logs,
-                                stream_log_retain_from *retain_from, void *context)
+bool stream_log_wants_collection(const struct stream_logs *stream_logs)
 {
-    if (stream_logs->credit < MIN_GC_CREDIT)
-        return;
+    return stream_logs->credit >= MIN_GC_CREDIT;
+}
+
+void stream_log_collect_garbage(struct stream_logs *stream_logs, struct stream_log_keeper keeper)
+{
     while (stream_logs->credit && find_next(stream_logs)) {
         stream_logs->credit--;
         struct slice key = slice_skip(buffer_slice(&stream_logs->gc_position), 1);
-        if (is_incomplete(stream_logs, buffer_slice(&stream_logs->gc_position)) ||
-            collect_one(stream_logs, key, retain_from(context, key)))
+        if (collect_one(stream_logs, key, keeper))
             buffer_append(&stream_logs->gc_position, "", 1); /* the least key after this one */
     }
     stream_logs->credit = 0;
@@ -187,6 +184,24 @@ void stream_log_collect_garbage(struct stream_logs *stream_logs,
 void stream_log_note_checkpoint(struct stream_logs *stream_logs)
 {
     stream_logs->credit += CREDIT_OF_A_CHECKPOINT;
+}
+
+struct write stream_log_deletion(struct slice key, struct arena *arena)
+{
+    char *stored = arena_alloc(arena, key.size + 1);
+    stored[0] = SPACE_STREAM_GONE;
+    slice_copy_to(key, stored + 1);
+    return (struct write){.deleted = true, .key = {stored, key.size + 1}};
+}
+
+void stream_log_delete(struct stream_logs *stream_logs, struct slice key)
+{
+    struct stream_log stream_log = stream_log_read(stream_logs, key);
+    if (stream_log.live < stream_log.end)
+        return;
+    for (uint64_t number = stream_log.start; number < stream_log.end; number++)
+        delete_key(stream_logs, entry_key(stream_logs, key, number));
+    delete_key(stream_logs, stored_key(stream_logs, SPACE_STREAM_LOG, key));
 }
 
 void stream_log_free(struct stream_logs *stream_logs)

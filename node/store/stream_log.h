@@ -25,8 +25,7 @@ struct stream_log {
 /* Set `store` and zero the rest. */
 struct stream_logs {
     struct store *store;
-    range_set incomplete; /* the ranges that a catch-up is changing, which must not be read */
-    size_t credit;        /* how many steps garbage collection may take */
+    size_t credit; /* how many steps garbage collection may take */
     struct buffer gc_position;
     struct buffer scratch;
 };
@@ -47,15 +46,28 @@ void stream_log_append(struct stream_logs *stream_logs, struct slice key, struct
  * `write`. Garbage that only this copy still has stays within them, and is collected as usual. */
 void stream_log_put_bounds(struct stream_logs *stream_logs, const struct write *write);
 
-/* The number of the first entry of `key` that must be kept for a sink, or UINT64_MAX if no sink
- * reads the key. */
-typedef uint64_t stream_log_retain_from(void *context, struct slice key);
+struct stream_log_keeper {
+    void *context;
+
+    /* The number of the first entry of `key` that must be kept, or UINT64_MAX if no sink reads the
+     * key. After 0 its stream log is not even read. */
+    uint64_t (*retain_from)(void *context, struct slice key);
+
+    /* The stream log of `key` is empty and no sink reads it, so it can be deleted. */
+    void (*found_empty)(void *context, struct slice key);
+};
 
 /* Deletes entries that neither a stream nor a sink needs, once enough credit has built up. Each new
  * entry pays for deleting more than one old one, so garbage cannot pile up. Each checkpoint adds
  * some credit too, so that garbage also goes when nothing is being added. */
-void stream_log_collect_garbage(struct stream_logs *stream_logs,
-                                stream_log_retain_from *retain_from, void *context);
+bool stream_log_wants_collection(const struct stream_logs *stream_logs);
+void stream_log_collect_garbage(struct stream_logs *stream_logs, struct stream_log_keeper keeper);
 void stream_log_note_checkpoint(struct stream_logs *stream_logs);
+
+/* Deleting a stream log makes its numbers start again, so all copies must do it at the same point
+ * among their commits. A transaction therefore orders it, with the write that the first function
+ * makes. The second obeys, as that write commits, unless the stream has entries again. */
+struct write stream_log_deletion(struct slice key, struct arena *arena);
+void stream_log_delete(struct stream_logs *stream_logs, struct slice key);
 
 void stream_log_free(struct stream_logs *stream_logs);

@@ -72,12 +72,14 @@ static void read_page(void *context, struct part *part, struct access *access, i
 }
 
 /* A write of a stream has the stream's new head, followed by the entries that it adds. */
-static void append_entries(void *context, const struct write *write)
+static void on_committing(void *context, const struct write *write)
 {
     struct stream_access *streams = context;
+    struct slice key = slice_skip(write->key, 1);
+    if (write->key.data[0] == SPACE_STREAM_GONE)
+        stream_log_delete(streams->stream_logs, key);
     if (write->type != VALUE_STREAM)
         return;
-    struct slice key = slice_skip(write->key, 1);
     struct slice entries = write->value;
     struct stream_head head = stream_format_take_head(&entries);
     stream_log_append(streams->stream_logs, key, entries);
@@ -88,7 +90,7 @@ void stream_access_init(struct stream_access *streams)
 {
     struct participant_events *events = &streams->participant->events;
     participant_events_subscribe(
-        events, (struct participant_subscriber){streams, .committing = append_entries});
+        events, (struct participant_subscriber){streams, .committing = on_committing});
     events->handlers[ACCESS_ENTRIES] =
         (struct access_handler){streams, .must_wait = must_wait, .read_page = read_page};
 }

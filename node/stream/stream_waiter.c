@@ -1,6 +1,7 @@
 #include "node/stream/stream_waiter.h"
 
 #include "common/config/placement.h"
+#include "node/member/holdings.h"
 
 /* The waiter's side */
 
@@ -21,7 +22,8 @@ void stream_waiter_start(struct stream_waiters *waiters, struct stream_waiter *w
     struct arena arena = {0};
     struct buffer lists[MAX_NODES] = {0};
     for (size_t i = 0; i < count; i++) {
-        node_id home = placement_locate(waiters->runtime->settings, spans[i].key);
+        node_id home = ranges_primary(member_ranges(waiters->member),
+                                      placement_locate(waiters->runtime->settings, spans[i].key));
         access_add_item(&lists[home], stream_format_span_key(spans[i], &arena));
         waiter->nodes |= node_set_of(home);
     }
@@ -159,6 +161,11 @@ void stream_waiter_receive_wait(struct stream_waiters *waiters, node_id from,
     struct slice spans = stream_wait->spans;
     for (struct slice item; access_next_item(&spans, &item);) {
         struct stream_span span = stream_format_span(item);
+        if (!range_set_has(holdings_served(waiters->member),
+                           placement_locate(waiters->runtime->settings, span.key))) {
+            send_ready(waiters, request);
+            return;
+        }
         struct stream_log stream_log = stream_log_read(waiters->stream_logs, span.key);
         if (has_entry_from((struct stream_head){stream_log.last, stream_log.end - stream_log.live},
                            span.first)) {
@@ -206,10 +213,23 @@ static void on_link_broke(void *context, node_id peer)
     }
 }
 
+/* A wait may be at a node that is no longer the primary, and will commit no more entries. */
+static void on_epoch_changed(void *context)
+{
+    struct stream_waiters *waiters = context;
+    LIST_EACH(waiter, &waiters->waiting, struct stream_waiter, in_waiting)
+        waiter->on_ready(waiter);
+}
+
 void stream_waiter_init_all(struct stream_waiters *waiters)
 {
-    member_events_subscribe(&waiters->member->events,
-                            (struct member_subscriber){waiters, .link_broke = on_link_broke});
+    struct member_subscriber subscriber = {
+        .context = waiters,
+        .link_broke = on_link_broke,
+        .epoch_ended = on_epoch_changed,
+        .epoch_began = on_epoch_changed,
+    };
+    member_events_subscribe(&waiters->member->events, subscriber);
 }
 
 void stream_waiter_free_all(struct stream_waiters *waiters)

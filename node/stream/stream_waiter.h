@@ -1,9 +1,9 @@
 /* Waiting for new entries in streams, with no transaction and no lock: XREAD BLOCK.
  *
- * The waiter sends [stream-wait] to each node that holds one of the streams. That node answers with
- * one [stream-ready] as soon as it has a committed entry that the waiter lacks. The answer is only
- * a hint to read again. A broken link counts as one too, since the other node then forgets the
- * wait. */
+ * The waiter sends [stream-wait] to the primary of each of the streams. That node answers with one
+ * [stream-ready] as soon as it has a committed entry that the waiter lacks, or at once if it does
+ * not serve the stream. The answer is only a hint to read again. A broken link counts as one too,
+ * since the other node then forgets the wait. With copies, so does a change of the view. */
 #pragma once
 
 #include "node/member/member.h"

@@ -38,7 +38,7 @@ bool outcomes_add(struct outcomes *outcomes, txn_id txn, node_id node, bool comm
         struct outcome *outcome = arena_alloc(&outcomes->arena, sizeof *outcome);
         *outcome = (struct outcome){.first_node = node, .committed = committed};
         map_insert(&outcomes->by_txn, &outcome->link, hash_number(txn));
-        if (committed)
+        if (committed && !map_find(&outcomes->uncounted, hash_number(txn)))
             count_commit(outcomes, txn);
         return true;
     }
@@ -49,8 +49,15 @@ bool outcomes_add(struct outcomes *outcomes, txn_id txn, node_id node, bool comm
                      txn_id_name(txn).text, earlier->first_node + 1, verb(earlier->committed));
 }
 
+void outcomes_leave_uncounted(struct outcomes *outcomes, txn_id txn)
+{
+    map_insert(&outcomes->uncounted, arena_alloc(&outcomes->arena, sizeof(struct map_link)),
+               hash_number(txn));
+}
+
 void outcomes_free(struct outcomes *outcomes)
 {
+    map_free(&outcomes->uncounted);
     map_free(&outcomes->by_txn);
     arena_free(&outcomes->arena);
 }

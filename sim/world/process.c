@@ -189,6 +189,13 @@ static void observe_outcome(void *context, txn_id txn, bool committed)
         world_fail(process->world, "%s", error.text);
 }
 
+static void observe_uncounted(void *context, txn_id txn)
+{
+    struct process *process = context;
+    if (!process->dying)
+        outcomes_leave_uncounted(&process->world->outcomes, txn);
+}
+
 struct observer process_observer(struct process *process)
 {
     bool tracing = process->world->trace.out != NULL;
@@ -198,6 +205,7 @@ struct observer process_observer(struct process *process)
         .trace = tracing ? observe_remark : NULL,
         .probe = observe_probe,
         .outcome = observe_outcome,
+        .uncounted = observe_uncounted,
         .mutant = process->world->mutant,
     };
 }

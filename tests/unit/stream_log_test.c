@@ -38,10 +38,26 @@ static uint64_t retain_from(void *context, struct slice key)
     return retained_from;
 }
 
+static void note_empty(void *found, struct slice key)
+{
+    cr_assert(slice_equal(key, KEY));
+    *(bool *)found = true;
+}
+
+static void collect(void)
+{
+    bool found_empty = false;
+    if (stream_log_wants_collection(&stream_logs))
+        stream_log_collect_garbage(
+            &stream_logs, (struct stream_log_keeper){&found_empty, retain_from, note_empty});
+    if (found_empty)
+        stream_log_delete(&stream_logs, KEY);
+}
+
 static void commit(struct write write)
 {
     store_commit(stream_logs.store, store_write(stream_logs.store, &write, NULL));
-    stream_log_collect_garbage(&stream_logs, retain_from, NULL);
+    collect();
 }
 
 /* Commits one entry, whose id is the next even time, and keeps at most `most`. */
@@ -74,7 +90,7 @@ static size_t checkpoint(void)
     memory_store_advance(&memory);
     store_end_checkpoint(stream_logs.store);
     stream_log_note_checkpoint(&stream_logs);
-    stream_log_collect_garbage(&stream_logs, retain_from, NULL);
+    collect();
     return memory.visible.count;
 }
 
@@ -144,6 +160,24 @@ Test(stream_log, retained_entries_keep_their_numbers_through_a_deletion)
     head = (struct stream_head){0};
     add_many(1);
     cr_assert_eq(stream_log_read(&stream_logs, KEY).live, 10);
+}
+
+Test(stream_log, a_deletion_takes_the_entries_that_this_copy_has_not_collected)
+{
+    retained_from = 0;
+    add_many(10);
+    commit((struct write){.deleted = true, .key = STORED_KEY});
+    cr_assert_eq(settle(), 10 + 1);
+    stream_log_delete(&stream_logs, KEY);
+    cr_assert_eq(checkpoint(), 0);
+}
+
+Test(stream_log, a_deletion_spares_a_stream_that_has_entries_again)
+{
+    add_many(3);
+    stream_log_delete(&stream_logs, KEY);
+    cr_assert_eq(stream_log_read(&stream_logs, KEY).end, 3);
+    cr_assert_eq(checkpoint(), 3 + 2);
 }
 
 Test(stream_log, entries_count_towards_the_next_checkpoint_as_changed_keys_do)
