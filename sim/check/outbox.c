@@ -64,8 +64,23 @@ struct slice outbox_key(const struct outbox *outbox, size_t sink, size_t place)
     return (struct slice){key, strcspn(key, " ")};
 }
 
-bool outbox_add_post(struct outbox *outbox, const struct post *post, struct error *error)
+bool outbox_has_post(const struct outbox *outbox, const struct post *post)
 {
+    const struct tag_list *posted = &outbox->posted[post->sink];
+    size_t tag;
+    bool has_tag = outbox_tag_of(post->entry, &tag);
+    for (size_t place = 0; has_tag && place < posted->count; place++) {
+        if (posted->tags[place] == tag)
+            return slice_equal(outbox_key(outbox, post->sink, place), slice_of(post->key));
+    }
+    return false;
+}
+
+bool outbox_add_post(struct outbox *outbox, const struct post *post, struct poster poster,
+                     struct error *error)
+{
+    if (outbox_is_deposed(poster, outbox->posters[post->sink]) && outbox_has_post(outbox, post))
+        return true;
     struct tag_list *posted = &outbox->posted[post->sink];
     struct buffer *keys = &outbox->keys[post->sink];
     const char *last_key = keys->size ? strrchr(keys->data, ' ') + 1 : "";
@@ -77,6 +92,7 @@ bool outbox_add_post(struct outbox *outbox, const struct post *post, struct erro
     }
     if (keys->size && strstr(keys->data, post->key))
         return error_set(error, "outbox: sink %zu went back to the key %s", post->sink, post->key);
+    outbox->posters[post->sink] = poster;
     buffer_printf(keys, " %s", post->key);
     return outbox_add_seen(outbox, posted, post->sink, last_field(post->entry), error);
 }

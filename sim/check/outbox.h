@@ -34,6 +34,7 @@ struct outbox {
 
     struct tag_list posted[MAX_FAKE_SINKS]; /* without repeats */
     struct buffer keys[MAX_FAKE_SINKS];     /* the idempotency keys of those, each after a space */
+    struct poster posters[MAX_FAKE_SINKS];  /* of the last of those */
 };
 
 /* Returns the tag. */
@@ -45,11 +46,21 @@ bool outbox_tag_of(struct stream_entry entry, size_t *tag);
 /* The idempotency key of a post that the sink has had. */
 struct slice outbox_key(const struct outbox *outbox, size_t sink, size_t place);
 
+/* Whether another node has posted in a later epoch than `poster` knows. */
+static inline bool outbox_is_deposed(struct poster poster, struct poster latest)
+{
+    return poster.node != latest.node && poster.epoch < latest.epoch;
+}
+
+/* Whether the sink has had this entry under this key. */
+bool outbox_has_post(const struct outbox *outbox, const struct post *post);
+
 /* These two are false if nobody added the tag to that stream, or if it comes twice. Only a sink
- * may repeat an entry, and only its last. */
+ * may repeat an entry, and only its last, unless the post is from a deposed primary. */
 bool outbox_add_seen(const struct outbox *outbox, struct tag_list *seen, size_t stream,
                      struct slice tag, struct error *error);
-bool outbox_add_post(struct outbox *outbox, const struct post *post, struct error *error);
+bool outbox_add_post(struct outbox *outbox, const struct post *post, struct poster poster,
+                     struct error *error);
 
 /* The sink has had each entry that committed, none that aborted, and none before one that was
  * acknowledged before it began. */

@@ -27,7 +27,7 @@ static bool take_item(struct sink_backlog *backlog, const struct settings *setti
     struct sink_span *span = &backlog->of[sink];
     if (item->kind == ITEM_SINK) {
         size_t first = item->sink.number;
-        *span = (struct sink_span){true, first, first, first + item->sink.lag};
+        *span = (struct sink_span){true, first, first, .end = first + item->sink.lag};
         return true;
     }
     size_t later = parser->stream.retained + parser->stream.length - parser->entries;
@@ -96,13 +96,18 @@ static bool is_post_at(const struct sink_backlog *backlog, const struct post *po
 }
 
 bool sink_backlog_add_post(struct sink_backlog *backlog, const struct post *post,
-                           struct error *error)
+                           struct poster poster, struct error *error)
 {
     struct sink_span *span = &backlog->of[post->sink];
-    if (is_post_at(backlog, post, span->next))
+    if (outbox_is_deposed(poster, span->poster) && outbox_has_post(backlog->outbox, post) &&
+        !is_post_at(backlog, post, span->next))
+        return true;
+    if (is_post_at(backlog, post, span->next)) {
         span->next++;
-    else if (backlog->may_start_over && is_post_at(backlog, post, span->first))
+        span->poster = poster;
+    } else if (backlog->may_start_over && is_post_at(backlog, post, span->first)) {
         span->next = span->first + 1;
+    }
     return is_post_at(backlog, post, span->next - 1) ||
            error_set(error, "whole restore: sink %zu posted %s, which was not next in its backlog",
                      post->sink, post->key);

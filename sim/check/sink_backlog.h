@@ -13,6 +13,7 @@ struct sink_span {
     size_t first;
     size_t next; /* to be posted */
     size_t end;
+    struct poster poster; /* of the one before `next` */
 };
 
 struct sink_backlog {
@@ -27,5 +28,5 @@ bool sink_backlog_read(struct sink_backlog *backlog, const struct outbox *outbox
                        struct error *error);
 
 bool sink_backlog_add_post(struct sink_backlog *backlog, const struct post *post,
-                           struct error *error);
+                           struct poster poster, struct error *error);
 bool sink_backlog_is_posted(const struct sink_backlog *backlog);

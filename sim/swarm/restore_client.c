@@ -109,16 +109,16 @@ static void check_all_or_nothing(struct restore_client *client)
         world_fail(client->world, "whole restore: a client read a cluster that was half restored");
 }
 
-static void take_post(void *context, const struct post *post)
+static void take_post(void *context, const struct post *post, struct poster poster)
 {
     struct restore_client *client = context;
     struct error error;
     if (!client->may_have_ended) {
-        client->webhook.take(client->webhook.context, post);
+        client->webhook.take(client->webhook.context, post, poster);
         return;
     }
     client->world->counters.events[EVENT_POSTED_AFTER_RESTORE]++;
-    if (!sink_backlog_add_post(&client->backlog, post, &error))
+    if (!sink_backlog_add_post(&client->backlog, post, poster, &error))
         world_fail(client->world, "%s", error.text);
 }
 

@@ -76,11 +76,11 @@ bool stream_workload_connect(struct stream_client *self)
     return self->conn.socket != NULL;
 }
 
-static void take_post(void *context, const struct post *post)
+static void take_post(void *context, const struct post *post, struct poster poster)
 {
     struct stream_workload *streams = context;
     struct error error;
-    if (!outbox_add_post(&streams->outbox, post, &error))
+    if (!outbox_add_post(&streams->outbox, post, poster, &error))
         world_fail(streams->world, "%s", error.text);
 }
 

@@ -1,5 +1,6 @@
 #include "sim/world/fake_webhook.h"
 
+#include "node/monitor/monitor.h"
 #include "sim/world/machine.h"
 #include "sim/world/world.h"
 
@@ -25,8 +26,10 @@ void fake_webhook_post(void *context, const struct post *post)
 
     bool fails = world_by_chance(world, world->webhook.failure_percent);
     bool arrives = !fails || world_by_chance(world, 50);
+    struct poster poster = {machine->process.machine,
+                            member_view(node_monitor(machine->node)->member)->epoch};
     if (arrives)
-        world->webhook.take(world->webhook.context, post);
+        world->webhook.take(world->webhook.context, post, poster);
     pending->sink = post->sink;
     pending->failure = !fails ? NULL : arrives ? "no answer" : "refused";
     process_post(&machine->process, &pending->done,

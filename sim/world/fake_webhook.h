@@ -9,8 +9,14 @@ enum {
     MAX_FAKE_SINKS = 3
 };
 
+/* The node that posts, and the newest epoch that it knows. */
+struct poster {
+    node_id node;
+    uint64_t epoch;
+};
+
 struct fake_webhook {
-    void (*take)(void *context, const struct post *post);
+    void (*take)(void *context, const struct post *post, struct poster poster);
     void *context;
     unsigned failure_percent;
 };
