@@ -207,11 +207,37 @@ static void restore_under_faults(struct restore_client *client)
     }
 }
 
+/* For each key of a backup, its items. */
+struct key_items {
+    struct buffer *items;
+    size_t count;
+    size_t capacity;
+};
+
+static int compare_buffers(const void *a, const void *b)
+{
+    return slice_compare(buffer_slice(a), buffer_slice(b));
+}
+
+/* The order of a backup's keys depends on which nodes were the primaries. */
+static struct buffer join_in_order(struct key_items keys)
+{
+    struct buffer all = {0};
+    if (keys.count)
+        qsort(keys.items, keys.count, sizeof *keys.items, compare_buffers);
+    for (size_t i = 0; i < keys.count; i++) {
+        buffer_append_slice(&all, buffer_slice(&keys.items[i]));
+        buffer_free(&keys.items[i]);
+    }
+    free(keys.items);
+    return all;
+}
+
 /* What is left of a backup without its heading and its tokens' lives, and once its sinks have
  * caught up. */
 static struct buffer comparable_part(struct slice backup)
 {
-    struct buffer part = {0};
+    struct key_items keys = {0};
     struct backup_reader parser = {0};
     backup_reader_add(&parser, backup);
     struct error cause;
@@ -225,11 +251,16 @@ static struct buffer comparable_part(struct slice backup)
         } else if (item.kind == ITEM_TOKEN) {
             item.pair.value = token_payload(item.pair.value);
         }
-        if (lasts)
-            item_encode(&item, &part);
+        if (!lasts)
+            continue;
+        if (item.kind != ITEM_ENTRY || keys.count == 0) {
+            keys.items = memory_grow(keys.items, keys.count, &keys.capacity, sizeof *keys.items);
+            keys.items[keys.count++] = (struct buffer){0};
+        }
+        item_encode(&item, &keys.items[keys.count - 1]);
     }
     backup_reader_free(&parser);
-    return part;
+    return join_in_order(keys);
 }
 
 static bool have_same_data(struct slice a, struct slice b)
