@@ -3,15 +3,15 @@
 import argparse
 import sys
 
-from . import (branches, check, compare, deadlock, detection, failover, footprint, overload, peers,
-               restart, schedulers)
+from . import (branches, check, compare, copies, deadlock, detection, failover, footprint, overload,
+               peers, restart, schedulers)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     names = parser.add_subparsers(metavar="NAME", required=True)
-    modules = (branches, check, compare, deadlock, detection, failover, footprint, overload, peers,
-               restart, schedulers)
+    modules = (branches, check, compare, copies, deadlock, detection, failover, footprint, overload,
+               peers, restart, schedulers)
     for module in modules:
         name = module.__name__.rpartition(".")[2]
         summary = (module.__doc__ or "").partition("\n")[0]

@@ -15,7 +15,7 @@ from unittest.mock import patch
 from harness import program
 
 from .generator import generate
-from .options import positive
+from .options import build_directory, positive
 from .systems import Troth
 
 CLIENTS = 64
@@ -23,7 +23,8 @@ SLOWEST = 1.05
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("other", type=Path, help="the directory with the other build's programs")
+    parser.add_argument("other", type=build_directory,
+                        help="the directory with the other build's programs")
     parser.add_argument("--commits", type=positive, default=100_000, help="in each run (100000)")
     parser.add_argument("--rounds", type=positive, default=5, help="runs of each build (5)")
     parser.add_argument("--pattern", choices=["uniform", "hot", "zipf"], default="uniform",
@@ -33,7 +34,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def measure(build: Path, commits: int, pattern: str) -> tuple[float, float]:
     """Microseconds for each commit: elapsed, and of processor time."""
     with ExitStack() as stack:
-        with patch.dict(os.environ, TROTH_BUILD=str(build.resolve())):
+        with patch.dict(os.environ, TROTH_BUILD=str(build)):
             troth = stack.enter_context(Troth())
         result = generate(troth, CLIENTS, fill=True, count=commits, pattern=pattern)
     return 1e6 / result.per_second, result.server_us

@@ -29,12 +29,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seconds", type=positive, default=20, help="of each sickness (20)")
 
 
-def time_failover(cluster: Cluster, load: Transfers, victim: Node,
-                  fail: Callable[[Node], None]) -> float:
-    """Milliseconds from `fail(victim)` until the other nodes commit together."""
+def time_failover(cluster: Cluster, load: Transfers, victim: Node, fail: Callable[[Node], None],
+                  has_copies: bool = False) -> float:
+    """Milliseconds from `fail(victim)` until the other nodes commit together. With copies, that
+    commit also writes an account that the victim served."""
     survivors = [node for node in cluster.running if node is not victim]
     accounts = {home: account for account, home in load.homes.items()}
-    probe = [("INCRBY", accounts[node.name], 0) for node in survivors]
+    probe = [("INCRBY", accounts[node.name], 0)
+             for node in (cluster.nodes if has_copies else survivors)]
 
     with survivors[0].connect() as connection:
         start = time.monotonic()

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Collection
+from pathlib import Path
 
 
 def positive(text: str) -> int:
@@ -14,6 +15,13 @@ def seconds(text: str) -> float:
     if not 0 < float(text) <= 86400:
         raise argparse.ArgumentTypeError(f"expected more than 0 and at most 86400, not {text}")
     return float(text)
+
+
+def build_directory(text: str) -> Path:
+    for name in "troth", "troth-node", "troth-coordinator":
+        if not Path(text, name).is_file():
+            raise argparse.ArgumentTypeError(f"there is no program {name} in {text}")
+    return Path(text).resolve()
 
 
 def some_of(choices: Collection[str]) -> Callable[[str], list[str]]:

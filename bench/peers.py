@@ -10,7 +10,7 @@ import json
 import os
 import statistics
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -121,9 +121,10 @@ def best_clients(system: System, series: Series, counts: list[int], duration: fl
     return max(series.trials, key=lambda trial: trial.per_second).clients
 
 
-def measure_all(table: list[Series], arguments: argparse.Namespace) -> None:
+def measure_all(table: list[Series], peers: Mapping[str, Peer], counts: list[int],
+                duration: float, repeats: int) -> None:
     with ExitStack() as stack:
-        systems = {name: stack.enter_context(PEERS[name].make())
+        systems = {name: stack.enter_context(peers[name].make())
                    for name in dict.fromkeys(series.system for series in table)}
         for system in systems.values():
             fill(system)
@@ -131,13 +132,12 @@ def measure_all(table: list[Series], arguments: argparse.Namespace) -> None:
 
         print("Searching for the best numbers of clients", file=sys.stderr)
         turns = [(series, best_clients(systems[series.system], series,
-                                       [1] if series.load == SINGLE else arguments.clients,
-                                       arguments.seconds)) for series in table]
-        for repeat in range(arguments.repeats):
-            print(f"Round {repeat + 1} of {arguments.repeats}", file=sys.stderr)
+                                       [1] if series.load == SINGLE else counts, duration))
+                 for series in table]
+        for repeat in range(repeats):
+            print(f"Round {repeat + 1} of {repeats}", file=sys.stderr)
             for series, clients in turns:
-                series.runs.append(
-                    measure(systems[series.system], series, clients, arguments.seconds))
+                series.runs.append(measure(systems[series.system], series, clients, duration))
             turns.reverse()
 
 
@@ -214,7 +214,7 @@ def run(arguments: argparse.Namespace) -> bool:
     if not table:
         print("None of these systems runs any of these patterns.", file=sys.stderr)
         sys.exit(2)
-    measure_all(table, arguments)
+    measure_all(table, PEERS, arguments.clients, arguments.seconds, arguments.repeats)
 
     path = arguments.plot or Path(program("bench-load")).with_name("peers.svg")
     path.write_text(draw(table, arguments), encoding="utf-8")

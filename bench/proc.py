@@ -42,6 +42,12 @@ class Memory:
     heap: float
 
 
+def heap_mib(pid: int) -> float:
+    """Cheap enough to sample often, since the kernel does not walk the process's pages for it."""
+    text = Path(f"/proc/{pid}/status").read_text()
+    return int(re.findall(r"RssAnon:\s+(\d+) kB", text)[0]) / 1024
+
+
 def memory(pid: int) -> Memory:
     text = Path(f"/proc/{pid}/smaps_rollup").read_text()
     sizes = dict(re.findall(r"^(\w+): +(\d+) kB", text, re.MULTILINE))

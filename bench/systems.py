@@ -66,8 +66,10 @@ def _directory(stack: ExitStack) -> Path:
 class Troth(System):
     driver = "troth"
 
-    def __init__(self, settings: Mapping[str, str] | None = None, accounts: int = ACCOUNTS) -> None:
+    def __init__(self, settings: Mapping[str, str] | None = None, accounts: int = ACCOUNTS,
+                 copies: int = 1) -> None:
         self.accounts = accounts
+        self._copies = copies
         self._settings = settings
 
     def ports(self) -> list[int]:
@@ -88,7 +90,8 @@ class Troth(System):
         return sum(node.number(field) for node in self.cluster)
 
     def _start(self, stack: ExitStack) -> None:
-        self.cluster = stack.enter_context(Cluster(SHARDS, settings=self._settings))
+        self.cluster = stack.enter_context(
+            Cluster(SHARDS, copies=self._copies, settings=self._settings))
         self.cluster.start()
 
 

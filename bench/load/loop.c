@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <signal.h>
 #include <sys/epoll.h>
 #include <time.h>
 #include <unistd.h>
@@ -31,6 +32,19 @@ struct loop {
     struct results results;
     size_t sample_capacity;
 };
+
+static volatile sig_atomic_t ends_early;
+
+static void on_signal(int number)
+{
+    (void)number;
+    ends_early = true;
+}
+
+void loop_end_on_signal(int number)
+{
+    sigaction(number, &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_RESTART}, NULL);
+}
 
 static micros read_clock(clockid_t clock)
 {
@@ -93,7 +107,7 @@ void loop_watch(struct loop *loop, int socket, struct watcher *watcher)
 
 static void start_next(struct loop *loop, struct client *client, micros now)
 {
-    if (now >= loop->end || loop->left_to_start == 0)
+    if (now >= loop->end || loop->left_to_start == 0 || ends_early)
         return;
     loop->left_to_start--;
     loop->in_flight++;

@@ -58,3 +58,6 @@ void loop_finish(struct client *client, enum loop_outcome outcome);
 
 /* For drivers: counts an abort after which the driver itself tries again. */
 void loop_count_abort(struct client *client);
+
+/* Once this signal has come, no transfer starts, and loop_run returns when the last has ended. */
+void loop_end_on_signal(int number);

@@ -106,6 +106,7 @@ int main(int argc, char **argv)
     struct load_plan plan;
     plan_parse(&plan, argc, argv);
     signal(SIGPIPE, SIG_IGN);
+    loop_end_on_signal(SIGUSR1);
     allow_many_sockets();
 
     struct bench_workload workload;

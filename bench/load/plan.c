@@ -15,6 +15,7 @@ static const char usage[] =
     "balance, and prints JSON. SYSTEM is troth, redis, redis-multi, postgresql or etcd. Clients\n"
     "are spread evenly over one to three ports of 127.0.0.1; postgresql takes one for each shard.\n"
     "Its user, password and database come from PGUSER, PGPASSWORD and PGDATABASE.\n"
+    "SIGUSR1 ends the transfers early.\n"
     "\n"
     "  --fill            First create or reset the accounts\n"
     "  --accounts N      On each shard (10000)\n"
