@@ -5,7 +5,9 @@ lock_rig = declare_dependency(
 
 # One program for each suite: its source is NAME_test.c, and the value lists what it links.
 unit_suites = {
+  'access': [common],
   'backup': [cli, sim],
+  'changed_keys': [node_core],
   'cli': [cli],
   'check': [cli],
   'check_property': [cli],

@@ -191,3 +191,48 @@ Test(stream_log, entries_count_towards_the_next_checkpoint_as_changed_keys_do)
     size_t head_and_stream_log = 2;
     cr_assert_eq(store_changed_bytes(stream_logs.store), (100 + head_and_stream_log) * one_key);
 }
+
+static void put_bounds(uint64_t start, uint64_t end)
+{
+    struct buffer value = {0};
+    stream_format_put_number(&value, start);
+    stream_format_put_number(&value, end);
+    stream_log_put_bounds(&stream_logs,
+                          &(struct write){.key = SLICE("ls"), .value = buffer_slice(&value)});
+    buffer_free(&value);
+}
+
+Test(stream_log, garbage_that_the_source_of_a_catch_up_has_collected_goes_here_too)
+{
+    for (size_t i = 0; i < 100; i++)
+        add(10);
+    cr_assert_eq(stream_log_read(&stream_logs, KEY).start, 0);
+    put_bounds(90, 100);
+    cr_assert_eq(settle(), 10 + 2);
+}
+
+Test(stream_log, a_log_that_the_source_of_a_catch_up_has_deleted_leaves_no_entry)
+{
+    add_many(100);
+    store_put(stream_logs.store, &(struct write){.deleted = true, .key = STORED_KEY});
+    stream_log_put_bounds(&stream_logs, &(struct write){.deleted = true, .key = SLICE("ls")});
+    cr_assert_eq(checkpoint(), 0);
+}
+
+static bool count_key(void *count, struct slice key, struct read_result result)
+{
+    (void)result;
+    cr_assert_neq(key.data[0], SPACE_DATA);
+    ++*(size_t *)count;
+    return true;
+}
+
+Test(stream_log, a_walk_just_after_flushall_finds_the_log_but_no_data_key)
+{
+    add_many(100);
+    checkpoint();
+    store_flushall(stream_logs.store);
+    size_t count = 0;
+    store_walk(stream_logs.store, STORE_FIRST_KEY, count_key, &count);
+    cr_assert_eq(count, 100 + 1);
+}

@@ -72,9 +72,8 @@ static int compare_accesses(const void *first, const void *second)
 
 static struct access invent_access(bool planned)
 {
-    node_id node = draw(RIG_NODES);
     struct access access = {
-        .node = node,
+        .node = draw(RIG_NODES),
         .kind = draw(3) ? ACCESS_KEY : draw(planned ? ACCESS_LOCK : ACCESS_LOCK + 1),
         .flags = draw(2) ? ACCESS_WRITE : 0,
         .key = slice_of(keys[draw(KEYS)]),
