@@ -168,7 +168,7 @@ struct node_conn *node_conn_open_async(const struct address *address,
                                        const struct node_conn_options *access)
 {
     return wrap(redisConnectNonBlock(address->host, address->port), address, access,
-                &(struct error){""});
+                &(struct error){.text = ""});
 }
 
 void node_conn_close(struct node_conn *conn)

@@ -48,7 +48,7 @@ struct tls_client *tls_client_create(const struct config_tls *files, const struc
     for (unsigned i = 0; config && i < config->settings.node_count; i++) {
         const char *path = config->nodes[i].tls.cert_file;
         tls_client->known[i] =
-            path ? tls_context_read_certificate(path, &(struct error){""}) : NULL;
+            path ? tls_context_read_certificate(path, &(struct error){.text = ""}) : NULL;
     }
     SSL_CTX_set_cert_verify_callback(context, verify, tls_client);
     SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);

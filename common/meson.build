@@ -125,6 +125,7 @@ storage = declare_dependency(
       'store/lmdb_store.c',
       'store/lmdb_table.c',
       'store/lmdb_trie.c',
+      'store/set_aside.c',
     ),
     dependencies: storage_needs,
   ),

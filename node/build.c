@@ -30,6 +30,7 @@ static void build_protocol(struct node *node, const struct node_options *options
     });
     member_init(&node->member, runtime, &node->wal, &node->checkpoints, node->scheduler,
                 (struct member_overrides){options->accept_data_loss, options->force_takeover});
+    node->member.awaits_rebuild = options->awaits_rebuild;
 
     node->participant = (struct participant){
         .runtime = runtime,

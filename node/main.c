@@ -9,7 +9,8 @@
 static const char help[] =
     "Usage: troth-node --config DIR/troth.conf --name NAME [OPTION]...\n"
     "Runs one node of a troth cluster in the foreground, with its data in DIR/NAME\n"
-    "unless the configuration sets data-dir. SIGTERM stops it cleanly.\n"
+    "unless the configuration sets data-dir. SIGTERM stops it cleanly. In a cluster\n"
+    "with copies it first hands its keys over, unless a second signal follows.\n"
     "\n"
     "  --config FILE       the cluster's configuration, with cluster.key beside it\n"
     "  --name NAME         which node this is: n1, n2, ...\n"
@@ -21,6 +22,7 @@ static const char help[] =
     "  --accept-data-loss  join although this node's data is gone or has forked.\n"
     "                      At risk: acknowledged writes to its keys are lost, so a\n"
     "                      transaction that spanned nodes may be left half applied.\n"
+    "                      With copies, only keys with no other in-sync copy are.\n"
     "  --force-takeover    go on from this node's log, without the nodes or the\n"
     "                      arbiter that may know more. At risk: a transaction that\n"
     "                      they committed may be rolled back here, and if they are\n"
@@ -66,8 +68,8 @@ static int run(const char *path, const char *name, struct io_options options)
 
 int main(int argc, char **argv)
 {
-    const char *path = NULL;
-    const char *name = NULL;
+    char *path = NULL;
+    char *name = NULL;
     struct io_options options = {0};
     for (int option; (option = getopt_long(argc, argv, "h", known_options, NULL)) != -1;) {
         switch (option) {
@@ -101,5 +103,7 @@ int main(int argc, char **argv)
     }
     if (!path || !name)
         return usage_error("--config and --name are required; see troth-node --help");
+    /* A confirmation is for one start, and must not apply when damage makes the node start anew. */
+    options.plain_command = (char *[]){argv[0], "--config", path, "--name", name, NULL};
     return run(path, name, options);
 }

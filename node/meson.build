@@ -208,6 +208,7 @@ node_io_sources = files(
   'io/listeners.c',
   'io/node_io.c',
   'io/peer_port.c',
+  'io/rebuild.c',
   'io/scrubber.c',
   'io/secret_file_check.c',
   'io/sink_body.c',

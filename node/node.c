@@ -192,6 +192,18 @@ struct node_status node_status(const struct node *node)
     return status_take(&node->monitor);
 }
 
+enum node_copies node_copies(const struct node *node)
+{
+    const struct ranges *ranges = member_ranges(&node->member);
+    node_id self = node->runtime.self;
+    if (node->member.recovering)
+        return NODE_COPIES_UNKNOWN;
+    if (!ranges_have_copies(ranges))
+        return NODE_COPIES_NONE;
+    return ranges_in_sync_at(ranges, self) == ranges_kept_by(ranges, self) ? NODE_COPIES_IN_SYNC
+                                                                           : NODE_COPIES_BEHIND;
+}
+
 /* Leaving */
 
 void node_leave(struct node *node)

@@ -33,6 +33,9 @@ struct node_options {
     struct hash_key hash_key;
     uint64_t entropy;
 
+    /* Its damaged files were set aside. So a cluster exists, and it must not help to found one. */
+    bool awaits_rebuild;
+
     /* An operator's confirmations. */
     bool accept_data_loss; /* join although this node's data is gone, or has forked */
     bool force_takeover;   /* go on from this node's log although others may know more */
@@ -101,3 +104,12 @@ struct clients *node_clients(struct node *node);
 struct monitor *node_monitor(struct node *node);
 
 struct node_status node_status(const struct node *node);
+
+enum node_copies {
+    NODE_COPIES_UNKNOWN, /* it is recovering */
+    NODE_COPIES_NONE,    /* its cluster keeps one copy of each key */
+    NODE_COPIES_BEHIND,  /* in at least one of its ranges */
+    NODE_COPIES_IN_SYNC,
+};
+
+enum node_copies node_copies(const struct node *node);

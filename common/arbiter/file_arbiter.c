@@ -128,7 +128,7 @@ static enum outcome load_if_current(struct disk *disk, uint64_t replaces, struct
     if (outcome != OUTCOME_DONE)
         return outcome;
 
-    struct error fault = {"was renamed"};
+    struct error fault = {.text = "was renamed"};
     if (!view_file_decode(file, buffer_slice(bytes), &fault) || file->replaces != replaces) {
         error_set(error, "%s/%s %s", disk->path, name.text, fault.text);
         return OUTCOME_FAILED;

@@ -130,7 +130,7 @@ static bool replay_records(struct replay *replay, uint64_t number, struct slice 
                                  "the record is malformed");
         if (++replay->result.last > options->checkpointed &&
             !options->replay(options->context, record, &refusal))
-            return segment_fault(replay->disk, number, offset, replay->error, "%s", refusal.text);
+            return segment_refuse(replay->disk, number, offset, refusal.text, replay->error);
     }
     return true;
 }
@@ -213,12 +213,12 @@ static bool check_last_record(struct replay *replay, const struct segment *newes
     if (result->last >= end->durable || MUTATED(replay->options, LOST_END_IS_TORN))
         return true;
     result->stats.lost_records = end->durable - result->last;
-    return replay->options->accept_lost_end ||
-           segment_fault(replay->disk, newest->number, replay->extent.end, replay->error,
-                         END_FILE_LOSS
-                         ". Restore the cluster from a "
-                         "backup; or, to give up those records, start with --accept-data-loss",
-                         result->last, end->durable);
+    if (replay->options->accept_lost_end)
+        return true;
+    segment_fault(replay->disk, newest->number, replay->extent.end, replay->error, END_FILE_LOSS,
+                  result->last, end->durable);
+    return error_mark_damage(replay->error, ". Restore the cluster from a backup; or, to give up "
+                                            "those records, start with --accept-data-loss");
 }
 
 static bool read_segments(struct replay *replay)
@@ -293,11 +293,12 @@ static bool read_log(struct replay *replay)
     if (is_live(replay, 0))
         return find_segments(replay) && read_segments(replay);
     log_index checkpointed = replay->options->checkpointed;
-    return (!checkpointed && !replay->end.durable) ||
-           error_set(
-               replay->error, "%s: the log is missing; %s shows that it reached record %" PRIu64,
-               replay->disk->path, checkpointed ? "the checkpoint" : "the file '" END_FILE_NAME "'",
-               checkpointed ? checkpointed : replay->end.durable);
+    if (!checkpointed && !replay->end.durable)
+        return true;
+    error_set(replay->error, "%s: the log is missing; %s shows that it reached record %" PRIu64,
+              replay->disk->path, checkpointed ? "the checkpoint" : "the file '" END_FILE_NAME "'",
+              checkpointed ? checkpointed : replay->end.durable);
+    return error_mark_damage(replay->error, "");
 }
 
 static void finish(struct replay *replay, struct replay_result *result)

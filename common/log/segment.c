@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <endian.h>
+#include <errno.h>
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -77,10 +78,12 @@ static bool decode_header(const struct disk *disk, uint64_t number, const struct
 {
     if (memcmp(header->magic, MAGIC, sizeof header->magic) != 0)
         return segment_fault(disk, number, 0, error, "the header is damaged, or not a log's");
-    if (le64toh(header->version) != SEGMENT_VERSION)
-        return segment_fault(disk, number, offsetof(struct header, version), error,
-                             "the log has format version %" PRIu64 "; this troth reads %d",
-                             le64toh(header->version), SEGMENT_VERSION);
+    if (le64toh(header->version) != SEGMENT_VERSION) {
+        struct error cause;
+        error_set(&cause, "the log has format version %" PRIu64 "; this troth reads %d",
+                  le64toh(header->version), SEGMENT_VERSION);
+        return segment_refuse(disk, number, offsetof(struct header, version), cause.text, error);
+    }
     *segment = (struct segment){le64toh(header->salt), le64toh(header->number),
                                 le64toh(header->size), le64toh(header->first)};
     if (header->checksum != checksum(header) || segment->first == 0 ||
@@ -118,7 +121,17 @@ bool segment_read_header(struct disk *disk, uint64_t number, struct segment *seg
 bool segment_check(const struct disk *disk, int code, const char *verb, const char *name,
                    struct error *error)
 {
-    return !code || error_set(error, "cannot %s %s/%s: %s", verb, disk->path, name, strerror(code));
+    if (!code)
+        return true;
+    error_set(error, "cannot %s %s/%s: %s", verb, disk->path, name, strerror(code));
+    return code == EIO && strcmp(verb, "read") == 0 && error_mark_damage(error, "");
+}
+
+bool segment_refuse(const struct disk *disk, uint64_t number, uint64_t offset, const char *why,
+                    struct error *error)
+{
+    return error_set(error, "%s/%s, offset %" PRIu64 ": %s", disk->path,
+                     segment_name(number, SEGMENT_LIVE).text, offset, why);
 }
 
 bool segment_fault(const struct disk *disk, uint64_t number, uint64_t offset, struct error *error,
@@ -129,6 +142,6 @@ bool segment_fault(const struct disk *disk, uint64_t number, uint64_t offset, st
     va_start(arguments, format);
     vsnprintf(what, sizeof what, format, arguments);
     va_end(arguments);
-    return error_set(error, "%s/%s, offset %" PRIu64 ": %s", disk->path,
-                     segment_name(number, SEGMENT_LIVE).text, offset, what);
+    segment_refuse(disk, number, offset, what, error);
+    return error_mark_damage(error, "");
 }

@@ -37,11 +37,16 @@ void segment_encode_header(const struct segment *segment, char out[SEGMENT_HEADE
 bool segment_read_header(struct disk *disk, uint64_t number, struct segment *segment,
                          struct error *error);
 
-/* Turns the result of a disk call, which tried to `verb` the file `name`, into an error. */
+/* Turns the result of a disk call, which tried to `verb` the file `name`, into an error. A
+ * sector that cannot be read is damage. */
 bool segment_check(const struct disk *disk, int code, const char *verb, const char *name,
                    struct error *error);
 
-/* Says what is wrong at a place in a live segment, and returns false. */
+/* Says what is damaged at a place in a live segment, and returns false. */
 __attribute__((format(printf, 5, 6))) bool segment_fault(const struct disk *disk, uint64_t number,
                                                          uint64_t offset, struct error *error,
                                                          const char *format, ...);
+
+/* As segment_fault, for what is not damage, such as the format of a later release. */
+bool segment_refuse(const struct disk *disk, uint64_t number, uint64_t offset, const char *why,
+                    struct error *error);

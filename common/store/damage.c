@@ -47,12 +47,12 @@ bool damage_check(int code, const char *folder, const char *verb, struct error *
 {
     if (!code)
         return true;
-    if (describe(code))
-        return error_set(error,
-                         "%s/" LMDB_STORE_FILE " is damaged: %s. Check the disk, and restore the "
-                         "cluster from a backup; or, to give up this node's data, remove its whole "
-                         "directory and start it with --accept-data-loss",
-                         folder, describe(code));
+    if (describe(code)) {
+        error_set(error, "%s/" LMDB_STORE_FILE " is damaged: %s", folder, describe(code));
+        return error_mark_damage(error, ". Check the disk, and restore the cluster from a backup; "
+                                        "or, to give up this node's data, remove its whole "
+                                        "directory and start it with --accept-data-loss");
+    }
     /* LMDB reports a write that the disk cut short as EIO. */
     struct statvfs disk;
     if (code == EIO && statvfs(folder, &disk) == 0 &&

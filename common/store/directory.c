@@ -14,12 +14,13 @@
 #include "common/log/segment.h"
 #include "common/store/identity_file.h"
 #include "common/store/lmdb_store.h"
+#include "common/store/set_aside.h"
 #include "common/util/memory.h"
 
-#define IDENTITY "identity"
-#define NEW_IDENTITY "identity.new"
-#define LOG "log"
-#define STORE "base"
+#define NEW_IDENTITY IDENTITY ".new"
+
+/* An empty file. Only the view says whether a cluster has copies, and damage may hide the view. */
+#define HAS_COPIES "has-copies"
 
 #define IDENTITY_LIMIT_BYTES ((size_t)64 * 1024 * 1024)
 #define FIRST_SEGMENT_BYTES ((size_t)256 * 1024)
@@ -82,10 +83,9 @@ static bool take_lock(struct directory *directory, bool only_reads, struct error
 
 static bool report_loss(const struct directory *directory, const char *part, struct error *error)
 {
-    return error_set(error,
-                     "the data directory %s has lost its %s. Put that back; or, to give up this "
-                     "node's data, remove the whole directory and confirm the loss at the start",
-                     directory->disk->path, part);
+    error_set(error, "the data directory %s has lost its %s", directory->disk->path, part);
+    return error_mark_damage(error, ". Put that back; or, to give up this node's data, remove the "
+                                    "whole directory and confirm the loss at the start");
 }
 
 static bool refuse_record(void *context, struct slice record, struct error *error)
@@ -241,12 +241,54 @@ struct directory *directory_open(const char *path, const struct settings *settin
 
     /* The directory is flushed at every start, since the process that created it may have died
      * between its rename and its flush. */
-    if (!take_lock(directory, false, error) ||
+    if (!take_lock(directory, false, error) || !set_aside_resume(disk, error) ||
         !verify_or_create(directory, settings, self, error) || !sync_names(directory, error)) {
         directory_close(directory);
         return NULL;
     }
     return directory;
+}
+
+bool directory_set_aside(const char *path, const char *cause, struct error *error)
+{
+    struct disk *disk = posix_disk_open(path, error);
+    if (!disk)
+        return false;
+    struct directory *directory = wrap(disk);
+    bool moved = take_lock(directory, false, error) && set_aside_parts(disk, cause, error);
+    directory_close(directory);
+    return moved;
+}
+
+bool directory_awaits_rebuild(struct directory *directory)
+{
+    return set_aside_awaits_rebuild(directory->disk);
+}
+
+void directory_note_rebuilt(struct directory *directory)
+{
+    set_aside_note_rebuilt(directory->disk);
+}
+
+bool directory_has_copies(const char *path)
+{
+    struct buffer name = {0};
+    buffer_printf(&name, "%s/" HAS_COPIES, path);
+    bool found = access(name.data, F_OK) == 0;
+    buffer_free(&name);
+    return found;
+}
+
+void directory_note_copies(struct directory *directory, bool has_copies)
+{
+    struct disk *disk = directory->disk;
+    struct disk_file *file;
+    if (has_copies == directory_has_copies(disk->path))
+        return;
+    if (!has_copies)
+        disk->remove(disk, HAS_COPIES);
+    else if (!disk->create(disk, HAS_COPIES, &file))
+        disk->close(disk, file);
 }
 
 static bool has_any_part(struct directory *directory, struct error *error)

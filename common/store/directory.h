@@ -14,6 +14,17 @@ struct directory;
 struct directory *directory_open(const char *path, const struct settings *settings, node_id self,
                                  struct error *error);
 
+/* These three are as in set_aside.h. The first locks the directory for the call, and leaves it as
+ * if it were empty. */
+bool directory_set_aside(const char *path, const char *cause, struct error *error);
+bool directory_awaits_rebuild(struct directory *directory);
+void directory_note_rebuilt(struct directory *directory);
+
+/* Whether the node has been up in a cluster with copies. The note is not flushed: without it,
+ * damage stops the node as it does with one copy. */
+bool directory_has_copies(const char *path);
+void directory_note_copies(struct directory *directory, bool has_copies);
+
 /* Changes nothing, but keeps a node from starting there. Returns NULL if one is running there, or
  * if `path` has no part of a data directory. */
 struct directory *directory_open_read_only(const char *path, struct error *error);

@@ -85,11 +85,13 @@ static bool read_fields(struct slice text, const char *path, struct fields *stor
         return error_set(error,
                          "the data directory %s has format version %.*s; this troth reads %d", path,
                          shown_size(stored->version), stored->version.data, IDENTITY_FILE_VERSION);
-    return whole ||
-           error_set(error,
-                     "%s/identity is damaged: it should be three lines of ASCII text, with "
-                     "the format, the node and the placement",
-                     path);
+    if (whole)
+        return true;
+    error_set(error,
+              "%s/identity is damaged: it should be three lines of ASCII text, with "
+              "the format, the node and the placement",
+              path);
+    return error_mark_damage(error, "");
 }
 
 static bool compare(struct slice text, const struct fields *wanted, const char *path,

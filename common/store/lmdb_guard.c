@@ -13,6 +13,7 @@ static struct {
     struct slice map;
     struct error unreadable;
     struct error crashed;
+    void (*before_exit)(const struct error *error);
     bool installed;
     struct sigaction earlier_bus;
     struct sigaction earlier_segv;
@@ -20,8 +21,15 @@ static struct {
 
 static _Thread_local volatile sig_atomic_t is_writing;
 
-static _Noreturn void stop(struct error *error)
+void lmdb_guard_before_exit(void (*handler)(const struct error *error))
 {
+    guard.before_exit = handler;
+}
+
+void lmdb_guard_exit(struct error *error)
+{
+    if (guard.before_exit)
+        guard.before_exit(error);
     struct iovec line[] = {{error->text, strlen(error->text)}, {"\n", 1}};
     ssize_t written = writev(STDERR_FILENO, line, 2);
     (void)written;
@@ -34,9 +42,9 @@ static void on_signal(int number, siginfo_t *info, void *context)
     bool is_fault = info->si_code > 0; /* and not sent by a process */
     if (is_fault && number == SIGBUS &&
         (uintptr_t)info->si_addr - (uintptr_t)guard.map.data < guard.map.size)
-        stop(&guard.unreadable);
+        lmdb_guard_exit(&guard.unreadable);
     if (is_fault && is_writing)
-        stop(&guard.crashed);
+        lmdb_guard_exit(&guard.crashed);
     /* A fault happens again when this returns, and then has its usual effect. */
     sigaction(number, number == SIGBUS ? &guard.earlier_bus : &guard.earlier_segv, NULL);
     if (!is_fault)
@@ -60,7 +68,7 @@ static void on_assertion(MDB_env *env, const char *text)
 {
     (void)env;
     (void)text;
-    stop(&guard.crashed);
+    lmdb_guard_exit(&guard.crashed);
 }
 
 void lmdb_guard_watch_assertions(MDB_env *env)

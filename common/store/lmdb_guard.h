@@ -6,7 +6,14 @@
 
 #include <lmdb.h>
 
+#include "common/util/error.h"
 #include "common/util/slice.h"
+
+/* Prints `error`, and ends the process with status 1. */
+_Noreturn void lmdb_guard_exit(struct error *error);
+
+/* `handler` runs first, and need not return. It must be safe in a signal handler, on any thread. */
+void lmdb_guard_before_exit(void (*handler)(const struct error *error));
 
 /* From now on the guard covers the store in `folder`, and a SIGBUS within `map`. No other thread
  * may be using a store. */

@@ -60,9 +60,11 @@ bool lmdb_image_open(struct lmdb_image *image, const char *folder, struct error 
     int code = map_file(image);
     if (code)
         return (code == ENOENT && !noted) || damage_check(code, folder, "open", error);
-    if (image->bytes.size < noted)
-        return error_set(error, "%s/" LMDB_STORE_FILE " is truncated: it has %zu bytes of %" PRIu64,
-                         folder, image->bytes.size, noted);
+    if (image->bytes.size < noted) {
+        error_set(error, "%s/" LMDB_STORE_FILE " is truncated: it has %zu bytes of %" PRIu64,
+                  folder, image->bytes.size, noted);
+        return error_mark_damage(error, "");
+    }
     lmdb_guard_watch(folder, image->bytes);
     return !image->bytes.size || lmdb_contents_open(&image->contents, image->bytes, folder, error);
 }

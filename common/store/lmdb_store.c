@@ -66,10 +66,8 @@ static bool check_code(const struct lmdb_store *store, int code, const char *ver
 static void require_read(const struct lmdb_store *store, int code)
 {
     struct error error;
-    if (code && !check_code(store, code, "read", &error)) {
-        fprintf(stderr, "%s\n", error.text);
-        _exit(EXIT_FAILURE);
-    }
+    if (code && !check_code(store, code, "read", &error))
+        lmdb_guard_exit(&error);
 }
 
 /* `reader` is part of either a snapshot or the store itself. Only a snapshot's has `release`. */

@@ -372,9 +372,24 @@ bool client_port_open(struct client_port *port, struct loop *loop, struct node *
     return tcp_conn_listen(&port->listener, loop, address, on_connection, error);
 }
 
+void client_port_stop_listening(struct client_port *port)
+{
+    if (!uv_is_closing((uv_handle_t *)&port->listener))
+        uv_close((uv_handle_t *)&port->listener, NULL);
+}
+
+bool client_port_has_unsent(struct client_port *port)
+{
+    LIST_EACH(client, &port->clients, struct client, in_port) {
+        if (tcp_conn_unsent(&client->conn) > 0)
+            return true;
+    }
+    return false;
+}
+
 void client_port_close(struct client_port *port)
 {
-    uv_close((uv_handle_t *)&port->listener, NULL);
+    client_port_stop_listening(port);
     uv_close((uv_handle_t *)&port->linger_timer, NULL);
     uv_close((uv_handle_t *)&port->handshake_idle, NULL);
     LIST_EACH(client, &port->clients, struct client, in_port)

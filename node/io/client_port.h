@@ -48,5 +48,11 @@ void client_port_set_reading(struct client *client, bool reading);
 void client_port_report_refusal(struct client *client);
 void client_port_dismiss(struct client *client);
 
+/* Takes no more connections, and keeps those that it has. */
+void client_port_stop_listening(struct client_port *port);
+
+/* Whether any reply has yet to reach the kernel. */
+bool client_port_has_unsent(struct client_port *port);
+
 /* Closes the listener and every connection, without any event to the core. */
 void client_port_close(struct client_port *port);

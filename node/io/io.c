@@ -5,9 +5,11 @@
 
 #include "common/store/lmdb_store.h"
 #include "node/io/node_io.h"
+#include "node/io/rebuild.h"
 #include "node/io/secret_file_check.h"
 
-/* At shutdown, the longest wait for each of: coordinators, the arbiter, a sink and a database. */
+/* At shutdown, the longest wait for each of: clients that have replies to read, coordinators, the
+ * arbiter, a sink and a database. */
 #define STOP_TIMEOUT (500 * MILLISECOND)
 
 static const int stop_signals[] = {SIGTERM, SIGINT};
@@ -22,6 +24,8 @@ struct io {
     struct loop loop;
     micros started_at; /* on the wall clock */
     uv_signal_t signals[COUNT_OF(stop_signals)];
+    bool is_leaving; /* a stop signal has come */
+    micros stop_at;  /* at the latest, once the node has left; or 0 */
 };
 
 static void begin_turn(void *context, struct instant now)
@@ -37,6 +41,19 @@ static void flush_if_wanted(struct io *io)
         storage_flush(&io->parts.storage);
 }
 
+/* Returns when to look again. */
+static micros stop_if_left(struct io *io)
+{
+    micros now = loop_clock().steady;
+    if (!io->stop_at && node_has_left(io->node))
+        io->stop_at = now + STOP_TIMEOUT;
+    if (!io->stop_at)
+        return NEVER;
+    if (now >= io->stop_at || !client_port_has_unsent(&io->parts.client_port))
+        loop_stop(&io->loop);
+    return now + MILLISECOND;
+}
+
 /* The first flush lets the disk write a batch that has just arrived from the coordinator while the
  * core does the turn's work. The second is for the records of that work. */
 static micros end_turn(void *context)
@@ -45,13 +62,25 @@ static micros end_turn(void *context)
     flush_if_wanted(io);
     micros due = node_end_turn(io->node);
     flush_if_wanted(io);
-    return due;
+    rebuild_note_copies(node_copies(io->node));
+    return io->is_leaving ? clock_earlier(due, stop_if_left(io)) : due;
 }
 
 static void on_stop_signal(uv_signal_t *handle, int number)
 {
+    struct loop *loop = handle->loop->data;
+    struct io *io = CONTAINER_OF(loop, struct io, loop);
     logging_line("stopping on %s", number == SIGTERM ? "SIGTERM" : "SIGINT");
-    loop_stop(handle->loop->data);
+    rebuild_stop();
+    loop_wake(loop);
+    node_leave(io->node);
+    if (io->is_leaving || node_has_left(io->node)) {
+        loop_stop(loop);
+        return;
+    }
+    logging_line("handing this node's ranges over; a second signal stops it at once");
+    io->is_leaving = true;
+    client_port_stop_listening(&io->parts.client_port);
 }
 
 static void on_renewed(struct certificate *certificate)
@@ -70,6 +99,7 @@ static struct node *create_node(struct io *io)
         .checkpoint_store = lmdb_store_reader(io->parts.storage.checkpoint_store),
         .io = node_io_functions(&io->parts),
         .observer = {.notice = logging_notice},
+        .awaits_rebuild = rebuild_watch(io->parts.storage.directory),
         .accept_data_loss = given->accept_data_loss,
         .force_takeover = given->force_takeover,
     };
@@ -81,10 +111,13 @@ static struct node *create_node(struct io *io)
 static bool recover(struct io *io, struct error *error)
 {
     struct io_storage *storage = &io->parts.storage;
-    if (!storage_open(storage, io->options->config, io->options->self, error))
-        return false;
-    io->node = create_node(io);
-    return storage_recover(storage, io->node, io->options->accept_data_loss, error);
+    if (storage_open(storage, io->options->config, io->options->self, error)) {
+        io->node = create_node(io);
+        if (storage_recover(storage, io->node, io->options->accept_data_loss, error))
+            return true;
+    }
+    rebuild_if_damaged(error);
+    return false;
 }
 
 /* Opens every port even after one has failed, so that close_ports can always close them all. */
@@ -137,6 +170,7 @@ static void run_node(struct io *io)
     if (self->http.port)
         logging_line("dashboard, metrics and health checks on %s://%s",
                      self->tls.cert_file ? "https" : "http", address_name(&self->http).text);
+    rebuild_name_files();
     node_start(io->node, loop_clock());
     loop_run(&io->loop);
 }
@@ -199,8 +233,12 @@ static int serve(struct io *io)
 static int run(struct io *io)
 {
     const struct config_node *self = &io->options->config->nodes[io->options->self];
-    secret_file_check(io->options->config, io->options->self);
     struct error error;
+    if (!rebuild_start(self->data_dir, io->options->plain_command, &error)) {
+        logging_line("%s", error.text);
+        return EXIT_FAILURE;
+    }
+    secret_file_check(io->options->config, io->options->self);
     bool configured =
         certificate_open(&io->certificate, &self->tls, &error) &&
         arbiter_calls_open(&io->parts.arbiter_calls, io->options->config, &error) &&

@@ -12,6 +12,7 @@ struct io_options {
     const struct config *config;
     struct cluster_key key;
     node_id self;
+    char *const *plain_command; /* the command line without the two confirmations below */
 
     /* As in struct node_options. */
     bool accept_data_loss;

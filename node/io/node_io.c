@@ -3,6 +3,8 @@
 #include <inttypes.h>
 #include <unistd.h>
 
+#include "node/io/rebuild.h"
+
 static struct io_parts *parts_of(void *context)
 {
     return context;
@@ -122,6 +124,7 @@ static void describe(void *context, struct buffer *info)
 static void halt(void *context, const char *reason)
 {
     (void)context;
+    rebuild_name_files();
     logging_fatal("stopping: %s", reason);
 }
 

@@ -2,6 +2,7 @@
 
 #include "common/net/logging.h"
 #include "common/util/memory.h"
+#include "node/io/rebuild.h"
 #include "node/resp/info_lines.h"
 
 /* A checkpoint may have to wait for one step, so a step is small even at a high rate. */
@@ -28,8 +29,10 @@ static void on_timer(uv_timer_t *timer)
 static void on_step(struct worker *worker)
 {
     struct scrubber *scrubber = CONTAINER_OF(worker, struct scrubber, worker);
-    if (!scrubber->sound)
+    if (!scrubber->sound) {
+        rebuild_if_damaged(&scrubber->error);
         logging_fatal("stopping, because the scrub found a fault: %s", scrubber->error.text);
+    }
     const struct settings *settings = scrubber->settings;
     struct instant now = loop_clock();
     uint64_t bytes = scrubber->next_progress.bytes - scrubber->progress.bytes;

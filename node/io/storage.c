@@ -10,6 +10,7 @@
 #include "common/store/directory.h"
 #include "common/store/lmdb_store.h"
 #include "common/util/memory.h"
+#include "node/io/rebuild.h"
 
 /* The log is sealed (log_seal) after one whole period without a new record, which is one to two
  * periods after the last record. */
@@ -171,8 +172,10 @@ static void run_checkpoint(struct worker *worker)
 static void on_checkpointed(struct worker *worker)
 {
     struct io_storage *storage = CONTAINER_OF(worker, struct io_storage, checkpointer);
-    if (!storage->checkpoint_written)
+    if (!storage->checkpoint_written) {
+        rebuild_if_damaged(&storage->checkpoint_error);
         logging_fatal("stopping, because a checkpoint failed: %s", storage->checkpoint_error.text);
+    }
     lmdb_store_advance(storage->checkpoint_store);
     histogram_add(&storage->checkpoint_times, worker->took);
     log_release(storage->log, storage->checkpoint->index);

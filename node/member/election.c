@@ -216,8 +216,10 @@ bool election_is_eligible(const struct member *member)
      * out: under `peers`, a node that is dropped while it runs could go on alone. */
     bool awaits_links = member->epoch == 0 && (election->view.members & ~member->peers.reachable) &&
                         election_is_starting(member);
+    bool awaits_cluster = member->awaits_rebuild && !election->view.epoch && !is_forced(member);
     return wal_has_started(member->wal) && health_allows_membership(member) &&
-           arbiter_client_is_usable(member) && !awaits_links && !member->is_leaving;
+           arbiter_client_is_usable(member) && !awaits_links && !awaits_cluster &&
+           !member->is_leaving;
 }
 
 node_set election_eligible_nodes(const struct member *member)

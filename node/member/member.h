@@ -87,7 +87,8 @@ struct member {
 
     feature_set features; /* those that it may use */
 
-    bool has_been_up; /* since its start */
+    bool awaits_rebuild; /* as in struct node_options */
+    bool has_been_up;    /* since its start */
     bool recovering;
     bool is_leaving;    /* it is about to stop, and wants a view without itself first */
     bool cut_off;       /* no decision has come for so long that clients must stop waiting */

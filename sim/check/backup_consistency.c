@@ -18,7 +18,7 @@ static bool read_items(struct checker *checker, struct slice bytes)
     struct backup_reader parser = {0};
     backup_reader_add(&parser, bytes);
     struct item item;
-    struct error cause = {"it lacks its end"};
+    struct error cause = {.text = "it lacks its end"};
     enum backup_reader_status status;
     while ((status = backup_reader_next(&parser, &item, &cause)) == BACKUP_READER_ITEM) {
         if (item.kind == ITEM_TOKEN)

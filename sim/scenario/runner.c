@@ -117,7 +117,7 @@ static bool try_statement(struct runner *runner)
         return world_is_up(world, statement->party_count ? statement->parties[0].nodes
                                                          : world_running_nodes(world));
     case ACTION_AWAIT_IDLE:
-        return sets_within(world, 0, &(struct error){""});
+        return sets_within(world, 0, &(struct error){.text = ""});
     case ACTION_AWAIT_BRANCH:
         return world->counters.probes[statement->choice] > 0;
     case ACTION_AWAIT_HALT:

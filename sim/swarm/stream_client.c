@@ -105,7 +105,7 @@ static void note_entries(struct stream_client *self, const struct resp_reply *en
 {
     for (size_t i = 0; i < entries->count; i++) {
         const struct resp_reply *entry = &entries->items[i];
-        struct error error = {"outbox: an entry is malformed"};
+        struct error error = {.text = "outbox: an entry is malformed"};
         if (entry->count != 2 || entry->items[1].count != 2 ||
             !outbox_add_seen(&self->streams->outbox, &self->seen, self->stream,
                              entry->items[1].items[1].text, &error)) {

@@ -186,7 +186,7 @@ static bool await_empty_sets(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     micros deadline = timeouts_from_now(world, TIME_LIMIT);
-    struct error error = {"a node keeps a client that has hung up"};
+    struct error error = {.text = "a node keeps a client that has hung up"};
     workload_hang_up(&swarm->workload);
     backup_client_hang_up(&swarm->backup_client);
     while (has_clients(world) || !sets_within(world, 0, &error)) {

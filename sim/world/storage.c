@@ -193,7 +193,7 @@ static void store_checkpoint(struct wakeup *wakeup)
     if (storage->checkpoint_hangs)
         return;
     if (storage->checkpoint_fault == CHECKPOINTS_FAIL) {
-        give_up(machine, true, &(struct error){"a checkpoint failed"});
+        give_up(machine, true, &(struct error){.text = "a checkpoint failed"});
         return;
     }
     memory_store_write(&storage->memory, storage->checkpoint);

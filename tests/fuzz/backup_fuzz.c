@@ -14,7 +14,7 @@ static bool is_backup(struct slice file)
 {
     struct archive archive = {fmemopen((void *)file.data, file.size, "r"), .name = "fuzz"};
     struct summary summary = {0};
-    struct error error = {""};
+    struct error error = {.text = ""};
     bool whole = summary_read_archive(&summary, &archive, &(struct progress){0}, &error);
     assert(whole || error.text[0]);
     fclose(archive.file);
@@ -64,7 +64,7 @@ static bool restores(struct slice items)
         struct slice piece = {items.data, items.size < 37 ? items.size : 37};
         items = slice_skip(items, piece.size);
         backup_reader_add(&contents, piece);
-        sound = restore_writes_unpack(&pending, &contents, &(struct error){""});
+        sound = restore_writes_unpack(&pending, &contents, &(struct error){.text = ""});
         struct write_set writes = restore_writes_take(&pending);
         for (size_t i = 0; sound && i < writes.count; i++)
             commit(&stream_logs, &writes.items[i]);

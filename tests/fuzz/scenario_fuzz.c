@@ -19,7 +19,7 @@ static void check_statement(const struct script *script, const struct statement 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct buffer text = {0};
-    struct error error = {""};
+    struct error error = {.text = ""};
     if (text_file_decode("fuzz", (struct slice){(const char *)data, size}, &text, &error)) {
         struct script script;
         if (script_parse(&script, "fuzz", buffer_slice(&text), &error)) {

@@ -154,3 +154,25 @@ Test(directory, the_identity_is_read_as_an_editor_may_save_it)
     scratch_write("n1/identity", "");
     assert_refused("n1/identity is damaged");
 }
+
+Test(directory, a_start_completes_an_interrupted_setting_aside)
+{
+    assert_opens();
+    cr_assert_eq(mkdir("n1/damaged.new", 0700), 0);
+    cr_assert_eq(rename("n1/log", "n1/damaged.new/log"), 0);
+    assert_opens();
+    cr_assert_eq(access("n1/damaged/log", F_OK), 0);
+    cr_assert_eq(access("n1/damaged/base/" LMDB_STORE_FILE, F_OK), 0);
+    cr_assert_eq(access("n1/damaged/identity", F_OK), 0);
+}
+
+Test(directory, files_that_were_set_aside_stay_until_a_rebuild_has_ended)
+{
+    assert_opens();
+    cr_assert(directory_set_aside("n1", "the first cause", &error), "%s", error.text);
+    assert_opens();
+    cr_assert_not(directory_set_aside("n1", "the second cause", &error));
+    scratch_assert_says(&error, "was not yet rebuilt");
+    cr_assert_eq(access("n1/damaged/base/" LMDB_STORE_FILE, F_OK), 0);
+    cr_assert_eq(access(STORE_FILE, F_OK), 0);
+}

@@ -4,6 +4,7 @@ import configparser
 import os
 import re
 import select
+import shutil
 import signal
 import ssl
 import subprocess
@@ -68,6 +69,11 @@ class Node:
     def kill(self) -> None:
         self.process.signal(signal.SIGKILL)
         self.process.wait()
+
+    def wipe(self) -> None:
+        """Deletes the data directory of a node that is down."""
+        assert not self.alive, f"{self.name} is running"
+        shutil.rmtree(self.data)
 
     def terminate(self) -> int:
         """Sends SIGTERM, and returns the exit status."""
@@ -248,6 +254,27 @@ class Cluster:
             wait_until(agreed, f"a view of {', '.join(sorted(wanted))}")
         except TimeoutError as error:
             raise TimeoutError(f"{error}; (state, epoch, members) are {seen}") from None
+
+    def wait_in_sync(self) -> None:
+        """As `wait_up`, and until the nodes that run are in sync in all their ranges, and the
+        primaries have returned to those that are preferred."""
+        names = {node.name for node in self.running}
+
+        def is_settled(info: dict[str, str], node: Node) -> bool:
+            """Range r prefers node r."""
+            field = f"range.{node.name[1:]}."
+            homes, in_sync = (set(info.get(field + name, "").split(","))
+                              for name in ("homes", "in_sync"))
+            return (info["state"] == "up" and set(info["members"].split(",")) == names
+                    and homes & names <= in_sync
+                    and (node.name not in names or info.get(field + "primary") == node.name))
+
+        def settled() -> bool:
+            infos = [node.wait_listening() for node in self.running]
+            return (len({info["epoch"] for info in infos}) == 1
+                    and all(is_settled(info, node) for info in infos for node in self))
+
+        wait_until(settled, f"{', '.join(sorted(names))} to be in sync")
 
     def coordinator(self) -> Node:
         """The node that runs the coordinator, according to the first running node."""

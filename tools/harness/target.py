@@ -36,7 +36,7 @@ def read_info(node: Member) -> dict[str, str]:
     """The Troth section of INFO, without the "troth_" before each name."""
     with node.connect() as connection:
         text = connection.call("INFO").decode()
-    return dict(re.findall(r"^troth_(\w+):(.*?)\r?$", text, re.MULTILINE))
+    return dict(re.findall(r"^troth_([\w.]+):(.*?)\r?$", text, re.MULTILINE))
 
 
 def find_keys(cluster: Target, name: str, count: int, prefix: str) -> list[str]:
