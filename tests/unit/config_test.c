@@ -84,6 +84,66 @@ Test(config, reads_keys_in_any_case_with_comments_and_indents)
     cr_assert(settings->keyspaces[0].refuses_bare_writes);
 }
 
+/* Seven nodes after a [cluster] section with these keys. The text lasts until the next call. */
+static struct slice seven_nodes(const char *keys)
+{
+    static struct buffer text;
+    buffer_clear(&text);
+    buffer_printf(&text, "[cluster]\n%s\n", keys);
+    for (int i = 1; i <= 7; i++)
+        buffer_printf(&text, "[node n%d]\nclient = %d\npeer = %d\n", i, 7400 + i, 7500 + i);
+    return buffer_slice(&text);
+}
+
+Test(config, copies_and_min_copies_are_1_unless_set_and_go_up_to_7)
+{
+    const struct {
+        const char *keys;
+        unsigned copies;
+        unsigned min_copies;
+    } cases[] = {
+        {"", 1, 1},
+        {"copies = 1\nmin-copies = 1", 1, 1},
+        {"Copies = 3", 3, 1},
+        {"MIN-COPIES = 7\nCOPIES = 7", 7, 7},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        parse(seven_nodes(cases[i].keys));
+        cr_expect_eq(config.settings.copies, cases[i].copies, "%s", cases[i].keys);
+        cr_expect_eq(config.settings.min_copies, cases[i].min_copies, "%s", cases[i].keys);
+    }
+}
+
+Test(config, a_number_of_copies_that_cannot_be_is_refused)
+{
+    const char *const cases[][2] = {
+        {"copies = 0", "f:2: copies: \"0\" is not a number from 1 to 7"},
+        {"copies = 8", "f:2: copies: \"8\" is not a number from 1 to 7"},
+        {"copies = -1", "is not a number from 1 to 7"},
+        {"copies = 4294967298", "is not a number from 1 to 7"},
+        {"copies = three", "is not a number from 1 to 7"},
+        {"min-copies = 0", "f:2: min-copies: \"0\" is not a number from 1 to 7"},
+        {"copies = 7\nmin-copies = 8", "f:3: min-copies: \"8\" is not a number from 1 to 7"},
+        {"min-copies = 2", "f:1: min-copies = 2 is more than copies, which is 1"},
+        {"copies = 3\nmin-copies = 4", "f:1: min-copies = 4 is more than copies, which is 3"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        assert_refused(seven_nodes(cases[i][0]), cases[i][1]);
+    assert_refused(SLICE(N1 "[cluster]\ncopies = 2"),
+                   "f:4: copies = 2 needs as many nodes, but the file has 1");
+}
+
+Test(config, a_zone_is_optional_and_its_case_does_not_matter)
+{
+    parse(SLICE("[node n3]\nZone = EU-West 1\nclient = 1\npeer = 2\n" N1 "zone = eu-west 1\n"
+                "[node n2]\nclient = 3\npeer = 4\n"));
+    cr_expect_str_eq(config.settings.zones[0], "eu-west 1");
+    cr_expect_null(config.settings.zones[1]);
+    cr_expect_str_eq(config.settings.zones[2], "eu-west 1");
+    assert_refused(SLICE(N1 "zone ="), "f:4: zone has no value");
+    assert_refused(SLICE("[cluster]\nzone = a\n" N1), "f:2: unknown key \"zone\"");
+}
+
 Test(config, names_the_line_and_the_cause)
 {
     const char *const cases[][2] = {
