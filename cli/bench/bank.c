@@ -10,7 +10,6 @@
 
 enum {
     ACCOUNTS_A_PAGE = 1000,
-    TAGS_A_ROUND = 256,
 };
 
 enum key_kind {
@@ -69,28 +68,39 @@ static bool write_all(const struct bank *bank, struct node_conn *conn, const cha
     return ok;
 }
 
-/* Finds a hash tag for each of `nodes`. If a keyspace pins the prefix, only its node gets one. */
-static bool find_tags(struct bank *bank, node_set nodes, struct node_conn *conn,
+/* The lowest number whose slot is in `range`. */
+static unsigned tag_in(range_id range, unsigned range_count)
+{
+    const struct settings unpinned = {.node_count = range_count};
+    for (unsigned tag = 0;; tag++) {
+        char text[16];
+        snprintf(text, sizeof text, "%u", tag);
+        if (placement_locate(&unpinned, slice_of(text)) == range)
+            return tag;
+    }
+}
+
+/* LOCATE cannot tell apart the ranges of one primary, so the tags are chosen by their slots. If a
+ * keyspace pins the prefix, they all lead to its range. */
+static bool find_tags(struct bank *bank, unsigned range_count, node_set up, struct node_conn *conn,
                       struct error *error)
 {
-    for (unsigned first = 0; nodes && first < PLACEMENT_SLOTS; first += TAGS_A_ROUND) {
-        for (unsigned tag = first; tag < first + TAGS_A_ROUND; tag++)
-            redisAppendCommand(conn->redis, "LOCATE %s{%u}", bank->prefix, tag);
-        for (unsigned tag = first; tag < first + TAGS_A_ROUND; tag++) {
-            redisReply *reply = node_conn_read(conn, REDIS_REPLY_STRING, error);
-            if (!reply)
-                return false;
-            node_id node;
-            if (units_node((struct slice){reply->str, reply->len}, &node) &&
-                node_set_has(nodes, node)) {
-                nodes &= ~node_set_of(node);
-                bank->tags[bank->node_count++] = tag;
-            }
-            freeReplyObject(reply);
+    for (range_id range = 0; range < range_count && bank->shard_count < bank->plan.accounts;
+         range++) {
+        unsigned tag = tag_in(range, range_count);
+        redisAppendCommand(conn->redis, "LOCATE %s{%u}", bank->prefix, tag);
+        redisReply *reply = node_conn_read(conn, REDIS_REPLY_STRING, error);
+        if (!reply)
+            return false;
+        node_id node;
+        if (units_node((struct slice){reply->str, reply->len}, &node) && node_set_has(up, node)) {
+            bank->primaries |= node_set_of(node);
+            bank->tags[bank->shard_count++] = tag;
         }
+        freeReplyObject(reply);
     }
-    return bank->node_count > 0 ||
-           error_set(error, "a keyspace pins %s to a node that is down", bank->prefix);
+    return bank->shard_count > 0 ||
+           error_set(error, "no node that is up serves keys that start with %s", bank->prefix);
 }
 
 static bool deposit(struct bank *bank, struct node_conn *conn, struct error *error)
@@ -102,7 +112,7 @@ static bool deposit(struct bank *bank, struct node_conn *conn, struct error *err
     return ok;
 }
 
-bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
+bool bank_open(struct bank *bank, const struct bank_plan *plan, unsigned range_count, node_set up,
                struct node_conn *conn, struct error *error)
 {
     *bank = (struct bank){.plan = *plan};
@@ -111,21 +121,19 @@ bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
     randombytes_buf(&run, sizeof run);
     snprintf(bank->prefix, sizeof bank->prefix, "troth-bench:%016" PRIx64 ":", run);
 
-    if (!find_tags(bank, nodes, conn, error)) {
-        bank->node_count = 0;
+    if (!find_tags(bank, range_count, up, conn, error)) {
+        bank->shard_count = 0;
         return false;
     }
-    if (bank->node_count > plan->accounts)
-        bank->node_count = (unsigned)plan->accounts;
     struct workload_plan workload = {
         .pattern = plan->hot ? WORKLOAD_HOT : WORKLOAD_UNIFORM,
         .accounts = (uint32_t)plan->accounts,
-        .shards = bank->node_count,
+        .shards = bank->shard_count,
         .seed = plan->seed,
     };
     workload_init(&bank->workload, &workload);
     for (size_t i = 0; i < plan->accounts; i++) {
-        unsigned tag = bank->tags[i % bank->node_count];
+        unsigned tag = bank->tags[i % bank->shard_count];
         append_bulk(&bank->accounts[i].keys[BALANCE], "%s{%u}:%zu", bank->prefix, tag, i);
         if (plan->versions)
             append_bulk(&bank->accounts[i].keys[VERSION], "%s{%u}:%zu:version", bank->prefix, tag,
@@ -160,7 +168,7 @@ unsigned bank_encode(const struct bank *bank, const struct transfer *transfer, s
     if (bank->plan.once) {
         buffer_append_slice(out, SLICE("*2\r\n$4\r\nONCE\r\n"));
         append_bulk(out, "%s{%u}:%" PRIu64, bank->prefix,
-                    bank->tags[transfer->source % bank->node_count], transfer->number);
+                    bank->tags[transfer->source % bank->shard_count], transfer->number);
     }
     buffer_append_slice(out, SLICE("*4\r\n$5\r\nCHECK\r\n"));
     buffer_append_slice(out, source);

@@ -24,9 +24,10 @@ struct bank {
     char prefix[32];
     struct bench_workload workload;
 
-    /* Each node is one shard of the workload. Keys get there by the shard's hash tag. */
-    unsigned tags[MAX_NODES];
-    unsigned node_count;
+    /* Each range is one shard of the workload. Keys get there by the shard's hash tag. */
+    unsigned tags[MAX_RANGES];
+    unsigned shard_count;
+    node_set primaries; /* of those ranges, when the accounts were made */
     struct bank_account *accounts;
 };
 
@@ -36,9 +37,10 @@ struct audit {
     uint64_t wrong_accounts; /* missing, overdrawn, or at odds with the replies that clients got */
 };
 
-/* Creates the accounts, evenly over `nodes`. Whatever the result, call bank_free.
- * After a failure some may exist, unless `node_count` is 0. */
-bool bank_open(struct bank *bank, const struct bank_plan *plan, node_set nodes,
+/* Creates the accounts, evenly over those of the cluster's ranges whose primaries are `up`.
+ * Whatever the result, call bank_free. After a failure some may exist, unless `shard_count` is 0.
+ */
+bool bank_open(struct bank *bank, const struct bank_plan *plan, unsigned range_count, node_set up,
                struct node_conn *conn, struct error *error);
 void bank_free(struct bank *bank);
 

@@ -53,7 +53,7 @@ static bool open_accounts(struct bench *bench, struct node_conn *conn, struct er
     node_set lacking = node_set_all(bench->cluster.count) & ~up;
     if (lacking)
         fprintf(stderr, "troth bench: going on without %s\n", node_set_name(lacking).text);
-    return bank_open(&bench->bank, &bench->bank_plan, up, conn, error);
+    return bank_open(&bench->bank, &bench->bank_plan, bench->cluster.count, up, conn, error);
 }
 
 static bool audit_accounts(struct bench *bench, struct node_conn *conn, struct error *error)
@@ -131,7 +131,7 @@ static enum command_status run_bench(struct bench *bench)
     else
         return audit_and_report(bench);
 
-    if (bench->bank.node_count > 0 && !run_step(bench, delete_accounts, &error))
+    if (bench->bank.shard_count > 0 && !run_step(bench, delete_accounts, &error))
         fprintf(stderr, "Keys may remain under %s\n", bench->bank.prefix);
     return COMMAND_FAILED;
 }
@@ -206,7 +206,7 @@ const struct subcommand bench_command = {
     .name = "bench",
     .summary = "Measure transfers between nodes, and check the total",
     .description =
-        "Transfers money between accounts on different nodes, and then checks the accounts.\n"
+        "Transfers money between accounts in different ranges, and then checks the accounts.\n"
         "Their keys start with troth-bench: and a random id, and are deleted at the end.\n"
         "Exits with 1 if the accounts are wrong or cannot be read, or if nothing commits.\n"
         "The password, if the cluster has one, comes from TROTH_PASSWORD.",

@@ -74,7 +74,8 @@ static void print_audit(const struct bench_report *report)
 void report_print_text(const struct bench_report *report)
 {
     printf("Load      clients %" PRIu64 ", accounts %" PRIu64 ", nodes %u, pattern %s\n",
-           report->clients, report->bank->plan.accounts, report->bank->node_count, pattern(report));
+           report->clients, report->bank->plan.accounts, node_set_count(report->bank->primaries),
+           pattern(report));
     printf("Commits   %" PRIu64 " in %.2f s: %.0f a second\n", commits(report), seconds(report),
            commit_rate(report));
     if (commits(report))
@@ -107,7 +108,7 @@ void report_print_json(const struct bench_report *report)
     json_t *object = json_object();
     put_count(object, "clients", report->clients);
     put_count(object, "accounts", report->bank->plan.accounts);
-    put_count(object, "nodes", report->bank->node_count);
+    put_count(object, "nodes", node_set_count(report->bank->primaries));
     json_object_set_new(object, "pattern", json_string(pattern(report)));
     put_count(object, "seed", report->bank->plan.seed);
 
