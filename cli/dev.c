@@ -19,6 +19,7 @@ struct dev {
     const char *config;
     struct buffer config_word; /* the same path, as a shell would need it */
     struct cluster_poll_target target;
+    bool has_copies; /* more than one */
     bool demands_certificate;
     struct address dashboard; /* of n1; the port is 0 if there is none */
     const char *dashboard_scheme;
@@ -58,10 +59,13 @@ static void explain_restart(const struct dev *dev, const struct process_end *end
 {
     struct buffer program = {0};
     command_quote(dev->processes.program, &program);
-    printf("\nn%d %s. Its keys are unavailable until it is back; the others go on.\n"
+    printf("\nn%d %s. %s\n"
            "To restart it, run this in another terminal:\n\n"
            "  %s --config %s --name n%d\n\n",
-           end->node + 1, end->text, program.data, dev->config_word.data, end->node + 1);
+           end->node + 1, end->text,
+           dev->has_copies ? "The others go on, and serve every key of which they have a copy."
+                           : "Its keys are unavailable until it is back; the others go on.",
+           program.data, dev->config_word.data, end->node + 1);
     buffer_free(&program);
 }
 
@@ -79,6 +83,7 @@ static bool supervise(struct dev *dev, struct error *error)
         }
         if (!up && is_up(dev)) {
             up = true;
+            dev->has_copies = info_number(dev->cluster.infos[0], "copies") > 1;
             announce(dev);
         }
     }
@@ -171,7 +176,7 @@ static enum command_status run(int argc, char **argv)
     const struct options_entry entries[] = {
         {"dir", "DIR", "the cluster's folder (troth-dev)", .text = &directory},
         {"nodes", "N", "how many nodes a new cluster has (3)", .number = &plan.nodes, 1, MAX_NODES},
-        {"copies", "N", "how many of them keep each key (1)", .number = &plan.copies, 1,
+        {"copies", "N", "how many of them keep each key (up to 3)", .number = &plan.copies, 1,
          MAX_COPIES},
         {"port", "P", "the client port of its n1 (7400)", .number = &plan.port, 1,
          INIT_HIGHEST_PORT},

@@ -80,6 +80,29 @@ json_t *info_nodes_json(node_set nodes)
     return names;
 }
 
+const json_t *info_range(const json_t *info, range_id range)
+{
+    return json_object_get(json_object_get(info, "range"),
+                           range_set_name(range_set_of(range)).text);
+}
+
+struct ranges info_ranges(const json_t *info, unsigned node_count)
+{
+    struct ranges ranges = {.count = node_count};
+    RANGE_SET_EACH(id, range_set_all(node_count)) {
+        const json_t *fields = info_range(info, id);
+        node_set homes = info_nodes(fields, "homes") & node_set_all(node_count);
+        struct range *range = &ranges.items[id];
+        range->in_sync = info_nodes(fields, "in_sync") & homes;
+        range->primary = node_set_first(info_nodes(fields, "primary") & range->in_sync);
+        if (range->primary == MAX_NODES || node_set_count(homes) > MAX_COPIES)
+            return (struct ranges){0};
+        NODE_SET_EACH(home, homes)
+            range->homes[range->home_count++] = home;
+    }
+    return ranges;
+}
+
 unsigned info_addresses(const json_t *info, struct address addresses[MAX_NODES])
 {
     unsigned count = 0;

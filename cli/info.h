@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "common/config/address.h"
-#include "common/protocol/ids.h"
+#include "common/protocol/ranges.h"
 
 /* Each printable line "troth_NAME:value" becomes a member NAME: a number if it is all digits, and
  * otherwise a string. The result is for json_decref. */
@@ -19,6 +19,13 @@ node_set info_nodes(const json_t *info, const char *name);
 
 /* An array such as ["n1", "n3"], for json_decref. */
 json_t *info_nodes_json(node_set nodes);
+
+/* The fields "range.N.*", or NULL. */
+const json_t *info_range(const json_t *info, range_id range);
+
+/* The placement, with each range's homes in the order of their names. It lists no range, as for one
+ * copy, unless the INFO describes one for each node. */
+struct ranges info_ranges(const json_t *info, unsigned node_count);
 
 /* Fills in each node's client address, and returns how many nodes there are; 0 if it does not say.
  */

@@ -19,6 +19,7 @@
 enum {
     PEER_PORT_OFFSET = 100,
     HTTP_PORT_OFFSET = 200,
+    DEFAULT_COPIES = 3,
 };
 
 struct hosts {
@@ -122,6 +123,16 @@ static void write_address(struct buffer *text, const char *key, struct address a
         buffer_printf(text, "%s-listen = 0.0.0.0:%u\n", key, port);
 }
 
+/* Under `peers`, both sides of a partition go on. With copies they could write the same key. */
+static unsigned choose_copies(const struct init_plan *plan, unsigned nodes)
+{
+    if (plan->copies)
+        return (unsigned)plan->copies;
+    if (plan->arbiter && strcmp(plan->arbiter, "peers") == 0)
+        return 1;
+    return nodes < DEFAULT_COPIES ? nodes : DEFAULT_COPIES;
+}
+
 static bool compose(const struct init_plan *plan, struct buffer *text, bool *with_password,
                     struct error *error)
 {
@@ -131,8 +142,7 @@ static bool compose(const struct init_plan *plan, struct buffer *text, bool *wit
     if (plan->copies > hosts.count)
         return error_set(error, "--copies %" PRIu64 " needs as many nodes, but the cluster has %u",
                          plan->copies, hosts.count);
-    if (plan->copies)
-        buffer_printf(text, "copies = %" PRIu64 "\n", plan->copies);
+    buffer_printf(text, "copies = %u\n", choose_copies(plan, hosts.count));
     *with_password = needs_password(&hosts);
     if (*with_password)
         buffer_printf(text, "password-file = " PASSWORD_FILE "\n");
@@ -250,7 +260,8 @@ static enum command_status run(int argc, char **argv)
     struct init_plan plan = {0};
     const struct options_entry entries[] = {
         {"nodes", "N", "how many nodes (3)", .number = &plan.nodes, 1, MAX_NODES},
-        {"copies", "N", "how many nodes keep each key (1)", .number = &plan.copies, 1, MAX_COPIES},
+        {"copies", "N", "how many nodes keep each key (up to 3; 1 with peers)",
+         .number = &plan.copies, 1, MAX_COPIES},
         {"port", "P", "n1 takes clients on P, peers on P+100, HTTP on P+200 (7400)",
          .number = &plan.port, 1, INIT_HIGHEST_PORT},
         {"arbiter", "file|etcd|peers", "who settles a change of view (file)",

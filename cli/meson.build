@@ -36,6 +36,7 @@ cli = declare_dependency(
       'check/versions.c',
       'cluster_poll.c',
       'command.c',
+      'copies.c',
       'dev.c',
       'info.c',
       'init.c',

@@ -127,9 +127,61 @@ static void find_unreadiness(struct problems *problems, const struct cluster_pol
             json_sprintf("n%d is not up in the newest view", node + 1));
 }
 
+/* Copies */
+
+/* Takes over `text`. */
+static void add_for_ranges(struct problems *problems, node_id node, const char *cause,
+                           range_set ranges, json_t *text)
+{
+    add(problems, node, cause, 0, text);
+    json_object_set_new(json_array_get(problems->list, json_array_size(problems->list) - 1),
+                        "ranges", copies_numbers_json(ranges));
+}
+
+static void find_missing_copies(struct problems *problems, const struct cluster_poll *cluster,
+                                node_id node)
+{
+    range_set idle = copies_in_role(&problems->copies, node, ROLE_IDLE);
+    if (idle)
+        add_for_ranges(
+            problems, node, "copies_missing", idle,
+            json_sprintf("n%d has no working copy of %s", node + 1, copies_name_ranges(idle).text));
+    range_set behind = copies_in_role(&problems->copies, node, ROLE_CATCHING_UP);
+    struct copies_text progress = copies_progress(cluster->infos[node]);
+    if (behind)
+        add_for_ranges(problems, node, "catching_up", behind,
+                       json_sprintf("n%d is catching up on %s%s%s", node + 1,
+                                    copies_name_ranges(behind).text, *progress.text ? ": " : "",
+                                    progress.text));
+}
+
+static json_t *describe_wait(const struct range_status *range, range_id id)
+{
+    if (range->working)
+        return json_sprintf("Range %d waits for a view that replaces its primary, n%d", id + 1,
+                            range->primary + 1);
+    return json_sprintf("Range %d waits for %s%s: no other copy is in sync", id + 1,
+                        node_set_count(range->in_sync) > 1 ? "one of " : "",
+                        node_set_name(range->in_sync).text);
+}
+
+static void find_refusal(struct problems *problems, range_id id)
+{
+    const struct range_status *range = &problems->copies.ranges[id];
+    if (range->state == RANGE_WAITING)
+        add_for_ranges(problems, range->primary, "range_waiting", range_set_of(id),
+                       describe_wait(range, id));
+    else if (range->state == RANGE_READ_ONLY)
+        add_for_ranges(problems, range->primary, "below_min_copies", range_set_of(id),
+                       json_sprintf("Range %d takes no writes: min-copies is %u, and it is in sync "
+                                    "only on %s",
+                                    id + 1, problems->copies.min_copies,
+                                    node_set_name(range->working).text));
+}
+
 struct problems problems_find(const struct cluster_poll *cluster)
 {
-    struct problems problems = {.list = json_array()};
+    struct problems problems = {.list = json_array(), .copies = copies_find(cluster)};
     node_set all = node_set_all(cluster->count);
     NODE_SET_EACH(node, all)
         find_sickness(&problems, cluster, node);
@@ -143,6 +195,12 @@ struct problems problems_find(const struct cluster_poll *cluster)
 
     NODE_SET_EACH(node, answering(cluster))
         find_unreadiness(&problems, cluster, node);
+    if (problems.copies.copies > 1) {
+        NODE_SET_EACH(node, all)
+            find_missing_copies(&problems, cluster, node);
+        RANGE_SET_EACH(range, range_set_all(problems.copies.range_count))
+            find_refusal(&problems, range);
+    }
     problems.only_links = links && links == json_array_size(problems.list);
     return problems;
 }

@@ -1,13 +1,14 @@
 /* What keeps a cluster from being whole, gathered from the nodes that answered cluster_poll_run. */
 #pragma once
 
-#include "cli/cluster_poll.h"
+#include "cli/copies.h"
 
 struct problems {
-    /* An object for each: `node`, `cause`, `text` and `reported_by` (docs/cli.md). For json_decref.
-     * The likely causes come before their effects. */
+    /* An object for each: `node`, `cause`, `text`, `reported_by` and perhaps `ranges`
+     * (docs/cli.md). For json_decref. The likely causes come before their effects. */
     json_t *list;
     node_set sick;
+    struct cluster_copies copies;
     bool only_links; /* there are problems, and each is a missing link */
 };
 

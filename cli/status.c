@@ -106,17 +106,25 @@ static bool is_whole(const struct problems *problems)
     return json_array_size(problems->list) == 0;
 }
 
-static void print_problems(const struct cluster_poll *cluster, const struct problems *problems)
+static void print_problems(const struct problems *problems)
 {
     putchar('\n');
     for (size_t i = 0; i < json_array_size(problems->list); i++)
         printf("%s.\n", info_text(json_array_get(problems->list, i), "text"));
+}
 
+static void print_verdict(const struct cluster_poll *cluster, const struct problems *problems)
+{
+    putchar('\n');
+    if (problems->copies.copies > 1)
+        copies_print_service(&problems->copies);
     node_set lacking = node_set_all(cluster->count) & ~cluster_poll_up(cluster);
-    printf("\nThe cluster is not whole");
-    if (lacking)
-        printf(": it lacks %s", node_set_name(lacking).text);
-    puts(".");
+    if (is_whole(problems))
+        puts("The cluster is whole.");
+    else if (lacking)
+        printf("The cluster is not whole: it lacks %s.\n", node_set_name(lacking).text);
+    else
+        puts("The cluster is not whole.");
 }
 
 static void print_text(const struct cluster_poll *cluster, const struct problems *problems)
@@ -126,17 +134,20 @@ static void print_text(const struct cluster_poll *cluster, const struct problems
         printf("Epoch %" PRIu64 ": coordinator %s, members %s\n\n", info_number(view, "epoch"),
                info_text(view, "coordinator"), info_text(view, "members"));
     print_table(cluster);
+    if (problems->copies.copies > 1)
+        copies_print_tables(cluster, &problems->copies);
     sinks_print(cluster);
     print_databases(cluster);
     if (!is_whole(problems))
-        print_problems(cluster, problems);
-    else if (!is_restoring(cluster))
-        puts("\nThe cluster is whole.");
+        print_problems(problems);
+    if (!is_whole(problems) || !is_restoring(cluster))
+        print_verdict(cluster, problems);
     if (is_restoring(cluster))
         puts("\nA restore has begun and not ended. If it was cut off, run it again.");
 }
 
-static json_t *describe_node(const struct cluster_poll *cluster, unsigned node)
+static json_t *describe_node(const struct cluster_poll *cluster,
+                             const struct cluster_copies *copies, unsigned node)
 {
     json_t *object =
         json_pack("{s:o, s:s, s:s}", "node", json_sprintf("n%u", node + 1), "address",
@@ -146,6 +157,7 @@ static json_t *describe_node(const struct cluster_poll *cluster, unsigned node)
     else
         json_object_set_new(object, "error", json_string(cluster->errors[node].text));
     json_object_del(object, "addresses");
+    copies_describe_node(copies, (node_id)node, object);
     return object;
 }
 
@@ -162,7 +174,7 @@ static void print_json(const struct cluster_poll *cluster, const struct problems
 {
     json_t *nodes = json_array();
     for (unsigned node = 0; node < cluster->count; node++)
-        json_array_append_new(nodes, describe_node(cluster, node));
+        json_array_append_new(nodes, describe_node(cluster, &problems->copies, node));
 
     json_t *status = json_object();
     json_object_set_new(status, "whole", json_boolean(is_whole(problems)));
@@ -176,6 +188,7 @@ static void print_json(const struct cluster_poll *cluster, const struct problems
                         json_integer((json_int_t)cluster_poll_sum(cluster, "in_doubt")));
     uint64_t unfinished = info_number(cluster_poll_newest(cluster), "unfinished_branches");
     json_object_set_new(status, "unfinished_branches", json_integer((json_int_t)unfinished));
+    copies_describe_cluster(cluster, &problems->copies, status);
     json_object_set_new(status, "nodes", nodes);
     json_object_set_new(status, "sinks", sinks_list(cluster));
     json_dumpf(status, stdout, JSON_INDENT(2));
@@ -230,11 +243,12 @@ static enum command_status run(int argc, char **argv)
 
 const struct subcommand status_command = {
     .name = "status",
-    .summary = "Show the nodes, the view, and transactions in flight and in doubt",
+    .summary = "Show the nodes, their ranges, and whether every key is served",
     .description =
-        "Shows the nodes, the view, and transactions in flight and in doubt.\n"
+        "Shows the nodes, the view, each node's ranges, and transactions in flight and in doubt.\n"
         "Names each node that is sick, unreachable or not ready, and says why.\n"
-        "Exits with 1 unless every node is healthy, ready and linked to all the others.\n"
+        "Exits with 1 unless every node is healthy, ready and linked to all the others,\n"
+        "and every range has all its copies in sync.\n"
         "The password, if the cluster has one, comes from TROTH_PASSWORD.",
     .run = run,
 };

@@ -44,6 +44,7 @@ common_lib = static_library(
     'protocol/issuers.c',
     'protocol/message.c',
     'protocol/observer.c',
+    'protocol/range_status.c',
     'protocol/ranges.c',
     'protocol/record.c',
     'protocol/stream_format.c',

@@ -66,6 +66,7 @@ node_core_sources = files(
   'member/reassign.c',
   'member/takeover.c',
   'monitor/alarms.c',
+  'monitor/copies.c',
   'monitor/dashboard_state.c',
   'monitor/metrics.c',
   'monitor/metrics_snapshot.c',
@@ -170,6 +171,7 @@ http_needs = [net, node_core, tls, dependency('jansson'), dependency('libmicroht
 page = custom_target(
   input: files(
     'io/http/page/charts.js',
+    'io/http/page/cluster.js',
     'io/http/page/dashboard.css',
     'io/http/page/dashboard.js',
     'io/http/page/dom.js',

@@ -249,6 +249,7 @@ void node_set_time(struct node *node, struct instant now)
 static void review(struct node *node)
 {
     node->runtime.review_at = NEVER;
+    node->member.peers.figures = status_figures(&node->monitor);
     bool sent_heartbeats = member_review(&node->member);
     if (node->runtime.halted)
         return;

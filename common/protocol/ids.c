@@ -43,6 +43,17 @@ struct node_set_name node_set_name(node_set set)
     return name;
 }
 
+struct range_set_name range_set_name(range_set set)
+{
+    struct range_set_name name = {""};
+    size_t used = 0;
+    RANGE_SET_EACH(range, set) {
+        used += (size_t)snprintf(name.text + used, sizeof name.text - used, "%s%d", used ? "," : "",
+                                 range + 1);
+    }
+    return name;
+}
+
 bool txn_list_has(struct txn_list list, txn_id id)
 {
     return list.count && bsearch(&id, list.ids, list.count, sizeof id, compare_ids);

@@ -160,8 +160,15 @@ struct node_set_name {
     char text[MAX_NODES * 4 + 1];
 };
 
+struct range_set_name {
+    char text[MAX_RANGES * 3 + 1];
+};
+
 /* "n1.2.7": the seventh transaction of n1's second incarnation. */
 struct txn_name txn_id_name(txn_id id);
 
 /* "n1,n3" */
 struct node_set_name node_set_name(node_set set);
+
+/* "1,3". For people the ranges count from 1, as the nodes do. */
+struct range_set_name range_set_name(range_set set);

@@ -275,6 +275,17 @@ static void holdings_fields(struct codec *codec, struct holdings_report *holding
     codec_end(codec);
 }
 
+static void figures_fields(struct codec *codec, struct node_figures *figures)
+{
+    codec_begin(codec);
+    codec_u64(codec, &figures->uptime);
+    codec_u64(codec, &figures->keys);
+    codec_u64(codec, &figures->stored_keys);
+    codec_u64(codec, &figures->commits);
+    codec_u64(codec, &figures->connections);
+    codec_end(codec);
+}
+
 static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
 {
     codec_u64(codec, &heartbeat->cluster);
@@ -302,6 +313,10 @@ static void heartbeat_fields(struct codec *codec, struct heartbeat *heartbeat)
         heartbeat->reachable = heartbeat->long_lost = 0;
         heartbeat->holdings = (struct holdings_report){0};
     }
+    if (codec_optional(codec))
+        figures_fields(codec, &heartbeat->figures);
+    else
+        heartbeat->figures = (struct node_figures){0};
 }
 
 static void catch_up_fields(struct codec *codec, struct catch_up_message *catch_up)

@@ -94,6 +94,15 @@ struct holdings_report {
     uint64_t keys_to_copy;
 };
 
+/* What other nodes' dashboards show of a node. The protocol does not look at it. */
+struct node_figures {
+    uint64_t uptime; /* in microseconds; 0 from a release that sends no figures */
+    uint64_t keys;   /* of the ranges whose primary it is */
+    uint64_t stored_keys;
+    uint64_t commits; /* of its own clients, since its start */
+    uint64_t connections;
+};
+
 struct heartbeat {
     uint64_t cluster;
     uint64_t epoch;     /* of the newest view that the sender knows */
@@ -124,6 +133,8 @@ struct heartbeat {
     node_set reachable;
     node_set long_lost; /* see node/member/full_mesh.h */
     struct holdings_report holdings;
+
+    struct node_figures figures;
 };
 
 struct visit {

@@ -5,7 +5,7 @@ groups:
         expr: up{job="troth"} == 0
         for: 1m
         annotations:
-          summary: "{{ $labels.instance }} does not answer; its keys may be unavailable"
+          summary: "{{ $labels.instance }} does not answer; keys that have no other copy are unavailable"
 
       - alert: TrothNodeNotReady
         expr: troth_ready == 0
@@ -38,6 +38,40 @@ groups:
         for: 1m
         annotations:
           summary: "{{ $labels.instance }} has no link to {{ $labels.peer }}, which is running"
+
+      # Each node reports every range as it sees it. A node that is cut off sees too few copies, so
+      # these four take the best report.
+      - alert: TrothRangeWaiting
+        expr: min by (job, range) (troth_range_waiting) == 1
+        for: 30s
+        annotations:
+          summary: "The keys of range {{ $labels.range }} are not served; `troth status` says why"
+
+      - alert: TrothBelowMinCopies
+        expr: >
+          max by (job, range) (troth_range_working_copies) > 0
+          < on (job) group_left max by (job) (troth_min_copies)
+        for: 30s
+        annotations:
+          summary: "Range {{ $labels.range }} takes no writes: too few of its copies are in sync"
+
+      - alert: TrothLastCopy
+        expr: max by (job, range) (troth_range_working_copies) == 1
+        for: 1m
+        annotations:
+          summary: "Range {{ $labels.range }} has one copy left"
+
+      - alert: TrothCopiesMissing
+        expr: sum by (job) (min by (job, range) (troth_range_missing_copies)) > 0
+        for: 5m
+        annotations:
+          summary: "Copies are missing: {{ $value }}; `troth status` says which"
+
+      - alert: TrothCatchUpStuck
+        expr: troth_catching_up == 1 and changes(troth_catch_up_copied_keys[3m]) == 0
+        for: 3m
+        annotations:
+          summary: "{{ $labels.instance }} is catching up, and makes no progress"
 
       - alert: TrothTransactionInDoubt
         expr: troth_in_doubt_oldest_seconds > 30

@@ -1,6 +1,7 @@
 # Scrapes three nodes on the ports that `troth init` gives them.
 global:
   scrape_interval: 15s
+  evaluation_interval: 15s
 
 rule_files:
   - alerts.yml

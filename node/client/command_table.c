@@ -140,8 +140,8 @@ static const struct command session_commands[] = {
     {COMMAND_NAME("client"), -2, .subcommands = COMMAND_LIST(client_subcommands),
      COMMAND_HELP("connection", "", "Inspect connections")},
 
-    {COMMAND_NAME("locate"), 2, .keys = {1, 1, 1}, .serve = info_locate,
-     COMMAND_HELP("server", "key", "Name the node that holds a key")},
+    {COMMAND_NAME("locate"), -2, .keys = {1, 1, 1}, .serve = info_locate,
+     COMMAND_HELP("server", "key [ALL]", "Name a key's primary, or all its in-sync copies")},
     {COMMAND_NAME("info"), -1, .serve = info_report,
      COMMAND_HELP("server", "[section ...]", "Describe this node and its view of the cluster")},
     {COMMAND_NAME("backup"), -2, .subcommands = COMMAND_LIST(backup_subcommands),

@@ -75,11 +75,47 @@ void info_report(struct session *session, struct arguments arguments)
     buffer_free(&info);
 }
 
+static void reply_node(struct reply *reply, node_id node)
+{
+    reply_string(reply, slice_of(node_set_name(node_set_of(node)).text));
+}
+
+/* The primary, and then the others in order of preference. */
+static void reply_in_sync(struct reply *reply, const struct ranges *ranges, range_id id)
+{
+    reply_array(reply, node_set_count(ranges_in_sync(ranges, id)));
+    reply_node(reply, ranges_primary(ranges, id));
+    const struct range *range = &ranges->items[id];
+    for (size_t i = 0; ranges_have_copies(ranges) && i < range->home_count; i++) {
+        if (range->homes[i] != range->primary && node_set_has(range->in_sync, range->homes[i]))
+            reply_node(reply, range->homes[i]);
+    }
+}
+
+/* With one copy, the configuration says where a key is. With more, only the present view does. */
+static bool knows_placement(const struct member *member)
+{
+    bool has_copies = member_view(member)->epoch ? member_has_copies(member)
+                                                 : member->runtime->settings->copies > 1;
+    return !has_copies || member_is_serving(member);
+}
+
 void info_locate(struct session *session, struct arguments arguments)
 {
+    const struct member *member = session->clients->node.member;
+    struct reply *reply = &session->reply;
     range_id range = placement_locate(session->clients->settings, arguments.items[1]);
-    node_id node = ranges_primary(member_ranges(session->clients->node.member), range);
-    reply_string(&session->reply, slice_of(node_set_name(node_set_of(node)).text));
+    if (arguments.count > 3)
+        reply_wrong_arity(reply, "locate");
+    else if (arguments.count == 3 && !arguments_match(arguments.items[2], SLICE("all")))
+        reply_error(reply, "ERR syntax error");
+    else if (!knows_placement(member))
+        reply_error(reply, "NODEDOWN n%d is not up, so it cannot tell where a key is now",
+                    member->runtime->self + 1);
+    else if (arguments.count == 3)
+        reply_in_sync(reply, member_ranges(member), range);
+    else
+        reply_node(reply, ranges_primary(member_ranges(member), range));
 }
 
 /* The name under which to give a setting: as the client spelled it, or empty if it did not ask. */

@@ -29,6 +29,7 @@ static struct heartbeat own_heartbeat(const struct member *member)
         .up = !member->recovering,
         .accepts_loss = member->overrides.accept_data_loss,
         .last_age = member->runtime->age_clock.time,
+        .figures = member->peers.figures,
         .stable_epoch = member->marks.stable.epoch,
         .features = member->runtime->features,
         .health = health_own_report(member),

@@ -22,6 +22,7 @@ struct peers {
     node_set reachable; /* with this node itself */
     node_set foreign;   /* connected, but of another cluster */
 
+    struct node_figures figures; /* for the next heartbeat; node.c renews them */
     struct heartbeat sent;
     micros heartbeat_at; /* when the next round is due */
 };

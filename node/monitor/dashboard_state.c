@@ -1,6 +1,18 @@
 #include "node/monitor/dashboard_state.h"
 
 #include "node/monitor/monitor.h"
+#include "node/monitor/status.h"
+
+static void take_nodes(const struct monitor *monitor, struct dashboard_state *state)
+{
+    const struct member *member = monitor->member;
+    node_id self = monitor->runtime->self;
+    state->nodes[self] = (struct dashboard_node){member->recovering, status_figures(monitor)};
+    NODE_SET_EACH(node, peers_others(&member->peers, self)) {
+        const struct heartbeat *heartbeat = &member->peers.of[node].heartbeat;
+        state->nodes[node] = (struct dashboard_node){!heartbeat->up, heartbeat->figures};
+    }
+}
 
 /* Lock waits */
 
@@ -133,6 +145,7 @@ void dashboard_state_take(struct monitor *monitor, struct dashboard_state *state
     state->hot_key_count =
         hot_keys_rank(&monitor->runtime->stats.hot_keys, monitor->runtime->now.steady,
                       state->hot_keys, DASHBOARD_ROWS);
+    take_nodes(monitor, state);
     take_waits(monitor, state);
     state->in_doubt_count = list_in_doubt(monitor, state->in_doubt, DASHBOARD_ROWS);
     take_graph(monitor, state);

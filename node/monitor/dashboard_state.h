@@ -1,8 +1,10 @@
 /* What the dashboard shows of a node's keys and transactions at one instant: hot keys, lock waits,
- * transactions in doubt and the dependency graph. Each list has a size limit. */
+ * transactions in doubt and the dependency graph. Each list has a size limit. Of the other nodes it
+ * shows what their heartbeats say. */
 #pragma once
 
 #include "common/deadlock/waits.h"
+#include "common/protocol/message.h"
 #include "node/runtime/hot_keys.h"
 
 struct monitor;
@@ -47,7 +49,14 @@ struct dashboard_in_doubt {
     micros age;
 };
 
+struct dashboard_node {
+    bool recovering;
+    struct node_figures figures;
+};
+
 struct dashboard_state {
+    struct dashboard_node nodes[MAX_NODES]; /* all zero for one that cannot be reached */
+
     struct hot_rate hot_keys[DASHBOARD_ROWS]; /* the hottest first */
     size_t hot_key_count;
 

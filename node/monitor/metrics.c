@@ -119,6 +119,51 @@ static void write_health(struct writer *writer, const struct metrics_snapshot *s
               "Whether this node has a link to a node, but cannot dial its peer address.");
 }
 
+static void range_sample(struct writer *writer, range_id range, uint64_t value)
+{
+    sample(writer, "range", range_set_name(range_set_of(range)).text, value);
+}
+
+static void write_ranges(struct writer *writer, const struct copies_status *copies, node_id self)
+{
+    range_set all = range_set_all(copies->range_count);
+    begin(writer, "gauge", "troth_range_working_copies",
+          "Copies of a range that are in sync, in the view, and reachable from this node.");
+    RANGE_SET_EACH(range, all)
+        range_sample(writer, range, node_set_count(copies->ranges[range].working));
+    begin(writer, "gauge", "troth_range_missing_copies", "The other copies of a range.");
+    RANGE_SET_EACH(range, all)
+        range_sample(writer, range, node_set_count(copies->ranges[range].missing));
+    begin(writer, "gauge", "troth_range_waiting",
+          "Whether a range's primary is outside the view, or cannot be reached from this node.");
+    RANGE_SET_EACH(range, all)
+        range_sample(writer, range, copies->ranges[range].state == RANGE_WAITING);
+    begin(writer, "gauge", "troth_range_role", "1 for this node's role in a range that it keeps.");
+    RANGE_SET_EACH(range, all & ~copies_with_role(copies, self, ROLE_NONE)) {
+        for (enum range_role role = 0; role < ROLE_NONE; role++)
+            buffer_printf(writer->out, "%s{range=\"%d\",role=\"%s\"} %d\n", writer->family,
+                          range + 1, range_status_role_name(role),
+                          range_status_role(&copies->ranges[range], self) == role);
+    }
+}
+
+static void write_copies(struct writer *writer, const struct copies_status *copies, node_id self)
+{
+    gauge(writer, "troth_copies", copies->copies,
+          "How many copies of each key the cluster keeps; 0 until this node knows a view.");
+    if (!copies->range_count)
+        return;
+    gauge(writer, "troth_min_copies", copies->min_copies,
+          "A range with fewer copies in sync takes no writes.");
+    write_ranges(writer, copies, self);
+    gauge(writer, "troth_catching_up", copies_with_role(copies, self, ROLE_CATCHING_UP) != 0,
+          "Whether this node is catching up on any range.");
+    gauge(writer, "troth_catch_up_copied_keys", copies->catch_ups[self].copied,
+          "Keys that its present catch-up has copied.");
+    gauge(writer, "troth_catch_up_expected_keys", copies->catch_ups[self].expected,
+          "An estimate of the keys that this catch-up copies in all.");
+}
+
 static void write_transactions(struct writer *writer, const struct stats_counts *counts)
 {
     begin(writer, "counter", "troth_commits_total", "Commits of this node's own transactions.");
@@ -167,7 +212,9 @@ static void write_protocol(struct writer *writer, const struct metrics_snapshot 
 static void write_storage(struct writer *writer, const struct node_status *status,
                           const struct process_stats *process_stats)
 {
-    gauge(writer, "troth_keys", status->keys, "Keys on this node.");
+    gauge(writer, "troth_keys", status->keys, "Keys whose primary is this node.");
+    gauge(writer, "troth_stored_keys", status->stored_keys,
+          "Keys that this node stores, as a primary or as a copy.");
     gauge(writer, "troth_old_versions", status->old_versions, "Versions kept for older readers.");
     gauge(writer, "troth_stamp_bytes", status->timestamp_bytes,
           "Memory for timestamps and old versions.");
@@ -249,6 +296,7 @@ void metrics_write(const struct metrics_snapshot *snapshot,
     struct writer writer = {.out = out};
     write_membership(&writer, snapshot);
     write_health(&writer, snapshot);
+    write_copies(&writer, &snapshot->copies, snapshot->self);
     write_transactions(&writer, &snapshot->counts);
     write_protocol(&writer, snapshot);
     write_storage(&writer, &snapshot->status, process_stats);

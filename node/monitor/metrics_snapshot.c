@@ -20,6 +20,7 @@ void metrics_snapshot_take(struct monitor *monitor, struct metrics_snapshot *sna
         .clients = clients_counts(monitor->clients),
         .database_count = monitor->xa->database_count,
     };
+    copies_take(monitor, &snapshot->copies);
     NODE_SET_EACH(node, node_set_all(snapshot->node_count))
         snapshot->diagnoses[node] = health_diagnose(monitor->member, node);
     for (size_t i = 0; i < monitor->sinks->count; i++) {

@@ -3,6 +3,7 @@
 
 #include "node/client/clients.h"
 #include "node/member/health.h"
+#include "node/monitor/copies.h"
 #include "node/monitor/status.h"
 #include "node/runtime/stats.h"
 #include "node/xa/xa.h"
@@ -29,6 +30,7 @@ struct metrics_snapshot {
     const char *not_ready_reason; /* see readiness_problem */
     struct diagnosis diagnoses[MAX_NODES];
     node_set cannot_dial;
+    struct copies_status copies;
 
     struct stats_counts counts;
     size_t open;            /* its own transactions, with those that are not yet in flight */

@@ -1,12 +1,28 @@
 #include "node/monitor/status.h"
 
 #include "node/backup/restore_participant.h"
+#include "node/monitor/copies.h"
 #include "node/monitor/monitor.h"
 #include "node/monitor/readiness.h"
 #include "node/resp/info_lines.h"
 
+struct node_figures status_figures(const struct monitor *monitor)
+{
+    const struct runtime *runtime = monitor->runtime;
+    range_set led = ranges_led_by(member_ranges(monitor->member), runtime->self);
+    return (struct node_figures){
+        .uptime = runtime->now.steady - runtime->started_at,
+        .keys = store_key_count(monitor->store, led),
+        .stored_keys =
+            store_key_count(monitor->store, range_set_all(runtime->settings->node_count)),
+        .commits = runtime->stats.counts.writes.count + runtime->stats.counts.reads.count,
+        .connections = clients_counts(monitor->clients).connected,
+    };
+}
+
 struct node_status status_take(const struct monitor *monitor)
 {
+    struct node_figures figures = status_figures(monitor);
     const struct view *view = member_view(monitor->member);
     const struct decisions *decisions = &monitor->member->decisions;
     const struct kill_ok_sets *sets = &monitor->member->kill_ok_sets;
@@ -32,8 +48,8 @@ struct node_status status_take(const struct monitor *monitor)
         .old_versions = usage.old_versions,
         .timestamp_bytes = usage.bytes,
 
-        .keys = store_key_count(
-            monitor->store, ranges_led_by(member_ranges(monitor->member), monitor->runtime->self)),
+        .keys = figures.keys,
+        .stored_keys = figures.stored_keys,
         .snapshots = monitor->backups->holding.count + monitor->backups->pinned.count,
         .restoring = restore_participant_flagged(monitor->backups) != 0,
         .commits = monitor->runtime->stats.counts.writes.count,
@@ -91,6 +107,7 @@ void status_describe(void *monitor, struct buffer *info)
     info_lines_number(info, "troth_last_commit", status.last_commit);
     info_lines_number(info, "troth_unfinished_branches", status.unfinished_branches);
     info_lines_number(info, "troth_keys", status.keys);
+    info_lines_number(info, "troth_stored_keys", status.stored_keys);
     info_lines_number(info, "troth_commits", status.commits);
     info_lines_number(info, "troth_aborts", status.aborts);
     info_lines_number(info, "troth_checkpoints", status.checkpoints);
@@ -98,6 +115,7 @@ void status_describe(void *monitor, struct buffer *info)
     info_lines_number(info, "troth_checkpoint_ended", status.checkpoint_ended);
     info_lines_number(info, "troth_snapshots", status.snapshots);
     info_lines_number(info, "troth_restoring", status.restoring);
+    copies_describe(self, info);
     sinks_describe(self->sinks, info);
     xa_describe(self->xa, info);
     self->runtime->io.describe(self->runtime->io.context, info);

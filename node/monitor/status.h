@@ -1,7 +1,7 @@
 /* A node's state and the sizes of its sets, as INFO and `troth status` give them. */
 #pragma once
 
-#include "common/protocol/ids.h"
+#include "common/protocol/message.h"
 #include "common/util/buffer.h"
 #include "common/util/clock.h"
 #include "node/member/node_state.h"
@@ -32,7 +32,8 @@ struct node_status {
     size_t snapshots; /* kept for backups */
     bool restoring;
 
-    uint64_t keys;
+    uint64_t keys; /* of the ranges whose primary it is, so that each is counted on one node */
+    uint64_t stored_keys;
     uint64_t commits; /* since the start, of transactions that this node owned and that wrote */
     uint64_t aborts;
     uint64_t checkpoints;
@@ -41,6 +42,9 @@ struct node_status {
 };
 
 struct node_status status_take(const struct monitor *monitor);
+
+/* For its heartbeats. */
+struct node_figures status_figures(const struct monitor *monitor);
 
 /* Appends the "name:value\r\n" lines of INFO's Troth section. `monitor` is a struct monitor. */
 void status_describe(void *monitor, struct buffer *info);

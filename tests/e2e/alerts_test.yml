@@ -61,3 +61,45 @@ tests:
         exp_alerts:
           - exp_labels: {instance: b, peer: n3}
             exp_annotations: {summary: "b has no link to n3, which is running"}
+
+  # Range 1 waits, 2 has its last copy, 3 lacks one, and 4 lacks one only briefly. Node b is cut off,
+  # and sees none. The catch-up of c is stuck, that of d moves, and that of e has just begun.
+  - interval: 1m
+    input_series:
+      - {series: 'troth_min_copies{instance="a"}', values: 2x10}
+      - {series: 'troth_range_waiting{instance="a", range="1"}', values: 1x10}
+      - {series: 'troth_range_waiting{instance="a", range="2"}', values: 0x9 1}
+      - {series: 'troth_range_waiting{instance="a", range="3"}', values: 0x10}
+      - {series: 'troth_range_waiting{instance="b", range="3"}', values: 1x10}
+      - {series: 'troth_range_working_copies{instance="a", range="1"}', values: 0x10}
+      - {series: 'troth_range_working_copies{instance="a", range="2"}', values: 1x10}
+      - {series: 'troth_range_working_copies{instance="a", range="3"}', values: 2x10}
+      - {series: 'troth_range_working_copies{instance="b", range="3"}', values: 1x10}
+      - {series: 'troth_range_working_copies{instance="a", range="4"}', values: 3x9 1}
+      - {series: 'troth_range_missing_copies{instance="a", range="1"}', values: 0x1 3x8}
+      - {series: 'troth_range_missing_copies{instance="a", range="3"}', values: 0x1 1x8}
+      - {series: 'troth_range_missing_copies{instance="b", range="3"}', values: 2x10}
+      - {series: 'troth_catching_up{instance="a"}', values: 0x10}
+      - {series: 'troth_catch_up_copied_keys{instance="a"}', values: 0x10}
+      - {series: 'troth_catching_up{instance="c"}', values: 1x10}
+      - {series: 'troth_catch_up_copied_keys{instance="c"}', values: 0 500x9}
+      - {series: 'troth_catching_up{instance="d"}', values: 1x10}
+      - {series: 'troth_catch_up_copied_keys{instance="d"}', values: 0+500x10}
+      - {series: 'troth_catching_up{instance="e"}', values: 0x8 1 1}
+      - {series: 'troth_catch_up_copied_keys{instance="e"}', values: 0x10}
+    promql_expr_test:
+      - expr: count by (alertname, instance, range) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="TrothRangeWaiting", range="1"}', value: 1}
+          - {labels: '{alertname="TrothBelowMinCopies", range="2"}', value: 1}
+          - {labels: '{alertname="TrothLastCopy", range="2"}', value: 1}
+          - {labels: '{alertname="TrothCopiesMissing"}', value: 1}
+          - {labels: '{alertname="TrothCatchUpStuck", instance="c"}', value: 1}
+    alert_rule_test:
+      - alertname: TrothCopiesMissing
+        eval_time: 6m
+      - alertname: TrothCopiesMissing
+        eval_time: 10m
+        exp_alerts:
+          - exp_annotations: {summary: "Copies are missing: 4; `troth status` says which"}

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import ssl
 import subprocess
 from contextlib import suppress
@@ -9,6 +10,8 @@ from contextlib import suppress
 from harness import DEADLINE, ReplyError, program, wait_until
 from harness.resp import encode
 from harness.web import metrics
+
+MANY_KEYS = 60_000
 
 
 def run(*command, password="", **options):
@@ -75,6 +78,22 @@ def send_blocked(cluster, connection, *command):
         wait_until(lambda: client_fields(observer, client_id)["cmd"] == command[0].lower(),
                    f"the node to take {command}")
     assert_no_reply(cluster, connection)
+
+
+def store_many_keys(cluster):
+    """So many that a catch-up takes many pages."""
+    with cluster.running[0].connect() as connection:
+        for first in range(0, MANY_KEYS, 2000):
+            connection.call("MSET", *(part for i in range(first, first + 2000)
+                                      for part in (f"key:{i}", i)))
+
+
+def rebuild_slowly(node):
+    """Starts a dead node with no data, and with a slow log until its faults are healed."""
+    shutil.rmtree(node.data)
+    node.faults.delay_log(0.2)
+    node.launch()
+    node.wait_listening()
 
 
 def check_backpressure(node):

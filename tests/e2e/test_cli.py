@@ -91,7 +91,7 @@ class TestInit:
         directory = tmp_path / "new" / "cluster"
         assert troth("init", directory).returncode == 0
         assert read_config(directory) == {
-            "cluster": {"arbiter": "file"},
+            "cluster": {"arbiter": "file", "copies": "3"},
             "node n1": {"client": "127.0.0.1:7400", "peer": "127.0.0.1:7500",
                         "http": "127.0.0.1:7600"},
             "node n2": {"client": "127.0.0.1:7401", "peer": "127.0.0.1:7501",
@@ -100,6 +100,16 @@ class TestInit:
                         "http": "127.0.0.1:7602"},
         }
         assert stat.S_IMODE((directory / "cluster.key").stat().st_mode) == 0o600
+
+    @pytest.mark.parametrize("options, copies", [
+        ("--nodes 1", 1), ("--nodes 2", 2), ("--nodes 5", 3), ("--hosts a,b --arbiter file", 2),
+        ("--etcd http://127.0.0.1:1", 3), ("--arbiter peers", 1), ("--arbiter peers --copies 2", 2),
+        ("--copies 1", 1), ("--nodes 7 --copies 7", 7),
+    ])
+    def test_there_are_up_to_three_copies_unless_the_arbiter_is_peers(self, tmp_path, options,
+                                                                      copies):
+        assert troth("init", tmp_path, *options.split()).returncode == 0
+        assert read_config(tmp_path)["cluster"]["copies"] == str(copies)
 
     def test_data_dir_keeps_the_data_apart_from_the_configuration(self, make_cluster, tmp_path):
         data = tmp_path / "données 1"
@@ -117,7 +127,7 @@ class TestInit:
     def test_hosts_give_one_node_each(self, tmp_path):
         troth("init", tmp_path, "--hosts", "localhost, ::1", "--arbiter", "peers", "--port", 9000)
         assert read_config(tmp_path) == {
-            "cluster": {"arbiter": "peers"},
+            "cluster": {"arbiter": "peers", "copies": "1"},
             "node n1": {"client": "localhost:9000", "peer": "localhost:9100",
                         "http": "127.0.0.1:9200"},
             "node n2": {"client": "[::1]:9001", "peer": "[::1]:9101", "http": "127.0.0.1:9201"},
@@ -402,6 +412,7 @@ class TestDev:
         process = background("dev", "--dir", tmp_path / "new", "--nodes", 2, "--port", port)
         wait_for_output(process, "The cluster is up")
         assert list(read_config(tmp_path / "new")) == ["cluster", "node n1", "node n2"]
+        assert json.loads(troth("status", "--port", port, "--json").stdout)["copies"] == 2
 
     @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
     def test_a_signal_stops_everything_and_the_data_stays(self, start_dev, port, number):
@@ -429,7 +440,7 @@ class TestDev:
         process = start_dev()
         os.kill(self.processes(port)[1], signal.SIGKILL)
         wait_for_output(process, "--name n2\n")
-        assert "n2 was killed by SIGKILL" in process.output()
+        assert "n2 was killed by SIGKILL. The others go on, and serve every key" in process.output()
         assert troth("status", "--port", port).returncode == 1
 
         command = re.search(r"^ +(.* --name n2)$", process.output(), re.MULTILINE)[1]
@@ -445,6 +456,6 @@ class TestDev:
 
     def test_options_that_contradict_the_folder_are_refused(self, tmp_path, port):
         troth("init", tmp_path, "--nodes", 2, "--port", port)
-        for option in ["--nodes", 3], ["--port", port + 1]:
+        for option in ["--nodes", 3], ["--copies", 1], ["--port", port + 1]:
             result = troth("dev", "--dir", tmp_path, *option)
             assert result.returncode == 2 and "choose another --dir" in result.stderr

@@ -208,6 +208,8 @@ def test_a_keyspace_can_refuse_bare_writes(make_cluster):
 def test_locate_names_the_node_that_stores_the_key(cluster, client):
     assert run_all(client, "LOCATE b; LOCATE c; LOCATE a; LOCATE {b}a") == [
         b"n1", b"n2", b"n3", b"n1"]
+    assert run_all(client, "LOCATE c all; LOCATE c any; LOCATE c ALL ALL; LOCATE") == [
+        [b"n2"], "ERR", "ERR", "ERR"]
     client.call("MSET", "b", 1, "{b}a", 1, "a", 1)
     wait_until(lambda: [node.number("keys") for node in cluster] == [2, 0, 1], "the keys to count")
 

@@ -1,11 +1,14 @@
 """The dashboard, in headless Chromium."""
 
+import re
+
 import pytest
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 
 from harness import wait_until
 from harness.faults import FOREVER
+from helpers import MANY_KEYS, rebuild_slowly, store_many_keys
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -93,6 +96,40 @@ def test_a_sick_node_is_named_on_its_own_page_and_on_the_others(page, make_clust
     assert page.errors() == []
 
 
+def test_one_node_shows_the_ranges_and_the_catch_up_of_all(page, make_cluster):
+    cluster = make_cluster(copies=3, faults=True, settings={"failure-timeout": "5s"})
+    store_many_keys(cluster)
+    page.open(cluster["n1"])
+    page.wait_for("#service.good", "Every key is served, with 3 copies in sync.")
+    assert page.texts("[data-node=n2] [data-role]") == ["primary of 2", "copy of 1 3"]
+    page.wait_for("[data-node=n2] .detail", f"{MANY_KEYS:,} stored")
+    connection = cluster.connect("n2")
+    wait_until(lambda: connection.call("INCR", "key:0")
+               and re.search(r"[1-9][\d,.]* commits/s", page.texts("[data-node=n2] .detail")[0]),
+               "the commits of n2")
+
+    cluster["n3"].kill()
+    page.wait_for("#service.warn", "Every key is served, but 3 of 9 copies are missing.")
+    assert page.texts("[data-node=n3].bad [data-role]") == ["no working copy of 1 2 3"]
+    assert page.texts("#state.warn") == ["up, with copies missing"]
+
+    rebuild_slowly(cluster["n3"])
+    page.wait_for("[data-node=n3].warn [data-role]", "catching up on")
+    page.wait_for("[data-node=n3] .catch-up", "of about")
+    cluster.heal()
+    page.wait_for("#service.good", "Every key is served")
+    assert page.texts("#notice, .catch-up") == [""] and page.errors() == []
+
+
+def test_a_range_that_waits_is_in_the_banner(page, make_cluster):
+    cluster = make_cluster(copies=2)
+    page.open(cluster["n1"])
+    cluster["n2"].kill()
+    cluster.wait_up()
+    cluster["n3"].kill()
+    page.wait_for("#notice.bad", "The keys of range 2 are not served. 4 of 6 copies are missing.")
+
+
 def test_other_nodes_are_linked_only_if_their_addresses_are_reachable(page, make_cluster):
     first, second = make_cluster(2)
     page.open(first)
@@ -106,7 +143,7 @@ def test_other_nodes_are_linked_only_if_their_addresses_are_reachable(page, make
         ("127.0.0.1:7601", "127.0.0.1:7600", "https://proxy/", None),
     ]:
         assert link == page.driver.execute_script("""
-            return import("./panels.js").then(
+            return import("./cluster.js").then(
                 ({pageOf}) => pageOf(arguments[0], arguments[1], new URL(arguments[2])))""",
                                                   peer, own, reached)
 

@@ -44,9 +44,10 @@ def degraded(make_cluster):
     return cluster["n1"]
 
 
-def test_promtool_and_the_manual_agree_with_every_metric(degraded):
-    text = get(degraded, "/metrics").text
-    assert promtool("check", "metrics", given=text) == ""
+def test_promtool_and_the_manual_agree_with_every_metric(degraded, make_cluster):
+    texts = [get(node, "/metrics").text for node in (degraded, make_cluster(2, copies=2)["n1"])]
+    assert [promtool("check", "metrics", given=text) for text in texts] == ["", ""]
+    text = "".join(texts)
     manual = (ROOT / "docs" / "monitoring.md").read_text()
     served = set(re.findall(r"^# TYPE (\w+)", text, re.MULTILINE))
     rows = "".join(re.findall(r"^\|.*?\|", manual, re.MULTILINE))
@@ -190,7 +191,7 @@ def test_a_cascade_counts_although_its_client_never_sees_it(make_cluster):
 
 
 def test_prometheus_scrapes_with_the_example_configuration(make_cluster, tmp_path):
-    cluster = make_cluster(password="sesame")
+    cluster = make_cluster(copies=3, password="sesame")
     for node in cluster:
         cluster.connect(node.name).call("MSET", "a", 1, "b", 2, "c", 3)
     example = (EXAMPLES / "prometheus.yml").read_text().replace("15s", "500ms")
@@ -217,3 +218,11 @@ def test_prometheus_scrapes_with_the_example_configuration(make_cluster, tmp_pat
         (median,) = query("histogram_quantile(0.5, sum by (le) "
                           "(troth_commit_duration_seconds_bucket))")
         assert 0 < median <= 10
+
+        wait_until(lambda: query("sum(troth_stored_keys)") == [9], "each key to count three times")
+        for name in "n2", "n3":
+            cluster[name].kill()
+            cluster.wait_up()
+        wait_until(lambda: query('count(ALERTS{alertname="TrothLastCopy"})') == [3]
+                   and query('count(ALERTS{alertname="TrothCopiesMissing"})') == [1]
+                   and query("sum(troth_keys)") == [3], "alerts to be pending, and n1 to lead all")

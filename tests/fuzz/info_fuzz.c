@@ -12,6 +12,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     assert(info_number(info, "epoch") <= INT64_MAX);
     info_nodes(info, "members");
 
+    struct ranges ranges = info_ranges(info, 2);
+    for (range_id range = 0; range < 2; range++)
+        assert(ranges_primary(&ranges, range) < 2);
+
     struct address addresses[MAX_NODES];
     unsigned count = info_addresses(info, addresses);
     for (unsigned i = 0; i < count; i++)

@@ -3,6 +3,7 @@
 #include "cli/bench/latency_histogram.h"
 #include "cli/command.h"
 #include "cli/info.h"
+#include "common/util/memory.h"
 
 Test(histogram, small_values_are_exact)
 {
@@ -54,6 +55,30 @@ Test(info, addresses_must_name_every_node_in_order)
     cr_expect_str_eq(address_name(&addresses[1]).text, "[::1]:2");
     cr_expect_eq(read_addresses(SLICE("troth_addresses:n1=a:1,n3=b:2"), addresses), 0);
     cr_expect_eq(read_addresses(SLICE("troth_addresses:n1=a"), addresses), 0);
+}
+
+Test(info, a_placement_is_taken_only_if_it_is_complete_and_consistent)
+{
+#define RANGE_1 "troth_range.1.homes:n1,n2\ntroth_range.1.in_sync:n2\ntroth_range.1.primary:n2\n"
+    const struct {
+        const char *text;
+        size_t count;
+    } cases[] = {
+        {RANGE_1 "troth_range.2.homes:n1,n2\ntroth_range.2.in_sync:n1,n2\ntroth_range.2.primary:n2",
+         2},
+        {RANGE_1 "troth_range.2.homes:n1,n2\ntroth_range.2.in_sync:n1\ntroth_range.2.primary:n2",
+         0},
+        {RANGE_1 "troth_range.2.homes:n9\ntroth_range.2.in_sync:n9\ntroth_range.2.primary:n9", 0},
+        {RANGE_1, 0},
+        {"troth_range:1", 0},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        json_t *info = info_parse(slice_of(cases[i].text));
+        struct ranges ranges = info_ranges(info, 2);
+        cr_expect_eq(ranges.count, cases[i].count, "%s", cases[i].text);
+        cr_expect_eq(ranges_primary(&ranges, 0), cases[i].count ? 1 : 0);
+        json_decref(info);
+    }
 }
 
 Test(command, a_path_in_a_hint_stays_one_word)

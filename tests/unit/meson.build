@@ -15,6 +15,7 @@ unit_suites = {
   'message': [common, newer_fields],
   'record': [common, newer_fields],
   'placement': [common],
+  'ranges': [common],
   'config': [config],
   'branches': [drivers, node_core],
   'handshake': [net],

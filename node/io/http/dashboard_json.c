@@ -85,6 +85,59 @@ static json_t *describe_view(const struct config *config, const struct node_stat
                      config_arbiter_name(config->settings.arbiter), "nodes", nodes);
 }
 
+static json_t *range_numbers(range_set set)
+{
+    json_t *numbers = json_array();
+    RANGE_SET_EACH(range, set)
+        json_array_append_new(numbers, json_integer(range + 1));
+    return numbers;
+}
+
+static json_t *describe_figures(const struct node_figures *figures)
+{
+    if (!figures->uptime)
+        return json_null();
+    return json_pack("{so so so so so}", "uptime", seconds(figures->uptime), "keys",
+                     number(figures->keys), "stored_keys", number(figures->stored_keys), "commits",
+                     number(figures->commits), "connections", number(figures->connections));
+}
+
+/* In the order of the view's nodes. */
+static json_t *list_nodes(const struct metrics_snapshot *snapshot,
+                          const struct dashboard_state *state)
+{
+    json_t *rows = json_array();
+    NODE_SET_EACH(id, node_set_all(snapshot->node_count)) {
+        json_t *roles = json_object();
+        for (enum range_role role = 0; role < ROLE_NONE; role++)
+            json_object_set_new(roles, range_status_role_name(role),
+                                range_numbers(copies_with_role(&snapshot->copies, id, role)));
+        const struct catch_up_progress *progress = &snapshot->copies.catch_ups[id];
+        json_array_append_new(rows, json_pack("{so sb so so s{so so}}", "name",
+                                              nodes_text(node_set_of(id)), "recovering",
+                                              state->nodes[id].recovering, "figures",
+                                              describe_figures(&state->nodes[id].figures), "roles",
+                                              roles, "catch_up", "copied", number(progress->copied),
+                                              "expected", number(progress->expected)));
+    }
+    return rows;
+}
+
+static json_t *describe_copies(const struct copies_status *copies)
+{
+    json_t *ranges = json_array();
+    RANGE_SET_EACH(id, range_set_all(copies->range_count)) {
+        const struct range_status *range = &copies->ranges[id];
+        json_array_append_new(ranges, json_pack("{si ss so so so}", "range", id + 1, "state",
+                                                range_status_state_name(range->state), "in_sync",
+                                                nodes_text(range->in_sync), "working",
+                                                number(node_set_count(range->working)), "missing",
+                                                number(node_set_count(range->missing))));
+    }
+    return json_pack("{so so so}", "count", number(copies->copies), "min",
+                     number(copies->min_copies), "ranges", ranges);
+}
+
 static json_t *list_sick(const struct metrics_snapshot *snapshot)
 {
     json_t *rows = json_array();
@@ -241,6 +294,8 @@ void dashboard_json_write(const struct config *config, const struct metrics_snap
     json_object_set_new(feed, "format", json_integer(FORMAT));
     json_object_set_new(feed, "node", describe_node(snapshot, process_stats));
     json_object_set_new(feed, "view", describe_view(config, &snapshot->status));
+    json_object_set_new(feed, "nodes", list_nodes(snapshot, state));
+    json_object_set_new(feed, "copies", describe_copies(&snapshot->copies));
     json_object_set_new(feed, "sick", list_sick(snapshot));
     json_object_set_new(feed, "bounds", list_bounds());
     json_object_set_new(feed, "totals", describe_totals(&snapshot->counts, process_stats));

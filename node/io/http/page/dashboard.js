@@ -1,5 +1,6 @@
 // Asks the node for its feed each second, and says so when it does not answer.
 
+import {service} from "./cluster.js";
 import {byId, show} from "./dom.js";
 import {REMEMBERED_SECONDS, showPanels} from "./panels.js";
 
@@ -60,7 +61,9 @@ function troubles({node, view, sick}) {
 
 function reportContact(feed) {
   document.body.classList.remove("lost");
-  notify(troubles(feed).join(" "), feed.sick.length ? "bad" : "warn");
+  const [tone, words] = service(feed);
+  notify([...troubles(feed), ...tone === "bad" ? [words] : []].join(" "),
+         feed.sick.length || tone === "bad" ? "bad" : "warn");
 }
 
 function reportLoss(error) {

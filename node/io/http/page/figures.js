@@ -1,5 +1,7 @@
 // Rates and percentiles from the feed's totals, and numbers as people read them.
 
+export const AVERAGED_FEEDS = 5;
+
 // What happened between two feeds of one run of the node.
 export function between(earlier, later) {
   const subtract = (a, b) => {

@@ -1,12 +1,12 @@
 // Each panel of the page, from the feeds of the last minute, oldest first.
 
 import {bars, drawHistogram, drawTimeline} from "./charts.js";
+import {missingCopies, showCluster} from "./cluster.js";
 import {byId, html, nothing, show} from "./dom.js";
-import {amount, between, bytes, counted, duration, percentile, sum} from "./figures.js";
+import {AVERAGED_FEEDS, amount, between, bytes, counted, duration, percentile, sum} from "./figures.js";
 import {drawGraph, legend} from "./graph.js";
 
 export const REMEMBERED_SECONDS = 60;
-const AVERAGED_FEEDS = 5;
 const MAX_CAUSES = 4;
 
 function table(headings, rows) {
@@ -18,12 +18,14 @@ function more(count) {
   return count > 0 && html("p", {class: "detail"}, `and ${amount(count)} more`);
 }
 
-function showHeader({node, sick}) {
+function showHeader(feed) {
+  const {node, sick} = feed;
   document.title = `${node.name} · troth`;
   show("name", node.name);
   const [tone, state] = sick.some(({name}) => name === node.name) ? ["bad", "sick"]
                       : node.obstacle ? ["warn", node.obstacle.split(":")[0]]
                       : sick.length ? ["warn", `${node.state}, with ${counted(sick.length, "sick node")}`]
+                      : missingCopies(feed) ? ["warn", `${node.state}, with copies missing`]
                       : ["good", node.state];
   show("state", state);
   byId("state").className = `pill ${tone}`;
@@ -33,52 +35,6 @@ function showHeader({node, sick}) {
     `${bytes(node.resident_bytes)} of memory`, `${bytes(node.log_bytes)} of log`,
     `running for ${duration(node.uptime)}`, `version ${node.version}`,
   ].join(" · "));
-}
-
-// Where a browser that reached this node at `page` finds another, or null. The two addresses are
-// the configuration's, which mean nothing beyond a proxy or a container's published port.
-export function pageOf(peerAddress, ownAddress, page) {
-  if (!peerAddress || !ownAddress)
-    return null;
-  const [there, here] = [peerAddress, ownAddress].map(host => new URL(`${page.protocol}//${host}`));
-  if (there.hostname === here.hostname && here.port === page.port)
-    there.hostname = page.hostname;
-  else if (here.host !== page.host)
-    return null;
-  return there.href;
-}
-
-function nodeCard(peer, self, isSick) {
-  const isSelf = peer === self;
-  const [tone, state] = !peer.reachable ? ["bad", "unreachable"]
-                      : peer.member ? ["good", "member"] : ["warn", "outside the view"];
-  const href = !isSelf && pageOf(peer.http, self.http, location);
-  const name = href ? html("a", {href}, peer.name) : peer.name;
-  return html("li", {class: isSick ? "bad" : tone, "data-node": peer.name},
-              html("b", {}, name),
-              html("span", {}, isSelf ? `this node${peer.member ? "" : `, ${state}`}` : state),
-              peer.coordinator && html("span", {class: "pill cool"}, "coordinator"),
-              html("code", {}, peer.client),
-              isSick && html("p", {class: "sickness", id: `sickness-${peer.name}`}));
-}
-
-let shownView;
-
-// Redrawn only when it changes, or its links would slip from under a click or the keyboard.
-function showView({node, view, sick}) {
-  const sickNames = sick.map(({name}) => name);
-  if (shownView === JSON.stringify([view, sickNames]))
-    return;
-  shownView = JSON.stringify([view, sickNames]);
-  const epoch = view.epoch ? `epoch ${view.epoch}` : "no view yet";
-  show("view", `as ${node.name} sees it · ${epoch} · ${view.arbiter} arbiter`);
-  const self = view.nodes.find(peer => peer.name === node.name);
-  show("nodes", ...view.nodes.map(peer => nodeCard(peer, self, sickNames.includes(peer.name))));
-}
-
-function showSickness({sick}) {
-  for (const {name, detail} of sick)
-    show(`sickness-${name}`, html("b", {}, "sick: "), detail);
 }
 
 function commitRate(period) {
@@ -188,8 +144,7 @@ function showOutside({outside}) {
 export function showPanels(feeds) {
   const feed = feeds.at(-1);
   showHeader(feed);
-  showView(feed);
-  showSickness(feed);
+  showCluster(feeds);
   showWaits(feed, showRates(feeds));
   showGraph(feed);
   showHotKeys(feed);
