@@ -5,7 +5,7 @@
 node_set full_mesh_long_lost(const struct member *member)
 {
     struct runtime *runtime = member->runtime;
-    node_set lost = member_view(member)->members & ~member->peers.reachable;
+    node_set lost = node_set_all(runtime->settings->node_count) & ~member->peers.reachable;
     NODE_SET_EACH(peer, lost) {
         if (!runtime_is_due(runtime, member->peers.of[peer].lost_at +
                                          runtime->settings->failure_timeout / 2))
@@ -14,14 +14,13 @@ node_set full_mesh_long_lost(const struct member *member)
     return lost;
 }
 
-/* The next node to drop, or MAX_NODES if no cut is left among `nodes`. */
+/* The node with the most cuts, and among equals a newcomer; or MAX_NODES if no cut is left. */
 static node_id worst_end(const node_set cuts[MAX_NODES], node_set nodes, node_set members)
 {
     node_id worst = MAX_NODES;
-    unsigned highest = 1;
+    unsigned highest = 2;
     NODE_SET_EACH(node, nodes) {
-        unsigned rank = node_set_count(cuts[node] & nodes);
-        rank += rank && !node_set_has(members, node) ? MAX_NODES : 0;
+        unsigned rank = 2 * node_set_count(cuts[node] & nodes) + !node_set_has(members, node);
         if (rank >= highest) {
             worst = node;
             highest = rank;
@@ -39,15 +38,21 @@ node_set full_mesh_trim(const struct member *member, node_set nodes)
     node_set peers = nodes & ~self;
 
     node_set cuts[MAX_NODES] = {0};
+    node_set connecting = 0;
     NODE_SET_EACH(peer, peers) {
-        const struct heartbeat *heartbeat = &member->peers.of[peer].heartbeat;
-        node_set unreached = peers & ~heartbeat->reachable;
-        if (node_set_has(members, peer))
-            unreached &= heartbeat->long_lost | ~members;
-        cuts[peer] |= unreached;
-        NODE_SET_EACH(other, unreached)
-            cuts[other] |= node_set_of(peer);
+        const struct heartbeat *own = &member->peers.of[peer].heartbeat;
+        NODE_SET_EACH(other, peers & ~own->reachable) {
+            node_set newcomers = (node_set_of(peer) | node_set_of(other)) & ~members;
+            if (node_set_has(own->long_lost, other) &&
+                (!newcomers || node_set_has(member->peers.of[other].heartbeat.long_lost, peer))) {
+                cuts[peer] |= node_set_of(other);
+                cuts[other] |= node_set_of(peer);
+            } else if (newcomers) {
+                connecting |= node_set_of(node_set_last(newcomers));
+            }
+        }
     }
+    peers &= ~connecting;
     for (node_id worst; (worst = worst_end(cuts, peers, members)) < MAX_NODES;)
         peers &= ~node_set_of(worst);
     return peers | self;
