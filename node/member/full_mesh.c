@@ -1,6 +1,7 @@
 #include "node/member/full_mesh.h"
 
 #include "node/member/member.h"
+#include "node/member/reassign.h"
 
 node_set full_mesh_long_lost(const struct member *member)
 {
@@ -14,15 +15,24 @@ node_set full_mesh_long_lost(const struct member *member)
     return lost;
 }
 
-/* The node with the most cuts, and among equals a newcomer; or MAX_NODES if no cut is left. */
-static node_id worst_end(const node_set cuts[MAX_NODES], node_set nodes, node_set members)
+/* The end of a cut to drop, or MAX_NODES if no cut is left. That is one whose ranges have other
+ * in-sync copies; among those, the one with the most cuts; and among equals, a newcomer. */
+static node_id worst_end(const struct member *member, const node_set cuts[MAX_NODES],
+                         node_set peers)
 {
+    const struct view *view = member_view(member);
+    node_set absent = ~(peers | node_set_of(member->runtime->self));
     node_id worst = MAX_NODES;
-    unsigned highest = 2;
-    NODE_SET_EACH(node, nodes) {
-        unsigned rank = 2 * node_set_count(cuts[node] & nodes) + !node_set_has(members, node);
+    unsigned highest = 0;
+    NODE_SET_EACH(peer, peers) {
+        if (!(cuts[peer] & peers))
+            continue;
+        bool is_spare = reassign_stranded(&view->ranges, absent | node_set_of(peer)) ==
+                        reassign_stranded(&view->ranges, absent);
+        unsigned rank = 2 * (is_spare * MAX_NODES + node_set_count(cuts[peer] & peers)) +
+                        !node_set_has(view->members, peer);
         if (rank >= highest) {
-            worst = node;
+            worst = peer;
             highest = rank;
         }
     }
@@ -53,7 +63,7 @@ node_set full_mesh_trim(const struct member *member, node_set nodes)
         }
     }
     peers &= ~connecting;
-    for (node_id worst; (worst = worst_end(cuts, peers, members)) < MAX_NODES;)
+    for (node_id worst; (worst = worst_end(member, cuts, peers)) < MAX_NODES;)
         peers &= ~node_set_of(worst);
     return peers | self;
 }

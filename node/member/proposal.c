@@ -71,6 +71,13 @@ static node_id usual_among(const struct member *member, node_set candidates)
     return node_set_has(candidates, incumbent) ? incumbent : node_set_first(candidates);
 }
 
+/* Serving one more range counts for more than any number of members. */
+static unsigned rank_of(const struct member *member, node_set wanted)
+{
+    unsigned waiting = range_set_count(reassign_stranded(member_ranges(member), ~wanted));
+    return (MAX_RANGES - waiting) * (MAX_NODES + 1) + node_set_count(wanted);
+}
+
 /* Nodes notice a failure at different moments, so wanting more members is at first more likely a
  * sign of old news than of better links. */
 static bool goes_first(struct member *member, node_set sick)
@@ -79,15 +86,17 @@ static bool goes_first(struct member *member, node_set sick)
     node_id self = member->runtime->self;
     node_set candidates = node_set_of(self);
     node_set best = candidates;
-    unsigned most = node_set_count(proposal->wanted);
+    unsigned highest = rank_of(member, proposal->wanted);
     NODE_SET_EACH(peer, election_eligible_nodes(member) & ~sick & ~node_set_of(self)) {
         const struct heartbeat *heartbeat = heartbeat_of(member, peer);
         if (!heartbeat->candidate)
             continue;
-        unsigned count = node_set_count(heartbeat->wanted);
+        unsigned rank = rank_of(member, heartbeat->wanted);
         candidates |= node_set_of(peer);
-        best = count > most ? node_set_of(peer) : count == most ? best | node_set_of(peer) : best;
-        most = count > most ? count : most;
+        best = rank > highest    ? node_set_of(peer)
+               : rank == highest ? best | node_set_of(peer)
+                                 : best;
+        highest = rank > highest ? rank : highest;
     }
     node_id first = usual_among(member, best);
     node_id usual = usual_among(member, candidates);

@@ -13,8 +13,9 @@
  *   members that are starting, or redial   1
  *   more copies to finish catching up      1/50, if only the placement needs a new view
  *
- * The candidate that wants the most members goes first. Among equals that is the node that runs the
- * coordinator, so that it stays where it is, and then the lowest. */
+ * The candidate whose members would serve the most ranges goes first, and then the one that wants
+ * the most members. Among equals that is the node that runs the coordinator, so that it stays where
+ * it is, and then the lowest. */
 #pragma once
 
 #include "common/protocol/ids.h"
