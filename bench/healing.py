@@ -1,6 +1,5 @@
 """The part of the benchmark `copies` in which a killed node returns, with its files or without."""
 
-import shutil
 import statistics
 import struct
 import tempfile
@@ -60,8 +59,8 @@ class Bank:
         self._node.kill()
         self._cluster.wait_up()
 
-    def delete_files(self) -> None:
-        shutil.rmtree(self._node.data)
+    def wipe(self) -> None:
+        self._node.wipe()
 
     def bring_back(self) -> Return:
         node = self._node
@@ -102,7 +101,7 @@ def rebuild(bank: Bank) -> Return:
         generator.start()
         generator.wait()
         bank.kill()
-        bank.delete_files()
+        bank.wipe()
         result = bank.bring_back()
         generator.audit()
     return result
@@ -155,7 +154,7 @@ def rebuild_under_load(bank: Bank, seconds: float) -> list[float]:
             generator.start()
             windows = [window(lambda: time.sleep(seconds))]
             bank.kill()
-            bank.delete_files()
+            bank.wipe()
             windows += [window(lambda: time.sleep(seconds)), window(bank.bring_back)]
             generator.end_early()
             generator.wait()

@@ -1,4 +1,4 @@
-"""A bank on three troth nodes, which are killed while clients move its money. Run: ./dev demo
+"""A bank on three troth nodes, which lose their disks while clients move its money. Run: ./dev demo
 
 Every statement that this prints has been checked first; a failed check ends it with status 1.
 """
@@ -9,7 +9,7 @@ import sys
 import textwrap
 from collections.abc import Iterable
 
-from harness import Cluster, Connection, Node, Outcome, ReplyError, Transfers, program
+from harness import Cluster, Connection, Node, Outcome, ReplyError, Transfers, program, wait_until
 
 CLIENTS = 8
 COMMITS_A_STAGE = 300
@@ -57,18 +57,28 @@ def show_commands(connection: Connection, *lines: str) -> object:
     return replies[-1]
 
 
-def show_status(cluster: Cluster) -> None:
-    result = subprocess.run([program("troth"), "status", "--port", str(cluster.running[0].port)],
-                            capture_output=True, text=True)
-    quote(f"$ troth status\n{result.stdout}{result.stderr}")
-    expect(result.returncode == 0, "the cluster is not whole")
+def wait_in_sync(cluster: Cluster) -> str:
+    """Returns what `troth status` prints once it succeeds, which needs every copy in sync."""
+    command = [program("troth"), "status", "--port", str(cluster.running[0].port)]
+
+    def report() -> str | None:
+        result = subprocess.run(command, capture_output=True, text=True)
+        return result.stdout if result.returncode == 0 else None
+
+    return wait_until(report, "every copy to be in sync")
+
+
+def show_copies(cluster: Cluster, key: str, expected: Iterable[Node]) -> None:
+    reply = show_commands(cluster.connect(), f"LOCATE {key} ALL")
+    expect(isinstance(reply, list) and sorted(reply) == [node.name.encode() for node in expected],
+           "the copies are elsewhere")
 
 
 def show_atomicity(cluster: Cluster) -> None:
     alice, bob = cluster.key_on("n2", "alice:"), cluster.key_on("n3", "bob:")
     connection = cluster.connect("n1")
 
-    say(f"A Redis client connects to n1. The key {alice} lives on n2, and {bob} on n3.")
+    say(f"A Redis client connects to n1. The primary of {alice} is n2, and that of {bob} is n3.")
     reply = show_commands(connection, f"MSET {alice} 100 {bob} 0", "MULTI", f"CHECK {alice} GE 30",
                           f"DECRBY {alice} 30", f"INCRBY {bob} 30", "EXEC")
     expect(reply == ["OK", 70, 30], "the transfer did not commit")
@@ -78,34 +88,48 @@ def show_atomicity(cluster: Cluster) -> None:
                           f"CHECK {alice} GE 0", "EXEC")
     expect(isinstance(reply, ReplyError) and reply.word == "CHECKFAILED", "it was not refused")
 
-    say("It was rolled back on both nodes:")
+    say("It was rolled back on both:")
     expect(show_commands(connection, f"MGET {alice} {bob}") == [b"70", b"30"], "it left a trace")
 
 
-def show_outage(cluster: Cluster, load: Transfers, dead: Node) -> None:
-    account = next(account for account, home in load.homes.items() if home == dead.name)
-    say(f"Each key lives on one node, so the accounts of {dead.name} are unavailable for now:")
-    reply = show_commands(cluster.connect(), f"GET {account}")
-    expect(isinstance(reply, ReplyError) and reply.word == "NODEDOWN", "expected NODEDOWN")
+def destroy(cluster: Cluster, node: Node) -> None:
+    node.kill()
+    node.wipe()
+    cluster.wait_up()
 
 
-def kill_one_by_one(cluster: Cluster, load: Transfers) -> None:
-    killed: list[Node] = []
+def expect_service(cluster: Cluster, load: Transfers) -> None:
+    """The load goes on, and one transaction can write every account."""
+    load.wait_for_commits(COMMITS_A_STAGE, among=[node.name for node in cluster])
+    reply = cluster.connect().multi(*(("INCRBY", account, 0) for account in load.accounts))
+    expect(isinstance(reply, list) and sum(reply) == load.total, f"the accounts hold {reply}")
+
+
+def lose_every_disk(cluster: Cluster, load: Transfers) -> None:
+    lost: list[Node] = []
     while len(cluster.running) > 1:
-        victim = cluster.coordinator()
-        victim.kill()
-        killed.append(victim)
-        cluster.wait_up()
-        load.wait_for_commits(COMMITS_A_STAGE)
-        say(f"SIGKILL to {victim.name}, the coordinator's node. {cluster.coordinator().name} takes "
-            f"over, and transfers commit again on {names(cluster.running)}.")
-        if len(killed) == 1:
-            show_outage(cluster, load, victim)
+        lost.append(cluster.coordinator())
+        destroy(cluster, lost[-1])
+        expect_service(cluster, load)
+        say(f"SIGKILL to {lost[-1].name}, the coordinator's node, and its data directory is "
+            f"deleted. All {len(load.accounts)} accounts are served by {names(cluster.running)}, "
+            "and transfers go on.")
+    last, = cluster.running
+    say("Only one copy is left:")
+    show_copies(cluster, load.accounts[0], [last])
 
-    for node in killed:
-        cluster.start(node.name)
-        load.wait_for_commits(COMMITS_A_STAGE)
-        say(f"{node.name} restarts and rejoins. Transfers commit on {names(cluster.running)}.")
+    heading("4. Start them empty, and then destroy the third")
+    cluster.start()
+    wait_in_sync(cluster)
+    expect_service(cluster, load)
+    say(f"{names(lost)} start with no files and no flag, and rebuild from {last.name} while "
+        "transfers go on:")
+    show_copies(cluster, load.accounts[0], cluster)
+
+    destroy(cluster, last)
+    expect_service(cluster, load)
+    say(f"SIGKILL to {last.name}, and its directory is deleted too. Every node has now lost its "
+        f"disk. All {len(load.accounts)} accounts are served by {names(cluster.running)}.")
 
 
 def audit(cluster: Cluster, load: Transfers) -> None:
@@ -115,7 +139,7 @@ def audit(cluster: Cluster, load: Transfers) -> None:
     expect(total == load.total, f"the total is {total}, and was {load.total}")
 
     say(f"Audit: the total is still {total}. All {acknowledged} acknowledged transfers are there, "
-        "on both of their nodes, and no refused one is.")
+        "each with both receipts, and no refused one is.")
     if unanswered:
         say(f"A kill left {unanswered} more without an answer. Sent again with the same ONCE "
             "token, none was applied twice.")
@@ -124,38 +148,39 @@ def audit(cluster: Cluster, load: Transfers) -> None:
 def demonstrate(cluster: Cluster) -> None:
     heading("\n1. Start three nodes")
     cluster.start()
-    say("Each is a process with its own data. One of them also runs the coordinator.")
-    show_status(cluster)
+    say("Each is a process with its own data directory, and keeps a copy of every key.")
+    quote(f"$ troth status\n{wait_in_sync(cluster)}")
 
     heading("2. One transaction, several nodes")
     show_atomicity(cluster)
 
-    heading("3. Kill the nodes one by one, under load")
+    heading("3. Under load, kill two nodes and delete their disks")
     load = Transfers(cluster, CLIENTS)
     with load:
-        load.wait_for_commits(COMMITS_A_STAGE)
+        expect_service(cluster, load)
         say(f"{CLIENTS} clients move money between {len(load.accounts)} accounts, which hold "
-            f"{load.total} in all. Each transfer leaves a receipt beside both of its accounts. "
-            f"After each step, {COMMITS_A_STAGE} new transfers must commit before the next.")
-        kill_one_by_one(cluster, load)
+            f"{load.total} in all. Each transfer leaves a receipt beside both of its accounts.")
+        lose_every_disk(cluster, load)
     audit(cluster, load)
 
-    heading("4. Kill everything at once, under load")
-    with load:
-        load.wait_for_commits(COMMITS_A_STAGE)
-        cluster.kill()
-    say("SIGKILL to all three nodes and the coordinator, with the clients running.")
+    heading("5. Kill everything at once, under load")
     cluster.start()
-    say("The nodes restart from their logs.")
+    wait_in_sync(cluster)
+    with load:
+        expect_service(cluster, load)
+        cluster.kill()
+    cluster.start()
+    wait_in_sync(cluster)
+    say("Once all three are in sync again, they and the coordinator get SIGKILL, with the clients "
+        "running. They restart from their logs.")
     audit(cluster, load)
-    show_status(cluster)
     expect(not cluster.crashes(), "\n".join(cluster.crashes()))
 
 
 def main() -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Nodes learn of a kill from its broken links. The timeout is long for busy machines.
-    with Cluster(3, settings={"failure-timeout": "20s"}) as cluster:
+    with Cluster(3, copies=3, settings={"failure-timeout": "20s"}) as cluster:
         try:
             demonstrate(cluster)
         except Exception:
