@@ -33,6 +33,49 @@ static void commit_version(const struct participant *participant, struct version
         token_expiry_note_commit(participant->token_expiry, key);
 }
 
+static void drop_versions(struct part *part)
+{
+    struct participant *participant = part->participant;
+    if (part->forwarded)
+        participant->forwarded_versions -= part->version_count;
+    for (size_t i = 0; i < part->version_count; i++) {
+        if (MUTATED(participant->runtime->observer, ABORT_KEEPS_ENTRIES))
+            announce_commit(participant, part->versions[i]);
+        store_rollback(participant->store, part->versions[i]);
+    }
+    part->version_count = 0;
+}
+
+static void undo_writes(struct part *part)
+{
+    if (part_has_writes(part))
+        observer_outcome(part->participant->runtime->observer, part->txn, false);
+    drop_versions(part);
+}
+
+static void undo(struct part *part)
+{
+    TRACE(part->participant->runtime->observer, "roll back %s", txn_id_name(part->txn).text);
+    undo_writes(part);
+    part_free(part);
+}
+
+/* A primary rolls back the descendants of an aborted part before their own aborts are decided. A
+ * later write has no arc to them, and may commit first. The copy, which has no arcs, learns of
+ * those rollbacks here: any other writer below was a father, and has committed. */
+static void undo_writers_below(const struct part *part)
+{
+    const struct decisions *decisions = &part->participant->member->decisions;
+    for (size_t i = 0; i < part->version_count; i++) {
+        for (struct part *below;
+             (below = store_writer_below(part->versions[i])) && below != part;) {
+            const struct decision_entry *entry = decisions_find(decisions, below->txn);
+            assert(below->forwarded && !(entry && entry->decision.commit));
+            undo(below);
+        }
+    }
+}
+
 /* Appends to `freed` the children that can now commit too. */
 static void commit_one(struct part *part, struct list *freed)
 {
@@ -44,8 +87,10 @@ static void commit_one(struct part *part, struct list *freed)
         participant->last_flushall = part->txn;
         store_flushall(participant->store);
     }
-    if (part->forwarded)
+    if (part->forwarded) {
+        undo_writers_below(part);
         participant->forwarded_versions -= part->version_count;
+    }
     for (size_t i = 0; i < part->version_count; i++)
         commit_version(participant, part->versions[i]);
     if (part_has_writes(part)) {
@@ -72,33 +117,6 @@ void apply_outcome_commit_if_free(struct part *part)
 {
     if (is_free(part))
         commit_with_descendants(part);
-}
-
-static void drop_versions(struct part *part)
-{
-    struct participant *participant = part->participant;
-    if (part->forwarded)
-        participant->forwarded_versions -= part->version_count;
-    for (size_t i = 0; i < part->version_count; i++) {
-        if (MUTATED(participant->runtime->observer, ABORT_KEEPS_ENTRIES))
-            announce_commit(participant, part->versions[i]);
-        store_rollback(participant->store, part->versions[i]);
-    }
-    part->version_count = 0;
-}
-
-static void undo_writes(struct part *part)
-{
-    if (part_has_writes(part))
-        observer_outcome(part->participant->runtime->observer, part->txn, false);
-    drop_versions(part);
-}
-
-static void undo(struct part *part)
-{
-    TRACE(part->participant->runtime->observer, "roll back %s", txn_id_name(part->txn).text);
-    undo_writes(part);
-    part_free(part);
 }
 
 /* A descendant of an aborted part can never commit, since the coordinator would find the abort in

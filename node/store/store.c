@@ -172,6 +172,13 @@ struct part *store_oldest_writer(const struct store *store, struct slice key)
     return oldest ? oldest->writer : NULL;
 }
 
+struct part *store_writer_below(const struct version *version)
+{
+    const struct version *below =
+        version->row ? LIST_ITEM(version->pending.previous, struct version, pending) : NULL;
+    return below ? below->writer : NULL;
+}
+
 struct walk {
     const struct store *store;
     struct row *row; /* the next row of the memtable to visit */

@@ -61,6 +61,9 @@ struct read_result store_read_version(const struct version *version);
 /* The writer of the key's oldest undecided version, or NULL. */
 struct part *store_oldest_writer(const struct store *store, struct slice key);
 
+/* The writer of the undecided version just before this one, or NULL. An obsolete one has none. */
+struct part *store_writer_below(const struct version *version);
+
 /* Comes before every stored key. */
 #define STORE_FIRST_KEY SLICE("\0")
 
