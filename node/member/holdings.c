@@ -47,12 +47,21 @@ void holdings_forget(struct member *member, range_set ranges)
     find_whole(&member->holdings);
 }
 
+/* A view that comes before a claim makes that claim useless, and the range then needs a view of its
+ * own. So a node asks for a view only after a flush, as it claims. Otherwise two ranges on slow
+ * disks could keep each other out of sync for ever. */
+static bool awaits_epoch(const struct member *member)
+{
+    const struct holdings *holdings = &member->holdings;
+    return holdings->awaits_end_of && holdings->awaits_end_of == member_view(member)->epoch &&
+           member->wal->durable >= holdings->logged;
+}
+
 struct holdings_report holdings_report(const struct member *member)
 {
     const struct holdings *holdings = &member->holdings;
     struct holdings_report report = {
-        .awaits_epoch =
-            holdings->awaits_end_of && holdings->awaits_end_of == member_view(member)->epoch,
+        .awaits_epoch = awaits_epoch(member),
         .keys_copied = holdings->keys_copied,
         .keys_to_copy = holdings->keys_to_copy,
     };
