@@ -230,7 +230,7 @@ struct catch_up_message {
     uint8_t step;
     range_id range;
     uint64_t number; /* the copy's own, and new for each BEGIN */
-    uint64_t epoch;  /* the last that has begun at the sender */
+    uint64_t epoch;  /* the last that has begun at the copy, or until which the source is whole */
     uint64_t whole_until;
     struct write_set writes;
     uint64_t keys_to_copy; /* with a page: about how many all the pages have */

@@ -18,11 +18,14 @@ struct source {
     struct list_link link;
 };
 
+/* A node that has lost its place as primary may begin an epoch without opening it, and so go on as
+ * a source. Its pages then vouch only for the epoch until which it is whole. */
 static void send_step(const struct source *source, enum catch_up_step step, struct write_set writes)
 {
     const struct copies *copies = source->copies;
     struct catch_up_message message = {(uint8_t)step, source->range, source->number,
-                                       copies->member->holdings.epoch, .writes = writes};
+                                       copies->member->holdings.whole_until[source->range],
+                                       .writes = writes};
     message.keys_to_copy = source->whole_until
                                ? copies->changed_keys.sets[source->range].by_key.count
                                : store_key_count(copies->store, range_set_of(source->range));
