@@ -49,6 +49,7 @@ node_core_sources = files(
   'copy/copies.c',
   'copy/page.c',
   'copy/source.c',
+  'copy/torn_streams.c',
   'member/admit.c',
   'member/arbiter_client.c',
   'member/deadlock_client.c',

@@ -1,6 +1,7 @@
 #include "node/copy/copies.h"
 
 #include "node/copy/source.h"
+#include "node/copy/torn_streams.h"
 
 enum {
     /* The changed keys may take as much memory as so many checkpoints. */
@@ -25,6 +26,12 @@ static void on_flushed(void *context)
     holdings_forget(copies->member, ~holdings_whole(copies->member));
     source_refuse_all(copies);
     catch_up_stop(copies, node_set_all(MAX_NODES));
+}
+
+static void on_loss_confirmed(void *context, range_set ranges)
+{
+    struct copies *copies = context;
+    torn_streams_mend(copies->stream_logs, ranges);
 }
 
 /* A range of which this node has nothing yet would only fill its set with a whole rebuild. */
@@ -61,6 +68,7 @@ void copies_init(struct copies *copies)
     store_set_listener(copies->store, (struct store_listener){copies, on_changed, on_flushed});
     struct member_subscriber subscriber = {
         .context = copies,
+        .loss_confirmed = on_loss_confirmed,
         .epoch_began = on_epoch_began,
         .epoch_opened = on_epoch_opened,
         .link_broke = on_link_broke,

@@ -77,13 +77,22 @@ struct holdings_report holdings_report(const struct member *member)
 void holdings_begin_epoch(struct member *member, uint64_t epoch)
 {
     struct holdings *holdings = &member->holdings;
-    holdings->epoch = epoch;
-    if (member_view(member)->epoch == epoch) {
-        range_set in_sync = ranges_in_sync_at(member_ranges(member), member->runtime->self);
-        RANGE_SET_EACH(range, in_sync)
-            holdings->whole_until[range] = epoch;
+    const struct ranges *ranges = member_ranges(member);
+    range_set in_sync =
+        member_view(member)->epoch == epoch ? ranges_in_sync_at(ranges, member->runtime->self) : 0;
+    range_set behind = 0;
+    RANGE_SET_EACH(range, in_sync) {
+        /* The first epoch is that of an empty directory, or of a checkpoint that is being read. */
+        if (holdings->epoch && holdings->whole_until[range] < ranges->items[range].lost_in)
+            behind |= range_set_of(range);
+        holdings->whole_until[range] = epoch;
     }
+    holdings->epoch = epoch;
     find_whole(holdings);
+    MEMBER_EVENTS_EACH(subscriber, &member->events, loss_confirmed) {
+        if (behind)
+            subscriber->loss_confirmed(subscriber->context, behind);
+    }
 }
 
 void holdings_review(struct member *member)

@@ -29,10 +29,14 @@ struct member_subscriber {
     /* The view has changed, or member_state has, since the last call. */
     void (*view_changed)(void *context);
 
-    /* The next four happen only in a cluster with copies. */
+    /* The next five happen only in a cluster with copies. */
 
     /* A newer view is known. No transaction of an earlier epoch may go on. */
     void (*epoch_ended)(void *context);
+
+    /* An operator has confirmed a loss, and these ranges go on from what this node has of them.
+     * That may be what an unfinished catch-up has left. `epoch_began` follows. */
+    void (*loss_confirmed)(void *context, range_set ranges);
 
     /* The decisions of an epoch's batch 0 have been applied, so no prepared part is left. */
     void (*epoch_began)(void *context);

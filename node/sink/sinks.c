@@ -87,6 +87,27 @@ static void on_epoch_began(void *context)
     sinks->outdated = true;
 }
 
+/* A sink's position may be at an entry that the stream's log lacks. */
+static void on_loss_confirmed(void *context, range_set ranges)
+{
+    struct sinks *sinks = context;
+    struct arena arena = {0};
+    struct slice keys = sink_state_keys(store_of(sinks), ranges, &arena);
+    for (struct slice key; access_next_item(&keys, &key);) {
+        uint64_t first = stream_log_mend(sinks->stream_logs, sink_state_stream(key));
+        uint64_t end = stream_log_read(sinks->stream_logs, sink_state_stream(key)).end;
+        struct sink_state state = sink_state_read(sinks->stream_logs, key);
+        if (first <= state.position && state.position <= end)
+            continue;
+        /* One that has not started counts from the log's end, and must start afresh. */
+        state.position = state.position > end ? end : first;
+        store_put(store_of(sinks), &(struct write){.deleted = !state.series,
+                                                   .key = key,
+                                                   .value = sink_state_encode(state, &arena)});
+    }
+    arena_free(&arena);
+}
+
 static bool may_change_stream(const struct access *access, const struct sink *sink)
 {
     return access->range == sink->range &&
@@ -119,7 +140,8 @@ void sinks_init(struct sinks *sinks, struct participant *participant)
         (struct participant_subscriber){sinks, .committing = on_committing,
                                         .admit_reads = settings->sink_count ? admit_reads : NULL});
     member_events_subscribe(&sinks->member->events,
-                            (struct member_subscriber){sinks, .epoch_began = on_epoch_began});
+                            (struct member_subscriber){sinks, .loss_confirmed = on_loss_confirmed,
+                                                       .epoch_began = on_epoch_began});
     sinks->outdated = true;
     sinks->count = settings->sink_count;
     sinks->items = arena_alloc(&sinks->arena, sinks->count * sizeof *sinks->items);

@@ -145,6 +145,35 @@ void stream_log_put_bounds(struct stream_logs *stream_logs, const struct write *
         write_bounds(stream_logs, key, &theirs);
 }
 
+uint64_t stream_log_mend(struct stream_logs *stream_logs, struct slice key)
+{
+    struct store *store = stream_logs->store;
+    struct stream_log bounds = read_bounds(stream_logs, key);
+    uint64_t first = bounds.end;
+    while (first > bounds.start &&
+           store_read(store, entry_key(stream_logs, key, first - 1)).present)
+        first--;
+
+    struct read_result stored = store_read(store, stored_key(stream_logs, SPACE_DATA, key));
+    if (stored.type != VALUE_STREAM)
+        return first;
+    struct stream_head head = stream_format_take_head(&stored.value);
+    if (head.length > bounds.end - first)
+        head.length = bounds.end - first;
+    if (head.length) {
+        struct stream_id newest =
+            stream_format_entry(stream_log_entry(stream_logs, key, bounds.end - 1)).id;
+        head.last = stream_id_before(head.last, newest) ? newest : head.last;
+    }
+    struct buffer bytes = {0};
+    stream_format_put_head(&bytes, head);
+    store_put(store, &(struct write){.key = stored_key(stream_logs, SPACE_DATA, key),
+                                     .value = buffer_slice(&bytes),
+                                     .type = VALUE_STREAM});
+    buffer_free(&bytes);
+    return first;
+}
+
 /* Collects one stream log's garbage. False if the credit ran out first. */
 static bool collect_one(struct stream_logs *stream_logs, struct slice key,
                         struct stream_log_keeper keeper)

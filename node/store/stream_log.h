@@ -46,6 +46,10 @@ void stream_log_append(struct stream_logs *stream_logs, struct slice key, struct
  * `write`. Garbage that only this copy still has stays within them, and is collected as usual. */
 void stream_log_put_bounds(struct stream_logs *stream_logs, const struct write *write);
 
+/* For what an unfinished catch-up has left. It cuts the stream down to the newest entries that are
+ * stored without a gap, and returns the number of the first entry after the log's last gap. */
+uint64_t stream_log_mend(struct stream_logs *stream_logs, struct slice key);
+
 struct stream_log_keeper {
     void *context;
 
