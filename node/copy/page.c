@@ -7,6 +7,7 @@ enum {
     WORK_OF_A_SKIP = 16,
     MAX_WORK = 256 * 1024,
     PAGES_IN_A_CHECKPOINT = 64,
+    MAX_EXTRA_PAGES = 15,
 };
 
 void page_add(struct page *page, struct write write)
@@ -24,9 +25,22 @@ void page_skip(struct page *page)
     page->work += WORK_OF_A_SKIP;
 }
 
+static size_t usual_work(const struct settings *settings)
+{
+    size_t share = settings->checkpoint_bytes / PAGES_IN_A_CHECKPOINT;
+    return share < MAX_WORK ? share : MAX_WORK;
+}
+
+size_t page_enlarge(struct page *page, size_t work, const struct settings *settings)
+{
+    size_t most = MAX_EXTRA_PAGES * usual_work(settings);
+    page->extra_work = work < most ? work : most;
+    return page->extra_work;
+}
+
 bool page_is_full(const struct page *page, const struct settings *settings)
 {
-    return page->work > MAX_WORK || page->work > settings->checkpoint_bytes / PAGES_IN_A_CHECKPOINT;
+    return page->work > usual_work(settings) + page->extra_work;
 }
 
 void page_free(struct page *page)

@@ -14,6 +14,11 @@ struct source {
 
     struct buffer next_key; /* of the next page */
     bool has_sent_all;
+
+    /* The work of the changes at or after `next_key`, which the pages have yet to make up for. Keys
+     * that are added in order, as a stream's entries are, could otherwise stay ahead for ever. */
+    size_t work_added;
+
     struct page changes;
     struct list_link link;
 };
@@ -63,7 +68,10 @@ void source_note_change(struct copies *copies, range_id range, const struct writ
         if (source->range != range || MUTATED(copies->runtime->observer, CATCH_UP_MISSES_CHANGES))
             continue;
         observer_probe(copies->runtime->observer, PROBE_CATCH_UP_CHANGE);
+        size_t work = source->changes.work;
         page_add(&source->changes, *write);
+        if (slice_compare(write->key, buffer_slice(&source->next_key)) >= 0)
+            source->work_added += source->changes.work - work;
         if (page_is_full(&source->changes, copies->runtime->settings))
             send_changes(source);
     }
@@ -153,6 +161,8 @@ static void send_page(struct source *source)
     struct buffer first = source->next_key;
     source->next_key = (struct buffer){0};
     struct filling filling = {.source = source};
+    source->work_added -=
+        page_enlarge(&filling.page, source->work_added, source->copies->runtime->settings);
     if (source->whole_until)
         add_changed_keys(&filling, buffer_slice(&first));
     else
