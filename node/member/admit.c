@@ -92,22 +92,20 @@ enum admission admit_transaction(const struct member *member, node_set parties, 
     return ADMIT_NEVER;
 }
 
-static bool is_served(const struct member *member, range_id range, bool writes,
-                      struct refusal *refusal)
+enum admission admit_writes(const struct member *member, range_set ranges, struct refusal *refusal)
 {
-    node_set in_sync = ranges_in_sync(member_ranges(member), range);
     unsigned needed = member->runtime->settings->min_copies;
-    if (!(in_sync & member_view(member)->members)) {
-        *refusal = admit_node_is_down(member, ranges_primary(member_ranges(member), range));
-        return false;
+    RANGE_SET_EACH(range, ranges) {
+        unsigned in_sync = node_set_count(ranges_in_sync(member_ranges(member), range));
+        if (in_sync >= needed)
+            continue;
+        *refusal = (struct refusal){CAUSE_NODEDOWN, ""};
+        snprintf(refusal->text, sizeof refusal->text,
+                 "range %d has %u of the %u in-sync copies that min-copies demands for a write",
+                 range + 1, in_sync, needed);
+        return ADMIT_NEVER;
     }
-    if (!writes || node_set_count(in_sync) >= needed)
-        return true;
-    *refusal = (struct refusal){CAUSE_NODEDOWN, ""};
-    snprintf(refusal->text, sizeof refusal->text,
-             "range %d has %u of the %u in-sync copies that min-copies demands for a write",
-             range + 1, node_set_count(in_sync), needed);
-    return false;
+    return ADMIT_NOW;
 }
 
 /* A member that has restarted, or knows a newer view, would only refuse. The coordinator is lost
@@ -127,8 +125,7 @@ static enum admission admit_home(const struct member *member, node_id home, stru
     return ADMIT_NEVER;
 }
 
-enum admission admit_ranges(const struct member *member, range_set ranges, range_set written,
-                            struct refusal *refusal)
+enum admission admit_ranges(const struct member *member, range_set ranges, struct refusal *refusal)
 {
     node_id self = member->runtime->self;
     if (wal_hangs(member->wal) || member->cut_off) {
@@ -138,8 +135,11 @@ enum admission admit_ranges(const struct member *member, range_set ranges, range
     if (!member_open_epoch(member))
         return ADMIT_LATER;
     RANGE_SET_EACH(range, ranges) {
-        if (!is_served(member, range, range_set_has(written, range), refusal))
+        node_id primary = ranges_primary(member_ranges(member), range);
+        if (!node_set_has(member_view(member)->members, primary)) {
+            *refusal = admit_node_is_down(member, primary);
             return ADMIT_NEVER;
+        }
     }
     node_set homes = ranges_homes(member_ranges(member), ranges) & member_view(member)->members &
                      ~node_set_of(self);

@@ -25,10 +25,12 @@ struct refusal {
 enum admission admit_transaction(const struct member *member, node_set parties, bool across,
                                  struct refusal *refusal);
 
-/* In place of that, for an owner in a cluster with copies. The transaction uses `ranges`, and may
- * write in `written`. It waits while a failover may bring what it needs. */
-enum admission admit_ranges(const struct member *member, range_set ranges, range_set written,
-                            struct refusal *refusal);
+/* In place of that, for an owner in a cluster with copies. The transaction waits while a failover
+ * may bring what it needs. */
+enum admission admit_ranges(const struct member *member, range_set ranges, struct refusal *refusal);
+
+/* Whether each of the ranges has the in-sync copies that `min-copies` demands for a write. */
+enum admission admit_writes(const struct member *member, range_set ranges, struct refusal *refusal);
 
 /* For work that must wait until this node is serving. */
 enum admission admit_when_serving(const struct member *member, struct refusal *refusal);

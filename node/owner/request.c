@@ -63,7 +63,7 @@ static enum admission admit(struct txn *txn, struct refusal *refusal)
     txn->ranges |= access_ranges(txn->accesses);
     if ((owner->is_draining && !txn->id) || !runtime_is_due(owner->runtime, txn->failover.until))
         return ADMIT_LATER;
-    return admit_ranges(member, txn->ranges, access_writable_ranges(txn->accesses), refusal);
+    return admit_ranges(member, txn->ranges, refusal);
 }
 
 static void enter_epoch(struct txn *txn)
@@ -79,6 +79,8 @@ static void launch(struct txn *txn)
     struct owner *owner = txn->owner;
     struct refusal refusal;
     enum admission admission = admit(txn, &refusal);
+    if (admission == ADMIT_NOW && owner->runtime->settings->min_copies > 1)
+        admission = admit_writes(owner->member, access_writable_ranges(txn->accesses), &refusal);
     txn->phase = TXN_PARKED; /* until it is admitted */
     if (admission == ADMIT_NEVER) {
         txn_fail(txn, refusal.cause, slice_of(refusal.text));
