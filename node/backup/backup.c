@@ -88,7 +88,7 @@ struct backup *backup_begin(struct backups *backups, txn_listener *listener, voi
         all |= node_set_of(ranges_primary(ranges, range));
     struct refusal refusal;
     enum admission admission = member_has_copies(backups->member)
-                                   ? admit_ranges(backups->member, every_range, 0, &refusal)
+                                   ? admit_ranges(backups->member, every_range, &refusal)
                                    : admit_transaction(backups->member, all, true, &refusal);
     if (admission == ADMIT_NEVER) {
         fail(backup, CAUSE_NODEDOWN, slice_of(refusal.text));
