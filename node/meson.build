@@ -73,6 +73,7 @@ node_core_sources = files(
   'monitor/metrics_snapshot.c',
   'monitor/readiness.c',
   'monitor/status.c',
+  'monitor/undecided.c',
   'node.c',
   'owner/aborts.c',
   'owner/ok.c',

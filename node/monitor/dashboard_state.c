@@ -2,6 +2,7 @@
 
 #include "node/monitor/monitor.h"
 #include "node/monitor/status.h"
+#include "node/monitor/undecided.h"
 
 static void take_nodes(const struct monitor *monitor, struct dashboard_state *state)
 {
@@ -70,7 +71,7 @@ static size_t list_in_doubt(const struct monitor *monitor, struct dashboard_in_d
         if (count == max_count)
             break;
         micros since = part->since ? part->since : monitor->runtime->started_at;
-        if (part->mode == FINISH_PREPARE)
+        if (undecided_stands_for_txn_in_doubt(part))
             in_doubt[count++] = (struct dashboard_in_doubt){part->txn, part->in_out,
                                                             monitor->runtime->now.steady - since};
     }
@@ -112,7 +113,8 @@ static void choose_vertices(const struct monitor *monitor, struct dashboard_stat
 {
     LIST_EACH(part, &monitor->participant->all, struct part, in_all) {
         bool has_arcs = part->vertex.fathers.count || part->vertex.children.count;
-        if (has_arcs == with_arcs && state->vertex_count < DASHBOARD_VERTICES)
+        if (has_arcs == with_arcs && undecided_stands_for_txn(part) &&
+            state->vertex_count < DASHBOARD_VERTICES)
             state->vertices[state->vertex_count++] = describe_vertex(part);
     }
 }

@@ -4,6 +4,7 @@
 #include "node/monitor/copies.h"
 #include "node/monitor/monitor.h"
 #include "node/monitor/readiness.h"
+#include "node/monitor/undecided.h"
 #include "node/resp/info_lines.h"
 
 struct node_figures status_figures(const struct monitor *monitor)
@@ -23,6 +24,7 @@ struct node_figures status_figures(const struct monitor *monitor)
 struct node_status status_take(const struct monitor *monitor)
 {
     struct node_figures figures = status_figures(monitor);
+    struct undecided_counts undecided = undecided_count(monitor->participant);
     const struct view *view = member_view(monitor->member);
     const struct decisions *decisions = &monitor->member->decisions;
     const struct kill_ok_sets *sets = &monitor->member->kill_ok_sets;
@@ -34,8 +36,8 @@ struct node_status status_take(const struct monitor *monitor)
         .members = view->members,
         .reachable = monitor->member->peers.reachable,
 
-        .graph = monitor->participant->all.count,
-        .in_doubt = monitor->participant->in_doubt,
+        .graph = undecided.all,
+        .in_doubt = undecided.in_doubt,
         .in_flight = monitor->owner->live.count,
         .commit_set = decisions->commit_count,
         .abort_set = decisions->abort_count,

@@ -78,6 +78,28 @@ def test_a_whole_cluster_counts_each_key_once_and_stores_it_three_times(make_clu
         for number, role in [(1, "copy"), (2, "primary"), (3, "copy")]]
 
 
+def test_a_transaction_is_shown_once_however_many_primaries_forward_it(make_cluster):
+    cluster = make_cluster(copies=3)
+    cluster.coordinator_process().pause()
+    cluster.connect("n1").send("MSET", KEYS[1], 1, KEYS[2], 1, KEYS[3], 1)
+    cluster.connect("n1").send("MSET", "{c}x", 1, "{a}x", 1)
+    wait_until(lambda: cluster["n1"].number("ok_set") == 2, "every copy to vote")
+    for node in cluster:
+        assert (node.number("graph"), node.number("in_doubt")) == (2, 2)
+        feed = json.loads(get(node, "/dashboard.json").text)
+        assert len(feed["in_doubt"]["rows"]) == len(feed["graph"]["vertices"]) == 2
+
+
+def test_no_key_is_said_to_be_served_while_the_view_cannot_change(make_cluster):
+    cluster = make_cluster(copies=3, settings={"failure-timeout": "2s"})
+    (cluster.directory / "arbiter").rename(cluster.directory / "away")
+    (cluster.directory / "arbiter").touch()
+    cluster["n3"].kill()
+    wait_for_text(cluster, r"Range 3 waits for a view that replaces its primary, n3\.",
+                  r"The keys of ranges 1,2,3 are not served\.")
+    assert cluster.connect("n1").attempt("SET", KEYS[1], 1).word == "NODEDOWN"
+
+
 def test_with_one_copy_the_text_has_no_ranges(cluster):
     result = troth("status", "--config", cluster.config)
     assert result.stdout.count("NODE") == 1
