@@ -114,10 +114,11 @@ function listFigures(history, hasCopies) {
   if (!now)
     return null;
   const rate = commitRate(history);
-  return html("p", {class: "detail", title: `running for ${duration(now.uptime)}`}, [
-    counted(now.keys, "key") + (hasCopies ? `, ${amount(now.stored_keys)} stored` : ""),
-    counted(now.connections, "client"), rate !== undefined && `${counted(rate, "commit")}/s`,
-  ].filter(Boolean).join(" · "));
+  return html(
+    "p", {class: "detail", title: `running for ${duration(now.uptime)}`},
+    html("span", {}, counted(now.keys, "key"), hasCopies && `, ${amount(now.stored_keys)} stored`),
+    html("span", {}, counted(now.connections, "client"),
+         rate !== undefined && `, ${counted(rate, "commit")}/s`));
 }
 
 export function showCluster(feeds) {
