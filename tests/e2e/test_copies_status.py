@@ -204,7 +204,8 @@ def test_a_node_that_rebuilds_shows_its_progress_and_is_ready(make_cluster):
 
     seen = wait_until(progress, "the first page")
     assert seen["troth_catching_up"] == seen["troth_ready"] == 1
-    assert seen["troth_catch_up_copied_keys"] < seen["troth_catch_up_expected_keys"] <= MANY_KEYS
+    assert seen["troth_catch_up_copied_keys"] < seen["troth_catch_up_expected_keys"]
+    assert seen["troth_catch_up_expected_keys"] == pytest.approx(MANY_KEYS, rel=0.05)
     result = wait_for_text(
         cluster, r"n3 is catching up on ranges 1,2,3: [1-9]\d* of about \d+ keys \(\d+%\)\.",
         r"Every key is served, with as few as 2 of its 3 copies in sync\.",
