@@ -155,9 +155,10 @@ static void receive_page(struct copies *copies, const struct catch_up_message *m
     assert(catch_up->stage == CATCH_UP_ASKING);
     store_writes(copies, message->writes);
     catch_ups->logged = copies->wal->appended;
+    /* For a rebuild, the source's total counts only users' keys. */
+    bool counts_all = whole_until(copies, message->range);
     for (size_t i = 0; i < message->writes.count; i++)
-        catch_up->keys_copied += whole_until(copies, message->range) ||
-                                 message->writes.items[i].key.data[0] == SPACE_DATA;
+        catch_up->keys_copied += counts_all || message->writes.items[i].key.data[0] == SPACE_DATA;
     bool is_last = message->step == CATCH_UP_LAST_PAGE;
     catch_up->keys_to_copy = is_last || message->keys_to_copy < catch_up->keys_copied
                                  ? catch_up->keys_copied
@@ -174,8 +175,11 @@ static void receive_end(struct copies *copies, range_id range, uint64_t epoch)
 {
     assert(copies->catch_ups.of[range].stage == CATCH_UP_COPIED);
     become_idle(copies, range, 0);
-    if (member_open_epoch(copies->member) != epoch)
+    /* It knows a newer view, and takes no part in this epoch. But it lacks nothing from before. */
+    if (member_open_epoch(copies->member) != epoch) {
+        holdings_set(copies->member, range, epoch - 1);
         return;
+    }
     observer_notice(copies->runtime->observer, "has caught up on range %d", range + 1);
     holdings_set(copies->member, range, epoch);
 }
@@ -190,7 +194,8 @@ void catch_up_receive(struct copies *copies, node_id from, const struct catch_up
     if (catch_up->stage == CATCH_UP_IDLE || catch_up->number != message->number ||
         catch_up->source != from)
         return;
-    /* An operator may have made the range go on from this copy. */
+    /* An operator may have made the range go on from this copy. Or the last page is from the next
+     * epoch, and so has made the range whole in this one. */
     if (range_set_has(holdings_whole(copies->member), range)) {
         stop(copies, range);
         return;

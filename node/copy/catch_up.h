@@ -13,7 +13,7 @@
  * each lead back to IDLE. Only one range at a time is DELETING, ASKING or STORING.
  *
  * Invariants:
- *  1. A range that is not IDLE is not whole, and so has no undecided version here.
+ *  1. Nothing is stored in a range that is whole. Any other has no undecided version here.
  *  2. The log says that nothing of a range is of use before any of it is deleted.
  *  3. A catch-up that is cut short has changed only keys that have changed at the source. So the
  *     range is still whole until the same epoch, but for the keys that the next one will bring. */

@@ -54,8 +54,8 @@ static node_id least_behind(const struct candidates *candidates, range_id id, no
 /* A catch-up would have to begin again at a new primary, so that waits until none is under way. */
 static node_id choose_primary(const struct range *range, node_set present_homes)
 {
-    bool is_source = present_homes & ~range->in_sync;
-    if (is_source && node_set_has(range->in_sync, range->primary))
+    node_set catching_up = present_homes & ~range->in_sync;
+    if (catching_up && node_set_has(range->in_sync, range->primary))
         return range->primary;
     size_t first = 0;
     while (!node_set_has(range->in_sync, range->homes[first]))

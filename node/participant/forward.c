@@ -3,7 +3,7 @@
 #include "node/participant/participant.h"
 #include "node/participant/prepare.h"
 
-/* Keeps only the writes of some ranges, in a new list. */
+/* Keeps only the writes of some ranges, in a new list. The obsolete ones stay first. */
 static struct forward narrow(const struct store *store, struct forward forward, range_set ranges,
                              struct arena *arena)
 {
@@ -26,7 +26,7 @@ static struct forward narrow(const struct store *store, struct forward forward, 
 static range_set written_ranges(const struct participant *participant, struct write_set writes)
 {
     range_set led = holdings_served(participant->member);
-    if (writes.flushall || !(led & (led - 1)))
+    if (writes.flushall || range_set_count(led) == 1)
         return led;
     range_set written = 0;
     for (size_t i = 0; i < writes.count; i++)

@@ -236,3 +236,32 @@ Test(stream_log, a_walk_just_after_flushall_finds_the_log_but_no_data_key)
     store_walk(stream_logs.store, STORE_FIRST_KEY, count_key, &count);
     cr_assert_eq(count, 100 + 1);
 }
+
+static void delete_entry(uint64_t number)
+{
+    struct buffer key = {0};
+    buffer_append_slice(&key, SLICE("es"));
+    stream_format_put_number(&key, number);
+    store_put(stream_logs.store, &(struct write){.deleted = true, .key = buffer_slice(&key)});
+    buffer_free(&key);
+}
+
+Test(stream_log, mending_keeps_the_entries_after_the_last_gap)
+{
+    add_many(100);
+    cr_assert_eq(stream_log_mend(&stream_logs, KEY), 0);
+    cr_assert_eq(stream_log_read(&stream_logs, KEY).live, 0);
+    delete_entry(10);
+    delete_entry(69);
+    cr_assert_eq(stream_log_mend(&stream_logs, KEY), 70);
+    cr_assert_eq(stream_log_read(&stream_logs, KEY).live, 70);
+}
+
+Test(stream_log, mending_shortens_a_head_that_is_ahead_of_its_log)
+{
+    add_many(100);
+    put_bounds(0, 40);
+    cr_assert_eq(stream_log_mend(&stream_logs, KEY), 0);
+    struct stream_log stream_log = stream_log_read(&stream_logs, KEY);
+    cr_assert_eq(stream_log.end - stream_log.live, 40);
+}
