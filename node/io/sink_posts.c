@@ -91,15 +91,16 @@ bool sink_posts_open(struct sink_posts *posts, const struct config *config, node
 {
     const struct settings *settings = &config->settings;
     for (size_t i = 0; i < settings->sink_count; i++) {
-        /* With copies, the homes are not known until the node has a view. */
-        if (settings->copies <= 1 && placement_locate(settings, settings->sinks[i].stream) != self)
-            continue;
+        /* Only the view says whether the cluster has copies, so any node may come to post. But with
+         * one copy, only the stream's node needs to have the ca-file. */
+        bool expects_to_post =
+            settings->copies > 1 || placement_locate(settings, settings->sinks[i].stream) == self;
         if (!posts->uses_curl && curl_global_init(CURL_GLOBAL_DEFAULT))
             return error_set(error, "cannot start libcurl");
         posts->uses_curl = true;
         struct sink_poster *poster = posts->posters[i] = memory_zeroed(sizeof *poster);
         poster->settings = &settings->sinks[i];
-        if (!check_sink(&config->sinks[i], poster->settings->name, error))
+        if (expects_to_post && !check_sink(&config->sinks[i], poster->settings->name, error))
             return false;
         if (!set_up_curl(poster, &config->sinks[i]))
             return error_set(error, "this libcurl lacks an option that sinks need");

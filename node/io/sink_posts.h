@@ -8,7 +8,7 @@
 
 /* A zeroed one can be closed. */
 struct sink_posts {
-    struct sink_poster *posters[MAX_SINKS]; /* NULL if only another node can post */
+    struct sink_poster *posters[MAX_SINKS];
     bool uses_curl;
 };
 

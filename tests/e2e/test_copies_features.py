@@ -103,6 +103,19 @@ def test_a_sink_keeps_its_place_and_keys_through_a_kill_a_return_and_a_rebuild(
     assert len({key.split("-")[0] for key, in keys.values()}) == 1
 
 
+def test_a_node_whose_configuration_lacks_copies_takes_a_sink_over(make_outbox, receiver):
+    cluster = make_outbox()
+    cluster.wait_in_sync()
+    cluster.kill()
+    cluster.configure("cluster", {"copies": None})
+    cluster.start()
+    cluster.wait_in_sync()
+    cluster["n3"].kill()
+    add(cluster.connect("n1"), [1])
+    receiver.wait_accepted(1)
+    assert numbers(receiver.accepted) == [1]
+
+
 def test_a_stream_that_is_deleted_and_made_again_is_the_same_on_a_returning_copy(make_cluster):
     cluster = make_cluster(copies=3, settings={"checkpoint-every": "16KiB"})
     client, key = cluster.connect("n1"), cluster.key_on("n3")
