@@ -129,10 +129,12 @@ void directory_trust_review(struct member *member)
         !directory_trust_unknown(member, node_set_of(self)))
         return;
     range_set stranded = reassign_stranded(member_ranges(member), node_set_of(self));
+    bool was_alone = member_view(member)->members == node_set_of(self);
     if (stranded)
         runtime_halt(member->runtime,
                      "n%d had the last in-sync copy of range %d, and its data directory is empty "
-                     "or an old copy. Put the latest directory back, or start with "
-                     "--accept-data-loss to go on from the copy that is least behind",
-                     self + 1, range_set_first(stranded) + 1);
+                     "or an old copy. Put the latest directory back, or start the other nodes, "
+                     "and then this one with --accept-data-loss%s, to go on from the copy that is "
+                     "least behind",
+                     self + 1, range_set_first(stranded) + 1, was_alone ? " --force-takeover" : "");
 }

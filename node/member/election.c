@@ -268,8 +268,10 @@ bool election_is_candidate(const struct member *member)
         node_set_has(member->dial_probes.failed, runtime->self) ||
         !runtime_is_due(runtime, election->backoff.until))
         return false;
+    /* A range then goes on from the best copy among the members, so all that run must be there. */
     if (is_forced(member))
-        return true;
+        return !member_has_copies(member) || !member->overrides.accept_data_loss ||
+               !election_is_starting(member);
     if (election_discards_own_history(member))
         return false;
     /* What is only in memory does not count: this node may end up as the only member, and crash. */
