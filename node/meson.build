@@ -56,6 +56,7 @@ node_core_sources = files(
   'member/dial_probes.c',
   'member/directory_trust.c',
   'member/election.c',
+  'member/flush_speed.c',
   'member/full_mesh.c',
   'member/health.c',
   'member/holdings.c',

@@ -261,6 +261,8 @@ static void health_fields(struct codec *codec, struct health_report *health)
     codec_bool(codec, &health->checkpoint_holds_others);
     codec_bool(codec, &health->has_large_flush);
     codec_u64(codec, &health->cannot_dial);
+    if (codec_optional(codec))
+        codec_u64(codec, &health->quickest_flush);
     codec_end(codec);
     health->sickness = sickness < SICKNESSES ? (uint8_t)sickness : SICKNESS_LAGGING;
 }

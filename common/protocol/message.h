@@ -82,6 +82,7 @@ struct health_report {
     bool checkpoint_holds_others; /* one of those involves another node */
     bool has_large_flush;         /* so large that a sound disk may need a while for it */
     node_set cannot_dial;         /* the nodes whose last dial probe has failed */
+    uint64_t quickest_flush;      /* with copies: see node/member/flush_speed.h */
 };
 
 /* See node/member/holdings.h. */

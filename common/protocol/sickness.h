@@ -9,7 +9,8 @@
     X(LAGGING, "lagging")                                                                          \
     X(SLOW_ARBITER, "slow_arbiter")                                                                \
     X(PROBATION, "probation")                                                                      \
-    X(CANNOT_BE_DIALLED, "cannot_be_dialled")
+    X(CANNOT_BE_DIALLED, "cannot_be_dialled")                                                      \
+    X(SLOWER_THAN_PEERS, "slower_than_peers")
 
 #define SICKNESS_ENUM(name, text) SICKNESS_##name,
 enum sickness_cause {

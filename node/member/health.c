@@ -50,6 +50,8 @@ static enum sickness_cause own_sickness(const struct member *member)
         return SICKNESS_LAGGING;
     if (arbiter_client_delay(member) >= timeout)
         return SICKNESS_SLOW_ARBITER;
+    if (flush_speed_is_far_slower(member))
+        return SICKNESS_SLOWER_THAN_PEERS;
     bool is_on_probation = member->health.probation.drops && !health_allows_membership(member);
     return is_on_probation ? SICKNESS_PROBATION : SICKNESS_NONE;
 }
@@ -63,6 +65,7 @@ struct health_report health_own_report(const struct member *member)
         .checkpoint_holds_others = member->checkpoints->holds_others,
         .has_large_flush = wal_allowance(member->wal) > timing_heartbeat(failure_timeout(member)),
         .cannot_dial = member->dial_probes.failed & member->peers.reachable,
+        .quickest_flush = member->health.flush_speed.reported,
     };
 }
 
@@ -97,6 +100,13 @@ node_set health_too_slow(const struct member *member)
     node_set slow = 0;
     NODE_SET_EACH(peer, reachable_members(member)) {
         if (is_too_slow(member, report_of(member, peer)))
+            slow |= node_set_of(peer);
+    }
+    node_set sound =
+        election_eligible_nodes(member) & member_view(member)->members & ~member->health.lagging;
+    NODE_SET_EACH(peer, reachable_members(member)) {
+        if (report_of(member, peer)->sickness == SICKNESS_SLOWER_THAN_PEERS &&
+            flush_speed_can_spare(member, peer, sound & ~slow))
             slow |= node_set_of(peer);
     }
     return slow;
@@ -135,7 +145,10 @@ static bool is_well(const struct member *member)
     NODE_SET_EACH(peer, reachable_members(member))
         quickest = clock_earlier(quickest, report_of(member, peer)->log_delay);
     micros delay = wal_delay(member->wal);
-    return !owes_first_checkpoint(member) &&
+    bool would_be_dropped =
+        flush_speed_is_far_slower(member) &&
+        flush_speed_can_spare(member, member->runtime->self, reachable_members(member));
+    return !owes_first_checkpoint(member) && !would_be_dropped &&
            (delay < limit || (quickest != NEVER && delay < 2 * quickest)) &&
            checkpoint_delay(member->checkpoints) < timeout / 2;
 }
@@ -242,6 +255,10 @@ struct diagnosis health_diagnose(const struct member *member, node_id node)
     case SICKNESS_SLOW_ARBITER:
         snprintf(text, size, "its call to the arbiter has not returned");
         break;
+    case SICKNESS_SLOWER_THAN_PEERS:
+        snprintf(text, size, "its flushes take %.0f ms, far longer than those of its peers",
+                 1000 * in_seconds(report.quickest_flush));
+        break;
     case SICKNESS_PROBATION:
         snprintf(text, size, "it must stay well for a while before it may join");
         break;
@@ -292,7 +309,8 @@ void health_review(struct member *member)
         if (probation->drops && probation->pause < timeout)
             probation->pause = timeout;
     }
-    bool needs_timing = health_culprits(member) || !health_allows_membership(member);
+    bool needs_timing =
+        flush_speed_review(member) || health_culprits(member) || !health_allows_membership(member);
     if (needs_timing && !has_timed_own_disk(member, timing_heartbeat(timeout) / 2))
         wal_time_a_flush(member->wal);
 

@@ -5,6 +5,9 @@
  * wants such members out of the view only if a recent flush of its own has been much quicker. So if
  * all disks are slow together, nobody is dropped.
  *
+ * With copies, a member whose flushes stay far slower than the others' (flush_speed.h) is dropped
+ * too, and stays out, for as long as its ranges can do without it.
+ *
  * A node that was dropped while it ran is on *probation*. It times a flush with each heartbeat, and
  * is eligible again only after it has been well for a pause, which doubles with each drop. A
  * restart ends that, since an operator may have mended the node. */
@@ -12,6 +15,7 @@
 
 #include "common/protocol/message.h"
 #include "common/util/clock.h"
+#include "node/member/flush_speed.h"
 
 struct member;
 
@@ -26,6 +30,7 @@ struct probation {
 struct health {
     node_set lagging; /* according to the coordinator of the newest view */
     struct probation probation;
+    struct flush_speed flush_speed;
     enum sickness_cause announced[MAX_NODES]; /* to the operator */
 };
 

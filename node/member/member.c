@@ -170,6 +170,7 @@ void member_expect_durable(struct member *member, log_index index)
 
 void member_note_durable(struct member *member)
 {
+    flush_speed_note_flush(member);
     struct batch_id acknowledged = member->stored;
     size_t used = 0;
     for (struct pending_ack pending; used < member->pending_acks.size; used += sizeof pending) {
