@@ -251,7 +251,7 @@ static enum command_status create(const char *directory, const struct init_plan 
 enum command_status init_create(const char *directory, const struct init_plan *plan,
                                 struct error *error)
 {
-    bool with_password;
+    bool with_password = false;
     return create(directory, plan, &with_password, error);
 }
 
