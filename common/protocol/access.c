@@ -69,7 +69,8 @@ range_set access_writable_ranges(struct access_list accesses)
     range_set ranges = 0;
     for (size_t i = 0; i < accesses.count; i++) {
         const struct access *access = &accesses.items[i];
-        if ((access->flags & ACCESS_WRITE) || access->kind == ACCESS_FLUSHALL)
+        if ((access->flags & ACCESS_WRITE) || access->kind == ACCESS_FLUSHALL ||
+            access->kind == ACCESS_OWN_KEYS)
             ranges |= range_set_of(access->range);
     }
     return ranges;

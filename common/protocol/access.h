@@ -36,7 +36,7 @@ enum access_kind {
     ACCESS_LOCKS,     /* list the node's lock holders and waiters */
     ACCESS_ENTRIES,   /* list a "struct stream_span" of a stream that the transaction has locked */
     ACCESS_RESTORE,   /* give the state of a restore, and stored keys from a "first" one on */
-    ACCESS_NOTHING,   /* only make the range's primary a participant */
+    ACCESS_OWN_KEYS,  /* get the right to write keys that only the range's primary uses */
     ACCESS_KINDS,
 };
 

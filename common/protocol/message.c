@@ -84,7 +84,7 @@ static void access_fields(struct codec *codec, void *unit)
     case ACCESS_FLUSHALL:
     case ACCESS_LOCK_KEYSPACE:
     case ACCESS_UNLOCK:
-    case ACCESS_NOTHING:
+    case ACCESS_OWN_KEYS:
     case ACCESS_KINDS:
         break;
     }

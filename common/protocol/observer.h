@@ -63,6 +63,7 @@
     X(STREAM_WAIT_OVERTAKEN, "an entry came between a blocked reader's try and its [stream-wait]") \
     X(STREAM_WAIT_LOST, "a blocked reader lost the node of its stream")                            \
     X(POSTED_AFTER_TRIM, "a sink posted an entry that its stream no longer had")                   \
+    X(STREAM_LOG_DELETED, "a transaction ordered the deletion of an empty stream log")             \
     X(CUT_GIVEN_UP, "a node stopped holding for a backup, because its view changed")               \
     X(BACKUP_BROKEN, "a backup failed after its cut")                                              \
     X(LOCK_WOUND, "an older transaction wounded a lock holder")                                    \

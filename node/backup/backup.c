@@ -75,6 +75,17 @@ static void succeed(struct backup *backup, struct slice reply)
     backup->listener(backup->context, &(struct txn_answer){.reply = reply});
 }
 
+/* With copies, a lost primary gives RETRY for as long as a failover may replace it. */
+static enum admission admit(const struct backups *backups, node_set primaries,
+                            struct refusal *refusal)
+{
+    range_set all = range_set_all(backups->runtime->settings->node_count);
+    if (member_has_copies(backups->member) &&
+        admit_ranges(backups->member, all, refusal) == ADMIT_NEVER)
+        return ADMIT_NEVER;
+    return admit_transaction(backups->member, primaries, true, refusal);
+}
+
 struct backup *backup_begin(struct backups *backups, txn_listener *listener, void *context)
 {
     struct backup *backup = memory_alloc(sizeof *backup);
@@ -83,15 +94,12 @@ struct backup *backup_begin(struct backups *backups, txn_listener *listener, voi
 
     const struct ranges *ranges = member_ranges(backups->member);
     node_set all = 0;
-    range_set every_range = range_set_all(backups->runtime->settings->node_count);
-    RANGE_SET_EACH(range, every_range)
+    RANGE_SET_EACH(range, range_set_all(backups->runtime->settings->node_count))
         all |= node_set_of(ranges_primary(ranges, range));
     struct refusal refusal;
-    enum admission admission = member_has_copies(backups->member)
-                                   ? admit_ranges(backups->member, every_range, &refusal)
-                                   : admit_transaction(backups->member, all, true, &refusal);
+    enum admission admission = admit(backups, all, &refusal);
     if (admission == ADMIT_NEVER) {
-        fail(backup, CAUSE_NODEDOWN, slice_of(refusal.text));
+        fail(backup, refusal.cause, slice_of(refusal.text));
     } else if (admission == ADMIT_LATER) {
         fail(backup, CAUSE_RETRY, SLICE("the cluster is not up yet"));
     } else {

@@ -21,7 +21,7 @@ void own_txn_begin(struct own_txn *own, struct owner *owner, range_set ranges)
     struct access accesses[MAX_RANGES];
     struct visit_request request = {.accesses.items = accesses};
     RANGE_SET_EACH(range, ranges)
-        accesses[request.accesses.count++] = (struct access){range, .kind = ACCESS_NOTHING};
+        accesses[request.accesses.count++] = (struct access){range, .kind = ACCESS_OWN_KEYS};
     *own = (struct own_txn){OWN_TXN_VISITING, request_begin(owner, 0, on_answer, own),
                             .self = owner->runtime->self};
     request_set_uncounted(own->txn);

@@ -10,7 +10,7 @@
 #include "node/store/restore_flag.h"
 
 #define FIRST_BACKOFF (50 * MILLISECOND)
-#define TXN_PAUSE (10 * MILLISECOND)
+#define TXN_PAUSE (50 * MILLISECOND)
 
 /* Later collections find the logs that do not fit. */
 #define EMPTY_LOGS_BYTES ((size_t)1024 * 1024)
@@ -85,6 +85,7 @@ static void on_epoch_began(void *context)
 {
     struct sinks *sinks = context;
     sinks->outdated = true;
+    sinks->next_txn_at = 0;
 }
 
 /* A sink's position may be at an entry that the stream's log lacks. */

@@ -76,8 +76,10 @@ static void on_committing(void *context, const struct write *write)
 {
     struct stream_access *streams = context;
     struct slice key = slice_skip(write->key, 1);
-    if (write->key.data[0] == SPACE_STREAM_GONE)
+    if (write->key.data[0] == SPACE_STREAM_GONE) {
+        observer_probe(streams->participant->runtime->observer, PROBE_STREAM_LOG_DELETED);
         stream_log_delete(streams->stream_logs, key);
+    }
     if (write->type != VALUE_STREAM)
         return;
     struct slice entries = write->value;

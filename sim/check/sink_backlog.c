@@ -2,12 +2,12 @@
 
 #include "common/backup/backup_reader.h"
 
+/* The number of sinks, if the stream has none. */
 static size_t sink_of(const struct settings *settings, struct slice stream)
 {
     size_t sink = 0;
     while (sink < settings->sink_count && !slice_equal(settings->sinks[sink].stream, stream))
         sink++;
-    assert(sink < settings->sink_count);
     return sink;
 }
 
@@ -24,6 +24,8 @@ static bool take_item(struct sink_backlog *backlog, const struct settings *setti
     if (item->kind != ITEM_SINK && item->kind != ITEM_ENTRY)
         return true;
     size_t sink = sink_of(settings, parser->stream.key);
+    if (sink == settings->sink_count)
+        return item->kind == ITEM_ENTRY || error_set(error, "has a sink that nobody configured");
     struct sink_span *span = &backlog->of[sink];
     if (item->kind == ITEM_SINK) {
         size_t first = item->sink.number;

@@ -39,7 +39,7 @@ static void add_accesses(struct buffer *out, struct access_list accesses)
         [ACCESS_LOCKS] = "locks",
         [ACCESS_ENTRIES] = "entries",
         [ACCESS_RESTORE] = "restore",
-        [ACCESS_NOTHING] = "nothing",
+        [ACCESS_OWN_KEYS] = "own-keys",
     };
     for (size_t i = 0; i < accesses.count; i++) {
         const struct access *access = &accesses.items[i];

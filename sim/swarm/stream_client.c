@@ -50,6 +50,10 @@ static void add_body(struct stream_client *self, unsigned targets)
     struct random *random = &self->conn.world->random;
     NODE_SET_EACH(stream, targets)
         add_entry(self, stream, false);
+    if (random_percent(random, 30))
+        stream_workload_add_command(self, "XADD %s * tag %zu", self->streams->spare, self->tag);
+    else if (random_percent(random, 30))
+        stream_workload_add_command(self, "DEL %s", self->streams->spare);
     stream_workload_add_command(self, "APPEND %s (%zu)",
                                 self->streams->tag_lists[random_below(random, STREAM_TAG_LISTS)],
                                 self->tag);

@@ -130,6 +130,7 @@ void stream_workload_init(struct stream_workload *streams, struct world *world)
     }
     for (size_t i = 0; i < STREAM_TAG_LISTS; i++)
         streams->tag_lists[i] = draw_key(world, "taglist", i);
+    streams->spare = draw_key(world, "spare", 0);
     world->webhook =
         (struct fake_webhook){take_post, streams, 20 * (unsigned)random_below(random, 4)};
 
@@ -236,6 +237,8 @@ bool stream_workload_close(struct stream_workload *streams, struct error *error)
             buffer_printf(&keys, " %s", streams->tag_lists[i]);
         for (size_t i = 0; deletes && i < streams->world->settings.sink_count; i++)
             buffer_printf(&keys, " %s", streams->sinks[i].name);
+        if (deletes)
+            buffer_printf(&keys, " %s", streams->spare);
         client->on_reply = on_closing_reply;
         stream_workload_add_command(client, "%s%s", deletes ? "DEL" : "MGET", keys.data);
         client_conn_send(&client->conn);

@@ -1,5 +1,5 @@
 /* The clients of a run that is about streams: writers that add entries in transactions of every
- * kind, and readers that follow a stream. Each stream also has a sink. */
+ * kind, and readers that follow a stream. Each of those streams also has a sink. */
 #pragma once
 
 #include "common/config/settings.h"
@@ -37,6 +37,7 @@ struct stream_workload {
     struct outbox outbox;
     struct sink_settings sinks[MAX_FAKE_SINKS];
     unsigned untrimmed; /* one bit for each stream that is never trimmed or deleted */
+    const char *spare;  /* a stream with no sink, whose log is therefore deleted now and then */
 
     /* A transaction appends its tag to one of these keys, which shows whether it committed. */
     const char *tag_lists[STREAM_TAG_LISTS];
