@@ -274,6 +274,7 @@ static void holdings_fields(struct codec *codec, struct holdings_report *holding
     codec_bool(codec, &holdings->awaits_epoch);
     codec_u64(codec, &holdings->keys_copied);
     codec_u64(codec, &holdings->keys_to_copy);
+    codec_u64(codec, &holdings->with_keys);
     codec_end(codec);
 }
 

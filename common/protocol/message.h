@@ -93,6 +93,8 @@ struct holdings_report {
     /* The progress of those, in keys. The total is an estimate, and 0 while none runs. */
     uint64_t keys_copied;
     uint64_t keys_to_copy;
+
+    range_set with_keys; /* the ranges of which it stores any data key */
 };
 
 /* What other nodes' dashboards show of a node. The protocol does not look at it. */

@@ -95,6 +95,7 @@ micros copies_advance(struct copies *copies)
 {
     if (!member_has_copies(copies->member))
         return NEVER;
+    copies->member->holdings.with_keys = store_ranges_with_keys(copies->store);
     source_send_changes(copies);
     return catch_up_advance(copies);
 }

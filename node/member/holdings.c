@@ -64,6 +64,7 @@ struct holdings_report holdings_report(const struct member *member)
         .awaits_epoch = awaits_epoch(member),
         .keys_copied = holdings->keys_copied,
         .keys_to_copy = holdings->keys_to_copy,
+        .with_keys = holdings->with_keys,
     };
     for (size_t i = 0; i < member_ranges(member)->count; i++) {
         bool has_fallen = holdings->whole_until[i] < holdings->claimed[i];

@@ -28,6 +28,7 @@ struct holdings {
     uint64_t awaits_end_of; /* the epoch that must end for its catch-ups to go on; or 0 */
     uint64_t keys_copied;
     uint64_t keys_to_copy;
+    range_set with_keys;
 };
 
 /* The ranges whose committed data is complete here. That of any other may be inconsistent. */

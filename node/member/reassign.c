@@ -38,14 +38,21 @@ static node_set whole_homes(const struct candidates *candidates, range_id id)
     return whole;
 }
 
-/* Among equals, one that was in sync has the newest data, even if it has renounced that. */
+/* A copy that is whole until no epoch may still have keys: it was being rebuilt, or has been
+ * renounced. Of two such, the one that was in sync is likely to have the newer. */
+static uint64_t merit(const struct candidates *candidates, range_id id, node_id home)
+{
+    const struct holdings_report *report = report_of(candidates, home);
+    bool was_in_sync = node_set_has(ranges_in_sync(member_ranges(candidates->member), id), home);
+    return 4 * report->whole_until[id] + (range_set_has(report->with_keys, id) ? 2 : 0) +
+           was_in_sync;
+}
+
 static node_id least_behind(const struct candidates *candidates, range_id id, node_set homes)
 {
-    node_set in_sync = ranges_in_sync(member_ranges(candidates->member), id);
-    node_id best = node_set_first(homes & in_sync ? homes & in_sync : homes);
+    node_id best = node_set_first(homes);
     NODE_SET_EACH(home, homes) {
-        if (report_of(candidates, home)->whole_until[id] >
-            report_of(candidates, best)->whole_until[id])
+        if (merit(candidates, id, home) > merit(candidates, id, best))
             best = home;
     }
     return best;

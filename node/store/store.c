@@ -372,6 +372,14 @@ uint64_t store_key_count(const struct store *store, range_set ranges)
     return count;
 }
 
+range_set store_ranges_with_keys(const struct store *store)
+{
+    range_set ranges = 0;
+    for (range_id range = 0; range < store->settings->node_count; range++)
+        ranges |= store->key_counts[range] ? range_set_of(range) : 0;
+    return ranges;
+}
+
 void store_save_key_counts(const struct store *store, struct buffer *state)
 {
     struct record record = {RECORD_KEY_COUNT,

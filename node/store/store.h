@@ -116,6 +116,9 @@ size_t store_changed_bytes(const struct store *store);
 /* The number of committed data keys in some ranges. */
 uint64_t store_key_count(const struct store *store, range_set ranges);
 
+/* The ranges for which that is not 0. */
+range_set store_ranges_with_keys(const struct store *store);
+
 /* The checkpoint store does not hold those numbers, so they are in the checkpoint's state. All the
  * keys that troth 0.1.0 has counted are in `only_range`. */
 void store_save_key_counts(const struct store *store, struct buffer *state);
