@@ -187,8 +187,8 @@ def test_a_copy_that_stays_far_slower_is_dropped_until_it_is_needed_or_well(make
     slow, client = cluster["n1"], cluster.connect("n2")
     slow.faults.delay_log(0.2)
 
-    wait_until(lambda: client.call("INCR", "counter") and cluster["n2"].info()["members"] == "n2,n3",
-               "n1 to be dropped")
+    wait_until(lambda: client.call("INCR", "counter")
+               and cluster["n2"].info()["members"] == "n2,n3", "n1 to be dropped")
     assert "n1 is sick: its flushes take" in cluster["n2"].log()
     assert cluster["n2"].info()["sickness.n1.cause"] == "slower_than_peers"
 
