@@ -1,7 +1,9 @@
 /* The simulator's checkers, on small histories whose results are known. */
 #include <criterion/criterion.h>
+#include <stdio.h>
 
 #include "sim/check/anomalies.h"
+#include "sim/check/outbox.h"
 #include "sim/check/outcomes.h"
 #include "sim/check/strict_serializability.h"
 
@@ -191,4 +193,34 @@ Test(checkers, a_transaction_has_one_outcome)
     cr_assert_not(outcomes_add(&outcomes, txn, 2, false, &error));
     cr_assert_str_eq(error.text, "one outcome: n3 rolled back n1.1.7, which n1 had committed");
     outcomes_free(&outcomes);
+}
+
+static bool takes_post(struct outbox *outbox, const char *tag, const char *key,
+                       struct poster poster)
+{
+    struct buffer fields = {0};
+    access_add_item(&fields, slice_of(tag));
+    struct post post = {.entry.fields = buffer_slice(&fields)};
+    snprintf(post.key, sizeof post.key, "%s", key);
+    bool taken = outbox_add_post(outbox, &post, poster, &error);
+    buffer_free(&fields);
+    return taken;
+}
+
+Test(outbox, only_a_deposed_primary_may_repeat_an_earlier_entry_and_only_under_its_key)
+{
+    const struct poster deposed = {0, 1};
+    const struct poster primary = {1, 2};
+    const struct poster successor = {2, 3};
+    struct outbox outbox = {0};
+    outbox_begin(&outbox, 1, 0);
+    outbox_begin(&outbox, 1, 0);
+    cr_assert(takes_post(&outbox, "0", "a", deposed) && takes_post(&outbox, "1", "b", primary));
+
+    cr_assert(takes_post(&outbox, "0", "a", deposed));
+    cr_assert(takes_post(&outbox, "1", "b", successor));
+    cr_assert_not(takes_post(&outbox, "0", "a", primary));
+    cr_assert_not(takes_post(&outbox, "0", "a", successor));
+    cr_assert_not(takes_post(&outbox, "0", "c", deposed));
+    outbox_free(&outbox);
 }

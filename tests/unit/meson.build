@@ -34,6 +34,7 @@ unit_suites = {
   'util': [common],
   'log': [sim_disk, posix_disk],
   'log_crash': [sim_disk],
+  'sink_state': [sim],
   'stream_log': [sim],
   'token_expiry': [sim],
   'lmdb_store': [storage],
