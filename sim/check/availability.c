@@ -11,12 +11,16 @@ enum {
     SETTLING_PER_NODE = 2, /* the time to notice it, and to give up waiting for it */
     STEADY_COMMIT = 1,     /* the longest that a transaction may take, and for each node */
     PAUSE_PER_NODE = 3,    /* that may yet have to be dropped, this much more */
+    CATCH_UP = 4,          /* pages are tiny here, and each may wait for a checkpoint */
     STUCK = 3,             /* a commit that has taken so long is stuck */
 };
 
 /* One view may admit a node, the next find that it cannot take part, and a third replace the
  * coordinator. */
 #define VIEWS_PER_READMISSION 3
+
+/* With copies, two more name it in sync. */
+#define VIEWS_PER_CATCH_UP 2
 
 /* The one under way, and those of the prepared record and of the decision. */
 #define FLUSHES_PER_COMMIT 3
@@ -32,6 +36,8 @@ void availability_init(struct availability *check, const struct tally_load *load
     *check = (struct availability){.load = load, .terms = terms};
     unsigned sick = terms.sick ? node_set_count(terms.sick) : 1;
     check->settled_at = struck_at + timeouts(check, SETTLING + SETTLING_PER_NODE * sick);
+    for (size_t i = 0; i < TALLY_MAX_CLIENTS; i++)
+        check->served_since[i] = check->settled_at;
 }
 
 /* Views */
@@ -55,12 +61,25 @@ static void count_late_view(struct availability *check, const struct world_view 
     struct world *world = check->load->world;
     unsigned drops = node_set_count(terms->late | terms->unsteady);
     unsigned readmissions = node_set_count(terms->unsteady) * most_readmissions(check);
-    if (++check->late_views > (drops + readmissions) * VIEWS_PER_READMISSION)
+    unsigned catch_ups = world_has_copies(world) ? readmissions + check->late_catch_ups : 0;
+    if (++check->late_views >
+        (drops + readmissions) * VIEWS_PER_READMISSION + catch_ups * VIEWS_PER_CATCH_UP)
         world_fail(world,
                    "steady views: epoch %" PRIu64 ", of %s, is change number %u since %" PRIu64
                    " ms, when the view should have settled",
                    view->epoch, node_set_name(view->members).text, check->late_views,
                    check->settled_at / MILLISECOND);
+}
+
+/* Those of `nodes` that are not in sync for a range whose primary is one of them too. */
+static node_set nodes_behind(const struct ranges *ranges, node_set nodes)
+{
+    node_set behind = 0;
+    for (range_id range = 0; range < ranges->count; range++) {
+        if (node_set_has(nodes, ranges_primary(ranges, range)))
+            behind |= ranges_homes(ranges, range_set_of(range)) & ~ranges_in_sync(ranges, range);
+    }
+    return behind & nodes;
 }
 
 static void check_view(struct availability *check)
@@ -86,6 +105,8 @@ static void check_view(struct availability *check)
             view.epoch, node_set_name(view.members).text, node_set_name(terms->healthy).text);
     if (settled)
         count_late_view(check, &view);
+    else
+        check->late_catch_ups = node_set_count(nodes_behind(view.ranges, view.members));
 }
 
 /* Clients */
@@ -104,13 +125,24 @@ static micros tolerated_wait(const struct availability *check)
     return check->terms.tolerated_flush * FLUSHES_PER_COMMIT * check->load->client_count;
 }
 
-static void check_commit_time(const struct availability *check, const struct tally_client *client)
+static micros longest_wait(const struct availability *check)
 {
     const struct availability_terms *terms = &check->terms;
     unsigned limit = STEADY_COMMIT + PAUSE_PER_NODE * node_set_count(terms->late | terms->unsteady);
-    if (time_since(check, client->waiting_since, check->settled_at) >
-        timeouts(check, limit) + tolerated_wait(check))
-        world_fail(check->load->world,
+    return timeouts(check, limit) + tolerated_wait(check);
+}
+
+/* A healthy node that restarts may leave a sick one as the last in sync. */
+static void check_commit_time(struct availability *check, const struct tally_client *client)
+{
+    const struct availability_terms *terms = &check->terms;
+    struct world *world = check->load->world;
+    micros *served_since = &check->served_since[client - check->load->clients];
+    if (world_now(world) > *served_since &&
+        (client->nodes & ~world_ranges_at(world, terms->healthy, world->settings.min_copies)))
+        *served_since = world_now(world);
+    if (time_since(check, client->waiting_since, *served_since) > longest_wait(check))
+        world_fail(world,
                    "availability: %s are healthy, but %s on n%d has tried to write on %s since "
                    "%" PRIu64 " ms",
                    node_set_name(terms->healthy).text, client->conn.name.text, client->home + 1,
@@ -118,20 +150,23 @@ static void check_commit_time(const struct availability *check, const struct tal
 }
 
 /* A node that has just become ready gets a failure timeout for the client's next try. Beside a node
- * that is only a little too slow, that try may itself be slow without being stuck. Nor is one
+ * that is only a little too slow, that try may itself be slow without being stuck. The same goes
+ * for a copy whose fault is just beginning to show. Nor is one
  * stuck that is refused, because it needs a node that has been dropped. */
 static void check_readiness(struct availability *check, const struct tally_client *client)
 {
     struct world *world = check->load->world;
     struct node *node = world->machines[client->home].node;
     micros *ready_since = &check->ready_since[client->home];
-    bool is_refused = client->nodes & ~world_newest_view(world).members;
+    bool is_refused = client->nodes & ~world_ranges_at(world, world_newest_view(world).members,
+                                                       world->settings.min_copies);
+    bool may_be_slow = check->terms.unsteady || (check->terms.late && world_has_copies(world));
     if (!node || is_refused || readiness_problem(node_monitor(node)))
         *ready_since = world_now(world);
     if (time_since(check, client->waiting_since, 0) >
             timeouts(check, STUCK) + tolerated_wait(check) &&
         time_since(check, *ready_since, 0) >
-            timeouts(check, check->terms.unsteady ? STUCK : 1) + tolerated_wait(check))
+            timeouts(check, may_be_slow ? STUCK : 1) + tolerated_wait(check))
         world_fail(world,
                    "true readiness: n%d says that it is ready, but %s has tried to write on %s "
                    "since %" PRIu64 " ms",
@@ -139,15 +174,28 @@ static void check_readiness(struct availability *check, const struct tally_clien
                    client->waiting_since / MILLISECOND);
 }
 
+static void check_healing(struct availability *check)
+{
+    struct world *world = check->load->world;
+    node_set healthy = check->terms.healthy;
+    node_set behind = nodes_behind(world_newest_view(world).ranges, healthy);
+    if (!behind)
+        check->healed_at = world_now(world);
+    if (time_since(check, check->healed_at, check->settled_at) > longest_wait(check) + timeouts(check, CATCH_UP))
+        world_fail(world, "healing: %s are healthy, but %s do not get back in sync",
+                   node_set_name(healthy).text, node_set_name(behind).text);
+}
+
 void availability_check(struct availability *check)
 {
     const struct availability_terms *terms = &check->terms;
     check_view(check);
+    if (!terms->may_stall)
+        check_healing(check);
     for (unsigned i = 0; i < check->load->client_count; i++) {
         const struct tally_client *client = &check->load->clients[i];
         if (!client->persists || !node_set_has(terms->healthy, client->home))
             continue;
-        assert(!(client->reach & ~terms->healthy));
         if (!terms->may_stall)
             check_commit_time(check, client);
         if (!terms->may_seem_well)

@@ -6,7 +6,11 @@
  *   2. From then on the view stays, except that a node whose fault comes and goes may be
  *      readmitted, after pauses that double.
  *   3. No view consists of sick nodes only. If all disks are slow alike, no view lacks a node.
- *   4. No healthy node says that it is ready while its commits are stuck. */
+ *   4. No healthy node says that it is ready while its commits are stuck.
+ *
+ * With copies, point 1 covers each range that has enough in-sync copies on healthy nodes. And:
+ *
+ *   5. A healthy home of a range whose primary is healthy gets back in sync. */
 #pragma once
 
 #include "sim/swarm/tally_load.h"
@@ -34,7 +38,10 @@ struct availability {
     micros settled_at;
     uint64_t epoch;
     unsigned late_views; /* those since `settled_at` */
+    unsigned late_catch_ups; /* the members that were still catching up then */
     micros ready_since[TALLY_MAX_NODES];
+    micros served_since[TALLY_MAX_CLIENTS]; /* healthy nodes have had the client's ranges */
+    micros healed_at;
 };
 
 /* The last fault strikes at `struck_at`, which may be yet to come. */

@@ -112,7 +112,10 @@ void metrics_check_run(struct world *world, bool settled)
         struct metrics_snapshot snapshot;
         metrics_snapshot_take(node_monitor(machine->node), &snapshot);
         check_aborts(machine, &snapshot.counts);
-        check_commits(machine, &snapshot, settled);
+
+        /* Until it hears of its loss, such a node has the number of an earlier incarnation. */
+        if (!lost_directory_is_missed(machine))
+            check_commits(machine, &snapshot, settled);
         check_dashboard(machine, &snapshot);
         if (settled && node == 0)
             check_metrics(machine, &snapshot);

@@ -13,6 +13,9 @@
     X(CRASH_IN_RECOVERY, "a crash was planned for a node's start")                                 \
     X(POWER_LOSS, "a machine lost power")                                                          \
     X(BLACKOUT, "every machine lost power")                                                        \
+    X(LEAVE, "a node with copies was told to stop")                                                \
+    X(LOST_DISK, "a node with copies was to start with an empty directory")                        \
+    X(OLD_DIRECTORY, "or with an old copy of its directory")                                       \
     X(PAUSE, "a node was stopped, and later continued")                                            \
     X(PAUSE_COORDINATOR, "a coordinator was stopped, and later continued")                         \
     X(PAUSE_MACHINE, "a node and its coordinator were stopped together")                           \
@@ -21,6 +24,7 @@
     X(CUT, "two machines lost each other, but not the others")                                     \
     X(PARTITION, "the network split in two")                                                       \
     X(ONE_WAY, "it split in one direction only")                                                   \
+    X(BRIDGE, "it split, but one machine still reached both sides")                                \
     X(FAILED_DIALS, "new connections to or from some machines failed")                             \
     X(RESET_LINKS, "a machine's links were reset again and again")                                 \
     X(SLOW_DISK, "a disk stalled")                                                                 \
@@ -64,6 +68,11 @@
     X(CHECKPOINT, "a checkpoint was completed")                                                    \
     X(FAULT_IN_SENDING, "a fault struck just as a message had left")                               \
     X(FAULT_IN_TAKEOVER, "a fault was aimed at a step of a takeover")                              \
+    X(FAULT_IN_CATCH_UP, "a fault was aimed at a step of a catch-up")                              \
+    X(LAST_COPY_PUT_BACK, "a lost directory was needed, and an operator put it back")              \
+    X(OLD_COPY_FIRST, "an old copy of a directory returned first after a total outage") \
+    X(READ_AT_DEPOSED, "a node answered a read that was sent to it after it was dropped")          \
+    X(SERVED_ALONE, "one node served its keys after all had lost power")                           \
     X(DEATH_IN_FLUSH, "a node died in the middle of a flush")                                      \
     X(DEATH_IN_CHECKPOINT, "a node died in the middle of a checkpoint")                            \
     X(LOST_SECTOR, "an unflushed sector was lost")                                                 \

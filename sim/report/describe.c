@@ -12,9 +12,14 @@ static const char *const backup_steps[BACKUP_STEPS] = {
 
 static const char *const catch_up_steps[CATCH_UP_STEPS] = {
     [CATCH_UP_BEGIN] = "begin", [CATCH_UP_NEXT] = "next",           [CATCH_UP_STOP] = "stop",
-    [CATCH_UP_PAGE] = "page",   [CATCH_UP_LAST_PAGE] = "last page", [CATCH_UP_CHANGES] = "changes",
-    [CATCH_UP_END] = "end",     [CATCH_UP_TOO_OLD] = "too old",     [CATCH_UP_REFUSED] = "refused",
+    [CATCH_UP_PAGE] = "page",   [CATCH_UP_LAST_PAGE] = "last-page", [CATCH_UP_CHANGES] = "changes",
+    [CATCH_UP_END] = "end",     [CATCH_UP_TOO_OLD] = "too-old",     [CATCH_UP_REFUSED] = "refused",
 };
+
+const char *describe_catch_up_step(enum catch_up_step step)
+{
+    return catch_up_steps[step];
+}
 
 /* Without the byte that names the key's space, and without quotes. */
 static void add_key(struct buffer *out, struct slice key)

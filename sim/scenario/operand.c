@@ -6,6 +6,7 @@
 #include "common/util/memory.h"
 #include "sim/check/sets.h"
 #include "sim/report/counters.h"
+#include "sim/report/describe.h"
 
 #define LONGEST_DURATION (SECOND * 60 * 60 * 24 * 365)
 
@@ -122,6 +123,27 @@ static bool read_message(const struct script *script, struct slice word,
     return false;
 }
 
+static bool read_step(const struct script *script, struct slice word, struct statement *statement)
+{
+    (void)script;
+    statement->choice = MESSAGE_CATCH_UP;
+    statement->has_step = true;
+    for (statement->step = 0; statement->step < CATCH_UP_STEPS; statement->step++) {
+        if (units_is_word(word, describe_catch_up_step(statement->step)))
+            return true;
+    }
+    return false;
+}
+
+static bool read_range(const struct script *script, struct slice word, struct statement *statement)
+{
+    uint64_t number = 0;
+    bool valid =
+        units_number(word, &number) && number >= 1 && number <= script->settings.node_count;
+    statement->range = (range_id)(number - 1);
+    return valid;
+}
+
 static bool read_branch(const struct script *script, struct slice word, struct statement *statement)
 {
     (void)script;
@@ -155,6 +177,8 @@ static const struct operand {
     {"COUNT", read_count, "a number"},
     {"DURATION", read_duration, "a duration of at most a year, such as 5ms"},
     {"MESSAGE", read_message, "a type of message, such as ok, batch or new-coor"},
+    {"STEP", read_step, "a step of a catch-up, such as begin, last-page or end"},
+    {"RANGE", read_range, "the number of one of the cluster's ranges, such as 1"},
     {"BRANCH", read_branch, "a rare branch from the summary, such as cascade"},
     {"SET", read_set, "a set, such as graph, in-doubt or commit-set"},
 };

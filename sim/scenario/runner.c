@@ -1,5 +1,6 @@
 #include "sim/scenario/runner.h"
 
+#include "sim/check/equal_copies.h"
 #include "sim/check/sets.h"
 #include "sim/scenario/scripted_client.h"
 #include "sim/scenario/scripted_faults.h"
@@ -65,7 +66,8 @@ static bool try_hook(struct runner *runner, enum hook_kind kind)
         !scripted_faults_party_matches(statement->parties[0], hook->process->machine,
                                        hook->process->epoch))
         return false;
-    if (hook->socket && hook->message != statement->choice)
+    if (hook->socket && (hook->message != statement->choice ||
+                         (statement->has_step && hook->step != statement->step)))
         return false;
     return statement->party_count == 1 ||
            (hook->socket &&
@@ -114,10 +116,22 @@ static bool try_statement(struct runner *runner)
             return fail(runner, "the view has changed", "");
         return runner->overdue;
     case ACTION_AWAIT_UP:
+        equal_copies_check(world);
         return world_is_up(world, statement->party_count ? statement->parties[0].nodes
                                                          : world_running_nodes(world));
     case ACTION_AWAIT_IDLE:
-        return sets_within(world, 0, &(struct error){.text = ""});
+        equal_copies_check(world);
+        return sets_within(world, 0, &(struct error){0});
+    case ACTION_AWAIT_EXIT:
+        return !(statement->parties[0].nodes & world_running_nodes(world));
+    case ACTION_AWAIT_IN_SYNC:
+        return ranges_in_sync(world_newest_view(world).ranges, statement->range) ==
+               statement->parties[0].nodes;
+    case ACTION_AWAIT_PRIMARY:
+        return ranges_primary(world_newest_view(world).ranges, statement->range) ==
+               node_set_first(statement->parties[0].nodes);
+    case ACTION_AWAIT_NAMING:
+        return try_hook(runner, HOOK_NAMING);
     case ACTION_AWAIT_BRANCH:
         return world->counters.probes[statement->choice] > 0;
     case ACTION_AWAIT_HALT:
@@ -169,7 +183,8 @@ static bool can_interrupt(enum action action)
     bool starts = action >= ACTION_RESTART && action <= ACTION_RESTART_FORCING;
     return !starts && action != ACTION_LOSE_DATA && action != ACTION_EXCHANGE_DATA &&
            action != ACTION_AWAIT_UP && action != ACTION_AWAIT_IDLE &&
-           action != ACTION_AWAIT_SIZE && action != ACTION_WAIT_IN_ONE_VIEW;
+           action != ACTION_AWAIT_SIZE && action != ACTION_AWAIT_EXIT &&
+           action != ACTION_WAIT_IN_ONE_VIEW;
 }
 
 static void advance(struct runner *runner, const struct hook *hook)

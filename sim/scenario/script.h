@@ -23,6 +23,10 @@ enum action {
     ACTION_AWAIT_UP,
     ACTION_AWAIT_IDLE,
     ACTION_AWAIT_HALT,
+    ACTION_AWAIT_EXIT,
+    ACTION_AWAIT_IN_SYNC,
+    ACTION_AWAIT_PRIMARY,
+    ACTION_AWAIT_NAMING,
     ACTION_AWAIT_BRANCH,
     ACTION_AWAIT_SIZE,
     ACTION_AWAIT_SEND,
@@ -33,8 +37,10 @@ enum action {
 
     ACTION_CRASH,
     ACTION_POWER_OFF,
+    ACTION_LEAVE,
     ACTION_RESTART,
     ACTION_RESTART_ACCEPTING_LOSS,
+    ACTION_RESTART_FORCING_LOSS,
     ACTION_RESTART_FORCING,
     ACTION_LOSE_DATA,
     ACTION_COPY_DATA,
@@ -96,6 +102,9 @@ struct statement {
     unsigned party_count;
     uint64_t number; /* or a duration */
     unsigned choice; /* a message type, a probe or a set */
+    bool has_step;
+    enum catch_up_step step;
+    range_id range;
     struct commands commands;
     struct slice expected;
 };

@@ -60,11 +60,17 @@ static void act_on_machine(struct machine *machine, const struct statement *stat
     case ACTION_POWER_OFF:
         machine_cut_power(machine);
         break;
+    case ACTION_LEAVE:
+        machine_leave(machine);
+        break;
     case ACTION_RESTART:
     case ACTION_RESTART_ACCEPTING_LOSS:
+    case ACTION_RESTART_FORCING_LOSS:
     case ACTION_RESTART_FORCING:
-        machine->accepts_data_loss = statement->action == ACTION_RESTART_ACCEPTING_LOSS;
-        machine->forces_takeover = statement->action == ACTION_RESTART_FORCING;
+        machine->accepts_data_loss = statement->action == ACTION_RESTART_ACCEPTING_LOSS ||
+                                     statement->action == ACTION_RESTART_FORCING_LOSS;
+        machine->forces_takeover = statement->action == ACTION_RESTART_FORCING ||
+                                   statement->action == ACTION_RESTART_FORCING_LOSS;
         if (!machine->process.running)
             machine_start(machine);
         break;

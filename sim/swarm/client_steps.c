@@ -33,11 +33,16 @@ void client_steps_hang_up(struct user *user)
         client_steps_end(user, user->sent_last ? ENDING_UNSURE : ENDING_REFUSED);
 }
 
+static bool is_spared(const struct user *user)
+{
+    return node_set_has(user->conn.world->spared, user->conn.node);
+}
+
 static void on_disconnect(struct client_conn *conn)
 {
     struct user *user = user_of(conn);
     bool asked_for_it = user->shut_down && user->asked == 0;
-    if (!conn->world->had_fault && !asked_for_it)
+    if ((!conn->world->had_fault || is_spared(user)) && !asked_for_it)
         world_fail(conn->world, "n%d hung up on %s for no reason", conn->node + 1, conn->name.text);
     client_steps_hang_up(user);
 }
@@ -163,6 +168,11 @@ enum ending client_steps_classify_error(struct user *user, const struct resp_rep
         return ENDING_CHECK_FAILED;
     if (resp_reply_is_error(error, "ERR") || resp_reply_is_error(error, "EXECABORT"))
         return ENDING_COMMAND_FAILED;
+    if (is_spared(user) &&
+        (resp_reply_is_error(error, "UNKNOWN") || resp_reply_is_error(error, "NODEDOWN")))
+        world_fail(user->conn.world, "failover: n%d has had no fault, but told %s %.*s",
+                   user->conn.node + 1, user->conn.name.text, (int)error->text.size,
+                   error->text.data);
     if (had_fault && user->sent_last && resp_reply_is_error(error, "UNKNOWN"))
         return ENDING_UNSURE;
     if (resp_reply_is_error(error, "UNPREPARED") && user->transaction &&

@@ -11,32 +11,49 @@ struct repair {
 };
 
 static const struct trigger triggers[] = {
-    {HOOK_SEND, MESSAGE_VISIT, false},
-    {HOOK_SEND, MESSAGE_FINISH, false},
-    {HOOK_SEND, MESSAGE_READY, false},
-    {HOOK_SEND, MESSAGE_OK, false},
-    {HOOK_SEND, MESSAGE_BATCH, false},
-    {HOOK_SEND, MESSAGE_BATCH, false},
-    {HOOK_SEND, MESSAGE_STABLE, false},
-    {HOOK_SEND, MESSAGE_KILL, false},
-    {HOOK_RECEIVE, MESSAGE_FINISH, false},
-    {HOOK_RECEIVE, MESSAGE_OK, false},
-    {HOOK_RECEIVE, MESSAGE_BATCH, false},
-    {HOOK_RECEIVE, MESSAGE_STABLE, false},
+    {HOOK_SEND, MESSAGE_VISIT, .activity = ACTIVITY_COMMIT},
+    {HOOK_SEND, MESSAGE_FINISH, .activity = ACTIVITY_COMMIT},
+    {HOOK_SEND, MESSAGE_READY, .activity = ACTIVITY_COMMIT},
+    {HOOK_SEND, MESSAGE_OK, .activity = ACTIVITY_COMMIT},
+    {HOOK_SEND, MESSAGE_BATCH, .activity = ACTIVITY_COMMIT},
+    {HOOK_SEND, MESSAGE_BATCH, .activity = ACTIVITY_COMMIT},
+    {HOOK_SEND, MESSAGE_STABLE, .activity = ACTIVITY_COMMIT},
+    {HOOK_SEND, MESSAGE_KILL, .activity = ACTIVITY_COMMIT},
+    {HOOK_RECEIVE, MESSAGE_FINISH, .activity = ACTIVITY_COMMIT},
+    {HOOK_RECEIVE, MESSAGE_OK, .activity = ACTIVITY_COMMIT},
+    {HOOK_RECEIVE, MESSAGE_BATCH, .activity = ACTIVITY_COMMIT},
+    {HOOK_RECEIVE, MESSAGE_STABLE, .activity = ACTIVITY_COMMIT},
     {.hook = HOOK_APPEND},
     {.hook = HOOK_FLUSH},
     {.hook = HOOK_CHECKPOINT},
     {.hook = HOOK_STORE},
+    {HOOK_SEND, MESSAGE_FORWARD, ACTIVITY_COMMIT, .needs_copies = true},
+    {HOOK_RECEIVE, MESSAGE_FORWARD, ACTIVITY_COMMIT, .needs_copies = true},
+    {HOOK_SEND, MESSAGE_VOTE, ACTIVITY_COMMIT, .needs_copies = true},
+    {HOOK_RECEIVE, MESSAGE_VOTE, ACTIVITY_COMMIT, .needs_copies = true},
+    {HOOK_SEND, MESSAGE_ROUND_REQUEST, ACTIVITY_COMMIT, .needs_copies = true},
+    {HOOK_SEND, MESSAGE_ROUND_ANSWER, ACTIVITY_COMMIT, .needs_copies = true},
 
-    {HOOK_SEND, MESSAGE_ELECTED, true},
-    {HOOK_RECEIVE, MESSAGE_ELECTED, true},
-    {HOOK_SEND, MESSAGE_REPORT, true},
-    {HOOK_SEND, MESSAGE_DOWN, true},
-    {HOOK_SEND, MESSAGE_WOUND, true},
-    {HOOK_SEND, MESSAGE_NEW_COOR, true},
-    {HOOK_RECEIVE, MESSAGE_NEW_COOR, true},
-    {HOOK_SWAP, .in_takeover = true},
-    {HOOK_START, .in_takeover = true},
+    {HOOK_SEND, MESSAGE_ELECTED, .activity = ACTIVITY_TAKEOVER},
+    {HOOK_RECEIVE, MESSAGE_ELECTED, .activity = ACTIVITY_TAKEOVER},
+    {HOOK_SEND, MESSAGE_REPORT, .activity = ACTIVITY_TAKEOVER},
+    {HOOK_SEND, MESSAGE_DOWN, .activity = ACTIVITY_TAKEOVER},
+    {HOOK_SEND, MESSAGE_WOUND, .activity = ACTIVITY_TAKEOVER},
+    {HOOK_SEND, MESSAGE_NEW_COOR, .activity = ACTIVITY_TAKEOVER},
+    {HOOK_RECEIVE, MESSAGE_NEW_COOR, .activity = ACTIVITY_TAKEOVER},
+    {HOOK_SWAP, .activity = ACTIVITY_TAKEOVER},
+    {HOOK_START, .activity = ACTIVITY_TAKEOVER},
+
+    {HOOK_RECEIVE, MESSAGE_CATCH_UP, ACTIVITY_CATCH_UP, true, CATCH_UP_BEGIN},
+    {HOOK_SEND, MESSAGE_CATCH_UP, ACTIVITY_CATCH_UP, true, CATCH_UP_NEXT},
+    {HOOK_RECEIVE, MESSAGE_CATCH_UP, ACTIVITY_CATCH_UP, true, CATCH_UP_PAGE},
+    {HOOK_SEND, MESSAGE_CATCH_UP, ACTIVITY_CATCH_UP, true, CATCH_UP_CHANGES},
+    {HOOK_SEND, MESSAGE_CATCH_UP, ACTIVITY_CATCH_UP, true, CATCH_UP_LAST_PAGE},
+    {HOOK_RECEIVE, MESSAGE_CATCH_UP, ACTIVITY_CATCH_UP, true, CATCH_UP_LAST_PAGE},
+    {HOOK_SEND, MESSAGE_CATCH_UP, ACTIVITY_CATCH_UP, true, CATCH_UP_END},
+    {HOOK_RECEIVE, MESSAGE_CATCH_UP, ACTIVITY_CATCH_UP, true, CATCH_UP_END},
+    {HOOK_NAMING, .activity = ACTIVITY_CATCH_UP, true},
+    {HOOK_NAMING, .activity = ACTIVITY_CATCH_UP, true},
 };
 
 static struct random *random_of(const struct fault_injector *injector)
@@ -57,6 +74,11 @@ static micros draw_duration(struct fault_injector *injector)
 
 static void restart(struct fault_injector *injector, struct process *node)
 {
+    if (node->running) /* an operator has put its directory back */
+        return;
+    if (injector->weights[FAULT_OLD_DIRECTORY] && random_percent(random_of(injector), 50))
+        faults_inject(injector->world,
+                      &(struct injection){.fault = FAULT_OLD_DIRECTORY, .victim = node});
     if (injector->weights[FAULT_DAMAGED_LOG])
         faults_inject(injector->world,
                       &(struct injection){.fault = FAULT_DAMAGED_LOG, .victim = node});
@@ -102,14 +124,23 @@ static void set_trigger(struct fault_injector *injector, const struct trigger *t
         trigger && (trigger->hook == HOOK_SEND || trigger->hook == HOOK_RECEIVE);
 }
 
-static void draw_trigger(struct fault_injector *injector, bool in_takeover)
+static void draw_trigger(struct fault_injector *injector, enum activity activity)
 {
     const struct trigger *trigger;
     do {
         trigger = &triggers[random_below(random_of(injector), COUNT_OF(triggers))];
-    } while (trigger->in_takeover != in_takeover);
+    } while (trigger->activity != activity ||
+             (trigger->needs_copies && !world_has_copies(injector->world)));
     set_trigger(injector, trigger);
-    injector->countdown = (unsigned)random_between(random_of(injector), 1, in_takeover ? 5 : 8);
+    static const unsigned longest[] = {
+        [ACTIVITY_COMMIT] = 8, [ACTIVITY_TAKEOVER] = 5, [ACTIVITY_CATCH_UP] = 2};
+    injector->countdown = (unsigned)random_between(random_of(injector), 1, longest[activity]);
+}
+
+static void aim_at_recovery(struct fault_injector *injector)
+{
+    bool catches_up = world_has_copies(injector->world) && random_percent(random_of(injector), 50);
+    draw_trigger(injector, catches_up ? ACTIVITY_CATCH_UP : ACTIVITY_TAKEOVER);
 }
 
 /* One of the victim's links to a node or a coordinator, or NULL. */
@@ -128,6 +159,11 @@ static void inject(struct fault_injector *injector, struct process *victim, stru
 {
     struct world *world = injector->world;
     set_trigger(injector, NULL);
+    if (node_set_has(world->spared, victim->machine)) {
+        node_set others = world_all_nodes(world) & ~world->spared;
+        victim = &world->machines[random_member(random_of(injector), others)].process;
+        socket = NULL;
+    }
     struct injection injection = {
         .fault = (enum fault)random_weighted(random_of(injector), injector->weights, FAULT_COUNT),
         .victim = victim,
@@ -138,7 +174,7 @@ static void inject(struct fault_injector *injector, struct process *victim, stru
     if (faults_lasts(injection.fault))
         plan_repair(injector, injection);
     if (--injector->faults_left && random_percent(random_of(injector), injector->follow_percent))
-        draw_trigger(injector, true);
+        aim_at_recovery(injector);
 }
 
 static void on_hook(void *context, const struct hook *hook)
@@ -148,9 +184,11 @@ static void on_hook(void *context, const struct hook *hook)
     if (hook->kind == HOOK_DEATH) {
         plan_repair(injector, (struct injection){.fault = FAULT_CRASH, .victim = hook->process});
     } else if (trigger && hook->kind == trigger->hook && hook->message == trigger->message &&
-               --injector->countdown == 0) {
-        injector->world->counters.events[EVENT_FAULT_IN_SENDING] += hook->kind == HOOK_SEND;
-        injector->world->counters.events[EVENT_FAULT_IN_TAKEOVER] += trigger->in_takeover;
+               hook->step == trigger->step && --injector->countdown == 0) {
+        uint64_t *events = injector->world->counters.events;
+        events[EVENT_FAULT_IN_SENDING] += hook->kind == HOOK_SEND;
+        events[EVENT_FAULT_IN_TAKEOVER] += trigger->activity == ACTIVITY_TAKEOVER;
+        events[EVENT_FAULT_IN_CATCH_UP] += trigger->activity == ACTIVITY_CATCH_UP;
         inject(injector, hook->process, hook->socket);
     }
 }
@@ -171,7 +209,10 @@ static void inject_on_time(struct timer *timer)
     if (injector->trigger && random_percent(random_of(injector), 60))
         return;
     if (random_percent(random_of(injector), injector->trigger_percent)) {
-        draw_trigger(injector, random_percent(random_of(injector), 15));
+        if (random_percent(random_of(injector), 15))
+            aim_at_recovery(injector);
+        else
+            draw_trigger(injector, ACTIVITY_COMMIT);
         return;
     }
     unsigned victim = random_member(random_of(injector), world_all_nodes(world));
@@ -189,11 +230,13 @@ static void draw_mix(struct fault_injector *injector)
     bool peers = injector->world->settings.arbiter == ARBITER_PEERS;
     unsigned share = (unsigned)random_between(random, 10, 50);
     for (size_t fault = 0; fault < FAULT_COUNT; fault++) {
-        if (random_percent(random, share) && (!peers || faults_suits_peers(fault)))
+        if (random_percent(random, share) && faults_suits(injector->world, fault))
             injector->weights[fault] = (unsigned)random_between(random, 1, 10);
     }
     injector->weights[FAULT_CRASH] += random_percent(random, 70) ? 5 : 0;
     injector->weights[FAULT_CLOCK_JUMP] += 1;
+    if (faults_suits(injector->world, FAULT_LOST_DISK) && random_percent(random, 30))
+        injector->weights[FAULT_LOST_DISK] += 5;
     if (injector->world->settings.database_count) {
         injector->weights[FAULT_DATABASE_OUTAGE] += 3;
         injector->weights[FAULT_LAGGING_STANDBY] += 3;
@@ -212,6 +255,23 @@ static void draw_mix(struct fault_injector *injector)
     injector->faults_left = pauses ? 1 : injector->faults_left;
 }
 
+/* Many faults in a row may hold commits up for so long that the clients are told. */
+static void draw_plain_mix(struct fault_injector *injector)
+{
+    for (size_t fault = 0; fault < FAULT_COUNT; fault++)
+        injector->weights[fault] = faults_suits(injector->world, fault);
+    injector->faults_left = (unsigned)random_between(random_of(injector), 1, 2);
+}
+
+/* For FAULT_OLD_DIRECTORY. */
+static void copy_directories(struct world *world)
+{
+    NODE_SET_EACH(node, world_running_nodes(world)) {
+        if (!lost_directory_is_missed(&world->machines[node]))
+            storage_copy_directory(&world->machines[node]);
+    }
+}
+
 void fault_injector_start(struct fault_injector *injector, struct world *world, micros duration)
 {
     struct random *random = &world->random;
@@ -222,7 +282,12 @@ void fault_injector_start(struct fault_injector *injector, struct world *world, 
     injector->faults_left = random_percent(random, 4) ? 0 : 2 * timed;
     injector->trigger_percent = (unsigned)random_between(random, 40, 100);
     injector->follow_percent = (unsigned)random_between(random, 0, 80);
-    draw_mix(injector);
+    if (world->spared)
+        draw_plain_mix(injector);
+    else
+        draw_mix(injector);
+    if (injector->weights[FAULT_OLD_DIRECTORY])
+        copy_directories(world);
     plan_fault(injector);
 }
 
@@ -238,6 +303,9 @@ void fault_injector_stop(struct fault_injector *injector)
     }
     world->arbiter.answers_to_lose = world->arbiter.swaps_to_delay = 0;
     world->databases.calls_to_cut = world->databases.calls_to_delay = 0;
-    NODE_SET_EACH(node, world_all_nodes(world))
+    NODE_SET_EACH(node, world_all_nodes(world)) {
         storage_repair(&world->machines[node].storage);
+        if (world->machines[node].leaves)
+            process_kill(&world->machines[node].process, DEATH_CRASH);
+    }
 }

@@ -2,15 +2,24 @@
  *
  * Each run draws a few kinds of fault, so that the rare ones are not crowded out. A fault comes at
  * a random time, or at a trigger such as the third send of a batch. After one
- * fault, the next is often aimed at the takeover or the recovery that follows. */
+ * fault, the next is often aimed at the takeover, the recovery or the catch-up that follows. */
 #pragma once
 
 #include "sim/world/world.h"
 
+/* What the cluster is doing when a trigger fires. */
+enum activity {
+    ACTIVITY_COMMIT,
+    ACTIVITY_TAKEOVER,
+    ACTIVITY_CATCH_UP,
+};
+
 struct trigger {
     enum hook_kind hook;
     enum message_type message;
-    bool in_takeover;
+    enum activity activity;
+    bool needs_copies;
+    enum catch_up_step step;
 };
 
 struct fault_injector {
@@ -27,7 +36,8 @@ struct fault_injector {
     struct list repairs;
 };
 
-/* Listens to the world's hooks, and spreads faults over `duration`. Dead nodes come back. */
+/* Listens to the world's hooks, and spreads faults over `duration`. Dead nodes come back. The
+ * world's spared nodes are not struck. */
 void fault_injector_start(struct fault_injector *injector, struct world *world, micros duration);
 
 /* Undoes every fault, but leaves the dead nodes dead. */

@@ -88,6 +88,11 @@ static bool cut_all_power(struct world *world, struct injection *injection)
     return true;
 }
 
+static bool leave(struct world *world, struct injection *injection)
+{
+    return machine_leave(machine_at(world, injection));
+}
+
 static bool pause_node(struct world *world, struct injection *injection)
 {
     injection->victim = &machine_at(world, injection)->process;
@@ -173,11 +178,16 @@ static bool split(struct world *world, struct injection *injection)
         side = node_set_of(injection->victim->machine);
         rest = injection->socket ? node_set_of(injection->socket->remote_machine) & ~side : 0;
     }
+    bool is_one_way = injection->fault == FAULT_ONE_WAY;
+    if (injection->fault == FAULT_BRIDGE && rest) {
+        rest &= ~node_set_of((node_id)random_member(&world->random, rest));
+        is_one_way = random_percent(&world->random, 40);
+    }
     bool inward = random_percent(&world->random, 50);
     injection->from = inward ? rest : side;
     injection->to = inward ? side : rest;
     socket_block(world, injection->from, injection->to);
-    if (injection->fault != FAULT_ONE_WAY)
+    if (!is_one_way)
         socket_block(world, injection->to, injection->from);
     return rest != 0;
 }
@@ -286,6 +296,34 @@ static bool damage_log(struct world *world, struct injection *injection)
     if (machine->process.running)
         return false;
     damaged_log_check(machine);
+    return true;
+}
+
+/* A node whose directory is needed can only halt or wait, so most such losses are left out. */
+static bool plan_replacement(struct machine *machine, enum replacement replacement)
+{
+    struct world *world = machine->process.world;
+    return (!lost_directory_is_needed(machine) ||
+            (!world->spared && random_percent(&world->random, 25))) &&
+           lost_directory_plan(machine, replacement);
+}
+
+static bool lose_disk(struct world *world, struct injection *injection)
+{
+    return plan_replacement(machine_at(world, injection), REPLACEMENT_EMPTY) &&
+           cut_power(world, injection);
+}
+
+/* Only a copy from before the start that the arbiter knows is sure to be found out under any
+ * faults (docs/failures.md). old_directory_phase.c tries the others. */
+static bool restore_old_directory(struct world *world, struct injection *injection)
+{
+    struct machine *machine = machine_at(world, injection);
+    bool is_old = machine->spare_start && machine->spare_start != machine->start_id &&
+                  world->arbiter.view.start[machine->process.machine] == machine->start_id;
+    if (!is_old || !plan_replacement(machine, REPLACEMENT_OLD))
+        return false;
+    crash(&machine->process);
     return true;
 }
 
@@ -422,6 +460,8 @@ static bool disrupt_xa_request(struct world *world, struct injection *injection)
 enum trait {
     SUITS_PEERS = 1 << 0,
     HARMLESS = 1 << 1, /* on its own, it must not cost any client anything */
+    NEEDS_COPIES = 1 << 2,
+    PLAIN = 1 << 3, /* with copies, it must cost the clients of other nodes only a pause */
 };
 
 static const struct kind {
@@ -429,14 +469,17 @@ static const struct kind {
     void (*undo)(struct world *world, const struct injection *injection);
     unsigned traits;
 } kinds[FAULT_COUNT] = {
-    [FAULT_CRASH] = {crash_node, NULL, SUITS_PEERS},
+    [FAULT_CRASH] = {crash_node, NULL, SUITS_PEERS | PLAIN},
     [FAULT_CRASH_COORDINATOR] = {crash_coordinator, NULL, SUITS_PEERS},
     [FAULT_CRASH_PAIR] = {crash_pair, NULL, SUITS_PEERS},
     [FAULT_CRASH_OTHERS] = {crash_others, NULL, SUITS_PEERS},
     [FAULT_CRASH_IN_RECOVERY] = {crash_in_recovery, NULL, SUITS_PEERS},
-    [FAULT_POWER_LOSS] = {cut_power, NULL, SUITS_PEERS},
+    [FAULT_POWER_LOSS] = {cut_power, NULL, SUITS_PEERS | PLAIN},
     [FAULT_BLACKOUT] = {cut_all_power, NULL, SUITS_PEERS},
-    [FAULT_PAUSE] = {pause_node, resume, SUITS_PEERS},
+    [FAULT_LEAVE] = {leave, NULL, SUITS_PEERS | NEEDS_COPIES | PLAIN},
+    [FAULT_LOST_DISK] = {lose_disk, NULL, NEEDS_COPIES | PLAIN},
+    [FAULT_OLD_DIRECTORY] = {restore_old_directory, NULL, NEEDS_COPIES},
+    [FAULT_PAUSE] = {pause_node, resume, SUITS_PEERS | PLAIN},
     [FAULT_PAUSE_COORDINATOR] = {pause_coordinator, resume, SUITS_PEERS},
     [FAULT_PAUSE_MACHINE] = {pause_machine, resume, SUITS_PEERS},
     [FAULT_DELAY] = {delay_link, release_links, 0},
@@ -444,6 +487,7 @@ static const struct kind {
     [FAULT_CUT] = {split, rejoin, 0},
     [FAULT_PARTITION] = {split, rejoin, 0},
     [FAULT_ONE_WAY] = {split, rejoin, 0},
+    [FAULT_BRIDGE] = {split, rejoin, 0},
     [FAULT_FAILED_DIALS] = {fail_dials, allow_dials, 0},
     [FAULT_RESET_LINKS] = {reset_links, keep_links, 0},
     [FAULT_SLOW_DISK] = {stall_disk, release_disk, 0},
@@ -508,7 +552,10 @@ void faults_undo(struct world *world, const struct injection *injection)
     kinds[injection->fault].undo(world, injection);
 }
 
-bool faults_suits_peers(enum fault fault)
+bool faults_suits(const struct world *world, enum fault fault)
 {
-    return kinds[fault].traits & SUITS_PEERS;
+    unsigned traits = kinds[fault].traits;
+    return (world->settings.arbiter != ARBITER_PEERS || (traits & SUITS_PEERS)) &&
+           (world_has_copies(world) || !(traits & NEEDS_COPIES)) &&
+           (!world->spared || (traits & PLAIN));
 }

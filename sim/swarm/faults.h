@@ -22,5 +22,6 @@ bool faults_inject(struct world *world, struct injection *injection);
 bool faults_lasts(enum fault fault);
 void faults_undo(struct world *world, const struct injection *injection);
 
-/* Whether the `peers` arbiter, which takes silence for death, is safe under it. */
-bool faults_suits_peers(enum fault fault);
+/* Whether the run may have it. The `peers` arbiter, which takes silence for death, is safe only
+ * under some, and a run that spares some nodes has only crashes and pauses of the others. */
+bool faults_suits(const struct world *world, enum fault fault);

@@ -19,8 +19,11 @@ void lost_flush_phase_run(struct swarm_workload *workload)
     struct world *world = workload->world;
     const struct client_history *history = &workload->history;
     unsigned key = random_member(&world->random, history->lists | history->registers);
+    node_set homes =
+        ranges_in_sync(world_newest_view(world).ranges, workload->generator.homes[key]);
     struct injection stall = {.fault = FAULT_STALL_THEN_POWER_LOSS,
-                              .victim = &world->machines[workload->generator.homes[key]].process};
+                              .victim =
+                                  &world->machines[random_member(&world->random, homes)].process};
     faults_inject(world, &stall);
     for (unsigned i = 0; i < workload->user_count && i < MAX_TRANSACTIONS; i++) {
         workload_run_on_key(workload, i, 1U << key);

@@ -1,6 +1,6 @@
 #include "sim/swarm/old_directory_phase.h"
 
-#include "sim/swarm/tally_load.h"
+#include "sim/swarm/tally_readers.h"
 #include "sim/world/machine.h"
 
 #define TIME_LIMIT 20 /* failure timeouts */
@@ -10,6 +10,7 @@ struct phase {
     struct machine *victim;
     node_id node; /* the victim's */
     struct tally_load load;
+    struct tally_readers readers;
     micros since; /* when the copy was taken, and later when the victim started on it */
 };
 
@@ -41,7 +42,8 @@ static void stop(struct machine *machine)
         process_kill(&machine->process, DEATH_CRASH);
 }
 
-static void take_copy(struct phase *phase)
+/* False if the victim has restarted since. */
+static bool take_copy(struct phase *phase)
 {
     struct world *world = phase->world;
     bool stops = random_percent(&world->random, 30);
@@ -52,6 +54,7 @@ static void take_copy(struct phase *phase)
     phase->since = world_now(world);
     if (stops)
         world_bring_up(world, world_all_nodes(world));
+    return !stops;
 }
 
 static bool has_new_commit(void *context)
@@ -123,18 +126,98 @@ static void start_on_copy(struct phase *phase)
         world_fail(world, "old directory: n%d has one, but n%d halted", phase->node + 1, node + 1);
 }
 
+/* With copies the node must rebuild, and what it serves meanwhile must not be stale. */
+static void rebuild_from_copy(struct phase *phase)
+{
+    struct world *world = phase->world;
+    if (world->settings.arbiter == ARBITER_PEERS)
+        storage_exchange_directories(&phase->victim->storage);
+    else
+        lost_directory_plan(phase->victim, REPLACEMENT_OLD);
+    machine_start(phase->victim);
+    tally_readers_start(&phase->readers, &phase->load, node_set_of(phase->node));
+    tally_load_add_client(&phase->load, phase->node, node_set_of(phase->node), false);
+    wait_a_while(world);
+    world_bring_up(world, world_all_nodes(world));
+    tally_readers_stop(&phase->readers);
+}
+
+static bool has_halted(void *context)
+{
+    return ((const struct phase *)context)->victim->halted;
+}
+
+static bool is_up_alone(void *context)
+{
+    const struct phase *phase = context;
+    return world_is_up(phase->world, node_set_of(phase->node));
+}
+
+/* As docs/failures.md says for a range whose last in-sync copy is lost. */
+static void go_on_without_victim(struct phase *phase, node_set others)
+{
+    struct world *world = phase->world;
+    struct machine *forced = &world->machines[random_member(&world->random, others)];
+    trace_event(&world->trace, "**", "%s is forced to take over", forced->process.name.text);
+    process_kill(&forced->process, DEATH_EXIT);
+    forced->accepts_data_loss = forced->forces_takeover = true;
+    machine_start(forced);
+    forced->accepts_data_loss = forced->forces_takeover = false;
+    world_bring_up(world, others);
+    machine_lose_data(phase->victim);
+    phase->victim->has_forked = false;
+}
+
+/* The victim cannot know that its directory is old, and no client uses it. It must stop when the
+ * others return, and they must still have every write. */
+static void return_first(struct phase *phase)
+{
+    struct world *world = phase->world;
+    node_set others = world_all_nodes(world) & ~node_set_of(phase->node);
+    tally_load_stop(&phase->load);
+    world_run(world, world_now(world) + world->settings.failure_timeout, NULL, NULL);
+    NODE_SET_EACH(node, world_all_nodes(world))
+        machine_cut_power(&world->machines[node]);
+    trace_event(&world->trace, "**", "n%d returns first, with the old copy", phase->node + 1);
+    storage_exchange_directories(&phase->victim->storage);
+    phase->victim->has_forked = true;
+    machine_start(phase->victim);
+    if (!world_run(world, deadline(world), is_up_alone, phase))
+        world_fail_to_come_up(world, node_set_of(phase->node));
+
+    world->counters.events[EVENT_OLD_COPY_FIRST]++;
+    world->hooks.expects_halt = true;
+    world_start_nodes(world, others);
+    if (!world_run(world, deadline(world), has_halted, phase))
+        world_fail(world, "old directory: n%d has one, but does not halt", phase->node + 1);
+    world->hooks.expects_halt = false;
+    wait_a_while(world);
+    if (!world->failed)
+        go_on_without_victim(phase, others);
+}
+
 static void run_steps(struct phase *phase)
 {
     struct world *world = phase->world;
     wait_a_while(world);
-    take_copy(phase);
+    bool is_of_this_start = take_copy(phase);
     outdate_copy(phase);
+    if (is_of_this_start && world_has_copies(world) && world->settings.arbiter != ARBITER_PEERS &&
+        random_percent(&world->random, 25)) {
+        return_first(phase);
+        return;
+    }
     stop(phase->victim);
     wait_a_while(world);
     if (random_percent(&world->random, 30))
         disturb_others(phase);
-    if (!world->failed)
-        start_on_copy(phase);
+    if (world->failed)
+        return;
+    if (world_has_copies(world)) {
+        rebuild_from_copy(phase);
+        return;
+    }
+    start_on_copy(phase);
     if (world->failed)
         return;
     trace_event(&world->trace, "**", "n%d gets its true directory back", phase->node + 1);
@@ -152,4 +235,5 @@ void old_directory_phase_run(struct world *world)
         tally_load_add_client(&phase.load, (node_id)random_member(&world->random, all), all, false);
     run_steps(&phase);
     tally_load_finish(&phase.load);
+    tally_readers_free(&phase.readers);
 }

@@ -13,6 +13,7 @@ static const char *const names[LASTING_FAULTS] = {
     [LASTING_HUNG_CHECKPOINT] = "hung-checkpoint",
     [LASTING_FAILED_CHECKPOINT] = "failed-checkpoint",
     [LASTING_HUNG_ARBITER_CALL] = "hung-arbiter-call",
+    [LASTING_PAUSE] = "pause",
     [LASTING_CUT_OFF] = "cut-off",
     [LASTING_FAILED_DIALS] = "failed-dials",
     [LASTING_RESET_LINKS] = "reset-links",
@@ -38,6 +39,8 @@ static bool is_possible(const struct world *world, enum lasting_fault fault)
 {
     if (world->settings.arbiter == ARBITER_PEERS)
         return fault <= LASTING_FAILED_CHECKPOINT || fault == LASTING_ALL_DISKS_SLOW;
+    if (fault == LASTING_PAUSE)
+        return world_has_copies(world);
 
     /* Of two nodes that lose each other, neither is the sick one. That is an even split. */
     bool needs_third =
@@ -48,17 +51,12 @@ static bool is_possible(const struct world *world, enum lasting_fault fault)
 static enum lasting_fault draw_fault(struct world *world)
 {
     static const unsigned weights[LASTING_FAULTS] = {
-        [LASTING_SLOW_DISK] = 4,
-        [LASTING_HUNG_DISK] = 1,
-        [LASTING_HUNG_CHECKPOINT] = 2,
-        [LASTING_FAILED_CHECKPOINT] = 1,
-        [LASTING_HUNG_ARBITER_CALL] = 3,
-        [LASTING_CUT_OFF] = 2,
-        [LASTING_FAILED_DIALS] = 5,
-        [LASTING_RESET_LINKS] = 4,
-        [LASTING_SPLIT] = 2,
-        [LASTING_PARTIAL_CUT] = 2,
-        [LASTING_ALL_DISKS_SLOW] = 2,
+        [LASTING_SLOW_DISK] = 4,         [LASTING_HUNG_DISK] = 1,
+        [LASTING_HUNG_CHECKPOINT] = 2,   [LASTING_FAILED_CHECKPOINT] = 1,
+        [LASTING_HUNG_ARBITER_CALL] = 3, [LASTING_PAUSE] = 4,
+        [LASTING_CUT_OFF] = 2,           [LASTING_FAILED_DIALS] = 5,
+        [LASTING_RESET_LINKS] = 4,       [LASTING_SPLIT] = 2,
+        [LASTING_PARTIAL_CUT] = 2,       [LASTING_ALL_DISKS_SLOW] = 2,
         [LASTING_NO_ARBITER] = 1,
     };
     enum lasting_fault fault;
@@ -204,6 +202,15 @@ static void draw_no_arbiter(struct sickness *sickness)
     terms->may_stall = true;
 }
 
+static bool has_ailment(const struct sickness *sickness, enum lasting_fault fault)
+{
+    for (unsigned i = 0; i < sickness->ailment_count; i++) {
+        if (sickness->ailments[i].fault == fault)
+            return true;
+    }
+    return false;
+}
+
 static void draw_mishap(struct sickness *sickness)
 {
     static const unsigned weights[] = {[MISHAP_NONE] = 3,
@@ -215,7 +222,12 @@ static void draw_mishap(struct sickness *sickness)
     sickness->mishap = (enum mishap)random_weighted(&world->random, weights, COUNT_OF(weights));
     bool strikes_healthy = can_spare_a_node(sickness, false) && random_percent(&world->random, 50);
     sickness->mishap_node = draw_node(world, strikes_healthy ? terms->healthy : terms->sick);
-    if (sickness->mishap == MISHAP_NODE_DIES)
+
+    /* With copies, members must all reach each other. A node that restarts cannot link with one
+     * whose dials fail, and so is one end of a cut. */
+    bool is_cut = sickness->mishap == MISHAP_NODE_RESTARTS && world_has_copies(world) &&
+                  has_ailment(sickness, LASTING_FAILED_DIALS);
+    if (sickness->mishap == MISHAP_NODE_DIES || is_cut)
         terms->healthy &= ~node_set_of(sickness->mishap_node);
 }
 
@@ -239,12 +251,8 @@ void sickness_draw(struct sickness *sickness, struct world *world)
 
 bool sickness_needs_checkpoints(const struct sickness *sickness)
 {
-    for (unsigned i = 0; i < sickness->ailment_count; i++) {
-        enum lasting_fault fault = sickness->ailments[i].fault;
-        if (fault == LASTING_HUNG_CHECKPOINT || fault == LASTING_FAILED_CHECKPOINT)
-            return true;
-    }
-    return false;
+    return has_ailment(sickness, LASTING_HUNG_CHECKPOINT) ||
+           has_ailment(sickness, LASTING_FAILED_CHECKPOINT);
 }
 
 /* Doing and undoing */
@@ -321,6 +329,9 @@ static void begin_ailment(struct world *world, const struct ailment *ailment)
     case LASTING_HUNG_ARBITER_CALL:
         hang_arbiter_calls(world, ailment->nodes);
         break;
+    case LASTING_PAUSE:
+        process_pause(&first->process);
+        break;
     case LASTING_FAILED_DIALS:
         begin_failed_dials(world, ailment);
         break;
@@ -379,6 +390,7 @@ void sickness_end(const struct sickness *sickness)
         storage_set_slow_flush(&world->machines[node], 0);
         storage_set_checkpoint_fault(&world->machines[node], CHECKPOINTS_WORK);
         machine_keep_resetting_links(&world->machines[node], 0);
+        process_resume(&world->machines[node].process);
     }
     socket_unblock(world, all, all);
     socket_set_dial_fault(world, all, all, DIAL_CONNECTS);

@@ -10,6 +10,7 @@ enum lasting_fault {
     LASTING_HUNG_CHECKPOINT,
     LASTING_FAILED_CHECKPOINT,
     LASTING_HUNG_ARBITER_CALL,
+    LASTING_PAUSE,   /* only with copies */
     LASTING_CUT_OFF, /* from all others, in one direction or both */
     LASTING_FAILED_DIALS,
     LASTING_RESET_LINKS,

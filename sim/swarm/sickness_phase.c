@@ -1,6 +1,7 @@
 #include "sim/swarm/sickness_phase.h"
 
 #include "sim/swarm/sickness.h"
+#include "sim/swarm/tally_readers.h"
 #include "sim/world/machine.h"
 
 /* In failure timeouts, after the cluster has had time to settle. */
@@ -12,15 +13,17 @@ enum {
 #define LONG_WATCH_PERCENT 5
 #define CHECKS_PER_TIMEOUT 4
 
-/* The clients of healthy nodes keep to healthy nodes, except for one. The rest go anywhere. */
+/* The clients of healthy nodes keep to the ranges that have enough copies on healthy nodes, except
+ * for one. The rest go anywhere. */
 static void add_clients(struct tally_load *load, const struct availability_terms *terms)
 {
     struct world *world = load->world;
     node_set all = world_all_nodes(world);
     NODE_SET_EACH(node, all) {
         node_set side = node_set_has(terms->healthy, node) ? terms->healthy : terms->rivals;
-        bool is_judged = node_set_has(side, node);
-        tally_load_add_client(load, node, is_judged ? side : all, is_judged);
+        range_set reach = world_ranges_at(world, side, world->settings.min_copies);
+        bool is_judged = node_set_has(side, node) && reach;
+        tally_load_add_client(load, node, is_judged ? reach : all, is_judged);
     }
     tally_load_add_client(load, (node_id)random_member(&world->random, terms->healthy), all, false);
 }
@@ -57,6 +60,8 @@ void sickness_phase_run(struct world *world)
     bool pads = sickness_needs_checkpoints(&sickness);
     tally_load_init(&load, world, pads ? world->settings.checkpoint_bytes / 2 : 0);
     add_clients(&load, &sickness.terms);
+    struct tally_readers readers;
+    tally_readers_start(&readers, &load, world_all_nodes(world) & ~sickness.terms.healthy);
     world_run(world, world_now(world) + random_below(random, 20 * world->timings.latency), NULL,
               NULL);
 
@@ -71,5 +76,7 @@ void sickness_phase_run(struct world *world)
           check.settled_at + length * timeout);
     sickness_end(&sickness);
 
+    tally_readers_stop(&readers);
     tally_load_finish(&load);
+    tally_readers_free(&readers);
 }

@@ -5,6 +5,7 @@
 #include "common/config/config.h"
 #include "sim/check/anomalies.h"
 #include "sim/check/branches.h"
+#include "sim/check/equal_copies.h"
 #include "sim/check/graph_realtime.h"
 #include "sim/check/metrics_check.h"
 #include "sim/check/serializability.h"
@@ -39,6 +40,11 @@ enum {
 #define EXPIRY_PERCENT 5
 #define LOST_FLUSH_PERCENT 20
 
+/* Of the runs with copies. */
+#define ZONES_PERCENT 20
+#define MIN_COPIES_PERCENT 15
+#define FAILOVER_PERCENT 15
+
 /* Enough for a few dozen restarts, each of which may wait out a detection period. */
 #define STARVATION_LIMIT (3 * SECOND)
 
@@ -64,6 +70,27 @@ static unsigned draw_node_count(struct random *random)
     return kind == 5 ? some : many < MAX_NODES ? many : MAX_NODES;
 }
 
+static void draw_copies(struct settings *settings, const struct run_options *options,
+                        struct random *random)
+{
+    static const char *const zones[] = {"a", "b", "c", NULL};
+    static const unsigned weights[] = {47, 20, 23, 4, 6};
+    unsigned copies = 1 + (unsigned)random_weighted(random, weights, COUNT_OF(weights));
+
+    /* Large clusters take long to simulate, and each view change adds much to that. */
+    if (settings->node_count > TALLY_MAX_NODES && random_percent(random, 75))
+        copies = 1;
+    copies = options->copies ? options->copies : copies;
+    settings->copies = copies < settings->node_count ? copies : settings->node_count;
+    settings->min_copies = random_percent(random, MIN_COPIES_PERCENT)
+                               ? (unsigned)random_between(random, 1, settings->copies)
+                               : 1;
+    settings->checkpoint_bytes *= settings->copies; /* as each node logs that much more */
+    bool has_zones = random_percent(random, ZONES_PERCENT);
+    for (unsigned node = 0; has_zones && node < settings->node_count; node++)
+        settings->zones[node] = zones[random_below(random, COUNT_OF(zones))];
+}
+
 static struct world *draw_world(const struct run_options *options)
 {
     struct random *random = &(struct random){options->seed};
@@ -76,7 +103,6 @@ static struct world *draw_world(const struct run_options *options)
 
     struct settings settings = {.node_count = draw_node_count(random)};
     settings.node_count = options->node_count ? options->node_count : settings.node_count;
-    settings.copies = options->copies < settings.node_count ? options->copies : settings.node_count;
     settings.arbiter = random_percent(random, 15) ? ARBITER_PEERS : ARBITER_ETCD;
     settings.ok_rule = random_percent(random, 30) ? OK_RULE_PAPER : OK_RULE_PIPELINED;
     settings.failure_timeout = random_between(random, 60, 120) * MILLISECOND;
@@ -88,7 +114,9 @@ static struct world *draw_world(const struct run_options *options)
                             : (enum deadlock_policy)random_below(random, DEADLOCK_POLICIES);
     settings.detect_every =
         random_percent(random, 50) ? 0 : random_between(random, 1, 4) * MILLISECOND;
-    return world_create(options, settings, timings, (size_t)1024 << random_below(random, 4));
+    size_t segment_bytes = (size_t)1024 << random_below(random, 4);
+    draw_copies(&settings, options, random);
+    return world_create(options, settings, timings, segment_bytes);
 }
 
 static enum scheduler_kind draw_scheduler(const struct run_options *options)
@@ -140,18 +168,12 @@ static bool await_clients(struct swarm *swarm)
     return !world->failed;
 }
 
-static void fail_to_come_up(struct world *world, node_set nodes)
-{
-    world_fail(world, "progress: %s are not all up, although no fault is left",
-               node_set_name(nodes).text);
-}
-
 static bool await_all_up(struct world *world)
 {
     micros deadline = timeouts_from_now(world, TIME_LIMIT);
     while (!world_is_up(world, world_all_nodes(world))) {
         if (!wait_a_little(world, deadline)) {
-            fail_to_come_up(world, world_all_nodes(world));
+            world_fail_to_come_up(world, world_all_nodes(world));
             return false;
         }
     }
@@ -196,6 +218,7 @@ static bool await_empty_sets(struct swarm *swarm)
         }
     }
     metrics_check_run(world, true);
+    equal_copies_await(world);
     return !world->failed;
 }
 
@@ -225,20 +248,24 @@ static struct transaction *begin_audit_txn(struct swarm *swarm)
                                 world_now(swarm->world));
 }
 
-/* Reads every key of these nodes, and writes those that are free to write. */
+/* Reads every key that these nodes have in sync, and writes those that are free to write. */
 static bool commit_on(struct swarm *swarm, node_set nodes)
 {
     struct swarm_workload *workload = &swarm->workload;
     struct txn_generator *generator = &workload->generator;
-    key_set keys = txn_generator_keys_on(generator, nodes);
+    struct world *world = swarm->world;
+    key_set keys = txn_generator_keys_on(generator, world_ranges_at(world, nodes, 1));
+    key_set writable =
+        txn_generator_keys_on(generator, world_ranges_at(world, nodes, world->settings.min_copies));
     if (!keys)
         return true;
 
     /* The paths between keys of a graph may lead through any node. */
-    if (generator->scheduler == SCHEDULER_GRAPH && nodes != world_all_nodes(swarm->world))
+    if (generator->scheduler == SCHEDULER_GRAPH && nodes != world_all_nodes(world))
         keys = txn_generator_pick(generator, keys);
     struct transaction *transaction = begin_audit_txn(swarm);
     txn_generator_add(generator, transaction, VERB_MGET, keys);
+    keys &= writable;
     KEY_SET_EACH(key, keys & workload->history.lists)
         txn_generator_add(generator, transaction, VERB_APPEND, 1U << key);
     if (keys & workload->history.registers)
@@ -300,18 +327,40 @@ static size_t set_bound(const struct swarm *swarm)
     return (8 + 6 * jobs) * (1 + faults);
 }
 
+/* Chooses the nodes that faults may strike, so that the others keep enough copies of each range. */
+static void draw_spared_nodes(struct world *world)
+{
+    node_set all = world_all_nodes(world);
+    node_set spared = all;
+    do {
+        node_set fewer = spared & ~node_set_of((node_id)random_member(&world->random, spared));
+        if (world_ranges_at(world, fewer, world->settings.min_copies) != all)
+            break;
+        spared = fewer;
+    } while (random_percent(&world->random, 50));
+    if (spared == all)
+        return;
+    world->spared = spared;
+    trace_event(&world->trace, "--", "no fault will strike %s", node_set_name(spared).text);
+}
+
 static bool fault_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     world->had_fault = random_percent(&world->random, 10); /* faults during the first start */
 
     /* Some clusters start on an older release, and the restarts after faults upgrade them. */
-    bool upgrades = !world->had_fault && random_percent(&world->random, UPGRADE_PERCENT);
+    bool upgrades = !world->had_fault && !world_has_copies(world) &&
+                    random_percent(&world->random, UPGRADE_PERCENT);
     NODE_SET_EACH(node, world_all_nodes(world))
         world->machines[node].has_older_release = upgrades;
     world_start_nodes(world, world_all_nodes(world));
     if (!world->had_fault && !await_all_up(world))
         return false;
+
+    if (!world->had_fault && world_has_copies(world) && world->settings.arbiter != ARBITER_PEERS &&
+        random_percent(&world->random, FAILOVER_PERCENT))
+        draw_spared_nodes(world);
 
     /* Only without faults can the checkers demand that snapshots abort nobody. */
     if (!world->had_fault && swarm->workload.generator.scheduler == SCHEDULER_MULTIVERSION) {
@@ -337,6 +386,7 @@ static bool fault_phase(struct swarm *swarm)
         if (!sets_within(world, set_bound(swarm), &error))
             world_fail(world, "bounded sets: %s", error.text);
         metrics_check_run(world, false);
+        equal_copies_check(world);
     }
     workload_stop(&swarm->workload);
     backup_client_stop(&swarm->backup_client);
@@ -346,54 +396,49 @@ static bool fault_phase(struct swarm *swarm)
     return !world->failed;
 }
 
-/* Whether a survivor is known to hold every stable decision (common/protocol/view.h). Without an
- * arbiter, one that has restarted cannot tell whether others went on without it. */
-static bool may_go_on(const struct world *world, node_set survivors)
+/* The other nodes stay dead. */
+static bool go_on_with(struct swarm *swarm, node_set survivors, enum event success)
 {
-    const struct view *view = &world->arbiter.view;
-    NODE_SET_EACH(node, survivors) {
-        const struct machine *machine = &world->machines[node];
-        bool has_decisions = node_set_has(view->members, node) && machine->stored_epoch &&
-                             machine->stored_epoch >= view->since[node];
-        if (world->settings.arbiter == ARBITER_PEERS ? machine->ran_since_stored : has_decisions)
+    struct world *world = swarm->world;
+    micros grace = timeouts_from_now(world, GRACE);
+    micros deadline = timeouts_from_now(world, TIME_LIMIT);
+    while (!world_is_up(world, survivors)) {
+        if (world_now(world) > grace && !world_may_go_on(world, survivors)) {
+            world->counters.events[EVENT_SURVIVORS_WAITED]++;
             return true;
+        }
+        if (!wait_a_little(world, deadline)) {
+            world_fail_to_come_up(world, survivors);
+            return false;
+        }
     }
-    return false;
+    world->counters.events[success]++;
+    equal_copies_check(world);
+    return await_branches(swarm) && retry_until_done(swarm, survivors, commit_on, "commit");
 }
 
 static bool survivor_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     trace_phase(world, "phase: survivors");
-    world_start_nodes(world, random_percent(&world->random, 60)
-                                 ? random_next(&world->random) & world_all_nodes(world)
-                                 : 0);
+    node_set restarted = random_percent(&world->random, 60)
+                             ? random_next(&world->random) & world_all_nodes(world)
+                             : 0;
+    NODE_SET_EACH(node, world_all_nodes(world))
+        restarted |= world->machines[node].halted ? node_set_of(node) : 0;
+    world_start_nodes(world, restarted);
     node_set survivors = world_running_nodes(world);
     if (!await_clients(swarm))
         return false;
-    if (!survivors || survivors == world_all_nodes(world))
-        return true;
-
-    micros grace = timeouts_from_now(world, GRACE);
-    micros deadline = timeouts_from_now(world, TIME_LIMIT);
-    while (!world_is_up(world, survivors)) {
-        if (world_now(world) > grace && !may_go_on(world, survivors)) {
-            world->counters.events[EVENT_SURVIVORS_WAITED]++;
-            return true;
-        }
-        if (!wait_a_little(world, deadline)) {
-            fail_to_come_up(world, survivors);
-            return false;
-        }
-    }
-    world->counters.events[EVENT_SURVIVORS_WENT_ON]++;
-    return await_branches(swarm) && retry_until_done(swarm, survivors, commit_on, "commit");
+    return !survivors || survivors == world_all_nodes(world) ||
+           go_on_with(swarm, survivors, EVENT_SURVIVORS_WENT_ON);
 }
 
 static bool rejoin_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
     trace_phase(world, "phase: rejoin");
+    world->spared = 0;
     world_start_nodes(world, world_all_nodes(world));
     return await_all_up(world) && await_branches(swarm) && await_empty_sets(swarm);
 }
@@ -481,6 +526,14 @@ static bool audit_phase(struct swarm *swarm)
     world->counters.faults[FAULT_BLACKOUT]++;
     NODE_SET_EACH(node, all)
         machine_cut_power(&world->machines[node]);
+
+    /* Any one in-sync copy has all that was acknowledged. */
+    if (world_has_copies(world) && world->settings.arbiter != ARBITER_PEERS) {
+        node_set first = node_set_of((node_id)random_member(&world->random, all));
+        world_start_nodes(world, first);
+        if (!go_on_with(swarm, first, EVENT_SERVED_ALONE))
+            return false;
+    }
     return rejoin_phase(swarm) && retry_until_done(swarm, all, read_everything, "read all keys");
 }
 
@@ -529,8 +582,10 @@ bool swarm_run(const struct run_options *options, struct counters *counters, str
     struct world *world = swarm.world;
     const struct settings *settings = &world->settings;
     trace_event(&world->trace, "--",
-                "seed %" PRIu64 ": %u nodes, %s, ok-rule %s, %s, failure-timeout %" PRIu64 " ms",
-                options->seed, settings->node_count,
+                "seed %" PRIu64
+                ": %u nodes, copies %u, min-copies %u, %s, ok-rule %s, %s, failure-timeout %" PRIu64
+                " ms",
+                options->seed, settings->node_count, settings->copies, settings->min_copies,
                 settings->arbiter == ARBITER_PEERS ? "no arbiter" : "an arbiter",
                 settings->ok_rule == OK_RULE_PAPER ? "paper" : "pipelined",
                 config_deadlock_name(settings->deadlock), settings->failure_timeout / MILLISECOND);
@@ -548,7 +603,7 @@ bool swarm_run(const struct run_options *options, struct counters *counters, str
     struct error error;
     if (fault_phase(&swarm) && survivor_phase(&swarm) && delivery_phase(&swarm) &&
         rejoin_phase(&swarm) && lost_flush_phase(&swarm) && starvation_phase(&swarm) &&
-        optional_phase(&swarm, "phase: sickness", sickness_phase_run, 80) &&
+        optional_phase(&swarm, "phase: sickness", sickness_phase_run, world_has_copies(world) ? 50 : 80) &&
         optional_phase(&swarm, "phase: old directory", old_directory_phase_run, 40) &&
         audit_phase(&swarm) &&
         !check_history(history, settings_has_timestamp_keyspace(settings), &error) &&

@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "sim/check/equal_copies.h"
+
 enum {
     MOST_NODES_IN_A_TRANSACTION = 3,
     AUDIT_COMMANDS_PER_NODE = 5,
@@ -145,7 +147,7 @@ void tally_load_add_client(struct tally_load *load, node_id home, node_set reach
     timer_set(&load->world->timers, &client->next_try, world_now(load->world));
 }
 
-static void stop(struct tally_load *load)
+void tally_load_stop(struct tally_load *load)
 {
     load->stopped = true;
     for (unsigned i = 0; i < load->client_count; i++)
@@ -251,6 +253,8 @@ static void run_audit(struct tally_load *load)
         world_fail(world, "every transaction ends: a client waits, although no fault is left");
         return;
     }
+    equal_copies_await(world);
+    load->is_audited = true;
     struct audit audit = {.conn = {.world = world,
                                    .name = {"audit"},
                                    .answered = on_audit_reply,
@@ -265,7 +269,7 @@ static void run_audit(struct tally_load *load)
 
 void tally_load_finish(struct tally_load *load)
 {
-    stop(load);
+    tally_load_stop(load);
     if (world_bring_up(load->world, world_all_nodes(load->world)))
         run_audit(load);
     for (unsigned i = 0; i < load->client_count; i++)

@@ -2,7 +2,8 @@
  *
  * Every node has a count and a balance. A transaction adds one to the counts of up to three nodes,
  * and moves an amount between their balances. So all clients meet on the same keys, and the sums
- * show at the end whether anything was lost. */
+ * show at the end whether anything was lost. With copies, a node's keys are those of the range that
+ * prefers it. */
 #pragma once
 
 #include "sim/world/client_conn.h"
@@ -38,6 +39,7 @@ struct tally_load {
     struct world *world;
     struct slice padding; /* each transaction also writes this on its nodes, unless it is empty */
     bool stopped;
+    bool is_audited; /* the audit has begun, which deletes the keys */
     struct tally_client clients[TALLY_MAX_CLIENTS];
     unsigned client_count;
     struct tally tallies[TALLY_MAX_NODES];
@@ -47,6 +49,9 @@ void tally_load_init(struct tally_load *load, struct world *world, size_t paddin
 
 /* The client starts at once. */
 void tally_load_add_client(struct tally_load *load, node_id home, node_set reach, bool persists);
+
+/* No client sends anything more. */
+void tally_load_stop(struct tally_load *load);
 
 /* No fault is left. Stops the load, brings all nodes up, checks the sums and deletes its
  * keys. If the run has failed, it only releases the load. */

@@ -59,11 +59,11 @@ static key_set pick_some(struct txn_generator *generator, key_set keys)
            txn_generator_pick(generator, keys);
 }
 
-key_set txn_generator_keys_on(const struct txn_generator *generator, node_set nodes)
+key_set txn_generator_keys_on(const struct txn_generator *generator, range_set ranges)
 {
     key_set keys = 0;
     KEY_SET_EACH(key, client_history_all_keys(generator->history))
-        keys |= (key_set)node_set_has(nodes, generator->homes[key]) << key;
+        keys |= (key_set)range_set_has(ranges, generator->homes[key]) << key;
     return keys;
 }
 

@@ -64,4 +64,4 @@ void txn_generator_add_token(struct txn_generator *generator, struct transaction
 /* One of `keys`, as a set. */
 key_set txn_generator_pick(struct txn_generator *generator, key_set keys);
 
-key_set txn_generator_keys_on(const struct txn_generator *generator, node_set nodes);
+key_set txn_generator_keys_on(const struct txn_generator *generator, range_set ranges);

@@ -246,7 +246,7 @@ static void list_prepared(struct call *call)
     }
     give_verdicts(call);
     /* Now and then the list is stale by the time it arrives. */
-    bool slow = world->had_fault && world_by_chance(world, 3);
+    bool slow = world->had_fault && !world->spared && world_by_chance(world, 3);
     respond(call, slow ? world->settings.failure_timeout : world->timings.latency);
 }
 

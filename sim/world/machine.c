@@ -1,5 +1,6 @@
 #include "sim/world/machine.h"
 
+#include "node/monitor/monitor.h"
 #include "sim/check/upgrades.h"
 #include "sim/world/client_port.h"
 #include "sim/world/sim_coordinator.h"
@@ -60,13 +61,27 @@ static void read_arbiter(void *context)
         arbiter_read(context);
 }
 
+static bool names_a_copy(const struct world *world, struct slice proposed)
+{
+    const struct ranges *before = &world->arbiter.view.ranges;
+    struct view view;
+    if (!before->count || !view_decode(&view, proposed, &(struct error){0}))
+        return false;
+    for (size_t i = 0; i < before->count; i++) {
+        if (view.ranges.items[i].in_sync & ~before->items[i].in_sync)
+            return true;
+    }
+    return false;
+}
+
 static void swap_view(void *context, uint64_t expected, uint64_t epoch, struct slice view)
 {
     struct process *process = &as_machine(context)->process;
     if (!begin_arbiter_call(context))
         return;
     arbiter_swap(context, expected, epoch, view);
-    world_call_hook(process->world, (struct hook){.kind = HOOK_SWAP, .process = process});
+    enum hook_kind kind = names_a_copy(process->world, view) ? HOOK_NAMING : HOOK_SWAP;
+    world_call_hook(process->world, (struct hook){.kind = kind, .process = process});
 }
 
 /* The rest of struct node_io */
@@ -106,7 +121,9 @@ static void retire_coordinator(void *context, uint64_t epoch)
 static log_index append_record(void *context, struct slice record)
 {
     upgrades_check_record(context, record);
-    return log_append(as_machine(context)->storage.log, record);
+    log_index index = log_append(as_machine(context)->storage.log, record);
+    flushed_copies_note_record(context, index, record);
+    return index;
 }
 
 static void write_checkpoint(void *context, const struct checkpoint *checkpoint)
@@ -126,7 +143,8 @@ static void halt(void *context, const char *reason)
     struct world *world = machine->process.world;
     if (machine->process.dying)
         return;
-    if (!world->hooks.expects_halt)
+    bool is_last_copy = lost_directory_is_missed(machine) && lost_directory_is_needed(machine);
+    if (!world->hooks.expects_halt && !is_last_copy)
         world_fail(world, "%s halted: %s", machine->process.name.text, reason);
     else
         trace_event(&world->trace, machine->process.name.text, "halt: %s", reason);
@@ -147,6 +165,12 @@ static micros end_turn(struct process *process)
     storage_flush(machine);
     micros due = node_end_turn(machine->node);
     storage_flush(machine);
+    if (machine->leaves && !machine->stop_signal.link.list && !process->dying &&
+        node_has_left(machine->node)) {
+        node_stop(machine->node);
+        storage_flush_before_exit(machine);
+        process_kill(process, DEATH_EXIT);
+    }
     return process_world_time(process, due);
 }
 
@@ -157,9 +181,10 @@ static void on_death(struct process *process, enum death death)
         [DEATH_EXIT] = "has exited", [DEATH_CRASH] = "has crashed", [DEATH_POWER] = "has no power"};
     trace_event(&process->world->trace, process->name.text, "%s", deaths[death]);
     storage_close(machine);
+    flushed_copies_note_death(machine);
     node_destroy(machine->node);
     machine->node = NULL;
-    machine->calls_arbiter = machine->ran_since_stored = false;
+    machine->leaves = machine->calls_arbiter = machine->ran_since_stored = false;
     arbiter_forget(machine);
     fake_database_forget(machine);
     links_stop(machine);
@@ -182,6 +207,7 @@ void machine_init(struct machine *machine, struct world *world, node_id id)
 void machine_free(struct machine *machine)
 {
     timer_cancel(&machine->process.world->timers, &machine->next_reset);
+    timer_cancel(&machine->process.world->timers, &machine->lost_directory.operator_looks);
     storage_free(&machine->storage);
     buffer_free(&machine->arbiter_answer);
 }
@@ -226,6 +252,7 @@ void machine_start(struct machine *machine)
 {
     struct process *process = &machine->process;
     struct world *world = process->world;
+    lost_directory_prepare_start(machine);
     trace_event(&world->trace, process->name.text, "start");
     machine->has_power = true;
     machine->halted = false;
@@ -238,6 +265,7 @@ void machine_start(struct machine *machine)
     machine->node = create_node(machine);
     if (storage_open(machine)) {
         node_start(machine->node, read_clocks(machine));
+        machine->start_id = wal_start_id(node_monitor(machine->node)->wal);
         links_start(machine);
         world_call_hook(world, (struct hook){.kind = HOOK_START, .process = process});
     }
@@ -245,6 +273,23 @@ void machine_start(struct machine *machine)
     process->in_turn = false;
     if (process->dying)
         process_kill(process, process->dying);
+}
+
+static void take_stop_signal(struct wakeup *wakeup)
+{
+    struct machine *machine = CONTAINER_OF(wakeup, struct machine, stop_signal);
+    trace_event(&machine->process.world->trace, machine->process.name.text, "is told to stop");
+    node_leave(machine->node);
+}
+
+bool machine_leave(struct machine *machine)
+{
+    struct process *process = &machine->process;
+    if (!process_is_alive(process) || machine->leaves)
+        return false;
+    machine->leaves = true;
+    process_post(process, &machine->stop_signal, world_now(process->world), take_stop_signal);
+    return true;
 }
 
 void machine_cut_power(struct machine *machine)

@@ -6,6 +6,7 @@
 #include "sim/check/metrics_check.h"
 #include "sim/world/fake_webhook.h"
 #include "sim/world/links.h"
+#include "sim/world/lost_directory.h"
 #include "sim/world/storage.h"
 
 struct machine {
@@ -14,6 +15,11 @@ struct machine {
     int64_t wall_offset;
     int64_t raw_offset;
     struct storage storage;
+    struct lost_directory lost_directory;
+
+    /* The ids of its latest start, and of the last one that the spare directory has, or 0. */
+    uint64_t start_id;
+    uint64_t spare_start;
 
     /* The newest epoch whose [new-coor] the node has acknowledged as being on its disk, and
      * whether it has run ever since. */
@@ -25,6 +31,8 @@ struct machine {
     /* The operator's flags for the next start. */
     bool accepts_data_loss;
     bool forces_takeover;
+
+    bool has_forked; /* it runs on an old directory unawares, so its outcomes do not count */
 
     bool has_older_release; /* which lacks every feature */
 
@@ -39,6 +47,8 @@ struct machine {
     struct node *node;
     struct links links;
     struct list client_conns;
+    bool leaves;
+    struct wakeup stop_signal;
     bool calls_arbiter;
     bool arbiter_answered;
     struct buffer arbiter_answer;
@@ -58,6 +68,10 @@ void machine_free(struct machine *machine);
 
 /* Starts the node, which is not running. A fault of the disk may end it again at once. */
 void machine_start(struct machine *machine);
+
+/* As SIGTERM: the node hands its ranges over, and exits. False if it is not running, or has been
+ * told already. */
+bool machine_leave(struct machine *machine);
 
 /* Ends every process on the machine, and empties the disk's cache. */
 void machine_cut_power(struct machine *machine);

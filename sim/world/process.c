@@ -1,5 +1,6 @@
 #include "sim/world/process.h"
 
+#include "sim/world/machine.h"
 #include "sim/world/socket.h"
 #include "sim/world/world.h"
 
@@ -184,9 +185,12 @@ static void observe_outcome(void *context, txn_id txn, bool committed)
 {
     struct process *process = context;
     struct error error;
-    if (!process->dying &&
-        !outcomes_add(&process->world->outcomes, txn, process->machine, committed, &error))
+    if (process->dying || process->world->machines[process->machine].has_forked)
+        return;
+    if (!outcomes_add(&process->world->outcomes, txn, process->machine, committed, &error))
         world_fail(process->world, "%s", error.text);
+    if (committed)
+        flushed_copies_check(process->world, txn);
 }
 
 static void observe_uncounted(void *context, txn_id txn)

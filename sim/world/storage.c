@@ -135,6 +135,7 @@ static void end_flush(struct wakeup *wakeup)
     if (durable == storage->durable)
         return;
     storage->guarded = storage->durable = durable;
+    flushed_copies_note_flush(machine, durable);
     if (world_by_chance(world, 3))
         log_seal(storage->log);
     trace_event(&world->trace, machine->process.name.text, "flushed up to record %" PRIu64,
@@ -162,6 +163,20 @@ void storage_flush(struct machine *machine)
     machine->storage.sealed = false;
     await_flush(machine);
     call_hook(machine, HOOK_APPEND);
+}
+
+void storage_flush_before_exit(struct machine *machine)
+{
+    struct storage *storage = &machine->storage;
+    if (storage->held || storage->slow_flush || storage->failure_planned)
+        return;
+    while (storage->flushing || log_flush_begin(storage->log)) {
+        log_index durable;
+        log_flush_run(storage->log);
+        storage->flushing = storage->sealed = false;
+        bool flushed = log_flush_end(storage->log, &durable, &(struct error){0});
+        assert(flushed);
+    }
 }
 
 static void await_checkpoint_step(struct machine *machine, void (*step)(struct wakeup *))
@@ -282,11 +297,21 @@ void storage_copy_directory(struct machine *machine)
     storage->spare_disk = disk_copy(storage->disk, random_next(&machine->process.world->random));
     memory_store_init(&storage->spare_memory);
     memory_store_copy(&storage->spare_memory, &storage->memory);
+    machine->spare_start = machine->start_id;
+}
+
+void storage_empty_spare(struct machine *machine)
+{
+    struct storage *storage = &machine->storage;
+    free_spare(storage);
+    storage->spare_disk = disk_create(random_next(&machine->process.world->random));
+    memory_store_init(&storage->spare_memory);
 }
 
 void storage_exchange_directories(struct storage *storage)
 {
     assert(storage->spare_disk && !storage->log);
+    storage_repair(storage);
     struct disk *disk = storage->disk;
     struct memory_store memory = storage->memory;
     storage->disk = storage->spare_disk;

@@ -54,6 +54,10 @@ bool storage_open(struct machine *machine);
 void storage_close(struct machine *machine);
 
 void storage_flush(struct machine *machine);
+
+/* Flushes all at once, if the disk is well. The process does not hear of it. */
+void storage_flush_before_exit(struct machine *machine);
+
 void storage_checkpoint(struct machine *machine, const struct checkpoint *checkpoint);
 
 /* Faults. A failure of the disk ends the process, and the next one finds the disk repaired. */
@@ -71,6 +75,8 @@ void storage_set_checkpoint_fault(struct machine *machine, enum checkpoint_fault
 
 /* Makes the spare directory a snapshot of the node's own. The node may be running. */
 void storage_copy_directory(struct machine *machine);
+
+void storage_empty_spare(struct machine *machine);
 
 /* The node's directory and the spare one change places. The node is not running. */
 void storage_exchange_directories(struct storage *storage);

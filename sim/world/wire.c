@@ -38,12 +38,14 @@ static void trace_message(struct socket *socket, bool sent, const struct message
     buffer_free(&text);
 }
 
-static void call_hook(struct socket *socket, enum hook_kind kind, enum message_type type)
+static void call_hook(struct socket *socket, enum hook_kind kind, const struct message *message)
 {
+    bool has_step = message->type == MESSAGE_CATCH_UP;
     world_call_hook(socket->world, (struct hook){.kind = kind,
                                                  .process = socket->holder.process,
                                                  .socket = socket,
-                                                 .message = type});
+                                                 .message = message->type,
+                                                 .step = has_step ? message->catch_up.step : 0});
 }
 
 void wire_send(struct socket *socket, struct slice messages)
@@ -68,7 +70,7 @@ void wire_send(struct socket *socket, struct slice messages)
         struct message message;
         socket_send(socket, PACKET_DATA, take_message(world, &messages, &message));
         trace_message(socket, true, &message);
-        call_hook(socket, HOOK_SEND, message.type);
+        call_hook(socket, HOOK_SEND, &message);
     }
 }
 
@@ -88,7 +90,7 @@ void wire_receive(struct socket *socket, struct slice messages, wire_consumer *c
         accepted = consume(socket, bytes);
         trace_end_event(&world->trace);
         if (watched)
-            call_hook(socket, HOOK_RECEIVE, message.type);
+            call_hook(socket, HOOK_RECEIVE, &message);
     }
     if (!accepted)
         world_fail(world, "%s finds a message from %s malformed", socket->holder.name.text,

@@ -2,6 +2,7 @@
 
 #include <stdarg.h>
 
+#include "node/monitor/monitor.h"
 #include "sim/world/machine.h"
 
 /* In failure timeouts. */
@@ -76,6 +77,7 @@ bool world_finish(struct world *world, struct counters *counters, struct error *
     fake_database_free_all(&world->databases);
     codec_reader_free(&world->reader);
     outcomes_free(&world->outcomes);
+    flushed_copies_free(&world->flushed_copies);
     timer_free_queue(&world->timers);
     arena_free(&world->arena);
     free(world->machines);
@@ -131,7 +133,7 @@ node_set world_running_nodes(const struct world *world)
     return running;
 }
 
-bool world_is_up(const struct world *world, node_set nodes)
+static bool are_members_and_up(const struct world *world, node_set nodes)
 {
     uint64_t epoch = world->arbiter.view.epoch; /* 0 under `peers` */
     NODE_SET_EACH(node, nodes) {
@@ -145,6 +147,63 @@ bool world_is_up(const struct world *world, node_set nodes)
             return false;
     }
     return true;
+}
+
+static bool is_healed(const struct range *range, node_set nodes)
+{
+    node_set homes = 0;
+    node_id preferred = 0;
+    for (size_t i = range->home_count; i-- > 0;) {
+        homes |= node_set_of(range->homes[i]);
+        preferred = node_set_has(nodes, range->homes[i]) ? range->homes[i] : preferred;
+    }
+    return !(range->in_sync & nodes) ||
+           (range->in_sync == (homes & nodes) && range->primary == preferred);
+}
+
+/* Or NULL. */
+static const struct range *find_unhealed(const struct ranges *ranges, node_set nodes)
+{
+    for (size_t i = 0; i < ranges->count; i++) {
+        if (!is_healed(&ranges->items[i], nodes))
+            return &ranges->items[i];
+    }
+    return NULL;
+}
+
+bool world_is_up(const struct world *world, node_set nodes)
+{
+    return !find_unhealed(world_newest_view(world).ranges, nodes) &&
+           are_members_and_up(world, nodes);
+}
+
+void world_fail_to_come_up(struct world *world, node_set nodes)
+{
+    const struct ranges *ranges = world_newest_view(world).ranges;
+    const struct range *range = find_unhealed(ranges, nodes);
+    if (range && are_members_and_up(world, nodes))
+        world_fail(world,
+                   "healing: %s are up, but range %d stays in sync on %s, with n%d as primary",
+                   node_set_name(nodes).text, (int)(range - ranges->items) + 1,
+                   node_set_name(range->in_sync).text, range->primary + 1);
+    else
+        world_fail(world, "progress: %s are not all up, although no fault is left",
+                   node_set_name(nodes).text);
+}
+
+/* Without an arbiter, a node that has restarted cannot tell whether others went on without it. */
+bool world_may_go_on(const struct world *world, node_set nodes)
+{
+    const struct view *view = &world->arbiter.view;
+    NODE_SET_EACH(node, nodes) {
+        const struct machine *machine = &world->machines[node];
+        bool has_decisions = node_set_has(view->members, node) && machine->stored_epoch &&
+                             machine->stored_epoch >= view->since[node] &&
+                             !lost_directory_is_missed(machine);
+        if (world->settings.arbiter == ARBITER_PEERS ? machine->ran_since_stored : has_decisions)
+            return true;
+    }
+    return false;
 }
 
 void world_start_nodes(struct world *world, node_set nodes)
@@ -164,20 +223,29 @@ bool world_bring_up(struct world *world, node_set nodes)
         world_run(world, world_now(world) + 4 * world->timings.latency + world->timings.flush, NULL,
                   NULL);
         if (world_now(world) >= deadline)
-            world_fail(world, "progress: %s are not all up, although no fault is left",
-                       node_set_name(nodes).text);
+            world_fail_to_come_up(world, nodes);
     }
     return !world->failed;
 }
 
 struct world_view world_newest_view(const struct world *world)
 {
-    struct world_view newest = {world->arbiter.view.epoch, world->arbiter.view.members};
+    const struct view *newest = &world->arbiter.view;
     node_set asked = world->settings.arbiter == ARBITER_PEERS ? world_running_nodes(world) : 0;
     NODE_SET_EACH(node, asked) {
-        struct node_status status = node_status(world->machines[node].node);
-        if (status.epoch > newest.epoch)
-            newest = (struct world_view){status.epoch, status.members};
+        const struct view *view = member_view(node_monitor(world->machines[node].node)->member);
+        newest = view->epoch > newest->epoch ? view : newest;
     }
-    return newest;
+    return (struct world_view){newest->epoch, newest->members, &newest->ranges};
+}
+
+range_set world_ranges_at(const struct world *world, node_set nodes, unsigned copies)
+{
+    const struct ranges *ranges = world_newest_view(world).ranges;
+    range_set found = 0;
+    RANGE_SET_EACH(range, range_set_all(world->settings.node_count)) {
+        node_set in_sync = ranges_in_sync(ranges, range) & nodes;
+        found |= in_sync && node_set_count(in_sync) >= copies ? range_set_of(range) : 0;
+    }
+    return found;
 }

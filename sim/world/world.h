@@ -4,6 +4,7 @@
 
 #include "common/config/settings.h"
 #include "common/protocol/message.h"
+#include "sim/check/flushed_copies.h"
 #include "sim/check/outcomes.h"
 #include "sim/random.h"
 #include "sim/report/counters.h"
@@ -36,6 +37,7 @@ enum hook_kind {
     HOOK_CHECKPOINT, /* the core has asked for one */
     HOOK_STORE,      /* it is written, and the core does not know */
     HOOK_SWAP,       /* a node has sent the arbiter a view */
+    HOOK_NAMING,     /* instead of that, if the view names another copy in sync */
     HOOK_DEATH,      /* of a node */
 };
 
@@ -44,6 +46,7 @@ struct hook {
     struct process *process;
     struct socket *socket;     /* SEND, RECEIVE: the process's own end */
     enum message_type message; /* SEND, RECEIVE */
+    enum catch_up_step step;   /* of a [catch-up]; otherwise 0 */
 };
 
 /* The fault injector or the scenario runner. It may inject a fault at once, in the middle of the
@@ -89,9 +92,11 @@ struct world {
     struct trace trace;
     struct counters counters;
     struct outcomes outcomes;
+    struct flushed_copies flushed_copies;
     struct arena arena; /* for what lasts the whole run */
 
-    bool had_fault; /* one that allows a NODEDOWN or an UNKNOWN */
+    bool had_fault;  /* one that allows a NODEDOWN or an UNKNOWN */
+    node_set spared; /* the nodes whose clients must get neither, in spite of the faults */
     bool failed;
     struct error failure;
 };
@@ -133,10 +138,23 @@ static inline node_set world_all_nodes(const struct world *world)
     return node_set_all(world->settings.node_count);
 }
 
+static inline bool world_has_copies(const struct world *world)
+{
+    return world->settings.copies > 1;
+}
+
 node_set world_running_nodes(const struct world *world);
 
-/* Whether each of `nodes` is up, in one view that has just them as members. */
+/* Whether each of `nodes` is up, in one view that has just them as members. With copies, each
+ * range that they can serve also has all its homes among them in sync, and the first as primary. */
 bool world_is_up(const struct world *world, node_set nodes);
+
+/* Fails the run because that does not come about. */
+void world_fail_to_come_up(struct world *world, node_set nodes);
+
+/* Whether one of `nodes` is known to hold every stable decision (common/protocol/view.h), and so
+ * may propose a view. */
+bool world_may_go_on(const struct world *world, node_set nodes);
 
 /* Starts those of `nodes` that are not running. */
 void world_start_nodes(struct world *world, node_set nodes);
@@ -148,7 +166,11 @@ bool world_bring_up(struct world *world, node_set nodes);
 struct world_view {
     uint64_t epoch;
     node_set members;
+    const struct ranges *ranges; /* valid until the world runs on */
 };
 
 /* The arbiter's view or, without an arbiter, the newest that a running node knows. */
 struct world_view world_newest_view(const struct world *world);
+
+/* The ranges that have at least `copies` of their in-sync homes among `nodes`, in that view. */
+range_set world_ranges_at(const struct world *world, node_set nodes, unsigned copies);
