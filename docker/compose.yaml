@@ -1,4 +1,4 @@
-# Three nodes (docs/internals/testing.md). Start them with ./dev testbed up.
+# Three nodes with three copies (docs/internals/testing.md). Start them with ./dev testbed up.
 
 x-node: &node
   image: troth:local

@@ -1,16 +1,16 @@
-"""Kills, pauses and partitions a project's containers under load, and audits the outcome."""
+"""Kills, pauses, partitions and empties a project's nodes under load, and audits the outcome."""
 
 import json
 import urllib.request
 from collections.abc import Sequence
 from contextlib import nullcontext
 
-from harness import AuditError, Outcome, Transfers, wait_until
+from harness import AuditError, Outcome, ReplyError, Transfers, wait_until
 from harness.branches import BranchTransfers
 
 from .engine import docker
 from .images import TROTH
-from .project import PROMETHEUS_OFFSET, Container, Node, Project
+from .project import PROMETHEUS_OFFSET, Node, Project
 
 COMMITS = 30  # that must follow each step, before the next one
 
@@ -26,9 +26,18 @@ def _is_view(nodes: Sequence[Node]) -> bool:
     return len(seen) == 1 and seen.pop()[:2] == ("up", _names(nodes))
 
 
+def _is_whole(nodes: Sequence[Node]) -> bool:
+    """Whether each is the primary of its own range, and in sync on all the others."""
+    ranges = [str(number) for number in range(1, len(nodes) + 1)]
+    return all(info.get("primary_of") == own
+               and info.get("copy_of") == ",".join(other for other in ranges if other != own)
+               for own, info in zip(ranges, (node.info() for node in nodes)))
+
+
 class FaultScript:
     def __init__(self, project: Project) -> None:
         self._project = project
+        self._wait_whole("the start")
         self._load = Transfers(project)
         self._branches = (BranchTransfers(project, {"orders": project.postgresql}, clients=2)
                           if project.full else None)
@@ -39,7 +48,7 @@ class FaultScript:
         with self._branches or nullcontext():
             with self._load:
                 self._expect_recovery("Transfers run")
-            for fault in (self._kill_coordinator, self._pause_coordinator, self._partition,
+            for fault in (self._pause_coordinator, self._partition, self._lose_every_disk,
                           *services, self._kill_all, self._move):
                 # A client never returns to a node that it has lost. These start on every node, so
                 # that whichever side goes on has some.
@@ -52,41 +61,82 @@ class FaultScript:
         name = wait_until(lambda: self._project.running[0].info().get("coordinator"), "a view")
         return next(node for node in self._project.nodes if node.name == name)
 
-    def _expect_commits(self, event: str, *sides: Sequence[Node]) -> None:
-        """Waits until one of the sides is the view, and commits."""
+    def _wait_whole(self, event: str) -> None:
+        wait_until(lambda: _is_whole(self._project.nodes), f"every copy in sync after: {event}")
+
+    def _expect_service(self, event: str, *sides: Sequence[Node]) -> Sequence[Node]:
+        """Waits until one of the sides is the view, and returns it. It must commit transfers, and
+        a write to every account."""
         members = wait_until(lambda: [side for side in sides if _is_view(side)],
                              f"a view after: {event}")[0]
-        self._load.wait_for_commits(COMMITS, [node.name for node in members])
-        print(f"{event:<60} commits on {_names(members)}")
+        self._load.wait_for_commits(COMMITS, [node.name for node in self._project.nodes])
+        with members[0].connect() as connection:
+            reply = connection.multi(*(("INCRBY", account, 0) for account in self._load.accounts))
+        if not isinstance(reply, list) or sum(reply) != self._load.total:
+            raise AuditError(f"the accounts hold {reply} after: {event}")
+        print(f"{event:<64} every key is served by {_names(members)}")
+        return members
 
     def _expect_recovery(self, event: str) -> None:
-        self._expect_commits(event, self._project.nodes)
+        self._wait_whole(event)
+        self._expect_service(event, self._project.nodes)
         if self._branches:
             self._branches.wait_for_commits(3)
 
-    def _kill_coordinator(self) -> None:
-        node = self._coordinator()
-        node.kill()
-        self._expect_commits(f"{node.name}, with the coordinator, is killed", self._project.running)
-        node.start()
-        self._expect_recovery(f"{node.name} starts again")
+    def _expect_refusal(self, node: Node) -> None:
+        """Its copies are old by now, so any value would be a stale read."""
+        with node.connect() as connection:
+            for account in self._load.accounts:
+                reply = connection.attempt("GET", account)
+                if not isinstance(reply, ReplyError) or reply.word != "NODEDOWN":
+                    raise AuditError(f"{node.name} is outside the view, but answers {reply!r}")
 
     def _pause_coordinator(self) -> None:
         node = self._coordinator()
         node.pause()
-        self._expect_commits(f"{node.name}, with the coordinator, is paused", self._project.running)
+        self._expect_service(f"{node.name}, with the coordinator, is paused", self._project.running)
         node.resume()
         self._expect_recovery(f"{node.name} continues")
 
+    def _cut_off(self, node: Node) -> list[Node]:
+        """Cuts off the coordinator's node. Returns the side that does not go on."""
+        nodes = self._project.running
+        others = [other for other in nodes if other is not node]
+        node.cut_off([*others, *([self._project.etcd] if self._project.full else [])])
+        # The arbiter's volume is in reach of both sides, so either may win. etcd is not.
+        sides = [others] if self._project.full else [others, [node]]
+        winners = self._expect_service(f"{node.name}, with the coordinator, is cut off", *sides)
+        losers = [other for other in nodes if other not in winners]
+        for loser in losers:
+            self._expect_refusal(loser)
+        return losers
+
     def _partition(self) -> None:
         node = self._coordinator()
-        others: list[Container] = [other for other in self._project.nodes if other is not node]
-        node.cut_off(others + [self._project.etcd] if self._project.full else others)
-        # The arbiter's volume is in reach of both sides, so either may win. etcd is not.
-        sides = [self._project.running] + ([] if self._project.full else [[node]])
-        self._expect_commits(f"{node.name}, with the coordinator, is cut off", *sides)
+        self._cut_off(node)
         node.reconnect()
         self._expect_recovery("The partition heals")
+
+    def _lose_every_disk(self) -> None:
+        lost: list[Node] = []
+        while len(self._project.running) > 1:
+            node = self._coordinator()
+            for loser in self._cut_off(node):
+                loser.destroy()
+                lost.append(loser)
+            if node not in lost:
+                node.reconnect()
+        last, = self._project.running
+        self._expect_service(f"{_names(lost)} are killed, and their data is deleted", [last])
+        for node in lost:
+            node.start()
+        self._expect_recovery(f"{_names(lost)} start empty, and rebuild")
+
+        last.destroy()
+        self._expect_service(f"{last.name} is killed, and its data is deleted",
+                             self._project.running)
+        last.start()
+        self._expect_recovery(f"{last.name} starts empty, and rebuilds")
 
     def _kill_services(self) -> None:
         for service in self._project.etcd, self._project.postgresql:

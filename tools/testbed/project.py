@@ -13,7 +13,7 @@ from harness.databases import query_and_close
 from harness.target import find_keys, read_info
 
 from .engine import FOLDER, EngineError, compose_command, docker, run
-from .images import FIREWALL, SERVICES
+from .images import FIREWALL, SERVICES, TROTH
 
 NODES = ["n1", "n2", "n3"]
 
@@ -90,6 +90,12 @@ class Node(Container):
         connection = Connection("127.0.0.1", self.port)
         connection.call("AUTH", self._project.password)
         return connection
+
+    def destroy(self) -> None:
+        """Kills it, and deletes its data from its volume."""
+        self.kill()
+        docker("run", "--rm", "--network=none", f"--volume={self._project.name}_{self.name}:/data",
+               TROTH, "rm", "--recursive", f"/data/{self.name}")
 
     def info(self) -> dict[str, str]:
         """Empty while the node does not listen."""
