@@ -1,7 +1,5 @@
 """Sinks, blocked readers, backups and branches in a cluster with copies, across failovers."""
 
-import shutil
-
 import pytest
 
 from harness import ReplyError, wait_until
@@ -62,7 +60,7 @@ def wait_primary(cluster, key, name):
 
 def lose_disk(node):
     node.kill()
-    shutil.rmtree(node.data)
+    node.wipe()
 
 
 def succeed(command, path, node):
