@@ -392,6 +392,21 @@ static void explain_wait(struct member *member)
     election->awaited = absent;
 }
 
+/* Only a member with its directory may propose a view, so none will come. */
+static void explain_total_loss(struct member *member)
+{
+    struct election *election = &member->election;
+    node_set members = election->view.members;
+    bool all_lost =
+        member_has_copies(member) && directory_trust_unknown(member, members) == members;
+    if (all_lost && !election->all_members_lost)
+        observer_notice(member->runtime->observer,
+                        "every member of the last view (%s) has lost its data. Put one's directory "
+                        "back, or start one node with --force-takeover --accept-data-loss",
+                        node_set_name(members).text);
+    election->all_members_lost = all_lost;
+}
+
 bool election_takeover_is_unfinished(const struct member *member)
 {
     const struct view *view = member_view(member);
@@ -420,6 +435,7 @@ void election_review(struct member *member)
         return;
     review_timeouts(member);
     explain_wait(member);
+    explain_total_loss(member);
     probe_if_takeover_is_late(member);
     dial_probes_review(member);
     proposal_review(member, arbiter_client_review(member));

@@ -76,7 +76,8 @@ struct election {
     /* After a stall, broken links are this node's own fault, and no reason to drop the others. */
     micros no_evict_until;
 
-    node_set awaited; /* the members whose absence the operator was last told of */
+    node_set awaited;      /* the members whose absence the operator was last told of */
+    bool all_members_lost; /* the operator has been told that each has lost its data */
 };
 
 /* For RECORD_VIEW and RECORD_PROPOSED_EPOCH. */

@@ -120,11 +120,15 @@ static bool awaits_members(const struct member *member, node_set missing)
         (election_is_starting(member) || !runtime_is_due(runtime, member->election.no_evict_until)))
         return true;
     NODE_SET_EACH(peer, runtime->settings->arbiter == ARBITER_PEERS ? missing : 0) {
+        const struct heartbeat *heartbeat = heartbeat_of(member, peer);
+        bool is_leaving =
+            node_set_has(member->peers.reachable, peer) && heartbeat->up && !heartbeat->eligible;
+        if (is_leaving)
+            continue;
         /* One that keeps restarting gets the time once. It cannot go on alone before it has joined.
          */
         micros since = member->peers.of[peer].lost_at;
-        if (!heartbeat_of(member, peer)->up && member->election.proposal.broken_at &&
-            !member->recovering)
+        if (!heartbeat->up && member->election.proposal.broken_at && !member->recovering)
             since = clock_earlier(since, member->election.proposal.broken_at);
         if (!runtime_is_due(runtime, since + REDIAL_GRACE))
             return true;

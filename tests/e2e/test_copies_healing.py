@@ -117,6 +117,21 @@ def test_a_node_that_is_behind_can_be_made_to_go_on(staggered):
     assert_holds(leave_only(cluster, "n3"), VALUES | LATER)
 
 
+def test_nodes_that_have_all_lost_their_disks_name_the_flags_and_go_on_with_them(make):
+    cluster = make()
+    cluster.kill()
+    for node in cluster:
+        node.wipe()
+        node.launch()
+    for node in cluster:
+        wait_until(lambda: "--force-takeover --accept-data-loss" in node.process.output(), "advice")
+
+    cluster["n1"].kill()
+    cluster["n1"].launch("--force-takeover", "--accept-data-loss")
+    cluster.wait_in_sync()
+    assert cluster.connect().call("DBSIZE") == 0
+
+
 def test_a_range_goes_on_from_the_copy_that_is_least_behind(make_cluster):
     cluster = make_cluster(4, copies=3, settings={"failure-timeout": "5s"})
     key = cluster.key_on("n1")

@@ -68,7 +68,10 @@ def test_data_outlives_the_log_segments_that_held_it(make_cluster):
     assert cluster.connect().call("MGET", kept, deleted) == [b"kept", None]
 
 
-def test_a_torn_tail_is_cut_off(cluster):
+def test_a_torn_tail_is_cut_off(make_cluster):
+    """The record was flushed after all, and n2 has told its peers so. They log that with their next
+    heartbeat or when they lose n2, and must not get to either."""
+    cluster = make_cluster(settings={"failure-timeout": "60s"})
     node, client = cluster["n2"], cluster.connect("n1")
     near, far = cluster.key_on("n1"), cluster.key_on("n2")
     with Transfers(cluster) as load:
@@ -77,6 +80,8 @@ def test_a_torn_tail_is_cut_off(cluster):
     end_before_the_flush = (node.data / "log/end").read_bytes()
     client.send("MSET", near, "whole", far, "torn here, and the rest never reached the disk")
     wait_until(lambda: cluster["n1"].number("ok_set") == 1, "the record to be written")
+    for each in cluster:
+        each.pause()
     cluster.kill()
 
     segment, offset = find_in_log(node, b"and the rest")
