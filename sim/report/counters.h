@@ -19,6 +19,7 @@
     X(PAUSE, "a node was stopped, and later continued")                                            \
     X(PAUSE_COORDINATOR, "a coordinator was stopped, and later continued")                         \
     X(PAUSE_MACHINE, "a node and its coordinator were stopped together")                           \
+    X(FREEZE, "a node with copies was stopped, and heard from its clients first") \
     X(DELAY, "one direction of a link stalled")                                                    \
     X(BREAK, "a link broke")                                                                       \
     X(CUT, "two machines lost each other, but not the others")                                     \

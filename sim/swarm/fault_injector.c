@@ -72,11 +72,37 @@ static micros draw_duration(struct fault_injector *injector)
     return random_between(random_of(injector), limit / 3, limit);
 }
 
+static void set_trigger(struct fault_injector *injector, const struct trigger *trigger)
+{
+    injector->trigger = trigger;
+    injector->world->hooks.wants_messages =
+        trigger && (trigger->hook == HOOK_SEND || trigger->hook == HOOK_RECEIVE);
+}
+
+static void draw_trigger(struct fault_injector *injector, enum activity activity)
+{
+    const struct trigger *trigger;
+    do {
+        trigger = &triggers[random_below(random_of(injector), COUNT_OF(triggers))];
+    } while (trigger->activity != activity ||
+             (trigger->needs_copies && !world_has_copies(injector->world)));
+    set_trigger(injector, trigger);
+    static const unsigned longest[] = {
+        [ACTIVITY_COMMIT] = 8, [ACTIVITY_TAKEOVER] = 5, [ACTIVITY_CATCH_UP] = 2};
+    injector->countdown = (unsigned)random_between(random_of(injector), 1, longest[activity]);
+}
+
+static void aim_at_recovery(struct fault_injector *injector)
+{
+    bool catches_up = world_has_copies(injector->world) && random_percent(random_of(injector), 50);
+    draw_trigger(injector, catches_up ? ACTIVITY_CATCH_UP : ACTIVITY_TAKEOVER);
+}
+
 static void restart(struct fault_injector *injector, struct process *node)
 {
     if (node->running) /* an operator has put its directory back */
         return;
-    if (injector->weights[FAULT_OLD_DIRECTORY] && random_percent(random_of(injector), 50))
+    if (injector->weights[FAULT_OLD_DIRECTORY])
         faults_inject(injector->world,
                       &(struct injection){.fault = FAULT_OLD_DIRECTORY, .victim = node});
     if (injector->weights[FAULT_DAMAGED_LOG])
@@ -88,6 +114,9 @@ static void restart(struct fault_injector *injector, struct process *node)
     if (machine_of(node)->has_older_release && random_percent(random_of(injector), 75))
         machine_of(node)->has_older_release = false;
     machine_start(machine_of(node));
+    if (world_has_copies(injector->world) && injector->faults_left &&
+        random_percent(random_of(injector), injector->follow_percent))
+        draw_trigger(injector, ACTIVITY_CATCH_UP);
 }
 
 static void free_repair(struct repair *repair)
@@ -115,32 +144,6 @@ static void plan_repair(struct fault_injector *injector, struct injection inject
     list_append(&injector->repairs, &repair->link);
     timer_set(&injector->world->timers, &repair->timer,
               world_now(injector->world) + draw_duration(injector));
-}
-
-static void set_trigger(struct fault_injector *injector, const struct trigger *trigger)
-{
-    injector->trigger = trigger;
-    injector->world->hooks.wants_messages =
-        trigger && (trigger->hook == HOOK_SEND || trigger->hook == HOOK_RECEIVE);
-}
-
-static void draw_trigger(struct fault_injector *injector, enum activity activity)
-{
-    const struct trigger *trigger;
-    do {
-        trigger = &triggers[random_below(random_of(injector), COUNT_OF(triggers))];
-    } while (trigger->activity != activity ||
-             (trigger->needs_copies && !world_has_copies(injector->world)));
-    set_trigger(injector, trigger);
-    static const unsigned longest[] = {
-        [ACTIVITY_COMMIT] = 8, [ACTIVITY_TAKEOVER] = 5, [ACTIVITY_CATCH_UP] = 2};
-    injector->countdown = (unsigned)random_between(random_of(injector), 1, longest[activity]);
-}
-
-static void aim_at_recovery(struct fault_injector *injector)
-{
-    bool catches_up = world_has_copies(injector->world) && random_percent(random_of(injector), 50);
-    draw_trigger(injector, catches_up ? ACTIVITY_CATCH_UP : ACTIVITY_TAKEOVER);
 }
 
 /* One of the victim's links to a node or a coordinator, or NULL. */
@@ -235,8 +238,11 @@ static void draw_mix(struct fault_injector *injector)
     }
     injector->weights[FAULT_CRASH] += random_percent(random, 70) ? 5 : 0;
     injector->weights[FAULT_CLOCK_JUMP] += 1;
-    if (faults_suits(injector->world, FAULT_LOST_DISK) && random_percent(random, 30))
-        injector->weights[FAULT_LOST_DISK] += 5;
+    static const enum fault with_copies[] = {FAULT_LEAVE, FAULT_LOST_DISK, FAULT_OLD_DIRECTORY, FAULT_FREEZE};
+    for (size_t i = 0; i < COUNT_OF(with_copies); i++) {
+        if (faults_suits(injector->world, with_copies[i]) && random_percent(random, 30))
+            injector->weights[with_copies[i]] += 5;
+    }
     if (injector->world->settings.database_count) {
         injector->weights[FAULT_DATABASE_OUTAGE] += 3;
         injector->weights[FAULT_LAGGING_STANDBY] += 3;

@@ -123,6 +123,17 @@ static void resume(struct world *world, const struct injection *injection)
     process_resume(injection->victim);
 }
 
+static bool freeze(struct world *world, struct injection *injection)
+{
+    machine_freeze(machine_at(world, injection));
+    return true;
+}
+
+static void thaw(struct world *world, const struct injection *injection)
+{
+    machine_thaw(machine_at(world, injection));
+}
+
 /* The network */
 
 static bool delay_link(struct world *world, struct injection *injection)
@@ -482,6 +493,7 @@ static const struct kind {
     [FAULT_PAUSE] = {pause_node, resume, SUITS_PEERS | PLAIN},
     [FAULT_PAUSE_COORDINATOR] = {pause_coordinator, resume, SUITS_PEERS},
     [FAULT_PAUSE_MACHINE] = {pause_machine, resume, SUITS_PEERS},
+    [FAULT_FREEZE] = {freeze, thaw, NEEDS_COPIES},
     [FAULT_DELAY] = {delay_link, release_links, 0},
     [FAULT_BREAK] = {break_link, NULL, 0},
     [FAULT_CUT] = {split, rejoin, 0},

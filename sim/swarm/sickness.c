@@ -13,7 +13,7 @@ static const char *const names[LASTING_FAULTS] = {
     [LASTING_HUNG_CHECKPOINT] = "hung-checkpoint",
     [LASTING_FAILED_CHECKPOINT] = "failed-checkpoint",
     [LASTING_HUNG_ARBITER_CALL] = "hung-arbiter-call",
-    [LASTING_PAUSE] = "pause",
+    [LASTING_FREEZE] = "freeze",
     [LASTING_CUT_OFF] = "cut-off",
     [LASTING_FAILED_DIALS] = "failed-dials",
     [LASTING_RESET_LINKS] = "reset-links",
@@ -32,14 +32,14 @@ static bool is_of_one_node(enum lasting_fault fault)
 
 static bool is_of_network(enum lasting_fault fault)
 {
-    return fault >= LASTING_CUT_OFF && fault <= LASTING_PARTIAL_CUT;
+    return fault >= LASTING_FREEZE && fault <= LASTING_PARTIAL_CUT;
 }
 
 static bool is_possible(const struct world *world, enum lasting_fault fault)
 {
     if (world->settings.arbiter == ARBITER_PEERS)
         return fault <= LASTING_FAILED_CHECKPOINT || fault == LASTING_ALL_DISKS_SLOW;
-    if (fault == LASTING_PAUSE)
+    if (fault == LASTING_FREEZE)
         return world_has_copies(world);
 
     /* Of two nodes that lose each other, neither is the sick one. That is an even split. */
@@ -53,7 +53,7 @@ static enum lasting_fault draw_fault(struct world *world)
     static const unsigned weights[LASTING_FAULTS] = {
         [LASTING_SLOW_DISK] = 4,         [LASTING_HUNG_DISK] = 1,
         [LASTING_HUNG_CHECKPOINT] = 2,   [LASTING_FAILED_CHECKPOINT] = 1,
-        [LASTING_HUNG_ARBITER_CALL] = 3, [LASTING_PAUSE] = 4,
+        [LASTING_HUNG_ARBITER_CALL] = 3, [LASTING_FREEZE] = 4,
         [LASTING_CUT_OFF] = 2,           [LASTING_FAILED_DIALS] = 5,
         [LASTING_RESET_LINKS] = 4,       [LASTING_SPLIT] = 2,
         [LASTING_PARTIAL_CUT] = 2,       [LASTING_ALL_DISKS_SLOW] = 2,
@@ -126,6 +126,8 @@ static void draw_sick_node(struct sickness *sickness, enum lasting_fault fault)
         terms->late |= node;
     } else if (fault == LASTING_FAILED_CHECKPOINT) {
         terms->unsteady |= node;
+    } else if (fault == LASTING_FREEZE) {
+        sickness->frozen |= node;
     } else if (fault == LASTING_RESET_LINKS) {
         ailment->duration = draw_tenths_of_timeout(world, 1, 30);
         terms->unsteady |= node;
@@ -222,6 +224,8 @@ static void draw_mishap(struct sickness *sickness)
     sickness->mishap = (enum mishap)random_weighted(&world->random, weights, COUNT_OF(weights));
     bool strikes_healthy = can_spare_a_node(sickness, false) && random_percent(&world->random, 50);
     sickness->mishap_node = draw_node(world, strikes_healthy ? terms->healthy : terms->sick);
+    if (node_set_has(sickness->frozen, sickness->mishap_node))
+        sickness->mishap = MISHAP_NONE;
 
     /* With copies, members must all reach each other. A node that restarts cannot link with one
      * whose dials fail, and so is one end of a cut. */
@@ -329,8 +333,8 @@ static void begin_ailment(struct world *world, const struct ailment *ailment)
     case LASTING_HUNG_ARBITER_CALL:
         hang_arbiter_calls(world, ailment->nodes);
         break;
-    case LASTING_PAUSE:
-        process_pause(&first->process);
+    case LASTING_FREEZE:
+        machine_freeze(first);
         break;
     case LASTING_FAILED_DIALS:
         begin_failed_dials(world, ailment);
@@ -390,9 +394,10 @@ void sickness_end(const struct sickness *sickness)
         storage_set_slow_flush(&world->machines[node], 0);
         storage_set_checkpoint_fault(&world->machines[node], CHECKPOINTS_WORK);
         machine_keep_resetting_links(&world->machines[node], 0);
-        process_resume(&world->machines[node].process);
     }
-    socket_unblock(world, all, all);
+    NODE_SET_EACH(node, sickness->frozen)
+        machine_thaw(&world->machines[node]);
+    socket_unblock(world, all, all & ~sickness->frozen);
     socket_set_dial_fault(world, all, all, DIAL_CONNECTS);
     arbiter_release(world, all);
     world->arbiter.unreachable_from = 0;

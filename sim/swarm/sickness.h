@@ -10,7 +10,7 @@ enum lasting_fault {
     LASTING_HUNG_CHECKPOINT,
     LASTING_FAILED_CHECKPOINT,
     LASTING_HUNG_ARBITER_CALL,
-    LASTING_PAUSE,   /* only with copies */
+    LASTING_FREEZE,  /* only with copies */
     LASTING_CUT_OFF, /* from all others, in one direction or both */
     LASTING_FAILED_DIALS,
     LASTING_RESET_LINKS,
@@ -42,6 +42,7 @@ struct sickness {
     struct world *world;
     struct ailment ailments[TALLY_MAX_NODES];
     unsigned ailment_count;
+    node_set frozen;
     enum mishap mishap;
     node_id mishap_node;
     struct availability_terms terms;

@@ -14,12 +14,14 @@ enum {
 #define CHECKS_PER_TIMEOUT 4
 
 /* The clients of healthy nodes keep to the ranges that have enough copies on healthy nodes, except
- * for one. The rest go anywhere. */
-static void add_clients(struct tally_load *load, const struct availability_terms *terms)
+ * for one. The rest go anywhere. A frozen node has none, since its readers would wait for their
+ * writes. */
+static void add_clients(struct tally_load *load, const struct sickness *sickness)
 {
+    const struct availability_terms *terms = &sickness->terms;
     struct world *world = load->world;
     node_set all = world_all_nodes(world);
-    NODE_SET_EACH(node, all) {
+    NODE_SET_EACH(node, all & ~sickness->frozen) {
         node_set side = node_set_has(terms->healthy, node) ? terms->healthy : terms->rivals;
         range_set reach = world_ranges_at(world, side, world->settings.min_copies);
         bool is_judged = node_set_has(side, node) && reach;
@@ -59,9 +61,9 @@ void sickness_phase_run(struct world *world)
     struct tally_load load;
     bool pads = sickness_needs_checkpoints(&sickness);
     tally_load_init(&load, world, pads ? world->settings.checkpoint_bytes / 2 : 0);
-    add_clients(&load, &sickness.terms);
+    add_clients(&load, &sickness);
     struct tally_readers readers;
-    tally_readers_start(&readers, &load, world_all_nodes(world) & ~sickness.terms.healthy);
+    tally_readers_start(&readers, &load, sickness.terms.sick | sickness.terms.rivals);
     world_run(world, world_now(world) + random_below(random, 20 * world->timings.latency), NULL,
               NULL);
 

@@ -36,9 +36,11 @@ enum {
 
 /* Of all runs. */
 #define BACKUP_PERCENT 20
-#define UPGRADE_PERCENT 15
 #define EXPIRY_PERCENT 5
 #define LOST_FLUSH_PERCENT 20
+
+/* Of the runs with one copy. */
+#define UPGRADE_PERCENT 30
 
 /* Of the runs with copies. */
 #define ZONES_PERCENT 20
@@ -603,7 +605,8 @@ bool swarm_run(const struct run_options *options, struct counters *counters, str
     struct error error;
     if (fault_phase(&swarm) && survivor_phase(&swarm) && delivery_phase(&swarm) &&
         rejoin_phase(&swarm) && lost_flush_phase(&swarm) && starvation_phase(&swarm) &&
-        optional_phase(&swarm, "phase: sickness", sickness_phase_run, world_has_copies(world) ? 50 : 80) &&
+        optional_phase(&swarm, "phase: sickness", sickness_phase_run,
+                       world_has_copies(world) ? 50 : 80) &&
         optional_phase(&swarm, "phase: old directory", old_directory_phase_run, 40) &&
         audit_phase(&swarm) &&
         !check_history(history, settings_has_timestamp_keyspace(settings), &error) &&

@@ -208,6 +208,7 @@ void machine_free(struct machine *machine)
 {
     timer_cancel(&machine->process.world->timers, &machine->next_reset);
     timer_cancel(&machine->process.world->timers, &machine->lost_directory.operator_looks);
+    timer_cancel(&machine->process.world->timers, &machine->hears_again);
     storage_free(&machine->storage);
     buffer_free(&machine->arbiter_answer);
 }
@@ -307,6 +308,29 @@ void machine_lose_data(struct machine *machine)
     machine_cut_power(machine);
     storage_erase(&machine->storage, random_next(&machine->process.world->random));
     machine->led_epoch = 0;
+}
+
+void machine_freeze(struct machine *machine)
+{
+    struct world *world = machine->process.world;
+    timer_cancel(&world->timers, &machine->hears_again);
+    process_pause(&machine->process);
+    socket_block(world, world_all_nodes(world), node_set_of(machine->process.machine));
+}
+
+static void hear_again(struct timer *timer)
+{
+    struct process *process = &CONTAINER_OF(timer, struct machine, hears_again)->process;
+    socket_unblock(process->world, world_all_nodes(process->world), node_set_of(process->machine));
+}
+
+void machine_thaw(struct machine *machine)
+{
+    struct world *world = machine->process.world;
+    process_resume(&machine->process);
+    machine->hears_again.fire = hear_again;
+    timer_set(&world->timers, &machine->hears_again,
+              world_now(world) + world_draw(world, 4 * world->timings.latency));
 }
 
 static void reset_links(struct timer *timer)

@@ -39,6 +39,8 @@ struct machine {
     micros reset_period; /* of its links, or 0 */
     struct timer next_reset;
 
+    struct timer hears_again; /* see machine_freeze */
+
     bool halted; /* its last process stopped itself */
     unsigned starts;
     struct client_errors client_errors; /* since the last of them */
@@ -78,6 +80,11 @@ void machine_cut_power(struct machine *machine);
 
 /* Cuts the power, and puts in an empty disk. */
 void machine_lose_data(struct machine *machine);
+
+/* Pauses the node, and holds back what other machines send it until a moment after it resumes. So
+ * its clients' requests reach it before any news, as after a virtual machine's move. */
+void machine_freeze(struct machine *machine);
+void machine_thaw(struct machine *machine);
 
 /* Resets the machine's links to other machines now, and again after each `period`. 0 ends that. */
 void machine_keep_resetting_links(struct machine *machine, micros period);
