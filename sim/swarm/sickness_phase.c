@@ -64,8 +64,11 @@ void sickness_phase_run(struct world *world)
     add_clients(&load, &sickness);
     struct tally_readers readers;
     tally_readers_start(&readers, &load, sickness.terms.sick | sickness.terms.rivals);
-    world_run(world, world_now(world) + random_below(random, 20 * world->timings.latency), NULL,
-              NULL);
+
+    /* A write that is under way as a node freezes would hold up its readers too. */
+    if (!sickness.frozen)
+        world_run(world, world_now(world) + random_below(random, 20 * world->timings.latency), NULL,
+                  NULL);
 
     struct availability check;
     micros mishap_at = world_now(world) + (sickness.mishap ? draw_mishap_delay(world) : 0);
