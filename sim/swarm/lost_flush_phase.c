@@ -30,5 +30,9 @@ void lost_flush_phase_run(struct swarm_workload *workload)
         let_it_run(world);
     }
     let_it_run(world);
+
+    /* Otherwise the others would go on, and the copy would no longer be in sync. */
+    if (world_has_copies(world) && random_percent(&world->random, 50))
+        faults_inject(world, &(struct injection){FAULT_BLACKOUT, .victim = stall.victim});
     faults_undo(world, &stall);
 }

@@ -31,6 +31,9 @@ enum {
     LONG_FAULT_PHASE = 40, /* long enough for a set that leaks to outgrow its bound */
 };
 
+/* Unless the options ask for copies. A larger cluster with them takes many seconds to simulate. */
+#define MOST_NODES_WITH_COPIES 24
+
 /* Of the runs under 2pl. */
 #define STREAM_PERCENT 20
 
@@ -78,9 +81,7 @@ static void draw_copies(struct settings *settings, const struct run_options *opt
     static const char *const zones[] = {"a", "b", "c", NULL};
     static const unsigned weights[] = {47, 20, 23, 4, 6};
     unsigned copies = 1 + (unsigned)random_weighted(random, weights, COUNT_OF(weights));
-
-    /* Large clusters take long to simulate, and each view change adds much to that. */
-    if (settings->node_count > TALLY_MAX_NODES && random_percent(random, 75))
+    if (settings->node_count > MOST_NODES_WITH_COPIES)
         copies = 1;
     copies = options->copies ? options->copies : copies;
     settings->copies = copies < settings->node_count ? copies : settings->node_count;
