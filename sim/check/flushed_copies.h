@@ -21,6 +21,6 @@ void flushed_copies_note_flush(struct machine *machine, log_index durable);
 void flushed_copies_note_death(struct machine *machine);
 
 /* Some node has committed the transaction. It fails the run. */
-void flushed_copies_check(struct world *world, txn_id txn);
+void flushed_copies_check(struct world *world, txn_id id);
 
 void flushed_copies_free(struct flushed_copies *check);
