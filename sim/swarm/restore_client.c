@@ -2,6 +2,7 @@
 
 #include "common/protocol/access.h"
 #include "common/util/memory.h"
+#include "node/monitor/monitor.h"
 #include "node/store/token.h"
 #include "sim/check/sink_backlog.h"
 #include "sim/swarm/fault_injector.h"
@@ -288,6 +289,19 @@ static void compare(struct restore_client *client)
     client->world->counters.events[EVENT_RESTORED]++;
 }
 
+/* Whether an entry may yet be posted, be it again because its answer was lost. */
+static bool sinks_may_post(const struct world *world)
+{
+    NODE_SET_EACH(node, world_running_nodes(world)) {
+        struct sinks *sinks = node_monitor(world->machines[node].node)->sinks;
+        for (size_t i = 0; i < sinks->count; i++) {
+            if (sinks_is_here(sinks, &sinks->items[i]) && sinks_lag(sinks, &sinks->items[i]))
+                return true;
+        }
+    }
+    return false;
+}
+
 void restore_client_run(struct backup_client *backup_client, const struct outbox *outbox)
 {
     struct world *world = backup_client->conn.world;
@@ -312,7 +326,7 @@ void restore_client_run(struct backup_client *backup_client, const struct outbox
     world->webhook =
         (struct fake_webhook){take_post, &client, .failure_percent = FAILED_POST_PERCENT};
     restore_under_faults(&client);
-    while (!sink_backlog_is_posted(&client.backlog) &&
+    while ((!sink_backlog_is_posted(&client.backlog) || sinks_may_post(world)) &&
            wait_a_little(&client, "post its sinks' backlog"))
         continue;
     compare(&client);
