@@ -18,12 +18,12 @@ enum {
     TAG_DELETE = 'd',
 };
 
-size_t lmdb_backlog_portion(const struct lmdb_contents *contents, size_t writes)
+bool lmdb_backlog_portion_is_full(const struct lmdb_batch *batch)
 {
-    size_t pages =
-        contents->trees[DATABASE_DATA].leaf_pages + contents->trees[DATABASE_OTHER].leaf_pages;
-    size_t changed = writes < pages ? writes : pages;
-    return changed <= PAGES_IN_A_PORTION ? writes : writes * PAGES_IN_A_PORTION / changed;
+    size_t pages = 0;
+    for (size_t i = 0; i < LMDB_TABLES; i++)
+        pages += batch->writers[i].pages_entered;
+    return pages > PAGES_IN_A_PORTION;
 }
 
 bool lmdb_backlog_takes(const struct write *write)

@@ -10,8 +10,9 @@
 #include "common/protocol/access.h"
 #include "common/store/lmdb_batch.h"
 
-/* How many of `writes` one transaction should put into place. */
-size_t lmdb_backlog_portion(const struct lmdb_contents *contents, size_t writes);
+/* Whether the batch's transaction has put its portion into place. Neighbouring keys share pages, so
+ * a portion of those is larger. */
+bool lmdb_backlog_portion_is_full(const struct lmdb_batch *batch);
 
 /* Whether `write` may go through the backlog. A large value needs its own pages wherever it goes,
  * so the backlog would save no memory and only write it twice. */

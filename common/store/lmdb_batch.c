@@ -20,8 +20,10 @@ int lmdb_batch_begin(struct lmdb_batch *batch)
     assert(!batch->txn);
     int code = mdb_txn_begin(batch->env, NULL, 0, &batch->txn);
     /* The end of a write transaction closes its cursors. */
-    for (size_t i = 0; i < LMDB_TABLES && !code; i++)
+    for (size_t i = 0; i < LMDB_TABLES && !code; i++) {
+        batch->writers[i].pages_entered = 0;
         code = mdb_cursor_open(batch->txn, batch->databases[i], &batch->writers[i].cursor);
+    }
     return code;
 }
 

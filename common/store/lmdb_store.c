@@ -222,22 +222,23 @@ static int commit_checkpoint(struct lmdb_store *store, const struct checkpoint *
         code = lmdb_contents_put_state(batch.txn, store->databases[DATABASE_META],
                                        checkpoint->state, &batch.summary);
     const struct write_set *writes = &checkpoint->writes;
-    size_t portion = lmdb_backlog_portion(&store->newest->contents, writes->count);
     if (!code && writes->flushall)
         code = lmdb_table_clear(&batch.writers[DATABASE_DATA]);
     for (size_t i = 0; i < writes->count && !code; i++) {
         const struct write *write = &writes->items[i];
-        code = i >= portion && lmdb_backlog_takes(write) ? lmdb_backlog_add(&batch, write)
-                                                         : apply_write(&batch, write);
+        code = lmdb_backlog_portion_is_full(&batch) && lmdb_backlog_takes(write)
+                   ? lmdb_backlog_add(&batch, write)
+                   : apply_write(&batch, write);
     }
     return lmdb_batch_end(&batch, code);
 }
 
-static int move_portion(struct lmdb_batch *batch, struct lmdb_backlog_reader *backlog, size_t count)
+static int move_portion(struct lmdb_batch *batch, struct lmdb_backlog_reader *backlog)
 {
     struct lmdb_summary *summary = &batch->summary;
     int code = 0;
-    for (; count > 0 && backlog->next < summary->backlog_count && !code; count--) {
+    while (!lmdb_backlog_portion_is_full(batch) && backlog->next < summary->backlog_count &&
+           !code) {
         struct write write;
         code = lmdb_backlog_read(backlog, &write);
         if (!code)
@@ -255,13 +256,11 @@ static int commit_backlog(struct lmdb_store *store)
     const struct lmdb_contents *contents = &store->newest->contents;
     struct lmdb_batch batch;
     start_batch(store, &batch);
-    size_t portion =
-        lmdb_backlog_portion(contents, batch.summary.backlog_count - batch.summary.backlog_next);
     struct lmdb_backlog_reader backlog;
     int code = lmdb_backlog_open(&backlog, contents);
     while (!code && batch.summary.backlog_count) {
         code = lmdb_batch_begin(&batch);
-        code = lmdb_batch_end(&batch, code ? code : move_portion(&batch, &backlog, portion));
+        code = lmdb_batch_end(&batch, code ? code : move_portion(&batch, &backlog));
     }
     return code;
 }

@@ -193,8 +193,10 @@ static int check_pages(struct lmdb_writer *writer, struct slice key, bool delete
         code = lmdb_cursor_value(&cursor, &(struct slice){0});
     if (!code)
         code = lmdb_cursor_check_around(&cursor, deletes);
+    const char *last_page = writer->checked_after.data;
     if (!code)
         code = lmdb_cursor_page_keys(&cursor, &writer->checked_after, &writer->checked_before);
+    writer->pages_entered += writer->checked_after.data != last_page;
     writer->checked_for_deletes = deletes;
     return code;
 }

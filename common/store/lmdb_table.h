@@ -67,6 +67,8 @@ struct lmdb_writer {
     struct slice checked_after;
     struct slice checked_before;
     bool checked_for_deletes;
+
+    size_t pages_entered; /* how often it has moved on to another leaf of the original */
 };
 
 /* Empties the table, or starts one in a new tree. */
