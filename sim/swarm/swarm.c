@@ -347,6 +347,14 @@ static void draw_spared_nodes(struct world *world)
     trace_event(&world->trace, "--", "no fault will strike %s", node_set_name(spared).text);
 }
 
+/* A long phase leaves hundreds of tokens, and small checkpoints make the pages of a catch-up so
+ * small that it would outlast the time limits. */
+static bool suits_long_phase(const struct settings *settings)
+{
+    return settings->node_count <= 5 &&
+           (settings->copies == 1 || settings->checkpoint_bytes >= (size_t)32 * 1024);
+}
+
 static bool fault_phase(struct swarm *swarm)
 {
     struct world *world = swarm->world;
@@ -371,7 +379,7 @@ static bool fault_phase(struct swarm *swarm)
         world_run(world, timeouts_from_now(world, 2), NULL, NULL);
     }
     trace_phase(world, "phase: faults");
-    bool is_long = world->settings.node_count <= 5 && random_below(&world->random, 300) == 0;
+    bool is_long = suits_long_phase(&world->settings) && random_below(&world->random, 300) == 0;
     unsigned timeouts = is_long ? LONG_FAULT_PHASE : (unsigned)random_between(&world->random, 2, 4);
     micros end = timeouts_from_now(world, timeouts);
 
