@@ -289,7 +289,8 @@ static void compare(struct restore_client *client)
     client->world->counters.events[EVENT_RESTORED]++;
 }
 
-/* Whether an entry may yet be posted, be it again because its answer was lost. */
+/* Whether an entry may yet be posted, be it again because its answer was lost. While the view
+ * changes, a sink may be at no node. */
 static bool sinks_may_post(const struct world *world)
 {
     NODE_SET_EACH(node, world_running_nodes(world)) {
@@ -299,7 +300,7 @@ static bool sinks_may_post(const struct world *world)
                 return true;
         }
     }
-    return false;
+    return world->settings.sink_count && !world_is_up(world, world_all_nodes(world));
 }
 
 void restore_client_run(struct backup_client *backup_client, const struct outbox *outbox)
