@@ -34,6 +34,10 @@ void view_fields(struct codec *codec, struct view *view)
         ranges_fields(codec, &view->ranges);
     else
         view->ranges = (struct ranges){0};
+    if (codec_optional(codec))
+        codec_u64(codec, &view->placement_follows);
+    else
+        view->placement_follows = 0;
     codec_end(codec);
 }
 

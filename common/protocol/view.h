@@ -30,6 +30,9 @@ struct view {
     uint64_t start[MAX_NODES];
 
     struct ranges ranges; /* the placement */
+
+    /* The newest epoch that became stable, and that the placement takes into account. */
+    uint64_t placement_follows;
 };
 
 /* Epoch 0, which no arbiter stores: every node is a member, and nobody coordinates yet. */

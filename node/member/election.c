@@ -128,7 +128,10 @@ void election_learn(struct member *member, const struct view *view)
     observer_notice(runtime->observer, "epoch %" PRIu64 ": coordinator on n%d, members %s",
                     view->epoch, view->coordinator + 1, node_set_name(view->members).text);
     health_note_view(member, view);
-    election->view = *view;
+    struct view corrected = *view;
+    election->is_corrected = under_peers(member) && !election_discards_own_history(member) &&
+                             reassign_correct(member, &corrected);
+    election->view = corrected;
     election->learned_at = election->heard_at = runtime->now.steady;
     election->has_probed = false;
     election->proposal.broken_at = 0;
@@ -141,6 +144,16 @@ void election_learn(struct member *member, const struct view *view)
         member_note_left_out(member);
     replace_child(member);
     member_note_change(member);
+}
+
+bool election_accepts_placement(struct member *member, const struct view *view)
+{
+    struct election *election = &member->election;
+    if (!ranges_are_alike(&view->ranges, &election->view.ranges)) {
+        election->is_corrected = true;
+        runtime_review_soon(member->runtime);
+    }
+    return !election->is_corrected;
 }
 
 void election_note_elected(struct election *election)
@@ -330,6 +343,7 @@ static struct view next_view(const struct member *member, node_set members)
     view.incarnation = member->wal->incarnation;
     view.members = members;
     view.ranges = reassign_ranges(member, members, view.epoch);
+    view.placement_follows = reassign_followed_epoch(member);
     feature_set shared = shared_features(member, members);
     if (member_view(member)->epoch && (shared & ~view.features))
         observer_probe(member->runtime->observer, PROBE_FEATURE_TURNED_ON);

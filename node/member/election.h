@@ -25,7 +25,9 @@
  *     So every takeover finds those decisions in at least one report.
  *  4. An epoch has at most one coordinator process, even across restarts of its node.
  *  5. A view turns a feature on only if every node that has ever joined is a member and has it.
- *     Once that view is stable, later ones keep it on, and take in no node that lacks it. */
+ *     Once that view is stable, later ones keep it on, and take in no node that lacks it.
+ *  6. A node takes part in no view whose placement overlooks an epoch that was stable at that node.
+ *     Only under `peers` can there be one. */
 #pragma once
 
 #include "common/protocol/record.h"
@@ -61,6 +63,9 @@ struct election {
     struct view view; /* the newest known */
     micros learned_at;
     bool has_probed; /* because its takeover is late, or has failed */
+
+    /* Its placement here is not that of its proposer, so it must be replaced. See invariant 6. */
+    bool is_corrected;
     enum view_state view_state;
     micros stalled_at; /* for VIEW_STALE_AFTER_STALL */
 
@@ -110,6 +115,9 @@ bool election_takeover_is_unfinished(const struct member *member);
 
 /* Tries to make the next view one of `members`, with its coordinator on this node. */
 void election_propose(struct member *member, node_set members);
+
+/* For the newest view as its coordinator has it. A peer may have passed it on corrected. */
+bool election_accepts_placement(struct member *member, const struct view *view);
 
 /* The steps of the newest view's takeover: [elected], [new-coor], and its stable mark. */
 void election_note_elected(struct election *election);

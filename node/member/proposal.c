@@ -214,7 +214,8 @@ void proposal_review(struct member *member, bool may_swap)
         return;
 
     bool can_grow = proposal->wanted != members && is_up;
-    bool needed = is_overdue || (is_first && (broken || missing || can_grow || needs_placement));
+    bool needed = is_overdue || election->is_corrected ||
+                  (is_first && (broken || missing || can_grow || needs_placement));
 
     /* A swap that seemed to fail may yet arrive, unnoticed, unless another takes its epoch. */
     bool swap_may_arrive = election->arbiter.swap_epoch > election->view.epoch;

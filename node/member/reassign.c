@@ -124,6 +124,33 @@ bool reassign_is_due(const struct member *member)
     return !ranges_are_alike(&next, &view->ranges);
 }
 
+uint64_t reassign_followed_epoch(const struct member *member)
+{
+    const struct view *view = member_view(member);
+    return member->marks.stable.epoch == view->epoch ? view->epoch : view->placement_follows;
+}
+
+bool reassign_correct(const struct member *member, struct view *view)
+{
+    uint64_t followed = reassign_followed_epoch(member);
+    if (view->placement_follows >= followed)
+        return false;
+    view->placement_follows = followed;
+    bool has_changed = false;
+    for (range_id id = 0; id < view->ranges.count; id++) {
+        struct range *range = &view->ranges.items[id];
+        const struct range *known = &member_ranges(member)->items[id];
+        if (!(range->in_sync & ~known->in_sync) || range->lost_in > known->lost_in)
+            continue;
+        node_set in_both = range->in_sync & known->in_sync;
+        *range = *known;
+        range->in_sync = in_both ? in_both : known->in_sync;
+        range->primary = choose_primary(range, 0);
+        has_changed = true;
+    }
+    return has_changed;
+}
+
 range_set reassign_stranded(const struct ranges *ranges, node_set lost)
 {
     range_set stranded = 0;

@@ -10,6 +10,7 @@ void takeover_receive_elected(struct member *member, const struct view *view)
     election_learn(member, view);
     if (runtime->halted || view->epoch != member_view(member)->epoch ||
         view->cluster != member_view(member)->cluster ||
+        !election_accepts_placement(member, view) ||
         (member_has_copies(member) &&
          directory_trust_unknown(member, node_set_of(runtime->self)))) {
         TRACE(runtime->observer, "refuses epoch %" PRIu64, view->epoch);
