@@ -64,7 +64,7 @@ static inline bool race(struct arbiter *arbiter, char racer)
 {
     struct buffer known = {0};
     struct buffer current = {0};
-    struct error error = {"two views won one epoch"};
+    struct error error = {.text = "two views won one epoch"};
     bool sound = true;
     while (sound && known.size < RACE_LENGTH) {
         uint64_t expected = known.size;
