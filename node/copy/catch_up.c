@@ -244,7 +244,8 @@ static range_set ranges_in_stage(const struct catch_ups *catch_ups, enum catch_u
     return ranges;
 }
 
-/* While the cluster commits, the catch-up leaves it half of the time. */
+/* While the cluster commits, the catch-up leaves it half of the time. A wait for a checkpoint is
+ * part of that pause, and does not lengthen it. */
 static micros ask_for_next(struct copies *copies, range_id range)
 {
     struct catch_ups *catch_ups = &copies->catch_ups;
@@ -256,7 +257,8 @@ static micros ask_for_next(struct copies *copies, range_id range)
     }
     if (now < catch_up->not_before)
         return catch_up->not_before;
-    ask(copies, range, CATCH_UP_NEXT);
+    if (checkpoint_has_room(copies->checkpoints))
+        ask(copies, range, CATCH_UP_NEXT);
     return NEVER;
 }
 
@@ -264,11 +266,12 @@ static micros go_on(struct copies *copies, range_id range)
 {
     struct catch_ups *catch_ups = &copies->catch_ups;
     enum catch_up_stage stage = catch_ups->of[range].stage;
-    if (stage == CATCH_UP_ASKING || copies->wal->durable < catch_ups->logged ||
-        !checkpoint_has_room(copies->checkpoints))
+    if (stage == CATCH_UP_ASKING || copies->wal->durable < catch_ups->logged)
         return NEVER;
     if (stage == CATCH_UP_STORING)
         return ask_for_next(copies, range);
+    if (!checkpoint_has_room(copies->checkpoints))
+        return NEVER;
     delete_page(copies, range);
     if (catch_ups->next_key.size)
         return copies->runtime->now.steady;
