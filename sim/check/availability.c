@@ -151,8 +151,9 @@ static void check_commit_time(struct availability *check, const struct tally_cli
 
 /* A node that has just become ready gets a failure timeout for the client's next try. Beside a node
  * that is only a little too slow, that try may itself be slow without being stuck. The same goes
- * for a copy whose fault is just beginning to show. Nor is one
- * stuck that is refused, because it needs a node that has been dropped. */
+ * for a copy whose fault is just beginning to show, and for the queues for locks that a change of
+ * view leaves under the paper's OK rule. Nor is one stuck that is refused, because it needs a node
+ * that has been dropped. */
 static void check_readiness(struct availability *check, const struct tally_client *client)
 {
     struct world *world = check->load->world;
@@ -160,7 +161,9 @@ static void check_readiness(struct availability *check, const struct tally_clien
     micros *ready_since = &check->ready_since[client->home];
     bool is_refused = client->nodes & ~world_ranges_at(world, world_newest_view(world).members,
                                                        world->settings.min_copies);
-    bool may_be_slow = check->terms.unsteady || (check->terms.late && world_has_copies(world));
+    bool may_be_slow =
+        check->terms.unsteady || (world_has_copies(world) &&
+                                  (check->terms.late || world->settings.ok_rule == OK_RULE_PAPER));
     if (!node || is_refused || readiness_problem(node_monitor(node)))
         *ready_since = world_now(world);
     if (time_since(check, client->waiting_since, 0) >
@@ -181,7 +184,8 @@ static void check_healing(struct availability *check)
     node_set behind = nodes_behind(world_newest_view(world).ranges, healthy);
     if (!behind)
         check->healed_at = world_now(world);
-    if (time_since(check, check->healed_at, check->settled_at) > longest_wait(check) + timeouts(check, CATCH_UP))
+    if (time_since(check, check->healed_at, check->settled_at) >
+        longest_wait(check) + timeouts(check, CATCH_UP))
         world_fail(world, "healing: %s are healthy, but %s do not get back in sync",
                    node_set_name(healthy).text, node_set_name(behind).text);
 }
