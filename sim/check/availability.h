@@ -37,7 +37,7 @@ struct availability {
     struct availability_terms terms;
     micros settled_at;
     uint64_t epoch;
-    unsigned late_views; /* those since `settled_at` */
+    unsigned late_views;     /* those since `settled_at` */
     unsigned late_catch_ups; /* the members that were still catching up then */
     micros ready_since[TALLY_MAX_NODES];
     micros served_since[TALLY_MAX_CLIENTS]; /* healthy nodes have had the client's ranges */

@@ -19,7 +19,7 @@
     X(PAUSE, "a node was stopped, and later continued")                                            \
     X(PAUSE_COORDINATOR, "a coordinator was stopped, and later continued")                         \
     X(PAUSE_MACHINE, "a node and its coordinator were stopped together")                           \
-    X(FREEZE, "a node with copies was stopped, and heard from its clients first") \
+    X(FREEZE, "a node with copies was stopped, and heard from its clients first")                  \
     X(DELAY, "one direction of a link stalled")                                                    \
     X(BREAK, "a link broke")                                                                       \
     X(CUT, "two machines lost each other, but not the others")                                     \
@@ -71,7 +71,7 @@
     X(FAULT_IN_TAKEOVER, "a fault was aimed at a step of a takeover")                              \
     X(FAULT_IN_CATCH_UP, "a fault was aimed at a step of a catch-up")                              \
     X(LAST_COPY_PUT_BACK, "a lost directory was needed, and an operator put it back")              \
-    X(OLD_COPY_FIRST, "an old copy of a directory returned first after a total outage") \
+    X(OLD_COPY_FIRST, "an old copy of a directory returned first after a total outage")            \
     X(READ_AT_DEPOSED, "a node answered a read that was sent to it after it was dropped")          \
     X(SERVED_ALONE, "one node served its keys after all had lost power")                           \
     X(DEATH_IN_FLUSH, "a node died in the middle of a flush")                                      \

@@ -238,7 +238,8 @@ static void draw_mix(struct fault_injector *injector)
     }
     injector->weights[FAULT_CRASH] += random_percent(random, 70) ? 5 : 0;
     injector->weights[FAULT_CLOCK_JUMP] += 1;
-    static const enum fault with_copies[] = {FAULT_LEAVE, FAULT_LOST_DISK, FAULT_OLD_DIRECTORY, FAULT_FREEZE};
+    static const enum fault with_copies[] = {FAULT_LEAVE, FAULT_LOST_DISK, FAULT_OLD_DIRECTORY,
+                                             FAULT_FREEZE};
     for (size_t i = 0; i < COUNT_OF(with_copies); i++) {
         if (faults_suits(injector->world, with_copies[i]) && random_percent(random, 30))
             injector->weights[with_copies[i]] += 5;
