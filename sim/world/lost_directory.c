@@ -54,7 +54,8 @@ static void look(struct timer *timer)
     if (!lost_directory_is_missed(machine))
         return;
     plan_look(machine);
-    if (lost_directory_is_needed(machine) && (machine->process.running || machine->halted)) {
+    /* A view that was on its way may have ended the need for which the node halted. */
+    if (machine->halted || (machine->process.running && lost_directory_is_needed(machine))) {
         process_kill(&machine->process, DEATH_CRASH);
         machine_start(machine);
     }
