@@ -45,7 +45,7 @@ struct ranges ranges_initial(const struct settings *settings)
     struct ranges ranges = {.count = settings->copies > 1 ? settings->node_count : 0};
     unsigned load[MAX_NODES] = {0};
     for (unsigned copy = 0; copy < settings->copies; copy++) {
-        for (range_id id = 0; id < ranges.count; id++) {
+        RANGE_SET_EACH(id, range_set_all(ranges.count)) {
             struct range *range = &ranges.items[id];
             node_id home = copy ? choose_home(settings, range, load) : id;
             range->homes[range->home_count++] = home;
@@ -70,7 +70,7 @@ node_set ranges_homes(const struct ranges *ranges, range_set set)
 range_set ranges_led_by(const struct ranges *ranges, node_id node)
 {
     range_set set = ranges->count ? 0 : range_set_of(node);
-    for (range_id id = 0; id < ranges->count; id++)
+    RANGE_SET_EACH(id, range_set_all(ranges->count))
         set |= ranges->items[id].primary == node ? range_set_of(id) : 0;
     return set;
 }
@@ -78,7 +78,7 @@ range_set ranges_led_by(const struct ranges *ranges, node_id node)
 range_set ranges_in_sync_at(const struct ranges *ranges, node_id node)
 {
     range_set set = ranges->count ? 0 : range_set_of(node);
-    for (range_id id = 0; id < ranges->count; id++)
+    RANGE_SET_EACH(id, range_set_all(ranges->count))
         set |= node_set_has(ranges->items[id].in_sync, node) ? range_set_of(id) : 0;
     return set;
 }
@@ -86,7 +86,7 @@ range_set ranges_in_sync_at(const struct ranges *ranges, node_id node)
 range_set ranges_kept_by(const struct ranges *ranges, node_id node)
 {
     range_set set = ranges->count ? 0 : range_set_of(node);
-    for (range_id id = 0; id < ranges->count; id++)
+    RANGE_SET_EACH(id, range_set_all(ranges->count))
         set |= node_set_has(homes_of(&ranges->items[id]), node) ? range_set_of(id) : 0;
     return set;
 }

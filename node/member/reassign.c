@@ -95,7 +95,7 @@ static void reassign_one(const struct candidates *candidates, range_id id, uint6
 static struct ranges reassign_all(const struct candidates *candidates, uint64_t epoch)
 {
     struct ranges ranges = *member_ranges(candidates->member);
-    for (range_id id = 0; id < ranges.count; id++)
+    RANGE_SET_EACH(id, range_set_all(ranges.count))
         reassign_one(candidates, id, epoch, &ranges.items[id]);
     return ranges;
 }
@@ -137,7 +137,7 @@ bool reassign_correct(const struct member *member, struct view *view)
         return false;
     view->placement_follows = followed;
     bool has_changed = false;
-    for (range_id id = 0; id < view->ranges.count; id++) {
+    RANGE_SET_EACH(id, range_set_all(view->ranges.count)) {
         struct range *range = &view->ranges.items[id];
         const struct range *known = &member_ranges(member)->items[id];
         if (!(range->in_sync & ~known->in_sync) || range->lost_in > known->lost_in)
@@ -154,7 +154,7 @@ bool reassign_correct(const struct member *member, struct view *view)
 range_set reassign_stranded(const struct ranges *ranges, node_set lost)
 {
     range_set stranded = 0;
-    for (range_id id = 0; id < ranges->count; id++)
+    RANGE_SET_EACH(id, range_set_all(ranges->count))
         stranded |= ranges->items[id].in_sync & ~lost ? 0 : range_set_of(id);
     return stranded;
 }
