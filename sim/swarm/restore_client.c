@@ -11,7 +11,7 @@
 /* In failure timeouts. */
 enum {
     FAULT_PHASE = 2,
-    TIME_LIMIT = 40,
+    TIME_LIMIT = 80, /* a probation may take 32 */
 };
 
 #define FAILED_POST_PERCENT 10
@@ -162,6 +162,7 @@ static void end_faults(struct timer *timer)
     struct restore_client *client = CONTAINER_OF(timer, struct restore_client, faults_end);
     struct world *world = client->world;
     fault_injector_stop(&client->injector);
+    world->timings.slow_percent = 0; /* each slow flush would begin a probation anew */
     node_set stopped = world_all_nodes(world) & ~world_running_nodes(world);
     NODE_SET_EACH(node, stopped)
         machine_start(&world->machines[node]);
@@ -326,10 +327,12 @@ void restore_client_run(struct backup_client *backup_client, const struct outbox
     flush_all(&client);
     world->webhook =
         (struct fake_webhook){take_post, &client, .failure_percent = FAILED_POST_PERCENT};
+    unsigned slow_percent = world->timings.slow_percent;
     restore_under_faults(&client);
     while ((!sink_backlog_is_posted(&client.backlog) || sinks_may_post(world)) &&
            wait_a_little(&client, "post its sinks' backlog"))
         continue;
     compare(&client);
     world->webhook = client.webhook;
+    world->timings.slow_percent = slow_percent;
 }
