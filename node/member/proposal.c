@@ -65,6 +65,18 @@ static node_set wanted_nodes(const struct member *member, node_set sick, bool br
 
 /* Who goes first */
 
+/* The peers that have missed two heartbeats, and may be about to count as down. */
+static node_set quiet_peers(const struct member *member)
+{
+    node_set quiet = 0;
+    NODE_SET_EACH(peer, peers_others(&member->peers, member->runtime->self)) {
+        if (member->runtime->now.steady - member->peers.of[peer].heard_at >
+            failure_timeout(member) / 2)
+            quiet |= node_set_of(peer);
+    }
+    return quiet;
+}
+
 static node_id usual_among(const struct member *member, node_set candidates)
 {
     node_id incumbent = member_view(member)->coordinator;
@@ -78,6 +90,14 @@ static unsigned rank_of(const struct member *member, node_set wanted)
     return (MAX_RANGES - waiting) * (MAX_NODES + 1) + node_set_count(wanted);
 }
 
+/* A member that is to be dropped may only be cut off, and would reach the arbiter first if this
+ * side waited a whole failure timeout for a proposer that has just died. */
+static node_set passed_over(const struct member *member)
+{
+    bool drops = member_view(member)->members & ~member->election.proposal.wanted;
+    return drops && member->runtime->settings->arbiter != ARBITER_PEERS ? quiet_peers(member) : 0;
+}
+
 /* Nodes notice a failure at different moments, so wanting more members is at first more likely a
  * sign of old news than of better links. */
 static bool goes_first(struct member *member, node_set sick)
@@ -87,7 +107,8 @@ static bool goes_first(struct member *member, node_set sick)
     node_set candidates = node_set_of(self);
     node_set best = candidates;
     unsigned highest = rank_of(member, proposal->wanted);
-    NODE_SET_EACH(peer, election_eligible_nodes(member) & ~sick & ~node_set_of(self)) {
+    node_set rivals = election_eligible_nodes(member) & ~sick & ~passed_over(member);
+    NODE_SET_EACH(peer, rivals & ~node_set_of(self)) {
         const struct heartbeat *heartbeat = heartbeat_of(member, peer);
         if (!heartbeat->candidate)
             continue;
@@ -136,16 +157,17 @@ static bool awaits_members(const struct member *member, node_set missing)
     return false;
 }
 
-/* The peers that have missed two heartbeats, and may be about to count as down. */
-static node_set quiet_peers(const struct member *member)
+/* A node that has linked again after it was dropped is alive. If that link breaks too, the fault
+ * may well be this node's. */
+static void note_outsiders(struct member *member)
 {
-    node_set quiet = 0;
-    NODE_SET_EACH(peer, peers_others(&member->peers, member->runtime->self)) {
-        if (member->runtime->now.steady - member->peers.of[peer].heard_at >
-            failure_timeout(member) / 2)
-            quiet |= node_set_of(peer);
+    node_set *outsiders = &member->election.proposal.outsiders;
+    NODE_SET_EACH(peer, *outsiders & ~member->peers.reachable) {
+        if (runtime_is_due(member->runtime,
+                           member->peers.of[peer].lost_at + failure_timeout(member)))
+            *outsiders &= ~node_set_of(peer);
     }
-    return quiet;
+    *outsiders = (*outsiders | election_eligible_nodes(member)) & ~member_view(member)->members;
 }
 
 /* The members that this node would drop, other than the `slow`, may be alive and well. They would
@@ -162,9 +184,9 @@ static bool awaits_larger_side(struct member *member, node_set slow)
      * rest in several quick steps, and be the larger side in each. */
     if (member_state(member) == NODE_UP)
         proposal->last_working = members;
-    node_set recent =
-        (members | (proposal->last_working & (proposal->wanted | ~member->peers.reachable))) &
-        ~slow;
+    note_outsiders(member);
+    node_set former = proposal->last_working | proposal->outsiders;
+    node_set recent = (members | (former & (proposal->wanted | ~member->peers.reachable))) & ~slow;
     node_set others = recent & (~proposal->wanted | quiet_peers(member));
     unsigned all = node_set_count(recent | node_set_of(runtime->self));
     unsigned own = all - node_set_count(others);

@@ -26,6 +26,7 @@ struct member;
 struct proposal {
     node_set wanted;
     node_set last_working; /* the members of the last view in which this node was up */
+    node_set outsiders;    /* eligible nodes outside the view, linked within a failure timeout */
 
     /* When each condition began, or 0 while it does not hold. */
     micros broken_at;
