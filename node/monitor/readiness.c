@@ -23,6 +23,23 @@ static const char *explain_stall(struct monitor *monitor)
     return monitor->readiness_text;
 }
 
+/* With nothing to decide, the coordinator seems well here although another member cannot hear it.
+ * Transactions may be waiting for that member. */
+static const char *stall_elsewhere(struct monitor *monitor)
+{
+    const struct member *member = monitor->member;
+    const struct view *view = member_view(member);
+    NODE_SET_EACH(peer, view->members & peers_others(&member->peers, monitor->runtime->self)) {
+        const struct heartbeat *heartbeat = &member->peers.of[peer].heartbeat;
+        if (heartbeat->epoch == view->epoch && heartbeat->view_is_broken) {
+            snprintf(monitor->readiness_text, sizeof monitor->readiness_text,
+                     "stalled: n%d waits for the view to change", peer + 1);
+            return monitor->readiness_text;
+        }
+    }
+    return NULL;
+}
+
 const char *readiness_problem(struct monitor *monitor)
 {
     if (wal_hangs(monitor->wal))
@@ -46,5 +63,5 @@ const char *readiness_problem(struct monitor *monitor)
         return "loading: " RESTORE_REFUSAL;
     if (state == NODE_FROZEN)
         return "frozen: the view is changing";
-    return is_held_up ? explain_stall(monitor) : NULL;
+    return is_held_up ? explain_stall(monitor) : stall_elsewhere(monitor);
 }
